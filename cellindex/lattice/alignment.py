@@ -1,0 +1,43 @@
+"""One cell in the setting of another, so that the two can be read edge by edge."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Floats, Integers
+from .cells import apply, as_fractions, to_cells, unpack
+from .reduced import Reduced, volumes
+from .strain import MAX_SHAPE, strains
+from .window import NO_WINDOWS
+
+
+@dataclass(frozen=True, slots=True)
+class Alignment:
+    """`transforms` take the other cells, as they were written, to `cells`."""
+
+    strains: Floats
+    cells: Floats
+    transforms: Floats
+
+
+def align(
+    queries: Reduced, rows: Integers, others: Reduced, limit: float = math.inf, windows: Floats = NO_WINDOWS
+) -> Alignment:
+    """Put each of `others` into the setting of queries[rows].
+
+    Where the strain is infinite (see `strains`), the two reduced cells are set side by side.
+    """
+    g = np.empty((len(rows), 3, 3))
+    found = strains(queries.metrics, rows, others.metrics, np.arange(len(rows)), queries.planar, limit, windows, g)
+    to_query = np.linalg.inv(queries.transforms[rows]) @ g
+    cells = to_cells(apply(as_fractions(to_query), others.metrics))
+    return Alignment(found, cells, as_fractions(to_query @ others.transforms))
+
+
+def strain_bounds(first: Floats, second: Floats, planar: bool) -> tuple[float, float]:
+    """Bounds on the strain between two reduced metrics whose shapes are more than MAX_SHAPE apart."""
+    frames = np.linalg.cholesky(unpack(np.array([first, second])))
+    stretches = np.linalg.svd(np.linalg.solve(frames[0], frames[1]), compute_uv=False)
+    size = np.diff(np.log(volumes(np.array([first, second]))))[0] / math.sqrt(2 if planar else 3)
+    return math.hypot(MAX_SHAPE, size), float(np.linalg.norm(np.log(stretches)))
