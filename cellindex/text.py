@@ -1,0 +1,21 @@
+"""Users' text, made safe to keep and to show."""
+
+import re
+
+_UNSTORABLE = re.compile("[\0\ud800-\udfff]")
+#: Control characters, and those that reorder the text around them.
+_UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+
+
+def _spelled_out(match: re.Match[str]) -> str:
+    return match[0].encode("unicode_escape").decode()
+
+
+def storable(text: str) -> str:
+    """With the two things that a database refuses spelled out: NUL, and a file name's undecodable bytes."""
+    return _UNSTORABLE.sub(_spelled_out, text)
+
+
+def printable(text: str) -> str:
+    """With everything that a terminal would act on spelled out."""
+    return _UNPRINTABLE.sub(_spelled_out, text)
