@@ -1,0 +1,64 @@
+"""What a database holds."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+#: For each public database: the form of its codes, and the page of an entry.
+_PAGES = {
+    "PDB": (re.compile(r"(?i)(?:pdb_[0-9a-z]{4})?[0-9a-z]{4}"), "https://www.rcsb.org/structure/{}"),
+    "COD": (re.compile(r"[0-9]{7}"), "https://www.crystallography.net/cod/{}.html"),
+}
+
+
+@dataclass(frozen=True, slots=True)
+class Entry:
+    """One stored cell. Cells are a, b, c, α, β, γ in Å and degrees, or a, b, γ in 2D."""
+
+    id: int
+    name: str
+    collection: str
+    source: str
+    #: As it was written.
+    cell: tuple[float, ...]
+    centring: str
+    space_group: str | None
+    formula: str | None
+    #: The Niggli-reduced primitive cell.
+    reduced_cell: tuple[float, ...]
+    #: Of the primitive cell, in Å³ (Å² in 2D).
+    volume: float
+    #: The highest type within 0.1% strain.
+    bravais: str
+    metadata: Mapping[str, Any] = field(hash=False)
+
+    @property
+    def url(self) -> str | None:
+        """The entry's page at the PDB or the COD, if it is from one of them."""
+        if page := _PAGES.get(str(self.metadata.get("database"))):
+            code = str(self.metadata.get("database_code", self.name))
+            return page[1].format(code) if page[0].fullmatch(code) else None
+        return None
+
+
+class Label(NamedTuple):
+    """The part of an entry that filters and the duplicate test look at."""
+
+    id: int
+    name: str
+    collection: str
+    space_group: str | None
+    formula: str | None
+    bravais: str
+
+
+class Stamp(NamedTuple):
+    """One committed state of one database."""
+
+    #: Bumped by every write, inside its transaction.
+    counter: int
+    #: Drawn at random by that write, so that copies of a database differ as soon as either changes.
+    token: str
+    #: Ids are handed out under the write lock and never reused, so later entries are those from here on.
+    next_id: int

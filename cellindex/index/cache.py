@@ -1,0 +1,72 @@
+"""The latest snapshot of a process, and its copy on disk."""
+
+import logging
+from pathlib import Path
+
+from ..entry import Stamp
+from . import indexfile
+from .snapshot import NOTHING, Feed, Snapshot, completed, reusable
+
+#: The file is rewritten when it is behind by this many entries, or by this share of all. Until then a new
+#: process reads the difference from SQL, which takes it under 50 ms.
+_BACKLOG, _BACKLOG_SHARE = 10_000, 0.01
+
+_log = logging.getLogger("cellindex")
+
+
+def _is_far_behind(old: Stamp, new: Stamp) -> bool:
+    backlog = max(new.next_id - old.next_id, new.counter - old.counter)
+    return backlog >= min(_BACKLOG, _BACKLOG_SHARE * new.next_id)
+
+
+class IndexCache:
+    """`snapshot` may be read by any thread. The methods are for one thread at a time."""
+
+    def __init__(self, paths: list[Path]) -> None:
+        self.paths = paths
+        self.snapshot = NOTHING
+        #: The stamp of the file, as far as we know it to be good.
+        self._saved = NOTHING.stamp
+        self._damaged = False
+
+    def _newest_file(self) -> tuple[Stamp, Path] | None:
+        return max(((stamp, p) for p in self.paths if (stamp := indexfile.read_stamp(p))), default=None)
+
+    def file_is_recent(self, feed: Feed) -> bool:
+        found = self._newest_file()
+        return bool(found and feed.descends_from(found[0]) and not _is_far_behind(found[0], feed.stamp()))
+
+    def adopt_file(self) -> None:
+        """Load the file, if that is quicker than catching up from the snapshot in hand."""
+        found = self._newest_file()
+        if found is None:
+            self._damaged = any(path.exists() for path in self.paths)
+            self._saved = NOTHING.stamp
+        elif self.snapshot is NOTHING or found[0].next_id - self.snapshot.stamp.next_id >= _BACKLOG:
+            self.snapshot, self._saved = NOTHING, NOTHING.stamp
+            try:
+                self.snapshot = indexfile.load(found[1])
+                self._saved = self.snapshot.stamp
+            except (OSError, indexfile.DamagedIndexError):
+                self._damaged = True
+        else:
+            self._saved = found[0]
+
+    def catch_up(self, feed: Feed) -> Snapshot:
+        """Bring the snapshot to a committed state that is no older than it."""
+        if self.snapshot.stamp != feed.stamp():
+            if self._damaged or not (self.snapshot is NOTHING or feed.descends_from(self.snapshot.stamp)):
+                _log.info("The index is damaged or does not belong to this database. Rebuilding it.")
+            self._damaged = False
+            kept, self.snapshot = reusable(self.snapshot, feed), NOTHING
+            self.snapshot = completed(kept, feed)
+            if not (kept.tiers and feed.descends_from(self._saved)) or _is_far_behind(self._saved, kept.stamp):
+                self._save()
+        return self.snapshot
+
+    def _save(self) -> None:
+        try:
+            indexfile.save(self.paths[0], self.snapshot)
+        except OSError as error:
+            _log.info("The index is not saved to %s (%s), so it is built each time.", self.paths[0], error.strerror)
+        self._saved = self.snapshot.stamp

@@ -1,0 +1,88 @@
+"""What differs between SQLite and PostgreSQL."""
+
+import logging
+import os
+import zlib
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, Engine, Table
+from sqlalchemy.exc import DBAPIError
+
+from ..errors import StoreError
+
+#: A connection of the driver's own. Lookups and bulk loads use it: SQLAlchemy's rows cost more than they do.
+Driver = Any
+
+
+class Backend(ABC):
+    #: The database's name in messages. It holds no password.
+    label: str
+    engine: Engine
+    #: The base of the driver's exceptions.
+    error: type[Exception]
+    #: The driver's placeholder, and the test that a column is in the list that `as_list` passes.
+    mark: str
+    in_list: str
+
+    @abstractmethod
+    def as_list(self, values: list[Any]) -> Any: ...
+
+    @abstractmethod
+    def begin_read(self, driver: Driver) -> None:
+        """Start a transaction that sees one committed state throughout."""
+
+    @abstractmethod
+    def begin_write(self, driver: Driver) -> None:
+        """Start a transaction as the only writer, however long the wait."""
+
+    @abstractmethod
+    def insert(self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+        """Load rows that have every column, in order."""
+
+    @abstractmethod
+    def index_paths(self) -> list[Path]:
+        """Where the index may be kept, best place first."""
+
+    def prepare(self, create: Callable[["Backend"], None] | None) -> None:  # noqa: B027
+        """Before the first connection: make sure that there is something to connect to."""
+
+    def after_creation(self) -> None:  # noqa: B027
+        """Settings that are stored in the database but cannot be made in a transaction."""
+
+    def back_up(self, revision: str) -> str | None:
+        """Copy the database before an upgrade, if that is ours to do, and say where to."""
+        return None
+
+    def damage(self, driver: Driver) -> list[str]:
+        """What the database's own integrity check finds."""
+        return []
+
+    def explain(self, error: BaseException) -> str:
+        return " ".join(str(error).split())
+
+    def connect(self) -> Connection:
+        return self.engine.connect()
+
+    def say_waiting(self) -> None:
+        logging.getLogger("cellindex").info("Waiting for another writer to finish with %s.", self.label)
+
+    def cached_index_path(self) -> Path:
+        from platformdirs import user_cache_path
+
+        folder = os.environ.get("CELLINDEX_CACHE") or user_cache_path("cellindex", appauthor=False)
+        return Path(folder) / f"{zlib.crc32(self.label.encode(errors='replace')):08x}.index"
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[Connection]:
+        """Commits at the end, rolls back on an exception, and turns the driver's errors into ours."""
+        try:
+            with self.connect() as connection, connection.begin():
+                (self.begin_write if write else self.begin_read)(connection.connection.driver_connection)
+                yield connection
+        except (DBAPIError, self.error) as error:
+            cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
+            raise StoreError(f"{self.label}: {self.explain(cause)}") from None

@@ -1,0 +1,158 @@
+"""SQLite, in write-ahead mode, so that readers never wait for the writer."""
+
+import json
+import os
+import sqlite3
+import uuid
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import closing, contextmanager
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, NullPool, QueuePool, Table, create_engine
+
+from ..errors import StoreError
+from .backend import Backend, Driver
+
+#: Milliseconds that a reader waits for a checkpoint or a recovery.
+_READER_PATIENCE = 120_000
+#: Milliseconds between a waiting writer's chances to notice Ctrl-C.
+_WRITER_PATIENCE = 200
+_PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", "cache_size = -32768", "journal_size_limit = 67108864")
+_REMEDIES = {
+    "SQLITE_NOTADB": "this is not a cellindex database, and it is left untouched: name another with --db",
+    "SQLITE_FULL": "the disk is full: make room and run the command again; what was committed is safe",
+    "SQLITE_IOERR": "the disk failed or is full: make room and run the command again; what was committed is safe",
+    "SQLITE_CORRUPT": "the file is damaged: restore it from a backup",
+    "SQLITE_READONLY": "the database or its folder is read-only, so it can be searched but not changed",
+}
+
+
+class SQLite(Backend):
+    error = sqlite3.Error
+    mark, in_list = "?", "IN (SELECT value FROM json_each(?))"
+
+    def __init__(self, path: Path) -> None:
+        self.path = path.expanduser().resolve()
+        self.label = str(self.path)
+        self._inode: int | None = None
+        # With no way to make the write-ahead files, a connection cannot follow other processes' writes.
+        self._sealed = self.path.exists() and not os.access(self.path.parent, os.W_OK)
+        pool: dict[str, Any] = {"poolclass": QueuePool, "max_overflow": -1, "pool_use_lifo": True}
+        self.engine = create_engine(
+            "sqlite://", creator=self._open, **({"poolclass": NullPool} if self._sealed else pool)
+        )
+
+    def _has_log(self) -> bool:
+        return self.path.with_name(self.path.name + "-wal").exists()
+
+    def _open(self) -> sqlite3.Connection:
+        mode = "rw" if not self._sealed else "ro" if self._has_log() else "ro&immutable=1"
+        driver = sqlite3.connect(
+            f"{self.path.as_uri()}?mode={mode}",
+            uri=True,
+            timeout=_READER_PATIENCE / 1000,
+            isolation_level=None,
+            check_same_thread=False,
+        )
+        try:
+            for pragma in _PRAGMAS:
+                driver.execute(f"PRAGMA {pragma}")
+        except sqlite3.Error:
+            driver.close()
+            raise
+        return driver
+
+    def _stat(self) -> os.stat_result:
+        try:
+            return self.path.stat()
+        except OSError as error:
+            raise StoreError(f"{self.label}: {error.strerror}") from None
+
+    def connect(self) -> Connection:
+        inode = self._stat().st_ino
+        if inode != self._inode:  # The file was replaced, and open connections still see the old one.
+            self.engine.dispose()
+            self._inode = inode
+        return self.engine.connect()
+
+    @contextmanager
+    def transaction(self, write: bool) -> Iterator[Connection]:
+        unlocked = self._stat().st_mtime_ns if self._sealed and not self._has_log() else None
+        with super().transaction(write) as connection:
+            yield connection
+        if unlocked is not None and unlocked != self._stat().st_mtime_ns:
+            raise StoreError(f"{self.label} changed while it was read from a read-only folder: try again")
+
+    def prepare(self, create: Callable[[Backend], None] | None) -> None:
+        if self.path.is_dir():
+            raise StoreError(f"{self.label} is a folder: name a database file")
+        if self.path.exists():
+            return
+        if create is None:
+            raise StoreError(f"there is no database at {self.label}: make one with 'cellindex ingest FILE'")
+        # Build it under another name, so that a crash leaves a whole database or none.
+        draft = SQLite(self.path.with_name(f"{self.path.name}-new-{uuid.uuid4().hex[:8]}"))
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            draft.path.touch()
+            create(draft)
+            draft.engine.dispose()
+            try:
+                os.link(draft.path, self.path)
+            except OSError:  # Another process was first, or there are no links here: create it in place.
+                self.path.open("ab").close()
+        except OSError as error:
+            raise StoreError(f"cannot create {self.label}: {error.strerror}") from None
+        finally:
+            draft.engine.dispose()
+            if draft.path.exists():
+                draft.path.unlink()
+
+    def after_creation(self) -> None:
+        with closing(self._open()) as driver:
+            driver.execute("PRAGMA journal_mode = WAL")
+
+    def as_list(self, values: list[Any]) -> str:
+        return json.dumps(values)
+
+    def begin_read(self, driver: Driver) -> None:
+        driver.execute("BEGIN")
+
+    def begin_write(self, driver: Driver) -> None:
+        driver.execute(f"PRAGMA busy_timeout = {_WRITER_PATIENCE}")
+        waiting = False
+        try:
+            while not driver.in_transaction:
+                try:
+                    driver.execute("BEGIN IMMEDIATE")
+                except sqlite3.OperationalError as error:
+                    if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
+                        raise
+                    if not waiting:
+                        self.say_waiting()
+                    waiting = True
+        finally:
+            driver.execute(f"PRAGMA busy_timeout = {_READER_PATIENCE}")
+
+    def insert(self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]]) -> None:
+        names = table.columns.keys()
+        marks = ", ".join("?" * len(names))
+        driver.executemany(f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({marks})", rows)
+
+    def index_paths(self) -> list[Path]:
+        beside = self.path.with_name(self.path.name + ".index")
+        return [self.cached_index_path(), beside] if self._sealed else [beside]
+
+    def back_up(self, revision: str) -> str:
+        target = self.path.with_name(f"{self.path.name}.{revision}-{uuid.uuid4().hex[:8]}.backup")
+        with closing(self._open()) as source, closing(sqlite3.connect(target)) as copy:
+            source.backup(copy)
+        return str(target)
+
+    def damage(self, driver: Driver) -> list[str]:
+        return [text for (text,) in driver.execute("PRAGMA integrity_check(10)") if text != "ok"]
+
+    def explain(self, error: BaseException) -> str:
+        kind = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+        return _REMEDIES.get(kind) or super().explain(error)
