@@ -1,0 +1,64 @@
+"""Our own exports, which come back with nothing lost."""
+
+import json
+import math
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from ..cell import read_centring
+from ..errors import CellError
+from ..lattice import centring as centrings
+from ..quantities import quantity
+from ..spreadsheet import unescape
+from .crystal import Declared, crystal
+from .records import Item, Record, skip
+
+#: An object or a table with all of these is an export.
+MARKS = frozenset(("name", "collection", "source", "centring", "bravais", "metadata"))
+_CELL = ("a", "b", "c", "alpha", "beta", "gamma")
+#: Turns NaN and the infinities, which JSON does not have, into null.
+DECODER = json.JSONDecoder(
+    parse_constant=lambda _: None, parse_float=lambda text: x if math.isfinite(x := float(text)) else None
+)
+
+
+def _text(value: Any) -> str | None:
+    return None if value is None or value == "" else str(value)
+
+
+def read_entry(entry: Mapping[str, Any], unnamed: str, line: int | None) -> Iterator[Item]:
+    """An object with a `cell`. A whole Entry is taken as it stands, and anything less is checked as usual."""
+    name = _text(entry.get("name")) or _text(entry.get("id")) or unnamed
+    centring, symbol, formula = (_text(entry.get(key)) for key in ("centring", "space_group", "formula"))
+    metadata = entry.get("metadata") or {}
+    try:
+        cell = tuple(map(float, entry["cell"])) if isinstance(entry["cell"], list) else ()
+    except (TypeError, ValueError, OverflowError):
+        cell = ()
+    if len(cell) not in (3, 6):
+        yield skip(name, line, "incomplete cell: it needs six numbers, or three in 2D")
+    elif not isinstance(metadata, dict):
+        yield skip(name, line, "unusable metadata: it is not a JSON object")
+    elif not (entry.keys() >= MARKS and centring):
+        others = {key: value for key, value in entry.items() if key not in {*MARKS, "cell", "space_group", "formula"}}
+        yield from crystal(name, line, cell, Declared(centring=centring, symbol=symbol), formula, others | metadata)
+    else:
+        try:
+            centring = centrings.normalise(centring) if len(cell) == 6 else read_centring(centring, cell)
+        except CellError as error:
+            yield skip(name, line, f"unusable symmetry: {error}")
+            return
+        stored = json.dumps(metadata, separators=(",", ":")) if metadata else None
+        yield Record(
+            name, cell, centring, symbol, (), formula, stored, line, _text(entry["collection"]), _text(entry["source"])
+        )
+
+
+def read_row(row: Mapping[str, str], unnamed: str, line: int | None) -> Iterator[Item]:
+    entry: dict[str, Any] = {key: unescape(text) for key, text in row.items()}
+    entry["cell"] = [quantity(text) for key in _CELL if (text := row.get(key, "").strip())]
+    try:
+        entry["metadata"] = DECODER.decode(entry["metadata"] or "{}")
+    except (ValueError, RecursionError):
+        entry["metadata"] = "damaged"
+    return read_entry(entry, unnamed, line)

@@ -1,0 +1,116 @@
+"""A source (a file, an archive member or a URL), opened for reading."""
+
+import hashlib
+import io
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import IO
+
+from ..errors import ReadError
+from .document import Document
+from .records import Item, ReadOptions, warning
+from .registry import FORMATS, identify
+from .streams import BLOCK, DAMAGE, Stream, damaged, plain_name, unpacked
+
+
+@dataclass(frozen=True, slots=True)
+class Source:
+    """Its bytes are at `path`, in `data`, or in `stream`, which only this process can read, and only now."""
+
+    #: What it is known by in the database.
+    location: str
+    #: The name of its file.
+    name: str
+    #: Whether the user named it, rather than a folder or archive that holds it.
+    named: bool
+    path: str | None = None
+    data: bytes | None = None
+    stream: IO[bytes] | None = None
+    #: Whether `stream` can be read twice.
+    rewinds: bool = True
+    #: For a download whose server gave no length, so that it may have been cut short unseen.
+    unverified: bool = False
+
+
+@dataclass(frozen=True, slots=True)
+class Failure:
+    """A source that could not be reached."""
+
+    location: str
+    reason: str
+
+
+class UnrelatedError(Exception):
+    """A file in a folder or archive that has nothing to do with cells."""
+
+
+@contextmanager
+def raw_bytes(source: Source) -> Iterator[IO[bytes]]:
+    """The bytes of a source. Whatever goes wrong with them becomes a ReadError."""
+    try:
+        if source.path is not None:
+            with Path(source.path).open("rb") as file:
+                yield file
+        else:
+            yield source.stream or io.BytesIO(source.data or b"")
+    except DAMAGE as error:
+        raise damaged(error) from None
+
+
+class Opened:
+    """A source whose format is known. Raises UnrelatedError or ReadError if it has none."""
+
+    def __init__(self, source: Source, raw: IO[bytes], options: ReadOptions) -> None:
+        self._hash = hashlib.sha256(repr((options.columns, options.encoding)).encode())
+        self._packed = Stream(raw, None if source.rewinds else self._hash.update)
+        name = plain_name(source.name)
+        self._document = Document(name, unpacked(self._packed, options.limits), options, source.named)
+        found = identify(self._document)
+        if found is None:
+            raise self._not_ours()
+        self._format = found
+        #: Of the bytes and the options. For a stream that does not rewind, None until it has been read.
+        self.digest: str | None = None
+        if source.rewinds:
+            position = raw.tell()
+            raw.seek(0)
+            while block := raw.read(BLOCK):
+                self._hash.update(block)
+            raw.seek(position)
+            self.digest = self._hash.hexdigest()
+
+    def _not_ours(self) -> Exception:
+        if not self._document.named:
+            return UnrelatedError()
+        if not self._document.stream.head.strip():
+            return ReadError("no cell: the file is empty")
+        return ReadError(f"unknown format: it is none of {', '.join(known.title for known in FORMATS)}")
+
+    def items(self) -> Iterator[Item]:
+        empty = True
+        try:
+            for item in self._format.reader.read(self._document):
+                empty = False
+                yield item
+        except DAMAGE as error:
+            raise damaged(error) from None
+        except ReadError as error:
+            if empty and not (self._format.sure or self._document.named) and str(error).startswith("invalid JSON"):
+                raise UnrelatedError from None
+            raise
+        except Exception as error:  # One file must not stop a run, whatever a library makes of it.
+            raise ReadError(f"cannot be read as {self._format.title}: {type(error).__name__}: {error}") from error
+        if empty:
+            raise (
+                ReadError(f"no cell: there is none in this {self._format.title} file")
+                if self._document.named
+                else UnrelatedError()
+            )
+        if self._document.guessed_encoding:
+            yield warning(None, None, "not UTF-8: read as Windows-1252; if its text looks wrong, give --encoding")
+        if self.digest is None:
+            while self._packed.read(BLOCK):
+                pass
+            self.digest = self._hash.hexdigest()
