@@ -1,0 +1,1 @@
+"""Entries that are within a tolerance of one another and have the same composition."""

@@ -1,0 +1,1 @@
+"""From sources to stored entries. A source goes in whole or not at all."""
