@@ -1,0 +1,184 @@
+"""/api/v1. Its JSON is the commands' JSON."""
+
+import hashlib
+import json
+import secrets
+from contextlib import closing
+from dataclasses import asdict
+from itertools import islice
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Depends, HTTPException, Query, Response, UploadFile
+from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+
+from .. import comparison, output, symmetry
+from ..cell import Cell
+from ..database import Info
+from ..errors import InputError
+from ..ingest.report import IngestReport
+from ..readers.source import Source
+from ..readers.streams import plain_name
+from . import limits, models
+from .service import Served, Service, cells_of_upload
+
+_PROBLEMS: dict[int | str, dict[str, Any]] = {
+    status: {"model": models.Problem, "description": meaning}
+    for status, meaning in (("4XX", "A request that cannot be met, and why"), (503, "The database is out of reach"))
+}
+router = APIRouter(prefix="/api/v1", responses=_PROBLEMS)
+
+
+def reply(content: Any, status: int = 200, headers: Any = None) -> Response:
+    """Straight to JSON: the models describe the replies, and checking each against them would double the cost."""
+    return Response(json.dumps(content, separators=(",", ":")), status, headers, "application/json")
+
+
+async def _authorised(
+    service: Served, given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+) -> None:
+    if not service.token:
+        raise HTTPException(403, "the service is read-only: start it with a token to allow changes")
+    if not given or not secrets.compare_digest(given.credentials.encode(), service.token.encode()):
+        raise HTTPException(
+            401, "send the service's token as 'Authorization: Bearer TOKEN'", {"WWW-Authenticate": "Bearer"}
+        )
+
+
+def _matches(service: Service, cells: list[Cell], options: models.QueryOptions) -> Response:
+    return reply(list(map(output.matches_json, service.query(cells, options))))
+
+
+async def _typed_query(service: Service, given: list[Any], options: models.QueryOptions) -> Response:
+    cells = [
+        Cell.parse(cell, options.centring, options.space_group)
+        if isinstance(cell, str)
+        else Cell(*cell, centring=options.centring, space_group=options.space_group)
+        for cell in given
+    ]
+    return await service.in_lane(cells, options, lambda: _matches(service, cells, options))
+
+
+@router.get("/query", response_model=list[models.Matches])
+async def query(service: Served, given: Annotated[models.QueryParameters, Query()]) -> Response:
+    """The entries within a tolerance of a cell, nearest first. `cell` may be repeated."""
+    return await _typed_query(service, given.cell, given)
+
+
+@router.post("/query", response_model=list[models.Matches])
+async def query_batch(service: Served, given: models.QueryBody) -> Response:
+    """The same for a batch of cells, each a string or a list of numbers."""
+    return await _typed_query(service, given.cells, given)
+
+
+@router.post("/query/file", response_model=list[models.Matches])
+async def query_file(service: Served, file: UploadFile, given: Annotated[models.FileParameters, Query()]) -> Response:
+    """The same for the cells in a file. The header X-Notes has its skips and warnings, as a JSON list."""
+
+    def work() -> Response:
+        cells, notes = cells_of_upload(file, given.columns, given.encoding)
+        if given.centring or given.space_group:
+            cells = [Cell(*c, centring=given.centring, space_group=given.space_group, name=c.name) for c in cells]
+        response = _matches(service, cells, given)
+        response.headers["X-Notes"] = json.dumps([note[-200:] for note in notes]).replace("\x7f", "")
+        return response
+
+    return await service.lanes.slow(work)
+
+
+@router.get("/bravais", response_model=list[models.Candidates])
+async def bravais(service: Served, given: Annotated[models.BravaisParameters, Query()]) -> Response:
+    """The Bravais types that a cell may have, highest symmetry first."""
+    cell = Cell.parse(given.cell, given.centring, given.space_group)
+    candidates = await service.lanes.quick(lambda: symmetry.bravais(cell, given.tolerance, all=given.all))
+    return reply([output.candidates_json(cell, candidates)])
+
+
+@router.get("/compare", response_model=comparison.Comparison)
+async def compare(service: Served, given: Annotated[models.CompareParameters, Query()]) -> Response:
+    """The exact strain between two cells, and the second in the setting of the first."""
+    return reply(
+        asdict(await service.lanes.quick(lambda: comparison.compare(Cell.parse(given.first), Cell.parse(given.second))))
+    )
+
+
+@router.get("/entries", response_model=list[models.Entry])
+async def entries(service: Served, given: Annotated[models.EntriesParameters, Query()]) -> Response:
+    """Entries in the order of their ids. For the next page, pass the last id as `after`."""
+
+    def work() -> Response:
+        with closing(service.database.export(after=given.after, **given.filters())) as found:
+            return reply(list(map(output.entry_json, islice(found, given.limit))))
+
+    return await service.lanes.slow(work)
+
+
+@router.get("/entries/{entry_id}", response_model=models.Entry)
+async def entry(service: Served, entry_id: int) -> Response:
+    """One entry."""
+    return reply(output.entry_json(await service.lanes.quick(lambda: service.entry(entry_id))))
+
+
+@router.get("/duplicates", response_model=list[models.Group])
+async def duplicates(service: Served, given: Annotated[models.DuplicatesParameters, Query()]) -> Response:
+    """A page of duplicate groups, largest first. The header X-Total-Count has the number of groups."""
+
+    def work() -> Response:
+        groups = service.duplicates(given)
+        page = groups[given.offset : given.offset + given.limit]
+        if (size := sum(len(group.entries) for group in page)) > limits.MAX_MATCHES:
+            raise InputError(
+                f"that page holds {size:,} entries, and the limit is {limits.MAX_MATCHES:,}: "
+                "ask for fewer groups, or use the duplicates command"
+            )
+        return reply(list(map(output.group_json, page)), headers={"X-Total-Count": str(len(groups))})
+
+    return await service.lanes.slow(work)
+
+
+@router.get("/collections", response_model=dict[str, int])
+async def collections(service: Served) -> Response:
+    """The number of entries in each collection."""
+    return reply((await service.lanes.slow(service.info)).collections)
+
+
+@router.get("/info", response_model=Info)
+async def info(service: Served) -> Response:
+    """The number of entries, by collection and by Bravais type."""
+    return reply(asdict(await service.lanes.slow(service.info)))
+
+
+@router.get("/health")
+async def health(service: Served) -> dict[str, str]:
+    """Whether the database answers."""
+    await service.lanes.quick(service.database.version)
+    return {"status": "ok"}
+
+
+@router.post("/ingest", dependencies=[Depends(_authorised)], response_model=IngestReport)
+async def ingest(service: Served, file: UploadFile, given: Annotated[models.IngestParameters, Query()]) -> Response:
+    """Add the cells of a file or archive. The same file again changes nothing, and none replaces another."""
+
+    def work() -> Response:
+        data, name = file.file.read(), plain_name(file.filename or "")[-200:] or "upload"
+        source = Source(f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}", name, named=True, data=data)
+        report = service.database.ingest(source, workers=1, **given.model_dump(exclude_none=True))
+        report.require_cells()
+        return reply(asdict(report))
+
+    return await service.lanes.write(work)
+
+
+@router.delete("/entries/{entry_id}", dependencies=[Depends(_authorised)], response_model=dict[str, int])
+async def remove_entry(service: Served, entry_id: int) -> Response:
+    """Delete one entry."""
+    return reply(
+        {"removed": await service.lanes.write(lambda: service.database.remove(ids=[service.entry(entry_id).id]))}
+    )
+
+
+@router.delete("/collections/{name:path}", dependencies=[Depends(_authorised)], response_model=dict[str, int])
+async def remove_collection(service: Served, name: str) -> Response:
+    """Delete every entry of a collection."""
+    if not (removed := await service.lanes.write(lambda: service.database.remove(collection=name))):
+        raise HTTPException(404, f"there is no collection named {name[:100]!r}")
+    return reply({"removed": removed})

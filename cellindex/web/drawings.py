@@ -1,0 +1,106 @@
+"""The geometry of the pages' two drawings. The templates turn it into SVG."""
+
+import itertools
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..entry import Entry
+from ..lattice.cells import to_metrics, unpack
+from ..lattice.centring import primitive_basis
+from ..lattice.reduced import pad
+from ..search import Match
+from ..wording import percent, round_percent
+
+#: The plot's columns across the tolerance, and the pixels that a column's dots may fill.
+_BINS, _STACK = 40, 84
+#: The side of a cell's drawing, and the margin left for labels, in pixels.
+CANVAS, _MARGIN = 300, 26
+#: Rows turn x, y, z into right, down and towards the viewer: a to the right, b up and c to the front.
+_TURN, _TILT = np.radians(24), np.radians(16)
+_VIEW = np.array(
+    [
+        [np.cos(_TURN), 0, -np.sin(_TURN)],
+        [np.sin(_TURN) * np.sin(_TILT), -np.cos(_TILT), np.cos(_TURN) * np.sin(_TILT)],
+        [np.sin(_TURN) * np.cos(_TILT), np.sin(_TILT), np.cos(_TURN) * np.cos(_TILT)],
+    ]
+)
+
+Point = tuple[float, float]
+
+
+@dataclass(frozen=True, slots=True)
+class StrainPlot:
+    """A dot for each match: per cent across, pixels up, and its title. Ticks are per cent across and a label."""
+
+    dots: list[tuple[float, float, str]]
+    ticks: list[tuple[float, str]]
+    verdict: str
+
+
+def _verdict(matches: Sequence[Match], reach: float) -> str:
+    best = matches[0]
+    if len(matches) == 1:
+        return f"{best.entry.name} is the only match."
+    # A gap counts when it at least doubles the strain, and is a tenth of the axis.
+    for count, (near, far) in enumerate(itertools.pairwise(matches[:11]), 1):
+        if far.strain >= 2 * near.strain and far.strain - near.strain >= reach / 10:
+            who = f"{best.entry.name} stands" if count == 1 else f"The best {count} stand"
+            return f"{who} apart, within {percent(near.strain)}. The next is at {percent(far.strain)}."
+    second = matches[1]
+    return f"No match stands apart: the best is at {percent(best.strain)}, and the next at {percent(second.strain)}."
+
+
+def strain_plot(matches: Sequence[Match], tolerance: float) -> StrainPlot:
+    reach = max(tolerance, matches[-1].strain, 1e-6)
+    bins = [round(match.strain / reach * _BINS) for match in matches]
+    step, filled, dots = min(9.0, _STACK / max(Counter(bins).values())), Counter[int](), []
+    for match, column in zip(matches, bins, strict=True):
+        dots.append((4 + 92 * column / _BINS, step * filled[column], f"{match.entry.name}, {percent(match.strain)}"))
+        filled[column] += 1
+    ticks = [(4 + 92 * k / 5, round_percent(reach * k / 5)) for k in range(6)]
+    return StrainPlot(dots, ticks, _verdict(matches, reach))
+
+
+@dataclass(frozen=True, slots=True)
+class CellDrawing:
+    #: Each edge's ends, and whether it is hidden behind the cell.
+    edges: list[tuple[Point, Point, bool]]
+    #: Each lattice point, and whether it is a corner.
+    points: list[tuple[Point, bool]]
+    labels: list[tuple[Point, str]]
+
+
+def _lattice_points(centring: str, n: int) -> list[tuple[float, ...]]:
+    """Those in the closed cell, in fractional coordinates. A large supercell shows only some."""
+    inside = np.array(list(itertools.product(range(6), repeat=3))) @ np.array(primitive_basis(centring))
+    shifted = (inside.round(6) % 1)[:, None] + np.array(list(itertools.product((0, 1), repeat=3)))
+    return sorted({tuple(p) for p in shifted.reshape(-1, 3).round(5).tolist() if max(p) <= 1 and not any(p[n:])})
+
+
+def cell_drawing(entry: Entry) -> CellDrawing:
+    n = 3 if len(entry.cell) == 6 else 2
+    basis = np.linalg.cholesky(unpack(to_metrics(np.array([pad(entry.cell)])))[0])
+    axes = basis @ (_VIEW.T if n == 3 else np.diag([1.0, -1, 0]))
+    corners = np.array([(*corner, 0)[:3] for corner in itertools.product((0, 1), repeat=n)])
+    seen = corners @ axes
+    low, high = seen[:, :2].min(axis=0), seen[:, :2].max(axis=0)
+    scale, middle = (CANVAS - 2 * _MARGIN) / (high - low).max(), (low + high) / 2
+
+    def place(fractional: Sequence[float], outwards: float = 0) -> Point:
+        offset = (np.array(fractional) @ axes)[:2] - middle
+        x, y = CANVAS / 2 + offset * (scale + outwards / (np.linalg.norm(offset) + 1e-9))
+        return round(float(x), 1), round(float(y), 1)
+
+    # A face looks away if its outward normal does. An edge is hidden when both of its faces look away.
+    facing = np.linalg.inv(axes)[2] if n == 3 else np.zeros(3)
+    edges = [
+        (place(p), place(q), n == 3 and all((2 * p[k] - 1) * facing[k] < 0 for k in range(3) if p[k] == q[k]))
+        for p, q in itertools.combinations(corners.tolist(), 2)
+        if sum(x != y for x, y in zip(p, q, strict=True)) == 1
+    ]
+    points = [(place(p), set(p) <= {0, 1}) for p in _lattice_points(entry.centring, n)]
+    labels = [(place(end, 15), name) for end, name in zip(np.eye(3)[:n].tolist(), "abc", strict=False)]
+    return CellDrawing(edges, points, [*labels, (place((0, 0, 0), 15), "0")])

@@ -1,0 +1,165 @@
+"""The parameters of requests, and the shapes of replies, as the OpenAPI description shows them."""
+
+from typing import Annotated, Any, cast
+
+from pydantic import BaseModel, ConfigDict, Field
+
+from .. import defaults
+from ..filters import Filters
+from .limits import MAX_CELLS, MAX_LIST
+
+Text = Annotated[str, Field(max_length=1000)]
+Words = Annotated[list[Text], Field(max_length=200)]
+CellText = Annotated[
+    str,
+    Field(
+        max_length=1000,
+        description="a b c α β γ, or a b γ, perhaps followed by a centring or space group. Never a path.",
+        examples=["5.431 5.431 5.431 90 90 90 F"],
+    ),
+]
+Strain = Annotated[Text | float, Field(description="As 2% or 0.02, at most 20%.", examples=["2%"])]
+
+
+class Strict(BaseModel):
+    """A misspelt filter must not be taken for none."""
+
+    model_config = ConfigDict(extra="forbid")
+
+
+class Narrowing(Strict):
+    collection: Words = []
+    elements: Words = Field(default=[], description="Has all of these.")
+    exclude_elements: Words = Field(default=[], description="Has none of these.")
+    only_elements: Words = Field(default=[], description="Has no others.")
+    formula: Text | None = None
+    bravais: Words = []
+    name: Text | None = Field(default=None, description="Has this text in its name.")
+
+    def filters(self) -> Filters:
+        return cast(Filters, {key: value for key in Filters.__annotations__ if (value := getattr(self, key))})
+
+
+class Setting(Strict):
+    centring: Text | None = None
+    space_group: Text | None = None
+
+
+class QueryOptions(Narrowing, Setting):
+    tolerance: Strain | None = None
+    limit: int = Field(
+        defaults.QUERY_LIMIT, ge=0, le=MAX_LIST, description=f"0 for all, if there are at most {MAX_LIST}."
+    )
+    nearest: int | None = Field(default=None, ge=1, le=MAX_LIST)
+    supercells: int = Field(default=1, ge=1, le=defaults.MAX_SUPERCELLS)
+    length_tolerance: Text | float | None = None
+    angle_tolerance: Text | float | None = None
+
+
+class QueryParameters(QueryOptions):
+    cell: list[CellText] = Field(min_length=1, max_length=MAX_CELLS)
+
+
+class QueryBody(QueryOptions):
+    cells: list[CellText | Annotated[list[float], Field(max_length=6)]] = Field(min_length=1, max_length=MAX_CELLS)
+
+
+class FileParameters(QueryOptions):
+    columns: Text | None = Field(default=None, description="Which column of a table is which.")
+    encoding: Text | None = None
+
+
+class BravaisParameters(Setting):
+    cell: CellText
+    tolerance: Strain = defaults.BRAVAIS_TOLERANCE
+    all: bool = False
+
+
+class CompareParameters(Strict):
+    first: CellText
+    second: CellText
+
+
+class EntriesParameters(Narrowing):
+    after: int = Field(default=0, ge=0, le=2**62, description="The last id of the page before.")
+    limit: int = Field(default=100, ge=1, le=MAX_LIST)
+
+
+class DuplicatesParameters(Narrowing):
+    tolerance: Strain = defaults.DUPLICATE_TOLERANCE
+    ignore_formula: bool = False
+    same_space_group: bool = False
+    same_bravais: bool = False
+    against: Text | None = None
+    offset: int = Field(default=0, ge=0, le=2**62)
+    limit: int = Field(default=20, ge=1, le=MAX_LIST)
+
+
+class IngestParameters(Strict):
+    collection: Text | None = None
+    skip_duplicates: bool = False
+    tolerance: Strain = defaults.DUPLICATE_TOLERANCE
+    columns: Text | None = None
+    encoding: Text | None = None
+
+
+class Problem(BaseModel):
+    detail: str
+
+
+class Entry(BaseModel):
+    id: int
+    name: str
+    collection: str
+    source: str
+    cell: list[float]
+    centring: str
+    space_group: str | None
+    formula: str | None
+    reduced_cell: list[float]
+    volume: float
+    bravais: str
+    metadata: dict[str, Any]
+    url: str | None
+
+
+class Match(Entry):
+    strain: float
+    aligned_cell: list[float]
+    transform: list[list[float]]
+    volume_ratio: float
+
+
+class Answer(BaseModel):
+    query: list[float]
+    query_centring: str
+    query_name: str | None
+
+
+class Matches(Answer):
+    total: int
+    matches: list[Match]
+
+
+class Candidate(BaseModel):
+    type: str
+    strain: float
+    cell: list[float]
+    transform: list[list[float]]
+
+
+class Candidates(Answer):
+    candidates: list[Candidate]
+
+
+class Member(Entry):
+    strain: float
+    relation: str
+    copy_of: int | None
+
+
+class Group(BaseModel):
+    entries: list[Member]
+    spread: float
+    shared: list[str]
+    differs: list[str]

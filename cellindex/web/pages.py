@@ -1,0 +1,241 @@
+"""The pages: search, entry and duplicates. All are rendered here, and a URL says all there is to one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+from urllib.parse import urlencode
+
+from fastapi import APIRouter, Query, Request, Response
+from fastapi.responses import HTMLResponse, RedirectResponse
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from starlette.datastructures import UploadFile
+
+from .. import defaults, output, symmetry, wording
+from ..cell import Cell
+from ..errors import CellError, InputError, ReadError
+from ..search import Match, Matches
+from ..text import storable
+from ..tolerance import as_fraction
+from . import drawings, limits
+from .models import DuplicatesParameters, QueryOptions
+from .service import Served, Service, cells_of_bytes
+
+#: Cells that one page searches for, matches listed for each, and groups and their members on one page.
+MAX_CELLS, _ROWS, _GROUPS, _MEMBERS = 10, 50, 20, 12
+#: A difference is marked from here on: a fraction of an edge, and degrees.
+_MARKED_EDGE, _MARKED_ANGLE = 0.01, 1.0
+_FIELDS = ("cell", "centring", "tolerance", "supercells", "elements", "exclude_elements", "only_elements")
+
+router = APIRouter(include_in_schema=False)
+_templates = Environment(
+    loader=FileSystemLoader(Path(__file__).parent / "templates"),
+    autoescape=True,
+    undefined=StrictUndefined,
+    trim_blocks=True,
+    lstrip_blocks=True,
+)
+
+
+def _differences(query: Cell, match: Match) -> list[tuple[str, str, bool]]:
+    """For each parameter: its value, its difference from the query's if that shows, and whether to mark it."""
+    deltas = [x - y for x, y in zip(match.aligned_cell, query, strict=True)]
+    edges = query.dimension
+    marks = [abs(d) >= (_MARKED_EDGE * query[k] if k < edges else _MARKED_ANGLE) for k, d in enumerate(deltas)]
+    shown = [text.replace("-", "−") if float(text) else "" for text in wording.parameters(deltas, signed=True)]
+    return list(zip(wording.parameters(match.aligned_cell), shown, marks, strict=True))
+
+
+_templates.globals.update(wording=wording, differences=_differences, canvas=drawings.CANVAS, members_shown=_MEMBERS)
+
+
+def render(request: Request, template: str, status: int = 200, **context: Any) -> HTMLResponse:
+    html = _templates.get_template(template).render(root=request.scope.get("root_path", ""), **context)
+    return HTMLResponse(storable(html), status)
+
+
+def _query_string(form: Mapping[str, Any], **changes: Any) -> str:
+    return urlencode({key: value for key, value in {**form, **changes}.items() if value}, doseq=True, errors="replace")
+
+
+def _form(given: Mapping[str, Any]) -> dict[str, str]:
+    return {field: str(given.get(field, "")).strip() for field in _FIELDS}
+
+
+def _typed_cells(text: str, centring: str) -> list[Cell]:
+    """One cell, even over several lines, or else a cell on each line."""
+    try:
+        return [Cell.parse(text, centring or None)]
+    except CellError:
+        if len(lines := [line for line in text.splitlines() if line.strip()]) < 2:
+            raise
+    if len(lines) > MAX_CELLS:
+        raise InputError(f"the page takes {MAX_CELLS} cells at a time: for more, use the API or the command")
+    return [Cell.parse(line, centring or None) for line in lines]
+
+
+def _search_of(form: Mapping[str, str], limit: int) -> tuple[list[Cell], QueryOptions]:
+    tolerance = form["tolerance"] or wording.round_percent(defaults.QUERY_TOLERANCE)
+    if form["supercells"] not in ("", *map(str, range(1, defaults.MAX_SUPERCELLS + 1))):
+        raise InputError(f"supercells is a whole number from 1 to {defaults.MAX_SUPERCELLS}")
+    options = QueryOptions(
+        tolerance=as_fraction(tolerance),
+        limit=limit,
+        supercells=int(form["supercells"] or 1),
+        **{field: [form[field][:1000]] for field in _FIELDS[4:] if form[field]},  # type: ignore[arg-type]
+    )
+    return _typed_cells(form["cell"], form["centring"]), options
+
+
+@dataclass(frozen=True, slots=True)
+class _Result:
+    matches: Matches
+    plot: drawings.StrainPlot | None
+    #: Where nothing matches: the nearest entry, if there is one.
+    nearest: Match | None
+    candidates: list[symmetry.BravaisCandidate]
+
+
+def _results(service: Service, cells: list[Cell], options: QueryOptions) -> list[_Result]:
+    results, widened = [], options.model_copy(update={"tolerance": None, "nearest": 1})
+    for matches in service.query(cells, options):
+        plot = drawings.strain_plot(matches, as_fraction(options.tolerance or 0)) if matches else None
+        nearest = None if matches else next(iter(service.query([matches.query], widened)[0]), None)
+        results.append(_Result(matches, plot, nearest, symmetry.bravais(matches.query)))
+    return results
+
+
+async def _search_page(request: Request, service: Service, form: dict[str, str], error: str | None = None) -> Response:
+    results: list[_Result] = []
+    if form["cell"] and not error:
+        try:
+            cells, options = _search_of(form, limits.MAX_LIST)
+            results = await service.in_lane(cells, options, lambda: _results(service, cells, options))
+        except InputError as refusal:
+            error = str(refusal)
+    example = await service.lanes.quick(service.example)
+    return render(
+        request,
+        "search.html",
+        422 if error else 200,
+        form=form,
+        error=error,
+        results=results,
+        rows=_ROWS,
+        notes=request.query_params.getlist("note")[:12],
+        example=example and f"{wording.compact(example.cell)} {example.centring}",
+        writable=bool(service.token),
+        link=lambda **changes: _query_string(form, **changes),
+    )
+
+
+@router.get("/")
+async def search(request: Request, service: Served) -> Response:
+    return await _search_page(request, service, _form(request.query_params))
+
+
+def _as_typed(cell: Cell) -> str:
+    """With its space group where that gives its centring, since a crystallographer would rather see that."""
+    text = str(cell).removesuffix(cell.centring) + (cell.space_group or cell.centring)
+    try:
+        return text if Cell.parse(text).centring == cell.centring else str(cell)
+    except CellError:
+        return str(cell)
+
+
+@router.post("/search")
+async def submit(request: Request, service: Served) -> Response:
+    """Turn a file, dropped or pasted, into its cells, and go to the URL of that search."""
+    async with request.form(max_files=1, max_fields=20) as posted:
+        form, file = _form(posted), posted.get("file")
+        name, data = (file.filename or "", await file.read()) if isinstance(file, UploadFile) else ("", b"")
+    notes: list[str] = []
+    try:
+        if not name and form["cell"]:
+            _typed_cells(form["cell"], form["centring"])
+    except InputError as error:
+        if "\n" not in form["cell"]:
+            return await _search_page(request, service, form, str(error))
+        name, data = "pasted text", form["cell"].encode(errors="replace")
+    if name:
+        try:
+            cells, notes = await service.lanes.slow(lambda: cells_of_bytes(name, data))
+        except ReadError as error:
+            return await _search_page(request, service, form, str(error))
+        cut = f" The first {MAX_CELLS} are searched here." * (len(cells) > MAX_CELLS)
+        notes = [
+            f"Read {wording.counted(len(cells), 'cell')} from {name[:100]}.{cut}",
+            *(note[:200] for note in notes[:4]),
+        ]
+        form["cell"] = "\n".join(map(_as_typed, cells[:MAX_CELLS]))
+        form["centring"] = ""
+    return RedirectResponse(f"{request.scope.get('root_path', '')}/?{_query_string(form, note=notes)}", 303)
+
+
+@router.get("/search.csv")
+async def download(request: Request, service: Served) -> Response:
+    cells, options = _search_of(_form(request.query_params), limits.MAX_LIST)
+
+    def work() -> str:
+        rows = output.unnested(map(output.matches_json, service.query(cells, options)), "matches", "query_number")
+        return "".join(output.csv_lines(output.MATCH, rows))
+
+    # Excel takes a file with no byte-order mark for a Windows code page.
+    content = (await service.lanes.slow(work)).encode("utf-8-sig", "backslashreplace")
+    return Response(content, 200, {"Content-Disposition": 'attachment; filename="matches.csv"'}, "text/csv")
+
+
+@router.get("/entries/{entry_id}")
+async def entry(request: Request, service: Served, entry_id: int) -> Response:
+    def work() -> Response:
+        found = service.entry(entry_id)
+        nearest = service.database.query(found, nearest=11)
+        neighbours = [match for match in nearest if match.entry.id != found.id][:10]
+        link = _query_string({"cell": _as_typed(nearest.query)})
+        drawing = drawings.cell_drawing(found)
+        return render(
+            request, "entry.html", entry=found, query=nearest.query, neighbours=neighbours, drawing=drawing, link=link
+        )
+
+    return await service.lanes.quick(work)
+
+
+@router.get("/duplicates")
+async def duplicates(
+    request: Request,
+    service: Served,
+    tolerance: Annotated[str, Query(max_length=40)] = "",
+    collection: Annotated[str, Query(max_length=1000)] = "",
+    ignore_formula: bool = False,
+    page: Annotated[int, Query(ge=1, le=10**9)] = 1,
+) -> Response:
+    tolerance = tolerance or wording.round_percent(defaults.DUPLICATE_TOLERANCE)
+    form = {"tolerance": tolerance, "collection": collection, "ignore_formula": ignore_formula}
+
+    def work() -> Response:
+        options = DuplicatesParameters(
+            tolerance=tolerance, collection=[collection] * bool(collection), ignore_formula=ignore_formula
+        )
+        try:
+            groups, strain, error = service.duplicates(options), as_fraction(tolerance), None
+        except InputError as refusal:
+            groups, strain, error = [], 0.0, str(refusal)
+        start = (page - 1) * _GROUPS
+        return render(
+            request,
+            "duplicates.html",
+            422 if error else 200,
+            form=form,
+            error=error,
+            collections=service.info().collections,
+            strain=strain,
+            total=len(groups),
+            held=sum(len(group.entries) for group in groups),
+            groups=list(enumerate(groups[start : start + _GROUPS], start + 1)),
+            page=page,
+            pages=-(-len(groups) // _GROUPS),
+            writable=bool(service.token),
+            link=lambda **changes: _query_string(form, **changes),
+        )
+
+    return await service.lanes.slow(work)

@@ -1,0 +1,134 @@
+"""What the API and the pages both do, within the limits."""
+
+import threading
+from collections.abc import Callable
+from contextlib import closing
+from typing import Annotated, Any
+
+from fastapi import Depends, HTTPException, Request, UploadFile
+
+from ..cell import Cell
+from ..database import Database, Info
+from ..duplicates.groups import Group
+from ..entry import Entry
+from ..errors import InputError
+from ..lattice.sublattices import related_lattices
+from ..readers.cells import cells_in
+from ..readers.records import ReadOptions
+from ..readers.source import Source
+from ..readers.streams import plain_name
+from ..search import Matches
+from ..tolerance import as_fraction
+from ..wording import round_percent
+from . import limits
+from .models import DuplicatesParameters, QueryOptions
+
+
+class Service:
+    def __init__(self, database: Database, token: str | None) -> None:
+        self.database, self.token, self.lanes = database, token, limits.Lanes()
+        self._lock = threading.Lock()
+        self._info: tuple[str, Info] | None = None
+        self._groups: tuple[Any, list[Group]] | None = None
+
+    def query(self, cells: list[Cell], options: QueryOptions) -> list[Matches]:
+        lookups = len(cells) * len(related_lattices(options.supercells, False)[1])
+        if lookups > limits.MAX_LOOKUPS:
+            raise InputError(
+                f"that takes {lookups:,} lookups, and the limit is {limits.MAX_LOOKUPS:,}: send fewer cells"
+            )
+        most = min(limits.MAX_LIST, limits.MAX_MATCHES // len(cells))
+        if (options.nearest or options.limit) > most:
+            raise InputError(
+                f"a reply holds at most {limits.MAX_MATCHES:,} matches: ask for {most:,} a cell, or send fewer"
+            )
+        results = self.database.query_many(
+            cells,
+            options.tolerance,
+            options.limit or most,
+            nearest=options.nearest,
+            supercells=options.supercells,
+            length_tolerance=options.length_tolerance,
+            angle_tolerance=options.angle_tolerance,
+            **options.filters(),
+        )
+        if not options.limit and (total := max(matches.total for matches in results)) > most:
+            raise InputError(
+                f"there are {total:,} matches, and at most {most:,} are sent: give a limit or a smaller tolerance"
+            )
+        return results
+
+    async def in_lane(
+        self, cells: list[Cell], options: QueryOptions, work: Callable[[], limits.Result]
+    ) -> limits.Result:
+        return await (self.lanes.quick if len(cells) == 1 and options.supercells == 1 else self.lanes.slow)(work)
+
+    def entry(self, entry_id: int) -> Entry:
+        if not (found := self.database.entries([entry_id])):
+            raise HTTPException(404, "there is no entry with that id: it may have been replaced or removed")
+        return found[0]
+
+    def example(self) -> Entry | None:
+        """The first entry, or None if the database is empty."""
+        with closing(self.database.export()) as entries:
+            return next(entries, None)
+
+    def info(self) -> Info:
+        """Counted again only after a write."""
+        version = self.database.version()
+        with self._lock:
+            if self._info is None or self._info[0] != version:
+                self._info = (version, self.database.info())
+            return self._info[1]
+
+    def duplicates(self, options: DuplicatesParameters) -> list[Group]:
+        """All the groups. The last scan is kept until the next write, so that paging through it is quick."""
+        tolerance = as_fraction(options.tolerance)
+        if tolerance > limits.MAX_SCAN_TOLERANCE:
+            widest = round_percent(limits.MAX_SCAN_TOLERANCE)
+            raise InputError(f"the service scans within at most {widest}: for more, use the duplicates command")
+        counts = self.info().collections
+        size = sum(
+            counts.get(name, 0)
+            for name in ({*options.collection, options.against or ""} if options.collection else counts)
+        )
+        if size > limits.MAX_SCAN:
+            raise InputError(
+                f"the service scans at most {limits.MAX_SCAN:,} entries: choose a collection, or use the command"
+            )
+        key = (self.database.version(), options.model_dump(exclude={"offset", "limit"}))
+        if self._groups is None or self._groups[0] != key:
+            self._groups = None
+            groups = self.database.duplicates(
+                tolerance,
+                ignore_formula=options.ignore_formula,
+                same_space_group=options.same_space_group,
+                same_bravais=options.same_bravais,
+                against=options.against or None,
+                **options.filters(),
+            )
+            self._groups = (key, groups)
+        return self._groups[1]
+
+
+def cells_of_bytes(
+    name: str, data: bytes, columns: str | None = None, encoding: str | None = None
+) -> tuple[list[Cell], list[str]]:
+    """The cells in an uploaded or pasted file, and the notes on it. The name is only a label."""
+    given = ReadOptions.of(columns or None, encoding or None)
+    source = Source(plain_name(name)[-200:] or "upload", name[-200:] or "upload", named=True, data=data)
+    return cells_in([source], ReadOptions(given.columns, given.encoding, limits.QUERY_FILE), limits.MAX_CELLS)
+
+
+def cells_of_upload(
+    file: UploadFile, columns: str | None = None, encoding: str | None = None
+) -> tuple[list[Cell], list[str]]:
+    return cells_of_bytes(file.filename or "", file.file.read(), columns, encoding)
+
+
+async def _service(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+Served = Annotated[Service, Depends(_service)]
