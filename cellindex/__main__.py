@@ -1,12 +1,16 @@
 """The `cellindex` command."""
 
+import gc
 import sys
 
 #: The shell's status for a program ended by Ctrl-C.
 _INTERRUPTED = 130
+#: The imports make many objects and no garbage. At the usual 700, collecting is a fifth of a query's time.
+_OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main() -> None:
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         from .cli.app import run
 
@@ -15,6 +19,7 @@ def main() -> None:
         status = _INTERRUPTED
     if status == _INTERRUPTED:
         print("Interrupted. What was committed is kept.", file=sys.stderr)
+    gc.freeze()  # Nor need the interpreter search all those objects for cycles on its way out.
     sys.exit(status)
 
 

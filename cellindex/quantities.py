@@ -17,6 +17,7 @@ _MANTISSA = r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
 _QUANTITY = re.compile(
     rf"({_MANTISSA})(?: ?\([0-9.,]*\))?([ed][-+]?[0-9]{{1,3}})?(?: ?\([0-9.,]*\)| ?(?:±|\+/?-) ?[0-9.,]+)? ?(\D*)"
 )
+_PLAIN = re.compile(r"(-?[0-9]{1,15}(?:\.[0-9]*)?)(?:\([0-9]+\))?")
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "˚": "°", "º": "°", "\u200b": None, "\ufeff": None})
 
 
@@ -27,6 +28,8 @@ def tidy(text: str) -> str:
 
 def quantity(text: str, units: dict[str, float] | None = None, scale: float = 1.0) -> float | None:
     """The value in Å or degrees, or None. `scale` is the unit of a number that names none."""
+    if scale == 1 and (plain := _PLAIN.fullmatch(text)):
+        return float(plain[1])
     match = _QUANTITY.fullmatch(" ".join(tidy(text).lower().split()))
     if not match:
         return None

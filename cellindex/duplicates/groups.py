@@ -118,15 +118,12 @@ def describe(
     rows: Reading, ids: Integers, metrics: Floats, labels: Integers, planar: bool, tolerance: float
 ) -> list[Group]:
     """The groups of entries with equal labels."""
-    entries = rows.entries(ids.tolist())
+    entries, origins = rows.entries_with_provenance(ids.tolist())
     keys = list(map(order_of, entries))
     by_name = np.array(sorted(range(len(keys)), key=keys.__getitem__))
     order = by_name[np.argsort(labels[by_name], kind="stable")]
-    entries, metrics, origins = (
-        [entries[i] for i in order.tolist()],
-        metrics[order],
-        rows.provenance(ids[order].tolist()),
-    )
+    positions, metrics = order.tolist(), metrics[order]
+    entries, origins = [entries[i] for i in positions], [origins[i] for i in positions]
 
     _, starts, owners = np.unique(labels[order], return_index=True, return_inverse=True)
     firsts, starts = starts[owners], np.append(starts, len(order))

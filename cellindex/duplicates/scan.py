@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ..bulk import collector_paused
 from ..entry import Entry, Label
 from ..filters import Filter
 from ..index.segment import Segment
@@ -32,19 +33,20 @@ def _lattices(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[tupl
     """The ids, metrics, plane flag and kinds of the entries that take part, for each dimension."""
     if where.collections and sameness.against is not None:
         where = replace(where, collections=where.collections | {sameness.against})
-    labels: list[Label] = []
-    pages = [np.empty((0, 7))]
-    for page, cells in rows.scan_labels(where.collections):
-        passing = [i for i, label in enumerate(page) if where.accepts(label)] if where else range(len(page))
-        labels += [page[i] for i in passing]
-        pages.append(cells[passing] if where else cells)
-    table, kinds = np.concatenate(pages), sameness.kinds(labels)
-    ids = np.array([label.id for label in labels], dtype=np.int64)
+    fields, pages, traits = sameness.fields(), [np.empty((0, 8))], []
+    for page, rest in rows.scan_lattices(fields + Label._fields * bool(where), where.collections):
+        if where:
+            passing = [i for i, values in enumerate(rest) if where.accepts(Label._make(values[len(fields) :]))]
+            page, rest = page[passing], [rest[i][: len(fields)] for i in passing]
+        pages.append(page)
+        traits += rest
+    table, kinds = np.concatenate(pages), sameness.kinds(traits)
     for dimension in (3, 2):
-        if len(chosen := np.flatnonzero(table[:, 0] == dimension)):
-            yield ids[chosen], to_metrics(table[chosen, 1:]), dimension == 2, kinds.take(chosen)
+        if len(chosen := np.flatnonzero(table[:, 1] == dimension)):
+            yield table[chosen, 0].astype(np.int64), to_metrics(table[chosen, 2:]), dimension == 2, kinds.take(chosen)
 
 
+@collector_paused()
 def groups(rows: Reading, where: Filter, sameness: Sameness) -> list[Group]:
     """The connected components with more than one entry, largest first."""
     found: list[Group] = []

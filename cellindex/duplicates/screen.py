@@ -21,7 +21,7 @@ class Screen:
         self._snapshot, tolerance = caught_up(self._snapshot, rows), self._sameness.tolerance
         hits = self._snapshot.search(metrics, planar, tolerance)
         stored = sorted(rows.labels(hits.ids.tolist()))
-        kinds = self._sameness.kinds(labels + stored)
+        kinds = self._sameness.kinds([(label.formula,) for label in labels + stored])
         hits = hits.take(kinds.linkable(hits.rows, len(labels) + np.searchsorted([s.id for s in stored], hits.ids)))
         hits = hits.take(np.lexsort((hits.ids, hits.strains)))
         hits = hits.take(np.unique(hits.rows, return_index=True)[1])

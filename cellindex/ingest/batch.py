@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..bulk import collector_paused
 from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
 from ..duplicates.screen import Screen
 from ..entry import Label
@@ -38,6 +39,7 @@ def _parameters(cells: Floats, planar: Flags) -> list[list[float | None]]:
 class Batch:
     """Records with all that is derived from them. `keep` says which are still to be stored."""
 
+    @collector_paused()
     def __init__(self, records: list[Record], collection: str | None) -> None:
         self.records = records
         names, cells, centrings, symbols, declared, formulae, metadata, _, collections, origins = (

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from ..bulk import collector_paused
 from ..defaults import COLLECTION
 from ..duplicates.screen import Screen
 from ..errors import ReadError
@@ -30,6 +31,7 @@ class _AbandonError(Exception):
     """Rolls back the transaction of a source that turns out to need no change."""
 
 
+@collector_paused()
 def _parted(items: Iterable[Item]) -> tuple[list[Record], list[Note]]:
     items = list(items)
     records = [item for item in items if isinstance(item, Record)]

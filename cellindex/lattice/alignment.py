@@ -30,7 +30,7 @@ def align(
     """
     g = np.empty((len(rows), 3, 3))
     found = strains(queries.metrics, rows, others.metrics, np.arange(len(rows)), queries.planar, limit, windows, g)
-    to_query = np.linalg.inv(queries.transforms[rows]) @ g
+    to_query = np.linalg.inv(queries.transforms)[rows] @ g
     cells = to_cells(apply(as_fractions(to_query), others.metrics))
     return Alignment(found, cells, as_fractions(to_query @ others.transforms))
 

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -51,11 +52,16 @@ def unpad(cell: Sequence[float], planar: bool) -> tuple[float, ...]:
     return (cell[0], cell[1], cell[5]) if planar else tuple(cell)
 
 
+@lru_cache(maxsize=256)
+def _primitive_table(centrings: frozenset[str]) -> tuple[dict[str, int], Floats]:
+    position = {centring: i for i, centring in enumerate(centrings)}
+    return position, np.array([primitive_basis(centring) for centring in position]).reshape(-1, 3, 3)
+
+
 def primitive_transforms(centrings: Sequence[str]) -> Floats:
     """(N, 3, 3) transforms from centred cells to primitive ones."""
-    position = {centring: i for i, centring in enumerate(set(centrings))}
-    table = np.array([primitive_basis(centring) for centring in position]).reshape(-1, 3, 3)
-    return table[[position[centring] for centring in centrings]]
+    position, table = _primitive_table(frozenset(centrings))
+    return table.take(list(map(position.__getitem__, centrings)), axis=0)
 
 
 @helper

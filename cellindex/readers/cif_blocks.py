@@ -22,7 +22,14 @@ def key_of(tag: str) -> str | None:
     return key if _USED.match(key) else None
 
 
+@lru_cache(maxsize=1024)
+def _keys_of(tags: tuple[str, ...]) -> list[tuple[str, str]]:
+    return [(tag, key) for tag in tags if (key := key_of(tag))]
+
+
 def _unquoted(raw: str) -> str | None:
+    if raw[0] not in "'\";?.":
+        return raw
     if raw[0] in "'\"":
         text = raw[1:-1]
     elif raw[0] == ";" and "\n" in raw:
@@ -49,7 +56,11 @@ class Block:
         return []
 
     def value(self, *keys: str) -> str | None:
-        return next(filter(None, self.values(*keys)), None)
+        for key in keys:
+            for raw in self.columns.get(key, ()):
+                if text := _unquoted(raw):
+                    return text
+        return None
 
 
 def parse(text: str) -> list[Block]:
@@ -65,8 +76,9 @@ def parse(text: str) -> list[Block]:
                 if key := key_of(pair[0]):
                     block.columns[key] = pair[1:]
             elif loop := item.loop:
-                block.columns.update((key, parsed.find_values(tag)) for tag in loop.tags if (key := key_of(tag)))
-            if block.line is None and CELL_TAGS[0] in block.columns:
-                block.line = item.line_number
+                block.columns.update((key, parsed.find_values(tag)) for tag, key in _keys_of(tuple(loop.tags)))
+        lengths = parsed.find_pair_item("_cell_length_a") or parsed.find_pair_item("_cell.length_a")
+        first = lengths or parsed.find_loop_item("_cell_length_a") or parsed.find_loop_item("_cell.length_a")
+        block.line = first.line_number if first else None
         blocks.append(block)
     return blocks

@@ -18,6 +18,7 @@ from .records import Item, Record, skip, warning
 _VOLUME_TOLERANCE = 0.01
 
 NO_CELL = "no cell"
+ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 
 @dataclass(frozen=True, slots=True)
@@ -44,7 +45,7 @@ def placeholder(cell: Sequence[float]) -> str | None:
 
 def encode(metadata: Mapping[str, Any] | None) -> str | None:
     known = {key: value for key, value in (metadata or {}).items() if value is not None}
-    return json.dumps(known, separators=(",", ":")) if known else None
+    return ENCODER.encode(known) if known else None
 
 
 def cell_of_vectors(vectors: Sequence[Sequence[float]]) -> tuple[float, ...]:

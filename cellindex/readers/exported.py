@@ -10,7 +10,7 @@ from ..errors import CellError
 from ..lattice import centring as centrings
 from ..quantities import quantity
 from ..spreadsheet import unescape
-from .crystal import Declared, crystal
+from .crystal import ENCODER, Declared, crystal
 from .records import Item, Record, skip
 
 #: An object or a table with all of these is an export.
@@ -48,7 +48,7 @@ def read_entry(entry: Mapping[str, Any], unnamed: str, line: int | None) -> Iter
         except CellError as error:
             yield skip(name, line, f"unusable symmetry: {error}")
             return
-        stored = json.dumps(metadata, separators=(",", ":")) if metadata else None
+        stored = ENCODER.encode(metadata) if metadata else None
         yield Record(
             name, cell, centring, symbol, (), formula, stored, line, _text(entry["collection"]), _text(entry["source"])
         )

@@ -40,7 +40,7 @@ FORMATS = (
     Format("table", table, r".*\.(csv|tsv|tab)", False),
     Format("list of cells", plain, "", False),
 )
-_NAMES = [re.compile(candidate.names) for candidate in FORMATS]
+_NAMES = re.compile("|".join(f"(?P<n{i}>{candidate.names})" for i, candidate in enumerate(FORMATS)))
 #: Programs and pages may quote a cell, but are not where one is kept.
 _NEVER = re.compile(r".*\.(py|ipynb|md|rst|tex|html?|xml|js|sh|c|h|cpp|f|f90|log|pdf|png|jpe?g|tiff?|docx?|dic)")
 
@@ -50,7 +50,8 @@ def identify(document: Document) -> Format | None:
     name = document.name.lower()
     if not document.named and _NEVER.fullmatch(name):
         return None
-    by_name = next((candidate for candidate, names in zip(FORMATS, _NAMES, strict=True) if names.fullmatch(name)), None)
+    found = _NAMES.fullmatch(name)
+    by_name = FORMATS[int(found.lastgroup[1:])] if found and found.lastgroup else None
     if by_name and by_name.reader.recognises(document):
         return by_name
     binary = "\0" in document.preview[:1000]

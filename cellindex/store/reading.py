@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -18,10 +19,12 @@ from .backend import Backend
 #: Rows fetched at a time in a scan.
 _PAGE = 20_000
 
-_ENTRY = (
+_ENTRY_FIELDS = (
     "e.id, name, collection, coalesce(origin, location), centring, space_group, formula, volume, bravais, "
-    f"metadata, {', '.join(schema.CELL + schema.REDUCED)} FROM entries e JOIN sources s ON s.id = source_id"
+    f"metadata, {', '.join(schema.CELL + schema.REDUCED)}"
 )
+_WITH_SOURCES = "FROM entries e JOIN sources s ON s.id = source_id"
+_ENTRY = f"{_ENTRY_FIELDS} {_WITH_SOURCES}"
 _LABEL = f"e.{', '.join(Label._fields)}"
 #: A reduced cell in the six numbers that `lattice` uses for either dimension.
 _LATTICE = (
@@ -46,13 +49,21 @@ class Source(NamedTuple):
     skipped: str | None
 
 
+@lru_cache(maxsize=1024)
+def _shared_metadata(text: str) -> dict[str, Any]:
+    """Decoded once, for the short objects that thousands of entries of one source have in common."""
+    return dict(json.loads(text))
+
+
 def _entry(row: tuple[Any, ...]) -> Entry:
-    planar = row[12] is None
-    cell, reduced = (row[10:12] + row[15:16], row[16:18] + row[21:]) if planar else (row[10:16], row[16:])
+    text = row[9] or "{}"
     try:
-        metadata = json.loads(row[9]) if row[9] else {}
-    except ValueError:
-        raise StoreError(f"the metadata of entry {row[0]} is damaged: ingest {row[3]} again") from None
+        is_simple = len(text) < 50 and "[" not in text and text.count("{") == 1
+        metadata = _shared_metadata(text).copy() if is_simple else json.loads(text)
+    except (ValueError, TypeError):
+        raise StoreError(f"the metadata of entry {row[0]} is damaged: remove it and ingest {row[3]} again") from None
+    planar = row[12] is None
+    cell, reduced = (row[10:12] + row[15:16], row[16:18] + row[21:22]) if planar else (row[10:16], row[16:22])
     return Entry(row[0], row[1], row[2], row[3], cell, row[4], row[5], row[6], reduced, row[7], row[8], metadata)
 
 
@@ -124,18 +135,18 @@ class Reading:
         """In no particular order, and each once."""
         return list(map(Label._make, self._by_id(f"{_LABEL} FROM entries e", ids).values()))
 
-    def provenance(self, ids: list[int]) -> list[tuple[int, str]]:
-        """The id of each entry's source, and the digest of its content."""
-        found = self._by_id("e.id, s.id, digest FROM entries e JOIN sources s ON s.id = source_id", ids)
-        return [found[key][1:] for key in ids]
+    def entries_with_provenance(self, ids: list[int]) -> tuple[list[Entry], list[tuple[int, str]]]:
+        """For distinct ids: the entries, and for each the id of its source and the digest of that content."""
+        rows = list(map(self._by_id(f"{_ENTRY_FIELDS}, s.id, digest {_WITH_SOURCES}", ids).__getitem__, ids))
+        return list(map(_entry, rows)), [row[-2:] for row in rows]
 
     def scan(self, collections: Collection[str] = (), first_id: int = 0) -> Iterator[list[Entry]]:
         return (list(map(_entry, rows)) for rows in self._pages(_ENTRY, first_id, collections))
 
-    def scan_labels(self, collections: Collection[str]) -> Iterator[tuple[list[Label], Floats]]:
-        """Pages of labels, with (N, 7) rows of dimension and reduced cell."""
-        for rows in self._pages(f"{_LABEL}, {_LATTICE} FROM entries e", 0, collections):
-            yield [Label._make(row[:6]) for row in rows], _table([row[6:] for row in rows], 7)
+    def scan_lattices(self, fields: Sequence[str], collections: Collection[str]) -> Iterator[tuple[Floats, list[Any]]]:
+        """Pages as `lattices` gives them, each with a tuple of these fields of Label for every row."""
+        for rows in self._pages(f"{', '.join(('id', _LATTICE, *fields))} FROM entries e", 0, collections):
+            yield _table([row[:8] for row in rows], 8), [row[8:] for row in rows]
 
     def present(self, ids: list[int]) -> list[int]:
         possible = sorted({key for key in ids if 0 <= key < 2**63})

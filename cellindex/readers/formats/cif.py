@@ -54,7 +54,7 @@ _DATABASES = {
 
 
 def recognises(document: Document) -> bool:
-    return bool(_SIGN.search(document.preview))
+    return "\n_cell_length_a " in document.preview or bool(_SIGN.search(document.preview))
 
 
 def _metadata(block: Block) -> dict[str, Any]:
