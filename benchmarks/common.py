@@ -1,0 +1,56 @@
+"""The data, the clock and the table that every benchmark uses."""
+
+import os
+import platform
+import sys
+import time
+from collections.abc import Callable, Iterable, Sequence
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+import cellindex
+from cellindex.lattice.arrays import Floats
+
+COMMAND = [sys.executable, "-m", "cellindex"]
+SEED = 20_260_101
+
+
+def data(name: str) -> Path:
+    folder = os.environ.get("CELLINDEX_TEST_DATA")
+    if not folder:
+        sys.exit("Set CELLINDEX_TEST_DATA to the folder that holds crystal.idx.bz2 and corpus.tar.xz.")
+    return Path(folder) / name
+
+
+@cache
+def pdb_cells() -> tuple[Floats, list[str]]:
+    """The PDB's cells as they were deposited, and their centrings."""
+    cells = cellindex.read_cells(data("crystal.idx.bz2"))
+    return np.array([cell.parameters for cell in cells]), [cell.centring for cell in cells]
+
+
+def seconds(work: Callable[[], object]) -> float:
+    start = time.perf_counter()
+    work()
+    return time.perf_counter() - start
+
+
+def race(ours: Callable[[], object], baseline: Callable[[], object], rounds: int = 5) -> tuple[float, float]:
+    """The median seconds of each. They take turns, so that a busy moment slows both."""
+    times = np.median([(seconds(ours), seconds(baseline)) for _ in range(rounds)], axis=0)
+    return float(times[0]), float(times[1])
+
+
+def duration(value: float) -> str:
+    scale, unit = next(((s, u) for s, u in ((1, "s"), (1e-3, "ms")) if value >= s), (1e-6, "µs"))
+    return f"{value / scale:.3g} {unit}"
+
+
+def print_table(header: Sequence[str], rows: Iterable[Sequence[str]]) -> None:
+    """In Markdown, a row as soon as it is measured."""
+    print(f"\n{os.cpu_count()} cores, {platform.machine()}, Python {platform.python_version()}\n")
+    print(f"| {' | '.join(header)} |\n|{' --- |' * len(header)}")
+    for row in rows:
+        print(f"| {' | '.join(row)} |", flush=True)
