@@ -42,7 +42,7 @@ def _reference(method: str, s0: ArrayLike | None, planar: bool) -> Floats:
 def _reduce(lattices: Reduced, to_primitive: Floats, method: str, s0: ArrayLike | None) -> ReductionBatch:
     planar = lattices.planar
     g = as_fractions(reductions.reducing_transforms(lattices, to_primitive, method, _reference(method, s0, planar)))
-    cells = to_cells(lattices.metrics if method == "niggli" else apply(g, to_metrics(lattices.cells)))
+    cells = to_cells(lattices.metrics if method == "niggli" and not planar else apply(g, to_metrics(lattices.cells)))
     untouched = (g == np.eye(3)).all(axis=(1, 2))
     cells[untouched] = lattices.cells[untouched]
     return ReductionBatch(public_cells(cells, planar), public_transforms(g, planar))

@@ -93,7 +93,7 @@ def _spelled(symbol: str) -> tuple[str, str]:
         text = (symbol_of_number(int(number[1])) or "").lower()
     text = re.sub(r"(?<=[2346])\(([1-5])\)|</?sub>", r"\1", text)
     head = re.split(r"[(:\[,#]|origin|no\.", text)[0]
-    return text, re.sub(r"[\s_~'{}]", "", head).replace("bar", "")
+    return text, re.sub(r"[\s_~'{})]", "", head).replace("bar", "")
 
 
 def _tabulated(symbol: str, alpha: float = 0, gamma: float = 0) -> Any:

@@ -42,9 +42,9 @@ def _setting(kind: int, s: Metric, h: Matrix, planar: bool, hand: float) -> Matr
         c = times(-1.0, c)
     if not planar:
         return right_handed((a, b, c))
-    if kind == MP2 or hand * cross(a, b)[2] > 0.0:
+    if hand * cross(a, b)[2] > 0.0:
         return a, b, c
-    return (b, a, c) if kind == HP2 else (a, times(-1.0, b), c)
+    return (b, a, c) if kind in (MP2, HP2) else (a, times(-1.0, b), c)
 
 
 @kernel

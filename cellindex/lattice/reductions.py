@@ -14,6 +14,7 @@ from .selling import selling
 from .venkov import is_venkov, venkov
 
 METHODS = ("niggli", "minkowski", "selling", "delaunay", "gauss", "venkov")
+_SUPERBASE_METHODS = ("selling", "delaunay")
 
 #: The reflections that a Gauss-reduced plane lattice can have. The first two also keep it obtuse or short.
 _SWAP, _NEGATE_B = np.array([[0.0, 1, 0], [1, 0, 0], [0, 0, 1]]), np.diag([1.0, -1, 1])
@@ -50,12 +51,9 @@ def _predicate_rows(metrics: Floats, planar: bool, niggli: bool, out: Flags) -> 
         out[i] = is_niggli(s, planar) if niggli else minkowski_step(s, planar, 4.0 * epsilon(s, planar))[0]
 
 
-def is_reduced(metrics: Floats, planar: bool, method: str, reference: Floats) -> Flags:
-    """Which of (N, 6) metrics meet a reduction's conditions. `reference` is Venkov's S0."""
-    if method == "venkov":
-        return np.array([is_venkov(metric, planar, reference) for metric in metrics], dtype=np.bool_)
+def _meets_conditions(metrics: Floats, planar: bool, method: str) -> Flags:
     out = np.empty(len(metrics), dtype=np.bool_)
-    if method not in ("selling", "delaunay"):
+    if method not in _SUPERBASE_METHODS:
         _predicate_rows(metrics, planar, method != "minkowski", out)
         return out
     products, eps = superbase_products(metrics, planar), 2 * _epsilons(metrics, planar)
@@ -63,6 +61,28 @@ def is_reduced(metrics: Floats, planar: bool, method: str, reference: Floats) ->
     if method == "delaunay":
         out &= np.diff(np.diagonal(products, axis1=1, axis2=2)).min(axis=1) >= -eps
     return out
+
+
+def _turning_over(method: str) -> Floats:
+    """What gives way to keep the hand of an oblique plane lattice: the order of a and b, or the obtuse γ."""
+    return _SWAP if method in _SUPERBASE_METHODS else _NEGATE_B
+
+
+def _is_symmetric(metrics: Floats, mirror: Floats, margin: float) -> Flags:
+    out: Flags = np.abs(apply(mirror, metrics) - metrics).max(axis=1) <= margin * _epsilons(metrics, True)
+    return out
+
+
+def is_reduced(metrics: Floats, planar: bool, method: str, reference: Floats) -> Flags:
+    """Which of (N, 6) metrics meet a reduction's conditions. `reference` is Venkov's S0."""
+    if method == "venkov":
+        return np.array([is_venkov(metric, planar, reference) for metric in metrics], dtype=np.bool_)
+    met = _meets_conditions(metrics, planar, method)
+    if planar:
+        turned = apply(_turning_over(method), metrics)
+        has_mirror = np.any([_is_symmetric(turned, mirror, 0.05) for mirror in _MIRRORS], axis=0)
+        met |= _meets_conditions(turned, planar, method) & ~has_mirror
+    return met
 
 
 @kernel
@@ -90,24 +110,30 @@ def _space_transforms(lattices: Reduced, method: str) -> Floats:
 
 
 def _plane_transforms(lattices: Reduced, method: str) -> Floats:
-    """Undo a turning-over wherever the reduction's conditions, or the lattice's own mirror, allow it."""
-    g, metrics = lattices.transforms.copy(), lattices.metrics
+    """Undo a turning-over: by the lattice's own mirror, which keeps the reduced cell, if it has one."""
+    g = lattices.transforms.copy()
     for mirror in _MIRRORS:
-        allowed = (mirror is _SWAP and method == "selling") or (mirror is _NEGATE_B and method == "minkowski")
-        symmetric = np.abs(apply(mirror, metrics) - metrics).max(axis=1) <= 0.1 * _epsilons(metrics, True)
-        undo = (np.linalg.det(g[:, :2, :2]) < 0) & (symmetric | allowed)
+        undo = (_hands(g) < 0) & _is_symmetric(lattices.metrics, mirror, 0.1)
         g[undo] = mirror @ g[undo]
-    return g
+    return np.where(_hands(g)[:, None, None] < 0, _turning_over(method) @ g, g)
+
+
+def _hands(transforms: Floats) -> Floats:
+    """−1 where a transform turns the a–b plane over."""
+    signs: Floats = np.sign(np.linalg.det(transforms[:, :2, :2]))
+    return signs
 
 
 def reducing_transforms(lattices: Reduced, to_primitive: Floats, method: str, reference: Floats) -> Floats:
     """(N, 3, 3) transforms from the written cells to reduced ones. A reduced cell is left as it is."""
     planar = lattices.planar
     if method == "venkov":
-        g = np.array([venkov(metric, planar, reference) for metric in lattices.metrics]) @ lattices.transforms
+        g = _plane_transforms(lattices, "gauss") if planar else lattices.transforms
+        starts = apply(g, to_metrics(lattices.cells)) if planar else lattices.metrics
+        g = np.array([venkov(metric, planar, reference) for metric in starts]).reshape(-1, 3, 3) @ g
     else:
         g = _plane_transforms(lattices, method) if planar else _space_transforms(lattices, method)
-    if method == "niggli":
+    if method == "niggli" and not planar:
         return g
     kept = is_reduced(apply(to_primitive, to_metrics(lattices.cells)), planar, method, reference)
     return np.where(kept[:, None, None], to_primitive, g)

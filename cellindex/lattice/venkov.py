@@ -94,10 +94,12 @@ def venkov(metric: Floats, planar: bool, reference: Floats) -> Floats:
     (_, s, to_s), (_, r, to_r) = (minkowski(tuple(m.tolist()), planar) for m in (metric, reference))
     first, second = unpack(np.array(s)), unpack(np.array(r))
     if planar:
-        # The product is the cosh of a hyperbolic distance, least when both forms are in one reduced domain.
+        # The product is the cosh of a hyperbolic distance, least when the forms are in one reduced domain or,
+        # since the hand is kept, in two that touch.
         options = small_unimodular(True)
+        options = options[np.linalg.det(options) > 0]
         costs = (options @ first @ options.swapaxes(1, 2) * second)[:, :2, :2].sum(axis=(1, 2))
-        x = options[np.argmin(costs * (1 + _GAIN * (np.linalg.det(options) < 0)))]
+        x = options[np.argmin(costs)]
     else:
         # The problem is symmetric in S and S0. Enumerate in whichever has the shorter way to go.
         direct, swapped = _Search(first, second), _Search(second, first)
