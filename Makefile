@@ -1,0 +1,41 @@
+# Needs Python 3.11 or later. Each target sets up what it uses in .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
+DEMO = --db build/demo.db
+
+.PHONY: demo test lint bench bench-scale bench-service bench-recovery reference clean
+
+demo: $(VENV)/has-core
+	$(BIN)/cellindex ingest examples $(DEMO)
+	$(BIN)/cellindex query 3.85 3.83 3.84 60.1 59.8 90.2 --tolerance 2% $(DEMO)
+	$(BIN)/cellindex duplicates $(DEMO)
+
+test: $(VENV)/has-test
+	$(BIN)/python -m pytest $(ARGS)
+
+lint: $(VENV)/has-test $(VENV)/has-lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.speed $(ARGS)
+
+bench-scale bench-service bench-recovery: bench-%: $(VENV)/has-bench
+	$(BIN)/python -m benchmarks.$* $(ARGS)
+
+reference: $(VENV)/has-core
+	$(BIN)/python -m tests.reference > docs/commands.md
+
+clean:
+	rm -rf $(VENV) build dist
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: run make PYTHON=..." if sys.version_info < (3, 11) else 0)'
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/has-%: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(filter core,$*),,[$*])'
+	@touch $@
