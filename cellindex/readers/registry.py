@@ -57,5 +57,8 @@ def identify(document: Document) -> Format | None:
     binary = "\0" in document.preview[:1000]
     for candidate in FORMATS[:2] if binary else FORMATS:
         if candidate is not by_name and candidate.reader.recognises(document):
-            return candidate
+            # What is left of a damaged file of another format can pass for a list of cells.
+            claimed = by_name and by_name.reader is not table
+            if candidate.reader is not plain or not claimed or plain.is_convincing(document):
+                return candidate
     return by_name if by_name and (by_name.sure or document.named) else None

@@ -53,21 +53,24 @@ def _is_likely(cell: list[float]) -> bool:
     return len(cell) == 6 and not impossibility(cell) and min(cell[:3]) > 1.5 and min(cell[3:]) > 40
 
 
-def recognises(document: Document) -> bool:
-    if not document.named and not document.name.lower().endswith((".txt", ".dat", ".csv", ".tsv")):
-        return False
+def is_convincing(document: Document) -> bool:
+    """Columns of numbers could be anything, so where there is doubt nearly all lines must look like cells."""
     _, rows, tried = _sample(document)
-    if document.named:
-        return bool(rows) and 2 * len(rows) >= tried
-    # Six columns of numbers in a folder could be anything, so nearly all must look like cells.
-    return bool(rows) and sum(_is_likely(cell) for _, cell, _ in rows) >= max(1, 0.9 * tried - 1)
+    return sum(_is_likely(cell) for _, cell, _ in rows) >= max(1, 0.9 * tried - 1)
+
+
+def recognises(document: Document) -> bool:
+    if not document.named:
+        return document.name.lower().endswith((".txt", ".dat", ".csv", ".tsv")) and is_convincing(document)
+    _, rows, tried = _sample(document)
+    return bool(rows) and 2 * len(rows) >= tried
 
 
 def read(document: Document) -> Iterator[Item]:
     layout, rows, _ = _sample(document)
     if layout is not _LAYOUTS[0] and all(quantity(name) is not None for name, _, _ in rows):
         numbers = len(rows[0][1]) + 1 if rows else 0
-        raise ReadError(f"ambiguous table: it has no header, and {numbers} columns of numbers; {MAPPING_HINT}")
+        raise ReadError(f"no cell columns: no header names them, and {numbers} columns hold numbers; {MAPPING_HINT}")
     count, warned = 0, set[str]()
     for number, line in enumerate(document.lines(), 1):
         if not _is_data(line):

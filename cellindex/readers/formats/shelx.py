@@ -12,7 +12,7 @@ from ..crystal import Declared, crystal
 from ..document import Document
 from ..records import Item, skip
 
-_SIGN = re.compile(r"(?im)^CELL(?:[ \t]+[-+0-9.]+){4}")
+_SIGN = re.compile(r"(?im)^CELL[ \t]+(?:=|[-+]?\.?[0-9])")
 _COMMAND = re.compile(r"(?im)^(?:TITL|ZERR|LATT|SFAC|SYMM)\b")
 #: The centring translations of each |LATT|, as operators.
 _LATTICES = {
