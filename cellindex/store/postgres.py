@@ -1,5 +1,6 @@
 """PostgreSQL, through psycopg 3: one store for many machines, each with its own index."""
 
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
@@ -17,6 +18,14 @@ _WRITE_LOCK = 0x63656C6C696E6478
 _CONNECT_TIMEOUT = "15"
 
 
+def _with_passwords_quoted(rest: str) -> str:
+    """An @ or a / that was typed in a password must not make part of it the host, which messages show."""
+    rest = re.sub(r"([?&]\w*password=)([^&]*)", lambda found: found[1] + quote(found[2], safe="%"), rest)
+    login, _, place = rest.rpartition("@")
+    user, colon, password = login.partition(":")
+    return f"{user}:{quote(password, safe='%')}@{place}" if colon and "/" not in user else rest
+
+
 class PostgreSQL(Backend):
     mark, in_list = "%s", "= ANY(%s)"
 
@@ -26,13 +35,8 @@ class PostgreSQL(Backend):
         except ImportError:
             raise MissingExtraError("PostgreSQL", "postgres") from None
         self.error = psycopg.Error
-        rest = address.partition("://")[2]
-        login, _, place = rest.rpartition("@")
-        if ":" in login and "/" not in login.partition(":")[0] and "password=" not in login:
-            user, _, password = login.partition(":")  # An @ in a password must not spill into the host.
-            rest = f"{user}:{quote(password, safe='%')}@{place}"
         try:
-            url = make_url(f"postgresql+psycopg://{rest}")
+            url = make_url(f"postgresql+psycopg://{_with_passwords_quoted(address.partition('://')[2])}")
         except (ArgumentError, ValueError):
             raise StoreError("the URL cannot be read: write it as postgresql://user@host:5432/name") from None
         secret_keys = [key for key in url.query if "password" in key]
