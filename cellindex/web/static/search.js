@@ -1,7 +1,8 @@
 // The form works without this. It adds Enter to search, and searching as soon as a file is chosen or dropped.
 const form = document.getElementById("search");
 if (form) {
-  const { cell, file } = form.elements;
+  const cell = document.getElementById("cell");
+  const file = document.getElementById("file");
   cell.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && !event.shiftKey && !event.isComposing) {
       event.preventDefault();
