@@ -1,0 +1,123 @@
+"""What was stored with any release opens, and what is not ours is left alone."""
+
+import gzip
+import json
+import shutil
+import sqlite3
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from alembic.autogenerate import compare_metadata
+from alembic.migration import MigrationContext
+from alembic.script import ScriptDirectory
+
+from cellindex import Database, StoreError, output, upgrade
+from cellindex.store import revisions, schema
+from cellindex.store.store import backend_for
+
+from ..support import EXAMPLES, contents, names, sql
+
+FROZEN = Path(__file__).parent / "frozen"
+LATER = """
+from alembic import op
+revision, down_revision = "later", "{previous}"
+def upgrade():
+    op.execute("ALTER TABLE entries ADD COLUMN colour TEXT")
+    op.execute("{then}")
+"""
+
+
+def test_the_migrations_give_the_schema(any_db, address):
+    backend = backend_for(address)
+    with backend.transaction(write=False) as connection:
+        assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
+    backend.engine.dispose()
+    environment, versions = revisions.folders()
+    scripts = ScriptDirectory(environment, version_locations=[versions]).walk_revisions()
+    assert tuple(script.revision for script in scripts)[::-1] == schema.REVISIONS
+
+
+@pytest.mark.parametrize("revision", schema.REVISIONS)
+def test_a_frozen_database_of_each_release(revision, tmp_path):
+    (path := tmp_path / "old.db").write_bytes(gzip.decompress((FROZEN / f"{revision}.sqlite.gz").read_bytes()))
+    expected = json.loads((FROZEN / f"{revision}.json").read_text())
+    assert upgrade(path).previous == revision
+    with Database(path) as database:
+        found = json.loads(json.dumps(list(map(output.entry_json, database.export()))))
+        assert [{key: new[key] for key in old} for old, new in zip(expected, found, strict=True)] == expected
+        assert database.check().problems == ()
+        for entry in database.export():
+            assert entry.name in names(database.query(entry, 1e-6))
+        assert database.ingest(EXAMPLES).added == database.info().entries - len(expected)
+
+
+@pytest.fixture
+def later_release(monkeypatch, tmp_path):
+    """Pretends that there is one more revision, which ends with a given statement."""
+
+    def install(statement):
+        environment, versions = revisions.folders()
+        folder = shutil.copytree(versions, tmp_path / "versions")
+        (folder / "later.py").write_text(LATER.format(previous=schema.REVISIONS[-1], then=statement))
+        monkeypatch.setattr(revisions, "folders", lambda: (environment, folder))
+        monkeypatch.setattr(schema, "REVISIONS", (*schema.REVISIONS, "later"))
+
+    return install
+
+
+def test_an_upgrade_keeps_everything_and_backs_up_sqlite(any_db, address, later_release):
+    any_db.ingest(EXAMPLES)
+    before, revision = contents(any_db), schema.REVISIONS[-1]
+    later_release("UPDATE entries SET colour = 'red'")
+    with pytest.raises(StoreError, match="run 'cellindex upgrade'"):
+        Database(address)
+    result = upgrade(address)
+    assert (result.previous, result.current, upgrade(address).backup) == (revision, "later", None)
+    with Database(address) as database:
+        assert contents(database) == before
+    assert bool(result.backup) == address.endswith(".db")
+    if result.backup:
+        assert sql(result.backup, "SELECT version_num, count(*) FROM alembic_version, entries") == [
+            (revision, len(before))
+        ]
+
+
+def test_an_upgrade_that_fails_changes_nothing(any_db, address, later_release):
+    revision = schema.REVISIONS[-1]
+    later_release("UPDATE nowhere SET colour = 1")
+    with pytest.raises(StoreError, match="nowhere"):
+        upgrade(address)
+    assert sql(address, "SELECT version_num FROM alembic_version") == [(revision,)]
+    with pytest.raises(StoreError, match="colour"):
+        sql(address, "SELECT colour FROM entries")
+
+
+def test_a_newer_database_is_refused_even_by_a_writer_that_had_it_open(any_db, address):
+    sql(address, "UPDATE alembic_version SET version_num = '9999'")
+    for attempt in (lambda: Database(address), lambda: upgrade(address), lambda: any_db.ingest(EXAMPLES)):
+        with pytest.raises(StoreError, match="newer release"):
+            attempt()
+    assert sql(address, "SELECT count(*) FROM entries") == [(0,)]
+
+
+@pytest.mark.parametrize("kind", ["text", "sqlite"])
+def test_a_foreign_file_is_left_untouched(tmp_path, kind):
+    path = tmp_path / "theirs.db"
+    if kind == "text":
+        path.write_text("twenty years of notes\n" * 20)
+    else:
+        with closing(sqlite3.connect(path)) as theirs:
+            theirs.executescript("CREATE TABLE entries (x); CREATE TABLE alembic_version (version_num)")
+    before = path.read_bytes()
+    for attempt in (Database, upgrade):
+        with pytest.raises(StoreError, match="not a cellindex database"):
+            attempt(path)
+    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
+
+
+def test_a_foreign_postgresql_database_is_left_untouched(postgres):
+    sql(postgres, "CREATE TABLE samples (x int)")
+    with pytest.raises(StoreError, match="not a cellindex database"):
+        Database(postgres)
+    assert sql(postgres, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'") == [("samples",)]
