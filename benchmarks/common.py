@@ -1,5 +1,6 @@
 """The data, the clock and the table that every benchmark uses."""
 
+import logging
 import os
 import platform
 import sys
@@ -27,8 +28,30 @@ def data(name: str) -> Path:
 @cache
 def pdb_cells() -> tuple[Floats, list[str]]:
     """The PDB's cells as they were deposited, and their centrings."""
+    logging.getLogger("cellindex").setLevel(logging.ERROR)  # Or it lists the placeholders that it skips.
     cells = cellindex.read_cells(data("crystal.idx.bz2"))
     return np.array([cell.parameters for cell in cells]), [cell.centring for cell in cells]
+
+
+def bases(cells: Floats) -> Floats:
+    """(N, 3, 3): the cell vectors, as rows."""
+    cosines = np.ones((len(cells), 3, 3))
+    cosines[:, (1, 0, 0), (2, 2, 1)] = cosines[:, (2, 2, 1), (1, 0, 0)] = np.cos(np.radians(cells[:, 3:]))
+    return np.asarray(cells[:, :3, None] * np.linalg.cholesky(cosines))
+
+
+def cells_of(vectors: Floats) -> Floats:
+    edges = np.linalg.norm(vectors, axis=2)
+    unit = vectors / edges[:, :, None]
+    return np.column_stack([edges, np.degrees(np.arccos((unit[:, (1, 0, 0)] * unit[:, (2, 2, 1)]).sum(axis=2)))])
+
+
+def strained(rng: np.random.Generator, cells: Floats, amounts: Floats) -> Floats:
+    """Each cell under a strain of exactly its amount, in a random direction."""
+    noise = rng.normal(size=(len(cells), 3, 3))
+    values, axes = np.linalg.eigh(noise + noise.swapaxes(1, 2))
+    stretches = np.exp(values * (amounts / np.linalg.norm(values, axis=1))[:, None])
+    return cells_of(bases(cells) @ axes * stretches[:, None, :])
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -3,6 +3,7 @@
 import socket
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -23,11 +24,12 @@ def serving(address: str, *options: str) -> Iterator[tuple[str, int]]:
         port = probe.getsockname()[1]
     url = f"http://127.0.0.1:{port}"
     command = [sys.executable, "-m", "cellindex", "serve", "--db", address, "--port", str(port), *options]
-    with subprocess.Popen(command) as server:
+    with tempfile.TemporaryFile("w+") as log, subprocess.Popen(command, stderr=log) as server:
         try:
             while not _answers(url):
                 if server.poll() is not None:
-                    raise RuntimeError("the server did not start")
+                    log.seek(0)
+                    raise RuntimeError(f"the server did not start: {log.read()}")
                 time.sleep(0.1)
             yield url, server.pid
         finally:

@@ -2,7 +2,6 @@
 
 import bz2
 import itertools
-import logging
 import os
 import shutil
 import sqlite3
@@ -165,7 +164,6 @@ class Benchmarks:
 
 
 def main() -> None:
-    logging.getLogger("cellindex").setLevel(logging.ERROR)
     names = sys.argv[1:] or ["query", "batch", "bravais", "cifs", "ingest", "duplicates", "startup", "first"]
     with tempfile.TemporaryDirectory() as folder:
         benchmarks = Benchmarks(Path(folder))

@@ -1,0 +1,128 @@
+"""Millions of cells, and crowds of duplicates: python -m benchmarks.scale [MILLIONS ...]
+
+Ten million cells need 5 GB in the temporary folder. Memory is read from /proc, so this needs Linux.
+"""
+
+import re
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+import numpy as np
+
+import cellindex
+from cellindex.arrays import reduce_array
+from cellindex.index import indexfile
+from cellindex.lattice.arrays import Floats
+from cellindex.lattice.embedding import embed
+
+from .common import COMMAND, SEED, duration, pdb_cells, print_table, seconds, strained
+from .serving import serving
+
+_BLOCK = 100_000
+_QUERIES = 500
+
+
+def _peak_memory(pid: int) -> int:
+    """In bytes. The parent's `wait4` would also count what the child had before it began its own program."""
+    found = re.search(r"VmHWM:\s*(\d+)", Path(f"/proc/{pid}/status").read_text())
+    return 1024 * int(found[1]) if found else 0
+
+
+def _cost(*arguments: object) -> tuple[float, int, str]:
+    """The seconds, the peak memory and the first line of a command."""
+    start, peak = time.perf_counter(), 0
+    with tempfile.TemporaryFile("w+") as output:
+        with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=output) as process:
+            while process.poll() is None:
+                with suppress(OSError):
+                    peak = max(peak, _peak_memory(process.pid))
+                time.sleep(0.01)
+        if process.returncode:
+            sys.exit(f"cellindex {arguments[0]} failed")
+        output.seek(0)
+        return time.perf_counter() - start, peak, output.readline().strip()
+
+
+def write_cells(path: Path, seeds: Floats, count: int, most: float) -> Path:
+    """A table of cells, each a random one of `seeds` under a strain of up to `most`."""
+    rng = np.random.default_rng([SEED, count])
+    with path.open("w") as file:
+        file.write("name,centring,a,b,c,alpha,beta,gamma\n")
+        for start in range(0, count, _BLOCK):
+            size = min(_BLOCK, count - start)
+            cells = strained(rng, seeds[rng.integers(len(seeds), size=size)], rng.uniform(0, most, size))
+            np.savetxt(file, np.column_stack([np.arange(start, start + size), cells]), "n%d,P" + ",%.4f" * 6)
+    return path
+
+
+def _megabytes(size: float) -> str:
+    return f"{size / 1e6:,.0f} MB"
+
+
+def _at_size(folder: Path, count: int, seeds: Floats) -> dict[str, str]:
+    path, index = folder / "cells.db", folder / "cells.db.index"
+    ingest, ingest_memory, _ = _cost("ingest", write_cells(folder / "cells.csv", seeds, count, 0.3), "--db", path)
+    queries = seeds[np.random.default_rng(SEED).choice(len(seeds), _QUERIES)]
+    text = [" ".join(map(str, cell)) for cell in queries]
+    with serving(str(path)) as (url, pid), httpx.Client(base_url=url, trust_env=False) as client:
+        for cell in text:
+            client.get("/api/v1/query", params={"cell": cell}).raise_for_status()
+        served_memory = _peak_memory(pid)
+    vectors = embed(reduce_array(queries, "P")[0].metrics, False)
+    candidates = sum(len(part.candidates(vectors, 0.05)[0]) for part in indexfile.load(index).segments())
+    with cellindex.Database(path) as database:
+        database.query(queries[0])
+        warm = float(np.median([seconds(lambda: [database.query(cell) for cell in queries]) for _ in range(3)]))
+        one = write_cells(folder / "one.csv", seeds, 1, 0.3)
+        addition = seconds(lambda: (database.ingest(one), database.query(queries[0])))
+    cold = _cost("query", text[0], "--db", path)[0]
+    sizes = f"{_megabytes(path.stat().st_size)}, {_megabytes(index.stat().st_size)}"
+    index.unlink()
+    rebuild, rebuild_memory, _ = _cost("query", text[0], "--db", path)
+    return {
+        "Ingest of one table, index included": duration(ingest),
+        "… for each cell": duration(ingest / count),
+        "… peak memory": _megabytes(ingest_memory),
+        "Database and index on disk": sizes,
+        "Peak memory of `serve`": _megabytes(served_memory),
+        "One warm query, 5%": duration(warm / _QUERIES),
+        "… its candidates": f"{candidates / _QUERIES:,.0f}",
+        "… for each candidate": duration(warm / candidates),
+        "`query` as a new process": duration(cold),
+        "Adding one file, and the query after it": duration(addition),
+        "A rebuild of the index, for comparison": f"{duration(rebuild)}, {_megabytes(rebuild_memory)}",
+    }
+
+
+def _crowds(folder: Path) -> Iterator[tuple[str, ...]]:
+    """Within half the tolerance of one cell, every pair is a link."""
+    lysozyme = np.array([[79.1, 79.1, 37.9, 90, 90, 90]])
+    for label, most, counts in (("copies", 0, (50_000, 100_000)), ("scattered cells", 0.0025, (100_000, 200_000))):
+        for count in (2, *counts):
+            path = folder / f"{most}-{count}.db"
+            _cost("ingest", write_cells(folder / "crowd.csv", lysozyme, count, most), "--db", path)
+            elapsed, memory, said = _cost("duplicates", "--db", path)
+            yield f"{count:,} {label}", said.partition(" within")[0], duration(elapsed), _megabytes(memory)
+
+
+def main() -> None:
+    cells, centrings = pdb_cells()
+    seeds = cellindex.reduce_batch(cells, centring=centrings).cells
+    with tempfile.TemporaryDirectory() as folder:
+        print_table(("`duplicates` on", "Found", "Time", "Peak memory"), _crowds(Path(folder)))
+    columns = {}
+    for millions in sys.argv[1:] or ("1", "10"):
+        with tempfile.TemporaryDirectory() as folder:
+            columns[f"{millions} million"] = _at_size(Path(folder), round(float(millions) * 1e6), seeds)
+    labels = next(iter(columns.values()))
+    print_table(("", *columns), ((label, *(column[label] for column in columns.values())) for label in labels))
+
+
+if __name__ == "__main__":
+    main()
