@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
@@ -81,6 +81,8 @@ class Columns:
     parameters: tuple[tuple[int | None, dict[str, float], float], ...]
     #: The position and name of each column that is kept as metadata.
     others: tuple[tuple[int, str], ...]
+    #: If the table is an export of ours: the key of each column.
+    export_keys: tuple[str, ...]
 
     @staticmethod
     @lru_cache(maxsize=64)
@@ -130,7 +132,7 @@ class Columns:
         others = tuple(
             (i, n if n not in names[:i] else f"{n} ({i + 1})") for i, n in enumerate(names) if i not in taken
         )
-        return Columns(headers, positions, parameters, others)
+        return Columns(headers, positions, parameters, others, exported.keys_of(headers))
 
     @property
     def has_symmetry(self) -> bool:
@@ -146,7 +148,7 @@ class Columns:
             parameters.append((position, units, units.get(unit, scale)))
         first = self.parameters[0][0]
         has_unit = first is not None and fields[first].strip()
-        return Columns(self.headers, self.positions, tuple(parameters), self.others) if has_unit else None
+        return replace(self, parameters=tuple(parameters)) if has_unit else None
 
     def _cell(self, fields: Sequence[str]) -> list[float | None]:
         cell: list[float | None] = []
@@ -179,8 +181,8 @@ class Columns:
 
     def read(self, fields: Sequence[str], unnamed: str, line: int | None) -> Iterator[Item]:
         """The record in a row that has a field for each header."""
-        if "metadata" in self.headers and exported.MARKS.issubset(self.headers):
-            yield from exported.read_row(dict(zip(self.headers, fields, strict=False)), unnamed, line)
+        if self.export_keys:
+            yield from exported.read_row(dict(zip(self.export_keys, fields, strict=False)), unnamed, line)
             return
         text = {role: _present(fields[at]) for role, at in self.positions.items() if role not in _EDGES + _ANGLES}
         name = (fields[self.positions["name"]].strip() if "name" in text else "") or unnamed

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from ..cell import read_centring
@@ -16,6 +16,7 @@ from .records import Item, Record, skip
 #: An object or a table with all of these is an export.
 MARKS = frozenset(("name", "collection", "source", "centring", "bravais", "metadata"))
 _CELL = ("a", "b", "c", "alpha", "beta", "gamma")
+_KEYS = {*MARKS, *_CELL, *(f"reduced_{key}" for key in _CELL), "id", "space_group", "formula", "volume", "url"}
 #: Turns NaN and the infinities, which JSON does not have, into null.
 DECODER = json.JSONDecoder(
     parse_constant=lambda _: None, parse_float=lambda text: x if math.isfinite(x := float(text)) else None
@@ -54,11 +55,20 @@ def read_entry(entry: Mapping[str, Any], unnamed: str, line: int | None) -> Iter
         )
 
 
+def keys_of(headers: Sequence[str]) -> tuple[str, ...]:
+    """The key of each column if these are an export's headers, however they have been retyped; else none."""
+    plain = ("_".join(header.lower().split()) for header in headers)
+    keys = tuple(key if key in _KEYS else header.strip() for key, header in zip(plain, headers, strict=True))
+    return keys if MARKS.issubset(keys) and {"a", "b", "gamma"}.issubset(keys) else ()
+
+
 def read_row(row: Mapping[str, str], unnamed: str, line: int | None) -> Iterator[Item]:
+    """Columns that someone has added to the export join the metadata."""
     entry: dict[str, Any] = {key: unescape(text) for key, text in row.items()}
+    added = {key: text for key, text in entry.items() if key not in _KEYS and text.strip()}
     entry["cell"] = [quantity(text) for key in _CELL if (text := row.get(key, "").strip())]
     try:
-        entry["metadata"] = DECODER.decode(entry["metadata"] or "{}")
-    except (ValueError, RecursionError):
+        entry["metadata"] = DECODER.decode(entry["metadata"] or "{}") | added
+    except (ValueError, TypeError, RecursionError):
         entry["metadata"] = "damaged"
     return read_entry(entry, unnamed, line)

@@ -1,7 +1,7 @@
 """The formats, and the choice between them: by the name, then by the content."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from .document import Document
@@ -41,6 +41,11 @@ FORMATS = (
     Format("list of cells", plain, "", False),
 )
 _NAMES = re.compile("|".join(f"(?P<n{i}>{candidate.names})" for i, candidate in enumerate(FORMATS)))
+#: A damaged file that is named as another format can pass for one of these, so it must show more.
+_STRICTER: dict[Reader, Callable[[Document], bool]] = {
+    table: table.is_convincing,
+    plain: lambda document: plain.recognises(document) and plain.is_convincing(document),
+}
 #: Programs and pages may quote a cell, but are not where one is kept.
 _NEVER = re.compile(r".*\.(py|ipynb|md|rst|tex|html?|xml|js|sh|c|h|cpp|f|f90|log|pdf|png|jpe?g|tiff?|docx?|dic)")
 
@@ -55,10 +60,8 @@ def identify(document: Document) -> Format | None:
     if by_name and by_name.reader.recognises(document):
         return by_name
     binary = "\0" in document.preview[:1000]
+    stricter = _STRICTER if by_name and by_name.reader is not table else {}
     for candidate in FORMATS[:2] if binary else FORMATS:
-        if candidate is not by_name and candidate.reader.recognises(document):
-            # What is left of a damaged file of another format can pass for a list of cells.
-            claimed = by_name and by_name.reader is not table
-            if candidate.reader is not plain or not claimed or plain.is_convincing(document):
-                return candidate
+        if candidate is not by_name and stricter.get(candidate.reader, candidate.reader.recognises)(document):
+            return candidate
     return by_name if by_name and (by_name.sure or document.named) else None

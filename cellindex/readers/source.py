@@ -68,8 +68,12 @@ class Opened:
         name = plain_name(source.name)
         self._document = Document(name, unpacked(self._packed, options.limits), options, source.named)
         found = identify(self._document)
+        if found is None and not source.named:
+            raise UnrelatedError
+        if not self._document.stream.head:
+            raise ReadError("no cell: the file is empty")
         if found is None:
-            raise self._not_ours()
+            raise ReadError(f"unknown format: it is none of {', '.join(known.title for known in FORMATS)}")
         self._format = found
         #: Of the bytes and the options. For a stream that does not rewind, None until it has been read.
         self.digest: str | None = None
@@ -80,13 +84,6 @@ class Opened:
                 self._hash.update(block)
             raw.seek(position)
             self.digest = self._hash.hexdigest()
-
-    def _not_ours(self) -> Exception:
-        if not self._document.named:
-            return UnrelatedError()
-        if not self._document.stream.head.strip():
-            return ReadError("no cell: the file is empty")
-        return ReadError(f"unknown format: it is none of {', '.join(known.title for known in FORMATS)}")
 
     def items(self) -> Iterator[Item]:
         empty = True

@@ -83,6 +83,14 @@ def test_an_export_ingests_again_with_nothing_lost(cli, tmp_path, form):
         assert {entry.name for entry in copy.export(collection="+odd")} == {*texts, "flat-0"}
 
 
+def test_an_export_that_was_edited_in_a_spreadsheet(stocked, tmp_path):
+    header, row = stocked("export", "--name", "rutile", "--format", "csv").out.splitlines()
+    (tmp_path / "edited.csv").write_text(f"{header.replace('_', ' ').title()},Drawer\n{row},7")
+    stocked("ingest", "edited.csv")
+    old, new = stocked("show", "rutile", "--format", "json").json
+    assert new == old | {"id": new["id"], "metadata": {"Drawer": "7"}}
+
+
 def test_standard_input(db, tmp_path):
     for content in (cif(), cif(), cif(OTHER)):
         subprocess.run([*COMMAND, "ingest", "-", "--db", db.info().location], input=content.encode(), check=True)

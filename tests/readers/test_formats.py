@@ -46,6 +46,12 @@ def test_the_name_of_another_format_needs_more_than_three_numbers(load):
     assert [entry.name for entry in load("a.res", "best 5 6 7 90 90 90\n")[0]] == ["best"]
 
 
+def test_a_damaged_or_empty_file_gets_the_reason_of_its_own_format(load):
+    assert load("a.json", "// saved today\n" + CONTENT["own.json"])[1].skipped_by_reason == {"invalid JSON": 1}
+    assert load("a.stream", "")[1].skipped[0].reason == "no cell: the file is empty"
+    assert len(load("array.jsonl", CONTENT["own.json"])[0]) == 1
+
+
 def test_a_folder_of_every_format_with_unrelated_files(db, tmp_path):
     (folder := tmp_path / "lab" / "2004").mkdir(parents=True)
     unrelated = {"notes.txt": "see page 4", "photo.jpg": b"\xff\xd8\0\0", "t.csv": "a,b\n1,2\n", "empty": ""}

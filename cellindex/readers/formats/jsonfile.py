@@ -71,7 +71,8 @@ def _flat(value: dict[str, Any], document: Document, count: int, line: int) -> I
 
 def read(document: Document) -> Iterator[Item]:
     count = 0
-    for line, top in (_lines if document.name.lower().endswith((".jsonl", ".ndjson")) else _values)(document):
+    by_line = document.name.lower().endswith((".jsonl", ".ndjson")) and not document.preview.lstrip().startswith("[")
+    for line, top in (_lines if by_line else _values)(document):
         if isinstance(top, Exception) and (count or document.named):
             yield skip(None, line, f"invalid JSON: {getattr(top, 'msg', 'it is nested too deeply or too long')}")
         inner = top.get("data", top) if isinstance(top, dict) and "cell" not in top else top

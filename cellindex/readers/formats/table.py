@@ -57,11 +57,21 @@ def _find_header(lines: list[str], document: Document) -> tuple[int, str, Column
     return found
 
 
-def recognises(document: Document) -> bool:
+def _has_header(document: Document, *roles: str) -> bool:
     try:
-        return _find_header(document.preview.split("\n", HEADER_LINES)[:HEADER_LINES], document) is not None
+        found = _find_header(document.preview.split("\n", HEADER_LINES)[:HEADER_LINES], document)
     except ReadError:
         return True  # It is a table of cells, and reading it will say what is ambiguous.
+    return found is not None and all(role in found[2].positions for role in roles)
+
+
+def recognises(document: Document) -> bool:
+    return _has_header(document)
+
+
+def is_convincing(document: Document) -> bool:
+    """The word `cell` alone is in files of many formats."""
+    return _has_header(document, "a", "b")
 
 
 def _spaced_rows(lines: Iterator[tuple[int, str]], columns: Columns) -> Iterator[tuple[int, list[str]]]:
