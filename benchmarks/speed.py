@@ -9,6 +9,7 @@ import subprocess
 import sys
 import tarfile
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import closing
 from functools import cached_property, partial
@@ -33,17 +34,10 @@ _QUERY = ["query", "80.36 80.36 99.44 90 90 120 H 3"]
 _FIRST_RUN = 20
 
 
-def _row(work: str, baseline: str, times: tuple[float, float], most: float, count: int = 1) -> Row:
+def _row(work: str, baseline: str, times: tuple[float, float], most: float | None, count: int = 1) -> Row:
     ratio = times[0] / times[1]
-    met = "yes" if ratio <= most else "NO"
-    return (
-        work,
-        duration(times[0] / count),
-        f"{baseline}: {duration(times[1] / count)}",
-        f"{ratio:.3g}",
-        f"{most:.2g}",
-        met,
-    )
+    target = (f"{most:.2g}", "yes" if ratio <= most else "NO") if most else ("", "")
+    return work, duration(times[0] / count), f"{baseline}: {duration(times[1] / count)}", f"{ratio:.3g}", *target
 
 
 def _run(command: list[str], **variables: str) -> bytes:
@@ -104,8 +98,7 @@ class Benchmarks:
         yield _row("Best Bravais type and cell, in a batch, 3%", "`gemmi.find_lattice_symmetry`", times, 3, len(cells))
         few = cellindex.reduce_batch(self.cells[:100], centring=self.centrings[:100]).cells.tolist()
         slow = with_cctbx.bravais_types(few, [2.4] * len(few))[0] / len(few)
-        each = times[0] / len(cells)
-        yield "The same", duration(each), f"cctbx `metric_subgroups`: {duration(slow)}", f"{each / slow:.2g}", "", ""
+        yield _row("The same", "cctbx `metric_subgroups`", (times[0] / len(cells), slow), None)
 
     def cifs(self) -> Iterator[Row]:
         folder = self.folder / "cifs"
@@ -118,6 +111,21 @@ class Benchmarks:
         paths = list(map(str, folder.rglob("*.cif")))
         times = race(partial(self.ingested, folder), lambda: [len(gemmi.cif.read(path)) for path in paths], 3)
         yield _row(f"Ingest {len(paths):,} CIFs", "`gemmi.cif.read`, one core", times, 1.5)
+        start = time.process_time()
+        self.ingested(folder)
+        own = (time.process_time() - start, times[1])
+        yield _row("… the writer's processor time for each", "`gemmi.cif.read`", own, None, len(paths))
+
+    def compare(self) -> Iterator[Row]:
+        ordinary = partial(cellindex.compare, (5, 6, 7, 80, 85, 95), (5.1, 6, 7, 80, 86, 95))
+        ordinary()
+        for label, first, second in (
+            ("two 3 × 3 × 1000 Å needles", (3, 3, 1000), (3.02, 2.97, 1010)),
+            ("two 3 × 1000 × 1000 Å plates", (3, 1000, 1000), (3.02, 990, 1010)),
+            ("cubes of 3 and 1000 Å", (3, 3, 3), (1000, 1000, 1000)),
+        ):
+            times = race(partial(cellindex.compare, (*first, 90, 90, 90), (*second, 90.3, 89.5, 90.4)), ordinary, 25)
+            yield _row(f"`compare` of {label}", "two ordinary cells", times, None)
 
     def _bare_ingest(self) -> None:
         with bz2.open(data("crystal.idx.bz2"), "rt") as lines, closing(sqlite3.connect(self.fresh())) as bare, bare:
@@ -164,7 +172,7 @@ class Benchmarks:
 
 
 def main() -> None:
-    names = sys.argv[1:] or ["query", "batch", "bravais", "cifs", "ingest", "duplicates", "startup", "first"]
+    names = sys.argv[1:] or ["query", "batch", "bravais", "compare", "cifs", "ingest", "duplicates", "startup", "first"]
     with tempfile.TemporaryDirectory() as folder:
         benchmarks = Benchmarks(Path(folder))
         rows = (row for name in names for row in getattr(benchmarks, name)())

@@ -1,9 +1,13 @@
 import csv
 import io
+import os
+import pty
+import subprocess
+from contextlib import suppress
 
 import pytest
 
-from ..support import CUBE, EXAMPLES, cif, write_table
+from ..support import COMMAND, CUBE, EXAMPLES, cif, write_table
 
 SILICON = "5.431 5.431 5.431 90 90 90"
 ENTRY = {"id", "name", "collection", "source", "cell", "centring", "space_group", "formula"}
@@ -80,6 +84,18 @@ def test_strict_fails_on_a_skip_but_the_rest_go_in(cli, tmp_path):
     assert cli("ingest", "t.csv", "--strict").status == 1
     report = cli("ingest", "t.csv", "--format", "json").json
     assert (report["added"], report["unchanged"], report["skipped"][0]["record"]) == (0, 1, "t-1")
+
+
+def test_progress_on_a_terminal(tmp_path):
+    (ours, theirs), shown = pty.openpty(), b""
+    with subprocess.Popen(
+        [*COMMAND, "ingest", EXAMPLES], cwd=tmp_path, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+    ):
+        os.close(theirs)
+        with os.fdopen(ours, "rb", 0) as terminal, suppress(OSError):  # Linux ends a terminal with an error.
+            while piece := terminal.read(1000):
+                shown += piece
+    assert b"Ingesting: 47 entries" in shown
 
 
 def test_the_environment_names_the_database(cli, tmp_path, monkeypatch):

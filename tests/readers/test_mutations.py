@@ -32,9 +32,9 @@ def test_a_mutated_file(db, name, content):
 def test_a_mutated_typed_cell():
     rng, accepted = random.Random(100), 0
     for _ in range(2000):
-        text = mutated("a=5.4(2) Å, b=6,1 c=0.7 nm, α=90° β=101 γ=90 C 1 2/c 1".encode(), rng).decode(errors="replace")
+        text = mutated("a=5.4(2) Å, b=6.1 c=0.7 nm, α=90° β=101 γ=90 C 1 2/c 1".encode(), rng).decode(errors="replace")
         try:
-            cell = Cell.parse(text.replace("6,1", "6.1"))
+            cell = Cell.parse(text)
         except InputError:
             continue
         accepted += 1
