@@ -117,7 +117,7 @@ def query(
                 printing.say(line)
             continue
         found = counted(matches.total, "match", "matches")
-        cut = f"; the nearest {len(matches):,} are shown (--limit 0 for all)" * (len(matches) < matches.total)
+        cut = f"; showing the nearest {len(matches):,} (--limit 0 for all)" * (len(matches) < matches.total)
         printing.say(f"The nearest {found} within {reach}." if nearest else f"{found} within {reach}{cut}.")
         printing.say()
         _print_matches(matches, supercells > 1)

@@ -29,7 +29,7 @@ def _member(archive: Source, name: str, size: int, file: IO[bytes]) -> Source:
 def _zip_members(source: Source, file: IO[bytes], limits: Limits) -> Iterator[Found]:
     size = file.seek(0, io.SEEK_END)
     with zipfile.ZipFile(file) as archive:
-        members = [member for member in archive.infolist() if not member.is_dir()]
+        members = [member for member in archive.infolist() if not member.filename.endswith("/")]
         check_ratio(sum(member.file_size for member in members), size, limits)
         for member in members:
             try:
@@ -91,5 +91,5 @@ def expanded(source: Source, limits: Limits, depth: int = 0) -> Iterator[Found]:
                 )
         except ReadError as error:
             yield Failure(source.location, str(error))
-        except (ValueError, RuntimeError, OverflowError) as error:
+        except Exception as error:  # One archive must not stop a run, whatever its library makes of it.
             yield Failure(source.location, str(damaged(error)))

@@ -87,7 +87,7 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
     app = FastAPI(title="cellindex", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None)
     app.include_router(api.router)
     app.include_router(pages.router)
-    app.add_api_route("/health", api.health, include_in_schema=False)
+    app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_middleware(BodyLimit)
     app.add_middleware(_SafetyHeaders)

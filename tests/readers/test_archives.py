@@ -34,6 +34,11 @@ def tarred(members):
     return data.getvalue()
 
 
+def test_a_zip_member_with_no_name_does_not_stop_the_rest(load):
+    entries, report = load("a.zip", zipped({"odd.cif": GOOD, "b.cif": GOOD}).replace(b"odd.cif", b"\0dd.cif"))
+    assert (entries[-1].source[-6:], report.skipped) == ("!b.cif", ())
+
+
 def test_nested_archives_are_read_in_place(load, tmp_path):
     inner = gzip.compress(tarred({"../a.cif": GOOD, "b.cif.gz": gzip.compress(GOOD)}))
     entries, report = load("all.zip", zipped({"in.tgz": inner, "c.cif": GOOD, "notes.md": "text", "bad.cif": "?"}))
