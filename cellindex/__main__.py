@@ -3,6 +3,8 @@
 import gc
 import sys
 
+from .version import VERSION_LINE
+
 #: The shell's status for a program ended by Ctrl-C.
 _INTERRUPTED = 130
 #: The imports make many objects and no garbage. At the usual 700, collecting is a fifth of a query's time.
@@ -10,6 +12,9 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main() -> None:
+    if sys.argv[1:] == ["--version"]:  # Scripts ask this often, and Typer takes far longer to start.
+        print(VERSION_LINE)
+        return
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
         from .cli.app import run

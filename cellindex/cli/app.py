@@ -9,7 +9,7 @@ from typing import Annotated
 import typer
 
 from ..errors import CellError, CellIndexError, InputError
-from ..version import __version__
+from ..version import VERSION_LINE
 from . import admin, cells, duplicates, entries, ingest, query
 from .printing import notice
 
@@ -40,7 +40,7 @@ def _top(
     context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
 ) -> None:
     if version:
-        print(f"cellindex {__version__}")
+        print(VERSION_LINE)
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())

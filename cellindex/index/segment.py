@@ -15,6 +15,8 @@ from ..lattice.strain import SLACK, strains
 LIST_SIZE = 32
 #: Lists filled from one array of embeddings.
 _LISTS_AT_ONCE = 4096
+#: Results in one of the buffers that FAISS chains together. Its own 3 MB take longer to get than to search.
+_BUFFER = 4096
 
 
 class Hits(NamedTuple):
@@ -76,7 +78,7 @@ class Segment:
         if not keys.size:
             return NO_HITS.rows, NO_HITS.ids
         result, parameters = faiss.RangeSearchResult(len(keys)), faiss.SearchParametersIVF()
-        parameters.nprobe = keys.shape[1]
+        result.buffer_size, parameters.nprobe = _BUFFER, keys.shape[1]
         unused, pointer = np.zeros(keys.shape, dtype=np.float32), faiss.swig_ptr
         self.lists.range_search_preassigned_c(
             len(keys), pointer(vectors), radius, pointer(keys), pointer(unused), result, False, parameters

@@ -99,6 +99,13 @@ def cofactors(g: Matrix) -> Matrix:
 
 
 @helper
+def inverted(g: Matrix) -> Matrix:
+    u, v, w = cofactors(g)
+    k = 1.0 / (u[0] * g[0][0] + u[1] * g[0][1] + u[2] * g[0][2])
+    return times(k, (u[0], v[0], w[0])), times(k, (u[1], v[1], w[1])), times(k, (u[2], v[2], w[2]))
+
+
+@helper
 def right_handed(g: Matrix) -> Matrix:
     """g or −g, whichever has a positive determinant. Both give the same metric."""
     n = cross(g[0], g[1])

@@ -5,8 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .algebra import inverted, matrix_at, metric_at, product, put_matrix, put_metric, transformed
 from .arrays import Floats, Integers
-from .cells import apply, as_fractions, to_cells, unpack
+from .cells import as_fractions, cell_of, unpack
+from .jit import kernel
 from .reduced import Reduced, volumes
 from .strain import MAX_SHAPE, strains
 from .window import NO_WINDOWS
@@ -21,6 +23,15 @@ class Alignment:
     transforms: Floats
 
 
+@kernel
+def _to_written(queries: Floats, rows: Integers, metrics: Floats, others: Floats, g: Floats, cells: Floats) -> None:
+    """Each g is between reduced cells. Extend it by the transforms that reduced the query and the other cell."""
+    for n in range(len(rows)):
+        to_query = product(inverted(matrix_at(queries, rows[n])), matrix_at(g, n))
+        put_metric(cells, n, cell_of(transformed(to_query, metric_at(metrics, n))))
+        put_matrix(g, n, product(to_query, matrix_at(others, n)))
+
+
 def align(
     queries: Reduced, rows: Integers, others: Reduced, limit: float = math.inf, windows: Floats = NO_WINDOWS
 ) -> Alignment:
@@ -30,9 +41,9 @@ def align(
     """
     g = np.empty((len(rows), 3, 3))
     found = strains(queries.metrics, rows, others.metrics, np.arange(len(rows)), queries.planar, limit, windows, g)
-    to_query = np.linalg.inv(queries.transforms)[rows] @ g
-    cells = to_cells(apply(as_fractions(to_query), others.metrics))
-    return Alignment(found, cells, as_fractions(to_query @ others.transforms))
+    cells = np.empty((len(rows), 6))
+    _to_written(queries.transforms, rows, others.metrics, others.transforms, g, cells)
+    return Alignment(found, cells, as_fractions(g))
 
 
 def strain_bounds(first: Floats, second: Floats, planar: bool) -> tuple[float, float]:

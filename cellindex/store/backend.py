@@ -5,7 +5,7 @@ import os
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -78,9 +78,10 @@ class Backend(ABC):
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[Connection]:
-        """Commits at the end, rolls back on an exception, and turns the driver's errors into ours."""
+        """A write commits at the end, and rolls back on an exception. The driver's errors become ours."""
         try:
-            with self.connect() as connection, connection.begin():
+            # The pool ends a read when it takes the connection back, which is quicker than a commit.
+            with self.connect() as connection, connection.begin() if write else nullcontext():
                 (self.begin_write if write else self.begin_read)(connection.connection.driver_connection)
                 yield connection
         except (DBAPIError, self.error) as error:
