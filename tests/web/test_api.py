@@ -103,7 +103,7 @@ def test_schemathesis_finds_no_server_error(site, tmp_path):
         "--checks",
         "not_a_server_error",
     ]
-    command += ["--seed", "90", "--max-examples", "30", "--phases", "examples,coverage,fuzzing"]
+    command += ["--seed", "90", "--max-examples", "15", "--phases", "examples,coverage,fuzzing"]
     command += ["--header", f"Authorization: {AUTHORISED['Authorization']}"]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

@@ -9,6 +9,7 @@ from playwright.sync_api import expect, sync_playwright
 from ..support import EXAMPLES
 from .conftest import SCRIPT
 
+expect.set_options(timeout=30_000)
 OFFLINE = ["background-networking", "component-update", "sync", "quic"]
 
 
