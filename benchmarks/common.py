@@ -16,6 +16,7 @@ from cellindex.lattice.arrays import Floats
 
 COMMAND = [sys.executable, "-m", "cellindex"]
 SEED = 20_260_101
+_BLOCK = 100_000
 
 
 def data(name: str) -> Path:
@@ -52,6 +53,18 @@ def strained(rng: np.random.Generator, cells: Floats, amounts: Floats) -> Floats
     values, axes = np.linalg.eigh(noise + noise.swapaxes(1, 2))
     stretches = np.exp(values * (amounts / np.linalg.norm(values, axis=1))[:, None])
     return cells_of(bases(cells) @ axes * stretches[:, None, :])
+
+
+def write_cells(path: Path, seeds: Floats, count: int, most: float) -> Path:
+    """A table of cells, each a random one of `seeds` under a strain of up to `most`."""
+    rng = np.random.default_rng([SEED, count])
+    with path.open("w") as file:
+        file.write("name,centring,a,b,c,alpha,beta,gamma\n")
+        for start in range(0, count, _BLOCK):
+            size = min(_BLOCK, count - start)
+            cells = strained(rng, seeds[rng.integers(len(seeds), size=size)], rng.uniform(0, most, size))
+            np.savetxt(file, np.column_stack([np.arange(start, start + size), cells]), "n%d,P" + ",%.4f" * 6)
+    return path
 
 
 def seconds(work: Callable[[], object]) -> float:

@@ -21,10 +21,9 @@ from cellindex.index import indexfile
 from cellindex.lattice.arrays import Floats
 from cellindex.lattice.embedding import embed
 
-from .common import COMMAND, SEED, duration, pdb_cells, print_table, seconds, strained
+from .common import COMMAND, SEED, duration, pdb_cells, print_table, seconds, write_cells
 from .serving import serving
 
-_BLOCK = 100_000
 _QUERIES = 500
 
 
@@ -47,18 +46,6 @@ def _cost(*arguments: object) -> tuple[float, int, str]:
             sys.exit(f"cellindex {arguments[0]} failed")
         output.seek(0)
         return time.perf_counter() - start, peak, output.readline().strip()
-
-
-def write_cells(path: Path, seeds: Floats, count: int, most: float) -> Path:
-    """A table of cells, each a random one of `seeds` under a strain of up to `most`."""
-    rng = np.random.default_rng([SEED, count])
-    with path.open("w") as file:
-        file.write("name,centring,a,b,c,alpha,beta,gamma\n")
-        for start in range(0, count, _BLOCK):
-            size = min(_BLOCK, count - start)
-            cells = strained(rng, seeds[rng.integers(len(seeds), size=size)], rng.uniform(0, most, size))
-            np.savetxt(file, np.column_stack([np.arange(start, start + size), cells]), "n%d,P" + ",%.4f" * 6)
-    return path
 
 
 def _megabytes(size: float) -> str:

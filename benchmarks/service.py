@@ -18,8 +18,7 @@ import numpy as np
 
 import cellindex
 
-from .common import SEED, data, duration, pdb_cells, print_table
-from .scale import write_cells
+from .common import SEED, data, duration, pdb_cells, print_table, write_cells
 from .serving import serving
 
 _CLIENTS = 16
