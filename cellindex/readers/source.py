@@ -70,7 +70,8 @@ class Opened:
         found = identify(self._document)
         if found is None and not source.named:
             raise UnrelatedError
-        if not self._document.stream.head:
+        head = self._document.stream.head
+        if not (head if found else head.strip()):  # A known format may begin with any amount of white space.
             raise ReadError("no cell: the file is empty")
         if found is None:
             raise ReadError(f"unknown format: it is none of {', '.join(known.title for known in FORMATS)}")

@@ -49,6 +49,7 @@ def test_the_name_of_another_format_needs_more_than_three_numbers(load):
 def test_a_damaged_or_empty_file_gets_the_reason_of_its_own_format(load):
     assert load("a.json", "// saved today\n" + CONTENT["own.json"])[1].skipped_by_reason == {"invalid JSON": 1}
     assert load("a.stream", "")[1].skipped[0].reason == "no cell: the file is empty"
+    assert load("blank", " \n")[1].skipped[0].reason == "no cell: the file is empty"
     assert len(load("array.jsonl", CONTENT["own.json"])[0]) == 1
 
 
