@@ -7,11 +7,11 @@ from pathlib import Path
 FROZEN = Path(__file__).parent / "frozen"
 SOURCES = Path(__file__).parent / "sources"
 #: The commits that were released, oldest first. Each has a folder in FROZEN.
-RELEASES = ("b538df0",)
+RELEASES = ("b538df0", "6ecb63a")
 #: Where the sources lay when they were ingested.
 LAB = Path("/srv/lab")
-#: Each source in the order of ingest, with its keywords. export.json is the release's export of partner.csv.
-INGESTS = {
+#: The sources in the order of ingest, with their keywords. export.json is an export of partner.csv.
+_CELL_SOURCES = {
     "rutile.cif": {"collection": "oxides"},
     "cells.csv": {},
     "packed.zip": {"collection": "minerals"},
@@ -21,8 +21,21 @@ INGESTS = {
     },
     "export.json": {},
 }
+_ATOM_SOURCES = {
+    "turned.cif": {"collection": "structures"},
+    "doubled.vasp": {"collection": "structures"},
+    "brucite.cif": {"collection": "structures"},
+    "iron.vasp": {"collection": "structures", "atoms": False},
+}
+#: The sources that each release ingested.
+INGESTS = {"b538df0": _CELL_SOURCES, "6ecb63a": _ATOM_SOURCES | _CELL_SOURCES}
 #: Removed afterwards: an entry in the middle, and the one with the highest id.
 REMOVED = ("mistake", "withdrawn")
+
+
+def stores_atoms(release):
+    """Return whether a release stored and compared atoms. The first release did not."""
+    return release != RELEASES[0]
 
 
 def recorded(release, name):
@@ -41,7 +54,7 @@ def restore(release, address):
     return address
 
 
-def answers(database):
+def answers(database, release):
     """What a database holds and answers, as JSON."""
     fields = ("id", "name", "collection", "source", "cell", "centring", "space_group", "formula")
     fields += ("reduced_cell", "volume", "bravais", "metadata", "url")
@@ -52,4 +65,21 @@ def answers(database):
         "queries": {entry.name: [match.entry.id for match in database.query(entry, "5%")] for entry in entries},
         "duplicates": [[member.entry.id for member in group.entries] for group in database.duplicates()],
     }
+    if stores_atoms(release):
+        found["atoms"] = _answers_on_atoms(database, entries)
     return json.loads(json.dumps(found, default=dict))
+
+
+def _answers_on_atoms(database, entries):
+    """Return the stored sites of each entry that has any, and the entries with the same structure."""
+    entries = [entry for entry in entries if entry.atoms]
+    found = {}
+    for entry, cell in zip(entries, database.with_atoms(entries), strict=True):
+        found[entry.name] = {
+            "count": entry.atoms,
+            "elements": list(cell.sites.elements),
+            "positions": [round(float(value), 5) for value in cell.sites.positions],
+            "occupancies": [round(float(value), 5) for value in cell.sites.occupancies],
+            "same": sorted(match.entry.id for match in database.query(cell, atoms=True)),
+        }
+    return found

@@ -3,7 +3,7 @@
     cd tests && PYTHONPATH=/path/to/the/release python -m release.freeze COMMIT
 
 It needs pg_dump, a server in CELLINDEX_TEST_POSTGRES, and the right to make /srv/lab, which it removes again.
-Then add COMMIT to RELEASES. What is frozen for an earlier release is never made again.
+First add COMMIT to RELEASES and INGESTS. What is frozen for an earlier release is never made again.
 """
 
 import gzip
@@ -25,7 +25,7 @@ import psycopg
 import cellindex
 from cellindex.__main__ import main
 
-from . import outputs, surface
+from . import outputs, remote_client, surface
 from .databases import FROZEN, INGESTS, LAB, REMOVED, SOURCES, answers, restore
 
 
@@ -43,22 +43,22 @@ def save(path, value):
     path.write_text(json.dumps(value, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def fill(address):
+def fill(release, address):
     with cellindex.Database(address) as database:
-        for name, keywords in INGESTS.items():
+        for name, keywords in INGESTS[release].items():
             database.ingest(LAB / name, **keywords)
         last_id = max(entry.id for entry in database.export())
         assert database.remove(*REMOVED) == len(REMOVED)
-        return {"last_id": last_id, "schema": database.info().schema, "answers": answers(database)}
+        return {"last_id": last_id, "schema": database.info().schema, "answers": answers(database, release)}
 
 
-def dump_postgres(expected):
+def dump_postgres(release, expected):
     server, name = os.environ["CELLINDEX_TEST_POSTGRES"], f"freeze_{os.getpid()}"
     url = f"{server.rpartition('/')[0]}/{name}"
     with psycopg.connect(server, autocommit=True) as admin:
         admin.execute(f"CREATE DATABASE {name}")
         try:
-            assert fill(url) == expected
+            assert fill(release, url) == expected
             dump = subprocess.check_output(["pg_dump", "--inserts", "--no-owner", "--no-acl", url], encoding="utf-8")
         finally:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
@@ -66,7 +66,7 @@ def dump_postgres(expected):
     return "".join(f"{line}\n" for line in dump.splitlines() if line and not line.startswith(("\\", "--", "SET ")))
 
 
-def freeze_databases(folder):
+def freeze_databases(release, folder):
     shutil.copytree(SOURCES, LAB)
     try:
         if not (LAB / "export.json").exists():
@@ -74,10 +74,10 @@ def freeze_databases(folder):
             export = cli("export", "--format", "json", "--db", "partner.db").out
             for place in (LAB, SOURCES):
                 (place / "export.json").write_text(export, encoding="utf-8")
-        expected = fill("lab.db")
+        expected = fill(release, "lab.db")
         save(folder / "database.json", expected)
         (folder / "sqlite.gz").write_bytes(gzip.compress(Path("lab.db").read_bytes(), mtime=0))
-        (folder / "postgres.sql").write_text(dump_postgres(expected), encoding="utf-8")
+        (folder / "postgres.sql").write_text(dump_postgres(release, expected), encoding="utf-8")
     finally:
         shutil.rmtree(LAB)
 
@@ -88,13 +88,14 @@ def freeze(release):
     save(folder / "migrations.json", {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in migrations})
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         os.environ["CELLINDEX_CACHE"] = scratch
-        freeze_databases(folder)
+        freeze_databases(release, folder)
         save(folder / "library.json", surface.library())
         save(folder / "commands.json", surface.commands(cli))
         save(folder / "routes.json", surface.routes())
-        save(folder / "command_outputs.json", outputs.of_commands(cli, restore(release, "commands.db")))
-        save(folder / "route_outputs.json", outputs.of_routes(restore(release, "routes.db")))
+        save(folder / "command_outputs.json", outputs.of_commands(cli, release, restore(release, "commands.db")))
+        save(folder / "route_outputs.json", outputs.of_routes(release, restore(release, "routes.db")))
         save(folder / "tolerances.json", outputs.default_tolerances(cli))
+        save(folder / "remote_requests.json", remote_client.record(cli, restore(release, "remote.db")))
 
 
 if __name__ == "__main__":

@@ -13,7 +13,7 @@ from fastapi.testclient import TestClient
 import cellindex
 from cellindex.web.app import create_app
 
-from .databases import SOURCES
+from .databases import SOURCES, stores_atoms
 
 RUTILE, SHEET = "4.59 4.59 2.96 90 90 90", "2.46 2.46 120"
 JSON_TYPES = {dict: "object", list: "array", str: "string", bool: "boolean", int: "integer", float: "number"}
@@ -71,7 +71,34 @@ def _printed(cli, *words):
     return result.out
 
 
-def of_commands(cli, address):
+def _runs_on_atoms(db):
+    """Return the command lines that the second release added, by label."""
+    rutile = SOURCES / "rutile.cif"
+    return {
+        "query atoms": (rutile, "--atoms", *db),
+        "query entry": ("--entry", "rutile", "--supercells", "2", *db),
+        "query no chance": (RUTILE, "--no-chance", *db),
+        "compare atoms": (rutile, SOURCES / "turned.cif"),
+        "compare different": (rutile, SOURCES / "brucite.cif"),
+        "duplicates atoms": ("--atoms", "--ignore-formula", *db),
+        "duplicates atom pairs": ("--atoms", "--pairs", *db),
+        "duplicates files": (rutile, SOURCES / "doubled.vasp", "--atoms"),
+    }
+
+
+def _requests_on_atoms():
+    """Return the requests that the second release added, by label."""
+    rutile = ("rutile.cif", (SOURCES / "rutile.cif").read_bytes())
+    turned = ("turned.cif", (SOURCES / "turned.cif").read_bytes())
+    return {
+        "POST /api/v1/query/file?atoms=true": {"files": {"file": rutile}},
+        "POST /api/v1/compare/file": {"files": {"first": rutile, "second": turned}},
+        "GET /api/v1/compare?first_id=1&second_id=2": {},
+        "GET /api/v1/duplicates?atoms=true": {},
+    }
+
+
+def of_commands(cli, release, address):
     Path("faulty.csv").write_text(FAULTY)
     db, found = ("--db", address), {}
     with _provider() as url:
@@ -92,13 +119,15 @@ def of_commands(cli, address):
             "ingest": ("faulty.csv", *db),
             "remove": ("odd", *db),
         }
+        if stores_atoms(release):
+            runs = _runs_on_atoms(db) | runs
         for form, describe in (("json", fields), ("csv", columns)):
             for label, words in runs.items():
                 found[f"{label}, {form}"] = describe(_printed(cli, label.split()[0], *words, "--format", form))
     return found
 
 
-def of_routes(address):
+def of_routes(release, address):
     upload = {"files": {"file": ("faulty.csv", FAULTY)}}
     requests = {
         "GET /api/v1/query": {"params": {"cell": [RUTILE, SHEET]}},
@@ -119,6 +148,8 @@ def of_routes(address):
         "DELETE /api/v1/entries/1": {},
         "DELETE /api/v1/collections/films": {},
     }
+    if stores_atoms(release):
+        requests = _requests_on_atoms() | requests
     found = {}
     with TestClient(create_app(address, "key"), headers={"Authorization": "Bearer key"}) as client:
         for label, keywords in requests.items():

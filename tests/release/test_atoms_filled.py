@@ -1,15 +1,18 @@
 """Entries that a release stored get their atoms when their sources are read again."""
 
+import pytest
+
 from cellindex import Database
 
 from .databases import INGESTS
 from .test_sources_again import lab  # noqa: F401
 
 
-def test_the_atoms_are_filled_in_and_the_note_goes(released, lab):  # noqa: F811
+@pytest.mark.parametrize("release", ["b538df0"])
+def test_the_atoms_are_filled_in_and_the_note_goes(release, released, lab):  # noqa: F811
     with Database(released) as database:
         (before,) = database.export(collection="oxides")
-        for name, options in INGESTS.items():
+        for name, options in INGESTS[release].items():
             database.ingest(lab / name, **options)
         (after,) = database.export(collection="oxides")
         assert (before.atoms, after.atoms, after.id) == (None, 6, before.id)

@@ -29,7 +29,7 @@ def test_it_opens_whole(release, released, upgraded):
     if upgraded:
         assert upgrade(released).previous == record["schema"]
     with Database(released, create=False) as database:
-        found, expected = answers(database), record["answers"]
+        found, expected = answers(database, release), record["answers"]
         assert_same_entries(found.pop("entries"), expected.pop("entries"))
         assert found == expected
         assert database.check().problems == ()
@@ -44,7 +44,7 @@ def test_later_writes_reuse_no_id(release, released, tmp_path):
         database.ingest(write_table(tmp_path / "new.csv", [CUBE]))
         (match,) = database.query(CUBE, 1e-6)
         assert match.entry.id > record["last_id"]
-        assert_same_entries(answers(database)["entries"][:-1], record["answers"]["entries"])
+        assert_same_entries(answers(database, release)["entries"][:-1], record["answers"]["entries"])
         assert database.check().problems == ()
 
 

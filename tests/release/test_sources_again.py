@@ -18,11 +18,11 @@ def key(collection, location):
 
 
 @pytest.fixture
-def lab(released, tmp_path):
+def lab(release, released, tmp_path):
     """A copy of the release's sources, which its database takes for the originals."""
     folder = shutil.copytree(SOURCES, tmp_path.resolve() / "lab")
     for source_id, location in sql(released, "SELECT id, location FROM sources"):
-        options = INGESTS[Path(location.partition("!")[0]).name]
+        options = INGESTS[release][Path(location.partition("!")[0]).name]
         moved = location.replace(str(LAB), str(folder))
         new = f"location = '{moved}', key = '{key(options.get('collection', 'default'), moved)}'"
         sql(released, f"UPDATE sources SET {new} WHERE id = {source_id}")
@@ -31,6 +31,7 @@ def lab(released, tmp_path):
     return folder
 
 
+@pytest.mark.parametrize("release", ["b538df0"])
 def test_the_first_write_upgrades_sqlite_and_asks_on_postgres(released):
     with Database(released) as database, Database(released) as reader:
         before = list(reader.export())
@@ -46,10 +47,11 @@ def test_the_first_write_upgrades_sqlite_and_asks_on_postgres(released):
         assert sql(str(backup), "SELECT version_num FROM alembic_version") == [("0001",)]
 
 
-def test_the_next_ingest_reads_them_again_and_ids_stay(released, lab):
+@pytest.mark.parametrize("release", ["b538df0"])
+def test_the_next_ingest_reads_them_again_and_ids_stay(release, released, lab):
     with Database(released) as database:
         before = {entry.id: (entry.name, entry.cell) for entry in database.export()}
-        for name, options in INGESTS.items():
+        for name, options in INGESTS[release].items():
             report = database.ingest(lab / name, **options)
             assert (report.added, report.unchanged, report.replaced > 0) == (0, 0, True)
             assert database.ingest(lab / name, **options).replaced == 0

@@ -22,12 +22,12 @@ def test_the_routes(release):
 
 
 def test_the_outputs_of_commands(release, cli):
-    now = outputs.of_commands(cli, restore(release, "old.db"))
+    now = outputs.of_commands(cli, release, restore(release, "old.db"))
     assert list(losses(recorded(release, "command_outputs"), now)) == []
 
 
 def test_the_outputs_of_routes(release, tmp_path):
-    now = outputs.of_routes(restore(release, str(tmp_path / "old.db")))
+    now = outputs.of_routes(release, restore(release, str(tmp_path / "old.db")))
     assert list(losses(recorded(release, "route_outputs"), now)) == []
 
 
@@ -40,7 +40,9 @@ def test_the_database_named_in_the_environment(release, cli, monkeypatch):
     assert cli("show", "rutile").status == 0
     with cellindex.Database() as database:
         matches = database.query((4.59, 4.59, 2.96, 90, 90, 90), limit=1)
-    assert (matches.query.parameters[0], matches.total, len(matches)) == (4.59, 2, 1)
+    assert matches.query.parameters[0] == 4.59
+    assert matches.total == len(recorded(release, "database")["answers"]["queries"]["rutile_cold"])
+    assert len(matches) == 1
 
 
 @pytest.mark.parametrize(
