@@ -48,10 +48,10 @@ def _options() -> dict[str, Any]:
 
 @cache
 def _checksum(folder: Path) -> int:
-    """Of all of `lattice`, and for another folder also of its files that name this module."""
+    """Return a checksum of all of `lattice`, and of the files in `folder` that use this module."""
+    if folder.is_relative_to(_LATTICE):
+        return zlib.crc32(b"".join(path.read_bytes() for path in sorted(_LATTICE.rglob("*.py"))))
     sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    if folder == _LATTICE:
-        return zlib.crc32(b"".join(sources))
     compiled = [source for source in sources if re.search(rb"\bjit\b", source)]
     return zlib.crc32(b"".join(compiled), _checksum(_LATTICE))
 

@@ -11,15 +11,16 @@ from cellindex.lattice import jit
 
 #: A package with the real jit.py: a kernel inside lattice/, and one outside with a helper from each folder.
 SOURCES = {
-    "lattice/steps.py": "from .jit import helper\n@helper\ndef step(x): return x + 1",
-    "lattice/inner.py": "from .jit import kernel\nfrom .steps import step\n@kernel\ndef inner(x): return step(x)",
+    "lattice/reduction/steps.py": "from ..jit import helper\n@helper\ndef step(x): return x + 1",
+    "lattice/distance/inner.py": "from ..jit import kernel\nfrom ..reduction.steps import step\n"
+    "@kernel\ndef inner(x): return step(x)",
     "atoms/scale.py": "from lattice.jit import helper\n@helper\ndef scale(x): return x * 10",
-    "atoms/outer.py": "from lattice.jit import kernel\nfrom lattice.steps import step\nfrom .scale import scale\n"
-    "@kernel\ndef outer(x): return scale(step(x))",
+    "atoms/outer.py": "from lattice.jit import kernel\nfrom lattice.reduction.steps import step\n"
+    "from .scale import scale\n@kernel\ndef outer(x): return scale(step(x))",
     "atoms/words.py": "WORD = 1",
 }
 RUN = """
-from lattice.inner import inner
+from lattice.distance.inner import inner
 from atoms.outer import outer
 print(inner(1), outer(1), *("loaded" if kernel.stats.cache_hits else "compiled" for kernel in (inner, outer)))
 """
@@ -41,7 +42,7 @@ FOLDER_IGNORED = "\nc.UserProvidedCacheLocator.from_function = lambda *_: None"
 @pytest.fixture
 def run(tmp_path):
     for name, text in SOURCES.items():
-        (tmp_path / name).parent.mkdir(exist_ok=True)
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text(text)
     shutil.copy(jit.__file__, tmp_path / "lattice")
 
@@ -65,7 +66,7 @@ def test_an_edit_recompiles_only_the_kernels_that_it_can_reach(run, tmp_path):
     assert run() == "2 20 loaded loaded"
     edit("atoms/scale.py", "10", "100")
     assert run() == "2 200 loaded compiled"
-    edit("lattice/steps.py", "1", "2")
+    edit("lattice/reduction/steps.py", "1", "2")
     assert run() == "3 300 compiled compiled"
 
 
