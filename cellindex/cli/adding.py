@@ -9,7 +9,7 @@ from typer import Argument, Exit, Option
 from .. import defaults
 from ..errors import Cause
 from ..report import output
-from ..text.phrases import counted, round_percent
+from ..text.formatting import counted, round_percent
 from . import console, options, printing
 from .options import Format
 

@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Option
 
 from ..errors import CellIndexError, MissingExtraError, StoreError
-from ..text.phrases import counted
+from ..text.formatting import counted
 from . import options, printing
 from .options import Format
 

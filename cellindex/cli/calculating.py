@@ -10,7 +10,7 @@ from typer import Argument, Option
 from .. import defaults
 from ..errors import InputError
 from ..report import conclusion, findings, output, wording
-from ..text.phrases import percent, round_percent
+from ..text.formatting import percent, round_percent
 from . import options, printing
 from .options import Format
 from .printing import Column

@@ -13,7 +13,7 @@ from .. import defaults
 from ..errors import InputError
 from ..report import findings, identity, output, wording
 from ..search.filters import Filters, named_collections
-from ..text.phrases import counted, percent, round_percent
+from ..text.formatting import counted, percent, round_percent
 from . import adding, options, printing
 from .options import Format
 from .printing import Column

@@ -11,7 +11,7 @@ from ..crystal.accessions import PDB_CODE
 from ..errors import CellIndexError, InputError
 from ..report import dumps, output, wording
 from ..search.filters import Filters, named_collections
-from ..text.phrases import counted
+from ..text.formatting import counted
 from . import options, printing
 from .options import Format
 from .printing import Column

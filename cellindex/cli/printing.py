@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..report import output, wording
 from ..report.output import Json
-from ..text.safety import printable
+from ..text.escaping import printable
 from . import console
 from .options import Format
 

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 from .. import defaults
 from ..errors import CellIndexError
 from ..report import conclusion, findings, identity
-from ..text.phrases import counted, percent, round_percent
+from ..text.formatting import counted, percent, round_percent
 from . import printing, tabulating
 
 if TYPE_CHECKING:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from ..report import conclusion, findings, identity, merging, wording
-from ..text.phrases import percent
+from ..text.formatting import percent
 from . import printing
 from .printing import Column
 

@@ -16,7 +16,7 @@ from ..errors import InputError
 from ..search import caveats
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
-from ..text.safety import storable
+from ..text.escaping import storable
 from .handle import Handle, with_atoms
 
 

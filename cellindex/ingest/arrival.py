@@ -6,7 +6,7 @@ from ..readers.records import Item
 from ..readers.settings import READER_VERSION
 from ..readers.sources.found import Source
 from ..store.selects import SourceRow
-from ..text.safety import storable
+from ..text.escaping import storable
 from .heirs import Heirs
 from .recall import encoded_options, is_read_alike, reusable_digest
 from .tally import Notes

@@ -15,7 +15,7 @@ from ..readers.records import Note, Record, weight
 from ..store.fields import cell_columns
 from ..store.schema import CELL, REDUCED
 from ..store.selects import Reading
-from ..text.safety import storable
+from ..text.escaping import storable
 from .arrival import Arrival
 from .derive import derive, mask_of
 

@@ -14,8 +14,8 @@ from ..readers.sources.trail import Place, Trail
 from ..store.changes import Writing
 from ..store.connection import Store
 from ..store.selects import SourceRow
-from ..text.phrases import counted
-from ..text.safety import storable
+from ..text.escaping import storable
+from ..text.formatting import counted
 from . import recall
 from .ledger import Ledger
 from .moves import as_path, holders, is_gone, vanished_folder

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..errors import Cause, Fault, ReadError
 from ..readers.records import Note
-from ..text.safety import storable
+from ..text.escaping import storable
 
 #: Skips, and warnings, of one kind that are listed one by one. All are counted.
 MAX_LISTED = 100_000

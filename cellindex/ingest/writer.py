@@ -21,7 +21,7 @@ from ..store.changes import Writing
 from ..store.connection import Store
 from ..store.garbage import unhindered
 from ..store.selects import Reading, SourceRow
-from ..text.safety import storable
+from ..text.escaping import storable
 from .arrival import Arrival
 from .batch import Batch, Screening, batches
 from .heirs import Heirs

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.contaminants import accessions, is_all_contaminant
-from ..text.phrases import counted
+from ..text.formatting import counted
 from .identity import beyond_name, display_name
 
 if TYPE_CHECKING:

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from ..text.phrases import counted, percent, round_percent
+from ..text.formatting import counted, percent, round_percent
 from .wording import fraction
 
 if TYPE_CHECKING:

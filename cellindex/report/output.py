@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from ..crystal.entry import FIELDS
-from ..text.spreadsheet import escape
+from ..text.escaping import escape
 from . import conclusion
 
 if TYPE_CHECKING:

@@ -9,7 +9,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
 from ..search.answers import Identification, Match, Matches
-from ..text.safety import storable
+from ..text.escaping import storable
 from .output import Json
 
 #: Where the service takes these. Raise the number when a field changes its meaning, so that another release refuses.

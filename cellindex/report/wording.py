@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from ..text.phrases import counted, percent
+from ..text.formatting import counted, percent
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell

@@ -8,7 +8,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from ..crystal.cell import Cell
-from ..text.phrases import counted
+from ..text.formatting import counted
 
 if TYPE_CHECKING:
     from ..store.selects import Reading

@@ -8,7 +8,7 @@ from ..crystal.cell import Cell
 from ..crystal.tolerance import as_degrees, as_displacement, as_fraction
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT, MAX_SUPERCELLS, MAX_TOLERANCE, QUERY_TOLERANCE
 from ..errors import InputError
-from ..text.phrases import round_percent
+from ..text.formatting import round_percent
 from .filters import EVERYTHING, Filter
 
 #: What the CSD's users expect when they give only one of the two: a fraction of an edge, and degrees.

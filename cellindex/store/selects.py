@@ -14,7 +14,7 @@ from ..errors import StoreError
 from ..lattice.arrays import Integers
 from ..lattice.metrics import to_cells
 from ..lattice.primitive import primitive_transforms, reduce_cells
-from ..text.safety import storable
+from ..text.escaping import storable
 from . import schema
 from .backend import Backend
 from .fields import Selection, entries_of, selection

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ..report.identity import display_name
 from ..search.answers import Identification, Matches
-from ..text.phrases import percent, round_percent
+from ..text.formatting import percent, round_percent
 
 #: The edges of the plot's area in pixels, on a canvas of 310 by 170.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 298, 8, 146

@@ -21,7 +21,7 @@ from ..search import caveats
 from ..search.answers import Matches
 from ..search.duplicates.groups import Group
 from ..search.filters import named_collections
-from ..text.phrases import round_percent
+from ..text.formatting import round_percent
 from . import limits
 from .models import DuplicatesParameters, QueryOptions
 

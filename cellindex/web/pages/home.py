@@ -15,7 +15,7 @@ from ...crystal.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
 from ...report import output, wording
 from ...search.filters import given_filters
-from ...text import phrases
+from ...text import formatting
 from .. import limits
 from ..models import EntryId, TypedOptions
 from ..service import Served, Service, cells_of_bytes, require_own_setting
@@ -131,7 +131,10 @@ def _take_file(form: dict[str, Any], name: str, data: bytes) -> list[str]:
     cells = [overruled(cell, form["centring"] or None, form["space_group"] or None) for cell in cells]
     form.update(cell="\n".join(map(as_typed, cells[:MAX_CELLS])), entry="")
     cut = f" The first {MAX_CELLS} are searched here." if len(cells) > MAX_CELLS else ""
-    return [f"Read {phrases.counted(len(cells), 'cell')} from {name[:100]}.{cut}", *(note[:200] for note in notes[:4])]
+    return [
+        f"Read {formatting.counted(len(cells), 'cell')} from {name[:100]}.{cut}",
+        *(note[:200] for note in notes[:4]),
+    ]
 
 
 async def _take_text(service: Service, form: dict[str, Any]) -> list[str]:

@@ -13,8 +13,8 @@ from ...crystal.siblings import kind_of
 from ...report import conclusion, identity, wording
 from ...search.answers import Match
 from ...search.filters import RULES, given_filters
-from ...text import phrases
-from ...text.safety import storable
+from ...text import formatting
+from ...text.escaping import storable
 from .. import drawings, limits, overlay
 from .inputs import RARE_FIELDS, ignored
 from .results import Line
@@ -60,7 +60,7 @@ _templates.globals.update(
     rules=RULES,
     rare_fields=RARE_FIELDS,
     given_filters=given_filters,
-    phrases=phrases,
+    phrases=formatting,
     differences=_differences,
     most_drawn=overlay.MAX_DRAWN,
     longest_list=limits.MAX_LIST,

@@ -10,8 +10,8 @@ from ....crystal.cell import read_centring
 from ....crystal.entry import FIELDS
 from ....errors import Cause, CellError
 from ....lattice import centring as centrings
+from ....text.escaping import unescape
 from ....text.quantities import quantity
-from ....text.spreadsheet import unescape
 from ...attaching import with_sites
 from ...records import Item, Record, skip
 from ...rules import ENCODER, Declared, crystal

@@ -9,7 +9,7 @@ from urllib.parse import urljoin
 
 from ....crystal.accessions import one_spelling, uniprot_text
 from ....errors import Cause, Fault, FetchError, ReadError
-from ....text.phrases import counted
+from ....text.formatting import counted
 from ...document import Document
 from ...formats import wwpdb
 from ...settings import Limits, ReadOptions

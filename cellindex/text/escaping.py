@@ -1,4 +1,7 @@
-"""Users' text, made safe to keep and to show."""
+"""Users' text, made safe to keep and to show.
+
+Text that a spreadsheet must not take for a formula.
+"""
 
 import re
 
@@ -19,3 +22,15 @@ def storable(text: str) -> str:
 def printable(text: str) -> str:
     """With everything that a terminal would act on spelled out."""
     return _UNPRINTABLE.sub(_spelled_out, text)
+
+
+_ACTIVE = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@＝＋－＠])")
+
+
+def escape(text: str) -> str:
+    """Put an apostrophe before text that starts like a formula."""
+    return "'" + text if _ACTIVE.match(text) else text
+
+
+def unescape(text: str) -> str:
+    return text[1:] if text.startswith("'") and _ACTIVE.match(text) else text
