@@ -17,7 +17,7 @@ import cellindex
 from cellindex.analysis.conversion import reduce_array
 from cellindex.index import indexfile
 from cellindex.lattice.arrays import Floats
-from cellindex.lattice.embedding import embed
+from cellindex.lattice.distance.embedding import embed
 
 from .common import SEED, duration, pdb_cells, print_table, race, seconds, write_cells
 from .memory import cost, megabytes, tree_memory

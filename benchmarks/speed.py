@@ -24,7 +24,7 @@ from scipy.spatial import cKDTree
 import cellindex
 from cellindex.analysis.conversion import reduce_array
 from cellindex.lattice.arrays import Singles
-from cellindex.lattice.embedding import WIDTH, embed
+from cellindex.lattice.distance.embedding import WIDTH, embed
 
 from . import with_cctbx
 from .common import COMMAND, SEED, cores, data, duration, pdb_cells, print_table, race, seconds

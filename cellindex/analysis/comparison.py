@@ -11,11 +11,11 @@ from ..crystal.cell import Cell, CellLike, as_cell
 from ..crystal.tolerance import as_displacement, as_fraction
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ..errors import CellError, InputError
-from ..lattice import measures
-from ..lattice.alignment import align, strain_bounds
 from ..lattice.arrays import Floats
-from ..lattice.primitive import Reduced
-from ..lattice.strain import MAX_SHAPE, strains
+from ..lattice.distance import other_measures as measures
+from ..lattice.distance.alignment import align, strain_bounds
+from ..lattice.distance.strain import MAX_SHAPE, strains
+from ..lattice.reduction.primitive import Reduced
 from .collation import OWN_OR_PRIMITIVE, Batch, Centrings
 from .conversion import Transform, cell_tuples, reduce_array, reduce_one, transform_tuples
 from .superposition import Superposition, superpose

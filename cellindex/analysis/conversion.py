@@ -7,7 +7,7 @@ import numpy as np
 from ..crystal.cell import Cell
 from ..errors import CellError
 from ..lattice.arrays import Floats
-from ..lattice.primitive import Reduced, primitive_transforms, reduce_cells, reduce_written
+from ..lattice.reduction.primitive import Reduced, primitive_transforms, reduce_cells, reduce_written
 from .collation import Batch, Centrings, read_batch
 
 #: A transform, as rows.

@@ -20,7 +20,7 @@ from ..errors import Cause, Fault, InputError
 from ..lattice import centring as centrings
 from ..lattice.algebra import determinant, inverted
 from ..lattice.arrays import Flags, Floats, inverse
-from ..lattice.primitive import Reduced, primitive_transforms, reduce_cells
+from ..lattice.reduction.primitive import Reduced, primitive_transforms, reduce_cells
 
 _NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS, 1)} | {"D": 1, "T": 1}
 #: Images of sites that are worked out. Each operator gives one of every site, before those that coincide are merged.

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from ..crystal.cell import CellLike, as_cell
 from ..errors import InputError
-from ..lattice import methods, vectors
+from ..lattice import short_vectors as vectors
 from ..lattice.arrays import Floats
-from ..lattice.measures import sorted_vonorms
+from ..lattice.distance.other_measures import sorted_vonorms
 from ..lattice.metrics import apply, as_fractions, to_cells, to_metrics, unpack
-from ..lattice.primitive import Reduced, primitive_transforms
-from ..lattice.venkov import reference_metric
+from ..lattice.reduction import methods
+from ..lattice.reduction.primitive import Reduced, primitive_transforms
+from ..lattice.reduction.venkov import reference_metric
 from .collation import OWN_OR_PRIMITIVE, Batch, Centrings
 from .conversion import Transform, public_cells, public_transforms, reduce_array, reduce_one
 

@@ -10,10 +10,10 @@ from ..crystal.cell import CellLike, as_cell
 from ..crystal.tolerance import as_fraction
 from ..defaults import BRAVAIS_TOLERANCE, BRAVAIS_TYPES, MAX_TOLERANCE
 from ..lattice.arrays import Floats
-from ..lattice.bravais import Candidates, all_candidates, best_candidates
-from ..lattice.conventional import conventional_cells
+from ..lattice.bravais.candidates import Candidates, all_candidates, best_candidates
+from ..lattice.bravais.conventional import conventional_cells
+from ..lattice.distance.strain import SLACK
 from ..lattice.metrics import as_fractions
-from ..lattice.strain import SLACK
 from .collation import OWN_OR_PRIMITIVE, Batch, Centrings
 from .conversion import (
     Transform,

@@ -7,7 +7,7 @@ import math
 
 from ..lattice.algebra import Metric, Vector, add, cholesky, cross, dot, floor, put_matrix, reciprocal, transformed
 from ..lattice.arrays import Floats
-from ..lattice.hencky import log_squares, stretch_between
+from ..lattice.distance.hencky import log_squares, stretch_between
 from ..lattice.jit import helper
 from .crowd import position, put_vector, reach_of
 

@@ -19,8 +19,8 @@ from ..lattice.algebra import (
     transformed,
 )
 from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
-from ..lattice.strain import SLACK
 from .assignment import UNPAIRED, Rows, assign
 from .axes import direct_strain, list_axes
 from .crowd import Crowd, position, put_vector, room_for

@@ -16,8 +16,8 @@ from ..lattice.algebra import (
     scaled,
     transformed,
 )
+from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper
-from ..lattice.strain import SLACK
 from .assignment import Rows
 from .crowd import ANY, Crowd, near, position, put_vector, reach_of
 

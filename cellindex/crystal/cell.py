@@ -7,7 +7,7 @@ from typing import Any, Protocol, cast
 
 from ..errors import CellError
 from ..lattice import centring as centrings
-from ..lattice.validity import impossibility
+from ..lattice.validation import impossibility
 from .entry import Entry
 from .foreign import carried_sites
 from .operators import centring_of

@@ -4,7 +4,7 @@ import re
 from typing import NamedTuple
 
 from ..errors import CellError
-from ..lattice.validity import impossibility
+from ..lattice.validation import impossibility
 from .dialects import in_plain_words
 from .figures import NAMES, Figure, Figures, find_figures, place
 from .implied import RHOMBOHEDRAL, check_family, complete, unique_angle, volume_of

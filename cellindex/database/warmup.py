@@ -53,7 +53,7 @@ def warm(database: Database) -> None:
 def compile_all() -> None:
     """Load or compile every kernel, with those that only the library and the commands reach."""
     from ..analysis.reduction import is_reduced, reduce
-    from ..lattice.methods import METHODS
+    from ..lattice.reduction.methods import METHODS
 
     _warm_requests()
     for method in METHODS:

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lattice.arrays import Floats, Singles
-from ..lattice.embedding import WIDTH
+from ..lattice.distance.embedding import WIDTH
 from .inverted import Lists
 from .mapped import Contents, DamagedIndexError
 from .segment import Hits, Segment

@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 
 from ..lattice.arrays import Integers, Singles
-from ..lattice.boxtree import leaves_near, points_near
-from ..lattice.embedding import WIDTH
+from ..lattice.distance.embedding import WIDTH
+from ..lattice.distance.kdtree import leaves_near, points_near
 
 #: Vectors from which a search goes to FAISS. It needs 160 bytes for each list in every process that asks it.
 BATCH = 128

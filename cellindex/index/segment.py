@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..lattice.arrays import Floats, Integers, Singles
-from ..lattice.boxtree import build_tree
-from ..lattice.embedding import MARGIN, embed
+from ..lattice.distance.embedding import MARGIN, embed
+from ..lattice.distance.kdtree import build_tree
+from ..lattice.distance.strain import SLACK, strains
 from ..lattice.jit import kernel
-from ..lattice.strain import SLACK, strains
 from .inverted import Lists, build_lists
 
 #: The most vectors in an inverted list. FAISS spends about as long on opening a list as on three vectors.

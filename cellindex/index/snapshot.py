@@ -15,10 +15,10 @@ import numpy as np
 
 from ..crystal.entry import FieldColumns, Stamp
 from ..lattice.arrays import Flags, Floats, Integers, Singles
-from ..lattice.boxtree import boxes_near
-from ..lattice.embedding import embed
+from ..lattice.distance.embedding import embed
+from ..lattice.distance.kdtree import boxes_near
+from ..lattice.distance.window import NO_WINDOWS
 from ..lattice.metrics import to_metrics
-from ..lattice.window import NO_WINDOWS
 from . import ranges
 from .filed import FiledSegment
 from .segment import Hits, Segment, box_radius, build_segments, join

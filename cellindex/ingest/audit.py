@@ -17,8 +17,8 @@ from ..index import indexfile
 from ..index.mapped import DamagedIndexError
 from ..index.snapshot import Snapshot, caught_up, load_lattices
 from ..lattice import centring
-from ..lattice.primitive import pad, reduce_cells
-from ..lattice.strain import strains
+from ..lattice.distance.strain import strains
+from ..lattice.reduction.primitive import pad, reduce_cells
 from ..store import schema
 from ..store.changes import Writing
 from ..store.selects import Reading

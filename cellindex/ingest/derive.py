@@ -8,9 +8,9 @@ import numpy as np
 from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..errors import Fault
 from ..lattice.arrays import Flags, Floats, Integers
-from ..lattice.bravais import best_candidates
+from ..lattice.bravais.candidates import best_candidates
 from ..lattice.metrics import to_cells
-from ..lattice.primitive import pad, primitive_transforms, reduce_cells, volumes
+from ..lattice.reduction.primitive import pad, primitive_transforms, reduce_cells, volumes
 
 
 @dataclass(frozen=True, slots=True)

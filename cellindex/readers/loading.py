@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from ..crystal.cell import Cell, settled_cell
 from ..errors import ReadError
-from ..lattice.validity import impossibility
+from ..lattice.validation import impossibility
 from .opening import Opened, UnrelatedError
 from .records import Note, Record
 from .settings import ReadOptions

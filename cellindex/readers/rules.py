@@ -11,7 +11,7 @@ from ..crystal.cell import read_centring
 from ..crystal.operators import centring_of
 from ..crystal.spacegroups import Symmetry, read_hall, read_plane_symbol, read_symbol, resolve, symbol_of_number
 from ..errors import Cause, CellError, Fault
-from ..lattice.validity import impossibility
+from ..lattice.validation import impossibility
 from .records import Item, Note, Record, skip, warning
 
 #: A declared volume further than this from the cell's suggests a mistyped parameter.

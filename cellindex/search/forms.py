@@ -12,8 +12,8 @@ from ..crystal.entry import FieldColumns
 from ..crystal.siblings import DRIFT, families
 from ..crystal.spacegroups import space_group_type
 from ..lattice.arrays import Integers
+from ..lattice.distance.strain import strains
 from ..lattice.metrics import to_metrics
-from ..lattice.strain import strains
 from ..store.selects import Reading
 
 #: The strain from a form's nearest match to its others: the usual change of one crystal's cell where the compound

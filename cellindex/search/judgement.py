@@ -7,7 +7,7 @@ import numpy as np
 from ..crystal.contaminants import is_all_contaminant
 from ..index.segment import Hits
 from ..lattice.arrays import Floats, Integers
-from ..lattice.primitive import Reduced
+from ..lattice.reduction.primitive import Reduced
 from .answers import Form, Identification, Match
 from .forms import TRAITS, forms_of
 from .luck import SYMMETRY, Surroundings

@@ -16,12 +16,12 @@ from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
 from ..index.inverted import stay_on_this_thread
 from ..index.segment import Hits, join
-from ..lattice.alignment import align
 from ..lattice.arrays import Floats, inverse
-from ..lattice.primitive import Reduced, reduce_cells, reduce_written, volumes
-from ..lattice.strain import SLACK
+from ..lattice.distance.alignment import align
+from ..lattice.distance.strain import SLACK
+from ..lattice.distance.window import NO_WINDOWS, enclosing_strain, windows
+from ..lattice.reduction.primitive import Reduced, reduce_cells, reduce_written, volumes
 from ..lattice.sublattices import related_lattices
-from ..lattice.window import NO_WINDOWS, enclosing_strain, windows
 from . import caveats
 from .answers import Match, Matches
 from .columnar import MatchBatch

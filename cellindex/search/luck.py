@@ -10,9 +10,9 @@ from ..crystal.spacegroups import group_or_enantiomorph
 from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..index.segment import Hits
 from ..lattice.arrays import Flags, Floats, Integers
-from ..lattice.bravais import best_candidates, least_strains
+from ..lattice.bravais.candidates import best_candidates, least_strains
 from ..lattice.metrics import to_metrics
-from ..lattice.primitive import Reduced
+from ..lattice.reduction.primitive import Reduced
 from ..store.selects import Reading
 
 #: The strain within which the crowding around a cell is measured, unless the tolerance is wider.

@@ -18,8 +18,8 @@ from ..crystal.entry import Entry
 from ..crystal.packing import SUMMARY, Folded
 from ..errors import InputError
 from ..lattice.arrays import Flags, Floats, inverse
+from ..lattice.distance.strain import SLACK
 from ..lattice.metrics import apply, as_fractions, to_cells, to_metrics
-from ..lattice.strain import SLACK
 from . import caveats
 from .answers import Match, Matches
 from .request import Search

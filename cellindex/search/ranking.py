@@ -5,8 +5,8 @@ import numpy as np
 from ..index.segment import Hits
 from ..lattice.algebra import nearest
 from ..lattice.arrays import Floats, Integers
+from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
-from ..lattice.strain import SLACK
 
 #: A hit's row, id and strain.
 Hit = tuple[int, int, float]

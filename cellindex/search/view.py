@@ -14,7 +14,7 @@ from ..index.mapped import DamagedIndexError
 from ..index.segment import Hits
 from ..index.snapshot import Snapshot
 from ..lattice.arrays import Floats, Integers
-from ..lattice.window import NO_WINDOWS
+from ..lattice.distance.window import NO_WINDOWS
 from ..store.connection import Store
 from ..store.selects import Reading
 

@@ -13,7 +13,7 @@ from ..crystal.packing import SITE, SUMMARY, Folded
 from ..errors import StoreError
 from ..lattice.arrays import Integers
 from ..lattice.metrics import to_cells
-from ..lattice.primitive import primitive_transforms, reduce_cells
+from ..lattice.reduction.primitive import primitive_transforms, reduce_cells
 from ..text.escaping import storable
 from . import schema
 from .backend import Backend

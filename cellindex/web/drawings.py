@@ -9,7 +9,7 @@ import numpy as np
 from ..crystal.entry import Entry
 from ..lattice.centring import primitive_basis
 from ..lattice.metrics import to_metrics, unpack
-from ..lattice.primitive import pad
+from ..lattice.reduction.primitive import pad
 
 #: The side of a cell's drawing, and the margin left for labels, in pixels.
 CANVAS, _MARGIN = 300, 26

@@ -6,7 +6,7 @@ import pytest
 from cellindex import Cell, bravais, bravais_batch
 from cellindex.analysis.symmetry import near_misses
 from cellindex.defaults import BRAVAIS_TYPES
-from cellindex.lattice import orbits
+from cellindex.lattice.bravais import tables
 
 from ..lattices import conventional, direct_strain, moved, of_type, scrambled, strained
 
@@ -56,7 +56,7 @@ def test_every_setting_is_listed_once():
 
 
 def test_the_tables_have_the_published_sizes():
-    assert (len(orbits.MP), len(orbits.MC), len(orbits.HR)) == (3, 69, 64)
+    assert (len(tables.MP), len(tables.MC), len(tables.HR)) == (3, 69, 64)
 
 
 def test_a_batch_gives_each_cells_best():

@@ -7,7 +7,7 @@ import pytest
 from cellindex import Database
 from cellindex.index.inverted import BATCH, faiss_is_usable
 from cellindex.index.segment import Segment
-from cellindex.lattice.embedding import embed
+from cellindex.lattice.distance.embedding import embed
 from cellindex.lattice.metrics import to_metrics
 
 from ..support import EXAMPLES

@@ -10,11 +10,11 @@ import numpy as np
 
 from ...lattice.algebra import metric_at
 from ...lattice.arrays import Flags, Floats, Integers, Singles
-from ...lattice.boxtree import build_tree
-from ...lattice.embedding import MARGIN, WIDTH, embed
+from ...lattice.distance.embedding import MARGIN, WIDTH, embed
+from ...lattice.distance.kdtree import build_tree
+from ...lattice.distance.strain import least_strain
+from ...lattice.distance.window import NO_WINDOWS
 from ...lattice.jit import helper, kernel
-from ...lattice.strain import least_strain
-from ...lattice.window import NO_WINDOWS
 
 #: Two lattices can be linked when their `sides` together have both bits.
 BOTH_SIDES = 3

@@ -11,10 +11,10 @@ from ...crystal.entry import Entry
 from ...crystal.siblings import DRIFT, families, kind_of
 from ...crystal.spacegroups import space_group_type
 from ...lattice.arrays import Flags, Floats, Integers
-from ...lattice.hencky import direct_strains
+from ...lattice.distance.hencky import direct_strains
+from ...lattice.distance.strain import strains
 from ...lattice.metrics import to_metrics
-from ...lattice.primitive import pad
-from ...lattice.strain import strains
+from ...lattice.reduction.primitive import pad
 from ...store.selects import Reading
 from ...text.quantities import quantity
 from .sameness import Sameness

@@ -5,8 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...lattice.arrays import Integers, Singles
-from ...lattice.boxtree import build_tree
-from ...lattice.embedding import WIDTH
+from ...lattice.distance.embedding import WIDTH
+from ...lattice.distance.kdtree import build_tree
 from ...lattice.jit import helper, kernel
 
 _LEAF_SIZE = 8

@@ -10,10 +10,10 @@ from ...crystal.entry import Entry
 from ...index.inverted import build_lists
 from ...index.segment import LIST_SIZE
 from ...lattice.arrays import Floats, Integers
-from ...lattice.boxtree import build_tree
-from ...lattice.embedding import MARGIN
+from ...lattice.distance.embedding import MARGIN
+from ...lattice.distance.kdtree import build_tree
+from ...lattice.distance.strain import SLACK, strains
 from ...lattice.metrics import to_metrics
-from ...lattice.strain import SLACK, strains
 from ...store.garbage import collector_paused
 from ...store.selects import Reading
 from .. import caveats

@@ -10,9 +10,9 @@ from ...analysis.superposition import Matcher
 from ...atoms.matcher import ELEMENTS, SAME, UNKNOWN, Test
 from ...atoms.repeats import superlattices
 from ...lattice.arrays import Integers
-from ...lattice.embedding import MARGIN, embed
-from ...lattice.primitive import volumes
-from ...lattice.strain import SLACK
+from ...lattice.distance.embedding import MARGIN, embed
+from ...lattice.distance.strain import SLACK
+from ...lattice.reduction.primitive import volumes
 from ...store.selects import Reading
 from .components import Kinds, components
 from .neighbours import Neighbourhood

@@ -9,7 +9,7 @@ from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, Test
 from ...crystal.entry import Entry
 from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...lattice.arrays import Floats, Integers, inverse
-from ...lattice.primitive import reduce_cells
+from ...lattice.reduction.primitive import reduce_cells
 from ...store.selects import Reading
 from .structural import matcher_of
 

@@ -12,8 +12,8 @@ from ...analysis.superposition import Matcher, Superposition, folded_of, superpo
 from ...atoms.matcher import Test
 from ...crystal.cell import Cell
 from ...crystal.tolerance import as_displacement, as_fraction
-from ...lattice.primitive import primitive_transforms, reduce_cells
-from ...lattice.strain import strains
+from ...lattice.distance.strain import strains
+from ...lattice.reduction.primitive import primitive_transforms, reduce_cells
 from .. import overlay
 from ..models import PairParameters
 from ..service import Served

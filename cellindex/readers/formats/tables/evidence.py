@@ -4,7 +4,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ....lattice.validity import impossibility
+from ....lattice.validation import impossibility
 
 #: Lines or rows from which a file is judged.
 SAMPLE = 50

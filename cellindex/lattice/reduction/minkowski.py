@@ -1,7 +1,7 @@
 """Minkowski reduction: the three shortest vectors that form a basis. In the plane, Gauss's algorithm."""
 
-from .algebra import E1, E2, E3, IDENTITY, Matrix, Metric, determinant, floor, nearest, product, transformed
-from .jit import helper
+from ..algebra import E1, E2, E3, IDENTITY, Matrix, Metric, determinant, floor, nearest, product, transformed
+from ..jit import helper
 
 #: Scalar products this close, relative to V^(2/3), count as equal. It absorbs the rounding of a cell
 #: that has been through a change of basis, and is far below the precision of any measurement.

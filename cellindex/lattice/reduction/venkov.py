@@ -10,13 +10,13 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ..defaults import MAX_ASPECT
-from ..errors import InputError
-from .algebra import bezout, complete_basis, outwards
-from .arrays import Floats
-from .metrics import pack, unpack
+from ...defaults import MAX_ASPECT
+from ...errors import InputError
+from ..algebra import bezout, complete_basis, outwards
+from ..arrays import Floats
+from ..metrics import pack, unpack
+from ..short_vectors import short_vectors, small_unimodular
 from .minkowski import minkowski
-from .vectors import short_vectors, small_unimodular
 
 #: A basis must lower the product by this fraction to count as better.
 _GAIN = 1e-11

@@ -9,9 +9,9 @@ import math
 
 import numpy as np
 
-from .algebra import Metric, Triangle, cholesky, determinant, metric_at
-from .arrays import Floats
-from .jit import helper, kernel
+from ..algebra import Metric, Triangle, cholesky, determinant, metric_at
+from ..arrays import Floats
+from ..jit import helper, kernel
 
 
 @helper

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .algebra import (
+from ..algebra import (
     Matrix,
     Metric,
     cross,
@@ -16,10 +16,10 @@ from .algebra import (
     times,
     transformed,
 )
-from .arrays import Floats, Integers
-from .bravais import HP2, HR, MC, MP, MP2, OC, OC2, OF, OI, OP, OP2, Candidates, average
-from .jit import helper, kernel
-from .metrics import cell_of
+from ..arrays import Floats, Integers
+from ..jit import helper, kernel
+from ..metrics import cell_of
+from .candidates import HP2, HR, MC, MP, MP2, OC, OC2, OF, OI, OP, OP2, Candidates, average
 
 #: From rhombohedral axes to the triple hexagonal cell, obverse.
 _OBVERSE: Matrix = ((1.0, -1.0, 0.0), (0.0, 1.0, -1.0), (1.0, 1.0, 1.0))

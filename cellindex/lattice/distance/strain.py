@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .algebra import (
+from ..algebra import (
     IDENTITY,
     Matrix,
     Metric,
@@ -29,9 +29,9 @@ from .algebra import (
     times,
     transformed,
 )
-from .arrays import Floats, Integers
+from ..arrays import Floats, Integers
+from ..jit import helper, kernel
 from .hencky import largest_excess, log_squares, stretch
-from .jit import helper, kernel
 from .window import NO_WINDOWS, is_inside
 
 #: Added to every limit, so that rounding cannot push a lattice out of a tolerance that it just meets.

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from ..errors import CellError, InputError
-from .algebra import metric_at, put_matrix
-from .arrays import Flags, Floats
-from .jit import kernel
-from .metrics import apply, to_metrics, unpack
+from ...errors import CellError, InputError
+from ..algebra import metric_at, put_matrix
+from ..arrays import Flags, Floats
+from ..jit import kernel
+from ..metrics import apply, to_metrics, unpack
 from .minkowski import EPSILON, epsilon, minkowski_step
 from .niggli import is_niggli
 from .primitive import Reduced, volumes

@@ -5,12 +5,12 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Floats
+from ..arrays import Floats
+from ..metrics import pack, unpack
+from ..reduction.minkowski import epsilon
+from ..reduction.selling import selling
+from ..short_vectors import automorphisms
 from .embedding import vonorms
-from .metrics import pack, unpack
-from .minkowski import epsilon
-from .selling import selling
-from .vectors import automorphisms
 
 
 def _gram(metric: Floats, planar: bool) -> Floats:

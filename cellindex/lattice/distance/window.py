@@ -4,10 +4,10 @@ import itertools
 
 import numpy as np
 
-from .algebra import Matrix, Metric, metric_at, product, transformed
-from .arrays import Floats
-from .jit import helper
-from .metrics import cell_of, to_metrics, unpack
+from ..algebra import Matrix, Metric, metric_at, product, transformed
+from ..arrays import Floats
+from ..jit import helper
+from ..metrics import cell_of, to_metrics, unpack
 
 #: The windows of a search that has none.
 NO_WINDOWS: Floats = np.empty((0, 17))

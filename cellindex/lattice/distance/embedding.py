@@ -4,10 +4,10 @@ import math
 
 import numpy as np
 
-from .algebra import Metric, determinant, metric_at, reciprocal
-from .arrays import Floats, Singles
-from .jit import helper, kernel
-from .minkowski import minkowski
+from ..algebra import Metric, determinant, metric_at, reciprocal
+from ..arrays import Floats, Singles
+from ..jit import helper, kernel
+from ..reduction.minkowski import minkowski
 
 #: 7 vonorms, 7 reciprocal vonorms, the volume and a zero. A plane lattice fills the first four.
 WIDTH = 16

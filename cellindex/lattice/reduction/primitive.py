@@ -8,16 +8,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..defaults import MAX_ASPECT, MAX_EDGE, MIN_EDGE
-from ..errors import CellError, Fault
-from .algebra import Metric, determinant, matrix_at, metric_at, product, put_matrix, put_metric, transformed
-from .arrays import Flags, Floats
-from .centring import primitive_basis
-from .jit import helper, kernel
-from .metrics import metric_of
+from ...defaults import MAX_ASPECT, MAX_EDGE, MIN_EDGE
+from ...errors import CellError, Fault
+from ..algebra import Metric, determinant, matrix_at, metric_at, product, put_matrix, put_metric, transformed
+from ..arrays import Flags, Floats
+from ..centring import primitive_basis
+from ..jit import helper, kernel
+from ..metrics import metric_of
+from ..validation import FLAT, why_refused
 from .minkowski import minkowski
 from .niggli import is_niggli, niggli
-from .validity import FLAT, why_refused
 
 
 class Reduced(NamedTuple):

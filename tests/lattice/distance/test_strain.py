@@ -3,9 +3,9 @@ import pytest
 
 from cellindex import Cell, CellError, compare, reduce, strain, strain_batch
 from cellindex.analysis.conversion import reduce_array
-from cellindex.lattice.embedding import MARGIN, embed
+from cellindex.lattice.distance.embedding import MARGIN, embed
 
-from ..lattices import (
+from ...lattices import (
     PRIMITIVE,
     awkward,
     brute_strain,

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .algebra import inverted, matrix_at, metric_at, product, put_matrix, put_metric, transformed
-from .arrays import Floats, Integers
-from .jit import kernel
-from .metrics import as_fraction, cell_of, unpack
-from .primitive import Reduced, volumes
+from ..algebra import inverted, matrix_at, metric_at, product, put_matrix, put_metric, transformed
+from ..arrays import Floats, Integers
+from ..jit import kernel
+from ..metrics import as_fraction, cell_of, unpack
+from ..reduction.primitive import Reduced, volumes
 from .strain import MAX_SHAPE, strains
 from .window import NO_WINDOWS
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .arrays import Integers, Singles
+from ..arrays import Integers, Singles
+from ..jit import helper, kernel
 from .embedding import WIDTH
-from .jit import helper, kernel
 
 #: Points from which a node's widest coordinate is judged.
 _SAMPLE = 48

@@ -1,7 +1,7 @@
 """Selling reduction: a superbase b1, b2, b3, b4 = −b1−b2−b3 with no acute angle."""
 
-from .algebra import IDENTITY, Matrix, Metric, add, dot, right_handed, times
-from .jit import helper
+from ..algebra import IDENTITY, Matrix, Metric, add, dot, right_handed, times
+from ..jit import helper
 from .minkowski import MAX_STEPS
 
 

@@ -2,8 +2,8 @@
 
 import math
 
-from .algebra import E1, E2, E3, IDENTITY, Matrix, Metric, product, transformed
-from .jit import helper
+from ..algebra import E1, E2, E3, IDENTITY, Matrix, Metric, product, transformed
+from ..jit import helper
 from .minkowski import SWAP_AB, SWAP_BC, epsilon
 
 #: When a difference is just the size of epsilon, the steps can cycle. They start again with the next of

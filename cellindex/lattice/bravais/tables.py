@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .arrays import Floats, Integers
+from ..arrays import Floats, Integers
 
 Rows = Sequence[Sequence[int]]
 

@@ -13,9 +13,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..defaults import BRAVAIS_TYPES
-from . import orbits as tables
-from .algebra import (
+from ...defaults import BRAVAIS_TYPES
+from ..algebra import (
     IDENTITY,
     Matrix,
     Metric,
@@ -32,12 +31,13 @@ from .algebra import (
     times,
     transformed,
 )
-from .arrays import Floats, Integers
-from .hencky import log_squares, square_norm, stretch_between
-from .jit import helper, kernel
-from .minkowski import MAX_STEPS, epsilon, minkowski
-from .selling import selling
-from .strain import SLACK
+from ..arrays import Floats, Integers
+from ..distance.hencky import log_squares, square_norm, stretch_between
+from ..distance.strain import SLACK
+from ..jit import helper, kernel
+from ..reduction.minkowski import MAX_STEPS, epsilon, minkowski
+from ..reduction.selling import selling
+from . import tables
 
 AP, MP, MC, OP, OC, OI, OF, HR, TP, TI, HP, CP, CI, CF, MP2, OP2, OC2, TP2, HP2 = range(len(BRAVAIS_TYPES))
 #: The order of each type's point group.

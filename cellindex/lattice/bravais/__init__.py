@@ -1,0 +1,1 @@
+"""Error-stable determination of Bravais types."""

@@ -1,0 +1,1 @@
+"""Distances between lattices, and the embedding that bounds them."""

@@ -1,0 +1,1 @@
+"""Lattice reduction: Niggli, Minkowski, Selling and Venkov."""
