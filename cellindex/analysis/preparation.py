@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..atoms.crowd import Crowd, gather
 from ..atoms.expansion import Sitelist, expand
 from ..atoms.folding import fold_once
+from ..atoms.site_grid import Crowd, gather
 from ..crystal.notation import SYMBOLS
 from ..crystal.operators import parse_operator
 from ..crystal.packing import OCCUPANCY_STEPS, POSITION_STEPS, SITE, Folded

@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ..lattice.algebra import Metric, Vector, add, dot, times
 from ..lattice.arrays import Flags, Integers
 from ..lattice.jit import helper
-from .crowd import Crowd, Neighbours, position
+from .site_grid import Crowd, Neighbours, position
 
 #: Choices tried for one placing of one structure on the other, besides one for each row.
 _STEPS = 20_000

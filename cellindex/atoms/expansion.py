@@ -5,7 +5,7 @@ import numpy as np
 from ..lattice.algebra import add, dot, metric_at, times
 from ..lattice.arrays import Floats, Integers
 from ..lattice.jit import helper, kernel
-from .crowd import ANY, Crowd, Neighbours, gather, near, position, put_vector, reach_of, room_for
+from .site_grid import ANY, Crowd, Neighbours, gather, near, position, put_vector, reach_of, room_for
 
 #: Å within which two atoms share a site.
 SHARED = 0.1

@@ -7,8 +7,8 @@ import numpy as np
 from ..lattice.algebra import Vector, add, dot, metric_at, nearest, times
 from ..lattice.arrays import Floats, Integers, inverse
 from ..lattice.jit import helper, kernel
-from .crowd import Crowd, Neighbours, gather, near, position, put_vector, reach_of, room_for
 from .expansion import Sitelist
+from .site_grid import Crowd, Neighbours, gather, near, position, put_vector, reach_of, room_for
 
 #: Å by which a translation may miss. It is above the noise of a relaxation, and below any real distortion.
 FOLDING = 0.05

@@ -22,9 +22,9 @@ from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
 from .assignment import UNPAIRED, Rows, assign
-from .axes import direct_strain, list_axes
-from .crowd import Crowd, position, put_vector, room_for
-from .partners import list_rows, place
+from .candidate_pairs import list_rows, place
+from .lattice_mappings import direct_strain, list_axes
+from .site_grid import Crowd, position, put_vector, room_for
 
 DIFFERENT, SAME, UNKNOWN = 0, 1, 2
 #: Atomic numbers, with room to spare.

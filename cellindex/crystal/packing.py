@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..atoms.crowd import FIRM
+from ..atoms.site_grid import FIRM
 from .notation import SYMBOLS
 from .sites import Sites
 

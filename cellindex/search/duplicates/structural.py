@@ -8,7 +8,7 @@ import numpy as np
 from ...analysis.preparation import prepare
 from ...analysis.superposition import Matcher
 from ...atoms.matcher import ELEMENTS, SAME, UNKNOWN, Test
-from ...atoms.repeats import superlattices
+from ...atoms.superlattices import superlattices
 from ...lattice.arrays import Integers
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK

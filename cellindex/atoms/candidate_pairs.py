@@ -19,7 +19,7 @@ from ..lattice.algebra import (
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper
 from .assignment import Rows
-from .crowd import ANY, Crowd, near, position, put_vector, reach_of
+from .site_grid import ANY, Crowd, near, position, put_vector, reach_of
 
 
 class Placing(NamedTuple):

@@ -11,7 +11,7 @@ import numpy as np
 from ..lattice.algebra import E1, E2, E3, Vector, add, metric_at, put_metric, times, transformed
 from ..lattice.arrays import Floats, Integers
 from ..lattice.jit import helper, kernel
-from .crowd import ANY, Crowd, Neighbours, near, position, reach_of, room_for
+from .site_grid import ANY, Crowd, Neighbours, near, position, reach_of, room_for
 
 
 @helper

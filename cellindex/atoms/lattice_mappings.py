@@ -9,7 +9,7 @@ from ..lattice.algebra import Metric, Vector, add, cholesky, cross, dot, floor, 
 from ..lattice.arrays import Floats
 from ..lattice.distance.hencky import log_squares, stretch_between
 from ..lattice.jit import helper
-from .crowd import position, put_vector, reach_of
+from .site_grid import position, put_vector, reach_of
 
 
 @helper
