@@ -18,7 +18,7 @@ import numpy as np
 import cellindex
 from cellindex import Cell, Entry, Match
 from cellindex.crystal.cell import settled_cell
-from cellindex.crystal.contaminants import CONTAMINANTS
+from cellindex.crystal.proteins import CONTAMINANTS
 from cellindex.lattice.arrays import Flags, Floats
 from cellindex.search import lookup
 from cellindex.search.filters import Filter

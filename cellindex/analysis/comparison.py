@@ -8,7 +8,7 @@ import numpy as np
 
 from ..atoms.matcher import Test
 from ..crystal.cell import Cell, CellLike, as_cell
-from ..crystal.tolerance import as_displacement, as_fraction
+from ..crystal.parsing.tolerance import as_displacement, as_fraction
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ..errors import CellError, InputError
 from ..lattice.arrays import Floats

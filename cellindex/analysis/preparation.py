@@ -11,10 +11,10 @@ import numpy as np
 from ..atoms.expansion import Sitelist, expand
 from ..atoms.folding import fold_once
 from ..atoms.site_grid import Crowd, gather
-from ..crystal.notation import SYMBOLS
+from ..crystal.formula_notation import SYMBOLS
 from ..crystal.operators import parse_operator
-from ..crystal.packing import OCCUPANCY_STEPS, POSITION_STEPS, SITE, Folded
-from ..crystal.sites import Sites
+from ..crystal.sites.folded import OCCUPANCY_STEPS, POSITION_STEPS, SITE, Folded
+from ..crystal.sites.model import Sites
 from ..defaults import MAX_SITES
 from ..errors import Cause, Fault, InputError
 from ..lattice import centring as centrings

@@ -6,8 +6,8 @@ import numpy as np
 
 from ..atoms.matcher import SAME, UNKNOWN, Fits, Room, Test, exchanged_elements, match, room_of
 from ..crystal.cell import Cell
-from ..crystal.notation import SYMBOLS
-from ..crystal.packing import Folded
+from ..crystal.formula_notation import SYMBOLS
+from ..crystal.sites.folded import Folded
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
 from ..lattice.arrays import Floats, Integers, inverse

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..crystal.cell import CellLike, as_cell
-from ..crystal.tolerance import as_fraction
+from ..crystal.parsing.tolerance import as_fraction
 from ..defaults import BRAVAIS_TOLERANCE, BRAVAIS_TYPES, MAX_TOLERANCE
 from ..lattice.arrays import Floats
 from ..lattice.bravais.candidates import Candidates, all_candidates, best_candidates

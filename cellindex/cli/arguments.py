@@ -64,7 +64,7 @@ def _cells_of(sources: list[str], options: "ReadOptions", warn: bool = True) -> 
 
 def _piped(options: "ReadOptions") -> list[Cell] | str:
     """The cells on standard input, or its text if that is in no file format and may be a pasted cell."""
-    from ..crystal.pasted import MAX_PASTED
+    from ..crystal.parsing.pasted import MAX_PASTED
     from ..readers.opening import formless_text
     from ..readers.sources.found import Source
     from ..readers.sources.walk import walk

@@ -60,7 +60,7 @@ def bravais(
     Example: cellindex bravais 3.84 3.85 3.83 60.1 59.9 60.2 --tolerance 1%
     """
     from ..analysis import symmetry
-    from ..crystal.tolerance import as_fraction
+    from ..crystal.parsing.tolerance import as_fraction
     from . import arguments
 
     strain, given = as_fraction(tolerance), arguments.read(cell, centring, space_group, columns, encoding)
@@ -170,7 +170,7 @@ def compare(
     Example: cellindex compare "5.431 5.431 5.431 90 90 90 F" "3.85 3.84 3.84 60 60 60"
     """
     from ..analysis import comparison
-    from ..crystal.tolerance import as_displacement, as_fraction
+    from ..crystal.parsing.tolerance import as_displacement, as_fraction
     from . import arguments
 
     strain = as_fraction(tolerance)

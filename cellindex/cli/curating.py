@@ -190,7 +190,7 @@ def duplicates(
 
     Example: cellindex duplicates --tolerance 1%
     """
-    from ..crystal.tolerance import as_displacement, duplicate_tolerance
+    from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 
     if files and (db or against):
         raise InputError("with files, no database is used: to check them against one, ingest them and use --against")

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..crystal.accessions import PDB_CODE
+from ..crystal.proteins import PDB_CODE
 from ..errors import CellIndexError, InputError
 from ..report import dumps, output, wording
 from ..search.filters import Filters, named_collections

@@ -9,11 +9,11 @@ from ..errors import CellError
 from ..lattice import centring as centrings
 from ..lattice.validation import impossibility
 from .entry import Entry
-from .foreign import carried_sites
 from .operators import centring_of
-from .sites import Sites
+from .parsing.typed import EXAMPLE, read_typed
+from .sites.adapters import carried_sites
+from .sites.model import Sites
 from .spacegroups import read_bravais, read_hall, read_plane_symbol, read_symbol, resolve, symbol_of_number
-from .typed import EXAMPLE, read_typed
 
 
 @dataclass(frozen=True, slots=True, init=False)
@@ -95,7 +95,9 @@ class Cell:
         try:
             return cls._typed(text, centring, space_group)
         except CellError:
-            from .pasted import read_pasted  # Its patterns take longer to compile than a typed cell takes to answer.
+            from .parsing.pasted import (
+                read_pasted,  # Its patterns take longer to compile than a typed cell takes to answer.
+            )
 
             if (pasted := read_pasted(text, centring, space_group)) is None:
                 raise

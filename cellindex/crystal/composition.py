@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..defaults import COMPOSITION_TOLERANCE
-from .notation import ELEMENTS as ELEMENTS
-from .notation import UNNAMED, standard_spelling
+from .formula_notation import ELEMENTS as ELEMENTS
+from .formula_notation import UNNAMED, standard_spelling
 
 #: Elements in alphabetical order, each with its fraction of the atoms.
 Composition = tuple[tuple[str, float], ...]

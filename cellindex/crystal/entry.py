@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from .accessions import is_extended
+from .proteins import is_extended
 
 #: For each public database: the form of its codes, and the page of an entry.
 _PAGES = {

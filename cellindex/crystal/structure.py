@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 from ..errors import InputError
 from .cell import Cell, CellLike, as_cell, settled_cell
 from .operators import centring_of
-from .sites import ListedSite, Sites, gather_sites
+from .sites.model import ListedSite, Sites, gather_sites
 from .spacegroups import read_bravais, standard_operators
 
 

@@ -8,7 +8,7 @@ from ..analysis.collation import OWN_OR_PRIMITIVE, Batch, Centrings
 from ..analysis.conversion import reduce_array
 from ..crystal.cell import CellLike, as_cell
 from ..crystal.entry import Entry
-from ..crystal.tolerance import as_fraction
+from ..crystal.parsing.tolerance import as_fraction
 from ..errors import InputError
 from ..search import lookup
 from ..search.answers import Matches

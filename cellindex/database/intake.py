@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import cellindex
 
 from .. import defaults
-from ..crystal.tolerance import as_fraction
+from ..crystal.parsing.tolerance import as_fraction
 from ..errors import InputError
 from ..readers.sources.found import Source
 from ..readers.sources.globs import Globs

@@ -6,7 +6,7 @@ from typing import Unpack
 import cellindex
 
 from .. import defaults
-from ..crystal.tolerance import as_displacement, duplicate_tolerance
+from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 from ..search.filters import Filter, Filters
 from .handle import Handle
 

@@ -9,9 +9,9 @@ from typing import Unpack
 import cellindex
 
 from .. import defaults
-from ..crystal.accessions import PDB_CODE, spellings
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
+from ..crystal.proteins import PDB_CODE, spellings
 from ..errors import InputError
 from ..search import caveats
 from ..search.filters import Filter, Filters

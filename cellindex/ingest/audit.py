@@ -9,8 +9,8 @@ import numpy as np
 
 from ..analysis.preparation import folded_volume
 from ..crystal.entry import Entry
-from ..crystal.notation import SYMBOLS
-from ..crystal.packing import SITE, SUMMARY, Folded
+from ..crystal.formula_notation import SYMBOLS
+from ..crystal.sites.folded import SITE, SUMMARY, Folded
 from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError
 from ..index import indexfile

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..crystal.accessions import one_spelling
+from ..crystal.proteins import one_spelling
 from ..lattice.arrays import Flags
 from ..store.selects import PAGE, Reading
 

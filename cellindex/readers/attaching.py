@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 
-from ..crystal.sites import Sites, placed
+from ..crystal.sites.model import Sites, placed
 from ..errors import Fault
 from .records import Item, Note, Record
 

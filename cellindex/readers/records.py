@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..crystal.sites import Sites
+from ..crystal.sites.model import Sites
 from ..errors import Cause, Fault
 
 

@@ -4,7 +4,7 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..crystal.contaminants import accessions, is_all_contaminant
+from ..crystal.proteins import accessions, is_all_contaminant
 from ..text.formatting import counted
 from .identity import beyond_name, display_name
 

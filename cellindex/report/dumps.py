@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from ..crystal import transcript
+from ..crystal.sites import export
 from . import output
 from .output import Json
 
@@ -37,12 +37,12 @@ def entries_json(database: "Database", entries: "Iterable[Entry]") -> Iterator[J
             own = sites.get(entry.id)
             yield output.entry_json(entry) | {
                 "database_identity": identity,
-                "sites": transcript.as_object(own) if own else None,
+                "sites": export.as_object(own) if own else None,
             }
 
 
 def entries_csv(items: Iterable[Json], most_sites: int) -> Iterator[str]:
     """What `entries_json` gives, with columns enough for an entry of `most_sites`."""
-    names = transcript.column_names(most_sites)
-    rows = (item | transcript.as_columns(item["sites"], names) for item in items)
+    names = export.column_names(most_sites)
+    rows = (item | export.as_columns(item["sites"], names) for item in items)
     return output.csv_lines((*output.ENTRY, "database_identity", *names), rows)

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..crystal.contaminants import accessions, contaminant_in
-from ..crystal.siblings import kind_of
+from ..crystal.proteins import accessions, contaminant_in
+from ..crystal.related_files import kind_of
 
 if TYPE_CHECKING:
     from ..crystal.entry import Entry

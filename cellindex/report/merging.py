@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from ..crystal.siblings import DRIFT, families
+from ..crystal.related_files import DRIFT, families
 
 if TYPE_CHECKING:
     from ..crystal.entry import Entry

@@ -4,8 +4,8 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from ..crystal.cell import Cell
-from ..crystal.contaminants import contaminant_in
 from ..crystal.entry import Entry
+from ..crystal.proteins import contaminant_in
 
 
 @dataclass(frozen=True, slots=True)

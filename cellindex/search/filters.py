@@ -13,8 +13,8 @@ from typing import Annotated, Any, TypedDict, cast, get_type_hints
 
 from ..crystal.cell import Cell
 from ..crystal.composition import ELEMENTS, Composition, composition, elements_in, same_composition
-from ..crystal.contaminants import contaminant_in
 from ..crystal.entry import Entry, FieldColumns
+from ..crystal.proteins import contaminant_in
 from ..crystal.spacegroups import group_or_enantiomorph
 from ..defaults import BRAVAIS_TYPES
 from ..errors import InputError

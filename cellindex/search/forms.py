@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..crystal.composition import composition
-from ..crystal.contaminants import accessions
 from ..crystal.entry import FieldColumns
-from ..crystal.siblings import DRIFT, families
+from ..crystal.proteins import accessions
+from ..crystal.related_files import DRIFT, families
 from ..crystal.spacegroups import space_group_type
 from ..lattice.arrays import Integers
 from ..lattice.distance.strain import strains

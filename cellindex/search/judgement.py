@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..crystal.contaminants import is_all_contaminant
+from ..crystal.proteins import is_all_contaminant
 from ..index.segment import Hits
 from ..lattice.arrays import Floats, Integers
 from ..lattice.reduction.primitive import Reduced

@@ -15,7 +15,7 @@ from ..analysis.superposition import Matcher, folded_of
 from ..atoms.matcher import SAME, UNKNOWN, Test
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
-from ..crystal.packing import SUMMARY, Folded
+from ..crystal.sites.folded import SUMMARY, Folded
 from ..errors import InputError
 from ..lattice.arrays import Flags, Floats, inverse
 from ..lattice.distance.strain import SLACK

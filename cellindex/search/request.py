@@ -5,7 +5,7 @@ from numbers import Integral
 from typing import NamedTuple
 
 from ..crystal.cell import Cell
-from ..crystal.tolerance import as_degrees, as_displacement, as_fraction
+from ..crystal.parsing.tolerance import as_degrees, as_displacement, as_fraction
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT, MAX_SUPERCELLS, MAX_TOLERANCE, QUERY_TOLERANCE
 from ..errors import InputError
 from ..text.formatting import round_percent

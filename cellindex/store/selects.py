@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Connection, func, or_, select
 
 from ..crystal.entry import FIELDS, Entry, FieldColumns, Stamp
-from ..crystal.packing import SITE, SUMMARY, Folded
+from ..crystal.sites.folded import SITE, SUMMARY, Folded
 from ..errors import StoreError
 from ..lattice.arrays import Integers
 from ..lattice.metrics import to_cells

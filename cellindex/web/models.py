@@ -6,7 +6,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 
 from .. import defaults
 from ..crystal import entry
-from ..crystal.pasted import MAX_PASTED
+from ..crystal.parsing.pasted import MAX_PASTED
 from ..search.filters import RULES, Filters, Rule, given_filters
 from .limits import MAX_CELLS, MAX_LIST
 

@@ -10,7 +10,7 @@ from .. import defaults
 from ..analysis.superposition import folded_centring
 from ..crystal.cell import Cell, read_centring, settled_cell
 from ..crystal.entry import Entry
-from ..crystal.sites import ListedSite, Sites, gather_sites
+from ..crystal.sites.model import ListedSite, Sites, gather_sites
 from ..errors import CellError, Fault, InputError
 from ..lattice.centring import normalise
 from ..report import wire

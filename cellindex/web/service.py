@@ -9,7 +9,7 @@ from fastapi import Depends, HTTPException, Request, UploadFile
 
 from ..crystal.cell import Cell
 from ..crystal.entry import Entry
-from ..crystal.tolerance import as_displacement, duplicate_tolerance
+from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 from ..database import Database, Info
 from ..errors import InputError
 from ..lattice.sublattices import related_lattices

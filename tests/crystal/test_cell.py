@@ -8,7 +8,7 @@ import cellindex
 from cellindex import Cell, CellError, InputError, reduce, strain
 from cellindex.crystal.composition import composition, same_composition
 from cellindex.crystal.operators import centring_of
-from cellindex.crystal.tolerance import as_fraction
+from cellindex.crystal.parsing.tolerance import as_fraction
 
 MONOCLINIC = (5.1, 6.2, 7.3, 90, 101.5, 90)
 

@@ -7,7 +7,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 from cellindex import Cell
-from cellindex.crystal.pasted import MAX_PASTED
+from cellindex.crystal.parsing.pasted import MAX_PASTED
 from cellindex.report import conclusion
 from cellindex.web.app import create_app
 from cellindex.web.pages.inputs import as_typed

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...crystal.composition import hill_formula
-from ...crystal.sites import ListedSite, Sites, gather_sites
+from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
 from ..attaching import in_vectors, with_sites
 from ..records import Item

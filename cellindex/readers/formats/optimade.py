@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...crystal.composition import composition
-from ...crystal.sites import ListedSite, Sites, gather_sites
+from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...crystal.spacegroups import symbol_of_number
 from ...errors import Cause, Fault
 from ..attaching import in_vectors, with_sites

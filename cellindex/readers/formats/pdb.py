@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ...crystal.accessions import PDB_CODE, uniprot_text
+from ...crystal.proteins import PDB_CODE, uniprot_text
 from ...errors import Cause
 from ...text.quantities import quantity
 from ..document import Document

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from itertools import chain, islice, repeat
 
 from ...crystal.composition import element_of, hill_formula
-from ...crystal.sites import ListedSite, Sites, gather_sites, signed_volume
+from ...crystal.sites.model import ListedSite, Sites, gather_sites, signed_volume
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault, ReadError
 from ...text.quantities import quantity

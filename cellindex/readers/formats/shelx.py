@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from ...crystal.composition import element_of, hill_formula
 from ...crystal.operators import parse_operator
-from ...crystal.sites import Sites
+from ...crystal.sites.model import Sites
 from ...crystal.spacegroups import centring_operators, hall_operators, read_symbol, standard_operators
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from ...crystal.operators import Operator, parse_operator
-from ...crystal.sites import ListedSite, Sites, gather_sites
+from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Cause, Fault
 from ...text.quantities import quantity
 

@@ -8,7 +8,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from ...crystal.composition import element_of, hill_formula
-from ...crystal.sites import TOO_MANY_SITES, ListedSite, Sites, gather_sites
+from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sites
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import quantity

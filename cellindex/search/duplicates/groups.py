@@ -8,7 +8,7 @@ import numpy as np
 
 from ...crystal.composition import composition, same_composition
 from ...crystal.entry import Entry
-from ...crystal.siblings import DRIFT, families, kind_of
+from ...crystal.related_files import DRIFT, families, kind_of
 from ...crystal.spacegroups import space_group_type
 from ...lattice.arrays import Flags, Floats, Integers
 from ...lattice.distance.hencky import direct_strains

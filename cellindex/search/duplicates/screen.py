@@ -9,7 +9,7 @@ from ...analysis.preparation import prepare
 from ...analysis.superposition import Matcher
 from ...atoms.matcher import DIFFERENT
 from ...crystal.entry import FieldColumns
-from ...crystal.packing import Folded
+from ...crystal.sites.folded import Folded
 from ...index.mapped import DamagedIndexError
 from ...index.segment import Hits
 from ...index.snapshot import NOTHING, Snapshot, caught_up

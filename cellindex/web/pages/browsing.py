@@ -8,7 +8,7 @@ from fastapi import APIRouter, Request, Response
 
 from ...analysis.comparison import compare
 from ...crystal.entry import Entry
-from ...crystal.siblings import DRIFT
+from ...crystal.related_files import DRIFT
 from ...errors import InputError
 from ...report.merging import folded_rows
 from ...search import caveats

@@ -6,7 +6,7 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from ...crystal.entry import Entry
-from ...crystal.tolerance import duplicate_tolerance
+from ...crystal.parsing.tolerance import duplicate_tolerance
 from ...errors import InputError
 from ...search.duplicates.groups import Group, Member, sibling_sets
 from ...search.duplicates.sameness import Sameness

@@ -11,7 +11,7 @@ from starlette.datastructures import UploadFile
 from ... import defaults
 from ...crystal.cell import Cell, overruled
 from ...crystal.entry import Entry
-from ...crystal.pasted import MAX_PASTED
+from ...crystal.parsing.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
 from ...report import output, wording
 from ...search.filters import given_filters

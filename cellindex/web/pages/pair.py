@@ -11,7 +11,7 @@ from ...analysis.preparation import prepare
 from ...analysis.superposition import Matcher, Superposition, folded_of, superpose
 from ...atoms.matcher import Test
 from ...crystal.cell import Cell
-from ...crystal.tolerance import as_displacement, as_fraction
+from ...crystal.parsing.tolerance import as_displacement, as_fraction
 from ...lattice.distance.strain import strains
 from ...lattice.reduction.primitive import primitive_transforms, reduce_cells
 from .. import overlay

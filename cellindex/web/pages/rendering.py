@@ -9,7 +9,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...crystal.cell import Cell
-from ...crystal.siblings import kind_of
+from ...crystal.related_files import kind_of
 from ...report import conclusion, identity, wording
 from ...search.answers import Match
 from ...search.filters import RULES, given_filters

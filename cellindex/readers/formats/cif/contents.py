@@ -9,7 +9,7 @@ from functools import lru_cache
 import numpy as np
 
 from ....crystal.composition import hill_formula
-from ....crystal.sites import Sites
+from ....crystal.sites.model import Sites
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault
 from .asymmetric import AsymmetricUnit

@@ -1,6 +1,6 @@
 """What an mmCIF block says of its proteins, and of its twelve-character PDB id."""
 
-from ....crystal.accessions import is_extended, uniprot_text
+from ....crystal.proteins import is_extended, uniprot_text
 from .blocks import Block
 
 

@@ -12,7 +12,7 @@ from dataclasses import replace
 from fractions import Fraction
 
 from ....crystal.operators import centring_of
-from ....crystal.sites import ListedSite
+from ....crystal.sites.model import ListedSite
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import LENGTH_UNITS
 from ...document import Document

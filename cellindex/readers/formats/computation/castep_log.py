@@ -7,7 +7,7 @@ and misreads a table of atoms that has labels.
 import re
 from collections.abc import Iterator
 
-from ....crystal.sites import ListedSite
+from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from ....crystal.composition import ELEMENTS, element_of
-from ....crystal.sites import ListedSite
+from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
 from ..atomistic import Vectors
 

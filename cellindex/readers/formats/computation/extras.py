@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from ....crystal.composition import element_of
-from ....crystal.sites import ListedSite
+from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault, MissingExtraError, ReadError
 from ...document import Document
 from ...records import Item, warning

@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field
 
-from ....crystal.sites import Sites
+from ....crystal.sites.model import Sites
 from ....crystal.spacegroups import hall_operators, read_symbol, standard_operators
 from ....errors import Cause, Fault
 from ....text.quantities import quantity

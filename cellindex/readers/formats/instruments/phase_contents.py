@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....crystal.composition import element_of, hill_formula
-from ....crystal.sites import ListedSite, Sites, gather_sites
+from ....crystal.sites.model import ListedSite, Sites, gather_sites
 from ....errors import Cause, Fault
 from ....text.quantities import quantity
 from ...records import Note, Record, warning

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any
 
-from ....crystal.typed import split_typed
+from ....crystal.parsing.typed import split_typed
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, convert, quantity, tidy
 from ...records import Item, Note, skip

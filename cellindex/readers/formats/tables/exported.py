@@ -5,9 +5,9 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ....crystal import transcript
 from ....crystal.cell import read_centring
 from ....crystal.entry import FIELDS
+from ....crystal.sites import export
 from ....errors import Cause, CellError
 from ....lattice import centring as centrings
 from ....text.escaping import unescape
@@ -37,7 +37,7 @@ def read_entry(entry: Mapping[str, Any], unnamed: str, line: int | None, atoms: 
     if not (entry.keys() >= MARKS or (isinstance(written, dict) and written.keys() == {"centring", "hand", "list"})):
         return _read_cell(entry, unnamed, line)
     items = _read_cell({key: value for key, value in entry.items() if key != "sites"}, unnamed, line)
-    return with_sites(items, transcript.from_object(written, entry.get("atoms")) if atoms else None)
+    return with_sites(items, export.from_object(written, entry.get("atoms")) if atoms else None)
 
 
 def _read_cell(entry: Mapping[str, Any], unnamed: str, line: int | None) -> Iterator[Item]:
@@ -68,7 +68,7 @@ def _read_cell(entry: Mapping[str, Any], unnamed: str, line: int | None) -> Iter
 
 
 def _is_ours(key: str) -> bool:
-    return key in _KEYS or transcript.is_column(key)
+    return key in _KEYS or export.is_column(key)
 
 
 def keys_of(headers: Sequence[str]) -> tuple[str, ...]:
@@ -80,13 +80,13 @@ def keys_of(headers: Sequence[str]) -> tuple[str, ...]:
 
 def read_row(row: Mapping[str, str], unnamed: str, line: int | None, atoms: bool) -> Iterator[Item]:
     """Columns that someone has added to the export join the metadata."""
-    entry: dict[str, Any] = {key: unescape(text) for key, text in row.items() if not transcript.is_column(key)}
+    entry: dict[str, Any] = {key: unescape(text) for key, text in row.items() if not export.is_column(key)}
     added = {key: text for key, text in entry.items() if key not in _KEYS and text.strip()}
     entry["cell"] = [quantity(text) for key in _CELL if (text := row.get(key, "").strip())]
     try:
         entry["metadata"] = DECODER.decode(entry["metadata"] or "{}") | added
     except (ValueError, TypeError, RecursionError):
         entry["metadata"] = "damaged"
-    has_sites = atoms and (row.get("atoms") or row.get(transcript.CENTRING) or row.get("sites_1"))
-    sites = transcript.from_columns(row, row.get("atoms")) if has_sites else None
+    has_sites = atoms and (row.get("atoms") or row.get(export.CENTRING) or row.get("sites_1"))
+    sites = export.from_columns(row, row.get("atoms")) if has_sites else None
     return with_sites(_read_cell(entry, unnamed, line), sites)

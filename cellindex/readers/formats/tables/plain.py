@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
+from ....crystal.parsing.typed import split_typed
 from ....crystal.spacegroups import read_plane_symbol, read_symbol, symbol_of_number
-from ....crystal.typed import split_typed
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import quantity
 from ...document import Document

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ....crystal.sites import ListedSite
+from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
 from ...records import Item, skip
 from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration

@@ -7,7 +7,7 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urljoin
 
-from ....crystal.accessions import one_spelling, uniprot_text
+from ....crystal.proteins import one_spelling, uniprot_text
 from ....errors import Cause, Fault, FetchError, ReadError
 from ....text.formatting import counted
 from ...document import Document

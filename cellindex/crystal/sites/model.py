@@ -4,9 +4,9 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
-from ..defaults import MAX_SITES
-from ..errors import Cause, Fault
-from .composition import ELEMENTS
+from ...defaults import MAX_SITES
+from ...errors import Cause, Fault
+from ..composition import ELEMENTS
 
 #: Cells or Å. Further out, a number no longer holds an atom's place within its cell.
 _MAX_COORDINATE = 1e9

@@ -3,7 +3,7 @@ from pathlib import Path
 import pytest
 
 from cellindex.crystal.cell import Cell
-from cellindex.crystal.typed import split_typed
+from cellindex.crystal.parsing.typed import split_typed
 from cellindex.errors import CellError
 
 LINES = Path(__file__).with_name("typed.tsv").read_text(encoding="utf-8").splitlines()[1:]

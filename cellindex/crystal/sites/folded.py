@@ -7,9 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..atoms.site_grid import FIRM
-from .notation import SYMBOLS
-from .sites import Sites
+from ...atoms.site_grid import FIRM
+from ..formula_notation import SYMBOLS
+from .model import Sites
 
 #: Steps in a fractional coordinate, and in an occupancy. They are decimal, so that an export loses nothing.
 POSITION_STEPS, OCCUPANCY_STEPS = 1_000_000, 10_000

@@ -2,8 +2,8 @@
 
 import re
 
-from ..errors import CellError
-from ..text.quantities import tidy
+from ...errors import CellError
+from ...text.quantities import tidy
 
 _SHELX_LATTICES = dict(enumerate("PIRFABC", start=1))
 _SIX = r"((?:[ \t]+[0-9.]+){6})[ \t]*$"

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from ..errors import Cause, Fault, InputError
-from .sites import ListedSite, Sites, gather_sites, placed
-from .spacegroups import hall_operators, standard_operators
+from ...errors import Cause, Fault, InputError
+from ..spacegroups import hall_operators, standard_operators
+from .model import ListedSite, Sites, gather_sites, placed
 
 
 def _listed_by_ase(atoms: Any) -> Iterator[ListedSite]:

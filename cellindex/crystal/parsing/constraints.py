@@ -4,8 +4,8 @@ import math
 import re
 from collections.abc import Sequence
 
-from ..errors import CellError
-from .figures import NAMES
+from ...errors import CellError
+from .parameters import NAMES
 
 #: How far edges (relative) and angles (degrees) may be from their symmetry: more than an unconstrained fit leaves.
 _EDGE_SLACK = 0.02

@@ -3,13 +3,13 @@
 import re
 from typing import NamedTuple
 
-from ..errors import CellError
-from ..lattice.validation import impossibility
-from .dialects import in_plain_words
-from .figures import NAMES, Figure, Figures, find_figures, place
-from .implied import RHOMBOHEDRAL, check_family, complete, unique_angle, volume_of
-from .mentions import FAMILIES, Mentions, find_mentions
-from .spacegroups import read_bravais, read_symbol
+from ...errors import CellError
+from ...lattice.validation import impossibility
+from ..spacegroups import read_bravais, read_symbol
+from .constraints import RHOMBOHEDRAL, check_family, complete, unique_angle, volume_of
+from .normalise import in_plain_words
+from .parameters import NAMES, Figure, Figures, find_figures, place
+from .symmetry import FAMILIES, Mentions, find_mentions
 
 #: Characters of pasted text: a table of crystal data or a screen of a log, and not a file.
 MAX_PASTED = 5000

@@ -6,10 +6,10 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from ..errors import Cause, CellError, Fault
-from ..lattice import centring as centrings
-from ..text.quantities import quantity
-from .sites import ListedSite, Sites, gather_sites
+from ...errors import Cause, CellError, Fault
+from ...lattice import centring as centrings
+from ...text.quantities import quantity
+from .model import ListedSite, Sites, gather_sites
 
 #: A site takes at most 38 characters, and a spreadsheet cuts a cell at 32,767.
 SITES_IN_COLUMN = 800

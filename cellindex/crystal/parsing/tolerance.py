@@ -1,8 +1,8 @@
 """Tolerances, as numbers and as they are typed."""
 
-from ..defaults import ATOMS_TOLERANCE, DUPLICATE_TOLERANCE, MAX_DISPLACEMENT, MAX_TOLERANCE
-from ..errors import InputError
-from ..text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
+from ...defaults import ATOMS_TOLERANCE, DUPLICATE_TOLERANCE, MAX_DISPLACEMENT, MAX_TOLERANCE
+from ...errors import InputError
+from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
 
 
 def as_fraction(value: float | str, what: str = "tolerance") -> float:

@@ -2,8 +2,8 @@
 
 import re
 
-from ..errors import CellError
-from ..text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity, tidy
+from ...errors import CellError
+from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity, tidy
 
 EXAMPLE = "give a b c α β γ, as in '5.43 5.43 5.43 90 90 90', or a b γ for a 2D cell"
 #: Characters in a typed cell.

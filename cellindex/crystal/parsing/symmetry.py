@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass
 
-from ..errors import CellError
-from .spacegroups import group_or_enantiomorph, read_bravais, read_symbol, space_group_type, symbol_of_number
+from ...errors import CellError
+from ..spacegroups import group_or_enantiomorph, read_bravais, read_symbol, space_group_type, symbol_of_number
 
 #: Stands where something has been read, so that the numbers on its two sides do not run together.
 GAP = "\0"

@@ -4,9 +4,9 @@ import re
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ..errors import CellError
-from ..text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
-from .mentions import GAP
+from ...errors import CellError
+from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
+from .symmetry import GAP
 from .typed import LABELS, uncertainty_of
 
 NAMES = ("a", "b", "c", "α", "β", "γ")

@@ -1,0 +1,1 @@
+"""Parsers for the cells and tolerances that people type or paste."""

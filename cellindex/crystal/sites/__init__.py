@@ -1,0 +1,1 @@
+"""Atomic sites: their model, conversions and stored forms."""
