@@ -11,7 +11,7 @@ import numpy as np
 import spglib
 
 import cellindex
-from cellindex.analysis.symmetry import likeliest_type
+from cellindex.analysis.bravais import likeliest_type
 from cellindex.defaults import BRAVAIS_TOLERANCE
 from cellindex.lattice.arrays import Floats
 

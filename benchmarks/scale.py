@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.conversion import reduce_array
+from cellindex.analysis.batch import reduce_array
 from cellindex.index import indexfile
 from cellindex.lattice.arrays import Floats
 from cellindex.lattice.distance.embedding import embed

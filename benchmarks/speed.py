@@ -22,7 +22,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.conversion import reduce_array
+from cellindex.analysis.batch import reduce_array
 from cellindex.lattice.arrays import Singles
 from cellindex.lattice.distance.embedding import WIDTH, embed
 

@@ -14,6 +14,7 @@ from .errors import CellError, CellIndexError, FetchError, InputError, MissingEx
 from .version import __version__
 
 if TYPE_CHECKING:
+    from .analysis.bravais import BravaisBatch, BravaisCandidate, bravais, bravais_batch
     from .analysis.comparison import Comparison, Measures, compare, strain, strain_batch
     from .analysis.reduction import (
         Reduction,
@@ -27,7 +28,6 @@ if TYPE_CHECKING:
         vonorms,
     )
     from .analysis.superposition import NearMiss, Superposition
-    from .analysis.symmetry import BravaisBatch, BravaisCandidate, bravais, bravais_batch
     from .crystal.cell import Cell
     from .crystal.entry import Entry
     from .crystal.structure import Structure
@@ -60,7 +60,7 @@ _MODULES = {
     "search.answers": "Form Identification Match Matches",
     "search.columnar": "MatchBatch",
     "store.revisions": "Upgrade",
-    "analysis.symmetry": "BravaisBatch BravaisCandidate bravais bravais_batch",
+    "analysis.bravais": "BravaisBatch BravaisCandidate bravais bravais_batch",
 }
 _MODULE_OF = {name: module for module, names in _MODULES.items() for name in names.split()}
 

@@ -16,8 +16,16 @@ from ..lattice.distance import other_measures as measures
 from ..lattice.distance.alignment import align, strain_bounds
 from ..lattice.distance.strain import MAX_SHAPE, strains
 from ..lattice.reduction.primitive import Reduced
-from .collation import OWN_OR_PRIMITIVE, Batch, Centrings
-from .conversion import Transform, cell_tuples, reduce_array, reduce_one, transform_tuples
+from .batch import (
+    OWN_OR_PRIMITIVE,
+    Batch,
+    Centrings,
+    Transform,
+    cell_tuples,
+    reduce_array,
+    reduce_one,
+    transform_tuples,
+)
 from .superposition import Superposition, superpose
 
 

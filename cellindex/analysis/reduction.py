@@ -14,8 +14,16 @@ from ..lattice.metrics import apply, as_fractions, to_cells, to_metrics, unpack
 from ..lattice.reduction import methods
 from ..lattice.reduction.primitive import Reduced, primitive_transforms
 from ..lattice.reduction.venkov import reference_metric
-from .collation import OWN_OR_PRIMITIVE, Batch, Centrings
-from .conversion import Transform, public_cells, public_transforms, reduce_array, reduce_one
+from .batch import (
+    OWN_OR_PRIMITIVE,
+    Batch,
+    Centrings,
+    Transform,
+    public_cells,
+    public_transforms,
+    reduce_array,
+    reduce_one,
+)
 
 
 @dataclass(frozen=True, slots=True)

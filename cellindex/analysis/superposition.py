@@ -12,8 +12,8 @@ from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
 from ..lattice.arrays import Floats, Integers, inverse
 from ..lattice.metrics import as_fractions
-from .conversion import Transform
-from .preparation import Prepared, fold, prepare
+from .batch import Transform
+from .folding import Prepared, fold, prepare
 
 #: A near miss is looked for within this many times the strain, and up to this many Å or twice the displacement.
 _NEAR_STRAIN, _NEAR_DISPLACEMENT = 2.0, 1.2

@@ -16,8 +16,8 @@ from .options import Format
 from .printing import Column
 
 if TYPE_CHECKING:
+    from ..analysis.bravais import BravaisCandidate
     from ..analysis.superposition import Superposition
-    from ..analysis.symmetry import BravaisCandidate
 
 
 class Method(StrEnum):
@@ -59,7 +59,7 @@ def bravais(
 
     Example: cellindex bravais 3.84 3.85 3.83 60.1 59.9 60.2 --tolerance 1%
     """
-    from ..analysis import symmetry
+    from ..analysis import bravais as symmetry
     from ..crystal.parsing.tolerance import as_fraction
     from . import arguments
 

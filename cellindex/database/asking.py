@@ -4,8 +4,7 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from .. import defaults
-from ..analysis.collation import OWN_OR_PRIMITIVE, Batch, Centrings
-from ..analysis.conversion import reduce_array
+from ..analysis.batch import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array
 from ..crystal.cell import CellLike, as_cell
 from ..crystal.entry import Entry
 from ..crystal.parsing.tolerance import as_fraction

@@ -27,8 +27,8 @@ def _warm_atoms(scratch: Database) -> None:
 
 
 def _warm_requests() -> None:
+    from ..analysis.bravais import bravais
     from ..analysis.comparison import compare
-    from ..analysis.symmetry import bravais
 
     with scratch_database() as scratch:
         twins = Source("twins", "twins.txt", named=True, data=b"5 5 5 90 90 90\n" * 2)

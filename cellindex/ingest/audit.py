@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.preparation import folded_volume
+from ..analysis.folding import folded_volume
 from ..crystal.entry import Entry
 from ..crystal.formula_notation import SYMBOLS
 from ..crystal.sites.folded import SITE, SUMMARY, Folded

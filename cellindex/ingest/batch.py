@@ -6,7 +6,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..analysis.preparation import fold, folded_volume
+from ..analysis.folding import fold, folded_volume
 from ..crystal.entry import FieldColumns
 from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
 from ..errors import Cause, CellError, Fault, InputError

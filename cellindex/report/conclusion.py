@@ -9,7 +9,7 @@ from ..text.formatting import counted
 from .identity import beyond_name, display_name
 
 if TYPE_CHECKING:
-    from ..analysis.symmetry import BravaisCandidate
+    from ..analysis.bravais import BravaisCandidate
     from ..search.answers import Form, Identification, Match, Matches
 
 #: Lattices below which a database is so sparse that any match looks rare.

@@ -13,7 +13,7 @@ from ..text.escaping import escape
 from . import conclusion
 
 if TYPE_CHECKING:
-    from ..analysis.symmetry import BravaisCandidate
+    from ..analysis.bravais import BravaisCandidate
     from ..crystal.cell import Cell
     from ..crystal.entry import Entry
     from ..search.answers import Match, Matches

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.conversion import cell_tuples, transform_tuples
+from ..analysis.batch import cell_tuples, transform_tuples
 from ..crystal.cell import Cell
 from ..crystal.frozen import draft_type, frozen
 from ..defaults import MAX_TOLERANCE

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..analysis.conversion import reduce_one
-from ..analysis.preparation import folded_volume, prepare
+from ..analysis.batch import reduce_one
+from ..analysis.folding import folded_volume, prepare
 from ..analysis.superposition import Matcher, folded_of
 from ..atoms.matcher import SAME, UNKNOWN, Test
 from ..crystal.cell import Cell, as_cell

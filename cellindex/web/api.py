@@ -12,7 +12,8 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Response, UploadFile
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from ..analysis import comparison, symmetry
+from ..analysis import bravais as symmetry
+from ..analysis import comparison
 from ..crystal.cell import Cell, overruled, settled_cell
 from ..crystal.entry import Entry
 from ..database import Info

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellindex import Database, upgrade
-from cellindex.analysis import preparation
+from cellindex.analysis import folding
 
 from ..release.databases import RELEASES, restore
 from ..structures import random_model, rewritten, write_models
@@ -71,7 +71,7 @@ def test_check_finds_damaged_atoms_and_an_ingest_mends_them(address, copies, dam
 
 @pytest.mark.parametrize(("limit", "atoms"), [(7, 7), (6, None)])
 def test_past_the_site_limit_only_the_cell_is_kept(db, tmp_path, monkeypatch, limit, atoms):
-    monkeypatch.setattr(preparation, "MAX_SITES", limit)
+    monkeypatch.setattr(folding, "MAX_SITES", limit)
     report = db.ingest(write_models(tmp_path / "one.cif", {"a": GIVEN}), workers=1)
     assert [entry.atoms for entry in db.export()] == [atoms]
     assert ("only the cell is kept" in str(report.warnings)) == (atoms is None)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.preparation import prepare
+from ...analysis.folding import prepare
 from ...analysis.superposition import Matcher
 from ...atoms.matcher import DIFFERENT
 from ...crystal.entry import FieldColumns

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...analysis.preparation import prepare
+from ...analysis.folding import prepare
 from ...analysis.superposition import Matcher
 from ...atoms.matcher import ELEMENTS, SAME, UNKNOWN, Test
 from ...atoms.superlattices import superlattices

@@ -7,7 +7,7 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from ...analysis.comparison import compare
-from ...analysis.preparation import prepare
+from ...analysis.folding import prepare
 from ...analysis.superposition import Matcher, Superposition, folded_of, superpose
 from ...atoms.matcher import Test
 from ...crystal.cell import Cell

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...analysis import symmetry
+from ...analysis import bravais
 from ...crystal.cell import Cell
 from ...crystal.entry import Entry
 from ...defaults import BRAVAIS_TOLERANCE
@@ -47,7 +47,7 @@ class Result:
     plot: ChancePlot | None
     #: Where nothing matches: the nearest entry, if there is one.
     nearest: Match | None
-    candidates: list[symmetry.BravaisCandidate]
+    candidates: list[bravais.BravaisCandidate]
     likeliest_type: str
 
 
@@ -94,7 +94,7 @@ def results(service: Service, cells: Sequence[Cell | Entry], options: QueryOptio
         if not (matches or options.form):
             nearest = next(iter(service.query([matches.query], widened)[0]), None)
         lines, count = _lines(matches, options, page)
-        candidates = symmetry.bravais(matches.query)
-        likeliest = symmetry.likeliest_type(matches.query, BRAVAIS_TOLERANCE)
+        candidates = bravais.bravais(matches.query)
+        likeliest = bravais.likeliest_type(matches.query, BRAVAIS_TOLERANCE)
         answers.append(Result(matches, entry, lines, count, plot, nearest, candidates, likeliest))
     return answers

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from cellindex import Cell, CellError, compare, reduce, strain, strain_batch
-from cellindex.analysis.conversion import reduce_array
+from cellindex.analysis.batch import reduce_array
 from cellindex.lattice.distance.embedding import MARGIN, embed
 
 from ...lattices import (

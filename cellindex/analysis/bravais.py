@@ -14,8 +14,10 @@ from ..lattice.bravais.candidates import Candidates, all_candidates, best_candid
 from ..lattice.bravais.conventional import conventional_cells
 from ..lattice.distance.strain import SLACK
 from ..lattice.metrics import as_fractions
-from .collation import OWN_OR_PRIMITIVE, Batch, Centrings
-from .conversion import (
+from .batch import (
+    OWN_OR_PRIMITIVE,
+    Batch,
+    Centrings,
     Transform,
     cell_tuples,
     public_cells,
@@ -24,7 +26,7 @@ from .conversion import (
     reduce_one,
     transform_tuples,
 )
-from .likelihood import error_model, probabilities
+from .bravais_probability import error_model, probabilities
 
 #: Types shown beyond the tolerance: enough to see whether a gap follows it.
 _NEAR_MISSES = 3

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellindex import Cell, bravais, bravais_batch
-from cellindex.analysis.symmetry import near_misses
+from cellindex.analysis.bravais import near_misses
 from cellindex.defaults import BRAVAIS_TYPES
 from cellindex.lattice.bravais import tables
 
