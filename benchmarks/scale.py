@@ -15,7 +15,7 @@ from scipy.spatial import cKDTree
 
 import cellindex
 from cellindex.analysis.batch import reduce_array
-from cellindex.index import indexfile
+from cellindex.index import index_file
 from cellindex.lattice.arrays import Floats
 from cellindex.lattice.distance.embedding import embed
 
@@ -42,7 +42,7 @@ def _served_memory(path: Path, cells: list[str], workers: int) -> int:
 
 
 def _warm_queries(path: Path, index: Path, queries: Floats) -> dict[str, str]:
-    segments = [segment.opened() for segment in indexfile.load(index).segments]
+    segments = [segment.opened() for segment in index_file.load(index).segments]
     tree = cKDTree(np.concatenate([embed(segment.metrics, False) for segment in segments]))
     vectors = embed(reduce_array(queries, "P")[0].metrics, False)
     candidates = int(tree.query_ball_point(vectors, 0.05, p=np.inf, return_length=True).sum())

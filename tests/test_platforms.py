@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from cellindex.cli import console
-from cellindex.index import indexfile, mapped
+from cellindex.index import index_file, mapped_file
 from cellindex.store import sqlite
 from cellindex.store.connection import backend_for
 
@@ -19,7 +19,7 @@ from cellindex.store.connection import backend_for
 @pytest.fixture
 def windows(monkeypatch):
     monkeypatch.setattr(console, "_is_windows", lambda: True)
-    for module in (sqlite, indexfile, mapped):
+    for module in (sqlite, index_file, mapped_file):
         monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
 
 
@@ -63,15 +63,15 @@ def test_an_index_is_replaced_once_its_reader_has_closed_it(windows, tmp_path, m
 
     monkeypatch.setattr(Path, "replace", in_use)
     (tmp_path / "draft").write_text("new")
-    indexfile._replace(tmp_path / "draft", tmp_path / "index")
+    index_file._replace(tmp_path / "draft", tmp_path / "index")
     assert (tmp_path / "index").read_text() == "new"
 
 
 def test_the_index_is_read_and_not_mapped(windows, tmp_path, monkeypatch):
-    monkeypatch.setattr(mapped, "MAPPED_FROM", 0)
+    monkeypatch.setattr(mapped_file, "MAPPED_FROM", 0)
     (path := tmp_path / "index").write_bytes(b"first")
     with path.open("rb") as file:
-        contents = mapped.Contents(file)
+        contents = mapped_file.Contents(file)
     path.write_bytes(b"other")
     assert bytes(contents.data) == b"first"
 

@@ -1,6 +1,6 @@
 """Getting the kernels ready, for a service or for a whole installation."""
 
-from ..index.inverted import BATCH
+from ..index.inverted_lists import BATCH
 from ..readers.sources.found import Source
 from .facade import Database, scratch_database
 

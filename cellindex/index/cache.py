@@ -4,8 +4,8 @@ import logging
 from pathlib import Path
 
 from ..crystal.entry import Stamp
-from . import indexfile, ranges
-from .mapped import DamagedIndexError
+from . import id_ranges, index_file
+from .mapped_file import DamagedIndexError
 from .snapshot import NOTHING, Feed, Snapshot, completed, reusable
 
 #: The file is rewritten when it is behind by this many entries, or by this share of all. Until then a new
@@ -17,7 +17,7 @@ _log = logging.getLogger("cellindex")
 
 def _is_far_behind(old: Stamp, feed: Feed) -> bool:
     new = feed.stamp()
-    removed = ranges.count_between(feed.removed_since(old), 0, new.next_id)
+    removed = id_ranges.count_between(feed.removed_since(old), 0, new.next_id)
     backlog = max(new.next_id - old.next_id + removed, new.counter - old.counter)
     return backlog >= min(_BACKLOG, _BACKLOG_SHARE * new.next_id)
 
@@ -35,7 +35,7 @@ class IndexCache:
         self._damaged = False
 
     def _newest_file(self) -> tuple[Stamp, Path] | None:
-        return max(((stamp, p) for p in self.paths if (stamp := indexfile.read_stamp(p))), default=None)
+        return max(((stamp, p) for p in self.paths if (stamp := index_file.read_stamp(p))), default=None)
 
     def file_is_recent(self, feed: Feed) -> bool:
         found = self._newest_file()
@@ -45,11 +45,11 @@ class IndexCache:
         """Open the file if it is new to us. What is in it then needs no memory of this process's own."""
         found = self._newest_file()
         if found is None:
-            self._damaged |= any(path.exists() and not indexfile.is_of_another_release(path) for path in self.paths)
+            self._damaged |= any(path.exists() and not index_file.is_of_another_release(path) for path in self.paths)
             self._saved = NOTHING.stamp
         elif found[0] != self._saved:
             try:
-                self._offered = indexfile.load(found[1])
+                self._offered = index_file.load(found[1])
             except (OSError, DamagedIndexError):
                 self._damaged, self._saved = True, NOTHING.stamp
 
@@ -85,8 +85,8 @@ class IndexCache:
     def _save(self) -> None:
         self._saved = self.snapshot.stamp
         try:
-            indexfile.save(self.paths[0], self.snapshot)
-            if (filed := indexfile.load(self.paths[0])).stamp == self._saved:
+            index_file.save(self.paths[0], self.snapshot)
+            if (filed := index_file.load(self.paths[0])).stamp == self._saved:
                 self.snapshot = filed
         except OSError as error:
             _log.info("The index is not saved to %s (%s), so it is built each time.", self.paths[0], error.strerror)

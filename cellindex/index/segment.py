@@ -12,7 +12,7 @@ from ..lattice.distance.embedding import MARGIN, embed
 from ..lattice.distance.kdtree import build_tree
 from ..lattice.distance.strain import SLACK, strains
 from ..lattice.jit import kernel
-from .inverted import Lists, build_lists
+from .inverted_lists import Lists, build_lists
 
 #: The most vectors in an inverted list. FAISS spends about as long on opening a list as on three vectors.
 LIST_SIZE = 32

@@ -19,9 +19,9 @@ from ..lattice.distance.embedding import embed
 from ..lattice.distance.kdtree import boxes_near
 from ..lattice.distance.window import NO_WINDOWS
 from ..lattice.metrics import to_metrics
-from . import ranges
-from .filed import FiledSegment
+from . import id_ranges
 from .segment import Hits, Segment, box_radius, build_segments, join
+from .stored_segment import FiledSegment
 
 #: A tier is kept while it is this many times larger than all that comes after it.
 _GROWTH = 4
@@ -81,7 +81,7 @@ class Snapshot:
         """Whether what a segment holds under these ids is what the store holds."""
         if any(segment is own for own in self.rewritten):
             return np.ones(len(ids), dtype=np.bool_)
-        return ~ranges.contain(self.removed, np.abs(ids))
+        return ~id_ranges.contain(self.removed, np.abs(ids))
 
     def near(self, vectors: Singles, tolerance: float) -> Sequence[Part]:
         """The segments that may hold a lattice within the tolerance of one of these embeddings."""
@@ -111,14 +111,14 @@ class Snapshot:
 
 
 #: The stamp of no database, so that catching up from it is a rebuild.
-NOTHING = Snapshot(Stamp(-1, "", 0), (), ranges.NO_RANGES)
+NOTHING = Snapshot(Stamp(-1, "", 0), (), id_ranges.NO_RANGES)
 
 
 def _worth_keeping(tiers: tuple[Tier, ...], removed: Integers, new_entries: int) -> tuple[Tier, ...]:
     """The first few tiers. The entries of the others go into one new tier, with the new entries."""
     count = len(tiers)
     for position, tier in enumerate(tiers):
-        if ranges.count_between(removed, tier.first_id, tier.stop_id) > _DEAD_SHARE * len(tier):
+        if id_ranges.count_between(removed, tier.first_id, tier.stop_id) > _DEAD_SHARE * len(tier):
             count = position
             break
     rebuilt = new_entries + sum(map(len, tiers[count:]))
@@ -135,16 +135,18 @@ def reusable(old: Snapshot, feed: Feed) -> Snapshot:
     """
     stamp = feed.stamp()
     if not feed.descends_from(old.stamp):
-        return Snapshot(stamp, (), ranges.NO_RANGES)
-    lately = ranges.merged(feed.removed_since(old.stamp))
-    removed = ranges.merged(np.concatenate([old.removed, lately]))
+        return Snapshot(stamp, (), id_ranges.NO_RANGES)
+    lately = id_ranges.merged(feed.removed_since(old.stamp))
+    removed = id_ranges.merged(np.concatenate([old.removed, lately]))
     tiers = _worth_keeping(old.tiers, removed, stamp.next_id - old.stamp.next_id)
     stop_id = tiers[-1].stop_id if tiers else 0
     rewritten = old.rewritten
     if len(lately) or len(tiers) < len(old.tiers):
-        ids = np.concatenate([ranges.ids_in(ranges.below(lately, stop_id)), *(np.abs(own.ids) for own in rewritten)])
+        ids = np.concatenate(
+            [id_ranges.ids_in(id_ranges.below(lately, stop_id)), *(np.abs(own.ids) for own in rewritten)]
+        )
         rewritten = _segments(feed.lattices_among(ids[ids < stop_id].tolist()))
-    return Snapshot(stamp, tiers, ranges.below(removed, stop_id), rewritten)
+    return Snapshot(stamp, tiers, id_ranges.below(removed, stop_id), rewritten)
 
 
 class _Gathered:

@@ -13,8 +13,8 @@ from ..crystal.formula_notation import SYMBOLS
 from ..crystal.sites.folded import SITE, SUMMARY, Folded
 from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError
-from ..index import indexfile
-from ..index.mapped import DamagedIndexError
+from ..index import index_file
+from ..index.mapped_file import DamagedIndexError
 from ..index.snapshot import Snapshot, caught_up, load_lattices
 from ..lattice import centring
 from ..lattice.distance.strain import strains
@@ -173,9 +173,9 @@ def load_index(paths: list[Path]) -> tuple[list[tuple[Path, Snapshot]], list[str
     found, problems = [], []
     for path in filter(Path.exists, paths):
         try:
-            found.append((path, indexfile.load(path).verified()))
+            found.append((path, index_file.load(path).verified()))
         except (OSError, DamagedIndexError):
-            if not indexfile.is_of_another_release(path):
+            if not index_file.is_of_another_release(path):
                 problems.append(f"the index {path} is damaged")
     return found, problems
 

@@ -14,7 +14,7 @@ from ..crystal.cell import Cell
 from ..crystal.frozen import draft_type, frozen
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
-from ..index.inverted import stay_on_this_thread
+from ..index.inverted_lists import stay_on_this_thread
 from ..index.segment import Hits, join
 from ..lattice.arrays import Floats, inverse
 from ..lattice.distance.alignment import align

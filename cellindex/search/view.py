@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from ..crystal.entry import Stamp
 from ..errors import StoreError
 from ..index.cache import IndexCache
-from ..index.mapped import DamagedIndexError
+from ..index.mapped_file import DamagedIndexError
 from ..index.segment import Hits
 from ..index.snapshot import Snapshot
 from ..lattice.arrays import Floats, Integers

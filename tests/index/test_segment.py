@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from cellindex import Database
-from cellindex.index.inverted import BATCH, faiss_is_usable
+from cellindex.index.inverted_lists import BATCH, faiss_is_usable
 from cellindex.index.segment import Segment
 from cellindex.lattice.distance.embedding import embed
 from cellindex.lattice.metrics import to_metrics

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...crystal.entry import Entry
-from ...index.inverted import build_lists
+from ...index.inverted_lists import build_lists
 from ...index.segment import LIST_SIZE
 from ...lattice.arrays import Floats, Integers
 from ...lattice.distance.embedding import MARGIN

@@ -10,7 +10,7 @@ from ...analysis.superposition import Matcher
 from ...atoms.matcher import DIFFERENT
 from ...crystal.entry import FieldColumns
 from ...crystal.sites.folded import Folded
-from ...index.mapped import DamagedIndexError
+from ...index.mapped_file import DamagedIndexError
 from ...index.segment import Hits
 from ...index.snapshot import NOTHING, Snapshot, caught_up
 from ...lattice.arrays import Flags, Floats, Integers

@@ -8,8 +8,8 @@ import numpy as np
 
 from ..lattice.arrays import Floats, Singles
 from ..lattice.distance.embedding import WIDTH
-from .inverted import Lists
-from .mapped import Contents, DamagedIndexError
+from .inverted_lists import Lists
+from .mapped_file import Contents, DamagedIndexError
 from .segment import Hits, Segment
 
 #: Every segment starts and ends at a multiple of this many bytes.

@@ -18,9 +18,9 @@ from typing import IO, Any
 import numpy as np
 
 from ..crystal.entry import Stamp
-from .filed import ALIGNMENT, FiledSegment, Label, packed, unpacked
-from .mapped import Contents, DamagedIndexError
+from .mapped_file import Contents, DamagedIndexError
 from .snapshot import Part, Snapshot, Tier
+from .stored_segment import ALIGNMENT, FiledSegment, Label, packed, unpacked
 
 #: The number changes with the layout or the embedding. A file with another is rebuilt.
 _FAMILY = b"cellindex index "

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from cellindex import Database
-from cellindex.index import filed, indexfile, mapped, segment
+from cellindex.index import index_file, mapped_file, segment, stored_segment
 
 from ..support import full_scan, index_path, names, write_table
 from .test_cache import DAMAGE, damage
@@ -22,7 +22,7 @@ CELLS = [(*edges, 90, 90, 90) for edges in np.random.default_rng(3).uniform(5, 9
 
 @pytest.fixture
 def path(tmp_path, monkeypatch):
-    monkeypatch.setattr(mapped, "MAPPED_FROM", 0)
+    monkeypatch.setattr(mapped_file, "MAPPED_FROM", 0)
     monkeypatch.setattr(segment, "SEGMENT_SIZE", 50)
     with Database(tmp_path / "cells.db") as database:
         database.ingest(write_table(tmp_path / "t.csv", CELLS))
@@ -46,11 +46,11 @@ def test_the_segments_together_miss_nothing(path):
 
 
 def test_a_query_opens_only_the_segments_near_it(path, monkeypatch):
-    opened, unpacked = [], filed.unpacked
-    monkeypatch.setattr(filed, "unpacked", lambda *given: opened.append(given) or unpacked(*given))
+    opened, unpacked = [], stored_segment.unpacked
+    monkeypatch.setattr(stored_segment, "unpacked", lambda *given: opened.append(given) or unpacked(*given))
     with Database(path) as database:
         assert "t-0" in names(database.query(CELLS[0], 0.001))
-    assert 0 < len(opened) < len(indexfile.load(index_path(path)).segments) / 2
+    assert 0 < len(opened) < len(index_file.load(index_path(path)).segments) / 2
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
@@ -95,8 +95,8 @@ def test_no_altered_byte_goes_unnoticed(path):
     whole = index.read_bytes()
     for at in [*range(0, 256, 9), *range(len(whole) - 12, len(whole)), *rng.sample(range(len(whole)), 200)]:
         index.write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
-        with pytest.raises(mapped.DamagedIndexError):
-            indexfile.load(index).verified()
+        with pytest.raises(mapped_file.DamagedIndexError):
+            index_file.load(index).verified()
 
 
 def test_a_damaged_segment_is_not_made_good_by_being_saved_again(path, tmp_path):
@@ -108,7 +108,7 @@ def test_a_damaged_segment_is_not_made_good_by_being_saved_again(path, tmp_path)
     index_path(path).write_bytes(data)
     with Database(path) as database:
         database.ingest(write_table(tmp_path / "far.csv", [(50, 60, 70, 90, 90, 90)] * 20))
-    assert indexfile.read_stamp(index_path(path)).next_id > len(CELLS) + 20
+    assert index_file.read_stamp(index_path(path)).next_id > len(CELLS) + 20
     with Database(path) as database:
         assert answers(database) == expected
 
