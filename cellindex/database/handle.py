@@ -11,7 +11,7 @@ from ..search import caveats
 from ..search.filters import Filter
 from ..search.view import Views
 from ..store.connection import Address, Store
-from ..store.selects import Reading
+from ..store.reads import Reading
 
 
 def or_default(address: Address | None) -> Address:

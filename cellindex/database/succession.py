@@ -8,7 +8,7 @@ from ..ingest.writer import Writer
 from ..readers.sources.providers import rcsb
 from ..readers.sources.providers.spool import Download
 from ..store.connection import Store
-from ..store.selects import PAGE
+from ..store.reads import PAGE
 
 #: An uncounted download with less than this share of the earlier entries gets a warning. Providers withdraw a few.
 _USUAL_SHARE = 0.9

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 from ..readers.records import Item
 from ..readers.settings import READER_VERSION
 from ..readers.sources.found import Source
-from ..store.selects import SourceRow
+from ..store.reads import SourceRow
 from ..text.escaping import storable
 from .heirs import Heirs
 from .recall import encoded_options, is_read_alike, reusable_digest

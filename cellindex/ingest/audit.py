@@ -20,8 +20,8 @@ from ..lattice import centring
 from ..lattice.distance.strain import strains
 from ..lattice.reduction.primitive import pad, reduce_cells
 from ..store import schema
-from ..store.changes import Writing
-from ..store.selects import Reading
+from ..store.reads import Reading
+from ..store.writes import Writing
 from .derive import derive
 
 #: Problems that are listed. The rest are counted.

@@ -13,8 +13,8 @@ from ..errors import Cause, CellError, Fault, InputError
 from ..lattice.arrays import Flags, Floats
 from ..readers.records import Note, Record, weight
 from ..store.fields import cell_columns
+from ..store.reads import Reading
 from ..store.schema import CELL, REDUCED
-from ..store.selects import Reading
 from ..text.escaping import storable
 from .arrival import Arrival
 from .derive import derive, mask_of

@@ -7,7 +7,7 @@ from ..errors import ReadError
 from ..readers.records import Item, Record
 from ..readers.sources.found import Source, raw_bytes
 from ..store.connection import Store
-from ..store.selects import SourceRow
+from ..store.reads import SourceRow
 
 #: Items at the start of a file from which it is judged.
 SAMPLE = 200

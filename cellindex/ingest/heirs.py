@@ -7,7 +7,7 @@ import numpy as np
 
 from ..crystal.proteins import one_spelling
 from ..lattice.arrays import Flags
-from ..store.selects import PAGE, Reading
+from ..store.reads import PAGE, Reading
 
 Parameters = tuple[float, ...]
 

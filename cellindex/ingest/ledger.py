@@ -6,7 +6,7 @@ from ..errors import Cause, Fault
 from ..readers.records import warning
 from ..readers.settings import MIB
 from ..readers.sources.found import Source
-from ..store.selects import SourceRow
+from ..store.reads import SourceRow
 from .arrival import Arrival
 from .recall import dropped_unit
 from .tally import Notes, Tally

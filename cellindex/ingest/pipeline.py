@@ -15,7 +15,7 @@ from ..readers.records import Item, Note
 from ..readers.settings import MIB, READER_VERSION, ReadOptions
 from ..readers.sources.found import Failure, Found, Source, raw_bytes
 from ..readers.worker import Content, Outcome
-from ..store.selects import SourceRow
+from ..store.reads import SourceRow
 from . import echo, recall
 from .arrival import Arrival
 from .ledger import Ledger

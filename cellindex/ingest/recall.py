@@ -10,7 +10,7 @@ from ..readers.opening import new_hash
 from ..readers.settings import MIB, READER_VERSION, ReadOptions
 from ..readers.sources.found import Source, raw_bytes
 from ..readers.streams import BLOCK
-from ..store.selects import SourceRow
+from ..store.reads import SourceRow
 
 #: Bytes above which a source is not digested a hundred times over to find its earlier options.
 _MOST_TRIED = 8 * MIB

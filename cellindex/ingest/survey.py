@@ -11,9 +11,9 @@ from ..readers.settings import ReadOptions
 from ..readers.sources.found import Failure, Found, Source
 from ..readers.sources.globs import Globs
 from ..readers.sources.trail import Place, Trail
-from ..store.changes import Writing
 from ..store.connection import Store
-from ..store.selects import SourceRow
+from ..store.reads import SourceRow
+from ..store.writes import Writing
 from ..text.escaping import storable
 from ..text.formatting import counted
 from . import recall

@@ -17,10 +17,10 @@ from ..crystal.entry import FieldColumns
 from ..defaults import COLLECTION
 from ..errors import Cause, Fault, ReadError
 from ..readers.sources.found import Source
-from ..store.changes import Writing
+from ..store.allocation import unhindered
 from ..store.connection import Store
-from ..store.garbage import unhindered
-from ..store.selects import Reading, SourceRow
+from ..store.reads import Reading, SourceRow
+from ..store.writes import Writing
 from ..text.escaping import storable
 from .arrival import Arrival
 from .batch import Batch, Screening, batches

@@ -11,7 +11,7 @@ from ..crystal.cell import Cell
 from ..text.formatting import counted
 
 if TYPE_CHECKING:
-    from ..store.selects import Reading
+    from ..store.reads import Reading
 
 EMPTY = "The database is empty, so nothing was searched: fill it with 'cellindex ingest' or 'cellindex fetch'."
 

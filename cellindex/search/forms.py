@@ -14,7 +14,7 @@ from ..crystal.spacegroups import space_group_type
 from ..lattice.arrays import Integers
 from ..lattice.distance.strain import strains
 from ..lattice.metrics import to_metrics
-from ..store.selects import Reading
+from ..store.reads import Reading
 
 #: The strain from a form's nearest match to its others: the usual change of one crystal's cell where the compound
 #: is known to be the same, and less where only the lattice says so.

@@ -11,7 +11,6 @@ import numpy as np
 
 from ..analysis.batch import cell_tuples, transform_tuples
 from ..crystal.cell import Cell
-from ..crystal.frozen import draft_type, frozen
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
 from ..index.inverted_lists import stay_on_this_thread
@@ -22,6 +21,7 @@ from ..lattice.distance.strain import SLACK
 from ..lattice.distance.window import NO_WINDOWS, enclosing_strain, windows
 from ..lattice.reduction.primitive import Reduced, reduce_cells, reduce_written, volumes
 from ..lattice.sublattices import related_lattices
+from ..store.allocation import draft_type, frozen
 from . import caveats
 from .answers import Match, Matches
 from .columnar import MatchBatch

@@ -13,7 +13,7 @@ from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.bravais.candidates import best_candidates, least_strains
 from ..lattice.metrics import to_metrics
 from ..lattice.reduction.primitive import Reduced
-from ..store.selects import Reading
+from ..store.reads import Reading
 
 #: The strain within which the crowding around a cell is measured, unless the tolerance is wider.
 NEIGHBOURHOOD = 0.08

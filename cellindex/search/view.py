@@ -16,7 +16,7 @@ from ..index.snapshot import Snapshot
 from ..lattice.arrays import Floats, Integers
 from ..lattice.distance.window import NO_WINDOWS
 from ..store.connection import Store
-from ..store.selects import Reading
+from ..store.reads import Reading
 
 #: Times that one search tries an index, before it blames the disk.
 _MENDINGS = 4

@@ -10,9 +10,9 @@ from pathlib import Path
 from ..errors import StoreError
 from . import revisions, schema
 from .backend import Backend
-from .changes import Writing
-from .selects import Reading
+from .reads import Reading
 from .sqlite import SQLite
+from .writes import Writing
 
 Address = str | os.PathLike[str]
 

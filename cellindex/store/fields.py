@@ -13,10 +13,10 @@ from typing import Any
 import numpy as np
 
 from ..crystal.entry import Entry, FieldColumns
-from ..crystal.frozen import draft_type, frozen
 from ..errors import StoreError
 from ..lattice.arrays import Flags, Floats
 from . import schema
+from .allocation import draft_type, frozen
 
 #: The fields that are not one column of `entries`.
 _COMPOSED = {

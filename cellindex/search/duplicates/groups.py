@@ -15,7 +15,7 @@ from ...lattice.distance.hencky import direct_strains
 from ...lattice.distance.strain import strains
 from ...lattice.metrics import to_metrics
 from ...lattice.reduction.primitive import pad
-from ...store.selects import Reading
+from ...store.reads import Reading
 from ...text.quantities import quantity
 from .sameness import Sameness
 from .verdicts import Verdict, against_firsts

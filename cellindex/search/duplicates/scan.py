@@ -14,8 +14,8 @@ from ...lattice.distance.embedding import MARGIN
 from ...lattice.distance.kdtree import build_tree
 from ...lattice.distance.strain import SLACK, strains
 from ...lattice.metrics import to_metrics
-from ...store.garbage import collector_paused
-from ...store.selects import Reading
+from ...store.allocation import collector_paused
+from ...store.reads import Reading
 from .. import caveats
 from ..filters import Filter
 from .components import Kinds, components, placed

@@ -14,7 +14,7 @@ from ...index.mapped_file import DamagedIndexError
 from ...index.segment import Hits
 from ...index.snapshot import NOTHING, Snapshot, caught_up
 from ...lattice.arrays import Flags, Floats, Integers
-from ...store.selects import Reading
+from ...store.reads import Reading
 from .sameness import Sameness
 from .scan import linked_pairs
 

@@ -13,7 +13,7 @@ from ...lattice.arrays import Integers
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK
 from ...lattice.reduction.primitive import volumes
-from ...store.selects import Reading
+from ...store.reads import Reading
 from .components import Kinds, components
 from .neighbours import Neighbourhood
 

@@ -10,7 +10,7 @@ from ...crystal.entry import Entry
 from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...lattice.arrays import Floats, Integers, inverse
 from ...lattice.reduction.primitive import reduce_cells
-from ...store.selects import Reading
+from ...store.reads import Reading
 from .structural import matcher_of
 
 #: Members whose atoms are held at once.

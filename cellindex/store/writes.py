@@ -11,7 +11,7 @@ from sqlalchemy import delete, func, select, update
 
 from ..crystal.entry import FieldColumns
 from . import schema
-from .selects import PAGE, Reading, SourceRow
+from .reads import PAGE, Reading, SourceRow
 
 
 class Writing(Reading):

@@ -16,9 +16,9 @@ from ..lattice.metrics import to_cells
 from ..lattice.reduction.primitive import primitive_transforms, reduce_cells
 from ..text.escaping import storable
 from . import schema
+from .allocation import unhindered
 from .backend import Backend
 from .fields import Selection, entries_of, selection
-from .garbage import unhindered
 
 #: Rows fetched at a time in a scan.
 PAGE = 20_000
