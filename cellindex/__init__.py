@@ -34,7 +34,7 @@ if TYPE_CHECKING:
     from .database import Database, Info, scratch_database, upgrade
     from .ingest.audit import CheckReport
     from .ingest.tally import IngestReport, Notice
-    from .readers.loading import read_cells
+    from .readers.read_cells import read_cells
     from .search.answers import Form, Identification, Match, Matches
     from .search.columnar import MatchBatch
     from .search.duplicates.groups import Group, Member
@@ -54,7 +54,7 @@ _MODULES = {
     "crystal.entry": "Entry",
     "search.filters": "Filters",
     "ingest.tally": "IngestReport Notice",
-    "readers.loading": "read_cells",
+    "readers.read_cells": "read_cells",
     "analysis.reduction": "Reduction ReductionBatch automorphisms is_reduced reduce reduce_batch selling_parameters "
     "short_vectors vonorms",
     "search.answers": "Form Identification Match Matches",

@@ -15,8 +15,8 @@ from ..errors import CellError, InputError, ReadError
 from .console import with_wildcards
 
 if TYPE_CHECKING:
-    from ..readers.settings import ReadOptions
-    from ..readers.sources.found import Found
+    from ..readers.options import ReadOptions
+    from ..readers.sources.source import Found
 
 #: The most bytes that a character takes, in any encoding.
 _CHARACTER = 4
@@ -48,7 +48,7 @@ def _has_numbers(text: str) -> bool:
 
 
 def _cells_in(found: "Iterable[Found]", options: "ReadOptions", warn: bool = True) -> list[Cell]:
-    from ..readers.loading import cells_in
+    from ..readers.read_cells import cells_in
 
     cells, notes = cells_in(found, options)
     for note in notes if warn else ():
@@ -65,8 +65,8 @@ def _cells_of(sources: list[str], options: "ReadOptions", warn: bool = True) -> 
 def _piped(options: "ReadOptions") -> list[Cell] | str:
     """The cells on standard input, or its text if that is in no file format and may be a pasted cell."""
     from ..crystal.parsing.pasted import MAX_PASTED
-    from ..readers.opening import formless_text
-    from ..readers.sources.found import Source
+    from ..readers.opened_source import formless_text
+    from ..readers.sources.source import Source
     from ..readers.sources.walk import walk
 
     found = walk(["-"], options.limits)
@@ -109,7 +109,7 @@ def read(
     words = with_wildcards(words)
     if not all(map(_is_source, words)):
         return _typed(words, centring, space_group)
-    from ..readers.settings import ReadOptions
+    from ..readers.options import ReadOptions
     from ..readers.sources.walk import require_present
 
     require_present(words)

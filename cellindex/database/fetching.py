@@ -52,7 +52,7 @@ class Fetching(Intake):
             >>> db.fetch("optimade", provider_url, collection="computed").found_cells
             True
         """
-        from ..readers.settings import ReadOptions
+        from ..readers.options import ReadOptions
         from ..readers.sources.download import READ_TIMEOUT, Downloader
         from ..readers.sources.providers.dispatch import download
         from .succession import Succession

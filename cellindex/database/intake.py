@@ -12,12 +12,12 @@ import cellindex
 from .. import defaults
 from ..crystal.parsing.tolerance import as_fraction
 from ..errors import InputError
-from ..readers.sources.found import Source
 from ..readers.sources.globs import Globs
+from ..readers.sources.source import Source
 from .handle import Handle
 
 if TYPE_CHECKING:
-    from ..readers.settings import ReadOptions
+    from ..readers.options import ReadOptions
 
 #: A path, a URL, `-` for standard input, or a source that the package has made ready.
 Ingestible = str | os.PathLike[str] | Source
@@ -99,7 +99,7 @@ class Intake(Handle):
             (4, ())
         """
         from ..ingest.pool import cluster
-        from ..readers.settings import ReadOptions
+        from ..readers.options import ReadOptions
 
         specs = [*([sources] if isinstance(sources, str | os.PathLike | Source) else sources), *more]
         screening = as_fraction(tolerance) if skip_duplicates else None
@@ -126,8 +126,7 @@ class Intake(Handle):
         from ..ingest.pool import Pool
         from ..ingest.survey import Survey
         from ..ingest.writer import Writer
-        from ..readers.sources.trail import Trail
-        from ..readers.sources.walk import require_present, walk
+        from ..readers.sources.walk import Trail, require_present, walk
         from ..search.duplicates.screen import Screen
 
         require_present(specs)

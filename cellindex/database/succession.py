@@ -5,8 +5,8 @@ from dataclasses import replace
 from ..errors import Cause, Fault, FetchError
 from ..ingest.tally import IngestReport, Notice
 from ..ingest.writer import Writer
-from ..readers.sources.providers import rcsb
-from ..readers.sources.providers.spool import Download
+from ..readers.sources.providers import pdb
+from ..readers.sources.providers.common import Download
 from ..store.connection import Store
 from ..store.reads import PAGE
 
@@ -33,7 +33,7 @@ class Succession:
         if self._loses_names and (failure := self._download.fallback_for):
             detail = (
                 f"{failure.fault.detail}. The stored entries are kept, since crystal.idx lacks their titles and "
-                f"UniProt accessions. Fetch again later, or replace them all the same with --url {rcsb.PDB_URL}"
+                f"UniProt accessions. Fetch again later, or replace them all the same with --url {pdb.PDB_URL}"
             )
             raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail))
 

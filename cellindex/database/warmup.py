@@ -1,7 +1,7 @@
 """Getting the kernels ready, for a service or for a whole installation."""
 
 from ..index.inverted_lists import BATCH
-from ..readers.sources.found import Source
+from ..readers.sources.source import Source
 from .facade import Database, scratch_database
 
 #: A doubled cell of two elements, so that it is folded. The heights of the chlorines are left open.

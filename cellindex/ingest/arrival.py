@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Iterable
 
+from ..readers.options import READER_VERSION
 from ..readers.records import Item
-from ..readers.settings import READER_VERSION
-from ..readers.sources.found import Source
+from ..readers.sources.source import Source
 from ..store.reads import SourceRow
 from ..text.escaping import storable
 from .heirs import Heirs

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from ..errors import ReadError
 from ..readers.records import Item, Record
-from ..readers.sources.found import Source, raw_bytes
+from ..readers.sources.source import Source, raw_bytes
 from ..store.connection import Store
 from ..store.reads import SourceRow
 

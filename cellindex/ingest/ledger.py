@@ -3,9 +3,9 @@
 from collections.abc import Callable
 
 from ..errors import Cause, Fault
+from ..readers.options import MIB
 from ..readers.records import warning
-from ..readers.settings import MIB
-from ..readers.sources.found import Source
+from ..readers.sources.source import Source
 from ..store.reads import SourceRow
 from .arrival import Arrival
 from .recall import dropped_unit

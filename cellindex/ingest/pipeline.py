@@ -10,10 +10,10 @@ from itertools import chain, islice
 from pathlib import Path
 
 from ..errors import Cause, Fault, ReadError
-from ..readers.opening import Opened, UnrelatedError
+from ..readers.opened_source import Opened, UnrelatedError
+from ..readers.options import MIB, READER_VERSION, ReadOptions
 from ..readers.records import Item, Note
-from ..readers.settings import MIB, READER_VERSION, ReadOptions
-from ..readers.sources.found import Failure, Found, Source, raw_bytes
+from ..readers.sources.source import Failure, Found, Source, raw_bytes
 from ..readers.worker import Content, Outcome
 from ..store.reads import SourceRow
 from . import echo, recall

@@ -10,8 +10,8 @@ from typing import Any
 
 from ..errors import Cause, CellIndexError, Fault, MissingExtraError
 from ..readers import worker
-from ..readers.settings import ReadOptions
-from ..readers.sources.found import Failure, Source
+from ..readers.options import ReadOptions
+from ..readers.sources.source import Failure, Source
 
 Tasks = list[tuple[Source, str | None]]
 

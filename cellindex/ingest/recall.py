@@ -6,9 +6,9 @@ from encodings.aliases import aliases
 from functools import cache, lru_cache
 
 from ..errors import InputError
-from ..readers.opening import new_hash
-from ..readers.settings import MIB, READER_VERSION, ReadOptions
-from ..readers.sources.found import Source, raw_bytes
+from ..readers.opened_source import new_hash
+from ..readers.options import MIB, READER_VERSION, ReadOptions
+from ..readers.sources.source import Source, raw_bytes
 from ..readers.streams import BLOCK
 from ..store.reads import SourceRow
 

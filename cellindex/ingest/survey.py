@@ -7,10 +7,10 @@ from contextlib import suppress
 from pathlib import Path
 
 from ..errors import Cause, Fault, ReadError, StoreError
-from ..readers.settings import ReadOptions
-from ..readers.sources.found import Failure, Found, Source
+from ..readers.options import ReadOptions
 from ..readers.sources.globs import Globs
-from ..readers.sources.trail import Place, Trail
+from ..readers.sources.source import Failure, Found, Source
+from ..readers.sources.walk import Place, Trail
 from ..store.connection import Store
 from ..store.reads import SourceRow
 from ..store.writes import Writing

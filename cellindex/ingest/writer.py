@@ -16,7 +16,7 @@ from json.encoder import encode_basestring_ascii as as_json
 from ..crystal.entry import FieldColumns
 from ..defaults import COLLECTION
 from ..errors import Cause, Fault, ReadError
-from ..readers.sources.found import Source
+from ..readers.sources.source import Source
 from ..store.allocation import unhindered
 from ..store.connection import Store
 from ..store.reads import Reading, SourceRow

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from ..errors import Cause, Fault, ReadError
-from .settings import ReadOptions
+from .options import ReadOptions
 from .streams import BLOCK, Stream, too_large
 
 _MARKS = (

@@ -12,7 +12,7 @@ from collections.abc import Callable
 from typing import Any, Protocol
 
 from ..errors import Cause, Fault, ReadError
-from .settings import MIB, Limits
+from .options import MIB, Limits
 
 #: Bytes from which a format is recognised.
 HEAD = 64 * 1024

@@ -7,10 +7,10 @@ import time
 from dataclasses import dataclass
 
 from ..errors import ReadError
-from .opening import Opened, UnrelatedError
+from .opened_source import Opened, UnrelatedError
+from .options import ReadOptions
 from .records import Item, weight
-from .settings import ReadOptions
-from .sources.found import Failure, Source, raw_bytes
+from .sources.source import Failure, Source, raw_bytes
 
 #: The weight of what a worker sends back for one chunk, about 100 MB. A larger source is streamed by the writer.
 MAX_ITEMS = 200_000

@@ -19,7 +19,7 @@ from ..crystal.entry import Entry
 from ..database import Info
 from ..errors import InputError
 from ..ingest.tally import IngestReport
-from ..readers.sources.found import Source
+from ..readers.sources.source import Source
 from ..readers.streams import plain_name
 from ..report import dumps, output
 from ..search import caveats

@@ -8,7 +8,7 @@ from starlette.datastructures import Headers
 from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from ..readers.settings import MIB, Limits
+from ..readers.options import MIB, Limits
 from ..report import wire
 
 #: Bytes in an upload, and in any other body.

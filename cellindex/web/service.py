@@ -13,9 +13,9 @@ from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 from ..database import Database, Info
 from ..errors import InputError
 from ..lattice.sublattices import related_lattices
-from ..readers.loading import cells_in
-from ..readers.settings import ReadOptions
-from ..readers.sources.found import Source
+from ..readers.options import ReadOptions
+from ..readers.read_cells import cells_in
+from ..readers.sources.source import Source
 from ..readers.streams import plain_name
 from ..search import caveats
 from ..search.answers import Matches

@@ -12,7 +12,7 @@ import pytest
 
 from cellindex import Database, scratch_database
 from cellindex.ingest import writer
-from cellindex.readers import opening
+from cellindex.readers import opened_source
 from cellindex.readers.sources import walk
 
 from ..readers.sources.test_archives import zipped
@@ -117,9 +117,11 @@ def test_globs(db, lab, globs, expected):
 
 
 def test_an_unchanged_file_is_not_opened_but_no_edit_escapes(db, lab, monkeypatch):
-    opened, start = [], opening.Opened.__init__
+    opened, start = [], opened_source.Opened.__init__
     monkeypatch.setattr(
-        opening.Opened, "__init__", lambda own, source, *rest: opened.append(source.name) or start(own, source, *rest)
+        opened_source.Opened,
+        "__init__",
+        lambda own, source, *rest: opened.append(source.name) or start(own, source, *rest),
     )
 
     def night(**options):

@@ -6,7 +6,7 @@ import re
 import pytest
 
 from cellindex import Cell, InputError
-from cellindex.readers.sources.found import Source
+from cellindex.readers.sources.source import Source
 
 from .samples import FORMATS, READER_FAILURES
 

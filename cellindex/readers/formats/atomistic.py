@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from ...crystal.composition import hill_formula
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
-from ..attaching import in_vectors, with_sites
+from ..record_builder import PRIMITIVE, Declared, cell_of_vectors, crystal, in_vectors, periodicity, with_sites
 from ..records import Item
-from ..rules import PRIMITIVE, Declared, cell_of_vectors, crystal, periodicity
 
 #: Rows, in Å.
 Vectors = Sequence[Sequence[float]]

@@ -7,9 +7,8 @@ from ...crystal.composition import composition
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...crystal.spacegroups import symbol_of_number
 from ...errors import Cause, Fault
-from ..attaching import in_vectors, with_sites
+from ..record_builder import PRIMITIVE, Declared, cell_of_vectors, crystal, in_vectors, periodicity, with_sites
 from ..records import Item, Note, Record, skip
-from ..rules import PRIMITIVE, Declared, cell_of_vectors, crystal, periodicity
 
 _FORMULAE = ("chemical_formula_reduced", "chemical_formula_hill", "chemical_formula_descriptive")
 #: What to ask a provider for.
@@ -97,7 +96,7 @@ def read_structure(resource: dict[str, Any], unnamed: str, line: int | None, ato
     sites = in_vectors(_sites(attributes), [a, b, c], is_cartesian=True) if atoms else None
     for item in with_sites(crystal(name, line, cell_of_vectors([a, b, c]), PRIMITIVE, formula), sites):
         if isinstance(item, Record) and all(periodic) and (declared.operators or declared.hall or declared.symbol):
-            from .corroboration import judge_centring  # It needs NumPy, which most files do not.
+            from .centring_check import judge_centring  # It needs NumPy, which most files do not.
 
             positions, species = attributes.get("cartesian_site_positions"), attributes.get("species_at_sites")
             centring, doubt = judge_centring(declared, [a, b, c], positions, species)

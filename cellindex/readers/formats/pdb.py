@@ -7,8 +7,8 @@ from ...crystal.proteins import PDB_CODE, uniprot_text
 from ...errors import Cause
 from ...text.quantities import quantity
 from ..document import Document
+from ..record_builder import Declared, crystal
 from ..records import Item, skip
-from ..rules import Declared, crystal
 
 _SIGN = re.compile(r"(?m)^(?:CRYST1[ 0-9]|HEADER {4}|ATOM  [ 0-9]{5} )")
 _COLUMNS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))

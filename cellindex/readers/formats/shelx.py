@@ -13,11 +13,9 @@ from ...crystal.spacegroups import centring_operators, hall_operators, read_symb
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import quantity
-from ..attaching import with_sites
 from ..document import Document
-from ..precision import with_uncertainties
+from ..record_builder import Declared, crystal, with_sites, with_uncertainties
 from ..records import Item, Record, skip, warning
-from ..rules import Declared, crystal
 from .shelx_atoms import Atom, decoded, model_operators, model_sites, read_atom, read_move
 
 _SIGN = re.compile(r"(?im)^CELL[ \t]+(?:=|[-+]?\.?[0-9])")

@@ -12,10 +12,9 @@ from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sit
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import quantity
-from ..attaching import in_vectors, with_sites
 from ..document import Document
+from ..record_builder import PRIMITIVE, cell_of_vectors, crystal, in_vectors, periodicity, with_sites
 from ..records import Item, skip, warning
-from ..rules import PRIMITIVE, cell_of_vectors, crystal, periodicity
 
 _SIGN = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'

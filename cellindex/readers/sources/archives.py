@@ -10,9 +10,9 @@ from dataclasses import replace
 from typing import IO
 
 from ...errors import Cause, Fault, ReadError
-from ..settings import MIB, Limits
+from ..options import MIB, Limits
 from ..streams import BLOCK, DAMAGE, Stream, check_ratio, damaged, plain_name, unpacked
-from .found import Failure, Found, Source, raw_bytes
+from .source import Failure, Found, Source, raw_bytes
 
 #: A member up to this size is held in memory, so that a worker can be given it.
 _HELD = 32 * MIB

@@ -15,7 +15,7 @@ import httpx
 
 from ...errors import Cause, Fault, FetchError
 from ...version import __version__
-from ..settings import GIB, MIB
+from ..options import GIB, MIB
 
 #: Seconds to connect, and to wait for each piece of a reply. The COD takes its time over a large slice.
 CONNECT_TIMEOUT, READ_TIMEOUT = 20.0, 180.0

@@ -1,4 +1,7 @@
-"""From what the user names (files, folders, archives, URLs, standard input) to sources."""
+"""Where a walk has been, and so where it would have found a file that it did not.
+
+From what the user names (files, folders, archives, URLs, standard input) to sources.
+"""
 
 import hashlib
 import os
@@ -11,16 +14,48 @@ import time
 from collections.abc import Iterable, Iterator
 from contextlib import closing
 from pathlib import Path
-from typing import IO
+from typing import IO, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from ...errors import FetchError, ReadError
-from ..settings import MIB, Limits
+from ..options import MIB, Limits
 from ..streams import damaged
 from .archives import expanded
-from .found import Failure, Found, Source
 from .globs import Globs
-from .trail import Place, Trail
+from .source import Failure, Found, Source
+
+
+class Place(NamedTuple):
+    """A file or a folder, which may have been reached through links."""
+
+    real: str
+    #: What the user named, and the path from there by the links' own names. The globs are for that path.
+    root: str
+    apparent: str
+
+    def allows(self, location: str, globs: Globs) -> bool:
+        path = self.apparent + location.removeprefix(self.real)
+        return globs.includes(self.root, path) and not globs.excludes(self.root, path)
+
+
+class Trail:
+    def __init__(self) -> None:
+        #: What was named, and the folders and archives that links led to, or should have, in the order of the walk.
+        self.places: list[Place] = []
+        self._by_path: dict[str, list[Place]] = {}
+        #: The archives that were read to their end, and what the links that lead nowhere point at.
+        self.archives: set[str] = set()
+        self.dead_ends: set[str] = set()
+
+    def visit(self, place: Place) -> None:
+        self.places.append(place)
+        self._by_path.setdefault(place.real.rstrip("/\\"), []).append(place)
+
+    def above(self, location: str) -> Iterator[Place]:
+        """The places that are this location or hold it."""
+        for end in re.finditer(r"[/\\!]|\Z", location):
+            yield from self._by_path.get(location[: end.start()], ())
+
 
 #: A path, a URL, `-` for standard input, or a source that is ready.
 Spec = str | os.PathLike[str] | Source

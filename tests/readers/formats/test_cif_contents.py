@@ -2,10 +2,10 @@ import pytest
 
 from cellindex.crystal.operators import parse_operator
 from cellindex.errors import Cause
-from cellindex.readers.formats.cif import contents
-from cellindex.readers.formats.cif.items import read_text
+from cellindex.readers.formats.cif import sites as contents
+from cellindex.readers.formats.cif.reader import read_text
 from cellindex.readers.formats.tables.columns import Columns
-from cellindex.readers.settings import ReadOptions
+from cellindex.readers.options import ReadOptions
 
 from ...support import cif
 from .test_cif_sites import BOX, HALITE, SPINEL, operators, read, sites

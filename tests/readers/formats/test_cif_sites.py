@@ -1,8 +1,8 @@
 import pytest
 
 from cellindex.crystal.composition import composition
-from cellindex.readers.formats.cif import skimming
-from cellindex.readers.formats.cif.items import read_text
+from cellindex.readers.formats.cif import prefilter
+from cellindex.readers.formats.cif.reader import read_text
 
 from ...support import cif
 
@@ -93,7 +93,7 @@ def test_placeholders_and_the_dois_of_other_work_are_not_kept():
 
 
 def test_reflections_are_passed_over_and_lines_keep_their_numbers(load, monkeypatch):
-    monkeypatch.setattr(skimming, "MAX_KEPT", 100_000)
+    monkeypatch.setattr(prefilter, "MAX_KEPT", 100_000)
     rows = "1 2 3 45.6\n" * 250_000
     head = f"data_r\nloop_\n_refln_index_h _refln_index_k\n_refln_index_l\n_refln_F_meas\n{rows}"
     head += f"1 2 3\n;\n_cell_length_a 1\n;\n1 2 3 4 _shelx_hkl_file\n;\n{rows};\n"

@@ -1,6 +1,6 @@
 import pytest
 
-from cellindex.readers.formats.cif import skimming
+from cellindex.readers.formats.cif import prefilter
 
 PDB = f"""{"HEADER    HYDROLASE":62}pdb_10021abc
 DBREF  1ABC A    1   129  UNP    P00698   LYSC_CHICK      19    147
@@ -27,7 +27,7 @@ UNP P00698-2
 @pytest.mark.parametrize(("name", "text"), [("x.pdb", PDB), ("x.cif", MMCIF)], ids=["pdb", "mmcif"])
 @pytest.mark.parametrize("skim_above", [1, 10_000])
 def test_files_give_accessions_and_long_ids(db, tmp_path, monkeypatch, name, text, skim_above):
-    monkeypatch.setattr(skimming, "SKIM_ABOVE", skim_above)
+    monkeypatch.setattr(prefilter, "SKIM_ABOVE", skim_above)
     (tmp_path / name).write_text(text)
     db.ingest(tmp_path / name)
     (entry,) = db.show("pdb_10021abc")

@@ -6,9 +6,9 @@ import zipfile
 import pytest
 
 from cellindex import ReadError
-from cellindex.readers.loading import cells_in
-from cellindex.readers.settings import Limits, ReadOptions
-from cellindex.readers.sources.found import Source
+from cellindex.readers.options import Limits, ReadOptions
+from cellindex.readers.read_cells import cells_in
+from cellindex.readers.sources.source import Source
 from cellindex.readers.sources.walk import walk
 
 from ...support import cif

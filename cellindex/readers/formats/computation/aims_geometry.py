@@ -7,7 +7,7 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, Configuration
-from .extras import site_of, through_ase
+from ..optional import site_of, through_ase
 
 _SIGN = re.compile(r"(?m)^[ \t]*lattice_vector(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}")
 _ATOM = re.compile(r"(?m)^[ \t]*atom(?:_frac)?(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}[ \t]+[A-Za-z]")

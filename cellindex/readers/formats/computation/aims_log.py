@@ -11,8 +11,8 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, Configuration
+from ..optional import cartesian_sites, through_ase
 from .aims_geometry import geometry_of
-from .extras import cartesian_sites, through_ase
 
 _SIGN = re.compile(r"(?m)^ *Invoking FHI-aims \.\.\.")
 #: A heading, and its lines as far as a rule or the same atoms in fractional coordinates.

@@ -16,10 +16,10 @@ from ....crystal.sites.model import ListedSite
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import LENGTH_UNITS
 from ...document import Document
+from ...record_builder import PRIMITIVE, Declared
 from ...records import Item
-from ...rules import PRIMITIVE, Declared
 from ..atomistic import Configuration, Vectors
-from .extras import site_of, through_ase
+from ..optional import site_of, through_ase
 
 _SIGN = re.compile(r"(?im)^[ \t]*%block[ \t]+(?:lattice_(?:cart|abc)|positions_(?:frac|abs))\b")
 #: ONETEP's files have the same blocks, but in bohr. Each has its species, or includes the file that does.

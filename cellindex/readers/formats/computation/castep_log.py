@@ -12,8 +12,8 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import Configuration
+from ..optional import items_of, site_of
 from .castep_cell import length_unit
-from .extras import items_of, site_of
 
 _SIGN = re.compile(r"(?m)^ *\|.*(?:Welcome to|Materials Studio).*CASTEP")
 _TASK = re.compile(r"type of calculation\s*:\s*(.*\S)")

@@ -13,9 +13,9 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
+from ..optional import through_ase
 from .espresso_atoms import card_sites
-from .extras import through_ase
-from .ibrav import lattice_parameter, vectors_of
+from .espresso_ibrav import lattice_parameter, vectors_of
 
 _SYSTEM = re.compile(r"""(?ims)^[ \t]*&system\b((?:'[^'\n]*'|"[^"\n]*"|[^/&'"])*+)""")
 _SETTING = re.compile(r"""(\b\w++\s*+(?:\([\d\s,:]*\))?)\s*=\s*('[^']*'|"[^"]*"|[^\s,]+)""")

@@ -12,8 +12,8 @@ from ....text.quantities import LENGTH_UNITS
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration
+from ..optional import through_ase
 from .espresso_atoms import card_sites
-from .extras import through_ase
 
 _SIGN = re.compile(r"(?m)^ *Program PWSCF +v\.")
 _ISOLATED = re.compile(r"Assuming isolated system|MAKOV-PAYNE CORRECTION")

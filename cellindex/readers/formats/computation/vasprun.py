@@ -15,7 +15,7 @@ from ...document import Document
 from ...records import Item
 from ...streams import too_large
 from ..atomistic import Configuration
-from .extras import cartesian_sites, through_ase
+from ..optional import cartesian_sites, through_ase
 
 _SIGN = re.compile(r'(?i)<modeling>\s*<generator>\s*<i name="program"[^>]*>\s*vasp')
 #: A structure with any other name, such as primitive_cell, is not a step of the run.

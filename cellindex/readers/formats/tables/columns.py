@@ -9,9 +9,9 @@ from typing import Any
 from ....crystal.parsing.typed import split_typed
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, convert, quantity, tidy
+from ...record_builder import Declared, crystal
 from ...records import Item, Note, skip
-from ...rules import Declared, crystal
-from . import evidence, exported, nested
+from . import cellindex_export, embedded_structure, heuristics
 
 _EDGES, _ANGLES = ("a", "b", "c"), ("alpha", "beta", "gamma")
 _SYMMETRY = ("space_group", "hall", "number", "centring", "bravais")
@@ -178,7 +178,7 @@ class Columns:
             also_kept |= {"space_group", "centring", "formula"}
         taken = {position for role, position in positions.items() if role not in also_kept}
         others = tuple((i, name) for i, name in enumerate(_distinct(headers)) if i not in taken)
-        return Columns(headers, positions, parameters, others, exported.keys_of(headers))
+        return Columns(headers, positions, parameters, others, cellindex_export.keys_of(headers))
 
     @property
     def has_symmetry(self) -> bool:
@@ -193,7 +193,7 @@ class Columns:
             cell = split_typed(fields[self.positions["cell"]])[0] if "cell" in self.positions else self._cell(fields)
         except CellError:
             return False
-        return not strictly or all(edge and edge > evidence.SHORTEST_EDGE for edge in cell[:3])
+        return not strictly or all(edge and edge > heuristics.SHORTEST_EDGE for edge in cell[:3])
 
     def has_a_number(self, fields: Sequence[str]) -> bool:
         """Whether a row has a number in any column of the cell."""
@@ -245,14 +245,16 @@ class Columns:
     def read(self, fields: Sequence[str], unnamed: str, line: int | None, atoms: bool) -> Iterator[Item]:
         """The record in a row that has a field for each header."""
         if self.export_keys:
-            yield from exported.read_row(dict(zip(self.export_keys, fields, strict=False)), unnamed, line, atoms)
+            yield from cellindex_export.read_row(
+                dict(zip(self.export_keys, fields, strict=False)), unnamed, line, atoms
+            )
             return
         text = {role: _present(fields[at]) for role, at in self.positions.items() if role not in _EDGES + _ANGLES}
         name = (fields[self.positions["name"]].strip() if "name" in text else "") or unnamed
         formula = (text.get("formula") or "").removeprefix("- ").removesuffix(" -")
         if "cif" in text:
-            if nested.holds_cif(cif := text["cif"] or ""):
-                yield from nested.read_field(cif, name, line, formula, self._metadata(fields, name), atoms)
+            if embedded_structure.holds_cif(cif := text["cif"] or ""):
+                yield from embedded_structure.read_field(cif, name, line, formula, self._metadata(fields, name), atoms)
                 return
             if self.positions.keys().isdisjoint(("a", "cell")):
                 yield skip(

@@ -8,13 +8,12 @@ from itertools import chain, islice
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import quantity
 from ...document import Document
+from ...options import MIB
 from ...records import Item, Note
-from ...settings import MIB
-from . import evidence
+from . import heuristics
 from .columns import MAPPING_HINT, Columns
-from .nested import holds_cif
-from .rows import HEADER_LINES, read_rows
-from .splitting import SPACES, csv_rows, split_rows
+from .embedded_structure import holds_cif
+from .rows import HEADER_LINES, SPACES, csv_rows, read_rows, split_rows
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 #: Characters in a header. Tables of descriptors have tens of thousands of columns.
@@ -88,14 +87,14 @@ def _doubt(head: list[str], header: tuple[int, str, Columns], document: Document
         return None
     cells, others = 0, list[str]()
     with suppress(ReadError):  # The lines may end within a quote.
-        for _, fields in islice(split_rows(enumerate(head[used:], 1), delimiter, columns, []), evidence.SAMPLE):
+        for _, fields in islice(split_rows(enumerate(head[used:], 1), delimiter, columns, []), heuristics.SAMPLE):
             if columns.fits(fields, strictly=True):
                 cells += 1
             elif "".join(fields).strip() and tuple(fields) != columns.headers:
                 others.append(" ".join(fields))
     if cells < len(others) and (above or edges_only or not columns.has_symmetry):
         return f"line {used} could be a header, but only {cells} of the next {cells + len(others)} rows hold a cell"
-    if not (columns.has_symmetry or saved_as_table) and any(map(evidence.states_symmetry, above + others)):
+    if not (columns.has_symmetry or saved_as_table) and any(map(heuristics.states_symmetry, above + others)):
         return f"line {used} could be a header, but the symmetry is given outside its columns"
     return None
 

@@ -11,7 +11,7 @@ from ...document import Document
 from ...records import Item, Record
 from ...streams import too_large
 from .columns import MAPPING_HINT, Columns
-from .nested import holds_cif
+from .embedded_structure import holds_cif
 from .rows import HEADER_LINES, read_rows
 
 

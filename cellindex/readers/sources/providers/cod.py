@@ -12,7 +12,7 @@ from ....crystal.spacegroups import read_hall, resolve
 from ....errors import Cause, CellError, Fault, FetchError
 from ....text.quantities import quantity
 from ..download import Downloader, public
-from .spool import Download, spooled, with_query
+from .common import Download, spooled, with_query
 
 COD_URL = "https://www.crystallography.net/cod/result"
 

@@ -7,9 +7,9 @@ from urllib.parse import urlsplit
 from ....errors import InputError
 from ..download import Downloader, public
 from .cod import whole_cod
-from .optimade_api import whole_provider
-from .rcsb import whole_pdb
-from .spool import Download
+from .common import Download
+from .optimade import whole_provider
+from .pdb import whole_pdb
 
 
 def download(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from cellindex.errors import Cause
-from cellindex.readers.formats.computation.ibrav import vectors_of
-from cellindex.readers.loading import _items
+from cellindex.readers.formats.computation.espresso_ibrav import vectors_of
+from cellindex.readers.options import ReadOptions
+from cellindex.readers.read_cells import _items
+from cellindex.readers.record_builder import cell_of_vectors
 from cellindex.readers.records import Record
-from cellindex.readers.rules import cell_of_vectors
-from cellindex.readers.settings import ReadOptions
 from cellindex.readers.sources.walk import walk
 
 BOHR = 0.529177210544

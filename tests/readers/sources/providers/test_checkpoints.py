@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.rcsb_standin import Deposit, standing_in
 from cellindex import FetchError
-from cellindex.readers.sources.providers import checkpoints, rcsb
+from cellindex.readers.sources.providers import checkpoints, pdb
 
 from ..loopback import Reply
 
@@ -15,10 +15,10 @@ DEPOSITS = [Deposit(f"{n}ABC", (10 * n, 20, 30, 90, 90, 90), "P 1", ("P69905", "
 @pytest.fixture
 def api(server, monkeypatch, tmp_path):
     monkeypatch.setenv("CELLINDEX_CACHE", str(tmp_path / "cache"))
-    monkeypatch.setattr(rcsb, "RCSB_BATCH", 1)
+    monkeypatch.setattr(pdb, "RCSB_BATCH", 1)
     server.routes["/default"] = Reply(INDEX)
     with standing_in(DEPOSITS) as running:
-        monkeypatch.setattr(rcsb, "RCSB_URL", running.url)
+        monkeypatch.setattr(pdb, "RCSB_URL", running.url)
         yield running
 
 
@@ -71,8 +71,8 @@ def test_entries_with_no_cell_are_skipped(db):
 
 
 def test_an_entry_that_is_listed_but_not_served_is_named(db, api, monkeypatch, caplog):
-    monkeypatch.setattr(rcsb, "RCSB_BATCH", 3)
-    monkeypatch.setattr(rcsb, "_RCSB_SHARE", 0.5)
+    monkeypatch.setattr(pdb, "RCSB_BATCH", 3)
+    monkeypatch.setattr(pdb, "_RCSB_SHARE", 0.5)
     assert db.fetch("pdb", api_url=api.url).added == 3
     assert "did not serve" not in caplog.text
     api.deposits["4ABC"] = DEPOSITS[0]._replace(code="4ABC")

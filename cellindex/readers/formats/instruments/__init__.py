@@ -1,1 +1,0 @@
-"""The files of programs that index, reduce and refine diffraction data."""
