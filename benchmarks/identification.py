@@ -20,9 +20,9 @@ from cellindex import Cell, Entry, Match
 from cellindex.crystal.cell import settled_cell
 from cellindex.crystal.proteins import CONTAMINANTS
 from cellindex.lattice.arrays import Flags, Floats
-from cellindex.search import lookup
+from cellindex.search import cell_query
 from cellindex.search.filters import Filter
-from cellindex.search.request import Search
+from cellindex.search.options import Search
 from cellindex.search.view import Views
 from cellindex.store.connection import Store
 
@@ -94,7 +94,7 @@ class Trial:
         with closing(Store(self._path, False)) as store, Views(store).latest() as view:
             for entry, cell in zip(self.entries, self.cells(with_group), strict=True):
                 search = Search.of(None, 1, None, 1, None, None, self._without(entry, is_new))
-                found += lookup.query(view, [cell], search.identifying(True, None, False), [None])
+                found += cell_query.query(view, [cell], search.identifying(True, None, False), [None])
         return found
 
     def is_true(self, entry: Entry, match: Match) -> bool:

@@ -35,11 +35,11 @@ if TYPE_CHECKING:
     from .ingest.audit import CheckReport
     from .ingest.tally import IngestReport, Notice
     from .readers.read_cells import read_cells
-    from .search.answers import Form, Identification, Match, Matches
-    from .search.columnar import MatchBatch
+    from .search.batch_results import MatchBatch
     from .search.duplicates.groups import Group, Member
     from .search.duplicates.scan import Pair
     from .search.filters import Filters
+    from .search.results import Form, Identification, Match, Matches
     from .store.revisions import Upgrade
 
 _MODULES = {
@@ -57,8 +57,8 @@ _MODULES = {
     "readers.read_cells": "read_cells",
     "analysis.reduction": "Reduction ReductionBatch automorphisms is_reduced reduce reduce_batch selling_parameters "
     "short_vectors vonorms",
-    "search.answers": "Form Identification Match Matches",
-    "search.columnar": "MatchBatch",
+    "search.results": "Form Identification Match Matches",
+    "search.batch_results": "MatchBatch",
     "store.revisions": "Upgrade",
     "analysis.bravais": "BravaisBatch BravaisCandidate bravais bravais_batch",
 }

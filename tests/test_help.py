@@ -98,7 +98,7 @@ def test_a_query_imports_only_what_it_needs(tmp_path):
         "print(*sys.modules)"
     )
     loaded = set(in_fresh_process(code, tmp_path / "cells.db").split())
-    assert "cellindex.search.lookup" in loaded
+    assert "cellindex.search.cell_query" in loaded
     assert not loaded & {"alembic", "loky", "httpx", "ase", "pymatgen", "cellindex.readers.formats"}
 
 

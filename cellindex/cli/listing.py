@@ -36,9 +36,9 @@ def _print_page(entries: "list[Entry]") -> None:
 
 def _most_sites(database: "Database", where: Filters) -> int:
     """The header of a CSV depends on it, and comes before the rows."""
-    from ..search import caveats
+    from ..search import notes
 
-    with caveats.collected():  # The export itself announces them.
+    with notes.collected():  # The export itself announces them.
         return max((entry.atoms or 0 for entry in database.export(**where)), default=0)
 
 

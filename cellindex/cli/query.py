@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..crystal.cell import Cell
     from ..crystal.entry import Entry
     from ..database import Database
-    from ..search.answers import Matches
+    from ..search.results import Matches
     from .remote import RemoteDatabase
 
 #: Forms that a table shows unasked, so that the whole answer fits a screen of 24 lines.
@@ -113,8 +113,8 @@ def query(
 
     Example: cellindex query 5.43 5.43 5.43 90 90 90 --centring F --tolerance 2%
     """
-    from ..search import caveats
-    from ..search.request import Search
+    from ..search import notes
+    from ..search.options import Search
     from . import arguments
 
     if bool(cell) == (entry is not None):
@@ -134,7 +134,7 @@ def query(
         printing.note_understood(given.cells, form)
     search = Search.of(tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
     reach = search.on_atoms(atoms, displacement).reach()
-    with _opened(db) as database, caveats.collected():  # Each answer has its own notes.
+    with _opened(db) as database, notes.collected():  # Each answer has its own notes.
         database.require_collections(*named_collections(where))
         find = partial(database.query_many, supercells=supercells, same_space_group=same_space_group, **where)
         stored = [] if entry is None else _stored(database, entry)
@@ -163,7 +163,7 @@ def query(
         advice = replying.smaller_lattice(matches.query, partial(_folded_centring, database)) if is_advised else ()
         for note in (*matches.notes, *advice):
             printing.say(note)
-        if caveats.EMPTY in matches.notes:
+        if notes.EMPTY in matches.notes:
             next(closest, None)
         elif atoms:
             replying.print_novelty(matches, asked, stored[number].id if stored else None)

@@ -15,7 +15,7 @@ from ..crystal.cell import Cell
 from ..crystal.entry import Entry
 from ..errors import CellError, InputError, StoreError
 from ..report import wire
-from ..search.answers import Matches
+from ..search.results import Matches
 
 Result = TypeVar("Result")
 

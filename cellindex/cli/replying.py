@@ -13,7 +13,7 @@ from . import printing, tabulating
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
-    from ..search.answers import Identification, Matches
+    from ..search.results import Identification, Matches
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,7 @@ from . import printing
 from .printing import Column
 
 if TYPE_CHECKING:
-    from ..search.answers import Form, Match
+    from ..search.results import Form, Match
 
 Row = dict[Column, str | None]
 

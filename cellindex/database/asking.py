@@ -9,11 +9,11 @@ from ..crystal.cell import CellLike, as_cell
 from ..crystal.entry import Entry
 from ..crystal.parsing.tolerance import as_fraction
 from ..errors import InputError
-from ..search import lookup
-from ..search.answers import Matches
-from ..search.columnar import MatchBatch
+from ..search import cell_query
+from ..search.batch_results import MatchBatch
 from ..search.filters import Filter, Filters
-from ..search.request import Search
+from ..search.options import Search
+from ..search.results import Matches
 from ..search.view import View
 from .handle import with_atoms
 from .upkeep import Upkeep
@@ -141,7 +141,7 @@ class Matching(Upkeep):
         with self._views.latest() as view:
             if options.displacement is None:
                 own_ids = [cell.id if isinstance(cell, Entry) else None for cell in cells]
-                answers = lookup.query(view, given, options, own_ids)
+                answers = cell_query.query(view, given, options, own_ids)
             else:
                 answers = self._query_atoms(view, cells, options)
             if options.where.collections or not any(answers):
@@ -151,10 +151,10 @@ class Matching(Upkeep):
             return answers
 
     def _query_atoms(self, view: View, cells: Iterable[CellLike], options: Search) -> list[Matches]:
-        from ..search import novelty
+        from ..search import structure_query
 
         given = [with_atoms(view.rows, cell) for cell in cells]
-        return [novelty.query(view, self._views.summaries, cell, options.for_cell(cell)) for cell in given]
+        return [structure_query.query(view, self._views.summaries, cell, options.for_cell(cell)) for cell in given]
 
     def query_batch(
         self,
@@ -187,4 +187,4 @@ class Matching(Upkeep):
         lattices, where = reduce_array(cells, centring)[0], Filter.of(filters)
         with self._views.latest() as view:
             self._announce_scope(view.rows, where)
-            return lookup.query_arrays(view, lattices, as_fraction(tolerance), where)
+            return cell_query.query_arrays(view, lattices, as_fraction(tolerance), where)

@@ -7,7 +7,7 @@ from .. import defaults
 from ..crystal.cell import Cell, CellLike, as_cell, settled_cell
 from ..crystal.entry import Entry
 from ..errors import InputError
-from ..search import caveats
+from ..search import notes as caveats
 from ..search.filters import Filter
 from ..search.view import Views
 from ..store.connection import Address, Store

@@ -127,7 +127,7 @@ class Intake(Handle):
         from ..ingest.survey import Survey
         from ..ingest.writer import Writer
         from ..readers.sources.walk import Trail, require_present, walk
-        from ..search.duplicates.screen import Screen
+        from ..search.duplicates.ingest_filter import Screen
 
         require_present(specs)
         if collection is not None and not collection.strip():

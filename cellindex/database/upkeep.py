@@ -13,7 +13,7 @@ from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
 from ..crystal.proteins import PDB_CODE, spellings
 from ..errors import InputError
-from ..search import caveats
+from ..search import notes
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
 from ..text.escaping import storable
@@ -78,7 +78,7 @@ class Upkeep(Handle):
                     unjudged += doubted
                     yield from passing
             finally:  # A caller who stops early should still hear of those so far.
-                caveats.announce(*caveats.of_unjudged(unjudged))
+                notes.announce(*notes.of_unjudged(unjudged))
 
     def show(self, name: str) -> list[Entry]:
         """Look entries up by name.

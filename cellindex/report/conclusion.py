@@ -10,7 +10,7 @@ from .identity import beyond_name, display_name
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
-    from ..search.answers import Form, Identification, Match, Matches
+    from ..search.results import Form, Identification, Match, Matches
 
 #: Lattices below which a database is so sparse that any match looks rare.
 _SMALL_DATABASE = 1000

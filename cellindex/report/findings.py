@@ -8,7 +8,7 @@ from .wording import fraction
 
 if TYPE_CHECKING:
     from ..analysis.superposition import Superposition
-    from ..search.answers import Matches
+    from ..search.results import Matches
 
 
 def reach(strain: float, displacement: float | None) -> str:

@@ -8,7 +8,7 @@ from ..crystal.related_files import DRIFT, families
 
 if TYPE_CHECKING:
     from ..crystal.entry import Entry
-    from ..search.answers import Match
+    from ..search.results import Match
 
 
 def folded_rows(entries: Sequence["Entry"], agree: Callable[[int, int], bool]) -> list[list[int]]:

@@ -16,9 +16,9 @@ if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
     from ..crystal.cell import Cell
     from ..crystal.entry import Entry
-    from ..search.answers import Match, Matches
     from ..search.duplicates.groups import Group
     from ..search.duplicates.scan import Pair
+    from ..search.results import Match, Matches
 
 Json = dict[str, Any]
 _PARAMETERS = ("a", "b", "c", "alpha", "beta", "gamma")

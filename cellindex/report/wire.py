@@ -8,7 +8,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
-from ..search.answers import Identification, Match, Matches
+from ..search.results import Identification, Match, Matches
 from ..text.escaping import storable
 from .output import Json
 

@@ -22,7 +22,7 @@ from ..ingest.tally import IngestReport
 from ..readers.sources.source import Source
 from ..readers.streams import plain_name
 from ..report import dumps, output
-from ..search import caveats
+from ..search import notes as caveats
 from ..search.filters import named_collections
 from . import limits, models
 from .service import Served, Service, cells_of_upload

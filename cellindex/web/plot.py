@@ -5,7 +5,7 @@ from collections.abc import Collection
 from dataclasses import dataclass
 
 from ..report.identity import display_name
-from ..search.answers import Identification, Matches
+from ..search.results import Identification, Matches
 from ..text.formatting import percent, round_percent
 
 #: The edges of the plot's area in pixels, on a canvas of 310 by 170.

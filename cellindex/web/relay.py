@@ -14,7 +14,7 @@ from ..crystal.sites.model import ListedSite, Sites, gather_sites
 from ..errors import CellError, Fault, InputError
 from ..lattice.centring import normalise
 from ..report import wire
-from ..search import caveats
+from ..search import notes
 from . import limits, models
 from .service import Served, Service
 
@@ -98,7 +98,7 @@ def _answers(service: Service, given: SentQuery) -> Response:
         ]
         # A search on the atoms has no chance anyway, and `form` is then refused as the command refuses it.
         options = given.model_copy(update={"chance": given.chance or given.atoms})
-        with caveats.collected():  # Each answer has its own notes.
+        with notes.collected():  # Each answer has its own notes.
             results = service.query(cells, options)
     except CellError as error:  # The command's exit status tells it from a wrong option.
         raise HTTPException(400, str(error)) from None

@@ -17,10 +17,10 @@ from ..readers.options import ReadOptions
 from ..readers.read_cells import cells_in
 from ..readers.sources.source import Source
 from ..readers.streams import plain_name
-from ..search import caveats
-from ..search.answers import Matches
+from ..search import notes as caveats
 from ..search.duplicates.groups import Group
 from ..search.filters import named_collections
+from ..search.results import Matches
 from ..text.formatting import round_percent
 from . import limits
 from .models import DuplicatesParameters, QueryOptions

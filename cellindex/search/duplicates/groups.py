@@ -17,8 +17,8 @@ from ...lattice.metrics import to_metrics
 from ...lattice.reduction.primitive import pad
 from ...store.reads import Reading
 from ...text.quantities import quantity
-from .sameness import Sameness
-from .verdicts import Verdict, against_firsts
+from .compare_members import Verdict, against_firsts
+from .criteria import Sameness
 
 #: Up to this many entries, the spread comes from every pair. Beyond, the cost of that would be quadratic.
 _EXACT_SPREAD = 16

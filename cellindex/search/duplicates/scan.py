@@ -16,12 +16,12 @@ from ...lattice.distance.strain import SLACK, strains
 from ...lattice.metrics import to_metrics
 from ...store.allocation import collector_paused
 from ...store.reads import Reading
-from .. import caveats
+from .. import notes
 from ..filters import Filter
+from .by_atoms import Links, matcher_of, parts
 from .components import Kinds, components, placed
+from .criteria import Sameness as Sameness
 from .groups import Group, describe, order_of
-from .sameness import Sameness as Sameness
-from .structural import Links, matcher_of, parts
 
 #: Entries whose pairs are looked up at once. Each may have as many pairs as there are entries.
 _PAIR_CHUNK = 32
@@ -62,7 +62,7 @@ def _taking_part(
         traits += zip(*(page[name] for name in fields), strict=True) if fields else [()] * len(page["id"])
         for name in pieces if page["id"] else ():
             pieces[name].append(np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64))
-    caveats.announce(*caveats.of_unjudged(unjudged))
+    notes.announce(*notes.of_unjudged(unjudged))
     return {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()}, sameness.kinds(traits)
 
 
@@ -83,7 +83,7 @@ def _structures(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[tu
         links = Links(matcher_of(rows, ids[part].tolist()), kinds.take(part), families, sameness.test())
         yield ids[part], links
         undecided += int(links.undecided.sum())
-    caveats.announce(*caveats.of_undecided(undecided, "in the scan"), *caveats.of_unread(rows.count_unread()))
+    notes.announce(*notes.of_undecided(undecided, "in the scan"), *notes.of_unread(rows.count_unread()))
 
 
 def _labelled(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[tuple[Integers, Floats, bool, Integers]]:

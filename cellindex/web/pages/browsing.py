@@ -11,7 +11,7 @@ from ...crystal.entry import Entry
 from ...crystal.related_files import DRIFT
 from ...errors import InputError
 from ...report.merging import folded_rows
-from ...search import caveats
+from ...search import notes as caveats
 from ...search.filters import Filters, given_filters, named_collections
 from ..service import Served, Service
 from .inputs import form_of, query_string

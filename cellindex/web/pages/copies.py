@@ -8,8 +8,8 @@ from pydantic import Field
 from ...crystal.entry import Entry
 from ...crystal.parsing.tolerance import duplicate_tolerance
 from ...errors import InputError
+from ...search.duplicates.criteria import Sameness
 from ...search.duplicates.groups import Group, Member, sibling_sets
-from ...search.duplicates.sameness import Sameness
 from .. import limits
 from ..models import DuplicatesParameters
 from ..service import Served

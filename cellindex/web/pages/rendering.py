@@ -11,8 +11,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ...crystal.cell import Cell
 from ...crystal.related_files import kind_of
 from ...report import conclusion, identity, wording
-from ...search.answers import Match
 from ...search.filters import RULES, given_filters
+from ...search.results import Match
 from ...text import formatting
 from ...text.escaping import storable
 from .. import drawings, limits, overlay

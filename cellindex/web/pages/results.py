@@ -9,7 +9,7 @@ from ...crystal.cell import Cell
 from ...crystal.entry import Entry
 from ...defaults import BRAVAIS_TOLERANCE
 from ...report.merging import folded_matches
-from ...search.answers import Form, Match, Matches
+from ...search.results import Form, Match, Matches
 from .. import limits
 from ..models import QueryOptions
 from ..plot import ChancePlot, chance_plot

@@ -22,12 +22,12 @@ from ..lattice.distance.window import NO_WINDOWS, enclosing_strain, windows
 from ..lattice.reduction.primitive import Reduced, reduce_cells, reduce_written, volumes
 from ..lattice.sublattices import related_lattices
 from ..store.allocation import draft_type, frozen
-from . import caveats
-from .answers import Match, Matches
-from .columnar import MatchBatch
+from . import notes as caveats
+from .batch_results import MatchBatch
 from .filters import Filter
+from .options import Search
 from .ranking import ranked
-from .request import Search
+from .results import Match, Matches
 from .view import View
 
 #: The widest strain that such a window may need. It is reached only by a very oblique cell.
@@ -157,8 +157,8 @@ def _answer(view: View, cells: list[Cell], search: Search) -> list[Matches]:
 
 def _identified(view: View, cell: Cell, search: Search, own_id: int | None) -> Matches:
     """The answer for one cell, with the chance and the form of each match."""
-    from .judgement import Judgement
-    from .luck import NEIGHBOURHOOD
+    from .chance import NEIGHBOURHOOD
+    from .identification import Judgement
 
     lookup = _Lookup(view, [cell], search)
     if search.nearest or search.window:

@@ -8,7 +8,7 @@ from cellindex import Database, InputError
 from ..lattices import metric
 from ..structures import write_models
 from ..support import names, sql
-from .test_structural import SEEDS, one_lattice, scanned, varied_models
+from .test_duplicates_by_atoms import SEEDS, one_lattice, scanned, varied_models
 
 SALT = """salt
 5.64

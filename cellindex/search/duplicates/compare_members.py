@@ -11,7 +11,7 @@ from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...lattice.arrays import Floats, Integers, inverse
 from ...lattice.reduction.primitive import reduce_cells
 from ...store.reads import Reading
-from .structural import matcher_of
+from .by_atoms import matcher_of
 
 #: Members whose atoms are held at once.
 _CHUNK = 4000

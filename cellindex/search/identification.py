@@ -8,10 +8,10 @@ from ..crystal.proteins import is_all_contaminant
 from ..index.segment import Hits
 from ..lattice.arrays import Floats, Integers
 from ..lattice.reduction.primitive import Reduced
-from .answers import Form, Identification, Match
+from .chance import SYMMETRY, Surroundings
 from .forms import TRAITS, forms_of
-from .luck import SYMMETRY, Surroundings
-from .request import Search
+from .options import Search
+from .results import Form, Identification, Match
 from .view import View
 
 #: The chances below which a best match is strong, and weak. Either raises the alarm, if it is a contaminant.

@@ -15,7 +15,7 @@ from ...index.segment import Hits
 from ...index.snapshot import NOTHING, Snapshot, caught_up
 from ...lattice.arrays import Flags, Floats, Integers
 from ...store.reads import Reading
-from .sameness import Sameness
+from .criteria import Sameness
 from .scan import linked_pairs
 
 

@@ -20,9 +20,9 @@ from ..errors import InputError
 from ..lattice.arrays import Flags, Floats, inverse
 from ..lattice.distance.strain import SLACK
 from ..lattice.metrics import apply, as_fractions, to_cells, to_metrics
-from . import caveats
-from .answers import Match, Matches
-from .request import Search
+from . import notes
+from .options import Search
+from .results import Match, Matches
 from .view import Summaries, View
 
 #: Structures that are loaded at once.
@@ -99,8 +99,8 @@ def query(view: View, summaries: Summaries, cell: Cell, search: Search) -> Match
     answer.unjudged = len(unjudged)
     answer.undecided = len(undecided) + without["atoms"].count(None) + int(np.isin(alike, disordered).sum())
     answer.notes = (
-        *caveats.of_unjudged(answer.unjudged),
-        *caveats.of_undecided(answer.undecided, "of a matching lattice"),
-        *caveats.of_unread(view.rows.count_unread()),
+        *notes.of_unjudged(answer.unjudged),
+        *notes.of_undecided(answer.undecided, "of a matching lattice"),
+        *notes.of_unread(view.rows.count_unread()),
     )
     return answer
