@@ -32,8 +32,8 @@ if TYPE_CHECKING:
     from .crystal.entry import Entry
     from .crystal.structure import Structure
     from .database import Database, Info, scratch_database, upgrade
-    from .ingest.audit import CheckReport
-    from .ingest.tally import IngestReport, Notice
+    from .database.check import CheckReport
+    from .ingest.report import IngestReport, Notice
     from .readers.read_cells import read_cells
     from .search.batch_results import MatchBatch
     from .search.duplicates.groups import Group, Member
@@ -45,7 +45,7 @@ if TYPE_CHECKING:
 _MODULES = {
     "crystal.cell": "Cell",
     "crystal.structure": "Structure",
-    "ingest.audit": "CheckReport",
+    "database.check": "CheckReport",
     "analysis.comparison": "Comparison Measures compare strain strain_batch",
     "analysis.superposition": "NearMiss Superposition",
     "database": "Database Info scratch_database upgrade",
@@ -53,7 +53,7 @@ _MODULES = {
     "search.duplicates.scan": "Pair",
     "crystal.entry": "Entry",
     "search.filters": "Filters",
-    "ingest.tally": "IngestReport Notice",
+    "ingest.report": "IngestReport Notice",
     "readers.read_cells": "read_cells",
     "analysis.reduction": "Reduction ReductionBatch automorphisms is_reduced reduce reduce_batch selling_parameters "
     "short_vectors vonorms",

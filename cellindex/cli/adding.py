@@ -14,7 +14,7 @@ from . import console, options, printing
 from .options import Format
 
 if TYPE_CHECKING:
-    from ..ingest.tally import IngestReport, Notice
+    from ..ingest.report import IngestReport, Notice
 
 #: Examples shown of each reason. Every duplicate that was left out is worth seeing, up to a screenful.
 _EXAMPLES, _DUPLICATE_EXAMPLES = 2, 40

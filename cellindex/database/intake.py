@@ -98,7 +98,7 @@ class Intake(Handle):
             >>> report.added, report.skipped
             (4, ())
         """
-        from ..ingest.pool import cluster
+        from ..ingest.workers import cluster
         from ..readers.options import ReadOptions
 
         specs = [*([sources] if isinstance(sources, str | os.PathLike | Source) else sources), *more]
@@ -121,10 +121,10 @@ class Intake(Handle):
         progress: Callable[[int], None] | None = None,
         walking: Walking = _PLAINLY,
     ) -> "cellindex.IngestReport":
-        from ..ingest.ledger import Ledger
+        from ..ingest.folder_sync import Survey
+        from ..ingest.outcomes import Ledger
         from ..ingest.pipeline import Pipeline
-        from ..ingest.pool import Pool
-        from ..ingest.survey import Survey
+        from ..ingest.workers import Pool
         from ..ingest.writer import Writer
         from ..readers.sources.walk import Trail, require_present, walk
         from ..search.duplicates.ingest_filter import Screen

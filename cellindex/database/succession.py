@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from ..errors import Cause, Fault, FetchError
-from ..ingest.tally import IngestReport, Notice
+from ..ingest.report import IngestReport, Notice
 from ..ingest.writer import Writer
 from ..readers.sources.providers import pdb
 from ..readers.sources.providers.common import Download

@@ -235,7 +235,7 @@ class Upkeep(Handle):
             >>> db.check().ok
             True
         """
-        from ..ingest import audit
+        from . import check as audit
 
         indexes, problems = audit.load_index(self._store.backend.index_paths()[:1])
         with self._store.reading() as rows:

@@ -16,8 +16,8 @@ from ..store.fields import cell_columns
 from ..store.reads import Reading
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import storable
-from .arrival import Arrival
 from .derive import derive, mask_of
+from .pending_source import Arrival
 
 #: Characters of a name that are kept. PostgreSQL cannot index many more.
 MAX_NAME = 500

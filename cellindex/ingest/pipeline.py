@@ -16,11 +16,11 @@ from ..readers.records import Item, Note
 from ..readers.sources.source import Failure, Found, Source, raw_bytes
 from ..readers.worker import Content, Outcome
 from ..store.reads import SourceRow
-from . import echo, recall
-from .arrival import Arrival
-from .ledger import Ledger
-from .pool import Pool, Tasks
-from .survey import Survey
+from .folder_sync import Survey
+from .incremental import own_exports, source_state
+from .outcomes import Ledger
+from .pending_source import Arrival
+from .workers import Pool, Tasks
 from .writer import BATCH, Writer
 
 #: The sources, and bytes held in memory, of one task for a worker.
@@ -91,8 +91,8 @@ class Pipeline:
         if self._chunk:
             stored, tasks = self._writer.stored(self._chunk), Tasks()
             for found, row in zip(self._chunk, stored, strict=True):
-                source = recall.recalled(found, self._options, row)
-                tasks.append((source, recall.reusable_digest(source, row)))
+                source = source_state.recalled(found, self._options, row)
+                tasks.append((source, source_state.reusable_digest(source, row)))
             self._under_way.append((self._pool.submit(tasks), tasks, stored))
             self._chunk, self._chunk_bytes = [], 0
         while self._under_way and (len(self._under_way) > _AHEAD * self._pool.workers or self._under_way[0][0].done()):
@@ -124,7 +124,7 @@ class Pipeline:
         """Whether it is a new export of this very database that nobody named. If so, that is reported."""
         if source.location in self._named or (row and row.digest == digest):
             return False
-        if not echo.is_own_export(self._writer.store, source, items, digest, row):
+        if not own_exports.is_own_export(self._writer.store, source, items, digest, row):
             return False
         detail = "name the file itself to ingest it"
         if row and row.entry_count:
@@ -144,18 +144,18 @@ class Pipeline:
         row = self._writer.stored([found])[0]
         former = None if row else self._survey.former(found, None)
         if former:  # Its options move with it.
-            found = recall.recalled(replace(found, options=None), self._options, former)
-        source, is_explained = recall.recalled(found, self._options, row), True
+            found = source_state.recalled(replace(found, options=None), self._options, former)
+        source, is_explained = source_state.recalled(found, self._options, row), True
         try:
             if row and row.reader is None and source.stream is None:
-                source, is_explained = recall.with_earlier_options(source, row)
+                source, is_explained = source_state.with_earlier_options(source, row)
             with raw_bytes(source) as raw:
                 opened = Opened(source, raw, self._options)
-                if row and opened.digest and opened.digest == recall.reusable_digest(source, row):
+                if row and opened.digest and opened.digest == source_state.reusable_digest(source, row):
                     self._survey.confirm(source, row)
                     return
                 items = opened.items()
-                first = list(islice(items, 0 if source.location in self._named else echo.SAMPLE))
+                first = list(islice(items, 0 if source.location in self._named else own_exports.SAMPLE))
                 if self._is_echo(source, first, opened.digest, row or former):
                     return
                 arrival = Arrival(source, chain(first, items), lambda: opened.digest)
@@ -170,7 +170,7 @@ class Pipeline:
         """A source gives no record. If it has not changed, what other readers made of it was wrong."""
         if row and row.reader != READER_VERSION and source.stream is None and (not fault or fault.cause in _VERDICTS):
             with suppress(ReadError):
-                if recall.digest_of(source) == row.digest:
+                if source_state.digest_of(source) == row.digest:
                     self._write([Arrival(source, [Note(True, None, None, fault)] if fault else [], lambda: row.digest)])
                     return
         self._ledger.fail(source, row, fault)

@@ -22,10 +22,10 @@ from ..store.connection import Store
 from ..store.reads import Reading, SourceRow
 from ..store.writes import Writing
 from ..text.escaping import storable
-from .arrival import Arrival
 from .batch import Batch, Screening, batches
-from .heirs import Heirs
-from .moves import is_gone, is_on_disk, is_respelled, pair_off, spelling
+from .incremental.id_reuse import Heirs
+from .incremental.moves import is_gone, is_on_disk, is_respelled, pair_off, spelling
+from .pending_source import Arrival
 
 #: Records that are derived and stored at once: some tens of MB.
 BATCH = 20_000

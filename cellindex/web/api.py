@@ -18,7 +18,7 @@ from ..crystal.cell import Cell, overruled, settled_cell
 from ..crystal.entry import Entry
 from ..database import Info
 from ..errors import InputError
-from ..ingest.tally import IngestReport
+from ..ingest.report import IngestReport
 from ..readers.sources.source import Source
 from ..readers.streams import plain_name
 from ..report import dumps, output

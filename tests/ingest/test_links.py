@@ -7,7 +7,7 @@ import pytest
 
 from ..readers.sources.test_archives import zipped
 from ..support import cif
-from .test_survey import lab as lab
+from .test_folder_sync import lab as lab
 
 pytestmark = pytest.mark.skipif(os.name == "nt", reason="making a link needs a privilege")
 

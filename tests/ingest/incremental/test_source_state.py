@@ -6,10 +6,11 @@ import shutil
 import pytest
 
 from cellindex import Database, InputError
-from cellindex.ingest import arrival, pipeline, recall
+from cellindex.ingest import pending_source, pipeline
+from cellindex.ingest.incremental import source_state
 
-from ..readers.sources.test_archives import zipped
-from ..support import CUBE, EXAMPLES, cif, names, write_table
+from ...readers.sources.test_archives import zipped
+from ...support import CUBE, EXAMPLES, cif, names, write_table
 
 OTHER = (6, 7, 8, 90, 100, 90)
 
@@ -106,7 +107,7 @@ def test_newer_readers_read_every_source_again(db, folder, monkeypatch):
     (folder / "a.cif.gz").write_bytes(gzip.compress(cif().encode()))
     db.ingest(folder, EXAMPLES)
     before = ids(db)
-    for module in (arrival, pipeline, recall):
+    for module in (pending_source, pipeline, source_state):
         monkeypatch.setattr(module, "READER_VERSION", 99)
     assert [counts(db.ingest(folder, EXAMPLES, skip_duplicates=True)) for _ in range(2)] == [(0, 48, 0), (0, 0, 48)]
     assert ids(db) == before

@@ -7,9 +7,9 @@ from ..readers.options import MIB
 from ..readers.records import warning
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
-from .arrival import Arrival
-from .recall import dropped_unit
-from .tally import Notes, Tally
+from .incremental.source_state import dropped_unit
+from .pending_source import Arrival
+from .report import Notes, Tally
 
 #: Bytes of archive members that are held for a second screening. Beyond that, the next run does it.
 _MOST_HELD = 256 * MIB

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Sequence
 
-from ..errors import ReadError
-from ..readers.records import Item, Record
-from ..readers.sources.source import Source, raw_bytes
-from ..store.connection import Store
-from ..store.reads import SourceRow
+from ...errors import ReadError
+from ...readers.records import Item, Record
+from ...readers.sources.source import Source, raw_bytes
+from ...store.connection import Store
+from ...store.reads import SourceRow
 
 #: Items at the start of a file from which it is judged.
 SAMPLE = 200

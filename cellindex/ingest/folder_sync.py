@@ -16,9 +16,9 @@ from ..store.reads import SourceRow
 from ..store.writes import Writing
 from ..text.escaping import storable
 from ..text.formatting import counted
-from . import recall
-from .ledger import Ledger
-from .moves import as_path, holders, is_gone, vanished_folder
+from .incremental import source_state
+from .incremental.moves import as_path, holders, is_gone, vanished_folder
+from .outcomes import Ledger
 
 #: What a file manager leaves in a folder that it has shown, also in a mount point.
 _LITTER = frozenset({".ds_store", ".directory", "desktop.ini", "thumbs.db"})
@@ -88,7 +88,7 @@ class Survey:
             self._seen.add(location)
             if isinstance(found, Failure):
                 self._failed.add(location)
-            elif row and not reread and _is_untouched(found, row) and recall.is_current(options, row):
+            elif row and not reread and _is_untouched(found, row) and source_state.is_current(options, row):
                 self._ledger.unchanged(row)
                 continue
             yield found
@@ -112,7 +112,7 @@ class Survey:
             alike = [
                 r for r in self._with_options if None in (size, r.signature) or f"{r.signature} ".split()[0] == size
             ]
-            digest = digest or (recall.digest_of(source) if alike else None)
+            digest = digest or (source_state.digest_of(source) if alike else None)
             return next((row for row in alike if row.digest == digest), None)
         return None
 

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ..crystal.proteins import one_spelling
-from ..lattice.arrays import Flags
-from ..store.reads import PAGE, Reading
+from ...crystal.proteins import one_spelling
+from ...lattice.arrays import Flags
+from ...store.reads import PAGE, Reading
 
 Parameters = tuple[float, ...]
 

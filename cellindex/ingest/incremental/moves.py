@@ -7,7 +7,7 @@ import unicodedata
 from collections.abc import Iterator
 from pathlib import Path
 
-from ..store.reads import SourceRow
+from ...store.reads import SourceRow
 
 #: Names at the end of a path that are compared, to tell which of several copies has moved where.
 _DEPTH = 8

@@ -7,9 +7,9 @@ from ..readers.records import Item
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
 from ..text.escaping import storable
-from .heirs import Heirs
-from .recall import encoded_options, is_read_alike, reusable_digest
-from .tally import Notes
+from .incremental.id_reuse import Heirs
+from .incremental.source_state import encoded_options, is_read_alike, reusable_digest
+from .report import Notes
 
 
 class Arrival:

@@ -16,13 +16,13 @@ from ..errors import CellError
 from ..index import index_file
 from ..index.mapped_file import DamagedIndexError
 from ..index.snapshot import Snapshot, caught_up, load_lattices
+from ..ingest.derive import derive
 from ..lattice import centring
 from ..lattice.distance.strain import strains
 from ..lattice.reduction.primitive import pad, reduce_cells
 from ..store import schema
 from ..store.reads import Reading
 from ..store.writes import Writing
-from .derive import derive
 
 #: Problems that are listed. The rest are counted.
 _LISTED = 50

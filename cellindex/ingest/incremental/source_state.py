@@ -5,12 +5,12 @@ from dataclasses import replace
 from encodings.aliases import aliases
 from functools import cache, lru_cache
 
-from ..errors import InputError
-from ..readers.opened_source import new_hash
-from ..readers.options import MIB, READER_VERSION, ReadOptions
-from ..readers.sources.source import Source, raw_bytes
-from ..readers.streams import BLOCK
-from ..store.reads import SourceRow
+from ...errors import InputError
+from ...readers.opened_source import new_hash
+from ...readers.options import MIB, READER_VERSION, ReadOptions
+from ...readers.sources.source import Source, raw_bytes
+from ...readers.streams import BLOCK
+from ...store.reads import SourceRow
 
 #: Bytes above which a source is not digested a hundred times over to find its earlier options.
 _MOST_TRIED = 8 * MIB

@@ -1,0 +1,1 @@
+"""Decisions about sources that have been ingested before."""
