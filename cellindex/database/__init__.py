@@ -4,8 +4,8 @@ What a query does not need is imported inside the method that uses it. Its types
 names, as in "cellindex.Group", which `typing.get_type_hints` resolves on demand.
 """
 
-from .facade import Database, scratch_database, upgrade
-from .upkeep import Info
+from .core import Database, scratch_database, upgrade
+from .entries import Info
 from .warmup import warm
 
 __all__ = ["Database", "Info", "scratch_database", "upgrade", "warm"]

@@ -2,7 +2,7 @@
 
 from ..index.inverted_lists import BATCH
 from ..readers.sources.source import Source
-from .facade import Database, scratch_database
+from .core import Database, scratch_database
 
 #: A doubled cell of two elements, so that it is folded. The heights of the chlorines are left open.
 _POSCAR = "warm\n1\n4 0 0\n0 4 0\n0 0 8\nCs Cl\n2 2\nDirect\n0 0 0\n0 0 0.5\n0.5 0.5 {}\n0.5 0.5 {}\n"

@@ -17,7 +17,7 @@ from ..search import notes
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
 from ..text.escaping import storable
-from .handle import Handle, with_atoms
+from .base import Handle, with_atoms
 
 
 @dataclass(frozen=True, slots=True)

@@ -6,7 +6,7 @@ from contextlib import closing
 import cellindex
 
 from ..errors import FetchError
-from .intake import Intake
+from .ingest import Intake
 
 
 class Fetching(Intake):
@@ -55,7 +55,7 @@ class Fetching(Intake):
         from ..readers.options import ReadOptions
         from ..readers.sources.download import READ_TIMEOUT, Downloader
         from ..readers.sources.providers.dispatch import download
-        from .succession import Succession
+        from .fetch_checks import Succession
 
         asked = {
             "include_duplicates": include_duplicates,

@@ -14,7 +14,7 @@ from ..crystal.parsing.tolerance import as_fraction
 from ..errors import InputError
 from ..readers.sources.globs import Globs
 from ..readers.sources.source import Source
-from .handle import Handle
+from .base import Handle
 
 if TYPE_CHECKING:
     from ..readers.options import ReadOptions

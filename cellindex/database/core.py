@@ -8,11 +8,11 @@ from pathlib import Path
 from ..store import revisions
 from ..store.connection import Address, backend_for
 from ..store.revisions import Upgrade
-from .asking import Matching
-from .fetching import Fetching
-from .handle import or_default
-from .redundancy import Redundancy
-from .upkeep import Upkeep
+from .base import or_default
+from .duplicates import Redundancy
+from .entries import Upkeep
+from .fetch import Fetching
+from .query import Matching
 
 
 class Database(Fetching, Matching, Redundancy, Upkeep):

@@ -15,8 +15,8 @@ from ..search.filters import Filter, Filters
 from ..search.options import Search
 from ..search.results import Matches
 from ..search.view import View
-from .handle import with_atoms
-from .upkeep import Upkeep
+from .base import with_atoms
+from .entries import Upkeep
 
 
 class Matching(Upkeep):

@@ -8,7 +8,7 @@ import cellindex
 from .. import defaults
 from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 from ..search.filters import Filter, Filters
-from .handle import Handle
+from .base import Handle
 
 
 class Redundancy(Handle):
