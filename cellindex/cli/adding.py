@@ -8,7 +8,7 @@ from typer import Argument, Exit, Option
 
 from .. import defaults
 from ..errors import Cause
-from ..report import output
+from ..report import serialise
 from ..text.formatting import counted, round_percent
 from . import console, options, printing
 from .options import Format
@@ -48,7 +48,7 @@ def print_report(report: "IngestReport", form: Format) -> None:
     if form is Format.csv:
         kinds = (("skipped", report.skipped), ("warning", report.warnings))
         rows = (asdict(notice) | {"kind": kind} for kind, notices in kinds for notice in notices)
-        printing.write(output.csv_lines(("kind", "source", "record", "line", "reason"), rows))
+        printing.write(serialise.csv_lines(("kind", "source", "record", "line", "reason"), rows))
         printing.notice(totals)
         return
     printing.say(totals + f" Passed over {counted(report.unrelated, 'unrelated file')}." * bool(report.unrelated))

@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from .. import defaults
 from ..errors import InputError
-from ..report import conclusion, findings, output, wording
+from ..report import formatting, identification, serialise, structure_match
 from ..text.formatting import percent, round_percent
 from . import options, printing
 from .options import Format
@@ -30,16 +30,16 @@ class Method(StrEnum):
 
 
 def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str) -> None:
-    likeliest = conclusion.likeliest(candidates, likeliest_type)
+    likeliest = identification.likeliest(candidates, likeliest_type)
     cell = printing.cell_columns(candidates[0].cell)
     columns = [Column("Type"), Column("Strain", True), Column("Probability", True), *cell, Column("New axes")]
     rows, seen = [], set()
     for one in candidates:
-        probability = "" if one.type in seen else conclusion.probability_text(one.probability)
+        probability = "" if one.type in seen else identification.probability_text(one.probability)
         seen.add(one.type)
         marked = f"{one.type} *" if one is likeliest else one.type
-        axes = wording.new_axes(one.transform)
-        rows.append([marked, percent(one.strain), probability, *wording.parameters(one.cell), axes])
+        axes = formatting.new_axes(one.transform)
+        rows.append([marked, percent(one.strain), probability, *formatting.parameters(one.cell), axes])
     printing.table(columns, rows)
 
 
@@ -70,11 +70,11 @@ def bravais(
     ]
     if form is not Format.table:
         for one, candidates, likeliest in results:
-            if note := conclusion.likeliest_outside(candidates, likeliest):
+            if note := identification.likeliest_outside(candidates, likeliest):
                 printing.notice(f"{one.name or one}: {note}")
-        items = (output.candidates_json(*result) for result in results)
+        items = (serialise.candidates_json(*result) for result in results)
         printing.write_list(
-            form, items, output.CANDIDATE, partial(output.unnested, inner="candidates", counter="query_number")
+            form, items, serialise.CANDIDATE, partial(serialise.unnested, inner="candidates", counter="query_number")
         )
         return
     for number, (one, candidates, likeliest) in enumerate(results):
@@ -89,7 +89,7 @@ def bravais(
             printing.say("The nearest types outside the tolerance:")
             printing.say()
             _print_candidates(beyond, likeliest)
-        if note := conclusion.likeliest_outside(candidates, likeliest):
+        if note := identification.likeliest_outside(candidates, likeliest):
             printing.say()
             printing.say(note)
 
@@ -121,7 +121,7 @@ def reduce(
     matrix = s0.translate(str.maketrans(",;[]", "    ")).split() if s0 else None
     results = [(one, reduction.reduce(one, method.value, s0=matrix)) for one in given.cells]
     if form is not Format.table:
-        items = (output.query_json(one) | asdict(reduced) for one, reduced in results)
+        items = (serialise.query_json(one) | asdict(reduced) for one, reduced in results)
         printing.write_list(form, items, ("query_name", "query", "cell", "transform"))
         return
     for number, (one, reduced) in enumerate(results):
@@ -129,7 +129,7 @@ def reduce(
             printing.say()
         printing.heading(one, given.stated)
         printing.say()
-        row = [method.value, *wording.parameters(reduced.cell), wording.new_axes(reduced.transform)]
+        row = [method.value, *formatting.parameters(reduced.cell), formatting.new_axes(reduced.transform)]
         printing.table([Column("Method"), *printing.cell_columns(reduced.cell), Column("New axes")], [row])
 
 
@@ -140,7 +140,7 @@ def _for_both(values: list[str] | None) -> tuple[str | None, str | None]:
 
 
 def _print_verdict(structure: "Superposition", strain: float, length: float, lattices_differ: bool) -> None:
-    sentence, facts = findings.verdict(structure, strain, length)
+    sentence, facts = structure_match.verdict(structure, strain, length)
     printing.say()
     printing.say(sentence)
     if structure.same and lattices_differ:
@@ -189,7 +189,7 @@ def compare(
     result = comparison.compare(first, second, tolerance=strain, displacement=length)
     if form is not Format.table:
         item = asdict(result)
-        printing.write_object(form, item, output.comparison_row(item))
+        printing.write_object(form, item, serialise.comparison_row(item))
         return
     for given in pair:
         printing.heading(given.cells[0], given.stated)
@@ -197,16 +197,16 @@ def compare(
     printing.say(f"Strain: {percent(result.strain) if result.exact else bounds}")
     printing.say()
     rows = [
-        ["First", *wording.parameters(first.parameters)],
-        ["Second, aligned", *wording.parameters(result.aligned_cell)],
-        ["Difference", *wording.parameters(result.differences, signed=True)],
+        ["First", *formatting.parameters(first.parameters)],
+        ["Second, aligned", *formatting.parameters(result.aligned_cell)],
+        ["Difference", *formatting.parameters(result.differences, signed=True)],
     ]
     printing.table([Column(""), *printing.cell_columns(first.parameters)], rows)
     printing.say()
     measures = result.measures
     printing.facts(
         [
-            ("New axes of the second", wording.new_axes(result.transform)),
+            ("New axes of the second", formatting.new_axes(result.transform)),
             ("Relative Euclidean difference", f"{measures.relative_euclidean:.6f}"),
             ("Component-wise ε", f"{measures.componentwise:.6f}"),
             ("Semi-metric", f"{measures.semi_metric:.4f} Å²"),

@@ -11,7 +11,7 @@ from typer import Argument, Context, Option
 
 from .. import defaults
 from ..errors import InputError
-from ..report import findings, identity, output, wording
+from ..report import entry_labels, formatting, serialise, structure_match
 from ..search.filters import Filters, named_collections
 from ..text.formatting import counted, percent, round_percent
 from . import adding, options, printing
@@ -52,17 +52,17 @@ def _row(member: "Member") -> dict[Column, str | None]:
     relation = f"copy of id {member.copy_of}" if member.copy_of else member.relation
     temperature = entry.metadata.get("temperature")
     return {
-        _NAME: identity.display_name(entry),
+        _NAME: entry_labels.display_name(entry),
         _ID: str(entry.id),
         _STRAIN: percent(member.strain),
-        _OFF: findings.length(member.displacement) or "far",
+        _OFF: structure_match.length(member.displacement) or "far",
         _STRUCTURE: None if member.relation == "first" else member.structure or "unknown",
-        _EXCHANGED: findings.exchanges(member.exchanged),
+        _EXCHANGED: structure_match.exchanges(member.exchanged),
         _RELATION: relation,
         Column("Space group"): entry.space_group,
         Column("Formula"): entry.formula,
         Column("T/K"): temperature and str(temperature),
-        _SOURCE: identity.file_name(entry),
+        _SOURCE: entry_labels.file_name(entry),
     }
 
 
@@ -90,7 +90,7 @@ def _fold(rows: dict[int, dict[Column, str | None]], group: "Group") -> None:
 
     for lead, *others in sibling_sets(group.entries):
         row = rows[lead]
-        row[_SOURCE] = f"{row[_SOURCE]}{identity.other_files(group.entries[number].entry for number in others)}"
+        row[_SOURCE] = f"{row[_SOURCE]}{entry_labels.other_files(group.entries[number].entry for number in others)}"
         if 0 in others:
             row |= {column: rows[0][column] for column in (_RELATION, _STRUCTURE)}
         rows[min(lead, *others)] = row
@@ -102,14 +102,14 @@ def _print_groups(
     groups: "list[Group]", tolerance: float, displacement: float | None, limit: int, expand: bool, may_glance: bool
 ) -> None:
     """There is a displacement only for groups on the atoms."""
-    within, atoms = findings.reach(tolerance, displacement), displacement is not None
+    within, atoms = structure_match.reach(tolerance, displacement), displacement is not None
     apart = 0 if expand else sum(group.siblings for group in groups)
     groups = [group for group in groups if expand or not group.siblings]
     entries = sum(len(group.entries) for group in groups)
     found = f"{counted(len(groups), 'group')} within {within}, holding {entries:,} entries."
     printing.say(found if groups else f"No duplicates within {within}.")
     if apart:
-        printing.say(f"{wording.set_apart(apart)} --expand lists every file.")
+        printing.say(f"{formatting.set_apart(apart)} --expand lists every file.")
     if atoms and groups:
         printing.say(_OFF_MEANS)
     is_glance = may_glance and entries > _SCREENFUL
@@ -118,9 +118,9 @@ def _print_groups(
         first = group.entries[0].entry
         printing.say()
         printing.say(
-            f"Group {number:,}: {len(group.entries):,} entries, {wording.compact(first.cell)} {first.centring}"
+            f"Group {number:,}: {len(group.entries):,} entries, {formatting.compact(first.cell)} {first.centring}"
         )
-        printing.paragraph(wording.group_summary(group, tolerance), indent=2)
+        printing.paragraph(formatting.group_summary(group, tolerance), indent=2)
         _print_members(group, atoms, expand, _FIRST_MEMBERS if is_glance else None)
     if is_glance:
         printing.say()
@@ -134,10 +134,10 @@ def _print_pairs(pairs: "Iterable[Pair]", atoms: bool) -> None:
     off = "   Off/Å" if atoms else ""
     printing.say(f"{'Strain':>8}{off}  {'First (id)':<40}  Second (id)")
     for pair in pairs:
-        first, second = (f"{identity.display_name(entry)} ({entry.id})" for entry in (pair.first, pair.second))
-        off = f"{findings.length(pair.displacement):>8}" if atoms else ""
+        first, second = (f"{entry_labels.display_name(entry)} ({entry.id})" for entry in (pair.first, pair.second))
+        off = f"{structure_match.length(pair.displacement):>8}" if atoms else ""
         line = f"{percent(pair.strain):>8}{off}  {first:<40}  {second}"
-        printing.say(f"{line}  {findings.exchanges(pair.exchanged)}" if pair.exchanged else line)
+        printing.say(f"{line}  {structure_match.exchanges(pair.exchanged)}" if pair.exchanged else line)
 
 
 @options.with_filters
@@ -217,11 +217,15 @@ def duplicates(
                     if may_glance and next(shown, None):
                         printing.say(f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all.")
                 else:
-                    printing.write_list(form, map(output.pair_json, shown), output.PAIR, partial(map, output.pair_row))
+                    printing.write_list(
+                        form, map(serialise.pair_json, shown), serialise.PAIR, partial(map, serialise.pair_row)
+                    )
             return
         groups = database.duplicates(strain, **test)
     if form is Format.table:
         _print_groups(groups, strain, length if atoms else None, limit, expand, may_glance)
     else:
-        items = map(output.group_json, groups[: limit or None])
-        printing.write_list(form, items, output.MEMBER, partial(output.unnested, inner="entries", counter="group"))
+        items = map(serialise.group_json, groups[: limit or None])
+        printing.write_list(
+            form, items, serialise.MEMBER, partial(serialise.unnested, inner="entries", counter="group")
+        )

@@ -9,7 +9,8 @@ from typer import Argument, Option
 
 from ..crystal.proteins import PDB_CODE
 from ..errors import CellIndexError, InputError
-from ..report import dumps, output, wording
+from ..report import export as dumps
+from ..report import formatting, serialise
 from ..search.filters import Filters, named_collections
 from ..text.formatting import counted
 from . import options, printing
@@ -29,7 +30,7 @@ def _print_page(entries: "list[Entry]") -> None:
         if alike := [entry for entry in entries if len(entry.cell) == length]:
             columns = [Column("Name"), *printing.cell_columns(alike[0].cell), Column("Centring"), Column("Type")]
             rows = (
-                [e.name, *wording.parameters(e.cell), e.centring, e.bravais, e.space_group, e.formula] for e in alike
+                [e.name, *formatting.parameters(e.cell), e.centring, e.bravais, e.space_group, e.formula] for e in alike
             )
             printing.table([*columns, Column("Space group"), Column("Formula")], rows, [entry.url for entry in alike])
 
@@ -51,7 +52,7 @@ def export(*, where: Filters, db: options.Db = None, form: options.Output = Form
     with options.database(db) as database, closing(database.export(**where)) as entries:
         database.require_collections(*named_collections(where))
         if form is Format.json:
-            printing.write(output.json_array(dumps.entries_json(database, entries)))
+            printing.write(serialise.json_array(dumps.entries_json(database, entries)))
             return
         if form is Format.csv:
             printing.write(dumps.entries_csv(dumps.entries_json(database, entries), _most_sites(database, where)))
@@ -79,12 +80,12 @@ def show(
     if not entries:
         raise CellIndexError(f"no entry is named {name!r}: to search the names, use 'cellindex export --name TEXT'")
     if form is not Format.table:
-        printing.write_list(form, map(output.entry_json, entries), output.ENTRY)
+        printing.write_list(form, map(serialise.entry_json, entries), serialise.ENTRY)
         return
     for number, entry in enumerate(entries):
         if number:
             printing.say()
-        printing.facts([("Name", entry.name), *wording.entry_facts(entry), ("Page", entry.url)])
+        printing.facts([("Name", entry.name), *formatting.entry_facts(entry), ("Page", entry.url)])
 
 
 def remove(

@@ -9,8 +9,8 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..report import output, wording
-from ..report.output import Json
+from ..report import formatting, serialise
+from ..report.serialise import Json
 from ..text.escaping import printable
 from . import console
 from .options import Format
@@ -44,7 +44,7 @@ def paragraph(text: str, indent: int = 0) -> None:
 
 
 def heading(cell: "Cell", stated: bool) -> None:
-    say(wording.heading(cell, stated))
+    say(formatting.heading(cell, stated))
     if cell.understood:
         paragraph(f"Understood: {cell.understood}")
 
@@ -68,12 +68,12 @@ def write(pieces: Iterable[str]) -> None:
 def write_list(
     form: Format, items: Iterable[Json], fields: Sequence[str], rows: Callable[[Iterable[Json]], Iterable[Json]] = iter
 ) -> None:
-    write(output.json_array(items) if form is Format.json else output.csv_lines(fields, rows(items)))
+    write(serialise.json_array(items) if form is Format.json else serialise.csv_lines(fields, rows(items)))
 
 
 def write_object(form: Format, item: Json, row: Json | None = None) -> None:
     row = row or item
-    write([json.dumps(item) + "\n"] if form is Format.json else output.csv_lines(list(row), [row]))
+    write([json.dumps(item) + "\n"] if form is Format.json else serialise.csv_lines(list(row), [row]))
 
 
 class Column(NamedTuple):
@@ -85,7 +85,7 @@ class Column(NamedTuple):
 
 
 def cell_columns(cell: Sequence[float]) -> list[Column]:
-    return [Column(name, True) for name in wording.parameter_names(cell)]
+    return [Column(name, True) for name in formatting.parameter_names(cell)]
 
 
 def _width(text: str) -> int:

@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 
 from .. import defaults
 from ..errors import InputError
-from ..report import output
+from ..report import serialise
 from ..search.filters import Filters, named_collections
 from . import options, printing, replying
 from .options import Format
@@ -54,8 +54,8 @@ def _stored(database: "Database | RemoteDatabase", name: str) -> "list[Entry]":
 def _write(results: "list[Matches]", form: Format) -> None:
     for note in dict.fromkeys(note for matches in results for note in matches.notes):
         printing.notice(note)
-    rows = partial(output.unnested, inner="matches", counter="query_number")
-    printing.write_list(form, map(output.matches_json, results), output.MATCH, rows)
+    rows = partial(serialise.unnested, inner="matches", counter="query_number")
+    printing.write_list(form, map(serialise.matches_json, results), serialise.MATCH, rows)
 
 
 @options.with_filters

@@ -14,7 +14,7 @@ from urllib.parse import quote, unquote, urlsplit
 from ..crystal.cell import Cell
 from ..crystal.entry import Entry
 from ..errors import CellError, InputError, StoreError
-from ..report import wire
+from ..report import remote_protocol
 from ..search.results import Matches
 
 Result = TypeVar("Result")
@@ -68,7 +68,7 @@ class RemoteDatabase:
             login = unquote(f"{url.username}:{url.password or ''}").encode(errors="replace")
             headers["Authorization"] = f"Basic {b64encode(login).decode()}"
         kind = client.HTTPSConnection if url.scheme == "https" else client.HTTPConnection
-        path = quote(os.fsencode(url.path.rstrip("/")), safe="/%") + f"{wire.ROUTE}/{action}"
+        path = quote(os.fsencode(url.path.rstrip("/")), safe="/%") + f"{remote_protocol.ROUTE}/{action}"
         with closing(kind(url.netloc.rpartition("@")[2], timeout=_CONNECT_PATIENCE)) as connection:
             connection.connect()
             connection.sock.settimeout(_ANSWER_PATIENCE)
@@ -94,13 +94,15 @@ class RemoteDatabase:
         if status == HTTPStatus.UNAUTHORIZED:
             return StoreError(f"{self._label} asks for a login (HTTP 401): put a valid user:password@ before its host")
         if target := reply.getheader("Location"):
-            place = _public(target).partition(wire.ROUTE)[0][:_MAX_DETAIL]
+            place = _public(target).partition(remote_protocol.ROUTE)[0][:_MAX_DETAIL]
             return StoreError(f"{self._label} redirects to {place}: if that is the service, give it as --db")
         return StoreError(f"{self._label} gave no answer (HTTP {status}): {(detail or reply.reason)[:_MAX_DETAIL]}")
 
     def _ask(self, action: str, request: object, read: Callable[[Any], Result]) -> Result:
-        if len(body := json.dumps(request).encode()) > wire.MAX_REQUEST:
-            raise InputError(f"a service takes at most {wire.MAX_REQUEST // 2**20} MiB of cells and atoms: send fewer")
+        if len(body := json.dumps(request).encode()) > remote_protocol.MAX_REQUEST:
+            raise InputError(
+                f"a service takes at most {remote_protocol.MAX_REQUEST // 2**20} MiB of cells and atoms: send fewer"
+            )
         try:
             reply, content = self._post(action, body)
         except (OSError, UnicodeError, client.InvalidURL) as error:
@@ -125,11 +127,13 @@ class RemoteDatabase:
         """The service does this with each query."""
 
     def show(self, name: str) -> list[Entry]:
-        return self._ask("entries", {"name": name}, lambda found: list(wire.decoded(tuple[Entry, ...], found)))
+        return self._ask(
+            "entries", {"name": name}, lambda found: list(remote_protocol.decoded(tuple[Entry, ...], found))
+        )
 
     def folded_centring(self, cell: Cell) -> str | None:
-        read: Callable[[Any], str | None] = partial(wire.decoded, str | None)
-        return self._ask("centring", wire.cell_json(cell, atoms=True), read)
+        read: Callable[[Any], str | None] = partial(remote_protocol.decoded, str | None)
+        return self._ask("centring", remote_protocol.cell_json(cell, atoms=True), read)
 
     def query_many(
         self, cells: Iterable[Cell | Entry], tolerance: str | None = None, limit: int | None = None, **options: Any
@@ -138,10 +142,12 @@ class RemoteDatabase:
         if not (queries := list(cells)):
             return []
         atoms = bool(options.get("atoms"))
-        sent = [query.id if isinstance(query, Entry) else wire.cell_json(query, atoms) for query in queries]
+        sent = [query.id if isinstance(query, Entry) else remote_protocol.cell_json(query, atoms) for query in queries]
         given = options | {"cells": sent, "tolerance": tolerance, "limit": limit}
         return self._ask(
             "answers",
             {name: value for name, value in given.items() if value is not None},
-            lambda found: [wire.answer_of(query, answer) for query, answer in zip(queries, found, strict=True)],
+            lambda found: [
+                remote_protocol.answer_of(query, answer) for query, answer in zip(queries, found, strict=True)
+            ],
         )

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 
 from .. import defaults
 from ..errors import CellIndexError
-from ..report import conclusion, findings, identity
+from ..report import entry_labels, identification, structure_match
 from ..text.formatting import counted, percent, round_percent
 from . import printing, tabulating
 
@@ -52,7 +52,7 @@ def _print_legend(lines: list[str]) -> None:
 
 
 def print_novelty(matches: "Matches", asked: Asked, own_id: int | None) -> None:
-    printing.say(findings.novelty(matches, asked.reach, asked.is_filtered, own_id))
+    printing.say(structure_match.novelty(matches, asked.reach, asked.is_filtered, own_id))
     if len(matches) < matches.total:
         printing.say(f"Showing the nearest {len(matches):,} (--limit 0 for all).")
     if matches:
@@ -62,7 +62,7 @@ def print_novelty(matches: "Matches", asked: Asked, own_id: int | None) -> None:
 def print_nothing(closest: "Matches", asked: Asked) -> None:
     printing.say(f"No match within {asked.reach}.")
     if closest:
-        name = identity.display_name(closest[0].entry)
+        name = entry_labels.display_name(closest[0].entry)
         printing.say(f"The nearest entry is {name}, {percent(closest[0].strain)} away.")
     else:
         printing.say(f"Nothing lies within {round_percent(defaults.MAX_TOLERANCE)}.")
@@ -96,7 +96,7 @@ def _print_each(matches: "Matches", asked: Asked) -> list[str]:
 
 
 def print_found(matches: "Matches", asked: Asked) -> None:
-    for text in (conclusion.alarm(matches), None if asked.form else conclusion.sentence(matches)):
+    for text in (identification.alarm(matches), None if asked.form else identification.sentence(matches)):
         if text:
             printing.paragraph(text)
     found = matches.identification

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from ..report import conclusion, findings, identity, merging, wording
+from ..report import entry_labels, formatting, identification, related_files, structure_match
 from ..text.formatting import percent
 from . import printing
 from .printing import Column
@@ -27,22 +27,22 @@ _FLAG = "!"
 
 def _what(match: "Match") -> str | None:
     if match.contaminant:
-        return f"{_FLAG} {identity.substance(match.entry)}"
-    return identity.beyond_name(match.entry)
+        return f"{_FLAG} {entry_labels.substance(match.entry)}"
+    return entry_labels.beyond_name(match.entry)
 
 
 def _row(match: "Match") -> Row:
-    path = identity.own_path(match.entry)
+    path = entry_labels.own_path(match.entry)
     return {
-        Column("Name"): identity.display_name(match.entry),
+        Column("Name"): entry_labels.display_name(match.entry),
         _FORM: str(match.form) if match.form else None,
         _COUNT: None,
         Column("Strain", True): percent(match.strain),
-        Column("Chance", True): conclusion.chance_text(match.chance),
-        _OFF: findings.length(match.displacement),
-        _VOLUME: wording.fraction(match.volume_ratio),
+        Column("Chance", True): identification.chance_text(match.chance),
+        _OFF: structure_match.length(match.displacement),
+        _VOLUME: formatting.fraction(match.volume_ratio),
         _LATTICE: "atoms" if match.lattice == "atoms" else "cell",
-        **dict(zip(printing.cell_columns(match.aligned_cell), wording.parameters(match.aligned_cell), strict=True)),
+        **dict(zip(printing.cell_columns(match.aligned_cell), formatting.parameters(match.aligned_cell), strict=True)),
         _TYPE: match.entry.bravais,
         _GROUP: match.entry.space_group,
         _FORMULA: match.entry.formula,
@@ -104,13 +104,13 @@ def _print(matches: Sequence["Match"], rows: list[Row], hidden: set[Column], kee
 def print_matches(matches: Sequence["Match"], supercells: bool, numbered: bool, expand: bool) -> list[str]:
     """A line for each match, with the number of its form if `numbered`. Returns the legend."""
     hidden = {column for column, is_wanted in ((_VOLUME, supercells), (_FORM, numbered)) if not is_wanted}
-    lines = [[match] for match in matches] if expand else merging.folded_matches(matches)
+    lines = [[match] for match in matches] if expand else related_files.folded_matches(matches)
     rows = []
     for lead, *others in lines:
         rows.append(_row(lead))
         if others:
-            path = rows[-1][_FILE] or identity.file_name(lead.entry)
-            rows[-1][_FILE] = path + identity.other_files(match.entry for match in others)
+            path = rows[-1][_FILE] or entry_labels.file_name(lead.entry)
+            rows[-1][_FILE] = path + entry_labels.other_files(match.entry for match in others)
     legend = _print([line[0] for line in lines], rows, hidden, keeps_cell=True)
     if len(lines) < len(matches):
         legend.append("The files of one structure share a line: --expand gives each its own.")

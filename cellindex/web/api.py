@@ -21,7 +21,7 @@ from ..errors import InputError
 from ..ingest.report import IngestReport
 from ..readers.sources.source import Source
 from ..readers.streams import plain_name
-from ..report import dumps, output
+from ..report import export, serialise
 from ..search import notes as caveats
 from ..search.filters import named_collections
 from . import limits, models
@@ -84,7 +84,7 @@ async def _typed_query(service: Service, given: list[Any], options: models.Typed
         cells = await lane(lambda: [_cell_of(cell, options) for cell in given])
 
     def work() -> Response:
-        return reply(list(map(output.matches_json, service.query(cells, options))), headers=_understood(cells))
+        return reply(list(map(serialise.matches_json, service.query(cells, options))), headers=_understood(cells))
 
     return await service.in_lane(cells, options, work)
 
@@ -109,7 +109,7 @@ async def query_file(service: Served, file: UploadFile, given: Annotated[models.
         cells, notes = cells_of_upload(file, given.columns, given.encoding)
         cells = [overruled(cell, given.centring, given.space_group) for cell in cells]
         answers = service.query(cells, given)
-        return reply(list(map(output.matches_json, answers)), headers=_notes_header(notes))
+        return reply(list(map(serialise.matches_json, answers)), headers=_notes_header(notes))
 
     return await service.lanes.slow(work)
 
@@ -120,7 +120,7 @@ async def bravais(service: Served, given: Annotated[models.BravaisParameters, Qu
     cell = Cell.parse(given.cell, given.centring, given.space_group)
     candidates = await service.lanes.quick(lambda: symmetry.bravais(cell, given.tolerance, all=given.all))
     likeliest = await service.lanes.quick(lambda: symmetry.likeliest_type(cell, given.tolerance))
-    return reply([output.candidates_json(cell, candidates, likeliest)], headers=_understood([cell]))
+    return reply([serialise.candidates_json(cell, candidates, likeliest)], headers=_understood([cell]))
 
 
 def _compared(first: Cell, second: Cell, test: models.AtomsTest) -> dict[str, Any]:
@@ -181,7 +181,7 @@ async def entries(service: Served, given: Annotated[models.EntriesParameters, Qu
             raise InputError(
                 f"that page holds {sites:,} sites, and the limit is {limits.MAX_PAGE_SITES:,}: ask for fewer entries"
             )
-        return reply(list(dumps.entries_json(service.database, page)), headers=_notes_header(notes))
+        return reply(list(export.entries_json(service.database, page)), headers=_notes_header(notes))
 
     return await service.lanes.slow(work)
 
@@ -189,7 +189,7 @@ async def entries(service: Served, given: Annotated[models.EntriesParameters, Qu
 @router.get("/entries/{entry_id}", response_model=models.Entry)
 async def entry(service: Served, entry_id: int) -> Response:
     """One entry."""
-    return reply(output.entry_json(await service.lanes.quick(lambda: service.entry(entry_id))))
+    return reply(serialise.entry_json(await service.lanes.quick(lambda: service.entry(entry_id))))
 
 
 @router.get("/duplicates", response_model=list[models.Group])
@@ -205,7 +205,7 @@ async def duplicates(service: Served, given: Annotated[models.DuplicatesParamete
                 "ask for fewer groups, or use the duplicates command"
             )
         return reply(
-            list(map(output.group_json, page)), headers={"X-Total-Count": str(len(groups)), **_notes_header(notes)}
+            list(map(serialise.group_json, page)), headers={"X-Total-Count": str(len(groups)), **_notes_header(notes)}
         )
 
     return await service.lanes.slow(work)

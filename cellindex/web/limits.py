@@ -9,7 +9,7 @@ from starlette.exceptions import HTTPException
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..readers.options import MIB, Limits
-from ..report import wire
+from ..report import remote_protocol
 
 #: Bytes in an upload, and in any other body.
 MAX_UPLOAD, MAX_BODY = 128 * MIB, MIB
@@ -73,8 +73,8 @@ class BodyLimit:
         # Only these routes take files. The others would hold a body in memory, whatever its type.
         takes_files = scope["path"].endswith(("/file", "/ingest", "/search"))
         limit = MAX_UPLOAD if takes_files and headers.get("content-type", "").startswith("multipart/") else MAX_BODY
-        if wire.ROUTE in scope["path"]:
-            limit = wire.MAX_REQUEST
+        if remote_protocol.ROUTE in scope["path"]:
+            limit = remote_protocol.MAX_REQUEST
         refusal = HTTPException(413, f"the request is larger than {limit // MIB} MiB")
 
         async def counted() -> Message:

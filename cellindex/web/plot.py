@@ -4,7 +4,7 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ..report.identity import display_name
+from ..report.entry_labels import display_name
 from ..search.results import Identification, Matches
 from ..text.formatting import percent, round_percent
 

@@ -13,7 +13,7 @@ from ..crystal.entry import Entry
 from ..crystal.sites.model import ListedSite, Sites, gather_sites
 from ..errors import CellError, Fault, InputError
 from ..lattice.centring import normalise
-from ..report import wire
+from ..report import remote_protocol
 from ..search import notes
 from . import limits, models
 from .service import Served, Service
@@ -21,7 +21,7 @@ from .service import Served, Service
 #: Of a large supercell in a cubic group, with its translations.
 _MAX_OPERATORS = 20_000
 
-router = APIRouter(prefix=wire.ROUTE, include_in_schema=False)
+router = APIRouter(prefix=remote_protocol.ROUTE, include_in_schema=False)
 
 
 class SentSites(models.Strict):
@@ -76,7 +76,7 @@ class SentName(models.Strict):
 
 
 def _reply(action: str, content: Any) -> Response:
-    return Response(json.dumps({action: content}, default=wire.record_json), media_type="application/json")
+    return Response(json.dumps({action: content}, default=remote_protocol.record_json), media_type="application/json")
 
 
 def _stored(service: Service, entry_id: int) -> Entry:
@@ -105,7 +105,7 @@ def _answers(service: Service, given: SentQuery) -> Response:
     for found in (matches.identification for matches in results):
         if found and not (given.limit or given.nearest) and len(found.forms) < found.form_count:
             raise InputError(f"there are {found.form_count:,} forms, which is more than a service sends: give a limit")
-    return _reply("answers", list(map(wire.answer_json, results)))
+    return _reply("answers", list(map(remote_protocol.answer_json, results)))
 
 
 @router.post("/answers")

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from cellindex import Database
-from cellindex.report.findings import mapping
+from cellindex.report.structure_match import mapping
 
 from ..support import EXAMPLES, ROOT
 

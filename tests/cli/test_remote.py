@@ -18,7 +18,7 @@ from cellindex import Cell, Database
 from cellindex.cli import remote as client
 from cellindex.cli.remote import RemoteDatabase
 from cellindex.errors import InputError
-from cellindex.report import wire
+from cellindex.report import remote_protocol
 from cellindex.search.filters import RULES
 from cellindex.web.models import QueryOptions
 
@@ -123,7 +123,7 @@ def test_what_is_past_the_limits_is_refused(cli, lab, words, message):
 
 
 def test_the_answer_stands_without_the_advice(cli, lab, monkeypatch):
-    monkeypatch.setattr(wire, "MAX_REQUEST", 450)
+    monkeypatch.setattr(remote_protocol, "MAX_REQUEST", 450)
     status, out, _ = cli("query", SAMPLES / "doubled.vasp", "--db", lab[1])
     assert status == 0
     assert "smaller lattice was not checked" in out
@@ -141,8 +141,8 @@ def test_the_service_checks_the_atoms_that_it_is_sent(lab, flaw):
     sites = {"elements": ["Si"], "positions": [0, 0, 0], "occupancies": [1], "operators": [], "folded": None}
     sites |= {"is_divided": False, "is_left_handed": False}
     for given, is_refused in ((sites, False), (sites | flaw, True)):
-        cell = wire.cell_json(Cell.parse(SILICON), False) | {"sites": given}
-        reply = httpx.post(f"{lab[1]}{wire.ROUTE}/answers", json={"cells": [cell], "atoms": True})
+        cell = remote_protocol.cell_json(Cell.parse(SILICON), False) | {"sites": given}
+        reply = httpx.post(f"{lab[1]}{remote_protocol.ROUTE}/answers", json={"cells": [cell], "atoms": True})
         assert reply.is_client_error if is_refused else reply.is_success
 
 
@@ -232,7 +232,7 @@ def test_behind_a_proxy_with_a_prefix_and_a_login(cli, lab):
     with replying(reply) as url:
         printed = cli("query", SILICON, "--db", url.replace("//", "//me:a%2Fb@") + "/lab/cells/").out
     assert printed == cli("query", SILICON, "--db", lab[0]).out
-    assert seen == [(f"/lab/cells{wire.ROUTE}/answers", "Basic bWU6YS9i")]
+    assert seen == [(f"/lab/cells{remote_protocol.ROUTE}/answers", "Basic bWU6YS9i")]
 
 
 @pytest.mark.parametrize(

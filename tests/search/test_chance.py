@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellindex import Cell, InputError, bravais
-from cellindex.report.conclusion import sentence
+from cellindex.report.identification import sentence
 
 from ..lattices import scrambled, strained
 from ..support import CUBE, EXAMPLES, names, write_table

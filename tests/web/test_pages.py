@@ -8,7 +8,7 @@ from fastapi.testclient import TestClient
 
 from cellindex import Cell
 from cellindex.crystal.parsing.pasted import MAX_PASTED
-from cellindex.report import conclusion
+from cellindex.report import identification
 from cellindex.web.app import create_app
 from cellindex.web.pages.inputs import as_typed
 
@@ -46,8 +46,8 @@ def follow(client, reply, label):
 
 def test_the_page_says_what_the_command_does(served, db):
     reply, matches = served.get("/", params={"cell": LYSOZYME}), db.query(LYSOZYME, chance=True)
-    assert conclusion.sentence(matches) in words(reply)
-    assert conclusion.alarm(matches) in words(reply)
+    assert identification.sentence(matches) in words(reply)
+    assert identification.alarm(matches) in words(reply)
     assert "60 matches in 31 crystal forms" in words(reply)
     assert "tPlikeliest" in words(reply)
     assert not re.search(">(Volume|Collection)</th>", served.get(f"/?cell={LYSOZYME}&collection=hen").text)

@@ -10,7 +10,7 @@ from ...analysis.comparison import compare
 from ...crystal.entry import Entry
 from ...crystal.related_files import DRIFT
 from ...errors import InputError
-from ...report.merging import folded_rows
+from ...report.related_files import folded_rows
 from ...search import notes as caveats
 from ...search.filters import Filters, given_filters, named_collections
 from ..service import Served, Service

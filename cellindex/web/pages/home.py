@@ -13,7 +13,8 @@ from ...crystal.cell import Cell, overruled
 from ...crystal.entry import Entry
 from ...crystal.parsing.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
-from ...report import output, wording
+from ...report import formatting as wording
+from ...report import serialise
 from ...search.filters import given_filters
 from ...text import formatting
 from .. import limits
@@ -184,8 +185,8 @@ async def download(request: Request, service: Served) -> Response:
 
     def work() -> str:
         cells, options = _search_of(service, form, request.query_params.get("form"))
-        rows = output.unnested(map(output.matches_json, service.query(cells, options)), "matches", "query_number")
-        return "".join(output.csv_lines(output.MATCH, rows))
+        rows = serialise.unnested(map(serialise.matches_json, service.query(cells, options)), "matches", "query_number")
+        return "".join(serialise.csv_lines(serialise.MATCH, rows))
 
     # Excel takes a file with no byte-order mark for a Windows code page.
     content = (await service.lanes.slow(work)).encode("utf-8-sig", "backslashreplace")

@@ -10,7 +10,8 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...crystal.cell import Cell
 from ...crystal.related_files import kind_of
-from ...report import conclusion, identity, wording
+from ...report import entry_labels, identification
+from ...report import formatting as wording
 from ...search.filters import RULES, given_filters
 from ...search.results import Match
 from ...text import formatting
@@ -52,8 +53,8 @@ def _columns_of(lines: Sequence[Line]) -> dict[str, bool]:
 
 
 _templates.globals.update(
-    conclusion=conclusion,
-    identity=identity,
+    conclusion=identification,
+    identity=entry_labels,
     columns_of=_columns_of,
     kind_of=kind_of,
     wording=wording,

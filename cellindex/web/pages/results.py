@@ -8,7 +8,7 @@ from ...analysis import bravais
 from ...crystal.cell import Cell
 from ...crystal.entry import Entry
 from ...defaults import BRAVAIS_TOLERANCE
-from ...report.merging import folded_matches
+from ...report.related_files import folded_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
 from ..models import QueryOptions

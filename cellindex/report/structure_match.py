@@ -4,7 +4,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..text.formatting import counted, percent, round_percent
-from .wording import fraction
+from .formatting import fraction
 
 if TYPE_CHECKING:
     from ..analysis.superposition import Superposition

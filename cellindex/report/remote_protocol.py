@@ -10,7 +10,7 @@ from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
 from ..search.results import Identification, Match, Matches
 from ..text.escaping import storable
-from .output import Json
+from .serialise import Json
 
 #: Where the service takes these. Raise the number when a field changes its meaning, so that another release refuses.
 ROUTE = "/api/v1/relay/1"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 
 from ..crystal.entry import FIELDS
 from ..text.escaping import escape
-from . import conclusion
+from . import identification
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
@@ -91,7 +91,7 @@ def identification_json(matches: "Matches") -> Json | None:
         return None
     return {
         "verdict": found.verdict,
-        "sentence": conclusion.sentence(matches),
+        "sentence": identification.sentence(matches),
         "best": found.best.entry.id if found.best else None,
         "best_count": found.best_count,
         "alarm": found.alarm,
@@ -110,7 +110,7 @@ def matches_json(matches: "Matches") -> Json:
 
 
 def candidates_json(cell: "Cell", candidates: Sequence["BravaisCandidate"], likeliest_type: str) -> Json:
-    best = conclusion.likeliest(candidates, likeliest_type)
+    best = identification.likeliest(candidates, likeliest_type)
     listed = [asdict(one) | {"likeliest": one is best} for one in candidates]
     return query_json(cell) | {"likeliest_type": likeliest_type, "candidates": listed}
 

@@ -4,8 +4,8 @@ from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
 from ..crystal.sites import export
-from . import output
-from .output import Json
+from . import serialise
+from .serialise import Json
 
 if TYPE_CHECKING:
     from ..crystal.entry import Entry
@@ -35,7 +35,7 @@ def entries_json(database: "Database", entries: "Iterable[Entry]") -> Iterator[J
         sites = {entry.id: cell.sites for entry, cell in zip(having, cells, strict=True)}
         for entry in page:
             own = sites.get(entry.id)
-            yield output.entry_json(entry) | {
+            yield serialise.entry_json(entry) | {
                 "database_identity": identity,
                 "sites": export.as_object(own) if own else None,
             }
@@ -45,4 +45,4 @@ def entries_csv(items: Iterable[Json], most_sites: int) -> Iterator[str]:
     """What `entries_json` gives, with columns enough for an entry of `most_sites`."""
     names = export.column_names(most_sites)
     rows = (item | export.as_columns(item["sites"], names) for item in items)
-    return output.csv_lines((*output.ENTRY, "database_identity", *names), rows)
+    return serialise.csv_lines((*serialise.ENTRY, "database_identity", *names), rows)

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..crystal.proteins import accessions, is_all_contaminant
 from ..text.formatting import counted
-from .identity import beyond_name, display_name
+from .entry_labels import beyond_name, display_name
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
