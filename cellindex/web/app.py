@@ -14,9 +14,9 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 from ..database import Database, warm
 from ..errors import CellIndexError, StoreError
 from ..version import __version__
-from . import api, relay
+from . import api, remote_api
 from .limits import BodyLimit
-from .pages import browsing, copies, details, home, pair
+from .pages import browse, duplicates, entry, pair, search
 from .pages.rendering import render
 from .service import Service
 
@@ -72,8 +72,8 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
     # FastAPI's own documentation pages load their scripts from a CDN.
     app = FastAPI(title="cellindex", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None)
     app.include_router(api.router)
-    app.include_router(relay.router)
-    for page in (home, browsing, details, copies, pair):
+    app.include_router(remote_api.router)
+    for page in (search, browse, entry, duplicates, pair):
         app.include_router(page.router)
     app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))

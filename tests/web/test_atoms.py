@@ -6,8 +6,9 @@ import re
 import pytest
 from fastapi.testclient import TestClient
 
-from cellindex.web import limits, overlay
+from cellindex.web import limits
 from cellindex.web.app import create_app
+from cellindex.web.graphics import overlay
 
 from .conftest import AUTHORISED, TOKEN
 from .structures import ONE, STRUCTURES, poscar, write_structures

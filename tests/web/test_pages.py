@@ -10,7 +10,7 @@ from cellindex import Cell
 from cellindex.crystal.parsing.pasted import MAX_PASTED
 from cellindex.report import identification
 from cellindex.web.app import create_app
-from cellindex.web.pages.inputs import as_typed
+from cellindex.web.pages.forms import as_typed
 
 from ..cli.test_siblings import write_structure
 from ..support import cif, write_table

@@ -14,7 +14,7 @@ from ...crystal.cell import Cell
 from ...crystal.parsing.tolerance import as_displacement, as_fraction
 from ...lattice.distance.strain import strains
 from ...lattice.reduction.primitive import primitive_transforms, reduce_cells
-from .. import overlay
+from ..graphics import overlay
 from ..models import PairParameters
 from ..service import Served
 from .rendering import render

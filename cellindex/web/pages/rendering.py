@@ -16,8 +16,9 @@ from ...search.filters import RULES, given_filters
 from ...search.results import Match
 from ...text import formatting
 from ...text.escaping import storable
-from .. import drawings, limits, overlay
-from .inputs import RARE_FIELDS, ignored
+from .. import limits
+from ..graphics import cell, overlay
+from .forms import RARE_FIELDS, ignored
 from .results import Line
 
 #: A difference is marked from here on: a fraction of an edge, and degrees.
@@ -65,7 +66,7 @@ _templates.globals.update(
     differences=_differences,
     most_drawn=overlay.MAX_DRAWN,
     longest_list=limits.MAX_LIST,
-    canvas=drawings.CANVAS,
+    canvas=cell.CANVAS,
 )
 
 

@@ -11,10 +11,10 @@ from ...defaults import BRAVAIS_TOLERANCE
 from ...report.related_files import folded_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
+from ..graphics.chance_plot import ChancePlot, chance_plot
 from ..models import QueryOptions
-from ..plot import ChancePlot, chance_plot
 from ..service import Service
-from .slices import Page
+from .pagination import Page
 
 #: The further matches that a form's line unfolds. The rest are on the form's own page.
 _UNFOLDED = 8

@@ -13,9 +13,9 @@ from ...search.duplicates.groups import Group, Member, sibling_sets
 from .. import limits
 from ..models import DuplicatesParameters
 from ..service import Served
-from .inputs import checked, form_of, query_string
+from .forms import checked, form_of, query_string
+from .pagination import Page
 from .rendering import render
-from .slices import Page
 
 #: Groups on one page, and the members of each that have a row.
 _GROUPS, _MEMBERS = 20, 12

@@ -2,7 +2,7 @@
 
 from fastapi import APIRouter, Request, Response
 
-from .. import drawings
+from ..graphics import cell
 from ..service import Served
 from .rendering import render
 from .results import lines_of
@@ -16,7 +16,7 @@ async def entry(request: Request, service: Served, entry_id: int) -> Response:
         found = service.entry(entry_id)
         nearest = service.database.query(found, nearest=11)
         neighbours = lines_of([match for match in nearest if match.entry.id != found.id][:10])
-        drawing = drawings.cell_drawing(found)
+        drawing = cell.cell_drawing(found)
         return render(
             request, "entry.html", takes=(), entry=found, query=nearest.query, neighbours=neighbours, drawing=drawing
         )

@@ -20,10 +20,10 @@ from ...text import formatting
 from .. import limits
 from ..models import EntryId, TypedOptions
 from ..service import Served, Service, cells_of_bytes, require_own_setting
-from .inputs import RARE_FIELDS, as_typed, checked, form_of, ignored, query_string
+from .forms import RARE_FIELDS, as_typed, checked, form_of, ignored, query_string
+from .pagination import Page
 from .rendering import render
 from .results import Result, results
-from .slices import Page
 
 #: Cells that one page searches for, and the lines of each on a page.
 MAX_CELLS, _ROWS = 10, 25

@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..analysis.comparison import Comparison
-from ..analysis.superposition import NearMiss, Superposition
-from ..crystal.cell import Cell
-from ..defaults import MAX_DISPLACEMENT
-from ..lattice.arrays import Floats
-from ..lattice.centring import primitive_basis
-from .drawings import CellDrawing, Point, Projection
+from ...analysis.comparison import Comparison
+from ...analysis.superposition import NearMiss, Superposition
+from ...crystal.cell import Cell
+from ...defaults import MAX_DISPLACEMENT
+from ...lattice.arrays import Floats
+from ...lattice.centring import primitive_basis
+from .cell import CellDrawing, Point, Projection
 
 #: Atoms drawn of each structure, before those on a face are repeated. More would hide one another.
 MAX_DRAWN = 300

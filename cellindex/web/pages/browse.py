@@ -14,9 +14,9 @@ from ...report.related_files import folded_rows
 from ...search import notes as caveats
 from ...search.filters import Filters, given_filters, named_collections
 from ..service import Served, Service
-from .inputs import form_of, query_string
+from .forms import form_of, query_string
+from .pagination import Page
 from .rendering import render
-from .slices import Page
 
 #: Entries on one page, and the last that paging reaches.
 _ROWS, _DEEPEST = 50, 1_000_000

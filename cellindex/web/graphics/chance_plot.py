@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection
 from dataclasses import dataclass
 
-from ..report.entry_labels import display_name
-from ..search.results import Identification, Matches
-from ..text.formatting import percent, round_percent
+from ...report.entry_labels import display_name
+from ...search.results import Identification, Matches
+from ...text.formatting import percent, round_percent
 
 #: The edges of the plot's area in pixels, on a canvas of 310 by 170.
 _LEFT, _RIGHT, _TOP, _BOTTOM = 44, 298, 8, 146

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..crystal.entry import Entry
-from ..lattice.centring import primitive_basis
-from ..lattice.metrics import to_metrics, unpack
-from ..lattice.reduction.primitive import pad
+from ...crystal.entry import Entry
+from ...lattice.centring import primitive_basis
+from ...lattice.metrics import to_metrics, unpack
+from ...lattice.reduction.primitive import pad
 
 #: The side of a cell's drawing, and the margin left for labels, in pixels.
 CANVAS, _MARGIN = 300, 26

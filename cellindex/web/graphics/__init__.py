@@ -1,0 +1,1 @@
+"""SVG drawings for the web pages."""
