@@ -17,7 +17,7 @@ def main() -> None:
         return
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     try:
-        from .cli.commands import run
+        from .cli.app import run
 
         status = run(sys.argv[1:])
     except KeyboardInterrupt:

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 
 from cellindex import Database
-from cellindex.cli.commands import run
+from cellindex.cli.app import run
 
 from .support import EXAMPLES, Result, fresh_address, postgres_database
 

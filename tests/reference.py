@@ -6,9 +6,9 @@ from enum import Enum
 
 from typer.main import get_command
 
-from cellindex.cli.calculating import Method
-from cellindex.cli.commands import app
-from cellindex.cli.mirroring import Provider
+from cellindex.cli.app import app
+from cellindex.cli.commands.compare import Method
+from cellindex.cli.commands.fetch import Provider
 from cellindex.cli.options import Format
 
 COMMANDS = get_command(app).commands

@@ -13,7 +13,7 @@ PROBE = """
 import importlib, json, pathlib, sys
 from numba.core.dispatcher import Dispatcher
 import cellindex
-from cellindex.cli.commands import run
+from cellindex.cli.app import run
 
 def signatures():
     root, found = pathlib.Path(cellindex.__file__).parent, {}

@@ -12,7 +12,7 @@ from cellindex.report import identification
 from cellindex.web.app import create_app
 from cellindex.web.pages.forms import as_typed
 
-from ..cli.test_siblings import write_structure
+from ..cli.test_related_files import write_structure
 from ..support import cif, write_table
 
 LYSOZYME = "78.1 78.1 37.2 90 90 90 P43212"

@@ -9,32 +9,33 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
 
-from .. import defaults
-from ..errors import InputError
-from ..report import entry_labels, formatting, serialise, structure_match
-from ..search.filters import Filters, named_collections
-from ..text.formatting import counted, percent, round_percent
-from . import adding, options, printing
-from .options import Format
-from .printing import Column
+from ... import defaults
+from ...errors import InputError
+from ...report import entry_labels, formatting, serialise, structure_match
+from ...search.filters import Filters, named_collections
+from ...text.formatting import counted, percent, round_percent
+from .. import options, output
+from ..options import Format
+from ..output import Column
+from . import ingest
 
 if TYPE_CHECKING:
-    from ..database import Database
-    from ..search.duplicates.groups import Group, Member
-    from ..search.duplicates.scan import Pair
+    from ...database import Database
+    from ...search.duplicates.groups import Group, Member
+    from ...search.duplicates.scan import Pair
 
 
 @contextmanager
 def _holding(files: list[str], columns: str | None, encoding: str | None, atoms: bool) -> Iterator["Database"]:
-    from ..database import scratch_database
+    from ...database import scratch_database
 
     with scratch_database() as database:
         report = database.ingest(files, columns=columns, encoding=encoding, atoms=atoms)
         report.require_cells()
-        for line in adding.summary("Skipped", report.skipped_by_reason, report.skipped):
-            printing.notice(line)
-        for line in adding.summary("Warnings", report.warnings_by_reason, report.warnings):
-            printing.notice(line)
+        for line in ingest.summary("Skipped", report.skipped_by_reason, report.skipped):
+            output.notice(line)
+        for line in ingest.summary("Warnings", report.warnings_by_reason, report.warnings):
+            output.notice(line)
         yield database
 
 
@@ -79,14 +80,14 @@ def _print_members(group: "Group", atoms: bool, expand: bool, most: int | None) 
     columns = [column for column in _row(group.entries[0]) if is_shown.get(column, True)]
     shown = list(rows.items())[:most]
     links = [group.entries[number].entry.url for number, _ in shown]
-    printing.table(columns, ([row[column] for column in columns] for _, row in shown), links, indent=2)
+    output.table(columns, ([row[column] for column in columns] for _, row in shown), links, indent=2)
     if len(shown) < len(rows):
-        printing.say(f"  … and {len(rows) - len(shown):,} more")
+        output.say(f"  … and {len(rows) - len(shown):,} more")
 
 
 def _fold(rows: dict[int, dict[Column, str | None]], group: "Group") -> None:
     """Give the files of one structure one line, that of the most complete."""
-    from ..search.duplicates.groups import sibling_sets
+    from ...search.duplicates.groups import sibling_sets
 
     for lead, *others in sibling_sets(group.entries):
         row = rows[lead]
@@ -107,24 +108,24 @@ def _print_groups(
     groups = [group for group in groups if expand or not group.siblings]
     entries = sum(len(group.entries) for group in groups)
     found = f"{counted(len(groups), 'group')} within {within}, holding {entries:,} entries."
-    printing.say(found if groups else f"No duplicates within {within}.")
+    output.say(found if groups else f"No duplicates within {within}.")
     if apart:
-        printing.say(f"{formatting.set_apart(apart)} --expand lists every file.")
+        output.say(f"{formatting.set_apart(apart)} --expand lists every file.")
     if atoms and groups:
-        printing.say(_OFF_MEANS)
+        output.say(_OFF_MEANS)
     is_glance = may_glance and entries > _SCREENFUL
     shown = groups[: _FIRST_GROUPS if is_glance else limit or None]
     for number, group in enumerate(shown, 1):
         first = group.entries[0].entry
-        printing.say()
-        printing.say(
+        output.say()
+        output.say(
             f"Group {number:,}: {len(group.entries):,} entries, {formatting.compact(first.cell)} {first.centring}"
         )
-        printing.paragraph(formatting.group_summary(group, tolerance), indent=2)
+        output.paragraph(formatting.group_summary(group, tolerance), indent=2)
         _print_members(group, atoms, expand, _FIRST_MEMBERS if is_glance else None)
     if is_glance:
-        printing.say()
-        printing.paragraph(
+        output.say()
+        output.paragraph(
             f"This is the start of {len(shown):,} of {counted(len(groups), 'group')}. --limit N shows N whole, "
             "--limit 0 or a pipe shows all, and --format csv or json has every field."
         )
@@ -132,12 +133,12 @@ def _print_groups(
 
 def _print_pairs(pairs: "Iterable[Pair]", atoms: bool) -> None:
     off = "   Off/Å" if atoms else ""
-    printing.say(f"{'Strain':>8}{off}  {'First (id)':<40}  Second (id)")
+    output.say(f"{'Strain':>8}{off}  {'First (id)':<40}  Second (id)")
     for pair in pairs:
         first, second = (f"{entry_labels.display_name(entry)} ({entry.id})" for entry in (pair.first, pair.second))
         off = f"{structure_match.length(pair.displacement):>8}" if atoms else ""
         line = f"{percent(pair.strain):>8}{off}  {first:<40}  {second}"
-        printing.say(f"{line}  {structure_match.exchanges(pair.exchanged)}" if pair.exchanged else line)
+        output.say(f"{line}  {structure_match.exchanges(pair.exchanged)}" if pair.exchanged else line)
 
 
 @options.with_filters
@@ -190,7 +191,7 @@ def duplicates(
 
     Example: cellindex duplicates --tolerance 1%
     """
-    from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
+    from ...crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 
     if files and (db or against):
         raise InputError("with files, no database is used: to check them against one, ingest them and use --against")
@@ -215,9 +216,9 @@ def duplicates(
                 if form is Format.table:
                     _print_pairs(islice(shown, _SCREENFUL) if may_glance else shown, atoms)
                     if may_glance and next(shown, None):
-                        printing.say(f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all.")
+                        output.say(f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all.")
                 else:
-                    printing.write_list(
+                    output.write_list(
                         form, map(serialise.pair_json, shown), serialise.PAIR, partial(map, serialise.pair_row)
                     )
             return
@@ -226,6 +227,4 @@ def duplicates(
         _print_groups(groups, strain, length if atoms else None, limit, expand, may_glance)
     else:
         items = map(serialise.group_json, groups[: limit or None])
-        printing.write_list(
-            form, items, serialise.MEMBER, partial(serialise.unnested, inner="entries", counter="group")
-        )
+        output.write_list(form, items, serialise.MEMBER, partial(serialise.unnested, inner="entries", counter="group"))

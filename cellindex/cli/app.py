@@ -10,8 +10,9 @@ import typer
 
 from ..errors import CellError, CellIndexError, InputError
 from ..version import VERSION_LINE
-from . import adding, admin, calculating, console, curating, listing, mirroring, query
-from .printing import notice
+from . import console
+from .commands import admin, bravais, compare, duplicates, entries, fetch, ingest, query, reduce, serve
+from .output import notice
 
 FAILURE, WRONG_USAGE = 1, 2
 
@@ -33,10 +34,10 @@ def _add(*commands: Callable[..., None], settings: dict[str, bool] | None = None
         app.command(short_help=summary, context_settings=settings)(command)
 
 
-_add(adding.ingest, mirroring.fetch)
-_add(query.query, calculating.bravais, calculating.reduce, calculating.compare, settings=_TAKES_CELLS)
-_add(curating.duplicates, listing.export, listing.show, listing.remove, listing.info)
-_add(admin.check, admin.upgrade, admin.warm, admin.serve)
+_add(ingest.ingest, fetch.fetch)
+_add(query.query, bravais.bravais, reduce.reduce, compare.compare, settings=_TAKES_CELLS)
+_add(duplicates.duplicates, entries.export, entries.show, entries.remove, entries.info)
+_add(admin.check, admin.upgrade, admin.warm, serve.serve)
 
 
 @app.callback(invoke_without_command=True)

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Exit, Option
 
-from .. import defaults
-from ..errors import Cause
-from ..report import serialise
-from ..text.formatting import counted, round_percent
-from . import console, options, printing
-from .options import Format
+from ... import defaults
+from ...errors import Cause
+from ...report import serialise
+from ...text.formatting import counted, round_percent
+from .. import console, options, output
+from ..options import Format
 
 if TYPE_CHECKING:
-    from ..ingest.report import IngestReport, Notice
+    from ...ingest.report import IngestReport, Notice
 
 #: Examples shown of each reason. Every duplicate that was left out is worth seeing, up to a screenful.
 _EXAMPLES, _DUPLICATE_EXAMPLES = 2, 40
@@ -39,7 +39,7 @@ def summary(title: str, counts: Mapping[str, int], notices: Sequence["Notice"]) 
 def print_report(report: "IngestReport", form: Format) -> None:
     if form is Format.json:
         lists = {name: list(map(asdict, getattr(report, name))) for name in ("skipped", "warnings")}
-        printing.write_object(form, {name: getattr(report, name) for name in report.__slots__} | lists)
+        output.write_object(form, {name: getattr(report, name) for name in report.__slots__} | lists)
         return
     totals = f"Added {report.added:,}, replaced {report.replaced:,}, unchanged {report.unchanged:,}."
     for title, count in (("Moved", report.moved), ("Pruned", report.pruned), ("Missing", report.missing)):
@@ -48,16 +48,16 @@ def print_report(report: "IngestReport", form: Format) -> None:
     if form is Format.csv:
         kinds = (("skipped", report.skipped), ("warning", report.warnings))
         rows = (asdict(notice) | {"kind": kind} for kind, notices in kinds for notice in notices)
-        printing.write(serialise.csv_lines(("kind", "source", "record", "line", "reason"), rows))
-        printing.notice(totals)
+        output.write(serialise.csv_lines(("kind", "source", "record", "line", "reason"), rows))
+        output.notice(totals)
         return
-    printing.say(totals + f" Passed over {counted(report.unrelated, 'unrelated file')}." * bool(report.unrelated))
+    output.say(totals + f" Passed over {counted(report.unrelated, 'unrelated file')}." * bool(report.unrelated))
     for line in summary("Skipped", report.skipped_by_reason, report.skipped):
-        printing.say(line)
+        output.say(line)
     for line in summary("Warnings", report.warnings_by_reason, report.warnings):
-        printing.notice(line)
+        output.notice(line)
     if max((0, *report.skipped_by_reason.values(), *report.warnings_by_reason.values())) > _EXAMPLES:
-        printing.notice("--format json or csv lists every one.")
+        output.notice("--format json or csv lists every one.")
 
 
 def ingest(
@@ -104,11 +104,11 @@ def ingest(
 
     Example: cellindex ingest examples --collection examples
     """
-    from ..readers.sources.walk import require_present
+    from ...readers.sources.walk import require_present
 
     sources = console.with_wildcards(sources)
     require_present(sources)
-    with options.database(db, create=True) as database, printing.progress("Ingesting", "entries") as advance:
+    with options.database(db, create=True) as database, output.progress("Ingesting", "entries") as advance:
         report = database.ingest(
             sources,
             collection=collection,
@@ -128,5 +128,5 @@ def ingest(
     print_report(report, form)
     report.require_cells()
     if strict and report.skipped:
-        printing.notice("error: something was skipped, and --strict is set")
+        output.notice("error: something was skipped, and --strict is set")
         raise Exit(1)

@@ -8,9 +8,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from . import options
-from .adding import print_report
-from .options import Format
+from .. import options
+from ..options import Format
+from .ingest import print_report
 
 #: Away from a terminal, a line of progress is written after this many batches.
 _BATCHES_PER_LINE = 25

@@ -7,19 +7,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
-from ..crystal.proteins import PDB_CODE
-from ..errors import CellIndexError, InputError
-from ..report import export as dumps
-from ..report import formatting, serialise
-from ..search.filters import Filters, named_collections
-from ..text.formatting import counted
-from . import options, printing
-from .options import Format
-from .printing import Column
+from ...crystal.proteins import PDB_CODE
+from ...errors import CellIndexError, InputError
+from ...report import export as dumps
+from ...report import formatting, serialise
+from ...search.filters import Filters, named_collections
+from ...text.formatting import counted
+from .. import options, output
+from ..options import Format
+from ..output import Column
 
 if TYPE_CHECKING:
-    from ..crystal.entry import Entry
-    from ..database import Database
+    from ...crystal.entry import Entry
+    from ...database import Database
 
 #: Rows of one table, under one header. A long export is several, so that it need not be held.
 _PAGE = 1000
@@ -28,16 +28,16 @@ _PAGE = 1000
 def _print_page(entries: "list[Entry]") -> None:
     for length in (6, 3):
         if alike := [entry for entry in entries if len(entry.cell) == length]:
-            columns = [Column("Name"), *printing.cell_columns(alike[0].cell), Column("Centring"), Column("Type")]
+            columns = [Column("Name"), *output.cell_columns(alike[0].cell), Column("Centring"), Column("Type")]
             rows = (
                 [e.name, *formatting.parameters(e.cell), e.centring, e.bravais, e.space_group, e.formula] for e in alike
             )
-            printing.table([*columns, Column("Space group"), Column("Formula")], rows, [entry.url for entry in alike])
+            output.table([*columns, Column("Space group"), Column("Formula")], rows, [entry.url for entry in alike])
 
 
 def _most_sites(database: "Database", where: Filters) -> int:
     """The header of a CSV depends on it, and comes before the rows."""
-    from ..search import notes
+    from ...search import notes
 
     with notes.collected():  # The export itself announces them.
         return max((entry.atoms or 0 for entry in database.export(**where)), default=0)
@@ -52,18 +52,16 @@ def export(*, where: Filters, db: options.Db = None, form: options.Output = Form
     with options.database(db) as database, closing(database.export(**where)) as entries:
         database.require_collections(*named_collections(where))
         if form is Format.json:
-            printing.write(serialise.json_array(dumps.entries_json(database, entries)))
+            output.write(serialise.json_array(dumps.entries_json(database, entries)))
             return
         if form is Format.csv:
-            printing.write(dumps.entries_csv(dumps.entries_json(database, entries), _most_sites(database, where)))
+            output.write(dumps.entries_csv(dumps.entries_json(database, entries), _most_sites(database, where)))
             return
         count = 0
         while page := list(islice(entries, _PAGE)):
             _print_page(page)
             count += len(page)
-        printing.notice(
-            f"{counted(count, 'entry', 'entries')}. For a file that ingests again, use --format csv or json."
-        )
+        output.notice(f"{counted(count, 'entry', 'entries')}. For a file that ingests again, use --format csv or json.")
 
 
 def show(
@@ -80,12 +78,12 @@ def show(
     if not entries:
         raise CellIndexError(f"no entry is named {name!r}: to search the names, use 'cellindex export --name TEXT'")
     if form is not Format.table:
-        printing.write_list(form, map(serialise.entry_json, entries), serialise.ENTRY)
+        output.write_list(form, map(serialise.entry_json, entries), serialise.ENTRY)
         return
     for number, entry in enumerate(entries):
         if number:
-            printing.say()
-        printing.facts([("Name", entry.name), *formatting.entry_facts(entry), ("Page", entry.url)])
+            output.say()
+        output.facts([("Name", entry.name), *formatting.entry_facts(entry), ("Page", entry.url)])
 
 
 def remove(
@@ -120,9 +118,9 @@ def remove(
             "no entry meets those conditions: 'cellindex info' and 'cellindex export' show what is there"
         )
     if form is Format.table:
-        printing.say(f"Removed {counted(removed, 'entry', 'entries')}.")
+        output.say(f"Removed {counted(removed, 'entry', 'entries')}.")
     else:
-        printing.write_object(form, {"removed": removed})
+        output.write_object(form, {"removed": removed})
 
 
 def info(db: options.Db = None, form: options.Output = Format.table) -> None:
@@ -133,11 +131,11 @@ def info(db: options.Db = None, form: options.Output = Format.table) -> None:
     with options.database(db) as database:
         about = database.info()
     if form is not Format.table:
-        printing.write_object(form, asdict(about))
+        output.write_object(form, asdict(about))
         return
     totals = {"Entries": f"{about.entries:,}", "Sources": f"{about.sources:,}"}
-    printing.facts({"Database": about.location, "Schema": about.schema, **totals}.items())
+    output.facts({"Database": about.location, "Schema": about.schema, **totals}.items())
     for title, counts in (("Collection", about.collections), ("Bravais type", about.bravais)):
         if counts:
-            printing.say()
-            printing.table([Column(title), Column("Entries", True)], ([key, f"{n:,}"] for key, n in counts.items()))
+            output.say()
+            output.table([Column(title), Column("Entries", True)], ([key, f"{n:,}"] for key, n in counts.items()))

@@ -6,19 +6,19 @@ from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Context, Option
 
-from .. import defaults
-from ..errors import InputError
-from ..report import serialise
-from ..search.filters import Filters, named_collections
-from . import options, printing, replying
-from .options import Format
+from ... import defaults
+from ...errors import InputError
+from ...report import serialise
+from ...search.filters import Filters, named_collections
+from .. import options, output, query_output
+from ..options import Format
 
 if TYPE_CHECKING:
-    from ..crystal.cell import Cell
-    from ..crystal.entry import Entry
-    from ..database import Database
-    from ..search.results import Matches
-    from .remote import RemoteDatabase
+    from ...crystal.cell import Cell
+    from ...crystal.entry import Entry
+    from ...database import Database
+    from ...search.results import Matches
+    from ..remote import RemoteDatabase
 
 #: Forms that a table shows unasked, so that the whole answer fits a screen of 24 lines.
 _FORMS_SHOWN = 12
@@ -30,17 +30,17 @@ def _opened(address: str | None) -> "Database | RemoteDatabase":
     service = address if address is not None else os.environ.get("CELLINDEX_DB", "")
     if not service.lower().startswith(("http://", "https://")):
         return options.database(address)
-    from .remote import RemoteDatabase
+    from ..remote import RemoteDatabase
 
     return RemoteDatabase(service)
 
 
 def _folded_centring(database: "Database | RemoteDatabase", cell: "Cell") -> str | None:
-    from .remote import RemoteDatabase
+    from ..remote import RemoteDatabase
 
     if isinstance(database, RemoteDatabase):  # Folding needs the kernels, which a service has ready.
         return database.folded_centring(cell)
-    from ..analysis.superposition import folded_centring
+    from ...analysis.superposition import folded_centring
 
     return folded_centring(cell)
 
@@ -53,9 +53,9 @@ def _stored(database: "Database | RemoteDatabase", name: str) -> "list[Entry]":
 
 def _write(results: "list[Matches]", form: Format) -> None:
     for note in dict.fromkeys(note for matches in results for note in matches.notes):
-        printing.notice(note)
+        output.notice(note)
     rows = partial(serialise.unnested, inner="matches", counter="query_number")
-    printing.write_list(form, map(serialise.matches_json, results), serialise.MATCH, rows)
+    output.write_list(form, map(serialise.matches_json, results), serialise.MATCH, rows)
 
 
 @options.with_filters
@@ -113,9 +113,9 @@ def query(
 
     Example: cellindex query 5.43 5.43 5.43 90 90 90 --centring F --tolerance 2%
     """
-    from ..search import notes
-    from ..search.options import Search
-    from . import arguments
+    from ...search import notes
+    from ...search.options import Search
+    from .. import arguments
 
     if bool(cell) == (entry is not None):
         raise InputError("give either a CELL or --entry NAME. See 'cellindex query --help'.")
@@ -131,7 +131,7 @@ def query(
     if cell:
         advised = _ADVISED_CELLS if is_table else 0
         given = arguments.read(cell, centring, space_group, columns, encoding, atoms, atoms_of_few=advised)
-        printing.note_understood(given.cells, form)
+        output.note_understood(given.cells, form)
     search = Search.of(tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
     reach = search.on_atoms(atoms, displacement).reach()
     with _opened(db) as database, notes.collected():  # Each answer has its own notes.
@@ -154,20 +154,22 @@ def query(
             _write(results, form)
             return
         closest = iter(find([matches.query for matches in results if not (matches or atoms)], nearest=1))
-    asked = replying.Asked(reach, supercells, nearest, crystal_form, expand, same_space_group or any(where.values()))
+    asked = query_output.Asked(
+        reach, supercells, nearest, crystal_form, expand, same_space_group or any(where.values())
+    )
     is_advised = not atoms and len(results) <= _ADVISED_CELLS
     for number, matches in enumerate(results):
         if number:
-            printing.say()
-        printing.heading(given.cells[number] if given else matches.query, given.stated if given else True)
-        advice = replying.smaller_lattice(matches.query, partial(_folded_centring, database)) if is_advised else ()
+            output.say()
+        output.heading(given.cells[number] if given else matches.query, given.stated if given else True)
+        advice = query_output.smaller_lattice(matches.query, partial(_folded_centring, database)) if is_advised else ()
         for note in (*matches.notes, *advice):
-            printing.say(note)
+            output.say(note)
         if notes.EMPTY in matches.notes:
             next(closest, None)
         elif atoms:
-            replying.print_novelty(matches, asked, stored[number].id if stored else None)
+            query_output.print_novelty(matches, asked, stored[number].id if stored else None)
         elif matches:
-            replying.print_found(matches, asked)
+            query_output.print_found(matches, asked)
         else:
-            replying.print_nothing(next(closest), asked)
+            query_output.print_nothing(next(closest), asked)

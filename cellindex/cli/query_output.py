@@ -1,14 +1,21 @@
-"""The table of a query: a line for each crystal form, or for each match."""
+"""The table of a query: a line for each crystal form, or for each match.
+
+The answer to one cell of a query, for a person.
+"""
 
 import os
-from collections.abc import Sequence
+import shlex
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from .. import defaults
+from ..errors import CellIndexError
 from ..report import entry_labels, formatting, identification, related_files, structure_match
-from ..text.formatting import percent
-from . import printing
-from .printing import Column
+from ..text.formatting import counted, percent, round_percent
+from . import output
+from .output import Column
 
 if TYPE_CHECKING:
     from ..search.results import Form, Match
@@ -42,7 +49,7 @@ def _row(match: "Match") -> Row:
         _OFF: structure_match.length(match.displacement),
         _VOLUME: formatting.fraction(match.volume_ratio),
         _LATTICE: "atoms" if match.lattice == "atoms" else "cell",
-        **dict(zip(printing.cell_columns(match.aligned_cell), formatting.parameters(match.aligned_cell), strict=True)),
+        **dict(zip(output.cell_columns(match.aligned_cell), formatting.parameters(match.aligned_cell), strict=True)),
         _TYPE: match.entry.bravais,
         _GROUP: match.entry.space_group,
         _FORMULA: match.entry.formula,
@@ -57,7 +64,7 @@ def _fits(columns: list[Column], rows: list[Row], description: int) -> bool:
     for column in columns:
         width = max(len(column.title), *(len(row[column] or "") for row in rows))
         widths.append(min(width, description) if column in (_FORMULA, _WHAT, _FILE) else width)
-    return sum(widths) <= printing.room(len(columns))
+    return sum(widths) <= output.room(len(columns))
 
 
 def _with_room(columns: list[Column], rows: list[Row], keeps_cell: bool) -> list[Column]:
@@ -85,8 +92,8 @@ def _print(matches: Sequence["Match"], rows: list[Row], hidden: set[Column], kee
         column for column in rows[0] if is_shown.get(column, column not in hidden) and any(row[column] for row in rows)
     ]
     columns = _with_room(columns, rows, keeps_cell)
-    printing.say()
-    printing.table(columns, ([row[column] for column in columns] for row in rows), [m.entry.url for m in matches])
+    output.say()
+    output.table(columns, ([row[column] for column in columns] for row in rows), [m.entry.url for m in matches])
     legend = []
     if any(match.chance is not None for match in matches):
         legend.append("Chance is how many unrelated entries would be as close by luck.")
@@ -124,3 +131,99 @@ def print_forms(forms: Sequence["Form"], supercells: bool, are_grouped: bool) ->
         hidden |= {_FORM, _COUNT}
     rows = [_row(form.nearest) | {_COUNT: f"{form.count:,}"} for form in forms]
     return _print([form.nearest for form in forms], rows, hidden, keeps_cell=False)
+
+
+if TYPE_CHECKING:
+    from ..crystal.cell import Cell
+    from ..search.results import Identification, Matches
+
+
+@dataclass(frozen=True)
+class Asked:
+    """What shapes an answer: how far the search went, in words, and the options of the same names."""
+
+    reach: str
+    supercells: int
+    nearest: int | None
+    form: int | None
+    expand: bool
+    is_filtered: bool
+
+
+def smaller_lattice(cell: "Cell", folded_centring: "Callable[[Cell], str | None]") -> list[str]:
+    """What to type, if the cell's own atoms repeat in a smaller lattice than it declares."""
+    if not cell.sites:
+        return []
+    try:
+        centring = folded_centring(cell)
+    except CellIndexError as error:  # A service may be too busy for it, and the answer stands without.
+        return [f"Whether its atoms repeat in a smaller lattice was not checked: {error}."]
+    if centring is None or centring == cell.centring:
+        return []
+    return [
+        "Its atoms repeat in a smaller lattice than the file declares, which was not searched.",
+        f"For that lattice add --centring {shlex.quote(centring)}, or for the same structure add --atoms.",
+    ]
+
+
+def _print_legend(lines: list[str]) -> None:
+    if lines:
+        output.say()
+    for line in lines:
+        output.say(line)
+
+
+def print_novelty(matches: "Matches", asked: Asked, own_id: int | None) -> None:
+    output.say(structure_match.novelty(matches, asked.reach, asked.is_filtered, own_id))
+    if len(matches) < matches.total:
+        output.say(f"Showing the nearest {len(matches):,} (--limit 0 for all).")
+    if matches:
+        _print_legend(print_matches(matches, supercells=False, numbered=False, expand=asked.expand))
+
+
+def print_nothing(closest: "Matches", asked: Asked) -> None:
+    output.say(f"No match within {asked.reach}.")
+    if closest:
+        name = entry_labels.display_name(closest[0].entry)
+        output.say(f"The nearest entry is {name}, {percent(closest[0].strain)} away.")
+    else:
+        output.say(f"Nothing lies within {round_percent(defaults.MAX_TOLERANCE)}.")
+    if asked.supercells == 1:
+        output.say("If an axis may be doubled or the centring wrong, try --supercells 4.")
+
+
+def _cut(shown: int, total: int) -> str:
+    return f"; showing the nearest {shown:,} (--limit 0 for all)" if shown < total else ""
+
+
+def _print_forms(matches: "Matches", found: "Identification", asked: Asked) -> list[str]:
+    are_grouped = found.form_count < matches.total
+    forms = f", in {counted(found.form_count, 'crystal form')}" if are_grouped else ""
+    cut = _cut(len(found.forms), found.form_count)
+    output.say(f"{counted(matches.total, 'match', 'matches')} within {asked.reach}{forms}{cut}.")
+    legend = print_forms(found.forms, asked.supercells > 1, are_grouped)
+    if are_grouped:
+        legend.append("Each line is a form's nearest entry: --form N lists one form, and --expand every match.")
+    return legend
+
+
+def _print_each(matches: "Matches", asked: Asked) -> list[str]:
+    count = counted(matches.total, "match", "matches")
+    if asked.nearest:
+        output.say(f"The nearest {count} within {asked.reach}.")
+    else:
+        which = f" in form {asked.form}" if asked.form else ""
+        output.say(f"{count} within {asked.reach}{which}{_cut(len(matches), matches.total)}.")
+    return print_matches(matches, asked.supercells > 1, not (asked.nearest or asked.form), asked.expand)
+
+
+def print_found(matches: "Matches", asked: Asked) -> None:
+    for text in (identification.alarm(matches), None if asked.form else identification.sentence(matches)):
+        if text:
+            output.paragraph(text)
+    found = matches.identification
+    if found and not (asked.expand or asked.form or asked.nearest):
+        legend = _print_forms(matches, found, asked)
+    else:
+        legend = _print_each(matches, asked)
+    _print_legend(legend)
