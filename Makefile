@@ -11,8 +11,8 @@ demo: $(VENV)/has-core
 	$(BIN)/cellindex query 3.85 3.83 3.84 60.1 59.8 90.2 --tolerance 2% $(DEMO)
 	$(BIN)/cellindex duplicates $(DEMO)
 	$(BIN)/cellindex query "a = 7.76, b = 8.71, c = 10.87, beta = 102.9, P21" $(DEMO)
-	$(BIN)/cellindex duplicates samples --atoms
-	$(BIN)/cellindex compare samples/rutile.cif samples/turned.cif
+	$(BIN)/cellindex duplicates examples/rutile --atoms
+	$(BIN)/cellindex compare examples/rutile/rutile.cif examples/rutile/turned.cif
 
 test: $(VENV)/has-test
 	$(BIN)/python -m pytest $(ARGS)

@@ -192,7 +192,10 @@ class Benchmarks:
 
     def remote(self) -> Iterator[Row]:
         with serving(str(self.path)) as (url, _):
-            for label, cell in (("a typed cell", _QUERY[1]), ("a CIF", str(_ROOT / "samples" / "rutile.cif"))):
+            for label, cell in (
+                ("a typed cell", _QUERY[1]),
+                ("a CIF", str(_ROOT / "examples" / "rutile" / "rutile.cif")),
+            ):
                 query = partial(_run, [*COMMAND, "query", cell, "--db", url])
                 query()
                 times = race(query, partial(_run, _IMPORTS), 11)
@@ -201,7 +204,7 @@ class Benchmarks:
     def first(self) -> Iterator[Row]:
         """Each command with no compiled kernels at all."""
         small = ["--db", str(self.fresh())]
-        structures = ["--db", str(self.ingested(_ROOT / "samples"))]
+        structures = ["--db", str(self.ingested(_ROOT / "examples" / "rutile"))]
         commands = {
             "ingest": ["ingest", str(_ROOT / "examples"), *small],
             "query": [*_QUERY, "--db", str(self.path)],

@@ -25,7 +25,6 @@ def blocks(page, language):
 def run(cli):
     """Runs a line of the manual, beside a copy of the examples."""
     shutil.copytree(EXAMPLES, "examples")
-    shutil.copytree(ROOT / "samples", "samples")
 
     def line(text):
         command, _, target = text.partition(" > ")

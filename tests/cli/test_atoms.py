@@ -11,9 +11,9 @@ import pytest
 from cellindex import Database
 from cellindex.report.structure_match import mapping
 
-from ..support import EXAMPLES, ROOT
+from ..support import EXAMPLES
 
-SAMPLES = ROOT / "samples"
+SAMPLES = EXAMPLES / "rutile"
 
 
 @pytest.fixture

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from ..support import ROOT
+from ..support import EXAMPLES
 
 LYSOZYME = "79.1 79.1 37.9 90 90 90 P43212"
 BLOCK = "data_{}\n_cell_length_a 7.1\n_cell_length_b 8.2\n_cell_length_c 9.3\n" + "".join(
@@ -88,9 +88,9 @@ def test_a_stored_entry(cli, proteins):
 
 
 def test_a_stored_entry_is_no_evidence_against_itself(cli):
-    cli("ingest", str(ROOT / "samples" / "rutile.cif"))
+    cli("ingest", str(EXAMPLES / "rutile" / "rutile.cif"))
     assert "New: no other entry" in cli("query", "--entry", "rutile", "--atoms")[1]
-    cli("ingest", str(ROOT / "samples" / "turned.cif"))
+    cli("ingest", str(EXAMPLES / "rutile" / "turned.cif"))
     assert "the same structure as 1 other entry" in cli("query", "--entry", "rutile", "--atoms")[1]
 
 

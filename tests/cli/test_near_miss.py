@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..support import ROOT
+from ..support import EXAMPLES
 
-RUTILE = ROOT / "samples" / "rutile.cif"
+RUTILE = EXAMPLES / "rutile" / "rutile.cif"
 
 
 def test_strain_alone_blames_no_atom(cli):

@@ -22,9 +22,9 @@ from cellindex.report import remote_protocol
 from cellindex.search.filters import RULES
 from cellindex.web.models import QueryOptions
 
-from ..support import EXAMPLES, ROOT, write_table
+from ..support import EXAMPLES, write_table
 
-SILICON, SAMPLES = "5.43 5.43 5.43 90 90 90 F", ROOT / "samples"
+SILICON, SAMPLES = "5.43 5.43 5.43 90 90 90 F", EXAMPLES / "rutile"
 ESCAPES = "\x1b[2Jwiped\x07"
 QUERIES = [
     [SILICON],

@@ -6,7 +6,7 @@ import sys
 
 from cellindex.lattice import jit
 
-from ..support import EXAMPLES, ROOT
+from ..support import EXAMPLES
 
 #: In a process of its own, since other tests call kernels too. Its last line has their signatures, twice.
 PROBE = """
@@ -41,7 +41,7 @@ print(json.dumps([warmed, signatures()]))
 def test_no_kernel_is_left_and_no_command_needs_another(tmp_path):
     path, cif = str(tmp_path / "cells.db"), str(min(EXAMPLES.rglob("*.cif")))
     stored = [
-        ["ingest", str(EXAMPLES), str(ROOT / "samples")],
+        ["ingest", str(EXAMPLES), str(EXAMPLES / "rutile")],
         ["query", "5.43 5.43 5.43 90 90 90 F", "--supercells", "4"],
         ["query", "2.46 2.46 120", "--nearest", "2"],
         ["query", cif],
