@@ -39,7 +39,9 @@ def _with_pymatgen(table: Path) -> tuple[float, set[frozenset[str]]]:
         groups: list[list[Structure]] = []
         matcher = StructureMatcher(ltol=0.02, stol=0.05, angle_tol=2, scale=False)
         elapsed = seconds(lambda: groups.extend(matcher.group_structures(structures)))
-    return elapsed, _pairs([structure.properties["name"] for structure in group] for group in groups)
+    return elapsed, _pairs(
+        [structure.properties["name"] for structure in group] for group in groups
+    )
 
 
 def _carbons(folder: Path) -> Iterator[tuple[str, str]]:
@@ -47,7 +49,10 @@ def _carbons(folder: Path) -> Iterator[tuple[str, str]]:
         archive.extract("structures/carbon.csv", folder, filter="data")
     with cellindex.scratch_database() as database:
         database.ingest(table := folder / "structures" / "carbon.csv")
-        on_atoms, on_lattices = partial(database.duplicates, atoms=True), partial(database.duplicates, "3%")
+        on_atoms, on_lattices = (
+            partial(database.duplicates, atoms=True),
+            partial(database.duplicates, "3%"),
+        )
         ours = _pairs([member.entry.name for member in group.entries] for group in on_atoms())
         on_lattices()
         own, plain = race(on_atoms, on_lattices, 9)
@@ -56,8 +61,14 @@ def _carbons(folder: Path) -> Iterator[tuple[str, str]]:
     slow, theirs = _with_pymatgen(table)
     yield "StructureMatcher, set tight", duration(slow)
     yield "… over ours (at least 50)", f"{slow / own:,.0f}"
-    yield "Its pairs in one group that are in one of ours", f"{len(ours & theirs):,} of {len(theirs):,}"
-    yield "Our pairs in one group that are in one of its", f"{len(ours & theirs):,} of {len(ours):,}"
+    yield (
+        "Its pairs in one group that are in one of ours",
+        f"{len(ours & theirs):,} of {len(theirs):,}",
+    )
+    yield (
+        "Our pairs in one group that are in one of its",
+        f"{len(ours & theirs):,} of {len(ours):,}",
+    )
 
 
 def _ingested_and_grouped(label: str, path: Path, *sources: Path) -> Iterator[tuple[str, str]]:
@@ -74,7 +85,9 @@ def _write_copies(path: Path) -> Path:
         for _ in range(_COPIES):
             a, b, c = own = edges * rng.uniform(0.998, 1.002, 3)
             file.write(f'12\nLattice="{a} 0 0 0 {b} 0 0 0 {c}"\n')
-            for element, (x, y, z) in zip("SOO" * 4, positions * own + rng.uniform(-0.05, 0.05, (12, 3)), strict=True):
+            for element, (x, y, z) in zip(
+                "SOO" * 4, positions * own + rng.uniform(-0.05, 0.05, (12, 3)), strict=True
+            ):
                 file.write(f"{element} {x:.4f} {y:.4f} {z:.4f}\n")
     return path
 
@@ -84,10 +97,14 @@ def main() -> None:
         folder = Path(name)
         parts = [_carbons(folder)]
         copies = _write_copies(folder / "copies.xyz")
-        parts.append(_ingested_and_grouped(f"{_COPIES:,} noisy copies", folder / "copies.db", copies))
+        parts.append(
+            _ingested_and_grouped(f"{_COPIES:,} noisy copies", folder / "copies.db", copies)
+        )
         if sys.argv[1:]:
             archives = sorted(Path(sys.argv[1]).glob("*.tar.xz"))
-            parts.append(_ingested_and_grouped("The frameworks", folder / "frameworks.db", *archives))
+            parts.append(
+                _ingested_and_grouped("The frameworks", folder / "frameworks.db", *archives)
+            )
         print_table(("Work", "Result"), itertools.chain(*parts))
 
 

@@ -23,14 +23,18 @@ _BLOCK = 100_000
 def data(name: str) -> Path:
     folder = os.environ.get("CELLINDEX_TEST_DATA")
     if not folder:
-        sys.exit("Set CELLINDEX_TEST_DATA to the folder that holds crystal.idx.bz2 and corpus.tar.xz.")
+        sys.exit(
+            "Set CELLINDEX_TEST_DATA to the folder that holds crystal.idx.bz2 and corpus.tar.xz."
+        )
     return Path(folder) / name
 
 
 @cache
 def pdb_cells() -> tuple[Floats, list[str]]:
     """The PDB's cells as they were deposited, and their centrings."""
-    logging.getLogger("cellindex").setLevel(logging.ERROR)  # Or it lists the placeholders that it skips.
+    logging.getLogger("cellindex").setLevel(
+        logging.ERROR
+    )  # Or it lists the placeholders that it skips.
     cells = cellindex.read_cells(data("crystal.idx.bz2"))
     return np.array([cell.parameters for cell in cells]), [cell.centring for cell in cells]
 
@@ -38,14 +42,18 @@ def pdb_cells() -> tuple[Floats, list[str]]:
 def bases(cells: Floats) -> Floats:
     """(N, 3, 3): the cell vectors, as rows."""
     cosines = np.ones((len(cells), 3, 3))
-    cosines[:, (1, 0, 0), (2, 2, 1)] = cosines[:, (2, 2, 1), (1, 0, 0)] = np.cos(np.radians(cells[:, 3:]))
+    cosines[:, (1, 0, 0), (2, 2, 1)] = cosines[:, (2, 2, 1), (1, 0, 0)] = np.cos(
+        np.radians(cells[:, 3:])
+    )
     return np.asarray(cells[:, :3, None] * np.linalg.cholesky(cosines))
 
 
 def cells_of(vectors: Floats) -> Floats:
     edges = np.linalg.norm(vectors, axis=2)
     unit = vectors / edges[:, :, None]
-    return np.column_stack([edges, np.degrees(np.arccos((unit[:, (1, 0, 0)] * unit[:, (2, 2, 1)]).sum(axis=2)))])
+    return np.column_stack(
+        [edges, np.degrees(np.arccos((unit[:, (1, 0, 0)] * unit[:, (2, 2, 1)]).sum(axis=2)))]
+    )
 
 
 def strained(rng: np.random.Generator, cells: Floats, amounts: Floats) -> Floats:
@@ -63,8 +71,14 @@ def write_cells(path: Path, seeds: Floats, count: int, most: float) -> Path:
         file.write("name,centring,a,b,c,alpha,beta,gamma\n")
         for start in range(0, count, _BLOCK):
             size = min(_BLOCK, count - start)
-            cells = strained(rng, seeds[rng.integers(len(seeds), size=size)], rng.uniform(0, most, size))
-            np.savetxt(file, np.column_stack([np.arange(start, start + size), cells]), "n%d,P" + ",%.4f" * 6)
+            cells = strained(
+                rng, seeds[rng.integers(len(seeds), size=size)], rng.uniform(0, most, size)
+            )
+            np.savetxt(
+                file,
+                np.column_stack([np.arange(start, start + size), cells]),
+                "n%d,P" + ",%.4f" * 6,
+            )
     return path
 
 
@@ -85,7 +99,9 @@ def seconds(work: Callable[[], object]) -> float:
     return time.perf_counter() - start
 
 
-def race(ours: Callable[[], object], baseline: Callable[[], object], rounds: int = 5) -> tuple[float, float]:
+def race(
+    ours: Callable[[], object], baseline: Callable[[], object], rounds: int = 5
+) -> tuple[float, float]:
     """The median seconds of each. They take turns, so that a busy moment slows both."""
     times = np.median([(seconds(ours), seconds(baseline)) for _ in range(rounds)], axis=0)
     return float(times[0]), float(times[1])

@@ -37,7 +37,10 @@ def obliquity(strain: float) -> float:
 
 
 def gemmi_group(cell: Floats, degrees: float) -> frozenset[str]:
-    return frozenset(op.triplet() for op in gemmi.find_lattice_symmetry(gemmi.UnitCell(*cell), "P", degrees).sym_ops)
+    return frozenset(
+        op.triplet()
+        for op in gemmi.find_lattice_symmetry(gemmi.UnitCell(*cell), "P", degrees).sym_ops
+    )
 
 
 @cache
@@ -82,7 +85,9 @@ def _highest(cells: Floats, noise: float) -> Iterator[list[str]]:
 
 def _cctbx(cells: Floats, noise: float) -> Iterator[list[str]]:
     degrees = np.repeat([obliquity(tolerance) for tolerance in _tolerances(noise)], len(cells))
-    listed = with_cctbx.bravais_types(cells.tolist() * len(_MULTIPLES), degrees.tolist(), every=False)[1]
+    listed = with_cctbx.bravais_types(
+        cells.tolist() * len(_MULTIPLES), degrees.tolist(), every=False
+    )[1]
     highest = [types[0] if types else NO_ANSWER for types in listed]
     yield from np.reshape(highest, (len(_MULTIPLES), len(cells))).tolist()
 
@@ -97,7 +102,10 @@ def _spglib(cells: Floats, noise: float) -> Iterator[list[str]]:
     vectors, edges = bases(cells), cells[:, :3].prod(axis=1) ** (1 / 3)
     for tolerance in _tolerances(noise):
         distances, degrees = math.sqrt(2) * tolerance * edges, 2 * obliquity(tolerance)
-        yield [_spglib_type(basis, distance, degrees) for basis, distance in zip(vectors, distances, strict=True)]
+        yield [
+            _spglib_type(basis, distance, degrees)
+            for basis, distance in zip(vectors, distances, strict=True)
+        ]
 
 
 CONTENDERS: dict[str, Contender] = {

@@ -18,13 +18,22 @@ def _measured(label: str, table: Path, cell: str, formula: str | None = None) ->
     elapsed, memory, said = cost("duplicates", "--db", path)
     with cellindex.Database(path) as database:
         query = min(seconds(lambda: database.query(cell, formula=formula)) for _ in range(3))
-    return label, said.partition(" within")[0], duration(elapsed), megabytes(memory), duration(query)
+    return (
+        label,
+        said.partition(" within")[0],
+        duration(elapsed),
+        megabytes(memory),
+        duration(query),
+    )
 
 
 def _crowds(folder: Path) -> Iterator[tuple[str, ...]]:
     """Within half the tolerance of one cell, every pair is a link."""
     lysozyme = np.array([[79.1, 79.1, 37.9, 90, 90, 90]])
-    for label, most, counts in (("copies", 0, (50_000, 100_000)), ("scattered cells", 0.0025, (100_000, 200_000))):
+    for label, most, counts in (
+        ("copies", 0, (50_000, 100_000)),
+        ("scattered cells", 0.0025, (100_000, 200_000)),
+    ):
         for count in (2, *counts):
             table = write_cells(folder / "crowd.csv", lysozyme, count, most)
             yield _measured(f"{count:,} {label}", table, "79.1 79.1 37.9 90 90 90")

@@ -60,7 +60,9 @@ def sample(source: Path, count: int) -> list[Cell]:
 def real_samples(count: int) -> dict[str, list[Cell]]:
     logging.getLogger("cellindex").setLevel(logging.ERROR)
     with tempfile.TemporaryDirectory() as folder, tarfile.open(data("corpus.tar.xz")) as archive:
-        archive.extractall(folder, (member for member in archive if "cif/cod/" in member.name), filter="data")
+        archive.extractall(
+            folder, (member for member in archive if "cif/cod/" in member.name), filter="data"
+        )
         return {"PDB": sample(data("crystal.idx.bz2"), count), "COD": sample(Path(folder), count)}
 
 
@@ -85,7 +87,10 @@ def trial(cells: Sequence[Cell], measured: Sequence[Cell]) -> Trial:
     highest, likeliest, every = 0, [], []
     for cell, observed in zip(cells, measured, strict=True):
         declared = declared_type(cell)
-        claims = [Claim(candidate.probability, candidate.type == declared) for candidate in bravais(observed)]
+        claims = [
+            Claim(candidate.probability, candidate.type == declared)
+            for candidate in bravais(observed)
+        ]
         highest += claims[0].is_right
         likeliest.append(max(claims, key=lambda claim: claim.probability))
         every += claims
@@ -98,7 +103,9 @@ def calibration(claims: Sequence[Claim]) -> list[Bin]:
     bins = []
     for place in np.unique(places):
         inside = places == place
-        bins.append(Bin(place / _BINS, int(inside.sum()), claimed[inside].mean(), right[inside].mean()))
+        bins.append(
+            Bin(place / _BINS, int(inside.sum()), claimed[inside].mean(), right[inside].mean())
+        )
     return bins
 
 
@@ -118,7 +125,11 @@ def _accuracy_rows(samples: dict[str, list[Cell]]) -> Iterator[list[str]]:
         row = [label]
         for cells in samples.values():
             result = trial(cells, noisy(cells, *case))
-            row += [f"{result.highest:.1%}", f"{result.accuracy:.1%}", f"{100 * worst_gap(result):.1f}"]
+            row += [
+                f"{result.highest:.1%}",
+                f"{result.accuracy:.1%}",
+                f"{100 * worst_gap(result):.1f}",
+            ]
         yield row
 
 
@@ -127,18 +138,32 @@ def _calibration_rows(samples: dict[str, list[Cell]]) -> Iterator[list[str]]:
     for cells in samples.values():
         result = trial(cells, noisy(cells, USUAL_NOISE))
         for claims in (result.likeliest, result.every):
-            columns.append({b.start: f"{b.claimed:.1%}, {b.right:.1%} ({b.claims:,})" for b in calibration(claims)})
+            columns.append(
+                {
+                    b.start: f"{b.claimed:.1%}, {b.right:.1%} ({b.claims:,})"
+                    for b in calibration(claims)
+                }
+            )
     for place in range(_BINS):
         start = place / _BINS
-        yield [f"{start:.0%} to {start + 1 / _BINS:.0%}", *(column.get(start, "") for column in columns)]
+        yield [
+            f"{start:.0%} to {start + 1 / _BINS:.0%}",
+            *(column.get(start, "") for column in columns),
+        ]
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--cells", type=int, default=5000, help="trials of each database at each noise")
+    parser.add_argument(
+        "--cells", type=int, default=5000, help="trials of each database at each noise"
+    )
     count = parser.parse_args().cells
     samples = real_samples(count)
-    measures = [f"{name}: {measure}" for name in samples for measure in ("highest", "likeliest", "worst bin")]
+    measures = [
+        f"{name}: {measure}"
+        for name in samples
+        for measure in ("highest", "likeliest", "worst bin")
+    ]
     print_table(["Noise", *measures], _accuracy_rows(samples))
     groups = [f"{name}: {group}" for name in samples for group in ("likeliest", "all")]
     print_table(["Probability", *groups], _calibration_rows(samples))

@@ -29,7 +29,9 @@ def cost(*arguments: object) -> tuple[float, int, str]:
     with tempfile.TemporaryFile("w+") as output:
         with subprocess.Popen([*COMMAND, *map(str, arguments)], stdout=output) as process:
             while process.poll() is None:
-                with suppress(OSError):  # `wait4` would also count what the child had before its own program began.
+                with suppress(
+                    OSError
+                ):  # `wait4` would also count what the child had before its own program began.
                     peak = max(peak, _size(process.pid, "status", "VmHWM"))
                 time.sleep(0.01)
         if process.returncode:

@@ -44,7 +44,9 @@ class Deposit(NamedTuple):
             "rcsb_id": self.code,
             "struct": {"title": self.title},
             "symmetry": {"space_group_name_H_M": self.space_group},
-            "cell": dict(zip(_CELL_FIELDS, self.cell, strict=True), Z_PDB=self.z) if self.cell else None,
+            "cell": dict(zip(_CELL_FIELDS, self.cell, strict=True), Z_PDB=self.z)
+            if self.cell
+            else None,
             "polymer_entities": entities or None,
         }
 
@@ -52,7 +54,9 @@ class Deposit(NamedTuple):
 def real_deposits(index: Path, proteins: Path) -> Iterator[Deposit]:
     """The rows of crystal.idx.bz2 with the accessions of pdb-proteins.tsv.xz. Neither has titles."""
     with lzma.open(proteins, "rt", encoding="utf-8") as table:
-        accessions = {row["id"]: row["uniprot"].split() for row in csv.DictReader(table, delimiter="\t")}
+        accessions = {
+            row["id"]: row["uniprot"].split() for row in csv.DictReader(table, delimiter="\t")
+        }
     with bz2.open(index, "rt", encoding="utf-8") as lines:
         for line in lines:
             words = line.split(None, 8)
@@ -65,7 +69,9 @@ def real_deposits(index: Path, proteins: Path) -> Iterator[Deposit]:
             except ValueError:  # The row lacks a number.
                 cell = None
             uniprot = accessions.get(words[0], ())
-            yield Deposit(words[0], cell, symbol or None, uniprot, z=int(z) if z.isdecimal() else None)
+            yield Deposit(
+                words[0], cell, symbol or None, uniprot, z=int(z) if z.isdecimal() else None
+            )
 
 
 class StandIn(HTTPServer):
@@ -87,7 +93,9 @@ class StandIn(HTTPServer):
         entries = []
         for code in filter(self.deposits.__contains__, ids):
             served = self.deposits[code].as_served()
-            entries.append({field: value for field, value in served.items() if field in request["query"]})
+            entries.append(
+                {field: value for field, value in served.items() if field in request["query"]}
+            )
         return {"data": {"entries": entries}}
 
 
@@ -110,7 +118,9 @@ class _Handler(BaseHTTPRequestHandler):
 
     def do_POST(self) -> None:
         if self.path == "/graphql":
-            self._send(self.server.answer(json.loads(self.rfile.read(int(self.headers["Content-Length"])))))
+            self._send(
+                self.server.answer(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
+            )
         else:
             self.send_error(404)
 
@@ -133,7 +143,9 @@ def main(address: str) -> None:
     deposits = real_deposits(data("crystal.idx.bz2"), data("pdb-proteins.tsv.xz"))
     with standing_in(deposits) as api, Database(address) as database:
         report = database.fetch("pdb", api_url=api.url)
-    print(f"{len(api.batches)} batches: {report.added:,} added; skipped: {dict(report.skipped_by_reason)}")
+    print(
+        f"{len(api.batches)} batches: {report.added:,} added; skipped: {dict(report.skipped_by_reason)}"
+    )
 
 
 if __name__ == "__main__":

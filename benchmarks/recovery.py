@@ -94,8 +94,12 @@ def _ideal(kind: str, cell: Floats) -> Floats:
 
 def _random_lattices(rng: np.random.Generator, each: int) -> Lattices:
     kinds = [kind for kind in SPACE_TYPES for _ in range(each)]
-    free = np.hstack([5 * _ASPECT ** rng.random((len(kinds), 3)), rng.uniform(91, 125, (len(kinds), 3))])
-    cells = cellindex.reduce_batch(list(map(_ideal, kinds, free)), centring=[kind[1] for kind in kinds]).cells
+    free = np.hstack(
+        [5 * _ASPECT ** rng.random((len(kinds), 3)), rng.uniform(91, 125, (len(kinds), 3))]
+    )
+    cells = cellindex.reduce_batch(
+        list(map(_ideal, kinds, free)), centring=[kind[1] for kind in kinds]
+    ).cells
     return Lattices(kinds, cells)
 
 
@@ -128,10 +132,21 @@ def _in_true_axes(kind: str, basis: Floats, noisy: Floats, tolerance: float) -> 
 
 def _list_scores(lattices: Lattices, noisy: Floats, noise: float) -> Iterator[tuple[str, Score]]:
     truth, tolerance = lattices.types, MARGIN * noise
-    yield "cellindex", _score(truth, [[one.type for one in cellindex.bravais(cell, tolerance)] for cell in noisy])
+    yield (
+        "cellindex",
+        _score(truth, [[one.type for one in cellindex.bravais(cell, tolerance)] for cell in noisy]),
+    )
     trials = zip(truth, bases(lattices.cells), noisy, strict=True)
-    yield "… in the true axes", _score(truth, [_in_true_axes(*trial, tolerance) for trial in trials])
-    yield "cctbx", _score(truth, with_cctbx.bravais_types(noisy.tolist(), [obliquity(tolerance)] * len(noisy))[1])
+    yield (
+        "… in the true axes",
+        _score(truth, [_in_true_axes(*trial, tolerance) for trial in trials]),
+    )
+    yield (
+        "cctbx",
+        _score(
+            truth, with_cctbx.bravais_types(noisy.tolist(), [obliquity(tolerance)] * len(noisy))[1]
+        ),
+    )
 
 
 def _plot(scores: Scores) -> None:
@@ -139,8 +154,12 @@ def _plot(scores: Scores) -> None:
     grid = figure.subplots(2, len(scores), sharex=True, sharey="row")
     percents = [100 * noise for noise in NOISES]
     for (above, below), (title, programs) in zip(grid.T, scores.items(), strict=True):
-        for (name, row), style in zip(programs.items(), ("C0o-", "C0o--", "C0.:", "C1s-", "C2^-", "C3v-"), strict=True):
-            above.semilogx(percents, [score.right for score in row], style, label=name, markerfacecolor="none")
+        for (name, row), style in zip(
+            programs.items(), ("C0o-", "C0o--", "C0.:", "C1s-", "C2^-", "C3v-"), strict=True
+        ):
+            above.semilogx(
+                percents, [score.right for score in row], style, label=name, markerfacecolor="none"
+            )
             below.semilogx(percents, [score.false for score in row], style, markerfacecolor="none")
         above.set_title(title)
         below.set_xlabel("Noise (strain, %)")
@@ -161,7 +180,9 @@ def _print(scores: Scores, noises: Sequence[float]) -> None:
     for title, programs in scores.items():
         for place, (name, row) in enumerate(programs.items()):
             rows.append(["" if place else title, name, *map(str, row)])
-    print_table(("Lattices", "Right / false, in %", *(f"{100 * noise:g}%" for noise in noises)), rows)
+    print_table(
+        ("Lattices", "Right / false, in %", *(f"{100 * noise:g}%" for noise in noises)), rows
+    )
 
 
 def main() -> None:

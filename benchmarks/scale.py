@@ -35,8 +35,12 @@ def _served_memory(path: Path, cells: list[str], workers: int) -> int:
     options = ("--workers", str(workers))
     with serving(str(path), *options) as (url, pid), ThreadPoolExecutor(4 * workers) as threads:
         time.sleep(_START * workers)
-        with httpx.Client(base_url=url, trust_env=False, timeout=60, headers={"Connection": "close"}) as client:
-            for reply in threads.map(lambda cell: client.get("/api/v1/query", params={"cell": cell}), cells * workers):
+        with httpx.Client(
+            base_url=url, trust_env=False, timeout=60, headers={"Connection": "close"}
+        ) as client:
+            for reply in threads.map(
+                lambda cell: client.get("/api/v1/query", params={"cell": cell}), cells * workers
+            ):
                 reply.raise_for_status()
         return tree_memory(pid)
 
@@ -62,7 +66,9 @@ def _warm_queries(path: Path, index: Path, queries: Floats) -> dict[str, str]:
 
 def _at_size(folder: Path, count: int, seeds: Floats, most: float) -> dict[str, str]:
     path, index = folder / "cells.db", folder / "cells.db.index"
-    ingest, ingest_memory, _ = cost("ingest", write_cells(folder / "cells.csv", seeds, count, most), "--db", path)
+    ingest, ingest_memory, _ = cost(
+        "ingest", write_cells(folder / "cells.csv", seeds, count, most), "--db", path
+    )
     queries = seeds[np.random.default_rng(SEED).choice(len(seeds), _QUERIES)]
     text = [" ".join(map(str, cell)) for cell in queries]
     one, two, four = (_served_memory(path, text, workers) for workers in (1, 2, 4))
@@ -71,7 +77,9 @@ def _at_size(folder: Path, count: int, seeds: Floats, most: float) -> dict[str, 
         database.query(queries[0])
         table = write_cells(folder / "one.csv", seeds, 1, most)
         addition = seconds(lambda: (database.ingest(table), database.query(queries[0])))
-    cold, cold_memory = np.median([cost("query", cell, "--db", path)[:2] for cell in text[:5]], axis=0)
+    cold, cold_memory = np.median(
+        [cost("query", cell, "--db", path)[:2] for cell in text[:5]], axis=0
+    )
     sizes = f"{megabytes(path.stat().st_size)}, {megabytes(index.stat().st_size)}"
     index.unlink()
     rebuild, rebuild_memory, _ = cost("query", text[0], "--db", path)
@@ -97,7 +105,10 @@ def main() -> None:
                 count = round(float(millions) * 1e6)
                 columns[f"{millions} million, {label}"] = _at_size(Path(folder), count, seeds, most)
     labels = next(iter(columns.values()))
-    print_table(("", *columns), ((label, *(column[label] for column in columns.values())) for label in labels))
+    print_table(
+        ("", *columns),
+        ((label, *(column[label] for column in columns.values())) for label in labels),
+    )
 
 
 if __name__ == "__main__":

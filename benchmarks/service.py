@@ -45,7 +45,9 @@ def _client(url: str, paths: Sequence[str], end: float) -> list[tuple[float, boo
 
 def _ingest(path: Path, end: float) -> int:
     table, added = path.with_name("new.csv"), 0
-    seeds = np.random.default_rng(SEED).uniform((30, 30, 30, 80, 80, 80), (150, 150, 150, 100, 100, 100), (1000, 6))
+    seeds = np.random.default_rng(SEED).uniform(
+        (30, 30, 30, 80, 80, 80), (150, 150, 150, 100, 100, 100), (1000, 6)
+    )
     write_cells(table, seeds, _TABLE, 0.3)
     with cellindex.Database(path) as database:
         while time.time() < end:
@@ -54,8 +56,13 @@ def _ingest(path: Path, end: float) -> int:
     return added
 
 
-def _load(label: str, url: str, paths: Sequence[str], span: float, writing: Path | None = None) -> tuple[str, ...]:
-    with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other, ThreadPoolExecutor(_CLIENTS) as threads:
+def _load(
+    label: str, url: str, paths: Sequence[str], span: float, writing: Path | None = None
+) -> tuple[str, ...]:
+    with (
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other,
+        ThreadPoolExecutor(_CLIENTS) as threads,
+    ):
         end = time.time() + span
         added = other.submit(_ingest, writing, end) if writing else None
         clients = [threads.submit(_client, url, paths[i::_CLIENTS], end) for i in range(_CLIENTS)]
@@ -72,7 +79,9 @@ def main() -> None:
     span = float(sys.argv[1]) if sys.argv[1:] else 60
     cells, centrings = pdb_cells()
     rows = np.random.default_rng(SEED).choice(len(cells), 20_000)
-    paths = ["/api/v1/query?cell=" + quote(" ".join(map(str, (*cells[i], centrings[i])))) for i in rows]
+    paths = [
+        "/api/v1/query?cell=" + quote(" ".join(map(str, (*cells[i], centrings[i])))) for i in rows
+    ]
     with tempfile.TemporaryDirectory() as folder:
         with cellindex.Database(path := Path(folder) / "pdb.db") as database:
             database.ingest(data("crystal.idx.bz2"))
@@ -80,7 +89,12 @@ def main() -> None:
             time.sleep(5)  # One worker has answered. The other may still be starting.
             results = [
                 _load("`/health`, the baseline", url, ["/health"] * _CLIENTS, span / 4),
-                _load("Queries with `chance=false`", url, [f"{query}&chance=false" for query in paths], span / 4),
+                _load(
+                    "Queries with `chance=false`",
+                    url,
+                    [f"{query}&chance=false" for query in paths],
+                    span / 4,
+                ),
                 _load("Queries", url, paths, span / 4),
                 _load("Queries, during an ingest", url, paths, span, path),
             ]

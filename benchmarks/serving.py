@@ -23,7 +23,17 @@ def serving(address: str, *options: str) -> Iterator[tuple[str, int]]:
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     url = f"http://127.0.0.1:{port}"
-    command = [sys.executable, "-m", "cellindex", "serve", "--db", address, "--port", str(port), *options]
+    command = [
+        sys.executable,
+        "-m",
+        "cellindex",
+        "serve",
+        "--db",
+        address,
+        "--port",
+        str(port),
+        *options,
+    ]
     with tempfile.TemporaryFile("w+") as log, subprocess.Popen(command, stderr=log) as server:
         try:
             while not _answers(url):

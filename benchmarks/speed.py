@@ -33,17 +33,36 @@ from .serving import serving
 Row = tuple[str, str, str, str, str, str]
 _QUERY = ["query", "80.36 80.36 99.44 90 90 120 H 3"]
 _IMPORTS = [sys.executable, "-c", "import numpy, faiss, numba, sqlalchemy, typer"]
-_JOBS = ("query", "batch", "bravais", "compare", "cifs", "ingest", "duplicates", "startup", "remote", "first")
+_JOBS = (
+    "query",
+    "batch",
+    "bravais",
+    "compare",
+    "cifs",
+    "ingest",
+    "duplicates",
+    "startup",
+    "remote",
+    "first",
+)
 _ROOT = Path(__file__).parents[1]
 _CORES = os.cpu_count() or 1
 #: Seconds that a first run may spend.
 _FIRST_RUN = 20
 
 
-def _row(work: str, baseline: str, times: tuple[float, float], most: float | None, count: int = 1) -> Row:
+def _row(
+    work: str, baseline: str, times: tuple[float, float], most: float | None, count: int = 1
+) -> Row:
     ratio = times[0] / times[1]
     target = (f"{most:.2g}", "yes" if ratio <= most else "NO") if most else ("", "")
-    return work, duration(times[0] / count), f"{baseline}: {duration(times[1] / count)}", f"{ratio:.3g}", *target
+    return (
+        work,
+        duration(times[0] / count),
+        f"{baseline}: {duration(times[1] / count)}",
+        f"{ratio:.3g}",
+        *target,
+    )
 
 
 def _on(count: int) -> str:
@@ -61,7 +80,9 @@ def _parse_on_all_cores(paths: list[str]) -> None:
 
 
 def _run(command: list[str], **variables: str) -> bytes:
-    return subprocess.run(command, check=True, capture_output=True, env=os.environ | variables).stderr
+    return subprocess.run(
+        command, check=True, capture_output=True, env=os.environ | variables
+    ).stderr
 
 
 class Benchmarks:
@@ -99,10 +120,17 @@ class Benchmarks:
                 self.database.query(cell, 0.05, 20)
 
         ours(1)
-        times = race(ours, lambda: [len(tree.query_ball_point(vector, 0.05, p=np.inf)) for vector in vectors], 15)
+        times = race(
+            ours,
+            lambda: [len(tree.query_ball_point(vector, 0.05, p=np.inf)) for vector in vectors],
+            15,
+        )
         work = "One warm query, 5%, 20 matches with entries"
         yield _row(work, "`cKDTree.query_ball_point` filter", times, 3, len(rows))
-        times = race(partial(ours, 200), lambda: [flat.range_search(vector[None], 0.05) for vector in vectors[:200]])
+        times = race(
+            partial(ours, 200),
+            lambda: [flat.range_search(vector[None], 0.05) for vector in vectors[:200]],
+        )
         yield _row("The same", "FAISS `IndexFlat` filter", times, 0.1, 200)
 
     def batch(self) -> Iterator[Row]:
@@ -111,9 +139,14 @@ class Benchmarks:
         ours()
         for count in sorted({_CORES, 1}, reverse=True):
             with cores(count):
-                times = race(ours, partial(self.tree.query_ball_point, vectors, 0.05, p=np.inf, workers=count))
+                times = race(
+                    ours,
+                    partial(self.tree.query_ball_point, vectors, 0.05, p=np.inf, workers=count),
+                )
             work = f"Each of 10,000 queries in a batch, 5%, {_on(count)}"
-            yield _row(work, f"`cKDTree.query_ball_point` filter, {_on(count)}", times, 3, len(vectors))
+            yield _row(
+                work, f"`cKDTree.query_ball_point` filter, {_on(count)}", times, 3, len(vectors)
+            )
 
     def bravais(self) -> Iterator[Row]:
         # Three per cent of strain is an obliquity of 2.4°.
@@ -137,14 +170,21 @@ class Benchmarks:
         folder = self.folder / "cifs"
         with tarfile.open(data("corpus.tar.xz")) as archive:
             archive.extractall(
-                folder / "0", [m for m in archive if m.name.startswith("corpus/cif/cod/")], filter="data"
+                folder / "0",
+                [m for m in archive if m.name.startswith("corpus/cif/cod/")],
+                filter="data",
             )
         for copy in range(1, 10):
             shutil.copytree(folder / "0", folder / str(copy))
         paths = list(map(str, folder.rglob("*.cif")))
         for atoms, label, most in ((False, "`--no-atoms`", 1.5), (True, "with atoms", 2.5)):
             times = race(partial(self.ingested, folder, atoms), partial(_parse, paths), 3)
-            yield _row(f"Ingest {len(paths):,} CIFs, {label}, {_on(_CORES)}", "`gemmi.cif.read`, one core", times, most)
+            yield _row(
+                f"Ingest {len(paths):,} CIFs, {label}, {_on(_CORES)}",
+                "`gemmi.cif.read`, one core",
+                times,
+                most,
+            )
         shared = (times[0], seconds(partial(_parse_on_all_cores, paths)))
         yield _row("The same", f"`gemmi.cif.read`, {_on(_CORES)}", shared, None)
         with cellindex.Database(self.fresh()) as database:
@@ -152,7 +192,9 @@ class Benchmarks:
             first = seconds(partial(database.ingest, folder))
             own = (time.process_time() - start, times[1])
             again = seconds(partial(database.ingest, folder))
-        yield _row("… the writer's processor time for each", "`gemmi.cif.read`", own, None, len(paths))
+        yield _row(
+            "… the writer's processor time for each", "`gemmi.cif.read`", own, None, len(paths)
+        )
         yield _row("… again, with no file changed", "the first time", (again, first), 0.1)
 
     def compare(self) -> Iterator[Row]:
@@ -163,12 +205,22 @@ class Benchmarks:
             ("two 3 × 1000 × 1000 Å plates", (3, 1000, 1000), (3.02, 990, 1010)),
             ("cubes of 3 and 1000 Å", (3, 3, 3), (1000, 1000, 1000)),
         ):
-            times = race(partial(cellindex.compare, (*first, 90, 90, 90), (*second, 90.3, 89.5, 90.4)), ordinary, 25)
+            times = race(
+                partial(cellindex.compare, (*first, 90, 90, 90), (*second, 90.3, 89.5, 90.4)),
+                ordinary,
+                25,
+            )
             yield _row(f"`compare` of {label}", "two ordinary cells", times, None)
 
     def _bare_ingest(self) -> None:
-        with bz2.open(data("crystal.idx.bz2"), "rt") as lines, closing(sqlite3.connect(self.fresh())) as bare, bare:
-            bare.execute("CREATE TABLE cells (name, a REAL, b REAL, c REAL, alpha REAL, beta REAL, gamma REAL, symbol)")
+        with (
+            bz2.open(data("crystal.idx.bz2"), "rt") as lines,
+            closing(sqlite3.connect(self.fresh())) as bare,
+            bare,
+        ):
+            bare.execute(
+                "CREATE TABLE cells (name, a REAL, b REAL, c REAL, alpha REAL, beta REAL, gamma REAL, symbol)"
+            )
             split = (line.split(None, 8) for line in itertools.islice(lines, 4, None))
             rows = ((words[0], *words[2:]) for words in split if len(words) == 9)
             bare.executemany("INSERT INTO cells VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
@@ -182,13 +234,24 @@ class Benchmarks:
         self.database.duplicates(name="1G2X")
         with cores(1):
             times = race(self.database.duplicates, pairs, 3)
-        yield _row("`duplicates` on the PDB, one core", "`cKDTree.query_pairs` filter", times, 1 / 3)
+        yield _row(
+            "`duplicates` on the PDB, one core", "`cKDTree.query_pairs` filter", times, 1 / 3
+        )
 
     def startup(self) -> Iterator[Row]:
-        for arguments, most in (([*_QUERY, "--db", str(self.path)], 1.5), (["--help"], 1 / 3), (["--version"], 1 / 3)):
+        for arguments, most in (
+            ([*_QUERY, "--db", str(self.path)], 1.5),
+            (["--help"], 1 / 3),
+            (["--version"], 1 / 3),
+        ):
             _run(COMMAND + arguments)
             times = race(partial(_run, COMMAND + arguments), partial(_run, _IMPORTS), 11)
-            yield _row(f"`cellindex {arguments[0]}` as a new process", "importing the libraries", times, most)
+            yield _row(
+                f"`cellindex {arguments[0]}` as a new process",
+                "importing the libraries",
+                times,
+                most,
+            )
 
     def remote(self) -> Iterator[Row]:
         with serving(str(self.path)) as (url, _):
@@ -199,7 +262,9 @@ class Benchmarks:
                 query = partial(_run, [*COMMAND, "query", cell, "--db", url])
                 query()
                 times = race(query, partial(_run, _IMPORTS), 11)
-                yield _row(f"`query --db http://…` of {label}", "importing the libraries", times, 0.5)
+                yield _row(
+                    f"`query --db http://…` of {label}", "importing the libraries", times, 0.5
+                )
 
     def first(self) -> Iterator[Row]:
         """Each command with no compiled kernels at all."""
@@ -212,7 +277,9 @@ class Benchmarks:
             "duplicates --atoms": ["duplicates", "--atoms", *structures],
         }
         for number, (label, arguments) in enumerate(commands.items()):
-            run = partial(_run, COMMAND + arguments, NUMBA_CACHE_DIR=str(self.folder / f"kernels-{number}"))
+            run = partial(
+                _run, COMMAND + arguments, NUMBA_CACHE_DIR=str(self.folder / f"kernels-{number}")
+            )
             said: list[bytes] = []
             first, second = (seconds(lambda: said.append(run())) for _ in range(2))  # noqa: B023
             met = first <= _FIRST_RUN and b"Compiling" in said[0] and b"Compiling" not in said[1]

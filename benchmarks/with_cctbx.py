@@ -22,7 +22,9 @@ def bravais_types(
     Without `every`, the types below the highest may be left out, which is many times faster.
     """
     request = json.dumps({"cells": cells, "obliquities": obliquities, "every": every})
-    reply = subprocess.run([sys.executable, __file__], input=request, text=True, capture_output=True, check=True)
+    reply = subprocess.run(
+        [sys.executable, __file__], input=request, text=True, capture_output=True, check=True
+    )
     elapsed, types = json.loads(reply.stdout)
     return elapsed, types
 
@@ -38,23 +40,34 @@ def _main() -> None:
         name = str(bravais_lattice(group=group.info().reference_setting().group()))
         return name if group.order_z() == _ROTATIONS[name if name[0] == "h" else name[0]] else None
 
-    def listed(symmetry: crystal.symmetry, obliquity: float, every: bool) -> tuple[float, list[str]]:
+    def listed(
+        symmetry: crystal.symmetry, obliquity: float, every: bool
+    ) -> tuple[float, list[str]]:
         # `metric_subgroups` lists the holohedries within this group, so if it is one itself, it comes first.
         if not every:
             minimum = symmetry.minimum_cell().unit_cell()
-            group = lattice_symmetry.group(minimum, obliquity, enforce_max_delta_for_generated_two_folds=True)
+            group = lattice_symmetry.group(
+                minimum, obliquity, enforce_max_delta_for_generated_two_folds=True
+            )
             if name := holohedry(group.make_tidy()):  # Only a tidy group has a hash.
                 return 0, [name]
         start = time.perf_counter()
         found = lattice_symmetry.metric_subgroups(symmetry, obliquity).result_groups
         seconds = time.perf_counter() - start
-        return seconds, [str(bravais_lattice(group=one["best_subsym"].space_group())) for one in found]
+        return seconds, [
+            str(bravais_lattice(group=one["best_subsym"].space_group())) for one in found
+        ]
 
     request, elapsed, types = json.load(sys.stdin), 0.0, []
     for cell, obliquity in zip(request["cells"], request["obliquities"], strict=True):
         try:
-            seconds, names = listed(crystal.symmetry(tuple(cell), "P 1"), obliquity, request["every"])
-        except (RuntimeError, AssertionError):  # It gives up on some long cells, which counts as a miss.
+            seconds, names = listed(
+                crystal.symmetry(tuple(cell), "P 1"), obliquity, request["every"]
+            )
+        except (
+            RuntimeError,
+            AssertionError,
+        ):  # It gives up on some long cells, which counts as a miss.
             seconds, names = 0, []
         elapsed += seconds
         types.append(list(dict.fromkeys(name.replace("mI", "mC") for name in names)))

@@ -10,7 +10,15 @@ The examples in their help assume `from cellindex import *`, and the project's `
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from .errors import CellError, CellIndexError, FetchError, InputError, MissingExtraError, ReadError, StoreError
+from .errors import (
+    CellError,
+    CellIndexError,
+    FetchError,
+    InputError,
+    MissingExtraError,
+    ReadError,
+    StoreError,
+)
 from .version import __version__
 
 if TYPE_CHECKING:

@@ -12,7 +12,9 @@ _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main() -> None:
-    if sys.argv[1:] == ["--version"]:  # Scripts ask this often, and Typer takes far longer to start.
+    if sys.argv[1:] == [
+        "--version"
+    ]:  # Scripts ask this often, and Typer takes far longer to start.
         print(VERSION_LINE)
         return
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)

@@ -6,11 +6,21 @@ import tarfile
 from pathlib import Path
 
 import pytest
+from hypothesis import HealthCheck, settings
 
 from cellindex import Database
 from cellindex.cli.app import run
 
 from .support import EXAMPLES, Result, fresh_address, postgres_database
+
+# No deadline, because the first call of a kernel may compile it. CI always draws the same examples.
+settings.register_profile(
+    "cellindex",
+    deadline=None,
+    derandomize=bool(os.environ.get("CI")),
+    suppress_health_check=[HealthCheck.too_slow],
+)
+settings.load_profile("cellindex")
 
 
 @pytest.hookimpl(wrapper=True)

@@ -63,7 +63,12 @@ def strained(rng, cell, amount):
 def conventional(rng, kind, aspect=25):
     a, b, c = 5 * np.exp(rng.uniform(0, np.log(aspect), 3))
     if kind.islower():
-        return {"m": (a, b, rng.uniform(92, 118)), "o": (a, b, 90), "t": (a, a, 90), "h": (a, a, 120)}[kind[0]]
+        return {
+            "m": (a, b, rng.uniform(92, 118)),
+            "o": (a, b, 90),
+            "t": (a, a, 90),
+            "h": (a, a, 120),
+        }[kind[0]]
     return {
         "a": (a, b, c, *rng.uniform(70, 110, 3)),
         "m": (a, b, c, 90, rng.uniform(91, 125), 90),
@@ -84,13 +89,17 @@ def awkward(rng):
     """A general cell, a needle, a plate, or a nearly cubic F or I lattice."""
     choice = rng.integers(5)
     if choice >= 3:
-        return strained(rng, moved(PRIMITIVE["FI"[choice - 3]], (7, 7, 7, 90, 90, 90)), rng.uniform(0, 0.02))
+        return strained(
+            rng, moved(PRIMITIVE["FI"[choice - 3]], (7, 7, 7, 90, 90, 90)), rng.uniform(0, 0.02)
+        )
     edges = rng.uniform(4, 9, 3) * [(1, 1, 1), (1, 1, 150), (1, 150, 150)][choice]
     return (*edges, *rng.uniform(70, 110, 3))
 
 
 def unimodular_matrices(n, largest):
-    entries = np.array(list(itertools.product(range(-largest, largest + 1), repeat=n * n)), dtype=np.int8)
+    entries = np.array(
+        list(itertools.product(range(-largest, largest + 1), repeat=n * n)), dtype=np.int8
+    )
     matrices = entries.reshape(-1, n, n)
     return matrices[np.abs(np.rint(np.linalg.det(matrices))) == 1].astype(float)
 

@@ -29,14 +29,20 @@ PREFACE = """# Commands
 
 def _label(parameter):
     value = "|".join(CHOICES.get(parameter.name, ())) or parameter.metavar or ""
-    return (value if parameter.param_type_name == "argument" else f"{parameter.opts[0]} {value}").strip()
+    return (
+        value if parameter.param_type_name == "argument" else f"{parameter.opts[0]} {value}"
+    ).strip()
 
 
 def _row(parameter):
     default = parameter.default.value if isinstance(parameter.default, Enum) else parameter.default
     label = _label(parameter).replace("|", "\\|")
     text = parameter.help + f" Default: {default}." * bool(default)
-    return f"| `{label}` | {text}" + f" Also read from `{parameter.envvar}`." * bool(parameter.envvar) + " |"
+    return (
+        f"| `{label}` | {text}"
+        + f" Also read from `{parameter.envvar}`." * bool(parameter.envvar)
+        + " |"
+    )
 
 
 def _table(rows):
@@ -44,14 +50,24 @@ def _table(rows):
 
 
 def reference():
-    uses = Counter(_row(p) for command in COMMANDS.values() for p in command.params if p.param_type_name == "option")
+    uses = Counter(
+        _row(p)
+        for command in COMMANDS.values()
+        for p in command.params
+        if p.param_type_name == "option"
+    )
     shared = [row for row, count in uses.items() if count > 2]
     parts = [PREFACE, "## Options of several commands\n", _table(shared)]
     for name, command in COMMANDS.items():
         text, _, example = inspect.cleandoc(command.help).partition("Example: ")
         own = [_row(p) for p in command.params if _row(p) not in shared]
         common = ", ".join(f"`{p.opts[0]}`" for p in command.params if _row(p) in shared)
-        parts += [f"## {name}\n", f"{text}```sh\n{example}\n```\n", *[_table(own)] * bool(own), f"Also {common}.\n"]
+        parts += [
+            f"## {name}\n",
+            f"{text}```sh\n{example}\n```\n",
+            *[_table(own)] * bool(own),
+            f"Also {common}.\n",
+        ]
     return "\n".join(parts)
 
 

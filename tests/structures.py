@@ -30,9 +30,15 @@ class Model(NamedTuple):
         return Model(self.axes, *(column[rows] for column in self[1:]))
 
     def cif(self, name):
-        formula = " ".join(f"{element}{count}" for element, count in sorted(Counter(self.elements).items()))
+        formula = " ".join(
+            f"{element}{count}" for element, count in sorted(Counter(self.elements).items())
+        )
         tags = ("label", "type_symbol", "fract_x", "fract_y", "fract_z", "occupancy")
-        lines = [f"_chemical_formula_sum '{formula}'", "loop_", *(f"_atom_site_{tag}" for tag in tags)]
+        lines = [
+            f"_chemical_formula_sum '{formula}'",
+            "loop_",
+            *(f"_atom_site_{tag}" for tag in tags),
+        ]
         for n, (element, (x, y, z), share) in enumerate(zip(*self[1:], strict=True)):
             lines.append(f"{element}{n} {element} {x:.8f} {y:.8f} {z:.8f} {share}")
         return cif(parameters(self.axes @ self.axes.T), name=name, more="\n".join(lines) + "\n")
@@ -100,7 +106,9 @@ def rewritten(rng, given, index=1, noise=0.0, strain=0.0):
     other = supercell(rng, given, index)
     count, stretch = len(other.elements), rng.normal(size=(3, 3))
     other = displaced(other, noise * directions(rng, count)).take(rng.permutation(count))
-    axes = other.axes @ (np.eye(3) + strain * (stretch + stretch.T) / np.linalg.norm(stretch + stretch.T))
+    axes = other.axes @ (
+        np.eye(3) + strain * (stretch + stretch.T) / np.linalg.norm(stretch + stretch.T)
+    )
     return other._replace(axes=axes, positions=(other.positions + rng.random(3)) % 1)
 
 
@@ -108,7 +116,9 @@ def _bases(small, large, index, strain):
     """Every integer matrix of determinant ±index that takes one cell to within a strain of the other."""
     steps = np.array(list(itertools.product(range(-6, 7), repeat=3)))
     lengths = np.linalg.norm(steps @ small, axis=1)
-    rows = [steps[np.abs(lengths / np.linalg.norm(axis) - 1) <= math.expm1(strain)] for axis in large]
+    rows = [
+        steps[np.abs(lengths / np.linalg.norm(axis) - 1) <= math.expm1(strain)] for axis in large
+    ]
     bases = np.array(list(itertools.product(*rows))).reshape(-1, 3, 3)
     bases = bases[np.abs(np.linalg.det(bases)).round() == index]
     stretches = np.linalg.svd(np.linalg.inv(large) @ bases @ small, compute_uv=False)
@@ -122,7 +132,9 @@ def _filled(small, g, index):
     assert len(corners) == index
     kept = small.take((small.occupancies >= FIRM) | (index == 1))
     positions = (corners[:, None] + kept.positions @ to_large).reshape(-1, 3)
-    return Model(g @ small.axes, np.tile(kept.elements, index), positions, np.tile(kept.occupancies, index))
+    return Model(
+        g @ small.axes, np.tile(kept.elements, index), positions, np.tile(kept.occupancies, index)
+    )
 
 
 def _least_in_these_axes(one, other, limit):
@@ -148,10 +160,16 @@ def _least_in_these_axes(one, other, limit):
 def brute_displacement(first, second, strain=0.03, limit=0.3):
     """The least of any mapping, or None if that is above the limit. For small structures that do not fold."""
     small, large = sorted((first, second), key=lambda each: abs(np.linalg.det(each.axes)))
-    index, large = round(abs(np.linalg.det(large.axes) / np.linalg.det(small.axes))), _short_axes(large)
+    index, large = (
+        round(abs(np.linalg.det(large.axes) / np.linalg.det(small.axes))),
+        _short_axes(large),
+    )
     small = _short_axes(small)
     bases = _bases(small.axes, large.axes, index, strain)
-    least = min((_least_in_these_axes(_filled(small, g, index), large, limit) for g in bases), default=math.inf)
+    least = min(
+        (_least_in_these_axes(_filled(small, g, index), large, limit) for g in bases),
+        default=math.inf,
+    )
     return least if least <= limit else None
 
 

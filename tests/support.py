@@ -43,13 +43,18 @@ def write_table(path, cells, **columns):
         writer.writerow([*columns, "a", "b", "c", "alpha", "beta", "gamma"])
         for i, cell in enumerate(cells):
             values = [value if isinstance(value, str) else value[i] for value in columns.values()]
-            writer.writerow([*values, *(cell if len(cell) == 6 else (*cell[:2], "", "", "", cell[2]))])
+            writer.writerow(
+                [*values, *(cell if len(cell) == 6 else (*cell[:2], "", "", "", cell[2]))]
+            )
     return path
 
 
 def cif(cell=CUBE, symbol="P 1", name="sample", more=""):
     tags = [f"length_{x}" for x in "abc"] + [f"angle_{x}" for x in ("alpha", "beta", "gamma")]
-    lines = [f"data_{name}", *(f"_cell_{tag} {value}" for tag, value in zip(tags, cell, strict=False))]
+    lines = [
+        f"data_{name}",
+        *(f"_cell_{tag} {value}" for tag, value in zip(tags, cell, strict=False)),
+    ]
     return "\n".join([*lines, *[f"_space_group_name_H-M_alt '{symbol}'"] * bool(symbol), more])
 
 
@@ -63,7 +68,10 @@ def grouped(groups):
 
 def contents(database):
     """The entries without their ids, which depend on the history."""
-    return sorted((replace(entry, id=0) for entry in database.export()), key=lambda e: (e.source, e.name, e.cell))
+    return sorted(
+        (replace(entry, id=0) for entry in database.export()),
+        key=lambda e: (e.source, e.name, e.cell),
+    )
 
 
 def full_scan(entries, cell, tolerance):
@@ -71,8 +79,12 @@ def full_scan(entries, cell, tolerance):
     alike = [entry for entry in entries if len(entry.cell) == len(cell)]
     if not alike:
         return []
-    strains = cellindex.strain_batch([tuple(cell)], np.array([entry.reduced_cell for entry in alike]))
-    return sorted(entry.name for entry, strain in zip(alike, strains, strict=True) if strain <= tolerance)
+    strains = cellindex.strain_batch(
+        [tuple(cell)], np.array([entry.reduced_cell for entry in alike])
+    )
+    return sorted(
+        entry.name for entry, strain in zip(alike, strains, strict=True) if strain <= tolerance
+    )
 
 
 def sql(address, *statements):

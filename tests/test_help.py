@@ -22,7 +22,11 @@ NAMES = {name: getattr(cellindex, name) for name in cellindex.__all__ if name !=
 CLASSES = {name: value for name, value in NAMES.items() if inspect.isclass(value)}
 #: The classes that a program makes itself. Their help is that of a call.
 CONSTRUCTED = ("Cell", "Database", "Structure")
-RESULTS = [name for name, value in CLASSES.items() if name not in CONSTRUCTED and not issubclass(value, Exception)]
+RESULTS = [
+    name
+    for name, value in CLASSES.items()
+    if name not in CONSTRUCTED and not issubclass(value, Exception)
+]
 
 
 def members(classes):
@@ -30,7 +34,9 @@ def members(classes):
     for name, value in classes.items():
         for attribute, member in inspect.getmembers(value):
             function = member.fget if isinstance(member, property) else member
-            ours = inspect.isroutine(function) and str(getattr(function, "__module__", "")).startswith("cellindex")
+            ours = inspect.isroutine(function) and str(
+                getattr(function, "__module__", "")
+            ).startswith("cellindex")
             if ours and not attribute.startswith("_"):
                 yield f"{name}.{attribute}", member
 
@@ -49,7 +55,9 @@ def explained(value, title):
 
 
 def in_fresh_process(code, *arguments):
-    done = subprocess.run([sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", code, *map(str, arguments)], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     return done.stdout
 
@@ -58,7 +66,9 @@ def in_fresh_process(code, *arguments):
 def test_a_call_has_types_and_explains_its_parameters_and_result(name):
     call = CALLS[name]
     hints = typing.get_type_hints(call.__init__ if name in CONSTRUCTED else call)
-    parameters = [parameter for parameter in inspect.signature(call).parameters if parameter != "self"]
+    parameters = [
+        parameter for parameter in inspect.signature(call).parameters if parameter != "self"
+    ]
     assert set(hints) == {*parameters, "return"}
     assert typing.Any not in hints.values()
     assert explained(call, "Args") == parameters
@@ -71,11 +81,15 @@ def test_a_result_explains_its_fields(name):
     result = CLASSES[name]
     assert explained(result, "Attributes")
     if dataclasses.is_dataclass(result):
-        assert explained(result, "Attributes") == [field.name for field in dataclasses.fields(result)]
+        assert explained(result, "Attributes") == [
+            field.name for field in dataclasses.fields(result)
+        ]
 
 
 def test_every_class_and_property_has_a_docstring():
-    assert [name for name, value in [*CLASSES.items(), *members(CLASSES)] if not value.__doc__] == []
+    assert [
+        name for name, value in [*CLASSES.items(), *members(CLASSES)] if not value.__doc__
+    ] == []
 
 
 def test_hints_resolve_in_a_fresh_process():
@@ -85,7 +99,9 @@ def test_hints_resolve_in_a_fresh_process():
         "    value = operator.attrgetter(name)(cellindex)\n"
         "    typing.get_type_hints(getattr(value, 'fget', value))\n"
     )
-    in_fresh_process(code, *dict(members({"Database": cellindex.Database})), *NAMES, *dict(members(CLASSES)))
+    in_fresh_process(
+        code, *dict(members({"Database": cellindex.Database})), *NAMES, *dict(members(CLASSES))
+    )
 
 
 def test_a_query_imports_only_what_it_needs(tmp_path):
@@ -106,9 +122,14 @@ class Provider(BaseHTTPRequestHandler):
     """An OPTIMADE provider with one structure."""
 
     def do_GET(self):
-        attributes = {"lattice_vectors": [[4, 0, 0], [0, 4, 0], [0, 0, 4]], "chemical_formula_reduced": "Po"}
+        attributes = {
+            "lattice_vectors": [[4, 0, 0], [0, 4, 0], [0, 0, 4]],
+            "chemical_formula_reduced": "Po",
+        }
         data = [{"id": "one", "type": "structures", "attributes": attributes}]
-        body = json.dumps({"data": data, "meta": {"data_returned": 1, "more_data_available": False}}).encode()
+        body = json.dumps(
+            {"data": data, "meta": {"data_returned": 1, "more_data_available": False}}
+        ).encode()
         self.send_response(200)
         self.send_header("Content-Length", str(len(body)))
         self.end_headers()
@@ -133,6 +154,8 @@ def test_the_example_runs(name, tmp_path, monkeypatch, request, provider_url):
         names["db"].ingest("examples")
     example = section(CALLS[name], "Example")
     assert f"{name.rpartition('.')[2]}(" in example
-    results = doctest.DocTestRunner().run(doctest.DocTestParser().get_doctest(example, names, name, None, 0))
+    results = doctest.DocTestRunner().run(
+        doctest.DocTestParser().get_doctest(example, names, name, None, 0)
+    )
     assert results.attempted
     assert not results.failed

@@ -24,15 +24,21 @@ def windows(monkeypatch):
 
 
 @pytest.mark.skipif(sys.platform == "win32", reason="there these are real places")
-@pytest.mark.parametrize("name", [r"C:\My data\50% #1 å.db", r"\\server\share\cells.db", r"\\?\C:\long\cells.db"])
+@pytest.mark.parametrize(
+    "name", [r"C:\My data\50% #1 å.db", r"\\server\share\cells.db", r"\\?\C:\long\cells.db"]
+)
 def test_sqlite_is_given_a_windows_path_unchanged(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    with closing(sqlite3.connect(f"{sqlite.file_uri(PureWindowsPath(name))}?mode=rwc", uri=True)) as driver:
+    with closing(
+        sqlite3.connect(f"{sqlite.file_uri(PureWindowsPath(name))}?mode=rwc", uri=True)
+    ) as driver:
         driver.execute("CREATE TABLE t (x)")
     assert [path.name for path in tmp_path.iterdir()] == [name]
 
 
-@pytest.mark.parametrize("address", ["C:/lab/x.db", "C://lab/x.db", "sqlite:///C:/lab/x.db", "sqlite://C:/lab/x.db"])
+@pytest.mark.parametrize(
+    "address", ["C:/lab/x.db", "C://lab/x.db", "sqlite:///C:/lab/x.db", "sqlite://C:/lab/x.db"]
+)
 def test_a_drive_letter_is_kept(address):
     assert backend_for(address).path == Path("C:/lab/x.db").resolve()
 

@@ -14,7 +14,12 @@ from numpy.typing import ArrayLike
 from ..crystal.cell import Cell, CellLike, as_cell, read_centring
 from ..errors import CellError
 from ..lattice.arrays import Floats
-from ..lattice.reduction.primitive import Reduced, primitive_transforms, reduce_cells, reduce_written
+from ..lattice.reduction.primitive import (
+    Reduced,
+    primitive_transforms,
+    reduce_cells,
+    reduce_written,
+)
 
 
 class HasCells(Protocol):
@@ -55,20 +60,33 @@ def _letters(array: Floats, centring: Centrings) -> list[str]:
     letters = [centring] * len(array) if isinstance(centring, str) else list(centring)
     if len(letters) != len(array):
         raise CellError(f"{len(array)} cells need one centring or {len(array)}, not {len(letters)}")
-    shapeless = {x: read_centring(x, [1.0] * array.shape[1]) for x in set(letters) if not set(x.upper()) & {"R", "H"}}
-    return [shapeless.get(x) or read_centring(x, array[row].tolist()) for row, x in enumerate(letters)]
+    shapeless = {
+        x: read_centring(x, [1.0] * array.shape[1])
+        for x in set(letters)
+        if not set(x.upper()) & {"R", "H"}
+    }
+    return [
+        shapeless.get(x) or read_centring(x, array[row].tolist()) for row, x in enumerate(letters)
+    ]
 
 
 def _objects(cells: Any) -> list[Any] | None:
     """The rows, or None for an array of plain numbers."""
     if hasattr(cells, "cells") and hasattr(cells, "types"):
-        return [Cell(*row, centring=str(symbol)) for row, symbol in zip(cells.cells, cells.types, strict=True)]
+        return [
+            Cell(*row, centring=str(symbol))
+            for row, symbol in zip(cells.cells, cells.types, strict=True)
+        ]
     if hasattr(cells, "__array__"):
         array = np.asarray(cells)
         return array.tolist() if array.ndim == 1 and array.dtype.kind in "OU" else None
     if isinstance(cells, list | tuple) and set(map(type, cells)).issubset(_PLAIN_ROWS):
         return None
-    return list(cells) if isinstance(cells, Iterable) and not isinstance(cells, str | memoryview) else None
+    return (
+        list(cells)
+        if isinstance(cells, Iterable) and not isinstance(cells, str | memoryview)
+        else None
+    )
 
 
 def _as_cell(row: Any, number: int) -> Cell:
@@ -86,10 +104,18 @@ def _agreed(row: Any, cell: Cell, given: str, number: int) -> str:
         return Cell.parse(row, centring=given).centring
     if isinstance(row, Cell) and cell.centring == "P" and not cell.space_group:
         # A Cell does not record whether its P was stated.
-        warnings.warn(f"a primitive Cell is taken as {given}, the centring given for the batch", stacklevel=5)
+        warnings.warn(
+            f"a primitive Cell is taken as {given}, the centring given for the batch", stacklevel=5
+        )
         return given
-    if cell.centring != "P" or cell.space_group or any(hasattr(row, name) for name in ("centring", "type", "entry")):
-        raise CellError(f"row {number} has the centring {cell.centring}, which contradicts the {given} given for it")
+    if (
+        cell.centring != "P"
+        or cell.space_group
+        or any(hasattr(row, name) for name in ("centring", "type", "entry"))
+    ):
+        raise CellError(
+            f"row {number} has the centring {cell.centring}, which contradicts the {given} given for it"
+        )
     return given
 
 
@@ -127,7 +153,9 @@ def reduce_array(cells: Batch, centring: Centrings) -> tuple[Reduced, Floats]:
     array, letters = read_batch(cells, centring)
     planar = array.shape[1] == 3
     if planar:
-        array = np.column_stack([array[:, :2], np.tile([1.0, 90.0, 90.0], (len(array), 1)), array[:, 2]])
+        array = np.column_stack(
+            [array[:, :2], np.tile([1.0, 90.0, 90.0], (len(array), 1)), array[:, 2]]
+        )
     to_primitive = primitive_transforms(letters)
     return reduce_cells(array, to_primitive, planar).checked(), to_primitive
 

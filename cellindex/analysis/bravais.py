@@ -69,7 +69,9 @@ class BravaisBatch:
     transforms: Floats
 
 
-def bravais(cell: CellLike, tolerance: float | str = BRAVAIS_TOLERANCE, *, all: bool = False) -> list[BravaisCandidate]:
+def bravais(
+    cell: CellLike, tolerance: float | str = BRAVAIS_TOLERANCE, *, all: bool = False
+) -> list[BravaisCandidate]:
     """Find the Bravais types within a strain of a cell.
 
     Args:
@@ -96,13 +98,26 @@ def bravais(cell: CellLike, tolerance: float | str = BRAVAIS_TOLERANCE, *, all: 
     types = [BRAVAIS_TYPES[kind] for kind in weighed.kinds]
     strains = weighed.strains.tolist()
     best = {kind: types.index(kind) for kind in types}
-    shares = probabilities({kind: strains[row] for kind, row in best.items()}, _volume(lattice.metrics[0]), error)
+    shares = probabilities(
+        {kind: strains[row] for kind, row in best.items()}, _volume(lattice.metrics[0]), error
+    )
 
-    rows = [row for row in (range(len(types)) if all else best.values()) if strains[row] <= limit + SLACK]
+    rows = [
+        row
+        for row in (range(len(types)) if all else best.values())
+        if strains[row] <= limit + SLACK
+    ]
     found = Candidates(weighed.kinds[rows], weighed.matrices[rows], weighed.strains[rows])
     same = np.zeros(len(rows), dtype=np.int64)
-    cells, transforms = conventional_cells(lattice.metrics[same], lattice.transforms[same], planar, found)
-    settings = zip(rows, cell_tuples(cells, planar), transform_tuples(as_fractions(transforms), planar), strict=True)
+    cells, transforms = conventional_cells(
+        lattice.metrics[same], lattice.transforms[same], planar, found
+    )
+    settings = zip(
+        rows,
+        cell_tuples(cells, planar),
+        transform_tuples(as_fractions(transforms), planar),
+        strict=True,
+    )
     candidates = []
     for row, ideal, transform in settings:
         kind = types[row]
@@ -126,14 +141,21 @@ def likeliest_type(cell: CellLike, tolerance: float | str) -> str:
 def near_misses(cell: CellLike, tolerance: float | str) -> list[BravaisCandidate]:
     """The nearest types that are not within `tolerance`, nearest first, and the likeliest if it is further still."""
     within = {candidate.type for candidate in bravais(cell, tolerance)}
-    beyond = [candidate for candidate in bravais(cell, MAX_TOLERANCE) if candidate.type not in within]
+    beyond = [
+        candidate for candidate in bravais(cell, MAX_TOLERANCE) if candidate.type not in within
+    ]
     beyond.sort(key=lambda candidate: candidate.strain)
     likeliest = likeliest_type(cell, tolerance)
-    return beyond[:_NEAR_MISSES] + [candidate for candidate in beyond[_NEAR_MISSES:] if candidate.type == likeliest]
+    return beyond[:_NEAR_MISSES] + [
+        candidate for candidate in beyond[_NEAR_MISSES:] if candidate.type == likeliest
+    ]
 
 
 def bravais_batch(
-    cells: Batch, tolerance: float | str = BRAVAIS_TOLERANCE, *, centring: Centrings = OWN_OR_PRIMITIVE
+    cells: Batch,
+    tolerance: float | str = BRAVAIS_TOLERANCE,
+    *,
+    centring: Centrings = OWN_OR_PRIMITIVE,
 ) -> BravaisBatch:
     """Find the highest Bravais type within a strain of each row of an array.
 

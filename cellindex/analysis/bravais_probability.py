@@ -63,7 +63,9 @@ class ErrorModel:
     """The sizes that a cell's error may have, in each component of the strain, and the weight of each."""
 
     def __init__(self, least: float, most: float) -> None:
-        self.sizes = np.exp(np.linspace(math.log(least * _TAILS[0]), math.log(most * _TAILS[1]), _STEPS))
+        self.sizes = np.exp(
+            np.linspace(math.log(least * _TAILS[0]), math.log(most * _TAILS[1]), _STEPS)
+        )
         self.weights = np.minimum(1, np.minimum(self.sizes / least, (most / self.sizes) ** 2))
         #: The strain within which types must be weighed.
         self.reach = min(_REACH * float(self.sizes[-1]), MAX_TOLERANCE)
@@ -79,18 +81,26 @@ def error_model(cell: Cell) -> ErrorModel:
         if uncertainty and position < cell.dimension:
             strains.append(uncertainty / cell[position])
         elif uncertainty:
-            strains.append(math.radians(uncertainty) / math.sqrt(2))  # The strain of a shear by that angle.
+            strains.append(
+                math.radians(uncertainty) / math.sqrt(2)
+            )  # The strain of a shear by that angle.
     if not strains:
         return _UNKNOWN_ERROR
     stated = min(max(math.hypot(*strains) / math.sqrt(len(strains)), _LEAST_ERROR), MAX_TOLERANCE)
     return ErrorModel(stated, _UNDERSTATEMENT * stated)
 
 
-def probabilities(strains: Mapping[str, float], volume: float, error: ErrorModel) -> dict[str, float]:
+def probabilities(
+    strains: Mapping[str, float], volume: float, error: ErrorModel
+) -> dict[str, float]:
     """The probability of each type, from its least strain and the primitive cell's volume in Å³. They sum to 1."""
-    largeness = min(max(math.log(volume / _SMALL_VOLUME) / math.log(_LARGE_VOLUME / _SMALL_VOLUME), 0), 1)
+    largeness = min(
+        max(math.log(volume / _SMALL_VOLUME) / math.log(_LARGE_VOLUME / _SMALL_VOLUME), 0), 1
+    )
     priors = [_PRIORS[kind] for kind in strains]
-    weights = np.array([prior.small ** (1 - largeness) * prior.large**largeness for prior in priors])
+    weights = np.array(
+        [prior.small ** (1 - largeness) * prior.large**largeness for prior in priors]
+    )
     k = np.array([[prior.constraints] for prior in priors])
     rho, sigma = np.array([[strain] for strain in strains.values()]), error.sizes
     densities = (_SPREAD / math.sqrt(2 * math.pi) / sigma) ** k * np.exp(-0.5 * (rho / sigma) ** 2)

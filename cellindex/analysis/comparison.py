@@ -80,13 +80,22 @@ def _require_one_dimension(first: Reduced, second: Reduced) -> None:
 
 def _strains(first: Reduced, second: Reduced) -> Floats:
     _require_one_dimension(first, second)
-    if len(first.metrics) != len(second.metrics) and 1 not in (len(first.metrics), len(second.metrics)):
+    if len(first.metrics) != len(second.metrics) and 1 not in (
+        len(first.metrics),
+        len(second.metrics),
+    ):
         raise CellError(f"{len(first.metrics)} cells cannot be paired with {len(second.metrics)}")
-    i, j = map(np.array, np.broadcast_arrays(np.arange(len(first.metrics)), np.arange(len(second.metrics))))
+    i, j = map(
+        np.array, np.broadcast_arrays(np.arange(len(first.metrics)), np.arange(len(second.metrics)))
+    )
     found = strains(first.metrics, i, second.metrics, j, first.planar)
     if len(far := np.flatnonzero(np.isinf(found))):
-        warnings.warn(f"shapes more than {MAX_SHAPE:.0%} apart: their strain is an upper bound", stacklevel=3)
-        found[far] = [strain_bounds(first.metrics[i[n]], second.metrics[j[n]], first.planar)[1] for n in far]
+        warnings.warn(
+            f"shapes more than {MAX_SHAPE:.0%} apart: their strain is an upper bound", stacklevel=3
+        )
+        found[far] = [
+            strain_bounds(first.metrics[i[n]], second.metrics[j[n]], first.planar)[1] for n in far
+        ]
     return found
 
 
@@ -135,7 +144,9 @@ def strain_batch(
         >>> strain_batch([[5, 5, 90]], [[5, 5, 90], [5, 5.05, 90]]).round(3).tolist()
         [0.0, 0.01]
     """
-    return _strains(reduce_array(first, first_centring)[0], reduce_array(second, second_centring)[0])
+    return _strains(
+        reduce_array(first, first_centring)[0], reduce_array(second, second_centring)[0]
+    )
 
 
 def _on_atoms(first: Cell, second: Cell, test: Test) -> Superposition | None:

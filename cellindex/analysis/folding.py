@@ -36,7 +36,9 @@ def _operators(texts: tuple[str, ...], centring: str) -> Floats:
     distinct: dict[tuple[float, ...], Floats] = {}
     for text in ("x,y,z", *texts):
         if (operator := parse_operator(text)) is None:
-            raise InputError(Fault(Cause.SITES_IGNORED, f"a symmetry operator cannot be read: {text[:60]!r}"))
+            raise InputError(
+                Fault(Cause.SITES_IGNORED, f"a symmetry operator cannot be read: {text[:60]!r}")
+            )
         matrix = np.column_stack(
             [np.array(operator.rotation, dtype=float), np.array(operator.translation, dtype=float)]
         )
@@ -50,12 +52,18 @@ def _listed(sites: Sites) -> Sitelist:
     positions = np.array(sites.positions, dtype=np.float64).reshape(-1, 3)
     occupancies = np.array(sites.occupancies, dtype=np.float64)
     try:
-        elements = np.fromiter(map(_NUMBERS.__getitem__, sites.elements), np.int64, len(occupancies))
+        elements = np.fromiter(
+            map(_NUMBERS.__getitem__, sites.elements), np.int64, len(occupancies)
+        )
     except KeyError as error:
-        raise InputError(Fault(Cause.SITES_IGNORED, f"{error.args[0][:20]!r} is not an element")) from None
+        raise InputError(
+            Fault(Cause.SITES_IGNORED, f"{error.args[0][:20]!r} is not an element")
+        ) from None
     usable = np.count_nonzero(np.abs(positions) < 1e6) + np.count_nonzero(np.isfinite(occupancies))
     if usable < positions.size + occupancies.size:
-        raise InputError(Fault(Cause.SITES_IGNORED, "a coordinate or an occupancy is not a usable number"))
+        raise InputError(
+            Fault(Cause.SITES_IGNORED, "a coordinate or an occupancy is not a usable number")
+        )
     present = occupancies > 0
     if np.count_nonzero(present) == len(present):
         return positions, elements, occupancies
@@ -65,7 +73,10 @@ def _listed(sites: Sites) -> Sitelist:
 def _rounded(sites: Sitelist, centring: str, is_left_handed: bool) -> Folded:
     rows = np.empty(len(sites[1]), dtype=SITE)
     rows["position"] = np.rint(sites[0] * POSITION_STEPS).astype(np.int64) % POSITION_STEPS
-    rows["element"], rows["occupancy"] = sites[1], np.maximum(np.rint(np.minimum(sites[2], 1) * OCCUPANCY_STEPS), 1)
+    rows["element"], rows["occupancy"] = (
+        sites[1],
+        np.maximum(np.rint(np.minimum(sites[2], 1) * OCCUPANCY_STEPS), 1),
+    )
     return Folded(centring, is_left_handed, rows)
 
 
@@ -74,7 +85,9 @@ def _reduced(cell: Sequence[float], basis: Floats) -> Reduced:
 
 
 def _too_many(count: int) -> InputError:
-    detail = f"{count:,} in the primitive cell, and the limit is {MAX_SITES:,}; only the cell is kept"
+    detail = (
+        f"{count:,} in the primitive cell, and the limit is {MAX_SITES:,}; only the cell is kept"
+    )
     return InputError(Fault(Cause.TOO_MANY_SITES, detail))
 
 
@@ -89,28 +102,44 @@ def fold(cell: Sequence[float], centring: str, sites: Sites) -> Folded | None:
     if sites.folded is not None:
         _reduced(cell, primitive_transforms([sites.folded])[0])
         return _rounded(listed, sites.folded, sites.is_left_handed)
-    operators, lattice = _operators(sites.operators, centring), _reduced(cell, primitive_transforms([centring])[0])
+    operators, lattice = (
+        _operators(sites.operators, centring),
+        _reduced(cell, primitive_transforms([centring])[0]),
+    )
     if len(operators) * len(listed[1]) > _MAX_IMAGES:
         raise _too_many(len(operators) * len(listed[1]))
     found = expand(
-        listed, operators, np.array(inverted(lattice.transforms[0].tolist())), lattice.metrics[0], sites.is_divided
+        listed,
+        operators,
+        np.array(inverted(lattice.transforms[0].tolist())),
+        lattice.metrics[0],
+        sites.is_divided,
     )
     if len(found[1]) > MAX_SITES:
         raise _too_many(len(found[1]))
     if len(found[1]) * _LEAST_VOLUME > math.sqrt(determinant(tuple(lattice.metrics[0].tolist()))):
-        raise InputError(Fault(Cause.SITES_IGNORED, f"{len(found[1]):,} sites cannot fit in so small a cell"))
+        raise InputError(
+            Fault(Cause.SITES_IGNORED, f"{len(found[1]):,} sites cannot fit in so small a cell")
+        )
     while len(found[1]) and (smaller := fold_once(found, lattice.metrics[0])):
         basis = smaller[0] @ lattice.transforms[0]
         points = round(1 / abs(np.linalg.det(basis)))
         if points > centrings.MAX_MULTIPLICITY:
             break
         steps = np.rint(basis * points).astype(np.int64).tolist()
-        centring = centrings.from_translations(frozenset(tuple(Fraction(x, points) for x in row) for row in steps))
-        lattice, (positions, elements, occupancies) = _reduced(cell, np.array(steps) / points), smaller[1]
+        centring = centrings.from_translations(
+            frozenset(tuple(Fraction(x, points) for x in row) for row in steps)
+        )
+        lattice, (positions, elements, occupancies) = (
+            _reduced(cell, np.array(steps) / points),
+            smaller[1],
+        )
         found = (positions @ basis @ inverse(lattice.transforms[0]), elements, occupancies)
     if not len(found[1]):
         return None
-    return _rounded((found[0] @ lattice.transforms[0], found[1], found[2]), centring, sites.is_left_handed)
+    return _rounded(
+        (found[0] @ lattice.transforms[0], found[1], found[2]), centring, sites.is_left_handed
+    )
 
 
 class Prepared(NamedTuple):
@@ -127,7 +156,9 @@ class Prepared(NamedTuple):
 
 def prepare(cells: Sequence[Sequence[float]], structures: Sequence[Folded]) -> Prepared:
     to_primitive = primitive_transforms([structure.centring for structure in structures])
-    lattices = reduce_cells(np.array(cells, dtype=np.float64).reshape(-1, 6), to_primitive, False, math.inf).checked()
+    lattices = reduce_cells(
+        np.array(cells, dtype=np.float64).reshape(-1, 6), to_primitive, False, math.inf
+    ).checked()
     counts = np.array([len(structure.sites) for structure in structures], dtype=np.int64)
     starts, owners = np.concatenate([[0], counts.cumsum()]), np.arange(len(counts)).repeat(counts)
     sites = np.frombuffer(b"".join([structure.sites.data for structure in structures]), SITE)
@@ -138,7 +169,12 @@ def prepare(cells: Sequence[Sequence[float]], structures: Sequence[Folded]) -> P
     elements, occupancies = sites["element"].astype(np.int64), sites["occupancy"] / OCCUPANCY_STEPS
     crowd = gather(lattices.metrics, starts, positions, elements, occupancies)
     hands = np.array([-1.0 if structure.is_left_handed else 1.0 for structure in structures])
-    return Prepared(crowd, lattices.transforms, hands, 2 * np.bincount(owners, crowd.firm, len(counts)) >= counts)
+    return Prepared(
+        crowd,
+        lattices.transforms,
+        hands,
+        2 * np.bincount(owners, crowd.firm, len(counts)) >= counts,
+    )
 
 
 def folded_volume(cell: Sequence[float], structure: Folded) -> float:

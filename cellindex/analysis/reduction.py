@@ -59,10 +59,18 @@ def _reference(method: str, s0: ArrayLike | None, planar: bool) -> Floats:
     return reference_metric(s0, planar)
 
 
-def _reduce(lattices: Reduced, to_primitive: Floats, method: str, s0: ArrayLike | None) -> ReductionBatch:
+def _reduce(
+    lattices: Reduced, to_primitive: Floats, method: str, s0: ArrayLike | None
+) -> ReductionBatch:
     planar = lattices.planar
-    g = as_fractions(methods.reducing_transforms(lattices, to_primitive, method, _reference(method, s0, planar)))
-    cells = to_cells(lattices.metrics if method == "niggli" and not planar else apply(g, to_metrics(lattices.cells)))
+    g = as_fractions(
+        methods.reducing_transforms(lattices, to_primitive, method, _reference(method, s0, planar))
+    )
+    cells = to_cells(
+        lattices.metrics
+        if method == "niggli" and not planar
+        else apply(g, to_metrics(lattices.cells))
+    )
     untouched = (g == np.eye(3)).all(axis=(1, 2))
     cells[untouched] = lattices.cells[untouched]
     return ReductionBatch(public_cells(cells, planar), public_transforms(g, planar))
@@ -89,11 +97,17 @@ def reduce(cell: CellLike, method: str = "niggli", *, s0: ArrayLike | None = Non
     """
     given = as_cell(cell)
     batch = _reduce(reduce_one(given), primitive_transforms([given.centring]), method, s0)
-    return Reduction(tuple(batch.cells[0].tolist()), tuple(map(tuple, batch.transforms[0].tolist())))
+    return Reduction(
+        tuple(batch.cells[0].tolist()), tuple(map(tuple, batch.transforms[0].tolist()))
+    )
 
 
 def reduce_batch(
-    cells: Batch, method: str = "niggli", *, centring: Centrings = OWN_OR_PRIMITIVE, s0: ArrayLike | None = None
+    cells: Batch,
+    method: str = "niggli",
+    *,
+    centring: Centrings = OWN_OR_PRIMITIVE,
+    s0: ArrayLike | None = None,
 ) -> ReductionBatch:
     """`reduce` for each row of an array.
 

@@ -93,7 +93,9 @@ class Matcher:
         swapped, shifts = fits.swapped[:, None, None] != 0, fits.shifts[:, None]
         to_first, transforms = np.where(swapped, inverse(g), g), self.prepared.transforms
         shifts = np.where(swapped, shifts, -shifts @ g) @ transforms[i]
-        return as_fractions(inverse(transforms[j]) @ to_first @ transforms[i]), shifts[:, 0].round(9) % 1
+        return as_fractions(inverse(transforms[j]) @ to_first @ transforms[i]), shifts[:, 0].round(
+            9
+        ) % 1
 
 
 def folded_of(cell: Cell) -> Folded | None:
@@ -116,14 +118,21 @@ _FIRST, _SECOND = np.array([0]), np.array([1])
 def _near_miss(matcher: Matcher, test: Test) -> NearMiss | None:
     reach = min(max(_NEAR_DISPLACEMENT, 2 * test.displacement), MAX_DISPLACEMENT)
     wider = Test(min(_NEAR_STRAIN * test.strain, MAX_TOLERANCE), reach)
-    tried = [matcher.fits(_FIRST, _SECOND, wider._replace(other_anchor=other)) for other in (False, True)]
-    fits = min((fits for fits in tried if fits.verdicts[0] == SAME), key=lambda f: f.displacements[0], default=None)
+    tried = [
+        matcher.fits(_FIRST, _SECOND, wider._replace(other_anchor=other)) for other in (False, True)
+    ]
+    fits = min(
+        (fits for fits in tried if fits.verdicts[0] == SAME),
+        key=lambda f: f.displacements[0],
+        default=None,
+    )
     if fits is None:
         return None
     crowd, transforms, _, _ = matcher.prepared
     sites = fits.farthest[0, ::-1] if fits.swapped[0] else fits.farthest[0]
     first, second = (
-        tuple(((crowd.positions[sites[k]] @ transforms[k]).round(5) % 1).round(5).tolist()) for k in (0, 1)
+        tuple(((crowd.positions[sites[k]] @ transforms[k]).round(5) % 1).round(5).tolist())
+        for k in (0, 1)
     )
     element = SYMBOLS[crowd.elements[sites[0]] - 1]
     return NearMiss(float(fits.strains[0]), float(fits.displacements[0]), element, first, second)
@@ -139,10 +148,14 @@ def superpose(first: Cell, second: Cell, test: Test) -> Superposition | None:
     matcher = Matcher(prepare([first.parameters, second.parameters], [one, other]))
     if not matcher.prepared.judged.all():
         which = "second" if matcher.prepared.judged[0] else "first"
-        return Superposition(None, reason=f"over half of the sites of the {which} are less than 75% occupied")
+        return Superposition(
+            None, reason=f"over half of the sites of the {which} are less than 75% occupied"
+        )
     fits = matcher.fits(_FIRST, _SECOND, test)
     if fits.verdicts[0] == UNKNOWN:
-        return Superposition(None, reason="the atoms can be paired in too many ways: give a smaller displacement")
+        return Superposition(
+            None, reason="the atoms can be paired in too many ways: give a smaller displacement"
+        )
     if fits.verdicts[0] != SAME:
         return Superposition(False, near_miss=_near_miss(matcher, test))
     transforms, shifts = matcher.mappings(_FIRST, _SECOND, fits)

@@ -49,7 +49,9 @@ def _distance(metric: Metric, u: Vector, v: Vector) -> float:
 
 
 @helper
-def _score(crowd: Crowd, rows: Rows, count: int, metric: Metric, mean: Vector, limit: float) -> tuple[float, int]:
+def _score(
+    crowd: Crowd, rows: Rows, count: int, metric: Metric, mean: Vector, limit: float
+) -> tuple[float, int]:
     """Of the pairs taken, and the option that is farthest from the mean. Infinite if that is beyond the limit."""
     largest, farthest, changed = -1.0, UNPAIRED, 0
     for r in range(count):
@@ -64,7 +66,13 @@ def _score(crowd: Crowd, rows: Rows, count: int, metric: Metric, mean: Vector, l
 
 @helper
 def assign(
-    crowd: Crowd, b: int, rows: Rows, count: int, needed: int, metric: Metric, bounds: tuple[float, float]
+    crowd: Crowd,
+    b: int,
+    rows: Rows,
+    count: int,
+    needed: int,
+    metric: Metric,
+    bounds: tuple[float, float],
 ) -> Pairing:
     """Pair off `count` rows so that every firm one, and all `needed` firm sites of B, have a partner.
 
@@ -86,7 +94,11 @@ def assign(
             rows.taken[r], rows.used[options.sites[option] - first] = option, True
             total, pairs = add(total, 1.0, position(options.vectors, option)), pairs + 1
             needed -= crowd.firm[options.sites[option]]
-    outlier = _score(crowd, rows, count, metric, times(1.0 / max(pairs, 1), total), limit)[1] if choices else UNPAIRED
+    outlier = (
+        _score(crowd, rows, count, metric, times(1.0 / max(pairs, 1), total), limit)[1]
+        if choices
+        else UNPAIRED
+    )
 
     depth, forwards = 0, True
     for _ in range(_STEPS + 2 * choices):
@@ -113,10 +125,20 @@ def assign(
         allowed, left = min(limit, to_beat), choices - depth - 1
         for trial in range(rows.firsts[r] if forwards else option + 1, rows.firsts[r + 1]):
             site, d = options.sites[trial], position(options.vectors, trial)
-            mean, leeway = times(1.0 / (pairs + 1), add(total, 1.0, d)), allowed * (1.0 + left / (pairs + 1.0))
-            if rows.used[site - first] or _distance(metric, d, mean) > leeway or dot(metric, d, d) > 4.0 * allowed**2:
+            mean, leeway = (
+                times(1.0 / (pairs + 1), add(total, 1.0, d)),
+                allowed * (1.0 + left / (pairs + 1.0)),
+            )
+            if (
+                rows.used[site - first]
+                or _distance(metric, d, mean) > leeway
+                or dot(metric, d, d) > 4.0 * allowed**2
+            ):
                 continue
-            if outlier != UNPAIRED and _distance(metric, position(options.vectors, outlier), mean) > leeway:
+            if (
+                outlier != UNPAIRED
+                and _distance(metric, position(options.vectors, outlier), mean) > leeway
+            ):
                 continue
             rows.taken[r], rows.used[site - first] = trial, True
             total, pairs, needed = add(total, 1.0, d), pairs + 1, needed - crowd.firm[site]

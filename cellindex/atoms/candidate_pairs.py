@@ -36,24 +36,36 @@ class Placing(NamedTuple):
 @helper
 def place(crowd: Crowd, a: int, b: int, g: Matrix, index: int, limit: float) -> Placing:
     s, t = transformed(g, metric_at(crowd.metrics, a)), metric_at(crowd.metrics, b)
-    mean = scaled(0.5, (s[0] + t[0], s[1] + t[1], s[2] + t[2], s[3] + t[3], s[4] + t[4], s[5] + t[5]))
+    mean = scaled(
+        0.5, (s[0] + t[0], s[1] + t[1], s[2] + t[2], s[3] + t[3], s[4] + t[4], s[5] + t[5])
+    )
     # The diagonal of g's Hermite form, from the common divisors of its first column and of its first minors.
     minors = cross((g[0][0], g[1][0], g[2][0]), (g[0][1], g[1][1], g[2][1]))
     first = int(bezout(bezout(g[0][0], g[1][0])[0], g[2][0])[0])
     both = int(bezout(bezout(minors[0], minors[1])[0], minors[2])[0])
     radius = 2.0 * limit + SLACK
-    return Placing(a, b, inverted(g), (first, both // first, index // both), (mean, reach_of(mean, radius), radius))
+    return Placing(
+        a,
+        b,
+        inverted(g),
+        (first, both // first, index // both),
+        (mean, reach_of(mean, radius), radius),
+    )
 
 
 @helper
-def _sort_options(rows: Rows, start: int, stop: int, metric: Metric, only_firm: bool, crowd: Crowd) -> int:
+def _sort_options(
+    rows: Rows, start: int, stop: int, metric: Metric, only_firm: bool, crowd: Crowd
+) -> int:
     """Put a row's options nearest first. Gives where they end, since two weak sites need not pair."""
     sites, vectors, end = rows.options.sites, rows.options.vectors, start
     for m in range(start, stop):
         site, d, at = sites[m], position(vectors, m), end
         if only_firm and not crowd.firm[site]:
             continue
-        while at > start and dot(metric, position(vectors, at - 1), position(vectors, at - 1)) > dot(metric, d, d):
+        while at > start and dot(
+            metric, position(vectors, at - 1), position(vectors, at - 1)
+        ) > dot(metric, d, d):
             sites[at] = sites[at - 1]
             put_vector(vectors, at, position(vectors, at - 1))
             at -= 1
@@ -72,8 +84,18 @@ def list_rows(crowd: Crowd, placing: Placing, shift: Vector, blind: bool, rows: 
         for i in range(crowd.starts[placing.a], crowd.starts[placing.a + 1]):
             if not crowd.firm[i] and nx * ny * nz > 1:
                 continue
-            x = add(combine(add(position(crowd.positions, i), 1.0, corner), placing.to_b), 1.0, shift)
-            stop = near(crowd, placing.b, x, ANY if blind else crowd.elements[i], placing.ball, rows.options, end)
+            x = add(
+                combine(add(position(crowd.positions, i), 1.0, corner), placing.to_b), 1.0, shift
+            )
+            stop = near(
+                crowd,
+                placing.b,
+                x,
+                ANY if blind else crowd.elements[i],
+                placing.ball,
+                rows.options,
+                end,
+            )
             if stop > len(rows.options.sites):
                 return -1
             stop = _sort_options(rows, end, stop, placing.ball[0], not crowd.firm[i], crowd)

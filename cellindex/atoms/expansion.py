@@ -5,7 +5,17 @@ import numpy as np
 from ..lattice.algebra import add, dot, metric_at, times
 from ..lattice.arrays import Floats, Integers
 from ..lattice.jit import helper, kernel
-from .site_grid import ANY, Crowd, Neighbours, gather, near, position, put_vector, reach_of, room_for
+from .site_grid import (
+    ANY,
+    Crowd,
+    Neighbours,
+    gather,
+    near,
+    position,
+    put_vector,
+    reach_of,
+    room_for,
+)
 
 #: Å within which two atoms share a site.
 SHARED = 0.1
@@ -24,7 +34,9 @@ Sitelist = tuple[Floats, Integers, Floats]
 
 
 @helper
-def _share(crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, n: int, element: int) -> float:
+def _share(
+    crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, n: int, element: int
+) -> float:
     """How much of a site one element holds, from the n atoms on it.
 
     Rows that the file puts at one place add up. The same atom again, by symmetry, counts once, unless its
@@ -37,8 +49,13 @@ def _share(crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, 
             continue
         image = crowd.order[group.sites[m]]
         first = image if first < 0 else first
-        d = add(position(written, image % len(written)), -1.0, position(written, first % len(written)))
-        together = image // len(written) == first // len(written) and max(abs(d[0]), abs(d[1]), abs(d[2])) < 0.05
+        d = add(
+            position(written, image % len(written)), -1.0, position(written, first % len(written))
+        )
+        together = (
+            image // len(written) == first // len(written)
+            and max(abs(d[0]), abs(d[1]), abs(d[2])) < 0.05
+        )
         if together or is_divided:
             total += occupancies[image % len(written)]
     return total
@@ -64,7 +81,14 @@ def _mark_bonded_hydrogen(crowd: Crowd, rows: int, found: Neighbours, state: Int
 
 
 @kernel
-def _merge(crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, state: Integers, out: Sitelist) -> int:
+def _merge(
+    crowd: Crowd,
+    listed: Sitelist,
+    is_divided: bool,
+    group: Neighbours,
+    state: Integers,
+    out: Sitelist,
+) -> int:
     """`state` has _FREE for each image, in the order in which they were made."""
     s, rows, count = metric_at(crowd.metrics, 0), len(listed[0]), 0
     ball = (s, reach_of(s, _ROUNDED), _ROUNDED)
@@ -75,7 +99,9 @@ def _merge(crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, 
         x, n, offset = position(crowd.positions, i), 0, (0.0, 0.0, 0.0)
         for m in range(min(near(crowd, 0, x, ANY, ball, group, 0), len(group.sites))):
             j, d = group.sites[m], position(group.vectors, m)
-            is_twin = crowd.firm[i] and crowd.firm[j] and crowd.order[i] % rows == crowd.order[j] % rows
+            is_twin = (
+                crowd.firm[i] and crowd.firm[j] and crowd.order[i] % rows == crowd.order[j] % rows
+            )
             if state[crowd.order[j]] != _MERGED and (is_twin or dot(s, d, d) <= SHARED * SHARED):
                 state[crowd.order[j]], group.sites[n], offset = _MERGED, j, add(offset, 1.0, d)
                 n += 1
@@ -86,7 +112,9 @@ def _merge(crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, 
                 is_new &= crowd.elements[group.sites[earlier]] != element
             share = _share(crowd, listed, is_divided, group, n, element) if is_new else 0.0
             total += share
-            if share > most + 1e-9 or (share > most - 1e-9 and element > owner):  # The heavier wins a tie.
+            if share > most + 1e-9 or (
+                share > most - 1e-9 and element > owner
+            ):  # The heavier wins a tie.
                 most, owner = share, element
         put_vector(out[0], count, add(x, 1.0, times(1.0 / max(n, 1), offset)))
         out[1][count], out[2][count] = owner, min(total, 1.0)
@@ -94,18 +122,28 @@ def _merge(crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, 
     return count
 
 
-def expand(listed: Sitelist, operators: Floats, to_primitive: Floats, metric: Floats, is_divided: bool) -> Sitelist:
+def expand(
+    listed: Sitelist, operators: Floats, to_primitive: Floats, metric: Floats, is_divided: bool
+) -> Sitelist:
     """The sites of the primitive cell. Atoms that share one are one site, of the element that holds most of it.
 
     `operators` are (K, 3, 4), the identity first, on the cell as it was written. `to_primitive` takes its coordinates
     to those of the cell whose `metric` is given.
     """
     written, elements, occupancies = listed
-    images = (written @ operators[:, :, :3].swapaxes(1, 2) + operators[:, None, :, 3]).reshape(-1, 3) @ to_primitive
+    images = (written @ operators[:, :, :3].swapaxes(1, 2) + operators[:, None, :, 3]).reshape(
+        -1, 3
+    ) @ to_primitive
     k, n = len(operators), len(images)
     crowd = gather(
-        metric[None], np.array([0, n]), images, np.concatenate([elements] * k), np.concatenate([occupancies] * k)
+        metric[None],
+        np.array([0, n]),
+        images,
+        np.concatenate([elements] * k),
+        np.concatenate([occupancies] * k),
     )
     out = (np.empty((n, 3)), np.empty(n, dtype=np.int64), np.empty(n))
-    count = _merge(crowd, listed, is_divided, room_for(_ON_ONE_SITE), np.full(n, _FREE, dtype=np.int64), out)
+    count = _merge(
+        crowd, listed, is_divided, room_for(_ON_ONE_SITE), np.full(n, _FREE, dtype=np.int64), out
+    )
     return out[0][:count], out[1][:count], out[2][:count]

@@ -17,12 +17,22 @@ _SAME_OCCUPANCY = 0.02
 
 
 @helper
-def _miss(crowd: Crowd, occupancies: Floats, shift: Vector, found: Neighbours, partners: Neighbours) -> float:
+def _miss(
+    crowd: Crowd, occupancies: Floats, shift: Vector, found: Neighbours, partners: Neighbours
+) -> float:
     """The farthest that a shifted site lands from its like, squared, or infinity if one has none."""
     s, worst = metric_at(crowd.metrics, 0), 0.0
     ball = (s, reach_of(s, FOLDING), FOLDING)
     for i in range(len(crowd.elements)):
-        n = near(crowd, 0, add(position(crowd.positions, i), 1.0, shift), crowd.elements[i], ball, found, 0)
+        n = near(
+            crowd,
+            0,
+            add(position(crowd.positions, i), 1.0, shift),
+            crowd.elements[i],
+            ball,
+            found,
+            0,
+        )
         if n != 1 or abs(occupancies[found.sites[0]] - occupancies[i]) > _SAME_OCCUPANCY:
             return math.inf
         d = position(found.vectors, 0)
@@ -33,7 +43,13 @@ def _miss(crowd: Crowd, occupancies: Floats, shift: Vector, found: Neighbours, p
 
 @kernel
 def _best_translation(
-    crowd: Crowd, occupancies: Floats, anchor: int, prime: int, found: Neighbours, partners: Neighbours, best: Floats
+    crowd: Crowd,
+    occupancies: Floats,
+    anchor: int,
+    prime: int,
+    found: Neighbours,
+    partners: Neighbours,
+    best: Floats,
 ) -> float:
     """Among those of order `prime`, the one that misses least. `best` gets prime times it, and `partners` its map."""
     s, least = metric_at(crowd.metrics, 0), math.inf
@@ -100,7 +116,10 @@ def fold_once(sites: Sitelist, metric: Floats) -> tuple[Floats, Sitelist] | None
     occupancies, steps = sites[2][crowd.order], np.empty((1, 3))
     anchor, partners = int(counts[crowd.elements].argmin()), room_for(len(occupancies))
     for prime in primes:
-        if _best_translation(crowd, occupancies, anchor, prime, room_for(1), partners, steps) == math.inf:
+        if (
+            _best_translation(crowd, occupancies, anchor, prime, room_for(1), partners, steps)
+            == math.inf
+        ):
             continue
         if means := _orbit_means((crowd.positions, crowd.elements, occupancies), partners, prime):
             basis = _finer_basis([round(step) for step in steps[0]], prime)

@@ -5,7 +5,18 @@ The least strain alone will not do. A pseudo-symmetric lattice has several near-
 
 import math
 
-from ..lattice.algebra import Metric, Vector, add, cholesky, cross, dot, floor, put_matrix, reciprocal, transformed
+from ..lattice.algebra import (
+    Metric,
+    Vector,
+    add,
+    cholesky,
+    cross,
+    dot,
+    floor,
+    put_matrix,
+    reciprocal,
+    transformed,
+)
 from ..lattice.arrays import Floats
 from ..lattice.distance.hencky import log_squares, stretch_between
 from ..lattice.jit import helper
@@ -28,7 +39,9 @@ def _shell(s: Metric, low: float, high: float, out: Floats, n: int) -> int:
         for y in range(-int(floor((half + z * k32) / k22)), int(floor((half - z * k32) / k22)) + 1):
             along, shift = y * k22 + z * k32, y * k21 + z * k31
             width = math.sqrt(max(room - along * along, 0.0))
-            for x in range(-int(floor((width + shift) / k11)), int(floor((width - shift) / k11)) + 1):
+            for x in range(
+                -int(floor((width + shift) / k11)), int(floor((width - shift) / k11)) + 1
+            ):
                 v = (float(x), float(y), float(z))
                 if dot(s, v, v) >= low:
                     if n < len(out):
@@ -38,7 +51,9 @@ def _shell(s: Metric, low: float, high: float, out: Floats, n: int) -> int:
 
 
 @helper
-def _third_axes(s: Metric, t: Metric, a: Vector, b: Vector, index: int, limit: float, out: Floats, n: int) -> int:
+def _third_axes(
+    s: Metric, t: Metric, a: Vector, b: Vector, index: int, limit: float, out: Floats, n: int
+) -> int:
     """The determinant fixes the plane of c, and its products with a and b all but fix its place in that plane."""
     aa, bb, ab, h, r = dot(s, a, a), dot(s, b, b), dot(s, a, b), cross(a, b), reciprocal(s)
     area = aa * bb - ab * ab
@@ -48,12 +63,17 @@ def _third_axes(s: Metric, t: Metric, a: Vector, b: Vector, index: int, limit: f
     c = add((0.0, 0.0, 0.0), index / dot(r, h, h), normal)
     c = add(add(c, (t[4] * bb - t[3] * ab) / area, a), (t[3] * aa - t[4] * ab) / area, b)
     leeway = (math.exp(2.0 * limit) - 1.0) * math.sqrt(t[2])
-    reach = reach_of(s, leeway * (math.sqrt(t[0] * bb) + math.sqrt(t[1] * aa)) / math.sqrt(area) + 1e-6)
+    reach = reach_of(
+        s, leeway * (math.sqrt(t[0] * bb) + math.sqrt(t[1] * aa)) / math.sqrt(area) + 1e-6
+    )
     for x in range(-int(floor(reach[0] - c[0])), int(floor(c[0] + reach[0])) + 1):
         for y in range(-int(floor(reach[1] - c[1])), int(floor(c[1] + reach[1])) + 1):
             for z in range(-int(floor(reach[2] - c[2])), int(floor(c[2] + reach[2])) + 1):
                 g = (a, b, (float(x), float(y), float(z)))
-                if h[0] * x + h[1] * y + h[2] * z == index and direct_strain(transformed(g, s), t) <= limit:
+                if (
+                    h[0] * x + h[1] * y + h[2] * z == index
+                    and direct_strain(transformed(g, s), t) <= limit
+                ):
                     if n < len(out):
                         put_matrix(out, n, g)
                     n += 1

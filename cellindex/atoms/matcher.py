@@ -80,8 +80,19 @@ class Room(NamedTuple):
 def room_of(crowd: Crowd) -> Room:
     most = int(np.diff(crowd.starts).max(initial=0))
     sites, firsts, taken, best, with_choice = np.empty((5, 2 * most + 2), dtype=np.int64)
-    rows = Rows(sites, firsts, room_for(_OPTIONS * (most + 16)), taken, best, with_choice, np.empty(most, np.bool_))
-    counts, exchanges = np.empty((4, ELEMENTS), dtype=np.int64), np.zeros((ELEMENTS, ELEMENTS), dtype=np.int64)
+    rows = Rows(
+        sites,
+        firsts,
+        room_for(_OPTIONS * (most + 16)),
+        taken,
+        best,
+        with_choice,
+        np.empty(most, np.bool_),
+    )
+    counts, exchanges = (
+        np.empty((4, ELEMENTS), dtype=np.int64),
+        np.zeros((ELEMENTS, ELEMENTS), dtype=np.int64),
+    )
     return Room(rows, np.empty((_VECTORS, 3)), np.empty((_BASES, 3, 3)), counts, exchanges)
 
 
@@ -120,21 +131,32 @@ def _anchor(crowd: Crowd, b: int, test: Test, counts: Integers) -> tuple[int, in
     for i in range(crowd.starts[b], crowd.starts[b + 1]):
         if crowd.firm[i]:
             firm += 1
-            rarer = anchor < 0 or counts[0, _kind(crowd, i, test.blind)] < counts[0, _kind(crowd, anchor, test.blind)]
+            rarer = (
+                anchor < 0
+                or counts[0, _kind(crowd, i, test.blind)]
+                < counts[0, _kind(crowd, anchor, test.blind)]
+            )
             anchor = i if rarer or test.other_anchor else anchor
     return anchor, firm
 
 
 @helper
-def _record(crowd: Crowd, room: Room, count: int, metric: Metric, mean: Vector, fits: Fits, n: int) -> None:
+def _record(
+    crowd: Crowd, room: Room, count: int, metric: Metric, mean: Vector, fits: Fits, n: int
+) -> None:
     """The displacements of the best pairing of these rows."""
     rows, squares, pairs, fits.displacements[n] = room.rows, 0.0, 0, -1.0
     room.exchanges[0, 0] += 1  # Marks from an earlier pairing are then out of date.
     for r in range(count):
         if rows.best[r] != UNPAIRED:
-            d, site = add(position(rows.options.vectors, rows.best[r]), -1.0, mean), rows.options.sites[rows.best[r]]
+            d, site = (
+                add(position(rows.options.vectors, rows.best[r]), -1.0, mean),
+                rows.options.sites[rows.best[r]],
+            )
             squares, pairs = squares + dot(metric, d, d), pairs + 1
-            room.exchanges[crowd.elements[rows.sites[r]], crowd.elements[site]] = room.exchanges[0, 0]
+            room.exchanges[crowd.elements[rows.sites[r]], crowd.elements[site]] = room.exchanges[
+                0, 0
+            ]
             if math.sqrt(dot(metric, d, d)) > fits.displacements[n]:
                 fits.displacements[n] = math.sqrt(dot(metric, d, d))
                 fits.farthest[n, 0], fits.farthest[n, 1] = rows.sites[r], site
@@ -143,7 +165,15 @@ def _record(crowd: Crowd, room: Room, count: int, metric: Metric, mean: Vector, 
 
 @helper
 def _try_index(
-    crowd: Crowd, a: int, b: int, index: int, test: Test, hand: float, room: Room, fits: Fits, n: int
+    crowd: Crowd,
+    a: int,
+    b: int,
+    index: int,
+    test: Test,
+    hand: float,
+    room: Room,
+    fits: Fits,
+    n: int,
 ) -> int:
     """Steps 1 and 2, for one index. A fit is recorded if it is better than the one in `fits`.
 
@@ -153,7 +183,10 @@ def _try_index(
     bases = list_axes(s, t, index, test.strain + SLACK, room.vectors, room.bases)
     anchor, firm = _anchor(crowd, b, test, room.counts)
     only_hand = fits.verdicts[n] == SAME and not test.thorough
-    to_beat, doubts = fits.displacements[n] if fits.verdicts[n] == SAME and test.thorough else math.inf, 0
+    to_beat, doubts = (
+        fits.displacements[n] if fits.verdicts[n] == SAME and test.thorough else math.inf,
+        0,
+    )
     for trial in range(bases if only_hand else 2 * bases):
         h, mirrored = matrix_at(room.bases, trial % bases), trial >= bases
         sign = -hand if mirrored else hand
@@ -162,7 +195,11 @@ def _try_index(
         for i in range(crowd.starts[a], crowd.starts[a + 1]):
             if _kind(crowd, i, test.blind) != _kind(crowd, anchor, test.blind):
                 continue
-            shift = add(position(crowd.positions, anchor), -1.0, combine(position(crowd.positions, i), placing.to_b))
+            shift = add(
+                position(crowd.positions, anchor),
+                -1.0,
+                combine(position(crowd.positions, i), placing.to_b),
+            )
             count = list_rows(crowd, placing, shift, test.blind, room.rows)
             doubts += count < 0
             if count > 0:
@@ -181,14 +218,20 @@ def _try_index(
                     put_matrix(fits.bases, n, g)
                     put_vector(fits.shifts, n, add(shift, 1.0, pairing.mean))
                     _record(crowd, room, count, placing.ball[0], pairing.mean, fits, n)
-            if doubts > _PATIENCE or (fits.verdicts[n] == SAME and not (test.thorough or only_hand)):
+            if doubts > _PATIENCE or (
+                fits.verdicts[n] == SAME and not (test.thorough or only_hand)
+            ):
                 return doubts
     return doubts + (bases < 0)
 
 
 @helper
-def _judge(crowd: Crowd, a: int, b: int, test: Test, hand: float, room: Room, fits: Fits, n: int) -> None:
-    ratio = math.sqrt(determinant(metric_at(crowd.metrics, b)) / determinant(metric_at(crowd.metrics, a)))
+def _judge(
+    crowd: Crowd, a: int, b: int, test: Test, hand: float, room: Room, fits: Fits, n: int
+) -> None:
+    ratio = math.sqrt(
+        determinant(metric_at(crowd.metrics, b)) / determinant(metric_at(crowd.metrics, a))
+    )
     spread = math.exp(math.sqrt(3.0) * (test.strain + SLACK))
     largest = min(int(ratio * spread), crowd.starts[b + 1] - crowd.starts[b])
     _count_elements(crowd, a, b, test.blind, room.counts)
@@ -200,7 +243,9 @@ def _judge(crowd: Crowd, a: int, b: int, test: Test, hand: float, room: Room, fi
             if _counts_allow(crowd, a, b, index, test.blind, room.counts):
                 doubts += _try_index(crowd, a, b, index, stage, hand, room, fits, n)
         # A mirror image that fits within a narrow limit may not be needed within a wider one.
-        if limit >= test.displacement or (fits.verdicts[n] == SAME and not (test.thorough and fits.mirrored[n])):
+        if limit >= test.displacement or (
+            fits.verdicts[n] == SAME and not (test.thorough and fits.mirrored[n])
+        ):
             break
         limit = min(test.displacement, limit * _WIDENING)
     if doubts and fits.verdicts[n] != SAME:
@@ -233,7 +278,9 @@ def _match(
         if not (judged[i[n]] and judged[j[n]]):
             fits.verdicts[n] = UNKNOWN
             continue
-        swapped = determinant(metric_at(crowd.metrics, i[n])) > determinant(metric_at(crowd.metrics, j[n]))
+        swapped = determinant(metric_at(crowd.metrics, i[n])) > determinant(
+            metric_at(crowd.metrics, j[n])
+        )
         a, b = (j[n], i[n]) if swapped else (i[n], j[n])
         fits.swapped[n] = swapped
         _judge(crowd, a, b, test, hands[a] * hands[b], room, fits, n)
@@ -260,11 +307,25 @@ def match(
     """
     verdicts, swapped, mirrored = np.zeros((3, len(i)), dtype=np.int64)
     strains, displacements, rms = np.full((3, len(i)), np.nan)
-    bases, shifts, farthest = np.zeros((len(i), 3, 3)), np.zeros((len(i), 3)), np.zeros((len(i), 2), dtype=np.int64)
+    bases, shifts, farthest = (
+        np.zeros((len(i), 3, 3)),
+        np.zeros((len(i), 3)),
+        np.zeros((len(i), 2), dtype=np.int64),
+    )
     fits = Fits(verdicts, swapped, mirrored, strains, displacements, rms, bases, shifts, farthest)
     plain = Test(float(test.strain), float(test.displacement), *map(bool, test[2:]))
     parents = np.empty(0, dtype=np.int64) if parents is None else parents
-    _match(crowd, hands, judged, np.ascontiguousarray(i), np.ascontiguousarray(j), plain, parents, room, fits)
+    _match(
+        crowd,
+        hands,
+        judged,
+        np.ascontiguousarray(i),
+        np.ascontiguousarray(j),
+        plain,
+        parents,
+        room,
+        fits,
+    )
     return fits
 
 

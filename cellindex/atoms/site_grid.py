@@ -61,21 +61,27 @@ def reach_of(s: Metric, radius: float) -> Vector:
 @helper
 def _lay_grid(crowd: Crowd, s: int) -> None:
     grids = crowd.grids
-    reach, most = reach_of(metric_at(crowd.metrics, s), _BOX), _BOXES * (crowd.starts[s + 1] - crowd.starts[s])
+    reach, most = (
+        reach_of(metric_at(crowd.metrics, s), _BOX),
+        _BOXES * (crowd.starts[s + 1] - crowd.starts[s]),
+    )
     for k in range(3):
         grids[s, k] = max(1, min(int(1.0 / reach[k]), most))
     while grids[s, 0] * grids[s, 1] * grids[s, 2] > max(most, 1):
         narrowest = 0
         for k in range(1, 3):
             if grids[s, k] > 1 and (
-                grids[s, narrowest] == 1 or grids[s, k] * reach[k] > grids[s, narrowest] * reach[narrowest]
+                grids[s, narrowest] == 1
+                or grids[s, k] * reach[k] > grids[s, narrowest] * reach[narrowest]
             ):
                 narrowest = k
         grids[s, narrowest] -= 1 + grids[s, narrowest] // 8
 
 
 @kernel
-def _fill(crowd: Crowd, positions: Floats, elements: Integers, occupancies: Floats, boxes: Integers) -> None:
+def _fill(
+    crowd: Crowd, positions: Floats, elements: Integers, occupancies: Floats, boxes: Integers
+) -> None:
     """A counting sort by box. `ends` holds the size of each box, then its next free place, and so at last its end."""
     for s in range(len(crowd.metrics)):
         _lay_grid(crowd, s)
@@ -92,12 +98,18 @@ def _fill(crowd: Crowd, positions: Floats, elements: Integers, occupancies: Floa
     for i in range(len(boxes)):
         place = crowd.ends[boxes[i]]
         crowd.ends[boxes[i]] += 1
-        crowd.order[place], crowd.elements[place], crowd.firm[place] = i, elements[i], occupancies[i] >= FIRM
+        crowd.order[place], crowd.elements[place], crowd.firm[place] = (
+            i,
+            elements[i],
+            occupancies[i] >= FIRM,
+        )
         for k in range(3):
             crowd.positions[place, k] = positions[i, k] - floor(positions[i, k])
 
 
-def gather(metrics: Floats, starts: Integers, positions: Floats, elements: Integers, occupancies: Floats) -> Crowd:
+def gather(
+    metrics: Floats, starts: Integers, positions: Floats, elements: Integers, occupancies: Floats
+) -> Crowd:
     """From (S, 6) metrics and the sites of each structure in turn. Positions are moved into the cell."""
     n = len(elements)
     crowd = Crowd(
@@ -110,7 +122,13 @@ def gather(metrics: Floats, starts: Integers, positions: Floats, elements: Integ
         ends=np.zeros(_BOXES * n, dtype=np.int64),
         order=np.empty(n, dtype=np.int64),
     )
-    _fill(crowd, np.ascontiguousarray(positions, dtype=np.float64), elements, occupancies, np.empty(n, dtype=np.int64))
+    _fill(
+        crowd,
+        np.ascontiguousarray(positions, dtype=np.float64),
+        elements,
+        occupancies,
+        np.empty(n, dtype=np.int64),
+    )
     return crowd
 
 
@@ -120,19 +138,32 @@ def room_for(count: int) -> Neighbours:
 
 @helper
 def near(
-    crowd: Crowd, s: int, x: Vector, element: int, ball: tuple[Metric, Vector, float], out: Neighbours, n: int
+    crowd: Crowd,
+    s: int,
+    x: Vector,
+    element: int,
+    ball: tuple[Metric, Vector, float],
+    out: Neighbours,
+    n: int,
 ) -> int:
     """Add to `out`, from row n, every image of a site of s that lies in a ball around x. Gives the new n.
 
     The ball is a metric, its `reach_of` and its radius. An n beyond the length of `out` means that some are lost.
     """
     metric, reach, radius = ball
-    first, nx, ny, nz = _BOXES * crowd.starts[s], crowd.grids[s, 0], crowd.grids[s, 1], crowd.grids[s, 2]
+    first, nx, ny, nz = (
+        _BOXES * crowd.starts[s],
+        crowd.grids[s, 0],
+        crowd.grids[s, 1],
+        crowd.grids[s, 2],
+    )
     for i in range(int(floor((x[0] - reach[0]) * nx)), int(floor((x[0] + reach[0]) * nx)) + 1):
         u = floor((i + 0.5) / nx)
         for j in range(int(floor((x[1] - reach[1]) * ny)), int(floor((x[1] + reach[1]) * ny)) + 1):
             v = floor((j + 0.5) / ny)
-            for k in range(int(floor((x[2] - reach[2]) * nz)), int(floor((x[2] + reach[2]) * nz)) + 1):
+            for k in range(
+                int(floor((x[2] - reach[2]) * nz)), int(floor((x[2] + reach[2]) * nz)) + 1
+            ):
                 w = floor((k + 0.5) / nz)
                 box = first + ((i - int(u) * nx) * ny + j - int(v) * ny) * nz + k - int(w) * nz
                 for site in range(crowd.ends[box - 1] if box else 0, crowd.ends[box]):

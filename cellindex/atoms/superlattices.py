@@ -15,11 +15,16 @@ from .site_grid import ANY, Crowd, Neighbours, near, position, reach_of, room_fo
 
 
 @helper
-def _repeats(crowd: Crowd, s: int, shift: Vector, radius: float, blind: bool, found: Neighbours) -> bool:
+def _repeats(
+    crowd: Crowd, s: int, shift: Vector, radius: float, blind: bool, found: Neighbours
+) -> bool:
     metric = metric_at(crowd.metrics, s)
     ball = (metric, reach_of(metric, radius), radius)
     for i in range(crowd.starts[s], crowd.starts[s + 1]):
-        x, element = add(position(crowd.positions, i), 1.0, shift), ANY if blind else crowd.elements[i]
+        x, element = (
+            add(position(crowd.positions, i), 1.0, shift),
+            ANY if blind else crowd.elements[i],
+        )
         if crowd.firm[i] and near(crowd, s, x, element, ball, found, 0) == 0:
             return False
     return True
@@ -27,7 +32,13 @@ def _repeats(crowd: Crowd, s: int, shift: Vector, radius: float, blind: bool, fo
 
 @kernel
 def _list(
-    crowd: Crowd, bounds: Integers, radius: float, blind: bool, found: Neighbours, owners: Integers, metrics: Floats
+    crowd: Crowd,
+    bounds: Integers,
+    radius: float,
+    blind: bool,
+    found: Neighbours,
+    owners: Integers,
+    metrics: Floats,
 ) -> int:
     """Each superlattice has one basis w = e3/c, v = (e2 + k·w)/b, u = (e1 + i·v + j·w)/a, with k < b and i, j < a."""
     n = 0
@@ -49,7 +60,9 @@ def _list(
                                 continue
                             if n < len(owners):
                                 owners[n] = s
-                                put_metric(metrics, n, transformed((u, v, w), metric_at(crowd.metrics, s)))
+                                put_metric(
+                                    metrics, n, transformed((u, v, w), metric_at(crowd.metrics, s))
+                                )
                             n += 1
     return n
 
@@ -61,11 +74,15 @@ def superlattices(
 
     The multiple is 0 where none is known.
     """
-    radius = 2.0 * displacement * math.exp(strain) + 1e-6  # Displacements are in the mean metric, not B's.
+    radius = (
+        2.0 * displacement * math.exp(strain) + 1e-6
+    )  # Displacements are in the mean metric, not B's.
     size = 4 * len(bounds)
     while True:
         owners, metrics = np.empty(size, dtype=np.int64), np.empty((size, 6))
-        count = _list(crowd, np.ascontiguousarray(bounds), radius, blind, room_for(1), owners, metrics)
+        count = _list(
+            crowd, np.ascontiguousarray(bounds), radius, blind, room_for(1), owners, metrics
+        )
         if count <= size:
             return owners[:count], metrics[:count]
         size = count

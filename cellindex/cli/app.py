@@ -11,7 +11,18 @@ import typer
 from ..errors import CellError, CellIndexError, InputError
 from ..version import VERSION_LINE
 from . import console
-from .commands import admin, bravais, compare, duplicates, entries, fetch, ingest, query, reduce, serve
+from .commands import (
+    admin,
+    bravais,
+    compare,
+    duplicates,
+    entries,
+    fetch,
+    ingest,
+    query,
+    reduce,
+    serve,
+)
 from .output import notice
 
 FAILURE, WRONG_USAGE = 1, 2
@@ -42,7 +53,8 @@ _add(admin.check, admin.upgrade, admin.warm, serve.serve)
 
 @app.callback(invoke_without_command=True)
 def _top(
-    context: typer.Context, version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False
+    context: typer.Context,
+    version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
     if version:
         print(VERSION_LINE)
@@ -69,13 +81,19 @@ def run(arguments: list[str]) -> int:
         return status or 0
     except CellIndexError as error:
         notice(f"error: {error}")
-        return WRONG_USAGE if isinstance(error, InputError) and not isinstance(error, CellError) else FAILURE
+        return (
+            WRONG_USAGE
+            if isinstance(error, InputError) and not isinstance(error, CellError)
+            else FAILURE
+        )
     except typer.Abort:
         raise KeyboardInterrupt from None
     except OSError as error:
         if not console.is_closed_pipe(error):
             notice(f"error: {error}")
-        if sys.__stdout__ and sys.stdout is sys.__stdout__:  # Or the flush at exit would fail in the same way.
+        if (
+            sys.__stdout__ and sys.stdout is sys.__stdout__
+        ):  # Or the flush at exit would fail in the same way.
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return FAILURE
     except Exception as error:

@@ -34,7 +34,11 @@ def _is_source(word: str) -> bool:
 
 def _can_reread(source: str) -> bool:
     """A pipe can be read only once, and a URL should be."""
-    return source != "-" and os.path.lexists(source) and (Path(source).is_file() or Path(source).is_dir())
+    return (
+        source != "-"
+        and os.path.lexists(source)
+        and (Path(source).is_file() or Path(source).is_dir())
+    )
 
 
 def _refuse_options(words: list[str]) -> None:
@@ -59,7 +63,11 @@ def _cells_in(found: "Iterable[Found]", options: "ReadOptions", warn: bool = Tru
 def _cells_of(sources: list[str], options: "ReadOptions", warn: bool = True) -> list[Cell]:
     from ..readers.sources.walk import walk
 
-    return [cell for source in sources for cell in _cells_in(walk([source], options.limits), options, warn)]
+    return [
+        cell
+        for source in sources
+        for cell in _cells_in(walk([source], options.limits), options, warn)
+    ]
 
 
 def _piped(options: "ReadOptions") -> list[Cell] | str:
@@ -72,7 +80,9 @@ def _piped(options: "ReadOptions") -> list[Cell] | str:
     found = walk(["-"], options.limits)
     first = list(islice(found, 1))
     most = _CHARACTER * MAX_PASTED
-    text = formless_text(first[0], options, most) if first and isinstance(first[0], Source) else None
+    text = (
+        formless_text(first[0], options, most) if first and isinstance(first[0], Source) else None
+    )
     if text and "\0" not in text and _has_numbers(text):
         return text.strip()
     return _cells_in(chain(first, found), options)
@@ -92,7 +102,9 @@ def _parsed(words: list[str], centring: str | None, space_group: str | None) -> 
 def _typed(words: list[str], centring: str | None, space_group: str | None) -> Given:
     cell = _parsed(words, centring, space_group)
     ends_in_letter = " ".join(words).rstrip()[-1] in "PpRr"
-    return Given([cell], bool(centring or cell.space_group or cell.centring != "P" or ends_in_letter))
+    return Given(
+        [cell], bool(centring or cell.space_group or cell.centring != "P" or ends_in_letter)
+    )
 
 
 def read(
@@ -120,7 +132,9 @@ def read(
         try:
             return _typed([cells], centring, space_group)
         except CellError as error:
-            raise CellError(f"standard input has an unknown format, and is no pasted cell: {error}") from None
+            raise CellError(
+                f"standard input has an unknown format, and is no pasted cell: {error}"
+            ) from None
     if not at_once and len(cells) <= atoms_of_few:
         cells = _cells_of(words, replace(options, atoms=True), warn=False)
     return Given([overruled(cell, centring, space_group) for cell in cells], True)
@@ -136,9 +150,13 @@ def _could_be_cell(words: list[str]) -> bool:
 def two_cells(words: list[str]) -> tuple[list[str], list[str]]:
     """The words of the first cell and of the second."""
     _refuse_options(words)
-    cuts = [n for n in range(1, len(words)) if _could_be_cell(words[:n]) and _could_be_cell(words[n:])]
+    cuts = [
+        n for n in range(1, len(words)) if _could_be_cell(words[:n]) and _could_be_cell(words[n:])
+    ]
     if not cuts and len(words) in (2, 12):
         cuts = [len(words) // 2]  # Reading them will say what is wrong.
     if len(cuts) != 1:
-        raise InputError("give two cells, each in quotes or as a file: compare '5 5 5 90 90 90' other.cif")
+        raise InputError(
+            "give two cells, each in quotes or as a file: compare '5 5 5 90 90 90' other.cif"
+        )
     return words[: cuts[0]], words[cuts[0] :]

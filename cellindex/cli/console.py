@@ -15,7 +15,9 @@ def prepare_streams() -> None:
     """No character may stop a command. Windows gives a file or a pipe the ANSI code page, which has no α."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            is_ansi = _is_windows() and not stream.isatty() and not os.environ.get("PYTHONIOENCODING")
+            is_ansi = (
+                _is_windows() and not stream.isatty() and not os.environ.get("PYTHONIOENCODING")
+            )
             stream.reconfigure(encoding="utf-8" if is_ansi else None, errors="backslashreplace")
 
 
@@ -32,7 +34,9 @@ def takes_escapes() -> bool:
 
 def is_closed_pipe(error: OSError) -> bool:
     """Whether the reader of our output has left. Windows calls that an invalid argument."""
-    return isinstance(error, BrokenPipeError) or (_is_windows() and error.errno == errno.EINVAL and not error.filename)
+    return isinstance(error, BrokenPipeError) or (
+        _is_windows() and error.errno == errno.EINVAL and not error.filename
+    )
 
 
 def with_wildcards(words: list[str]) -> list[str]:
@@ -41,7 +45,9 @@ def with_wildcards(words: list[str]) -> list[str]:
         return words
     paths = []
     for word in words:
-        is_pattern = ("*" in word or "?" in word) and "://" not in word and not os.path.lexists(word)
+        is_pattern = (
+            ("*" in word or "?" in word) and "://" not in word and not os.path.lexists(word)
+        )
         # Brackets are ordinary in names there, and in a cell.
         found = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
         paths += sorted(found) or [word]

@@ -21,9 +21,12 @@ class Format(StrEnum):
     csv = "csv"
 
 
-Output = Annotated[Format, Option("--format", case_sensitive=False, help="How to print the result.")]
+Output = Annotated[
+    Format, Option("--format", case_sensitive=False, help="How to print the result.")
+]
 Db = Annotated[
-    str | None, Option(metavar="PATH|URL", help="The database. Default: $CELLINDEX_DB, else ./cellindex.db.")
+    str | None,
+    Option(metavar="PATH|URL", help="The database. Default: $CELLINDEX_DB, else ./cellindex.db."),
 ]
 CELL_HELP = (
     "a b c α β γ (or a b γ), perhaps with a centring or space group; text pasted from a paper or a log; "
@@ -31,19 +34,34 @@ CELL_HELP = (
 )
 CellWords = Annotated[list[str], Argument(metavar="CELL", help=CELL_HELP)]
 Centring = Annotated[
-    str | None, Option("--centring", "--centering", metavar="LETTER", help="P, A, B, C, I, F or R. Default: primitive.")
+    str | None,
+    Option(
+        "--centring",
+        "--centering",
+        metavar="LETTER",
+        help="P, A, B, C, I, F or R. Default: primitive.",
+    ),
 ]
-SpaceGroup = Annotated[str | None, Option(metavar="SYMBOL", help="A symbol or number, which gives the centring.")]
+SpaceGroup = Annotated[
+    str | None, Option(metavar="SYMBOL", help="A symbol or number, which gives the centring.")
+]
 Columns = Annotated[
     str | None,
-    Option(metavar="MAPPING", help="Which column of a table is which, by header or number: 'a=Len1,b=3,unit=nm'."),
+    Option(
+        metavar="MAPPING",
+        help="Which column of a table is which, by header or number: 'a=Len1,b=3,unit=nm'.",
+    ),
 ]
 Encoding = Annotated[
-    str | None, Option(metavar="NAME", help="The encoding of text that is not UTF-8, UTF-16 or cp1252.")
+    str | None,
+    Option(metavar="NAME", help="The encoding of text that is not UTF-8, UTF-16 or cp1252."),
 ]
 Displacement = Annotated[
     str | None,
-    Option(metavar="Å", help=f"How far an atom may be from its partner. Default: {defaults.DISPLACEMENT:g}."),
+    Option(
+        metavar="Å",
+        help=f"How far an atom may be from its partner. Default: {defaults.DISPLACEMENT:g}.",
+    ),
 ]
 
 
@@ -61,7 +79,10 @@ def with_filters(command: Callable[..., None]) -> Callable[..., None]:
 
     @wraps(command)
     def run(**values: Any) -> None:
-        command(where=given_filters(values), **{name: value for name, value in values.items() if name not in RULES})
+        command(
+            where=given_filters(values),
+            **{name: value for name, value in values.items() if name not in RULES},
+        )
 
     run.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     run.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -39,7 +39,13 @@ def paragraph(text: str, indent: int = 0) -> None:
     """Prose, folded to the width of a table."""
     width, margin = max(min(WIDTH, _line_width()), _NARROWEST), " " * indent
     print(
-        textwrap.fill(printable(text), width, initial_indent=margin, subsequent_indent=margin, break_on_hyphens=False)
+        textwrap.fill(
+            printable(text),
+            width,
+            initial_indent=margin,
+            subsequent_indent=margin,
+            break_on_hyphens=False,
+        )
     )
 
 
@@ -66,14 +72,23 @@ def write(pieces: Iterable[str]) -> None:
 
 
 def write_list(
-    form: Format, items: Iterable[Json], fields: Sequence[str], rows: Callable[[Iterable[Json]], Iterable[Json]] = iter
+    form: Format,
+    items: Iterable[Json],
+    fields: Sequence[str],
+    rows: Callable[[Iterable[Json]], Iterable[Json]] = iter,
 ) -> None:
-    write(serialise.json_array(items) if form is Format.json else serialise.csv_lines(fields, rows(items)))
+    write(
+        serialise.json_array(items)
+        if form is Format.json
+        else serialise.csv_lines(fields, rows(items))
+    )
 
 
 def write_object(form: Format, item: Json, row: Json | None = None) -> None:
     row = row or item
-    write([json.dumps(item) + "\n"] if form is Format.json else serialise.csv_lines(list(row), [row]))
+    write(
+        [json.dumps(item) + "\n"] if form is Format.json else serialise.csv_lines(list(row), [row])
+    )
 
 
 class Column(NamedTuple):
@@ -113,19 +128,28 @@ def room(columns: int, indent: int = 0) -> int:
 
 
 def table(
-    columns: Sequence[Column], rows: Iterable[Sequence[str | None]], links: Sequence[str | None] = (), indent: int = 0
+    columns: Sequence[Column],
+    rows: Iterable[Sequence[str | None]],
+    links: Sequence[str | None] = (),
+    indent: int = 0,
 ) -> None:
     """Print a table. On a terminal, `links` make the first column's text lead to web pages.
 
     Rich's own tables take a millisecond a row, and a list of duplicates can have 100,000.
     """
-    lines = [[column.title for column in columns], *([printable(text or "") for text in row] for row in rows)]
+    lines = [
+        [column.title for column in columns],
+        *([printable(text or "") for text in row] for row in rows),
+    ]
     widths = [max(_width(line[i]) for line in lines) for i in range(len(columns))]
     terminal = console.takes_escapes()
     space = room(len(columns), indent)
     widths = [min(width, space) for width in widths]
     flexible = [i for i, column in enumerate(columns) if not column.numeric]
-    while sum(widths) > space and widths[widest := max(reversed(flexible), key=widths.__getitem__)] > _NARROWEST:
+    while (
+        sum(widths) > space
+        and widths[widest := max(reversed(flexible), key=widths.__getitem__)] > _NARROWEST
+    ):
         widths[widest] -= 1
     kept = len(columns)
     while terminal and kept > 2 and sum(widths[:kept]) > room(kept, indent):
@@ -140,7 +164,10 @@ def table(
         text = " " * indent + "  ".join(texts).rstrip()
         print(f"\x1b[1m{text}\x1b[0m" if terminal and not number else text)
     if kept < len(columns):
-        paragraph(f"No room for {', '.join(column.title for column in columns[kept:])}: widen the terminal.", indent)
+        paragraph(
+            f"No room for {', '.join(column.title for column in columns[kept:])}: widen the terminal.",
+            indent,
+        )
 
 
 def facts(pairs: Iterable[tuple[str, object]]) -> None:

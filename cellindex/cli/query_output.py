@@ -23,7 +23,12 @@ if TYPE_CHECKING:
 Row = dict[Column, str | None]
 
 _FORM, _COUNT = Column("Form", True), Column("Count", True)
-_OFF, _VOLUME, _LATTICE, _TYPE = Column("Off/Å", True), Column("Vol", True), Column("Via"), Column("Type")
+_OFF, _VOLUME, _LATTICE, _TYPE = (
+    Column("Off/Å", True),
+    Column("Vol", True),
+    Column("Via"),
+    Column("Type"),
+)
 _GROUP, _FORMULA = Column("Space group"), Column("Formula")
 _WHAT, _FILE = Column("What"), Column("File", keeps_end=True)
 #: Characters that a description is given before any column is given up for it, and the fewest that say anything.
@@ -49,7 +54,13 @@ def _row(match: "Match") -> Row:
         _OFF: structure_match.length(match.displacement),
         _VOLUME: formatting.fraction(match.volume_ratio),
         _LATTICE: "atoms" if match.lattice == "atoms" else "cell",
-        **dict(zip(output.cell_columns(match.aligned_cell), formatting.parameters(match.aligned_cell), strict=True)),
+        **dict(
+            zip(
+                output.cell_columns(match.aligned_cell),
+                formatting.parameters(match.aligned_cell),
+                strict=True,
+            )
+        ),
         _TYPE: match.entry.bravais,
         _GROUP: match.entry.space_group,
         _FORMULA: match.entry.formula,
@@ -71,7 +82,16 @@ def _with_room(columns: list[Column], rows: list[Row], keeps_cell: bool) -> list
     """Give up what says least, until there is room to say what each entry is."""
     angles = [column for column in columns if column.title in ("α", "β", "γ")]
     edges = [column for column in columns if column.title in ("a", "b", "c")]
-    spare = [(_AMPLE, [column for column in angles if {row[column] for row in rows} in ({"90.00"}, {"120.00"})])]
+    spare = [
+        (
+            _AMPLE,
+            [
+                column
+                for column in angles
+                if {row[column] for row in rows} in ({"90.00"}, {"120.00"})
+            ],
+        )
+    ]
     spare.append((_AMPLE if all(row[_GROUP] for row in rows) else _SCANT, [_TYPE]))
     if not keeps_cell or _WHAT in columns or _FILE in columns:
         spare.append((_SCANT, angles))
@@ -83,17 +103,29 @@ def _with_room(columns: list[Column], rows: list[Row], keeps_cell: bool) -> list
     return columns
 
 
-def _print(matches: Sequence["Match"], rows: list[Row], hidden: set[Column], keeps_cell: bool) -> list[str]:
+def _print(
+    matches: Sequence["Match"], rows: list[Row], hidden: set[Column], keeps_cell: bool
+) -> list[str]:
     """Returns the lines that explain its columns."""
     atoms = any(match.displacement is not None for match in matches)
     by_atoms = any(match.lattice == "atoms" for match in matches)
-    is_shown = {_VOLUME: by_atoms or _VOLUME not in hidden, _LATTICE: by_atoms and not atoms, _TYPE: not atoms}
+    is_shown = {
+        _VOLUME: by_atoms or _VOLUME not in hidden,
+        _LATTICE: by_atoms and not atoms,
+        _TYPE: not atoms,
+    }
     columns = [
-        column for column in rows[0] if is_shown.get(column, column not in hidden) and any(row[column] for row in rows)
+        column
+        for column in rows[0]
+        if is_shown.get(column, column not in hidden) and any(row[column] for row in rows)
     ]
     columns = _with_room(columns, rows, keeps_cell)
     output.say()
-    output.table(columns, ([row[column] for column in columns] for row in rows), [m.entry.url for m in matches])
+    output.table(
+        columns,
+        ([row[column] for column in columns] for row in rows),
+        [m.entry.url for m in matches],
+    )
     legend = []
     if any(match.chance is not None for match in matches):
         legend.append("Chance is how many unrelated entries would be as close by luck.")
@@ -102,15 +134,21 @@ def _print(matches: Sequence["Match"], rows: list[Row], hidden: set[Column], kee
     if atoms:
         legend.append("Off is the farthest that an atom is from its partner.")
     if is_shown[_LATTICE]:
-        legend.append("Via atoms: its atoms repeat in a smaller lattice than its file declares, and that one matched.")
+        legend.append(
+            "Via atoms: its atoms repeat in a smaller lattice than its file declares, and that one matched."
+        )
     if by_atoms:
         legend.append("Vol is the entry's primitive volume, as it was written, over yours.")
     return legend
 
 
-def print_matches(matches: Sequence["Match"], supercells: bool, numbered: bool, expand: bool) -> list[str]:
+def print_matches(
+    matches: Sequence["Match"], supercells: bool, numbered: bool, expand: bool
+) -> list[str]:
     """A line for each match, with the number of its form if `numbered`. Returns the legend."""
-    hidden = {column for column, is_wanted in ((_VOLUME, supercells), (_FORM, numbered)) if not is_wanted}
+    hidden = {
+        column for column, is_wanted in ((_VOLUME, supercells), (_FORM, numbered)) if not is_wanted
+    }
     lines = [[match] for match in matches] if expand else related_files.folded_matches(matches)
     rows = []
     for lead, *others in lines:
@@ -156,7 +194,9 @@ def smaller_lattice(cell: "Cell", folded_centring: "Callable[[Cell], str | None]
         return []
     try:
         centring = folded_centring(cell)
-    except CellIndexError as error:  # A service may be too busy for it, and the answer stands without.
+    except (
+        CellIndexError
+    ) as error:  # A service may be too busy for it, and the answer stands without.
         return [f"Whether its atoms repeat in a smaller lattice was not checked: {error}."]
     if centring is None or centring == cell.centring:
         return []
@@ -203,7 +243,9 @@ def _print_forms(matches: "Matches", found: "Identification", asked: Asked) -> l
     output.say(f"{counted(matches.total, 'match', 'matches')} within {asked.reach}{forms}{cut}.")
     legend = print_forms(found.forms, asked.supercells > 1, are_grouped)
     if are_grouped:
-        legend.append("Each line is a form's nearest entry: --form N lists one form, and --expand every match.")
+        legend.append(
+            "Each line is a form's nearest entry: --form N lists one form, and --expand every match."
+        )
     return legend
 
 
@@ -214,11 +256,16 @@ def _print_each(matches: "Matches", asked: Asked) -> list[str]:
     else:
         which = f" in form {asked.form}" if asked.form else ""
         output.say(f"{count} within {asked.reach}{which}{_cut(len(matches), matches.total)}.")
-    return print_matches(matches, asked.supercells > 1, not (asked.nearest or asked.form), asked.expand)
+    return print_matches(
+        matches, asked.supercells > 1, not (asked.nearest or asked.form), asked.expand
+    )
 
 
 def print_found(matches: "Matches", asked: Asked) -> None:
-    for text in (identification.alarm(matches), None if asked.form else identification.sentence(matches)):
+    for text in (
+        identification.alarm(matches),
+        None if asked.form else identification.sentence(matches),
+    ):
         if text:
             output.paragraph(text)
     found = matches.identification

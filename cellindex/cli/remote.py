@@ -47,10 +47,16 @@ class RemoteDatabase:
         self._label = _public(address)
         try:
             self._url = urlsplit(address)
-            is_plain = self._url.hostname and self._url.port != 0 and not (self._url.query or self._url.fragment)
+            is_plain = (
+                self._url.hostname
+                and self._url.port != 0
+                and not (self._url.query or self._url.fragment)
+            )
         except ValueError:
             is_plain = False
-        if not is_plain or "@" in self._url.path:  # With a / in the password, the user would be taken for the host.
+        if (
+            not is_plain or "@" in self._url.path
+        ):  # With a / in the password, the user would be taken for the host.
             raise StoreError(
                 f"{self._label} is not the address of a service: give one such as http://host:8000, "
                 "with no query, and with any / ? or # in a password percent-encoded"
@@ -68,7 +74,10 @@ class RemoteDatabase:
             login = unquote(f"{url.username}:{url.password or ''}").encode(errors="replace")
             headers["Authorization"] = f"Basic {b64encode(login).decode()}"
         kind = client.HTTPSConnection if url.scheme == "https" else client.HTTPConnection
-        path = quote(os.fsencode(url.path.rstrip("/")), safe="/%") + f"{remote_protocol.ROUTE}/{action}"
+        path = (
+            quote(os.fsencode(url.path.rstrip("/")), safe="/%")
+            + f"{remote_protocol.ROUTE}/{action}"
+        )
         with closing(kind(url.netloc.rpartition("@")[2], timeout=_CONNECT_PATIENCE)) as connection:
             connection.connect()
             connection.sock.settimeout(_ANSWER_PATIENCE)
@@ -77,7 +86,9 @@ class RemoteDatabase:
                 reply = connection.getresponse()
                 return reply, reply.read(_MAX_REPLY)
             except TimeoutError:
-                raise StoreError(f"{self._label} gave no answer within {_ANSWER_PATIENCE} s: try again") from None
+                raise StoreError(
+                    f"{self._label} gave no answer within {_ANSWER_PATIENCE} s: try again"
+                ) from None
 
     def _foreign(self, sign: str) -> StoreError:
         return StoreError(
@@ -89,14 +100,24 @@ class RemoteDatabase:
         status, detail = reply.status, _detail(body)
         if detail and status in (HTTPStatus.UNPROCESSABLE_ENTITY, HTTPStatus.BAD_REQUEST):
             return CellError(detail) if status == HTTPStatus.BAD_REQUEST else InputError(detail)
-        if status in (HTTPStatus.NOT_FOUND, HTTPStatus.METHOD_NOT_ALLOWED, HTTPStatus.NOT_IMPLEMENTED):
+        if status in (
+            HTTPStatus.NOT_FOUND,
+            HTTPStatus.METHOD_NOT_ALLOWED,
+            HTTPStatus.NOT_IMPLEMENTED,
+        ):
             return self._foreign(f"HTTP {status}")
         if status == HTTPStatus.UNAUTHORIZED:
-            return StoreError(f"{self._label} asks for a login (HTTP 401): put a valid user:password@ before its host")
+            return StoreError(
+                f"{self._label} asks for a login (HTTP 401): put a valid user:password@ before its host"
+            )
         if target := reply.getheader("Location"):
             place = _public(target).partition(remote_protocol.ROUTE)[0][:_MAX_DETAIL]
-            return StoreError(f"{self._label} redirects to {place}: if that is the service, give it as --db")
-        return StoreError(f"{self._label} gave no answer (HTTP {status}): {(detail or reply.reason)[:_MAX_DETAIL]}")
+            return StoreError(
+                f"{self._label} redirects to {place}: if that is the service, give it as --db"
+            )
+        return StoreError(
+            f"{self._label} gave no answer (HTTP {status}): {(detail or reply.reason)[:_MAX_DETAIL]}"
+        )
 
     def _ask(self, action: str, request: object, read: Callable[[Any], Result]) -> Result:
         if len(body := json.dumps(request).encode()) > remote_protocol.MAX_REQUEST:
@@ -115,7 +136,9 @@ class RemoteDatabase:
         if reply.status != HTTPStatus.OK:
             raise self._refusal(reply, content)
         if len(content) == _MAX_REPLY:
-            raise StoreError(f"the reply of {self._label} is over {_MAX_REPLY // 2**20} MiB: ask for fewer matches")
+            raise StoreError(
+                f"the reply of {self._label} is over {_MAX_REPLY // 2**20} MiB: ask for fewer matches"
+            )
         if reply.length:
             raise StoreError(f"the reply of {self._label} is cut short: try again")
         try:
@@ -128,7 +151,9 @@ class RemoteDatabase:
 
     def show(self, name: str) -> list[Entry]:
         return self._ask(
-            "entries", {"name": name}, lambda found: list(remote_protocol.decoded(tuple[Entry, ...], found))
+            "entries",
+            {"name": name},
+            lambda found: list(remote_protocol.decoded(tuple[Entry, ...], found)),
         )
 
     def folded_centring(self, cell: Cell) -> str | None:
@@ -136,18 +161,26 @@ class RemoteDatabase:
         return self._ask("centring", remote_protocol.cell_json(cell, atoms=True), read)
 
     def query_many(
-        self, cells: Iterable[Cell | Entry], tolerance: str | None = None, limit: int | None = None, **options: Any
+        self,
+        cells: Iterable[Cell | Entry],
+        tolerance: str | None = None,
+        limit: int | None = None,
+        **options: Any,
     ) -> list[Matches]:
         """Every option is sent, and the service refuses one that it does not know."""
         if not (queries := list(cells)):
             return []
         atoms = bool(options.get("atoms"))
-        sent = [query.id if isinstance(query, Entry) else remote_protocol.cell_json(query, atoms) for query in queries]
+        sent = [
+            query.id if isinstance(query, Entry) else remote_protocol.cell_json(query, atoms)
+            for query in queries
+        ]
         given = options | {"cells": sent, "tolerance": tolerance, "limit": limit}
         return self._ask(
             "answers",
             {name: value for name, value in given.items() if value is not None},
             lambda found: [
-                remote_protocol.answer_of(query, answer) for query, answer in zip(queries, found, strict=True)
+                remote_protocol.answer_of(query, answer)
+                for query, answer in zip(queries, found, strict=True)
             ],
         )

@@ -13,7 +13,14 @@ from .operators import centring_of
 from .parsing.typed import EXAMPLE, read_typed
 from .sites.adapters import carried_sites
 from .sites.model import Sites
-from .spacegroups import read_bravais, read_hall, read_plane_symbol, read_symbol, resolve, symbol_of_number
+from .spacegroups import (
+    read_bravais,
+    read_hall,
+    read_plane_symbol,
+    read_symbol,
+    resolve,
+    symbol_of_number,
+)
 
 
 @dataclass(frozen=True, slots=True, init=False)
@@ -68,11 +75,24 @@ class Cell:
         if reason := impossibility(values):
             raise CellError(f"impossible cell: {reason}")
         symbol = None if space_group is None else str(space_group)
-        errors = None if uncertainties is None else _checked_uncertainties(uncertainties, len(values))
-        _fill(self, values, _settle_centring(values, centring, symbol), symbol, name, None, None, errors)
+        errors = (
+            None if uncertainties is None else _checked_uncertainties(uncertainties, len(values))
+        )
+        _fill(
+            self,
+            values,
+            _settle_centring(values, centring, symbol),
+            symbol,
+            name,
+            None,
+            None,
+            errors,
+        )
 
     @classmethod
-    def parse(cls, text: str, centring: str | None = None, space_group: str | None = None) -> "Cell":
+    def parse(
+        cls, text: str, centring: str | None = None, space_group: str | None = None
+    ) -> "Cell":
         """Read a cell as it is typed, or as it is pasted from a paper, a table or a log.
 
         What a space group or crystal system implies is filled in, and `understood` says so. Nothing is guessed.
@@ -116,14 +136,18 @@ class Cell:
         """Three or six numbers, and perhaps a symbol."""
         values, rest, errors = read_typed(text)
         uncertainties = errors if any(errors) else None
-        if rest and (len(rest) == 1 or rest.startswith("X(") or (len(values) == 6 and read_bravais(rest))):
+        if rest and (
+            len(rest) == 1 or rest.startswith("X(") or (len(values) == 6 and read_bravais(rest))
+        ):
             cell = cls(*values, centring=rest, uncertainties=uncertainties)
         else:
             cell = cls(*values, space_group=rest or None, uncertainties=uncertainties)
         cell = cell._told(centring, space_group, rest)
         if len(values) == 3 and len(rest) > 1 and rest[0].isupper():  # P4 is a space group too.
             object.__setattr__(
-                cell, "understood", f"a 2D cell (a b γ) in the plane group {rest.lower()}; for a 3D cell give all six"
+                cell,
+                "understood",
+                f"a 2D cell (a b γ) in the plane group {rest.lower()}; for a 3D cell give all six",
             )
         return cell
 
@@ -138,7 +162,9 @@ class Cell:
             uncertainties=self.uncertainties,
         )
         if stated and told.centring != self.centring:
-            raise CellError(f"the cell ends in {stated!r}, which contradicts the centring {told.centring}")
+            raise CellError(
+                f"the cell ends in {stated!r}, which contradicts the centring {told.centring}"
+            )
         return told
 
     @property
@@ -203,7 +229,16 @@ class HasLattice(Protocol):
 
 #: Whatever is taken for a cell. The numbers are three or six, in Å and degrees.
 CellLike = (
-    Cell | Entry | str | Iterable[float] | HasParameters | HasCellpar | HasCell | HasUnitCell | HasEntry | HasLattice
+    Cell
+    | Entry
+    | str
+    | Iterable[float]
+    | HasParameters
+    | HasCellpar
+    | HasCell
+    | HasUnitCell
+    | HasEntry
+    | HasLattice
 )
 
 
@@ -216,7 +251,9 @@ def _checked_uncertainties(uncertainties: Iterable[float], count: int) -> tuple[
     except (TypeError, ValueError, OverflowError):
         values = ()
     if len(values) != count or not all(0 <= value < math.inf for value in values):
-        raise CellError(f"give {count} uncertainties, one for each parameter, each finite and 0 or more")
+        raise CellError(
+            f"give {count} uncertainties, one for each parameter, each finite and 0 or more"
+        )
     return values
 
 
@@ -237,7 +274,16 @@ def settled_cell(
     understood: str | None = None,
 ) -> Cell:
     """A cell whose centring a reader has already settled, perhaps from operators that overrule the symbol."""
-    return _fill(object.__new__(Cell), tuple(parameters), centring, space_group, name, sites, understood, uncertainties)
+    return _fill(
+        object.__new__(Cell),
+        tuple(parameters),
+        centring,
+        space_group,
+        name,
+        sites,
+        understood,
+        uncertainties,
+    )
 
 
 def overruled(cell: Cell, centring: str | None, space_group: str | None) -> Cell:
@@ -247,7 +293,12 @@ def overruled(cell: Cell, centring: str | None, space_group: str | None) -> Cell
     told = Cell(*cell.parameters, centring=centring, space_group=space_group)
     sites = cell.sites if told.centring == cell.centring else None
     return settled_cell(
-        told.parameters, told.centring, told.space_group, cell.name, sites, uncertainties=cell.uncertainties
+        told.parameters,
+        told.centring,
+        told.space_group,
+        cell.name,
+        sites,
+        uncertainties=cell.uncertainties,
     )
 
 
@@ -263,17 +314,23 @@ def read_centring(text: str, cell: Sequence[float]) -> str:
     return resolve(centring, cell)
 
 
-def _settle_centring(values: tuple[float, ...], centring: str | None, space_group: str | None) -> str:
+def _settle_centring(
+    values: tuple[float, ...], centring: str | None, space_group: str | None
+) -> str:
     given = read_centring(centring, values) if centring else None
     if not space_group:
         return given or "P"
     symmetry = (read_plane_symbol if len(values) == 3 else read_symbol)(space_group)
     if symmetry is None:
         example = "p2mm" if len(values) == 3 else "P 21/c"
-        raise CellError(f"unknown space group {space_group[:60]!r}: give a symbol such as {example}, or a centring")
+        raise CellError(
+            f"unknown space group {space_group[:60]!r}: give a symbol such as {example}, or a centring"
+        )
     implied = resolve(symmetry.centring, values)
     if given and given != implied:
-        raise CellError(f"centring {given} contradicts the space group {space_group!r}: give one of them")
+        raise CellError(
+            f"centring {given} contradicts the space group {space_group!r}: give one of them"
+        )
     return implied
 
 
@@ -316,7 +373,12 @@ def as_cell(value: CellLike, atoms: bool = False) -> Cell:
     cell = _plain_cell(value)
     if atoms and (sites := carried_sites(value, cell.parameters)):
         return settled_cell(
-            cell.parameters, cell.centring, cell.space_group, cell.name, sites, uncertainties=cell.uncertainties
+            cell.parameters,
+            cell.centring,
+            cell.space_group,
+            cell.name,
+            sites,
+            uncertainties=cell.uncertainties,
         )
     return cell
 

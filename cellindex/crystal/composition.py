@@ -43,7 +43,9 @@ class _Amount(NamedTuple):
 
     def times(self, count: str) -> "_Amount":
         above, _, below = count.removesuffix("n").partition("/")
-        return _Amount(self.number * float(above or 1) / float(below or 1), self.power + count.count("n"))
+        return _Amount(
+            self.number * float(above or 1) / float(below or 1), self.power + count.count("n")
+        )
 
 
 class _Bracket(NamedTuple):
@@ -116,7 +118,10 @@ def _parse(text: str) -> _Reading | None:
 def _is_word(text: str) -> bool:
     """Whether text that splits into symbols and placeholders is rather a word or a code: `Any`, `ZIF8`, `CAF2`."""
     return bool(re.fullmatch(r"[A-Z]?[a-z]+|[A-Z\s]+|[A-Z]{3,}\s?[0-9]*", text)) or (
-        text.isupper() and any(pair.title() in ELEMENTS for pair in re.findall("(?=([A-Z][ALMRX]|[ALMRX][A-Z]))", text))
+        text.isupper()
+        and any(
+            pair.title() in ELEMENTS for pair in re.findall("(?=([A-Z][ALMRX]|[ALMRX][A-Z]))", text)
+        )
     )
 
 
@@ -143,7 +148,9 @@ def _read(formula: str) -> _Reading | None:
         return plain
     text = _SOLVENT.sub(UNNAMED, standard_spelling(formula))
     reading = _parse(_INNERMOST.sub(_unnamed_if_unreadable, text))
-    if reading is None or (reading.amounts_known and reading.atoms.keys() <= ELEMENTS and "n" not in text):
+    if reading is None or (
+        reading.amounts_known and reading.atoms.keys() <= ELEMENTS and "n" not in text
+    ):
         return reading
     return None if _is_word(text) and text not in ELEMENTS else reading
 
@@ -151,7 +158,11 @@ def _read(formula: str) -> _Reading | None:
 def count_atoms(formula: str) -> dict[str, float] | None:
     """The atoms of each element, in one unit of a polymer. None where they cannot be known."""
     reading = _read(formula)
-    return reading.atoms if reading and reading.amounts_known and reading.atoms.keys() <= ELEMENTS else None
+    return (
+        reading.atoms
+        if reading and reading.amounts_known and reading.atoms.keys() <= ELEMENTS
+        else None
+    )
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
@@ -165,14 +176,17 @@ def composition(formula: str) -> Composition | None:
 
 def same_composition(first: Composition, second: Composition) -> bool:
     return len(first) == len(second) and all(
-        x == y and abs(m - n) <= COMPOSITION_TOLERANCE * max(m, n) for (x, m), (y, n) in zip(first, second, strict=True)
+        x == y and abs(m - n) <= COMPOSITION_TOLERANCE * max(m, n)
+        for (x, m), (y, n) in zip(first, second, strict=True)
     )
 
 
 def hill_formula(atoms: Mapping[str, float]) -> str | None:
     """`C2 H6 O`: carbon and hydrogen first if there is carbon, and the rest in alphabetical order."""
     counts = {symbol: round(n, 4) for symbol, n in atoms.items() if 0 < round(n, 4) < math.inf}
-    order = sorted(counts, key=lambda symbol: ("C" not in counts or symbol not in ("C", "H"), symbol))
+    order = sorted(
+        counts, key=lambda symbol: ("C" not in counts or symbol not in ("C", "H"), symbol)
+    )
     return " ".join(s + ("" if counts[s] == 1 else f"{counts[s]:.10g}") for s in order) or None
 
 

@@ -9,7 +9,10 @@ from .proteins import is_extended
 
 #: For each public database: the form of its codes, and the page of an entry.
 _PAGES = {
-    "PDB": (re.compile(r"(?i)(?:pdb_[0-9a-z]{4})?[0-9a-z]{4}"), "https://www.rcsb.org/structure/{}"),
+    "PDB": (
+        re.compile(r"(?i)(?:pdb_[0-9a-z]{4})?[0-9a-z]{4}"),
+        "https://www.rcsb.org/structure/{}",
+    ),
     "COD": (re.compile(r"[0-9]{7}"), "https://www.crystallography.net/cod/{}.html"),
 }
 

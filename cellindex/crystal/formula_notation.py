@@ -84,7 +84,9 @@ _ADDUCT = re.compile(
 )
 _OXIDE = r"[0-9]{0,2}[A-Z][a-z]?[0-9]?O[0-9]?"
 _SALT = r"[0-9]{0,2}[A-Z][a-z]?[0-9]?(?:\(?(?:[CSPN]O[34]|OH)\)?|F|Cl|Br|I|S)[0-9]?"
-_TIMES = re.compile(r"(?<=[A-Za-z0-9)\]])(?: [xX] ?(?=[0-9][0-9./]* ?[A-Z(])|x(?=[0-9][0-9./]* ?H2 ?O))")
+_TIMES = re.compile(
+    r"(?<=[A-Za-z0-9)\]])(?: [xX] ?(?=[0-9][0-9./]* ?[A-Z(])|x(?=[0-9][0-9./]* ?H2 ?O))"
+)
 _OTHER_DOT = re.compile(r"\s\.\s|\.(?=[A-Z(\[]|[nmxy]\s?[A-Z(])|(?<=[a-zA-Z])\.\s")
 
 
@@ -96,11 +98,16 @@ def _separates(before: str, after: str) -> bool:
         return not (" " in before and " " in water[0])  # `K Na1.5 H2 O`
     if re.match(r"[0-9]+\.[0-9]", after):  # No number has two points.
         return True
-    if re.search(r"\.|(?<![0-9])1$", before):  # Decimals are in use, or a count of 1 would have been left out.
+    if re.search(
+        r"\.|(?<![0-9])1$", before
+    ):  # Decimals are in use, or a count of 1 would have been left out.
         return False
     if _ADDUCT.match(after):
         return True
-    return any(re.fullmatch(kind, before) and re.match(rf"{kind}(?=$|[.·])", after) for kind in (_OXIDE, _SALT))
+    return any(
+        re.fullmatch(kind, before) and re.match(rf"{kind}(?=$|[.·])", after)
+        for kind in (_OXIDE, _SALT)
+    )
 
 
 def _with_raised_dots(text: str) -> str:
@@ -153,7 +160,9 @@ def standard_spelling(formula: str) -> str:
         text = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
     text = re.sub(r"^C([nm])(?=\s?H)", r"C \1", text)  # `CnH2n` has no copernicium.
     text = re.sub(r"(?<![A-Za-z])([in])-(?=Pr)|(?<=O)(i)-?(?=Pr)", r" \1\2", text)
-    text = _with_raised_dots(_CHARGE.sub(lambda match: match[1] or "", _OPEN_AMOUNT.sub(" x", text)))
+    text = _with_raised_dots(
+        _CHARGE.sub(lambda match: match[1] or "", _OPEN_AMOUNT.sub(" x", text))
+    )
     if not re.search("[a-z]", text):
         text = re.sub(r"\b[A-Z]{2}(?![A-Z])", _in_title_case, text)
     return _spelled_out(text)

@@ -46,9 +46,16 @@ def _linear_form(text: str) -> list[Fraction] | None:
         assert term  # Every part of a term is optional.
         signs, number, below, axis, after = term.groups()
         divisor = Fraction(below or 1) * Fraction(after or 1)
-        if not (number or axis) or not divisor or (position and not signs) or (axis and axis not in _AXES):
+        if (
+            not (number or axis)
+            or not divisor
+            or (position and not signs)
+            or (axis and axis not in _AXES)
+        ):
             return None
-        form[_AXES[axis] if axis else 3] += (-1) ** signs.count("-") * _fraction(number or "1") / divisor
+        form[_AXES[axis] if axis else 3] += (
+            (-1) ** signs.count("-") * _fraction(number or "1") / divisor
+        )
         position = term.end()
     return form if text else None
 

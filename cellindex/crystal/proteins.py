@@ -39,7 +39,9 @@ def spellings(name: str) -> list[str]:
     if not is_extended(name):
         return [name, extended, extended.upper(), _PADDING + name.upper()]
     short = extended.removeprefix(_PADDING)
-    return [name, short, short.upper()] if short != extended and PDB_CODE.fullmatch(short) else [name]
+    return (
+        [name, short, short.upper()] if short != extended and PDB_CODE.fullmatch(short) else [name]
+    )
 
 
 def uniprot_text(accessions: Iterable[str | None]) -> str | None:
@@ -142,7 +144,15 @@ def accessions(metadata: Mapping[str, Any]) -> tuple[str, ...]:
 
 @lru_cache(maxsize=65536)
 def _accessions_in(text: str) -> tuple[str, ...]:
-    return tuple(sorted(set(re.findall(r"\b[A-Z][0-9][A-Z0-9]{3}[0-9](?:[A-Z][A-Z0-9]{2}[0-9])?\b", text.upper()))))
+    return tuple(
+        sorted(
+            set(
+                re.findall(
+                    r"\b[A-Z][0-9][A-Z0-9]{3}[0-9](?:[A-Z][A-Z0-9]{2}[0-9])?\b", text.upper()
+                )
+            )
+        )
+    )
 
 
 def contaminant_in(metadata: Mapping[str, Any]) -> str | None:

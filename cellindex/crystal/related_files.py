@@ -5,7 +5,9 @@ from collections.abc import Iterable, Sequence
 
 #: From the most complete to the least.
 _KINDS = ("cif", "res", "ins", "fcf", "hkl", "cif_od", "sum", "p4p")
-_FILE = re.compile(rf"(.+)\.({'|'.join(_KINDS)})(?:\.(?:gz|bz2|xz|zst))?", re.IGNORECASE | re.DOTALL)
+_FILE = re.compile(
+    rf"(.+)\.({'|'.join(_KINDS)})(?:\.(?:gz|bz2|xz|zst))?", re.IGNORECASE | re.DOTALL
+)
 #: The strain by which they may differ: the cell from indexing is not quite the refined one.
 DRIFT = 0.02
 
@@ -16,7 +18,9 @@ def kind_of(source: str) -> str | None:
     return parts[2].lower() if parts else None
 
 
-def families(collections: Iterable[str], sources: Sequence[str], atoms: Sequence[int | None]) -> list[list[int]]:
+def families(
+    collections: Iterable[str], sources: Sequence[str], atoms: Sequence[int | None]
+) -> list[list[int]]:
     """Among entries, those from files that differ only in their ending, each list led by the most complete.
 
     Whether their lattices agree is for the caller to see. If one of the files gave two of these entries, nothing

@@ -37,7 +37,9 @@ _GLIDES_OF_E = {"a": "bc", "b": "ac", "c": "ab"}
 _PLANE_LATTICES = ("mp", "op", "oc", "tp", "hp")
 # A Bravais symbol, or with the number of atoms a Pearson symbol. Only its case tells `mP` from the 2D `mp`.
 _BRAVAIS = re.compile(r"(aP|m[PABCSI]|o[PABCSIF]|t[PI]|h[PR]|c[PIF]) ?(?:[0-9]{1,5}(?:\.[0-9]+)?)?")
-_ORIGIN = re.compile(r"(?:: ?|(?:origin|choice|setting)[ :=#]*|(?<![a-z])o ?|(?<=[a-z ])\()([12])(?![0-9/,])")
+_ORIGIN = re.compile(
+    r"(?:: ?|(?:origin|choice|setting)[ :=#]*|(?<![a-z])o ?|(?<=[a-z ])\()([12])(?![0-9/,])"
+)
 _NUMBER = re.compile(r"(?:no\.? ?|#)?([0-9]{1,3})(?:\.0*)?(?: ?:? ?[hr]|:[12])?")
 
 
@@ -74,15 +76,23 @@ def _in_new_basis(letter: str, change: str) -> str | None:
     rows = operator.rotation
     if not re.search("[xyz]", change):  # gemmi's inverse is in 24ths, which cannot undo 5a, b, c.
         cofactors = [
-            [rows[i - 2][j - 2] * rows[i - 1][j - 1] - rows[i - 2][j - 1] * rows[i - 1][j - 2] for j in range(3)]
+            [
+                rows[i - 2][j - 2] * rows[i - 1][j - 1] - rows[i - 2][j - 1] * rows[i - 1][j - 2]
+                for j in range(3)
+            ]
             for i in range(3)
         ]
         determinant = sum(x * y for x, y in zip(rows[0], cofactors[0], strict=True))
         if not determinant:
             return None
         rows = tuple(tuple(x / determinant for x in row) for row in cofactors)
-    points = ([Fraction(x).limit_denominator(6) for x in row] for row in centrings.primitive_basis(letter))
-    moved = (tuple(Fraction(sum(x * y for x, y in zip(row, p, strict=True))) for row in rows) for p in points)
+    points = (
+        [Fraction(x).limit_denominator(6) for x in row] for row in centrings.primitive_basis(letter)
+    )
+    moved = (
+        tuple(Fraction(sum(x * y for x, y in zip(row, p, strict=True))) for row in rows)
+        for p in points
+    )
     return centrings.from_translations(frozenset(moved))
 
 
@@ -94,7 +104,9 @@ def symbol_of_number(number: int) -> str | None:
 
 def _spelled(symbol: str) -> tuple[str, str]:
     """A symbol in one spelling, and its letters and digits alone, without any note on the setting."""
-    text = re.sub(r"\\(?:bar|overline)|[\u0304\u0305$]", "", tidy(symbol[:200]).lower()).strip("'\" ")
+    text = re.sub(r"\\(?:bar|overline)|[\u0304\u0305$]", "", tidy(symbol[:200]).lower()).strip(
+        "'\" "
+    )
     if number := _NUMBER.fullmatch(text):
         text = (symbol_of_number(int(number[1])) or "").lower()
     text = re.sub(r"(?<=[2346])\(([1-5])\)|</?sub>", r"\1", text)
@@ -109,7 +121,9 @@ def origin_of(symbol: str) -> str | None:
         return named[1]
     if named := re.search(r"o([12])$", compact):
         return named[1]
-    if compact.endswith("z") or re.search(r": ?z|origin at (?:the )?(?:cent|inversion|-1|-3)", text):
+    if compact.endswith("z") or re.search(
+        r": ?z|origin at (?:the )?(?:cent|inversion|-1|-3)", text
+    ):
         return "2"
     return "1" if compact.endswith("s") or re.search(r": ?s$", text) else None
 
@@ -131,7 +145,9 @@ def _tabulated(symbol: str, alpha: float = 0, gamma: float = 0, origin: str | No
     import gemmi
 
     compact = re.sub(r"(?<=.)(?:[szhr]{1,2}|o[12])$", "", _spelled(symbol)[1])
-    if read_bravais(symbol) or not (compact.isascii() and compact.isprintable() and compact[:1].isalpha()):
+    if read_bravais(symbol) or not (
+        compact.isascii() and compact.isprintable() and compact[:1].isalpha()
+    ):
         return None
     for spelling in _short_spellings(re.sub("^h", "r", compact)):
         if group := gemmi.find_spacegroup_by_name(spelling, alpha, gamma):
@@ -221,7 +237,11 @@ def read_symbol(symbol: str) -> Symmetry | None:
             return None
         types = _types(family, letter, body)
     change = re.search(r"\(([^()]*,[^()]*,[^()]*)\)", text)
-    centring = _in_new_basis("P" if letter == "R" and ":r" in text else letter, change[1]) if change else letter
+    centring = (
+        _in_new_basis("P" if letter == "R" and ":r" in text else letter, change[1])
+        if change
+        else letter
+    )
     return Symmetry(centring, types) if centring else None
 
 
@@ -250,7 +270,9 @@ def resolve(centring: str, cell: Sequence[float]) -> str:
     a, b, c, alpha, beta, gamma = cell
     if not min(a, b, c) > 0 or not math.isfinite(sum(cell)):
         return centring  # Impossible in any case, which is the better message.
-    hexagonal = max(abs(a - b) / max(a, b), math.radians(max(abs(alpha - 90), abs(beta - 90), abs(gamma - 120))))
+    hexagonal = max(
+        abs(a - b) / max(a, b), math.radians(max(abs(alpha - 90), abs(beta - 90), abs(gamma - 120)))
+    )
     rhombohedral = max(1 - min(a, b, c) / max(a, b, c), math.radians(max(cell[3:]) - min(cell[3:])))
     if min(hexagonal, rhombohedral) > _AXES_TOLERANCE:
         raise CellError(

@@ -53,20 +53,34 @@ class Structure:
         symbols = tuple(str(element).strip().title() for element in elements)
         try:
             points = tuple(tuple(map(float, point)) for point in positions)
-            shares = (1.0,) * len(symbols) if occupancies is None else tuple(map(float, occupancies))
+            shares = (
+                (1.0,) * len(symbols) if occupancies is None else tuple(map(float, occupancies))
+            )
         except (TypeError, ValueError, OverflowError):
-            raise InputError("positions are numbers of shape (N, 3), and occupancies of shape (N,)") from None
+            raise InputError(
+                "positions are numbers of shape (N, 3), and occupancies of shape (N,)"
+            ) from None
         sites = _checked(symbols, points, shares)._replace(operators=_operators(given))
         whole = settled_cell(given.parameters, given.centring, given.space_group, given.name, sites)
-        values = {"cell": whole, "elements": symbols, "positions": points, "occupancies": shares, "sites": sites}
+        values = {
+            "cell": whole,
+            "elements": symbols,
+            "positions": points,
+            "occupancies": shares,
+            "sites": sites,
+        }
         for slot, value in values.items():
             object.__setattr__(self, slot, value)
 
 
-def _checked(symbols: tuple[str, ...], points: tuple[tuple[float, ...], ...], shares: tuple[float, ...]) -> Sites:
+def _checked(
+    symbols: tuple[str, ...], points: tuple[tuple[float, ...], ...], shares: tuple[float, ...]
+) -> Sites:
     for name, count in (("positions", len(points)), ("occupancies", len(shares))):
         if count != len(symbols):
-            raise InputError(f"the number of {name} is {count:,}, and that of elements {len(symbols):,}")
+            raise InputError(
+                f"the number of {name} is {count:,}, and that of elements {len(symbols):,}"
+            )
     if any(share > 1 for share in shares):
         raise InputError("an occupancy is above 1: give fractions, not percentages")
     sites = gather_sites(map(ListedSite, symbols, points, shares))

@@ -63,7 +63,9 @@ class Handle:
                 if missing := self._census.missing(rows, names):
                     raise InputError(missing[0])
 
-    def _announce_scope(self, rows: Reading, where: Filter, against: str | None = None) -> list[str]:
+    def _announce_scope(
+        self, rows: Reading, where: Filter, against: str | None = None
+    ) -> list[str]:
         """Say so, and give the words, if there is nothing to search."""
         names = {*(where.collections or ()), *([] if against is None else [against])}
         notes = self._census.missing(rows, names)

@@ -52,7 +52,10 @@ class CheckReport:
 
 def _is_readable(entry: Entry) -> bool:
     try:
-        return all(isinstance(x, float) for x in entry.cell) and centring.normalise(entry.centring) == entry.centring
+        return (
+            all(isinstance(x, float) for x in entry.cell)
+            and centring.normalise(entry.centring) == entry.centring
+        )
     except CellError:
         return False
 
@@ -65,10 +68,16 @@ def _numbers(values: tuple[Any, ...], length: int) -> list[float]:
 def _wrongly_derived(entries: list[Entry], problems: list[str]) -> dict[int, dict[str, Any]]:
     """The right values for each entry whose reduced cell, volume or Bravais type is wrong."""
     hopeless = "its cell is unusable, so remove it or ingest its source again"
-    problems += [f"entry {entry.id} ({entry.name}): {hopeless}" for entry in entries if not _is_readable(entry)]
+    problems += [
+        f"entry {entry.id} ({entry.name}): {hopeless}"
+        for entry in entries
+        if not _is_readable(entry)
+    ]
     entries = list(filter(_is_readable, entries))
     right = derive([entry.cell for entry in entries], [entry.centring for entry in entries])
-    stored = np.array([_numbers(entry.reduced_cell, len(entry.cell)) for entry in entries]).reshape(-1, 6)
+    stored = np.array([_numbers(entry.reduced_cell, len(entry.cell)) for entry in entries]).reshape(
+        -1, 6
+    )
     # On another machine, a cell on a boundary of the Niggli cone may have been reduced to the other side.
     close = np.isclose(stored, right.reduced_cells, rtol=_ROUNDING, atol=0).all(axis=1)
     for row in np.flatnonzero(~close).tolist():
@@ -79,7 +88,9 @@ def _wrongly_derived(entries: list[Entry], problems: list[str]) -> dict[int, dic
             and own.valid[0]
             and np.allclose(stored[row, :3], right.reduced_cells[row, :3], rtol=1e-5)
         ):
-            close[row] = strains(own.metrics, one, right.metrics, one + row, planar, _ROUNDING)[0] < np.inf
+            close[row] = (
+                strains(own.metrics, one, right.metrics, one + row, planar, _ROUNDING)[0] < np.inf
+            )
     fixes = {}
     for row, entry in enumerate(entries):
         kind, volume = BRAVAIS_TYPES[right.kinds[row]], float(right.volumes[row])
@@ -91,12 +102,18 @@ def _wrongly_derived(entries: list[Entry], problems: list[str]) -> dict[int, dic
             and isinstance(entry.volume, float)
             and abs(entry.volume / volume - 1) < _ROUNDING
         ):
-            problems.append(f"entry {entry.id} ({entry.name}): its reduced cell, volume or Bravais type is wrong")
+            problems.append(
+                f"entry {entry.id} ({entry.name}): its reduced cell, volume or Bravais type is wrong"
+            )
             cell = [
                 None if right.planar[row] and k in (2, 3, 4) else x
                 for k, x in enumerate(right.reduced_cells[row].tolist())
             ]
-            fixes[entry.id] = {"bravais": kind, "volume": volume, **dict(zip(schema.REDUCED, cell, strict=True))}
+            fixes[entry.id] = {
+                "bravais": kind,
+                "volume": volume,
+                **dict(zip(schema.REDUCED, cell, strict=True)),
+            }
     return fixes
 
 
@@ -118,7 +135,10 @@ def _has_sound_atoms(entry: Entry, folded: str | None, summary: bytes, data: byt
 
 def _with_damaged_atoms(rows: Reading, entries: list[Entry]) -> Iterator[Entry]:
     ids = [entry.id for entry in entries]
-    packed, centrings = rows.packed_structures(ids), rows.columns(("atoms_centring",), ids)["atoms_centring"]
+    packed, centrings = (
+        rows.packed_structures(ids),
+        rows.columns(("atoms_centring",), ids)["atoms_centring"],
+    )
     for entry, folded in zip(entries, centrings, strict=True):
         has_any = entry.atoms is not None or folded is not None or entry.id in packed
         if has_any and not _has_sound_atoms(entry, folded, *packed.get(entry.id, (b"", b""))):
@@ -127,19 +147,29 @@ def _with_damaged_atoms(rows: Reading, entries: list[Entry]) -> Iterator[Entry]:
 
 def check_rows(rows: Reading) -> tuple[int, list[str]]:
     """The number of entries, and the problems in SQL. Given a writer's transaction, it mends what is derived."""
-    problems = [f"the database file is damaged: {text}" for text in rows.backend.damage(rows.driver)]
+    problems = [
+        f"the database file is damaged: {text}" for text in rows.backend.damage(rows.driver)
+    ]
     miscounted = rows.miscounted_sources()
-    problems += [f"source {where} has {found} entries, not {said}" for _, where, said, found in miscounted]
+    problems += [
+        f"source {where} has {found} entries, not {said}" for _, where, said, found in miscounted
+    ]
     problems += [f"entry {key} has lost its source: remove it by its id" for key in rows.orphans()]
     count, next_id = 0, rows.stamp().next_id
     for entries in rows.scan():
         count += len(entries)
-        problems += [f"entry {entry.id} is newer than the change counter" for entry in entries if entry.id >= next_id]
+        problems += [
+            f"entry {entry.id} is newer than the change counter"
+            for entry in entries
+            if entry.id >= next_id
+        ]
         for key, values in _wrongly_derived(entries, problems).items():
             if isinstance(rows, Writing):
                 rows.update_entry(key, values)
         for entry in _with_damaged_atoms(rows, entries):
-            problems.append(f"entry {entry.id} ({entry.name}): its atoms are damaged; repair, and ingest it again")
+            problems.append(
+                f"entry {entry.id} ({entry.name}): its atoms are damaged; repair, and ingest it again"
+            )
             if isinstance(rows, Writing):
                 rows.forget_atoms(entry.id)
     if isinstance(rows, Writing):
@@ -159,7 +189,9 @@ def _agrees(snapshot: Snapshot, rows: Reading) -> bool:
         for segment in (segment for segment in segments if segment.planar == planar):
             alive = np.flatnonzero(snapshot.is_alive(segment, segment.ids))
             for part in np.array_split(alive, len(alive) // 100_000 + 1):
-                at = order[np.searchsorted(ids, segment.ids[part], sorter=order).clip(max=len(ids) - 1)]
+                at = order[
+                    np.searchsorted(ids, segment.ids[part], sorter=order).clip(max=len(ids) - 1)
+                ]
                 error = np.abs(metrics[at] - segment.metrics[part])
                 if (ids[at] != segment.ids[part]).any() or not (
                     error <= 1e-12 * metrics[at].max(axis=1, keepdims=True)
@@ -184,8 +216,15 @@ def check_index(path: Path, snapshot: Snapshot, rows: Reading) -> list[str]:
     """One that is merely behind is no problem: it is checked as it will be when it has caught up."""
     if not rows.descends_from(snapshot.stamp):
         return [f"the index {path} is from another database, or from before a repair"]
-    return [] if _agrees(caught_up(snapshot, rows), rows) else [f"the index {path} does not agree with the rows"]
+    return (
+        []
+        if _agrees(caught_up(snapshot, rows), rows)
+        else [f"the index {path} does not agree with the rows"]
+    )
 
 
 def listed(problems: list[str]) -> tuple[str, ...]:
-    return (*problems[:_LISTED], *[f"… and {len(problems) - _LISTED:,} more"] * (len(problems) > _LISTED))
+    return (
+        *problems[:_LISTED],
+        *[f"… and {len(problems) - _LISTED:,} more"] * (len(problems) > _LISTED),
+    )

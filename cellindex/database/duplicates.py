@@ -53,7 +53,9 @@ class Redundancy(Handle):
         from ..search.duplicates import scan
 
         strain, length = duplicate_tolerance(tolerance, atoms), as_displacement(displacement)
-        sameness = scan.Sameness(strain, ignore_formula, same_space_group, same_bravais, against, atoms, length)
+        sameness = scan.Sameness(
+            strain, ignore_formula, same_space_group, same_bravais, against, atoms, length
+        )
         where = Filter.of(filters)
         with self._store.reading() as rows:
             self._announce_scope(rows, where, against)
@@ -96,7 +98,9 @@ class Redundancy(Handle):
         from ..search.duplicates import scan
 
         strain, length = duplicate_tolerance(tolerance, atoms), as_displacement(displacement)
-        sameness = scan.Sameness(strain, ignore_formula, same_space_group, same_bravais, against, atoms, length)
+        sameness = scan.Sameness(
+            strain, ignore_formula, same_space_group, same_bravais, against, atoms, length
+        )
         where = Filter.of(filters)
         with self._store.reading() as rows:
             self._announce_scope(rows, where, against)

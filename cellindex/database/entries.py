@@ -162,9 +162,15 @@ class Upkeep(Handle):
         if not names and ids is None and collection is None and source is None:
             raise InputError("say what to remove: names, ids, a collection or a source")
         if "" in (collection, source):
-            raise InputError(f"say what to remove: the {'collection' if collection == '' else 'source'} is empty text")
+            raise InputError(
+                f"say what to remove: the {'collection' if collection == '' else 'source'} is empty text"
+            )
         wanted = None if ids is None else _numbers(ids)
-        places = None if source is None else [storable(os.fspath(source)), storable(os.path.realpath(source))]
+        places = (
+            None
+            if source is None
+            else [storable(os.fspath(source)), storable(os.path.realpath(source))]
+        )
         with self._store.writing() as writing:
             found = writing.find_ids(names or None, wanted, collection, places)
             codes = {name for name in names if PDB_CODE.fullmatch(name)}
@@ -193,7 +199,9 @@ class Upkeep(Handle):
             types[kind] += count
         in_order = {kind: types[kind] for kind in defaults.BRAVAIS_TYPES if kind in types}
         label = self._store.backend.label
-        return Info(label, revision, types.total(), sources, dict(sorted(collections.items())), in_order)
+        return Info(
+            label, revision, types.total(), sources, dict(sorted(collections.items())), in_order
+        )
 
     def version(self) -> str:
         """Name the present state of the database, for keeping results until it changes.
@@ -249,4 +257,6 @@ class Upkeep(Handle):
             audit.check_rows(writing)
         self._views.save_index()
         after = self.check()
-        return audit.CheckReport(count, after.problems, tuple(p for p in before.problems if p not in after.problems))
+        return audit.CheckReport(
+            count, after.problems, tuple(p for p in before.problems if p not in after.problems)
+        )

@@ -71,5 +71,7 @@ class Fetching(Intake):
             succession.refuse_loss()
             report = self._ingest([source], collection or service, ReadOptions())
         if not report.found_cells:
-            raise FetchError(report.skipped[0].reason if report.skipped else "download failed: it has no cells")
+            raise FetchError(
+                report.skipped[0].reason if report.skipped else "download failed: it has no cells"
+            )
         return succession.with_warnings(report)

@@ -40,7 +40,10 @@ class Succession:
     def with_warnings(self, report: IngestReport) -> IngestReport:
         count = report.added + report.replaced + report.unchanged
         if self._loses_names:
-            cause, detail = Cause.NAMES_LOST, "crystal.idx has none; fetch from the data API to have them again"
+            cause, detail = (
+                Cause.NAMES_LOST,
+                "crystal.idx has none; fetch from the data API to have them again",
+            )
         elif self._download.uncounted and count < _USUAL_SHARE * self._earlier_count:
             cause = Cause.SHRUNK
             detail = (

@@ -101,14 +101,21 @@ class Intake(Handle):
         from ..ingest.workers import cluster
         from ..readers.options import ReadOptions
 
-        specs = [*([sources] if isinstance(sources, str | os.PathLike | Source) else sources), *more]
+        specs = [
+            *([sources] if isinstance(sources, str | os.PathLike | Source) else sources),
+            *more,
+        ]
         screening = as_fraction(tolerance) if skip_duplicates else None
         options = replace(ReadOptions.of(columns, encoding), atoms=atoms)
-        walking = Walking(None if exclude is include is None else Globs(exclude, include), prune, reread)
+        walking = Walking(
+            None if exclude is include is None else Globs(exclude, include), prune, reread
+        )
         with ExitStack() as stack:
             if scheduler:
                 executor, workers = stack.enter_context(cluster(scheduler))
-            return self._ingest(specs, collection, options, screening, workers, executor, progress, walking)
+            return self._ingest(
+                specs, collection, options, screening, workers, executor, progress, walking
+            )
 
     def _ingest(
         self,
@@ -141,7 +148,9 @@ class Intake(Handle):
         ledger = Ledger(progress or _nothing)
         trail = Trail()
         survey = Survey(self._store, trail, writer.key, ledger)
-        sources = survey.changed(walk(specs, options.limits, walking.globs, trail), options, walking.reread)
+        sources = survey.changed(
+            walk(specs, options.limits, walking.globs, trail), options, walking.reread
+        )
         with closing(Pool(options, workers, executor)) as pool:
             pipeline = Pipeline(writer, ledger, survey, pool, options)
             pipeline.run(sources)

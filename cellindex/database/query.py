@@ -74,7 +74,9 @@ class Matching(Upkeep):
         """
         options = (tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
         search = Search.of(*options, Filter.of(filters)).on_atoms(atoms, displacement)
-        return self._query([self._one(cell, entry)], search.identifying(chance, form, same_space_group))[0]
+        return self._query(
+            [self._one(cell, entry)], search.identifying(chance, form, same_space_group)
+        )[0]
 
     def _one(self, cell: CellLike | None, name: str | None) -> CellLike:
         if cell is not None and name is None:
@@ -83,7 +85,9 @@ class Matching(Upkeep):
             raise InputError("give a cell or the name of an entry, and not both")
         entries = self.show(name)
         if len(entries) != 1:
-            raise InputError(f"{len(entries):,} entries are named {name[:100]!r}: give one, or use query_many and show")
+            raise InputError(
+                f"{len(entries):,} entries are named {name[:100]!r}: give one, or use query_many and show"
+            )
         return entries[0]
 
     def query_many(
@@ -154,7 +158,10 @@ class Matching(Upkeep):
         from ..search import structure_query
 
         given = [with_atoms(view.rows, cell) for cell in cells]
-        return [structure_query.query(view, self._views.summaries, cell, options.for_cell(cell)) for cell in given]
+        return [
+            structure_query.query(view, self._views.summaries, cell, options.for_cell(cell))
+            for cell in given
+        ]
 
     def query_batch(
         self,

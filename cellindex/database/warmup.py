@@ -5,7 +5,9 @@ from ..readers.sources.source import Source
 from .core import Database, scratch_database
 
 #: A doubled cell of two elements, so that it is folded. The heights of the chlorines are left open.
-_POSCAR = "warm\n1\n4 0 0\n0 4 0\n0 0 8\nCs Cl\n2 2\nDirect\n0 0 0\n0 0 0.5\n0.5 0.5 {}\n0.5 0.5 {}\n"
+_POSCAR = (
+    "warm\n1\n4 0 0\n0 4 0\n0 0 8\nCs Cl\n2 2\nDirect\n0 0 0\n0 0 0.5\n0.5 0.5 {}\n0.5 0.5 {}\n"
+)
 _CUBE = (5, 5, 5, 90, 90, 90)
 
 
@@ -23,7 +25,11 @@ def _warm_atoms(scratch: Database) -> None:
         scratch.duplicates(ignore_formula=ignore_formula)
     compare(one, twin)
     compare(one, near)
-    scratch.ingest(Source("again", "again.vasp", named=True, data=data), collection="again", skip_duplicates=True)
+    scratch.ingest(
+        Source("again", "again.vasp", named=True, data=data),
+        collection="again",
+        skip_duplicates=True,
+    )
 
 
 def _warm_requests() -> None:

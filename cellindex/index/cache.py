@@ -35,7 +35,9 @@ class IndexCache:
         self._damaged = False
 
     def _newest_file(self) -> tuple[Stamp, Path] | None:
-        return max(((stamp, p) for p in self.paths if (stamp := index_file.read_stamp(p))), default=None)
+        return max(
+            ((stamp, p) for p in self.paths if (stamp := index_file.read_stamp(p))), default=None
+        )
 
     def file_is_recent(self, feed: Feed) -> bool:
         found = self._newest_file()
@@ -45,7 +47,9 @@ class IndexCache:
         """Open the file if it is new to us. What is in it then needs no memory of this process's own."""
         found = self._newest_file()
         if found is None:
-            self._damaged |= any(path.exists() and not index_file.is_of_another_release(path) for path in self.paths)
+            self._damaged |= any(
+                path.exists() and not index_file.is_of_another_release(path) for path in self.paths
+            )
             self._saved = NOTHING.stamp
         elif found[0] != self._saved:
             try:
@@ -58,16 +62,24 @@ class IndexCache:
         offered, self._offered = self._offered, NOTHING
         if offered is not NOTHING:
             self._saved = offered.stamp
-            is_usable = feed.descends_from(offered.stamp) and not _is_far_behind(offered.stamp, feed)
+            is_usable = feed.descends_from(offered.stamp) and not _is_far_behind(
+                offered.stamp, feed
+            )
             if is_usable or self.snapshot is NOTHING:
                 self.snapshot = offered
         del offered
         if self.snapshot.stamp != feed.stamp():
-            if self._damaged or not (self.snapshot is NOTHING or feed.descends_from(self.snapshot.stamp)):
-                _log.info("The index is damaged or does not belong to this database. Rebuilding it.")
+            if self._damaged or not (
+                self.snapshot is NOTHING or feed.descends_from(self.snapshot.stamp)
+            ):
+                _log.info(
+                    "The index is damaged or does not belong to this database. Rebuilding it."
+                )
             kept, self.snapshot = reusable(self.snapshot, feed), NOTHING
             self.snapshot = completed(kept, feed)
-            if not (kept.tiers and feed.descends_from(self._saved)) or _is_far_behind(self._saved, feed):
+            if not (kept.tiers and feed.descends_from(self._saved)) or _is_far_behind(
+                self._saved, feed
+            ):
                 self._save()
         self._damaged = False
         return self.snapshot
@@ -89,6 +101,10 @@ class IndexCache:
             if (filed := index_file.load(self.paths[0])).stamp == self._saved:
                 self.snapshot = filed
         except OSError as error:
-            _log.info("The index is not saved to %s (%s), so it is built each time.", self.paths[0], error.strerror)
+            _log.info(
+                "The index is not saved to %s (%s), so it is built each time.",
+                self.paths[0],
+                error.strerror,
+            )
         except DamagedIndexError:  # The search that meets it will mend it.
             pass

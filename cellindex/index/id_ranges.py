@@ -33,4 +33,6 @@ def contain(ranges: Integers, ids: Integers) -> Flags:
 
 
 def ids_in(ranges: Integers) -> Integers:
-    return np.concatenate([np.arange(0), *(np.arange(first, stop) for first, stop in ranges.tolist())])
+    return np.concatenate(
+        [np.arange(0), *(np.arange(first, stop) for first, stop in ranges.tolist())]
+    )

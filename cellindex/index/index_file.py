@@ -80,10 +80,19 @@ def load(path: Path) -> Snapshot:
         segments = tuple(FiledSegment(contents, offset, Label(*label)) for offset, label in placed)
         tiers.append(Tier(first_id, stop_id, segments))
     rewritten = []
-    for offset, values in table["rewritten"]:  # Catching up reads these, so it gets a copy that cannot change.
+    for offset, values in table[
+        "rewritten"
+    ]:  # Catching up reads these, so it gets a copy that cannot change.
         label = Label(*values)
-        rewritten.append(unpacked(memoryview(bytearray(contents.data[offset : offset + label.length])), label))
-    return Snapshot(stamp, tuple(tiers), np.array(table["removed"], dtype=np.int64).reshape(-1, 2), tuple(rewritten))
+        rewritten.append(
+            unpacked(memoryview(bytearray(contents.data[offset : offset + label.length])), label)
+        )
+    return Snapshot(
+        stamp,
+        tuple(tiers),
+        np.array(table["removed"], dtype=np.int64).reshape(-1, 2),
+        tuple(rewritten),
+    )
 
 
 def _write_segments(file: IO[bytes], segments: Iterable[Part]) -> Iterator[tuple[int, Label]]:
@@ -96,9 +105,17 @@ def _write_segments(file: IO[bytes], segments: Iterable[Part]) -> Iterator[tuple
 def _write(file: IO[bytes], snapshot: Snapshot) -> None:
     head = (_MAGIC + json.dumps(snapshot.stamp).encode()).ljust(_HEAD)
     file.write(head)
-    tiers = [(tier.first_id, tier.stop_id, list(_write_segments(file, tier.segments))) for tier in snapshot.tiers]
+    tiers = [
+        (tier.first_id, tier.stop_id, list(_write_segments(file, tier.segments)))
+        for tier in snapshot.tiers
+    ]
     rewritten = list(_write_segments(file, snapshot.rewritten))
-    table = {"tiers": tiers, "rewritten": rewritten, "removed": snapshot.removed.tolist(), "offset": file.tell()}
+    table = {
+        "tiers": tiers,
+        "rewritten": rewritten,
+        "removed": snapshot.removed.tolist(),
+        "offset": file.tell(),
+    }
     text = json.dumps(table).encode()
     file.write(text + len(text).to_bytes(4) + zlib.crc32(text, zlib.crc32(head)).to_bytes(4))
 

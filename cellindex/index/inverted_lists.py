@@ -66,12 +66,17 @@ class Lists:
     def contents(self, count: int) -> Iterator[tuple[Integers, Singles]]:
         """The rows and the embeddings of each of `count` lists of equal size."""
         for start, stop in pairwise(k * self.size // count for k in range(count + 1)):
-            run, end = self._points[self.stride * start : self.stride * stop], WIDTH * (stop - start)
+            run, end = (
+                self._points[self.stride * start : self.stride * stop],
+                WIDTH * (stop - start),
+            )
             rows = np.arange(start, stop) if self.stride == WIDTH else run[end:].view(np.int64)
             yield rows, run[:end].reshape(-1, WIDTH)
 
 
-def _range_search(index: Any, vectors: Singles, radius: float, keys: Integers) -> tuple[Integers, Integers]:
+def _range_search(
+    index: Any, vectors: Singles, radius: float, keys: Integers
+) -> tuple[Integers, Integers]:
     """In the lists of `keys`: a row for each vector, padded with −1."""
     import faiss
 
@@ -81,7 +86,14 @@ def _range_search(index: Any, vectors: Singles, radius: float, keys: Integers) -
     result.buffer_size, parameters.nprobe = _BUFFER, keys.shape[1]
     unused, pointer = np.zeros(keys.shape, dtype=np.float32), faiss.swig_ptr
     index.range_search_preassigned_c(
-        len(keys), pointer(vectors), radius, pointer(keys), pointer(unused), result, False, parameters
+        len(keys),
+        pointer(vectors),
+        radius,
+        pointer(keys),
+        pointer(unused),
+        result,
+        False,
+        parameters,
     )
     ends = faiss.rev_swig_ptr(result.lims, len(keys) + 1).astype(np.int64)
     if not ends[-1]:
@@ -94,7 +106,9 @@ def _with_faiss(starts: list[int], codes: Singles) -> Lists:
     import faiss
 
     # The caller chooses the lists, so the quantizer stays empty and there is nothing to train.
-    index = faiss.IndexIVFFlat(faiss.IndexFlat(WIDTH, faiss.METRIC_Linf), WIDTH, len(starts) - 1, faiss.METRIC_Linf)
+    index = faiss.IndexIVFFlat(
+        faiss.IndexFlat(WIDTH, faiss.METRIC_Linf), WIDTH, len(starts) - 1, faiss.METRIC_Linf
+    )
     index.is_trained, index.ntotal = True, len(codes)
     add, pointer = index.invlists.add_entries, faiss.swig_ptr
     rows, as_bytes = np.arange(len(codes)), codes.view(np.uint8)
@@ -112,7 +126,9 @@ def _passes_trial() -> bool:
     points = np.arange(5, dtype=np.float32).repeat(WIDTH).reshape(5, WIDTH)
     lists = _with_faiss([0, 1, 3, 5], points)
     kept = np.concatenate([codes for _, codes in lists.contents(3)])
-    _, found = _range_search(lists._read(), points[2:3], 1.5, np.array([[1, 2, -1]], dtype=np.int64))
+    _, found = _range_search(
+        lists._read(), points[2:3], 1.5, np.array([[1, 2, -1]], dtype=np.int64)
+    )
     return np.array_equal(kept, points) and found.tolist() == [1, 2, 3]
 
 
@@ -125,7 +141,9 @@ def faiss_is_usable() -> bool:
         cause = "a wrong answer"
     except Exception as error:  # There is no telling how another version fails.
         cause = repr(error)
-    logging.getLogger("cellindex").warning("This version of FAISS cannot be used, so a kernel searches: %s", cause)
+    logging.getLogger("cellindex").warning(
+        "This version of FAISS cannot be used, so a kernel searches: %s", cause
+    )
     return False
 
 

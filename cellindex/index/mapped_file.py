@@ -33,7 +33,9 @@ class Contents:
         # Windows cannot replace a file that any process has mapped.
         if self._state[0] >= MAPPED_FROM and sys.platform != "win32":
             with suppress(OSError, ValueError):  # Some file systems cannot map.
-                self.data = memoryview(mmap.mmap(file.fileno(), self._state[0], access=mmap.ACCESS_COPY))
+                self.data = memoryview(
+                    mmap.mmap(file.fileno(), self._state[0], access=mmap.ACCESS_COPY)
+                )
                 self._descriptor = os.dup(file.fileno())
                 weakref.finalize(self, os.close, self._descriptor)
         if self._descriptor is None:

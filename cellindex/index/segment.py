@@ -39,7 +39,11 @@ def box_radius(tolerance: float) -> float:
 
 
 def join(parts: list[Hits]) -> Hits:
-    return parts[0] if len(parts) == 1 else Hits(*map(np.concatenate, zip(NO_HITS, *parts, strict=True)))
+    return (
+        parts[0]
+        if len(parts) == 1
+        else Hits(*map(np.concatenate, zip(NO_HITS, *parts, strict=True)))
+    )
 
 
 @kernel

@@ -87,9 +87,13 @@ class Snapshot:
         """The segments that may hold a lattice within the tolerance of one of these embeddings."""
         if len(self.segments) < 2:
             return self.segments
-        return [self.segments[k] for k in boxes_near(self._outlines, vectors, box_radius(tolerance))]
+        return [
+            self.segments[k] for k in boxes_near(self._outlines, vectors, box_radius(tolerance))
+        ]
 
-    def search(self, metrics: Floats, planar: bool, tolerance: float, windows: Floats = NO_WINDOWS) -> Hits:
+    def search(
+        self, metrics: Floats, planar: bool, tolerance: float, windows: Floats = NO_WINDOWS
+    ) -> Hits:
         """Every entry within the tolerance of each of (N, 6) reduced metrics, in no particular order.
 
         The id is negative where it is the smaller lattice of the entry's atoms that is within it.
@@ -100,7 +104,9 @@ class Snapshot:
         for segment in self.near(vectors, tolerance):
             if segment.planar == planar:
                 hits = segment.search(metrics, vectors, tolerance, windows)
-                parts.append(hits.take(self.is_alive(segment, hits.ids)) if len(self.removed) else hits)
+                parts.append(
+                    hits.take(self.is_alive(segment, hits.ids)) if len(self.removed) else hits
+                )
         return join(parts)
 
     def verified(self) -> "Snapshot":
@@ -114,7 +120,9 @@ class Snapshot:
 NOTHING = Snapshot(Stamp(-1, "", 0), (), id_ranges.NO_RANGES)
 
 
-def _worth_keeping(tiers: tuple[Tier, ...], removed: Integers, new_entries: int) -> tuple[Tier, ...]:
+def _worth_keeping(
+    tiers: tuple[Tier, ...], removed: Integers, new_entries: int
+) -> tuple[Tier, ...]:
     """The first few tiers. The entries of the others go into one new tier, with the new entries."""
     count = len(tiers)
     for position, tier in enumerate(tiers):
@@ -143,7 +151,10 @@ def reusable(old: Snapshot, feed: Feed) -> Snapshot:
     rewritten = old.rewritten
     if len(lately) or len(tiers) < len(old.tiers):
         ids = np.concatenate(
-            [id_ranges.ids_in(id_ranges.below(lately, stop_id)), *(np.abs(own.ids) for own in rewritten)]
+            [
+                id_ranges.ids_in(id_ranges.below(lately, stop_id)),
+                *(np.abs(own.ids) for own in rewritten),
+            ]
         )
         rewritten = _segments(feed.lattices_among(ids[ids < stop_id].tolist()))
     return Snapshot(stamp, tiers, id_ranges.below(removed, stop_id), rewritten)
@@ -160,7 +171,9 @@ class _Gathered:
         self._metrics += to_metrics(cells).tobytes()
 
     def arrays(self) -> tuple[Integers, Floats]:
-        return np.frombuffer(self._ids, np.int64), np.frombuffer(self._metrics, np.float64).reshape(-1, 6)
+        return np.frombuffer(self._ids, np.int64), np.frombuffer(self._metrics, np.float64).reshape(
+            -1, 6
+        )
 
 
 def load_lattices(pages: Iterator[FieldColumns]) -> Iterator[tuple[Integers, Floats, bool]]:
@@ -178,7 +191,9 @@ def load_lattices(pages: Iterator[FieldColumns]) -> Iterator[tuple[Integers, Flo
 
 
 def _segments(pages: Iterator[FieldColumns]) -> tuple[Segment, ...]:
-    return tuple(segment for lattices in load_lattices(pages) for segment in build_segments(*lattices))
+    return tuple(
+        segment for lattices in load_lattices(pages) for segment in build_segments(*lattices)
+    )
 
 
 def completed(kept: Snapshot, feed: Feed) -> Snapshot:

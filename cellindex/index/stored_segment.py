@@ -32,7 +32,11 @@ class Label(NamedTuple):
 
 def _arrays(data: memoryview, label: Label) -> Iterator[Any]:
     offset = 0
-    for dtype, shape in (("<i8", (label.size,)), ("<f8", (label.size, 6)), ("<f4", (label.nodes, 2, WIDTH))):
+    for dtype, shape in (
+        ("<i8", (label.size,)),
+        ("<f8", (label.size, 6)),
+        ("<f4", (label.nodes, 2, WIDTH)),
+    ):
         array = np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape)
         offset += array.nbytes
         yield array
@@ -43,7 +47,13 @@ def unpacked(data: memoryview, label: Label) -> Segment:
     if zlib.crc32(data) != label.checksum:
         raise DamagedIndexError
     ids, metrics, boxes = _arrays(data, label)
-    return Segment(label.planar, ids, metrics, boxes, Lists(data[-label.lists_length :], label.size, label.stride))
+    return Segment(
+        label.planar,
+        ids,
+        metrics,
+        boxes,
+        Lists(data[-label.lists_length :], label.size, label.stride),
+    )
 
 
 class FiledSegment:
@@ -85,5 +95,11 @@ def packed(segment: Segment | FiledSegment) -> tuple[Label, list[memoryview]]:
     checksum = 0
     for piece in pieces:
         checksum = zlib.crc32(piece, checksum)
-    shape = segment.planar, segment.size, len(segment.boxes), segment.outline.tolist(), segment.lists.stride
+    shape = (
+        segment.planar,
+        segment.size,
+        len(segment.boxes),
+        segment.outline.tolist(),
+        segment.lists.stride,
+    )
     return Label(*shape, len(lists), sum(map(len, pieces)), checksum), pieces

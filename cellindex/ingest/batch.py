@@ -26,7 +26,9 @@ _TEXTS = ("name", "collection", "origin", "centring", "space_group", "formula")
 
 
 class Screening(Protocol):
-    def duplicates(self, rows: Reading, new: FieldColumns, metrics: Floats, planar: bool) -> dict[int, str]:
+    def duplicates(
+        self, rows: Reading, new: FieldColumns, metrics: Floats, planar: bool
+    ) -> dict[int, str]:
         """For each new row to leave out, what it matches."""
 
 
@@ -38,10 +40,14 @@ def _storable(column: Sequence[str | None]) -> Sequence[str | None]:
 class Batch:
     """Records with all that is derived from them. `keep` says which are still to be stored."""
 
-    def __init__(self, records: list[Record], owners: list[Arrival], collection: str | None) -> None:
+    def __init__(
+        self, records: list[Record], owners: list[Arrival], collection: str | None
+    ) -> None:
         self._records, self.owners = records, owners
         #: A field of Record that has a column in `entries` is stored there with no more ado.
-        self._columns: dict[str, Sequence[Any]] = dict(zip(Record._fields, zip(*records, strict=True), strict=True))
+        self._columns: dict[str, Sequence[Any]] = dict(
+            zip(Record._fields, zip(*records, strict=True), strict=True)
+        )
         self._derived = derive(self._columns["cell"], self._columns["centring"])
         self.keep = np.ones(len(records), dtype=np.bool_)
         #: Whether each was stored before, with the same cell, and the id that each takes over.
@@ -56,7 +62,9 @@ class Batch:
 
     def _skip(self, row: int, fault: Fault) -> None:
         self.keep[row] = False
-        self.owners[row].notes.add(Note(True, self._records[row].name, self._records[row].line, fault))
+        self.owners[row].notes.add(
+            Note(True, self._records[row].name, self._records[row].line, fault)
+        )
 
     def _warn(self, row: int, name: str, fault: Fault) -> None:
         self.owners[row].notes.add(Note(False, name, self._records[row].line, fault))
@@ -78,7 +86,11 @@ class Batch:
             return
         for row, name in enumerate(names):
             if len(name) > MAX_NAME:
-                self._warn(row, name[:40], Fault(Cause.NAME_TOO_LONG, f"only its first {MAX_NAME} characters are kept"))
+                self._warn(
+                    row,
+                    name[:40],
+                    Fault(Cause.NAME_TOO_LONG, f"only its first {MAX_NAME} characters are kept"),
+                )
         self._columns["name"] = [name[:MAX_NAME] for name in names]
 
     def _add_columns(self, collection: str | None) -> None:
@@ -99,15 +111,28 @@ class Batch:
         for row in compress(range(len(self.keep)), self._columns["sites"]):
             record = self._records[row]
             try:
-                folded = fold(record.cell, record.centring, record.sites) if record.sites and self.keep[row] else None
+                folded = (
+                    fold(record.cell, record.centring, record.sites)
+                    if record.sites and self.keep[row]
+                    else None
+                )
             except InputError as error:
-                fault = Fault(Cause.SITES_IGNORED, str(error)) if isinstance(error, CellError) else error.fault
+                fault = (
+                    Fault(Cause.SITES_IGNORED, str(error))
+                    if isinstance(error, CellError)
+                    else error.fault
+                )
                 self._warn(row, record.name, fault)
                 continue
             if folded:
                 columns["folded"][row], columns["atoms"][row] = folded, len(folded.sites)
-                columns["atoms_centring"][row] = None if folded.centring == record.centring else folded.centring
-                columns["structure"][row] = (folded.summary(folded_volume(record.cell, folded)), folded.packed())
+                columns["atoms_centring"][row] = (
+                    None if folded.centring == record.centring else folded.centring
+                )
+                columns["structure"][row] = (
+                    folded.summary(folded_volume(record.cell, folded)),
+                    folded.packed(),
+                )
 
     def rows_by_owner(self) -> dict[Arrival, list[int]]:
         """The records that are still to be stored."""
@@ -138,8 +163,13 @@ class Batch:
             rows = np.flatnonzero(self.keep & (self._derived.planar == planar)).tolist()
             if not rows:
                 continue
-            new = {name: [self._columns[name][row] for row in rows] for name in ("name", "formula", "cell", "folded")}
-            for position, match in screen.duplicates(stored, new, self._derived.metrics[rows], planar).items():
+            new = {
+                name: [self._columns[name][row] for row in rows]
+                for name in ("name", "formula", "cell", "folded")
+            }
+            for position, match in screen.duplicates(
+                stored, new, self._derived.metrics[rows], planar
+            ).items():
                 self._skip(rows[position], Fault(Cause.DUPLICATE, f"of {match}"))
                 self.owners[rows[position]].left_out += 1
 

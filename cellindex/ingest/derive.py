@@ -32,13 +32,19 @@ class Derived:
 def derive(parameters: Sequence[Sequence[float]], centrings: Sequence[str]) -> Derived:
     n = len(parameters)
     planar = np.fromiter(map(len, parameters), np.int64, n) == 3
-    cells = np.array(list(map(pad, parameters)) if planar.any() else parameters, dtype=np.float64).reshape(n, 6)
+    cells = np.array(
+        list(map(pad, parameters)) if planar.any() else parameters, dtype=np.float64
+    ).reshape(n, 6)
     to_primitive = primitive_transforms(centrings)
-    out = Derived(planar, cells, np.ones((n, 6)), np.ones((n, 6)), np.ones(n), *np.zeros((2, n), np.int64), {})  # type: ignore[call-arg]
+    out = Derived(
+        planar, cells, np.ones((n, 6)), np.ones((n, 6)), np.ones(n), *np.zeros((2, n), np.int64), {}
+    )  # type: ignore[call-arg]
     for flag in set(planar.tolist()):
         rows = np.flatnonzero(planar == flag)
         lattices = reduce_cells(cells[rows], to_primitive[rows], flag)
-        out.faults.update((int(rows[i]), lattices.fault(int(i))) for i in np.flatnonzero(~lattices.valid))
+        out.faults.update(
+            (int(rows[i]), lattices.fault(int(i))) for i in np.flatnonzero(~lattices.valid)
+        )
         rows, metrics = rows[lattices.valid], lattices.metrics[lattices.valid]
         best, out.masks[rows] = best_candidates(metrics, flag, STORED_BRAVAIS_TOLERANCE)
         out.metrics[rows], out.reduced_cells[rows] = metrics, to_cells(metrics)

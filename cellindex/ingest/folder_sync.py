@@ -51,7 +51,9 @@ def _is_untouched(source: Source, row: SourceRow) -> bool:
 class Survey:
     """`trail` grows as the walk goes on, and `key` tells the sources of this collection."""
 
-    def __init__(self, store: Store, trail: Trail, key: Callable[[str], str], ledger: Ledger) -> None:
+    def __init__(
+        self, store: Store, trail: Trail, key: Callable[[str], str], ledger: Ledger
+    ) -> None:
         self._store, self._trail, self._key, self._ledger = store, trail, key, ledger
         #: The stored sources that the walk has not come to, from below the first so many places of the trail.
         self._unseen: dict[str, SourceRow] = {}
@@ -65,14 +67,20 @@ class Survey:
     def _stored_below(self, paths: Iterable[str]) -> list[SourceRow]:
         with self._store.reading() as rows:
             below = rows.sources_below([storable(path) for path in paths])
-            return [row for row in below if row.location not in self._seen and row.key == self._key(row.location)]
+            return [
+                row
+                for row in below
+                if row.location not in self._seen and row.key == self._key(row.location)
+            ]
 
     def _catch_up(self) -> None:
         places, self._places = self._trail.places[self._places :], len(self._trail.places)
         if new := [place.real for place in places if next(self._trail.above(place.real)) is place]:
             self._unseen.update((row.location, row) for row in self._stored_below(new))
 
-    def changed(self, sources: Iterable[Found], options: ReadOptions, reread: bool) -> Iterator[Found]:
+    def changed(
+        self, sources: Iterable[Found], options: ReadOptions, reread: bool
+    ) -> Iterator[Found]:
         """Leave out, and count as unchanged, each file that has the size and the times that it had."""
         looks = 0
         for found in sources:
@@ -88,7 +96,12 @@ class Survey:
             self._seen.add(location)
             if isinstance(found, Failure):
                 self._failed.add(location)
-            elif row and not reread and _is_untouched(found, row) and source_state.is_current(options, row):
+            elif (
+                row
+                and not reread
+                and _is_untouched(found, row)
+                and source_state.is_current(options, row)
+            ):
                 self._ledger.unchanged(row)
                 continue
             yield found
@@ -103,14 +116,18 @@ class Survey:
         """The row with options of its own, if there is one, of a file that has moved here."""
         if self._with_options is None:
             with self._store.reading() as rows:
-                own = [row for row in rows.sources_with_options() if row.key == self._key(row.location)]
+                own = [
+                    row for row in rows.sources_with_options() if row.key == self._key(row.location)
+                ]
             self._with_options = [row for row in own if is_gone(row.location)]
         if not self._with_options or source.stream is not None:
             return None
         with suppress(ReadError, OSError):
             size = str(Path(source.path).stat().st_size) if source.path else None
             alike = [
-                r for r in self._with_options if None in (size, r.signature) or f"{r.signature} ".split()[0] == size
+                r
+                for r in self._with_options
+                if None in (size, r.signature) or f"{r.signature} ".split()[0] == size
             ]
             digest = digest or (source_state.digest_of(source) if alike else None)
             return next((row for row in alike if row.digest == digest), None)
@@ -130,12 +147,18 @@ class Survey:
         folders = {str(Path(old).parent): old for old in self._ledger.vacated}
         outside = [old for old in folders.values() if not any(self._trail.above(as_path(old)))]
         counts = Counter[str]()
-        for row in self._stored_below({folder for old in outside if (folder := vanished_folder(old))}):
-            if not any(self._trail.above(as_path(row.location))) and (folder := vanished_folder(row.location)):
+        for row in self._stored_below(
+            {folder for old in outside if (folder := vanished_folder(old))}
+        ):
+            if not any(self._trail.above(as_path(row.location))) and (
+                folder := vanished_folder(row.location)
+            ):
                 counts[folder] += row.entry_count
         self._ledger.tally.missing += counts.total()
         for folder, count in (+counts).items():
-            self._warn_of_kept(folder, "it is gone, and not all of its files have moved here unchanged", count)
+            self._warn_of_kept(
+                folder, "it is gone, and not all of its files have moved here unchanged", count
+            )
 
     def finish(self, prune: bool, globs: Globs) -> None:
         """Report the sources that are missing, or remove them."""
@@ -148,11 +171,15 @@ class Survey:
         if not absent:
             return
         with self._store.writing() if prune else self._store.reading() as rows:
-            absent = list(rows.sources([row.key for row in absent]).values())  # Those that moved have new keys.
+            absent = list(
+                rows.sources([row.key for row in absent]).values()
+            )  # Those that moved have new keys.
             doomed, spared = [], dict[tuple[str, str], int]()
             for row in sorted(absent):
                 places = list(self._trail.above(as_path(row.location)))
-                obstacle = _why_not_to_prune(row.location, places) if is_gone(row.location) else None
+                obstacle = (
+                    _why_not_to_prune(row.location, places) if is_gone(row.location) else None
+                )
                 if prune and obstacle is None:
                     doomed.append(row)
                     continue
@@ -160,7 +187,9 @@ class Survey:
                 if obstacle:
                     spared[obstacle] = spared.get(obstacle, 0) + row.entry_count
                 elif row.entry_count:
-                    self._warn(row.location, Cause.MISSING, "its entries are kept until you give --prune")
+                    self._warn(
+                        row.location, Cause.MISSING, "its entries are kept until you give --prune"
+                    )
             if isinstance(rows, Writing):
                 rows.delete_sources([row.id for row in doomed])
         self._ledger.tally.pruned += sum(row.entry_count for row in doomed)
@@ -169,7 +198,9 @@ class Survey:
 
     def _warn_of_kept(self, folder: str, why: str, count: int) -> None:
         kept = counted(count, "missing entry is", "missing entries are")
-        self._warn(folder, Cause.NOT_PRUNED, f"{why}; {kept} kept, unless you remove them by --source")
+        self._warn(
+            folder, Cause.NOT_PRUNED, f"{why}; {kept} kept, unless you remove them by --source"
+        )
 
     def _warn(self, location: str, cause: Cause, detail: str) -> None:
         self._ledger.tally.warn(location, Fault(cause, detail))

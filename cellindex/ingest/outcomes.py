@@ -15,8 +15,15 @@ from .report import Notes, Tally
 _MOST_HELD = 256 * MIB
 
 _KEPT = warning(None, None, Cause.EARLIER_KEPT, "the source now gives no usable cell")
-_REMOVED = warning(None, None, Cause.EARLIER_REMOVED, "an earlier release took this file for cells, in error")
-_IN_DOUBT = warning(None, None, Cause.OPTIONS_UNKNOWN, "if this table needs --columns or --encoding, give them again")
+_REMOVED = warning(
+    None, None, Cause.EARLIER_REMOVED, "an earlier release took this file for cells, in error"
+)
+_IN_DOUBT = warning(
+    None,
+    None,
+    Cause.OPTIONS_UNKNOWN,
+    "if this table needs --columns or --encoding, give them again",
+)
 
 
 class Ledger:
@@ -45,17 +52,27 @@ class Ledger:
             size = len(arrival.source.data or b"")
             if arrival.location in self._open:
                 self._open[arrival.location] = (self._open[arrival.location][0], arrival)
-            elif arrival.left_out and arrival.source.stream is None and self._held + size <= _MOST_HELD:
+            elif (
+                arrival.left_out
+                and arrival.source.stream is None
+                and self._held + size <= _MOST_HELD
+            ):
                 self._open[arrival.location] = (arrival, arrival)
                 self._held += size
             else:
                 self._count(arrival, arrival)
-        if self._open and any(arrival.old and not arrival.came_out_as_before() for arrival in arrivals):
+        if self._open and any(
+            arrival.old and not arrival.came_out_as_before() for arrival in arrivals
+        ):
             self._outdated = True
 
     def to_screen_again(self) -> list[Source]:
         """The sources whose duplicates were left out before another source changed or was pruned."""
-        return [latest.source for _, latest in self._open.values()] if self._outdated or self.tally.pruned else []
+        return (
+            [latest.source for _, latest in self._open.values()]
+            if self._outdated or self.tally.pruned
+            else []
+        )
 
     def close(self) -> Tally:
         for first, latest in self._open.values():
@@ -78,7 +95,11 @@ class Ledger:
         else:
             self.tally.replaced += latest.kept
         if first.old and (unit := dropped_unit(first.source, first.old)):
-            latest.notes.add(warning(None, None, Cause.UNIT_DROPPED, f"it was read with unit={unit}, and is now in Å"))
+            latest.notes.add(
+                warning(
+                    None, None, Cause.UNIT_DROPPED, f"it was read with unit={unit}, and is now in Å"
+                )
+            )
         if first.in_doubt:
             latest.notes.add(_IN_DOUBT)
         self.tally.note(latest.location, latest.notes)

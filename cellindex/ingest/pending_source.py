@@ -13,7 +13,9 @@ from .report import Notes
 
 
 class Arrival:
-    def __init__(self, source: Source, items: Iterable[Item], digest: Callable[[], str | None]) -> None:
+    def __init__(
+        self, source: Source, items: Iterable[Item], digest: Callable[[], str | None]
+    ) -> None:
         self.source, self.location = source, storable(source.location)
         #: They may be read from the file as they are taken, so they are taken once.
         self.items = items
@@ -44,13 +46,22 @@ class Arrival:
 
     def came_out_as_before(self) -> bool:
         """After its items: whether they gave just the entries that it had."""
-        if self.old is None or self.has_moved or not (self.has_old_content() and is_read_alike(self.source, self.old)):
+        if (
+            self.old is None
+            or self.has_moved
+            or not (self.has_old_content() and is_read_alike(self.source, self.old))
+        ):
             return False
         return self.kept == self.as_before == self.old.entry_count
 
     def is_disowned(self) -> bool:
         """After its items: whether other readers made entries of this very content, and these make none."""
-        return self.id is None and self.old is not None and self.old.reader != READER_VERSION and self.has_old_content()
+        return (
+            self.id is None
+            and self.old is not None
+            and self.old.reader != READER_VERSION
+            and self.has_old_content()
+        )
 
     def row(self, key: str) -> SourceRow:
         assert self.id is not None

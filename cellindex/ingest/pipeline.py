@@ -46,7 +46,9 @@ def _is_streamed(source: Source) -> bool:
     if source.stream is not None:
         return True
     try:
-        is_long = source.named and source.path is not None and Path(source.path).stat().st_size > _LONG
+        is_long = (
+            source.named and source.path is not None and Path(source.path).stat().st_size > _LONG
+        )
     except OSError:
         return False
     return is_long and not any(mark in source.name.lower() for mark in ("cif", "xyz"))
@@ -60,12 +62,16 @@ def _may_hide_options(row: SourceRow | None, outcome: Outcome) -> bool:
 
 
 class Pipeline:
-    def __init__(self, writer: Writer, ledger: Ledger, survey: Survey, pool: Pool, options: ReadOptions) -> None:
+    def __init__(
+        self, writer: Writer, ledger: Ledger, survey: Survey, pool: Pool, options: ReadOptions
+    ) -> None:
         self._survey = survey
         self._writer, self._ledger, self._pool, self._options = writer, ledger, pool, options
         self._chunk: list[Source] = []
         self._chunk_bytes = 0
-        self._under_way: deque[tuple[Future[list[Outcome]], Tasks, list[SourceRow | None]]] = deque()
+        self._under_way: deque[tuple[Future[list[Outcome]], Tasks, list[SourceRow | None]]] = (
+            deque()
+        )
         self._read: dict[str, Arrival] = {}
         #: What the user has named in this run. A source that was named in an earlier one is only read as named.
         self._named: set[str] = set()
@@ -95,18 +101,24 @@ class Pipeline:
                 tasks.append((source, source_state.reusable_digest(source, row)))
             self._under_way.append((self._pool.submit(tasks), tasks, stored))
             self._chunk, self._chunk_bytes = [], 0
-        while self._under_way and (len(self._under_way) > _AHEAD * self._pool.workers or self._under_way[0][0].done()):
+        while self._under_way and (
+            len(self._under_way) > _AHEAD * self._pool.workers or self._under_way[0][0].done()
+        ):
             self._collect()
 
     def _collect(self) -> None:
         future, tasks, stored = self._under_way.popleft()
-        for (source, _), outcome, row in zip(tasks, self._pool.result(future, tasks), stored, strict=True):
+        for (source, _), outcome, row in zip(
+            tasks, self._pool.result(future, tasks), stored, strict=True
+        ):
             if (
                 isinstance(outcome, Source)
                 or _may_hide_options(row, outcome)
                 or (
                     row is None
-                    and self._survey.former(source, outcome.digest if isinstance(outcome, Content) else None)
+                    and self._survey.former(
+                        source, outcome.digest if isinstance(outcome, Content) else None
+                    )
                 )
             ):
                 self._commit()
@@ -120,7 +132,9 @@ class Pipeline:
         if self._items >= BATCH or time.monotonic() - self._committed >= _COMMIT_INTERVAL:
             self._commit()
 
-    def _is_echo(self, source: Source, items: Sequence[Item], digest: str | None, row: SourceRow | None) -> bool:
+    def _is_echo(
+        self, source: Source, items: Sequence[Item], digest: str | None, row: SourceRow | None
+    ) -> bool:
         """Whether it is a new export of this very database that nobody named. If so, that is reported."""
         if source.location in self._named or (row and row.digest == digest):
             return False
@@ -128,7 +142,9 @@ class Pipeline:
             return False
         detail = "name the file itself to ingest it"
         if row and row.entry_count:
-            detail += "; the entries that it gave earlier are kept, unless you remove them by --source"
+            detail += (
+                "; the entries that it gave earlier are kept, unless you remove them by --source"
+            )
         self._ledger.tally.warn(source.location, Fault(Cause.OWN_EXPORT, detail))
         return True
 
@@ -151,11 +167,17 @@ class Pipeline:
                 source, is_explained = source_state.with_earlier_options(source, row)
             with raw_bytes(source) as raw:
                 opened = Opened(source, raw, self._options)
-                if row and opened.digest and opened.digest == source_state.reusable_digest(source, row):
+                if (
+                    row
+                    and opened.digest
+                    and opened.digest == source_state.reusable_digest(source, row)
+                ):
                     self._survey.confirm(source, row)
                     return
                 items = opened.items()
-                first = list(islice(items, 0 if source.location in self._named else own_exports.SAMPLE))
+                first = list(
+                    islice(items, 0 if source.location in self._named else own_exports.SAMPLE)
+                )
                 if self._is_echo(source, first, opened.digest, row or former):
                     return
                 arrival = Arrival(source, chain(first, items), lambda: opened.digest)
@@ -168,10 +190,23 @@ class Pipeline:
 
     def _give_up(self, source: Source, row: SourceRow | None, fault: Fault | None) -> None:
         """A source gives no record. If it has not changed, what other readers made of it was wrong."""
-        if row and row.reader != READER_VERSION and source.stream is None and (not fault or fault.cause in _VERDICTS):
+        if (
+            row
+            and row.reader != READER_VERSION
+            and source.stream is None
+            and (not fault or fault.cause in _VERDICTS)
+        ):
             with suppress(ReadError):
                 if source_state.digest_of(source) == row.digest:
-                    self._write([Arrival(source, [Note(True, None, None, fault)] if fault else [], lambda: row.digest)])
+                    self._write(
+                        [
+                            Arrival(
+                                source,
+                                [Note(True, None, None, fault)] if fault else [],
+                                lambda: row.digest,
+                            )
+                        ]
+                    )
                     return
         self._ledger.fail(source, row, fault)
 

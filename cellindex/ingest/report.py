@@ -66,7 +66,11 @@ class IngestReport:
     def found_cells(self) -> bool:
         """Whether there was any usable cell, even one that was already there."""
         return bool(
-            self.added or self.replaced or self.unchanged or self.moved or Cause.DUPLICATE in self.skipped_by_reason
+            self.added
+            or self.replaced
+            or self.unchanged
+            or self.moved
+            or Cause.DUPLICATE in self.skipped_by_reason
         )
 
     def require_cells(self) -> None:
@@ -80,7 +84,11 @@ class IngestReport:
         """
         if not (self.found_cells or self.pruned):
             first = next(iter(self.skipped or self.warnings), None)
-            cause = f"{first.source}: {first.reason}" if first else "no file is in a format that cellindex reads"
+            cause = (
+                f"{first.source}: {first.reason}"
+                if first
+                else "no file is in a format that cellindex reads"
+            )
             raise ReadError(f"no usable cell was found: {cause}")
 
 
@@ -111,7 +119,14 @@ class Notes:
     def of_skips(cls, encoded: str | None) -> "Notes":
         notes = cls()
         for record, line, cause, *texts in json.loads(encoded) if encoded else ():
-            notes.add(Note(True, record, line, Fault(Cause.__members__.get(cause, Cause.UNREADABLE), *texts)))
+            notes.add(
+                Note(
+                    True,
+                    record,
+                    line,
+                    Fault(Cause.__members__.get(cause, Cause.UNREADABLE), *texts),
+                )
+            )
         return notes
 
 
@@ -128,7 +143,9 @@ class Tally:
     missing: int = 0
     #: Both are by whether the note is a skip.
     _notices: dict[bool, list[Notice]] = field(default_factory=lambda: {True: [], False: []})
-    _counts: dict[bool, Counter[str]] = field(default_factory=lambda: {True: Counter(), False: Counter()})
+    _counts: dict[bool, Counter[str]] = field(
+        default_factory=lambda: {True: Counter(), False: Counter()}
+    )
 
     def note(self, location: str, notes: Notes) -> None:
         for skipped, record, line, fault in notes.listed:

@@ -26,7 +26,9 @@ _IDLE = 60
 @contextmanager
 def _interrupts_held() -> Iterator[None]:
     """A worker started in here inherits the mask, so Ctrl-C cannot catch it before it is ready to ignore it."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if os.name == "posix" else None
+    before = (
+        signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT]) if os.name == "posix" else None
+    )
     try:
         yield
     finally:
@@ -37,7 +39,9 @@ def _interrupts_held() -> Iterator[None]:
 class Pool:
     """Reads chunks on `executor`, or else on `workers` local processes that start when there is need."""
 
-    def __init__(self, options: ReadOptions, workers: int | None, executor: Executor | None) -> None:
+    def __init__(
+        self, options: ReadOptions, workers: int | None, executor: Executor | None
+    ) -> None:
         self._options, self._executor, self._own = options, executor, executor is None
         self.workers = workers or min(os.cpu_count() or 1, MAX_WORKERS)
         self._submitted = 0
@@ -85,7 +89,8 @@ class Pool:
                 raise
         self.close()
         return Failure(
-            task[0].location, Fault(Cause.UNREADABLE, "the worker that read it crashed or ran out of memory")
+            task[0].location,
+            Fault(Cause.UNREADABLE, "the worker that read it crashed or ran out of memory"),
         )
 
     def close(self) -> None:
@@ -96,7 +101,10 @@ class Pool:
 
 
 def _is_lost_worker(error: Exception) -> bool:
-    return isinstance(error, BrokenExecutor) or type(error).__name__ in ("KilledWorker", "ShutdownExecutorError")
+    return isinstance(error, BrokenExecutor) or type(error).__name__ in (
+        "KilledWorker",
+        "ShutdownExecutorError",
+    )
 
 
 @contextmanager

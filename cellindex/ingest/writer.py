@@ -39,26 +39,42 @@ class _NothingChangedError(Exception):
 
 class Writer:
     def __init__(
-        self, store: Store, collection: str | None, screen: Screening | None, progress: Callable[[int], None]
+        self,
+        store: Store,
+        collection: str | None,
+        screen: Screening | None,
+        progress: Callable[[int], None],
     ) -> None:
-        self.store, self._collection, self._screen, self._progress = store, collection, screen, progress
+        self.store, self._collection, self._screen, self._progress = (
+            store,
+            collection,
+            screen,
+            progress,
+        )
         #: Locations that this run has found, so that copies of them need not look.
         self._present: set[str] = set()
 
     def key(self, location: str) -> str:
         """A file is one source in each collection that it is ingested into."""
         collection = self._collection or COLLECTION
-        return hashlib.sha256(f"[{as_json(collection)}, {as_json(location)}]".encode()).hexdigest()[:40]
+        return hashlib.sha256(f"[{as_json(collection)}, {as_json(location)}]".encode()).hexdigest()[
+            :40
+        ]
 
     def _stored(self, rows: Reading, sources: list[Source]) -> list[SourceRow | None]:
         keys = [self.key(source.location) for source in sources]
         found = rows.sources(keys)
-        return [found.get(key) or next(self._aliases(rows, s), None) for s, key in zip(sources, keys, strict=True)]
+        return [
+            found.get(key) or next(self._aliases(rows, s), None)
+            for s, key in zip(sources, keys, strict=True)
+        ]
 
     def _aliases(self, rows: Reading, source: Source) -> Iterator[SourceRow]:
         """The rows of this collection that hold the source under another spelling of its URL."""
         for row in rows.sources_starting("http") if source.is_alias else ():
-            is_other = row.location != storable(source.location) and row.key == self.key(row.location)
+            is_other = row.location != storable(source.location) and row.key == self.key(
+                row.location
+            )
             if is_other and source.is_alias and source.is_alias(row.location):
                 yield row
 
@@ -70,11 +86,15 @@ class Writer:
         """Store sources, all at different locations. If one of them raises, none is stored."""
         with suppress(_NothingChangedError), self.store.writing() as writing:
             # Only now is it certain what is stored: another writer may have been first.
-            for arrival, old in zip(arrivals, self._stored(writing, [a.source for a in arrivals]), strict=True):
+            for arrival, old in zip(
+                arrivals, self._stored(writing, [a.source for a in arrivals]), strict=True
+            ):
                 arrival.old = old
             self._follow_moves(writing, arrivals)
             to_read = [arrival for arrival in arrivals if not arrival.is_stored()]
-            for batch in unhindered(batches(to_read, _SCREENED_BATCH if self._screen else BATCH, self._collection)):
+            for batch in unhindered(
+                batches(to_read, _SCREENED_BATCH if self._screen else BATCH, self._collection)
+            ):
                 self._open_sources(writing, batch)
                 if self._screen:  # What was there before stays, so it goes in first.
                     self._insert(writing, batch.take(batch.as_before))
@@ -85,21 +105,34 @@ class Writer:
     def _follow_moves(self, rows: Reading, arrivals: list[Arrival]) -> None:
         new = {}
         for arrival in arrivals:
-            if (digest := arrival.digest()) and not arrival.has_old_content() and is_on_disk(arrival.location):
+            if (
+                (digest := arrival.digest())
+                and not arrival.has_old_content()
+                and is_on_disk(arrival.location)
+            ):
                 new[arrival.location] = digest
         alike = rows.sources_with_digests(sorted(set(new.values())))
-        gone = [row for row in alike if row.location not in self._present and row.key == self.key(row.location)]
+        gone = [
+            row
+            for row in alike
+            if row.location not in self._present and row.key == self.key(row.location)
+        ]
         spelled = {spelling(location): location for location in new} if gone else {}
         gone = [
             row
             for row in gone
-            if is_gone(row.location) or is_respelled(row.location, spelled.get(spelling(row.location), row.location))
+            if is_gone(row.location)
+            or is_respelled(row.location, spelled.get(spelling(row.location), row.location))
         ]
         self._present.update(new)
         moved = pair_off(new, gone)
         for arrival in arrivals:
             if arrival.location in moved:
-                arrival.old, arrival.displaced, arrival.has_moved = moved[arrival.location], arrival.old, True
+                arrival.old, arrival.displaced, arrival.has_moved = (
+                    moved[arrival.location],
+                    arrival.old,
+                    True,
+                )
 
     def _open_sources(self, writing: Writing, batch: Batch) -> None:
         rows_of = batch.rows_by_owner()
@@ -117,7 +150,9 @@ class Writer:
             batch.inherit_ids(arrival, rows)
 
     def _put_rows(self, writing: Writing, arrivals: list[Arrival]) -> None:
-        writing.put_sources([arrival.row(self.key(arrival.source.location)) for arrival in arrivals])
+        writing.put_sources(
+            [arrival.row(self.key(arrival.source.location)) for arrival in arrivals]
+        )
 
     def _insert(self, writing: Writing, columns: FieldColumns) -> None:
         writing.add_entries({**columns, "source_id": [arrival.id for arrival in columns["owner"]]})

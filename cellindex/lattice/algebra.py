@@ -131,7 +131,11 @@ def transformed(g: Matrix, s: Metric) -> Metric:
 
 @helper
 def determinant(s: Metric) -> float:
-    return s[0] * (s[1] * s[2] - s[3] * s[3]) - s[5] * (s[5] * s[2] - s[3] * s[4]) + s[4] * (s[5] * s[3] - s[1] * s[4])
+    return (
+        s[0] * (s[1] * s[2] - s[3] * s[3])
+        - s[5] * (s[5] * s[2] - s[3] * s[4])
+        + s[4] * (s[5] * s[3] - s[1] * s[4])
+    )
 
 
 @helper

@@ -53,7 +53,9 @@ def _hermite_basis(translations: Iterable[Translation]) -> Basis:
     return tuple(map(tuple, rows))
 
 
-_LETTER_OF_BASIS = {_hermite_basis(_translations(text)): letter for letter, text in _LETTERS.items()}
+_LETTER_OF_BASIS = {
+    _hermite_basis(_translations(text)): letter for letter, text in _LETTERS.items()
+}
 
 
 @lru_cache(maxsize=1024)
@@ -61,9 +63,13 @@ def from_translations(translations: frozenset[Translation]) -> str:
     """The centring that these pure translations generate."""
     basis = _hermite_basis(translations)
     if math.prod(basis[i][i] for i in range(3)) * MAX_MULTIPLICITY < 1:
-        raise CellError(f"the centring puts more than {MAX_MULTIPLICITY:,} lattice points in one cell")
+        raise CellError(
+            f"the centring puts more than {MAX_MULTIPLICITY:,} lattice points in one cell"
+        )
     generators = (row for row in basis if any(x.denominator > 1 for x in row))
-    return _LETTER_OF_BASIS.get(basis) or "X" + "".join(f"({','.join(map(str, row))})" for row in generators)
+    return _LETTER_OF_BASIS.get(basis) or "X" + "".join(
+        f"({','.join(map(str, row))})" for row in generators
+    )
 
 
 @lru_cache(maxsize=1024)

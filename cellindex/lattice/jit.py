@@ -42,7 +42,11 @@ def _options() -> dict[str, Any]:
     with suppress(ImportError):
         from numba.core.cpu import CPUTargetOptions
 
-        options |= {name: value for name, value in _PRIVATE_OPTIONS.items() if hasattr(CPUTargetOptions, name)}
+        options |= {
+            name: value
+            for name, value in _PRIVATE_OPTIONS.items()
+            if hasattr(CPUTargetOptions, name)
+        }
     return options
 
 
@@ -62,7 +66,10 @@ def _cache_folder(function: Callable[..., Any]) -> str:
     Numba notices a change only in a kernel's own file, not in the files of its helpers.
     """
     checksum = _checksum(Path(inspect.getfile(function)).parent)
-    return str(Path(os.environ.get("NUMBA_CACHE_DIR") or _LATTICE / "__pycache__") / f"kernels-{checksum:08x}")
+    return str(
+        Path(os.environ.get("NUMBA_CACHE_DIR") or _LATTICE / "__pycache__")
+        / f"kernels-{checksum:08x}"
+    )
 
 
 @contextmanager

@@ -44,7 +44,9 @@ def cell_of(s: Metric) -> Metric:
 @kernel
 def _convert_rows(rows: Floats, to_metric: bool, out: Floats) -> None:
     for i in range(len(rows)):
-        put_metric(out, i, metric_of(metric_at(rows, i)) if to_metric else cell_of(metric_at(rows, i)))
+        put_metric(
+            out, i, metric_of(metric_at(rows, i)) if to_metric else cell_of(metric_at(rows, i))
+        )
 
 
 def to_metrics(cells: Floats) -> Floats:

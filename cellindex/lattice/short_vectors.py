@@ -20,15 +20,23 @@ def short_vectors(gram: Floats, bound: float) -> Floats:
     frame = np.linalg.cholesky(gram)
     vectors, room = np.zeros((1, len(gram))), np.array([bound * (1 + 1e-12)])
     for axis in reversed(range(len(gram))):
-        step, shift, half = frame[axis, axis], vectors @ frame[:, axis], np.sqrt(np.maximum(room, 0))
+        step, shift, half = (
+            frame[axis, axis],
+            vectors @ frame[:, axis],
+            np.sqrt(np.maximum(room, 0)),
+        )
         low, high = np.ceil((-half - shift) / step), np.floor((half - shift) / step)
         low[~vectors.any(axis=1)] = 0
         if not (high - low + 1).sum() <= MAX_VECTORS:
-            raise InputError(f"more than {MAX_VECTORS:,} lattice vectors are that short: give a smaller length")
+            raise InputError(
+                f"more than {MAX_VECTORS:,} lattice vectors are that short: give a smaller length"
+            )
         counts = (high - low + 1).astype(np.int64)
         parent = np.repeat(np.arange(len(vectors)), counts)
         vectors = vectors[parent]
-        vectors[:, axis] = low[parent] + np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+        vectors[:, axis] = (
+            low[parent] + np.arange(len(parent)) - (np.cumsum(counts) - counts)[parent]
+        )
         room = room[parent] - (shift[parent] + step * vectors[:, axis]) ** 2
     vectors = vectors[vectors.any(axis=1)]
     return vectors[np.argsort(np.linalg.norm(vectors @ frame, axis=1), kind="stable")]
@@ -49,5 +57,7 @@ def automorphisms(metric: Floats, planar: bool) -> Floats:
     """Every g with g S gᵀ = S. One Minkowski basis is another's with coordinates −1, 0 and 1."""
     frame, g = np.linalg.cholesky(unpack(metric)), small_unimodular(planar)
     w = np.linalg.inv(frame) @ g @ frame
-    result: Floats = g[np.linalg.norm(w @ w.swapaxes(1, 2) - np.eye(3), axis=(1, 2)) <= 2 * _SYMMETRY]
+    result: Floats = g[
+        np.linalg.norm(w @ w.swapaxes(1, 2) - np.eye(3), axis=(1, 2)) <= 2 * _SYMMETRY
+    ]
     return result

@@ -13,7 +13,11 @@ FLAT = 1e-13
 def impossibility(cell: Sequence[float]) -> Fault | None:
     """What is wrong with a, b, c, α, β, γ (or a, b, γ), if anything can be seen without reducing it."""
     planar = len(cell) == 3
-    if not planar and all(MIN_EDGE <= edge <= MAX_EDGE for edge in cell[:3]) and all(61 < x < 119 for x in cell[3:]):
+    if (
+        not planar
+        and all(MIN_EDGE <= edge <= MAX_EDGE for edge in cell[:3])
+        and all(61 < x < 119 for x in cell[3:])
+    ):
         return None  # Most cells. Any three such angles close.
     edges, angles = ("ab", "γ") if planar else ("abc", "αβγ")
     for name, value in zip(edges + angles, cell, strict=True):

@@ -32,7 +32,9 @@ def _marked_encoding(head: bytes) -> str | None:
     for mark, encoding in _MARKS:
         if head.startswith(mark):
             return encoding
-    if b"\0" in head[:200]:  # UTF-16 with no mark: most characters are ASCII, with a zero on one side.
+    if (
+        b"\0" in head[:200]
+    ):  # UTF-16 with no mark: most characters are ASCII, with a zero on one side.
         even, odd = head[:200:2], head[1:200:2]
         for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
             if high.count(0) > 0.7 * len(high) and b"\0" not in low:
@@ -124,6 +126,8 @@ class Document:
         pieces, length = [], 0
         for block in self.blocks():
             if (length := length + len(block)) > self.options.limits.whole:
-                raise too_large("a file of this kind is read whole, and this one has", self.options.limits.whole)
+                raise too_large(
+                    "a file of this kind is read whole, and this one has", self.options.limits.whole
+                )
             pieces.append(block)
         return "".join(pieces)

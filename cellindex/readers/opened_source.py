@@ -20,7 +20,9 @@ class UnrelatedError(Exception):
 
 def new_hash(options: ReadOptions | None = None) -> "hashlib._Hash":
     """For the digest of a source. That of format 0001 also took in the options, and with none is the same."""
-    return hashlib.sha256(repr((options.columns, options.encoding) if options else ((), None)).encode())
+    return hashlib.sha256(
+        repr((options.columns, options.encoding) if options else ((), None)).encode()
+    )
 
 
 def formless_text(source: Source, options: ReadOptions, most: int) -> str | None:
@@ -33,7 +35,9 @@ def formless_text(source: Source, options: ReadOptions, most: int) -> str | None
     if len(data) > most:
         return None
     try:
-        document = Document(source.name, unpacked(Stream(io.BytesIO(data)), options.limits), options, named=True)
+        document = Document(
+            source.name, unpacked(Stream(io.BytesIO(data)), options.limits), options, named=True
+        )
         return None if identify(document) else document.text()
     except (ReadError, *DAMAGE):  # Reading it as a file will say what is wrong.
         return None
@@ -46,15 +50,24 @@ class Opened:
         options, self._hash = source.options or options, new_hash()
         self._packed = Stream(raw, None if source.rewinds else self._hash.update)
         name = plain_name(source.name)
-        self._document = Document(name, unpacked(self._packed, options.limits), options, source.named)
+        self._document = Document(
+            name, unpacked(self._packed, options.limits), options, source.named
+        )
         found = identify(self._document)
         if found is None and not source.named:
             raise UnrelatedError
         head = self._document.stream.head
-        if not (head if found else head.strip()):  # A known format may begin with any amount of white space.
+        if not (
+            head if found else head.strip()
+        ):  # A known format may begin with any amount of white space.
             raise ReadError(Fault(Cause.NO_CELL, "the file is empty"))
         if found is None:
-            raise ReadError(Fault(Cause.UNKNOWN_FORMAT, f"it is none of {', '.join(known.title for known in FORMATS)}"))
+            raise ReadError(
+                Fault(
+                    Cause.UNKNOWN_FORMAT,
+                    f"it is none of {', '.join(known.title for known in FORMATS)}",
+                )
+            )
         self._format, self.tabular = found, found.tabular
         #: Of the bytes. For a stream that does not rewind, None until it has been read.
         self.digest: str | None = None
@@ -75,7 +88,11 @@ class Opened:
         except DAMAGE as error:
             raise damaged(error) from None
         except ReadError as error:
-            if empty and not (self._format.sure or self._document.named) and error.fault.cause is Cause.INVALID_JSON:
+            if (
+                empty
+                and not (self._format.sure or self._document.named)
+                and error.fault.cause is Cause.INVALID_JSON
+            ):
                 raise UnrelatedError from None
             raise
         except Exception as error:  # One file must not stop a run, whatever a library makes of it.
@@ -88,7 +105,12 @@ class Opened:
                 else UnrelatedError()
             )
         if self._document.guessed_encoding:
-            yield warning(None, None, Cause.NOT_UTF8, "read as Windows-1252; if its text looks wrong, give --encoding")
+            yield warning(
+                None,
+                None,
+                Cause.NOT_UTF8,
+                "read as Windows-1252; if its text looks wrong, give --encoding",
+            )
         if self.digest is None:
             while self._packed.read(BLOCK):
                 pass

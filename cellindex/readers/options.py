@@ -49,11 +49,16 @@ class ReadOptions:
     uncertainties: bool = False
 
     @classmethod
-    def of(cls, columns: str | Mapping[str, str | int] | None, encoding: str | None) -> "ReadOptions":
+    def of(
+        cls, columns: str | Mapping[str, str | int] | None, encoding: str | None
+    ) -> "ReadOptions":
         if isinstance(columns, str):
-            columns = dict(pair.partition("=")[::2] for pair in columns.split(",")) if columns else {}
+            columns = (
+                dict(pair.partition("=")[::2] for pair in columns.split(",")) if columns else {}
+            )
         pairs = sorted(
-            (role.strip().lower().replace("-", "_"), str(at).strip()) for role, at in (columns or {}).items()
+            (role.strip().lower().replace("-", "_"), str(at).strip())
+            for role, at in (columns or {}).items()
         )
         for role, column in pairs:
             if role not in (*ROLES, "unit") or not column:
@@ -64,6 +69,13 @@ class ReadOptions:
         try:
             b"a".decode(encoding or "ascii", "ignore")
         except LookupError:
-            raise InputError(f"unknown encoding {encoding!r}: give one such as cp1252 or shift_jis") from None
+            raise InputError(
+                f"unknown encoding {encoding!r}: give one such as cp1252 or shift_jis"
+            ) from None
         codec = codecs.lookup(encoding).name if encoding else None
-        return cls(tuple(pairs), codec, columns_given=columns is not None, encoding_given=encoding is not None)
+        return cls(
+            tuple(pairs),
+            codec,
+            columns_given=columns is not None,
+            encoding_given=encoding is not None,
+        )

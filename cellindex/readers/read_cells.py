@@ -34,28 +34,43 @@ def _items(sources: Iterable[Found], options: ReadOptions) -> Iterator[tuple[str
             yield found.location, Note(True, None, None, error.fault)
 
 
-def cells_in(sources: Iterable[Found], options: ReadOptions, most: int | None = None) -> tuple[list[Cell], list[str]]:
+def cells_in(
+    sources: Iterable[Found], options: ReadOptions, most: int | None = None
+) -> tuple[list[Cell], list[str]]:
     """The cells, each with its name, and the skips and warnings. Raises ReadError if there is no cell."""
     cells, skips, warnings = [], list[str](), list[str]()
     for location, item in _items(sources, replace(options, uncertainties=True)):
         if isinstance(item, Record):
             cells.append(
                 settled_cell(
-                    item.cell, item.centring, item.space_group, item.name, item.sites, uncertainties=item.uncertainties
+                    item.cell,
+                    item.centring,
+                    item.space_group,
+                    item.name,
+                    item.sites,
+                    uncertainties=item.uncertainties,
                 )
             )
             if most is not None and len(cells) > most:
-                raise ReadError(f"{location}: over the size limit: it holds more than {most:,} cells")
+                raise ReadError(
+                    f"{location}: over the size limit: it holds more than {most:,} cells"
+                )
         else:
             place = location + f", line {item.line}" * bool(item.line)
             (skips if item.skipped else warnings).append(f"{place}: {item.fault}")
     if not cells:
-        raise ReadError(skips[0] if skips else "no cell: nothing there is in a format that cellindex reads")
+        raise ReadError(
+            skips[0] if skips else "no cell: nothing there is in a format that cellindex reads"
+        )
     notes = [f"skipped {text}" for text in skips] + warnings
-    return cells, notes[:_LOGGED] + [f"… and {len(notes) - _LOGGED:,} more"] * (len(notes) > _LOGGED)
+    return cells, notes[:_LOGGED] + [f"… and {len(notes) - _LOGGED:,} more"] * (
+        len(notes) > _LOGGED
+    )
 
 
-def read_cells(source: Spec, *, columns: str | None = None, encoding: str | None = None) -> list[Cell]:
+def read_cells(
+    source: Spec, *, columns: str | None = None, encoding: str | None = None
+) -> list[Cell]:
     """Read cells without storing them. Skips and warnings go to the `cellindex` logger.
 
     Args:

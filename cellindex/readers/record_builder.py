@@ -15,7 +15,14 @@ from typing import Any
 from ..crystal.cell import read_centring
 from ..crystal.operators import centring_of
 from ..crystal.sites.model import Sites, placed
-from ..crystal.spacegroups import Symmetry, read_hall, read_plane_symbol, read_symbol, resolve, symbol_of_number
+from ..crystal.spacegroups import (
+    Symmetry,
+    read_hall,
+    read_plane_symbol,
+    read_symbol,
+    resolve,
+    symbol_of_number,
+)
 from ..errors import Cause, CellError, Fault
 from ..lattice.validation import impossibility
 from ..text.quantities import quantity, tidy
@@ -58,8 +65,13 @@ def cell_of_vectors(vectors: Sequence[Sequence[float]]) -> tuple[float, ...]:
     edges = [math.hypot(*vector) for vector in vectors]
 
     def angle(i: int, j: int) -> float:
-        product, scale = sum(x * y for x, y in zip(vectors[i], vectors[j], strict=True)), edges[i] * edges[j]
-        return round(math.degrees(math.acos(max(-1, min(1, product / scale)))), 12) if scale else 90.0
+        product, scale = (
+            sum(x * y for x, y in zip(vectors[i], vectors[j], strict=True)),
+            edges[i] * edges[j],
+        )
+        return (
+            round(math.degrees(math.acos(max(-1, min(1, product / scale)))), 12) if scale else 90.0
+        )
 
     return (*edges, angle(1, 2), angle(0, 2), angle(0, 1))
 
@@ -87,7 +99,9 @@ def _symbol(declared: Declared, planar: bool) -> tuple[str | None, Symmetry | No
     return symbol, read_symbol(symbol or "") or read_symbol(declared.number or "")
 
 
-def _centrings(declared: Declared, cell: Sequence[float], said: Symmetry | None, faults: list[Fault]) -> list[str]:
+def _centrings(
+    declared: Declared, cell: Sequence[float], said: Symmetry | None, faults: list[Fault]
+) -> list[str]:
     """The centring by each witness that can be read, most trusted first."""
     found, letters = [], []
     try:
@@ -115,7 +129,9 @@ def _with_angles(cell: Sequence[float | None], said: Symmetry | None) -> tuple[f
             raise CellError("the angle of a cell on rhombohedral axes is absent")
         cell = [*cell[:3], *list(given) * 3]
     usual = [90.0] * (len(cell) - 1) + [120.0 if hexagonal else 90.0]
-    return tuple(default if value is None else value for value, default in zip(cell, usual, strict=True))
+    return tuple(
+        default if value is None else value for value, default in zip(cell, usual, strict=True)
+    )
 
 
 def crystal(
@@ -133,7 +149,9 @@ def crystal(
     try:
         whole = _with_angles(cell, said)
         if None in cell:
-            taken = ", ".join(f"{x:g}°" for x, given in zip(whole, cell, strict=True) if given is None)
+            taken = ", ".join(
+                f"{x:g}°" for x, given in zip(whole, cell, strict=True) if given is None
+            )
             faults.append(Fault(Cause.ANGLES_ABSENT, f"taken as {taken}"))
         # A computed structure may really have unit edges.
         if fault := (declared is not PRIMITIVE and placeholder(whole)) or impossibility(whole):
@@ -145,18 +163,30 @@ def crystal(
         return
     if len(set(centrings)) > 1:
         others = ", ".join(sorted(set(centrings) - {centrings[0]}))
-        faults.append(Fault(Cause.CENTRINGS_DISAGREE, f"centring {centrings[0]} is taken, not {others}"))
+        faults.append(
+            Fault(Cause.CENTRINGS_DISAGREE, f"centring {centrings[0]} is taken, not {others}")
+        )
     elif not centrings and symbol:
         letter = re.match(r"[ABCIF](?=[\s0-9-])", symbol) if len(whole) == 6 else None
         centrings = [letter[0] if letter else "P"]
-        faults.append(Fault(Cause.UNKNOWN_SPACE_GROUP, f"{symbol[:60]!r}, taken as centring {centrings[0]}"))
+        faults.append(
+            Fault(Cause.UNKNOWN_SPACE_GROUP, f"{symbol[:60]!r}, taken as centring {centrings[0]}")
+        )
     elif not centrings:
         centrings = ["P"]
         faults.append(Fault(Cause.NO_SYMMETRY, "taken as primitive"))
     if max(whole[3:] or whole[2:]) < math.pi:
-        faults.append(Fault(Cause.CELL_UNCERTAIN, "every angle is under 3.15°; are they in radians?"))
-    if volume and len(whole) == 6 and abs(volume - _volume(whole)) > _VOLUME_TOLERANCE * _volume(whole):
-        faults.append(Fault(Cause.VOLUME_OFF, f"{volume:g} Å³, and the cell gives {_volume(whole):.6g}"))
+        faults.append(
+            Fault(Cause.CELL_UNCERTAIN, "every angle is under 3.15°; are they in radians?")
+        )
+    if (
+        volume
+        and len(whole) == 6
+        and abs(volume - _volume(whole)) > _VOLUME_TOLERANCE * _volume(whole)
+    ):
+        faults.append(
+            Fault(Cause.VOLUME_OFF, f"{volume:g} Å³, and the cell gives {_volume(whole):.6g}")
+        )
     yield from (Note(False, name, line, fault) for fault in faults)
     types = said.types if said and len(set(centrings)) == 1 else ()
     yield Record(name, whole, centrings[0], symbol, types, formula or None, encode(metadata), line)

@@ -64,7 +64,11 @@ class Stream:
 
     def read(self, size: int) -> bytes:
         block = self._unread.read(size)
-        return block if len(block) == size or len(self.head) < HEAD else block + self._take(size - len(block))
+        return (
+            block
+            if len(block) == size or len(self.head) < HEAD
+            else block + self._take(size - len(block))
+        )
 
     def read_all(self, limit: int) -> bytes:
         gathered = io.BytesIO()
@@ -107,4 +111,6 @@ class _Forward(io.RawIOBase):
 
 def plain_name(name: str) -> str:
     """A file's name without its folders or the endings of compression."""
-    return re.sub(r"(?i)(?<=.)(?:\.(?:gz|bz2|xz))+$", "", name.replace("\\", "/").rpartition("/")[2])
+    return re.sub(
+        r"(?i)(?<=.)(?:\.(?:gz|bz2|xz))+$", "", name.replace("\\", "/").rpartition("/")[2]
+    )

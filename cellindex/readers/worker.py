@@ -67,5 +67,7 @@ def serve(parent: int) -> None:
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if os.name == "posix":  # On Windows the parent's id outlives it, and an idle worker times out instead.
+    if (
+        os.name == "posix"
+    ):  # On Windows the parent's id outlives it, and an idle worker times out instead.
         threading.Thread(target=watch, daemon=True).start()

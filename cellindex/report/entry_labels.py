@@ -18,7 +18,9 @@ _BLANK_NAME = re.compile(
     re.IGNORECASE,
 )
 #: Files that list many cells, so that their path says nothing of any one.
-_INDEX = re.compile(r"\.(?:csv|tsv|tab|idx|json|jsonl|ndjson|xlsx|ods)(?:\.(?:gz|bz2|xz|zst))?$", re.IGNORECASE)
+_INDEX = re.compile(
+    r"\.(?:csv|tsv|tab|idx|json|jsonl|ndjson|xlsx|ods)(?:\.(?:gz|bz2|xz|zst))?$", re.IGNORECASE
+)
 
 
 def file_name(entry: "Entry") -> str:
@@ -27,7 +29,11 @@ def file_name(entry: "Entry") -> str:
 
 def _has_own_file(entry: "Entry") -> bool:
     """Cells from a pipe or a program have a label for a source, such as `-` or `<cells>`."""
-    return entry.source not in ("", "-") and not entry.source.startswith("<") and not _INDEX.search(entry.source)
+    return (
+        entry.source not in ("", "-")
+        and not entry.source.startswith("<")
+        and not _INDEX.search(entry.source)
+    )
 
 
 def display_name(entry: "Entry") -> str:
@@ -58,7 +64,9 @@ def beyond_name(entry: "Entry") -> str | None:
 
 def own_path(entry: "Entry") -> str | None:
     """The path of a lab's own file. An entry of a public database, or a row of an index, has none."""
-    is_public = entry.metadata.get("database") or entry.source.lower().startswith(("http://", "https://"))
+    is_public = entry.metadata.get("database") or entry.source.lower().startswith(
+        ("http://", "https://")
+    )
     return entry.source if _has_own_file(entry) and not is_public else None
 
 

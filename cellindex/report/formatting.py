@@ -14,7 +14,8 @@ if TYPE_CHECKING:
 #: The metadata that have a unit.
 _UNITS = {"temperature": "K", "pressure": "kPa"}
 _LABELS = {
-    key: key.capitalize().replace("_", " ") for key in (*_UNITS, "compound", "title", "z", "database", "database_code")
+    key: key.capitalize().replace("_", " ")
+    for key in (*_UNITS, "compound", "title", "z", "database", "database_code")
 }
 _LABELS["doi"] = "DOI"
 
@@ -42,7 +43,11 @@ def new_axes(transform: Sequence[Sequence[float]]) -> str:
 
     def term(value: float, axis: str) -> str:
         above, bar, below = fraction(abs(value)).partition("/")
-        return f"{'-' if value < 0 else '+'}{'' if above == '1' else above}{axis}{bar}{below}" if above != "0" else ""
+        return (
+            f"{'-' if value < 0 else '+'}{'' if above == '1' else above}{axis}{bar}{below}"
+            if above != "0"
+            else ""
+        )
 
     return ", ".join("".join(map(term, row, "abc")).removeprefix("+") for row in transform)
 
@@ -57,7 +62,8 @@ def setting(cell: "Cell", stated: bool = True) -> str:
 def group_summary(group: "Group", tolerance: float) -> str:
     """Its spread, what its entries share and where they differ."""
     parts = [
-        f"spread {percent(group.spread)}" + " (a chain: wider than the tolerance)" * (group.spread > tolerance + 1e-9)
+        f"spread {percent(group.spread)}"
+        + " (a chain: wider than the tolerance)" * (group.spread > tolerance + 1e-9)
     ]
     if group.siblings:
         return f"{parts[0]}; the files of one structure"
@@ -99,7 +105,9 @@ def entry_facts(entry: "Entry") -> list[tuple[str, object]]:
         *(
             (
                 _LABELS.get(key, key),
-                f"{value} {_UNITS[key]}" if key in _UNITS and isinstance(value, int | float) else value,
+                f"{value} {_UNITS[key]}"
+                if key in _UNITS and isinstance(value, int | float)
+                else value,
             )
             for key, value in entry.metadata.items()
         ),

@@ -28,12 +28,16 @@ def chance_text(chance: float | None) -> str | None:
         return None
     if chance < _LEAST_CHANCE:
         return f"<{_LEAST_CHANCE}"
-    return f"{chance:,.0f}" if chance >= 10 else f"{chance:.2g}" if chance >= 0.01 else f"{chance:.3f}"
+    return (
+        f"{chance:,.0f}" if chance >= 10 else f"{chance:.2g}" if chance >= 0.01 else f"{chance:.3f}"
+    )
 
 
 def probability_text(probability: float) -> str:
     """Whole points, and never a certainty."""
-    return "<1%" if probability < 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
+    return (
+        "<1%" if probability < 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
+    )
 
 
 def likeliest(candidates: Sequence["BravaisCandidate"], kind: str) -> "BravaisCandidate | None":
@@ -42,7 +46,11 @@ def likeliest(candidates: Sequence["BravaisCandidate"], kind: str) -> "BravaisCa
 
 
 def likeliest_outside(candidates: Sequence["BravaisCandidate"], kind: str) -> str | None:
-    return None if likeliest(candidates, kind) else f"The likeliest type, {kind}, lies outside the tolerance."
+    return (
+        None
+        if likeliest(candidates, kind)
+        else f"The likeliest type, {kind}, lies outside the tolerance."
+    )
 
 
 def _named(match: "Match") -> str:
@@ -74,9 +82,15 @@ def _with_dominant(found: "Identification", best: "Match", form: "Form") -> str:
     if found.verdict == "common":
         opening = "This is too common a cell to tell by chance alone: the best match is"
     is_contaminant = is_all_contaminant(form.nearest.entry.metadata)
-    warning = " and is a known contaminant" if is_contaminant and form.nearest.contaminant != found.alarm else ""
+    warning = (
+        " and is a known contaminant"
+        if is_contaminant and form.nearest.contaminant != found.alarm
+        else ""
+    )
     if form.number == best.form:
-        return f"{opening} {facts}. That form dominates here{warning}, so test it first, by {check}."
+        return (
+            f"{opening} {facts}. That form dominates here{warning}, so test it first, by {check}."
+        )
     return (
         f"{opening} {facts}. But form {form.number}, with {form.count:,} entries such as {_named(form.nearest)}, "
         f"dominates here{warning}, so test both, by {check}."
@@ -98,7 +112,11 @@ def _judged(found: "Identification", best: "Match", has_group: bool) -> str:
             f"Of these matches nothing stands out: the best, {facts}, is no closer than luck would give, "
             "so the crystal may be new."
         )
-    narrow = "go by what the sample may contain" if has_group else "give the space group, or what it may contain"
+    narrow = (
+        "go by what the sample may contain"
+        if has_group
+        else "give the space group, or what it may contain"
+    )
     return f"This is too common a cell to tell: the best match is {facts}, but luck would give as much, so {narrow}."
 
 
@@ -117,7 +135,9 @@ def sentence(matches: "Matches") -> str | None:
     parts = [_judged(found, found.best, bool(matches.query.space_group))]
     if _is_unchecked(found, found.best):
         name = display_name(found.best.entry)
-        parts.append(f"{name} has no UniProt accession here, so whether it is a contaminant is not known.")
+        parts.append(
+            f"{name} has no UniProt accession here, so whether it is a contaminant is not known."
+        )
     if found.best.entry.bravais in ("cP", "cI", "cF"):
         parts.append("A cubic cell is a single number, which unrelated crystals often share.")
     if found.searched < _SMALL_DATABASE:

@@ -27,7 +27,10 @@ def cell_json(cell: Cell, atoms: bool) -> Json:
             "occupancies": list(map(float, cell.sites.occupancies)),
         }
     names = ("parameters", "centring", "space_group", "uncertainties")
-    return {name: getattr(cell, name) for name in names} | {"name": cell.name and storable(cell.name), "sites": sites}
+    return {name: getattr(cell, name) for name in names} | {
+        "name": cell.name and storable(cell.name),
+        "sites": sites,
+    }
 
 
 def record_json(record: Any) -> Json:
@@ -37,7 +40,9 @@ def record_json(record: Any) -> Json:
 
 def answer_json(matches: Matches) -> Json:
     """Without its query, which the caller has."""
-    return {name: value for name, value in vars(matches).items() if name != "query"} | {"matches": list(matches)}
+    return {name: value for name, value in vars(matches).items() if name != "query"} | {
+        "matches": list(matches)
+    }
 
 
 @cache
@@ -71,5 +76,7 @@ def answer_of(query: Cell | Entry, given: Json) -> Matches:
     matches = Matches(as_cell(query), 0, decoded(tuple[Match, ...], given["matches"]))
     kinds = {"identification": Identification | None, "notes": tuple[str, ...]}
     for name in vars(matches).keys() - {"query"}:
-        setattr(matches, name, decoded(kinds.get(name) or type(getattr(matches, name)), given[name]))
+        setattr(
+            matches, name, decoded(kinds.get(name) or type(getattr(matches, name)), given[name])
+        )
     return matches

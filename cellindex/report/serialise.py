@@ -48,7 +48,15 @@ def _layout(*fields: str) -> tuple[str, ...]:
 #: Our CSV layouts, as fields of the JSON.
 ENTRY = _layout(*_FIRST_RELEASED)
 MATCH = _layout(
-    *("query_number", "query_name", "strain", "volume_ratio", *_FIRST_RELEASED, "aligned_cell", "transform"),
+    *(
+        "query_number",
+        "query_name",
+        "strain",
+        "volume_ratio",
+        *_FIRST_RELEASED,
+        "aligned_cell",
+        "transform",
+    ),
     *("atoms", "displacement", "lattice", "chance", "form", "contaminant"),
 )
 MEMBER = _layout(
@@ -57,11 +65,34 @@ MEMBER = _layout(
 )
 PAIR = (
     "strain",
-    *(f"{side}_{field}" for side in ("first", "second") for field in ("id", "name", "collection", "source")),
+    *(
+        f"{side}_{field}"
+        for side in ("first", "second")
+        for field in ("id", "name", "collection", "source")
+    ),
     *("displacement", "exchanged"),
 )
-CANDIDATE = ("query_number", "query_name", "type", "strain", "cell", "transform", "probability", "likeliest")
-_SUPERPOSITION = ("same", "strain", "displacement", "rms", "mirror", "transform", "shift", "near_miss", "reason")
+CANDIDATE = (
+    "query_number",
+    "query_name",
+    "type",
+    "strain",
+    "cell",
+    "transform",
+    "probability",
+    "likeliest",
+)
+_SUPERPOSITION = (
+    "same",
+    "strain",
+    "displacement",
+    "rms",
+    "mirror",
+    "transform",
+    "shift",
+    "near_miss",
+    "reason",
+)
 
 
 def entry_json(entry: "Entry") -> Json:
@@ -98,18 +129,28 @@ def identification_json(matches: "Matches") -> Json | None:
         "dominant": found.dominant.number if found.dominant else None,
         "form_count": found.form_count,
         "forms": [
-            {"number": form.number, "count": form.count, "nearest": match_json(form.nearest)} for form in found.forms
+            {"number": form.number, "count": form.count, "nearest": match_json(form.nearest)}
+            for form in found.forms
         ],
     }
 
 
 def matches_json(matches: "Matches") -> Json:
     found = {"total": matches.total, "matches": list(map(match_json, matches))}
-    about = {"unjudged": matches.unjudged, "tied": matches.tied, "undecided": matches.undecided, "notes": matches.notes}
-    return query_json(matches.query) | found | about | {"identification": identification_json(matches)}
+    about = {
+        "unjudged": matches.unjudged,
+        "tied": matches.tied,
+        "undecided": matches.undecided,
+        "notes": matches.notes,
+    }
+    return (
+        query_json(matches.query) | found | about | {"identification": identification_json(matches)}
+    )
 
 
-def candidates_json(cell: "Cell", candidates: Sequence["BravaisCandidate"], likeliest_type: str) -> Json:
+def candidates_json(
+    cell: "Cell", candidates: Sequence["BravaisCandidate"], likeliest_type: str
+) -> Json:
     best = identification.likeliest(candidates, likeliest_type)
     listed = [asdict(one) | {"likeliest": one is best} for one in candidates]
     return query_json(cell) | {"likeliest_type": likeliest_type, "candidates": listed}
@@ -119,7 +160,11 @@ def group_json(group: "Group") -> Json:
     entries = [
         entry_json(member.entry)
         | {"strain": member.strain, "relation": member.relation, "copy_of": member.copy_of}
-        | {"structure": member.structure, "displacement": member.displacement, "exchanged": member.exchanged}
+        | {
+            "structure": member.structure,
+            "displacement": member.displacement,
+            "exchanged": member.exchanged,
+        }
         for member in group.entries
     ]
     traits = {"shared": group.shared, "differs": group.differs, "siblings": group.siblings}
@@ -128,14 +173,22 @@ def group_json(group: "Group") -> Json:
 
 def pair_json(pair: "Pair") -> Json:
     entries = {"first": entry_json(pair.first), "second": entry_json(pair.second)}
-    return entries | {"strain": pair.strain, "displacement": pair.displacement, "exchanged": pair.exchanged}
+    return entries | {
+        "strain": pair.strain,
+        "displacement": pair.displacement,
+        "exchanged": pair.exchanged,
+    }
 
 
 def comparison_row(comparison: Json) -> Json:
     """Its columns are the same whether or not there are atoms."""
     row = {key: value for key, value in comparison.items() if key not in ("measures", "structure")}
     structure = comparison["structure"] or {}
-    return row | dict(comparison["measures"]) | {f"structure_{key}": structure.get(key) for key in _SUPERPOSITION}
+    return (
+        row
+        | dict(comparison["measures"])
+        | {f"structure_{key}": structure.get(key) for key in _SUPERPOSITION}
+    )
 
 
 def unnested(items: Iterable[Json], inner: str, counter: str) -> Iterator[Json]:
@@ -145,7 +198,9 @@ def unnested(items: Iterable[Json], inner: str, counter: str) -> Iterator[Json]:
 
 
 def pair_row(pair: Json) -> Json:
-    return pair | {f"{side}_{key}": value for side in ("first", "second") for key, value in pair[side].items()}
+    return pair | {
+        f"{side}_{key}": value for side in ("first", "second") for key, value in pair[side].items()
+    }
 
 
 def json_array(items: Iterable[Json]) -> Iterator[str]:
@@ -168,7 +223,9 @@ def _values(field: str, value: Any) -> Sequence[Any]:
 def csv_lines(fields: Sequence[str], rows: Iterable[Json]) -> Iterator[str]:
     """Text is quoted, and defused if it starts like a formula. A cell takes six columns."""
     header = ",".join(
-        ",".join(_CELL_FIELDS[field] + name for name in _PARAMETERS) if field in _CELL_FIELDS else field
+        ",".join(_CELL_FIELDS[field] + name for name in _PARAMETERS)
+        if field in _CELL_FIELDS
+        else field
         for field in fields
     )
     header += "\n"
@@ -176,7 +233,9 @@ def csv_lines(fields: Sequence[str], rows: Iterable[Json]) -> Iterator[str]:
     writer = csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     for row in rows:
         writer.writerow([value for field in fields for value in _values(field, row[field])])
-        yield header + line.getvalue()  # The header waits for the first row, so a failure prints nothing.
+        yield (
+            header + line.getvalue()
+        )  # The header waits for the first row, so a failure prints nothing.
         header = ""
         line.seek(0)
         line.truncate()

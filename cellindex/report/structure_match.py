@@ -31,7 +31,9 @@ def mapping(transform: Sequence[Sequence[float]], shift: Sequence[float]) -> str
         for value, axis in zip(column, "xyz", strict=True):
             above, bar, below = fraction(abs(value)).partition("/")
             if above != "0":
-                text += f"{'-' if value < 0 else '+'}{'' if above == '1' else above}{axis}{bar}{below}"
+                text += (
+                    f"{'-' if value < 0 else '+'}{'' if above == '1' else above}{axis}{bar}{below}"
+                )
         if rest := round(offset, 5) % 1:
             text += f"+{rest:.5f}".rstrip("0")
         parts.append(text.removeprefix("+"))
@@ -57,7 +59,9 @@ def _place(position: Sequence[float]) -> str:
     return " ".join(f"{value:.4f}" for value in position)
 
 
-def verdict(found: "Superposition", strain: float, displacement: float) -> tuple[str, list[tuple[str, object]]]:
+def verdict(
+    found: "Superposition", strain: float, displacement: float
+) -> tuple[str, list[tuple[str, object]]]:
     """A sentence, and the labelled facts that bear it out. The figures are the limits that it was judged by."""
     within = reach(strain, displacement)
     if found.same is None:
@@ -70,11 +74,20 @@ def verdict(found: "Superposition", strain: float, displacement: float) -> tuple
             ("Mirror", "needed: they are mirror images" if found.mirror else "not needed"),
         ]
     if (miss := found.near_miss) is None:
-        return f"Not the same structure: no mapping fits the atoms within {within}, or comes near.", []
-    sentence, too_much = f"Not the same structure within {within}, but a near miss.", miss.strain > strain
+        return (
+            f"Not the same structure: no mapping fits the atoms within {within}, or comes near.",
+            [],
+        )
+    sentence, too_much = (
+        f"Not the same structure within {within}, but a near miss.",
+        miss.strain > strain,
+    )
     strained = ("Strain of the mapping", percent(miss.strain) + ", which is too much" * too_much)
     if miss.displacement <= displacement:
-        return sentence, [strained, ("Displacement", f"{length(miss.displacement)} Å at most, which is near enough")]
+        return sentence, [
+            strained,
+            ("Displacement", f"{length(miss.displacement)} Å at most, which is near enough"),
+        ]
     return sentence, [
         strained,
         ("Farthest atom", f"{miss.element}, {length(miss.displacement)} Å from its partner"),

@@ -49,14 +49,18 @@ class _Sieve:
         if not self._where:
             return hits
         ids = np.unique(own := np.abs(hits.ids))
-        passing, unjudged = self._where.judge(self._view.rows.columns(self._where.reads, ids.tolist()))
+        passing, unjudged = self._where.judge(
+            self._view.rows.columns(self._where.reads, ids.tolist())
+        )
         if unjudged:
             self.unjudged.append(hits.take(np.isin(own, ids[unjudged])))
         return hits.take(np.isin(own, ids[passing]))
 
     def count_unjudged(self, query: int, variants: int, reach: float) -> int:
         hits = join(self.unjudged)
-        return len(np.unique(np.abs(hits.ids)[(hits.rows // variants == query) & (hits.strains <= reach)]))
+        return len(
+            np.unique(np.abs(hits.ids)[(hits.rows // variants == query) & (hits.strains <= reach)])
+        )
 
 
 def _nearest(view: View, sieve: _Sieve, lattices: Reduced, variants: int, search: Search) -> Hits:
@@ -100,8 +104,15 @@ class _Lookup:
     """One search for some cells of one dimension."""
 
     def __init__(self, view: View, cells: list[Cell], search: Search) -> None:
-        self.view, self.cells, self.search, self.sieve = view, cells, search, _Sieve(view, search.where)
-        queries = reduce_written([cell.parameters for cell in cells], [cell.centring for cell in cells])
+        self.view, self.cells, self.search, self.sieve = (
+            view,
+            cells,
+            search,
+            _Sieve(view, search.where),
+        )
+        queries = reduce_written(
+            [cell.parameters for cell in cells], [cell.centring for cell in cells]
+        )
         if np.count_nonzero(queries.valid) < len(cells):
             raise CellError(f"impossible cell: {queries.fault(int(queries.valid.argmin()))}")
         self.lattices, self.ratios = _with_related(queries, search.supercells)
@@ -109,17 +120,24 @@ class _Lookup:
         self.variants = len(self.ratios)
 
     def within(self, radius: float, region: Floats = NO_WINDOWS) -> Hits:
-        return self.sieve(self.view.search(self.lattices.metrics, self.lattices.planar, radius, region))
+        return self.sieve(
+            self.view.search(self.lattices.metrics, self.lattices.planar, radius, region)
+        )
 
     def ranked(self) -> Hits:
         """The matches, by cell and nearest first."""
         if self.search.nearest:
-            return ranked(_nearest(self.view, self.sieve, self.lattices, self.variants, self.search), self.variants)
+            return ranked(
+                _nearest(self.view, self.sieve, self.lattices, self.variants, self.search),
+                self.variants,
+            )
         return ranked(self.within(self.radius, self.region), self.variants)
 
     def load(self, hits: Hits, judged: Iterable[tuple[float, int]] = ()) -> list[Match]:
         """`judged` has the chance and the form of each, or is empty."""
-        ratios = self.ratios[hits.rows % self.variants].tolist() if self.variants > 1 else repeat(1.0)
+        ratios = (
+            self.ratios[hits.rows % self.variants].tolist() if self.variants > 1 else repeat(1.0)
+        )
         drafts = _drafts(self.view, self.lattices, hits, ratios, self.radius, self.region)
         for draft, (chance, form) in zip(drafts, judged, strict=False):
             draft.chance, draft.form = chance, form
@@ -135,7 +153,11 @@ class _Lookup:
             answer.tied = max(0, int((strains <= reach).sum()) - len(answer))
         if self.sieve.unjudged:
             answer.unjudged = self.sieve.count_unjudged(number, self.variants, reach)
-        notes = caveats.of_cell(answer.query) + caveats.of_unjudged(answer.unjudged) + caveats.of_tie(answer.tied)
+        notes = (
+            caveats.of_cell(answer.query)
+            + caveats.of_unjudged(answer.unjudged)
+            + caveats.of_tie(answer.tied)
+        )
         answer.notes = tuple(notes)
         return answer
 
@@ -144,13 +166,25 @@ def _answer(view: View, cells: list[Cell], search: Search) -> list[Matches]:
     lookup = _Lookup(view, cells, search)
     hits = lookup.ranked()
     if len(cells) == 1:
-        return [lookup.noted(0, len(hits.ids), lookup.load(hits.take(slice(search.limit or None))), hits.strains)]
+        return [
+            lookup.noted(
+                0, len(hits.ids), lookup.load(hits.take(slice(search.limit or None))), hits.strains
+            )
+        ]
     ends = np.searchsorted(hits.rows // lookup.variants, np.arange(len(cells) + 1)).tolist()
     spans = list(pairwise(ends))
-    shown = [range(start, min(stop, start + search.limit) if search.limit else stop) for start, stop in spans]
+    shown = [
+        range(start, min(stop, start + search.limit) if search.limit else stop)
+        for start, stop in spans
+    ]
     matches = iter(lookup.load(hits.take(np.fromiter(chain.from_iterable(shown), np.int64))))
     return [
-        lookup.noted(number, stop - start, list(islice(matches, len(shown[number]))), hits.strains[start:stop])
+        lookup.noted(
+            number,
+            stop - start,
+            list(islice(matches, len(shown[number]))),
+            hits.strains[start:stop],
+        )
         for number, (start, stop) in enumerate(spans)
     ]
 
@@ -168,19 +202,30 @@ def _identified(view: View, cell: Cell, search: Search, own_id: int | None) -> M
         around = _Lookup(view, [cell], search).within(reach)
     else:
         around = lookup.within(reach := max(NEIGHBOURHOOD, search.tolerance))
-        found = hits = ranked(around.take(around.strains <= search.tolerance + SLACK), lookup.variants)
+        found = hits = ranked(
+            around.take(around.strains <= search.tolerance + SLACK), lookup.variants
+        )
     judgement = Judgement(view, search, lookup.lattices, cell.space_group, hits, around, reach)
     wanted = judgement.wanted()
-    matches, identification = judgement.conclude(wanted[: search.limit or None], own_id, lookup.load)
+    matches, identification = judgement.conclude(
+        wanted[: search.limit or None], own_id, lookup.load
+    )
     if search.form is not None and not len(wanted):
-        raise InputError(f"there is no form {search.form}: this answer has {identification.form_count:,}")
+        raise InputError(
+            f"there is no form {search.form}: this answer has {identification.form_count:,}"
+        )
     answer = lookup.noted(0, len(wanted), matches, found.strains)
     answer.identification = identification
     return answer
 
 
 def _drafts(
-    view: View, lattices: Reduced, hits: Hits, ratios: Iterable[float], radius: float, region: Floats
+    view: View,
+    lattices: Reduced,
+    hits: Hits,
+    ratios: Iterable[float],
+    radius: float,
+    region: Floats,
 ) -> list[Any]:
     """A draft of the `Match` for each hit."""
     ids = hits.ids.tolist()
@@ -191,7 +236,9 @@ def _drafts(
     centrings = [entry.centring for entry in entries]
     by_atoms = [row for row, key in enumerate(ids) if key < 0]
     if by_atoms:
-        folded = view.rows.columns(("atoms_centring",), [entries[row].id for row in by_atoms])["atoms_centring"]
+        folded = view.rows.columns(("atoms_centring",), [entries[row].id for row in by_atoms])[
+            "atoms_centring"
+        ]
         for row, centring in zip(by_atoms, folded, strict=True):
             centrings[row] = centring
     written = reduce_written([entry.cell for entry in entries], centrings)
@@ -200,24 +247,35 @@ def _drafts(
     transforms = transform_tuples(aligned.transforms, lattices.planar)
     drafts = list(map(draft_type(Match), entries, hits.strains.tolist(), cells, transforms, ratios))
     for row in by_atoms:
-        drafts[row].volume_ratio *= round(entries[row].volume / float(volumes(written.metrics[row : row + 1])[0]))
+        drafts[row].volume_ratio *= round(
+            entries[row].volume / float(volumes(written.metrics[row : row + 1])[0])
+        )
         drafts[row].lattice = "atoms"
     return drafts
 
 
-def query(view: View, cells: Sequence[Cell], search: Search, own_ids: Sequence[int | None]) -> list[Matches]:
+def query(
+    view: View, cells: Sequence[Cell], search: Search, own_ids: Sequence[int | None]
+) -> list[Matches]:
     """The matches of each cell, in the order of the cells. One that is a stored entry has its id in `own_ids`."""
     if search.chance:
-        return [_identified(view, cell, search.for_cell(cell), own) for cell, own in zip(cells, own_ids, strict=True)]
+        return [
+            _identified(view, cell, search.for_cell(cell), own)
+            for cell, own in zip(cells, own_ids, strict=True)
+        ]
     if search.same_space_group or len(cells) == 1:
         return [_answer(view, [cell], search.for_cell(cell))[0] for cell in cells]
-    size = 1 if search.window else max(1, _CHUNK // len(related_lattices(search.supercells, False)[1]))
+    size = (
+        1 if search.window else max(1, _CHUNK // len(related_lattices(search.supercells, False)[1]))
+    )
     results: dict[int, Matches] = {}
     for dimension in (3, 2):
         positions = [i for i, cell in enumerate(cells) if cell.dimension == dimension]
         for start in range(0, len(positions), size):
             chunk = positions[start : start + size]
-            results.update(zip(chunk, _answer(view, [cells[i] for i in chunk], search), strict=True))
+            results.update(
+                zip(chunk, _answer(view, [cells[i] for i in chunk], search), strict=True)
+            )
     return [results[i] for i in range(len(cells))]
 
 
@@ -225,7 +283,9 @@ def query_arrays(view: View, queries: Reduced, tolerance: float, where: Filter) 
     """Every match of every query, on all cores."""
 
     def search_from(start: int) -> Hits:
-        hits = ranked(view.search(queries.metrics[start : start + _CHUNK], queries.planar, tolerance))
+        hits = ranked(
+            view.search(queries.metrics[start : start + _CHUNK], queries.planar, tolerance)
+        )
         return hits._replace(rows=hits.rows + start)
 
     with ThreadPoolExecutor(os.cpu_count(), initializer=stay_on_this_thread) as threads:

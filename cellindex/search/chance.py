@@ -28,7 +28,9 @@ _KINDS = {name: kind for kind, name in enumerate(BRAVAIS_TYPES)}
 _FREE = {"a": 6, "m": 4, "o": 3, "t": 2, "h": 2, "c": 1}
 _FREE_IN_PLANE = {"m": 3, "o": 2, "t": 1, "h": 1}
 #: Half the number of free parameters of each type.
-_POWERS = np.array([(_FREE_IN_PLANE if name.islower() else _FREE)[name[0]] / 2 for name in BRAVAIS_TYPES])
+_POWERS = np.array(
+    [(_FREE_IN_PLANE if name.islower() else _FREE)[name[0]] / 2 for name in BRAVAIS_TYPES]
+)
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,13 @@ class Surroundings:
 
     @classmethod
     def of(
-        cls, rows: Reading, lattices: Reduced, hits: Hits, known: FieldColumns, symbol: str | None, reach: float
+        cls,
+        rows: Reading,
+        lattices: Reduced,
+        hits: Hits,
+        known: FieldColumns,
+        symbol: str | None,
+        reach: float,
     ) -> "Surroundings":
         """`hits` are by the rows of `lattices`: a query, and any sub- and superlattices of it.
 
@@ -54,7 +62,9 @@ class Surroundings:
         stored = {name: [*known[name], *rest[name]] for name in SYMMETRY}
         kinds = np.fromiter(map(_KINDS.__getitem__, stored["bravais"]), np.int64, len(hits.ids))
         if len(by_atoms := np.flatnonzero(hits.ids < 0)):
-            metrics = to_metrics(np.asarray(rows.lattices_of_atoms((-hits.ids[by_atoms]).tolist())["lattice"]))
+            metrics = to_metrics(
+                np.asarray(rows.lattices_of_atoms((-hits.ids[by_atoms]).tolist())["lattice"])
+            )
             kinds[by_atoms] = best_candidates(metrics, False, STORED_BRAVAIS_TOLERANCE)[0].kinds
         offsets = np.empty(len(kinds))
         for row in set(hits.rows.tolist()):
@@ -62,16 +72,22 @@ class Surroundings:
             offsets[own] = least_strains(lattices.metrics[row], lattices.planar, reach)[kinds[own]]
         in_group = np.ones(len(kinds), dtype=np.bool_)
         if (group := group_or_enantiomorph(symbol)) is not None:
-            is_in = {other: group_or_enantiomorph(other) == group for other in set(stored["space_group"])}
+            is_in = {
+                other: group_or_enantiomorph(other) == group for other in set(stored["space_group"])
+            }
             in_group[:] = list(map(is_in.__getitem__, stored["space_group"]))
         return cls(kinds, np.minimum(offsets, hits.strains), in_group, reach)
 
     def take(self, which: Integers) -> "Surroundings":
-        return Surroundings(self.kinds[which], self.offsets[which], self.in_group[which], self.reach)
+        return Surroundings(
+            self.kinds[which], self.offsets[which], self.in_group[which], self.reach
+        )
 
     def odds(self, strains: Floats, kinds: Integers) -> Floats:
         """p(s) of each neighbour, for matches of these strains and types. The arrays broadcast."""
-        room = np.maximum(strains**2 - self.offsets**2, np.where(kinds == self.kinds, _LEAST_ROOM, 0.0))
+        room = np.maximum(
+            strains**2 - self.offsets**2, np.where(kinds == self.kinds, _LEAST_ROOM, 0.0)
+        )
         whole = np.maximum(self.reach**2 - self.offsets**2, _LEAST_ROOM)
         odds: Floats = np.minimum(room / whole, 1.0) ** _POWERS[self.kinds]
         return odds
@@ -89,11 +105,15 @@ class Surroundings:
         for start in range(0, len(strains), _CHUNK):
             part = slice(start, start + _CHUNK)
             odds = distinct.odds(strains[part, None], kinds[part, None])
-            sums[part] = np.where(in_group[part], odds @ (counts * distinct.in_group), odds @ counts)
+            sums[part] = np.where(
+                in_group[part], odds @ (counts * distinct.in_group), odds @ counts
+            )
         return sums
 
     def chances(self, matches: Integers, strains: Floats) -> Floats:
         """For those of the neighbours that are matches. Each counts itself twice, so a lone one is never certain."""
         own = self.take(matches)
-        chances: Floats = self.expected(strains, own.kinds, own.in_group) + own.odds(strains, own.kinds)
+        chances: Floats = self.expected(strains, own.kinds, own.in_group) + own.odds(
+            strains, own.kinds
+        )
         return chances + ~own.in_group

@@ -105,7 +105,9 @@ def _has_only(values: list[str]) -> Test:
 def _has_composition(text: str) -> Test:
     wanted = composition(text)
     if wanted is None and elements_in(text).known:
-        raise InputError(f"the amounts in {text[:60]!r} are not known: give them, or filter by its elements")
+        raise InputError(
+            f"the amounts in {text[:60]!r} are not known: give them, or filter by its elements"
+        )
     if wanted is None:
         raise InputError(f"{text[:60]!r} is not a formula: write it like TiO2 or 'Ca C O3'")
 
@@ -120,7 +122,9 @@ def _has_composition(text: str) -> Test:
 def _has_type(values: list[str]) -> Test:
     types = frozenset(_words(values))
     if strange := sorted(types.difference(BRAVAIS_TYPES)):
-        raise InputError(f"{strange[0][:40]!r} is not a Bravais type: use {' '.join(BRAVAIS_TYPES)}")
+        raise InputError(
+            f"{strange[0][:40]!r} is not a Bravais type: use {' '.join(BRAVAIS_TYPES)}"
+        )
     return types.__contains__
 
 
@@ -144,7 +148,10 @@ def _texts_in(value: Any) -> Iterator[str]:
 
 def _has_words(text: str) -> Test:
     """A word that is a compound's formula also finds it in any spelling: a CIF writes TiO2 as `O2 Ti`."""
-    words = [(_searchable(word), composition(word)) for word in unicodedata.normalize("NFKC", text).split()]
+    words = [
+        (_searchable(word), composition(word))
+        for word in unicodedata.normalize("NFKC", text).split()
+    ]
 
     def is_compound(wanted: Composition | None, formula: str | None) -> bool:
         if wanted is None or len(wanted) < 2 or not formula:
@@ -154,7 +161,11 @@ def _has_words(text: str) -> Test:
 
     def test(name: str, formula: str | None, source: str, metadata: Mapping[str, Any]) -> Verdict:
         formulae = [formula, formula.replace(" ", "")] if formula else []
-        known = _searchable("\n".join([name, *formulae, source, *_texts_in(metadata), contaminant_in(metadata) or ""]))
+        known = _searchable(
+            "\n".join(
+                [name, *formulae, source, *_texts_in(metadata), contaminant_in(metadata) or ""]
+            )
+        )
         return all(word in known or is_compound(compound, formula) for word, compound in words)
 
     return test
@@ -179,26 +190,72 @@ class Filters(TypedDict, total=False):
 
     collection: Annotated[
         str | Iterable[str] | None,
-        Rule("Collection", "NAME", "Only this collection. May be repeated.", _in_collections, ("collection",), True),
+        Rule(
+            "Collection",
+            "NAME",
+            "Only this collection. May be repeated.",
+            _in_collections,
+            ("collection",),
+            True,
+        ),
     ]
     elements: Annotated[
-        Words, Rule("Elements", "EL,EL", "Only entries with all of these elements.", _has_all, ("formula",), True)
+        Words,
+        Rule(
+            "Elements",
+            "EL,EL",
+            "Only entries with all of these elements.",
+            _has_all,
+            ("formula",),
+            True,
+        ),
     ]
     exclude_elements: Annotated[
-        Words, Rule("Without", "EL,EL", "Only entries with none of these elements.", _has_none, ("formula",), True)
+        Words,
+        Rule(
+            "Without",
+            "EL,EL",
+            "Only entries with none of these elements.",
+            _has_none,
+            ("formula",),
+            True,
+        ),
     ]
     only_elements: Annotated[
-        Words, Rule("Only these", "EL,EL", "Only entries with no elements but these.", _has_only, ("formula",), True)
+        Words,
+        Rule(
+            "Only these",
+            "EL,EL",
+            "Only entries with no elements but these.",
+            _has_only,
+            ("formula",),
+            True,
+        ),
     ]
     formula: Annotated[
         str | None,
-        Rule("Formula", "TEXT", "Only entries of this composition, in any spelling.", _has_composition, ("formula",)),
+        Rule(
+            "Formula",
+            "TEXT",
+            "Only entries of this composition, in any spelling.",
+            _has_composition,
+            ("formula",),
+        ),
     ]
     bravais: Annotated[
-        Words, Rule("Bravais type", "TYPE,TYPE", "Only entries of these Bravais types.", _has_type, ("bravais",), True)
+        Words,
+        Rule(
+            "Bravais type",
+            "TYPE,TYPE",
+            "Only entries of these Bravais types.",
+            _has_type,
+            ("bravais",),
+            True,
+        ),
     ]
     name: Annotated[
-        str | None, Rule("Name", "TEXT", "Only entries with this text in their name.", _has_in_name, ("name",))
+        str | None,
+        Rule("Name", "TEXT", "Only entries with this text in their name.", _has_in_name, ("name",)),
     ]
     text: Annotated[
         str | None,
@@ -213,7 +270,8 @@ class Filters(TypedDict, total=False):
 
 
 RULES: Mapping[str, Rule] = {
-    name: hint.__metadata__[0] for name, hint in get_type_hints(Filters, include_extras=True).items()
+    name: hint.__metadata__[0]
+    for name, hint in get_type_hints(Filters, include_extras=True).items()
 }
 
 
@@ -227,7 +285,9 @@ class Filter:
 
     def __init__(self, values: Mapping[str, Any], *more: tuple[tuple[str, ...], Test]) -> None:
         self._values = values
-        self._tests = [(RULES[name].reads, RULES[name].prepare(value)) for name, value in values.items()] + list(more)
+        self._tests = [
+            (RULES[name].reads, RULES[name].prepare(value)) for name, value in values.items()
+        ] + list(more)
         #: The fields of an entry that it looks at.
         self.reads = tuple(dict.fromkeys(field for reads, _ in self._tests for field in reads))
         #: For a scan to leave the others out in SQL.
@@ -242,7 +302,9 @@ class Filter:
             if value is None:
                 continue
             given = [value] if isinstance(value, str) or not RULES[name].many else list(value)
-            if given and not any(given):  # Empty text is a field left blank, but an empty list is a value.
+            if given and not any(
+                given
+            ):  # Empty text is a field left blank, but an empty list is a value.
                 continue
             values[name] = list(filter(None, given)) if RULES[name].many else value
         return cls(values) if values else EVERYTHING
@@ -260,7 +322,9 @@ class Filter:
         """The same, for only the entries in a cell's space group or its enantiomorph."""
         wanted = group_or_enantiomorph(cell.space_group)
         if wanted is None:
-            raise InputError(f"{cell.name or 'the cell'} has no space group to compare: give one, such as P21/c")
+            raise InputError(
+                f"{cell.name or 'the cell'} has no space group to compare: give one, such as P21/c"
+            )
 
         def test(symbol: str | None) -> Verdict:
             group = group_or_enantiomorph(symbol)
@@ -285,11 +349,15 @@ class Filter:
                     remaining.append(row)
             rows = remaining
         unjudged = doubted[Doubt.LET_IN] | doubted[Doubt.LEFT_OUT]
-        return [row for row in rows if row not in doubted[Doubt.LEFT_OUT]], [row for row in rows if row in unjudged]
+        return [row for row in rows if row not in doubted[Doubt.LEFT_OUT]], [
+            row for row in rows if row in unjudged
+        ]
 
     def among(self, entries: Sequence[Entry]) -> tuple[list[Entry], int]:
         """The entries that pass, and the number that could not be judged."""
-        columns = {field: [getattr(entry, field) for entry in entries] for field in ("id", *self.reads)}
+        columns = {
+            field: [getattr(entry, field) for entry in entries] for field in ("id", *self.reads)
+        }
         passing, unjudged = self.judge(columns)
         return [entries[row] for row in passing], len(unjudged)
 

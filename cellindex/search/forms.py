@@ -48,7 +48,9 @@ class _Spacing:
     `reaches` are their strains to one lattice. So the triangle inequality settles most, with no lattice read.
     """
 
-    def __init__(self, rows: Reading, ids: list[int], reaches: list[float], planar: bool, sets: Sets) -> None:
+    def __init__(
+        self, rows: Reading, ids: list[int], reaches: list[float], planar: bool, sets: Sets
+    ) -> None:
         self._reaches, self._planar, self._metrics = reaches, planar, np.empty((len(ids), 6))
         wanted = []
         for members, limit in sets:
@@ -76,8 +78,14 @@ def _alike(stored: FieldColumns) -> Sets:
     found: dict[tuple[str | None, Hashable], list[int]] = {}
     described = zip(stored["space_group"], stored["formula"], stored["metadata"], strict=True)
     for row, (symbol, formula, metadata) in enumerate(described):
-        found.setdefault((symbol and space_group_type(symbol), _compound(formula, metadata)), []).append(row)
-    return [(rows, _UNKNOWN if compound is None else _KNOWN) for (_, compound), rows in found.items() if len(rows) > 1]
+        found.setdefault(
+            (symbol and space_group_type(symbol), _compound(formula, metadata)), []
+        ).append(row)
+    return [
+        (rows, _UNKNOWN if compound is None else _KNOWN)
+        for (_, compound), rows in found.items()
+        if len(rows) > 1
+    ]
 
 
 def forms_of(rows: Reading, stored: FieldColumns, reaches: list[float], planar: bool) -> Forms:
@@ -86,7 +94,10 @@ def forms_of(rows: Reading, stored: FieldColumns, reaches: list[float], planar: 
     `stored` has their `TRAITS`. `reaches` are the strains from the query to their written lattices, or infinity.
     """
     ids, alike = list(stored["id"]), _alike(stored)
-    related = [(family, DRIFT) for family in families(stored["collection"], stored["source"], stored["atoms"])]
+    related = [
+        (family, DRIFT)
+        for family in families(stored["collection"], stored["source"], stored["atoms"])
+    ]
     spacing = _Spacing(rows, ids, reaches, planar, alike + related)
 
     leaders, leads = list(range(len(ids))), list(range(len(ids)))

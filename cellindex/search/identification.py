@@ -56,14 +56,23 @@ class Judgement:
     """`hits` are all the matches of one cell, nearest first, and `around` all within `reach` of its lattices."""
 
     def __init__(
-        self, view: View, search: Search, lattices: Reduced, symbol: str | None, hits: Hits, around: Hits, reach: float
+        self,
+        view: View,
+        search: Search,
+        lattices: Reduced,
+        symbol: str | None,
+        hits: Hits,
+        around: Hits,
+        reach: float,
     ) -> None:
         self._view, self._search, self._hits = view, search, hits
         stored = view.rows.columns((*TRAITS, *SYMMETRY), np.abs(hits.ids).tolist())
         neighbours = _matches_first(hits, around, len(lattices.metrics))
         self._around = Surroundings.of(view.rows, lattices, neighbours, stored, symbol, reach)
         self._chances: Floats = self._around.chances(np.arange(len(hits.ids)), hits.strains)
-        reaches = np.where((hits.rows == 0) & (hits.ids > 0), hits.strains, np.inf)  # Row 0 is the query itself.
+        reaches = np.where(
+            (hits.rows == 0) & (hits.ids > 0), hits.strains, np.inf
+        )  # Row 0 is the query itself.
         self._forms, self._leads = forms_of(view.rows, stored, reaches.tolist(), lattices.planar)
 
     def wanted(self) -> Integers:
@@ -93,14 +102,21 @@ class Judgement:
             return None
         return int(self._leads[near[self._forms[near] == counts.argmax()][0]])
 
-    def conclude(self, shown: Integers, own_id: int | None, load: Loader) -> tuple[list[Match], Identification]:
+    def conclude(
+        self, shown: Integers, own_id: int | None, load: Loader
+    ) -> tuple[list[Match], Identification]:
         """The matches to show, and the identification. `own_id` is that of a stored entry that is the query."""
         numbers, counts = self._forms.tolist(), np.bincount(self._forms)[1:].tolist()
         # The forms are numbered in the order of their first matches.
         firsts = np.maximum.accumulate(self._forms).searchsorted(np.arange(len(counts)), "right")
-        leaders, others = self._leads[firsts[: self._search.limit or None]].tolist(), self._others(own_id)
+        leaders, others = (
+            self._leads[firsts[: self._search.limit or None]].tolist(),
+            self._others(own_id),
+        )
         best, chief = self._best(others), self._dominant(others)
-        needed = sorted({*shown.tolist(), *leaders, *(row for row in (best, chief) if row is not None)})
+        needed = sorted(
+            {*shown.tolist(), *leaders, *(row for row in (best, chief) if row is not None)}
+        )
         chosen = np.array(needed, dtype=np.int64)
         judged = zip(self._chances[chosen].tolist(), self._forms[chosen].tolist(), strict=True)
         matches = dict(zip(needed, load(self._hits.take(chosen), judged), strict=True))

@@ -67,7 +67,9 @@ def of_unread(count: int) -> list[str]:
 def of_tie(count: int) -> list[str]:
     if not count:
         return []
-    return [f"The list ends in a tie, with {counted(count, 'more entry', 'more entries')} just as near as the last."]
+    return [
+        f"The list ends in a tie, with {counted(count, 'more entry', 'more entries')} just as near as the last."
+    ]
 
 
 def of_cell(cell: Cell) -> list[str]:
@@ -97,7 +99,14 @@ class Census:
         name = next((name for name in sorted(collections) if not self._exists(rows, name)), None)
         if name is None:
             return []
-        known = {other.casefold(): other for other in sorted({collection for collection, _, _ in rows.census()})}
+        known = {
+            other.casefold(): other
+            for other in sorted({collection for collection, _, _ in rows.census()})
+        }
         nearest = get_close_matches(name[:200].casefold(), known, 1, 0)
-        hint = f"the nearest name is {known[nearest[0]][:100]!r}" if nearest else "the database is empty"
+        hint = (
+            f"the nearest name is {known[nearest[0]][:100]!r}"
+            if nearest
+            else "the database is empty"
+        )
         return [f"there is no collection named {name[:100]!r}: {hint}"]

@@ -56,7 +56,9 @@ class Search(NamedTuple):
         window = None
         if length is not None or angle is not None:
             if tolerance is not None or nearest is not None:
-                raise InputError("length and angle tolerances replace the tolerance and nearest: give one kind")
+                raise InputError(
+                    "length and angle tolerances replace the tolerance and nearest: give one kind"
+                )
             window = (
                 LENGTH_TOLERANCE if length is None else as_fraction(length, "length tolerance"),
                 ANGLE_TOLERANCE if angle is None else as_degrees(angle),
@@ -64,7 +66,9 @@ class Search(NamedTuple):
         default = QUERY_TOLERANCE if nearest is None else MAX_TOLERANCE
         return cls(
             default if tolerance is None else as_fraction(tolerance),
-            _whole(limit or 0, "the limit", 0) if nearest is None else _whole(nearest, "nearest", 1),
+            _whole(limit or 0, "the limit", 0)
+            if nearest is None
+            else _whole(nearest, "nearest", 1),
             nearest is not None,
             _whole(supercells, "supercells", 1, MAX_SUPERCELLS),
             window,
@@ -78,7 +82,9 @@ class Search(NamedTuple):
                 raise InputError("a displacement is for a search on the atoms: ask for that too")
             return self
         if self.nearest or self.window or self.supercells > 1:
-            raise InputError("a search on the atoms takes a tolerance and a displacement, and covers every supercell")
+            raise InputError(
+                "a search on the atoms takes a tolerance and a displacement, and covers every supercell"
+            )
         tolerance = ATOMS_TOLERANCE if self.is_default else self.tolerance
         length = DISPLACEMENT if displacement is None else as_displacement(displacement)
         return self._replace(tolerance=tolerance, displacement=length)
@@ -87,9 +93,13 @@ class Search(NamedTuple):
         if not (chance or same_space_group) and form is None:
             return self
         if form is not None and (self.nearest or self.displacement is not None):
-            raise InputError("a form is one of those within a tolerance of a cell: leave out nearest and atoms")
+            raise InputError(
+                "a form is one of those within a tolerance of a cell: leave out nearest and atoms"
+            )
         number = None if form is None else _whole(form, "the form", 1)
-        return self._replace(chance=chance or form is not None, form=number, same_space_group=same_space_group)
+        return self._replace(
+            chance=chance or form is not None, form=number, same_space_group=same_space_group
+        )
 
     def for_cell(self, cell: Cell) -> "Search":
         """With the filter on this cell's space group, if one was asked for."""
@@ -100,5 +110,7 @@ class Search(NamedTuple):
         if self.displacement is not None:
             return f"{round_percent(self.tolerance)} and {self.displacement:g} Å"
         return (
-            f"{round_percent(self.window[0])} and {self.window[1]:g}°" if self.window else round_percent(self.tolerance)
+            f"{round_percent(self.window[0])} and {self.window[1]:g}°"
+            if self.window
+            else round_percent(self.tolerance)
         )

@@ -47,7 +47,9 @@ def _sort(rows: Integers, ids: Integers, strains: Floats, variants: int) -> bool
             left = 2 * place + 1
             right = min(left + 1, stop - 1)
             is_right = _is_before(
-                (rows[left], ids[left], strains[left]), (rows[right], ids[right], strains[right]), variants
+                (rows[left], ids[left], strains[left]),
+                (rows[right], ids[right], strains[right]),
+                variants,
             )
             child = right if is_right else left
             if not _is_before(hit, (rows[child], ids[child], strains[child]), variants):

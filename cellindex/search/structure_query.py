@@ -35,14 +35,21 @@ def _possible(stored: NDArray[Any], own: Any, strain: float) -> Flags:
     ratio = np.maximum(stored["volume"] / own["volume"], own["volume"] / stored["volume"])
     possible: Flags = np.floor(ratio * spread) >= np.ceil(ratio / spread)
     for one, other in ((stored, own), (own, stored)):
-        possible &= one["counts"][..., 1] / one["volume"] <= spread * other["counts"][..., 0] / other["volume"]
+        possible &= (
+            one["counts"][..., 1] / one["volume"]
+            <= spread * other["counts"][..., 0] / other["volume"]
+        )
         possible &= ~(one["elements"][..., 1, :] & ~other["elements"][..., 0, :]).any(axis=-1)
     return possible
 
 
-def _as_match(cell: Cell, entry: Entry, mapping: Floats, strain: float, displacement: float) -> Match:
+def _as_match(
+    cell: Cell, entry: Entry, mapping: Floats, strain: float, displacement: float
+) -> Match:
     transform = as_fractions(inverse(mapping))
-    transform = transform * np.sign(np.linalg.det(transform)) + 0.0  # The axes keep their hand, as in any match.
+    transform = (
+        transform * np.sign(np.linalg.det(transform)) + 0.0
+    )  # The axes keep their hand, as in any match.
     aligned = to_cells(apply(transform, to_metrics(np.array([entry.cell]))))
     own = reduce_one(cell)
     in_query = own.transforms[0] @ transform @ inverse(reduce_one(as_cell(entry)).transforms[0])
@@ -50,7 +57,13 @@ def _as_match(cell: Cell, entry: Entry, mapping: Floats, strain: float, displace
     is_written = ratio == 1 and np.allclose(in_query, np.rint(in_query))
     rows = tuple(map(tuple, transform.tolist()))
     return Match(
-        entry, strain, tuple(aligned[0].tolist()), rows, ratio, displacement, "written" if is_written else "atoms"
+        entry,
+        strain,
+        tuple(aligned[0].tolist()),
+        rows,
+        ratio,
+        displacement,
+        "written" if is_written else "atoms",
     )
 
 
@@ -61,7 +74,9 @@ def _passing(view: View, ids: list[int], search: Search) -> tuple[list[int], set
 
 def _folded_query(cell: Cell) -> Folded:
     if (folded := folded_of(cell)) is None:
-        raise InputError(f"{cell.name or 'the cell'} has no atoms: give a file or an entry that has, or search by cell")
+        raise InputError(
+            f"{cell.name or 'the cell'} has no atoms: give a file or an entry that has, or search by cell"
+        )
     return folded
 
 
@@ -70,10 +85,14 @@ def query(view: View, summaries: Summaries, cell: Cell, search: Search) -> Match
     own = _folded_query(cell)
     alone = prepare([cell.parameters], [own])
     if not alone.judged[0]:
-        raise InputError(f"over half of the sites of {cell.name or 'the cell'} are under 75% occupied: search by cell")
+        raise InputError(
+            f"over half of the sites of {cell.name or 'the cell'} are under 75% occupied: search by cell"
+        )
     ids, stored = summaries.of(view)
     summary = np.frombuffer(own.summary(folded_volume(cell.parameters, own)), SUMMARY)[0]
-    candidates, unjudged = _passing(view, ids[_possible(stored, summary, test.strain)].tolist(), search)
+    candidates, unjudged = _passing(
+        view, ids[_possible(stored, summary, test.strain)].tolist(), search
+    )
 
     found, undecided = [], set[int]()
     for start in range(0, len(candidates), _CHUNK):
@@ -85,19 +104,28 @@ def query(view: View, summaries: Summaries, cell: Cell, search: Search) -> Match
         undecided.update(keys[(fits.verdicts == UNKNOWN) & matcher.prepared.judged[1:]].tolist())
         mappings = matcher.mappings(i, j, fits)[0]
         for n in np.flatnonzero(fits.verdicts == SAME).tolist():
-            found.append((float(fits.strains[n]), int(keys[n]), float(fits.displacements[n]), mappings[n]))
+            found.append(
+                (float(fits.strains[n]), int(keys[n]), float(fits.displacements[n]), mappings[n])
+            )
     found.sort(key=lambda item: (round(item[0] / SLACK), item[1]))
 
     shown = found[: search.limit or None]
     entries = view.rows.entries([key for _, key, _, _ in shown])
-    matches = [_as_match(cell, e, mapping, s, d) for e, (s, _, d, mapping) in zip(entries, shown, strict=True)]
+    matches = [
+        _as_match(cell, e, mapping, s, d)
+        for e, (s, _, d, mapping) in zip(entries, shown, strict=True)
+    ]
     answer = Matches(cell, len(found), matches)
     lattices = np.concatenate([reduce_one(cell).metrics, alone.crowd.metrics])
-    alike, _ = _passing(view, np.unique(np.abs(view.search(lattices, False, test.strain).ids)).tolist(), search)
+    alike, _ = _passing(
+        view, np.unique(np.abs(view.search(lattices, False, test.strain).ids)).tolist(), search
+    )
     without = view.rows.columns(("atoms",), alike)
     disordered = ids[2 * stored["counts"][:, 1] < stored["counts"][:, 0]]
     answer.unjudged = len(unjudged)
-    answer.undecided = len(undecided) + without["atoms"].count(None) + int(np.isin(alike, disordered).sum())
+    answer.undecided = (
+        len(undecided) + without["atoms"].count(None) + int(np.isin(alike, disordered).sum())
+    )
     answer.notes = (
         *notes.of_unjudged(answer.unjudged),
         *notes.of_undecided(answer.undecided, "of a matching lattice"),

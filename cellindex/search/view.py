@@ -26,7 +26,9 @@ class View:
     def __init__(self, rows: Reading, snapshot: Snapshot, views: "Views") -> None:
         self.rows, self.snapshot, self._views = rows, snapshot, views
 
-    def search(self, metrics: Floats, planar: bool, tolerance: float, windows: Floats = NO_WINDOWS) -> Hits:
+    def search(
+        self, metrics: Floats, planar: bool, tolerance: float, windows: Floats = NO_WINDOWS
+    ) -> Hits:
         """`Snapshot.search`, whatever has happened to the index file. Any thread may call it."""
         snapshot = self.snapshot
         for _ in range(_MENDINGS):
@@ -34,7 +36,9 @@ class View:
                 return snapshot.search(metrics, planar, tolerance, windows)
             except DamagedIndexError:
                 snapshot = self._views.mend(self, snapshot)
-        raise StoreError(f"the index {self._views.cache.paths[0]} is damaged as soon as it is written: check the disk")
+        raise StoreError(
+            f"the index {self._views.cache.paths[0]} is damaged as soon as it is written: check the disk"
+        )
 
     def count_lattices(self) -> int:
         """Those that are stored. The index may still hold some that have been removed."""

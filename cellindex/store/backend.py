@@ -44,7 +44,9 @@ class Backend(ABC):
         """Start a transaction as the only writer, however long the wait."""
 
     @abstractmethod
-    def insert(self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()) -> None:
+    def insert(
+        self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()
+    ) -> None:
         """Load rows that have these columns, or else every column, in order."""
 
     @abstractmethod
@@ -76,7 +78,9 @@ class Backend(ABC):
         self.engine.dispose()
 
     def say_waiting(self) -> None:
-        logging.getLogger("cellindex").info("Waiting for another writer to finish with %s.", self.label)
+        logging.getLogger("cellindex").info(
+            "Waiting for another writer to finish with %s.", self.label
+        )
 
     def cached_index_path(self) -> Path:
         from platformdirs import user_cache_path
@@ -90,7 +94,9 @@ class Backend(ABC):
         try:
             # The pool ends a read when it takes the connection back, which is quicker than a commit.
             with self.connect() as connection, connection.begin() if write else nullcontext():
-                (self.begin_write if write else self.begin_read)(connection.connection.driver_connection)
+                (self.begin_write if write else self.begin_read)(
+                    connection.connection.driver_connection
+                )
                 yield connection
         except (DBAPIError, self.error) as error:
             raise self.as_store_error(error) from None

@@ -22,7 +22,9 @@ def backend_for(address: Address) -> Backend:
     url = re.match(r"([A-Za-z][A-Za-z0-9]+)(?:\+\w+)?://", text)
     if not url:
         if text in ("", ":memory:"):
-            raise StoreError("a database is a file or a PostgreSQL URL: give a path such as cells.db")
+            raise StoreError(
+                "a database is a file or a PostgreSQL URL: give a path such as cells.db"
+            )
         return SQLite(Path(text))
     if url[1].lower() == "sqlite":
         return backend_for(text[url.end() :].removeprefix("/"))
@@ -34,7 +36,9 @@ def backend_for(address: Address) -> Backend:
         raise StoreError(
             "only the query command can ask a service: here, give the path of a SQLite file, or a postgresql:// URL"
         )
-    raise StoreError(f"{url[1]}:// is not supported: give the path of a SQLite file, or a postgresql:// URL")
+    raise StoreError(
+        f"{url[1]}:// is not supported: give the path of a SQLite file, or a postgresql:// URL"
+    )
 
 
 class Store:
@@ -62,7 +66,9 @@ class Store:
             # It is kept with the connection, which forgets it when a backup is put in the file's place.
             revision = connection.info.get("revision", "")
             if revision != schema.REVISIONS[-1]:  # Another process may have upgraded it.
-                revision = connection.info["revision"] = revisions.stored_revision(connection, self.backend.label)
+                revision = connection.info["revision"] = revisions.stored_revision(
+                    connection, self.backend.label
+                )
             yield Reading(self.backend, connection, revision)
 
     def make_writable(self) -> None:
@@ -76,7 +82,9 @@ class Store:
                     "make a dump, update cellindex on every machine that uses it, and run 'cellindex upgrade'"
                 )
             if backup := revisions.upgrade(self.backend).backup:
-                logging.getLogger("cellindex").info("Upgraded the database. The earlier file is kept as %s.", backup)
+                logging.getLogger("cellindex").info(
+                    "Upgraded the database. The earlier file is kept as %s.", backup
+                )
         self._revision = schema.REVISIONS[-1]
 
     @contextmanager
@@ -87,5 +95,7 @@ class Store:
             # A newer release may have upgraded it, or an older backup have been put in its place.
             self._revision = revisions.stored_revision(connection, self.backend.label)
             if self._revision != schema.REVISIONS[-1]:
-                raise StoreError(f"{self.backend.label} was replaced by one of an earlier release: try again")
+                raise StoreError(
+                    f"{self.backend.label} was replaced by one of an earlier release: try again"
+                )
             yield Writing(self.backend, connection, self._revision)

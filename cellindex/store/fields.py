@@ -81,9 +81,15 @@ class Selection:
         self._width = len(expressions)
         #: What follows SELECT, and what follows `FROM entries e`.
         self.expressions = ", ".join(expressions)
-        self.joins = " JOIN sources s ON s.id = e.source_id" if self._spans.keys() & {"source", *_OF_SOURCE} else ""
+        self.joins = (
+            " JOIN sources s ON s.id = e.source_id"
+            if self._spans.keys() & {"source", *_OF_SOURCE}
+            else ""
+        )
         #: From a row to the value of each field. Those of several columns come as a tuple.
-        self.split = itemgetter(*(span if span.stop - span.start > 1 else span.start for span in self._spans.values()))
+        self.split = itemgetter(
+            *(span if span.stop - span.start > 1 else span.start for span in self._spans.values())
+        )
 
     def columns(self, rows: Sequence[Sequence[Any]]) -> FieldColumns:
         raw = list(zip(*rows, strict=True)) or [()] * self._width

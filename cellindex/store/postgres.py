@@ -20,7 +20,9 @@ _CONNECT_TIMEOUT = "15"
 
 def _with_passwords_quoted(rest: str) -> str:
     """An @ or a / that was typed in a password must not make part of it the host, which messages show."""
-    rest = re.sub(r"([?&]\w*password=)([^&]*)", lambda found: found[1] + quote(found[2], safe="%"), rest)
+    rest = re.sub(
+        r"([?&]\w*password=)([^&]*)", lambda found: found[1] + quote(found[2], safe="%"), rest
+    )
     login, _, place = rest.rpartition("@")
     user, colon, password = login.partition(":")
     return f"{user}:{quote(password, safe='%')}@{place}" if colon and "/" not in user else rest
@@ -38,12 +40,20 @@ class PostgreSQL(Backend):
             raise MissingExtraError("PostgreSQL", "postgres") from None
         self.error = psycopg.Error
         try:
-            url = make_url(f"postgresql+psycopg://{_with_passwords_quoted(address.partition('://')[2])}")
+            url = make_url(
+                f"postgresql+psycopg://{_with_passwords_quoted(address.partition('://')[2])}"
+            )
         except (ArgumentError, ValueError):
-            raise StoreError("the URL cannot be read: write it as postgresql://user@host:5432/name") from None
+            raise StoreError(
+                "the URL cannot be read: write it as postgresql://user@host:5432/name"
+            ) from None
         secret_keys = [key for key in url.query if "password" in key]
-        self._secrets = [str(s) for s in (url.password, *(url.query[key] for key in secret_keys)) if s]
-        public = url.difference_update_query(secret_keys)._replace(drivername="postgresql", password=None)
+        self._secrets = [
+            str(s) for s in (url.password, *(url.query[key] for key in secret_keys)) if s
+        ]
+        public = url.difference_update_query(secret_keys)._replace(
+            drivername="postgresql", password=None
+        )
         self.label = public.render_as_string()
         try:
             self.engine = create_engine(
@@ -69,9 +79,14 @@ class PostgreSQL(Backend):
             self.say_waiting()
             driver.execute("SELECT pg_advisory_xact_lock(%s)", [_WRITE_LOCK])
 
-    def insert(self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()) -> None:
+    def insert(
+        self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()
+    ) -> None:
         listed = ", ".join(names or table.columns.keys())
-        with driver.cursor() as cursor, cursor.copy(f"COPY {table.name} ({listed}) FROM STDIN") as copy:
+        with (
+            driver.cursor() as cursor,
+            cursor.copy(f"COPY {table.name} ({listed}) FROM STDIN") as copy,
+        ):
             for row in rows:
                 copy.write_row(row)
 

@@ -51,7 +51,9 @@ class SourceRow(NamedTuple):
 
 def _is_in(location: ColumnElement[str], places: Collection[str]) -> ColumnElement[bool]:
     folders = [place.rstrip("/\\") for place in places]
-    below = [func.substr(location, 1, len(f) + 1).in_([f + mark for mark in "/\\!"]) for f in folders]
+    below = [
+        func.substr(location, 1, len(f) + 1).in_([f + mark for mark in "/\\!"]) for f in folders
+    ]
     return or_(location.in_(list(places)), *below)
 
 
@@ -82,16 +84,22 @@ class Reading:
             return rows
         by_id = {row[0]: row for row in rows}
         if not by_id.keys() >= set(ids):
-            raise StoreError(f"{self.backend.label} was changed from outside: run 'cellindex check --repair'")
+            raise StoreError(
+                f"{self.backend.label} was changed from outside: run 'cellindex check --repair'"
+            )
         return [by_id[key] for key in ids]
 
-    def _paged(self, chosen: Selection, collections: Collection[str] | None, first_id: int) -> Iterator[list[Any]]:
+    def _paged(
+        self, chosen: Selection, collections: Collection[str] | None, first_id: int
+    ) -> Iterator[list[Any]]:
         sql = f"SELECT {chosen.expressions} FROM entries e{chosen.joins} WHERE e.id >= {self.backend.mark}"
         narrow = []
         if collections is not None:
             sql += f" AND e.collection {self.backend.in_list}"
             narrow.append(self.backend.as_list(sorted(map(storable, collections))))
-        size = 1  # It grows, so that a caller who wants only the first rows does not pay for a page.
+        size = (
+            1  # It grows, so that a caller who wants only the first rows does not pay for a page.
+        )
         while rows := self._rows(f"{sql} ORDER BY e.id LIMIT {size}", first_id, *narrow):
             yield rows
             first_id, size = rows[-1][0] + 1, min(PAGE, 32 * size)
@@ -113,14 +121,18 @@ class Reading:
     def stamp(self) -> Stamp:
         rows = self._rows("SELECT counter, token, next_id FROM cellindex")
         if len(rows) != 1:
-            raise StoreError(f"{self.backend.label} is damaged (its change counter is gone): restore a backup")
+            raise StoreError(
+                f"{self.backend.label} is damaged (its change counter is gone): restore a backup"
+            )
         return Stamp(*rows[0])
 
     def identity(self) -> str:
         return str(self._rows("SELECT identity FROM cellindex")[0][0])
 
     def descends_from(self, stamp: Stamp) -> bool:
-        found = self._rows(f"SELECT token FROM changes WHERE counter = {self.backend.mark}", stamp.counter)
+        found = self._rows(
+            f"SELECT token FROM changes WHERE counter = {self.backend.mark}", stamp.counter
+        )
         return found == [(stamp.token,)]
 
     def removed_since(self, stamp: Stamp) -> Integers:
@@ -140,7 +152,9 @@ class Reading:
         """The number that `lattices` gives in all."""
         count = int(self._rows("SELECT sum(entry_count) FROM sources")[0][0] or 0)
         if self.revision in schema.WITH_ATOMS:
-            count += self._rows("SELECT count(*) FROM entries WHERE atoms_centring IS NOT NULL")[0][0]
+            count += self._rows("SELECT count(*) FROM entries WHERE atoms_centring IS NOT NULL")[0][
+                0
+            ]
         return count
 
     def lattices_among(self, ids: list[int]) -> Iterator[FieldColumns]:
@@ -153,7 +167,9 @@ class Reading:
         found = self.columns(("cell", "atoms_centring"), ids)
         rows = [row for row, centring in enumerate(found["atoms_centring"]) if centring]
         cells = np.reshape([found["cell"][row] for row in rows], (-1, 6))
-        lattices = reduce_cells(cells, primitive_transforms([found["atoms_centring"][r] for r in rows]), False, np.inf)
+        lattices = reduce_cells(
+            cells, primitive_transforms([found["atoms_centring"][r] for r in rows]), False, np.inf
+        )
         lattice: Any = to_cells(lattices.checked().metrics) if rows else cells
         return {"id": [-ids[row] for row in rows], "dimension": [3] * len(rows), "lattice": lattice}
 
@@ -163,7 +179,9 @@ class Reading:
         chosen = selection(FIELDS, self.revision)
         return entries_of(self._rows_of(chosen, ids), chosen)
 
-    def scan(self, collections: Collection[str] | None = None, first_id: int = 0) -> Iterator[list[Entry]]:
+    def scan(
+        self, collections: Collection[str] | None = None, first_id: int = 0
+    ) -> Iterator[list[Entry]]:
         chosen = selection(FIELDS, self.revision)
         return (entries_of(rows, chosen) for rows in self._paged(chosen, collections, first_id))
 
@@ -187,7 +205,11 @@ class Reading:
         conditions: list[ColumnElement[bool]] = []
         if names is not None:
             wanted = [storable(name) for name in names]
-            conditions.append(func.lower(e.name).in_([n.lower() for n in wanted]) if any_case else e.name.in_(wanted))
+            conditions.append(
+                func.lower(e.name).in_([n.lower() for n in wanted])
+                if any_case
+                else e.name.in_(wanted)
+            )
         if collection is not None:
             conditions.append(e.collection == storable(collection))
         if places is not None:
@@ -205,7 +227,9 @@ class Reading:
 
     def census(self) -> list[tuple[str, str, int]]:
         """The number of entries of each collection and Bravais type."""
-        return self._rows("SELECT collection, bravais, count(*) FROM entries GROUP BY collection, bravais")
+        return self._rows(
+            "SELECT collection, bravais, count(*) FROM entries GROUP BY collection, bravais"
+        )
 
     # Atoms.
 
@@ -223,7 +247,9 @@ class Reading:
         found = {}
         for row, (entry_id, (_, data)) in enumerate(packed.items()):
             if len(data) != 1 + SITE.itemsize * (about["atoms"][row] or 0):
-                raise StoreError(f"the atoms of entry {entry_id} are damaged: run 'cellindex check --repair'")
+                raise StoreError(
+                    f"the atoms of entry {entry_id} are damaged: run 'cellindex check --repair'"
+                )
             centring = about["atoms_centring"][row] or about["centring"][row]
             found[entry_id] = (about["cell"][row], Folded.unpacked(data, centring))
         return found
@@ -236,16 +262,27 @@ class Reading:
 
     def summaries(self) -> tuple[Integers, NDArray[Any]]:
         """The id and the summary of every entry that has atoms."""
-        rows = self._rows("SELECT entry_id, summary FROM structures") if self.revision in schema.WITH_ATOMS else []
+        rows = (
+            self._rows("SELECT entry_id, summary FROM structures")
+            if self.revision in schema.WITH_ATOMS
+            else []
+        )
         data = b"".join([summary for _, summary in rows])
         if len(data) != SUMMARY.itemsize * len(rows):
-            raise StoreError(f"{self.backend.label} has damaged atoms: run 'cellindex check --repair'")
-        return np.array([entry_id for entry_id, _ in rows], dtype=np.int64), np.frombuffer(data, SUMMARY)
+            raise StoreError(
+                f"{self.backend.label} has damaged atoms: run 'cellindex check --repair'"
+            )
+        return np.array([entry_id for entry_id, _ in rows], dtype=np.int64), np.frombuffer(
+            data, SUMMARY
+        )
 
     # Sources.
 
     def sources(self, keys: list[str]) -> dict[str, SourceRow]:
-        return {row.key: row for row in map(SourceRow._make, self._among(self._source_rows(), "key", keys))}
+        return {
+            row.key: row
+            for row in map(SourceRow._make, self._among(self._source_rows(), "key", keys))
+        }
 
     def _source_rows(self) -> str:
         names = (schema.readable(schema.sources, name, self.revision) for name in SourceRow._fields)
@@ -258,7 +295,10 @@ class Reading:
 
     def sources_below(self, places: list[str]) -> Iterator[SourceRow]:
         """Those that are one of these files, or lie below one of these folders or archives, in any collection."""
-        exact, starts = set(places), tuple(place.rstrip("/\\") + mark for place in places for mark in "/\\!")
+        exact, starts = (
+            set(places),
+            tuple(place.rstrip("/\\") + mark for place in places for mark in "/\\!"),
+        )
         for row in self.sources_starting(os.path.commonprefix(places)) if places else ():  # noqa: RUF071
             if row.location in exact or row.location.startswith(starts):
                 yield row
@@ -267,12 +307,19 @@ class Reading:
         return sorted(map(SourceRow._make, self._among(self._source_rows(), "digest", digests)))
 
     def sources_with_options(self) -> list[SourceRow]:
-        return list(map(SourceRow._make, self._rows(f"SELECT {self._source_rows()} WHERE options IS NOT NULL")))
+        return list(
+            map(
+                SourceRow._make,
+                self._rows(f"SELECT {self._source_rows()} WHERE options IS NOT NULL"),
+            )
+        )
 
     def ids_of_sources(self, source_ids: list[int]) -> dict[int, list[int]]:
         """The ids of each source's entries, in rising order."""
         found: dict[int, list[int]] = {source_id: [] for source_id in source_ids}
-        sql = f"SELECT source_id, id FROM entries WHERE source_id {self.backend.in_list} ORDER BY id"
+        sql = (
+            f"SELECT source_id, id FROM entries WHERE source_id {self.backend.in_list} ORDER BY id"
+        )
         for source_id, entry_id in self.driver.execute(sql, [self.backend.as_list(source_ids)]):
             found[source_id].append(entry_id)
         return found
@@ -289,4 +336,9 @@ class Reading:
 
     def orphans(self) -> list[int]:
         """Entries whose source is gone."""
-        return [key for (key,) in self._rows("SELECT id FROM entries WHERE source_id NOT IN (SELECT id FROM sources)")]
+        return [
+            key
+            for (key,) in self._rows(
+                "SELECT id FROM entries WHERE source_id NOT IN (SELECT id FROM sources)"
+            )
+        ]

@@ -39,7 +39,9 @@ def revision_of(connection: Connection, label: str) -> str | None:
     if not tables:
         return None
     if not tables >= {schema.state.name, "alembic_version"}:
-        raise StoreError(f"{label} is not a cellindex database, and is left untouched: name another with --db")
+        raise StoreError(
+            f"{label} is not a cellindex database, and is left untouched: name another with --db"
+        )
     return stored_revision(connection, label)
 
 
@@ -74,7 +76,9 @@ def create(backend: Backend) -> None:
 
 
 def missing(backend: Backend) -> StoreError:
-    return StoreError(f"{backend.label} holds no database yet: make one with 'cellindex ingest FILE'")
+    return StoreError(
+        f"{backend.label} holds no database yet: make one with 'cellindex ingest FILE'"
+    )
 
 
 def upgrade(backend: Backend) -> Upgrade:

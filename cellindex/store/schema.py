@@ -33,7 +33,9 @@ _IS_FOLDED = text("atoms_centring IS NOT NULL")
 
 def _cell_columns(names: tuple[str, ...]) -> list[Column[float]]:
     """A 2D cell leaves c, α and β null."""
-    return [Column(name, Double, nullable=position in (2, 3, 4)) for position, name in enumerate(names)]
+    return [
+        Column(name, Double, nullable=position in (2, 3, 4)) for position, name in enumerate(names)
+    ]
 
 
 #: One row. The table's name marks a database as ours.
@@ -105,7 +107,13 @@ entries = Table(
 structures = Table(
     "structures",
     metadata,
-    Column("entry_id", _Id, ForeignKey("entries.id", ondelete="CASCADE"), primary_key=True, autoincrement=False),
+    Column(
+        "entry_id",
+        _Id,
+        ForeignKey("entries.id", ondelete="CASCADE"),
+        primary_key=True,
+        autoincrement=False,
+    ),
     Column("summary", LargeBinary, nullable=False),
     Column("sites", LargeBinary, nullable=False),
 )
@@ -113,4 +121,8 @@ structures = Table(
 
 def readable(table: Table, name: str, revision: str) -> str:
     """A column in SQL, or NULL in a database from before it was added. A table's alias is its first letter."""
-    return f"{table.name[0]}.{name}" if table.columns[name].info.get("since", "") <= revision else "NULL"
+    return (
+        f"{table.name[0]}.{name}"
+        if table.columns[name].info.get("since", "") <= revision
+        else "NULL"
+    )

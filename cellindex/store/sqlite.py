@@ -25,7 +25,12 @@ _WRITER_PATIENCE = 200
 _FLUSH_FULLY = "fullfsync = ON"
 #: Connections that are kept for the next read.
 _IDLE = 4
-_PRAGMAS = ("foreign_keys = ON", "synchronous = FULL", _FLUSH_FULLY, "journal_size_limit = 67108864")
+_PRAGMAS = (
+    "foreign_keys = ON",
+    "synchronous = FULL",
+    _FLUSH_FULLY,
+    "journal_size_limit = 67108864",
+)
 #: 32 MiB, for a writer and for the first reader. The readers of a service's other threads keep SQLite's own 2 MB.
 _LARGE_CACHE = "PRAGMA cache_size = -32768"
 _REMEDIES = {
@@ -45,7 +50,9 @@ def file_uri(path: PurePath) -> str:
 def _takes_new_files(folder: Path) -> bool:
     if sys.platform != "win32":
         return os.access(folder, os.W_OK)
-    probe = folder / f"cellindex-probe-{uuid.uuid4().hex[:8]}"  # There `os.access` says yes of every folder.
+    probe = (
+        folder / f"cellindex-probe-{uuid.uuid4().hex[:8]}"
+    )  # There `os.access` says yes of every folder.
     try:
         probe.touch()
     except OSError:
@@ -116,7 +123,9 @@ class SQLite(Backend):
     def _follow_file(self) -> int:
         """The result is the file's time of change."""
         status = self._stat()
-        if status.st_ino != self._inode:  # The file was replaced, and open connections still see the old one.
+        if (
+            status.st_ino != self._inode
+        ):  # The file was replaced, and open connections still see the old one.
             self.close()
             self._inode = status.st_ino
         return status.st_ctime_ns
@@ -174,7 +183,9 @@ class SQLite(Backend):
         with super().transaction(write) as connection:
             yield connection
         if unlocked is not None and unlocked != self._stat().st_mtime_ns:
-            raise StoreError(f"{self.label} changed while it was read from a read-only folder: try again")
+            raise StoreError(
+                f"{self.label} changed while it was read from a read-only folder: try again"
+            )
 
     def prepare(self, create: Callable[[Backend], None] | None) -> None:
         if self.path.is_dir():
@@ -182,7 +193,9 @@ class SQLite(Backend):
         if self.path.exists():
             return
         if create is None:
-            raise StoreError(f"there is no database at {self.label}: make one with 'cellindex ingest FILE'")
+            raise StoreError(
+                f"there is no database at {self.label}: make one with 'cellindex ingest FILE'"
+            )
         # Build it under another name, so that a crash leaves a whole database or none.
         draft = SQLite(self.path.with_name(f"{self.path.name}-new-{uuid.uuid4().hex[:8]}"))
         try:
@@ -192,13 +205,17 @@ class SQLite(Backend):
             draft.close()
             try:
                 os.link(draft.path, self.path)
-            except OSError:  # Another process was first, or there are no links here: create it in place.
+            except (
+                OSError
+            ):  # Another process was first, or there are no links here: create it in place.
                 self.path.open("ab").close()
         except OSError as error:
             raise StoreError(f"cannot create {self.label}: {error.strerror}") from None
         finally:
             draft.close()
-            with suppress(OSError):  # On Windows, another process may already have it open by its other name.
+            with suppress(
+                OSError
+            ):  # On Windows, another process may already have it open by its other name.
                 draft.path.unlink()
 
     def after_creation(self) -> None:
@@ -206,7 +223,9 @@ class SQLite(Backend):
             driver.execute("PRAGMA journal_mode = WAL")
 
     def as_list(self, values: list[Any]) -> str:
-        return repr(values) if values and type(values[0]) is int else json.dumps(values)  # The first is quicker.
+        return (
+            repr(values) if values and type(values[0]) is int else json.dumps(values)
+        )  # The first is quicker.
 
     def begin_read(self, driver: Driver) -> None:
         driver.execute("BEGIN")
@@ -228,7 +247,9 @@ class SQLite(Backend):
         finally:
             driver.execute(f"PRAGMA busy_timeout = {_READER_PATIENCE}")
 
-    def insert(self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()) -> None:
+    def insert(
+        self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()
+    ) -> None:
         names = names or table.columns.keys()
         marks = ", ".join("?" * len(names))
         driver.executemany(f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({marks})", rows)
@@ -239,7 +260,9 @@ class SQLite(Backend):
 
     def back_up(self, revision: str) -> str:
         target = self.path.with_name(f"{self.path.name}.{revision}-{uuid.uuid4().hex[:8]}.backup")
-        draft = target.with_name(f"{self.path.name}.{revision}.unfinished")  # A kill must leave no false backup.
+        draft = target.with_name(
+            f"{self.path.name}.{revision}.unfinished"
+        )  # A kill must leave no false backup.
         for leftover in (draft, draft.with_name(f"{draft.name}-journal")):
             leftover.unlink(missing_ok=True)
         with closing(self._open()) as source, closing(sqlite3.connect(draft)) as copy:

@@ -21,7 +21,9 @@ class Writing(Reading):
         before, token = self.stamp(), uuid.uuid4().hex
         counter = before.counter + 1
         self.connection.execute(
-            update(schema.state).values(counter=counter, token=token, next_id=before.next_id + new_ids)
+            update(schema.state).values(
+                counter=counter, token=token, next_id=before.next_id + new_ids
+            )
         )
         self.backend.insert(self.driver, schema.changes, [(counter, token)])
         return counter
@@ -52,7 +54,8 @@ class Writing(Reading):
         mark = self.backend.mark
         with closing(self.driver.cursor()) as cursor:
             cursor.executemany(
-                f"UPDATE sources SET signature = {mark} WHERE id = {mark} AND digest = {mark}", signatures
+                f"UPDATE sources SET signature = {mark} WHERE id = {mark} AND digest = {mark}",
+                signatures,
             )
 
     def add_entries(self, columns: FieldColumns) -> None:
@@ -68,18 +71,32 @@ class Writing(Reading):
         ids = [entry_id or next(unused) for entry_id in columns["id"]]
         columns = {**columns, "id": ids}
         # A null takes longer to pass to SQLite than a value does, so a column of nothing else is left out.
-        names = [c.name for c in schema.entries.columns if any(value is not None for value in columns[c.name])]
-        self.backend.insert(self.driver, schema.entries, zip(*map(columns.__getitem__, names), strict=True), names)
+        names = [
+            c.name
+            for c in schema.entries.columns
+            if any(value is not None for value in columns[c.name])
+        ]
+        self.backend.insert(
+            self.driver, schema.entries, zip(*map(columns.__getitem__, names), strict=True), names
+        )
         self._record_change(next(unused) - first)
-        with_atoms = ((key, *data) for key, data in zip(ids, columns["structure"], strict=True) if data)
+        with_atoms = (
+            (key, *data) for key, data in zip(ids, columns["structure"], strict=True) if data
+        )
         self.backend.insert(self.driver, schema.structures, with_atoms)
 
     def forget_atoms(self, entry_id: int) -> None:
         """Take out damaged atoms, so that the next ingest of their source reads them again."""
         self._delete("structures", "entry_id", [entry_id])
         self.update_entry(entry_id, {"atoms": None, "atoms_centring": None})
-        owner = select(schema.entries.c.source_id).where(schema.entries.c.id == entry_id).scalar_subquery()
-        self.connection.execute(update(schema.sources).where(schema.sources.c.id == owner).values(with_atoms=False))
+        owner = (
+            select(schema.entries.c.source_id)
+            .where(schema.entries.c.id == entry_id)
+            .scalar_subquery()
+        )
+        self.connection.execute(
+            update(schema.sources).where(schema.sources.c.id == owner).values(with_atoms=False)
+        )
 
     def _delete_entries(self, ids: list[int]) -> None:
         if ids:
@@ -89,12 +106,16 @@ class Writing(Reading):
 
     def delete_sources(self, source_ids: list[int]) -> None:
         if source_ids:
-            self._delete_entries(sorted(chain.from_iterable(self.ids_of_sources(source_ids).values())))
+            self._delete_entries(
+                sorted(chain.from_iterable(self.ids_of_sources(source_ids).values()))
+            )
             self._delete("sources", "id", source_ids)
 
     def delete_entries(self, ids: list[int]) -> None:
         """Delete entries, given in rising order, and bring their sources up to date."""
-        owners = sorted({source_id for (source_id,) in self._among("source_id FROM entries", "id", ids)})
+        owners = sorted(
+            {source_id for (source_id,) in self._among("source_id FROM entries", "id", ids)}
+        )
         self._delete_entries(ids)
         self.recount(owners)
 
@@ -102,11 +123,17 @@ class Writing(Reading):
         """Bring up to date sources that have lost entries. An empty one stays only to keep its options."""
         among, wanted = f"WHERE id {self.backend.in_list}", [self.backend.as_list(source_ids)]
         left = "SELECT count(*) FROM entries WHERE source_id = sources.id"
-        self.driver.execute(f"UPDATE sources SET complete = FALSE, entry_count = ({left}) {among}", wanted)
-        self.driver.execute(f"DELETE FROM sources {among} AND entry_count = 0 AND options IS NULL", wanted)
+        self.driver.execute(
+            f"UPDATE sources SET complete = FALSE, entry_count = ({left}) {among}", wanted
+        )
+        self.driver.execute(
+            f"DELETE FROM sources {among} AND entry_count = 0 AND options IS NULL", wanted
+        )
 
     def update_entry(self, entry_id: int, values: dict[str, Any]) -> None:
-        self.connection.execute(update(schema.entries).where(schema.entries.c.id == entry_id).values(values))
+        self.connection.execute(
+            update(schema.entries).where(schema.entries.c.id == entry_id).values(values)
+        )
 
     def disown_indexes(self) -> None:
         """Forget the earlier states, so that every index, on every machine, is rebuilt."""

@@ -6,12 +6,17 @@ import unicodedata
 
 #: Å in each unit of length, and degrees in each unit of angle.
 LENGTH_UNITS = {
-    **dict.fromkeys(("a", "å", "ang", "angs", "angstrom", "angstroms", "ångström", "angstroem"), 1.0),
+    **dict.fromkeys(
+        ("a", "å", "ang", "angs", "angstrom", "angstroms", "ångström", "angstroem"), 1.0
+    ),
     "nm": 10.0,
     "pm": 0.01,
     "bohr": 0.529177210544,
 }
-ANGLE_UNITS = {**dict.fromkeys(("°", "o", "deg", "degree", "degrees", "grad"), 1.0), "rad": 180 / math.pi}
+ANGLE_UNITS = {
+    **dict.fromkeys(("°", "o", "deg", "degree", "degrees", "grad"), 1.0),
+    "rad": 180 / math.pi,
+}
 
 _MANTISSA = r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)"
 _QUANTITY = re.compile(
@@ -23,7 +28,11 @@ _SPELLINGS = str.maketrans({"−": "-", "–": "-", "˚": "°", "º": "°", "\u2
 
 def tidy(text: str) -> str:
     """One spelling for look-alike characters: minus signs, degree signs, spaces, subscripts, Å."""
-    return text.strip() if text.isascii() else unicodedata.normalize("NFKC", text.translate(_SPELLINGS)).strip()
+    return (
+        text.strip()
+        if text.isascii()
+        else unicodedata.normalize("NFKC", text.translate(_SPELLINGS)).strip()
+    )
 
 
 def quantity(text: str, units: dict[str, float] | None = None, scale: float = 1.0) -> float | None:

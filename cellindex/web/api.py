@@ -29,7 +29,10 @@ from .service import Served, Service, cells_of_upload
 
 _PROBLEMS: dict[int | str, dict[str, Any]] = {
     status: {"model": models.Problem, "description": meaning}
-    for status, meaning in (("4XX", "A request that cannot be met, and why"), (503, "The database is out of reach"))
+    for status, meaning in (
+        ("4XX", "A request that cannot be met, and why"),
+        (503, "The database is out of reach"),
+    )
 }
 #: Pasted cells whose reading is echoed in a header, which proxies limit to a few kilobytes.
 _ECHOES = 5
@@ -47,13 +50,16 @@ def _notes_header(notes: list[str]) -> dict[str, str]:
 
 
 async def _authorised(
-    service: Served, given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))]
+    service: Served,
+    given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
 ) -> None:
     if not service.token:
         raise HTTPException(403, "the service is read-only: start it with a token to allow changes")
     if not given or not secrets.compare_digest(given.credentials.encode(), service.token.encode()):
         raise HTTPException(
-            401, "send the service's token as 'Authorization: Bearer TOKEN'", {"WWW-Authenticate": "Bearer"}
+            401,
+            "send the service's token as 'Authorization: Bearer TOKEN'",
+            {"WWW-Authenticate": "Bearer"},
         )
 
 
@@ -69,11 +75,17 @@ def _cell_of(given: str | list[float] | models.SettledCell, told: models.Setting
 
 def _understood(cells: Sequence[Cell | Entry]) -> dict[str, str]:
     """The header that says how pasted text was read, for the first few cells."""
-    echoes = [f"Understood: {cell.understood}" for cell in cells if isinstance(cell, Cell) and cell.understood]
+    echoes = [
+        f"Understood: {cell.understood}"
+        for cell in cells
+        if isinstance(cell, Cell) and cell.understood
+    ]
     return _notes_header(echoes[:_ECHOES]) if echoes else {}
 
 
-async def _typed_query(service: Service, given: list[Any], options: models.TypedOptions) -> Response:
+async def _typed_query(
+    service: Service, given: list[Any], options: models.TypedOptions
+) -> Response:
     if bool(given) == bool(name := options.entry or ""):
         raise InputError("give either a cell or the name of an entry")
     cells: Sequence[Cell | Entry]
@@ -84,7 +96,10 @@ async def _typed_query(service: Service, given: list[Any], options: models.Typed
         cells = await lane(lambda: [_cell_of(cell, options) for cell in given])
 
     def work() -> Response:
-        return reply(list(map(serialise.matches_json, service.query(cells, options))), headers=_understood(cells))
+        return reply(
+            list(map(serialise.matches_json, service.query(cells, options))),
+            headers=_understood(cells),
+        )
 
     return await service.in_lane(cells, options, work)
 
@@ -102,7 +117,9 @@ async def query_batch(service: Served, given: models.QueryBody) -> Response:
 
 
 @router.post("/query/file", response_model=list[models.Matches])
-async def query_file(service: Served, file: UploadFile, given: Annotated[models.FileParameters, Query()]) -> Response:
+async def query_file(
+    service: Served, file: UploadFile, given: Annotated[models.FileParameters, Query()]
+) -> Response:
     """The same for a file's cells, or its structures. The header X-Notes has its skips and warnings, as a JSON list."""
 
     def work() -> Response:
@@ -118,13 +135,19 @@ async def query_file(service: Served, file: UploadFile, given: Annotated[models.
 async def bravais(service: Served, given: Annotated[models.BravaisParameters, Query()]) -> Response:
     """The Bravais types that a cell may have, highest symmetry first."""
     cell = Cell.parse(given.cell, given.centring, given.space_group)
-    candidates = await service.lanes.quick(lambda: symmetry.bravais(cell, given.tolerance, all=given.all))
+    candidates = await service.lanes.quick(
+        lambda: symmetry.bravais(cell, given.tolerance, all=given.all)
+    )
     likeliest = await service.lanes.quick(lambda: symmetry.likeliest_type(cell, given.tolerance))
-    return reply([serialise.candidates_json(cell, candidates, likeliest)], headers=_understood([cell]))
+    return reply(
+        [serialise.candidates_json(cell, candidates, likeliest)], headers=_understood([cell])
+    )
 
 
 def _compared(first: Cell, second: Cell, test: models.AtomsTest) -> dict[str, Any]:
-    return asdict(comparison.compare(first, second, tolerance=test.tolerance, displacement=test.displacement))
+    return asdict(
+        comparison.compare(first, second, tolerance=test.tolerance, displacement=test.displacement)
+    )
 
 
 def _typed_or_stored(service: Service, side: str, text: str | None, entry_id: int | None) -> Cell:
@@ -144,12 +167,17 @@ async def compare(service: Served, given: Annotated[models.CompareParameters, Qu
         second = _typed_or_stored(service, "second", given.second, given.second_id)
         return reply(_compared(first, second, given))
 
-    return await (service.lanes.slow if given.first_id or given.second_id else service.lanes.quick)(work)
+    return await (service.lanes.slow if given.first_id or given.second_id else service.lanes.quick)(
+        work
+    )
 
 
 @router.post("/compare/file", response_model=comparison.Comparison)
 async def compare_files(
-    service: Served, first: UploadFile, second: UploadFile, given: Annotated[models.AtomsTest, Query()]
+    service: Served,
+    first: UploadFile,
+    second: UploadFile,
+    given: Annotated[models.AtomsTest, Query()],
 ) -> Response:
     """The same for two files, of one cell each. The header X-Notes has their warnings, as a JSON list."""
     notes: list[str] = []
@@ -181,7 +209,9 @@ async def entries(service: Served, given: Annotated[models.EntriesParameters, Qu
             raise InputError(
                 f"that page holds {sites:,} sites, and the limit is {limits.MAX_PAGE_SITES:,}: ask for fewer entries"
             )
-        return reply(list(export.entries_json(service.database, page)), headers=_notes_header(notes))
+        return reply(
+            list(export.entries_json(service.database, page)), headers=_notes_header(notes)
+        )
 
     return await service.lanes.slow(work)
 
@@ -193,7 +223,9 @@ async def entry(service: Served, entry_id: int) -> Response:
 
 
 @router.get("/duplicates", response_model=list[models.Group])
-async def duplicates(service: Served, given: Annotated[models.DuplicatesParameters, Query()]) -> Response:
+async def duplicates(
+    service: Served, given: Annotated[models.DuplicatesParameters, Query()]
+) -> Response:
     """A page of duplicate groups, largest first. The header X-Total-Count has the number of groups."""
 
     def work() -> Response:
@@ -205,7 +237,8 @@ async def duplicates(service: Served, given: Annotated[models.DuplicatesParamete
                 "ask for fewer groups, or use the duplicates command"
             )
         return reply(
-            list(map(serialise.group_json, page)), headers={"X-Total-Count": str(len(groups)), **_notes_header(notes)}
+            list(map(serialise.group_json, page)),
+            headers={"X-Total-Count": str(len(groups)), **_notes_header(notes)},
         )
 
     return await service.lanes.slow(work)
@@ -231,12 +264,16 @@ async def health(service: Served) -> dict[str, str]:
 
 
 @router.post("/ingest", dependencies=[Depends(_authorised)], response_model=IngestReport)
-async def ingest(service: Served, file: UploadFile, given: Annotated[models.IngestParameters, Query()]) -> Response:
+async def ingest(
+    service: Served, file: UploadFile, given: Annotated[models.IngestParameters, Query()]
+) -> Response:
     """Add the cells of a file or archive. The same file again changes nothing, and none replaces another."""
 
     def work() -> Response:
         data, name = file.file.read(), plain_name(file.filename or "")[-200:] or "upload"
-        source = Source(f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}", name, named=True, data=data)
+        source = Source(
+            f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}", name, named=True, data=data
+        )
         report = service.database.ingest(source, workers=1, **given.model_dump(exclude_none=True))
         report.require_cells()
         return reply(asdict(report))
@@ -244,15 +281,23 @@ async def ingest(service: Served, file: UploadFile, given: Annotated[models.Inge
     return await service.lanes.write(work)
 
 
-@router.delete("/entries/{entry_id}", dependencies=[Depends(_authorised)], response_model=dict[str, int])
+@router.delete(
+    "/entries/{entry_id}", dependencies=[Depends(_authorised)], response_model=dict[str, int]
+)
 async def remove_entry(service: Served, entry_id: int) -> Response:
     """Delete one entry."""
     return reply(
-        {"removed": await service.lanes.write(lambda: service.database.remove(ids=[service.entry(entry_id).id]))}
+        {
+            "removed": await service.lanes.write(
+                lambda: service.database.remove(ids=[service.entry(entry_id).id])
+            )
+        }
     )
 
 
-@router.delete("/collections/{name:path}", dependencies=[Depends(_authorised)], response_model=dict[str, int])
+@router.delete(
+    "/collections/{name:path}", dependencies=[Depends(_authorised)], response_model=dict[str, int]
+)
 async def remove_collection(service: Served, name: str) -> Response:
     """Delete every entry of a collection."""
     if not (removed := await service.lanes.write(lambda: service.database.remove(collection=name))):

@@ -22,7 +22,10 @@ from .service import Service
 
 #: Nothing is loaded from elsewhere, and no script runs but our one file.
 _HEADERS = [
-    (b"content-security-policy", b"default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"),
+    (
+        b"content-security-policy",
+        b"default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
+    ),
     (b"x-content-type-options", b"nosniff"),
     (b"referrer-policy", b"same-origin"),
 ]
@@ -47,7 +50,8 @@ async def _refuse(request: Request, error: Exception) -> Response:
         status, detail, headers = error.status_code, error.detail, error.headers
     elif isinstance(error, RequestValidationError):
         faults = (
-            f"{'.'.join(map(str, fault['loc'][1:]))[:100] or 'body'}: {fault['msg']}" for fault in error.errors()[:5]
+            f"{'.'.join(map(str, fault['loc'][1:]))[:100] or 'body'}: {fault['msg']}"
+            for fault in error.errors()[:5]
         )
         status, detail = 422, "; ".join(faults)
     else:
@@ -70,7 +74,9 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
             yield
 
     # FastAPI's own documentation pages load their scripts from a CDN.
-    app = FastAPI(title="cellindex", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None)
+    app = FastAPI(
+        title="cellindex", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None
+    )
     app.include_router(api.router)
     app.include_router(remote_api.router)
     for page in (search, browse, entry, duplicates, pair):

@@ -55,7 +55,11 @@ class Lanes:
 
     async def _in_turn(self, work: Callable[[], Result], lane: CapacityLimiter) -> Result:
         if lane.statistics().tasks_waiting >= MAX_WAITING:
-            raise HTTPException(429, "the service is busy with other large requests: try again", {"Retry-After": "5"})
+            raise HTTPException(
+                429,
+                "the service is busy with other large requests: try again",
+                {"Retry-After": "5"},
+            )
         return await to_thread.run_sync(work, limiter=lane)
 
 
@@ -72,7 +76,11 @@ class BodyLimit:
         headers, received = Headers(scope=scope), 0
         # Only these routes take files. The others would hold a body in memory, whatever its type.
         takes_files = scope["path"].endswith(("/file", "/ingest", "/search"))
-        limit = MAX_UPLOAD if takes_files and headers.get("content-type", "").startswith("multipart/") else MAX_BODY
+        limit = (
+            MAX_UPLOAD
+            if takes_files and headers.get("content-type", "").startswith("multipart/")
+            else MAX_BODY
+        )
         if remote_protocol.ROUTE in scope["path"]:
             limit = remote_protocol.MAX_REQUEST
         refusal = HTTPException(413, f"the request is larger than {limit // MIB} MiB")

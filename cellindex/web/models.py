@@ -22,7 +22,11 @@ CellText = Annotated[
 ]
 Strain = Annotated[Text | float, Field(description="As 2% or 0.02, at most 20%.", examples=["2%"])]
 Displacement = Annotated[
-    Text | float, Field(description="How far an atom may be from its partner, in Å.", examples=[defaults.DISPLACEMENT])
+    Text | float,
+    Field(
+        description="How far an atom may be from its partner, in Å.",
+        examples=[defaults.DISPLACEMENT],
+    ),
 ]
 Numbers = Annotated[list[float], Field(max_length=6)]
 EntryId = Annotated[int, Field(ge=1, le=2**62)]
@@ -47,7 +51,9 @@ if TYPE_CHECKING:
     Narrowing = _Narrowed
 else:
     Narrowing = create_model(
-        "Narrowing", __base__=_Narrowed, **{name: _filter_field(rule) for name, rule in RULES.items()}
+        "Narrowing",
+        __base__=_Narrowed,
+        **{name: _filter_field(rule) for name, rule in RULES.items()},
     )
 
 
@@ -59,15 +65,24 @@ class Setting(Strict):
 class QueryOptions(Narrowing, Setting):
     tolerance: Strain | None = None
     limit: int = Field(
-        defaults.QUERY_LIMIT, ge=0, le=MAX_LIST, description=f"0 for all, if there are at most {MAX_LIST}."
+        defaults.QUERY_LIMIT,
+        ge=0,
+        le=MAX_LIST,
+        description=f"0 for all, if there are at most {MAX_LIST}.",
     )
     nearest: int | None = Field(default=None, ge=1, le=MAX_LIST)
     supercells: int = Field(default=1, ge=1, le=defaults.MAX_SUPERCELLS)
     length_tolerance: Text | float | None = None
     angle_tolerance: Text | float | None = None
-    chance: bool = Field(default=True, description="Work out each match's chance and form, and the identification.")
-    form: int | None = Field(default=None, ge=1, le=2**31, description="Only the matches of this crystal form.")
-    same_space_group: bool = Field(default=False, description="Only the cell's space group, or its enantiomorph.")
+    chance: bool = Field(
+        default=True, description="Work out each match's chance and form, and the identification."
+    )
+    form: int | None = Field(
+        default=None, ge=1, le=2**31, description="Only the matches of this crystal form."
+    )
+    same_space_group: bool = Field(
+        default=False, description="Only the cell's space group, or its enantiomorph."
+    )
     atoms: bool = Field(
         default=False,
         description="For a file or an entry: find only the same structure. The tolerance is then 3% by default.",
@@ -76,7 +91,9 @@ class QueryOptions(Narrowing, Setting):
 
 
 class TypedOptions(QueryOptions):
-    entry: Text | None = Field(default=None, description="Search with the stored entries of this name, not a cell.")
+    entry: Text | None = Field(
+        default=None, description="Search with the stored entries of this name, not a cell."
+    )
 
 
 class QueryParameters(TypedOptions):
@@ -117,7 +134,9 @@ class AtomsTest(Strict):
 class CompareParameters(AtomsTest):
     first: CellText | None = None
     second: CellText | None = None
-    first_id: EntryId | None = Field(default=None, description="A stored entry with its atoms, in place of `first`.")
+    first_id: EntryId | None = Field(
+        default=None, description="A stored entry with its atoms, in place of `first`."
+    )
     second_id: EntryId | None = Field(default=None, description="The same in place of `second`.")
 
 
@@ -133,8 +152,12 @@ class EntriesParameters(Narrowing):
 
 
 class DuplicatesParameters(Narrowing):
-    tolerance: Strain | None = Field(default=None, description="By default 0.5%, or 3% with `atoms`.")
-    atoms: bool = Field(default=False, description="Group the same structures, and not the same lattices.")
+    tolerance: Strain | None = Field(
+        default=None, description="By default 0.5%, or 3% with `atoms`."
+    )
+    atoms: bool = Field(
+        default=False, description="Group the same structures, and not the same lattices."
+    )
     displacement: Displacement = defaults.DISPLACEMENT
     ignore_formula: bool = False
     same_space_group: bool = False
@@ -161,7 +184,9 @@ if TYPE_CHECKING:
     Entry = BaseModel
 else:
     Entry = create_model(
-        "Entry", **{name: (kind, ...) for name, kind in get_type_hints(entry.Entry).items()}, url=(str | None, ...)
+        "Entry",
+        **{name: (kind, ...) for name, kind in get_type_hints(entry.Entry).items()},
+        url=(str | None, ...),
     )
 
 
@@ -193,7 +218,9 @@ class Identification(BaseModel):
     best: int | None = Field(description="The id of the entry of least chance.")
     best_count: int
     alarm: str | None
-    dominant: int | None = Field(description="The number of the form that dominates within 1%, if one does.")
+    dominant: int | None = Field(
+        description="The number of the form that dominates within 1%, if one does."
+    )
     form_count: int
     forms: list[Form]
 
@@ -224,7 +251,9 @@ class Candidate(BaseModel):
 
 
 class Candidates(Answer):
-    likeliest_type: str = Field(description="It may lie outside the tolerance, and then no candidate is marked.")
+    likeliest_type: str = Field(
+        description="It may lie outside the tolerance, and then no candidate is marked."
+    )
     candidates: list[Candidate]
 
 

@@ -38,7 +38,8 @@ class SentSites(models.Strict):
         if not count or (len(self.positions), len(self.occupancies)) != (3 * count, count):
             raise InputError("each site needs an element, three coordinates and an occupancy")
         listed = (
-            ListedSite(self.elements[i], self.positions[3 * i : 3 * i + 3], self.occupancies[i]) for i in range(count)
+            ListedSite(self.elements[i], self.positions[3 * i : 3 * i + 3], self.occupancies[i])
+            for i in range(count)
         )
         if isinstance(fault := gather_sites(listed), Fault):
             raise InputError(fault)
@@ -56,10 +57,19 @@ class SentCell(models.Strict):
     def checked(self) -> Cell:
         """The centring holds as the reader settled it, whatever the symbol says."""
         cell = Cell(*self.parameters, uncertainties=self.uncertainties)
-        centring = normalise(self.centring) if cell.dimension == 3 else read_centring(self.centring, cell.parameters)
+        centring = (
+            normalise(self.centring)
+            if cell.dimension == 3
+            else read_centring(self.centring, cell.parameters)
+        )
         sites = self.sites.checked() if self.sites and cell.dimension == 3 else None
         return settled_cell(
-            cell.parameters, centring, self.space_group, self.name, sites, uncertainties=cell.uncertainties
+            cell.parameters,
+            centring,
+            self.space_group,
+            self.name,
+            sites,
+            uncertainties=cell.uncertainties,
         )
 
 
@@ -76,7 +86,10 @@ class SentName(models.Strict):
 
 
 def _reply(action: str, content: Any) -> Response:
-    return Response(json.dumps({action: content}, default=remote_protocol.record_json), media_type="application/json")
+    return Response(
+        json.dumps({action: content}, default=remote_protocol.record_json),
+        media_type="application/json",
+    )
 
 
 def _stored(service: Service, entry_id: int) -> Entry:
@@ -88,13 +101,18 @@ def _stored(service: Service, entry_id: int) -> Entry:
 
 def _answers(service: Service, given: SentQuery) -> Response:
     if len(given.cells) > limits.MAX_CELLS:
-        raise InputError(f"that is {len(given.cells):,} cells, and a service takes {limits.MAX_CELLS:,}: send fewer")
+        raise InputError(
+            f"that is {len(given.cells):,} cells, and a service takes {limits.MAX_CELLS:,}: send fewer"
+        )
     if (given.nearest or given.limit) > limits.MAX_LIST:
         option = "--nearest" if given.nearest else "--limit"
-        raise InputError(f"a service sends at most {limits.MAX_LIST:,} matches of a cell: give a smaller {option}")
+        raise InputError(
+            f"a service sends at most {limits.MAX_LIST:,} matches of a cell: give a smaller {option}"
+        )
     try:
         cells: list[Cell | Entry] = [
-            _stored(service, cell) if isinstance(cell, int) else cell.checked() for cell in given.cells
+            _stored(service, cell) if isinstance(cell, int) else cell.checked()
+            for cell in given.cells
         ]
         # A search on the atoms has no chance anyway, and `form` is then refused as the command refuses it.
         options = given.model_copy(update={"chance": given.chance or given.atoms})
@@ -104,21 +122,27 @@ def _answers(service: Service, given: SentQuery) -> Response:
         raise HTTPException(400, str(error)) from None
     for found in (matches.identification for matches in results):
         if found and not (given.limit or given.nearest) and len(found.forms) < found.form_count:
-            raise InputError(f"there are {found.form_count:,} forms, which is more than a service sends: give a limit")
+            raise InputError(
+                f"there are {found.form_count:,} forms, which is more than a service sends: give a limit"
+            )
     return _reply("answers", list(map(remote_protocol.answer_json, results)))
 
 
 @router.post("/answers")
 async def answers(service: Served, given: SentQuery) -> Response:
     is_single = len(given.cells) == 1 and given.supercells == 1 and not given.atoms
-    return await (service.lanes.quick if is_single else service.lanes.slow)(lambda: _answers(service, given))
+    return await (service.lanes.quick if is_single else service.lanes.slow)(
+        lambda: _answers(service, given)
+    )
 
 
 @router.post("/entries")
 async def entries(service: Served, given: SentName) -> Response:
     found = await service.lanes.quick(lambda: service.database.show(given.name))
     if len(found) > limits.MAX_CELLS:
-        raise InputError(f"{len(found):,} entries have that name, and a service takes {limits.MAX_CELLS:,}")
+        raise InputError(
+            f"{len(found):,} entries have that name, and a service takes {limits.MAX_CELLS:,}"
+        )
     return _reply("entries", found)
 
 

@@ -38,7 +38,9 @@ class Service:
     ) -> list[Matches]:
         """No list is longer than `longest`, which a page raises to reach its own part of one."""
         if options.atoms and len(cells) > limits.MAX_STRUCTURES:
-            raise InputError(f"that is {len(cells):,} structures, and the limit is {limits.MAX_STRUCTURES}: send fewer")
+            raise InputError(
+                f"that is {len(cells):,} structures, and the limit is {limits.MAX_STRUCTURES}: send fewer"
+            )
         if options.form and not options.chance:
             raise InputError("forms are worked out with the chance: leave out chance=false or form")
         lookups = len(cells) * len(related_lattices(options.supercells, False)[1])
@@ -61,7 +63,9 @@ class Service:
             length_tolerance=options.length_tolerance,
             angle_tolerance=options.angle_tolerance,
             atoms=options.atoms,
-            displacement=None if options.displacement is None else _search_displacement(options.displacement),
+            displacement=None
+            if options.displacement is None
+            else _search_displacement(options.displacement),
             chance=options.chance and not options.atoms,
             form=options.form,
             same_space_group=options.same_space_group,
@@ -74,7 +78,10 @@ class Service:
         return results
 
     async def in_lane(
-        self, cells: Sequence[Cell | Entry], options: QueryOptions, work: Callable[[], limits.Result]
+        self,
+        cells: Sequence[Cell | Entry],
+        options: QueryOptions,
+        work: Callable[[], limits.Result],
     ) -> limits.Result:
         is_single = len(cells) == 1 and options.supercells == 1 and not options.atoms
         return await (self.lanes.quick if is_single else self.lanes.slow)(work)
@@ -85,12 +92,16 @@ class Service:
         if not (entries := self.database.show(name)):
             raise InputError(f"no entry is named {name[:100]!r}")
         if len(entries) > limits.MAX_CELLS:
-            raise InputError(f"{len(entries):,} entries have that name, and the limit is {limits.MAX_CELLS:,}")
+            raise InputError(
+                f"{len(entries):,} entries have that name, and the limit is {limits.MAX_CELLS:,}"
+            )
         return entries
 
     def entry(self, entry_id: int) -> Entry:
         if not (found := self.database.entries([entry_id])):
-            raise HTTPException(404, "there is no entry with that id: it may have been replaced or removed")
+            raise HTTPException(
+                404, "there is no entry with that id: it may have been replaced or removed"
+            )
         return found[0]
 
     def structure(self, entry_id: int) -> Cell:
@@ -115,7 +126,11 @@ class Service:
         tolerance = duplicate_tolerance(options.tolerance, options.atoms)
         displacement = _search_displacement(options.displacement)
         if options.atoms:
-            scans, most, widest = "scans the atoms of", limits.MAX_ATOMS_SCAN, limits.MAX_ATOMS_SCAN_TOLERANCE
+            scans, most, widest = (
+                "scans the atoms of",
+                limits.MAX_ATOMS_SCAN,
+                limits.MAX_ATOMS_SCAN_TOLERANCE,
+            )
         else:
             scans, most, widest = "scans", limits.MAX_SCAN, limits.MAX_SCAN_TOLERANCE
         if tolerance > widest:
@@ -123,11 +138,17 @@ class Service:
                 f"the service scans within at most {round_percent(widest)}: for more, use the duplicates command"
             )
         counts = self.info().collections
-        self.database.require_collections(*named_collections(options.filters(), options.against or None))
+        self.database.require_collections(
+            *named_collections(options.filters(), options.against or None)
+        )
         chosen = named_collections(options.filters())
-        size = sum(counts.get(name, 0) for name in ({*chosen, options.against or ""} if chosen else counts))
+        size = sum(
+            counts.get(name, 0) for name in ({*chosen, options.against or ""} if chosen else counts)
+        )
         if size > most:
-            raise InputError(f"the service {scans} at most {most:,} entries: choose a collection, or use the command")
+            raise InputError(
+                f"the service {scans} at most {most:,} entries: choose a collection, or use the command"
+            )
         key = (self.database.version(), options.model_dump(exclude={"offset", "limit"}))
         if self._groups is None or self._groups[0] != key:
             self._groups = None
@@ -149,7 +170,9 @@ class Service:
 def require_own_setting(options: QueryOptions) -> None:
     """For a search with a stored entry."""
     if options.centring or options.space_group:
-        raise InputError("a stored entry has its own centring and space group: to change them, type its cell")
+        raise InputError(
+            "a stored entry has its own centring and space group: to change them, type its cell"
+        )
 
 
 def _search_displacement(given: float | str) -> float:
@@ -166,8 +189,12 @@ def cells_of_bytes(
 ) -> tuple[list[Cell], list[str]]:
     """The cells in an uploaded or pasted file, and the notes on it. The name is only a label."""
     given = ReadOptions.of(columns or None, encoding or None)
-    source = Source(plain_name(name)[-200:] or "upload", name[-200:] or "upload", named=True, data=data)
-    return cells_in([source], ReadOptions(given.columns, given.encoding, limits.QUERY_FILE), limits.MAX_CELLS)
+    source = Source(
+        plain_name(name)[-200:] or "upload", name[-200:] or "upload", named=True, data=data
+    )
+    return cells_in(
+        [source], ReadOptions(given.columns, given.encoding, limits.QUERY_FILE), limits.MAX_CELLS
+    )
 
 
 def cells_of_upload(

@@ -15,8 +15,12 @@ POINTS = {"P": 1, "C": 2, "I": 2, "R": 3, "F": 4}
 
 
 def assert_consistent(candidate, cell, points=1):
-    assert np.linalg.det(candidate.transform) == pytest.approx(POINTS[candidate.type[1].upper()] / points)
-    assert direct_strain(moved(candidate.transform, cell), candidate.cell) == pytest.approx(candidate.strain, abs=1e-7)
+    assert np.linalg.det(candidate.transform) == pytest.approx(
+        POINTS[candidate.type[1].upper()] / points
+    )
+    assert direct_strain(moved(candidate.transform, cell), candidate.cell) == pytest.approx(
+        candidate.strain, abs=1e-7
+    )
 
 
 @pytest.mark.parametrize("kind", BRAVAIS_TYPES)
@@ -61,7 +65,9 @@ def test_the_tables_have_the_published_sizes():
 
 def test_a_batch_gives_each_cells_best():
     rng = np.random.default_rng(22)
-    cells = [scrambled(rng, strained(rng, of_type(rng, kind), 0.01)) for kind in BRAVAIS_TYPES[:14] * 3]
+    cells = [
+        scrambled(rng, strained(rng, of_type(rng, kind), 0.01)) for kind in BRAVAIS_TYPES[:14] * 3
+    ]
     batch = bravais_batch(cells)
     for row, cell in enumerate(cells):
         best = bravais(cell)[0]

@@ -36,7 +36,9 @@ def test_further_settings_add_nothing():
     every = bravais(cell, all=True)
     assert len(every) > len(shares(cell))
     assert sum(candidate.probability for candidate in every) == pytest.approx(1)
-    assert {candidate.type: candidate.probability for candidate in every if candidate.probability} == shares(cell)
+    assert {
+        candidate.type: candidate.probability for candidate in every if candidate.probability
+    } == shares(cell)
 
 
 def test_a_narrow_tolerance_does_not_make_a_type_certain():
@@ -47,7 +49,10 @@ def test_a_narrow_tolerance_does_not_make_a_type_certain():
 
 @pytest.mark.parametrize(
     ("parameters", "errors", "precise", "rough"),
-    [((5, 6, 7, 90, 90.2, 90), (1, 1, 1, 0, 10, 0), "mP", "oP"), ((5, 5.02, 90), (1, 1, 0), "op", "tp")],
+    [
+        ((5, 6, 7, 90, 90.2, 90), (1, 1, 1, 0, 10, 0), "mP", "oP"),
+        ((5, 5.02, 90), (1, 1, 0), "op", "tp"),
+    ],
 )
 def test_uncertainties_decide_a_near_symmetry(parameters, errors, precise, rough):
     assert likeliest(Cell(*parameters, uncertainties=0.0002 * np.array(errors))) == precise
@@ -56,7 +61,9 @@ def test_uncertainties_decide_a_near_symmetry(parameters, errors, precise, rough
 
 @pytest.mark.parametrize("error", [0, 1e-300, 1e300])
 def test_absurd_uncertainties_still_give_probabilities(error):
-    assert sum(shares(Cell(5, 5, 7, 90, 90, 90, uncertainties=[error] * 6), 0.2).values()) == pytest.approx(1)
+    assert sum(
+        shares(Cell(5, 5, 7, 90, 90, 90, uncertainties=[error] * 6), 0.2).values()
+    ) == pytest.approx(1)
 
 
 @pytest.mark.parametrize(("name", "least"), [("PDB", 0.93), ("COD", 0.92)])

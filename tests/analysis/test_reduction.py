@@ -43,7 +43,9 @@ def superbase_products(cell):
 
 
 def integer_vectors(n, largest):
-    return np.array([v for v in itertools.product(range(-largest, largest + 1), repeat=n) if any(v)])
+    return np.array(
+        [v for v in itertools.product(range(-largest, largest + 1), repeat=n) if any(v)]
+    )
 
 
 def squares(vectors, cell):
@@ -53,7 +55,9 @@ def squares(vectors, cell):
 @pytest.mark.parametrize("method", METHODS)
 def test_space_reductions_keep_the_lattice_and_the_hand_and_are_idempotent(method):
     rng = np.random.default_rng(10)
-    for cell in [awkward(rng) for _ in range(40)] + [of_type(rng, kind) for kind in SPACE_TYPES * 4]:
+    for cell in [awkward(rng) for _ in range(40)] + [
+        of_type(rng, kind) for kind in SPACE_TYPES * 4
+    ]:
         given = scrambled(rng, cell)
         result = reduce(given, method)
         assert np.array_equal(result.transform, np.rint(result.transform))
@@ -79,7 +83,9 @@ def test_plane_reductions(method):
         if method == "gauss":
             (a, ab), (_, b) = metric(result.cell)
             assert 2 * abs(ab) <= a + 1e-6 <= b + 2e-6
-            assert ab <= 1e-6 or kind == "mp"  # Only an oblique lattice has a hand of its own to keep.
+            assert (
+                ab <= 1e-6 or kind == "mp"
+            )  # Only an oblique lattice has a hand of its own to keep.
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -95,7 +101,9 @@ def test_minkowski_and_selling_meet_their_definitions():
         cell = scrambled(rng, conventional(rng, "aP", 3))
         short = reduce(cell, "minkowski").cell
         for axis in range(3):
-            assert squares(vectors[vectors[:, axis:].any(axis=1)], short).min() == pytest.approx(short[axis] ** 2)
+            assert squares(vectors[vectors[:, axis:].any(axis=1)], short).min() == pytest.approx(
+                short[axis] ** 2
+            )
         assert np.triu(superbase_products(reduce(cell, "selling").cell), 1).max() <= 1e-6
         products = superbase_products(reduce(cell, "delaunay").cell)
         assert (np.diff(np.diag(products)) >= -1e-6).all()
@@ -111,7 +119,10 @@ def test_venkov_is_least_for_any_s0(n):
         cell, form = (conventional(rng, "aP" if n == 3 else "mp", 4) for _ in range(2))
         s, r = metric(cell := reduce(cell).cell), metric(reduce(form).cell)
         least = (matrices @ s @ matrices.swapaxes(1, 2) * r).sum(axis=(1, 2)).min()
-        g, h = (m * np.r_[np.sign(np.linalg.det(m)), np.ones(n - 1)] for m in (unimodular(rng, n) for _ in range(2)))
+        g, h = (
+            m * np.r_[np.sign(np.linalg.det(m)), np.ones(n - 1)]
+            for m in (unimodular(rng, n) for _ in range(2))
+        )
         result = reduce(moved(h, cell), "venkov", s0=g @ r @ g.T)
         assert (metric(result.cell) * (g @ r @ g.T)).sum() <= least * (1 + 1e-9)
         assert is_reduced(result.cell, "venkov", s0=g @ r @ g.T)
@@ -129,7 +140,9 @@ def boundary_cells():
 @pytest.mark.parametrize("noise", [0, 1e-12, None], ids=["boundaries", "rounding noise", "random"])
 def test_niggli_agrees_with_gemmi_and_spglib(noise):
     rng = np.random.default_rng(14)
-    exact = [conventional(rng, "aP") for _ in range(600)] if noise is None else list(boundary_cells())
+    exact = (
+        [conventional(rng, "aP") for _ in range(600)] if noise is None else list(boundary_cells())
+    )
     cells = [scrambled(rng, strained(rng, cell, noise or 0)) for cell in exact]
     for cell, ours in zip(cells, reduce_batch(cells).cells, strict=True):
         gruber = gemmi.GruberVector(gemmi.UnitCell(*cell), None)
@@ -161,9 +174,13 @@ def test_short_vectors_and_vonorms_agree_with_a_plain_enumeration():
         cell = conventional(rng, kind, 2)
         vectors = integer_vectors(3 if kind == "aP" else 2, 6)
         lengths, given = squares(vectors, cell), scrambled(rng, cell)
-        assert squares(short_vectors(given, 14), given) == pytest.approx(np.sort(lengths[lengths <= 196])[::2])
+        assert squares(short_vectors(given, 14), given) == pytest.approx(
+            np.sort(lengths[lengths <= 196])[::2]
+        )
         classes = (vectors % 2) @ 2 ** np.arange(vectors.shape[1])
-        assert vonorms(given) == pytest.approx(sorted(lengths[classes == k].min() for k in set(classes) - {0}))
+        assert vonorms(given) == pytest.approx(
+            sorted(lengths[classes == k].min() for k in set(classes) - {0})
+        )
 
 
 def test_short_vectors_of_a_centred_cell_are_fractions():
@@ -173,7 +190,11 @@ def test_short_vectors_of_a_centred_cell_are_fractions():
 @pytest.mark.parametrize(
     ("kind", "order"),
     list(
-        zip(SPACE_TYPES + PLANE_TYPES, (2, 4, 4, 8, 8, 8, 8, 12, 16, 16, 24, 48, 48, 48, 2, 4, 4, 8, 12), strict=True)
+        zip(
+            SPACE_TYPES + PLANE_TYPES,
+            (2, 4, 4, 8, 8, 8, 8, 12, 16, 16, 24, 48, 48, 48, 2, 4, 4, 8, 12),
+            strict=True,
+        )
     ),
 )
 def test_automorphism_groups(kind, order):

@@ -15,12 +15,17 @@ GIVEN = random_model(np.random.default_rng(1))
 
 @pytest.fixture
 def copies(tmp_path):
-    return write_models(tmp_path / "copies.cif", {"a": GIVEN, "b": rewritten(np.random.default_rng(2), GIVEN, 2)})
+    return write_models(
+        tmp_path / "copies.cif", {"a": GIVEN, "b": rewritten(np.random.default_rng(2), GIVEN, 2)}
+    )
 
 
 def test_a_second_ingest_fills_in_the_atoms(any_db, copies, caplog):
     any_db.ingest(copies, atoms=False)
-    ids, found = [entry.id for entry in any_db.export()], any_db.query(GIVEN.structure(), atoms=True)
+    ids, found = (
+        [entry.id for entry in any_db.export()],
+        any_db.query(GIVEN.structure(), atoms=True),
+    )
     assert (names(found), any_db.duplicates(atoms=True)) == ([], [])
     assert "atoms of 2 entries were never read" in found.notes[-1]
     assert found.notes[-1] in caplog.text

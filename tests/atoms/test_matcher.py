@@ -30,7 +30,9 @@ def verdict(first, second, **options):
 def assert_maps(first, second, found):
     """Each atom of the second lands beside a like atom of the first, or of its images in a smaller second."""
     transform = np.array(found.transform)
-    for element, point in zip(second.elements, second.positions @ transform + found.shift, strict=True):
+    for element, point in zip(
+        second.elements, second.positions @ transform + found.shift, strict=True
+    ):
         axes = np.array(cellindex.reduce(first.structure().cell).transform) @ first.axes
         change = first.axes @ np.linalg.inv(axes)
         like = first.positions[first.elements == element]
@@ -48,7 +50,12 @@ def test_found_again_however_it_is_written(index, noise):
         second = rewritten(rng, mirrored(first) if mirror else first, index, noise, strain=0.02)
         first = rewritten(rng, first)
         forwards, backwards = verdict(first, second), verdict(second, first)
-        assert (forwards.same, backwards.same, forwards.mirror, backwards.mirror) == (True, True, mirror, mirror)
+        assert (forwards.same, backwards.same, forwards.mirror, backwards.mirror) == (
+            True,
+            True,
+            mirror,
+            mirror,
+        )
         assert forwards.displacement == pytest.approx(backwards.displacement, abs=1e-6)
         assert forwards.rms <= forwards.displacement <= 2.05 * noise + 1e-3
         assert (np.linalg.det(forwards.transform) < 0) == mirror
@@ -59,16 +66,27 @@ def test_found_again_however_it_is_written(index, noise):
 def poscar(path, given):
     rows = [" ".join(f"{x:.9f}" for x in row) for row in (*given.axes, *given.positions)]
     counts = " ".join("1" for _ in given.elements)
-    path.write_text("\n".join(["sample", "1.0", *rows[:3], " ".join(given.elements), counts, "Direct", *rows[3:], ""]))
+    path.write_text(
+        "\n".join(
+            ["sample", "1.0", *rows[:3], " ".join(given.elements), counts, "Direct", *rows[3:], ""]
+        )
+    )
     return path
 
 
 def test_left_handed_axes_are_minded(cli, tmp_path):
     given = random_model(np.random.default_rng(2), "Ti O S Na K")
     right = poscar(tmp_path / "right.vasp", given)
-    same = poscar(tmp_path / "same.vasp", given._replace(axes=-given.axes, positions=-given.positions))
+    same = poscar(
+        tmp_path / "same.vasp", given._replace(axes=-given.axes, positions=-given.positions)
+    )
     image = poscar(tmp_path / "image.vasp", given._replace(axes=-given.axes))
-    for first, second, mirror in ((right, same, False), (right, image, True), (image, same, True), (same, same, False)):
+    for first, second, mirror in (
+        (right, same, False),
+        (right, image, True),
+        (image, same, True),
+        (same, same, False),
+    ):
         found = cli("compare", first, second, "--format", "json").json["structure"]
         assert (found["same"], found["mirror"]) == (True, mirror)
 
@@ -83,9 +101,16 @@ def test_one_atom_moved_is_refused_and_named(index):
         moves[atom] = 0.9 * directions(rng, 1)
         second = displaced(second, moves)
         forwards, backwards = verdict(first, second), verdict(second, first)
-        assert (forwards.same, backwards.same, forwards.displacement, forwards.transform) == (False, False, None, None)
+        assert (forwards.same, backwards.same, forwards.displacement, forwards.transform) == (
+            False,
+            False,
+            None,
+            None,
+        )
         assert forwards.near_miss.element == backwards.near_miss.element == second.elements[atom]
-        assert forwards.near_miss.displacement == pytest.approx(0.9 * (1 - 1 / len(moves)), abs=1e-3)
+        assert forwards.near_miss.displacement == pytest.approx(
+            0.9 * (1 - 1 / len(moves)), abs=1e-3
+        )
         for place in (forwards.near_miss.second, backwards.near_miss.first):
             assert gaps(second.axes, place, second.positions[atom]) < 0.01
 
@@ -135,30 +160,47 @@ def test_the_verdict_and_the_displacement_are_those_of_brute_force(kind):
 def test_the_limits_are_those_given():
     first = model(CUBE, "Ti O S", [[0, 0, 0], [0.3, 0, 0], [0, 0.4, 0.1]])
     moved = displaced(first, np.array([[0, 0, 0], [0, 0, 0], [0, 0.6, 0]]))
-    assert [verdict(first, moved, displacement=limit).same for limit in (0.39, 0.41)] == [False, True]
+    assert [verdict(first, moved, displacement=limit).same for limit in (0.39, 0.41)] == [
+        False,
+        True,
+    ]
     longer = first._replace(axes=CUBE * [1, 1, np.exp(0.04)])
-    assert [verdict(first, longer, tolerance=limit).same for limit in ("3.9%", "4.1%")] == [False, True]
+    assert [verdict(first, longer, tolerance=limit).same for limit in ("3.9%", "4.1%")] == [
+        False,
+        True,
+    ]
 
 
 def test_a_mirror_is_reported_only_if_it_is_needed():
-    flat = model(np.diag([6, 7, 8]), "Ti O S Na", [[0, 0, 0], [0.3, 0, 0], [0, 0.4, 0], [0.6, 0.7, 0.04]])
+    flat = model(
+        np.diag([6, 7, 8]), "Ti O S Na", [[0, 0, 0], [0.3, 0, 0], [0, 0.4, 0], [0.6, 0.7, 0.04]]
+    )
     limits = (0.3, 0.6)
-    assert [verdict(flat, mirrored(flat), displacement=limit).mirror for limit in limits] == [True, False]
+    assert [verdict(flat, mirrored(flat), displacement=limit).mirror for limit in limits] == [
+        True,
+        False,
+    ]
 
 
 def test_cells_of_which_neither_is_a_multiple_are_not_linked():
     rng = np.random.default_rng(5)
     given = random_model(rng)
     double, triple = (rewritten(rng, given, index, 0.1) for index in (2, 3))
-    assert [verdict(*pair).same for pair in ((given, double), (given, triple), (double, triple))] == [True, True, False]
+    assert [
+        verdict(*pair).same for pair in ((given, double), (given, triple), (double, triple))
+    ] == [True, True, False]
 
 
 def test_exact_supercells_fold_to_one_cell():
     given = random_model(np.random.default_rng(6))
-    assert verdict(multiplied(given, np.diag([2, 1, 1])), multiplied(given, np.diag([1, 3, 5]))).same
+    assert verdict(
+        multiplied(given, np.diag([2, 1, 1])), multiplied(given, np.diag([1, 3, 5]))
+    ).same
 
 
-@pytest.mark.parametrize(("host", "same"), [("B", True), ("C", True), ("N", True), ("O", True), ("Pd", False)])
+@pytest.mark.parametrize(
+    ("host", "same"), [("B", True), ("C", True), ("N", True), ("O", True), ("Pd", False)]
+)
 def test_hydrogen_counts_unless_it_is_bonded_to_a_light_atom(host, same):
     first = model(np.diag([6, 7, 8]), f"{host} S H", [[0, 0, 0], [0.4, 0.3, 0.2], [1 / 6, 0, 0]])
     turned = first._replace(positions=np.array([[0, 0, 0], [0.4, 0.3, 0.2], [0, 1 / 7, 0]]))
@@ -176,7 +218,9 @@ def test_hydride_fills_up_a_site_that_it_shares_with_oxygen():
 def test_a_shared_site_is_of_the_element_that_holds_most():
     points = [[0, 0, 0], [0.3, 0.2, 0.1], [0.3, 0.2, 0.1]]
     mixed = model(CUBE, "S Fe Co", points, [1, 0.6, 0.4])
-    assert [verdict(mixed, model(CUBE, f"S {metal}", points[:2])).same for metal in ("Fe", "Co")] == [True, False]
+    assert [
+        verdict(mixed, model(CUBE, f"S {metal}", points[:2])).same for metal in ("Fe", "Co")
+    ] == [True, False]
 
 
 @pytest.mark.parametrize(("share", "same"), [(0.74, True), (0.75, False)])
@@ -184,13 +228,17 @@ def test_a_weak_site_needs_no_partner_and_may_be_one(share, same):
     full = random_model(np.random.default_rng(7))
     weak = full._replace(occupancies=np.array([1, 1, 1, 1, 1, 1, share]))
     assert verdict(weak, full).same
-    assert verdict(weak, full.take(range(6))).same == verdict(full.take(range(6)), weak).same == same
+    assert (
+        verdict(weak, full.take(range(6))).same == verdict(full.take(range(6)), weak).same == same
+    )
 
 
 def test_no_verdict_with_under_half_of_the_sites_firm():
     rng = np.random.default_rng(8)
     given, other = random_model(rng, "Ti O S Na"), random_model(rng, "Ti O S Na")
-    half, less = (given._replace(occupancies=shares) for shares in ([1, 1, 0.5, 0.5], [1, 0.5, 0.5, 0.5]))
+    half, less = (
+        given._replace(occupancies=shares) for shares in ([1, 1, 0.5, 0.5], [1, 0.5, 0.5, 0.5])
+    )
     assert (verdict(half, given).same, verdict(half, other).same) == (True, False)
     for pair, which in (((less, other), "first"), ((given, less), "second")):
         assert (verdict(*pair).same, which in verdict(*pair).reason) == (None, True)

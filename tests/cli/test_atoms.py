@@ -28,7 +28,9 @@ def run(cli):
 
 def stored(path):
     with Database(path) as db:
-        return [(cell.name, cell.parameters, cell.sites) for cell in db.with_atoms(list(db.export()))]
+        return [
+            (cell.name, cell.parameters, cell.sites) for cell in db.with_atoms(list(db.export()))
+        ]
 
 
 def write_large_left_handed(count):
@@ -41,10 +43,16 @@ def write_large_left_handed(count):
 def test_an_export_carries_the_atoms(run, form):
     write_large_left_handed(1700)
     run("ingest", SAMPLES, EXAMPLES / "cif", "large.vasp", "--db", "one.db")
-    Path(f"all.{form}").write_text(text := run("export", "--format", form, "--db", "one.db"), encoding="utf-8")
+    Path(f"all.{form}").write_text(
+        text := run("export", "--format", form, "--db", "one.db"), encoding="utf-8"
+    )
     report = json.loads(run("ingest", f"all.{form}", "--db", "two.db", "--format", "json"))
     assert (report["warnings"], stored("two.db")) == ([], stored("one.db"))
-    assert any(sites.is_left_handed and len(sites.elements) == 1700 for _, _, sites in stored("two.db") if sites)
+    assert any(
+        sites.is_left_handed and len(sites.elements) == 1700
+        for _, _, sites in stored("two.db")
+        if sites
+    )
     if form == "csv":
         assert max(len(field) for row in csv.reader(io.StringIO(text)) for field in row) <= 32_767
     run("ingest", f"all.{form}", "--db", "bare.db", "--no-atoms")
@@ -78,7 +86,12 @@ def test_a_structure_is_not_called_new_beside_an_entry_with_no_atoms(run):
     run("ingest", EXAMPLES / "phases.csv")
     printed = run("query", SAMPLES / "shifted.cif", "--atoms")
     assert ("\nUndecided: " in printed, "New" in printed) == (True, False)
-    assert json.loads(run("query", SAMPLES / "shifted.cif", "--atoms", "--format", "json"))[0]["undecided"] == 1
+    assert (
+        json.loads(run("query", SAMPLES / "shifted.cif", "--atoms", "--format", "json"))[0][
+            "undecided"
+        ]
+        == 1
+    )
 
 
 def test_the_advice_on_a_smaller_lattice_works(run):
@@ -107,4 +120,6 @@ def test_the_columns_of_a_comparison_do_not_depend_on_atoms(run):
 
 
 def test_a_mapping_reads_down_the_columns():
-    assert mapping([[0, 1, 0], [-1, -1, 0], [0, 0, 0.5]], [0.25, 0.9999999, 0]) == "-y+0.25, x-y, z/2"
+    assert (
+        mapping([[0, 1, 0], [-1, -1, 0], [0, 0, 0.5]], [0.25, 0.9999999, 0]) == "-y+0.25, x-y, z/2"
+    )

@@ -34,7 +34,9 @@ def test_the_ways_to_give_a_cell(stocked, tmp_path, words):
 
 
 def test_a_query_with_no_match_says_what_to_try(stocked):
-    status, out, _ = stocked("query", "5.3 5.3 10.6 90 90 90 F", "--tolerance", "1%", "--elements", "Si")
+    status, out, _ = stocked(
+        "query", "5.3 5.3 10.6 90 90 90 F", "--tolerance", "1%", "--elements", "Si"
+    )
     assert status == 0
     assert "No match within 1%" in out
     assert "--supercells 4" in out
@@ -46,9 +48,13 @@ def test_a_query_with_no_match_says_what_to_try(stocked):
 
 
 def test_a_file_of_many_cells_is_a_batch(stocked):
-    results = stocked("query", EXAMPLES / "phases.csv", "--tolerance", "0.001%", "--format", "json").json
+    results = stocked(
+        "query", EXAMPLES / "phases.csv", "--tolerance", "0.001%", "--format", "json"
+    ).json
     assert len(results) > 30
-    assert all(result["query_name"] in [match["name"] for match in result["matches"]] for result in results)
+    assert all(
+        result["query_name"] in [match["name"] for match in result["matches"]] for result in results
+    )
 
 
 @pytest.mark.parametrize(
@@ -90,10 +96,16 @@ def test_strict_fails_on_a_skip_but_the_rest_go_in(cli, tmp_path):
 def test_progress_on_a_terminal(tmp_path):
     (ours, theirs), shown = pty.openpty(), b""
     with subprocess.Popen(
-        [*COMMAND, "ingest", EXAMPLES], cwd=tmp_path, stderr=theirs, env=os.environ | {"TERM": "xterm"}
+        [*COMMAND, "ingest", EXAMPLES],
+        cwd=tmp_path,
+        stderr=theirs,
+        env=os.environ | {"TERM": "xterm"},
     ):
         os.close(theirs)
-        with os.fdopen(ours, "rb", 0) as terminal, suppress(OSError):  # Linux ends a terminal with an error.
+        with (
+            os.fdopen(ours, "rb", 0) as terminal,
+            suppress(OSError),
+        ):  # Linux ends a terminal with an error.
             while piece := terminal.read(1000):
                 shown += piece
     assert b"Ingesting: 47 entries" in shown
@@ -121,11 +133,27 @@ def test_commands_that_need_no_database(cli, tmp_path):
 def test_a_shared_name_is_not_removed_unasked(stocked):
     stocked("ingest", EXAMPLES, "--collection", "copy")
     assert "2 entries are named" in stocked("remove", "rutile").err
-    assert stocked("remove", "rutile", "--collection", "copy", "--format", "json").json == {"removed": 1}
+    assert stocked("remove", "rutile", "--collection", "copy", "--format", "json").json == {
+        "removed": 1
+    }
 
 
-HOSTILE = ["=cmd|' /C calc'!A0", "+1", "-1+2", "@SUM(A1)", "\x1b[2Jgone", "[red]x[/red]", "漢" * 200]
-LISTS = [["query", "5 5 5 90 90 90"], ["export"], ["duplicates"], ["duplicates", "--pairs"], ["info"]]
+HOSTILE = [
+    "=cmd|' /C calc'!A0",
+    "+1",
+    "-1+2",
+    "@SUM(A1)",
+    "\x1b[2Jgone",
+    "[red]x[/red]",
+    "漢" * 200,
+]
+LISTS = [
+    ["query", "5 5 5 90 90 90"],
+    ["export"],
+    ["duplicates"],
+    ["duplicates", "--pairs"],
+    ["info"],
+]
 
 
 @pytest.mark.parametrize("words", LISTS, ids=" ".join)
@@ -134,14 +162,23 @@ def test_stored_text_stays_text(cli, tmp_path, words):
     cli("ingest", "=t.csv", "--collection", "=\x1b[2J")
     table = cli(*words)
     assert (table.status, bool(table.out), "\x1b" in table.out) == (0, True, False)
-    fields = [field for row in csv.reader(io.StringIO(cli(*words, "--format", "csv").out)) for field in row]
+    fields = [
+        field
+        for row in csv.reader(io.StringIO(cli(*words, "--format", "csv").out))
+        for field in row
+    ]
     assert not [field for field in fields if field.startswith(("=", "+", "@", "-1+"))]
     assert ("collections" if words == ["info"] else "'@SUM(A1)") in fields
 
 
 def test_the_query_table_fits_100_columns(cli, tmp_path):
     cell = (1234.567, 1345.678, 1456.789, 100.12, 101.23, 102.34)
-    write_table(tmp_path / "t.csv", [cell], name="[red]" + "n" * 80, formula="C120 H140 Cl12 Fe14 N16 O18 P12 S14")
+    write_table(
+        tmp_path / "t.csv",
+        [cell],
+        name="[red]" + "n" * 80,
+        formula="C120 H140 Cl12 Fe14 N16 O18 P12 S14",
+    )
     cli("ingest", "t.csv")
     lines = cli("query", *cell, "--supercells", 2).out.splitlines()
     assert lines[-3].startswith("[red]n")

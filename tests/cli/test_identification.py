@@ -20,13 +20,19 @@ BLOCK = "data_{}\n_cell_length_a 7.1\n_cell_length_b 8.2\n_cell_length_c 9.3\n" 
 def proteins(cli):
     """A contaminant's form among unrelated neighbours, a crowd of cubes, and a name that is used twice."""
     random = np.random.default_rng(0)
-    rows = [f"lys{n},{79.1 + n / 100},{79.1 + n / 100},37.9,P43212,P00698,Hen lysozyme" for n in range(30)]
+    rows = [
+        f"lys{n},{79.1 + n / 100},{79.1 + n / 100},37.9,P43212,P00698,Hen lysozyme"
+        for n in range(30)
+    ]
     for n in range(25):
         a, b, c = np.array([79.1, 79.1, 37.9]) * (1 + random.uniform(0.015, 0.028, 3))
         rows.append(f"other{n},{a},{b},{c},P212121,Q{n:05},{'A long title ' * 9}")
     rows += [f"cube{n},{120 + n / 4},{120 + n / 4},{120 + n / 4},P213,Q1{n:04}," for n in range(40)]
     rows += ["twice,20,30,40,P222,,", "twice,25,35,45,P222,,"]
-    lines = ["name,a,b,c,space_group,uniprot,title,alpha,beta,gamma", *(f"{row},90,90,90" for row in rows)]
+    lines = [
+        "name,a,b,c,space_group,uniprot,title,alpha,beta,gamma",
+        *(f"{row},90,90,90" for row in rows),
+    ]
     Path("proteins.csv").write_text("\n".join(lines))
     assert cli("ingest", "proteins.csv")[0] == 0
 
@@ -49,11 +55,18 @@ def test_a_contaminant_fits_one_screen(cli, proteins):
 
 def test_the_limit_counts_forms_in_the_table_and_matches_elsewhere(cli, proteins):
     def names(*options):
-        return [line.split()[0] for line in cli("query", LYSOZYME, *options)[1].split("\n\n")[1].splitlines()[1:]]
+        return [
+            line.split()[0]
+            for line in cli("query", LYSOZYME, *options)[1].split("\n\n")[1].splitlines()[1:]
+        ]
 
     assert len(names("--limit", "20")) == 20
     assert names("--limit", "2")[1].startswith("other")
-    assert names("--limit", "2", "--expand") == names("--limit", "2", "--no-chance") == ["lys0", "lys1"]
+    assert (
+        names("--limit", "2", "--expand")
+        == names("--limit", "2", "--no-chance")
+        == ["lys0", "lys1"]
+    )
     assert len(names("--form", "1", "--limit", "0")) == 30
     assert names("--same-space-group") == ["lys0"]
     assert "form 99" in cli("query", LYSOZYME, "--form", "99")[2]
@@ -67,7 +80,9 @@ def test_json_and_csv(cli, proteins):
     assert found["alarm"] == first["contaminant"] == "Lysozyme C (Gallus gallus)"
     (plain,) = json.loads(cli("query", LYSOZYME, "--format", "json", "--no-chance")[1])
     assert (plain["identification"], plain["matches"][0]["chance"]) == (None, None)
-    assert [match["id"] for match in plain["matches"]] == [match["id"] for match in answer["matches"]]
+    assert [match["id"] for match in plain["matches"]] == [
+        match["id"] for match in answer["matches"]
+    ]
     header, *rows = csv.reader(io.StringIO(cli("query", LYSOZYME, "--format", "csv")[1]))
     assert (header[-3:], len(rows)) == (["chance", "form", "contaminant"], 20)
 
@@ -83,7 +98,12 @@ def test_a_crowded_cube_and_a_far_match(cli, proteins):
 def test_a_stored_entry(cli, proteins):
     assert "The best match is lys1," in cli("query", "--entry", "lys0")[1]
     assert len(json.loads(cli("query", "--entry", "twice", "--format", "json")[1])) == 2
-    for words in (["--entry", "absent"], [], [LYSOZYME, "--entry", "lys0"], ["--entry", "lys0", "--centring", "C"]):
+    for words in (
+        ["--entry", "absent"],
+        [],
+        [LYSOZYME, "--entry", "lys0"],
+        ["--entry", "lys0", "--centring", "C"],
+    ):
         assert cli("query", *words)[0] == 2
 
 
@@ -100,7 +120,11 @@ def test_a_block_with_no_real_name_shows_its_file(cli):
         Path(f"lab/{file}.cif").write_text(BLOCK.format(block))
     cli("ingest", "lab")
     for out in (cli("query", "7.1 8.2 9.3 90 90 90", "--expand")[1], cli("duplicates")[1]):
-        assert ("I (aspirin.cif)" in out, "global (second.cif)" in out, "jk1024 (" in out) == (True, True, False)
+        assert ("I (aspirin.cif)" in out, "global (second.cif)" in out, "jk1024 (" in out) == (
+            True,
+            True,
+            False,
+        )
     assert "third.cif" in cli("query", "7.1 8.2 9.3 90 90 90", "--expand")[1]
 
 

@@ -69,18 +69,28 @@ def lab(tmp_path_factory):
     """A database, and the URL of its service."""
     folder = tmp_path_factory.mktemp("lab")
     with Database(path := folder / "cells.db") as database:
-        database.ingest(EXAMPLES, SAMPLES, write_table(folder / "t.csv", [(31, 32, 33, 90, 90, 90)], name=ESCAPES))
+        database.ingest(
+            EXAMPLES,
+            SAMPLES,
+            write_table(folder / "t.csv", [(31, 32, 33, 90, 90, 90)], name=ESCAPES),
+        )
     with serving(str(path)) as (url, _):
         yield path, url
 
 
 @pytest.mark.parametrize("form", ["table", "json", "csv"])
-@pytest.mark.parametrize("words", QUERIES, ids=lambda words: " ".join(Path(word).name for word in words))
+@pytest.mark.parametrize(
+    "words", QUERIES, ids=lambda words: " ".join(Path(word).name for word in words)
+)
 def test_it_prints_the_same(cli, lab, words, form):
-    remote, local = (cli("query", *words, "--format", form, "--db", place) for place in reversed(lab))
+    remote, local = (
+        cli("query", *words, "--format", form, "--db", place) for place in reversed(lab)
+    )
     assert (remote.status, local.status) == (0, 0)
     assert remote.out == local.out
-    assert remote.err.splitlines() == [line for line in local.err.splitlines() if not line.startswith("Compiling")]
+    assert remote.err.splitlines() == [
+        line for line in local.err.splitlines() if not line.startswith("Compiling")
+    ]
 
 
 @pytest.mark.parametrize("words", REFUSED, ids=str)
@@ -94,7 +104,9 @@ def test_standard_input_and_the_variable(cli, lab, monkeypatch):
     results = []
     for place in lab:
         monkeypatch.setenv("CELLINDEX_DB", f"{place}/" if place is lab[1] else str(place))
-        monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO((SAMPLES / "rutile.cif").read_bytes())))
+        monkeypatch.setattr(
+            sys, "stdin", io.TextIOWrapper(io.BytesIO((SAMPLES / "rutile.cif").read_bytes()))
+        )
         results.append(cli("query", "-").out)
     assert results[0] == results[1]
     assert "rutile" in results[1]
@@ -136,24 +148,43 @@ def test_every_filter_is_known_and_no_other(lab):
         RemoteDatabase(lab[1]).query_many([Cell.parse(SILICON)], colour="red")
 
 
-@pytest.mark.parametrize("flaw", [{"positions": [0]}, {"elements": ["Qq"]}, {"operators": ["x,y"]}, {"folded": "?"}])
+@pytest.mark.parametrize(
+    "flaw", [{"positions": [0]}, {"elements": ["Qq"]}, {"operators": ["x,y"]}, {"folded": "?"}]
+)
 def test_the_service_checks_the_atoms_that_it_is_sent(lab, flaw):
-    sites = {"elements": ["Si"], "positions": [0, 0, 0], "occupancies": [1], "operators": [], "folded": None}
+    sites = {
+        "elements": ["Si"],
+        "positions": [0, 0, 0],
+        "occupancies": [1],
+        "operators": [],
+        "folded": None,
+    }
     sites |= {"is_divided": False, "is_left_handed": False}
     for given, is_refused in ((sites, False), (sites | flaw, True)):
         cell = remote_protocol.cell_json(Cell.parse(SILICON), False) | {"sites": given}
-        reply = httpx.post(f"{lab[1]}{remote_protocol.ROUTE}/answers", json={"cells": [cell], "atoms": True})
+        reply = httpx.post(
+            f"{lab[1]}{remote_protocol.ROUTE}/answers", json={"cells": [cell], "atoms": True}
+        )
         assert reply.is_client_error if is_refused else reply.is_success
 
 
 @pytest.mark.parametrize(
     ("words", "also"),
-    [([SILICON], {"numpy", "gemmi"}), ([SAMPLES / "doubled.vasp"], set()), ([SAMPLES, "--atoms"], set())],
+    [
+        ([SILICON], {"numpy", "gemmi"}),
+        ([SAMPLES / "doubled.vasp"], set()),
+        ([SAMPLES, "--atoms"], set()),
+    ],
 )
 def test_it_imports_nothing_heavy(lab, words, also):
     code = "import sys; from cellindex.cli.commands import run; assert not run(sys.argv[1:]); print(*sys.modules)"
     command = [sys.executable, "-c", code, "query", *words, "--db", lab[1]]
-    imported = set(subprocess.run(command, capture_output=True, check=True).stdout.splitlines()[-1].decode().split())
+    imported = set(
+        subprocess.run(command, capture_output=True, check=True)
+        .stdout.splitlines()[-1]
+        .decode()
+        .split()
+    )
     assert "cellindex.cli.remote" in imported
     assert imported & ({"numba", "faiss", "sqlalchemy"} | also) == set()
 
@@ -161,7 +192,9 @@ def test_it_imports_nothing_heavy(lab, words, also):
 def test_a_service_that_is_down(cli):
     with socket.socket() as unused:
         unused.bind(("127.0.0.1", 0))
-        status, _, err = cli("query", SILICON, "--db", f"http://me:secret@127.0.0.1:{unused.getsockname()[1]}")
+        status, _, err = cli(
+            "query", SILICON, "--db", f"http://me:secret@127.0.0.1:{unused.getsockname()[1]}"
+        )
     assert status == 1
     assert "cannot reach the service at http://127.0.0.1:" in err
     assert "secret" not in err
@@ -187,7 +220,10 @@ def replying(reply):
         (b"HTTP/1.0 404 Not Found\r\n\r\n", "is not a cellindex service"),
         (b'HTTP/1.0 404 Not Found\r\n\r\n{"detail": "Not Found"}', "runs another release"),
         (b"HTTP/1.0 401 Who\r\n\r\n", "asks for a login"),
-        (b"HTTP/1.0 302 Found\r\nLocation: //me:secret@127.0.0.1/in?key=secret\r\n\r\n", "to //127.0.0.1/in:"),
+        (
+            b"HTTP/1.0 302 Found\r\nLocation: //me:secret@127.0.0.1/in?key=secret\r\n\r\n",
+            "to //127.0.0.1/in:",
+        ),
         (b"HTTP/1.0 200 OK\r\n\r\n<html>", "is not a cellindex service"),
         (b'HTTP/1.0 200 OK\r\n\r\n{"answers": []}', "is not a cellindex service"),
         (b"220 mail ready\r\n", "is not a cellindex service"),
@@ -207,7 +243,10 @@ def test_something_else_at_the_address(cli, reply, message):
 def test_a_service_that_says_nothing(cli, monkeypatch):
     monkeypatch.setattr(client, "_ANSWER_PATIENCE", 0.05)
     with socket.create_server(("127.0.0.1", 0)) as silent:
-        assert "no answer within" in cli("query", SILICON, "--db", f"http://127.0.0.1:{silent.getsockname()[1]}").err
+        assert (
+            "no answer within"
+            in cli("query", SILICON, "--db", f"http://127.0.0.1:{silent.getsockname()[1]}").err
+        )
 
 
 def forwarding(url, change=lambda answer: None, prefix=""):
@@ -230,7 +269,9 @@ def test_behind_a_proxy_with_a_prefix_and_a_login(cli, lab):
         return forwarding(lab[1], prefix="/lab/cells")(request, body)
 
     with replying(reply) as url:
-        printed = cli("query", SILICON, "--db", url.replace("//", "//me:a%2Fb@") + "/lab/cells/").out
+        printed = cli(
+            "query", SILICON, "--db", url.replace("//", "//me:a%2Fb@") + "/lab/cells/"
+        ).out
     assert printed == cli("query", SILICON, "--db", lab[0]).out
     assert seen == [(f"/lab/cells{remote_protocol.ROUTE}/answers", "Basic bWU6YS9i")]
 
@@ -258,7 +299,11 @@ def test_no_text_of_an_answer_acts_on_a_terminal(cli, lab, monkeypatch):
         answer["notes"] = [ESCAPES]
         found = answer["identification"]
         found["alarm"] = ESCAPES
-        for match in (*answer["matches"], found["best"], *(form["nearest"] for form in found["forms"])):
+        for match in (
+            *answer["matches"],
+            found["best"],
+            *(form["nearest"] for form in found["forms"]),
+        ):
             entry = match["entry"]
             entry |= {name: ESCAPES for name, value in entry.items() if isinstance(value, str)}
             entry["metadata"] = {"database": "PDB", "database_code": ESCAPES, "title": ESCAPES}
@@ -273,7 +318,15 @@ def test_no_text_of_an_answer_acts_on_a_terminal(cli, lab, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "rest", ["", "127.0.0.1:port", "[::1", "127.0.0.1:1/secret@127.0.0.1", "127.0.0.1:1?k=secret", "a:secret\n#@[::1]"]
+    "rest",
+    [
+        "",
+        "127.0.0.1:port",
+        "[::1",
+        "127.0.0.1:1/secret@127.0.0.1",
+        "127.0.0.1:1?k=secret",
+        "a:secret\n#@[::1]",
+    ],
 )
 def test_an_address_that_is_none(cli, rest):
     err = cli("query", SILICON, "--db", f"http://{rest}").err
@@ -283,7 +336,16 @@ def test_an_address_that_is_none(cli, rest):
 
 @pytest.mark.parametrize(
     "words",
-    [["info"], ["duplicates"], ["ingest", EXAMPLES], ["upgrade"], ["serve"], ["check"], ["export"], ["remove", "x"]],
+    [
+        ["info"],
+        ["duplicates"],
+        ["ingest", EXAMPLES],
+        ["upgrade"],
+        ["serve"],
+        ["check"],
+        ["export"],
+        ["remove", "x"],
+    ],
 )
 def test_only_query_asks_a_service(cli, lab, words):
     status, _, err = cli(*words, "--db", lab[1].replace("//", "//me:secret@"))

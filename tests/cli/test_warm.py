@@ -51,7 +51,9 @@ def test_no_kernel_is_left_and_no_command_needs_another(tmp_path):
     ]
     commands = [[*command, "--db", path] for command in stored]
     commands += [["bravais", "5 5 120"], ["reduce", "5 6 100"], ["compare", cif, cif]]
-    done = subprocess.run([sys.executable, "-c", PROBE, json.dumps(commands), path], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, "-c", PROBE, json.dumps(commands), path], capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
     warmed, used = json.loads(done.stdout.splitlines()[-1])
     assert done.stdout.startswith(f"All {len(warmed)} kernels are compiled")

@@ -108,7 +108,13 @@ def test_other_packages_cells(given):
 
 
 def test_tolerances():
-    assert as_fraction("2%") == as_fraction("0.02") == as_fraction(0.02) == as_fraction("2,0 %") == 0.02
+    assert (
+        as_fraction("2%")
+        == as_fraction("0.02")
+        == as_fraction(0.02)
+        == as_fraction("2,0 %")
+        == 0.02
+    )
     for text, message in (
         ("2", r"did you mean 2%\?"),
         ("21%", "at most 20%"),
@@ -123,15 +129,27 @@ def test_tolerances():
     "spellings",
     [
         ("Ti O2", "O4 Ti2", "TiO2", "TiO₂", "Ti1.00 O1.99", "Ti4+ O2", "TI O2"),
-        ("CuSO4·5H2O", "CuSO4.5H2O", "Cu H10 O9 S", "[Cu(H2O)4]SO4 * H2O", "Cu 2+, O4 S 2-, 5(H2 O)"),
+        (
+            "CuSO4·5H2O",
+            "CuSO4.5H2O",
+            "Cu H10 O9 S",
+            "[Cu(H2O)4]SO4 * H2O",
+            "Cu 2+, O4 S 2-, 5(H2 O)",
+        ),
         ("Ca5(PO4)3OH", "Ca10 H2 O26 P6"),
     ],
 )
 def test_one_composition_in_any_spelling(spellings):
-    assert [text for text in spellings if not same_composition(composition(spellings[0]), composition(text))] == []
+    assert [
+        text
+        for text in spellings
+        if not same_composition(composition(spellings[0]), composition(text))
+    ] == []
 
 
-@pytest.mark.parametrize(("first", "second"), [("TiO2", "Ti2O3"), ("CO", "Co"), ("FeO", "Fe0.95O"), ("TiO2", "SnO2")])
+@pytest.mark.parametrize(
+    ("first", "second"), [("TiO2", "Ti2O3"), ("CO", "Co"), ("FeO", "Fe0.95O"), ("TiO2", "SnO2")]
+)
 def test_different_compositions(first, second):
     assert not same_composition(composition(first), composition(second))
 

@@ -75,7 +75,10 @@ def test_a_spelling_has_the_composition_of_its_plain_form(formula, plain):
         ("LnPO4", "O P", False),
         ("MeFe2O4", "Fe O", False),
         ("C6 H6, x solvent", "C H", False),
-        *((text, "", False) for text in ("Boron Nitride", "Unknown", "Copy", "Any", "No name", "N/A", "ZIF-8", "?")),
+        *(
+            (text, "", False)
+            for text in ("Boron Nitride", "Unknown", "Copy", "Any", "No name", "N/A", "ZIF-8", "?")
+        ),
         *((text, "", False) for text in ("DNA", "CAF2", "Me", "Pen", "", "Fe(", "Cozy")),
     ],
 )

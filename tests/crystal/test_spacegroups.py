@@ -36,7 +36,12 @@ def test_every_spelling_of_every_setting_is_known_as_its_group():
             continue  # A short monoclinic symbol does not name its unique axis.
         for text in spellings(symbol, number):
             said = read_symbol(text)
-            if space_group_type(text) != str(number) or not said or said.centring != symbol[0] or not said.types:
+            if (
+                space_group_type(text) != str(number)
+                or not said
+                or said.centring != symbol[0]
+                or not said.types
+            ):
                 wrong.add((text, number, space_group_type(text)))
     assert not wrong
 
@@ -49,17 +54,31 @@ def test_the_short_symbol_of_every_group():
 
 
 @pytest.mark.parametrize(
-    "suffix", [":{n}", " :{n}", " {letter}", "{letter}", " O{n}", " (origin choice {n})", ", origin {n}", " ({n})"]
+    "suffix",
+    [
+        ":{n}",
+        " :{n}",
+        " {letter}",
+        "{letter}",
+        " O{n}",
+        " (origin choice {n})",
+        ", origin {n}",
+        " ({n})",
+    ],
 )
 def test_every_origin_choice(suffix):
     for group in gemmi.spacegroup_table():
         if group.ext in ("1", "2"):
             text = group.hm + suffix.format(n=group.ext, letter={"1": "S", "2": "Z"}[group.ext])
             assert read_symbol(text).centring == group.hm[0]
-            assert set(standard_operators(text, CUBE)) == {op.triplet() for op in group.operations()}, text
+            assert set(standard_operators(text, CUBE)) == {
+                op.triplet() for op in group.operations()
+            }, text
 
 
-@pytest.mark.parametrize("symbol", ["R -3 m HR", "R-3mRS", "R -3 m :H", "R -3 m R", "H -3 m", "R -3 2/m H"])
+@pytest.mark.parametrize(
+    "symbol", ["R -3 m HR", "R-3mRS", "R -3 m :H", "R -3 m R", "H -3 m", "R -3 2/m H"]
+)
 def test_the_cell_chooses_the_axes_of_an_r_group(symbol):
     assert (read_symbol(symbol).centring, space_group_type(symbol)) == ("R", "166")
     assert len(standard_operators(symbol, (5, 5, 12, 90, 90, 120))) == 36

@@ -18,7 +18,11 @@ def test_a_structure_keeps_its_centring_and_operators():
 
 @pytest.mark.parametrize(
     ("elements", "positions", "reason"),
-    [(["Xx"], [[0, 0, 0]], "unknown element"), (["C"], [0, 0, 0], "shape"), (["C"], [], "number of positions")],
+    [
+        (["Xx"], [[0, 0, 0]], "unknown element"),
+        (["C"], [0, 0, 0], "shape"),
+        (["C"], [], "number of positions"),
+    ],
 )
 def test_bad_sites_are_named(elements, positions, reason):
     with pytest.raises(InputError, match=reason):
@@ -26,14 +30,18 @@ def test_bad_sites_are_named(elements, positions, reason):
 
 
 def test_ase_atoms():
-    atoms = pytest.importorskip("ase").Atoms("K", scaled_positions=[[0.1, 0.2, 0.3]], cell=LEFT_HANDED, pbc=True)
+    atoms = pytest.importorskip("ase").Atoms(
+        "K", scaled_positions=[[0.1, 0.2, 0.3]], cell=LEFT_HANDED, pbc=True
+    )
     sites = as_cell(atoms, atoms=True).sites
     assert (sites.elements, sites.is_left_handed, as_cell(atoms).sites) == (["K"], True, None)
     assert sites.positions == pytest.approx([0.1, 0.2, 0.3])
 
 
 def test_a_disordered_pymatgen_structure():
-    made = pytest.importorskip("pymatgen.core").Structure(LEFT_HANDED, [{"Fe2+": 0.5, "Mn3+": 0.25}], [[0.1, 0.2, 0.3]])
+    made = pytest.importorskip("pymatgen.core").Structure(
+        LEFT_HANDED, [{"Fe2+": 0.5, "Mn3+": 0.25}], [[0.1, 0.2, 0.3]]
+    )
     sites = as_cell(made, atoms=True).sites
     assert dict(zip(sites.elements, sites.occupancies, strict=True)) == {"Fe": 0.5, "Mn": 0.25}
     assert sites.is_left_handed

@@ -18,7 +18,9 @@ DAMAGE = {
     "missing": lambda data, rng: None,
     "empty": lambda data, rng: b"",
     "truncated": lambda data, rng: data[: rng.randrange(len(data))],
-    "altered": lambda data, rng: data[: (at := rng.randrange(len(data)))] + bytes([data[at] ^ 16]) + data[at + 1 :],
+    "altered": lambda data, rng: (
+        data[: (at := rng.randrange(len(data)))] + bytes([data[at] ^ 16]) + data[at + 1 :]
+    ),
     "noise": lambda data, rng: rng.randbytes(500),
 }
 
@@ -33,7 +35,9 @@ def damage(path, how, rng):
 def built(monkeypatch):
     """The sizes of the segments that are built."""
     sizes, build = [], Segment.build
-    monkeypatch.setattr(Segment, "build", lambda ids, *rest: sizes.append(len(ids)) or build(ids, *rest))
+    monkeypatch.setattr(
+        Segment, "build", lambda ids, *rest: sizes.append(len(ids)) or build(ids, *rest)
+    )
     return sizes
 
 
@@ -62,7 +66,10 @@ def test_the_index_of_a_copy_that_has_diverged(tmp_path):
         with Database(path) as database:
             database.ingest(write_table(tmp_path / "t.csv", [cell]))
     shutil.copy(index_path(first), index_path(second))
-    assert (found(second, (47, 47, 47, 90, 90, 90)), found(second, (31, 31, 31, 90, 90, 90))) == (["t-0"], [])
+    assert (found(second, (47, 47, 47, 90, 90, 90)), found(second, (31, 31, 31, 90, 90, 90))) == (
+        ["t-0"],
+        [],
+    )
 
 
 def test_one_more_file_costs_no_rebuild(any_db, address, tmp_path, built):
@@ -79,7 +86,9 @@ def test_a_database_in_a_read_only_folder(tmp_path, monkeypatch):
         database.ingest(write_table(tmp_path / "t.csv", [CUBE]))
     index_path(path).unlink()
     folder.chmod(0o555)
-    monkeypatch.setattr(os, "access", lambda place, mode: place != folder.resolve())  # The mode does not stop root.
+    monkeypatch.setattr(
+        os, "access", lambda place, mode: place != folder.resolve()
+    )  # The mode does not stop root.
     with Database(path) as database:
         assert names(database.query(CUBE)) == ["t-0"]
         with pytest.raises(StoreError, match="read-only"):
@@ -120,12 +129,19 @@ def test_any_history_agrees_with_a_full_scan(address, tmp_path, seed):
     handles = [Database(address), Database(address)]
     for step in range(120):
         at, file = choose.randrange(2), f"f{choose.randrange(6)}"
-        action = choose.choice(["ingest", "ingest", "remove", "remove source", "reopen", "damage", "stale", "query"])
+        action = choose.choice(
+            ["ingest", "ingest", "remove", "remove source", "reopen", "damage", "stale", "query"]
+        )
         if action == "ingest":
             size = choose.choice([1, 3, 80])
-            cells = [scrambled(rng, strained(rng, choose.choice(centres), rng.uniform(0, 0.06))) for _ in range(size)]
+            cells = [
+                scrambled(rng, strained(rng, choose.choice(centres), rng.uniform(0, 0.06)))
+                for _ in range(size)
+            ]
             model[file] = {f"{step}-{i}" for i in range(size)}
-            handles[at].ingest(write_table(tmp_path / f"{file}.csv", cells, name=sorted(model[file])))
+            handles[at].ingest(
+                write_table(tmp_path / f"{file}.csv", cells, name=sorted(model[file]))
+            )
         elif action == "remove" and model.get(file):
             model[file].remove(name := choose.choice(sorted(model[file])))
             assert handles[at].remove(name) == 1

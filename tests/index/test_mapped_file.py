@@ -16,8 +16,13 @@ from cellindex.index import index_file, mapped_file, segment, stored_segment
 from ..support import full_scan, index_path, names, write_table
 from .test_cache import DAMAGE, damage
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="there the file is read, not mapped")
-CELLS = [(*edges, 90, 90, 90) for edges in np.random.default_rng(3).uniform(5, 9, (600, 3)).round(3).tolist()]
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32", reason="there the file is read, not mapped"
+)
+CELLS = [
+    (*edges, 90, 90, 90)
+    for edges in np.random.default_rng(3).uniform(5, 9, (600, 3)).round(3).tolist()
+]
 
 
 @pytest.fixture
@@ -32,22 +37,32 @@ def path(tmp_path, monkeypatch):
 def answers(database):
     """One at a time, and as a batch, which goes through FAISS."""
     batch = database.query_batch(CELLS[:60] * 3, 0.06)
-    return [names(database.query(cell, 0.06, 0)) for cell in CELLS[:60]], batch.offsets.tolist(), batch.ids.tolist()
+    return (
+        [names(database.query(cell, 0.06, 0)) for cell in CELLS[:60]],
+        batch.offsets.tolist(),
+        batch.ids.tolist(),
+    )
 
 
 def test_the_segments_together_miss_nothing(path):
     with Database(path) as database:
         entries = list(database.export())
         single, offsets, ids = answers(database)
-        assert [sorted(found) for found in single] == [full_scan(entries, cell, 0.06) for cell in CELLS[:60]]
-        assert [entry.name for entry in database.entries(ids)] == [name for found in single * 3 for name in found]
+        assert [sorted(found) for found in single] == [
+            full_scan(entries, cell, 0.06) for cell in CELLS[:60]
+        ]
+        assert [entry.name for entry in database.entries(ids)] == [
+            name for found in single * 3 for name in found
+        ]
         assert offsets[-1] > 300
         assert database.check().ok
 
 
 def test_a_query_opens_only_the_segments_near_it(path, monkeypatch):
     opened, unpacked = [], stored_segment.unpacked
-    monkeypatch.setattr(stored_segment, "unpacked", lambda *given: opened.append(given) or unpacked(*given))
+    monkeypatch.setattr(
+        stored_segment, "unpacked", lambda *given: opened.append(given) or unpacked(*given)
+    )
     with Database(path) as database:
         assert "t-0" in names(database.query(CELLS[0], 0.001))
     assert 0 < len(opened) < len(index_file.load(index_path(path)).segments) / 2
@@ -87,13 +102,19 @@ def test_removed_entries_are_not_counted_as_searched(path):
     with Database(path) as database:
         for gone in (3, 6):
             database.remove(ids=list(range(1, gone + 1)))
-            assert database.query(CELLS[9], chance=True).identification.searched == len(CELLS) - gone
+            assert (
+                database.query(CELLS[9], chance=True).identification.searched == len(CELLS) - gone
+            )
 
 
 def test_no_altered_byte_goes_unnoticed(path):
     index, rng = index_path(path), random.Random(6)
     whole = index.read_bytes()
-    for at in [*range(0, 256, 9), *range(len(whole) - 12, len(whole)), *rng.sample(range(len(whole)), 200)]:
+    for at in [
+        *range(0, 256, 9),
+        *range(len(whole) - 12, len(whole)),
+        *rng.sample(range(len(whole)), 200),
+    ]:
         index.write_bytes(whole[:at] + bytes([whole[at] ^ 1]) + whole[at + 1 :])
         with pytest.raises(mapped_file.DamagedIndexError):
             index_file.load(index).verified()
@@ -125,7 +146,10 @@ def test_skipping_duplicates_with_a_damaged_segment(path, tmp_path):
 def test_the_file_is_replaced_while_threads_search(path):
     with Database(path) as reader:
         expected, found = answers(reader), []
-        threads = [threading.Thread(target=lambda: found.extend(answers(reader) for _ in range(4))) for _ in range(2)]
+        threads = [
+            threading.Thread(target=lambda: found.extend(answers(reader) for _ in range(4)))
+            for _ in range(2)
+        ]
         for thread in threads:
             thread.start()
         with Database(path) as other:

@@ -21,8 +21,12 @@ BREAKAGES = {
     "no pointers": lambda patch: patch.delattr(faiss, "rev_swig_ptr"),
     "no views": lambda patch: patch.delattr(faiss, "ZeroCopyIOReader"),
     "another add": lambda patch: patch.setattr(faiss.InvertedLists, "add_entries", refuse),
-    "another search": lambda patch: patch.setattr(faiss.IndexIVFFlat, "range_search_preassigned_c", refuse),
-    "silent search": lambda patch: patch.setattr(faiss.IndexIVFFlat, "range_search_preassigned_c", lambda *_: None),
+    "another search": lambda patch: patch.setattr(
+        faiss.IndexIVFFlat, "range_search_preassigned_c", refuse
+    ),
+    "silent search": lambda patch: patch.setattr(
+        faiss.IndexIVFFlat, "range_search_preassigned_c", lambda *_: None
+    ),
 }
 
 
@@ -78,10 +82,15 @@ def test_an_index_file_passes_between_the_two(use_faiss, tmp_path, writer, reade
 
 
 def test_one_vector_finds_what_a_batch_does():
-    cells = np.random.default_rng(2).uniform((5, 5, 5, 88, 88, 88), (5.4, 5.4, 5.4, 92, 92, 92), (3001, 6))
+    cells = np.random.default_rng(2).uniform(
+        (5, 5, 5, 88, 88, 88), (5.4, 5.4, 5.4, 92, 92, 92), (3001, 6)
+    )
     segment = Segment.build(np.arange(3001), to_metrics(cells), False)
     vectors = embed(segment.metrics[:BATCH], False)
     rows, found = segment.candidates(vectors, 0.08)
     assert len(found) > 1100 * BATCH
     for row in range(BATCH):
-        assert segment.candidates(vectors[row : row + 1], 0.08)[1].tolist() == found[rows == row].tolist()
+        assert (
+            segment.candidates(vectors[row : row + 1], 0.08)[1].tolist()
+            == found[rows == row].tolist()
+        )

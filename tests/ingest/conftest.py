@@ -14,7 +14,10 @@ def lab(tmp_path_factory):
     for i in range(600):
         (folder / f"{i:03}.cif").write_text(cif(conventional(rng, "aP", 4), name=f"s{i}"))
         if i % 100 == 50:
-            write_table(folder / f"{i:03}.csv", (rng.uniform(0.9, 1.1, (4500, 6)) * (9, 14, 20, 90, 90, 90)).round(3))
+            write_table(
+                folder / f"{i:03}.csv",
+                (rng.uniform(0.9, 1.1, (4500, 6)) * (9, 14, 20, 90, 90, 90)).round(3),
+            )
     return folder
 
 

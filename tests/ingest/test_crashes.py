@@ -23,7 +23,9 @@ KILLS = int(os.environ.get("CELLINDEX_TEST_KILLS", "3"))
 
 def start(address, lab, **options):
     command = [*COMMAND, "ingest", lab, "--db", address, "--workers", "2"]
-    return subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options)
+    return subprocess.Popen(
+        command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, **options
+    )
 
 
 def assert_recovers(address, lab, undisturbed):
@@ -69,7 +71,9 @@ def test_ctrl_c_stops_the_workers_with_no_traceback(address, lab, undisturbed):
         signal.signal(signal.SIGINT, signal.SIG_DFL)
 
     with start(address, lab, start_new_session=True, preexec_fn=heed_ctrl_c) as process:
-        workers = wait_until(lambda: (found := psutil.Process(process.pid).children())[2:] and found)
+        workers = wait_until(
+            lambda: (found := psutil.Process(process.pid).children())[2:] and found
+        )
         os.killpg(process.pid, signal.SIGINT)
         assert process.communicate()[1] == "Interrupted. What was committed is kept.\n"
     assert process.returncode == 130
@@ -110,7 +114,9 @@ def test_kills_during_the_upgrade_from_the_first_format(address):
     with Database(restore(RELEASES[0], address)) as database:
         before = answers(database)
     for moment in ("3", "UPDATE alembic_version"):
-        killed = subprocess.run([sys.executable, "-c", KILLED_UPGRADE, address, moment], check=False)
+        killed = subprocess.run(
+            [sys.executable, "-c", KILLED_UPGRADE, address, moment], check=False
+        )
         assert killed.returncode == -signal.SIGKILL
         with Database(address) as database:
             assert (database.info().schema, answers(database)) == ("0001", before)

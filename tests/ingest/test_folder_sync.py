@@ -57,15 +57,25 @@ def test_missing_files_are_reported_and_pruned_only_below_what_is_given(any_db, 
     for name in ("2004/a.cif", "d.cif"):
         (lab / name).unlink()
     report = any_db.ingest(lab)
-    assert (report.missing, report.pruned, report.warnings_by_reason) == (3, 0, {"a file is missing": 3})
+    assert (report.missing, report.pruned, report.warnings_by_reason) == (
+        3,
+        0,
+        {"a file is missing": 3},
+    )
     assert any_db.ingest(lab / "2004", prune=True).pruned == 1
     report = any_db.ingest(lab, prune=True, exclude=["c.cif"])
-    assert (report.missing, report.pruned, sorted(entry.name for entry in any_db.export())) == (0, 2, ["b", "c", "y"])
+    assert (report.missing, report.pruned, sorted(entry.name for entry in any_db.export())) == (
+        0,
+        2,
+        ["b", "c", "y"],
+    )
 
 
 @pytest.mark.parametrize("fault", ["empty", "unreadable"])
 @pytest.mark.parametrize("where", ["", "2004"])
-def test_nothing_is_pruned_below_a_share_that_may_not_be_mounted(db, lab, monkeypatch, fault, where):
+def test_nothing_is_pruned_below_a_share_that_may_not_be_mounted(
+    db, lab, monkeypatch, fault, where
+):
     db.ingest(lab)
     shutil.rmtree(share := lab / where)
     share.mkdir()
@@ -86,7 +96,9 @@ def test_nothing_is_pruned_below_a_share_that_may_not_be_mounted(db, lab, monkey
     ]
 
 
-@pytest.mark.parametrize("words", [["export"], ["query", "5 9 11 90 90 90"]], ids=["export", "answer"])
+@pytest.mark.parametrize(
+    "words", [["export"], ["query", "5 9 11 90 90 90"]], ids=["export", "answer"]
+)
 @pytest.mark.parametrize("form", ["csv", "json"])
 def test_an_export_in_its_own_folder_is_passed_over(cli, lab, words, form):
     cli("ingest", lab)
@@ -140,7 +152,9 @@ def test_an_unchanged_file_is_not_opened_but_no_edit_escapes(db, lab, monkeypatc
     assert (night()[0].replaced, names(db.query((4, 9, 11, 90, 90, 90)))) == (1, ["d"])
 
 
-def test_folders_that_swap_their_names_are_read_though_sizes_and_times_agree(db, tmp_path, monkeypatch):
+def test_folders_that_swap_their_names_are_read_though_sizes_and_times_agree(
+    db, tmp_path, monkeypatch
+):
     def signature(status, signed=walk._signature):
         times = {f"st_{kind}time{unit}": 1 for kind in "mc" for unit in ("", "_ns")}
         return signed(SimpleNamespace(st_size=status.st_size, st_ino=status.st_ino, **times))
@@ -194,7 +208,9 @@ def test_what_the_globs_leave_out_is_not_pruned(db, lab, globs):
 
 
 @pytest.mark.parametrize(
-    ("left", "pruned"), [({}, 1), ({"notes.txt": "none"}, 1), (None, 0)], ids=["none", "other", "cut"]
+    ("left", "pruned"),
+    [({}, 1), ({"notes.txt": "none"}, 1), (None, 0)],
+    ids=["none", "other", "cut"],
 )
 def test_the_last_member_leaves_its_archive(db, lab, left, pruned):
     (archive := lab / "p.zip").write_bytes(zipped({"z.cif": cif(name="z")}))
@@ -214,16 +230,23 @@ def test_an_export_that_was_named_once_does_not_grow_every_night(cli, lab):
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
-@pytest.mark.parametrize("words", [["export"], ["query", "5.5 9 11 90 90 90", "--tolerance", "20%", "--expand"]])
+@pytest.mark.parametrize(
+    "words", [["export"], ["query", "5.5 9 11 90 90 90", "--tolerance", "20%", "--expand"]]
+)
 def test_a_printed_table_is_passed_over(cli, lab, words, encoding):
     cli("ingest", lab)
     (lab / "list.txt").write_text(cli(*words).out, encoding=encoding)
     report = cli("ingest", lab, "--format", "json").json
-    assert (report["added"], report["warnings_by_reason"]) == (0, {"an export of this database is passed over": 1})
+    assert (report["added"], report["warnings_by_reason"]) == (
+        0,
+        {"an export of this database is passed over": 1},
+    )
     assert cli("ingest", lab / "list.txt", "--format", "json").json["added"] > 0
 
 
-def test_a_foreign_export_with_no_identity_is_not_taken_for_ours_once_it_is_in(cli, db, lab, tmp_path):
+def test_a_foreign_export_with_no_identity_is_not_taken_for_ours_once_it_is_in(
+    cli, db, lab, tmp_path
+):
     cli("ingest", lab, "--db", "other.db")
     text = cli("export", "--format", "json", "--db", "other.db").out
     entries = [entry | {"database_identity": None} for entry in json.loads(text)]
@@ -256,9 +279,18 @@ def test_any_history_equals_a_fresh_ingest_and_keeps_its_ids(address, tmp_path, 
     with Database(address) as database:
         for step in range(40):
             files = sorted(top.glob("*/*.c*"))
-            action = rng.choice(["add", "add", "move", "copy", "edit", "delete", "rename"]) if files else "add"
-            old, folder = rng.choice(files or [None]), rng.choice(sorted(p for p in top.iterdir() if p.is_dir()))
-            new = folder / f"{step}{rng.choice(['.cif', '.csv']) if action == 'add' else old.suffix}"
+            action = (
+                rng.choice(["add", "add", "move", "copy", "edit", "delete", "rename"])
+                if files
+                else "add"
+            )
+            old, folder = (
+                rng.choice(files or [None]),
+                rng.choice(sorted(p for p in top.iterdir() if p.is_dir())),
+            )
+            new = (
+                folder / f"{step}{rng.choice(['.cif', '.csv']) if action == 'add' else old.suffix}"
+            )
             if action in ("add", "edit"):
                 write_sample(new if action == "add" else old, rng)
             elif action == "copy":
@@ -270,7 +302,8 @@ def test_any_history_equals_a_fresh_ingest_and_keeps_its_ids(address, tmp_path, 
                 old, new = (old, new) if action == "move" else (folder, top / f"folder{step}")
                 old.rename(new)
                 known = {
-                    (f"{source}/".replace(f"{old}/", f"{new}/")[:-1], name): n for (source, name), n in known.items()
+                    (f"{source}/".replace(f"{old}/", f"{new}/")[:-1], name): n
+                    for (source, name), n in known.items()
                 }
             if step % 13 == 12:
                 with subprocess.Popen(

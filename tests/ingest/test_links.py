@@ -28,7 +28,12 @@ def test_what_leaves_a_link_behind_has_moved(any_db, lab, what):
     before = stored(any_db)
     relocate(lab / what, lab.with_name("elsewhere.cif"))
     report = any_db.ingest(lab)
-    assert (report.added, report.missing, any_db.info().entries, stored(any_db)) == (0, 0, 4, before)
+    assert (report.added, report.missing, any_db.info().entries, stored(any_db)) == (
+        0,
+        0,
+        4,
+        before,
+    )
 
 
 def test_a_file_deleted_while_its_folder_became_a_link_is_pruned(db, lab):
@@ -65,7 +70,11 @@ def test_nothing_is_pruned_behind_a_link_that_leads_nowhere(db, lab, what, count
 
 @pytest.mark.parametrize(
     ("globs", "expected"),
-    [({"include": "2004/*.cif"}, "ab"), ({"exclude": "scratch"}, "abcd"), ({"exclude": "2004/a.*"}, "bcd")],
+    [
+        ({"include": "2004/*.cif"}, "ab"),
+        ({"exclude": "scratch"}, "abcd"),
+        ({"exclude": "2004/a.*"}, "bcd"),
+    ],
 )
 def test_globs_go_by_the_name_of_a_link(db, lab, globs, expected):
     relocate(lab / "2004", lab.with_name("scratch"))

@@ -25,7 +25,11 @@ def test_the_same_content_changes_nothing_and_new_content_replaces(any_db, tmp_p
     assert len(first.skipped) == 1
     assert again.skipped == first.skipped
     assert counts(any_db.ingest(write_table(path, [OTHER] * rows))) == (0, rows, 0)
-    assert (any_db.query(CUBE).total, any_db.query(OTHER).total, any_db.info().entries) == (0, rows, rows)
+    assert (any_db.query(CUBE).total, any_db.query(OTHER).total, any_db.info().entries) == (
+        0,
+        rows,
+        rows,
+    )
 
 
 def test_a_file_that_has_gone_bad_keeps_its_entries(any_db, tmp_path):
@@ -53,7 +57,11 @@ def test_removal_and_the_way_back(any_db):
     with pytest.raises(InputError, match="say what to remove"):
         any_db.remove()
     any_db.ingest(EXAMPLES)
-    assert (len(any_db.show("RUTILE")), any_db.info().entries, any_db.check().problems) == (1, total, ())
+    assert (len(any_db.show("RUTILE")), any_db.info().entries, any_db.check().problems) == (
+        1,
+        total,
+        (),
+    )
 
 
 def test_a_missing_path_is_refused_before_anything_goes_in(db, tmp_path):
@@ -93,7 +101,11 @@ def test_an_export_that_was_edited_in_a_spreadsheet(stocked, tmp_path):
 
 def test_standard_input(db, tmp_path):
     for content in (cif(), cif(), cif(OTHER)):
-        subprocess.run([*COMMAND, "ingest", "-", "--db", db.info().location], input=content.encode(), check=True)
+        subprocess.run(
+            [*COMMAND, "ingest", "-", "--db", db.info().location],
+            input=content.encode(),
+            check=True,
+        )
     assert [entry.cell for entry in db.export()] == [CUBE, OTHER]
 
 

@@ -15,7 +15,9 @@ def test_local_workers_need_no_main_guard(db, lab, undisturbed, tmp_path):
     (script := tmp_path / "script.py").write_text(
         "import sys, cellindex\nprint(cellindex.Database(sys.argv[1]).ingest(sys.argv[2], workers=2).added)"
     )
-    done = subprocess.run([sys.executable, script, db.info().location, lab], capture_output=True, text=True)
+    done = subprocess.run(
+        [sys.executable, script, db.info().location, lab], capture_output=True, text=True
+    )
     assert (done.stdout, done.stderr) == (f"{len(undisturbed)}\n", "")
     assert contents(db) == undisturbed
 
@@ -30,7 +32,11 @@ def test_a_killed_local_worker_loses_nothing(db, lab, undisturbed):
     killed = []
 
     def kill_once(_):
-        workers = [child for child in psutil.Process().children() if "LokyProcess" in " ".join(child.cmdline())]
+        workers = [
+            child
+            for child in psutil.Process().children()
+            if "LokyProcess" in " ".join(child.cmdline())
+        ]
         if workers and not killed:
             killed.append(workers[0].kill())
 
@@ -65,13 +71,17 @@ class Killer(SchedulerPlugin):
         self.started += finish == "processing"
         if self.started == 3 and not self.killed:
             busy = self.cluster.scheduler.tasks[key].processing_on.address
-            (pid,) = (nanny.pid for nanny in self.cluster.workers.values() if nanny.worker_address == busy)
+            (pid,) = (
+                nanny.pid for nanny in self.cluster.workers.values() if nanny.worker_address == busy
+            )
             psutil.Process(pid).kill()
             self.killed = True
 
 
 def test_a_dask_cluster_that_loses_a_worker(db, lab, undisturbed):
-    with LocalCluster(n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0") as cluster:
+    with LocalCluster(
+        n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
+    ) as cluster:
         cluster.scheduler.add_plugin(killer := Killer(cluster))
         report = db.ingest(lab, scheduler=cluster.scheduler_address)
     assert (killer.killed, report.skipped) == (True, ())

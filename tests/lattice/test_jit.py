@@ -50,7 +50,9 @@ def run(tmp_path):
         environment = os.environ | {"NUMBA_CACHE_DIR": str(tmp_path / "cache")}
         environment["CELLINDEX_CACHE"] = str(tmp_path / "own")
         command = [sys.executable, "-B", "-c", breakage + RUN]
-        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True)
+        done = subprocess.run(
+            command, cwd=tmp_path, env=environment, capture_output=True, text=True
+        )
         assert done.returncode == 0, done.stderr
         return done.stdout.strip()
 
@@ -76,7 +78,9 @@ def test_an_edit_recompiles_only_the_kernels_that_it_can_reach(run, tmp_path):
         pytest.param(NO_CACHE_CLASS, "loaded loaded", id="no cache class"),
         pytest.param(NO_QUICK_LOAD, "loaded loaded", id="no quick load"),
         pytest.param(NO_OPTIONS, "loaded loaded", id="no private options"),
-        pytest.param(NO_CACHE_CLASS + FOLDER_IGNORED, "compiled compiled", id="our folder is ignored"),
+        pytest.param(
+            NO_CACHE_CLASS + FOLDER_IGNORED, "compiled compiled", id="our folder is ignored"
+        ),
     ],
 )
 def test_a_missing_internal_changes_no_answer(run, breakage, second):

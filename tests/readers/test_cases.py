@@ -26,7 +26,10 @@ METADATA = {
     "cif_in_column.csv": {"band_gap": "1.5", "cif": None},
     "al-column.csv": {"Al": "12.5"},
 }
-WARNINGS = {"shelx_include.ins": "an included file is not read", "stray-quote.csv": "a quote is not closed"}
+WARNINGS = {
+    "shelx_include.ins": "an included file is not read",
+    "stray-quote.csv": "a quote is not closed",
+}
 each_way = pytest.mark.parametrize("named", [True, False], ids=["named", "in a folder"])
 
 
@@ -46,7 +49,9 @@ def ingest(db, path, folder, named):
     copy = shutil.copy(path, folder)
     report = db.ingest(copy if named else folder)
     entries = list(db.export())
-    assert entries or report.skipped or (report.unrelated and not named), f"{path.name} has no entry and no reason"
+    assert entries or report.skipped or (report.unrelated and not named), (
+        f"{path.name} has no entry and no reason"
+    )
     if entries:
         db.remove(ids=[entry.id for entry in entries])
     return entries, report

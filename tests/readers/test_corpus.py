@@ -49,13 +49,17 @@ def test_every_trusted_row_is_stored(stored, expected):
     assert len(trusted) > 5000
     for row in trusted:
         cell = [float(row[name]) for name in PARAMETERS]
-        entry = next((e for e in left.get(row["path"], ()) if np.allclose(e.cell, cell, rtol=2e-5)), None)
+        entry = next(
+            (e for e in left.get(row["path"], ()) if np.allclose(e.cell, cell, rtol=2e-5)), None
+        )
         if entry is None:
             with pytest.raises(ValueError, match="more than 1,000 to 1"):
                 reduce(cell)
             continue
         left[row["path"]].remove(entry)
-        assert entry.volume == pytest.approx(primitive_volume(row, cell, entry.centring), rel=1e-4), row
+        assert entry.volume == pytest.approx(
+            primitive_volume(row, cell, entry.centring), rel=1e-4
+        ), row
 
 
 def test_no_row_without_a_cell_is_stored(stored, expected):
@@ -70,16 +74,26 @@ def test_no_row_without_a_cell_is_stored(stored, expected):
 def test_the_archive_gives_what_the_folder_gives(db, data, stored):
     db.ingest(data / "corpus.tar.xz")
     packed = by_file(db, f"{data}/corpus.tar.xz!corpus/")
-    first, second = ({p: [(e.cell, e.centring) for e in found[p]] for p in found} for found in (packed, stored))
+    first, second = (
+        {p: [(e.cell, e.centring) for e in found[p]] for p in found} for found in (packed, stored)
+    )
     assert first == second
 
 
 def test_the_pdb(pdb_ingest, data):
     database, report = pdb_ingest
-    assert (report.added, report.skipped_by_reason) == (169_158, {Cause.PLACEHOLDER: 10_043, Cause.INCOMPLETE_CELL: 3})
+    assert (report.added, report.skipped_by_reason) == (
+        169_158,
+        {Cause.PLACEHOLDER: 10_043, Cause.INCOMPLETE_CELL: 3},
+    )
     broken = {notice.record for notice in report.warnings}
     assert {"1C50", "1VYI"} < broken
     assert len(broken) == 10
     version, again = database.version(), database.ingest(data / "crystal.idx.bz2")
-    assert (again.added, again.replaced, again.unchanged, database.version()) == (0, 0, 169_158, version)
+    assert (again.added, again.replaced, again.unchanged, database.version()) == (
+        0,
+        0,
+        169_158,
+        version,
+    )
     assert again.skipped == report.skipped

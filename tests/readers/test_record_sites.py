@@ -21,9 +21,17 @@ def optimade(**changes):
         "lattice_vectors": [[4, 0, 0], [2, 4, 0], [0, 0, -6]],
         "cartesian_site_positions": [[3, 2, -1.5]],
         "species_at_sites": ["mix"],
-        "species": [{"name": "mix", "chemical_symbols": ["K", "Na", "vacancy"], "concentration": [0.5, 0.3, 0.2]}],
+        "species": [
+            {
+                "name": "mix",
+                "chemical_symbols": ["K", "Na", "vacancy"],
+                "concentration": [0.5, 0.3, 0.2],
+            }
+        ],
     }
-    return json.dumps({"data": [{"id": "a", "type": "structures", "attributes": attributes | changes}]})
+    return json.dumps(
+        {"data": [{"id": "a", "type": "structures", "attributes": attributes | changes}]}
+    )
 
 
 @pytest.fixture
@@ -81,7 +89,11 @@ def test_optimade_concentrations(read):
         ("a.res", SHELX.format("C1 3 0 0 0"), "unknown element"),
         ("a.res", SHELX.format("C1 1 0 0 0\n+rest.ins"), "rest.ins"),
         ("POSCAR", POSCAR.format(1, "Direct\n0 0 0"), "not 2"),
-        ("POSCAR", POSCAR.replace("1 1", f"1 {MAX_SITES}").format(1, "Direct\n0 0 0"), "too many sites"),
+        (
+            "POSCAR",
+            POSCAR.replace("1 1", f"1 {MAX_SITES}").format(1, "Direct\n0 0 0"),
+            "too many sites",
+        ),
         ("a.xyz", XYZ.format(3, "Cl 1 1 1"), "not 3"),
         ("a.xyz", XYZ.format(2, "X 1 1 1"), "unknown element"),
         ("a.json", optimade(assemblies=[{"sites_in_groups": [[0]]}]), "assemblies"),

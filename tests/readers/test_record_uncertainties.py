@@ -21,14 +21,22 @@ ERRORS = "0.002 0.11 0.03 0 0.04 0"
 
 @pytest.mark.parametrize(
     ("text", "expected"),
-    [("5.431(2)", 0.002), ("120(3)", 3), ("5,43(12)", 0.12), ("1.2e1(3)", 3), ("5.4(0.2)", 0.2), ("5.4", None)],
+    [
+        ("5.431(2)", 0.002),
+        ("120(3)", 3),
+        ("5,43(12)", 0.12),
+        ("1.2e1(3)", 3),
+        ("5.4(0.2)", 0.2),
+        ("5.4", None),
+    ],
 )
 def test_brackets_count_in_the_last_place(text, expected):
     assert bracketed(text) == expected
 
 
 @pytest.mark.parametrize(
-    ("name", "text"), [("x.cif", CIF), ("x.res", SHELX.format(ERRORS)), ("x.p4p", P4P.format(ERRORS))]
+    ("name", "text"),
+    [("x.cif", CIF), ("x.res", SHELX.format(ERRORS)), ("x.p4p", P4P.format(ERRORS))],
 )
 def test_a_cell_keeps_its_uncertainties(tmp_path, name, text):
     (tmp_path / name).write_text(text)

@@ -61,9 +61,17 @@ def answers(database, release):
     entries, info = list(database.export()), database.info()
     found = {
         "entries": [{field: getattr(entry, field) for field in fields} for entry in entries],
-        "info": {field: getattr(info, field) for field in ("entries", "sources", "collections", "bravais")},
-        "queries": {entry.name: [match.entry.id for match in database.query(entry, "5%")] for entry in entries},
-        "duplicates": [[member.entry.id for member in group.entries] for group in database.duplicates()],
+        "info": {
+            field: getattr(info, field)
+            for field in ("entries", "sources", "collections", "bravais")
+        },
+        "queries": {
+            entry.name: [match.entry.id for match in database.query(entry, "5%")]
+            for entry in entries
+        },
+        "duplicates": [
+            [member.entry.id for member in group.entries] for group in database.duplicates()
+        ],
     }
     if stores_atoms(release):
         found["atoms"] = _answers_on_atoms(database, entries)

@@ -31,7 +31,11 @@ from .databases import FROZEN, INGESTS, LAB, REMOVED, SOURCES, answers, restore
 
 def cli(*arguments):
     out, err, status = io.StringIO(), io.StringIO(), 0
-    with patch("sys.argv", ["cellindex", *map(str, arguments)]), redirect_stdout(out), redirect_stderr(err):
+    with (
+        patch("sys.argv", ["cellindex", *map(str, arguments)]),
+        redirect_stdout(out),
+        redirect_stderr(err),
+    ):
         try:
             main()
         except SystemExit as end:
@@ -49,7 +53,11 @@ def fill(release, address):
             database.ingest(LAB / name, **keywords)
         last_id = max(entry.id for entry in database.export())
         assert database.remove(*REMOVED) == len(REMOVED)
-        return {"last_id": last_id, "schema": database.info().schema, "answers": answers(database, release)}
+        return {
+            "last_id": last_id,
+            "schema": database.info().schema,
+            "answers": answers(database, release),
+        }
 
 
 def dump_postgres(release, expected):
@@ -59,11 +67,17 @@ def dump_postgres(release, expected):
         admin.execute(f"CREATE DATABASE {name}")
         try:
             assert fill(release, url) == expected
-            dump = subprocess.check_output(["pg_dump", "--inserts", "--no-owner", "--no-acl", url], encoding="utf-8")
+            dump = subprocess.check_output(
+                ["pg_dump", "--inserts", "--no-owner", "--no-acl", url], encoding="utf-8"
+            )
         finally:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
     # Backslash commands are for psql alone, and the settings differ between versions of the server.
-    return "".join(f"{line}\n" for line in dump.splitlines() if line and not line.startswith(("\\", "--", "SET ")))
+    return "".join(
+        f"{line}\n"
+        for line in dump.splitlines()
+        if line and not line.startswith(("\\", "--", "SET "))
+    )
 
 
 def freeze_databases(release, folder):
@@ -85,17 +99,28 @@ def freeze_databases(release, folder):
 def freeze(release):
     (folder := FROZEN / release).mkdir()
     migrations = sorted((Path(cellindex.__file__).parents[1] / "migrations").glob("*.py"))
-    save(folder / "migrations.json", {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in migrations})
+    save(
+        folder / "migrations.json",
+        {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in migrations},
+    )
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         os.environ["CELLINDEX_CACHE"] = scratch
         freeze_databases(release, folder)
         save(folder / "library.json", surface.library())
         save(folder / "commands.json", surface.commands(cli))
         save(folder / "routes.json", surface.routes())
-        save(folder / "command_outputs.json", outputs.of_commands(cli, release, restore(release, "commands.db")))
-        save(folder / "route_outputs.json", outputs.of_routes(release, restore(release, "routes.db")))
+        save(
+            folder / "command_outputs.json",
+            outputs.of_commands(cli, release, restore(release, "commands.db")),
+        )
+        save(
+            folder / "route_outputs.json", outputs.of_routes(release, restore(release, "routes.db"))
+        )
         save(folder / "tolerances.json", outputs.default_tolerances(cli))
-        save(folder / "remote_requests.json", remote_client.record(cli, restore(release, "remote.db")))
+        save(
+            folder / "remote_requests.json",
+            remote_client.record(cli, restore(release, "remote.db")),
+        )
 
 
 if __name__ == "__main__":

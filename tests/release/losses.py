@@ -27,5 +27,7 @@ def losses(released, now, path=()):
             yield from (f"{place}: {name} is new" for name in now if name not in released)
         else:
             yield from losses(dict(enumerate(released)), dict(enumerate(now)), path)
-    elif released != now and not (now is None and (_is_default_tolerance(path) or path in _ONCE_EMPTY)):
+    elif released != now and not (
+        now is None and (_is_default_tolerance(path) or path in _ONCE_EMPTY)
+    ):
         yield f"{place}: {released!r} became {now!r}"

@@ -16,9 +16,18 @@ from cellindex.web.app import create_app
 from .databases import SOURCES, stores_atoms
 
 RUTILE, SHEET = "4.59 4.59 2.96 90 90 90", "2.46 2.46 120"
-JSON_TYPES = {dict: "object", list: "array", str: "string", bool: "boolean", int: "integer", float: "number"}
+JSON_TYPES = {
+    dict: "object",
+    list: "array",
+    str: "string",
+    bool: "boolean",
+    int: "integer",
+    float: "number",
+}
 #: A skip, and a warning that the cell does not fit its space group.
-FAULTY = "name,a,b,c,alpha,beta,gamma,space_group\nodd,5,6,7,90,90,90,Fm-3m\nflat,5,5,5,10,10,170,P1\n"
+FAULTY = (
+    "name,a,b,c,alpha,beta,gamma,space_group\nodd,5,6,7,90,90,90,Fm-3m\nflat,5,5,5,10,10,170,P1\n"
+)
 
 
 def _gather(value, path, found):
@@ -46,7 +55,10 @@ def columns(text):
 
 class _Provider(BaseHTTPRequestHandler):
     def do_GET(self):
-        structure = {"id": "one", "attributes": {"lattice_vectors": [[3, 0, 0], [0, 4, 0], [0, 0, 5]]}}
+        structure = {
+            "id": "one",
+            "attributes": {"lattice_vectors": [[3, 0, 0], [0, 4, 0], [0, 0, 5]]},
+        }
         self.send_response(200)
         self.end_headers()
         self.wfile.write(json.dumps({"data": [structure], "meta": {}, "links": {}}).encode())
@@ -123,7 +135,9 @@ def of_commands(cli, release, address):
             runs = _runs_on_atoms(db) | runs
         for form, describe in (("json", fields), ("csv", columns)):
             for label, words in runs.items():
-                found[f"{label}, {form}"] = describe(_printed(cli, label.split()[0], *words, "--format", form))
+                found[f"{label}, {form}"] = describe(
+                    _printed(cli, label.split()[0], *words, "--format", form)
+                )
     return found
 
 
@@ -132,7 +146,9 @@ def of_routes(release, address):
     requests = {
         "GET /api/v1/query": {"params": {"cell": [RUTILE, SHEET]}},
         "POST /api/v1/query": {"json": {"cells": [RUTILE, [2.46, 2.46, 120]]}},
-        "POST /api/v1/query/file": {"files": {"file": ("cells.csv", (SOURCES / "cells.csv").read_bytes())}},
+        "POST /api/v1/query/file": {
+            "files": {"file": ("cells.csv", (SOURCES / "cells.csv").read_bytes())}
+        },
         "GET /api/v1/bravais": {"params": {"cell": RUTILE}},
         "GET /api/v1/compare": {"params": {"first": RUTILE, "second": "4.6 4.6 2.95 90 90 90"}},
         "GET /api/v1/entries": {},
@@ -181,7 +197,9 @@ def default_tolerances(cli):
         "command query": command("query", texts[0], *db)[0]["total"],
         "command bravais": sum(map(cubic, command("bravais", "ladder.txt"))),
         "command duplicates": len(command("duplicates", "--pairs", *db)),
-        "command ingest": command("ingest", "ladder.txt", "--skip-duplicates", "--db", "screened.db")["added"],
+        "command ingest": command(
+            "ingest", "ladder.txt", "--skip-duplicates", "--db", "screened.db"
+        )["added"],
     }
     with cellindex.Database("ladder.db") as database, cellindex.scratch_database() as scratch:
         found |= {
@@ -192,13 +210,23 @@ def default_tolerances(cli):
             "duplicate_pairs": len(list(database.duplicate_pairs())),
             "ingest": scratch.ingest("ladder.txt", skip_duplicates=True).added,
             "bravais": sum(cellindex.bravais(cell)[0].type == "cP" for cell in cells),
-            "bravais_batch": sum(str(kind) == "cP" for kind in cellindex.bravais_batch(cells).types),
+            "bravais_batch": sum(
+                str(kind) == "cP" for kind in cellindex.bravais_batch(cells).types
+            ),
         }
-    with TestClient(create_app("ladder.db", "key"), headers={"Authorization": "Bearer key"}) as client:
-        found["route query"] = client.get("/api/v1/query", params={"cell": texts[0]}).json()[0]["total"]
-        found["route bravais"] = sum(cubic(client.get("/api/v1/bravais", params={"cell": t}).json()[0]) for t in texts)
+    with TestClient(
+        create_app("ladder.db", "key"), headers={"Authorization": "Bearer key"}
+    ) as client:
+        found["route query"] = client.get("/api/v1/query", params={"cell": texts[0]}).json()[0][
+            "total"
+        ]
+        found["route bravais"] = sum(
+            cubic(client.get("/api/v1/bravais", params={"cell": t}).json()[0]) for t in texts
+        )
         found["route duplicates"] = len(client.get("/api/v1/duplicates").json()[0]["entries"])
         client.delete("/api/v1/collections/default")
-        reply = client.post("/api/v1/ingest?skip_duplicates=true", files={"file": ("ladder.txt", ladder)})
+        reply = client.post(
+            "/api/v1/ingest?skip_duplicates=true", files={"file": ("ladder.txt", ladder)}
+        )
         found["route ingest"] = reply.json()["added"]
     return found

@@ -35,7 +35,10 @@ def record(cli, address):
             self.end_headers()
             self.wfile.write(reply.content)
 
-    with TestClient(create_app(address)) as service, HTTPServer(("127.0.0.1", 0), Recorder) as server:
+    with (
+        TestClient(create_app(address)) as service,
+        HTTPServer(("127.0.0.1", 0), Recorder) as server,
+    ):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         for arguments in QUERIES:
             result = cli("query", *arguments, "--db", f"http://127.0.0.1:{server.server_port}")

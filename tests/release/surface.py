@@ -11,7 +11,16 @@ import typer
 import cellindex
 from cellindex.web.app import create_app
 
-PROTOCOLS = ("__enter__", "__exit__", "__iter__", "__len__", "__getitem__", "__bool__", "__array__", "__hash__")
+PROTOCOLS = (
+    "__enter__",
+    "__exit__",
+    "__iter__",
+    "__len__",
+    "__getitem__",
+    "__bool__",
+    "__array__",
+    "__hash__",
+)
 
 
 def signature(function):
@@ -32,13 +41,25 @@ def signature(function):
                 required.append(name)
             else:
                 defaults[name] = None if parameter.default is None else repr(parameter.default)
-    return {"positional": positional, "keywords": keywords, "defaults": defaults, "required": required}
+    return {
+        "positional": positional,
+        "keywords": keywords,
+        "defaults": defaults,
+        "required": required,
+    }
 
 
 def _class(cls):
     if cls is cellindex.Filters:
-        return {"keys": dict.fromkeys(cls.__annotations__, True), "required": sorted(cls.__required_keys__)}
-    bases = [base for base in cls.__mro__[1:] if base.__module__ == "builtins" or base.__name__ in cellindex.__all__]
+        return {
+            "keys": dict.fromkeys(cls.__annotations__, True),
+            "required": sorted(cls.__required_keys__),
+        }
+    bases = [
+        base
+        for base in cls.__mro__[1:]
+        if base.__module__ == "builtins" or base.__name__ in cellindex.__all__
+    ]
     found = {"bases": {base.__name__: True for base in bases}, "members": {}}
     ours = [base for base in cls.__mro__ if base.__module__.startswith("cellindex")]
     if not issubclass(cls, Exception) or inspect.isfunction(cls.__init__):
@@ -80,7 +101,9 @@ def _parameter(parameter):
     found = {
         "flag": getattr(parameter, "is_flag", False),
         "repeatable": parameter.multiple or parameter.nargs == -1,
-        "default": parameter.default.value if isinstance(parameter.default, Enum) else parameter.default,
+        "default": parameter.default.value
+        if isinstance(parameter.default, Enum)
+        else parameter.default,
     }
     if parameter.envvar:
         found["variable"] = parameter.envvar
@@ -96,7 +119,9 @@ def _command(command):
             arguments.append(_parameter(parameter))
             label = f"argument {len(arguments)}"
         else:
-            options |= dict.fromkeys([*parameter.opts, *parameter.secondary_opts], _parameter(parameter))
+            options |= dict.fromkeys(
+                [*parameter.opts, *parameter.secondary_opts], _parameter(parameter)
+            )
             label = parameter.opts[0]
         if parameter.required:
             required.append(label)
@@ -108,7 +133,9 @@ def commands(cli):
     with patch.object(typer.Typer, "__call__", autospec=True, return_value=0) as call:
         cli("--help")
     top = typer.main.get_command(call.call_args.args[0])
-    return {"cellindex": _command(top)} | {name: _command(command) for name, command in top.commands.items()}
+    return {"cellindex": _command(top)} | {
+        name: _command(command) for name, command in top.commands.items()
+    }
 
 
 def _accepted(schema):
@@ -136,7 +163,10 @@ def _operation(operation, models):
     parameters = {}
     for label, schema in schemas.items():
         default = schema.get("default")
-        parameters[label] = {"accepts": _accepted(schema), "default": None if default == [] else default}
+        parameters[label] = {
+            "accepts": _accepted(schema),
+            "default": None if default == [] else default,
+        }
     return {"parameters": parameters, "required": required}
 
 
@@ -145,5 +175,7 @@ def routes():
     found = {}
     for path, operations in description["paths"].items():
         for method, operation in operations.items():
-            found[f"{method.upper()} {path}"] = _operation(operation, description["components"]["schemas"])
+            found[f"{method.upper()} {path}"] = _operation(
+                operation, description["components"]["schemas"]
+            )
     return found

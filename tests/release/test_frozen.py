@@ -44,7 +44,9 @@ def test_later_writes_reuse_no_id(release, released, tmp_path):
         database.ingest(write_table(tmp_path / "new.csv", [CUBE]))
         (match,) = database.query(CUBE, 1e-6)
         assert match.entry.id > record["last_id"]
-        assert_same_entries(answers(database, release)["entries"][:-1], record["answers"]["entries"])
+        assert_same_entries(
+            answers(database, release)["entries"][:-1], record["answers"]["entries"]
+        )
         assert database.check().problems == ()
 
 
@@ -56,7 +58,9 @@ def test_released_migrations_are_never_edited(release):
 
 
 def test_the_first_database_of_revision_0001(tmp_path, cli):
-    (path := tmp_path / "old.db").write_bytes(gzip.decompress((FROZEN / "0001.sqlite.gz").read_bytes()))
+    (path := tmp_path / "old.db").write_bytes(
+        gzip.decompress((FROZEN / "0001.sqlite.gz").read_bytes())
+    )
     expected = json.loads((FROZEN / "0001.json").read_text())
     assert upgrade(path).previous == "0001"
     assert_same_entries(cli("export", "--db", path, "--format", "json").json, expected)

@@ -12,11 +12,15 @@ from .outputs import RUTILE
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    with TestClient(create_app(restore(RELEASES[0], str(tmp_path_factory.mktemp("pages") / "old.db")))) as served:
+    with TestClient(
+        create_app(restore(RELEASES[0], str(tmp_path_factory.mktemp("pages") / "old.db")))
+    ) as served:
         yield served
 
 
-@pytest.mark.parametrize(("method", "path"), [("GET", "/"), ("GET", "/search.csv"), ("POST", "/search")])
+@pytest.mark.parametrize(
+    ("method", "path"), [("GET", "/"), ("GET", "/search.csv"), ("POST", "/search")]
+)
 @pytest.mark.parametrize(
     ("cell", "parameter", "value", "finds"),
     [
@@ -28,7 +32,9 @@ def client(tmp_path_factory):
         ("4.59 4.59 5.92 90 90 90", "supercells", "2", True),
     ],
 )
-def test_each_search_parameter_changes_the_result(client, method, path, cell, parameter, value, finds):
+def test_each_search_parameter_changes_the_result(
+    client, method, path, cell, parameter, value, finds
+):
     def finds_both_rutiles(form):
         reply = client.get(path, params=form) if method == "GET" else client.post(path, data=form)
         assert reply.status_code == 200
@@ -36,14 +42,19 @@ def test_each_search_parameter_changes_the_result(client, method, path, cell, pa
             return '"rutile"' in reply.text and '"rutile_cold"' in reply.text
         return ">rutile<" in reply.text and ">rutile_cold<" in reply.text
 
-    assert (finds_both_rutiles({"cell": cell}), finds_both_rutiles({"cell": cell, parameter: value})) == (
+    assert (
+        finds_both_rutiles({"cell": cell}),
+        finds_both_rutiles({"cell": cell, parameter: value}),
+    ) == (
         not finds,
         finds,
     )
 
 
 def test_a_dropped_file_and_its_note(client):
-    reply = client.post("/search", files={"file": ("dropped.cif", (SOURCES / "rutile.cif").read_bytes())})
+    reply = client.post(
+        "/search", files={"file": ("dropped.cif", (SOURCES / "rutile.cif").read_bytes())}
+    )
     assert "dropped.cif" in reply.url.params["note"]
     assert "from dropped.cif" in reply.text
     assert "rutile_cold" in reply.text

@@ -55,23 +55,34 @@ def test_the_next_ingest_reads_them_again_and_ids_stay(release, released, lab):
             report = database.ingest(lab / name, **options)
             assert (report.added, report.unchanged, report.replaced > 0) == (0, 0, True)
             assert database.ingest(lab / name, **options).replaced == 0
-        assert {e.id: (e.name, e.cell) for e in database.export() if e.name not in REMOVED} == before
+        assert {
+            e.id: (e.name, e.cell) for e in database.export() if e.name not in REMOVED
+        } == before
         assert database.check().problems == ()
 
 
 def as_of_format_0001(address, path, options):
     digest = hashlib.sha256(repr(options).encode() + path.read_bytes()).hexdigest()
-    sql(address, f"UPDATE sources SET reader = NULL, options = NULL, signature = NULL, digest = '{digest}'")
+    sql(
+        address,
+        f"UPDATE sources SET reader = NULL, options = NULL, signature = NULL, digest = '{digest}'",
+    )
 
 
-@pytest.mark.parametrize("columns", [(("unit", "nm"),), (("a", "2"), ("unit", "nm"))], ids=["found", "not found"])
+@pytest.mark.parametrize(
+    "columns", [(("unit", "nm"),), (("a", "2"), ("unit", "nm"))], ids=["found", "not found"]
+)
 def test_options_that_were_not_recorded_are_not_undone(db, tmp_path, columns):
-    (path := tmp_path / "t.csv").write_text("name,a,b,c,alpha,beta,gamma,sg\nx,0.5,0.5,0.5,90,90,90,P1\n")
+    (path := tmp_path / "t.csv").write_text(
+        "name,a,b,c,alpha,beta,gamma,sg\nx,0.5,0.5,0.5,90,90,90,P1\n"
+    )
     db.ingest(path, columns=dict(columns))
     as_of_format_0001(db.info().location, path, (columns, None))
     report = db.ingest(tmp_path)
     assert [entry.cell[0] for entry in db.export()] == [5]
-    assert (report.replaced, "--columns" in str(report.skipped)) == ((1, False) if len(columns) == 1 else (0, True))
+    assert (report.replaced, "--columns" in str(report.skipped)) == (
+        (1, False) if len(columns) == 1 else (0, True)
+    )
 
 
 def test_what_was_never_a_cell_is_removed(db, tmp_path):
@@ -80,4 +91,7 @@ def test_what_was_never_a_cell_is_removed(db, tmp_path):
     path.write_text("no cell here\n")
     assert (db.ingest(path).warnings[0].cause, db.info().entries) == ("earlier entries are kept", 1)
     as_of_format_0001(db.info().location, path, ((), None))
-    assert (db.ingest(path).warnings[0].cause, db.info().entries) == ("earlier entries are removed", 0)
+    assert (db.ingest(path).warnings[0].cause, db.info().entries) == (
+        "earlier entries are removed",
+        0,
+    )

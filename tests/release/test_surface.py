@@ -67,10 +67,14 @@ def test_a_changed_signature_is_noticed(later, breaks):
 def test_a_removal_is_noticed(release, monkeypatch):
     owner = next(base for base in cellindex.Database.__mro__ if "show" in vars(base))
     monkeypatch.delattr(owner, "show")
-    assert list(losses(recorded(release, "library"), surface.library())) == ["Database > members: show is gone"]
+    assert list(losses(recorded(release, "library"), surface.library())) == [
+        "Database > members: show is gone"
+    ]
     commands = recorded(release, "commands")
     del commands["query"]["options"]["--centering"]
-    assert list(losses(recorded(release, "commands"), commands)) == ["query > options: --centering is gone"]
+    assert list(losses(recorded(release, "commands"), commands)) == [
+        "query > options: --centering is gone"
+    ]
 
 
 def test_a_changed_output_is_noticed():

@@ -28,7 +28,11 @@ def assert_aligned(match, query):
 @pytest.mark.filterwarnings("ignore:shapes more than")
 def test_the_index_agrees_with_a_full_scan(any_db, tmp_path):
     rng = np.random.default_rng(30)
-    centres = [strained(rng, (5, 6, 7, 90, 90, 90), 0.2), conventional(rng, "mp", 3), conventional(rng, "hp")]
+    centres = [
+        strained(rng, (5, 6, 7, 90, 90, 90), 0.2),
+        conventional(rng, "mp", 3),
+        conventional(rng, "hp"),
+    ]
     for number, centre in enumerate(centres + [awkward(rng) for _ in range(6)]):
         cells = [scrambled(rng, strained(rng, centre, rng.uniform(0, 0.15))) for _ in range(150)]
         any_db.ingest(write_table(tmp_path / f"{number}.csv", cells))
@@ -38,7 +42,9 @@ def test_the_index_agrees_with_a_full_scan(any_db, tmp_path):
             matches = any_db.query(query, tolerance, 0, name=f"{number}-")
             assert sorted(names(matches)) == full_scan(entries, query, tolerance) != []
             assert [match.strain for match in matches] == sorted(match.strain for match in matches)
-            assert names(any_db.query(scrambled(rng, query), tolerance, 0, name=f"{number}-")) == names(matches)
+            assert names(
+                any_db.query(scrambled(rng, query), tolerance, 0, name=f"{number}-")
+            ) == names(matches)
             for match in matches[:10]:
                 assert_aligned(match, query)
 
@@ -46,7 +52,10 @@ def test_the_index_agrees_with_a_full_scan(any_db, tmp_path):
 def test_a_match_at_exactly_the_tolerance_is_found(db, tmp_path):
     rng = np.random.default_rng(31)
     cell = (5, 7, 11, 80, 85, 95)
-    stretched = [(5 * np.exp(0.03), *cell[1:3], 90, 90, 90), *(strained(rng, cell, 0.03) for _ in range(50))]
+    stretched = [
+        (5 * np.exp(0.03), *cell[1:3], 90, 90, 90),
+        *(strained(rng, cell, 0.03) for _ in range(50)),
+    ]
     db.ingest(write_table(tmp_path / "edge.csv", stretched))
     assert (db.query(cell, 0.03).total, db.query((5, 7, 11, 90, 90, 90), 0.03).total) == (50, 1)
     assert db.query(cell, 0.029999).total == 0
@@ -67,7 +76,12 @@ def test_limit_nearest_and_batches(any_db, tmp_path):
 
 
 def test_an_empty_database_and_an_empty_batch(any_db):
-    assert any_db.query(CUBE, supercells=2, nearest=3) == any_db.query_many([]) == any_db.duplicates() == []
+    assert (
+        any_db.query(CUBE, supercells=2, nearest=3)
+        == any_db.query_many([])
+        == any_db.duplicates()
+        == []
+    )
     assert any_db.query_batch(np.empty((0, 6))).offsets.tolist() == [0]
 
 
@@ -95,7 +109,10 @@ def test_plane_and_space_cells_never_meet(any_db, tmp_path):
 )
 def test_filters_apply_before_the_limit(any_db, tmp_path, filters, expected):
     any_db.ingest(EXAMPLES)
-    any_db.ingest(write_table(tmp_path / "lone.csv", [(5.5, 5.5, 5.6, 90, 90, 90)], centring="F"), collection="second")
+    any_db.ingest(
+        write_table(tmp_path / "lone.csv", [(5.5, 5.5, 5.6, 90, 90, 90)], centring="F"),
+        collection="second",
+    )
     assert names(any_db.query("5.431 5.431 5.431 90 90 90 F", limit=1, **filters)) == [expected]
     assert names(any_db.query("5.431 5.431 5.431 90 90 90 F", nearest=1, **filters)) == [expected]
     assert expected in [entry.name for entry in any_db.export(**filters)]
@@ -106,7 +123,9 @@ def test_filters_apply_before_the_limit(any_db, tmp_path, filters, expected):
 def test_length_and_angle_tolerances_test_every_basis(db, tmp_path, centring):
     rng = np.random.default_rng(32)
     query = np.array([7, 7.1, 7.2, 88, 118, 91])
-    written = query * np.r_[[1] * 6] + rng.uniform(-1, 1, (250, 6)) * np.r_[query[:3] * 0.02, [2.6] * 3]
+    written = (
+        query * np.r_[[1] * 6] + rng.uniform(-1, 1, (250, 6)) * np.r_[query[:3] * 0.02, [2.6] * 3]
+    )
     primitive = [moved(PRIMITIVE[centring], cell) for cell in written]
     db.ingest(write_table(tmp_path / "w.csv", [scrambled(rng, cell) for cell in primitive]))
     reduction = np.array(reduce(Cell(*query, centring=centring)).transform)
@@ -116,12 +135,18 @@ def test_length_and_angle_tolerances_test_every_basis(db, tmp_path, centring):
         options = bases @ metric(cell) @ bases.swapaxes(1, 2)
         edges = np.sqrt(np.diagonal(options, axis1=1, axis2=2))
         near = options[(np.abs(edges / query[:3] - 1) <= 0.015).all(axis=1)]
-        expected += [f"w-{number}"] * any((np.abs(parameters(s) - query)[3:] <= 2).all() for s in near)
-    matches = db.query(Cell(*query, centring=centring), limit=0, length_tolerance="1.5%", angle_tolerance=2)
+        expected += [f"w-{number}"] * any(
+            (np.abs(parameters(s) - query)[3:] <= 2).all() for s in near
+        )
+    matches = db.query(
+        Cell(*query, centring=centring), limit=0, length_tolerance="1.5%", angle_tolerance=2
+    )
     assert sorted(names(matches)) == sorted(expected)
     assert 20 < len(expected) < 230
     for match in matches:
-        assert (np.abs(match.aligned_cell - query) <= np.r_[query[:3] * 0.015, [2] * 3] + 1e-6).all()
+        assert (
+            np.abs(match.aligned_cell - query) <= np.r_[query[:3] * 0.015, [2] * 3] + 1e-6
+        ).all()
 
 
 def test_supercells_give_each_entry_once_under_its_best_relation(db, tmp_path):
@@ -135,7 +160,12 @@ def test_supercells_give_each_entry_once_under_its_best_relation(db, tmp_path):
     }
     db.ingest(write_table(tmp_path / "s.csv", [moved(g, base) for g in relations.values()]))
     matches = db.query(base, 0.01, supercells=4)
-    assert {match.entry.name: match.volume_ratio for match in matches} == {"s-0": 1, "s-1": 2, "s-2": 3, "s-3": 0.25}
+    assert {match.entry.name: match.volume_ratio for match in matches} == {
+        "s-0": 1,
+        "s-1": 2,
+        "s-2": 3,
+        "s-3": 0.25,
+    }
     assert len(matches) == 4
     for match in matches:
         assert_aligned(match, base)
@@ -160,8 +190,12 @@ def test_refusals(db, options, message):
 
 def assert_known_searches(database, known):
     for search in known["searches"]:
-        matches = database.query(Cell(*search["cell"], centring=search["centring"]), search["tolerance"], 0)
-        assert {match.entry.name: match.strain for match in matches} == pytest.approx(search["matches"], abs=1e-7)
+        matches = database.query(
+            Cell(*search["cell"], centring=search["centring"]), search["tolerance"], 0
+        )
+        assert {match.entry.name: match.strain for match in matches} == pytest.approx(
+            search["matches"], abs=1e-7
+        )
         for match in matches:
             assert_aligned(match, search["cell"])
 
@@ -184,10 +218,15 @@ def test_supercells_find_misindexed_pdb_cells(pdb, fault):
     rng = np.random.default_rng(33)
     entries = pdb.entries(rng.choice(169_158, 2000, replace=False) + 1)
     if "centring" in fault:
-        entries = [entry for entry in entries if (entry.centring == "P") == (fault == "false centring")]
+        entries = [
+            entry for entry in entries if (entry.centring == "P") == (fault == "false centring")
+        ]
     assert len(entries) >= 200
     for entry in entries[:200]:
-        cell, centring = strained(rng, entry.cell, 0.01), {"centring dropped": "P"}.get(fault, entry.centring)
+        cell, centring = (
+            strained(rng, entry.cell, 0.01),
+            {"centring dropped": "P"}.get(fault, entry.centring),
+        )
         if fault == "false centring":
             centring = rng.choice(list("ABCIF"))
         elif fault != "centring dropped":
@@ -199,9 +238,15 @@ def test_supercells_find_misindexed_pdb_cells(pdb, fault):
         assert strain(found.aligned_cell, cell) <= 0.0101
 
 
-@pytest.mark.parametrize(("text", "expected"), [("MÜLLER 2004", ["x-0"]), ("operator", []), ("müller 2005", ["x-1"])])
+@pytest.mark.parametrize(
+    ("text", "expected"), [("MÜLLER 2004", ["x-0"]), ("operator", []), ("müller 2005", ["x-1"])]
+)
 def test_text_is_found_in_the_values_of_metadata(any_db, tmp_path, text, expected):
     cells = [(5, 6, 7, 90, 90, 90)] * 2
-    any_db.ingest(write_table(tmp_path / "x.csv", cells, operator="Mu\u0308ller", note=["may_2004", "may_2005"]))
+    any_db.ingest(
+        write_table(
+            tmp_path / "x.csv", cells, operator="Mu\u0308ller", note=["may_2004", "may_2005"]
+        )
+    )
     assert [entry.name for entry in any_db.export(text=text)] == expected
     assert names(any_db.query(cells[0], text=text)) == expected

@@ -19,12 +19,16 @@ def plain_chance(database, cell, match, group=None):
 
     def odds(other):
         rho = min(offsets.get(other.entry.bravais, 1), other.strain)
-        room = max(match.strain**2 - rho**2, 1e-8 if other.entry.bravais == match.entry.bravais else 0)
+        room = max(
+            match.strain**2 - rho**2, 1e-8 if other.entry.bravais == match.entry.bravais else 0
+        )
         return (room / (0.08**2 - rho**2)) ** (FREE[other.entry.bravais[0]] / 2)
 
     around = database.query(cell, 0.08, 0)
     if group and match.entry.space_group in group:
-        return sum(odds(other) for other in around if other.entry.space_group in group) + odds(match)
+        return sum(odds(other) for other in around if other.entry.space_group in group) + odds(
+            match
+        )
     return sum(map(odds, around)) + odds(match) + bool(group)
 
 
@@ -32,14 +36,18 @@ def plain_chance(database, cell, match, group=None):
 def test_chance_is_its_definition_in_any_basis(any_db, tmp_path, symbol):
     rng = np.random.default_rng(140)
     a, b, c = 20 * rng.uniform(0.95, 1.05, (3, 20))
-    cells = [(x, x, x, 90, 90, 90) for x in a] + [(x, x, z, 90, 90, 90) for x, z in zip(b, c, strict=True)]
+    cells = [(x, x, x, 90, 90, 90) for x in a] + [
+        (x, x, z, 90, 90, 90) for x, z in zip(b, c, strict=True)
+    ]
     cells += [(*edges, 90, 90, 90) for edges in zip(a, b, c, strict=True)]
     cells += [strained(rng, (20, 20, 20, 90, 90, 90), amount) for amount in rng.uniform(0, 0.1, 20)]
     symbols = ["P23"] * 20 + ["P43212", "P41212", "P4", "P4"] * 5 + ["P222"] * 20 + ["P1"] * 20
     any_db.ingest(write_table(tmp_path / "t.csv", cells, space_group=symbols))
     cell = strained(rng, (20, 20, 20.2, 90, 90, 90), 0.003)
     matches = any_db.query(Cell(*cell, space_group=symbol), limit=0, chance=True)
-    expected = [plain_chance(any_db, cell, match, symbol and ("P43212", "P41212")) for match in matches]
+    expected = [
+        plain_chance(any_db, cell, match, symbol and ("P43212", "P41212")) for match in matches
+    ]
     assert len(matches) > 20
     assert [match.chance for match in matches] == pytest.approx(expected, rel=1e-5, abs=1e-9)
     assert names(matches) == names(any_db.query(cell, limit=0))
@@ -53,7 +61,9 @@ def test_chance_is_its_definition_in_any_basis(any_db, tmp_path, symbol):
 def test_more_lattices_looked_up_give_more_chance(db):
     db.ingest(EXAMPLES)
     cell = "5.44 5.44 5.44 90 90 90 F"
-    alone, related = (db.query(cell, chance=True, supercells=n, formula="Si")[0].chance for n in (1, 4))
+    alone, related = (
+        db.query(cell, chance=True, supercells=n, formula="Si")[0].chance for n in (1, 4)
+    )
     assert alone == pytest.approx(related)
     alone, related = (db.query(cell, "5%", 0, chance=True, supercells=n) for n in (1, 4))
     assert related[-1].chance > alone[-1].chance
@@ -72,7 +82,9 @@ def proteins(db, tmp_path):
         "fusion": ((50, 60, 70, 90, 100, 90), "P21", "P0AEY0 Q88888"),
     }
     cells, symbols, codes = zip(*rows.values(), strict=True)
-    db.ingest(write_table(tmp_path / "p.csv", cells, name=list(rows), space_group=symbols, uniprot=codes))
+    db.ingest(
+        write_table(tmp_path / "p.csv", cells, name=list(rows), space_group=symbols, uniprot=codes)
+    )
     return db
 
 
@@ -99,21 +111,34 @@ def test_the_alarm_needs_a_contaminant_alone_and_a_low_chance(proteins):
     found = proteins.query(TETRAGONAL, chance=True).identification
     assert (found.verdict, found.alarm) == ("strong", "Lysozyme C (Gallus gallus)")
     distant = proteins.query((77, 77, 37, 90, 90, 90), chance=True).identification
-    assert (distant.best.contaminant, distant.verdict, distant.alarm) == (found.alarm, "nothing", None)
+    assert (distant.best.contaminant, distant.verdict, distant.alarm) == (
+        found.alarm,
+        "nothing",
+        None,
+    )
     fusion = proteins.query(entry="fusion", chance=True)
     assert (fusion[0].contaminant[:7], fusion.identification.verdict) == ("Maltose", "none")
     assert proteins.query((50, 60, 70, 90, 100, 90), chance=True).identification.alarm is None
 
 
 def test_a_crowded_cubic_cell_is_too_common_to_tell(db, tmp_path):
-    db.ingest(write_table(tmp_path / "c.csv", [(x, x, x, 90, 90, 90) for x in np.arange(4.705, 5.3, 0.01)]))
+    db.ingest(
+        write_table(
+            tmp_path / "c.csv", [(x, x, x, 90, 90, 90) for x in np.arange(4.705, 5.3, 0.01)]
+        )
+    )
     assert db.query(CUBE, chance=True).identification.verdict == "common"
 
 
 def test_same_space_group_takes_any_setting_and_the_enantiomorph(proteins):
     for chance in (False, True):
-        matches = proteins.query(Cell(*TETRAGONAL, space_group="No. 96"), same_space_group=True, chance=chance)
-        assert (names(matches), matches.unjudged) == (["lysozyme", "other hand", "shrunk", "stranger"], 1)
+        matches = proteins.query(
+            Cell(*TETRAGONAL, space_group="No. 96"), same_space_group=True, chance=chance
+        )
+        assert (names(matches), matches.unjudged) == (
+            ["lysozyme", "other hand", "shrunk", "stranger"],
+            1,
+        )
     with pytest.raises(InputError, match="no space group"):
         proteins.query(TETRAGONAL, same_space_group=True)
 
@@ -125,7 +150,9 @@ def crowd(db, tmp_path):
     codes = ["", *["P00698"] * 30, *["Q99999"] * 80]
     cells = [(a, a, 37.9, 90, 90, 90) for a in edges]
     labels = [f"e{number}" for number in range(len(cells))]
-    db.ingest(write_table(tmp_path / "c.csv", cells, name=labels, space_group="P43212", uniprot=codes))
+    db.ingest(
+        write_table(tmp_path / "c.csv", cells, name=labels, space_group="P43212", uniprot=codes)
+    )
     return db
 
 

@@ -21,7 +21,9 @@ def varied_models(seed):
     for family, elements in enumerate(("Ti S S", "Ti S S", "Ti Ti S S S S")):
         given = random_model(rng, elements, (4, 4, 4 + family), skew=0.01 + 0.1 * (family % 2))
         for n, index in enumerate((1, 1, 1, 2, 2, 3, 4, 4, 6, 1)):
-            copy = rewritten(rng, given, index, rng.uniform(0.08, 0.26) * bool(n), rng.uniform(0, 0.03) * bool(n))
+            copy = rewritten(
+                rng, given, index, rng.uniform(0.08, 0.26) * bool(n), rng.uniform(0, 0.03) * bool(n)
+            )
             if n % 3 == 2:
                 copy.occupancies[0] = 0.6
             if n in (4, 9):
@@ -34,7 +36,9 @@ def scanned(models, blind=False):
     """The displacement of each pair that is the same."""
     structures, found = {}, {}
     for name, each in models.items():
-        structures[name] = (each._replace(elements=["S"] * len(each.elements)) if blind else each).structure()
+        structures[name] = (
+            each._replace(elements=["S"] * len(each.elements)) if blind else each
+        ).structure()
     for first, second in itertools.combinations(sorted(models), 2):
         verdict = cellindex.compare(structures[first], structures[second]).structure
         if verdict.same:
@@ -43,7 +47,9 @@ def scanned(models, blind=False):
 
 
 def linked(pairs):
-    listed = [(tuple(sorted((pair.first.name, pair.second.name))), pair.displacement) for pair in pairs]
+    listed = [
+        (tuple(sorted((pair.first.name, pair.second.name))), pair.displacement) for pair in pairs
+    ]
     assert len(dict(listed)) == len(listed)
     return dict(listed)
 
@@ -62,7 +68,11 @@ def test_the_indexed_search_equals_a_scan(db, tmp_path, seed, blind):
     models = varied_models(seed)
     new = {name: models[name] for name in list(models)[::3]}
     db.ingest(write_models(tmp_path / "new.cif", new), collection="new")
-    db.ingest(write_models(tmp_path / "old.cif", {name: models[name] for name in models if name not in new}))
+    db.ingest(
+        write_models(
+            tmp_path / "old.cif", {name: models[name] for name in models if name not in new}
+        )
+    )
     expected, options = scanned(models, blind), {"atoms": True, "ignore_formula": blind}
     assert 15 < len(expected) < 135
     assert linked(db.duplicate_pairs(**options)) == pytest.approx(expected, abs=2e-3)
@@ -91,7 +101,12 @@ def test_ignoring_the_formula_names_the_elements_that_differ(db, tmp_path):
 def test_a_crowd_of_noisy_copies_is_one_group(db, tmp_path):
     rng = np.random.default_rng(2)
     given = random_model(rng)
-    db.ingest(write_models(tmp_path / "crowd.cif", {f"c{n}": rewritten(rng, given, 1, 0.07, 0.01) for n in range(400)}))
+    db.ingest(
+        write_models(
+            tmp_path / "crowd.cif",
+            {f"c{n}": rewritten(rng, given, 1, 0.07, 0.01) for n in range(400)},
+        )
+    )
     (group,) = db.duplicates(atoms=True)
     assert len(group.entries) == 400
     assert all(0 < member.displacement < 0.3 for member in group.entries[1:])
@@ -128,7 +143,10 @@ def test_skipping_duplicates_keeps_an_entry_whose_atoms_differ(any_db, tmp_path,
 
 def test_perovskites_with_their_cations_swapped_differ(db, tmp_path):
     points = [[0, 0, 0], [0.5, 0.5, 0.5], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]
-    models = {first: model(4 * np.eye(3), f"{first} {second} O O O", points) for first, second in ("KV", "VK")}
+    models = {
+        first: model(4 * np.eye(3), f"{first} {second} O O O", points)
+        for first, second in ("KV", "VK")
+    }
     db.ingest(write_models(tmp_path / "both.cif", models))
     assert (grouped(db.duplicates()), db.duplicates(atoms=True)) == ([["K", "V"]], [])
     assert names(db.query(models["K"].structure(), atoms=True)) == ["K"]

@@ -20,7 +20,9 @@ def test_every_filter_is_a_parameter_and_a_field(db):
     with TestClient(create_app(db.info().location)) as client:
         paths, page = client.get("/openapi.json").json()["paths"], client.get("/").text
     for route in ("query", "entries", "duplicates"):
-        assert Filters.__annotations__.keys() <= {p["name"] for p in paths[f"/api/v1/{route}"]["get"]["parameters"]}
+        assert Filters.__annotations__.keys() <= {
+            p["name"] for p in paths[f"/api/v1/{route}"]["get"]["parameters"]
+        }
     assert [name for name in Filters.__annotations__ if f'name="{name}"' not in page] == []
 
 
@@ -29,7 +31,9 @@ def test_a_misspelt_filter_is_refused(db):
         list(db.export(element="Fe"))
 
 
-@pytest.mark.parametrize(("text", "expected"), [("TiO2", ["x"]), ("TiO₂ x.cif", ["x"]), ("Ti2O3", []), ("Ti8", [])])
+@pytest.mark.parametrize(
+    ("text", "expected"), [("TiO2", ["x"]), ("TiO₂ x.cif", ["x"]), ("Ti2O3", []), ("Ti8", [])]
+)
 def test_text_finds_a_formula_in_any_order(db, tmp_path, text, expected):
     (tmp_path / "x.cif").write_text(cif(name="x", more="_chemical_formula_sum 'O2 Ti'"))
     db.ingest(tmp_path / "x.cif")

@@ -42,18 +42,28 @@ def test_every_listed_pair_is_found_and_any_other_is_proved(db, folder, name, so
         return entry.name if name == "carbon" else entry.source.removeprefix(f"{folder / source}/")
 
     db.ingest(folder / source)
-    found = {frozenset((label(p.first), label(p.second))): p for p in db.duplicate_pairs(atoms=True)}
+    found = {
+        frozenset((label(p.first), label(p.second))): p for p in db.duplicate_pairs(atoms=True)
+    }
     assert [pair for pair, status in listed.items() if status == "must" and pair not in found] == []
     others = [pair for key, pair in found.items() if key not in listed]
     assert len(others) < 0.03 * len(found)
-    carbons = {cell.name: cell for cell in read_cells(folder / "carbon.csv")} if name == "carbon" else {}
+    carbons = (
+        {cell.name: cell for cell in read_cells(folder / "carbon.csv")} if name == "carbon" else {}
+    )
     for pair in others:
         # The list lacks the multiples that repeat themselves only to more than 0.4 Å.
         assert (pair.first.atoms != pair.second.atoms, pair.displacement > 0.2) == (True, True)
-        first, second = (carbons.get(e.name) or read_cells(e.source)[0] for e in (pair.first, pair.second))
+        first, second = (
+            carbons.get(e.name) or read_cells(e.source)[0] for e in (pair.first, pair.second)
+        )
         assert farthest_from_a_like_atom(first, second, compare(first, second).structure) < 0.35
 
 
 def test_no_two_perovskites_are_the_same(db, folder):
-    assert db.ingest(folder / "perovskites.csv").added == sum(entry.atoms > 0 for entry in db.export()) == 3785
+    assert (
+        db.ingest(folder / "perovskites.csv").added
+        == sum(entry.atoms > 0 for entry in db.export())
+        == 3785
+    )
     assert (db.duplicates(atoms=True), len(db.duplicates("3%")) > 0) == ([], True)

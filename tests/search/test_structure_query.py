@@ -37,12 +37,24 @@ def test_a_query_equals_a_scan(db, tmp_path, seed):
     db.ingest(write_models(tmp_path / "all.cif", models))
     expected = scanned(models)
     for name, each in models.items():
-        partners = {other: d for pair, d in expected.items() if name in pair for other in pair if other != name}
+        partners = {
+            other: d
+            for pair, d in expected.items()
+            if name in pair
+            for other in pair
+            if other != name
+        }
         found = db.query(each.structure(), atoms=True, limit=0)
-        assert {m.entry.name: m.displacement for m in found} == pytest.approx({name: 0, **partners}, abs=1e-3)
+        assert {m.entry.name: m.displacement for m in found} == pytest.approx(
+            {name: 0, **partners}, abs=1e-3
+        )
         for match in found:
-            stretches = np.linalg.eigvals(np.linalg.solve(metric(match.aligned_cell), each.axes @ each.axes.T))
-            assert np.linalg.norm(np.log(stretches.real)) / 2 == pytest.approx(match.strain, abs=1e-6)
+            stretches = np.linalg.eigvals(
+                np.linalg.solve(metric(match.aligned_cell), each.axes @ each.axes.T)
+            )
+            assert np.linalg.norm(np.log(stretches.real)) / 2 == pytest.approx(
+                match.strain, abs=1e-6
+            )
 
 
 def test_what_cannot_be_judged_is_said(db, tmp_path):
@@ -61,7 +73,11 @@ def test_a_plain_query_never_reads_the_atoms(address, tmp_path):
     (path := tmp_path / "salt.vasp").write_text(SALT)
     with Database(address) as database:
         database.ingest(path)
-    sql(address, "ALTER TABLE structures RENAME COLUMN sites TO gone", "ALTER TABLE structures RENAME summary TO lost")
+    sql(
+        address,
+        "ALTER TABLE structures RENAME COLUMN sites TO gone",
+        "ALTER TABLE structures RENAME summary TO lost",
+    )
     with Database(address) as database:
         assert [len(database.query(cell)) for cell in (AS_P, AS_F)] == [1, 1]
         assert len(database.query(AS_F, nearest=3)) == len(database.query_batch([CUBE]).ids) == 1
@@ -76,9 +92,16 @@ def test_a_conventional_cell_is_found_under_both_lattices_once(any_db, tmp_path)
     any_db.ingest(path)
     (entry,) = any_db.export()
     assert (entry.centring, entry.atoms) == ("P", 2)
-    for options in ({}, {"nearest": 5}, {"supercells": 4}, {"length_tolerance": "1%", "angle_tolerance": 1}):
+    for options in (
+        {},
+        {"nearest": 5},
+        {"supercells": 4},
+        {"length_tolerance": "1%", "angle_tolerance": 1},
+    ):
         assert lattices(any_db, AS_P, **options) == ["written"], options
-        assert len(any_db.query(AS_F, **options)) == any_db.query(AS_F, **options).total == 1, options
+        assert len(any_db.query(AS_F, **options)) == any_db.query(AS_F, **options).total == 1, (
+            options
+        )
     assert lattices(any_db, AS_F) == lattices(any_db, AS_F, nearest=5) == ["atoms"]
     batch = any_db.query_batch([CUBE, CUBE], centring=["P", "F"])
     assert (batch.ids.tolist(), batch.by_atoms.tolist()) == ([entry.id, entry.id], [False, True])
@@ -90,5 +113,7 @@ def test_a_conventional_cell_is_found_under_both_lattices_once(any_db, tmp_path)
     any_db.ingest(path)
     assert lattices(any_db, AS_F) == ["atoms"]
     any_db.remove(entry.name)
-    assert lattices(any_db, AS_P) == lattices(any_db, AS_F) == lattices(any_db, AS_F, nearest=5) == []
+    assert (
+        lattices(any_db, AS_P) == lattices(any_db, AS_F) == lattices(any_db, AS_F, nearest=5) == []
+    )
     assert any_db.check().problems == ()

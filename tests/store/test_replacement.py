@@ -14,7 +14,9 @@ from cellindex import Database
 
 from ..support import CUBE, names, write_table
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="there an open database cannot be replaced")
+pytestmark = pytest.mark.skipif(
+    sys.platform == "win32", reason="there an open database cannot be replaced"
+)
 
 
 def holding(path, name):

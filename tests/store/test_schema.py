@@ -41,7 +41,9 @@ def later_release(monkeypatch, tmp_path):
     def install(statement):
         environment, versions = revisions.folders()
         folder = shutil.copytree(versions, tmp_path / "versions")
-        (folder / "later.py").write_text(LATER.format(previous=schema.REVISIONS[-1], then=statement))
+        (folder / "later.py").write_text(
+            LATER.format(previous=schema.REVISIONS[-1], then=statement)
+        )
         monkeypatch.setattr(revisions, "folders", lambda: (environment, folder))
         monkeypatch.setattr(schema, "REVISIONS", (*schema.REVISIONS, "later"))
 
@@ -77,7 +79,11 @@ def test_an_upgrade_that_fails_changes_nothing(any_db, address, later_release):
 
 def test_a_newer_database_is_refused_even_by_a_writer_that_had_it_open(any_db, address):
     sql(address, "UPDATE alembic_version SET version_num = '9999'")
-    for attempt in (lambda: Database(address), lambda: upgrade(address), lambda: any_db.ingest(EXAMPLES)):
+    for attempt in (
+        lambda: Database(address),
+        lambda: upgrade(address),
+        lambda: any_db.ingest(EXAMPLES),
+    ):
         with pytest.raises(StoreError, match="newer release"):
             attempt()
     assert sql(address, "SELECT count(*) FROM entries") == [(0,)]
@@ -90,7 +96,9 @@ def test_a_foreign_file_is_left_untouched(tmp_path, kind):
         path.write_text("twenty years of notes\n" * 20)
     else:
         with closing(sqlite3.connect(path)) as theirs:
-            theirs.executescript("CREATE TABLE entries (x); CREATE TABLE alembic_version (version_num)")
+            theirs.executescript(
+                "CREATE TABLE entries (x); CREATE TABLE alembic_version (version_num)"
+            )
     before = path.read_bytes()
     for attempt in (Database, upgrade):
         with pytest.raises(StoreError, match="not a cellindex database"):
@@ -102,4 +110,6 @@ def test_a_foreign_postgresql_database_is_left_untouched(postgres):
     sql(postgres, "CREATE TABLE samples (x int)")
     with pytest.raises(StoreError, match="not a cellindex database"):
         Database(postgres)
-    assert sql(postgres, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'") == [("samples",)]
+    assert sql(postgres, "SELECT tablename FROM pg_tables WHERE schemaname = 'public'") == [
+        ("samples",)
+    ]

@@ -28,8 +28,15 @@ def write_versions(address, path, gate):
         gate.wait(120)
         end = time.monotonic() + SECONDS
         for version in count(1):
-            cells = [strained(rng, CUBE, rng.uniform(0, 0.02) + 0.04 * (i >= NEAR)) for i in range(2 * NEAR)]
-            database.ingest(write_table(path, cells, name=[f"{path.stem} {version} {i}" for i in range(2 * NEAR)]))
+            cells = [
+                strained(rng, CUBE, rng.uniform(0, 0.02) + 0.04 * (i >= NEAR))
+                for i in range(2 * NEAR)
+            ]
+            database.ingest(
+                write_table(
+                    path, cells, name=[f"{path.stem} {version} {i}" for i in range(2 * NEAR)]
+                )
+            )
             if version > 1 and time.monotonic() > end:
                 return version
             if version % 5 == 0:
@@ -58,7 +65,9 @@ def test_two_writers_and_four_readers(address, tmp_path):
     spawn = multiprocessing.get_context("spawn")
     with spawn.Manager() as manager, ProcessPoolExecutor(6, mp_context=spawn) as pool:
         gate = manager.Barrier(6)  # All six also race to create the database.
-        jobs = [pool.submit(write_versions, address, tmp_path / f"w{n}.csv", gate) for n in range(2)]
+        jobs = [
+            pool.submit(write_versions, address, tmp_path / f"w{n}.csv", gate) for n in range(2)
+        ]
         jobs += [pool.submit(read_versions, address, gate) for _ in range(4)]
         print("Versions written, then queries answered:", [job.result() for job in jobs])
     with Database(address) as database:
@@ -90,7 +99,9 @@ def test_a_second_writer_waits_and_says_so_while_readers_go_on(any_db, address, 
 def test_each_host_catches_up_from_its_own_cache(postgres, tmp_path, monkeypatch):
     for step, host in enumerate("abab", 1):
         monkeypatch.setenv("CELLINDEX_CACHE", str(tmp_path / host))
-        with Database(postgres.replace("postgresql:", "postgresql+psycopg:") if step > 2 else postgres) as database:
+        with Database(
+            postgres.replace("postgresql:", "postgresql+psycopg:") if step > 2 else postgres
+        ) as database:
             database.ingest(write_table(tmp_path / f"{step}.csv", [CUBE]))
             assert database.query(CUBE).total == step
         assert list((tmp_path / host).iterdir()) == [index_path(postgres)]

@@ -25,7 +25,10 @@ def site(tmp_path_factory):
     """The URL of a real server with two workers, which holds the examples, some structures and hostile text."""
     folder = tmp_path_factory.mktemp("site")
     table = write_table(
-        folder / "t.csv", [(31, 32, 33, 90, 90, 90)] * 2, name=SCRIPT, note='"><img src=x onerror=alert(2)>'
+        folder / "t.csv",
+        [(31, 32, 33, 90, 90, 90)] * 2,
+        name=SCRIPT,
+        note='"><img src=x onerror=alert(2)>',
     )
     with Database(folder / "cells.db") as database:
         database.ingest(EXAMPLES, table)

@@ -13,12 +13,19 @@ ONE = poscar(_EDGES, "Ti O", "1 2", *_PLACES)
 STRUCTURES = {
     "a": ONE,
     # Other axes and another origin.
-    "b": poscar((5.2, 6.3, 4.1), "Ti O", "1 2", *((y + 0.1, z + 0.2, x + 0.3) for x, y, z in _PLACES)),
+    "b": poscar(
+        (5.2, 6.3, 4.1), "Ti O", "1 2", *((y + 0.1, z + 0.2, x + 0.3) for x, y, z in _PLACES)
+    ),
     # One oxygen is moved by 0.9 Å.
     "c": poscar(_EDGES, "Ti O", "1 2", *_PLACES[:2], (0.2, 0.7, 0.6 + 0.9 / 6.3)),
     "d": poscar(_EDGES, "Zr O", "1 2", *_PLACES),
     # Twice the cell.
-    "e": poscar((8.2, 5.2, 6.3), "Ti O", "2 4", *((x / 2 + half, y, z) for x, y, z in _PLACES for half in (0, 0.5))),
+    "e": poscar(
+        (8.2, 5.2, 6.3),
+        "Ti O",
+        "2 4",
+        *((x / 2 + half, y, z) for x, y, z in _PLACES for half in (0, 0.5)),
+    ),
 }
 
 

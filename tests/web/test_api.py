@@ -31,23 +31,44 @@ def test_the_json_is_the_commands_json(client, address, cli):
             {"entry": "silicon", "same_space_group": True},
             ["query", "--entry", "silicon", "--same-space-group", *stored],
         ),
-        ("bravais", {"cell": SILICON, "tolerance": "1%"}, ["bravais", SILICON, "--tolerance", "1%"]),
-        ("compare", {"first": SILICON, "second": "4 4 4 60 60 60"}, ["compare", SILICON, "4 4 4 60 60 60"]),
+        (
+            "bravais",
+            {"cell": SILICON, "tolerance": "1%"},
+            ["bravais", SILICON, "--tolerance", "1%"],
+        ),
+        (
+            "compare",
+            {"first": SILICON, "second": "4 4 4 60 60 60"},
+            ["compare", SILICON, "4 4 4 60 60 60"],
+        ),
         ("duplicates", {}, ["duplicates", *stored]),
         ("entries", {"bravais": "cF"}, ["export", "--bravais", "cF", *stored]),
         ("info", {}, ["info", *stored]),
     ]:
-        assert client.get(f"{API}/{route}", params=parameters).json() == cli(*words, "--format", "json").json
+        assert (
+            client.get(f"{API}/{route}", params=parameters).json()
+            == cli(*words, "--format", "json").json
+        )
 
 
 def test_a_batch_a_file_and_pages(client):
-    batch = client.post(f"{API}/query", json={"cells": [SILICON, [3.84, 3.84, 3.84, 60, 60, 60]], "nearest": 1})
+    batch = client.post(
+        f"{API}/query", json={"cells": [SILICON, [3.84, 3.84, 3.84, 60, 60, 60]], "nearest": 1}
+    )
     assert [result["matches"][0]["name"] for result in batch.json()] == ["silicon"] * 2
-    upload = client.post(f"{API}/query/file", files={"file": gzip.compress(cif(SILICON.split(), "Fd-3m").encode())})
+    upload = client.post(
+        f"{API}/query/file", files={"file": gzip.compress(cif(SILICON.split(), "Fd-3m").encode())}
+    )
     assert upload.json()[0]["matches"][0]["name"] == "silicon"
     page = client.get(f"{API}/duplicates", params={"offset": 1, "limit": 1})
-    assert (page.json(), page.headers["X-Total-Count"]) == (client.get(f"{API}/duplicates").json()[1:2], "3")
-    assert [entry["id"] for entry in client.get(f"{API}/entries", params={"after": 2, "limit": 2}).json()] == [3, 4]
+    assert (page.json(), page.headers["X-Total-Count"]) == (
+        client.get(f"{API}/duplicates").json()[1:2],
+        "3",
+    )
+    assert [
+        entry["id"]
+        for entry in client.get(f"{API}/entries", params={"after": 2, "limit": 2}).json()
+    ] == [3, 4]
 
 
 def test_the_models_describe_the_replies(client):
@@ -59,8 +80,16 @@ def test_the_models_describe_the_replies(client):
 
 
 def test_a_cell_may_bring_its_own_setting_or_be_pasted(client):
-    settled = {"cell": [5.43] * 3 + [90] * 3, "centring": "F", "space_group": "Fd-3m", "name": "mine"}
-    reply = client.post(f"{API}/query", json={"cells": [settled, "cubic, a = 5.43 Å, Fd-3m"], "same_space_group": True})
+    settled = {
+        "cell": [5.43] * 3 + [90] * 3,
+        "centring": "F",
+        "space_group": "Fd-3m",
+        "name": "mine",
+    }
+    reply = client.post(
+        f"{API}/query",
+        json={"cells": [settled, "cubic, a = 5.43 Å, Fd-3m"], "same_space_group": True},
+    )
     assert [(one["query_name"], one["matches"][0]["name"]) for one in reply.json()] == [
         ("mine", "silicon"),
         (None, "silicon"),
@@ -69,14 +98,30 @@ def test_a_cell_may_bring_its_own_setting_or_be_pasted(client):
 
 
 def test_changes_need_the_token(client, address):
-    upload = {"files": {"file": ("../../new.cif", cif((31, 31, 31, 90, 90, 90)))}, "params": {"collection": "a/b"}}
-    changes = [("POST", "ingest", upload), ("DELETE", "entries/1", {}), ("DELETE", "collections/a/b", {})]
+    upload = {
+        "files": {"file": ("../../new.cif", cif((31, 31, 31, 90, 90, 90)))},
+        "params": {"collection": "a/b"},
+    }
+    changes = [
+        ("POST", "ingest", upload),
+        ("DELETE", "entries/1", {}),
+        ("DELETE", "collections/a/b", {}),
+    ]
     with TestClient(create_app(address)) as read_only:
         for (method, route, given), total in zip(changes, (1, 1, 0), strict=True):
-            assert read_only.request(method, f"{API}/{route}", headers=AUTHORISED, **given).status_code == 403
+            assert (
+                read_only.request(method, f"{API}/{route}", headers=AUTHORISED, **given).status_code
+                == 403
+            )
             for headers in ({}, {"Authorization": "Bearer guess"}):
-                assert client.request(method, f"{API}/{route}", headers=headers, **given).status_code == 401
-            assert client.request(method, f"{API}/{route}", headers=AUTHORISED, **given).status_code == 200
+                assert (
+                    client.request(method, f"{API}/{route}", headers=headers, **given).status_code
+                    == 401
+                )
+            assert (
+                client.request(method, f"{API}/{route}", headers=AUTHORISED, **given).status_code
+                == 200
+            )
             assert read_only.get(f"{API}/query?cell=31 31 31 90 90 90").json()[0]["total"] == total
     assert client.get(f"{API}/entries/1").status_code == 404
 

@@ -25,18 +25,26 @@ def served(db, tmp_path):
 
 @pytest.fixture
 def ids(served):
-    return {entry["source"][-len("a.vasp")]: entry["id"] for entry in served.get(f"{API}/entries").json()}
+    return {
+        entry["source"][-len("a.vasp")]: entry["id"]
+        for entry in served.get(f"{API}/entries").json()
+    }
 
 
 def circles(page, kind):
-    return sorted((float(x), float(y)) for x, y in re.findall(rf'class="{kind}" cx="(\S+\.\d)" cy="(\S+)"', page))
+    return sorted(
+        (float(x), float(y))
+        for x, y in re.findall(rf'class="{kind}" cx="(\S+\.\d)" cy="(\S+)"', page)
+    )
 
 
 def test_a_scan_and_a_query_find_the_same_structures(served, ids):
     same = {ids[name] for name in "abe"}
     (group,) = served.get(f"{API}/duplicates?atoms=true").json()
     assert {member["id"] for member in group["entries"]} == same
-    (answer,) = served.post(f"{API}/query/file?atoms=true&displacement=0.1", files={"file": ("POSCAR", ONE)}).json()
+    (answer,) = served.post(
+        f"{API}/query/file?atoms=true&displacement=0.1", files={"file": ("POSCAR", ONE)}
+    ).json()
     assert {match["id"] for match in answer["matches"]} == same
     assert all(match["displacement"] < 0.001 for match in answer["matches"])
 
@@ -49,11 +57,20 @@ def test_files_and_entries_compare_as_the_command_does(served, ids, cli, tmp_pat
     assert uploaded["structure"]["same"] is False
     stored = {"first_id": ids["a"], "second_id": ids["c"]}
     assert served.get(f"{API}/compare", params=stored).json()["structure"]["same"] is False
-    assert served.get(f"{API}/compare", params=stored | {"displacement": 1}).json()["structure"]["same"] is True
+    assert (
+        served.get(f"{API}/compare", params=stored | {"displacement": 1}).json()["structure"][
+            "same"
+        ]
+        is True
+    )
 
 
 def test_an_upload_may_leave_its_atoms_out(served, ids):
-    served.post(f"{API}/ingest?atoms=false&collection=bare", files={"file": ("POSCAR", ONE)}, headers=AUTHORISED)
+    served.post(
+        f"{API}/ingest?atoms=false&collection=bare",
+        files={"file": ("POSCAR", ONE)},
+        headers=AUTHORISED,
+    )
     (bare,) = served.get(f"{API}/entries?collection=bare").json()
     assert bare["atoms"] is None
     assert "No atoms are stored" in served.get(f"/pair?first={ids['a']}&second={bare['id']}").text
@@ -78,7 +95,9 @@ def test_the_same_structures_are_drawn_on_each_other(served, ids):
         page = served.get(f"/pair?first={ids[first]}&second={ids[second]}").text
         assert "The same structure" in page
         assert len(circles(page, "first")) >= 3
-        assert circles(page, "first") == [pytest.approx(at, abs=0.11) for at in circles(page, "second")]
+        assert circles(page, "first") == [
+            pytest.approx(at, abs=0.11) for at in circles(page, "second")
+        ]
 
 
 def test_a_near_miss_is_marked_even_in_a_partial_drawing(served, ids, monkeypatch):
@@ -117,5 +136,8 @@ def test_the_pages_say_how_entries_are_related(served, ids):
     assert "the cells are only aligned" in served.get(pair).text
     assert "Ti → Zr" in served.get(f"{pair}&ignore_formula=true").text
     assert "Ti → Zr" in served.get("/duplicates?atoms=true&ignore_formula=true").text
-    assert served.get("/?cell=4.1 5.2 6.3 90 90 90").text.count("by the smaller lattice of its atoms") == 1
+    assert (
+        served.get("/?cell=4.1 5.2 6.3 90 90 90").text.count("by the smaller lattice of its atoms")
+        == 1
+    )
     assert re.search(r"<dt>Atoms[^<]*</dt><dd>3\b", served.get(f"/entries/{ids['e']}").text)

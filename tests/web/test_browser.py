@@ -30,7 +30,9 @@ def page(browser, site):
         opened = context.new_page()
         opened.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
         opened.on("pageerror", faults.append)
-        opened.on("request", lambda request: request.url.startswith(site) or faults.append(request.url))
+        opened.on(
+            "request", lambda request: request.url.startswith(site) or faults.append(request.url)
+        )
         opened.goto("/")
         yield opened
     assert faults == []
@@ -53,7 +55,9 @@ def test_type_a_cell_download_the_matches_and_open_an_entry(page):
     expect(page.locator(".types")).to_contain_text("cF")
     with page.expect_download() as download:
         page.get_by_role("link", name="Download CSV").click()
-    assert '"silicon"' in Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()[1]
+    assert (
+        '"silicon"' in Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()[1]
+    )
     best_match(page).click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("silicon")
     expect(page.get_by_role("main").get_by_role("img")).to_be_visible()
@@ -114,7 +118,15 @@ def test_a_typed_cell_takes_the_place_of_a_linked_entry(page):
 def test_every_page_fits_a_phone(page):
     page.set_viewport_size({"width": 360, "height": 700})
     page.click("#example")
-    for url in (page.url, "/", "/entries", "/entries/1", "/duplicates", "/pair?first=1&second=2", "/entries/99999"):
+    for url in (
+        page.url,
+        "/",
+        "/entries",
+        "/entries/1",
+        "/duplicates",
+        "/pair?first=1&second=2",
+        "/entries/99999",
+    ):
         page.goto(url)
         assert page.evaluate("document.documentElement.scrollWidth") <= 360, url
 

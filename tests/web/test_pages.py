@@ -23,10 +23,16 @@ MARKUP = "</title><b x='\"'>&"
 def served(db, tmp_path):
     """Thirty of one form, and thirty forms of one entry each."""
     cells = [(78.1 + n / 100, 78.1 + n / 100, 37.2, 90, 90, 90) for n in range(30)]
-    db.ingest(write_table(tmp_path / "hen.csv", cells, space_group="P 43 21 2", uniprot="P00698"), collection="hen")
+    db.ingest(
+        write_table(tmp_path / "hen.csv", cells, space_group="P 43 21 2", uniprot="P00698"),
+        collection="hen",
+    )
     cells = [(79, 80, 37 + n / 100, 90, 90, 90) for n in range(30)]
     compounds = [f"protein {n}" for n in range(30)]
-    db.ingest(write_table(tmp_path / "other.csv", cells, space_group="P 21 21 21", compound=compounds), collection="x")
+    db.ingest(
+        write_table(tmp_path / "other.csv", cells, space_group="P 21 21 21", compound=compounds),
+        collection="x",
+    )
     with TestClient(create_app(db.info().location)) as client:
         yield client
 
@@ -50,7 +56,9 @@ def test_the_page_says_what_the_command_does(served, db):
     assert identification.alarm(matches) in words(reply)
     assert "60 matches in 31 crystal forms" in words(reply)
     assert "tPlikeliest" in words(reply)
-    assert not re.search(">(Volume|Collection)</th>", served.get(f"/?cell={LYSOZYME}&collection=hen").text)
+    assert not re.search(
+        ">(Volume|Collection)</th>", served.get(f"/?cell={LYSOZYME}&collection=hen").text
+    )
 
 
 def test_paging_reaches_every_form_and_every_entry_of_one(served):
@@ -65,13 +73,17 @@ def test_paging_reaches_every_form_and_every_entry_of_one(served):
 
 
 def test_the_same_space_group(served):
-    assert listed(served.post("/search", data={"cell": LYSOZYME, "same_space_group": "true"})) == ["hen-0"]
+    assert listed(served.post("/search", data={"cell": LYSOZYME, "same_space_group": "true"})) == [
+        "hen-0"
+    ]
 
 
 def test_a_stored_entry_is_no_evidence_for_itself(served, db):
     assert "The best match is hen-1," in words(served.get("/?entry=hen-0"))
     (entry,) = db.show("hen-0")
-    assert "The best match is hen-1," in words(follow(served, served.get(f"/entries/{entry.id}"), "Search with"))
+    assert "The best match is hen-1," in words(
+        follow(served, served.get(f"/entries/{entry.id}"), "Search with")
+    )
     alone = served.get("/?entry=hen-0&tolerance=0.001%25")
     assert "No other entry matches" in alone.text
     assert 'class="plot"' not in alone.text
@@ -85,7 +97,11 @@ def test_a_stored_entry_is_no_evidence_for_itself(served, db):
         ("monoclinic\na = 10.1, b = 7.4, c = 12.7", 422, "β"),
         (f"{LYSOZYME}\n5 5 5 130 130 130", 200, "line 2: the angles close no parallelepiped"),
         (f"10 11 12 90 90 90\n{LYSOZYME}", 200, "Cell: 78.1 78.1 37.2"),
-        (cif((78.1, 78.1, 37.2, 90, 90, 90), more="# remark\n" * MAX_PASTED), 200, "Read 1 cell from pasted text"),
+        (
+            cif((78.1, 78.1, 37.2, 90, 90, 90), more="# remark\n" * MAX_PASTED),
+            200,
+            "Read 1 cell from pasted text",
+        ),
     ],
     ids=["lines", "too long for a URL", "missing", "bad in a list", "list", "file"],
 )
@@ -127,7 +143,11 @@ def test_browsing(served, tmp_path):
 def test_the_files_of_one_structure_share_a_line(served, db, tmp_path):
     write_structure(tmp_path / "lab" / "2004", "abc")
     db.ingest(tmp_path / "lab", collection="lab")
-    for url in ("/?cell=7.099 8.2 9.3 90 101 90", "/?cell=7.1 8.2 9.3 90 101 90&form=1", "/entries?collection=lab"):
+    for url in (
+        "/?cell=7.099 8.2 9.3 90 101 90",
+        "/?cell=7.1 8.2 9.3 90 101 90&form=1",
+        "/entries?collection=lab",
+    ):
         reply = served.get(url)
         assert listed(reply) == ["abc"]
         assert "abc.cif + .res .ins .p4p" in words(reply)
@@ -141,7 +161,11 @@ def test_the_files_of_one_structure_share_a_line(served, db, tmp_path):
 
 
 def test_names_titles_paths_and_collections_stay_text(served, db, tmp_path):
-    db.ingest(write_table(tmp_path / "t.csv", [(9, 10, 11, 90, 90, 90)] * 2, name=MARKUP, title=MARKUP * 2))
+    db.ingest(
+        write_table(
+            tmp_path / "t.csv", [(9, 10, 11, 90, 90, 90)] * 2, name=MARKUP, title=MARKUP * 2
+        )
+    )
     write_structure(tmp_path / "<b x='\"'>", "abc")
     db.ingest(tmp_path / "<b x='\"'>", collection="<b x=y>")
     for path, given in [

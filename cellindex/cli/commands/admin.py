@@ -70,7 +70,9 @@ def warm(form: options.Output = Format.table) -> None:
     compile_all()
     kept = jit.cache_folders()
     if None in kept:
-        raise CellIndexError(f"{kept.count(None)} of {len(kept)} kernels could not be saved: {jit.CACHE_REMEDY}")
+        raise CellIndexError(
+            f"{kept.count(None)} of {len(kept)} kernels could not be saved: {jit.CACHE_REMEDY}"
+        )
     folders = sorted(set(map(str, kept)))
     if form is Format.table:
         output.say(f"All {len(kept)} kernels are compiled, and kept in {' and '.join(folders)}.")

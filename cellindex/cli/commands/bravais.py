@@ -19,14 +19,22 @@ if TYPE_CHECKING:
 def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str) -> None:
     likeliest = identification.likeliest(candidates, likeliest_type)
     cell = output.cell_columns(candidates[0].cell)
-    columns = [Column("Type"), Column("Strain", True), Column("Probability", True), *cell, Column("New axes")]
+    columns = [
+        Column("Type"),
+        Column("Strain", True),
+        Column("Probability", True),
+        *cell,
+        Column("New axes"),
+    ]
     rows, seen = [], set()
     for one in candidates:
         probability = "" if one.type in seen else identification.probability_text(one.probability)
         seen.add(one.type)
         marked = f"{one.type} *" if one is likeliest else one.type
         axes = formatting.new_axes(one.transform)
-        rows.append([marked, percent(one.strain), probability, *formatting.parameters(one.cell), axes])
+        rows.append(
+            [marked, percent(one.strain), probability, *formatting.parameters(one.cell), axes]
+        )
     output.table(columns, rows)
 
 
@@ -34,10 +42,12 @@ def bravais(
     cell: options.CellWords,
     centring: options.Centring = None,
     space_group: options.SpaceGroup = None,
-    tolerance: Annotated[str, Option(metavar="STRAIN", help="As 2% or 0.02, at most 20%.")] = round_percent(
-        defaults.BRAVAIS_TOLERANCE
-    ),
-    every: Annotated[bool, Option("--all", help="Every setting of each type, not only the best.")] = False,
+    tolerance: Annotated[
+        str, Option(metavar="STRAIN", help="As 2% or 0.02, at most 20%.")
+    ] = round_percent(defaults.BRAVAIS_TOLERANCE),
+    every: Annotated[
+        bool, Option("--all", help="Every setting of each type, not only the best.")
+    ] = False,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
     form: options.Output = Format.table,
@@ -50,10 +60,14 @@ def bravais(
     from ...crystal.parsing.tolerance import as_fraction
     from .. import arguments
 
-    strain, given = as_fraction(tolerance), arguments.read(cell, centring, space_group, columns, encoding)
+    strain, given = (
+        as_fraction(tolerance),
+        arguments.read(cell, centring, space_group, columns, encoding),
+    )
     output.note_understood(given.cells, form)
     results = [
-        (one, symmetry.bravais(one, strain, all=every), symmetry.likeliest_type(one, strain)) for one in given.cells
+        (one, symmetry.bravais(one, strain, all=every), symmetry.likeliest_type(one, strain))
+        for one in given.cells
     ]
     if form is not Format.table:
         for one, candidates, likeliest in results:
@@ -61,14 +75,19 @@ def bravais(
                 output.notice(f"{one.name or one}: {note}")
         items = (serialise.candidates_json(*result) for result in results)
         output.write_list(
-            form, items, serialise.CANDIDATE, partial(serialise.unnested, inner="candidates", counter="query_number")
+            form,
+            items,
+            serialise.CANDIDATE,
+            partial(serialise.unnested, inner="candidates", counter="query_number"),
         )
         return
     for number, (one, candidates, likeliest) in enumerate(results):
         if number:
             output.say()
         output.heading(one, given.stated)
-        output.say(f"Within {round_percent(strain)}, highest symmetry first; * marks the likeliest:")
+        output.say(
+            f"Within {round_percent(strain)}, highest symmetry first; * marks the likeliest:"
+        )
         output.say()
         _print_candidates(candidates, likeliest)
         if beyond := symmetry.near_misses(one, strain):

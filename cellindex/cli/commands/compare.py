@@ -24,27 +24,33 @@ def _for_both(values: list[str] | None) -> tuple[str | None, str | None]:
     return (values[0], values[-1]) if values else (None, None)
 
 
-def _print_verdict(structure: "Superposition", strain: float, length: float, lattices_differ: bool) -> None:
+def _print_verdict(
+    structure: "Superposition", strain: float, length: float, lattices_differ: bool
+) -> None:
     sentence, facts = structure_match.verdict(structure, strain, length)
     output.say()
     output.say(sentence)
     if structure.same and lattices_differ:
-        output.say("The figures above are for the lattices as written. The atoms repeat in a smaller one.")
+        output.say(
+            "The figures above are for the lattices as written. The atoms repeat in a smaller one."
+        )
     if facts:
         output.facts(facts)
 
 
 def compare(
-    cells: Annotated[list[str], Argument(metavar="CELL CELL", help="Two cells, each as for query.")],
+    cells: Annotated[
+        list[str], Argument(metavar="CELL CELL", help="Two cells, each as for query.")
+    ],
     centring: Annotated[
         list[str] | None, Option(metavar="LETTER", help="Once for both cells, or once for each.")
     ] = None,
     space_group: Annotated[
         list[str] | None, Option(metavar="SYMBOL", help="Once for both cells, or once for each.")
     ] = None,
-    tolerance: Annotated[str, Option(metavar="STRAIN", help="For the verdict on the atoms.")] = round_percent(
-        defaults.ATOMS_TOLERANCE
-    ),
+    tolerance: Annotated[
+        str, Option(metavar="STRAIN", help="For the verdict on the atoms.")
+    ] = round_percent(defaults.ATOMS_TOLERANCE),
     displacement: options.Displacement = None,
     form: options.Output = Format.table,
 ) -> None:
@@ -62,7 +68,10 @@ def compare(
     length = defaults.DISPLACEMENT if displacement is None else as_displacement(displacement)
     pair = list(
         map(
-            partial(arguments.read, atoms=True), arguments.two_cells(cells), _for_both(centring), _for_both(space_group)
+            partial(arguments.read, atoms=True),
+            arguments.two_cells(cells),
+            _for_both(centring),
+            _for_both(space_group),
         )
     )
     if many := [len(given.cells) for given in pair if len(given.cells) > 1]:
@@ -103,4 +112,6 @@ def compare(
         _print_verdict(result.structure, strain, length, result.strain > strain)
     elif first.sites or second.sites:
         output.say()
-        output.say(f"The atoms are not compared, since the {'second' if first.sites else 'first'} has none.")
+        output.say(
+            f"The atoms are not compared, since the {'second' if first.sites else 'first'} has none."
+        )

@@ -26,7 +26,9 @@ if TYPE_CHECKING:
 
 
 @contextmanager
-def _holding(files: list[str], columns: str | None, encoding: str | None, atoms: bool) -> Iterator["Database"]:
+def _holding(
+    files: list[str], columns: str | None, encoding: str | None, atoms: bool
+) -> Iterator["Database"]:
     from ...database import scratch_database
 
     with scratch_database() as database:
@@ -80,7 +82,9 @@ def _print_members(group: "Group", atoms: bool, expand: bool, most: int | None) 
     columns = [column for column in _row(group.entries[0]) if is_shown.get(column, True)]
     shown = list(rows.items())[:most]
     links = [group.entries[number].entry.url for number, _ in shown]
-    output.table(columns, ([row[column] for column in columns] for _, row in shown), links, indent=2)
+    output.table(
+        columns, ([row[column] for column in columns] for _, row in shown), links, indent=2
+    )
     if len(shown) < len(rows):
         output.say(f"  … and {len(rows) - len(shown):,} more")
 
@@ -91,7 +95,9 @@ def _fold(rows: dict[int, dict[Column, str | None]], group: "Group") -> None:
 
     for lead, *others in sibling_sets(group.entries):
         row = rows[lead]
-        row[_SOURCE] = f"{row[_SOURCE]}{entry_labels.other_files(group.entries[number].entry for number in others)}"
+        row[_SOURCE] = (
+            f"{row[_SOURCE]}{entry_labels.other_files(group.entries[number].entry for number in others)}"
+        )
         if 0 in others:
             row |= {column: rows[0][column] for column in (_RELATION, _STRUCTURE)}
         rows[min(lead, *others)] = row
@@ -100,7 +106,12 @@ def _fold(rows: dict[int, dict[Column, str | None]], group: "Group") -> None:
 
 
 def _print_groups(
-    groups: "list[Group]", tolerance: float, displacement: float | None, limit: int, expand: bool, may_glance: bool
+    groups: "list[Group]",
+    tolerance: float,
+    displacement: float | None,
+    limit: int,
+    expand: bool,
+    may_glance: bool,
 ) -> None:
     """There is a displacement only for groups on the atoms."""
     within, atoms = structure_match.reach(tolerance, displacement), displacement is not None
@@ -135,10 +146,15 @@ def _print_pairs(pairs: "Iterable[Pair]", atoms: bool) -> None:
     off = "   Off/Å" if atoms else ""
     output.say(f"{'Strain':>8}{off}  {'First (id)':<40}  Second (id)")
     for pair in pairs:
-        first, second = (f"{entry_labels.display_name(entry)} ({entry.id})" for entry in (pair.first, pair.second))
+        first, second = (
+            f"{entry_labels.display_name(entry)} ({entry.id})"
+            for entry in (pair.first, pair.second)
+        )
         off = f"{structure_match.length(pair.displacement):>8}" if atoms else ""
         line = f"{percent(pair.strain):>8}{off}  {first:<40}  {second}"
-        output.say(f"{line}  {structure_match.exchanges(pair.exchanged)}" if pair.exchanged else line)
+        output.say(
+            f"{line}  {structure_match.exchanges(pair.exchanged)}" if pair.exchanged else line
+        )
 
 
 @options.with_filters
@@ -156,20 +172,29 @@ def duplicates(
         ),
     ] = None,
     atoms: Annotated[
-        bool, Option("--atoms", help="Group the same structures, in any setting, origin or supercell.")
+        bool,
+        Option("--atoms", help="Group the same structures, in any setting, origin or supercell."),
     ] = False,
     displacement: options.Displacement = None,
     ignore_formula: Annotated[
-        bool, Option("--ignore-formula", help="Compare the lattices alone, or with --atoms the geometry.")
+        bool,
+        Option(
+            "--ignore-formula", help="Compare the lattices alone, or with --atoms the geometry."
+        ),
     ] = False,
     same_space_group: Annotated[
         bool, Option("--same-space-group", help="Require one space group, in any setting.")
     ] = False,
-    same_bravais: Annotated[bool, Option("--same-bravais", help="Require one Bravais type.")] = False,
+    same_bravais: Annotated[
+        bool, Option("--same-bravais", help="Require one Bravais type.")
+    ] = False,
     against: Annotated[
-        str | None, Option(metavar="NAME", help="Only links between this collection and other entries.")
+        str | None,
+        Option(metavar="NAME", help="Only links between this collection and other entries."),
     ] = None,
-    pairs: Annotated[bool, Option("--pairs", help="Stream the pairs instead of the groups.")] = False,
+    pairs: Annotated[
+        bool, Option("--pairs", help="Stream the pairs instead of the groups.")
+    ] = False,
     limit: Annotated[
         int,
         Option(
@@ -179,7 +204,9 @@ def duplicates(
             help="Groups or pairs to show; 0 for all. A terminal gets the first few by default.",
         ),
     ] = 0,
-    expand: Annotated[bool, Option("--expand", help="Give each file of one structure its own line.")] = False,
+    expand: Annotated[
+        bool, Option("--expand", help="Give each file of one structure its own line.")
+    ] = False,
     *,
     where: Filters,
     columns: options.Columns = None,
@@ -194,7 +221,9 @@ def duplicates(
     from ...crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 
     if files and (db or against):
-        raise InputError("with files, no database is used: to check them against one, ingest them and use --against")
+        raise InputError(
+            "with files, no database is used: to check them against one, ingest them and use --against"
+        )
     strain = duplicate_tolerance(tolerance, atoms)
     origin = context.get_parameter_source("limit")
     may_glance = sys.stdout.isatty() and origin is not None and origin.name == "DEFAULT"
@@ -208,7 +237,11 @@ def duplicates(
         "displacement": length,
         **where,
     }
-    with _holding(files, columns, encoding, atoms or not pairs) if files else options.database(db) as database:
+    with (
+        _holding(files, columns, encoding, atoms or not pairs)
+        if files
+        else options.database(db) as database
+    ):
         database.require_collections(*named_collections(where, against))
         if pairs:
             with closing(database.duplicate_pairs(strain, **test)) as stream:
@@ -216,10 +249,15 @@ def duplicates(
                 if form is Format.table:
                     _print_pairs(islice(shown, _SCREENFUL) if may_glance else shown, atoms)
                     if may_glance and next(shown, None):
-                        output.say(f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all.")
+                        output.say(
+                            f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all."
+                        )
                 else:
                     output.write_list(
-                        form, map(serialise.pair_json, shown), serialise.PAIR, partial(map, serialise.pair_row)
+                        form,
+                        map(serialise.pair_json, shown),
+                        serialise.PAIR,
+                        partial(map, serialise.pair_row),
                     )
             return
         groups = database.duplicates(strain, **test)
@@ -227,4 +265,9 @@ def duplicates(
         _print_groups(groups, strain, length if atoms else None, limit, expand, may_glance)
     else:
         items = map(serialise.group_json, groups[: limit or None])
-        output.write_list(form, items, serialise.MEMBER, partial(serialise.unnested, inner="entries", counter="group"))
+        output.write_list(
+            form,
+            items,
+            serialise.MEMBER,
+            partial(serialise.unnested, inner="entries", counter="group"),
+        )

@@ -28,11 +28,28 @@ _PAGE = 1000
 def _print_page(entries: "list[Entry]") -> None:
     for length in (6, 3):
         if alike := [entry for entry in entries if len(entry.cell) == length]:
-            columns = [Column("Name"), *output.cell_columns(alike[0].cell), Column("Centring"), Column("Type")]
+            columns = [
+                Column("Name"),
+                *output.cell_columns(alike[0].cell),
+                Column("Centring"),
+                Column("Type"),
+            ]
             rows = (
-                [e.name, *formatting.parameters(e.cell), e.centring, e.bravais, e.space_group, e.formula] for e in alike
+                [
+                    e.name,
+                    *formatting.parameters(e.cell),
+                    e.centring,
+                    e.bravais,
+                    e.space_group,
+                    e.formula,
+                ]
+                for e in alike
             )
-            output.table([*columns, Column("Space group"), Column("Formula")], rows, [entry.url for entry in alike])
+            output.table(
+                [*columns, Column("Space group"), Column("Formula")],
+                rows,
+                [entry.url for entry in alike],
+            )
 
 
 def _most_sites(database: "Database", where: Filters) -> int:
@@ -55,13 +72,19 @@ def export(*, where: Filters, db: options.Db = None, form: options.Output = Form
             output.write(serialise.json_array(dumps.entries_json(database, entries)))
             return
         if form is Format.csv:
-            output.write(dumps.entries_csv(dumps.entries_json(database, entries), _most_sites(database, where)))
+            output.write(
+                dumps.entries_csv(
+                    dumps.entries_json(database, entries), _most_sites(database, where)
+                )
+            )
             return
         count = 0
         while page := list(islice(entries, _PAGE)):
             _print_page(page)
             count += len(page)
-        output.notice(f"{counted(count, 'entry', 'entries')}. For a file that ingests again, use --format csv or json.")
+        output.notice(
+            f"{counted(count, 'entry', 'entries')}. For a file that ingests again, use --format csv or json."
+        )
 
 
 def show(
@@ -76,7 +99,9 @@ def show(
     with options.database(db) as database:
         entries = database.show(name)
     if not entries:
-        raise CellIndexError(f"no entry is named {name!r}: to search the names, use 'cellindex export --name TEXT'")
+        raise CellIndexError(
+            f"no entry is named {name!r}: to search the names, use 'cellindex export --name TEXT'"
+        )
     if form is not Format.table:
         output.write_list(form, map(serialise.entry_json, entries), serialise.ENTRY)
         return
@@ -87,11 +112,19 @@ def show(
 
 
 def remove(
-    names: Annotated[list[str] | None, Argument(metavar="[NAME]...", help="Names of entries.")] = None,
-    ids: Annotated[list[int] | None, Option("--id", metavar="ID", help="An entry's id. May be repeated.")] = None,
+    names: Annotated[
+        list[str] | None, Argument(metavar="[NAME]...", help="Names of entries.")
+    ] = None,
+    ids: Annotated[
+        list[int] | None, Option("--id", metavar="ID", help="An entry's id. May be repeated.")
+    ] = None,
     collection: Annotated[str | None, Option(metavar="NAME", help="A collection.")] = None,
-    source: Annotated[str | None, Option(metavar="PATH", help="A source, or a folder or archive above it.")] = None,
-    every: Annotated[bool, Option("--all", help="Go on even if several entries share a name.")] = False,
+    source: Annotated[
+        str | None, Option(metavar="PATH", help="A source, or a folder or archive above it.")
+    ] = None,
+    every: Annotated[
+        bool, Option("--all", help="Go on even if several entries share a name.")
+    ] = False,
     db: options.Db = None,
     form: options.Output = Format.table,
 ) -> None:
@@ -101,13 +134,19 @@ def remove(
     """
     with options.database(db) as database:
         for name in names or () if not (every or ids or source) else ():
-            shown = [entry for entry in database.show(name) if collection in (None, entry.collection)]
-            sharing = [entry for entry in shown if entry.name == name] or (shown if PDB_CODE.fullmatch(name) else [])
+            shown = [
+                entry for entry in database.show(name) if collection in (None, entry.collection)
+            ]
+            sharing = [entry for entry in shown if entry.name == name] or (
+                shown if PDB_CODE.fullmatch(name) else []
+            )
             if len(sharing) > 1:
                 raise CellIndexError(
                     f"{len(sharing):,} entries are named {name!r}: choose with --id or --source, or give --all"
                 )
-        removed = database.remove(*names or (), ids=ids or None, collection=collection, source=source)
+        removed = database.remove(
+            *names or (), ids=ids or None, collection=collection, source=source
+        )
         if collection and not removed:
             try:
                 database.require_collections(collection)
@@ -138,4 +177,7 @@ def info(db: options.Db = None, form: options.Output = Format.table) -> None:
     for title, counts in (("Collection", about.collections), ("Bravais type", about.bravais)):
         if counts:
             output.say()
-            output.table([Column(title), Column("Entries", True)], ([key, f"{n:,}"] for key, n in counts.items()))
+            output.table(
+                [Column(title), Column("Entries", True)],
+                ([key, f"{n:,}"] for key, n in counts.items()),
+            )

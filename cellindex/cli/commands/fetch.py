@@ -36,30 +36,46 @@ def _progress() -> Iterator[tuple[Callable[[int], None] | None, Callable[[int, i
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
 
-    columns = (SpinnerColumn(), "Fetching: {task.description}{task.completed:,.0f} kB", TimeElapsedColumn())
+    columns = (
+        SpinnerColumn(),
+        "Fetching: {task.description}{task.completed:,.0f} kB",
+        TimeElapsedColumn(),
+    )
     with Progress(*columns, console=Console(stderr=True), transient=True) as display:
         task = display.add_task("", total=None)
         yield (
             lambda received: display.advance(task, received / 1000),
-            lambda done, total: display.update(task, description=f"{done:,} of {total:,} batches, "),
+            lambda done, total: display.update(
+                task, description=f"{done:,} of {total:,} batches, "
+            ),
         )
 
 
 def fetch(
     service: Annotated[Provider, Argument(case_sensitive=False, help="The public database.")],
     provider: Annotated[
-        str | None, Argument(metavar="[URL]", help="For optimade: the provider, perhaps with a filter.")
+        str | None,
+        Argument(metavar="[URL]", help="For optimade: the provider, perhaps with a filter."),
     ] = None,
     url: Annotated[
-        str | None, Option("--url", metavar="URL", help="A mirror of crystal.idx, or of the COD's search.")
+        str | None,
+        Option("--url", metavar="URL", help="A mirror of crystal.idx, or of the COD's search."),
     ] = None,
     api_url: Annotated[
-        str | None, Option(metavar="URL", help="A mirror of RCSB's data API. With --url, it is the fallback.")
+        str | None,
+        Option(metavar="URL", help="A mirror of RCSB's data API. With --url, it is the fallback."),
     ] = None,
-    collection: Annotated[str | None, Option(metavar="NAME", help="Default: the name of the service.")] = None,
+    collection: Annotated[
+        str | None, Option(metavar="NAME", help="Default: the name of the service.")
+    ] = None,
     timeout: Annotated[
         float | None,
-        Option(min=0.001, max=86400, metavar="SECONDS", help="Silence that ends an attempt. Default: 180."),
+        Option(
+            min=0.001,
+            max=86400,
+            metavar="SECONDS",
+            help="Silence that ends an attempt. Default: 180.",
+        ),
     ] = None,
     include_duplicates: Annotated[
         bool, Option("--include-duplicates", help="For cod: also the entries marked as duplicates.")

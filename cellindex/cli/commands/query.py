@@ -38,7 +38,9 @@ def _opened(address: str | None) -> "Database | RemoteDatabase":
 def _folded_centring(database: "Database | RemoteDatabase", cell: "Cell") -> str | None:
     from ..remote import RemoteDatabase
 
-    if isinstance(database, RemoteDatabase):  # Folding needs the kernels, which a service has ready.
+    if isinstance(
+        database, RemoteDatabase
+    ):  # Folding needs the kernels, which a service has ready.
         return database.folded_centring(cell)
     from ...analysis.superposition import folded_centring
 
@@ -48,7 +50,9 @@ def _folded_centring(database: "Database | RemoteDatabase", cell: "Cell") -> str
 def _stored(database: "Database | RemoteDatabase", name: str) -> "list[Entry]":
     if entries := database.show(name):
         return entries
-    raise InputError(f"no entry is named {name[:100]!r}: to look for it, try export --name or --text")
+    raise InputError(
+        f"no entry is named {name[:100]!r}: to look for it, try export --name or --text"
+    )
 
 
 def _write(results: "list[Matches]", form: Format) -> None:
@@ -65,39 +69,75 @@ def query(
     centring: options.Centring = None,
     space_group: options.SpaceGroup = None,
     tolerance: Annotated[
-        str | None, Option(metavar="STRAIN", help="As 2% or 0.02, at most 20%. Default: 5%, or 3% with --atoms.")
+        str | None,
+        Option(
+            metavar="STRAIN", help="As 2% or 0.02, at most 20%. Default: 5%, or 3% with --atoms."
+        ),
     ] = None,
     limit: Annotated[
         int,
-        Option(min=0, metavar="N", help=f"Matches, or forms in their table ({_FORMS_SHOWN} unless given); 0 for all."),
+        Option(
+            min=0,
+            metavar="N",
+            help=f"Matches, or forms in their table ({_FORMS_SHOWN} unless given); 0 for all.",
+        ),
     ] = defaults.QUERY_LIMIT,
-    nearest: Annotated[int | None, Option(min=1, metavar="K", help="The K nearest entries within 20%.")] = None,
+    nearest: Annotated[
+        int | None, Option(min=1, metavar="K", help="The K nearest entries within 20%.")
+    ] = None,
     supercells: Annotated[
         int,
-        Option(min=1, max=defaults.MAX_SUPERCELLS, metavar="N", help="Also sub- and superlattices up to this index."),
+        Option(
+            min=1,
+            max=defaults.MAX_SUPERCELLS,
+            metavar="N",
+            help="Also sub- and superlattices up to this index.",
+        ),
     ] = 1,
     length_tolerance: Annotated[
         str | None,
-        Option(metavar="PERCENT", help="On each edge, instead of a strain. With only an angle tolerance: 1.5%."),
+        Option(
+            metavar="PERCENT",
+            help="On each edge, instead of a strain. With only an angle tolerance: 1.5%.",
+        ),
     ] = None,
     angle_tolerance: Annotated[
         str | None,
-        Option(metavar="DEGREES", help="On each angle, instead of a strain. With only a length tolerance: 2."),
+        Option(
+            metavar="DEGREES",
+            help="On each angle, instead of a strain. With only a length tolerance: 2.",
+        ),
     ] = None,
     atoms: Annotated[
-        bool, Option("--atoms", help="Is this structure new? Find only the same one, in any setting or supercell.")
+        bool,
+        Option(
+            "--atoms",
+            help="Is this structure new? Find only the same one, in any setting or supercell.",
+        ),
     ] = False,
     displacement: options.Displacement = None,
-    entry: Annotated[str | None, Option(metavar="NAME", help="Search with the stored entries of this name.")] = None,
+    entry: Annotated[
+        str | None, Option(metavar="NAME", help="Search with the stored entries of this name.")
+    ] = None,
     same_space_group: Annotated[
-        bool, Option("--same-space-group", help="Only the cell's space group, in any setting, or its enantiomorph.")
+        bool,
+        Option(
+            "--same-space-group",
+            help="Only the cell's space group, in any setting, or its enantiomorph.",
+        ),
     ] = False,
     crystal_form: Annotated[
-        int | None, Option("--form", min=1, metavar="N", help="Only the matches of this crystal form.")
+        int | None,
+        Option("--form", min=1, metavar="N", help="Only the matches of this crystal form."),
     ] = None,
-    expand: Annotated[bool, Option("--expand", help="A line for each match, not for each crystal form.")] = False,
+    expand: Annotated[
+        bool, Option("--expand", help="A line for each match, not for each crystal form.")
+    ] = False,
     no_chance: Annotated[
-        bool, Option("--no-chance", help="Leave out the chance, the forms and the verdict, which is faster.")
+        bool,
+        Option(
+            "--no-chance", help="Leave out the chance, the forms and the verdict, which is faster."
+        ),
     ] = False,
     *,
     where: Filters,
@@ -120,23 +160,35 @@ def query(
     if bool(cell) == (entry is not None):
         raise InputError("give either a CELL or --entry NAME. See 'cellindex query --help'.")
     if entry is not None and (centring or space_group):
-        raise InputError("a stored entry has its own centring and space group: to change them, type its cell")
+        raise InputError(
+            "a stored entry has its own centring and space group: to change them, type its cell"
+        )
     if crystal_form and no_chance:
         raise InputError("forms are worked out with the chance: leave out --no-chance or --form")
     is_table, chance = form is Format.table, not (no_chance or atoms)
     source = context.get_parameter_source("limit")
-    if is_table and chance and not (expand or crystal_form or nearest) and source and source.name == "DEFAULT":
+    if (
+        is_table
+        and chance
+        and not (expand or crystal_form or nearest)
+        and source
+        and source.name == "DEFAULT"
+    ):
         limit = _FORMS_SHOWN
     given = None
     if cell:
         advised = _ADVISED_CELLS if is_table else 0
-        given = arguments.read(cell, centring, space_group, columns, encoding, atoms, atoms_of_few=advised)
+        given = arguments.read(
+            cell, centring, space_group, columns, encoding, atoms, atoms_of_few=advised
+        )
         output.note_understood(given.cells, form)
     search = Search.of(tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
     reach = search.on_atoms(atoms, displacement).reach()
     with _opened(db) as database, notes.collected():  # Each answer has its own notes.
         database.require_collections(*named_collections(where))
-        find = partial(database.query_many, supercells=supercells, same_space_group=same_space_group, **where)
+        find = partial(
+            database.query_many, supercells=supercells, same_space_group=same_space_group, **where
+        )
         stored = [] if entry is None else _stored(database, entry)
         results = find(
             given.cells if given else stored,
@@ -153,7 +205,9 @@ def query(
         if not is_table:
             _write(results, form)
             return
-        closest = iter(find([matches.query for matches in results if not (matches or atoms)], nearest=1))
+        closest = iter(
+            find([matches.query for matches in results if not (matches or atoms)], nearest=1)
+        )
     asked = query_output.Asked(
         reach, supercells, nearest, crystal_form, expand, same_space_group or any(where.values())
     )
@@ -161,8 +215,14 @@ def query(
     for number, matches in enumerate(results):
         if number:
             output.say()
-        output.heading(given.cells[number] if given else matches.query, given.stated if given else True)
-        advice = query_output.smaller_lattice(matches.query, partial(_folded_centring, database)) if is_advised else ()
+        output.heading(
+            given.cells[number] if given else matches.query, given.stated if given else True
+        )
+        advice = (
+            query_output.smaller_lattice(matches.query, partial(_folded_centring, database))
+            if is_advised
+            else ()
+        )
         for note in (*matches.notes, *advice):
             output.say(note)
         if notes.EMPTY in matches.notes:

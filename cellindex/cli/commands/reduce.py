@@ -25,11 +25,15 @@ def reduce(
     cell: options.CellWords,
     centring: options.Centring = None,
     space_group: options.SpaceGroup = None,
-    method: Annotated[Method, Option(case_sensitive=False, help="gauss is for 2D cells.")] = Method.niggli,
+    method: Annotated[
+        Method, Option(case_sensitive=False, help="gauss is for 2D cells.")
+    ] = Method.niggli,
     s0: Annotated[
         str | None,
         Option(
-            "--s0", metavar="MATRIX", help="For venkov: S0 by rows, as '2 1 1; 1 2 1; 1 1 2'. Default: the identity."
+            "--s0",
+            metavar="MATRIX",
+            help="For venkov: S0 by rows, as '2 1 1; 1 2 1; 1 1 2'. Default: the identity.",
         ),
     ] = None,
     columns: options.Columns = None,
@@ -56,5 +60,11 @@ def reduce(
             output.say()
         output.heading(one, given.stated)
         output.say()
-        row = [method.value, *formatting.parameters(reduced.cell), formatting.new_axes(reduced.transform)]
-        output.table([Column("Method"), *output.cell_columns(reduced.cell), Column("New axes")], [row])
+        row = [
+            method.value,
+            *formatting.parameters(reduced.cell),
+            formatting.new_axes(reduced.transform),
+        ]
+        output.table(
+            [Column("Method"), *output.cell_columns(reduced.cell), Column("New axes")], [row]
+        )

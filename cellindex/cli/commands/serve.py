@@ -11,17 +11,23 @@ from ...errors import CellIndexError, MissingExtraError
 from .. import options
 
 
-def _run(address: str | None, host: str, port: int, workers: int, token: str | None, root_path: str) -> None:
+def _run(
+    address: str | None, host: str, port: int, workers: int, token: str | None, root_path: str
+) -> None:
     import uvicorn
 
     from ...database import Database, warm
 
     with Database(address, create=False) as database:
-        warm(database)  # Once here, so that the workers do not each compile the kernels and build the index.
+        warm(
+            database
+        )  # Once here, so that the workers do not each compile the kernels and build the index.
     if address:
         os.environ["CELLINDEX_DB"] = address
     os.environ["CELLINDEX_TOKEN"] = token or ""
-    logging.getLogger("cellindex").info("Serving %s.", "with uploads and removal by token" if token else "read-only")
+    logging.getLogger("cellindex").info(
+        "Serving %s.", "with uploads and removal by token" if token else "read-only"
+    )
     try:
         uvicorn.run(
             "cellindex.web.app:from_environment",
@@ -41,8 +47,12 @@ def _run(address: str | None, host: str, port: int, workers: int, token: str | N
 
 def serve(
     host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[int, Option(min=0, max=65535, metavar="N", help="The port to listen on.")] = 8000,
-    workers: Annotated[int, Option(min=1, metavar="N", help="Processes. They share one copy of the index.")] = 1,
+    port: Annotated[
+        int, Option(min=0, max=65535, metavar="N", help="The port to listen on.")
+    ] = 8000,
+    workers: Annotated[
+        int, Option(min=1, metavar="N", help="Processes. They share one copy of the index.")
+    ] = 1,
     token: Annotated[
         str | None,
         Option(

@@ -45,7 +45,9 @@ def complete(known: dict[int, tuple[float, float]], family: str, free: int) -> l
         if source is not None and (absent := [slot for slot in slots if slot not in known]):
             known.update(dict.fromkeys(absent, known[source]))
             filled.append(" = ".join(NAMES[slot] for slot in [*absent, source]))
-    angles = {slot: angle for slot, angle in _fixed_angles(family, free).items() if slot not in known}
+    angles = {
+        slot: angle for slot, angle in _fixed_angles(family, free).items() if slot not in known
+    }
     known.update({slot: (angle, 0.0) for slot, angle in angles.items()})
     if len(angles) == 3:
         return [*filled, "all angles"]
@@ -69,7 +71,9 @@ def check_family(values: Sequence[float], family: str, free: int, source: str) -
         return None
     for shift in (1, 2):
         order = [(axis + shift) % 3 for axis in range(3)]
-        if not _breach([values[axis] for axis in order] + [values[3 + axis] for axis in order], family, free):
+        if not _breach(
+            [values[axis] for axis in order] + [values[3 + axis] for axis in order], family, free
+        ):
             return f"the axes are not in the usual order for {source}"
     raise CellError(f"the cell contradicts {source}, which needs {breach}")
 

@@ -9,7 +9,9 @@ _SHELX_LATTICES = dict(enumerate("PIRFABC", start=1))
 _SIX = r"((?:[ \t]+[0-9.]+){6})[ \t]*$"
 _IN_DEGREES = r"(?= ?= ?[0-9.]{1,12}(?: ?\([0-9]{1,4}\))? ?°)"
 #: An angle in degrees and minutes, as older papers give it.
-_MINUTES = re.compile(r"(?<![0-9.])([0-9]{1,3}) ?° ?([0-5]?[0-9](?:\.[0-9]{1,3})?) ?['′’](?!['′’]| ?[0-9])")
+_MINUTES = re.compile(
+    r"(?<![0-9.])([0-9]{1,3}) ?° ?([0-5]?[0-9](?:\.[0-9]{1,3})?) ?['′’](?!['′’]| ?[0-9])"
+)
 _REWRITES = tuple(
     (re.compile(pattern, re.IGNORECASE | re.MULTILINE), replacement)
     for pattern, replacement in (

@@ -11,7 +11,9 @@ from .typed import LABELS, uncertainty_of
 
 NAMES = ("a", "b", "c", "α", "β", "γ")
 _UNIT = r"(?:ångströms?|angstroms?|ang|å|nm|pm|bohr|°|deg(?:rees?)?|rad|(?-i:A)(?! *=)|(?-i:o))(?![a-z])"
-_NUMBER = r"-?(?:[0-9]{1,15}(?:\.[0-9]+|\.(?= +[0-9]))?|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?(?![0-9]|[.e][0-9])"
+_NUMBER = (
+    r"-?(?:[0-9]{1,15}(?:\.[0-9]+|\.(?= +[0-9]))?|\.[0-9]+)(?:e[-+]?[0-9]{1,2})?(?![0-9]|[.e][0-9])"
+)
 _FIGURE = rf"{_NUMBER}(?: ?\([0-9.]+\)| ?(?:±|\+/?-) ?[0-9.]+)?"
 _VALUE = re.compile(rf"({_FIGURE})(?:\)? *({_UNIT}))?", re.IGNORECASE)
 _RUN = rf"{_FIGURE}(?:\)? *{_UNIT})?(?:(?:[\s,;×x]|and)+{_FIGURE}(?:\)? *{_UNIT})?)*"
@@ -45,7 +47,9 @@ _CELL_UNIT = re.compile(
     rf"(?:(?i:cell|lattice|parameters?|constants?|dimensions?|lengths?)|{GAP})[ ,]*(?:[(\[/] ?(?:in )?|in )"
     + _LOOSE_UNIT.pattern
 )
-_FILLER = re.compile(r"(?i)\b(?:with|and|in|at|the|unit|cell|crystal|system|axes|setting)\b|[\0,;:.=()\[\]']")
+_FILLER = re.compile(
+    r"(?i)\b(?:with|and|in|at|the|unit|cell|crystal|system|axes|setting)\b|[\0,;:.=()\[\]']"
+)
 
 
 class Figure(NamedTuple):
@@ -83,10 +87,17 @@ class Figures:
 
 def _row(match: re.Match[str]) -> list[Figure]:
     if more := _UNFINISHED.match(match.string, match.end()):
-        raise CellError(f"cannot read {(match['run'] + more[0])[-40:]!r}: give each parameter as one number, in Å or °")
-    row = [Figure(number, unit.lower().replace("ångströms", "å")) for number, unit in _VALUE.findall(match["run"])]
+        raise CellError(
+            f"cannot read {(match['run'] + more[0])[-40:]!r}: give each parameter as one number, in Å or °"
+        )
+    row = [
+        Figure(number, unit.lower().replace("ångströms", "å"))
+        for number, unit in _VALUE.findall(match["run"])
+    ]
     if len(row) == 2 and re.fullmatch(r"[0-9]+,[0-9]+\D*", match["run"]):
-        raise CellError(f"{match['run'][:30]!r} could be one number or two: write decimals with a point")
+        raise CellError(
+            f"{match['run'][:30]!r} could be one number or two: write decimals with a point"
+        )
     units = [figure.unit for figure in row[:3]] + [(match["unit"] or "").lower()]
     shared = next((unit for unit in units if unit in LENGTH_UNITS), "")
     return [Figure(f.number, f.unit or shared) if place < 3 else f for place, f in enumerate(row)]
@@ -94,14 +105,22 @@ def _row(match: re.Match[str]) -> list[Figure]:
 
 def _label(figures: Figures, match: re.Match[str]) -> None:
     labels = match["labels"].lower().replace("and", ",")
-    groups = [re.findall(_LABEL, group) for group in re.split(r"[ ,]+", re.sub(" *= *", "=", labels))]
+    groups = [
+        re.findall(_LABEL, group) for group in re.split(r"[ ,]+", re.sub(" *= *", "=", labels))
+    ]
     row = _row(match)
-    if len(groups) == 2 and len(row) == 1 and match["labels"].startswith(("a ", "A ")):  # An article, or a unit.
+    if (
+        len(groups) == 2 and len(row) == 1 and match["labels"].startswith(("a ", "A "))
+    ):  # An article, or a unit.
         groups = groups[1:]
     if len(groups) == 1 and len(groups[0]) == len(row):  # a = b, with each value written out
         groups = [[label] for label in groups[0]]
-    if len(row) < len(groups) or (len(row) > len(groups) and re.match(r"[0-9]+,[0-9]", match["run"])):
-        raise CellError(f"the labels and numbers of {match[0][:60]!r} do not pair up; write decimals with a point")
+    if len(row) < len(groups) or (
+        len(row) > len(groups) and re.match(r"[0-9]+,[0-9]", match["run"])
+    ):
+        raise CellError(
+            f"the labels and numbers of {match[0][:60]!r} do not pair up; write decimals with a point"
+        )
     if len(row) > len(groups) and "\n" not in match["run"]:
         raise CellError(f"{match[0][:60]!r} has more numbers than labels: give one cell")
     for group, figure in zip(groups, row, strict=False):
@@ -113,7 +132,9 @@ def _label(figures: Figures, match: re.Match[str]) -> None:
 def place(known: dict[int, Figure], slot: int, figure: Figure) -> None:
     first = known.setdefault(slot, figure)
     if first.measure(slot)[0] != figure.measure(slot)[0]:
-        raise CellError(f"the text gives {NAMES[slot]} as both {first.number} and {figure.number}: give one cell")
+        raise CellError(
+            f"the text gives {NAMES[slot]} as both {first.number} and {figure.number}: give one cell"
+        )
 
 
 def _share_unit(figures: Figures, rest: str) -> None:
@@ -122,9 +143,13 @@ def _share_unit(figures: Figures, rest: str) -> None:
     edges += [figure for row in figures.rows for figure in row[:3] if not figure.is_angle]
     if all(figure.unit for figure in edges):
         return
-    units = [figure.unit for figure in edges if figure.unit in LENGTH_UNITS] or _CELL_UNIT.findall(rest)
+    units = [figure.unit for figure in edges if figure.unit in LENGTH_UNITS] or _CELL_UNIT.findall(
+        rest
+    )
     if not units and (loose := _LOOSE_UNIT.search(rest)):
-        raise CellError(f"the text mentions {loose[1]}, and the edges have no unit: write it after them")
+        raise CellError(
+            f"the text mentions {loose[1]}, and the edges have no unit: write it after them"
+        )
     if len({LENGTH_UNITS[unit.lower()] for unit in units}) > 1:
         raise CellError("the edges are in different units: write one after each")
     shared = units[0].lower() if units else ""
@@ -157,7 +182,9 @@ def find_figures(text: str) -> Figures:
     figures.rows = [_row(match) for match in _HEADED.finditer(text)]
     text = _HEADED.sub(GAP, text)
     if figures.rows or any(slot < 3 for slot in figures.labelled):
-        bare = [_row(match) for match in _BARE.finditer(text) if len(_VALUE.findall(match["run"])) == 6]
+        bare = [
+            _row(match) for match in _BARE.finditer(text) if len(_VALUE.findall(match["run"])) == 6
+        ]
         figures.rows += [row for row in bare if all("." in figure.number for figure in row[:3])]
     else:
         figures.rows, figures.announced = [_row(match) for match in _BARE.finditer(text)], False

@@ -30,7 +30,9 @@ class Pasted(NamedTuple):
 def _family(symbol: str | None, system: str | None) -> str:
     symmetry = read_symbol(symbol) if symbol else None
     if symbol and not symmetry:
-        raise CellError(f"unknown space group {symbol[:60]!r}: give a symbol such as P 21/c, or a centring")
+        raise CellError(
+            f"unknown space group {symbol[:60]!r}: give a symbol such as P 21/c, or a centring"
+        )
     family = symmetry.types[0][0] if symmetry and symmetry.types else ""
     if family and system and FAMILIES[system] != family:
         raise CellError(f"the text says {system}, which contradicts {symbol}")
@@ -50,7 +52,9 @@ def _slots(row: list[Figure], family: str, free: int, either_axes: bool) -> tupl
         return 0, 1, 2, free if family == "m" else 5
     if len(row) in (1, 3, 6) or (len(row) == 2 and family != "c"):
         return tuple(range(len(row)))
-    raise CellError(f"cannot tell which parameters these {len(row)} numbers are: label them, or give all six")
+    raise CellError(
+        f"cannot tell which parameters these {len(row)} numbers are: label them, or give all six"
+    )
 
 
 def _on_rhombohedral_axes(known: dict[int, tuple[float, float]]) -> bool:
@@ -77,11 +81,15 @@ def _family_by_volume(known: dict[int, tuple[float, float]], figures: Figures) -
     return "m" if 4 in known else "o"
 
 
-def _parameters(figures: Figures, said: Mentions, symbol: str | None) -> tuple[list[tuple[float, float]], list[str]]:
+def _parameters(
+    figures: Figures, said: Mentions, symbol: str | None
+) -> tuple[list[tuple[float, float]], list[str]]:
     """Each parameter with its uncertainty, and remarks on how they were found."""
     family, source = _family(symbol, said.system), symbol or said.system or "V"
     lettered = (symbol or "").upper()
-    either_axes = lettered.startswith(("R", "HR")) or (not symbol and said.system in ("rhombohedral", "trigonal"))
+    either_axes = lettered.startswith(("R", "HR")) or (
+        not symbol and said.system in ("rhombohedral", "trigonal")
+    )
     either_axes = either_axes and not lettered.endswith("H")
     if either_axes and re.search("[: ]R$", lettered):
         family = RHOMBOHEDRAL
@@ -90,14 +98,23 @@ def _parameters(figures: Figures, said: Mentions, symbol: str | None) -> tuple[l
         for slot, figure in zip(_slots(row, family, stated or 4, either_axes), row, strict=True):
             place(figures.labelled, slot, figure)
     known = {slot: figure.measure(slot) for slot, figure in figures.labelled.items()}
-    if either_axes and 0 in known and (1 in known or len(known) != 3) and _on_rhombohedral_axes(known):
+    if (
+        either_axes
+        and 0 in known
+        and (1 in known or len(known) != 3)
+        and _on_rhombohedral_axes(known)
+    ):
         family = RHOMBOHEDRAL
     family = family or _family_by_volume(known, figures)
     oblique = [slot for slot in (3, 4, 5) if slot in known and known[slot][0] != 90]
     free = stated or max(oblique, key=lambda slot: abs(known[slot][0] - 90), default=4)
     filled = complete(known, family, free)
     if missing := [NAMES[slot] for slot in range(6) if slot not in known]:
-        hint = f", which {source} does not fix" if family else ": give all six, or a space group or crystal system"
+        hint = (
+            f", which {source} does not fix"
+            if family
+            else ": give all six, or a space group or crystal system"
+        )
         raise CellError(f"the cell lacks {', '.join(missing)}{hint}")
     values = [known[slot][0] for slot in range(6)]
     if reason := impossibility(tuple(values)):
@@ -109,7 +126,9 @@ def _parameters(figures: Figures, said: Mentions, symbol: str | None) -> tuple[l
         remarks.append(remark)
     if figures.volume:
         if not _volume_agrees(values, figures.volume):
-            raise CellError(f"the text says V = {figures.volume[0]:g} Å³, but its cell has {volume_of(values):.6g} Å³")
+            raise CellError(
+                f"the text says V = {figures.volume[0]:g} Å³, but its cell has {volume_of(values):.6g} Å³"
+            )
         remarks.append("V checked")
     return [known[slot] for slot in range(6)], remarks
 
@@ -117,7 +136,9 @@ def _parameters(figures: Figures, said: Mentions, symbol: str | None) -> tuple[l
 def read_pasted(text: str, centring: str | None, space_group: str | None) -> Pasted | None:
     """The cell in the text. None if nothing but bare numbers suggests one. The arguments are what the caller adds."""
     if len(text) > MAX_PASTED:
-        raise CellError(f"a pasted cell has at most {MAX_PASTED:,} characters: paste the lines that hold it")
+        raise CellError(
+            f"a pasted cell has at most {MAX_PASTED:,} characters: paste the lines that hold it"
+        )
     said = find_mentions(in_plain_words(text))
     figures = find_figures(said.rest)
     symbol, letter, unread = said.symbol or space_group, said.centring, figures.unread
@@ -131,7 +152,9 @@ def read_pasted(text: str, centring: str | None, space_group: str | None) -> Pas
         if len(figures.rows) > 1:
             raise CellError("the text has more than one row of numbers: give one cell")
     elif not said.symbol and re.fullmatch(r"[A-Z](?: ?[-0-9][-\w/ ]{0,8}|[a-z]{3})?", unread):
-        raise CellError(f"unknown space group {unread!r}: give a symbol such as P 21/c, or a centring")
+        raise CellError(
+            f"unknown space group {unread!r}: give a symbol such as P 21/c, or a centring"
+        )
     measured, remarks = _parameters(figures, said, symbol)
     if said.system == "rhombohedral" and not (symbol or letter or centring):
         letter = "R"
@@ -145,4 +168,6 @@ def read_pasted(text: str, centring: str | None, space_group: str | None) -> Pas
     if group and read_bravais(group):
         letter, group = letter or group, group if letter else None
     uncertainties = errors if any(errors) else figures.uncertainties
-    return Pasted(values, uncertainties, letter, group, "; ".join(remarks) or "all six parameters as given")
+    return Pasted(
+        values, uncertainties, letter, group, "; ".join(remarks) or "all six parameters as given"
+    )

@@ -4,12 +4,24 @@ import re
 from dataclasses import dataclass
 
 from ...errors import CellError
-from ..spacegroups import group_or_enantiomorph, read_bravais, read_symbol, space_group_type, symbol_of_number
+from ..spacegroups import (
+    group_or_enantiomorph,
+    read_bravais,
+    read_symbol,
+    space_group_type,
+    symbol_of_number,
+)
 
 #: Stands where something has been read, so that the numbers on its two sides do not run together.
 GAP = "\0"
 #: The crystal family of each system, as the first letter of a Bravais symbol.
-FAMILIES = {"triclinic": "a", "anorthic": "a", "monoclinic": "m", "orthorhombic": "o", "tetragonal": "t"}
+FAMILIES = {
+    "triclinic": "a",
+    "anorthic": "a",
+    "monoclinic": "m",
+    "orthorhombic": "o",
+    "tetragonal": "t",
+}
 FAMILIES |= {"trigonal": "h", "hexagonal": "h", "rhombohedral": "h", "cubic": "c"}
 
 _SYSTEM = re.compile(rf"(?i)(?<![\w-])({'|'.join(FAMILIES)})\b")
@@ -24,13 +36,19 @@ _ONE_FACE = re.compile(r"(?i)\b(?:base|side|end)[- ]cent(?:re|ere)d")
 _CENTRED = {"body": "I", "face": "F"}
 _UNIQUE_AXIS = re.compile(r"(?i)unique[ _]axis[ =:]+([abc])\b")
 _BRAVAIS = re.compile(r"\b(?:aP|m[PCSI]|o[PABCSIF]|t[PI]|h[PR]|c[PIF])[0-9]{0,4}\b(?![.=])")
-_HEADING = re.compile(r"(?i)\b(?:space[ _-]?group|s\.?g\b\.?)(?:[ _](?:name|symbol|number|is|of))?(?:, ?Z)?[\s:=']*")
+_HEADING = re.compile(
+    r"(?i)\b(?:space[ _-]?group|s\.?g\b\.?)(?:[ _](?:name|symbol|number|is|of))?(?:, ?Z)?[\s:=']*"
+)
 _GROUP_NUMBER = re.compile(r"(?i)(?:no\.? ?|#)?([0-9]{1,3})(?!\w|\.[0-9])")
-_BARE_NUMBER = re.compile(r"(?i)(?<![\w] )\bno\. ?([0-9]{1,3})\b|(?:(?<=[0-9] )no\. ?|(?<=\()#)([0-9]{1,3})\b")
+_BARE_NUMBER = re.compile(
+    r"(?i)(?<![\w] )\bno\. ?([0-9]{1,3})\b|(?:(?<=[0-9] )no\. ?|(?<=\()#)([0-9]{1,3})\b"
+)
 _START = re.compile(r"(?<![\w/.°-])[PABCIFRHpcifr]")
 #: A capital after a wide space starts the symbol of the next column.
 _PART = re.compile(r"(?!  [ABC]) {0,2}(?:[-/1-6abcdemnABCDMN]|(?<=[2346])\([1-5]\))")
-_END = re.compile(r"( ?: ?[12HRhr]\b| [HR]\b(?! ?[=0-9(]))?(?![\w/(-]|\.[0-9]| *=)( *\((?i:no\.? ?|#)?[0-9]{1,3}\))?")
+_END = re.compile(
+    r"( ?: ?[12HRhr]\b| [HR]\b(?! ?[=0-9(]))?(?![\w/(-]|\.[0-9]| *=)( *\((?i:no\.? ?|#)?[0-9]{1,3}\))?"
+)
 #: Characters in the longest full symbol, with its spaces, and a few more.
 _LONGEST = 24
 #: Of the symbols of two letters, those that are not more often a word, an element or a unit.
@@ -81,7 +99,9 @@ def _symbols(text: str) -> tuple[list[str], str]:
         if found := _symbol_at(text, heading.end()):
             (numbered if found[0].isdecimal() else named).append(found[0])
             text = _blank(text, heading.start(), found[1])
-        elif (number := _GROUP_NUMBER.match(text, heading.end())) and (symbol := symbol_of_number(int(number[1]))):
+        elif (number := _GROUP_NUMBER.match(text, heading.end())) and (
+            symbol := symbol_of_number(int(number[1]))
+        ):
             numbered.append(symbol)
             text = _blank(text, heading.start(), number.end())
         else:
@@ -96,7 +116,9 @@ def _symbols(text: str) -> tuple[list[str], str]:
             numbered.append(symbol)
         text = _blank(text, *number.span())
     # A number leaves the setting open, and with it the centring. A symbol of that group settles them.
-    settings = [symbol for symbol in alone if space_group_type(symbol) in map(space_group_type, numbered)]
+    settings = [
+        symbol for symbol in alone if space_group_type(symbol) in map(space_group_type, numbered)
+    ]
     symbols = named + settings + numbered or alone
     if unknown and not symbols:
         raise CellError(f"unknown space group {unknown[0]!r}: give a symbol such as P 21/c")
@@ -105,27 +127,37 @@ def _symbols(text: str) -> tuple[list[str], str]:
 
 def _only(kind: str, found: list[str]) -> str | None:
     if len(distinct := list(dict.fromkeys(found))) > 1:
-        raise CellError(f"the text has more than one {kind} ({distinct[0]} and {distinct[1]}): give one cell")
+        raise CellError(
+            f"the text has more than one {kind} ({distinct[0]} and {distinct[1]}): give one cell"
+        )
     return found[0] if found else None
 
 
 def find_mentions(text: str) -> Mentions:
     axis = _only("unique axis", [axis.lower() for axis in _UNIQUE_AXIS.findall(text)])
-    letters = [first or _CENTRED.get(second.lower(), second) for first, second in _CENTRING.findall(text)]
+    letters = [
+        first or _CENTRED.get(second.lower(), second) for first, second in _CENTRING.findall(text)
+    ]
     symbols, text = _symbols(_CENTRING.sub(GAP, _UNIQUE_AXIS.sub(GAP, text)))
     for letter in [] if symbols else list(_LETTER.finditer(text)):
         letters.append(letter[1])
         text = _blank(text, *letter.span(1))
     if len({group_or_enantiomorph(symbol) or symbol for symbol in symbols}) > 1:
         _only("space group", symbols)
-    lattice = _only("Bravais type", [found for found in _BRAVAIS.findall(text) if read_bravais(found)])
+    lattice = _only(
+        "Bravais type", [found for found in _BRAVAIS.findall(text) if read_bravais(found)]
+    )
     if lattice and symbols:
         letters.append(lattice)
     if (face := _ONE_FACE.search(text)) and not (symbols or letters or lattice):
-        raise CellError(f"{face[0]} could be A, B or C: give the letter, as in 'C-centred', or the space group")
+        raise CellError(
+            f"{face[0]} could be A, B or C: give the letter, as in 'C-centred', or the space group"
+        )
     systems = [system.lower() for system in _SYSTEM.findall(text)]
     if len({FAMILIES[system] for system in systems}) > 1:
         _only("crystal system", systems)
     system = "rhombohedral" if "rhombohedral" in systems else next(iter(systems), None)
     rest = _SYSTEM.sub(GAP, _BRAVAIS.sub(GAP, text))
-    return Mentions(symbols[0] if symbols else lattice, system, _only("centring", letters), axis, rest)
+    return Mentions(
+        symbols[0] if symbols else lattice, system, _only("centring", letters), axis, rest
+    )

@@ -48,9 +48,15 @@ def read_typed(text: str) -> tuple[list[float], str, list[float]]:
     """The same, and then the uncertainty of each number."""
     if len(text) > _MAX_TEXT:
         raise CellError(f"a typed cell has at most {_MAX_TEXT:,} characters: {EXAMPLE}")
-    rest = re.sub(r"(?i)^(?:cryst1|(?:unit[ _]?)?cell\w*)?[\s:=(\['\"]*", "", tidy(text)).rstrip("'\" ")
+    rest = re.sub(r"(?i)^(?:cryst1|(?:unit[ _]?)?cell\w*)?[\s:=(\['\"]*", "", tidy(text)).rstrip(
+        "'\" "
+    )
     words = [word for word in re.split(r"[\s;]+", rest) if re.match(r"[^0-9]{0,8}[0-9]", word)]
-    if "." not in rest and len(words) >= 3 and all(word.strip(",").count(",") <= 1 for word in words[:6]):
+    if (
+        "." not in rest
+        and len(words) >= 3
+        and all(word.strip(",").count(",") <= 1 for word in words[:6])
+    ):
         decimal = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", rest)
         # `3,4 5,6 90,90` could be three numbers or six. Decimal commas win where they make a cell.
         if len(_values(decimal)[0]) in (3, 6):
@@ -58,10 +64,14 @@ def read_typed(text: str) -> tuple[list[float], str, list[float]]:
     values, rest, errors = _values(rest)
     if len(values) not in (3, 6):
         found = f"{len(values)} numbers" if values else "no number"
-        found += " at its start" * bool(rest) + "; write a space group's number as 'No. 14'" * (len(values) == 7)
+        found += " at its start" * bool(rest) + "; write a space group's number as 'No. 14'" * (
+            len(values) == 7
+        )
         raise CellError(f"{text.strip()[:80]!r} is not a cell ({found}): {EXAMPLE}")
     if re.match(rf"(?i)in (?:{_UNIT})$", rest):  # Or `in nm` would be the space group Innm.
-        raise CellError(f"{text.strip()[:80]!r} names its unit at the end: write it after the edges")
+        raise CellError(
+            f"{text.strip()[:80]!r} names its unit at the end: write it after the edges"
+        )
     if re.match(r"(?i)\s*cryst1", text):
         rest = re.sub(r"\s{2,}[0-9]+$", "", rest)  # Z
     return values, re.sub(r"(?i)^(?:space[ -]?group|s\.?g\.?)\s*[:=]?\s*", "", rest), errors
@@ -80,7 +90,9 @@ def _values(text: str) -> tuple[list[float], str, list[float]]:
     while match := (_EARLY_VALUE if len(found) < 3 else _LATE_VALUE).match(text, position):
         labels = re.findall(_LABEL, match[1].lower())
         unit, position = match[3] or "", match.end()
-        if unit.lower() == "pm" and _ends_in_symbol(text[match.start(3) :], len(found) + max(1, len(labels)), labels):
+        if unit.lower() == "pm" and _ends_in_symbol(
+            text[match.start(3) :], len(found) + max(1, len(labels)), labels
+        ):
             unit, position = "", match.start(3)
         found += [(LABELS.get(label), match[2], unit) for label in labels or [""]]
         position += len(text[position:]) - len(text[position:].lstrip(" ,;\t\r\n"))
@@ -96,12 +108,18 @@ def _values(text: str) -> tuple[list[float], str, list[float]]:
     uncertain = "(" in text or "±" in text or "+/" in text
     for place, (_, number, unit) in enumerate(found):
         is_edge = place < edges
-        value = quantity(f"{number} {unit or shared * is_edge}", LENGTH_UNITS if is_edge else ANGLE_UNITS)
+        value = quantity(
+            f"{number} {unit or shared * is_edge}", LENGTH_UNITS if is_edge else ANGLE_UNITS
+        )
         if value is None and number[-1].isalpha():  # nan or inf, which Cell names as the fault
             value = float(number)
         if value is None:
-            raise CellError(f"{number} {unit} is not {'a length' if is_edge else 'an angle'}: {EXAMPLE}")
+            raise CellError(
+                f"{number} {unit} is not {'a length' if is_edge else 'an angle'}: {EXAMPLE}"
+            )
         values.append(value)
         if uncertain:
-            errors[place] = uncertainty_of(number) * (LENGTH_UNITS.get((unit or shared).lower(), 1) if is_edge else 1)
+            errors[place] = uncertainty_of(number) * (
+                LENGTH_UNITS.get((unit or shared).lower(), 1) if is_edge else 1
+            )
     return values, text[position:].strip(), errors

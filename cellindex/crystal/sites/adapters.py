@@ -14,7 +14,9 @@ def _listed_by_ase(atoms: Any) -> Iterator[ListedSite]:
     if not isinstance(contents, dict):
         contents = {}
     kinds = atoms.arrays.get("spacegroup_kinds", atoms.get_tags()).tolist()
-    for symbol, position, kind in zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), kinds, strict=True):
+    for symbol, position, kind in zip(
+        atoms.get_chemical_symbols(), atoms.positions.tolist(), kinds, strict=True
+    ):
         shares = contents.get(str(kind), contents.get(kind, {}))
         if symbol not in shares:  # The note is stale if the atom has been replaced.
             shares = {symbol: 1.0}
@@ -39,11 +41,15 @@ def _gemmi_operators(small: Any, cell: Sequence[float]) -> list[str]:
 
 
 def _sites_of_gemmi(small: Any, cell: Sequence[float]) -> Sites | Fault | None:
-    sites = gather_sites(ListedSite(site.element.name, site.fract.tolist(), site.occ) for site in small.sites)
+    sites = gather_sites(
+        ListedSite(site.element.name, site.fract.tolist(), site.occ) for site in small.sites
+    )
     if not isinstance(sites, Sites):
         return sites
     if not (operators := _gemmi_operators(small, cell)):
-        return Fault(Cause.SITES_IGNORED, f"the operators of {small.spacegroup_hm[:60]!r} are not known")
+        return Fault(
+            Cause.SITES_IGNORED, f"the operators of {small.spacegroup_hm[:60]!r} are not known"
+        )
     return sites._replace(operators=tuple(operators))
 
 

@@ -22,7 +22,11 @@ def as_object(sites: Sites) -> dict[str, Any]:
     """Each of `list` is an element, x, y, z and an occupancy."""
     xyz = sites.positions
     rows = zip(sites.elements, xyz[::3], xyz[1::3], xyz[2::3], sites.occupancies, strict=True)
-    return {"centring": sites.folded, "hand": "left" if sites.is_left_handed else "right", "list": list(rows)}
+    return {
+        "centring": sites.folded,
+        "hand": "left" if sites.is_left_handed else "right",
+        "list": list(rows),
+    }
 
 
 def column_names(most_sites: int) -> list[str]:
@@ -48,7 +52,9 @@ def as_columns(written: Mapping[str, Any] | None, names: list[str]) -> dict[str,
     if written is None:
         return row
     row[CENTRING], row[_HAND] = written["centring"], written["hand"]
-    texts = [f"{element} {' '.join(map(_decimal, numbers))};" for element, *numbers in written["list"]]
+    texts = [
+        f"{element} {' '.join(map(_decimal, numbers))};" for element, *numbers in written["list"]
+    ]
     for number, name in enumerate(names[2:]):
         start = number * SITES_IN_COLUMN
         end = None if name == names[-1] else start + SITES_IN_COLUMN
@@ -77,12 +83,16 @@ def _gathered(rows: Iterable[Any], centring: Any, hand: Any, stated: Any) -> Sit
     if isinstance(sites, Fault):
         return sites
     if count is not None and count != len(sites.elements):
-        return Fault(Cause.SITES_IGNORED, f"{len(sites.elements):,} sites are listed, not {count:,.0f}")
+        return Fault(
+            Cause.SITES_IGNORED, f"{len(sites.elements):,} sites are listed, not {count:,.0f}"
+        )
     hand = str(hand).strip().lower()
     if hand not in ("left", "right"):
         return Fault(Cause.SITES_IGNORED, f"their hand is {hand[:20]!r}, not left or right")
     try:
-        return sites._replace(folded=centrings.normalise(str(centring)), is_left_handed=hand == "left")
+        return sites._replace(
+            folded=centrings.normalise(str(centring)), is_left_handed=hand == "left"
+        )
     except CellError as error:
         return Fault(Cause.SITES_IGNORED, str(error)[:200])
 
@@ -98,7 +108,9 @@ def from_object(written: Any, stated: Any) -> Sites | Fault | None:
 
 def from_columns(row: Mapping[str, str], stated: Any) -> Sites | Fault | None:
     """The same from a row of a table."""
-    numbered = {int(found[1]): name for name in row if (found := _COLUMN.fullmatch(name)) and found[1]}
+    numbered = {
+        int(found[1]): name for name in row if (found := _COLUMN.fullmatch(name)) and found[1]
+    }
     listed: list[str] = []
     for _, name in sorted(numbered.items()):
         *whole, rest = row[name].split(";")

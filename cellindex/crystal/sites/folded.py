@@ -17,7 +17,9 @@ POSITION_STEPS, OCCUPANCY_STEPS = 1_000_000, 10_000
 SITE = np.dtype([("element", "u1"), ("occupancy", "<u2"), ("position", "<i4", 3)])
 #: What rules most structures out unread: the folded volume in Å³, the numbers of sites and of firm ones, a bit
 #: for each element among them, and a CRC-32 of the sites.
-SUMMARY = np.dtype([("volume", "<f8"), ("counts", "<i4", 2), ("elements", "u1", (2, 16)), ("checksum", "<u4")])
+SUMMARY = np.dtype(
+    [("volume", "<f8"), ("counts", "<i4", 2), ("elements", "u1", (2, 16)), ("checksum", "<u4")]
+)
 
 
 def _element_bits(elements: NDArray[np.uint8]) -> bytes:

@@ -54,7 +54,9 @@ class Heirs:
             if ids[row] is None and (position := queues.take(key)) is not None:
                 ids[row] = self._ids[position]
 
-    def claim(self, names: Sequence[str], cells: Sequence[Parameters]) -> tuple[list[int | None], list[bool]]:
+    def claim(
+        self, names: Sequence[str], cells: Sequence[Parameters]
+    ) -> tuple[list[int | None], list[bool]]:
         """For each record: the id that it takes over, if any, and whether that entry had this very cell."""
         names = list(map(one_spelling, names))
         ids: list[int | None] = [None] * len(names)

@@ -25,10 +25,16 @@ def encoded_options(source: Source) -> str | None:
 @lru_cache(maxsize=256)
 def _decoded(text: str | None) -> tuple[tuple[tuple[str, str], ...], str | None, bool]:
     kept = json.loads(text or "{}")
-    return tuple(map(tuple, kept.get("columns", ()))), kept.get("encoding"), kept.get("named", False)
+    return (
+        tuple(map(tuple, kept.get("columns", ()))),
+        kept.get("encoding"),
+        kept.get("named", False),
+    )
 
 
-def _overlaid(given: ReadOptions, columns: tuple[tuple[str, str], ...], encoding: str | None) -> ReadOptions:
+def _overlaid(
+    given: ReadOptions, columns: tuple[tuple[str, str], ...], encoding: str | None
+) -> ReadOptions:
     return replace(
         given,
         columns=given.columns if given.columns_given else columns,
@@ -61,9 +67,13 @@ def is_read_alike(source: Source, stored: SourceRow) -> bool:
 def is_current(given: ReadOptions, stored: SourceRow) -> bool:
     """Whether a source whose content has not changed needs no new reading."""
     columns, encoding, _ = _decoded(stored.options)
-    if (given.columns_given and given.columns != columns) or (given.encoding_given and given.encoding != encoding):
+    if (given.columns_given and given.columns != columns) or (
+        given.encoding_given and given.encoding != encoding
+    ):
         return False
-    return stored.reader == READER_VERSION and bool(stored.complete and (stored.with_atoms or not given.atoms))
+    return stored.reader == READER_VERSION and bool(
+        stored.complete and (stored.with_atoms or not given.atoms)
+    )
 
 
 def dropped_unit(source: Source, stored: SourceRow) -> str | None:
@@ -107,5 +117,7 @@ def with_earlier_options(source: Source, stored: SourceRow) -> tuple[Source, boo
         is_small = len(raw.read(_MOST_TRIED)) < _MOST_TRIED
     for earlier in (ReadOptions(), given, *(_likely_options() if is_small else ())):
         if digest_of(source, earlier) == stored.digest:
-            return replace(source, options=_overlaid(given, earlier.columns, earlier.encoding)), True
+            return replace(
+                source, options=_overlaid(given, earlier.columns, earlier.encoding)
+            ), True
     return source, given.columns_given

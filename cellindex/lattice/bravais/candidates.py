@@ -39,7 +39,9 @@ from ..reduction.minkowski import MAX_STEPS, epsilon, minkowski
 from ..reduction.selling import selling
 from . import tables
 
-AP, MP, MC, OP, OC, OI, OF, HR, TP, TI, HP, CP, CI, CF, MP2, OP2, OC2, TP2, HP2 = range(len(BRAVAIS_TYPES))
+AP, MP, MC, OP, OC, OI, OF, HR, TP, TI, HP, CP, CI, CF, MP2, OP2, OC2, TP2, HP2 = range(
+    len(BRAVAIS_TYPES)
+)
 #: The order of each type's point group.
 _ORDERS = np.array([2, 4, 4, 8, 8, 8, 8, 12, 16, 16, 24, 48, 48, 48, 2, 4, 4, 8, 12])
 
@@ -52,7 +54,10 @@ _QUEUE = 13 * len(tables.MC) + 8 * 2 * len(tables.MP) + len(tables.HR) + 1
 _UNIQUE_B, _A_MINUS_B = ((0, 1, 0), ((1, 0, 0), (0, 0, 1))), ((1, -1, 0), ((1, 1, 0), (0, 0, 1)))
 _NO_TWOFOLD = np.zeros((2, 6))
 _SPACE_STARTS = (
-    np.array([AP] + [MP] * 2 * len(tables.MP) + [MC] * len(tables.MC) + [HR] * len(tables.HR), dtype=np.int64),
+    np.array(
+        [AP] + [MP] * 2 * len(tables.MP) + [MC] * len(tables.MC) + [HR] * len(tables.HR),
+        dtype=np.int64,
+    ),
     np.concatenate([[np.eye(3)], tables.MP, tables.MP, tables.MC, tables.HR]),
     np.concatenate(
         [
@@ -124,7 +129,9 @@ def _reduce_plane(s: Metric, u: Vector, v: Vector) -> tuple[Vector, Vector]:
 def _is_centring_pair(u: Vector, b: Vector) -> bool:
     """Whether (u + b)/2 is in the lattice."""
     half = times(0.5, add(u, 1.0, b))
-    return half[0] == nearest(half[0]) and half[1] == nearest(half[1]) and half[2] == nearest(half[2])
+    return (
+        half[0] == nearest(half[0]) and half[1] == nearest(half[1]) and half[2] == nearest(half[2])
+    )
 
 
 @helper
@@ -156,10 +163,20 @@ def _follow(s: Metric, queue: Queue, i: int, n: int) -> int:
     elif kind == MC:
         u, v, w = _centred_superbase(s, h)
         h, count = (w, b, u), 4
-        higher = ((OC, h), (OC, (w, b, v)), (OI, (u, b, v)), (OF, (add(u, 1.0, v), b, add(u, -1.0, v))))
+        higher = (
+            (OC, h),
+            (OC, (w, b, v)),
+            (OI, (u, b, v)),
+            (OF, (add(u, 1.0, v), b, add(u, -1.0, v))),
+        )
     elif kind == OC:
         sign, count = 0.5 if dot(s, a, a) < dot(s, b, b) else -0.5, 1
-        higher = ((HP, (times(0.5, add(a, 1.0, b)), times(sign, add(a, -1.0, b)), c)), (AP, h), (AP, h), (AP, h))
+        higher = (
+            (HP, (times(0.5, add(a, 1.0, b)), times(sign, add(a, -1.0, b)), c)),
+            (AP, h),
+            (AP, h),
+            (AP, h),
+        )
     else:
         square, cube = (TP, CP) if kind == OP else (TI, CI) if kind == OI else (AP, CF)
         count = 1 if kind == OF else 4 if kind == OP or kind == OI else 0  # noqa: SIM109 (slow to compile)
@@ -173,12 +190,18 @@ def _follow(s: Metric, queue: Queue, i: int, n: int) -> int:
 @helper
 def _start(s: Metric, planar: bool, limit: float, starts: Queue, queue: Queue) -> int:
     """Queue the cells of the tables whose twofold axis is near enough to normal to its plane."""
-    steepest = math.cosh(math.sqrt(2.0) * limit)  # An obliquity ω needs a strain of atanh(sin ω) / √2.
+    steepest = math.cosh(
+        math.sqrt(2.0) * limit
+    )  # An obliquity ω needs a strain of atanh(sin ω) / √2.
     kinds, cells, axes = starts
     n, basis, m, r = 0, IDENTITY, s, reciprocal(s)
     for i in range(len(kinds)):
         if not planar and (i == _FIRST_DUAL or i == _FIRST_SELLING):  # noqa: SIM109
-            basis = cofactors(minkowski(r, planar)[2]) if i == _FIRST_DUAL else selling(s, epsilon(s, planar))[1]
+            basis = (
+                cofactors(minkowski(r, planar)[2])
+                if i == _FIRST_DUAL
+                else selling(s, epsilon(s, planar))[1]
+            )
             m = transformed(basis, s)
             r = reciprocal(m)
         u, h = metric_at(axes, 2 * i), metric_at(axes, 2 * i + 1)
@@ -191,7 +214,13 @@ def _start(s: Metric, planar: bool, limit: float, starts: Queue, queue: Queue) -
 
 @kernel
 def _determine_rows(
-    metrics: Floats, planar: bool, tolerance: float, starts: Queue, queue: Queue, best: Queue, masks: Integers
+    metrics: Floats,
+    planar: bool,
+    tolerance: float,
+    starts: Queue,
+    queue: Queue,
+    best: Queue,
+    masks: Integers,
 ) -> int:
     """Fill in each lattice's best candidate. Returns the length of the last lattice's queue."""
     kinds, cells, scores = queue
@@ -201,7 +230,9 @@ def _determine_rows(
         n = _start(s, planar, limit, starts, queue)
         i = top = 0
         while i < n:
-            scores[i] = _score(kinds[i], transformed(matrix_at(cells, i), s), limit) if i > 0 else 0.0
+            scores[i] = (
+                _score(kinds[i], transformed(matrix_at(cells, i), s), limit) if i > 0 else 0.0
+            )
             if scores[i] <= limit:
                 n = _follow(s, queue, i, n)
             if scores[i] <= tolerance + SLACK:
@@ -228,12 +259,22 @@ def _empty_queue(rows: int) -> Queue:
     return np.empty(rows, dtype=np.int64), np.empty((rows, 3, 3)), np.empty(rows)
 
 
-def _determine(metrics: Floats, planar: bool, tolerance: float) -> tuple[Candidates, Integers, Candidates]:
-    queue, best, masks = _empty_queue(_QUEUE), _empty_queue(len(metrics)), np.zeros(len(metrics), np.int64)
+def _determine(
+    metrics: Floats, planar: bool, tolerance: float
+) -> tuple[Candidates, Integers, Candidates]:
+    queue, best, masks = (
+        _empty_queue(_QUEUE),
+        _empty_queue(len(metrics)),
+        np.zeros(len(metrics), np.int64),
+    )
     starts = _PLANE_STARTS if planar else _SPACE_STARTS
     n = _determine_rows(metrics, planar, float(tolerance), starts, queue, best, masks)
     within = np.flatnonzero(queue[2][:n] <= tolerance + SLACK)
-    return Candidates(*best), masks, Candidates(queue[0][within], queue[1][within], queue[2][within])
+    return (
+        Candidates(*best),
+        masks,
+        Candidates(queue[0][within], queue[1][within], queue[2][within]),
+    )
 
 
 def best_candidates(metrics: Floats, planar: bool, tolerance: float) -> tuple[Candidates, Integers]:
@@ -255,6 +296,9 @@ def all_candidates(metric: Floats, planar: bool, tolerance: float) -> Candidates
 
 def least_strains(metric: Floats, planar: bool, tolerance: float) -> Floats:
     """For each of BRAVAIS_TYPES: the strain from a reduced metric to it, or infinity if it is beyond the tolerance."""
-    found, least = _determine(metric[None], planar, tolerance)[2], np.full(len(BRAVAIS_TYPES), np.inf)
+    found, least = (
+        _determine(metric[None], planar, tolerance)[2],
+        np.full(len(BRAVAIS_TYPES), np.inf),
+    )
     np.minimum.at(least, found.kinds, found.strains)
     return least

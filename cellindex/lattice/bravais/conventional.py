@@ -49,7 +49,13 @@ def _setting(kind: int, s: Metric, h: Matrix, planar: bool, hand: float) -> Matr
 
 @kernel
 def _conventional_rows(
-    metrics: Floats, to_reduced: Floats, planar: bool, kinds: Integers, matrices: Floats, cells: Floats, out: Floats
+    metrics: Floats,
+    to_reduced: Floats,
+    planar: bool,
+    kinds: Integers,
+    matrices: Floats,
+    cells: Floats,
+    out: Floats,
 ) -> None:
     for i in range(len(kinds)):
         s, h, g = metric_at(metrics, i), matrix_at(matrices, i), matrix_at(to_reduced, i)
@@ -67,5 +73,7 @@ def conventional_cells(
 ) -> tuple[Floats, Floats]:
     """Row by row: the ideal conventional cell, and the transform to the observed one from the written cell."""
     cells, transforms = np.empty((len(metrics), 6)), np.empty((len(metrics), 3, 3))
-    _conventional_rows(metrics, to_reduced, planar, candidates.kinds, candidates.matrices, cells, transforms)
+    _conventional_rows(
+        metrics, to_reduced, planar, candidates.kinds, candidates.matrices, cells, transforms
+    )
     return cells, transforms

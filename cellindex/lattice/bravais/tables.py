@@ -29,7 +29,10 @@ GENERATORS = {
 def _closure(generators: Sequence[Integers]) -> Floats:
     group = {np.eye(3, dtype=np.int64).tobytes(): np.eye(3, dtype=np.int64)}
     while new := {
-        (m @ g).tobytes(): m @ g for m in group.values() for g in generators if (m @ g).tobytes() not in group
+        (m @ g).tobytes(): m @ g
+        for m in group.values()
+        for g in generators
+        if (m @ g).tobytes() not in group
     }:
         group |= new
     return np.array(list(group.values()), dtype=np.float64)
@@ -40,7 +43,9 @@ ROTATIONS = {family: _closure(generators) for family, generators in GENERATORS.i
 
 def operations(family: str, h: Floats) -> frozenset[bytes]:
     """The rotations of a family, for the conventional cell h, as they act on the primitive basis."""
-    return frozenset(g.tobytes() for g in np.rint(np.linalg.inv(h) @ ROTATIONS[family] @ h).astype(np.int64))
+    return frozenset(
+        g.tobytes() for g in np.rint(np.linalg.inv(h) @ ROTATIONS[family] @ h).astype(np.int64)
+    )
 
 
 def _orbits(family: str, *representatives: Rows) -> Floats:
@@ -91,4 +96,6 @@ def twofolds(table: Floats, axis: Sequence[int], plane: Sequence[Sequence[int]])
     n = np.cross(np.array(plane[0]) @ table, np.array(plane[1]) @ table)
     n = n / (u * n).sum(axis=1, keepdims=True)
     i, j, weight = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1], np.array([1, 1, 1, 2, 2, 2])
-    return np.ascontiguousarray(np.hstack([u[:, i] * u[:, j] * weight, n[:, i] * n[:, j] * weight]).reshape(-1, 6))
+    return np.ascontiguousarray(
+        np.hstack([u[:, i] * u[:, j] * weight, n[:, i] * n[:, j] * weight]).reshape(-1, 6)
+    )

@@ -23,7 +23,9 @@ class Alignment(NamedTuple):
 
 
 @kernel
-def _to_written(queries: Floats, rows: Integers, metrics: Floats, others: Floats, g: Floats, cells: Floats) -> None:
+def _to_written(
+    queries: Floats, rows: Integers, metrics: Floats, others: Floats, g: Floats, cells: Floats
+) -> None:
     """Each g is between reduced cells. Extend it by the transforms that reduced the query and the other cell."""
     for n in range(len(rows)):
         to_query = product(inverted(matrix_at(queries, rows[n])), matrix_at(g, n))
@@ -34,14 +36,27 @@ def _to_written(queries: Floats, rows: Integers, metrics: Floats, others: Floats
 
 
 def align(
-    queries: Reduced, rows: Integers, others: Reduced, limit: float = math.inf, windows: Floats = NO_WINDOWS
+    queries: Reduced,
+    rows: Integers,
+    others: Reduced,
+    limit: float = math.inf,
+    windows: Floats = NO_WINDOWS,
 ) -> Alignment:
     """Put each of `others` into the setting of queries[rows].
 
     Where the strain is infinite (see `strains`), the two reduced cells are set side by side.
     """
     g = np.empty((len(rows), 3, 3))
-    found = strains(queries.metrics, rows, others.metrics, np.arange(len(rows)), queries.planar, limit, windows, g)
+    found = strains(
+        queries.metrics,
+        rows,
+        others.metrics,
+        np.arange(len(rows)),
+        queries.planar,
+        limit,
+        windows,
+        g,
+    )
     cells = np.empty((len(rows), 6))
     _to_written(queries.transforms, rows, others.metrics, others.transforms, g, cells)
     return Alignment(found, cells, g)

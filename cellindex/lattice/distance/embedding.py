@@ -23,7 +23,15 @@ def vonorms(s: Metric) -> tuple[float, float, float, float, float, float, float]
     """
     a, b, c, bc, ac, ab = s
     diagonal = min(ab + ac + bc, ab - ac - bc, ac - ab - bc, bc - ab - ac)
-    return (a, b, a + b - 2.0 * abs(ab), c, a + c - 2.0 * abs(ac), b + c - 2.0 * abs(bc), a + b + c + 2.0 * diagonal)
+    return (
+        a,
+        b,
+        a + b - 2.0 * abs(ab),
+        c,
+        a + c - 2.0 * abs(ac),
+        b + c - 2.0 * abs(bc),
+        a + b + c + 2.0 * diagonal,
+    )
 
 
 @helper
@@ -43,7 +51,9 @@ def _embed_rows(metrics: Floats, planar: bool, out: Singles) -> None:
         s = metric_at(metrics, i)
         for side in range(1 if planar else 2):
             _put_sorted_logs(reciprocal(s) if side else s, planar, out, i, 7 * side)
-        out[i, 3 if planar else 14] = 0.5 * math.log(determinant(s)) / math.sqrt(2.0 if planar else 3.0)
+        out[i, 3 if planar else 14] = (
+            0.5 * math.log(determinant(s)) / math.sqrt(2.0 if planar else 3.0)
+        )
 
 
 def embed(metrics: Floats, planar: bool) -> Singles:

@@ -53,7 +53,11 @@ def log_squares(e: Metric) -> float:
     p = math.sqrt(square_norm(deviator) / 6.0) + 1e-50
     phase = math.acos(min(1.0, max(-1.0, determinant(deviator) / (2.0 * p * p * p)))) / 3.0
     x, y = p * math.cos(phase), p * math.sqrt(3.0) * math.sin(phase)
-    first, second, third = math.log1p(mean + 2.0 * x), math.log1p(mean - x + y), math.log1p(mean - x - y)
+    first, second, third = (
+        math.log1p(mean + 2.0 * x),
+        math.log1p(mean - x + y),
+        math.log1p(mean - x - y),
+    )
     return first * first + second * second + third * third
 
 
@@ -83,4 +87,6 @@ def direct_strains(first: Floats, second: Floats) -> Floats:
 @kernel
 def _direct_rows(first: Floats, second: Floats, out: Floats) -> None:
     for i in range(len(first)):
-        out[i] = 0.5 * math.sqrt(log_squares(stretch_between(metric_at(first, i), metric_at(second, i))))
+        out[i] = 0.5 * math.sqrt(
+            log_squares(stretch_between(metric_at(first, i), metric_at(second, i)))
+        )

@@ -63,7 +63,9 @@ def _select(keys: Singles, order: Integers, start: int, stop: int, middle: int) 
 
 
 @kernel
-def _build(points: Singles, keys: Singles, order: Integers, starts: Integers, boxes: Singles) -> None:
+def _build(
+    points: Singles, keys: Singles, order: Integers, starts: Integers, boxes: Singles
+) -> None:
     leaves = span = len(starts) - 1
     while span > 1:
         for first in range(0, leaves, span):
@@ -89,7 +91,11 @@ def build_tree(points: Singles, leaf_size: int) -> BoxTree:
     """Halve (N, WIDTH) points until no leaf has more than `leaf_size`."""
     n = len(points)
     leaves = 1 << max(0, (n - 1) // leaf_size).bit_length()
-    tree = BoxTree(np.arange(n), np.arange(leaves + 1) * n // leaves, np.zeros((2 * leaves, 2, WIDTH), np.float32))
+    tree = BoxTree(
+        np.arange(n),
+        np.arange(leaves + 1) * n // leaves,
+        np.zeros((2 * leaves, 2, WIDTH), np.float32),
+    )
     _build(points, np.empty(n, dtype=np.float32), tree.order, tree.starts, tree.boxes)
     return tree
 
@@ -152,7 +158,13 @@ def leaves_near(boxes: Singles, queries: Singles, radius: float) -> Integers:
 
 @kernel
 def _gather(
-    boxes: Singles, points: Singles, stride: int, queries: Singles, radius: float, rows: Integers, found: Integers
+    boxes: Singles,
+    points: Singles,
+    stride: int,
+    queries: Singles,
+    radius: float,
+    rows: Integers,
+    found: Integers,
 ) -> int:
     leaves, size, reach, count = len(boxes) // 2, len(points) // stride, np.float32(radius), 0
     for q in range(len(queries)):

@@ -41,7 +41,9 @@ def neighbouring_transforms(planar: bool) -> Floats:
     """
     if planar:
         corners = pack(np.array([np.eye(3), [[2, -1, 0], [-1, 2, 0], [0, 0, 1]]]))
-        return np.unique(np.concatenate([automorphisms(form, True) for form in corners]), axis=0)[:, :2, :2]
+        return np.unique(np.concatenate([automorphisms(form, True) for form in corners]), axis=0)[
+            :, :2, :2
+        ]
     roots = np.array([*np.eye(3), *(u - v for u, v in itertools.combinations(np.eye(3), 2))])
     triples = np.array(list(itertools.permutations([*roots, *-roots], 3)))
     bases = triples[np.abs(np.linalg.det(triples)) > 0.5].swapaxes(1, 2)
@@ -61,7 +63,12 @@ def semi_metric(first: Floats, second: Floats, planar: bool) -> float:
     """The least Euclidean distance, in Å², between one reduced metric and a nearly reduced one of the other."""
     s, t = (_gram(metric, True) if planar else _selling_gram(metric) for metric in (first, second))
     g = neighbouring_transforms(planar)
-    return float(min(np.linalg.norm(x - g @ y @ g.swapaxes(1, 2), axis=(1, 2)).min() for x, y in ((s, t), (t, s))))
+    return float(
+        min(
+            np.linalg.norm(x - g @ y @ g.swapaxes(1, 2), axis=(1, 2)).min()
+            for x, y in ((s, t), (t, s))
+        )
+    )
 
 
 def sorted_vonorms(metric: Floats, planar: bool) -> Floats:

@@ -53,7 +53,9 @@ def _consider(problem: Problem, w: Triangle, excess: float, g: Matrix, best: Bes
     e = stretch(w)
     trace = e[0] + e[1] + e[2]
     if excess >= best[2] * (1.0 - 1e-12) and abs(trace - best[3]) < 1e-14:
-        return best  # The two traces fix the eigenvalues: this g is the best one again, by symmetry.
+        return (
+            best  # The two traces fix the eigenvalues: this g is the best one again, by symmetry.
+        )
     f = log_squares(e)
     if f > best[0] - 1e-26 or (len(windows) > 0 and not is_inside(windows, row, g, t)):
         return best
@@ -61,7 +63,9 @@ def _consider(problem: Problem, w: Triangle, excess: float, g: Matrix, best: Bes
 
 
 @helper
-def _third_rows(problem: Problem, w: Triangle, k: Triangle, g: Matrix, so_far: float, best: Best) -> Best:
+def _third_rows(
+    problem: Problem, w: Triangle, k: Triangle, g: Matrix, so_far: float, best: Best
+) -> Best:
     """Add multiples of the first two rows to the third: a closest-vector problem, solved outwards."""
     frame, planar = problem[0], problem[2]
     w11, w22, w33, _, _, w21 = w
@@ -105,7 +109,9 @@ def _shears(problem: Problem, k: Triangle, g: Matrix, so_far: float, best: Best)
                 sign3 = 1.0 - 2.0 * flip
                 factor = (k[0], k[1], k[2], sign2 * sign3 * k[3], sign3 * k[4], k21)
                 rows = (g[0], second, times(sign3, g[2]))
-                best = _third_rows(problem, (w11, w22, w33, 0.0, 0.0, w21), factor, rows, partial, best)
+                best = _third_rows(
+                    problem, (w11, w22, w33, 0.0, 0.0, w21), factor, rows, partial, best
+                )
     return best
 
 
@@ -133,7 +139,14 @@ def _second_rows(problem: Problem, t: Metric, basis: Matrix, reach: float, best:
                 common, p, q = bezout(m, n)
                 if common == 1.0:
                     along = ((p * k32 - q * k22) * x + p * k33 * y) / height
-                    k = (k11, height, k22 * k33 / height, along, p * k31 - q * k21, m * k21 + n * k31)
+                    k = (
+                        k11,
+                        height,
+                        k22 * k33 / height,
+                        along,
+                        p * k31 - q * k21,
+                        m * k21 + n * k31,
+                    )
                     g = (basis[0], combine((0.0, m, n), basis), combine((0.0, -q, p), basis))
                     best = _shears(problem, k, g, so_far, best)
             m += 1.0
@@ -142,7 +155,9 @@ def _second_rows(problem: Problem, t: Metric, basis: Matrix, reach: float, best:
 
 
 @helper
-def _first_row(problem: Problem, t: Metric, v: Vector, length: float, reach: float, best: Best) -> Best:
+def _first_row(
+    problem: Problem, t: Metric, v: Vector, length: float, reach: float, best: Best
+) -> Best:
     w11 = length / problem[0][0]
     # The other two stretches multiply to 1 / w11, and cost least when they are equal.
     if _stretch_excess(w11) + 2.0 * (w11 - 1.0) * (w11 - 1.0) / w11 > best[1]:
@@ -181,7 +196,9 @@ def _search(problem: Problem, s: Metric, t: Metric, shape: float) -> Best:
 
 
 @helper
-def least_strain(s: Metric, t: Metric, planar: bool, limit: float, windows: Floats, row: int) -> tuple[float, Matrix]:
+def least_strain(
+    s: Metric, t: Metric, planar: bool, limit: float, windows: Floats, row: int
+) -> tuple[float, Matrix]:
     """The strain between reduced S and T, or infinity if it is above `limit`, and the g that gives it.
 
     With windows, only those g count that put T inside window `row`.
@@ -218,7 +235,9 @@ def _strain_rows(
     transforms: Floats,
 ) -> None:
     for n in range(len(i)):
-        out[n], g = least_strain(metric_at(first, i[n]), metric_at(second, j[n]), planar, limit, windows, i[n])
+        out[n], g = least_strain(
+            metric_at(first, i[n]), metric_at(second, j[n]), planar, limit, windows, i[n]
+        )
         if len(transforms) > 0:
             put_matrix(transforms, n, g)
 

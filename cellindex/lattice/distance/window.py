@@ -32,7 +32,10 @@ def is_inside(rows: Floats, i: int, g: Matrix, t: Metric) -> bool:
     )
     query, cell = metric_at(rows, i), cell_of(transformed(product(to_written, g), t))
     for k in range(3):
-        if abs(cell[k] - query[k]) > rows[i, 15] * query[k] or abs(cell[3 + k] - query[3 + k]) > rows[i, 16]:
+        if (
+            abs(cell[k] - query[k]) > rows[i, 15] * query[k]
+            or abs(cell[3 + k] - query[3 + k]) > rows[i, 16]
+        ):
             return False
     return True
 
@@ -55,6 +58,10 @@ def enclosing_strain(cell: Floats, planar: bool, length: float, angle: float) ->
     edges = np.linalg.norm(rates + rates.swapaxes(1, 2), axis=(1, 2)).max() / 2
 
     corners = np.tile(unit, (8, 1))
-    corners[:, 3:] = np.clip(corners[:, 3:] + angle * _CORNERS * (not planar, not planar, 1), 0, 180)
-    stretch = np.linalg.norm(inverse @ (unpack(to_metrics(corners)) - metric) @ inverse.T, axis=(1, 2)).max()
+    corners[:, 3:] = np.clip(
+        corners[:, 3:] + angle * _CORNERS * (not planar, not planar, 1), 0, 180
+    )
+    stretch = np.linalg.norm(
+        inverse @ (unpack(to_metrics(corners)) - metric) @ inverse.T, axis=(1, 2)
+    ).max()
     return float(edges - np.log1p(-stretch) / 2) if stretch < 1 else np.inf

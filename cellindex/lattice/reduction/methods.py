@@ -48,7 +48,11 @@ def _predicate_rows(metrics: Floats, planar: bool, niggli: bool, out: Flags) -> 
     for i in range(len(metrics)):
         s = metric_at(metrics, i)
         # A Niggli cell may be an epsilon out in each of the terms of one Minkowski condition.
-        out[i] = is_niggli(s, planar) if niggli else minkowski_step(s, planar, 4.0 * epsilon(s, planar))[0]
+        out[i] = (
+            is_niggli(s, planar)
+            if niggli
+            else minkowski_step(s, planar, 4.0 * epsilon(s, planar))[0]
+        )
 
 
 def _meets_conditions(metrics: Floats, planar: bool, method: str) -> Flags:
@@ -69,14 +73,18 @@ def _turning_over(method: str) -> Floats:
 
 
 def _is_symmetric(metrics: Floats, mirror: Floats, margin: float) -> Flags:
-    out: Flags = np.abs(apply(mirror, metrics) - metrics).max(axis=1) <= margin * _epsilons(metrics, True)
+    out: Flags = np.abs(apply(mirror, metrics) - metrics).max(axis=1) <= margin * _epsilons(
+        metrics, True
+    )
     return out
 
 
 def is_reduced(metrics: Floats, planar: bool, method: str, reference: Floats) -> Flags:
     """Which of (N, 6) metrics meet a reduction's conditions. `reference` is Venkov's S0."""
     if method == "venkov":
-        return np.array([is_venkov(metric, planar, reference) for metric in metrics], dtype=np.bool_)
+        return np.array(
+            [is_venkov(metric, planar, reference) for metric in metrics], dtype=np.bool_
+        )
     met = _meets_conditions(metrics, planar, method)
     if planar:
         turned = apply(_turning_over(method), metrics)
@@ -101,9 +109,13 @@ def _space_transforms(lattices: Reduced, method: str) -> Floats:
         return lattices.transforms
     g = np.empty_like(lattices.transforms)
     if not _selling_rows(lattices.metrics, g):
-        raise CellError("the Selling reduction does not settle: the cell is too oblique for double precision")
+        raise CellError(
+            "the Selling reduction does not settle: the cell is too oblique for double precision"
+        )
     if method == "delaunay":
-        lengths = np.diagonal(superbase_products(apply(g, lattices.metrics), False), axis1=1, axis2=2)
+        lengths = np.diagonal(
+            superbase_products(apply(g, lattices.metrics), False), axis1=1, axis2=2
+        )
         g = _superbase(False)[np.argsort(lengths, axis=1, kind="stable")[:, :3]] @ g
         g *= np.sign(np.linalg.det(g))[:, None, None]
     return g @ lattices.transforms
@@ -124,7 +136,9 @@ def _hands(transforms: Floats) -> Floats:
     return signs
 
 
-def reducing_transforms(lattices: Reduced, to_primitive: Floats, method: str, reference: Floats) -> Floats:
+def reducing_transforms(
+    lattices: Reduced, to_primitive: Floats, method: str, reference: Floats
+) -> Floats:
     """(N, 3, 3) transforms from the written cells to reduced ones. A reduced cell is left as it is."""
     planar = lattices.planar
     if method == "venkov":

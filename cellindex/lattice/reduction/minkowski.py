@@ -1,6 +1,18 @@
 """Minkowski reduction: the three shortest vectors that form a basis. In the plane, Gauss's algorithm."""
 
-from ..algebra import E1, E2, E3, IDENTITY, Matrix, Metric, determinant, floor, nearest, product, transformed
+from ..algebra import (
+    E1,
+    E2,
+    E3,
+    IDENTITY,
+    Matrix,
+    Metric,
+    determinant,
+    floor,
+    nearest,
+    product,
+    transformed,
+)
 from ..jit import helper
 
 #: Scalar products this close, relative to V^(2/3), count as equal. It absorbs the rounding of a cell

@@ -19,7 +19,9 @@ def _sign(x: float, eps: float) -> float:
 
 
 @helper
-def _normalising_signs(xi: float, eta: float, zeta: float, eps: float) -> tuple[float, float, float]:
+def _normalising_signs(
+    xi: float, eta: float, zeta: float, eps: float
+) -> tuple[float, float, float]:
     """Steps 3 and 4: the signs of the axes that make the three angles all acute, or none."""
     i, j, k = _sign(xi, eps), _sign(eta, eps), _sign(zeta, eps)
     if i * j * k > 0.0:
@@ -42,7 +44,9 @@ def _out_of_order(first: float, second: float, x: float, y: float, eps: float) -
 def _too_oblique(x: float, square: float, y: float, z: float, eps: float) -> bool:
     """The test of steps 5, 6 and 7."""
     return (
-        abs(x) > square + eps or (abs(x - square) <= eps and 2.0 * y < z - eps) or (abs(x + square) <= eps and z < -eps)
+        abs(x) > square + eps
+        or (abs(x - square) <= eps and 2.0 * y < z - eps)
+        or (abs(x + square) <= eps and z < -eps)
     )
 
 

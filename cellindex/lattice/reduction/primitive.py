@@ -10,7 +10,16 @@ import numpy as np
 
 from ...defaults import MAX_ASPECT, MAX_EDGE, MIN_EDGE
 from ...errors import CellError, Fault
-from ..algebra import Metric, determinant, matrix_at, metric_at, product, put_matrix, put_metric, transformed
+from ..algebra import (
+    Metric,
+    determinant,
+    matrix_at,
+    metric_at,
+    product,
+    put_matrix,
+    put_metric,
+    transformed,
+)
 from ..arrays import Flags, Floats
 from ..centring import primitive_basis
 from ..jit import helper, kernel
@@ -60,7 +69,9 @@ def _primitive_bytes(centring: str) -> bytes:
 
 def primitive_transforms(centrings: Sequence[str]) -> Floats:
     """(N, 3, 3) transforms from centred cells to primitive ones."""
-    return np.ndarray((len(centrings), 3, 3), np.float64, bytearray().join(map(_primitive_bytes, centrings)))
+    return np.ndarray(
+        (len(centrings), 3, 3), np.float64, bytearray().join(map(_primitive_bytes, centrings))
+    )
 
 
 @helper
@@ -73,7 +84,13 @@ def _is_possible(cell: Metric, s: Metric) -> bool:
 
 @kernel
 def _reduce_rows(
-    cells: Floats, planar: bool, max_aspect: float, transforms: Floats, metrics: Floats, aspects: Floats, valid: Flags
+    cells: Floats,
+    planar: bool,
+    max_aspect: float,
+    transforms: Floats,
+    metrics: Floats,
+    aspects: Floats,
+    valid: Flags,
 ) -> None:
     for i in range(len(cells)):
         cell, g = metric_at(cells, i), matrix_at(transforms, i)
@@ -94,14 +111,23 @@ def _reduce_rows(
 
 
 def _reduced(cells: Floats, transforms: Floats, planar: bool, max_aspect: float) -> Reduced:
-    metrics, aspects, valid = np.zeros(cells.shape), np.zeros(len(cells)), np.zeros(len(cells), np.bool_)
+    metrics, aspects, valid = (
+        np.zeros(cells.shape),
+        np.zeros(len(cells)),
+        np.zeros(len(cells), np.bool_),
+    )
     _reduce_rows(cells, planar, max_aspect, transforms, metrics, aspects, valid)
     return Reduced(cells, planar, metrics, transforms, aspects, valid)
 
 
-def reduce_cells(cells: Floats, to_primitive: Floats, planar: bool, max_aspect: float = MAX_ASPECT) -> Reduced:
+def reduce_cells(
+    cells: Floats, to_primitive: Floats, planar: bool, max_aspect: float = MAX_ASPECT
+) -> Reduced:
     """Reduce (N, 6) cells, given the (N, 3, 3) transforms that make them primitive."""
-    cells, transforms = np.ascontiguousarray(cells, dtype=np.float64), np.array(to_primitive, np.float64, order="C")
+    cells, transforms = (
+        np.ascontiguousarray(cells, dtype=np.float64),
+        np.array(to_primitive, np.float64, order="C"),
+    )
     return _reduced(cells, transforms, planar, max_aspect)
 
 

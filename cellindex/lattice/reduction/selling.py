@@ -19,5 +19,9 @@ def selling(s: Metric, eps: float) -> tuple[bool, Matrix]:
                 worst, (u, v, w) = acute, triple
         if worst == eps:
             return True, right_handed(g)
-        g = (times(-1.0, u), v, add(w, 1.0, u))  # u changes sign, and the two outside the pair gain it.
+        g = (
+            times(-1.0, u),
+            v,
+            add(w, 1.0, u),
+        )  # u changes sign, and the two outside the pair gain it.
     return False, g

@@ -65,9 +65,13 @@ class _Search:
         """Try the rows v3, v2, v1 of `basis`, with multiples of the earlier added to the later."""
         w, k = self.weights, np.linalg.cholesky(basis @ self.s @ basis.T)
         heights = (w[2, 2] * k[0, 0]) ** 2 + (w[1, 1] * k[1, 1]) ** 2 + (w[0, 0] * k[2, 2]) ** 2
-        for j, cost in self._multiples(w[1, 1] * k[1, 0] + w[2, 1] * k[0, 0], w[1, 1] * k[0, 0], heights):
+        for j, cost in self._multiples(
+            w[1, 1] * k[1, 0] + w[2, 1] * k[0, 0], w[1, 1] * k[0, 0], heights
+        ):
             along = k[1, 0] + j * k[0, 0]
-            for m, more in self._multiples(w[0, 0] * k[2, 1] + w[1, 0] * k[1, 1], w[0, 0] * k[1, 1], cost):
+            for m, more in self._multiples(
+                w[0, 0] * k[2, 1] + w[1, 0] * k[1, 1], w[0, 0] * k[1, 1], cost
+            ):
                 offset = w[0, 0] * (k[2, 0] + m * along) + w[1, 0] * along + w[2, 0] * k[0, 0]
                 for n, total in self._multiples(offset, w[0, 0] * k[0, 0], more):
                     second = basis[1] + j * basis[0]
@@ -85,7 +89,9 @@ class _Search:
             for m, n in short_vectors(k[1:, 1:] @ k[1:, 1:].T, room).tolist():
                 common, p, q = bezout(m, n)
                 for i, j in itertools.product((1, -1), repeat=2) if common == 1 else ():
-                    self._shear(np.array([[1, 0, 0], [0, i * m, i * n], [0, -j * q, j * p]]) @ basis)
+                    self._shear(
+                        np.array([[1, 0, 0], [0, i * m, i * n], [0, -j * q, j * p]]) @ basis
+                    )
         return self.g
 
 

@@ -7,7 +7,15 @@ from dataclasses import dataclass
 from ...crystal.composition import hill_formula
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
-from ..record_builder import PRIMITIVE, Declared, cell_of_vectors, crystal, in_vectors, periodicity, with_sites
+from ..record_builder import (
+    PRIMITIVE,
+    Declared,
+    cell_of_vectors,
+    crystal,
+    in_vectors,
+    periodicity,
+    with_sites,
+)
 from ..records import Item
 
 #: Rows, in Å.

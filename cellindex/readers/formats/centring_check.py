@@ -28,12 +28,19 @@ _PROBES = 500
 
 @lru_cache(maxsize=1024)
 def _hall_operators(symbol: str) -> tuple[str, ...]:
-    return tuple(operator.triplet() for operator in gemmi.symops_from_hall(symbol)) if read_hall(symbol) else ()
+    return (
+        tuple(operator.triplet() for operator in gemmi.symops_from_hall(symbol))
+        if read_hall(symbol)
+        else ()
+    )
 
 
 @lru_cache(maxsize=1024)
 def _rotations(operators: tuple[str, ...]) -> NDArray[np.float64]:
-    return np.array(list({operator.rotation for operator in map(parse_operator, operators) if operator}), dtype=float)
+    return np.array(
+        list({operator.rotation for operator in map(parse_operator, operators) if operator}),
+        dtype=float,
+    )
 
 
 def _has_shape(basis: NDArray[np.float64], operators: tuple[str, ...]) -> bool:
@@ -44,7 +51,9 @@ def _has_shape(basis: NDArray[np.float64], operators: tuple[str, ...]) -> bool:
     return bool((np.abs(change) <= _SHAPE_TOLERANCE * np.outer(edges, edges)).all())
 
 
-def _sites_repeat(basis: NDArray[np.float64], centring: str, positions: Any, species: Any) -> bool | None:
+def _sites_repeat(
+    basis: NDArray[np.float64], centring: str, positions: Any, species: Any
+) -> bool | None:
     """Whether the centring's translations take each site to one of its kind. None if the sites are not known."""
     try:
         cartesian = np.array(positions, dtype=float)
@@ -75,7 +84,8 @@ def judge_centring(
         if said and said.centring == "P":
             return "P", None
         return "P", Fault(
-            Cause.UNKNOWN_SPACE_GROUP, f"{(declared.symbol or declared.hall or '')[:60]!r}, taken as primitive"
+            Cause.UNKNOWN_SPACE_GROUP,
+            f"{(declared.symbol or declared.hall or '')[:60]!r}, taken as primitive",
         )
     try:
         centring = centring_of(operators)
@@ -84,15 +94,23 @@ def judge_centring(
     if centring == "P":
         return "P", None
     basis = np.array(vectors, dtype=float)
-    shaped, repeated = _has_shape(basis, operators), _sites_repeat(basis, centring, positions, species)
+    shaped, repeated = (
+        _has_shape(basis, operators),
+        _sites_repeat(basis, centring, positions, species),
+    )
     if shaped and (repeated or (repeated is None and stated)):
         return centring, None
     if shaped and repeated is None:
-        return centring, Fault(Cause.SETTING_GUESSED, f"centring {centring} fits the cell's shape; no sites confirm it")
+        return centring, Fault(
+            Cause.SETTING_GUESSED, f"centring {centring} fits the cell's shape; no sites confirm it"
+        )
     if shaped:
-        return "P", Fault(Cause.SETTING_GUESSED, f"taken as primitive, since the sites lack centring {centring}")
+        return "P", Fault(
+            Cause.SETTING_GUESSED, f"taken as primitive, since the sites lack centring {centring}"
+        )
     if repeated is False:  # The shape and the sites agree that it is not the conventional cell.
         return "P", None
     return "P", Fault(
-        Cause.SETTING_GUESSED, f"taken as primitive, since its shape is not that of the group's {centring} cell"
+        Cause.SETTING_GUESSED,
+        f"taken as primitive, since its shape is not that of the group's {centring} cell",
     )

@@ -10,7 +10,9 @@ from ..document import Document
 from ..record_builder import Declared, crystal, encode, placeholder
 from ..records import Item, Note, Record, skip
 
-_SIGN = re.compile(r"(?m)^\s*PROTEIN DATA BANK LIST OF CRYSTAL|^\w{4,12}[ \t]+CRYST1[ \t]+[0-9.]+[ \t]+[0-9.]+[ \t]")
+_SIGN = re.compile(
+    r"(?m)^\s*PROTEIN DATA BANK LIST OF CRYSTAL|^\w{4,12}[ \t]+CRYST1[ \t]+[0-9.]+[ \t]+[0-9.]+[ \t]"
+)
 
 
 def recognises(document: Document) -> bool:
@@ -23,7 +25,13 @@ def _tail(text: str) -> tuple[str | None, Symmetry | None, int | None, str | Non
     words = text.split()
     has_z = len(words) > 1 and words[-1].isdecimal() and len(words[-1]) < 9
     # With Z left out, `P 1 21 1` ends in a number too. Z stands apart, or leaves a symbol that reads well.
-    if has_z and len(text.rstrip()) < 12 and "  " not in text.rstrip() and "\t" not in text and read_symbol(text):
+    if (
+        has_z
+        and len(text.rstrip()) < 12
+        and "  " not in text.rstrip()
+        and "\t" not in text
+        and read_symbol(text)
+    ):
         has_z = False
     symbol, z = " ".join(words[: len(words) - has_z]) or None, int(words[-1]) if has_z else None
     return symbol, read_symbol(symbol or ""), z, encode({"z": z, "database": "PDB"})
@@ -42,12 +50,18 @@ def read(document: Document) -> Iterator[Item]:
             name, _, a, b, c, alpha, beta, gamma, *rest = words
             cell = (float(a), float(b), float(c), float(alpha), float(beta), float(gamma))
         except ValueError:
-            yield skip(words[0][:40], number, Cause.INCOMPLETE_CELL, "it has fewer than six numbers")
+            yield skip(
+                words[0][:40], number, Cause.INCOMPLETE_CELL, "it has fewer than six numbers"
+            )
             continue
         symbol, said, z, metadata = _tail(rest[0] if rest else "")
         if cell[0] <= 1 and (fault := placeholder(cell)):
             yield Note(True, name, number, fault)
-        elif said and said.centring != "R":  # Nearly every row, and `crystal` would add nothing to it.
+        elif (
+            said and said.centring != "R"
+        ):  # Nearly every row, and `crystal` would add nothing to it.
             yield Record(name, cell, said.centring, symbol, said.types, None, metadata, number)
         else:
-            yield from crystal(name, number, cell, Declared(symbol=symbol), None, {"z": z, "database": "PDB"})
+            yield from crystal(
+                name, number, cell, Declared(symbol=symbol), None, {"z": z, "database": "PDB"}
+            )

@@ -17,17 +17,23 @@ def require(module: str, extra: str, title: str) -> None:
     try:
         importlib.import_module(module)
     except ImportError:
-        raise ReadError(Fault(Cause.MISSING_EXTRA, str(MissingExtraError(f"reading {title}", extra)))) from None
+        raise ReadError(
+            Fault(Cause.MISSING_EXTRA, str(MissingExtraError(f"reading {title}", extra)))
+        ) from None
 
 
-def through_ase(document: Document, title: str, parse: Callable[[Document], Configuration]) -> Iterator[Item]:
+def through_ase(
+    document: Document, title: str, parse: Callable[[Document], Configuration]
+) -> Iterator[Item]:
     """The items of a file whose `parse` calls ASE. Its warnings are about matters that we do not read."""
     require("ase", "ase", title)
     with warnings.catch_warnings(action="ignore"):
         try:
             found = parse(document)
         except StopIteration:
-            raise ReadError(Fault(Cause.DAMAGED, "it ends within a list of vectors or atoms")) from None
+            raise ReadError(
+                Fault(Cause.DAMAGED, "it ends within a list of vectors or atoms")
+            ) from None
     yield from items_of(document, found)
 
 
@@ -46,4 +52,7 @@ def site_of(label: str, position: Any, occupancy: float = 1.0) -> ListedSite:
 
 def cartesian_sites(atoms: Any) -> list[ListedSite]:
     """Of an `ase.Atoms`."""
-    return [ListedSite(*pair) for pair in zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), strict=True)]
+    return [
+        ListedSite(*pair)
+        for pair in zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), strict=True)
+    ]

@@ -59,7 +59,9 @@ def read(document: Document) -> Iterator[Item]:
             references.append(line[:100])
         elif line.startswith("TITLE ") and len(title) < 20:
             title.append(line[10:80].strip())
-        elif line.startswith("CRYST1") and line != previous:  # A trajectory repeats it for each model.
+        elif (
+            line.startswith("CRYST1") and line != previous
+        ):  # A trajectory repeats it for each model.
             count, previous = count + 1, line
             cell, symbol, z = _fields(line)
             name = code[0] if code else document.numbered(count)

@@ -13,8 +13,29 @@ from ..document import Document
 from ..records import Item
 from . import crystal_idx, pdb, shelx, xyz
 from .cif import reader as cif
-from .computation import aims_geometry, aims_log, castep_cell, castep_log, espresso_input, espresso_log, poscar, vasprun
-from .diffraction import conograph, crysalis, crystfel, dials, fullprof, mtz, p4p, pointless, scalepack, xds, xia2
+from .computation import (
+    aims_geometry,
+    aims_log,
+    castep_cell,
+    castep_log,
+    espresso_input,
+    espresso_log,
+    poscar,
+    vasprun,
+)
+from .diffraction import (
+    conograph,
+    crysalis,
+    crystfel,
+    dials,
+    fullprof,
+    mtz,
+    p4p,
+    pointless,
+    scalepack,
+    xds,
+    xia2,
+)
 from .tables import cell_list, delimited, json_file, parquet, xlsx
 
 
@@ -81,10 +102,14 @@ _NAMES = tuple((re.compile(candidate.names), candidate) for candidate in FORMATS
 #: A damaged file that is named as another format can pass for one of these, so it must show more.
 _STRICTER: dict[Reader, Callable[[Document], bool]] = {
     delimited: delimited.is_convincing,
-    cell_list: lambda document: cell_list.recognises(document) and cell_list.is_convincing(document),
+    cell_list: lambda document: (
+        cell_list.recognises(document) and cell_list.is_convincing(document)
+    ),
 }
 #: Programs and pages may quote a cell, but are not where one is kept.
-_NEVER = re.compile(r".*\.(py|ipynb|md|rst|tex|html?|js|sh|c|h|cpp|f|f90|pdf|png|jpe?g|tiff?|docx?|dic)")
+_NEVER = re.compile(
+    r".*\.(py|ipynb|md|rst|tex|html?|js|sh|c|h|cpp|f|f90|pdf|png|jpe?g|tiff?|docx?|dic)"
+)
 #: Any program may write these, so the ending says nothing of the format.
 _COMMON_ENDINGS = (".log", ".xml")
 
@@ -117,6 +142,8 @@ def _by_content(document: Document, tried: list[FileFormat], is_strict: bool) ->
     if not binary and cif.recognises(document) and delimited.has_cif_column(document):
         return _TABLE
     for candidate in FORMATS[:2] if binary else FORMATS:
-        if candidate not in tried and stricter.get(candidate.reader, candidate.reader.recognises)(document):
+        if candidate not in tried and stricter.get(candidate.reader, candidate.reader.recognises)(
+            document
+        ):
             return candidate
     return None

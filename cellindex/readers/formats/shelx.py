@@ -9,7 +9,12 @@ from typing import NamedTuple
 from ...crystal.composition import element_of, hill_formula
 from ...crystal.operators import parse_operator
 from ...crystal.sites.model import Sites
-from ...crystal.spacegroups import centring_operators, hall_operators, read_symbol, standard_operators
+from ...crystal.spacegroups import (
+    centring_operators,
+    hall_operators,
+    read_symbol,
+    standard_operators,
+)
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import quantity
@@ -23,7 +28,9 @@ _COMMAND = re.compile(r"(?im)^(?:TITL|ZERR|LATT|SFAC|SYMM)\b")
 #: The lattice letter of each |LATT|.
 _LATTICES = dict(enumerate("PIRFABC", 1))
 #: The instructions that are kept. SPGR and HALL are PLATON's, whose files start as SHELX's do.
-_KEPT = frozenset(["TITL", "CELL", "ZERR", "LATT", "SYMM", "SFAC", "UNIT", "TEMP", "FVAR", "SPGR", "HALL"])
+_KEPT = frozenset(
+    ["TITL", "CELL", "ZERR", "LATT", "SYMM", "SFAC", "UNIT", "TEMP", "FVAR", "SPGR", "HALL"]
+)
 #: The number of atoms in a title that AIRSS wrote, before the symbol and the times that it was found.
 _SEARCH_COUNT = re.compile(r"\s([0-9]{1,9})\s+\(\S{1,20}\)\s+n\s+-")
 #: Characters. SHELX reads 80 to a line, so no real instruction is continued this far.
@@ -62,7 +69,9 @@ class ShelxModel:
         self.census[atom.kind, occupancy] += 1
         if is_kept and len(self.atoms) <= MAX_SITES:
             # In an AFIX group, zeros ask SHELXL to work out the position.
-            position = (None, None, None) if self.in_group and not any(atom.position) else atom.position
+            position = (
+                (None, None, None) if self.in_group and not any(atom.position) else atom.position
+            )
             self.atoms.append(Atom(atom.kind, position, occupancy, self.move))
 
     def variables(self) -> list[float | None]:
@@ -93,7 +102,10 @@ def _instructions(lines: Iterable[str]) -> Iterator[Instruction]:
         elif not text[:1].strip() or line[:3].upper() == "REM":
             continue
         elif line[:4].upper() == "TITL":  # "!" and "=" may be part of a title.
-            found, continued = Instruction(number, "TITL", "".join(line.split(None, 1)[1:]).strip()), ""
+            found, continued = (
+                Instruction(number, "TITL", "".join(line.split(None, 1)[1:]).strip()),
+                "",
+            )
         elif line.startswith("+"):
             found = Instruction(number, "+", text.lstrip("+").strip())
         else:
@@ -175,7 +187,9 @@ def _has_dummy_unit(structure: ShelxModel, record: Record) -> bool:
     ones = set(counts) == {1}
     if ones and len(counts) > 1 and ((structure.number("ZERR") or 1) > 1 or record.centring != "P"):
         return True
-    patterned = len(counts) > 2 and (len(set(counts)) == 1 or counts == list(range(1, len(counts) + 1)))
+    patterned = len(counts) > 2 and (
+        len(set(counts)) == 1 or counts == list(range(1, len(counts) + 1))
+    )
     if not (ones or patterned):
         return False
     import gemmi
@@ -199,18 +213,28 @@ def _declared(structure: ShelxModel, title: str) -> Declared | None:
     if lattice not in _LATTICES:
         return None
     letter = _LATTICES[int(lattice)]
-    operators = [*centring_operators(letter), *filter(parse_operator, structure.commands.get("SYMM", ()))]
+    operators = [
+        *centring_operators(letter),
+        *filter(parse_operator, structure.commands.get("SYMM", ())),
+    ]
     return Declared(operators, symbol=symbol or _symbol(title, letter))
 
 
-def _operators(structure: ShelxModel, declared: Declared, record: Record) -> tuple[str, ...] | Fault:
+def _operators(
+    structure: ShelxModel, declared: Declared, record: Record
+) -> tuple[str, ...] | Fault:
     if not declared.operators:
         operators = hall_operators(declared.hall) if declared.hall else []
         operators = operators or standard_operators(declared.symbol or "", record.cell)
-        return tuple(operators) or Fault(Cause.SITES_IGNORED, "the operators of the space group are not known")
+        return tuple(operators) or Fault(
+            Cause.SITES_IGNORED, "the operators of the space group are not known"
+        )
     if not structure.commands.keys() & {"LATT", "UNIT", "ZERR", "SYMM"}:
         # SHELX would add an inversion, but it did not write this file.
-        return Fault(Cause.SITES_IGNORED, "with no LATT, it is not known whether there is an inversion centre")
+        return Fault(
+            Cause.SITES_IGNORED,
+            "with no LATT, it is not known whether there is an inversion centre",
+        )
     return model_operators(structure.number("LATT") or 1, structure.commands.get("SYMM", ()))
 
 
@@ -218,7 +242,9 @@ def _sites(structure: ShelxModel, declared: Declared, record: Record) -> Sites |
     if not structure.atoms:
         return None
     if structure.includes:
-        return Fault(Cause.SITES_IGNORED, f"more may be in {structure.includes[0][:80]!r}, which is not read")
+        return Fault(
+            Cause.SITES_IGNORED, f"more may be in {structure.includes[0][:80]!r}, which is not read"
+        )
     stated = None if structure.ended else _SEARCH_COUNT.search(" ".join(structure.words("TITL")))
     if stated and (count := structure.census.total()) < int(stated[1]):
         return Fault(Cause.SITES_IGNORED, f"{count:,} sites are listed, not {int(stated[1]):,}")
@@ -235,10 +261,17 @@ def _items(name: str, structure: ShelxModel) -> Iterator[Item]:
         yield skip(name, line, Cause.INCOMPLETE_CELL, "CELL needs the wavelength and six numbers")
         return
     if not (declared := _declared(structure, title)):
-        yield skip(name, line, Cause.UNUSABLE_SYMMETRY, f"LATT {structure.words('LATT')[0][:20]} is not from 1 to 7")
+        yield skip(
+            name,
+            line,
+            Cause.UNUSABLE_SYMMETRY,
+            f"LATT {structure.words('LATT')[0][:20]} is not from 1 to 7",
+        )
         return
     if structure.includes and "LATT" not in structure.commands:
-        yield warning(name, line, Cause.INCLUDE_UNREAD, f"LATT may be in {structure.includes[0][:80]!r}")
+        yield warning(
+            name, line, Cause.INCLUDE_UNREAD, f"LATT may be in {structure.includes[0][:80]!r}"
+        )
     celsius = structure.number("TEMP")
     kelvin = None if celsius is None else round(celsius + 273.15, 2)
     metadata = {"title": title or None, "z": structure.number("ZERR"), "temperature": kelvin}
@@ -257,5 +290,7 @@ def read(document: Document) -> Iterator[Item]:
     for count, structure in enumerate(_structures(document), 1):
         items = _items(document.numbered(count), structure)
         if document.options.uncertainties:
-            items = with_uncertainties(items, [quantity(word) for word in structure.words("ZERR")[1:7]])
+            items = with_uncertainties(
+                items, [quantity(word) for word in structure.words("ZERR")[1:7]]
+            )
         yield from items

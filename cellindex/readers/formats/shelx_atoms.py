@@ -86,21 +86,31 @@ def model_operators(lattice: float, cards: Iterable[str]) -> tuple[str, ...] | F
     return tuple(operators)
 
 
-def _listed(atom: Atom, elements: Sequence[str | None], variables: Sequence[float | None]) -> ListedSite:
+def _listed(
+    atom: Atom, elements: Sequence[str | None], variables: Sequence[float | None]
+) -> ListedSite:
     element = elements[atom.kind - 1] if 1 <= atom.kind <= len(elements) else None
     position = [decoded(code, variables) for code in atom.position]
     if atom.move:
         *shifts, sign = atom.move
-        position = [None if x is None else shift + sign * x for x, shift in zip(position, shifts, strict=False)]
+        position = [
+            None if x is None else shift + sign * x
+            for x, shift in zip(position, shifts, strict=False)
+        ]
     return ListedSite(element or f"SFAC {atom.kind}", position, decoded(atom.occupancy, variables))
 
 
 def model_sites(
-    atoms: Iterable[Atom], elements: Sequence[str | None], variables: Sequence[float | None], operators: tuple[str, ...]
+    atoms: Iterable[Atom],
+    elements: Sequence[str | None],
+    variables: Sequence[float | None],
+    operators: tuple[str, ...],
 ) -> Sites | Fault | None:
     sites = gather_sites(_listed(atom, elements, variables) for atom in atoms)
     if not isinstance(sites, Sites):
         return sites
     # Computed files give every atom 1, wherever it lies. In SHELX's own, that means that none is on a special
     # position, and then there is nothing to divide.
-    return sites._replace(operators=operators, is_divided=any(share != 1 for share in sites.occupancies))
+    return sites._replace(
+        operators=operators, is_divided=any(share != 1 for share in sites.occupancies)
+    )

@@ -13,7 +13,14 @@ from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import quantity
 from ..document import Document
-from ..record_builder import PRIMITIVE, cell_of_vectors, crystal, in_vectors, periodicity, with_sites
+from ..record_builder import (
+    PRIMITIVE,
+    cell_of_vectors,
+    crystal,
+    in_vectors,
+    periodicity,
+    with_sites,
+)
 from ..records import Item, skip, warning
 
 _SIGN = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")
@@ -79,7 +86,11 @@ def _element(label: str, is_numbered: bool) -> str | None:
         return None
     import gemmi
 
-    return gemmi.Element(int(label)).name if len(label) < 4 and 1 <= int(label) <= _LAST_ELEMENT else None
+    return (
+        gemmi.Element(int(label)).name
+        if len(label) < 4 and 1 <= int(label) <= _LAST_ELEMENT
+        else None
+    )
 
 
 def _label_column(columns: dict[str, PropertySpan]) -> tuple[int, bool] | None:
@@ -109,12 +120,17 @@ def _shared_sites(value: str) -> dict[str, dict[str, float]]:
         return {}
     try:
         kinds = json.loads(json.loads(value).removeprefix("_JSON"))
-        return {kind: {key: float(share) for key, share in shares.items()} for kind, shares in kinds.items()}
+        return {
+            kind: {key: float(share) for key, share in shares.items()}
+            for kind, shares in kinds.items()
+        }
     except (AttributeError, TypeError, OverflowError, RecursionError) as error:
         raise ValueError(value) from error
 
 
-def _sites(rows: list[str], columns: dict[str, PropertySpan], occupancy: str, size: int) -> Sites | Fault | None:
+def _sites(
+    rows: list[str], columns: dict[str, PropertySpan], occupancy: str, size: int
+) -> Sites | Fault | None:
     """In Cartesian coordinates."""
     span = columns.get("pos") or columns.get("positions")
     if not rows or not span:
@@ -140,7 +156,11 @@ def _sites(rows: list[str], columns: dict[str, PropertySpan], occupancy: str, si
         if element in contents:
             listed += [ListedSite(symbol, position, share) for symbol, share in contents.items()]
         else:
-            listed.append(ListedSite(element, position, quantity(_word(words, shares.start)) if shares else 1.0))
+            listed.append(
+                ListedSite(
+                    element, position, quantity(_word(words, shares.start)) if shares else 1.0
+                )
+            )
     return gather_sites(listed)
 
 
@@ -166,15 +186,21 @@ def _frame(
         if not any(periodic):
             return
     else:
-        yield warning(name, line, Cause.CELL_UNCERTAIN, f"pbc={fields['pbc'][:40]!r} is not made of T and F")
+        yield warning(
+            name, line, Cause.CELL_UNCERTAIN, f"pbc={fields['pbc'][:40]!r} is not made of T and F"
+        )
     cell: Sequence[float | None]
-    if len(values) == 3:  # The diagonal. The specification is unsure of this form, so the angles get their warning.
+    if (
+        len(values) == 3
+    ):  # The diagonal. The specification is unsure of this form, so the angles get their warning.
         vectors = [[values[0], 0, 0], [0, values[1], 0], [0, 0, values[2]]]
         cell = [*values, None, None, None]
     else:
         vectors = [values[:3], values[3:6], values[6:]]
         cell = cell_of_vectors(vectors)
-    yield from with_sites(crystal(name, line, cell, PRIMITIVE, formula), in_vectors(sites, vectors, is_cartesian=True))
+    yield from with_sites(
+        crystal(name, line, cell, PRIMITIVE, formula), in_vectors(sites, vectors, is_cartesian=True)
+    )
 
 
 def read(document: Document) -> Iterator[Item]:

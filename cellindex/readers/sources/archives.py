@@ -26,7 +26,11 @@ def _location(archive: Source, name: str) -> str:
 
 def _member(archive: Source, name: str, size: int, file: IO[bytes]) -> Source:
     member = Source(_location(archive, name), name, named=False)
-    return replace(member, data=file.read(size + 1)) if size <= _HELD else replace(member, stream=file, rewinds=False)
+    return (
+        replace(member, data=file.read(size + 1))
+        if size <= _HELD
+        else replace(member, stream=file, rewinds=False)
+    )
 
 
 def _zip_members(source: Source, file: IO[bytes], limits: Limits) -> Iterator[Found]:
@@ -41,7 +45,9 @@ def _zip_members(source: Source, file: IO[bytes], limits: Limits) -> Iterator[Fo
             except (*DAMAGE, ValueError) as error:
                 yield Failure(_location(source, member.filename), damaged(error).fault)
             except RuntimeError:
-                fault = Fault(Cause.UNREADABLE, "it is encrypted, or packed by a method that Python lacks")
+                fault = Fault(
+                    Cause.UNREADABLE, "it is encrypted, or packed by a method that Python lacks"
+                )
                 yield Failure(_location(source, member.filename), fault)
 
 
@@ -71,7 +77,9 @@ def _members(source: Source, limits: Limits) -> Iterator[Found]:
             by_name or (stream.head[2:4] == b"\3\4" and b"xl/work" not in stream.head)
         ):
             in_place = source.rewinds and stream is packed
-            yield from _zip_members(source, raw if in_place else io.BytesIO(stream.read_all(limits.whole)), limits)
+            yield from _zip_members(
+                source, raw if in_place else io.BytesIO(stream.read_all(limits.whole)), limits
+            )
         elif by_name or stream.head[257:262] == b"ustar":
             yield from _tar_members(source, stream, limits)
         else:
@@ -92,7 +100,9 @@ def _told_apart(members: Iterator[Found]) -> Iterator[Found]:
         yield member if location == member.location else replace(member, location=location)
 
 
-def expanded(source: Source, limits: Limits, done: Callable[[str], None], depth: int = 0) -> Iterator[Found]:
+def expanded(
+    source: Source, limits: Limits, done: Callable[[str], None], depth: int = 0
+) -> Iterator[Found]:
     """A source, or all that is in it. In a folder only the name marks an archive: a .docx is a zip too.
 
     `done` is given the location of each archive that has been read to its end.
@@ -101,16 +111,24 @@ def expanded(source: Source, limits: Limits, done: Callable[[str], None], depth:
     if not (_ARCHIVE.fullmatch(name) or (source.named and not _WORKBOOK.fullmatch(name))):
         yield source
     elif depth >= limits.nesting:
-        yield Failure(source.location, Fault(Cause.TOO_DEEP, f"archives go more than {limits.nesting} deep"))
+        yield Failure(
+            source.location, Fault(Cause.TOO_DEEP, f"archives go more than {limits.nesting} deep")
+        )
     else:
         try:
             for found in _told_apart(_members(source, limits)):
                 if found is source:
                     yield source
                     return
-                yield from [found] if isinstance(found, Failure) else expanded(found, limits, done, depth + 1)
+                yield from (
+                    [found]
+                    if isinstance(found, Failure)
+                    else expanded(found, limits, done, depth + 1)
+                )
             done(source.location)
         except ReadError as error:
             yield Failure(source.location, error.fault)
-        except Exception as error:  # One archive must not stop a run, whatever its library makes of it.
+        except (
+            Exception
+        ) as error:  # One archive must not stop a run, whatever its library makes of it.
             yield Failure(source.location, damaged(error).fault)

@@ -98,7 +98,9 @@ def _asked_pause(header: str) -> float | None:
 class Downloader:
     """`progress` is told the number of bytes of each piece as it arrives."""
 
-    def __init__(self, progress: Callable[[int], None] | None = None, timeout: float = READ_TIMEOUT) -> None:
+    def __init__(
+        self, progress: Callable[[int], None] | None = None, timeout: float = READ_TIMEOUT
+    ) -> None:
         self._progress = progress or (lambda _: None)
         self._client = httpx.Client(
             timeout=httpx.Timeout(timeout, connect=min(timeout, CONNECT_TIMEOUT)),
@@ -111,21 +113,36 @@ class Downloader:
 
     def _attempt(self, url: str, payload: Any, body: IO[bytes]) -> bool:
         try:
-            with self._client.stream("GET" if payload is None else "POST", url, json=payload) as response:
+            with self._client.stream(
+                "GET" if payload is None else "POST", url, json=payload
+            ) as response:
                 if response.status_code != 200:
                     status, reason = response.status_code, _refusal(response)
                     if status not in _WORTH_RETRYING:
-                        raise RefusedError(Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: {reason}"), status)
-                    raise _TransientError(reason, _asked_pause(response.headers.get("Retry-After", "")), status)
+                        raise RefusedError(
+                            Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: {reason}"), status
+                        )
+                    raise _TransientError(
+                        reason, _asked_pause(response.headers.get("Retry-After", "")), status
+                    )
                 for piece in response.iter_bytes():
                     body.write(piece)
                     self._progress(len(piece))
                     if body.tell() > MAX_DOWNLOAD:
                         detail = f"{public(url)} has more than {MAX_DOWNLOAD // GIB} GiB"
                         raise FetchError(Fault(Cause.TOO_LARGE, detail))
-                return "Content-Length" in response.headers or "Transfer-Encoding" in response.headers
-        except (httpx.InvalidURL, httpx.UnsupportedProtocol, httpx.TooManyRedirects, UnicodeError) as error:
-            raise FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: {public(str(error))}")) from None
+                return (
+                    "Content-Length" in response.headers or "Transfer-Encoding" in response.headers
+                )
+        except (
+            httpx.InvalidURL,
+            httpx.UnsupportedProtocol,
+            httpx.TooManyRedirects,
+            UnicodeError,
+        ) as error:
+            raise FetchError(
+                Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: {public(str(error))}")
+            ) from None
         except httpx.TimeoutException:
             raise _TransientError("the server did not answer in time") from None
         except httpx.RequestError as error:
@@ -140,7 +157,9 @@ class Downloader:
                 return self._attempt(url, payload, body)
             except _TransientError as error:
                 throttled = error.status == httpx.codes.TOO_MANY_REQUESTS
-                attempts, first_pause = (THROTTLED_ATTEMPTS, THROTTLED_PAUSE) if throttled else (ATTEMPTS, FIRST_PAUSE)
+                attempts, first_pause = (
+                    (THROTTLED_ATTEMPTS, THROTTLED_PAUSE) if throttled else (ATTEMPTS, FIRST_PAUSE)
+                )
                 backoff = min(first_pause * 2 ** failures.total(), _LONGEST_BACKOFF)
                 pause = backoff if error.pause is None else error.pause
                 failures[throttled] += 1
@@ -150,7 +169,9 @@ class Downloader:
                 if failures[throttled] == attempts:
                     detail = f"{public(url)}: {error} ({failures.total()} attempts)"
                     raise RefusedError(Fault(Cause.DOWNLOAD_FAILED, detail), error.status) from None
-                logging.getLogger("cellindex").info("%s: %s. Trying again in %.1f s.", public(url), error, pause)
+                logging.getLogger("cellindex").info(
+                    "%s: %s. Trying again in %.1f s.", public(url), error, pause
+                )
                 time.sleep(pause)
 
     @contextmanager
@@ -162,6 +183,8 @@ class Downloader:
             start = body.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n")
             if not start or start.startswith(b"<"):
                 what = "a web page, not data" if start else "empty"
-                raise FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: the reply is {what}"))
+                raise FetchError(
+                    Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: the reply is {what}")
+                )
             body.seek(0)
             yield Reply(body, delimited)

@@ -13,7 +13,9 @@ def _compiled(globs: str | Iterable[str] | None) -> re.Pattern[str] | None:
         re.sub(r"^(?:\./|\*\*/)+", "", glob.replace("\\", "/")).rstrip("/")
         for glob in ([globs] if isinstance(globs, str) else globs)
     ]
-    spellings = [spelling for glob in plain for spelling in {glob, glob.replace("/**/", "/")} if spelling]
+    spellings = [
+        spelling for glob in plain for spelling in {glob, glob.replace("/**/", "/")} if spelling
+    ]
     return re.compile("|".join(map(translate, spellings)) or "(?!)", re.IGNORECASE)
 
 
@@ -23,7 +25,9 @@ def _fits(pattern: re.Pattern[str], root: str, path: str) -> bool:
         whole = "/".join([root.replace("\\", "/"), *parts[:stop]])
         if any(pattern.match("/".join(parts[start:stop])) for start in range(stop)):
             return True
-        if whole.startswith("/") and pattern.match(whole) and not pattern.match("x" + whole):  # an absolute glob
+        if (
+            whole.startswith("/") and pattern.match(whole) and not pattern.match("x" + whole)
+        ):  # an absolute glob
             return True
     return False
 
@@ -31,7 +35,9 @@ def _fits(pattern: re.Pattern[str], root: str, path: str) -> bool:
 class Globs:
     """In any letter case. An empty list to include matches nothing."""
 
-    def __init__(self, exclude: str | Iterable[str] | None = None, include: str | Iterable[str] | None = None) -> None:
+    def __init__(
+        self, exclude: str | Iterable[str] | None = None, include: str | Iterable[str] | None = None
+    ) -> None:
         self._exclude, self._include = _compiled(exclude), _compiled(include)
 
     def excludes(self, root: str, path: str) -> bool:

@@ -70,7 +70,12 @@ def is_url(spec: Spec) -> bool:
 def require_present(specs: Iterable[Spec]) -> None:
     """A mistyped name is refused before anything is done."""
     for spec in specs:
-        if not isinstance(spec, Source) and spec != "-" and not is_url(spec) and not os.path.lexists(spec):
+        if (
+            not isinstance(spec, Source)
+            and spec != "-"
+            and not is_url(spec)
+            and not os.path.lexists(spec)
+        ):
             raise ReadError(f"{os.fspath(spec)}: there is no such file or folder")
 
 
@@ -90,7 +95,9 @@ def _child(child: os.DirEntry[str], path: str) -> Source:
     except OSError as error:  # Reading it will say why, unless it is a dead link.
         is_dead = child.is_symlink() and not isinstance(error, PermissionError)
         return Source(path, child.name, named=False, path=None if is_dead else path)
-    if not stat.S_ISREG(status.st_mode):  # A pipe or a device has no content, and would hang a reader.
+    if not stat.S_ISREG(
+        status.st_mode
+    ):  # A pipe or a device has no content, and would hang a reader.
         return Source(path, child.name, named=False)
     return Source(path, child.name, named=False, path=path, signature=_signature(status))
 
@@ -112,7 +119,9 @@ def _folder(top: Place, globs: Globs, trail: Trail) -> Iterator[tuple[Found, Pla
             if globs.excludes(top.root, apparent):
                 continue
             is_link = child.is_symlink()
-            place = Place(os.path.realpath(child.path) if is_link else child.path, top.root, apparent)
+            place = Place(
+                os.path.realpath(child.path) if is_link else child.path, top.root, apparent
+            )
             try:
                 is_folder = child.is_dir()
             except OSError:  # a link to itself
@@ -145,7 +154,9 @@ def _downloaded(url: str) -> Iterator[Found]:
     try:
         with closing(Downloader()) as downloader, downloader.get(url) as reply:
             name = unquote(urlsplit(url).path) or "download"
-            yield Source(public(url), name, named=True, stream=reply.body, unverified=not reply.delimited)
+            yield Source(
+                public(url), name, named=True, stream=reply.body, unverified=not reply.delimited
+            )
     except FetchError as error:
         detail = error.fault.detail.replace(f"{public(url)}: ", "")  # The location already says it.
         yield Failure(public(url), error.fault._replace(detail=detail))
@@ -162,7 +173,9 @@ def _named(spec: Spec) -> Iterator[Found]:
         path, real = Path(spec), os.path.realpath(spec)
         try:
             if path.is_file():
-                yield Source(real, path.name, named=True, path=real, signature=_signature(path.stat()))
+                yield Source(
+                    real, path.name, named=True, path=real, signature=_signature(path.stat())
+                )
             else:
                 with path.open("rb") as pipe:
                     yield from _piped(pipe)
@@ -176,7 +189,9 @@ def _top(spec: Spec, trail: Trail) -> Place:
     real, written = os.path.realpath(spec), str(Path(spec).absolute())
     trail.visit(top := Place(real, real, real))
     if written != real:
-        trail.visit(Place(written, real, real))  # Files may have been stored from there before it became a link.
+        trail.visit(
+            Place(written, real, real)
+        )  # Files may have been stored from there before it became a link.
     return top
 
 
@@ -194,8 +209,17 @@ def walk(
     tops = [(spec, _top(spec, trail)) for spec in specs]
     for spec, top in tops:
         for found, place in _files(spec, top, globs or Globs(), trail):
-            for source in [found] if isinstance(found, Failure) else expanded(found, limits, trail.archives.add):
-                if globs is None or isinstance(source, Failure) or source.named or place.allows(source.location, globs):
+            for source in (
+                [found]
+                if isinstance(found, Failure)
+                else expanded(found, limits, trail.archives.add)
+            ):
+                if (
+                    globs is None
+                    or isinstance(source, Failure)
+                    or source.named
+                    or place.allows(source.location, globs)
+                ):
                     yield source
             if place.real != place.apparent and place.real in trail.archives:
                 trail.visit(place)

@@ -54,9 +54,14 @@ class Links:
         #: The rows that got no verdict, alone or against another.
         self.undecided = ~matcher.prepared.judged
         crowd = matcher.prepared.crowd
-        owners, smaller = superlattices(crowd, self._index_bounds(families), test.strain, test.displacement, test.blind)
+        owners, smaller = superlattices(
+            crowd, self._index_bounds(families), test.strain, test.displacement, test.blind
+        )
         points, further = embed(crowd.metrics, False), embed(smaller, False)
-        points[:, -1], further[:, -1] = families, families[owners]  # The spare coordinate keeps the families apart.
+        points[:, -1], further[:, -1] = (
+            families,
+            families[owners],
+        )  # The spare coordinate keeps the families apart.
         self._neighbourhood = Neighbourhood(points, further, owners, test.strain + SLACK + MARGIN)
 
     def _index_bounds(self, families: Integers) -> Integers:
@@ -65,16 +70,25 @@ class Links:
         owners = np.arange(count).repeat(np.diff(crowd.starts))
         keys = owners * ELEMENTS + (0 if self._test.blind else crowd.elements)
         distinct, which, sites = np.unique(keys, return_inverse=True, return_counts=True)
-        firm, firsts = np.bincount(which, crowd.firm), np.searchsorted(distinct, np.arange(count) * ELEMENTS)
+        firm, firsts = (
+            np.bincount(which, crowd.firm),
+            np.searchsorted(distinct, np.arange(count) * ELEMENTS),
+        )
         size, smallest = volumes(crowd.metrics), np.full(families.max() + 1, np.inf)
         np.minimum.at(smallest, families, size)
-        by_volume = size / smallest[families] * math.exp(math.sqrt(3) * (self._test.strain + SLACK)) + 1e-9
+        by_volume = (
+            size / smallest[families] * math.exp(math.sqrt(3) * (self._test.strain + SLACK)) + 1e-9
+        )
         by_sites = np.minimum.reduceat(np.where(firm > 0, sites, len(keys)), firsts)
-        most = np.where(self.matcher.prepared.judged, np.minimum(by_volume, by_sites), 0).astype(np.int64)
+        most = np.where(self.matcher.prepared.judged, np.minimum(by_volume, by_sites), 0).astype(
+            np.int64
+        )
         # Each cell of a multiple has as many sites of an element, if all of those are firm.
         return np.column_stack([most, np.gcd.reduceat(np.where(firm == sites, sites, 0), firsts)])
 
-    def _candidates(self, labels: Integers, most: int | None) -> Iterator[tuple[Integers, Integers]]:
+    def _candidates(
+        self, labels: Integers, most: int | None
+    ) -> Iterator[tuple[Integers, Integers]]:
         judged = self.matcher.prepared.judged
         for i, j in self._neighbourhood.pairs(labels, most):
             wanted = self._kinds.linkable(i, j) & judged[i] & judged[j]
@@ -99,5 +113,7 @@ class Links:
                 pair = (int(i[n]), int(j[n]))
                 if pair not in seen:
                     yield *pair, float(fits.strains[n]), float(fits.displacements[n])
-                if abs(np.linalg.det(fits.bases[n])) > 1.5:  # Several superlattices can lead to one multiple.
+                if (
+                    abs(np.linalg.det(fits.bases[n])) > 1.5
+                ):  # Several superlattices can lead to one multiple.
                     seen.add(pair)

@@ -27,7 +27,10 @@ class Verdict(NamedTuple):
 
 
 def _widened(test: Test, factor: int) -> Test:
-    strain, displacement = min(factor * test.strain, MAX_TOLERANCE), min(factor * test.displacement, MAX_DISPLACEMENT)
+    strain, displacement = (
+        min(factor * test.strain, MAX_TOLERANCE),
+        min(factor * test.displacement, MAX_DISPLACEMENT),
+    )
     return test._replace(strain=strain, displacement=displacement)
 
 
@@ -54,11 +57,17 @@ def against_firsts(
                 break
             fits = matcher.fits(i, j, wider := _widened(test, factor))
             same = fits.verdicts == SAME
-            for n, (row, verdict) in enumerate(zip(members.tolist(), fits.verdicts.tolist(), strict=True)):
+            for n, (row, verdict) in enumerate(
+                zip(members.tolist(), fits.verdicts.tolist(), strict=True)
+            ):
                 word = _WORDS[verdict] if factor == 1 else verdicts[row].structure
-                exchanged = matcher.exchanged(int(i[n]), int(j[n]), wider) if test.blind and same[n] else ()
+                exchanged = (
+                    matcher.exchanged(int(i[n]), int(j[n]), wider) if test.blind and same[n] else ()
+                )
                 measured = metrics is not None and verdict == SAME
-                verdicts[row] = Verdict(word, float(fits.displacements[n]) if measured else None, exchanged)
+                verdicts[row] = Verdict(
+                    word, float(fits.displacements[n]) if measured else None, exchanged
+                )
             if metrics is not None and same.any():
                 bases = matcher.prepared.transforms[i] @ inverse(matcher.mappings(i, j, fits)[0])
                 cells = np.array([entries[row].cell for row in members[same].tolist()])

@@ -39,7 +39,9 @@ class Kinds:
     sides: Integers
 
     def take(self, rows: Integers) -> "Kinds":
-        return Kinds(self.classes[rows], self.spans[rows], self.values, self.spread, self.sides[rows])
+        return Kinds(
+            self.classes[rows], self.spans[rows], self.values, self.spread, self.sides[rows]
+        )
 
     def linkable(self, i: Integers, j: Integers) -> Flags:
         """For pairs of rows: whether they may be linked."""
@@ -116,10 +118,19 @@ def _connect(
         a, b = stack[depth, 0], stack[depth, 1]
         if sides[a] | sides[b] != BOTH_SIDES or _apart(low, high, a, b, radius):
             continue
-        if min(members[a], members[b]) >= 0 and _root(parents, members[a]) == _root(parents, members[b]):
+        if min(members[a], members[b]) >= 0 and _root(parents, members[a]) == _root(
+            parents, members[b]
+        ):
             continue
-        if a < leaves:  # Both are at one level. Within a node, the halves come before the pair of them.
-            for x, y in ((2 * a, 2 * b + 1), (2 * a + 1, 2 * b), (2 * a + 1, 2 * b + 1), (2 * a, 2 * b)):
+        if (
+            a < leaves
+        ):  # Both are at one level. Within a node, the halves come before the pair of them.
+            for x, y in (
+                (2 * a, 2 * b + 1),
+                (2 * a + 1, 2 * b),
+                (2 * a + 1, 2 * b + 1),
+                (2 * a, 2 * b),
+            ):
                 if x <= y:
                     stack[depth, 0], stack[depth, 1] = x, y
                     depth += 1
@@ -129,7 +140,10 @@ def _connect(
                 if _apart(points, points, i, j, radius) or _root(parents, i) == _root(parents, j):
                     continue
                 s, t = metric_at(metrics, i), metric_at(metrics, j)
-                if _linkable(rule, i, j) and least_strain(s, t, planar, tolerance, no_windows, i)[0] < np.inf:
+                if (
+                    _linkable(rule, i, j)
+                    and least_strain(s, t, planar, tolerance, no_windows, i)[0] < np.inf
+                ):
                     parents[_root(parents, j)] = _root(parents, i)
         _settle(a, starts, parents, members)
         _settle(b, starts, parents, members)
@@ -154,7 +168,9 @@ def _varied_fractions(kinds: Kinds, rows: Integers, length: int) -> Floats:
     logs -= logs[firsts[owners]]
     variation = np.zeros((len(firsts), length))
     np.add.at(variation, owners, logs * logs)
-    return np.take_along_axis(logs, np.argsort(-variation, axis=1)[owners, : len(_VALUE_AXES)], axis=1)
+    return np.take_along_axis(
+        logs, np.argsort(-variation, axis=1)[owners, : len(_VALUE_AXES)], axis=1
+    )
 
 
 def placed(metrics: Floats, planar: bool, radius: float, kinds: Kinds) -> Singles:
@@ -171,7 +187,9 @@ def placed(metrics: Floats, planar: bool, radius: float, kinds: Kinds) -> Single
     for length in np.unique(lengths[lengths > 1]).tolist():
         rows = np.flatnonzero(lengths == length)
         logs = _varied_fractions(kinds, rows, length)
-        varied = np.isin(kinds.classes[rows], kinds.classes[rows[(np.abs(logs) > kinds.spread).any(axis=1)]])
+        varied = np.isin(
+            kinds.classes[rows], kinds.classes[rows[(np.abs(logs) > kinds.spread).any(axis=1)]]
+        )
         points[rows[varied, None], list(_VALUE_AXES[:length])] = scale * logs[varied]
     return points
 

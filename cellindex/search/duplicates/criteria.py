@@ -32,7 +32,12 @@ class Sameness:
 
     def fields(self) -> tuple[str, ...]:
         """The fields of an entry that matter."""
-        needed = (not self.ignore_formula, self.same_space_group, self.same_bravais, self.against is not None)
+        needed = (
+            not self.ignore_formula,
+            self.same_space_group,
+            self.same_bravais,
+            self.against is not None,
+        )
         return tuple(compress(("formula", "space_group", "bravais", "collection"), needed))
 
     def kinds(self, traits: Sequence[tuple[str | None, ...]]) -> Kinds:
@@ -47,12 +52,23 @@ class Sameness:
             formula, symbol = known.get("formula"), known.get("space_group")
             ratios = (composition(formula) if formula else None) or ()
             # Text that is no formula is the same only as the same text.
-            elements = tuple(element for element, _ in ratios) or "".join((formula or "").split()).casefold()
+            elements = (
+                tuple(element for element, _ in ratios)
+                or "".join((formula or "").split()).casefold()
+            )
             if ratios not in spans:
                 spans[ratios] = (len(values), len(values) + len(ratios))
                 values += [fraction for _, fraction in ratios]
             key = (elements, symbol and space_group_type(symbol), known.get("bravais"))
             side = BOTH_SIDES if self.against is None else 1 + (known["collection"] == self.against)
             table.append((classes.setdefault(key, len(classes)), *spans[ratios], side))
-        rows = np.array(table, dtype=np.int64).reshape(-1, 4)[list(map(distinct.__getitem__, traits))]
-        return Kinds(rows[:, 0].copy(), rows[:, 1:3].copy(), np.array(values), COMPOSITION_TOLERANCE, rows[:, 3].copy())
+        rows = np.array(table, dtype=np.int64).reshape(-1, 4)[
+            list(map(distinct.__getitem__, traits))
+        ]
+        return Kinds(
+            rows[:, 0].copy(),
+            rows[:, 1:3].copy(),
+            np.array(values),
+            COMPOSITION_TOLERANCE,
+            rows[:, 3].copy(),
+        )

@@ -70,10 +70,19 @@ class Group:
 
 def order_of(entry: Entry) -> tuple[str, str, str, tuple[float, ...], str, str]:
     """An order that does not depend on the order of ingest."""
-    return entry.name, entry.collection, entry.source, entry.cell, entry.centring, entry.formula or ""
+    return (
+        entry.name,
+        entry.collection,
+        entry.source,
+        entry.cell,
+        entry.centring,
+        entry.formula or "",
+    )
 
 
-def _spreads(metrics: Floats, starts: Integers, owners: Integers, to_first: Floats, planar: bool) -> Floats:
+def _spreads(
+    metrics: Floats, starts: Integers, owners: Integers, to_first: Floats, planar: bool
+) -> Floats:
     """The largest strain within each group. For a large one, that from the member farthest from the first."""
     rows, sizes = np.arange(len(metrics)), np.diff(starts)
     large = sizes[owners] > _EXACT_SPREAD
@@ -88,7 +97,9 @@ def _spreads(metrics: Floats, starts: Integers, owners: Integers, to_first: Floa
     return spreads
 
 
-def _other_settings(entries: Sequence[Entry], firsts: Integers, to_first: Floats, tolerance: float) -> Flags:
+def _other_settings(
+    entries: Sequence[Entry], firsts: Integers, to_first: Floats, tolerance: float
+) -> Flags:
     """Whether each cell, as written, is much further from its group's first than its lattice is."""
     written = to_metrics(np.array([pad(entry.cell) for entry in entries]))
     centrings = np.array([entry.centring for entry in entries])
@@ -101,13 +112,18 @@ def _compositions(formulae: set[str | None]) -> set[Hashable]:
     known = sorted(filter(None, formulae))
     if len(known) < 2 or not (first := composition(known[0])):
         return set(formulae)
-    return {known[0] if text and same_composition(first, composition(text) or ()) else text for text in formulae}
+    return {
+        known[0] if text and same_composition(first, composition(text) or ()) else text
+        for text in formulae
+    }
 
 
 def sibling_sets(members: Sequence[Member]) -> list[list[int]]:
     """The members that are files of one structure, each list led by the most complete."""
     entries = [member.entry for member in members]
-    found = families((e.collection for e in entries), [e.source for e in entries], [e.atoms for e in entries])
+    found = families(
+        (e.collection for e in entries), [e.source for e in entries], [e.atoms for e in entries]
+    )
     return [family for family in found if _agree([members[row] for row in family], 0 in family)]
 
 
@@ -115,7 +131,9 @@ def _agree(members: list[Member], has_first: bool) -> bool:
     verdicts = {member.structure for member in members if member.relation != "first"} - {None}
     if len(verdicts | {"same"} if has_first else verdicts) > 1:
         return False
-    return max(member.strain for member in members) - min(member.strain for member in members) <= DRIFT
+    return (
+        max(member.strain for member in members) - min(member.strain for member in members) <= DRIFT
+    )
 
 
 def _group(
@@ -136,31 +154,53 @@ def _group(
         if entry is first or copy_of == first.id:
             relation = "first" if entry is first else "identical content"
         else:
-            relation = "another setting" if moved else "identical cell" if entry.cell == first.cell else "near cell"
+            relation = (
+                "another setting"
+                if moved
+                else "identical cell"
+                if entry.cell == first.cell
+                else "near cell"
+            )
         members.append(Member(entry, strain, relation, copy_of, *verdict))
 
     relations = {member.relation for member in members[1:]}
     traits: dict[str, set[Hashable]] = {
         "cell": {(entry.cell, entry.centring) for entry in entries},
         "setting": set(other),
-        "space group": {symbol and space_group_type(symbol) for symbol in {entry.space_group for entry in entries}},
+        "space group": {
+            symbol and space_group_type(symbol)
+            for symbol in {entry.space_group for entry in entries}
+        },
         "composition": _compositions({entry.formula for entry in entries}),
     }
     for name in ("temperature", "pressure"):
-        traits[name] = {quantity(str(entry.metadata[name])) if name in entry.metadata else None for entry in entries}
+        traits[name] = {
+            quantity(str(entry.metadata[name])) if name in entry.metadata else None
+            for entry in entries
+        }
     shared = ["content"] * (relations == {"identical content"})
     shared += [name for name, values in traits.items() if len(values) == 1 and None not in values]
     differs = [name for name, values in traits.items() if len(values) - (None in values) > 1]
-    siblings = kind_of(first.source) is not None and list(map(len, sibling_sets(members))) == [len(members)]
+    siblings = kind_of(first.source) is not None and list(map(len, sibling_sets(members))) == [
+        len(members)
+    ]
     return Group(tuple(members), spread, tuple(shared), tuple(differs), siblings)
 
 
 def describe(
-    rows: Reading, ids: Integers, metrics: Floats, labels: Integers, planar: bool, sameness: Sameness
+    rows: Reading,
+    ids: Integers,
+    metrics: Floats,
+    labels: Integers,
+    planar: bool,
+    sameness: Sameness,
 ) -> list[Group]:
     """The groups of entries with equal labels."""
     columns = rows.columns(("source_id", "digest"), ids.tolist())
-    entries, origins = rows.entries(ids.tolist()), list(zip(columns["source_id"], columns["digest"], strict=True))
+    entries, origins = (
+        rows.entries(ids.tolist()),
+        list(zip(columns["source_id"], columns["digest"], strict=True)),
+    )
     keys = list(map(order_of, entries))
     by_name = np.array(sorted(range(len(keys)), key=keys.__getitem__))
     order = by_name[np.argsort(labels[by_name], kind="stable")]
@@ -169,11 +209,16 @@ def describe(
 
     _, starts, owners = np.unique(labels[order], return_index=True, return_inverse=True)
     firsts, starts = starts[owners], np.append(starts, len(order))
-    verdicts = against_firsts(rows, entries, firsts, sameness.test(), metrics if sameness.atoms else None)
+    verdicts = against_firsts(
+        rows, entries, firsts, sameness.test(), metrics if sameness.atoms else None
+    )
     to_first = strains(metrics, firsts, metrics, np.arange(len(order)), planar)
     to_first[starts[:-1]] = 0
     other = _other_settings(entries, firsts, to_first, sameness.tolerance).tolist()
-    spreads, strains_list = _spreads(metrics, starts, owners, to_first, planar).tolist(), to_first.tolist()
+    spreads, strains_list = (
+        _spreads(metrics, starts, owners, to_first, planar).tolist(),
+        to_first.tolist(),
+    )
     return [
         _group(entries[a:b], origins[a:b], strains_list[a:b], other[a:b], verdicts[a:b], spread)
         for (a, b), spread in zip(pairwise(starts.tolist()), spreads, strict=True)

@@ -16,10 +16,14 @@ _MIXED = -1
 
 
 @helper
-def _is_apart(low: Singles, high: Singles, row: int, queries: Singles, q: int, radius: np.float32) -> bool:
+def _is_apart(
+    low: Singles, high: Singles, row: int, queries: Singles, q: int, radius: np.float32
+) -> bool:
     apart = False
     for axis in range(WIDTH):
-        apart |= (low[row, axis] - queries[q, axis] > radius) | (queries[q, axis] - high[row, axis] > radius)
+        apart |= (low[row, axis] - queries[q, axis] > radius) | (
+            queries[q, axis] - high[row, axis] > radius
+        )
     return apart
 
 
@@ -33,7 +37,11 @@ def _emit(
     out: Integers,
 ) -> tuple[int, int]:
     """Gives the next query, and the number of pairs."""
-    (low, high, starts, points, order), (labels, common), (queries, owners, stops, radius) = tree, labelled, asked
+    (low, high, starts, points, order), (labels, common), (queries, owners, stops, radius) = (
+        tree,
+        labelled,
+        asked,
+    )
     leaves, n = len(starts) - 1, 0
     for q in range(first, len(queries)):
         if n >= _CHUNK:
@@ -81,10 +89,14 @@ class Neighbourhood:
             levels.insert(0, np.where(levels[0][::2] == levels[0][1::2], levels[0][::2], _MIXED))
         return np.concatenate([[_MIXED], *levels])
 
-    def pairs(self, labels: Integers, most: int | None = None) -> Iterator[tuple[Integers, Integers]]:
+    def pairs(
+        self, labels: Integers, most: int | None = None
+    ) -> Iterator[tuple[Integers, Integers]]:
         """At most `most` for each point. The caller may join labels, in place, between chunks."""
         first, most = 0, most or len(labels)
         out = np.empty((2, _CHUNK + most), dtype=np.int64)
         while first < len(self._asked[0]):
-            first, count = _emit(self._arrays, (labels, self._common(labels)), self._asked, first, most, out)
+            first, count = _emit(
+                self._arrays, (labels, self._common(labels)), self._asked, first, most, out
+            )
             yield out[0, :count].copy(), out[1, :count].copy()

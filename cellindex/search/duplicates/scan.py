@@ -59,34 +59,55 @@ def _taking_part(
             passing, doubted = where.judge(page)
             unjudged += len(doubted)
             page = {name: [column[row] for row in passing] for name, column in page.items()}
-        traits += zip(*(page[name] for name in fields), strict=True) if fields else [()] * len(page["id"])
+        traits += (
+            zip(*(page[name] for name in fields), strict=True) if fields else [()] * len(page["id"])
+        )
         for name in pieces if page["id"] else ():
-            pieces[name].append(np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64))
+            pieces[name].append(
+                np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64)
+            )
     notes.announce(*notes.of_unjudged(unjudged))
-    return {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()}, sameness.kinds(traits)
+    return {
+        name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()
+    }, sameness.kinds(traits)
 
 
-def _lattices(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[tuple[Integers, Floats, bool, Kinds]]:
+def _lattices(
+    rows: Reading, where: Filter, sameness: Sameness
+) -> Iterator[tuple[Integers, Floats, bool, Kinds]]:
     """The ids, metrics, plane flag and kinds of the entries that take part, for each dimension."""
     found, kinds = _taking_part(rows, where, sameness, ("dimension", "lattice"))
     for dimension in (3, 2):
         if len(chosen := np.flatnonzero(found["dimension"] == dimension)):
-            yield found["id"][chosen], to_metrics(found["lattice"][chosen]), dimension == 2, kinds.take(chosen)
+            yield (
+                found["id"][chosen],
+                to_metrics(found["lattice"][chosen]),
+                dimension == 2,
+                kinds.take(chosen),
+            )
 
 
-def _structures(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[tuple[Integers, Links]]:
+def _structures(
+    rows: Reading, where: Filter, sameness: Sameness
+) -> Iterator[tuple[Integers, Links]]:
     """The ids and the links of the entries that take part, a part at a time. At the end it says who could not."""
     found, kinds = _taking_part(rows, where, sameness, ("atoms",))
     chosen = np.flatnonzero(found["atoms"] > 0)
     ids, kinds, undecided = found["id"][chosen], kinds.take(chosen), len(found["id"]) - len(chosen)
     for part, families in parts(kinds, found["atoms"][chosen].astype(np.int64)):
-        links = Links(matcher_of(rows, ids[part].tolist()), kinds.take(part), families, sameness.test())
+        links = Links(
+            matcher_of(rows, ids[part].tolist()), kinds.take(part), families, sameness.test()
+        )
         yield ids[part], links
         undecided += int(links.undecided.sum())
-    notes.announce(*notes.of_undecided(undecided, "in the scan"), *notes.of_unread(rows.count_unread()))
+    notes.announce(
+        *notes.of_undecided(undecided, "in the scan"), *notes.of_unread(rows.count_unread())
+    )
 
 
-def _labelled(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[tuple[Integers, Floats, bool, Integers]]:
+def _labelled(
+    rows: Reading, where: Filter, sameness: Sameness
+) -> Iterator[tuple[Integers, Floats, bool, Integers]]:
     """Ids, metrics, their plane flag, and labels that are equal within a group."""
     if sameness.atoms:
         for ids, links in _structures(rows, where, sameness):
@@ -103,7 +124,9 @@ def groups(rows: Reading, where: Filter, sameness: Sameness) -> list[Group]:
     for ids, metrics, planar, labels in _labelled(rows, where, sameness):
         members = np.flatnonzero(np.bincount(labels)[labels] > 1)
         if len(members):
-            found += describe(rows, ids[members], metrics[members], labels[members], planar, sameness)
+            found += describe(
+                rows, ids[members], metrics[members], labels[members], planar, sameness
+            )
     return sorted(found, key=lambda group: (-len(group.entries), order_of(group.entries[0].entry)))
 
 
@@ -152,5 +175,7 @@ def _pairs_of_lattices(rows: Reading, where: Filter, sameness: Sameness) -> Iter
 
 def pairs(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[Pair]:
     """Each linked pair once. The entry from the `against` collection comes second."""
-    for pair in (_pairs_of_structures if sameness.atoms else _pairs_of_lattices)(rows, where, sameness):
+    for pair in (_pairs_of_structures if sameness.atoms else _pairs_of_lattices)(
+        rows, where, sameness
+    ):
         yield _in_order(pair, sameness.against)

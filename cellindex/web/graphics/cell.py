@@ -37,9 +37,17 @@ class CellDrawing:
 
 def _lattice_points(centring: str, n: int) -> list[tuple[float, ...]]:
     """Those in the closed cell, in fractional coordinates. A large supercell shows only some."""
-    inside = np.array(list(itertools.product(range(6), repeat=3))) @ np.array(primitive_basis(centring))
+    inside = np.array(list(itertools.product(range(6), repeat=3))) @ np.array(
+        primitive_basis(centring)
+    )
     shifted = (inside.round(6) % 1)[:, None] + np.array(list(itertools.product((0, 1), repeat=3)))
-    return sorted({tuple(p) for p in shifted.reshape(-1, 3).round(5).tolist() if max(p) <= 1 and not any(p[n:])})
+    return sorted(
+        {
+            tuple(p)
+            for p in shifted.reshape(-1, 3).round(5).tolist()
+            if max(p) <= 1 and not any(p[n:])
+        }
+    )
 
 
 class Projection:
@@ -50,7 +58,9 @@ class Projection:
         basis = np.linalg.cholesky(unpack(to_metrics(np.array([pad(cell)])))[0])
         #: The cell's edges as rows, in Å to the right, down and towards the viewer.
         self.axes = basis @ (_VIEW.T if n == 3 else np.diag([1.0, -1, 0]))
-        self._corners = np.array([(*corner, 0)[:3] for corner in itertools.product((0, 1), repeat=n)])
+        self._corners = np.array(
+            [(*corner, 0)[:3] for corner in itertools.product((0, 1), repeat=n)]
+        )
         seen = self._corners @ self.axes
         low, high = seen[:, :2].min(axis=0), seen[:, :2].max(axis=0)
         #: Pixels to the Å.
@@ -67,14 +77,23 @@ class Projection:
         # A face looks away if its outward normal does. An edge is hidden when both of its faces look away.
         facing = np.linalg.inv(self.axes)[2] if n == 3 else np.zeros(3)
         edges = [
-            (place(p), place(q), n == 3 and all((2 * p[k] - 1) * facing[k] < 0 for k in range(3) if p[k] == q[k]))
+            (
+                place(p),
+                place(q),
+                n == 3 and all((2 * p[k] - 1) * facing[k] < 0 for k in range(3) if p[k] == q[k]),
+            )
             for p, q in itertools.combinations(self._corners.tolist(), 2)
             if sum(x != y for x, y in zip(p, q, strict=True)) == 1
         ]
-        labels = [(place(end, 15), name) for end, name in zip(np.eye(3)[:n].tolist(), "abc", strict=False)]
+        labels = [
+            (place(end, 15), name) for end, name in zip(np.eye(3)[:n].tolist(), "abc", strict=False)
+        ]
         return CellDrawing(edges, points, [*labels, (place((0, 0, 0), 15), "0")])
 
 
 def cell_drawing(entry: Entry) -> CellDrawing:
-    view, points = Projection(entry.cell), _lattice_points(entry.centring, 3 if len(entry.cell) == 6 else 2)
+    view, points = (
+        Projection(entry.cell),
+        _lattice_points(entry.centring, 3 if len(entry.cell) == 6 else 2),
+    )
     return view.outline([(view.place(p), set(p) <= {0, 1}) for p in points])

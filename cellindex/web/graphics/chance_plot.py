@@ -53,7 +53,11 @@ def chance_plot(matches: Matches, found: Identification, own: Collection[int]) -
     for before, match in enumerate(others):
         steps += [(match.strain, before), (match.strain, before + 1)]
         if found.best and match.entry.id == found.best.entry.id:
-            best = (across(match.strain), up(before + 1), f"{display_name(match.entry)}, {percent(match.strain)}")
+            best = (
+                across(match.strain),
+                up(before + 1),
+                f"{display_name(match.entry)}, {percent(match.strain)}",
+            )
     steps.append((reach, matches.total - len(own)))
     strains = [reach * step / _STRAIN_STEPS for step in range(_STRAIN_STEPS + 1)]
     counts = [10.0**power for power in range(_FOOT, head + 1)]

@@ -21,7 +21,17 @@ _ON_FACE = 0.05
 #: An atom's radius in Å, and the least and most pixels that it is given.
 _RADIUS, _PIXELS = 0.17, (1.5, 6.0)
 #: They differ in lightness as well as hue, and show on a light or a dark page.
-_COLOURS = ("#2f7ed8", "#e08a00", "#12a37f", "#c95fb0", "#8a8f98", "#7b5be0", "#a3a800", "#a8643c", "#39bcd6")
+_COLOURS = (
+    "#2f7ed8",
+    "#e08a00",
+    "#12a37f",
+    "#c95fb0",
+    "#8a8f98",
+    "#7b5be0",
+    "#a3a800",
+    "#a8643c",
+    "#39bcd6",
+)
 #: Degrees of hue between any further elements: the golden angle, which never repeats.
 _HUE_STEP = 137.5
 
@@ -77,12 +87,16 @@ def _filled(cell: Cell, transform: Floats, shift: Floats) -> tuple[list[str], Fl
     return list(cell.sites.elements), positions[:, None] + steps
 
 
-def _nearest(elements: list[str], positions: Floats, focus: Floats, view: Projection, is_second: bool) -> list[_Atom]:
+def _nearest(
+    elements: list[str], positions: Floats, focus: Floats, view: Projection, is_second: bool
+) -> list[_Atom]:
     """The atoms nearest to the focus, each brought into the cell."""
     margin = _ON_FACE / np.linalg.norm(view.axes, axis=1)
     inside = (positions.reshape(-1, 3) + margin) % 1 - margin
     order = np.linalg.norm((inside - focus) @ view.axes, axis=1).argsort(kind="stable")[:MAX_DRAWN]
-    return [_Atom(elements[row // positions.shape[1]], inside[row], is_second) for row in order.tolist()]
+    return [
+        _Atom(elements[row // positions.shape[1]], inside[row], is_second) for row in order.tolist()
+    ]
 
 
 def _on_every_face(atom: _Atom, home: Floats, view: Projection) -> list[_Atom]:
@@ -104,11 +118,19 @@ def _beside_partner(atom: _Atom, partners: Floats, view: Projection) -> list[_At
 
 
 def _colour(number: int) -> str:
-    return _COLOURS[number] if number < len(_COLOURS) else f"hsl({number * _HUE_STEP % 360:.0f}, 55%, 50%)"
+    return (
+        _COLOURS[number]
+        if number < len(_COLOURS)
+        else f"hsl({number * _HUE_STEP % 360:.0f}, 55%, 50%)"
+    )
 
 
 def draw(
-    first: Cell, second: Cell, lattices: Comparison, mapping: Superposition | None, miss: NearMiss | None
+    first: Cell,
+    second: Cell,
+    lattices: Comparison,
+    mapping: Superposition | None,
+    miss: NearMiss | None,
 ) -> Overlay:
     """With no mapping the second is put in its aligned cell, and keeps its own origin."""
     view = Projection(first.parameters)
@@ -123,12 +145,18 @@ def draw(
     partners = np.array([atom.position for atom in firsts])
     atoms = [image for atom in firsts for image in _on_every_face(atom, atom.position, view)]
     for atom in _nearest(*other, focus, view, is_second=True):
-        atoms += _beside_partner(atom, partners, view) if mapping else _on_every_face(atom, atom.position, view)
+        atoms += (
+            _beside_partner(atom, partners, view)
+            if mapping
+            else _on_every_face(atom, atom.position, view)
+        )
     atoms.sort(key=lambda atom: float(atom.position @ view.axes[:, 2]))
     elements = sorted({atom.element for atom in atoms})
     return Overlay(
         cell=view.outline([]),
-        dots=[Dot(view.place(atom.position.tolist()), atom.element, atom.is_second) for atom in atoms],
+        dots=[
+            Dot(view.place(atom.position.tolist()), atom.element, atom.is_second) for atom in atoms
+        ],
         radius=round(float(np.clip(_RADIUS * view.scale, *_PIXELS)), 1),
         colours={element: _colour(number) for number, element in enumerate(elements)},
         worst=view.place(focus.tolist()) if miss else None,

@@ -37,7 +37,10 @@ def _lines(entries: list[Entry]) -> list[list[Entry]]:
     """Each is one entry, or the files of one structure."""
 
     def agree(i: int, j: int) -> bool:
-        return len(entries[i].cell) == len(entries[j].cell) and compare(entries[i], entries[j]).strain <= DRIFT
+        return (
+            len(entries[i].cell) == len(entries[j].cell)
+            and compare(entries[i], entries[j]).strain <= DRIFT
+        )
 
     return [[entries[row] for row in rows] for rows in folded_rows(entries, agree)]
 
@@ -52,7 +55,11 @@ def _listing(service: Service, filters: Filters, page: Page) -> _Browsed:
                 entries.append(entry)
     total = seen if seen <= page.stop else None
     if total is None and filters.keys() <= {"collection"}:
-        total = sum(size for name, size in service.info().collections.items() if not chosen or name in chosen)
+        total = sum(
+            size
+            for name, size in service.info().collections.items()
+            if not chosen or name in chosen
+        )
     return _Browsed(page, entries, total, notes)
 
 
@@ -63,7 +70,9 @@ async def browse(request: Request, service: Served) -> Response:
     def work() -> Response:
         listing, error = _Browsed(), None
         try:
-            listing = _listing(service, given_filters(form), Page.asked(request.query_params, _ROWS, _DEEPEST))
+            listing = _listing(
+                service, given_filters(form), Page.asked(request.query_params, _ROWS, _DEEPEST)
+            )
         except InputError as refusal:
             error = str(refusal)
         return render(

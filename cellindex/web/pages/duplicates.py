@@ -41,7 +41,11 @@ def _pair_test(options: DuplicatesParameters) -> str:
     test = Sameness(strain, atoms=options.atoms).test()
     ignore_formula = "true" if options.ignore_formula else None
     return query_string(
-        {"tolerance": test.strain, "displacement": options.displacement, "ignore_formula": ignore_formula}
+        {
+            "tolerance": test.strain,
+            "displacement": options.displacement,
+            "ignore_formula": ignore_formula,
+        }
     )
 
 
@@ -58,7 +62,9 @@ def _lines(group: Group, expand: bool) -> list[_Line]:
 
 @router.get("/duplicates")
 async def duplicates(request: Request, service: Served) -> Response:
-    form = form_of(request.query_params, ("tolerance", "displacement", "against", *_DUPLICATE_FLAGS))
+    form = form_of(
+        request.query_params, ("tolerance", "displacement", "against", *_DUPLICATE_FLAGS)
+    )
 
     def work() -> Response:
         page, error = Page(1, _GROUPS), None
@@ -67,7 +73,10 @@ async def duplicates(request: Request, service: Served) -> Response:
             options = checked(_GroupOptions, form)
             form.update({flag: getattr(options, flag) for flag in _DUPLICATE_FLAGS})
             every, notes = service.duplicates(options)
-            strain, pair_test = duplicate_tolerance(options.tolerance, options.atoms), _pair_test(options)
+            strain, pair_test = (
+                duplicate_tolerance(options.tolerance, options.atoms),
+                _pair_test(options),
+            )
         except InputError as refusal:
             every, notes, strain, pair_test, error = [], [], 0.0, "", str(refusal)
         groups = [group for group in every if form["expand"] or not group.siblings]

@@ -18,7 +18,13 @@ async def entry(request: Request, service: Served, entry_id: int) -> Response:
         neighbours = lines_of([match for match in nearest if match.entry.id != found.id][:10])
         drawing = cell.cell_drawing(found)
         return render(
-            request, "entry.html", takes=(), entry=found, query=nearest.query, neighbours=neighbours, drawing=drawing
+            request,
+            "entry.html",
+            takes=(),
+            entry=found,
+            query=nearest.query,
+            neighbours=neighbours,
+            drawing=drawing,
         )
 
     return await service.lanes.quick(work)

@@ -23,14 +23,20 @@ Model = TypeVar("Model", bound=BaseModel)
 
 
 def query_string(form: Mapping[str, Any], /, **changes: Any) -> str:
-    return urlencode({key: value for key, value in {**form, **changes}.items() if value}, doseq=True, errors="replace")
+    return urlencode(
+        {key: value for key, value in {**form, **changes}.items() if value},
+        doseq=True,
+        errors="replace",
+    )
 
 
 def form_of(given: ImmutableMultiDict[str, Any], fields: Sequence[str]) -> dict[str, Any]:
     """The text of each field, or for a filter that takes many, their list."""
     form: dict[str, Any] = {field: str(given.get(field, "")).strip() for field in fields}
     for name, rule in RULES.items():
-        values = [text[:1000] for value in given.getlist(name)[:200] if (text := str(value).strip())]
+        values = [
+            text[:1000] for value in given.getlist(name)[:200] if (text := str(value).strip())
+        ]
         form[name] = (values if rule.many else "".join(values[-1:])) or None
     return form
 
@@ -39,7 +45,9 @@ def ignored(given: Iterable[str], known: Sequence[str]) -> list[str]:
     """A note for each parameter of a URL that its page does not take, lest a misspelt filter be taken for none."""
     notes = []
     for name in [name[:60] for name in given if name not in known][:_MOST_IGNORED]:
-        hint = "".join(f" Did you mean {near!r}?" for near in get_close_matches(name.lower(), known, 1))
+        hint = "".join(
+            f" Did you mean {near!r}?" for near in get_close_matches(name.lower(), known, 1)
+        )
         notes.append(f"This page has no parameter {name!r}, so it was ignored.{hint}")
     return notes
 

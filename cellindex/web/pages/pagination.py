@@ -18,7 +18,9 @@ class Page:
         """That of a URL. Each page reads all the lines before it, so none goes beyond the `deepest` line."""
         text, last = given.get("page") or "1", deepest // size
         if not (text.isdecimal() and len(text) <= len(str(last)) and 1 <= int(text) <= last):
-            raise InputError(f"the page is a whole number from 1 to {last:,}: for more, use the API or the command")
+            raise InputError(
+                f"the page is a whole number from 1 to {last:,}: for more, use the API or the command"
+            )
         return cls(int(text), size)
 
     @property

@@ -51,17 +51,23 @@ def _least_strain(first: Cell, second: Cell, mapping: Superposition | None) -> f
         return None
     own = primitive_transforms([folded.centring])[0]
     bases = np.array([own, own @ np.linalg.inv(np.array(mapping.transform))])
-    metrics = reduce_cells(np.array([first.parameters, second.parameters]), bases, False, math.inf).metrics
+    metrics = reduce_cells(
+        np.array([first.parameters, second.parameters]), bases, False, math.inf
+    ).metrics
     return float(strains(metrics, np.array([0]), metrics, np.array([1]), False)[0])
 
 
 @router.get("/pair")
-async def pair(request: Request, service: Served, given: Annotated[PairParameters, Query()]) -> Response:
+async def pair(
+    request: Request, service: Served, given: Annotated[PairParameters, Query()]
+) -> Response:
     def work() -> Response:
         entries = [service.entry(given.first), service.entry(given.second)]
         lattices = compare(entries[0], entries[1])
         first, second = service.database.with_atoms(entries)
-        test = Test(as_fraction(given.tolerance), as_displacement(given.displacement), given.ignore_formula)
+        test = Test(
+            as_fraction(given.tolerance), as_displacement(given.displacement), given.ignore_formula
+        )
         verdict = superpose(first, second, test)
         mapping = drawing = stray = None
         if verdict:
@@ -79,7 +85,9 @@ async def pair(request: Request, service: Served, given: Annotated[PairParameter
             mapping=mapping,
             stray=stray,
             least_strain=_least_strain(first, second, mapping),
-            exchanged=_exchanged(first, second, test) if test.blind and verdict and verdict.same else (),
+            exchanged=_exchanged(first, second, test)
+            if test.blind and verdict and verdict.same
+            else (),
             drawing=drawing,
         )
 

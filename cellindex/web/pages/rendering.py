@@ -37,14 +37,22 @@ def _differences(query: Cell, match: Match) -> list[tuple[str, str, bool]]:
     """For each parameter: its value, its difference from the query's if that shows, and whether to mark it."""
     deltas = [x - y for x, y in zip(match.aligned_cell, query, strict=True)]
     edges = query.dimension
-    marks = [abs(d) >= (_MARKED_EDGE * query[k] if k < edges else _MARKED_ANGLE) for k, d in enumerate(deltas)]
-    shown = [text.replace("-", "−") if float(text) else "" for text in wording.parameters(deltas, signed=True)]
+    marks = [
+        abs(d) >= (_MARKED_EDGE * query[k] if k < edges else _MARKED_ANGLE)
+        for k, d in enumerate(deltas)
+    ]
+    shown = [
+        text.replace("-", "−") if float(text) else ""
+        for text in wording.parameters(deltas, signed=True)
+    ]
     return list(zip(wording.parameters(match.aligned_cell), shown, marks, strict=True))
 
 
 def _columns_of(lines: Sequence[Line]) -> dict[str, bool]:
     """Which of the optional columns have something to say."""
-    matches = [match for line in lines for match in (line.match, *(other.match for other in line.others))]
+    matches = [
+        match for line in lines for match in (line.match, *(other.match for other in line.others))
+    ]
     return {
         "counts": any(line.count > 1 + len(line.files) for line in lines),
         "chance": any(match.chance is not None for match in matches),
@@ -71,9 +79,15 @@ _templates.globals.update(
 
 
 def render(
-    request: Request, template: str, status: int = 200, takes: Sequence[str] | None = None, **context: Any
+    request: Request,
+    template: str,
+    status: int = 200,
+    takes: Sequence[str] | None = None,
+    **context: Any,
 ) -> HTMLResponse:
     """`takes` names the page's parameters, unless a model has checked them. Any other in the URL is announced."""
     unused = [] if takes is None else ignored(request.query_params, takes)
-    html = _templates.get_template(template).render(root=request.scope.get("root_path", ""), unused=unused, **context)
+    html = _templates.get_template(template).render(
+        root=request.scope.get("root_path", ""), unused=unused, **context
+    )
     return HTMLResponse(storable(html), status)

@@ -52,7 +52,9 @@ class Result:
 
 
 def lines_of(matches: Sequence[Match]) -> list[Line]:
-    return [Line(lead, [other.entry for other in others]) for lead, *others in folded_matches(matches)]
+    return [
+        Line(lead, [other.entry for other in others]) for lead, *others in folded_matches(matches)
+    ]
 
 
 def _form_line(form: Form, members: list[Match]) -> Line:
@@ -70,7 +72,9 @@ def _lines(matches: Matches, options: QueryOptions, page: Page) -> tuple[list[Li
     members = defaultdict(list)
     for match in matches:
         members[match.form].append(match)
-    return [_form_line(form, members[form.number]) for form in found.forms[page.start : page.stop]], found.form_count
+    return [
+        _form_line(form, members[form.number]) for form in found.forms[page.start : page.stop]
+    ], found.form_count
 
 
 def _own(matches: Matches, entry: Entry) -> set[int]:
@@ -79,7 +83,9 @@ def _own(matches: Matches, entry: Entry) -> set[int]:
     return next((ids for ids in lines if entry.id in ids), set())
 
 
-def results(service: Service, cells: Sequence[Cell | Entry], options: QueryOptions, page: Page) -> list[Result]:
+def results(
+    service: Service, cells: Sequence[Cell | Entry], options: QueryOptions, page: Page
+) -> list[Result]:
     unbounded = dict.fromkeys(("tolerance", "length_tolerance", "angle_tolerance"))
     widened = options.model_copy(update={**unbounded, "nearest": 1, "chance": False})
     most = limits.MAX_MATCHES // len(cells)
@@ -90,7 +96,9 @@ def results(service: Service, cells: Sequence[Cell | Entry], options: QueryOptio
         plot = nearest = None
         entry = cell if isinstance(cell, Entry) else None
         if matches.identification and matches.identification.best and not options.form:
-            plot = chance_plot(matches, matches.identification, _own(matches, entry) if entry else ())
+            plot = chance_plot(
+                matches, matches.identification, _own(matches, entry) if entry else ()
+            )
         if not (matches or options.form):
             nearest = next(iter(service.query([matches.query], widened)[0]), None)
         lines, count = _lines(matches, options, page)

@@ -30,7 +30,16 @@ MAX_CELLS, _ROWS = 10, 25
 #: Characters of a URL's query. Proxies commonly refuse a request line of more than 8,000.
 _LONGEST_URL = 4000
 #: What the search takes besides the filters.
-_FIELDS = ("cell", "centring", "tolerance", "supercells", "same_space_group", "entry", "entry_id", *RARE_FIELDS)
+_FIELDS = (
+    "cell",
+    "centring",
+    "tolerance",
+    "supercells",
+    "same_space_group",
+    "entry",
+    "entry_id",
+    *RARE_FIELDS,
+)
 
 router = APIRouter(include_in_schema=False)
 
@@ -58,7 +67,9 @@ def _typed_cells(form: Mapping[str, Any]) -> list[Cell]:
             is_list = cells and cells[0].dimension == 3 and line[0].isdigit()
             raise (CellError(f"cell {len(cells) + 1}: {error}") if is_list else as_one) from None
         if len(cells) > MAX_CELLS:
-            raise InputError(f"the page takes {MAX_CELLS} cells at a time: for more, use the API or the command")
+            raise InputError(
+                f"the page takes {MAX_CELLS} cells at a time: for more, use the API or the command"
+            )
     return cells
 
 
@@ -67,7 +78,9 @@ def _search_of(
 ) -> tuple[Sequence[Cell | Entry], TypedOptions]:
     if form["supercells"] not in ("", *map(str, range(1, defaults.MAX_SUPERCELLS + 1))):
         raise InputError(f"supercells is a whole number from 1 to {defaults.MAX_SUPERCELLS}")
-    options = checked(_Options, {**form, "cell": None, "form": crystal_form, "limit": limits.MAX_LIST})
+    options = checked(
+        _Options, {**form, "cell": None, "form": crystal_form, "limit": limits.MAX_LIST}
+    )
     if sum(map(bool, (form["cell"], options.entry, options.entry_id))) > 1:
         raise InputError("give either a cell or a stored entry, and leave the other empty")
     if options.entry_id:
@@ -76,19 +89,27 @@ def _search_of(
     if not options.entry:
         return _typed_cells(form), options
     if len(entries := service.named(options.entry, options)) > MAX_CELLS:
-        raise InputError(f"{len(entries):,} entries have that name, and the page takes {MAX_CELLS}: use the command")
+        raise InputError(
+            f"{len(entries):,} entries have that name, and the page takes {MAX_CELLS}: use the command"
+        )
     return entries, options
 
 
-async def _search_page(request: Request, service: Service, form: dict[str, Any], error: str | None = None) -> Response:
+async def _search_page(
+    request: Request, service: Service, form: dict[str, Any], error: str | None = None
+) -> Response:
     found: list[Result] = []
     page, crystal_form = Page(1, _ROWS), request.query_params.get("form")
     if (form["cell"] or form["entry"] or form["entry_id"]) and not error:
         try:
             page = Page.asked(request.query_params, _ROWS, limits.MAX_MATCHES)
-            cells, options = await service.lanes.quick(lambda: _search_of(service, form, crystal_form))
+            cells, options = await service.lanes.quick(
+                lambda: _search_of(service, form, crystal_form)
+            )
             form["same_space_group"] = "true" if options.same_space_group else ""
-            found = await service.in_lane(cells, options, lambda: results(service, cells, options, page))
+            found = await service.in_lane(
+                cells, options, lambda: results(service, cells, options, page)
+            )
         except InputError as refusal:
             error = str(refusal)
     example, info = await service.lanes.quick(lambda: (service.example(), service.info()))
@@ -129,7 +150,9 @@ async def search(request: Request, service: Served) -> Response:
 def _take_file(form: dict[str, Any], name: str, data: bytes) -> list[str]:
     """Put its cells into the form. Returns the notes on it."""
     cells, notes = cells_of_bytes(name, data)
-    cells = [overruled(cell, form["centring"] or None, form["space_group"] or None) for cell in cells]
+    cells = [
+        overruled(cell, form["centring"] or None, form["space_group"] or None) for cell in cells
+    ]
     form.update(cell="\n".join(map(as_typed, cells[:MAX_CELLS])), entry="")
     cut = f" The first {MAX_CELLS} are searched here." if len(cells) > MAX_CELLS else ""
     return [
@@ -147,7 +170,9 @@ async def _take_text(service: Service, form: dict[str, Any]) -> list[str]:
         if "\n" not in text:
             raise
         try:
-            return await service.lanes.slow(lambda: _take_file(form, "pasted text", text.encode(errors="replace")))
+            return await service.lanes.slow(
+                lambda: _take_file(form, "pasted text", text.encode(errors="replace"))
+            )
         except (ReadError, CellError):
             if len(text) > MAX_PASTED:
                 raise
@@ -163,7 +188,9 @@ async def submit(request: Request, service: Served) -> Response:
     """Turn a file, dropped or pasted, into its cells, and go to the URL of that search."""
     async with request.form(max_files=1, max_fields=250) as posted:
         form, file = form_of(posted, _FIELDS), posted.get("file")
-        name, data = (file.filename or "", await file.read()) if isinstance(file, UploadFile) else ("", b"")
+        name, data = (
+            (file.filename or "", await file.read()) if isinstance(file, UploadFile) else ("", b"")
+        )
     root, notes = request.scope.get("root_path", ""), []
     if name or form["cell"] or form["entry"]:
         form["entry_id"] = ""  # It has no field to empty.
@@ -185,7 +212,9 @@ async def download(request: Request, service: Served) -> Response:
 
     def work() -> str:
         cells, options = _search_of(service, form, request.query_params.get("form"))
-        rows = serialise.unnested(map(serialise.matches_json, service.query(cells, options)), "matches", "query_number")
+        rows = serialise.unnested(
+            map(serialise.matches_json, service.query(cells, options)), "matches", "query_number"
+        )
         return "".join(serialise.csv_lines(serialise.MATCH, rows))
 
     # Excel takes a file with no byte-order mark for a Windows code page.

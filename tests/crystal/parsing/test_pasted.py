@@ -7,14 +7,19 @@ from cellindex.crystal.parsing.typed import split_typed
 from cellindex.errors import CellError
 
 LINES = Path(__file__).with_name("typed.tsv").read_text(encoding="utf-8").splitlines()[1:]
-CASES = [(text, f"{cell} {centring}") for text, cell, centring in (line.split("\t") for line in LINES)]
+CASES = [
+    (text, f"{cell} {centring}") for text, cell, centring in (line.split("\t") for line in LINES)
+]
 LYSOZYME = "79.1 79.1 37.9 90 90 90 P"
 MONOCLINIC = "10.1 7.4 12.7 90 101.2 90 C"
 CASES += [
     ("P 43 21 2 79.1 79.1 37.9", LYSOZYME),
     ("P4₃2₁2, a = b = 7.91 nm, c = 3790 pm, T = 100 K, λ = 0.98 Å", LYSOZYME),
     ("SPACE_GROUP_NUMBER= 96\nUNIT_CELL_CONSTANTS= 79.1 79.1 37.9 90.000 90.000 90.000", LYSOZYME),
-    ("Unit cell: (79.1(2), 79.1(2), 37.9(1), 90.0, 90.0, 90.0)\nSpace group: P 43 21 2 (No. 96)", LYSOZYME),
+    (
+        "Unit cell: (79.1(2), 79.1(2), 37.9(1), 90.0, 90.0, 90.0)\nSpace group: P 43 21 2 (No. 96)",
+        LYSOZYME,
+    ),
     (
         "REMARK 290 SYMMETRY OPERATORS FOR SPACE GROUP: P 43 21 2\n"
         "CRYST1   79.100   79.100   37.900  90.00  90.00  90.00 P 43 21 2     8",
@@ -53,7 +58,10 @@ CASES += [
     ("a = 79·1, c = 37·9 Å, P41212 or P43212", LYSOZYME),
     ("a = 10 a.u. Fd¯3m", "5.29177210544 5.29177210544 5.29177210544 90 90 90 F"),
     ("a = 10.1, b = 7.4, c = 12.7 Å, ß = 101°12′, *C*2/*c*", MONOCLINIC),
-    ("Space group C2/c\na = 10.1(2) Å a= 90°.\nb = 7.4(1) Å b= 101.2(1)°.\nc = 12.7(3) Å g = 90°.", MONOCLINIC),
+    (
+        "Space group C2/c\na = 10.1(2) Å a= 90°.\nb = 7.4(1) Å b= 101.2(1)°.\nc = 12.7(3) Å g = 90°.",
+        MONOCLINIC,
+    ),
     ("a=10.1 b=7.4 c=12.7 beta=101.2 Monoclinic C, from 5000 reflections", MONOCLINIC),
     ("Space group    C 2/c    C2/c\na=10.1 b=7.4 c=12.7 beta=101.2", MONOCLINIC),
     ("a = 3.6 Å, cubic F", "3.6 3.6 3.6 90 90 90 F"),
@@ -102,8 +110,12 @@ def test_what_was_understood_is_said():
 
 
 def test_uncertainties_are_kept():
-    assert Cell.parse("P4 a = 0.51(2) nm, c = 7 ± 0.1 Å").uncertainties == pytest.approx((0.2, 0.2, 0.1, 0, 0, 0))
-    assert Cell.parse("5.431(12) 6 7 90 100.1(3) 90").uncertainties == pytest.approx((0.012, 0, 0, 0, 0.3, 0))
+    assert Cell.parse("P4 a = 0.51(2) nm, c = 7 ± 0.1 Å").uncertainties == pytest.approx(
+        (0.2, 0.2, 0.1, 0, 0, 0)
+    )
+    assert Cell.parse("5.431(12) 6 7 90 100.1(3) 90").uncertainties == pytest.approx(
+        (0.012, 0, 0, 0, 0.3, 0)
+    )
     assert Cell.parse("5 6 7 90 90 90").uncertainties is None
 
 

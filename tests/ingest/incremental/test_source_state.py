@@ -31,7 +31,12 @@ def folder(tmp_path):
 
 def test_an_empty_list_of_ids_removes_nothing(db):
     db.ingest(EXAMPLES, collection="lab")
-    assert db.remove(ids=[], collection="lab") == db.remove("rutile", ids=iter(())) == db.remove(ids=[]) == 0
+    assert (
+        db.remove(ids=[], collection="lab")
+        == db.remove("rutile", ids=iter(()))
+        == db.remove(ids=[])
+        == 0
+    )
     for blank in ({"collection": ""}, {"source": ""}):
         with pytest.raises(InputError, match="empty text"):
             db.remove("rutile", **blank)
@@ -54,7 +59,11 @@ def test_a_duplicate_comes_back_when_its_match_goes(any_db, folder, first, fate)
     write_table(folder / "m.csv", [CUBE, OTHER])
     report = any_db.ingest(folder, skip_duplicates=True)
     version, again = any_db.version(), any_db.ingest(folder, skip_duplicates=True)
-    assert [notice.record for notice in again.skipped] == [notice.record for notice in report.skipped] == ["m-0"]
+    assert (
+        [notice.record for notice in again.skipped]
+        == [notice.record for notice in report.skipped]
+        == ["m-0"]
+    )
     assert (counts(again), any_db.version()) == ((0, 0, 2), version)
     before = ids(any_db)
     if fate == "changed":
@@ -63,12 +72,18 @@ def test_a_duplicate_comes_back_when_its_match_goes(any_db, folder, first, fate)
         (folder / first).unlink()
         any_db.remove("kept")
     assert any_db.ingest(folder, skip_duplicates=True).skipped == ()
-    assert (names(any_db.query(CUBE)), ids(any_db)["m-1"], any_db.check().problems) == (["m-0"], before["m-1"], ())
+    assert (names(any_db.query(CUBE)), ids(any_db)["m-1"], any_db.check().problems) == (
+        ["m-0"],
+        before["m-1"],
+        (),
+    )
 
 
 def test_a_source_keeps_its_options_until_others_are_given(any_db, folder):
     path = folder / "t.csv"
-    path.write_bytes("name,a,b,c,alpha,beta,gamma,sg\nКварц,0.5,0.5,0.5,90,90,90,P1\n".encode("cp1251"))
+    path.write_bytes(
+        "name,a,b,c,alpha,beta,gamma,sg\nКварц,0.5,0.5,0.5,90,90,90,P1\n".encode("cp1251")
+    )
     any_db.ingest(path, columns="unit=nm", encoding="cp1251")
     assert counts(any_db.ingest(folder)) == (0, 0, 1)
     path.write_bytes(path.read_bytes().replace(b"0.5", b"0.6"))
@@ -93,10 +108,15 @@ def test_ids_stay_with_their_names_and_the_index_follows(any_db, address, folder
     before = ids(any_db)
     for edge in (11, 13):
         moved = (edge, edge, edge, 90, 90, 90)
-        any_db.ingest(write_table(folder / "t.csv", [OTHER, moved, CUBE], name=["y", "x", f"new{edge}"]))
+        any_db.ingest(
+            write_table(folder / "t.csv", [OTHER, moved, CUBE], name=["y", "x", f"new{edge}"])
+        )
         with Database(address) as other:
             for database in (any_db, other):
-                assert (names(database.query(moved)), names(database.query(CUBE))) == (["x"], [f"new{edge}"])
+                assert (names(database.query(moved)), names(database.query(CUBE))) == (
+                    ["x"],
+                    [f"new{edge}"],
+                )
         assert (ids(any_db)["x"], ids(any_db)["y"]) == (before["x"], before["y"])
         assert ids(any_db)[f"new{edge}"] > max(before.values())
     any_db.remove("x")
@@ -109,7 +129,10 @@ def test_newer_readers_read_every_source_again(db, folder, monkeypatch):
     before = ids(db)
     for module in (pending_source, pipeline, source_state):
         monkeypatch.setattr(module, "READER_VERSION", 99)
-    assert [counts(db.ingest(folder, EXAMPLES, skip_duplicates=True)) for _ in range(2)] == [(0, 48, 0), (0, 0, 48)]
+    assert [counts(db.ingest(folder, EXAMPLES, skip_duplicates=True)) for _ in range(2)] == [
+        (0, 48, 0),
+        (0, 0, 48),
+    ]
     assert ids(db) == before
 
 
@@ -117,7 +140,11 @@ def test_options_outlive_the_last_entry_and_a_dropped_unit_is_announced(db, fold
     path = write_table(folder / "t.csv", [(0.5, 0.5, 0.5, 90, 90, 90)])
     db.ingest(path, columns="unit=nm")
     db.remove("t-0")
-    assert (db.info().sources, counts(db.ingest(folder)), db.show("t-0")[0].cell) == (0, (1, 0, 0), CUBE)
+    assert (db.info().sources, counts(db.ingest(folder)), db.show("t-0")[0].cell) == (
+        0,
+        (1, 0, 0),
+        CUBE,
+    )
     assert "unit=nm" in db.ingest(folder, columns="name=name").warnings[0].reason
 
 

@@ -37,13 +37,17 @@ def test_a_change_of_basis_changes_nothing_and_strain_is_symmetric():
         second = strained(rng, first, amount := rng.uniform(0, 0.2))
         expected = strain(first, second)
         assert expected <= amount + 1e-9
-        assert strain(scrambled(rng, second), scrambled(rng, first)) == pytest.approx(expected, abs=1e-7)
+        assert strain(scrambled(rng, second), scrambled(rng, first)) == pytest.approx(
+            expected, abs=1e-7
+        )
 
 
 def test_the_triangle_inequality():
     rng = np.random.default_rng(2)
     centres = [awkward(rng) for _ in range(400)]
-    a, b, c = (np.array([strained(rng, cell, rng.uniform(0, 0.4)) for cell in centres]) for _ in range(3))
+    a, b, c = (
+        np.array([strained(rng, cell, rng.uniform(0, 0.4)) for cell in centres]) for _ in range(3)
+    )
     assert (strain_batch(a, c) <= strain_batch(a, b) + strain_batch(b, c) + 1e-9).all()
 
 
@@ -53,7 +57,9 @@ def test_it_equals_the_least_over_a_list_of_matrices(kind, largest):
     matrices = unimodular_matrices(2 if kind == "mp" else 3, largest)
     for _ in range(40):
         first, second = (reduce(conventional(rng, kind, 1.4)).cell for _ in range(2))
-        assert strain(first, second) == pytest.approx(brute_strain(first, second, matrices), abs=1e-9)
+        assert strain(first, second) == pytest.approx(
+            brute_strain(first, second, matrices), abs=1e-9
+        )
 
 
 def test_a_long_cell_needs_entries_beyond_one():

@@ -29,38 +29,63 @@ VALID = {
 def test_an_imperfect_cif_gives_its_cell(load, fault):
     (entry,), report = load("a.cif", (INVALID | VALID)[fault])
     assert (entry.cell, entry.centring, report.skipped) == (CELL, "C", ())
-    assert list(report.warnings_by_reason) == ["invalid CIF, read as far as possible"] * (fault in INVALID)
+    assert list(report.warnings_by_reason) == ["invalid CIF, read as far as possible"] * (
+        fault in INVALID
+    )
 
 
 def test_several_cells_even_under_one_name(load):
-    entries, _ = load("a.cif", cif() + cif((6, 6, 6, 90, 90, 90)) + cif((7, 7, 7, 90, 90, 90), name="other"))
-    assert [(entry.name, entry.cell[0]) for entry in entries] == [("sample", 5), ("sample", 6), ("other", 7)]
+    entries, _ = load(
+        "a.cif", cif() + cif((6, 6, 6, 90, 90, 90)) + cif((7, 7, 7, 90, 90, 90), name="other")
+    )
+    assert [(entry.name, entry.cell[0]) for entry in entries] == [
+        ("sample", 5),
+        ("sample", 6),
+        ("other", 7),
+    ]
 
 
 def test_a_legacy_encoding(load):
     text = cif(more="_chemical_name_mineral 'Åkermanite'")
     assert load("a.cif", text.encode("cp1252"))[0][0].metadata == {"compound": "Åkermanite"}
     text = cif(more="_chemical_name_mineral 'Кварц'")
-    assert load("b.cif", text.encode("cp1251"), encoding="cp1251")[0][0].metadata == {"compound": "Кварц"}
+    assert load("b.cif", text.encode("cp1251"), encoding="cp1251")[0][0].metadata == {
+        "compound": "Кварц"
+    }
 
 
 @pytest.mark.parametrize(
     ("text", "centring", "warning"),
     [
-        (cif(more="loop_\n_symmetry_equiv_pos_as_xyz\nx,y,z\nx+1/2,y+1/2,z+1/2"), "I", "operators and symbol disagree"),
+        (
+            cif(more="loop_\n_symmetry_equiv_pos_as_xyz\nx,y,z\nx+1/2,y+1/2,z+1/2"),
+            "I",
+            "operators and symbol disagree",
+        ),
         (cif(symbol=None), "P", "no symmetry"),
         (cif(CUBE[:3], "Fm-3m"), "F", "angles are absent"),
         (cif(more="_cell_volume 127"), "P", "the declared volume is more than 1% off"),
-        (cif((5, 5, 5.1, 90, 90, 90), "Pm-3m"), "P", "the cell lacks the symmetry of its space group"),
+        (
+            cif((5, 5, 5.1, 90, 90, 90), "Pm-3m"),
+            "P",
+            "the cell lacks the symmetry of its space group",
+        ),
     ],
 )
 def test_warnings(load, text, centring, warning):
     (entry,), report = load("a.cif", text)
-    assert (entry.centring, entry.cell[3:], report.warnings_by_reason) == (centring, (90, 90, 90), {warning: 1})
+    assert (entry.centring, entry.cell[3:], report.warnings_by_reason) == (
+        centring,
+        (90, 90, 90),
+        {warning: 1},
+    )
 
 
 def test_translations_that_no_letter_names(load):
-    (entry,), _ = load("a.cif", cif(symbol=None, more="loop_\n_symmetry_equiv_pos_as_xyz\nx,y,z\nx,y,z+1/3\nx,y,z+2/3"))
+    (entry,), _ = load(
+        "a.cif",
+        cif(symbol=None, more="loop_\n_symmetry_equiv_pos_as_xyz\nx,y,z\nx,y,z+1/3\nx,y,z+2/3"),
+    )
     assert (entry.centring, entry.volume) == ("X(0,0,1/3)", pytest.approx(125 / 3))
 
 
@@ -90,5 +115,7 @@ def test_metadata(load):
 
 def test_the_composition_comes_from_the_sites(load):
     header = "loop_\n_atom_site_label\n_atom_site_fract_x\n_atom_site_fract_y\n_atom_site_fract_z\n"
-    (entry,), _ = load("a.cif", cif(symbol="F m -3 m", more=header + "Ca1 0 0 0\nF1 0.25 0.25 0.25\n"))
+    (entry,), _ = load(
+        "a.cif", cif(symbol="F m -3 m", more=header + "Ca1 0 0 0\nF1 0.25 0.25 0.25\n")
+    )
     assert entry.formula == "Ca F2"

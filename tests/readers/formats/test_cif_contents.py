@@ -18,7 +18,9 @@ def occupied(rows):
 
 
 def test_mixed_sites_are_split_and_peaks_and_empty_sites_left_out():
-    record, notes = read(BOX, "P -1", occupied("'0.75Ta + 0.25Hf' .1(2) .2 .3 1\nQ1 0 0 0 1\nO 0 .5 0 0\nO 0 0 .5 ?"))
+    record, notes = read(
+        BOX, "P -1", occupied("'0.75Ta + 0.25Hf' .1(2) .2 .3 1\nQ1 0 0 0 1\nO 0 .5 0 0\nO 0 0 .5 ?")
+    )
     assert (notes, record.sites.elements) == ([], ("Ta", "Hf", "O"))
     assert list(record.sites.occupancies) == [0.75, 0.25, 1]
     assert list(record.sites.positions) == [0.1, 0.2, 0.3, 0.1, 0.2, 0.3, 0, 0, 0.5]
@@ -68,7 +70,9 @@ def test_a_macromolecule_has_no_atoms_and_no_warning():
 
 @pytest.mark.parametrize(("occupancy", "is_divided"), [(1, False), (0.02083, True)])
 def test_divided_occupancies_are_known_by_the_formula(occupancy, is_divided):
-    record, notes = read(BOX, "F m -3 m", SALT + occupied(f"Na 0 0 0 {occupancy}\nCl .5 .5 .5 {occupancy}"))
+    record, notes = read(
+        BOX, "F m -3 m", SALT + occupied(f"Na 0 0 0 {occupancy}\nCl .5 .5 .5 {occupancy}")
+    )
     assert (record.sites.is_divided, Cause.SETTING_GUESSED in notes) == (is_divided, is_divided)
 
 
@@ -92,4 +96,7 @@ def test_a_mapped_column_of_cifs_follows_the_atoms_option(atoms):
 
 def test_water_with_a_suffix_is_oxygen_and_coordinates_may_be_fractions():
     record, _ = read(BOX, "P 1", sites("WatX1 1/4 -1/2 0\nW1 0 0 0"))
-    assert (record.sites.elements, list(record.sites.positions[:3])) == (("O", "W"), [0.25, -0.5, 0])
+    assert (record.sites.elements, list(record.sites.positions[:3])) == (
+        ("O", "W"),
+        [0.25, -0.5, 0],
+    )

@@ -72,12 +72,18 @@ def test_a_mixed_site():
 )
 def test_a_lone_identity_beside_a_centred_symbol(cell, symbol, rows, centring, formula):
     record, notes = read(cell, symbol, operators("x,y,z") + sites(rows))
-    assert (record.centring, composition(record.formula), notes) == (centring, composition(formula), [DISAGREE])
+    assert (record.centring, composition(record.formula), notes) == (
+        centring,
+        composition(formula),
+        [DISAGREE],
+    )
 
 
 @pytest.mark.parametrize(("z", "centring"), [(4, "C"), (2, "P")])
 def test_z_decides_where_the_operators_lack_the_centring(z, centring):
-    more = f"_chemical_formula_sum 'S Zn'\n_cell_formula_units_Z {z}\n" + operators("x,y,z", "-x,y,-z")
+    more = f"_chemical_formula_sum 'S Zn'\n_cell_formula_units_Z {z}\n" + operators(
+        "x,y,z", "-x,y,-z"
+    )
     record, notes = read((9, 8, 7, 90, 100, 90), "C 2", more + sites("Zn .1 .2 .3\nS .3 .1 .2"))
     assert (record.centring, notes) == (centring, [DISAGREE])
 

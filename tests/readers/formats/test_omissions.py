@@ -14,7 +14,10 @@ CUBE = [4, 4, 4, 90, 90, 90]
     [
         ("name,a,b,c\n#12,5.6x,5,5\nsi,4,4,4\n", Cause.NOT_A_NUMBER),
         ("name a b c\n#12 5.6x 5 5\nsi 4 4 4\n", Cause.NOT_A_NUMBER),
-        ("name,a,b,c,beta,sg\n#12,,5,5\n#2 was lost, sadly\nsi,4,4,4,90,P1\n", Cause.INCOMPLETE_CELL),
+        (
+            "name,a,b,c,beta,sg\n#12,,5,5\n#2 was lost, sadly\nsi,4,4,4,90,P1\n",
+            Cause.INCOMPLETE_CELL,
+        ),
     ],
 )
 def test_a_numbered_sample_with_a_slip_is_a_skip(load, text, cause):
@@ -24,11 +27,18 @@ def test_a_numbered_sample_with_a_slip_is_a_skip(load, text, cause):
 
 
 def test_a_numbered_sample_in_a_list_is_reported(load):
-    entries, report = load("cells.txt", "#12 5 5 5 90 90 90 F\n#6 6 6 90 90 90 F\nsi 4 4 4 90 90 90 F\n")
-    assert (len(entries), [(note.line, note.cause) for note in report.warnings]) == (1, [(1, Cause.COMMENTED_ROW)])
+    entries, report = load(
+        "cells.txt", "#12 5 5 5 90 90 90 F\n#6 6 6 90 90 90 F\nsi 4 4 4 90 90 90 F\n"
+    )
+    assert (len(entries), [(note.line, note.cause) for note in report.warnings]) == (
+        1,
+        [(1, Cause.COMMENTED_ROW)],
+    )
 
 
-@pytest.mark.parametrize("told", [{"spacegroup": 225}, {"sg": "Fm-3m"}, {"centering": "F"}, {"bravais": "cF"}])
+@pytest.mark.parametrize(
+    "told", [{"spacegroup": 225}, {"sg": "Fm-3m"}, {"centering": "F"}, {"bravais": "cF"}]
+)
 def test_json_names_its_symmetry_as_a_table_does(load, told):
     entries, report = load("cells.json", json.dumps([{"cell": CUBE, **told}]))
     assert ([entry.centring for entry in entries], report.warnings) == (["F"], ())
@@ -41,7 +51,9 @@ def test_json_with_no_symmetry_that_is_read_says_so(load):
 
 
 def test_a_reciprocal_cell_is_not_stored(load):
-    entries, report = load("cells.csv", "name,a*,b*,c*,alpha*,beta*,gamma*\nx,0.2,0.1,0.3,90,80,90\n")
+    entries, report = load(
+        "cells.csv", "name,a*,b*,c*,alpha*,beta*,gamma*\nx,0.2,0.1,0.3,90,80,90\n"
+    )
     assert (entries, [notice.cause for notice in report.skipped]) == ([], [Cause.UNKNOWN_FORMAT])
 
 

@@ -42,7 +42,9 @@ def test_a_dummy_unit_gives_no_formula(load, unit):
 
 
 def test_a_unit_of_ones_that_fills_its_cell_is_real(load):
-    (entry,), _ = load("a.ins", "TITL\nCELL 0.71 4.57 4.57 4.57 90 90 90\nZERR 1\nSFAC Cs I\nUNIT 1 1\n")
+    (entry,), _ = load(
+        "a.ins", "TITL\nCELL 0.71 4.57 4.57 4.57 90 90 90\nZERR 1\nSFAC Cs I\nUNIT 1 1\n"
+    )
     assert entry.formula == "Cs I"
 
 
@@ -61,5 +63,7 @@ def test_without_unit_the_atoms_give_the_formula(load, atoms):
 
 
 def test_a_platon_file_keeps_its_space_group(load):
-    (entry,), _ = load("a.spf", "TITL t\nCELL 0.71073 10 11 12 90 95 90\nSPGR C2/c\nC1 0.1 0.2 0.3\n")
+    (entry,), _ = load(
+        "a.spf", "TITL t\nCELL 0.71073 10 11 12 90 95 90\nSPGR C2/c\nC1 0.1 0.2 0.3\n"
+    )
     assert entry.centring == "C"

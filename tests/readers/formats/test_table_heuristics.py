@@ -20,10 +20,22 @@ HONEST = {
     "a 2D series": ("".join(f"3.{i} 4 90\n" for i in range(6)), "PPPPPP"),
     "2D and 3D": ("5 6 7 90 90 90 I\n3 5 100\n", "IP"),
     "a sharp rhombohedron": ("10.5 10.5 10.5 24.1 24.1 24.1\n", "P"),
-    "a title and a slip": ("Lattice parameters\n5 6 7 90 90 90\n5 6 7 90 90\n6 7 8 90 90 90 F\n", "PF"),
-    "symbols below": ("Cell: 5 6 7 90 90 90\nSpace group: I222\nCell: 6 7 8 90 90 90\nSpace group: F222\n", "IF"),
-    "symbols above": ("Space group: I222\nCell: 5 6 7 90 90 90\nSpace group: F222\nCell: 6 7 8 90 90 90\n", "IF"),
-    "a late symbol": ("5 6 7 90 90 90 volume 210 I222\n5 6 7 90 90 90 Z=4, space group F222\n", "IF"),
+    "a title and a slip": (
+        "Lattice parameters\n5 6 7 90 90 90\n5 6 7 90 90\n6 7 8 90 90 90 F\n",
+        "PF",
+    ),
+    "symbols below": (
+        "Cell: 5 6 7 90 90 90\nSpace group: I222\nCell: 6 7 8 90 90 90\nSpace group: F222\n",
+        "IF",
+    ),
+    "symbols above": (
+        "Space group: I222\nCell: 5 6 7 90 90 90\nSpace group: F222\nCell: 6 7 8 90 90 90\n",
+        "IF",
+    ),
+    "a late symbol": (
+        "5 6 7 90 90 90 volume 210 I222\n5 6 7 90 90 90 Z=4, space group F222\n",
+        "IF",
+    ),
     "a name like a symbol": ("C2 5 6 7 90 100 90\nC2/c 5 6 7 90 100 90\n", "PC"),
 }
 

@@ -49,7 +49,9 @@ SAVED = {
         "_cell_length_a,_cell_length_b,_cell_length_c,_cell_angle_alpha,_cell_angle_beta,_cell_angle_gamma"
     ),
     "words": headed("Length A,Length B,Length C,Angle Alpha,Angle Beta,Angle Gamma"),
-    "nanometres": headed("a/nm,b,c,alpha,beta,gamma").replace("5.431", "0.5431").replace(",4.1,4.1", ",0.41,4.1"),
+    "nanometres": headed("a/nm,b,c,alpha,beta,gamma")
+    .replace("5.431", "0.5431")
+    .replace(",4.1,4.1", ",0.41,4.1"),
     "a row of units": CLEAN.replace("by\n", "by\n,Å,Å,Å,deg,deg,deg,,\n"),
     "uncertainties and quotes": CLEAN.replace("5.431", '"5.431(2)"').replace("101.5", " 101.5° "),
     "workbook": workbook(),
@@ -59,7 +61,9 @@ SAVED = {
 @pytest.mark.parametrize("way", SAVED)
 def test_a_table_as_people_save_it(load, way):
     entries, report = load("t.xlsx" if way == "workbook" else "t.csv", SAVED[way])
-    assert [(entry.name, entry.cell, entry.centring, entry.metadata) for entry in entries] == EXPECTED
+    assert [
+        (entry.name, entry.cell, entry.centring, entry.metadata) for entry in entries
+    ] == EXPECTED
     assert report.skipped == ()
 
 
@@ -76,12 +80,15 @@ def test_an_ambiguous_table_says_why_and_takes_a_mapping(load, text, why, column
     assert entries == []
     assert why in report.skipped[0].reason
     assert "--columns" in report.skipped[0].reason
-    assert [entry.cell for entry in load("t.csv", text, columns=columns)[0]] == [row[1] for row in EXPECTED]
+    assert [entry.cell for entry in load("t.csv", text, columns=columns)[0]] == [
+        row[1] for row in EXPECTED
+    ]
 
 
 def test_bad_rows_are_named_by_line(load):
     entries, report = load(
-        "t.csv", CLEAN + "x,five,6,7,90,90,90,P1,\ny,5,6,,90,90,90,P1,\nz,5,1,6,7,90,90,90,P1,flux\n"
+        "t.csv",
+        CLEAN + "x,five,6,7,90,90,90,P1,\ny,5,6,,90,90,90,P1,\nz,5,1,6,7,90,90,90,P1,flux\n",
     )
     assert len(entries) == 2
     reasons = [(notice.line, notice.reason.partition(":")[0]) for notice in report.skipped]
@@ -89,8 +96,13 @@ def test_bad_rows_are_named_by_line(load):
 
 
 def test_a_table_of_plane_cells(load):
-    entries, _ = load("t.csv", "name,a,b,gamma,plane group\ngraphene,2.46,2.46,120,p6mm\nx,3,5,90,c2mm\n")
-    assert [(entry.cell, entry.bravais) for entry in entries] == [((2.46, 2.46, 120), "hp"), ((3, 5, 90), "oc")]
+    entries, _ = load(
+        "t.csv", "name,a,b,gamma,plane group\ngraphene,2.46,2.46,120,p6mm\nx,3,5,90,c2mm\n"
+    )
+    assert [(entry.cell, entry.bravais) for entry in entries] == [
+        ((2.46, 2.46, 120), "hp"),
+        ((3, 5, 90), "oc"),
+    ]
 
 
 @pytest.mark.parametrize("element", ["Al", "Be", "Ga", "AL", "Ga (%)"])
@@ -100,7 +112,9 @@ def test_an_element_is_no_angle(load, element):
 
 
 def test_short_names_of_angles_in_their_place(load):
-    assert [entry.cell for entry in load("t.csv", headed("a,b,c,Al,Be,Ga"))[0]] == [row[1] for row in EXPECTED]
+    assert [entry.cell for entry in load("t.csv", headed("a,b,c,Al,Be,Ga"))[0]] == [
+        row[1] for row in EXPECTED
+    ]
 
 
 def test_a_stray_quote_is_told_from_a_field_of_two_lines(load):
@@ -112,7 +126,9 @@ def test_a_stray_quote_is_told_from_a_field_of_two_lines(load):
 
 @pytest.mark.parametrize("name", ["t.csv", "nameless"])
 def test_a_cif_in_a_column_wins_over_the_others(load, name):
-    entries, report = load(name, f'id,a,b,c,sg,cif\nx,3,3,3,P1,"# saved\ndata_q\n{BODY}"\ny,4,4,4,F23,\n')
+    entries, report = load(
+        name, f'id,a,b,c,sg,cif\nx,3,3,3,P1,"# saved\ndata_q\n{BODY}"\ny,4,4,4,F23,\n'
+    )
     assert [(e.name, e.cell[0], e.centring) for e in entries] == [("x", 10.5, "C"), ("y", 4, "F")]
     assert report.skipped == ()
 

@@ -39,7 +39,9 @@ def test_the_column_that_names_the_elements(load, properties, row, formula):
     assert entry.formula == formula
 
 
-@pytest.mark.parametrize("pbc", ['".false. .false. .false."', "[False, false, FALSE]", '"0 0 0"', "F"])
+@pytest.mark.parametrize(
+    "pbc", ['".false. .false. .false."', "[False, false, FALSE]", '"0 0 0"', "F"]
+)
 def test_a_molecule_in_a_box_has_no_cell(load, pbc):
     assert load("a.xyz", f"1\n{LATTICE} pbc={pbc}\nSi 0 0 0\n")[0] == []
 

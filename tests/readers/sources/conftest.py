@@ -17,7 +17,9 @@ def server(monkeypatch):
         running.url = f"http://127.0.0.1:{running.server_port}"
         for module, name in ((pdb, "PDB_URL"), (pdb, "RCSB_URL"), (cod, "COD_URL")):
             monkeypatch.setattr(module, name, f"{running.url}/default")
-        monkeypatch.setattr(download, "time", type("Clock", (), {"sleep": running.pauses.append, "time": time.time}))
+        monkeypatch.setattr(
+            download, "time", type("Clock", (), {"sleep": running.pauses.append, "time": time.time})
+        )
         threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
         yield running
         running.shutdown()

@@ -35,13 +35,17 @@ def tarred(members):
 
 
 def test_a_zip_member_with_no_name_does_not_stop_the_rest(load):
-    entries, report = load("a.zip", zipped({"odd.cif": GOOD, "b.cif": GOOD}).replace(b"odd.cif", b"\0dd.cif"))
+    entries, report = load(
+        "a.zip", zipped({"odd.cif": GOOD, "b.cif": GOOD}).replace(b"odd.cif", b"\0dd.cif")
+    )
     assert (entries[-1].source[-6:], report.skipped) == ("!b.cif", ())
 
 
 def test_nested_archives_are_read_in_place(load, tmp_path):
     inner = gzip.compress(tarred({"../a.cif": GOOD, "b.cif.gz": gzip.compress(GOOD)}))
-    entries, report = load("all.zip", zipped({"in.tgz": inner, "c.cif": GOOD, "notes.md": "text", "bad.cif": "?"}))
+    entries, report = load(
+        "all.zip", zipped({"in.tgz": inner, "c.cif": GOOD, "notes.md": "text", "bad.cif": "?"})
+    )
     assert [entry.source.partition("all.zip!")[2] for entry in entries] == [
         "in.tgz!../a.cif",
         "in.tgz!b.cif.gz",
@@ -68,10 +72,25 @@ def test_damage_is_reported(load, name, content, whole):
 @pytest.mark.parametrize(
     ("name", "content", "limits", "message"),
     [
-        ("a.cif.gz", gzip.compress(GOOD + b" " * 10**7), Limits(unpacked=10**6), "packed over 250 to 1"),
-        ("a.zip", zipped({"a.cif": GOOD + b" " * 10**7}), Limits(unpacked=10**6), "packed over 250 to 1"),
+        (
+            "a.cif.gz",
+            gzip.compress(GOOD + b" " * 10**7),
+            Limits(unpacked=10**6),
+            "packed over 250 to 1",
+        ),
+        (
+            "a.zip",
+            zipped({"a.cif": GOOD + b" " * 10**7}),
+            Limits(unpacked=10**6),
+            "packed over 250 to 1",
+        ),
         ("a.cif", GOOD + b" " * 10**4, Limits(whole=1000), "over the size limit"),
-        ("a.xlsx", zipped({"xl/workbook.xml": bytes(range(256)) * 40}), Limits(whole=100), "read whole"),
+        (
+            "a.xlsx",
+            zipped({"xl/workbook.xml": bytes(range(256)) * 40}),
+            Limits(whole=100),
+            "read whole",
+        ),
         ("a.pdb", b"HEADER    " + b"x" * 10**4, Limits(line=1000), "a line has"),
         ("a.zip", zipped({"b.zip": zipped({"a.cif": GOOD})}), Limits(nesting=1), "nesting limit"),
     ],
@@ -79,4 +98,6 @@ def test_damage_is_reported(load, name, content, whole):
 )
 def test_limits(name, content, limits, message):
     with pytest.raises(ReadError, match=message):
-        cells_in(walk([Source(name, name, named=True, data=content)], limits), ReadOptions(limits=limits))
+        cells_in(
+            walk([Source(name, name, named=True, data=content)], limits), ReadOptions(limits=limits)
+        )

@@ -39,7 +39,11 @@ class AsymmetricUnit:
 
     def content(self, is_divided: bool = False) -> dict[str, float]:
         """The atoms of each element in the cell. `is_divided` is as in `Sites`."""
-        copies = len(self.operators) if is_divided else multiplicities(self.positions, self.cell, self.operators)
+        copies = (
+            len(self.operators)
+            if is_divided
+            else multiplicities(self.positions, self.cell, self.operators)
+        )
         counts = copies * self.occupancies
         atoms: dict[str, float] = defaultdict(float)
         for element, count in zip(self.elements, counts.tolist(), strict=True):
@@ -68,7 +72,9 @@ def _number(text: str | None, default: float) -> float:
 def _numbers(raw: list[str], default: float) -> Floats:
     """Values as they are written. Nearly always all are plain numbers, which are read at once."""
     values = np.fromiter(map(as_number, raw), np.float64, len(raw))
-    if np.count_nonzero(np.abs(values) < _LARGEST) == len(raw):  # gemmi gives NaN for anything else.
+    if np.count_nonzero(np.abs(values) < _LARGEST) == len(
+        raw
+    ):  # gemmi gives NaN for anything else.
         return values
     return np.array([_number(unquoted(text), default) for text in raw])
 
@@ -78,20 +84,28 @@ def _column(block: Block, key: str, length: int) -> list[str]:
     return raw if len(raw) == length else ["?"] * length
 
 
-def _species(block: Block, positions: Floats, cell: Sequence[float], operators: Floats) -> list[Species]:
+def _species(
+    block: Block, positions: Floats, cell: Sequence[float], operators: Floats
+) -> list[Species]:
     """What is on each site: nothing for a centroid, or for one of SHELX's peaks."""
-    types, flags = (_column(block, f"atom_site_{name}", len(positions)) for name in ("type_symbol", "calc_flag"))
+    types, flags = (
+        _column(block, f"atom_site_{name}", len(positions)) for name in ("type_symbol", "calc_flag")
+    )
     dummies = {flag for flag in set(flags) if (unquoted(flag) or "").lower() == "dum"}
     symbols = {raw: unquoted(raw) or "" for raw in set(types)}
     known = {
-        raw: found for raw, text in symbols.items() if text and text[0] != "Q" and (found := species_of_type(text))
+        raw: found
+        for raw, text in symbols.items()
+        if text and text[0] != "Q" and (found := species_of_type(text))
     }
     if len(known) == len(symbols) and not dummies:
         return [known[raw] for raw in types]
     labels = [unquoted(raw) or "" for raw in _column(block, "atom_site_label", len(positions))]
     labelled: Sequence[str | None] = [None] * len(positions)
     if not all(symbols.values()):
-        listed = frozenset(filter(None, (element_of(text or "") for text in block.values("atom_type_symbol"))))
+        listed = frozenset(
+            filter(None, (element_of(text or "") for text in block.values("atom_type_symbol")))
+        )
         labelled = elements_of_labels(labels, listed, positions, cell, operators)
     species: list[Species] = []
     for raw, flag, label, element in zip(types, flags, labels, labelled, strict=True):
@@ -103,7 +117,9 @@ def _species(block: Block, positions: Floats, cell: Sequence[float], operators: 
         elif element and not symbols[raw]:
             species.append(((element, 1.0),))
         else:
-            raise UnusableSitesError(f"the element of {name[:30]!r} is not known" if name else "a site has no element")
+            raise UnusableSitesError(
+                f"the element of {name[:30]!r} is not known" if name else "a site has no element"
+            )
     return species
 
 
@@ -120,10 +136,16 @@ def read_sites(block: Block, cell: Sequence[float], operators: Floats) -> Asymme
         occupancies = _numbers(_column(block, "atom_site_occupancy", len(x)), 1.0)
     species = _species(block, positions, cell, operators)
     if occupancies.min() > 0 and all(len(kind) == 1 and kind[0][1] == 1 for kind in set(species)):
-        return AsymmetricUnit(tuple(cell), tuple([kind[0][0] for kind in species]), occupancies, positions, operators)
+        return AsymmetricUnit(
+            tuple(cell), tuple([kind[0][0] for kind in species]), occupancies, positions, operators
+        )
     atoms = []
     for site, occupancy in enumerate(occupancies.tolist()):
-        atoms += [(element, share * occupancy, site) for element, share in species[site] if share * occupancy > 0]
+        atoms += [
+            (element, share * occupancy, site)
+            for element, share in species[site]
+            if share * occupancy > 0
+        ]
     if not atoms:
         return None
     elements, shares, rows = zip(*atoms, strict=True)

@@ -7,10 +7,18 @@ from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-CELL_TAGS = tuple(f"cell_length_{x}" for x in "abc") + tuple(f"cell_angle_{x}" for x in ("alpha", "beta", "gamma"))
+CELL_TAGS = tuple(f"cell_length_{x}" for x in "abc") + tuple(
+    f"cell_angle_{x}" for x in ("alpha", "beta", "gamma")
+)
 
-MAGNETIC = ("space_group_symop_magn_operation_xyz", "space_group_symop_magn_ssg_operation_algebraic")
-MAGNETIC_CENTRING = ("space_group_symop_magn_centering_xyz", "space_group_symop_magn_ssg_centering_algebraic")
+MAGNETIC = (
+    "space_group_symop_magn_operation_xyz",
+    "space_group_symop_magn_ssg_operation_algebraic",
+)
+MAGNETIC_CENTRING = (
+    "space_group_symop_magn_centering_xyz",
+    "space_group_symop_magn_ssg_centering_algebraic",
+)
 
 _USED = re.compile(
     r"cell_|symmetry_|space_group_|chemical_(?:formula|name)_|database_|cod_database_code|journal_paper_doi"
@@ -100,7 +108,11 @@ def parse(text: str) -> list[Block]:
                 for tag, key in _keys_of(tuple(loop.tags)):
                     columns[key] = _Looped(parsed, tag)
         lengths = parsed.find_pair_item("_cell_length_a") or parsed.find_pair_item("_cell.length_a")
-        first = lengths or parsed.find_loop_item("_cell_length_a") or parsed.find_loop_item("_cell.length_a")
+        first = (
+            lengths
+            or parsed.find_loop_item("_cell_length_a")
+            or parsed.find_loop_item("_cell.length_a")
+        )
         block.line = first.line_number if first else None
         blocks.append(block)
     return blocks

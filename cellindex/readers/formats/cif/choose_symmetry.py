@@ -7,7 +7,13 @@ from typing import NamedTuple
 import numpy as np
 
 from ....crystal.composition import count_atoms
-from ....crystal.spacegroups import centring_operators, hall_operators, origin_of, read_symbol, standard_operators
+from ....crystal.spacegroups import (
+    centring_operators,
+    hall_operators,
+    origin_of,
+    read_symbol,
+    standard_operators,
+)
 from ....errors import Cause, Fault
 from ....lattice.arrays import Floats
 from ....text.quantities import quantity
@@ -33,7 +39,11 @@ _METRIC_TOLERANCE = 0.05
 #: Å within which no two atoms lie, hydrogen aside.
 _CLASH = 1.0
 _HYDROGEN = ("H", "D")
-_ORIGIN = ("space_group_it_coordinate_system_code", "symmetry_space_group_setting", "space_group_setting")
+_ORIGIN = (
+    "space_group_it_coordinate_system_code",
+    "symmetry_space_group_setting",
+    "space_group_setting",
+)
 
 
 class Settled(NamedTuple):
@@ -59,8 +69,12 @@ def _holds_copies(unit: AsymmetricUnit, operators: Floats) -> bool:
     """Whether the cell's atoms already have the symmetry of these operators."""
     elements, measured = np.array(unit.elements), 0
     points = images(unit.positions, operators).transpose(1, 0, 2).reshape(-1, 3)
-    for measured, found in enumerate(distances(points, unit.positions, unit.cell, unit.operators), 1):
-        if not np.any(found[:, elements == elements[(measured - 1) // len(operators)]] < 2 * SAME_SITE):
+    for measured, found in enumerate(
+        distances(points, unit.positions, unit.cell, unit.operators), 1
+    ):
+        if not np.any(
+            found[:, elements == elements[(measured - 1) // len(operators)]] < 2 * SAME_SITE
+        ):
             return False
     return measured >= len(operators)
 
@@ -82,7 +96,9 @@ def _clashes(unit: AsymmetricUnit) -> bool:
 def heavy_atoms(formula: str | None) -> dict[str, float]:
     """Hydrogen is often not located, so it does not count."""
     atoms = count_atoms(formula or "") or {}
-    return {element: count for element, count in atoms.items() if element not in _HYDROGEN and count > 0}
+    return {
+        element: count for element, count in atoms.items() if element not in _HYDROGEN and count > 0
+    }
 
 
 def units_in_cell(block: Block) -> float | None:
@@ -93,15 +109,23 @@ def units_in_cell(block: Block) -> float | None:
 def misfit(content: Mapping[str, float], expected: Mapping[str, float]) -> float:
     """The heavy atoms that are missing or in excess, as a fraction of those expected."""
     heavy = (expected.keys() | content.keys()).difference(_HYDROGEN)
-    return sum(abs(content.get(element, 0) - expected.get(element, 0)) for element in heavy) / sum(expected.values())
+    return sum(abs(content.get(element, 0) - expected.get(element, 0)) for element in heavy) / sum(
+        expected.values()
+    )
 
 
 def _gives_formula(unit: AsymmetricUnit, block: Block) -> bool:
     """Whether the cell holds Z times the formula."""
-    z, atoms = units_in_cell(block), heavy_atoms(block.value("chemical_formula_sum", "chemical_formula_moiety"))
+    z, atoms = (
+        units_in_cell(block),
+        heavy_atoms(block.value("chemical_formula_sum", "chemical_formula_moiety")),
+    )
     if not z or not atoms:
         return False
-    return misfit(unit.content(), {element: z * count for element, count in atoms.items()}) < CONTENT_TOLERANCE
+    return (
+        misfit(unit.content(), {element: z * count for element, count in atoms.items()})
+        < CONTENT_TOLERANCE
+    )
 
 
 def _named_operators(block: Block, cell: Sequence[float], declared: Declared) -> list[Floats]:
@@ -111,7 +135,9 @@ def _named_operators(block: Block, cell: Sequence[float], declared: Declared) ->
     code = (block.value(*_ORIGIN) or "").lower()
     origin = code[0] if code.startswith(("1", "2")) else origin_of(f"P {code}")
     for symbol in filter(None, (declared.symbol, declared.number)):
-        choices = dict.fromkeys(tuple(standard_operators(symbol, cell, choice)) for choice in origin or "12")
+        choices = dict.fromkeys(
+            tuple(standard_operators(symbol, cell, choice)) for choice in origin or "12"
+        )
         if all(choices):
             return [matrices(choice) for choice in choices]
     return []
@@ -127,7 +153,11 @@ def _choose_origin(block: Block, first: AsymmetricUnit, operators: Floats) -> Se
         first_fits, reason = True, "the file does not say"
     unit, choice = (first, 1) if first_fits else (second, 2)
     guess = Fault(Cause.SETTING_GUESSED, f"origin choice {choice} is taken, since {reason}")
-    return Settled(unit, guess=guess) if first.formula() == second.formula() else Settled(unit, fault=guess)
+    return (
+        Settled(unit, guess=guess)
+        if first.formula() == second.formula()
+        else Settled(unit, fault=guess)
+    )
 
 
 def _by_symbol(block: Block, cell: Sequence[float], named: list[Floats]) -> Settled:
@@ -147,27 +177,41 @@ def _weigh(block: Block, listed: AsymmetricUnit, wider: Settled, translations: F
             unit = wider.unit
     elif _gives_formula(wider.unit, block):
         unit, reason = wider.unit, "only then do the sites give Z times the formula"
-    elif lone and not _gives_formula(listed, block) and (_clashes(listed) or not _clashes(wider.unit)):
+    elif (
+        lone
+        and not _gives_formula(listed, block)
+        and (_clashes(listed) or not _clashes(wider.unit))
+    ):
         unit, reason = wider.unit, "x,y,z is the only operator"
     else:
         return Settled(listed)
     if len(translations) == 1:
         return wider if unit is wider.unit else Settled(unit)
-    return _overruling(unit, reason)._replace(guess=(wider.guess or wider.fault) if unit is wider.unit else None)
+    return _overruling(unit, reason)._replace(
+        guess=(wider.guess or wider.fault) if unit is wider.unit else None
+    )
 
 
 def _overruling(unit: AsymmetricUnit | None, reason: str) -> Settled:
-    return Settled(unit, True, Fault(Cause.CENTRINGS_DISAGREE, f"the symbol's centring is taken, since {reason}"))
+    return Settled(
+        unit,
+        True,
+        Fault(Cause.CENTRINGS_DISAGREE, f"the symbol's centring is taken, since {reason}"),
+    )
 
 
-def settle(block: Block, cell: Sequence[float], declared: Declared, lacks_centring: bool = True) -> Settled:
+def settle(
+    block: Block, cell: Sequence[float], declared: Declared, lacks_centring: bool = True
+) -> Settled:
     """The asymmetric unit. Listed operators hold, unless they lack the symbol's centring or are a lone x,y,z."""
     if not are_readable(tuple(declared.operators)):
         declared = replace(declared, operators=())
         if not (declared.hall or declared.symbol or declared.number):
             return Settled(None, obstacle="a symmetry operator cannot be read")
     listed = matrices(tuple(declared.operators))
-    if block.value(*MAGNETIC):  # Its centring operators are listed apart, and each follows every other operator.
+    if block.value(
+        *MAGNETIC
+    ):  # Its centring operators are listed apart, and each follows every other operator.
         listed = distinct(with_translations(listed, pure_translations(listed)))
     try:
         if len(listed) > 1 and (not lacks_centring or len(pure_translations(listed)) > 1):
@@ -178,14 +222,21 @@ def settle(block: Block, cell: Sequence[float], declared: Declared, lacks_centri
     return _against_symbol(Block(block.name), cell, declared, listed)._replace(obstacle=obstacle)
 
 
-def _against_symbol(block: Block, cell: Sequence[float], declared: Declared, listed: Floats) -> Settled:
+def _against_symbol(
+    block: Block, cell: Sequence[float], declared: Declared, listed: Floats
+) -> Settled:
     named = _named_operators(block, cell, declared)
     if not declared.operators and named:
         if not _suits(cell, named[0]):
-            return Settled(None, obstacle="no operators are listed, and those of the symbol do not suit the cell")
+            return Settled(
+                None,
+                obstacle="no operators are listed, and those of the symbol do not suit the cell",
+            )
         return _by_symbol(block, cell, named)
     if not declared.operators and (declared.symbol or declared.number or declared.hall):
-        return Settled(None, obstacle="no operators are listed, and the space group's are not known")
+        return Settled(
+            None, obstacle="no operators are listed, and the space group's are not known"
+        )
     if not declared.operators:
         return Settled(read_sites(block, cell, listed))
     unit, lone = read_sites(block, cell, listed), len(listed) == 1
@@ -195,13 +246,19 @@ def _against_symbol(block: Block, cell: Sequence[float], declared: Declared, lis
         said = read_symbol(declared.symbol or "")
         letter = said.centring if said and len(said.centring) == 1 else "P"
         translations = matrices(centring_operators("P" if letter == "R" else letter))
-    if named and not _suits(cell, named[0]):  # Such as a primitive cell under its conventional cell's symbol.
+    if named and not _suits(
+        cell, named[0]
+    ):  # Such as a primitive cell under its conventional cell's symbol.
         return Settled(unit)
     if not (lone and named):
         named = [with_translations(listed, translations)]
     if len(named[0]) == len(listed):
         return Settled(unit)
     if unit is None:
-        return _overruling(None, "x,y,z is the only operator") if lone and len(translations) > 1 else Settled(None)
+        return (
+            _overruling(None, "x,y,z is the only operator")
+            if lone and len(translations) > 1
+            else Settled(None)
+        )
     wider = _by_symbol(block, cell, named)
     return _weigh(block, unit, wider, translations) if wider.unit else Settled(unit)

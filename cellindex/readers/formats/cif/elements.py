@@ -14,7 +14,14 @@ from .operators import distances
 Species = tuple[tuple[str, float], ...]
 
 #: Å between which an atom of this element lies from the C, N or O that it is bonded to. No metal comes so near.
-_BONDS = {"H": (0.6, 1.25), "D": (0.6, 1.25), "C": (1.1, 1.58), "N": (1.1, 1.58), "O": (1.1, 1.58), "P": (1.4, 1.7)}
+_BONDS = {
+    "H": (0.6, 1.25),
+    "D": (0.6, 1.25),
+    "C": (1.1, 1.58),
+    "N": (1.1, 1.58),
+    "O": (1.1, 1.58),
+    "P": (1.4, 1.7),
+}
 #: Elements that are far rarer in crystals than are organic labels of the same letters, such as NE2 and SG.
 _UNLIKELY = frozenset(("He", "Ne", "Hs", "Nh", "No", "Cn", "Og", "Sg", "Db", "Ds", "Bh"))
 #: Sites of one spelling whose bonds are measured. The rest follow the last, or the work would be quadratic.
@@ -44,10 +51,14 @@ def _is_ambiguous(letters: str) -> bool:
     """Whether these letters are an element, and could also be a light atom with a suffix."""
     if len(letters) != 2 or letters.title() not in ELEMENTS or letters.title() == "Cl":
         return False
-    return letters[0] == "H" or (letters.isupper() and (letters[0] in _BONDS or letters.title() in _UNLIKELY))
+    return letters[0] == "H" or (
+        letters.isupper() and (letters[0] in _BONDS or letters.title() in _UNLIKELY)
+    )
 
 
-def _bonded(site: int, letters: Sequence[str], positions: Floats, cell: Sequence[float], operators: Floats) -> bool:
+def _bonded(
+    site: int, letters: Sequence[str], positions: Floats, cell: Sequence[float], operators: Floats
+) -> bool:
     """Whether a site is as near to a C, N or O as only an atom of its first letter can be."""
     low, high = _BONDS.get(letters[site][0], (0, 0))
     partners = [
@@ -62,7 +73,11 @@ def _bonded(site: int, letters: Sequence[str], positions: Floats, cell: Sequence
 
 
 def elements_of_labels(
-    labels: Sequence[str], listed: frozenset[str], positions: Floats, cell: Sequence[float], operators: Floats
+    labels: Sequence[str],
+    listed: frozenset[str],
+    positions: Floats,
+    cell: Sequence[float],
+    operators: Floats,
 ) -> list[str | None]:
     """The element of each label. In doubt, the elements that the file lists decide, and then the bonds."""
     letters = [_letters(label) for label in labels]

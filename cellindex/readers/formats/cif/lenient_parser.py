@@ -69,7 +69,9 @@ def _joined(words: list[str]) -> str:
     return words[0] if len(words) == 1 or words[0][0] == "'" else f"'{' '.join(words)}'"
 
 
-def _items(tags: list[tuple[int, str]], values: list[tuple[int, str]], looped: bool) -> Iterator[_Item]:
+def _items(
+    tags: list[tuple[int, str]], values: list[tuple[int, str]], looped: bool
+) -> Iterator[_Item]:
     """The items of one tag or one loop, from the words that follow it."""
     keys = [key_of(tag) for _, tag in tags]
     if not values or not any(keys):
@@ -81,9 +83,16 @@ def _items(tags: list[tuple[int, str]], values: list[tuple[int, str]], looped: b
     if not looped:
         rows = [[_joined(lines[0])]]
     elif len(values) % width == 0 and not any(word.endswith(",") for _, word in values):
-        rows = [[word for _, word in values[start : start + width]] for start in range(0, len(values), width)]
+        rows = [
+            [word for _, word in values[start : start + width]]
+            for start in range(0, len(values), width)
+        ]
     else:
-        rows = [[*words[: width - 1], _joined(words[width - 1 :])] for words in lines if len(words) >= width]
+        rows = [
+            [*words[: width - 1], _joined(words[width - 1 :])]
+            for words in lines
+            if len(words) >= width
+        ]
     for column, key in enumerate(keys):
         if key:
             yield _Item(key, tags[column][0], [row[column] for row in rows])
@@ -96,7 +105,11 @@ def _blocks(name: str, items: list[_Item]) -> Iterator[Block]:
     for position, (key, _, values) in enumerate(items):
         if key in seen and repeat is None and CELL_TAGS[0] in seen:
             repeat = position  # If another structure follows, it starts here.
-        if key in CELL_TAGS and seen.get(key, values) not in (values, ["?"], ["."]) and values != ["?"]:
+        if (
+            key in CELL_TAGS
+            and seen.get(key, values) not in (values, ["?"], ["."])
+            and values != ["?"]
+        ):
             starts.append(position if repeat is None else repeat)
             seen, repeat = {item.key: item.values for item in items[starts[-1] : position]}, None
         seen[key] = values

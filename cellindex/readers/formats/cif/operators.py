@@ -24,7 +24,9 @@ _IDENTITY = np.eye(3, 4)
 def matrices(operators: tuple[str, ...]) -> Floats:
     """(M, 3, 4): each distinct operator with its translation, the identity first."""
     parsed = dict.fromkeys(op[:2] for op in map(parse_operator, ("x,y,z", *operators)) if op)
-    rows = [[[*map(float, row), float(shift)] for row, shift in zip(*op, strict=True)] for op in parsed]
+    rows = [
+        [[*map(float, row), float(shift)] for row, shift in zip(*op, strict=True)] for op in parsed
+    ]
     return np.array(rows, dtype=np.float64)
 
 
@@ -78,7 +80,9 @@ def multiplicities(positions: Floats, cell: Sequence[float], operators: Floats) 
     return result
 
 
-def distances(points: Floats, positions: Floats, cell: Sequence[float], operators: Floats) -> Iterator[Floats]:
+def distances(
+    points: Floats, positions: Floats, cell: Sequence[float], operators: Floats
+) -> Iterator[Floats]:
     """For each point, (M, N) distances in Å to the images of the positions. Only short ones are sure to be the least.
 
     A structure that is too large to measure whole is judged by its first points.

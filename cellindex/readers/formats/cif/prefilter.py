@@ -32,7 +32,9 @@ class Skimmed(NamedTuple):
 
 def _needed(keys: Sequence[str | None]) -> bool:
     """Whether a loop is of use. Atoms are not without fractional coordinates, which a protein's lack."""
-    return any(key and (key == "atom_site_fract_x" or not key.startswith("atom_site_")) for key in keys)
+    return any(
+        key and (key == "atom_site_fract_x" or not key.startswith("atom_site_")) for key in keys
+    )
 
 
 class _Skimmer:

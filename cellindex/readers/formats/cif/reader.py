@@ -29,7 +29,11 @@ def _where(block: Block, key: str, label_key: str, label: str) -> list[str]:
 
 def deposited(block: Block, database: str | None) -> dict[str, str | None]:
     """Further metadata. `database` is the one that the block's other items name."""
-    found = {"uniprot": uniprot_text(_where(block, "struct_ref_pdbx_db_accession", "struct_ref_db_name", "UNP"))}
+    found = {
+        "uniprot": uniprot_text(
+            _where(block, "struct_ref_pdbx_db_accession", "struct_ref_db_name", "UNP")
+        )
+    }
     if database is None:
         codes = _where(block, "database_2_pdbx_database_accession", "database_2_database_id", "PDB")
         if code := next(filter(is_extended, [*codes, block.name]), None):
@@ -37,7 +41,9 @@ def deposited(block: Block, database: str | None) -> dict[str, str | None]:
     return found
 
 
-_SIGN = re.compile(r"(?im)^[ \t]*(?:data_\S*\s+(?:#.*\s+)*(?:_|loop_)|_cell[._]length_a\s)|\A#\\#CIF_")
+_SIGN = re.compile(
+    r"(?im)^[ \t]*(?:data_\S*\s+(?:#.*\s+)*(?:_|loop_)|_cell[._]length_a\s)|\A#\\#CIF_"
+)
 
 _OPERATORS = (
     "space_group_symop_operation_xyz",
@@ -57,13 +63,20 @@ _SYMBOL = (
 _NUMBER = ("space_group_it_number", "symmetry_int_tables_number")
 _FORMULA = ("chemical_formula_sum", "chemical_formula_moiety", "chemical_formula_structural")
 _TEXT_FIELDS = {
-    "compound": ("chemical_name_mineral", "chemical_name_common", "chemical_name_systematic", "pd_phase_name"),
+    "compound": (
+        "chemical_name_mineral",
+        "chemical_name_common",
+        "chemical_name_systematic",
+        "pd_phase_name",
+    ),
     "title": ("struct_title",),
     "doi": ("journal_paper_doi",),
 }
 _CITED_DOI = ("citation_pdbx_database_id_doi", "citation_doi")
 #: What templates and programs write for a value that they do not know.
-_PLACEHOLDER = re.compile(r"(?i)[-?.\s]*|n/a|none|null|unknown|not (?:known|given|available|applicable)")
+_PLACEHOLDER = re.compile(
+    r"(?i)[-?.\s]*|n/a|none|null|unknown|not (?:known|given|available|applicable)"
+)
 _NUMBER_FIELDS = {
     "z": ("cell_formula_units_z", "cell_z_pdb"),
     "temperature": (
@@ -93,7 +106,11 @@ def _known(block: Block, keys: Sequence[str], row: int | None = None) -> str | N
     """The first value of these keys that is no placeholder: in this row, or else in any."""
     for key in keys:
         if key in block.columns:
-            text = block.value(key) if row is None else _in_row(list(map(unquoted, block.columns[key])), row)
+            text = (
+                block.value(key)
+                if row is None
+                else _in_row(list(map(unquoted, block.columns[key])), row)
+            )
             if text and not _PLACEHOLDER.fullmatch(text):
                 return text
     return None
@@ -119,10 +136,18 @@ def _metadata(block: Block) -> dict[str, Any]:
     found: dict[str, Any] = {name: _known(block, keys) for name, keys in _TEXT_FIELDS.items()}
     found["doi"] = found["doi"] or _primary_doi(block)
     found |= {name: _measure(block, name) for name in _NUMBER_FIELDS}
-    codes = [(name, _known(block, [key])) for key, name in _DATABASES.items() if key in block.columns]
-    deposits = zip(block.values("database_2_database_id"), block.values("database_2_database_code"), strict=False)
+    codes = [
+        (name, _known(block, [key])) for key, name in _DATABASES.items() if key in block.columns
+    ]
+    deposits = zip(
+        block.values("database_2_database_id"),
+        block.values("database_2_database_code"),
+        strict=False,
+    )
     codes += [(name, code) for name, code in deposits if name == "PDB"]
-    found["database"], found["database_code"] = next(((name, code) for name, code in codes if code), (None, None))
+    found["database"], found["database_code"] = next(
+        ((name, code) for name, code in codes if code), (None, None)
+    )
     found |= deposited(block, found["database"])
     return found
 
@@ -185,10 +210,13 @@ def _cells(block: Block, name: str, atoms: bool, uncertainties: bool) -> Iterato
             yield skip(name, block.line, Cause.INCOMPLETE_CELL, ", ".join(faults))
             continue
         hall, symbol, number, formula, volume = (
-            _known(block, keys, row) for keys in (_HALL, _SYMBOL, _NUMBER, _FORMULA, ("cell_volume",))
+            _known(block, keys, row)
+            for keys in (_HALL, _SYMBOL, _NUMBER, _FORMULA, ("cell_volume",))
         )
         declared = Declared(operators, None, hall, symbol, number)
-        items: Iterable[Item] = _crystal(block, name, cell, declared, formula, quantity(volume or ""), atoms)
+        items: Iterable[Item] = _crystal(
+            block, name, cell, declared, formula, quantity(volume or ""), atoms
+        )
         if uncertainties:
             items = with_uncertainties(items, [_uncertainty(block, tag, row) for tag in CELL_TAGS])
         yield from items
@@ -234,7 +262,9 @@ def _crystal(
 
     settled = settle(block, record.cell, declared, lacks_centring)
     if settled.overruled:
-        *notes, record = crystal(name, block.line, cell, replace(declared, operators=()), formula, metadata, volume)
+        *notes, record = crystal(
+            name, block.line, cell, replace(declared, operators=()), formula, metadata, volume
+        )
     if settled.fault:
         notes.append(Note(False, name, block.line, settled.fault))
     if isinstance(record, Record) and settled.unit and not formula:
@@ -250,11 +280,17 @@ def _share_global(blocks: list[Block]) -> None:
     """Where the cell and its symmetry are split between `data_global` and one other block, join them."""
     lone = [block for block in blocks if _has_symmetry(block) and not _has_cell(block)]
     for block in blocks if len(lone) == 1 else ():
-        if _has_cell(block) and not _has_symmetry(block) and "global" in (block.name.lower(), lone[0].name.lower()):
+        if (
+            _has_cell(block)
+            and not _has_symmetry(block)
+            and "global" in (block.name.lower(), lone[0].name.lower())
+        ):
             block.columns = lone[0].columns | block.columns
 
 
-def _read(text: str, numbered: Callable[[int], str], atoms: bool, uncertainties: bool = False) -> Iterator[Item]:
+def _read(
+    text: str, numbered: Callable[[int], str], atoms: bool, uncertainties: bool = False
+) -> Iterator[Item]:
     fault = None
     version_2 = text.startswith("#\\#CIF_2")
     try:
@@ -280,5 +316,7 @@ def read_text(text: str, unnamed: str, atoms: bool = True) -> Iterator[Item]:
 
 def read(document: Document) -> Iterator[Item]:
     skimmed = skim(document)
-    for item in _read(skimmed.text, document.numbered, document.options.atoms, document.options.uncertainties):
+    for item in _read(
+        skimmed.text, document.numbered, document.options.atoms, document.options.uncertainties
+    ):
         yield item._replace(line=skimmed.line_in_file(item.line)) if skimmed.numbers else item

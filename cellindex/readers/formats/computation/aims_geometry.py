@@ -39,12 +39,19 @@ def geometry_of(lines: Iterable[str]) -> Configuration:
     if not rows["lattice_vector"]:
         return Configuration((), periodic=MOLECULE)
     if (count := len(rows["lattice_vector"])) != 3:
-        raise ReadError(Fault(Cause.INCOMPLETE_CELL, f"there are {count} lines of lattice_vector, not 3"))
+        raise ReadError(
+            Fault(Cause.INCOMPLETE_CELL, f"there are {count} lines of lattice_vector, not 3")
+        )
     listed = []
     for keyword in ("atom", "atom_frac"):
         shown = rows["lattice_vector"] + rows[keyword]
-        atoms = parse_geometry_lines([" ".join(words[:4]).lower().replace("d", "e") + " X" for words in shown])
-        listed += [site_of(words[4], place) for words, place in zip(rows[keyword], atoms.positions, strict=True)]
+        atoms = parse_geometry_lines(
+            [" ".join(words[:4]).lower().replace("d", "e") + " X" for words in shown]
+        )
+        listed += [
+            site_of(words[4], place)
+            for words, place in zip(rows[keyword], atoms.positions, strict=True)
+        ]
     return Configuration(atoms.cell.tolist(), listed, is_cartesian=True)
 
 

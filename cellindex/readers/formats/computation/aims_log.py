@@ -31,7 +31,9 @@ def _parse(document: Document) -> Configuration:
     from ase.io.aims import AimsOutHeaderChunk
 
     text = document.text().rpartition("Invoking FHI-aims")[2]
-    header = AimsOutHeaderChunk([line.strip() for line in text.partition(_HEADER_END)[0].split("\n")])
+    header = AimsOutHeaderChunk(
+        [line.strip() for line in text.partition(_HEADER_END)[0].split("\n")]
+    )
     if not (vectors := header.initial_cell):
         if "Atomic structure:" not in text:
             raise ReadError(Fault(Cause.NO_CELL, "its last run stops before it prints a structure"))
@@ -40,15 +42,22 @@ def _parse(document: Document) -> Configuration:
     is_stopped = "Have a nice day" not in text
     if not (steps := _STEP.findall(text)):
         return Configuration(
-            vectors, cartesian_sites(header.initial_atoms), is_cartesian=True, is_unfinished=is_stopped
+            vectors,
+            cartesian_sites(header.initial_atoms),
+            is_cartesian=True,
+            is_unfinished=is_stopped,
         )
     lines = steps[-1].split("\n")
     if "lattice_vector" not in steps[-1]:
         lines += [f"lattice_vector {x} {y} {z}" for x, y, z in vectors]
     found = geometry_of(lines)
     if len(found.listed) != header.n_atoms:
-        raise ReadError(Fault(Cause.DAMAGED, f"its last structure does not have {header.n_atoms:,} atoms"))
-    is_unconverged = text.rfind("Present geometry is not yet converged") > text.rfind("Present geometry is converged")
+        raise ReadError(
+            Fault(Cause.DAMAGED, f"its last structure does not have {header.n_atoms:,} atoms")
+        )
+    is_unconverged = text.rfind("Present geometry is not yet converged") > text.rfind(
+        "Present geometry is converged"
+    )
     return replace(found, is_unfinished=is_unconverged or is_stopped)
 
 

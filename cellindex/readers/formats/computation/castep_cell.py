@@ -42,7 +42,11 @@ def recognises(document: Document) -> bool:
 def length_unit(word: str) -> float:
     """In Å."""
     if word.lower() not in _UNITS:
-        raise ReadError(Fault(Cause.UNKNOWN_UNIT, f"{word[:20]!r} is not one of ang, bohr, a0, nm, pm, cm and m"))
+        raise ReadError(
+            Fault(
+                Cause.UNKNOWN_UNIT, f"{word[:20]!r} is not one of ang, bohr, a0, nm, pm, cm and m"
+            )
+        )
     return _UNITS[word.lower()]
 
 
@@ -63,17 +67,23 @@ def _vectors(blocks: dict[str, Rows]) -> Vectors:
     from ase.geometry import cellpar_to_cell
 
     if ("lattice_cart" in blocks) == ("lattice_abc" in blocks):
-        raise ReadError(Fault(Cause.NO_CELL, "it needs one whole block, either LATTICE_CART or LATTICE_ABC"))
+        raise ReadError(
+            Fault(Cause.NO_CELL, "it needs one whole block, either LATTICE_CART or LATTICE_ABC")
+        )
     unit, rows = _scaled(blocks.get("lattice_cart") or blocks["lattice_abc"])
     numbers = [_number(word) for row in rows for word in row]
     if len(numbers) != (wanted := 9 if "lattice_cart" in blocks else 6):
-        raise ReadError(Fault(Cause.INCOMPLETE_CELL, f"the lattice has {len(numbers)} numbers, not {wanted}"))
+        raise ReadError(
+            Fault(Cause.INCOMPLETE_CELL, f"the lattice has {len(numbers)} numbers, not {wanted}")
+        )
     if "lattice_cart" in blocks:
         return [[x * unit for x in numbers[at : at + 3]] for at in (0, 3, 6)]
     try:
         vectors: Vectors = cellpar_to_cell([x * unit for x in numbers[:3]] + numbers[3:]).tolist()
     except (AssertionError, ZeroDivisionError):
-        raise ReadError(Fault(Cause.NO_PARALLELEPIPED, " ".join(f"{x:g}°" for x in numbers[3:]))) from None
+        raise ReadError(
+            Fault(Cause.NO_PARALLELEPIPED, " ".join(f"{x:g}°" for x in numbers[3:]))
+        ) from None
     return vectors
 
 
@@ -83,10 +93,15 @@ def _listed(blocks: dict[str, Rows], vectors: Vectors) -> list[ListedSite]:
 
     unit, absolute = _scaled(blocks.get("positions_abs", []))
     listed = []
-    for rows, matrix in ((blocks.get("positions_frac", []), np.eye(3)), (absolute, unit * np.linalg.pinv(vectors))):
+    for rows, matrix in (
+        (blocks.get("positions_frac", []), np.eye(3)),
+        (absolute, unit * np.linalg.pinv(vectors)),
+    ):
         for label, *words in rows:
             if len(words) < 3:
-                raise ReadError(Fault(Cause.NOT_A_NUMBER, f"the atom {label[:20]!r} lacks a coordinate"))
+                raise ReadError(
+                    Fault(Cause.NOT_A_NUMBER, f"the atom {label[:20]!r} lacks a coordinate")
+                )
             mixture = _MIXTURE.search(" ".join(words[3:]))
             position = [_number(word) for word in words[:3]] @ matrix
             listed.append(site_of(label, position, _number(mixture[1]) if mixture else 1.0))
@@ -108,7 +123,9 @@ def _symmetry(rows: Rows, vectors: Vectors, listed: list[ListedSite]) -> tuple[D
         rotation, shift = operation[:3], operation[3]
         if np.allclose(rotation, np.eye(3), atol=1e-4):
             steps = (Fraction(x).limit_denominator(_DENOMINATOR) % 1 for x in shift.tolist())
-            translations.append(",".join(f"{axis}+{step}" for axis, step in zip("xyz", steps, strict=True)))
+            translations.append(
+                ",".join(f"{axis}+{step}" for axis, step in zip("xyz", steps, strict=True))
+            )
         misses = []
         for turn in (rotation, rotation.T):
             gaps = (probes @ basis @ turn @ inverse + shift)[:, None] - places
@@ -120,7 +137,14 @@ def _symmetry(rows: Rows, vectors: Vectors, listed: list[ListedSite]) -> tuple[D
     except CellError:
         return PRIMITIVE, is_closed
     # The translations of a supercell have no letter, and it stays as it is written.
-    return Declared(centring=centring) if centring in ("A", "B", "C", "I", "F", "R") else PRIMITIVE, is_closed
+    return Declared(centring=centring) if centring in (
+        "A",
+        "B",
+        "C",
+        "I",
+        "F",
+        "R",
+    ) else PRIMITIVE, is_closed
 
 
 def _parse(content: str) -> Configuration:
@@ -129,7 +153,9 @@ def _parse(content: str) -> Configuration:
     try:
         entries = read_freeform(io.StringIO(content))
     except (TypeError, ValueError):
-        raise ReadError(Fault(Cause.DAMAGED, "each %BLOCK needs a name, and an %ENDBLOCK of that name")) from None
+        raise ReadError(
+            Fault(Cause.DAMAGED, "each %BLOCK needs a name, and an %ENDBLOCK of that name")
+        ) from None
     blocks = {
         key: [line.replace(",", " ").split() for line in text.split("\n") if line.strip(", ")]
         for key, (text, kind) in entries.items()
@@ -141,7 +167,9 @@ def _parse(content: str) -> Configuration:
     except ReadError as error:
         return Configuration(vectors, Fault(Cause.SITES_IGNORED, str(error)))
     if not listed and re.search(r"(?im)^[ \t]*%block[ \t]+positions_", content):
-        return Configuration(vectors, Fault(Cause.SITES_IGNORED, "the block of positions is empty or not closed"))
+        return Configuration(
+            vectors, Fault(Cause.SITES_IGNORED, "the block of positions is empty or not closed")
+        )
     found = Configuration(vectors, listed)
     is_oblique = any(abs(x) > 1e-9 for x in (vectors[1][0], *vectors[2][:2]))
     if "lattice_abc" in blocks and "positions_abs" in blocks and is_oblique:
@@ -157,5 +185,7 @@ def _parse(content: str) -> Configuration:
 def read(document: Document) -> Iterator[Item]:
     text = document.text()
     if _ONETEP.search(text):
-        raise ReadError(Fault(Cause.UNKNOWN_FORMAT, "it is a file of ONETEP, whose units are not CASTEP's"))
+        raise ReadError(
+            Fault(Cause.UNKNOWN_FORMAT, "it is a file of ONETEP, whose units are not CASTEP's")
+        )
     yield from through_ase(document, "CASTEP", lambda _: _parse(text))

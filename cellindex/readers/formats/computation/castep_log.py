@@ -18,11 +18,17 @@ from .castep_cell import length_unit
 _SIGN = re.compile(r"(?m)^ *\|.*(?:Welcome to|Materials Studio).*CASTEP")
 _TASK = re.compile(r"type of calculation\s*:\s*(.*\S)")
 _NUMBER = r"-?[0-9]+\.[0-9]+"
-_LATTICE = re.compile(rf"Real Lattice *\( *(\w+) *\).*\n((?:(?:[ \t]*{_NUMBER}){{6}}[ \t]*\n){{3}})")
-_TABLE = re.compile(r"Element\s+Atom\s+Fractional coordinates of atoms.*\n((?:[ \t]*x[-\s].*\n)*+)[ \t]*xxx")
+_LATTICE = re.compile(
+    rf"Real Lattice *\( *(\w+) *\).*\n((?:(?:[ \t]*{_NUMBER}){{6}}[ \t]*\n){{3}})"
+)
+_TABLE = re.compile(
+    r"Element\s+Atom\s+Fractional coordinates of atoms.*\n((?:[ \t]*x[-\s].*\n)*+)[ \t]*xxx"
+)
 _ATOM = re.compile(rf"x\s+(\S+)\s+[0-9]+\s+({_NUMBER})\s*({_NUMBER})\s*({_NUMBER})")
 _MIXTURES = re.compile(r"Mixture\s+Fractional coordinates of atoms")
-_RELAXED = re.compile("Geometry optimization completed successfully|there is nothing to optimi[sz]e")
+_RELAXED = re.compile(
+    "Geometry optimization completed successfully|there is nothing to optimi[sz]e"
+)
 
 
 def recognises(document: Document) -> bool:
@@ -31,7 +37,10 @@ def recognises(document: Document) -> bool:
 
 def _listed(text: str, index: int) -> list[ListedSite] | Fault:
     if _MIXTURES.search(text):
-        return Fault(Cause.SITES_IGNORED, "some are mixtures, whose weights are read only from the .cell file")
+        return Fault(
+            Cause.SITES_IGNORED,
+            "some are mixtures, whose weights are read only from the .cell file",
+        )
     tables = _TABLE.findall(text)
     atoms = _ATOM.findall(tables[index]) if tables else []
     stated = re.search(r"Total number of ions in cell\s*=\s*([0-9]{1,9})", text)
@@ -52,7 +61,10 @@ def _parse(text: str) -> Configuration:
     else:  # What another task prints later is displaced, strained or a supercell.
         index, is_unfinished = 0, False
     unit, rows = lattices[index]
-    vectors = [[float(x) * length_unit(unit) for x in re.findall(_NUMBER, row)[:3]] for row in rows.splitlines()]
+    vectors = [
+        [float(x) * length_unit(unit) for x in re.findall(_NUMBER, row)[:3]]
+        for row in rows.splitlines()
+    ]
     return Configuration(vectors, _listed(text, index), is_unfinished=is_unfinished)
 
 

@@ -26,16 +26,34 @@ def card_sites(
     from ase.io.espresso import get_atomic_positions
 
     if sum(line.startswith("ATOMIC_POSITIONS") for line in lines) > 1:
-        return Fault(Cause.SITES_IGNORED, "there are several ATOMIC_POSITIONS, as in the images of a path")
+        return Fault(
+            Cause.SITES_IGNORED, "there are several ATOMIC_POSITIONS, as in the images of a path"
+        )
     try:
-        found = get_atomic_positions([" ".join(line.split()[:4]) for line in lines], count, vectors, alat)
-    except (ArithmeticError, IndexError, NotImplementedError, RecursionError, StopIteration, TypeError, ValueError):
+        found = get_atomic_positions(
+            [" ".join(line.split()[:4]) for line in lines], count, vectors, alat
+        )
+    except (
+        ArithmeticError,
+        IndexError,
+        NotImplementedError,
+        RecursionError,
+        StopIteration,
+        TypeError,
+        ValueError,
+    ):
         found = None
     if not found:
-        return Fault(Cause.SITES_IGNORED, f"ATOMIC_POSITIONS does not have {count:,} atoms with three numbers each")
+        return Fault(
+            Cause.SITES_IGNORED,
+            f"ATOMIC_POSITIONS does not have {count:,} atoms with three numbers each",
+        )
     listed = []
     for label, position, _ in found:
         if not (element := _element(label, potentials.get(label, ""))):
-            return Fault(Cause.SITES_IGNORED, f"{label[:20]!r} has the pseudopotential of {potentials[label]}")
+            return Fault(
+                Cause.SITES_IGNORED,
+                f"{label[:20]!r} has the pseudopotential of {potentials[label]}",
+            )
         listed.append(ListedSite(element, [float(x) for x in position]))
     return listed

@@ -43,7 +43,11 @@ def lattice_parameter(system: Mapping[str, float]) -> float | None:
 def _edge(system: Mapping[str, float], a: float, key: str, index: int) -> float:
     edge = system.get(key, 0) if system.get("a") else a * system.get(f"celldm({index})", 0)
     if edge <= 0:
-        raise ReadError(Fault(Cause.INCOMPLETE_CELL, f"this ibrav needs {key.upper()} with A, or celldm({index})"))
+        raise ReadError(
+            Fault(
+                Cause.INCOMPLETE_CELL, f"this ibrav needs {key.upper()} with A, or celldm({index})"
+            )
+        )
     return edge
 
 
@@ -78,6 +82,9 @@ def vectors_of(ibrav: int, system: Mapping[str, float]) -> Vectors:
     c = _edge(system, a, "c", 3) if abs(ibrav) >= 4 else a
     conventional = ((a, 0, 0), (b * ab, b * sine, 0), (c * ac, c * slant, c * height))
     return [
-        [sum(half * edge[axis] for half, edge in zip(row, conventional, strict=True)) / 2 for axis in range(3)]
+        [
+            sum(half * edge[axis] for half, edge in zip(row, conventional, strict=True)) / 2
+            for axis in range(3)
+        ]
         for row in _HALVES[ibrav]
     ]

@@ -70,16 +70,24 @@ def _vectors(system: dict[str, float], cards: list[str]) -> Vectors:
     from ase.io.espresso import get_cell_parameters
 
     if system.get("space_group"):
-        raise ReadError(Fault(Cause.UNUSABLE_SYMMETRY, "an input with space_group is not read; its output is"))
+        raise ReadError(
+            Fault(Cause.UNUSABLE_SYMMETRY, "an input with space_group is not read; its output is")
+        )
     if "ibrav" not in system:
         raise ReadError(Fault(Cause.NO_CELL, "&SYSTEM has no ibrav"))
     has_card = any(line.startswith("CELL_PARAMETERS") for line in cards)
     if has_card == bool(system["ibrav"]):
-        raise ReadError(Fault(Cause.NOT_A_CELL, "CELL_PARAMETERS must be given if ibrav is 0, and only then"))
+        raise ReadError(
+            Fault(Cause.NOT_A_CELL, "CELL_PARAMETERS must be given if ibrav is 0, and only then")
+        )
     if not has_card:
         return vectors_of(int(system["ibrav"]), system)
-    if alat := lattice_parameter(system):  # pw.x ignores the number in a card that is pasted from its output.
-        cards = [line.partition("=")[0] if line.startswith("CELL_PARAMETERS") else line for line in cards]
+    if alat := lattice_parameter(
+        system
+    ):  # pw.x ignores the number in a card that is pasted from its output.
+        cards = [
+            line.partition("=")[0] if line.startswith("CELL_PARAMETERS") else line for line in cards
+        ]
     vectors: Vectors = get_cell_parameters(cards, alat)[0].tolist()
     return vectors
 
@@ -90,14 +98,18 @@ def _parse(document: Document) -> Configuration:
         raise ReadError(Fault(Cause.NO_CELL, "there is no &SYSTEM"))
     settings = _settings(namelist[1].lower())
     system = _numbers(settings)
-    rest = _CARD.sub(lambda card: card[0].upper(), _FORTRAN_EXPONENT.sub("e", text[namelist.end() :]))
+    rest = _CARD.sub(
+        lambda card: card[0].upper(), _FORTRAN_EXPONENT.sub("e", text[namelist.end() :])
+    )
     cards = [line.strip() for line in rest.replace(",", " ").split("\n")]
     vectors = _vectors(system, cards)
     alat = lattice_parameter(system) or math.hypot(*vectors[0])
     potentials = {found[1]: found[2] for found in map(_SPECIES.match, cards) if found}
     listed = card_sites(cards, int(system.get("nat", 0)), vectors, alat, potentials)
     isolation = settings.get("assume_isolated")
-    periodic = MOLECULE if isolation in _ISOLATED else SLAB if isolation in ("2d", "esm") else PERIODIC
+    periodic = (
+        MOLECULE if isolation in _ISOLATED else SLAB if isolation in ("2d", "esm") else PERIODIC
+    )
     return Configuration(vectors, listed, is_cartesian=True, periodic=periodic)
 
 

@@ -24,9 +24,15 @@ _COUNT = re.compile(r"number of atoms/cell\s*=\s*([0-9]{1,9})")
 _AXIS = re.compile(rf"a\([123]\) = \({_NUMBER * 3}\s*\)")
 _ATOM = re.compile(rf"(?m)^[ \t]*[0-9]+[ \t]+(\S+)[ \t]+tau\([ 0-9]+\) = \({_NUMBER * 3}\s*\)")
 #: A label, its valence and mass, and the element that its pseudopotential names.
-_SPECIES = re.compile(r"(?m)^[ \t]*(\S+)[ \t]+[0-9.]+[ \t]+[0-9.]+[ \t]+([A-Za-z]{1,2}) ?\( ?1\.00\)")
-_RELAXING = re.compile(r"BFGS Geometry Optimization|Damped Dynamics|force convergence thresh|\n +nstep +=")
-_RELAXED = re.compile(r"bfgs converged|Damped Dynamics: convergence achieved|FIRE: convergence achieved")
+_SPECIES = re.compile(
+    r"(?m)^[ \t]*(\S+)[ \t]+[0-9.]+[ \t]+[0-9.]+[ \t]+([A-Za-z]{1,2}) ?\( ?1\.00\)"
+)
+_RELAXING = re.compile(
+    r"BFGS Geometry Optimization|Damped Dynamics|force convergence thresh|\n +nstep +="
+)
+_RELAXED = re.compile(
+    r"bfgs converged|Damped Dynamics: convergence achieved|FIRE: convergence achieved"
+)
 _DYNAMICS = re.compile(r"Molecular Dynamics Calculation|Entering Dynamics")
 
 
@@ -38,7 +44,9 @@ def _is_unfinished(text: str) -> bool:
     """pw.x prints JOB DONE even when it runs out of steps or of time."""
     if _RELAXING.search(text) and ("Damped Dynamics" in text or not _DYNAMICS.search(text)):
         return not _RELAXED.search(text)
-    return "\nATOMIC_POSITIONS" in text and not re.search("JOB DONE|End of molecular dynamics", text)
+    return "\nATOMIC_POSITIONS" in text and not re.search(
+        "JOB DONE|End of molecular dynamics", text
+    )
 
 
 def _parse(document: Document) -> Configuration:
@@ -55,12 +63,16 @@ def _parse(document: Document) -> Configuration:
         lines = before[at + 1 :].split("\n", 4)[:4]
         vectors = get_cell_parameters(lines, alat if "alat" in lines[0] else None)[0].tolist()
     if card:
-        lines = (card + after).split("\n")[1:-1][: count + 1]  # A line with no end may be cut short.
+        lines = (card + after).split("\n")[1:-1][
+            : count + 1
+        ]  # A line with no end may be cut short.
     else:
         lines = ["ATOMIC_POSITIONS alat", *map(" ".join, _ATOM.findall(text)[:count])]
     listed = card_sites(lines, count, vectors, alat, dict(_SPECIES.findall(text)))
     periodic = MOLECULE if _ISOLATED.search(text) else SLAB if _SLAB.search(text) else PERIODIC
-    return Configuration(vectors, listed, is_cartesian=True, periodic=periodic, is_unfinished=_is_unfinished(text))
+    return Configuration(
+        vectors, listed, is_cartesian=True, periodic=periodic, is_unfinished=_is_unfinished(text)
+    )
 
 
 def read(document: Document) -> Iterator[Item]:

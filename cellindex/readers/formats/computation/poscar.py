@@ -30,12 +30,18 @@ def _numbers(line: str) -> list[float]:
 
 
 def _has_lattice(lines: list[str]) -> bool:
-    return len(lines) > 5 and len(_numbers(lines[1])) in (1, 3) and all(len(_numbers(x)) == 3 for x in lines[2:5])
+    return (
+        len(lines) > 5
+        and len(_numbers(lines[1])) in (1, 3)
+        and all(len(_numbers(x)) == 3 for x in lines[2:5])
+    )
 
 
 def recognises(document: Document) -> bool:
     lines = document.preview.split("\n", 12)[:12]
-    return _has_lattice(lines) and any(re.match(r"(?i)\s*(?:direct|cart|selective)", line) for line in lines[6:])
+    return _has_lattice(lines) and any(
+        re.match(r"(?i)\s*(?:direct|cart|selective)", line) for line in lines[6:]
+    )
 
 
 def _species(lines: Iterator[str]) -> tuple[list[str], list[int], bool]:
@@ -72,7 +78,9 @@ def _formula(amounts: Iterable[tuple[str, int]], total: int) -> str | None:
     return hill_formula(atoms) if atoms.total() == total else None
 
 
-def _sites(rows: list[str], labels: list[str], counts: list[int], scales: list[float]) -> Sites | Fault | None:
+def _sites(
+    rows: list[str], labels: list[str], counts: list[int], scales: list[float]
+) -> Sites | Fault | None:
     if not rows:
         return None
     names: Iterable[str]
@@ -83,7 +91,10 @@ def _sites(rows: list[str], labels: list[str], counts: list[int], scales: list[f
     else:
         return Fault(Cause.SITES_IGNORED, "the line above the counts must name an element for each")
     listed = (
-        ListedSite(element_of(name) or name, [x * scale for x, scale in zip(_numbers(row), scales, strict=False)])
+        ListedSite(
+            element_of(name) or name,
+            [x * scale for x, scale in zip(_numbers(row), scales, strict=False)],
+        )
         for name, row in zip(names, rows, strict=False)
     )
     return gather_sites(listed, sum(counts))
@@ -93,7 +104,11 @@ def read(document: Document) -> Iterator[Item]:
     lines = document.lines()
     head = list(islice(lines, 5))
     if not _has_lattice([*head, ""]):
-        raise ReadError(Fault(Cause.NOT_POSCAR, "line 2 must be the scale, and lines 3 to 5 the lattice vectors"))
+        raise ReadError(
+            Fault(
+                Cause.NOT_POSCAR, "line 2 must be the scale, and lines 3 to 5 the lattice vectors"
+            )
+        )
     scales, (a, b, c) = _numbers(head[1]), map(_numbers, head[2:])
     if len(scales) == 1 and scales[0] < 0:  # A negative scale is the volume.
         volume = abs(signed_volume([a, b, c]))
@@ -104,7 +119,11 @@ def read(document: Document) -> Iterator[Item]:
     rows = islice((line for line in lines if line.strip()), sum(counts))
     held = list(islice(rows, MAX_SITES if document.options.atoms else 0))
     if labels:
-        formula = _formula(zip(labels, counts, strict=True), sum(counts)) if len(labels) == len(counts) else None
+        formula = (
+            _formula(zip(labels, counts, strict=True), sum(counts))
+            if len(labels) == len(counts)
+            else None
+        )
     else:
         formula = _formula(((_trailing_label(row), 1) for row in chain(held, rows)), sum(counts))
     sites = _sites(held, labels, counts, scales if is_cartesian else [1.0, 1.0, 1.0])

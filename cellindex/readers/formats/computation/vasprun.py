@@ -96,8 +96,14 @@ def _parse(document: Document) -> Configuration:
     )
     atoms = next(read_vasp_xml(io.StringIO(excerpt)))
     is_mixed = any(weight != 1 for weight in run.settings.get("VCA", []))
-    listed = Fault(Cause.SITES_IGNORED, "VCA makes mixtures of them") if is_mixed else cartesian_sites(atoms)
-    return Configuration(atoms.cell.tolist(), listed, is_cartesian=True, is_unfinished=run.is_unfinished())
+    listed = (
+        Fault(Cause.SITES_IGNORED, "VCA makes mixtures of them")
+        if is_mixed
+        else cartesian_sites(atoms)
+    )
+    return Configuration(
+        atoms.cell.tolist(), listed, is_cartesian=True, is_unfinished=run.is_unfinished()
+    )
 
 
 def read(document: Document) -> Iterator[Item]:

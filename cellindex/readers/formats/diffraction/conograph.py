@@ -13,7 +13,12 @@ from ...records import Item, skip
 
 #: One inside another is the same lattice under another centring, and no solution.
 _SOLUTION_TAGS = ("SelectedLatticeCandidate", "LatticeCandidate")
-_FIELDS = ("CrystalSystem", "OptimizedLatticeParameters", "ReducedLatticeParameters", "FigureOfMeritWolff")
+_FIELDS = (
+    "CrystalSystem",
+    "OptimizedLatticeParameters",
+    "ReducedLatticeParameters",
+    "FigureOfMeritWolff",
+)
 _CENTRED_SYSTEM = re.compile(r"(?:Cubic|Tetragonal|Orthorhombic|Monoclinic)\s*\(([PABCIF])\)")
 _OTHER_SYSTEMS = {"Triclinic": "P", "Hexagonal": "P", "Rhombohedral": "R"}
 #: The slot of the angle that lies in each centred face.
@@ -58,7 +63,9 @@ class _Collector:
             raise ReadError(Fault(Cause.TOO_DEEP, f"XML elements are more than {_MAX_DEPTH} deep"))
         if self._open is None and tag in _SOLUTION_TAGS:
             is_selected = tag == "SelectedLatticeCandidate"
-            self._open = _Solution(self.parser.CurrentLineNumber, self._depth, attributes.get("number"), is_selected)
+            self._open = _Solution(
+                self.parser.CurrentLineNumber, self._depth, attributes.get("number"), is_selected
+            )
         elif self._open and self._depth == self._open.depth + 1 and tag in _FIELDS:
             self._pieces = self._open.fields[tag] = []
 
@@ -92,7 +99,9 @@ def _items(name: str, solution: _Solution) -> Iterator[Item]:
     text = solution.text("OptimizedLatticeParameters") or solution.text("ReducedLatticeParameters")
     cell, system = [quantity(word) for word in text.split()], solution.text("CrystalSystem")
     if len(cell) != 6 or None in cell:
-        yield skip(name, solution.line, Cause.INCOMPLETE_CELL, "the lattice parameters need six numbers")
+        yield skip(
+            name, solution.line, Cause.INCOMPLETE_CELL, "the lattice parameters need six numbers"
+        )
     elif centring := _centring(system, cell):
         metadata = {
             "crystal_system": system,
@@ -100,9 +109,16 @@ def _items(name: str, solution: _Solution) -> Iterator[Item]:
             "selected": solution.is_selected or None,
             "de_wolff_m": quantity(solution.text("FigureOfMeritWolff")),
         }
-        yield from crystal(name, solution.line, cell, Declared(centring=centring), metadata=metadata)
+        yield from crystal(
+            name, solution.line, cell, Declared(centring=centring), metadata=metadata
+        )
     else:
-        yield skip(name, solution.line, Cause.UNUSABLE_SYMMETRY, f"{system[:60]!r} gives no centring for this cell")
+        yield skip(
+            name,
+            solution.line,
+            Cause.UNUSABLE_SYMMETRY,
+            f"{system[:60]!r} gives no centring for this cell",
+        )
 
 
 def read(document: Document) -> Iterator[Item]:

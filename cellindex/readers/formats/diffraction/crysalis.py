@@ -63,7 +63,11 @@ def _centring(values: dict[tuple[str, str], _Value], cell: _Value, reduced: _Val
     volume, primitive = cell.volume(), reduced.volume()
     if volume and primitive:
         points = volume / primitive
-        letters = {x for x in letters if math.isclose(points, _LATTICE_POINTS[x], rel_tol=_VOLUME_TOLERANCE)}
+        letters = {
+            x
+            for x in letters
+            if math.isclose(points, _LATTICE_POINTS[x], rel_tol=_VOLUME_TOLERANCE)
+        }
     return letters.pop() if len(letters) == 1 else None
 
 
@@ -72,25 +76,48 @@ def _record(name: str, value: _Value, centring: str) -> Iterator[Item]:
     if len(cell) < 6 or None in cell:
         yield skip(name, value.line, Cause.INCOMPLETE_CELL, "the cell needs six numbers")
     else:
-        yield from crystal(name, value.line, cell, Declared(centring=centring), volume=value.volume())
+        yield from crystal(
+            name, value.line, cell, Declared(centring=centring), volume=value.volume()
+        )
 
 
 def read(document: Document) -> Iterator[Item]:
     name = document.name
     if _PARAMETER_FILE.search(document.preview):
-        yield skip(None, None, Cause.NO_CELL, "a .par file is not read; give expinfo/*_crystal.ini or the .cif_od")
+        yield skip(
+            None,
+            None,
+            Cause.NO_CELL,
+            "a .par file is not read; give expinfo/*_crystal.ini or the .cif_od",
+        )
         return
     values, absent = _values(document), _Value()
-    section = "constrained lattice" if values.get(("constrained lattice", _CELL_KEY), absent).is_set() else "lattice"
+    section = (
+        "constrained lattice"
+        if values.get(("constrained lattice", _CELL_KEY), absent).is_set()
+        else "lattice"
+    )
     cell = values.get((section, _CELL_KEY), absent)
     reduced = values.get(("reduced cell", "reduced cell plus vol"), absent)
     if not cell.is_set():
         yield skip(name, cell.line, Cause.NO_CELL, "the crystal has not been indexed")
     elif centring := _centring(values, cell, reduced):
         errors = values.get((section, f"error on {_CELL_KEY}"), absent).numbers()[:6]
-        yield from with_uncertainties(_record(name, cell, centring), errors if document.options.uncertainties else [])
+        yield from with_uncertainties(
+            _record(name, cell, centring), errors if document.options.uncertainties else []
+        )
     elif reduced.is_set():
-        yield warning(name, reduced.line, Cause.CELL_UNCERTAIN, "no lattice type fits, so the reduced cell is taken")
+        yield warning(
+            name,
+            reduced.line,
+            Cause.CELL_UNCERTAIN,
+            "no lattice type fits, so the reduced cell is taken",
+        )
         yield from _record(name, reduced, "P")
     else:
-        yield skip(name, cell.line, Cause.UNUSABLE_SYMMETRY, "the lattice type is absent, unknown or contradictory")
+        yield skip(
+            name,
+            cell.line,
+            Cause.UNUSABLE_SYMMETRY,
+            "the lattice type is absent, unknown or contradictory",
+        )

@@ -9,15 +9,22 @@ from ...document import Document
 from ...record_builder import Declared, crystal
 from ...records import Item, skip
 
-_PARAMETERS = re.compile(r"Cell parameters\s+(\S+)\s+(\S+)\s+(\S+)\s+nm,\s+(\S+)\s+(\S+)\s+(\S+)\s+deg")
+_PARAMETERS = re.compile(
+    r"Cell parameters\s+(\S+)\s+(\S+)\s+(\S+)\s+nm,\s+(\S+)\s+(\S+)\s+(\S+)\s+deg"
+)
 
 
 def recognises(document: Document) -> bool:
-    return document.preview.lstrip().startswith(("CrystFEL stream format", "CrystFEL unit cell file"))
+    return document.preview.lstrip().startswith(
+        ("CrystFEL stream format", "CrystFEL unit cell file")
+    )
 
 
 def _cell_file(name: str, lines: Iterable[str]) -> Iterator[Item]:
-    fields = {key.strip(): value.strip() for key, _, value in (line.partition(";")[0].partition("=") for line in lines)}
+    fields = {
+        key.strip(): value.strip()
+        for key, _, value in (line.partition(";")[0].partition("=") for line in lines)
+    }
     cell = [quantity(fields.get(key, ""), LENGTH_UNITS) for key in "abc"]
     cell += [quantity(fields.get(key, ""), ANGLE_UNITS) for key in ("al", "be", "ga")]
     if None in cell:
@@ -38,16 +45,29 @@ def _stream(document: Document) -> Iterator[Item]:
             frame["event"] = line.partition(":")[2].strip()
         elif line.startswith("Cell parameters"):
             if at:
-                yield skip(document.numbered(count), at, Cause.INCOMPLETE_CELL, "the crystal is cut short")
+                yield skip(
+                    document.numbered(count), at, Cause.INCOMPLETE_CELL, "the crystal is cut short"
+                )
             count, at, centring, numbers = count + 1, number, None, _PARAMETERS.match(line)
         elif line.startswith("centering"):
             centring = line.partition("=")[2].strip()
         elif line.startswith("--- End crystal") and at:
-            cell = [quantity(numbers[i + 1], None, 10 if i < 3 else 1) for i in range(6)] if numbers else [None]
+            cell = (
+                [quantity(numbers[i + 1], None, 10 if i < 3 else 1) for i in range(6)]
+                if numbers
+                else [None]
+            )
             if None in cell:
-                yield skip(document.numbered(count), at, Cause.INCOMPLETE_CELL, "'Cell parameters' needs six numbers")
+                yield skip(
+                    document.numbered(count),
+                    at,
+                    Cause.INCOMPLETE_CELL,
+                    "'Cell parameters' needs six numbers",
+                )
             else:
-                yield from crystal(document.numbered(count), at, cell, Declared(centring=centring), None, frame)
+                yield from crystal(
+                    document.numbered(count), at, cell, Declared(centring=centring), None, frame
+                )
             at = 0
     if at:  # Its centring may not have been written yet.
         yield skip(document.numbered(count), at, Cause.INCOMPLETE_CELL, "the crystal is cut short")

@@ -19,7 +19,11 @@ def recognises(document: Document) -> bool:
 
 
 def _is_numbers(value: Any, count: int) -> bool:
-    return isinstance(value, list) and len(value) == count and all(type(x) in (int, float) for x in value)
+    return (
+        isinstance(value, list)
+        and len(value) == count
+        and all(type(x) in (int, float) for x in value)
+    )
 
 
 def _tabulated_symbol(hall: str) -> str | None:
@@ -37,7 +41,9 @@ def _model(name: str, model: Any) -> Iterator[Item]:
     vectors: list[Any] = [model.get(f"real_space_{axis}") for axis in "abc"]
     hall = str(model.get("space_group_hall_symbol") or "").strip()
     if not all(_is_numbers(vector, 3) for vector in vectors):
-        yield skip(name, None, Cause.INCOMPLETE_CELL, "real_space_a, _b and _c need three numbers each")
+        yield skip(
+            name, None, Cause.INCOMPLETE_CELL, "real_space_a, _b and _c need three numbers each"
+        )
     elif not hall or not hall_operators(hall):
         yield skip(name, None, Cause.UNUSABLE_SYMMETRY, f"{hall[:60]!r} is no Hall symbol")
     else:
@@ -51,7 +57,9 @@ def read(document: Document) -> Iterator[Item]:
     try:
         content = json.loads(document.text())
     except (ValueError, RecursionError) as error:
-        raise ReadError(Fault(Cause.DAMAGED, f"the experiment list is not valid JSON: {error}")) from None
+        raise ReadError(
+            Fault(Cause.DAMAGED, f"the experiment list is not valid JSON: {error}")
+        ) from None
     if not isinstance(content, dict):
         return
     models = [content] if content.get("__id__") == "crystal" else content.get("crystal")

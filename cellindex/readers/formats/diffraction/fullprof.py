@@ -15,7 +15,9 @@ from ...document import Document
 from ...record_builder import Declared, crystal, with_sites
 from ...records import Item, Record, skip, warning
 
-_SIGN = re.compile(r"(?im)^[ \t]*![ \t]*(?:Job[ \t]+Npr|Nat[ \t]+Dis)\b|<--[ \t]*Space group symbol")
+_SIGN = re.compile(
+    r"(?im)^[ \t]*![ \t]*(?:Job[ \t]+Npr|Nat[ \t]+Dis)\b|<--[ \t]*Space group symbol"
+)
 #: The heading of the number of phases, in the layouts for one pattern and for several.
 _COUNTS = re.compile(r"(?i)!\s*(?:Job\s+Npr\s+)?Nph\b")
 _SWITCHES = re.compile(r"(?i)!\s*Nat\s+Dis\b")
@@ -105,7 +107,9 @@ def _declared(phase: _Phase) -> Declared | None:
     return Declared(symbol=symbol) if read_symbol(symbol) else None
 
 
-def _with_contents(phase: _Phase, declared: Declared, record: Record, wants_atoms: bool) -> Iterator[Item]:
+def _with_contents(
+    phase: _Phase, declared: Declared, record: Record, wants_atoms: bool
+) -> Iterator[Item]:
     stated, kind = phase.switches.get("nat"), phase.switches.get("jbt", 0)
     if kind in _MATCHING or not (stated or phase.atoms):
         yield record
@@ -116,31 +120,55 @@ def _with_contents(phase: _Phase, declared: Declared, record: Record, wants_atom
         operators = standard_operators(record.space_group or "", record.cell, "2")
     sites: Sites | Fault | None
     if kind != 0 or phase.switches.get("isy", 0) != 0:
-        sites = Fault(Cause.SITES_IGNORED, "only a plain list under a tabulated group is read (Jbt and Isy of 0)")
+        sites = Fault(
+            Cause.SITES_IGNORED,
+            "only a plain list under a tabulated group is read (Jbt and Isy of 0)",
+        )
     elif not operators:
         sites = Fault(Cause.SITES_IGNORED, f"the operators of {phase.symbol!r:.60} are not known")
     else:
         from .fullprof_atoms import phase_contents  # It needs NumPy, which a worker starts without.
 
-        contents = phase_contents(phase.atoms, None if stated is None else int(stated), record, tuple(operators))
+        contents = phase_contents(
+            phase.atoms, None if stated is None else int(stated), record, tuple(operators)
+        )
         yield from contents.warnings
         record, sites = record._replace(formula=contents.formula), contents.sites
     yield from with_sites([record], sites if wants_atoms else None)
 
 
 def _items(name: str, phase: _Phase, wants_atoms: bool) -> Iterator[Item]:
-    if phase.switches.get("jbt") in _MAGNETIC or re.search("magnetic|super|generation", phase.remark):
-        yield skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, "a magnetic or modulated phase may not give its lattice")
+    if phase.switches.get("jbt") in _MAGNETIC or re.search(
+        "magnetic|super|generation", phase.remark
+    ):
+        yield skip(
+            name,
+            phase.line,
+            Cause.UNUSABLE_SYMMETRY,
+            "a magnetic or modulated phase may not give its lattice",
+        )
     elif phase.cell is None or len(phase.cell) != 6 or None in phase.cell:
-        yield skip(name, phase.line, Cause.INCOMPLETE_CELL, "six numbers must follow '! a b c alpha beta gamma'")
+        yield skip(
+            name,
+            phase.line,
+            Cause.INCOMPLETE_CELL,
+            "six numbers must follow '! a b c alpha beta gamma'",
+        )
     elif declared := _declared(phase):
-        for item in crystal(name, phase.line, phase.cell, declared, metadata={"title": phase.title}):
+        for item in crystal(
+            name, phase.line, phase.cell, declared, metadata={"title": phase.title}
+        ):
             if isinstance(item, Record):
                 yield from _with_contents(phase, declared, item, wants_atoms)
             else:
                 yield item
     else:
-        yield skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, "no known symbol stands before '<--Space group symbol'")
+        yield skip(
+            name,
+            phase.line,
+            Cause.UNUSABLE_SYMMETRY,
+            "no known symbol stands before '<--Space group symbol'",
+        )
 
 
 def read(document: Document) -> Iterator[Item]:
@@ -148,6 +176,16 @@ def read(document: Document) -> Iterator[Item]:
     for count, phase in enumerate(_phases(document), 1):
         yield from _items(document.numbered(count), phase, document.options.atoms)
     if not count:
-        yield skip(None, None, Cause.NO_CELL, "no phase has FullProf's own comments; run FullProf, which adds them")
+        yield skip(
+            None,
+            None,
+            Cause.NO_CELL,
+            "no phase has FullProf's own comments; run FullProf, which adds them",
+        )
     elif count < phase.total:
-        yield warning(None, None, Cause.DAMAGED, f"it states {phase.total:g} phases, and only {count} could be found")
+        yield warning(
+            None,
+            None,
+            Cause.DAMAGED,
+            f"it states {phase.total:g} phases, and only {count} could be found",
+        )

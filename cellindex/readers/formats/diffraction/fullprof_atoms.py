@@ -34,7 +34,9 @@ class PhaseContents(NamedTuple):
 def _listed(words: list[str]) -> ListedSite:
     """From the label, the type, x, y, z, Biso and Occ. A longer type names a form factor of the user's own."""
     element = element_of(words[1]) if re.fullmatch("[A-Za-z]{1,2}[-+0-9]*", words[1]) else None
-    return ListedSite(element or words[1], [quantity(word) for word in words[2:5]], quantity(words[6]))
+    return ListedSite(
+        element or words[1], [quantity(word) for word in words[2:5]], quantity(words[6])
+    )
 
 
 def phase_contents(
@@ -47,7 +49,9 @@ def phase_contents(
     counts = multiplicities(positions, record.cell, group)
     occupancies = np.array(sites.occupancies) * len(group) / counts
     filling: dict[tuple[float, ...], float] = defaultdict(float)
-    for position, occupancy in zip(positions.round(_POSITION_DECIMALS) % 1, occupancies, strict=True):
+    for position, occupancy in zip(
+        positions.round(_POSITION_DECIMALS) % 1, occupancies, strict=True
+    ):
         filling[tuple(position)] += occupancy
     fullest = max(filling.values())
     warnings: tuple[Note, ...] = ()
@@ -61,6 +65,8 @@ def phase_contents(
     for element, amount in zip(sites.elements, (occupancies * counts).tolist(), strict=True):
         amounts[element] += amount
     # Occ has five decimals, which a multiplicity of 192 turns into three.
-    formula = hill_formula({element: round(amount, 2) or amount for element, amount in amounts.items()})
+    formula = hill_formula(
+        {element: round(amount, 2) or amount for element, amount in amounts.items()}
+    )
     sites = sites._replace(occupancies=occupancies.round(3).tolist(), operators=operators)
     return PhaseContents(sites, formula, warnings)

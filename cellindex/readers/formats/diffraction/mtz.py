@@ -39,11 +39,22 @@ def _header(document: Document) -> dict[str, list[str]]:
 
 def read(document: Document) -> Iterator[Item]:
     records = _header(document)
-    options = [text.split() for text in records.get("CELL", [])] + [t.split()[1:] for t in records.get("DCELL", [])]
-    cells = [cell for words in options if len(cell := list(map(quantity, words))) == 6 and all(cell)]
+    options = [text.split() for text in records.get("CELL", [])] + [
+        t.split()[1:] for t in records.get("DCELL", [])
+    ]
+    cells = [
+        cell for words in options if len(cell := list(map(quantity, words))) == 6 and all(cell)
+    ]
     if not cells:
         yield skip(None, None, Cause.NO_CELL, "the MTZ header has no CELL")
         return
     symbol = re.search(r"'(.+?)'", records.get("SYMINF", [""])[0])
     declared = Declared(records.get("SYMM", []), symbol=symbol[1].strip() if symbol else None)
-    yield from crystal(document.name, None, cells[0], declared, None, {"title": records.get("TITLE", [""])[0] or None})
+    yield from crystal(
+        document.name,
+        None,
+        cells[0],
+        declared,
+        None,
+        {"title": records.get("TITLE", [""])[0] or None},
+    )

@@ -56,7 +56,9 @@ def _centring(bravais: str) -> str | None:
 
 def _alike(one: Sequence[float | None], other: Sequence[float | None]) -> bool:
     pairs = zip(one, other, strict=False)
-    return len(one) == len(other) and all(x and y and math.isclose(x, y, rel_tol=_TWIN_TOLERANCE) for x, y in pairs)
+    return len(one) == len(other) and all(
+        x and y and math.isclose(x, y, rel_tol=_TWIN_TOLERANCE) for x, y in pairs
+    )
 
 
 def _domains(cards: dict[str, _Card]) -> Iterator[str]:
@@ -84,7 +86,9 @@ def _domain(name: str, cards: dict[str, _Card], ending: str) -> Iterator[Item]:
     chem = shared.get("CHEM", absent).text
     formula = chem if composition(chem) else None
     metadata = {"title": cards.get("TITLE", absent).text.strip("?") or None}
-    yield from crystal(name, card.line, cell, Declared(centring=_centring(bravais.text)), formula, metadata, volume)
+    yield from crystal(
+        name, card.line, cell, Declared(centring=_centring(bravais.text)), formula, metadata, volume
+    )
 
 
 def read(document: Document) -> Iterator[Item]:
@@ -94,7 +98,9 @@ def read(document: Document) -> Iterator[Item]:
             count += 1
             items = _domain(document.numbered(count), cards, ending)
             if document.options.uncertainties:
-                items = with_uncertainties(items, cards.get(f"CELLSD{ending}", _Card()).numbers()[:6])
+                items = with_uncertainties(
+                    items, cards.get(f"CELLSD{ending}", _Card()).numbers()[:6]
+                )
             yield from items
     if not count:
         yield skip(None, None, Cause.NO_CELL, "there is no CELL line")

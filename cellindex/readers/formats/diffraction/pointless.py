@@ -43,14 +43,20 @@ def read(document: Document) -> Iterator[Item]:
     for count, (line, heading, text) in enumerate(_solutions(document), 1):
         name, kind, symbol = document.numbered(count), heading[1], heading[2].strip()
         # A long edge fills its field and touches the one before it. Each number has two decimals.
-        words = text.split() if len(text.split()) == 6 else re.findall(r"[0-9]{1,5}\.[0-9]{2}", text)
+        words = (
+            text.split() if len(text.split()) == 6 else re.findall(r"[0-9]{1,5}\.[0-9]{2}", text)
+        )
         cell = [quantity(word) for word in words]
         if len(cell) != 6 or None in cell:
-            yield skip(name, line, Cause.INCOMPLETE_CELL, "the best solution does not give its cell")
+            yield skip(
+                name, line, Cause.INCOMPLETE_CELL, "the best solution does not give its cell"
+            )
         elif kind == "space":
             yield from crystal(name, line, cell, Declared(symbol=symbol))
         else:  # The screw axes are undecided, so the symbol is not that of the space group.
             centring = symbol[0].replace("H", "R")
-            yield from crystal(name, line, cell, Declared(centring=centring), metadata={"point_group": symbol})
+            yield from crystal(
+                name, line, cell, Declared(centring=centring), metadata={"point_group": symbol}
+            )
     if not count:
         yield skip(None, None, Cause.NO_CELL, "this run of POINTLESS has no best solution")

@@ -23,7 +23,9 @@ def recognises(document: Document) -> bool:
     if _MERGED.match(document.preview):
         return True
     is_named_so = document.name.lower().endswith(".sca")
-    return is_named_so and bool(_LOOSELY_MERGED.match(document.preview) or _UNMERGED.match(document.preview))
+    return is_named_so and bool(
+        _LOOSELY_MERGED.match(document.preview) or _UNMERGED.match(document.preview)
+    )
 
 
 def _cell_and_symbol(line: str) -> tuple[list[float | None], str]:
@@ -37,12 +39,22 @@ def _cell_and_symbol(line: str) -> tuple[list[float | None], str]:
 
 def read(document: Document) -> Iterator[Item]:
     if _UNMERGED.match(document.preview):
-        yield skip(None, None, Cause.NO_CELL, "an unmerged Scalepack file holds none; give the merged file")
+        yield skip(
+            None, None, Cause.NO_CELL, "an unmerged Scalepack file holds none; give the merged file"
+        )
         return
-    filled = ((number, line) for number, line in enumerate(document.lines(), 1) if line.strip() or number == 2)
+    filled = (
+        (number, line)
+        for number, line in enumerate(document.lines(), 1)
+        if line.strip() or number == 2
+    )
     for number, line in islice(filled, 2, 3):
         cell, symbol = _cell_and_symbol(line)
         if None in cell:
-            yield skip(document.name, number, Cause.INCOMPLETE_CELL, "the third line needs six numbers")
+            yield skip(
+                document.name, number, Cause.INCOMPLETE_CELL, "the third line needs six numbers"
+            )
         else:
-            yield from crystal(document.name, number, cell, Declared(symbol=symbol.capitalize() or None))
+            yield from crystal(
+                document.name, number, cell, Declared(symbol=symbol.capitalize() or None)
+            )

@@ -16,7 +16,9 @@ _SIGN = re.compile(r"(?m)^[^!\n]*UNIT_CELL_CONSTANTS *=|^ \*{5} [A-Z]+ \*{5} \(V
 _REFLECTIONS = re.compile(r"\s*!(?:FORMAT|OUTPUT_FILE)=")
 _LOG = re.compile(r"(?m)^ ?\*{5} [A-Z_]+ \*{5}")
 _BANNER = re.compile(r"\s*G?XPARM\.XDS\b")
-_CELL = re.compile(r"(UNIT_CELL_CONSTANTS *=|UNIT CELL PARAMETERS)((?:[\s,]+[-+.0-9]\S*|(?<==)[+.0-9]\S*){1,6})")
+_CELL = re.compile(
+    r"(UNIT_CELL_CONSTANTS *=|UNIT CELL PARAMETERS)((?:[\s,]+[-+.0-9]\S*|(?<==)[+.0-9]\S*){1,6})"
+)
 _NUMBER = re.compile(r"(SPACE_GROUP_NUMBER *=|SPACE GROUP NUMBER)\s*([0-9]{1,3})\b")
 #: How many numbers each line of an XPARM.XDS has in the older layout, which has no banner.
 _OLD_LAYOUT = [6, 4, 4, 3, 3, 3, 3, 7, 3, 3, 3]
@@ -37,8 +39,12 @@ def _parameter_row(preview: str) -> int | None:
     """Which row of an XPARM.XDS or GXPARM.XDS has the group and the cell, from 0. None for any other file."""
     if _BANNER.match(preview):
         return 3
-    rows = [line.split() for line in preview.lstrip().split("\n", len(_OLD_LAYOUT))[: len(_OLD_LAYOUT)]]
-    if [len(row) for row in rows] == _OLD_LAYOUT and all(quantity(word) is not None for row in rows for word in row):
+    rows = [
+        line.split() for line in preview.lstrip().split("\n", len(_OLD_LAYOUT))[: len(_OLD_LAYOUT)]
+    ]
+    if [len(row) for row in rows] == _OLD_LAYOUT and all(
+        quantity(word) is not None for row in rows for word in row
+    ):
         return _OLD_LAYOUT.index(7)
     return None
 
@@ -93,13 +99,24 @@ def read(document: Document) -> Iterator[Item]:
     if not cells:
         yield skip(None, None, Cause.NO_CELL, "there are no UNIT_CELL_CONSTANTS")
         return
-    best = max(cells, key=lambda found: (found.refined, found.refined or found.group != 0, found.line))
+    best = max(
+        cells, key=lambda found: (found.refined, found.refined or found.group != 0, found.line)
+    )
     cell = [quantity(word) for word in best.numbers]
     if best.group == 0 and not best.refined:
-        yield skip(document.name, best.line, Cause.PLACEHOLDER, "SPACE_GROUP_NUMBER=0 says that the cell is unknown")
+        yield skip(
+            document.name,
+            best.line,
+            Cause.PLACEHOLDER,
+            "SPACE_GROUP_NUMBER=0 says that the cell is unknown",
+        )
     elif len(cell) != 6 or None in cell:
-        yield skip(document.name, best.line, Cause.INCOMPLETE_CELL, repr(" ".join(best.numbers)[:80]))
+        yield skip(
+            document.name, best.line, Cause.INCOMPLETE_CELL, repr(" ".join(best.numbers)[:80])
+        )
     elif best.group == 0:  # With no group, XDS refines the reduced cell.
         yield from crystal(document.name, best.line, cell, Declared(centring="P"))
     else:
-        yield from crystal(document.name, best.line, cell, Declared(number=str(best.group) if best.group else None))
+        yield from crystal(
+            document.name, best.line, cell, Declared(number=str(best.group) if best.group else None)
+        )

@@ -19,7 +19,9 @@ _REACH = 30
 
 def recognises(document: Document) -> bool:
     preview = document.preview
-    return any(word in preview for word in ("XIA2", "xia2", _ASSUMING)) and bool(_SIGN.search(preview))
+    return any(word in preview for word in ("XIA2", "xia2", _ASSUMING)) and bool(
+        _SIGN.search(preview)
+    )
 
 
 def _results(document: Document) -> Iterator[tuple[int, str, list[str]]]:
@@ -51,9 +53,16 @@ def read(document: Document) -> Iterator[Item]:
         name, words = document.numbered(count), _cell_words(following)
         cell = [quantity(word) for word in words]
         if len(cell) != 6 or None in cell:
-            yield skip(name, line, Cause.INCOMPLETE_CELL, "the assumed space group is not followed by six numbers")
+            yield skip(
+                name,
+                line,
+                Cause.INCOMPLETE_CELL,
+                "the assumed space group is not followed by six numbers",
+            )
             continue
         errors = [bracketed(word) for word in words] if document.options.uncertainties else []
-        yield from with_uncertainties(crystal(name, line, cell, Declared(symbol=symbol or None)), errors)
+        yield from with_uncertainties(
+            crystal(name, line, cell, Declared(symbol=symbol or None)), errors
+        )
     if not count:
         yield skip(None, None, Cause.NO_CELL, "this run of xia2 did not reach a scaled cell")

@@ -18,7 +18,13 @@ from .columns import MAPPING_HINT
 _LAYOUTS = tuple(
     map(
         re.compile,
-        ("()(.*)", r'\s*"([^"]*)"[\s,;]+(.*)', "([^\t;]*)[\t;](.*)", r"\s*([^\s,]+)[\s,]+(.*)", "([^,]*),(.*)"),
+        (
+            "()(.*)",
+            r'\s*"([^"]*)"[\s,;]+(.*)',
+            "([^\t;]*)[\t;](.*)",
+            r"\s*([^\s,]+)[\s,]+(.*)",
+            "([^,]*),(.*)",
+        ),
     )
 )
 _ENDINGS = (".txt", ".dat", ".csv", ".tsv")
@@ -31,7 +37,9 @@ _SYMBOL_LINE = re.compile(
 #: A symbol that nobody would use as a name, as they might C2: a Bravais or Pearson symbol, or one with / or -.
 _SYMBOL_NOT_NAME = re.compile(r"[amothc][PABCISFR][0-9]*|[PABCIFRH]\S*(?:/[a-z]|-[346][a-z])\S*")
 #: A symbol after a volume or a label, as in `V = 210000 I222` or `Z=4, space group C2`.
-_LATE_SYMBOL = re.compile(r"(?:(?i:v|vol|volume)[\s=:]+[0-9.()]+|.*(?i:space[ _-]?group)(?: is)?)[\s,;:=]+(\S.*)")
+_LATE_SYMBOL = re.compile(
+    r"(?:(?i:v|vol|volume)[\s=:]+[0-9.()]+|.*(?i:space[ _-]?group)(?: is)?)[\s,;:=]+(\S.*)"
+)
 _ATOM = re.compile(r"[A-Z][a-z]?[0-9]{0,3}")
 _RECIPROCAL = re.compile(r"(?i)\ba\s?(?:\*|_?star).*\bb\s?(?:\*|_?star)")
 #: A comment that may be a sample's number and its cell.
@@ -86,7 +94,13 @@ def _split(number: int, line: str, layout: re.Pattern[str]) -> _Row | _Other:
     first, _, label = rest.partition(" ")
     if label and not reader(rest) and _SYMBOL_NOT_NAME.fullmatch(first) and reader(first):
         name, rest = name or label.strip(), first
-    if rest and not name and not reader(rest) and rest[:2] != "X(" and not heuristics.states_symmetry(rest):
+    if (
+        rest
+        and not name
+        and not reader(rest)
+        and rest[:2] != "X("
+        and not heuristics.states_symmetry(rest)
+    ):
         name, rest = rest, ""
     elif not rest and _SYMBOL_NOT_NAME.fullmatch(name) and reader(name):
         name, rest = "", name
@@ -144,7 +158,9 @@ def _has_numbers_for_names(sample: _Sample) -> bool:
 def _are_plane_cells(sample: _Sample, file_name: str) -> bool:
     """Any three numbers make a 2D cell, so oblique ones with no symbol must resemble nothing else."""
     rows = sample.rows
-    if 2 * sum(heuristics.has_special_angle(row.cell) or bool(row.symbol) for row in rows) >= len(rows):
+    if 2 * sum(heuristics.has_special_angle(row.cell) or bool(row.symbol) for row in rows) >= len(
+        rows
+    ):
         return True
     if "." in file_name and not file_name.lower().endswith((*_ENDINGS, ".list", ".cells")):
         return False
@@ -161,7 +177,9 @@ def _doubt(sample: _Sample, file_name: str) -> str | None:
     cells = sum(heuristics.looks_like_cell(row.cell) for row in rows)
     if not cells or 2 * cells < lines:
         return f"only {cells} of its first {lines} lines look like cells"
-    if 2 * sum(len(row.cell) == 3 for row in rows) > len(rows) and not _are_plane_cells(sample, file_name):
+    if 2 * sum(len(row.cell) == 3 for row in rows) > len(rows) and not _are_plane_cells(
+        sample, file_name
+    ):
         return "its three columns could be a pattern or coordinates"
     for other in sample.others:
         if other.line < rows[0].line and _RECIPROCAL.search(other.text[:200]):
@@ -177,7 +195,9 @@ def is_convincing(document: Document) -> bool:
     """Where the file's name does not suggest a list, or nobody chose it, nearly all lines must be usual cells."""
     sample = _sample(document)
     needed = max(1, _NEARLY_ALL * (len(sample.rows) + len(sample.others)) - 1)
-    return sum(heuristics.is_usual(row.cell) for row in sample.rows) >= needed and not _doubt(sample, document.name)
+    return sum(heuristics.is_usual(row.cell) for row in sample.rows) >= needed and not _doubt(
+        sample, document.name
+    )
 
 
 def recognises(document: Document) -> bool:
@@ -211,7 +231,9 @@ def read(document: Document) -> Iterator[Item]:
             continue
         if not symbol and Cause.NO_SYMMETRY not in warned:
             warned.add(Cause.NO_SYMMETRY)
-            yield warning(None, number, Cause.NO_SYMMETRY, "cells with no symbol after them are primitive")
+            yield warning(
+                None, number, Cause.NO_SYMMETRY, "cells with no symbol after them are primitive"
+            )
         if len(cell) == 3 and Cause.THREE_NUMBERS not in warned:
             warned.add(Cause.THREE_NUMBERS)
             yield warning(None, number, Cause.THREE_NUMBERS, "taken as a, b and γ of a 2D cell")

@@ -39,13 +39,25 @@ _HEADERS = {
     "formula": "formula chemicalformula chemicalformulasum sumformula formulasum formulapretty prettyformula "
     "reducedformula composition reducedcomposition empiricalformula molecularformula fullformula",
 }
-_ROLE_OF = {word: (role, rank) for role, words in _HEADERS.items() for rank, word in enumerate(words.split())}
-_FILLER = re.compile("unit|cell|lengths?|len|angles?|ang|lattice|latt?|param(?:eter)?s?|constant|axis|edge")
+_ROLE_OF = {
+    word: (role, rank)
+    for role, words in _HEADERS.items()
+    for rank, word in enumerate(words.split())
+}
+_FILLER = re.compile(
+    "unit|cell|lengths?|len|angles?|ang|lattice|latt?|param(?:eter)?s?|constant|axis|edge"
+)
 #: A header with a unit. Any short scrap in brackets may be an Å or a ° from an unknown code page.
-_WITH_UNIT = re.compile(r"(.+?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]|(?:[/,_ ]|\sin\s)\s*([^\s/,_]+))")
-_TEMPERATURE = re.compile(r"(?i)(?:cell|diffr)?[ _]?temp(?:erature)?(?:[ _/(\[]+k[)\]]?)?|t[ _/(\[]+k[)\]]?")
+_WITH_UNIT = re.compile(
+    r"(.+?)\s*(?:[(\[]\s*(?:in )?([^()\[\]]*?)\s*[)\]]|(?:[/,_ ]|\sin\s)\s*([^\s/,_]+))"
+)
+_TEMPERATURE = re.compile(
+    r"(?i)(?:cell|diffr)?[ _]?temp(?:erature)?(?:[ _/(\[]+k[)\]]?)?|t[ _/(\[]+k[)\]]?"
+)
 _MISSING = frozenset(("", "?", ".", "-", "–", "null", "\\n", "n/a", "#n/a", "none"))
-MAPPING_HINT = "say which column is which, as in --columns 'a=2,b=3,c=4,alpha=5,beta=6,gamma=7,name=1'"
+MAPPING_HINT = (
+    "say which column is which, as in --columns 'a=2,b=3,c=4,alpha=5,beta=6,gamma=7,name=1'"
+)
 
 
 def _role(header: str) -> tuple[str, int, str] | None:
@@ -54,7 +66,11 @@ def _role(header: str) -> tuple[str, int, str] | None:
     options = [(text, "")]
     if found := _WITH_UNIT.fullmatch(text):
         unit = (found[2] if found[2] is not None else found[3]).rstrip(".")
-        if unit in LENGTH_UNITS or unit in ANGLE_UNITS or (len(unit) <= 2 and not re.search("[a-z0-9*%]", unit)):
+        if (
+            unit in LENGTH_UNITS
+            or unit in ANGLE_UNITS
+            or (len(unit) <= 2 and not re.search("[a-z0-9*%]", unit))
+        ):
             options.append((found[1], unit))
     for name, unit in options:
         word = re.sub(r"[\s_.\-/()\[\]:]", "", name)
@@ -76,7 +92,9 @@ def _drop_elements(claims: dict[str, list[tuple[int, int, str]]], headers: Seque
     """Al, Be and Ga are angles only with an angle's unit, or where they stand as angles do."""
     best = {role: min(claims[role]) for role in _EDGES + _ANGLES if role in claims}
     places = [best[role][1] for role in _ANGLES if role in best]
-    if len(places) == 3 and (max(places) - min(places) == 2 or all(headers[at].islower() for at in places)):
+    if len(places) == 3 and (
+        max(places) - min(places) == 2 or all(headers[at].islower() for at in places)
+    ):
         return
     last_edge = max((best[role][1] for role in _EDGES if role in best), default=-1)
     for role in best.keys() & set(_ANGLES):
@@ -122,7 +140,10 @@ class Columns:
     @staticmethod
     @lru_cache(maxsize=64)
     def of(
-        headers: tuple[str, ...], mapping: tuple[tuple[str, str], ...], named: bool, with_cif: bool = False
+        headers: tuple[str, ...],
+        mapping: tuple[tuple[str, str], ...],
+        named: bool,
+        with_cif: bool = False,
     ) -> "Columns | None":
         """None if these are not the headers of a table of cells. Raises ReadError if they are ambiguous.
 
@@ -137,7 +158,9 @@ class Columns:
             claims.pop("cif", None)
         told = {role: _mapped(headers, column) for role, column in mapping if role != "unit"}
         claims = {
-            role: kept for role, found in claims.items() if (kept := [c for c in found if c[1] not in told.values()])
+            role: kept
+            for role, found in claims.items()
+            if (kept := [c for c in found if c[1] not in told.values()])
         }
         for role, at in told.items():
             if at is None:
@@ -147,7 +170,10 @@ class Columns:
         roles = claims.keys()
         # Columns a, b and c alone could be anything, so a file met in a folder needs a further sign.
         has_sign = roles & {*_ANGLES, "space_group"} or (named and "c" in roles)
-        if not ((roles >= {"a", "b"} and has_sign) or ("cell" in roles and (named or "space_group" in roles))):
+        if not (
+            (roles >= {"a", "b"} and has_sign)
+            or ("cell" in roles and (named or "space_group" in roles))
+        ):
             if "cif" not in roles:
                 return None
             claims = {role: claims[role] for role in ("cif", "name", "formula") if role in claims}
@@ -164,7 +190,9 @@ class Columns:
                 raise ReadError(Fault(Cause.AMBIGUOUS_TABLE, detail))
         default = dict(mapping).get("unit", "a").lower()
         if default not in LENGTH_UNITS:
-            raise ReadError(Fault(Cause.UNKNOWN_UNIT, f"{default!r} is not one of A, nm, pm and bohr"))
+            raise ReadError(
+                Fault(Cause.UNKNOWN_UNIT, f"{default!r} is not one of A, nm, pm and bohr")
+            )
         parameters = tuple(
             (chosen[role][0], units, units.get(chosen[role][1] or default, 1.0))
             if role in chosen
@@ -190,7 +218,11 @@ class Columns:
             return False
         fields = [*fields, *[""] * (len(self.headers) - len(fields))]
         try:
-            cell = split_typed(fields[self.positions["cell"]])[0] if "cell" in self.positions else self._cell(fields)
+            cell = (
+                split_typed(fields[self.positions["cell"]])[0]
+                if "cell" in self.positions
+                else self._cell(fields)
+            )
         except CellError:
             return False
         return not strictly or all(edge and edge > heuristics.SHORTEST_EDGE for edge in cell[:3])
@@ -234,7 +266,9 @@ class Columns:
         return [cell[0], cell[1], cell[5]] if planar else cell
 
     def _metadata(self, fields: Sequence[str], name: str) -> dict[str, Any]:
-        found: dict[str, Any] = {key: text for i, key in self.others if (text := _present(fields[i]))}
+        found: dict[str, Any] = {
+            key: text for i, key in self.others if (text := _present(fields[i]))
+        }
         if "temperature" not in found:
             values = (quantity(text) for key, text in found.items() if _is_temperature(key))
             found["temperature"] = next((value for value in values if value is not None), None)
@@ -242,23 +276,34 @@ class Columns:
             found |= {"database": "COD", "database_code": name}
         return found
 
-    def read(self, fields: Sequence[str], unnamed: str, line: int | None, atoms: bool) -> Iterator[Item]:
+    def read(
+        self, fields: Sequence[str], unnamed: str, line: int | None, atoms: bool
+    ) -> Iterator[Item]:
         """The record in a row that has a field for each header."""
         if self.export_keys:
             yield from cellindex_export.read_row(
                 dict(zip(self.export_keys, fields, strict=False)), unnamed, line, atoms
             )
             return
-        text = {role: _present(fields[at]) for role, at in self.positions.items() if role not in _EDGES + _ANGLES}
+        text = {
+            role: _present(fields[at])
+            for role, at in self.positions.items()
+            if role not in _EDGES + _ANGLES
+        }
         name = (fields[self.positions["name"]].strip() if "name" in text else "") or unnamed
         formula = (text.get("formula") or "").removeprefix("- ").removesuffix(" -")
         if "cif" in text:
             if embedded_structure.holds_cif(cif := text["cif"] or ""):
-                yield from embedded_structure.read_field(cif, name, line, formula, self._metadata(fields, name), atoms)
+                yield from embedded_structure.read_field(
+                    cif, name, line, formula, self._metadata(fields, name), atoms
+                )
                 return
             if self.positions.keys().isdisjoint(("a", "cell")):
                 yield skip(
-                    name, line, Cause.NO_CELL, "the row has no CIF with _cell_length_a, and no pymatgen structure"
+                    name,
+                    line,
+                    Cause.NO_CELL,
+                    "the row has no CIF with _cell_length_a, and no pymatgen structure",
                 )
                 return
         symbol = text.get("space_group")
@@ -273,10 +318,19 @@ class Columns:
             return
         centring = text.get("centring") if self.has_symmetry else "P"
         # A Bravais type may be that of the lattice and not of the cell as written, so it comes last.
-        if (bravais := text.get("bravais")) and not (symbol or centring or text.get("hall") or text.get("number")):
+        if (bravais := text.get("bravais")) and not (
+            symbol or centring or text.get("hall") or text.get("number")
+        ):
             symbol = bravais
         declared = Declared((), centring, text.get("hall"), symbol, text.get("number"))
-        yield from crystal(name, line, cell, declared, formula, self._metadata(fields, name) if self.others else None)
+        yield from crystal(
+            name,
+            line,
+            cell,
+            declared,
+            formula,
+            self._metadata(fields, name) if self.others else None,
+        )
 
 
 @lru_cache(maxsize=1024)
@@ -284,12 +338,18 @@ def _is_temperature(header: str) -> bool:
     return bool(_TEMPERATURE.fullmatch(header))
 
 
-def _choose(role: str, claims: list[tuple[int, int, str]], headers: Sequence[str]) -> tuple[int, str]:
+def _choose(
+    role: str, claims: list[tuple[int, int, str]], headers: Sequence[str]
+) -> tuple[int, str]:
     """The position and unit of the one column for a role."""
     best = [claim for claim in claims if claim[0] == min(claims)[0]]
     if len(best) > 1 and role in _EDGES:  # Beside a and b, A and B are the sites of a perovskite.
         best = [claim for claim in best if headers[claim[1]].strip() != role.upper()] or best
     if len(best) > 1 and role not in ("name", "formula", "bravais", "cif"):
-        both = " and ".join(f"{position + 1} ({headers[position][:30]!r})" for _, position, _ in best[:2])
-        raise ReadError(Fault(Cause.AMBIGUOUS_TABLE, f"columns {both} could each be {role}; {MAPPING_HINT}"))
+        both = " and ".join(
+            f"{position + 1} ({headers[position][:30]!r})" for _, position, _ in best[:2]
+        )
+        raise ReadError(
+            Fault(Cause.AMBIGUOUS_TABLE, f"columns {both} could each be {role}; {MAPPING_HINT}")
+        )
     return best[0][1:]

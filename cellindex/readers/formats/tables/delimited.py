@@ -20,7 +20,9 @@ _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 MAX_HEADER = MIB
 #: Characters. A preview that ends in a line this long may have cut the header short.
 _LONG_LINE = 1000
-_SPACED_HEADER = re.compile(r'(?i)"[^"]*"|(?:(?:space|length|angle|cell)\s(?=\w))?\S+(?:\s[(\[/]\S+)?')
+_SPACED_HEADER = re.compile(
+    r'(?i)"[^"]*"|(?:(?:space|length|angle|cell)\s(?=\w))?\S+(?:\s[(\[/]\S+)?'
+)
 #: As in `a = 4.05` or `Cell: 50 60 70`. Such a line gives a cell, and does not head one.
 _STATED_VALUE = re.compile(r"(?i)\b(?:[abc]\s*[=:]\s*[0-9]|cell[\s:=]+(?:[0-9.]+[\s,]+){2}[0-9])")
 _LETTER = re.compile(r"[^\W\d_eE]")
@@ -43,7 +45,9 @@ def _columns(line: str, delimiter: str, document: Document, with_cif: bool) -> C
 def _find_header(lines: list[str], document: Document) -> tuple[int, str, Columns] | None:
     """The number of lines up to the first row, the delimiter and the columns."""
     mapping = document.options.columns
-    by_position = any(role != "unit" for role, _ in mapping) and all(c.isdecimal() for r, c in mapping if r != "unit")
+    by_position = any(role != "unit" for role, _ in mapping) and all(
+        c.isdecimal() for r, c in mapping if r != "unit"
+    )
     with_cif = holds_cif(document.preview) or any(map(holds_cif, lines))
     found = None
     for number, line in enumerate(lines, 1):
@@ -57,7 +61,8 @@ def _find_header(lines: list[str], document: Document) -> tuple[int, str, Column
         options = [
             (len(columns.positions), delimiter, columns)
             for delimiter in _DELIMITERS
-            if (delimiter in line or delimiter == SPACES) and (columns := _columns(line, delimiter, document, with_cif))
+            if (delimiter in line or delimiter == SPACES)
+            and (columns := _columns(line, delimiter, document, with_cif))
         ]
         if not options:
             continue
@@ -80,21 +85,29 @@ def _doubt(head: list[str], header: tuple[int, str, Columns], document: Document
     used, delimiter, columns = header
     if document.options.columns or "cif" in columns.positions:
         return None
-    above = [line for line in head[: used - 1] if line.strip() and not line.lstrip().startswith("#")]
+    above = [
+        line for line in head[: used - 1] if line.strip() and not line.lstrip().startswith("#")
+    ]
     saved_as_table = document.name.lower().endswith((".csv", ".tsv", ".tab"))
-    edges_only = columns.positions.keys().isdisjoint(("alpha", "beta", "gamma")) and not columns.has_symmetry
+    edges_only = (
+        columns.positions.keys().isdisjoint(("alpha", "beta", "gamma")) and not columns.has_symmetry
+    )
     if not edges_only and (saved_as_table or (delimiter != SPACES and not above)):
         return None
     cells, others = 0, list[str]()
     with suppress(ReadError):  # The lines may end within a quote.
-        for _, fields in islice(split_rows(enumerate(head[used:], 1), delimiter, columns, []), heuristics.SAMPLE):
+        for _, fields in islice(
+            split_rows(enumerate(head[used:], 1), delimiter, columns, []), heuristics.SAMPLE
+        ):
             if columns.fits(fields, strictly=True):
                 cells += 1
             elif "".join(fields).strip() and tuple(fields) != columns.headers:
                 others.append(" ".join(fields))
     if cells < len(others) and (above or edges_only or not columns.has_symmetry):
         return f"line {used} could be a header, but only {cells} of the next {cells + len(others)} rows hold a cell"
-    if not (columns.has_symmetry or saved_as_table) and any(map(heuristics.states_symmetry, above + others)):
+    if not (columns.has_symmetry or saved_as_table) and any(
+        map(heuristics.states_symmetry, above + others)
+    ):
         return f"line {used} could be a header, but the symmetry is given outside its columns"
     return None
 
@@ -139,12 +152,16 @@ def read(document: Document) -> Iterator[Item]:
     head = list(islice(lines, HEADER_LINES))
     if not (found := _find_header(head, document)):
         if any(len(line) > MAX_HEADER for line in head):
-            raise ReadError(Fault(Cause.TOO_LARGE, f"a header has at most {MAX_HEADER:,} characters"))
+            raise ReadError(
+                Fault(Cause.TOO_LARGE, f"a header has at most {MAX_HEADER:,} characters")
+            )
         asked = ", ".join(f"{role}={column}" for role, column in document.options.columns)
         wanted = f"the columns {asked}" if asked else "columns for a, b, c, α, β and γ"
         raise ReadError(Fault(Cause.NO_CELL_COLUMNS, f"no header has {wanted}; {MAPPING_HINT}"))
     if doubt := _doubt(head, found, document):
-        raise ReadError(Fault(Cause.AMBIGUOUS_TABLE, f"{doubt}; if it is a table of cells, {MAPPING_HINT}"))
+        raise ReadError(
+            Fault(Cause.AMBIGUOUS_TABLE, f"{doubt}; if it is a table of cells, {MAPPING_HINT}")
+        )
     used, delimiter, columns = found
     numbered, notes = enumerate(chain(head[used:], lines), used + 1), list[Note]()
     yield from read_rows(columns, split_rows(numbered, delimiter, columns, notes), document)

@@ -38,7 +38,12 @@ def _read_serialised(text: str, name: str, atoms: bool) -> Iterator[Item]:
 
 
 def read_field(
-    text: str, name: str, line: int | None, formula: str | None, metadata: Mapping[str, Any], atoms: bool
+    text: str,
+    name: str,
+    line: int | None,
+    formula: str | None,
+    metadata: Mapping[str, Any],
+    atoms: bool,
 ) -> Iterator[Item]:
     """The row gives the name and the line. Its formula and metadata fill in what the CIF does not say."""
     count = 0

@@ -18,7 +18,9 @@ _USUAL_ANGLE, _SHARPEST_ANGLE = 40, 8
 _LONGEST_PLANE_CELL = 20
 #: Rows from which even steps are no accident.
 _SHORTEST_SCAN = 4
-_SYMMETRY_WORD = re.compile(r"(?i)space[ _-]?group|\b(?:spgr|sg|symm|latt\b|bravais|cent(?:e?r)ing|lattice[ _]?type)")
+_SYMMETRY_WORD = re.compile(
+    r"(?i)space[ _-]?group|\b(?:spgr|sg|symm|latt\b|bravais|cent(?:e?r)ing|lattice[ _]?type)"
+)
 _SYMMETRY_VALUE = re.compile(r"[0-9]|\b[amothc]?[ABCIFRHS](?:\b|[mdnabc]{2})")
 _CENTRED = re.compile(r"(?i)\b(?:[abcif]|body|face|base)[ -]cent(?:e?r)ed|\b[ABCIFR]-lattice")
 
@@ -58,4 +60,6 @@ def is_scan(values: Sequence[float]) -> bool:
 def states_symmetry(line: str) -> bool:
     """Whether a line that is no row gives a symmetry, so that the cells near it may be centred."""
     line = line[:200]
-    return bool(_CENTRED.search(line) or (_SYMMETRY_WORD.search(line) and _SYMMETRY_VALUE.search(line)))
+    return bool(
+        _CENTRED.search(line) or (_SYMMETRY_WORD.search(line) and _SYMMETRY_VALUE.search(line))
+    )

@@ -43,7 +43,10 @@ def _values(document: Document) -> Iterator[tuple[int, Any]]:
                 raise ReadError(Fault(Cause.INVALID_JSON, detail)) from None
             if len(text) - at > limit:
                 raise too_large("one JSON value has", limit) from None
-            pieces, wanted = [text[at:]], len(text) - at  # Doubling keeps the repeated attempts linear.
+            pieces, wanted = (
+                [text[at:]],
+                len(text) - at,
+            )  # Doubling keeps the repeated attempts linear.
             while wanted >= 0 and not (ended := (block := next(blocks, None)) is None):
                 pieces.append(block or "")
                 wanted -= len(pieces[-1])
@@ -66,14 +69,20 @@ def _lines(document: Document) -> Iterator[tuple[int, Any]]:
 
 def _flat(value: dict[str, Any], document: Document, count: int, line: int) -> Iterator[Item]:
     with_cif = is_structure(value.get("structure")) or any(
-        isinstance(item, str) and ("\n" in item or "{" in item) and holds_cif(item) for item in value.values()
+        isinstance(item, str) and ("\n" in item or "{" in item) and holds_cif(item)
+        for item in value.values()
     )
     if len(value) == 1 and is_structure(value.get("structure")):
-        yield from read_dictionary(value["structure"], document.numbered(count), line, document.options.atoms)
+        yield from read_dictionary(
+            value["structure"], document.numbered(count), line, document.options.atoms
+        )
         return
     columns = Columns.of(tuple(value), document.options.columns, document.named, with_cif)
     if columns:
-        texts = ["" if item is None else item if isinstance(item, str) else json.dumps(item) for item in value.values()]
+        texts = [
+            "" if item is None else item if isinstance(item, str) else json.dumps(item)
+            for item in value.values()
+        ]
         for item in columns.read(texts, document.numbered(count), line, document.options.atoms):
             if isinstance(item, Record) and not columns.has_symmetry:
                 yield warning(item.name, line, Cause.NO_SYMMETRY, "taken as primitive")
@@ -84,7 +93,11 @@ def _with_symmetry(value: dict[str, Any]) -> dict[str, Any]:
     """An object with a `cell` may name its symmetry by any header that a table may."""
     if value.get("centring"):
         return value
-    given = {symmetry_role(key): item for key, item in value.items() if item and isinstance(item, str | int)}
+    given = {
+        symmetry_role(key): item
+        for key, item in value.items()
+        if item and isinstance(item, str | int)
+    }
     symbol = value.get("space_group") or given.get("space_group") or given.get("number")
     if not symbol and "centring" not in given:
         symbol = given.get("bravais")
@@ -100,14 +113,23 @@ def _with_headers(row: list[Any], frame: Any) -> dict[str, Any]:
 
 def read(document: Document) -> Iterator[Item]:
     count = 0
-    by_line = document.name.lower().endswith((".jsonl", ".ndjson")) and not document.preview.lstrip().startswith("[")
+    by_line = document.name.lower().endswith(
+        (".jsonl", ".ndjson")
+    ) and not document.preview.lstrip().startswith("[")
     for line, top in (_lines if by_line else _values)(document):
         if isinstance(top, Exception) and (count or document.named):
-            yield skip(None, line, Cause.INVALID_JSON, getattr(top, "msg", "it is nested too deeply or too long"))
+            yield skip(
+                None,
+                line,
+                Cause.INVALID_JSON,
+                getattr(top, "msg", "it is nested too deeply or too long"),
+            )
         is_wrapper = isinstance(top, dict) and "cell" not in top and not result_of(top)
         inner = top.get("data", top) if is_wrapper else top
         for value in inner if isinstance(inner, list) else [inner]:
-            if isinstance(value, list):  # A row of a data frame that pandas has split from its headers.
+            if isinstance(
+                value, list
+            ):  # A row of a data frame that pandas has split from its headers.
                 value = _with_headers(value, top) if any(rows_in(value)) else None
             if not isinstance(value, dict):
                 continue
@@ -118,7 +140,10 @@ def read(document: Document) -> Iterator[Item]:
                     )
             elif isinstance(value.get("cell"), list):
                 yield from read_entry(
-                    _with_symmetry(value), document.numbered(count := count + 1), line, document.options.atoms
+                    _with_symmetry(value),
+                    document.numbered(count := count + 1),
+                    line,
+                    document.options.atoms,
                 )
             else:
                 for row in list(rows_in(value)) or [value]:

@@ -36,7 +36,9 @@ def _text(value: Any) -> str:
 def _texts(column: Any) -> list[str]:
     import pyarrow
 
-    if pyarrow.types.is_floating(column.type):  # Arrow prints a float32 with only the digits that it has.
+    if pyarrow.types.is_floating(
+        column.type
+    ):  # Arrow prints a float32 with only the digits that it has.
         return ["" if text in (None, "nan") else text for text in column.cast("string").to_pylist()]
     if pyarrow.types.is_temporal(column.type) and not pyarrow.types.is_interval(column.type):
         column = column.cast("string")  # Python's dates hold no nanoseconds.
@@ -52,17 +54,25 @@ def read(document: Document) -> Iterator[Item]:
     require("pyarrow.parquet", "parquet", "Parquet")
     from pyarrow.parquet import ParquetFile
 
-    with tempfile.TemporaryFile() as copy:  # The layout is told at the end, and a document cannot seek.
+    with (
+        tempfile.TemporaryFile() as copy
+    ):  # The layout is told at the end, and a document cannot seek.
         while block := document.stream.read(BLOCK):
             copy.write(block)
         size = copy.tell()
         table = ParquetFile(copy, buffer_size=BLOCK, pre_buffer=False)
-        unpacked = sum(table.metadata.row_group(i).total_byte_size for i in range(table.num_row_groups))
+        unpacked = sum(
+            table.metadata.row_group(i).total_byte_size for i in range(table.num_row_groups)
+        )
         check_ratio(unpacked, size, document.options.limits)
         rows = enumerate(_rows(table), 1)
         head = list(islice(rows, HEADER_LINES))
         with_cif = any(holds_cif(field) for _, fields in head for field in fields)
-        if columns := Columns.of(tuple(table.schema_arrow.names), document.options.columns, document.named, with_cif):
+        if columns := Columns.of(
+            tuple(table.schema_arrow.names), document.options.columns, document.named, with_cif
+        ):
             yield from read_rows(columns, chain(head, rows), document)
         elif document.named:
-            raise ReadError(Fault(Cause.NO_CELL_COLUMNS, f"none has a cell or a structure; {MAPPING_HINT}"))
+            raise ReadError(
+                Fault(Cause.NO_CELL_COLUMNS, f"none has a cell or a structure; {MAPPING_HINT}")
+            )

@@ -49,13 +49,24 @@ def rows_in(value: Any, key: str = "", depth: int = 0) -> Iterator[dict[str, Any
         yield named | {"structure": value}
     elif result := result_of(value):
         plain = {field: item for field, item in value.items() if not isinstance(item, dict | list)}
-        kept = {field: item for field, item in plain.items() if not field.startswith("@") and field not in _RESULTS}
+        kept = {
+            field: item
+            for field, item in plain.items()
+            if not field.startswith("@") and field not in _RESULTS
+        }
         yield named | kept | {"structure": result}
     else:
         inner = {field: item for field, item in value.items() if isinstance(item, dict | list)}
         starts = [field for field in inner if str(field).startswith(_STARTS)]
-        results = [row for field in inner if field not in starts for row in rows_in(inner[field], field, depth + 1)]
-        yield from results or (row for field in starts for row in rows_in(inner[field], field, depth + 1))
+        results = [
+            row
+            for field in inner
+            if field not in starts
+            for row in rows_in(inner[field], field, depth + 1)
+        ]
+        yield from results or (
+            row for field in starts for row in rows_in(inner[field], field, depth + 1)
+        )
 
 
 def _listed(sites: Any) -> list[ListedSite] | Fault:
@@ -64,13 +75,17 @@ def _listed(sites: Any) -> list[ListedSite] | Fault:
         for site in sites or ():
             position = [float(x) for x in site["abc"]]
             for species in site["species"]:
-                listed.append(ListedSite(str(species["element"]), position, float(species.get("occu", 1))))
+                listed.append(
+                    ListedSite(str(species["element"]), position, float(species.get("occu", 1)))
+                )
     except (AttributeError, KeyError, TypeError, ValueError, OverflowError):
         return Fault(Cause.SITES_IGNORED, "each site needs abc, and species that name an element")
     return listed
 
 
-def read_dictionary(structure: dict[str, Any], name: str, line: int | None, atoms: bool) -> Iterator[Item]:
+def read_dictionary(
+    structure: dict[str, Any], name: str, line: int | None, atoms: bool
+) -> Iterator[Item]:
     lattice = structure.get("lattice")
     if not isinstance(lattice, dict):
         yield from Configuration((), periodic=MOLECULE).items(name, line, atoms)
@@ -83,4 +98,6 @@ def read_dictionary(structure: dict[str, Any], name: str, line: int | None, atom
         return
     if structure.get("@class") == "Slab":  # Its lattice says that it is periodic across the vacuum.
         periodic = list(SLAB)
-    yield from Configuration([a, b, c], _listed(structure["sites"]), periodic=periodic).items(name, line, atoms)
+    yield from Configuration([a, b, c], _listed(structure["sites"]), periodic=periodic).items(
+        name, line, atoms
+    )

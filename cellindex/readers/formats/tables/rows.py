@@ -29,10 +29,16 @@ def csv_rows(lines: Iterable[str], delimiter: str) -> Iterator[list[str]]:
     return csv.reader(lines, delimiter=delimiter, skipinitialspace=delimiter != "\t")
 
 
-def _is_comment(number: int, line: str, fields: list[str], columns: Columns, notes: list[Note]) -> bool:
+def _is_comment(
+    number: int, line: str, fields: list[str], columns: Columns, notes: list[Note]
+) -> bool:
     """Of a line that starts with #. `#12` is a sample if its row fits the header, and `# 12` never is."""
     if re.match(r"\s*#[^\s#]", line) and columns.fits(fields):
-        notes.append(warning(fields[0][:40], number, Cause.COMMENTED_ROW, "it fits the header, so it is read"))
+        notes.append(
+            warning(
+                fields[0][:40], number, Cause.COMMENTED_ROW, "it fits the header, so it is read"
+            )
+        )
         return False
     if re.match(r"\s*#[0-9]", line) and columns.has_a_number(fields):
         return False  # A sample with a slip in its cell, which reading it will name.
@@ -43,7 +49,14 @@ def _is_comment(number: int, line: str, fields: list[str], columns: Columns, not
 
 def _spaced_rows(lines: Lines, columns: Columns, notes: list[Note]) -> Rows:
     """Surplus words belong to the space group, or else to the name or the formula."""
-    wide = next((columns.positions[r] for r in ("space_group", "name", "formula") if r in columns.positions), None)
+    wide = next(
+        (
+            columns.positions[r]
+            for r in ("space_group", "name", "formula")
+            if r in columns.positions
+        ),
+        None,
+    )
     for number, line in lines:
         if not line.strip("-=_ \t"):
             continue
@@ -55,7 +68,9 @@ def _spaced_rows(lines: Lines, columns: Columns, notes: list[Note]) -> Rows:
             elif wide is not None:
                 stop = wide + 1 + len(fields) - len(columns.headers)
                 fields[wide:stop] = [" ".join(fields[wide:stop])]
-        if not (line.lstrip().startswith("#") and _is_comment(number, line, fields, columns, notes)):
+        if not (
+            line.lstrip().startswith("#") and _is_comment(number, line, fields, columns, notes)
+        ):
             yield number, fields
 
 
@@ -75,25 +90,38 @@ def _delimited_rows(lines: Lines, delimiter: str, columns: Columns, notes: list[
         nonlocal start, unclosed
         for number, line in lines:
             if start and is_next_row(line):
-                notes.append(warning(None, start, Cause.UNCLOSED_QUOTE, f"line {number} is read as the next row"))
+                notes.append(
+                    warning(
+                        None, start, Cause.UNCLOSED_QUOTE, f"line {number} is read as the next row"
+                    )
+                )
                 unclosed = True
                 yield '"\n'
             if not start:
-                if not line or (line.lstrip(" ")[:1] == "#" and _is_comment(number, line, alone(line), columns, notes)):
+                if not line or (
+                    line.lstrip(" ")[:1] == "#"
+                    and _is_comment(number, line, alone(line), columns, notes)
+                ):
                     continue
                 start = number
             yield line + "\n"
         if start:
-            raise ReadError(Fault(Cause.DAMAGED_TABLE, f"the quote that opens on line {start} is never closed"))
+            raise ReadError(
+                Fault(Cause.DAMAGED_TABLE, f"the quote that opens on line {start} is never closed")
+            )
 
     try:
         for fields in csv_rows(feed(), delimiter):
-            if unclosed and len(fields) < len(columns.headers):  # The quote swallowed the later fields.
+            if unclosed and len(fields) < len(
+                columns.headers
+            ):  # The quote swallowed the later fields.
                 fields[-1:] = fields[-1].rstrip("\n").split(delimiter)
             number, start, unclosed = start, 0, False
             yield number, fields
     except csv.Error as error:
-        raise ReadError(Fault(Cause.DAMAGED_TABLE, f"{error}, in the row on line {start}")) from None
+        raise ReadError(
+            Fault(Cause.DAMAGED_TABLE, f"{error}, in the row on line {start}")
+        ) from None
 
 
 def split_rows(lines: Lines, delimiter: str, columns: Columns, notes: list[Note]) -> Rows:
@@ -113,7 +141,9 @@ def read_rows(
     """`count` is the number of cells that the document has had so far."""
     width, first, warned = len(columns.headers), True, columns.has_symmetry
     for line, fields in rows:
-        if not "".join(fields).strip() or tuple(fields) == columns.headers:  # Joined files repeat it.
+        if (
+            not "".join(fields).strip() or tuple(fields) == columns.headers
+        ):  # Joined files repeat it.
             continue
         fields += [""] * (width - len(fields))
         if first:
@@ -124,12 +154,17 @@ def read_rows(
         count += 1
         if len(fields) > width and "".join(fields[width:]).strip():
             detail = f"{len(fields)} under {width} headers; is a separator inside a value?"
-            yield skip(fields[columns.positions.get("name", 0)][:40], line, Cause.TOO_MANY_FIELDS, detail)
+            yield skip(
+                fields[columns.positions.get("name", 0)][:40], line, Cause.TOO_MANY_FIELDS, detail
+            )
             continue
         for item in columns.read(fields, document.numbered(count), line, document.options.atoms):
             if not warned and isinstance(item, Record):
                 warned = True
                 yield warning(
-                    None, None, Cause.NO_SYMMETRY, "the table has no space group or centring, so all is primitive"
+                    None,
+                    None,
+                    Cause.NO_SYMMETRY,
+                    "the table has no space group or centring, so all is primitive",
                 )
             yield item

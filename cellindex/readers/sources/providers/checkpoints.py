@@ -63,7 +63,9 @@ class Checkpoints:
             self.kept += 1
         except OSError as error:
             self._writable = False
-            _log.warning("This download cannot be resumed if it fails: %s: %s.", self._folder, error.strerror)
+            _log.warning(
+                "This download cannot be resumed if it fails: %s: %s.", self._folder, error.strerror
+            )
 
     def clear(self) -> None:
         self._remove(f"{self._prefix}-*.json")

@@ -37,7 +37,11 @@ _TEXTS = {
     "method": ("method",),
 }
 #: The COD copies these from its CIFs, so they are in K and kPa.
-_NUMBERS = {"temperature": ("celltemp", "diffrtemp"), "pressure": ("cellpressure", "diffrpressure"), "z": ("Z",)}
+_NUMBERS = {
+    "temperature": ("celltemp", "diffrtemp"),
+    "pressure": ("cellpressure", "diffrpressure"),
+    "z": ("Z",),
+}
 _ABSENT = frozenset(("", "?", ".", "NULL", "\\N"))
 
 _log = logging.getLogger("cellindex")
@@ -58,7 +62,9 @@ def _metadata(values: Mapping[str, str]) -> dict[str, Any]:
 
 def _hall_centring(symbol: str | None, cell: Sequence[float]) -> str | None:
     if symbol and (hall := read_hall(symbol)):
-        with suppress(CellError):  # An R that fits neither kind of axes is reported when the entry is read.
+        with suppress(
+            CellError
+        ):  # An R that fits neither kind of axes is reported when the entry is read.
             return resolve(hall.centring, cell)
         return hall.centring
     return None
@@ -66,12 +72,18 @@ def _hall_centring(symbol: str | None, cell: Sequence[float]) -> str | None:
 
 def _entry(row: Mapping[str, str]) -> dict[str, Any]:
     """A row as an object that the JSON reader takes."""
-    values = {column: text.strip() for column, text in row.items() if column and text.strip() not in _ABSENT}
+    values = {
+        column: text.strip()
+        for column, text in row.items()
+        if column and text.strip() not in _ABSENT
+    }
     cell = [number for column in _CELL if (number := quantity(values.get(column, ""))) is not None]
-    if len(cell) < len(_CELL):  # As a table's row, it gets the usual angles, or a skip that names what it lacks.
-        return {column: values.get(column) for column in ("file", *_CELL, "sg", "sgHall", "formula")} | _metadata(
-            values
-        )
+    if len(cell) < len(
+        _CELL
+    ):  # As a table's row, it gets the usual angles, or a skip that names what it lacks.
+        return {
+            column: values.get(column) for column in ("file", *_CELL, "sg", "sgHall", "formula")
+        } | _metadata(values)
     return {
         "name": values["file"],
         "cell": cell,
@@ -84,9 +96,17 @@ def _entry(row: Mapping[str, str]) -> dict[str, Any]:
 
 def _count(web: Downloader, url: str, prefix: str) -> int:
     with web.get(with_query(url, id=f"{prefix}%", format="count")) as reply:
-        lines = [line for line in reply.body.read(65536).splitlines() if line.strip() and not line.startswith(b"#")]
+        lines = [
+            line
+            for line in reply.body.read(65536).splitlines()
+            if line.strip() and not line.startswith(b"#")
+        ]
     if len(lines) != 1 or not lines[0].strip().isdigit():
-        raise FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: the reply to format=count is not a number"))
+        raise FetchError(
+            Fault(
+                Cause.DOWNLOAD_FAILED, f"{public(url)}: the reply to format=count is not a number"
+            )
+        )
     return int(lines[0])
 
 
@@ -94,11 +114,21 @@ def _rows(web: Downloader, url: str, prefix: str) -> list[dict[str, Any]]:
     """The distinct, whole rows of a slice."""
     with web.get(with_query(url, id=f"{prefix}%", format="csv")) as reply:
         text = reply.body.read().decode("utf-8-sig", "replace")
-    table = csv.DictReader(line for line in io.StringIO(text, newline="") if not line.startswith("#"))
+    table = csv.DictReader(
+        line for line in io.StringIO(text, newline="") if not line.startswith("#")
+    )
     try:
         if missing := [name for name in ("file", *_CELL) if name not in (table.fieldnames or ())]:
-            raise FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: the table has no column {missing[0]!r}"))
-        rows = {row["file"]: row for row in table if None not in row.values() and row["file"].startswith(prefix)}
+            raise FetchError(
+                Fault(
+                    Cause.DOWNLOAD_FAILED, f"{public(url)}: the table has no column {missing[0]!r}"
+                )
+            )
+        rows = {
+            row["file"]: row
+            for row in table
+            if None not in row.values() and row["file"].startswith(prefix)
+        }
     except csv.Error:
         return []
     if not reply.delimited and not text.endswith("\n"):
@@ -114,7 +144,11 @@ def _entries(web: Downloader, url: str, prefix: str, count: int | None) -> Itera
             yield from rows
             return
         if len(prefix) == _ID_DIGITS:
-            raise FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: entry {prefix} is counted but not sent"))
+            raise FetchError(
+                Fault(
+                    Cause.DOWNLOAD_FAILED, f"{public(url)}: entry {prefix} is counted but not sent"
+                )
+            )
     counts = {prefix + digit: _count(web, url, prefix + digit) for digit in "0123456789"}
     if sum(counts.values()) < (count or 0) or max(map(len, counts)) > _ID_DIGITS:
         detail = f"{public(url)}: the slices of {prefix}% do not add up to its count"
@@ -123,11 +157,17 @@ def _entries(web: Downloader, url: str, prefix: str, count: int | None) -> Itera
         yield from _entries(web, url, longer, part)
 
 
-def whole_cod(web: Downloader, url: str | None, included: Sequence[str]) -> AbstractContextManager[Download]:
+def whole_cod(
+    web: Downloader, url: str | None, included: Sequence[str]
+) -> AbstractContextManager[Download]:
     """`included` are the parameters, such as `include_errors`, that ask for what the COD would leave out."""
     url = with_query(url or COD_URL, **dict.fromkeys(included, "1"))
     asked = parse_qs(urlsplit(url).query)
-    withheld = [f"{kind} (--{name.replace('_', '-')})" for name, kind in _WITHHELD.items() if name not in asked]
+    withheld = [
+        f"{kind} (--{name.replace('_', '-')})"
+        for name, kind in _WITHHELD.items()
+        if name not in asked
+    ]
     if withheld:
         _log.info("Unless asked, the COD leaves out %s.", ", ".join(withheld))
     return spooled("cod", _entries(web, url, "", None))

@@ -27,7 +27,9 @@ class Download(Source):
 
 def with_query(url: str, **parameters: str) -> str:
     parts = urlsplit(url)
-    return parts._replace(query=urlencode(dict(parse_qsl(parts.query)) | parameters, safe=",")).geturl()
+    return parts._replace(
+        query=urlencode(dict(parse_qsl(parts.query)) | parameters, safe=",")
+    ).geturl()
 
 
 def get_json(web: Downloader, url: str, payload: Any = None) -> Any:

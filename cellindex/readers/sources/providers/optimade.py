@@ -25,7 +25,9 @@ _PRESENTATION |= {"email_address", "api_hint", "dimension_slices"}
 _DEFAULT_PORTS = {"http": ":80", "https": ":443"}
 _VERSION = r"/v1(?:\.[0-9]+){0,2}"
 #: A filter's strings, numbers, words and operators. The space between them means nothing.
-_TOKEN = re.compile(r""""(?:\\.|[^"\\])*"|[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?|[a-z_][a-z_0-9.]*|[A-Z]+|[<>!]=|\S""")
+_TOKEN = re.compile(
+    r""""(?:\\.|[^"\\])*"|[-+]?[0-9.]+(?:[eE][-+]?[0-9]+)?|[a-z_][a-z_0-9.]*|[A-Z]+|[<>!]=|\S"""
+)
 
 
 def listing_url(url: str) -> str:
@@ -34,7 +36,11 @@ def listing_url(url: str) -> str:
     path = parts.path.rstrip("/")
     if not re.search(rf"/structures$|{_VERSION}/structures/|/structures/(?!v1$)[^/]+$", path):
         path += "/structures" if re.search(rf"{_VERSION}$", path) else "/v1/structures"
-    kept = [(name, value) for name, value in parse_qsl(parts.query) if name not in {*STARTS, "response_format"}]
+    kept = [
+        (name, value)
+        for name, value in parse_qsl(parts.query)
+        if name not in {*STARTS, "response_format"}
+    ]
     return parts._replace(path=path, query=urlencode(kept), fragment="").geturl()
 
 
@@ -47,7 +53,9 @@ def location_of(url: str) -> str:
     selection = {name: value for name, value in parse_qsl(parts.query) if name not in _PRESENTATION}
     if tokens := _TOKEN.findall(selection.pop("filter", "")):
         selection["filter"] = " ".join(tokens)
-    return parts._replace(netloc=host, path=path, query=urlencode(sorted(selection.items()))).geturl()
+    return parts._replace(
+        netloc=host, path=path, query=urlencode(sorted(selection.items()))
+    ).geturl()
 
 
 def same_listing(location: str, other: str) -> bool:
@@ -110,12 +118,17 @@ def _page(web: Downloader, url: str) -> _Page:
 
 def _first_page(web: Downloader, url: str) -> _Page:
     try:
-        return _page(web, with_query(url, response_fields=",".join(optimade.FIELDS + optimade.SYMMETRY_FIELDS)))
+        return _page(
+            web,
+            with_query(url, response_fields=",".join(optimade.FIELDS + optimade.SYMMETRY_FIELDS)),
+        )
     except RefusedError as error:
         if error.status not in _UNKNOWN_FIELD:
             raise
     page = _page(web, with_query(url, response_fields=",".join(optimade.FIELDS)))
-    _log.info("%s refuses the symmetry fields, so its cells are taken as primitive.", location_of(url))
+    _log.info(
+        "%s refuses the symmetry fields, so its cells are taken as primitive.", location_of(url)
+    )
     return page
 
 
@@ -171,7 +184,12 @@ def _structures(web: Downloader, page: _Page, listing: _Listing) -> Iterator[Any
         new = listing.take(page)
         yield from new
         idle = 0 if new else idle + 1
-        if not page.following or page.following in visited or idle > MAX_IDLE_PAGES or (idle and listing.is_whole):
+        if (
+            not page.following
+            or page.following in visited
+            or idle > MAX_IDLE_PAGES
+            or (idle and listing.is_whole)
+        ):
             listing.require_whole(page)
             return
         page = _page(web, page.following)
@@ -188,4 +206,6 @@ def whole_provider(web: Downloader, url: str | None) -> Iterator[Download]:
     first = _first_page(web, listing_url(url))
     listing = _Listing(first)
     with spooled(location, _structures(web, first, listing)) as source:
-        yield replace(source, is_alias=partial(same_listing, location), uncounted=not listing.is_whole)
+        yield replace(
+            source, is_alias=partial(same_listing, location), uncounted=not listing.is_whole
+        )

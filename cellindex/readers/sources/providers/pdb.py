@@ -50,7 +50,10 @@ def _row(entry: dict[str, Any]) -> dict[str, Any]:
     cell = entry.get("cell") or {}
     numbers = {edge: cell.get(f"length_{edge}") for edge in "abc"}
     numbers |= {angle: cell.get(f"angle_{angle}") for angle in ("alpha", "beta", "gamma")}
-    row = {"name": entry["rcsb_id"], "space_group": (entry.get("symmetry") or {}).get("space_group_name_H_M")}
+    row = {
+        "name": entry["rcsb_id"],
+        "space_group": (entry.get("symmetry") or {}).get("space_group_name_H_M"),
+    }
     metadata = {
         "z": cell.get("Z_PDB"),
         "title": (entry.get("struct") or {}).get("title"),
@@ -66,7 +69,9 @@ def _holdings(web: Downloader, base: str) -> list[str]:
     """Each id once, in an order that makes the same batches on every run."""
     ids = get_json(web, f"{base}/rest/v1/holdings/current/entry_ids")
     if not isinstance(ids, list) or not all(isinstance(code, str) for code in ids):
-        raise FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{public(base)}: the holdings are not a list of ids"))
+        raise FetchError(
+            Fault(Cause.DOWNLOAD_FAILED, f"{public(base)}: the holdings are not a list of ids")
+        )
     distinct = {one_spelling(code): code for code in ids}
     return [distinct[key] for key in sorted(distinct)]
 
@@ -79,7 +84,9 @@ def _batch(web: Downloader, base: str, request: dict[str, Any]) -> list[dict[str
             return rows
     except (KeyError, TypeError, AttributeError):
         pass
-    detail = f"{public(base)}/graphql: entries are missing: {error_details(answer) or str(answer)[:150]}"
+    detail = (
+        f"{public(base)}/graphql: entries are missing: {error_details(answer) or str(answer)[:150]}"
+    )
     raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail))
 
 
@@ -100,7 +107,9 @@ def _rcsb_entries(
                 if not checkpoints.kept:
                     raise
                 hint = f"{checkpoints.kept:,} of {len(starts):,} batches are kept, and the next fetch resumes"
-                raise FetchError(Fault(error.fault.cause, f"{error.fault.detail}; {hint}")) from None
+                raise FetchError(
+                    Fault(error.fault.cause, f"{error.fault.detail}; {hint}")
+                ) from None
             checkpoints.save(request, rows)
         for row in rows:
             absent.pop(one_spelling(str(row["name"])), None)
@@ -116,10 +125,14 @@ def _rcsb_entries(
 
 
 @contextmanager
-def _data_api(web: Downloader, base: str, progress: Callable[[int, int], None] | None) -> Iterator[Download]:
+def _data_api(
+    web: Downloader, base: str, progress: Callable[[int, int], None] | None
+) -> Iterator[Download]:
     base = base.rstrip("/")
     checkpoints = Checkpoints(public(base))
-    with spooled("pdb", _rcsb_entries(web, base, checkpoints, progress or (lambda *_: None))) as source:
+    with spooled(
+        "pdb", _rcsb_entries(web, base, checkpoints, progress or (lambda *_: None))
+    ) as source:
         yield source
     checkpoints.clear()
 
@@ -136,12 +149,21 @@ def _crystal_idx(web: Downloader, url: str) -> Iterator[Download]:
             detail = f"{public(url)}: the reply is not crystal.idx, or is cut short"
             raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail))
         reply.body.seek(0)
-        yield Download("pdb", "crystal.idx", True, stream=reply.body, unverified=not reply.delimited, nameless=True)
+        yield Download(
+            "pdb",
+            "crystal.idx",
+            True,
+            stream=reply.body,
+            unverified=not reply.delimited,
+            nameless=True,
+        )
 
 
 @contextmanager
 def _either(
-    preferred: AbstractContextManager[Download], fallback: AbstractContextManager[Download], notice: str
+    preferred: AbstractContextManager[Download],
+    fallback: AbstractContextManager[Download],
+    notice: str,
 ) -> Iterator[Download]:
     with ExitStack() as stack:
         try:
@@ -151,12 +173,17 @@ def _either(
             try:
                 source = replace(stack.enter_context(fallback), fallback_for=first)
             except FetchError as second:
-                raise FetchError(Fault(first.fault.cause, f"{first.fault.detail}; {second}")) from None
+                raise FetchError(
+                    Fault(first.fault.cause, f"{first.fault.detail}; {second}")
+                ) from None
         yield source
 
 
 def whole_pdb(
-    web: Downloader, url: str | None, api_url: str | None, progress: Callable[[int, int], None] | None
+    web: Downloader,
+    url: str | None,
+    api_url: str | None,
+    progress: Callable[[int, int], None] | None,
 ) -> AbstractContextManager[Download]:
     """The data API, or else crystal.idx. A mirror of crystal.idx comes first. With any mirror, no default is asked."""
     if url:

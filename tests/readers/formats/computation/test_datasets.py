@@ -12,7 +12,12 @@ from cellindex.errors import Cause
 ALLOY = {
     "@class": "Structure",
     "lattice": {"matrix": [[3.0, 0, 0], [0, 4.0, 0], [0, 0, 5.0]], "pbc": [True, True, True]},
-    "sites": [{"species": [{"element": "Cu", "occu": 0.75}, {"element": "Au", "occu": 0.25}], "abc": [0, 0, 0]}],
+    "sites": [
+        {
+            "species": [{"element": "Cu", "occu": 0.75}, {"element": "Au", "occu": 0.25}],
+            "abc": [0, 0, 0],
+        }
+    ],
 }
 INITIAL = ALLOY | {"lattice": {"matrix": [[9, 0, 0], [0, 9, 0], [0, 0, 9]]}}
 ENTRY = {"entry_id": "x-1", "data": {}, "initial_structure": INITIAL, "structure": ALLOY}
@@ -41,10 +46,22 @@ def parquet(**columns):
         ("a.json", json.dumps({"x-1": ALLOY}), "x-1"),
         ("a.json", json.dumps({"columns": ["structure", "gap"], "data": [[ALLOY, 1.0]]}), "a.json"),
         ("a.json", json.dumps({"columns": list(ENTRY), "data": [list(ENTRY.values())]}), "x-1"),
-        ("a.json", json.dumps({"initial_structure": {"x-1": INITIAL}, "structure": {"x-1": ALLOY}}), "x-1"),
+        (
+            "a.json",
+            json.dumps({"initial_structure": {"x-1": INITIAL}, "structure": {"x-1": ALLOY}}),
+            "x-1",
+        ),
         ("a.json", json.dumps({"initial_structure": {"x-1": ALLOY}}), "x-1"),
-        ("a.json", json.dumps({"id": "x-1", "structure": INITIAL, "optimized_structure": ALLOY}), "x-1"),
-        ("a.jsonl", json.dumps({"task_id": "x-1", "input": INITIAL, "output": {"structure": ALLOY}}), "x-1"),
+        (
+            "a.json",
+            json.dumps({"id": "x-1", "structure": INITIAL, "optimized_structure": ALLOY}),
+            "x-1",
+        ),
+        (
+            "a.jsonl",
+            json.dumps({"task_id": "x-1", "input": INITIAL, "output": {"structure": ALLOY}}),
+            "x-1",
+        ),
         ("a.jsonl", json.dumps({"id": "x-1", "structure": json.dumps(ALLOY)}), "x-1"),
         ("a.csv", table(json.dumps(ALLOY)), "x-1"),
         ("a.csv", table(repr(ALLOY)), "x-1"),
@@ -60,7 +77,11 @@ def test_a_structure_is_found_wherever_it_is_kept(load, name, content, expected)
 
 
 @pytest.mark.parametrize(
-    "value", [{"@class": "Molecule", "sites": []}, ALLOY | {"lattice": ALLOY["lattice"] | {"pbc": [False] * 3}}]
+    "value",
+    [
+        {"@class": "Molecule", "sites": []},
+        ALLOY | {"lattice": ALLOY["lattice"] | {"pbc": [False] * 3}},
+    ],
 )
 def test_a_molecule_is_skipped(load, value):
     entries, report = load("a.json", json.dumps(value))
@@ -75,7 +96,13 @@ def test_a_slab_is_announced(load):
 
 def test_parquet_has_the_columns_of_any_table(load):
     edges = pa.array([0.543] * 300, pa.float32())
-    columns = {"a (nm)": edges, "b (nm)": edges, "c (nm)": edges, "sg": [227] * 300, "id": range(300)}
+    columns = {
+        "a (nm)": edges,
+        "b (nm)": edges,
+        "c (nm)": edges,
+        "sg": [227] * 300,
+        "id": range(300),
+    }
     entries, _ = load("a.parquet", parquet(**columns))
     assert len(entries) == 300
     assert {(entry.cell[0], entry.centring) for entry in entries} == {(5.43, "F")}

@@ -98,7 +98,10 @@ FILES = {
     "geometry.in": (GEOMETRY + "symmetry_lv a, 0, 0\n" * 6, [4, 5, 6]),
     "relax.out": (AIMS_OUTPUT, [4, 5, 6]),
     "scf.in": (PW_INPUT.format("ibrav=8 A=4 B=5.d0, C = 6"), [4, 5, 6]),
-    "free.in": (PW_INPUT.format("ibrav=0, A=2") + "cell_parameters alat\n2 0 0\n0 2.5 0\n0 0 3\n", [4, 5, 6]),
+    "free.in": (
+        PW_INPUT.format("ibrav=0, A=2") + "cell_parameters alat\n2 0 0\n0 2.5 0\n0 0 3\n",
+        [4, 5, 6],
+    ),
     "pw.log": (PW_OUTPUT, [7.2 * BOHR, 8 * BOHR, 8.8 * BOHR]),
     "vasprun.xml": (VASPRUN + "</modeling>\n", [4, 5, 6]),
 }
@@ -111,7 +114,9 @@ def read(tmp_path):
     def items(name, text):
         (tmp_path / name).write_text(text)
         found = [item for _, item in _items(walk([tmp_path], ReadOptions().limits), ReadOptions())]
-        return [x for x in found if isinstance(x, Record)], [x.fault for x in found if not isinstance(x, Record)]
+        return [x for x in found if isinstance(x, Record)], [
+            x.fault for x in found if not isinstance(x, Record)
+        ]
 
     return items
 
@@ -122,7 +127,12 @@ def test_the_final_structure_is_read_with_its_atoms(read, name, monkeypatch, cap
     text, edges = FILES[name]
     (record,), faults = read(name, text)
     assert record.cell == pytest.approx([*edges, 90, 90, 90])
-    assert (record.centring, record.formula, record.sites.elements, faults) == ("P", "Cl Cs", ["Cs", "Cl"], [])
+    assert (record.centring, record.formula, record.sites.elements, faults) == (
+        "P",
+        "Cl Cs",
+        ["Cs", "Cl"],
+        [],
+    )
     assert record.sites.positions == pytest.approx([0, 0, 0, 0.5, 0.5, 0.5])
     assert capfd.readouterr() == ("", "")
 
@@ -167,12 +177,18 @@ def test_a_run_that_is_cut_short_gives_its_last_whole_step(read):
 def castep_run(task, ending=""):
     """Its second structure is 9 bohr long."""
     start = CASTEP_OUTPUT.replace(" Unit Cell", f" type of calculation  : {task}\n Unit Cell")
-    return start + CASTEP_OUTPUT.partition("Unit Cell")[2].replace("8.0 0.0 0.0", "9.0 0.0 0.0") + ending
+    return (
+        start
+        + CASTEP_OUTPUT.partition("Unit Cell")[2].replace("8.0 0.0 0.0", "9.0 0.0 0.0")
+        + ending
+    )
 
 
 def vasp_run(steps=2, **settings):
     """Its steps are 4 Å long, and its start 3 Å."""
-    listed = "".join(f'<i type="int" name="{name}"> {value}</i>\n' for name, value in settings.items())
+    listed = "".join(
+        f'<i type="int" name="{name}"> {value}</i>\n' for name, value in settings.items()
+    )
     calculations = f"<calculation>\n{step(4)}</calculation>\n" * steps
     return VASPRUN.replace("<atominfo>", listed + "<atominfo>") + calculations + "</modeling>\n"
 
@@ -181,13 +197,20 @@ AIMS_START = AIMS_OUTPUT.partition("Begin")[0] + (
     "| Atomic structure:\n| Atom x y z\n| 1: Species Cs 0 0 0\n| 2: Species Cl 1.5 1.5 1.5\n"
 )
 PW_RELAXING = PW_OUTPUT.replace("CELL_P", "  BFGS Geometry Optimization\nCELL_P")
-PW_MOVING = PW_OUTPUT.replace("CELL_P", " force convergence threshold\n Molecular Dynamics Calculation\nCELL_P")
+PW_MOVING = PW_OUTPUT.replace(
+    "CELL_P", " force convergence threshold\n Molecular Dynamics Calculation\nCELL_P"
+)
 
 
 @pytest.mark.parametrize(
     ("name", "text", "edge", "is_in_doubt"),
     [
-        ("a.castep", castep_run("geometry optimization", "Geometry optimization failed to converge"), 9 * BOHR, True),
+        (
+            "a.castep",
+            castep_run("geometry optimization", "Geometry optimization failed to converge"),
+            9 * BOHR,
+            True,
+        ),
         (
             "a.castep",
             castep_run("geometry optimization", "Geometry optimization completed successfully"),
@@ -199,9 +222,19 @@ PW_MOVING = PW_OUTPUT.replace("CELL_P", " force convergence threshold\n Molecula
         ("a.pwo", PW_RELAXING + "The maximum number of steps has been reached.", 7.2 * BOHR, True),
         ("a.pwo", PW_RELAXING + "bfgs converged in 3 scf cycles", 7.2 * BOHR, False),
         ("a.pwo", PW_MOVING + "The maximum number of steps has been reached.", 7.2 * BOHR, False),
-        ("a.pwo", PW_OUTPUT.partition("CELL_P")[0].replace("alat units", "a_0 units"), 8 * BOHR, False),
+        (
+            "a.pwo",
+            PW_OUTPUT.partition("CELL_P")[0].replace("alat units", "a_0 units"),
+            8 * BOHR,
+            False,
+        ),
         ("aims.out", AIMS_OUTPUT + "Present geometry is not yet converged.", 4, True),
-        ("aims.out", AIMS_OUTPUT + "Present geometry is not yet converged.\nPresent geometry is converged.", 4, False),
+        (
+            "aims.out",
+            AIMS_OUTPUT + "Present geometry is not yet converged.\nPresent geometry is converged.",
+            4,
+            False,
+        ),
         ("aims.out", AIMS_START + "Have a nice day.", 3, False),
         ("aims.out", AIMS_START, 3, True),
         ("aims.out", AIMS_START + "relax_geometry trm 1e-2", 3, True),
@@ -213,7 +246,9 @@ PW_MOVING = PW_OUTPUT.replace("CELL_P", " force convergence threshold\n Molecula
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 12 else "",
 )
-def test_the_task_decides_which_step_is_the_result_and_whether_it_is_sure(read, name, text, edge, is_in_doubt):
+def test_the_task_decides_which_step_is_the_result_and_whether_it_is_sure(
+    read, name, text, edge, is_in_doubt
+):
     (record,), faults = read(name, text)
     assert (record.cell[0], record.formula) == (pytest.approx(edge), "Cl Cs")
     assert [fault.cause for fault in faults] == [Cause.CELL_UNCERTAIN] * is_in_doubt
@@ -234,7 +269,10 @@ def test_celldm_scales_the_cell_as_it_does_in_pw(read, system, card, edges):
 
 
 def pw_species(label, potential):
-    return PW_INPUT.format("ibrav=1 A=4").replace("Cs", label) + f"ATOMIC_SPECIES\n{label} 1.d0 {potential}\n"
+    return (
+        PW_INPUT.format("ibrav=1 A=4").replace("Cs", label)
+        + f"ATOMIC_SPECIES\n{label} 1.d0 {potential}\n"
+    )
 
 
 @pytest.mark.parametrize(
@@ -255,7 +293,10 @@ def pw_species(label, potential):
 )
 def test_a_label_alone_does_not_make_the_formula(read, name, text, formula):
     (record,), faults = read(name, text)
-    assert (record.formula, [fault.cause for fault in faults]) == (formula, [] if formula else [Cause.SITES_IGNORED])
+    assert (record.formula, [fault.cause for fault in faults]) == (
+        formula,
+        [] if formula else [Cause.SITES_IGNORED],
+    )
 
 
 def test_a_mixture_shares_its_site(read):
@@ -266,7 +307,9 @@ def test_a_mixture_shares_its_site(read):
 
 @pytest.mark.parametrize(("atoms", "formula"), [("W 0 0 0\nW .5 .5 .5", "W2"), ("W 0 0 0", None)])
 def test_symmetry_ops_give_the_centring_and_expose_a_partial_list(read, atoms, formula):
-    (record,), faults = read("a.cell", CELL.format(unit="ang") + FRACTIONS.format(atoms) + BODY_CENTRED)
+    (record,), faults = read(
+        "a.cell", CELL.format(unit="ang") + FRACTIONS.format(atoms) + BODY_CENTRED
+    )
     assert (record.centring, record.formula, len(faults)) == ("I", formula, 0 if formula else 1)
 
 
@@ -275,16 +318,29 @@ def test_symmetry_ops_give_the_centring_and_expose_a_partial_list(read, atoms, f
 )
 def test_each_ibrav_gives_a_right_handed_primitive_cell(points, kinds):
     for ibrav in kinds:
-        assert np.linalg.det(vectors_of(ibrav, {"a": 3, "b": 4, "c": 5})) == pytest.approx(60 / points)
+        assert np.linalg.det(vectors_of(ibrav, {"a": 3, "b": 4, "c": 5})) == pytest.approx(
+            60 / points
+        )
 
 
 @pytest.mark.parametrize(
     ("ibrav", "angles"),
-    [(2, [60] * 3), (4, [90, 90, 120]), (5, [70] * 3), (-5, [70] * 3), (12, [90, 90, 70]), (14, [100, 80, 70])],
+    [
+        (2, [60] * 3),
+        (4, [90, 90, 120]),
+        (5, [70] * 3),
+        (-5, [70] * 3),
+        (12, [90, 90, 70]),
+        (14, [100, 80, 70]),
+    ],
 )
 def test_each_cosine_goes_to_its_angle(ibrav, angles):
-    cosines = {key: math.cos(math.radians(x)) for key, x in (("cosbc", 100), ("cosac", 80), ("cosab", 70))}
-    assert cell_of_vectors(vectors_of(ibrav, {"a": 3, "b": 4, "c": 5} | cosines))[3:] == pytest.approx(angles)
+    cosines = {
+        key: math.cos(math.radians(x)) for key, x in (("cosbc", 100), ("cosac", 80), ("cosab", 70))
+    }
+    assert cell_of_vectors(vectors_of(ibrav, {"a": 3, "b": 4, "c": 5} | cosines))[
+        3:
+    ] == pytest.approx(angles)
 
 
 def test_recognising_imports_no_extra():
@@ -292,7 +348,9 @@ def test_recognising_imports_no_extra():
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
 
 
-@pytest.mark.parametrize(("angles", "causes"), [("90 90 90", []), ("90 105 90", [Cause.SETTING_GUESSED])])
+@pytest.mark.parametrize(
+    ("angles", "causes"), [("90 90 90", []), ("90 105 90", [Cause.SETTING_GUESSED])]
+)
 def test_an_orientation_that_castep_does_not_give_is_announced(read, angles, causes):
     atoms = "%block positions_abs\nCs 0 0 0\nCl 2 2 2\n%endblock positions_abs\n"
     records, faults = read("x.cell", CELL.format(unit="ang").replace("90 90 90", angles) + atoms)

@@ -18,12 +18,16 @@ def test_bravais_and_chem_describe_only_domains_like_the_first(load, more, other
     assert [(entry.centring, entry.formula) for entry in entries] == [("C", "C6 H6"), *others]
 
 
-@pytest.mark.parametrize(("more", "count"), [("", 0), ("CELLSD 0 0 0 0 0 0 0\n", 0), ("CELLSD .1 .1 .1 0 0 0 3\n", 1)])
+@pytest.mark.parametrize(
+    ("more", "count"), [("", 0), ("CELLSD 0 0 0 0 0 0 0\n", 0), ("CELLSD .1 .1 .1 0 0 0 3\n", 1)]
+)
 def test_a_10_angstrom_cube_needs_uncertainties(load, more, count):
     assert len(load("a.p4p", CUBE + more)[0]) == count
 
 
-@pytest.mark.parametrize("text", ["Monoclinic C-centred", "monoclinic (b unique) c", "MONOCLINIC(B-UNIQUE) C"])
+@pytest.mark.parametrize(
+    "text", ["Monoclinic C-centred", "monoclinic (b unique) c", "MONOCLINIC(B-UNIQUE) C"]
+)
 def test_the_unique_axis_is_not_the_centring(load, text):
     (entry,), _ = load("a.p4p", FIRST.replace("Monoclinic(b-unique) C", text))
     assert entry.centring == "C"

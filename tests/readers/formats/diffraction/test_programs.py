@@ -6,7 +6,18 @@ from cellindex import read_cells
 from cellindex.errors import Cause
 
 from . import written
-from .written import CELL, FILES, candidate, conograph, crysalis, dials, dials_model, fullprof, phase, pointless
+from .written import (
+    CELL,
+    FILES,
+    candidate,
+    conograph,
+    crysalis,
+    dials,
+    dials_model,
+    fullprof,
+    phase,
+    pointless,
+)
 
 REDUCED = "[Reduced cell]\nreduced cell plus vol=6.11 6.11 7.75 77.58 77.58 61.53 246.2\n"
 
@@ -31,7 +42,9 @@ def test_other_files_with_those_endings_are_passed_over_in_silence(db, tmp_path)
     folder = tmp_path / "folder"
     folder.mkdir()
     for name in ("run.log", "POSCAR.log", "a.xml", "a.sca", "a.pcr", "a.expt", "crystal.ini"):
-        (folder / name).write_text("We ran POINTLESS and xia2.\nCRYST1 10.5 6.25 7.75\n" if "log" in name else "<a/>")
+        (folder / name).write_text(
+            "We ran POINTLESS and xia2.\nCRYST1 10.5 6.25 7.75\n" if "log" in name else "<a/>"
+        )
     (folder / "imported.expt").write_text(dials())
     report = db.ingest(folder)
     assert (list(db.export()), list(report.skipped), list(report.warnings)) == ([], [], [])
@@ -75,7 +88,11 @@ def test_dials_gives_each_crystal_the_centring_of_its_own_setting(load):
 
 @pytest.mark.parametrize(
     ("cell", "symbol", "centring"),
-    [((80, 80, 120, 90, 90, 120), "h32", "R"), ((80, 80, 80, 70, 70, 70), "r3", "P"), (CELL, "I 1 2 1", "I")],
+    [
+        ((80, 80, 120, 90, 90, 120), "h32", "R"),
+        ((80, 80, 80, 70, 70, 70), "r3", "P"),
+        (CELL, "I 1 2 1", "I"),
+    ],
 )
 def test_scalepack_symbols(load, cell, symbol, centring):
     (entry,), report = load("a.sca", written.scalepack(cell, symbol))
@@ -86,11 +103,17 @@ def test_a_lattice_type_is_checked_against_the_reduced_cell(load):
     (entry,), report = load("a_crystal.ini", crysalis("C-lattice", REDUCED))
     assert (entry.cell[0], entry.centring, causes(report.warnings)) == (10.5, "C", [])
     (entry,), report = load("b_crystal.ini", crysalis("P-lattice", REDUCED))
-    assert (entry.cell[0], entry.centring, causes(report.warnings)) == (6.11, "P", [Cause.CELL_UNCERTAIN])
+    assert (entry.cell[0], entry.centring, causes(report.warnings)) == (
+        6.11,
+        "P",
+        [Cause.CELL_UNCERTAIN],
+    )
 
 
 def test_a_point_group_gives_the_centring_but_no_space_group(load):
-    (entry,), _ = load("a.log", pointless("point group H 3 2", "800.00  800.001200.00  90.00  90.00 120.00"))
+    (entry,), _ = load(
+        "a.log", pointless("point group H 3 2", "800.00  800.001200.00  90.00  90.00 120.00")
+    )
     assert (entry.cell[2], entry.centring, entry.space_group, entry.metadata) == (
         1200,
         "R",
@@ -115,7 +138,9 @@ def test_conograph_gives_every_solution_once(load):
 @pytest.mark.parametrize("entity", ['"Cubic(P)"', 'SYSTEM "system.txt"'])
 def test_entities_are_refused(load, tmp_path, entity):
     (tmp_path / "system.txt").write_text("Cubic(P)")
-    content = conograph(candidate("&e;", "5 5 5 90 90 90"), prologue=f"<!DOCTYPE x [<!ENTITY e {entity}>]>")
+    content = conograph(
+        candidate("&e;", "5 5 5 90 90 90"), prologue=f"<!DOCTYPE x [<!ENTITY e {entity}>]>"
+    )
     entries, report = load("a.xml", content)
     assert entries == []
     assert "DOCTYPE" in report.skipped[0].reason
@@ -123,9 +148,15 @@ def test_entities_are_refused(load, tmp_path, entity):
 
 @pytest.mark.parametrize(("share", "warnings"), [(1 / 24, []), (1, [Cause.OCCUPANCIES_SCALED])])
 def test_fullprof_occupancies_include_the_multiplicity(load, share, warnings):
-    diamond = phase("F d -3 m", "5.43 5.43 5.43 90 90 90", [f"Si SI 0.125 0.125 0.125 0.4 {share:.5f}"])
+    diamond = phase(
+        "F d -3 m", "5.43 5.43 5.43 90 90 90", [f"Si SI 0.125 0.125 0.125 0.4 {share:.5f}"]
+    )
     entries, report = load("a.pcr", fullprof(phase(), diamond, phase(atoms=(), jbt=2)))
-    assert [(entry.centring, entry.formula) for entry in entries] == [("C", "O4 Ti2"), ("F", "Si8"), ("C", None)]
+    assert [(entry.centring, entry.formula) for entry in entries] == [
+        ("C", "O4 Ti2"),
+        ("F", "Si8"),
+        ("C", None),
+    ]
     assert (entries[0].metadata, causes(report.warnings)) == ({"title": "my phase"}, warnings)
 
 
@@ -152,7 +183,8 @@ def test_fullprof_keeps_the_atoms(tmp_path):
 
 
 @pytest.mark.parametrize(
-    "header", ["!Job Npr Nph Nba\n 0 5 {} 7\n", "NPATT 1 1\n!Nph Dum Ias\n {} 0 0\n!Job Npr Nba\n 0 5 7\n"]
+    "header",
+    ["!Job Npr Nph Nba\n 0 5 {} 7\n", "NPATT 1 1\n!Nph Dum Ias\n {} 0 0\n!Job Npr Nba\n 0 5 7\n"],
 )
 @pytest.mark.parametrize(("stated", "warnings"), [(1, []), (2, [Cause.DAMAGED])])
 def test_fullprof_says_when_a_phase_is_missing(load, header, stated, warnings):
@@ -162,7 +194,11 @@ def test_fullprof_says_when_a_phase_is_missing(load, header, stated, warnings):
 
 def test_rigid_bodies_cost_only_the_atoms(load):
     (entry,), report = load("a.pcr", fullprof(phase(jbt=4)))
-    assert (entry.centring, entry.formula, causes(report.warnings)) == ("C", None, [Cause.SITES_IGNORED])
+    assert (entry.centring, entry.formula, causes(report.warnings)) == (
+        "C",
+        None,
+        [Cause.SITES_IGNORED],
+    )
 
 
 @pytest.mark.parametrize("name", ["12_pointless.log", "xia2.txt"])

@@ -27,7 +27,9 @@ def test_a_cell_keeps_its_own_group(load, name):
     assert strain(entry, Cell(*CELL, centring="C")) < 1e-9
 
 
-@pytest.mark.parametrize("text", [UNKNOWN, LOG + UNKNOWN, f"UNIT_CELL_CONSTANTS={NUMBERS}\nSPACE_GROUP_NUMBER=0\n"])
+@pytest.mark.parametrize(
+    "text", [UNKNOWN, LOG + UNKNOWN, f"UNIT_CELL_CONSTANTS={NUMBERS}\nSPACE_GROUP_NUMBER=0\n"]
+)
 def test_a_cell_given_with_group_0_is_not_one(load, text):
     entries, report = load("XDS.INP", text)
     assert entries == []
@@ -40,7 +42,9 @@ def test_a_cell_refined_with_group_0_is_primitive(load):
     assert not report.warnings
 
 
-@pytest.mark.parametrize(("numbers", "centring"), [("80 80 120 90 90 120", "R"), ("60 60 60 80 80 80", "P")])
+@pytest.mark.parametrize(
+    ("numbers", "centring"), [("80 80 120 90 90 120", "R"), ("60 60 60 80 80 80", "P")]
+)
 def test_a_rhombohedral_group_follows_the_axes(load, numbers, centring):
     (entry,), _ = load("XDS.INP", f"SPACE_GROUP_NUMBER=146 UNIT_CELL_CONSTANTS={numbers}\n")
     assert entry.centring == centring
@@ -48,5 +52,7 @@ def test_a_rhombohedral_group_follows_the_axes(load, numbers, centring):
 
 def test_a_log_that_quotes_a_header_is_not_an_xds_file(load):
     header = "!FORMAT=XDS_ASCII\n!SPACE_GROUP_NUMBER= 1\n!UNIT_CELL_CONSTANTS= 60 61 93 76 77 85\n!END_OF_HEADER\n"
-    entries, report = load("scaling.log", f"Another program\nThe header follows\n{header}Best solution: C 2\n")
+    entries, report = load(
+        "scaling.log", f"Another program\nThe header follows\n{header}Best solution: C 2\n"
+    )
     assert (entries, [notice.cause for notice in report.skipped]) == ([], [Cause.UNKNOWN_FORMAT])

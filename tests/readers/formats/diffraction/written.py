@@ -18,7 +18,11 @@ def dials(*models):
 
 
 def scalepack(cell=CELL, symbol="c2"):
-    return "    1\n -987\n" + "".join(f"{x:10.3f}" for x in cell) + f" {symbol}\n   0   0   4  3617.6   287.2\n"
+    return (
+        "    1\n -987\n"
+        + "".join(f"{x:10.3f}" for x in cell)
+        + f" {symbol}\n   0   0   4  3617.6   287.2\n"
+    )
 
 
 def crysalis(kind="C-lattice", rest=""):
@@ -60,7 +64,12 @@ def conograph(*candidates, prologue=""):
     return f'<?xml version="1.0" encoding="UTF-8" ?>\n{prologue}{body}'
 
 
-def phase(symbol="C 2/m", cell=NUMBERS, atoms=("Ti TI+4 0 0 0 0.3 0.25", "O1 O-2 0.3 0 0.3 0.5 0.5"), jbt=0):
+def phase(
+    symbol="C 2/m",
+    cell=NUMBERS,
+    atoms=("Ti TI+4 0 0 0 0.3 0.25", "O1 O-2 0.3 0 0.3 0.5 0.5"),
+    jbt=0,
+):
     listed = "".join(f"{atom} 0 0 0 0 #color red\n 0.00 0.00 0.00 0.00 0.00\n" for atom in atoms)
     return (
         "my phase\n!\n!Nat Dis Ang Pr1 Pr2 Pr3 Jbt Irf Isy Str Furth ATZ Nvk Npr More\n"

@@ -9,7 +9,10 @@ from cellindex.readers.sources.providers import checkpoints, pdb
 from ..loopback import Reply
 
 INDEX = "1ABC  CRYST1   10.000   20.000   30.000  90.00  90.00  90.00 P 21 21 21    4\n"
-DEPOSITS = [Deposit(f"{n}ABC", (10 * n, 20, 30, 90, 90, 90), "P 1", ("P69905", "P00698"), "T", 4) for n in (1, 2, 3)]
+DEPOSITS = [
+    Deposit(f"{n}ABC", (10 * n, 20, 30, 90, 90, 90), "P 1", ("P69905", "P00698"), "T", 4)
+    for n in (1, 2, 3)
+]
 
 
 @pytest.fixture
@@ -33,9 +36,16 @@ def test_a_fetch_resumes(db, api, server, tmp_path, monkeypatch, mishap, asked):
     elif mishap == "expired":
         monkeypatch.setattr(checkpoints, "LIFETIME", -1)
     api.failing, api.batches, steps = set(), [], []
-    assert db.fetch("pdb", api_url=api.url, batch_progress=lambda *step: steps.append(step)).added == 3
+    assert (
+        db.fetch("pdb", api_url=api.url, batch_progress=lambda *step: steps.append(step)).added == 3
+    )
     assert (len(api.batches), steps[-1]) == (asked, (3, 3))
-    assert db.show("1ABC")[0].metadata == {"z": 4, "title": "T", "uniprot": "P00698 P69905", "database": "PDB"}
+    assert db.show("1ABC")[0].metadata == {
+        "z": 4,
+        "title": "T",
+        "uniprot": "P00698 P69905",
+        "database": "PDB",
+    }
     assert not list(tmp_path.glob("cache/batches/*"))
     assert not server.requests
 
@@ -50,7 +60,9 @@ def test_a_fallback_never_takes_names_away(db, api, server, caplog):
     with pytest.raises(FetchError, match="stored entries are kept"):
         db.fetch("pdb")
     assert db.show("1ABC")[0].metadata["title"] == "T"
-    assert db.fetch("pdb", f"{server.url}/default").warnings_by_reason == {"titles and accessions removed": 1}
+    assert db.fetch("pdb", f"{server.url}/default").warnings_by_reason == {
+        "titles and accessions removed": 1
+    }
 
 
 def test_entries_keep_their_ids_when_the_spelling_changes(db, api):
@@ -64,7 +76,9 @@ def test_entries_keep_their_ids_when_the_spelling_changes(db, api):
 
 
 def test_entries_with_no_cell_are_skipped(db):
-    with standing_in([DEPOSITS[0], Deposit("2NMR", None), Deposit("3NMR", (1, 1, 1, 90, 90, 90), "P 1")]) as api:
+    with standing_in(
+        [DEPOSITS[0], Deposit("2NMR", None), Deposit("3NMR", (1, 1, 1, 90, 90, 90), "P 1")]
+    ) as api:
         report = db.fetch("pdb", api_url=api.url)
     assert (report.added, [notice.record for notice in report.skipped]) == (1, ["2NMR", "3NMR"])
     assert report.skipped[1].cause == "placeholder cell"

@@ -13,8 +13,13 @@ def test_the_cod_in_slices_checked_against_their_counts(db, server, most):
         found = [code for code in codes if code.startswith(asked["id"].rstrip("%"))]
         if asked["format"] == "count":
             return Reply(f"{len(found)}\n")
-        rows = [f'"- O2 Ti -","I 41/a m d",{code},3.8,3.8,9.5,90,90,90,"-I 4bd 2"\n' for code in found[:most]]
-        return Reply("# Search results\nformula,sg,file,a,b,c,alpha,beta,gamma,sgHall\n" + "".join(rows))
+        rows = [
+            f'"- O2 Ti -","I 41/a m d",{code},3.8,3.8,9.5,90,90,90,"-I 4bd 2"\n'
+            for code in found[:most]
+        ]
+        return Reply(
+            "# Search results\nformula,sg,file,a,b,c,alpha,beta,gamma,sgHall\n" + "".join(rows)
+        )
 
     server.routes["/result"] = search
     if not most:
@@ -41,7 +46,11 @@ ROWS = {
 @pytest.fixture
 def search_url(server):
     def search(asked):
-        rows = [row for name, row in ROWS.items() if name in asked and row.startswith(asked["id"].rstrip("%"))]
+        rows = [
+            row
+            for name, row in ROWS.items()
+            if name in asked and row.startswith(asked["id"].rstrip("%"))
+        ]
         return Reply(f"{len(rows)}\n" if asked["format"] == "count" else HEADER + "".join(rows))
 
     server.routes["/result"] = search
@@ -51,7 +60,11 @@ def search_url(server):
 def test_conditions_are_numbers(db, search_url):
     db.fetch("cod", search_url)
     (entry,) = db.export()
-    assert [entry.metadata[key] for key in ("temperature", "pressure", "z")] == [293.5, 2_500_000, 4]
+    assert [entry.metadata[key] for key in ("temperature", "pressure", "z")] == [
+        293.5,
+        2_500_000,
+        4,
+    ]
 
 
 def test_what_is_left_out_is_said(cli, search_url):
@@ -64,7 +77,9 @@ def test_what_is_left_out_is_said(cli, search_url):
 
 def test_what_is_asked_for_keeps_its_mark(db, search_url):
     db.fetch("cod", search_url)
-    db.fetch("cod", search_url, include_duplicates=True, include_errors=True, include_theoretical=True)
+    db.fetch(
+        "cod", search_url, include_duplicates=True, include_errors=True, include_theoretical=True
+    )
     _, duplicate, faulty, theoretical = db.export()
     assert (duplicate.metadata["duplicate_of"], duplicate.centring) == ("1000001", "C")
     assert (faulty.metadata["status"], faulty.centring) == ("errors", "P")

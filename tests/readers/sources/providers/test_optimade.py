@@ -12,9 +12,14 @@ def test_optimade_follows_its_links(db, server):
     def structure(name, **changes):
         return STRUCTURE | {"id": name, "attributes": STRUCTURE["attributes"] | changes}
 
-    odd = [structure("null", lattice_vectors=None), structure("molecule", dimension_types=[0, 0, 0])]
+    odd = [
+        structure("null", lattice_vectors=None),
+        structure("molecule", dimension_types=[0, 0, 0]),
+    ]
     server.routes |= {
-        "/v1/structures": Reply(json.dumps({"data": [structure("one"), *odd], "links": {"next": {"href": "/2"}}})),
+        "/v1/structures": Reply(
+            json.dumps({"data": [structure("one"), *odd], "links": {"next": {"href": "/2"}}})
+        ),
         "/2": Reply(json.dumps({"data": [structure("two")], "links": {"next": None}})),
     }
     report = db.fetch("optimade", server.url)
@@ -40,7 +45,8 @@ def serve(server, sent, meta, endless=False):
 
 
 @pytest.mark.parametrize(
-    ("count", "meta"), [(4, {"data_returned": 4}), (4, {"data_returned": 2, "data_available": 4}), (5, {})]
+    ("count", "meta"),
+    [(4, {"data_returned": 4}), (4, {"data_returned": 2, "data_available": 4}), (5, {})],
 )
 def test_a_last_page_may_say_that_there_is_more(db, server, count, meta):
     serve(server, range(count), meta | {"more_data_available": True})
@@ -102,14 +108,18 @@ def test_a_source_stored_with_its_page_limit_is_not_doubled(db, server):
 
 @pytest.mark.parametrize("status", [200, 400, 503])
 def test_the_providers_reason_is_shown(db, server, status):
-    server.routes["/v1/structures"] = Reply(json.dumps({"errors": [{"detail": "no property\n\x1bnelemnts"}]}), status)
+    server.routes["/v1/structures"] = Reply(
+        json.dumps({"errors": [{"detail": "no property\n\x1bnelemnts"}]}), status
+    )
     with pytest.raises(FetchError, match="no property nelemnts"):
         db.fetch("optimade", server.url)
 
 
 def test_a_provider_that_is_older_than_the_symmetry_fields(db, server):
     page = Reply(json.dumps({"data": [STRUCTURE]}))
-    server.routes["/v1/structures"] = lambda asked: Reply(status=400) if "hall" in asked["response_fields"] else page
+    server.routes["/v1/structures"] = lambda asked: (
+        Reply(status=400) if "hall" in asked["response_fields"] else page
+    )
     assert db.fetch("optimade", server.url).added == 1
     assert len(server.requests) == 2
 
@@ -119,4 +129,6 @@ def test_far_fewer_structures_need_a_count(db, server, meta, warned):
     serve(server, range(6), {})
     db.fetch("optimade", server.url)
     serve(server, range(3), meta)
-    assert ("fewer entries than before" in db.fetch("optimade", server.url).warnings_by_reason) == warned
+    assert (
+        "fewer entries than before" in db.fetch("optimade", server.url).warnings_by_reason
+    ) == warned

@@ -9,12 +9,20 @@ from ....support import contents
 from ..loopback import Reply
 
 INDEX = "".join(
-    f"{n}ABC  CRYST1   {n}0.000   20.000   30.000  90.00  90.00  90.00 P 21 21 21    4\n" for n in (4, 5, 6)
+    f"{n}ABC  CRYST1   {n}0.000   20.000   30.000  90.00  90.00  90.00 P 21 21 21    4\n"
+    for n in (4, 5, 6)
 )
 
 
 def test_the_pdb_with_a_retry(cli, server):
-    replies = iter([Reply(status=429, headers=(("Retry-After", 7),)), Reply(status=503), Reply(INDEX), Reply(INDEX)])
+    replies = iter(
+        [
+            Reply(status=429, headers=(("Retry-After", 7),)),
+            Reply(status=503),
+            Reply(INDEX),
+            Reply(INDEX),
+        ]
+    )
     server.routes["/crystal.idx"] = lambda _: next(replies)
     command = ("fetch", "pdb", "--url", f"{server.url}/crystal.idx", "--format", "json")
     assert cli(*command).json["added"] == 3
@@ -46,21 +54,38 @@ def test_a_bad_download_replaces_nothing(db, server, reply, cause):
 
 
 def test_the_pdb_falls_back_on_the_data_api(db, server):
-    cell = {"length_a": 5, "length_b": 6, "length_c": 7, "angle_alpha": 90, "angle_beta": 99, "angle_gamma": 90}
+    cell = {
+        "length_a": 5,
+        "length_b": 6,
+        "length_c": 7,
+        "angle_alpha": 90,
+        "angle_beta": 99,
+        "angle_gamma": 90,
+    }
     ids = [f"pdb_0000{n:04}" for n in range(2500)]
 
     def graphql(asked):
         entries = [
-            {"rcsb_id": code, "struct": {"title": "T"}, "symmetry": {"space_group_name_H_M": "C 1 2 1"}, "cell": cell}
+            {
+                "rcsb_id": code,
+                "struct": {"title": "T"},
+                "symmetry": {"space_group_name_H_M": "C 1 2 1"},
+                "cell": cell,
+            }
             for code in asked["variables"]["ids"]
         ]
         entries[-1] |= {"cell": None, "symmetry": None}
         return Reply(json.dumps({"data": {"entries": entries}}))
 
-    server.routes |= {"/rest/v1/holdings/current/entry_ids": Reply(json.dumps(ids)), "/graphql": graphql}
+    server.routes |= {
+        "/rest/v1/holdings/current/entry_ids": Reply(json.dumps(ids)),
+        "/graphql": graphql,
+    }
     report = db.fetch("pdb", f"{server.url}/gone")
     assert (report.added, len(report.skipped)) == (2497, 3)
-    assert [len(asked["variables"]["ids"]) for path, asked in server.requests if path == "/graphql"] == [
+    assert [
+        len(asked["variables"]["ids"]) for path, asked in server.requests if path == "/graphql"
+    ] == [
         1000,
         1000,
         500,
