@@ -1,5 +1,8 @@
 """The defaults and limits that users meet. Tolerances are strains, as fractions."""
 
+import os
+from pathlib import Path
+
 #: Covers the change of a protein's cell between crystals, and between room and cryogenic temperature.
 QUERY_TOLERANCE = 0.05
 #: About the scatter between redeterminations of one phase at one temperature.
@@ -36,3 +39,10 @@ DATABASE = "cellindex.db"
 SPACE_TYPES = ("aP", "mP", "mC", "oP", "oC", "oI", "oF", "hR", "tP", "tI", "hP", "cP", "cI", "cF")
 PLANE_TYPES = ("mp", "op", "oc", "tp", "hp")
 BRAVAIS_TYPES = SPACE_TYPES + PLANE_TYPES
+
+
+def user_cache_folder() -> Path:
+    """Return the folder named by `CELLINDEX_CACHE`, or else the platform's cache folder."""
+    from platformdirs import user_cache_path
+
+    return Path(os.environ.get("CELLINDEX_CACHE") or user_cache_path("cellindex", appauthor=False))

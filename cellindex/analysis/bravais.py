@@ -1,6 +1,5 @@
 """The Bravais types that a measured cell may have. None of this needs a database."""
 
-import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,6 +13,7 @@ from ..lattice.bravais.candidates import Candidates, all_candidates, best_candid
 from ..lattice.bravais.conventional import conventional_cells
 from ..lattice.distance.strain import SLACK
 from ..lattice.metrics import as_fractions
+from ..lattice.reduction.primitive import volumes
 from .batch import (
     OWN_OR_PRIMITIVE,
     Batch,
@@ -99,7 +99,9 @@ def bravais(
     strains = weighed.strains.tolist()
     best = {kind: types.index(kind) for kind in types}
     shares = probabilities(
-        {kind: strains[row] for kind, row in best.items()}, _volume(lattice.metrics[0]), error
+        {kind: strains[row] for kind, row in best.items()},
+        float(volumes(lattice.metrics)[0]),
+        error,
     )
 
     rows = [
@@ -124,11 +126,6 @@ def bravais(
         probability = shares[kind] if row == best[kind] else 0.0
         candidates.append(BravaisCandidate(kind, strains[row], ideal, transform, probability))
     return candidates
-
-
-def _volume(metric: Floats) -> float:
-    aa, bb, cc, bc, ac, ab = metric.tolist()
-    return math.sqrt(aa * bb * cc + 2 * bc * ac * ab - aa * bc**2 - bb * ac**2 - cc * ab**2)
 
 
 def likeliest_type(cell: CellLike, tolerance: float | str) -> str:

@@ -21,6 +21,7 @@ from ..lattice.algebra import (
 from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
+from ..lattice.union_find import find_root
 from .assignment import UNPAIRED, Rows, assign
 from .candidate_pairs import list_rows, place
 from .lattice_mappings import direct_strain, list_axes
@@ -252,14 +253,6 @@ def _judge(
         fits.verdicts[n] = UNKNOWN
 
 
-@helper
-def _root(parents: Integers, i: int) -> int:
-    while parents[i] != i:
-        parents[i] = parents[parents[i]]
-        i = parents[i]
-    return i
-
-
 @kernel
 def _match(
     crowd: Crowd,
@@ -273,7 +266,7 @@ def _match(
     fits: Fits,
 ) -> None:
     for n in range(len(i)):
-        if len(parents) and _root(parents, i[n]) == _root(parents, j[n]):
+        if len(parents) and find_root(parents, i[n]) == find_root(parents, j[n]):
             continue
         if not (judged[i[n]] and judged[j[n]]):
             fits.verdicts[n] = UNKNOWN
@@ -285,9 +278,9 @@ def _match(
         fits.swapped[n] = swapped
         _judge(crowd, a, b, test, hands[a] * hands[b], room, fits, n)
         if len(parents) and fits.verdicts[n] == SAME:
-            parents[_root(parents, a)] = _root(parents, b)
+            parents[find_root(parents, a)] = find_root(parents, b)
     for k in range(len(parents)):
-        parents[k] = _root(parents, k)
+        parents[k] = find_root(parents, k)
 
 
 def match(

@@ -16,6 +16,7 @@ from ..crystal.entry import Entry
 from ..errors import CellError, InputError, StoreError
 from ..report import remote_protocol
 from ..search.results import Matches
+from ..text.escaping import remove_login
 
 Result = TypeVar("Result")
 
@@ -37,7 +38,7 @@ def _detail(body: bytes) -> str | None:
 
 def _public(url: str) -> str:
     """Without a login or a query, either of which may hold a password. It need not be a valid URL."""
-    return re.split("[?#]", re.sub(r"(?s)(?<=//).*@", "", url, count=1))[0].rstrip("/")
+    return re.split("[?#]", remove_login(url, malformed=True))[0].rstrip("/")
 
 
 class RemoteDatabase:

@@ -195,14 +195,16 @@ def standard_operators(symbol: str, cell: Sequence[float], origin: str | None = 
     return [operator.triplet() for operator in group.operations()] if group else []
 
 
-def hall_operators(symbol: str) -> list[str]:
+@lru_cache(maxsize=1024)
+def hall_operators(symbol: str) -> tuple[str, ...]:
     """The operators of a Hall symbol, or none if it is not one."""
     import gemmi
 
     try:
-        return [operator.triplet() for operator in gemmi.symops_from_hall(symbol.replace("_", " "))]
+        operators = gemmi.symops_from_hall(symbol.replace("_", " "))
+        return tuple(operator.triplet() for operator in operators)
     except (RuntimeError, ValueError, TypeError):
-        return []
+        return ()
 
 
 @lru_cache(maxsize=8)

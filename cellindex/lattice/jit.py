@@ -17,6 +17,8 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.extending import register_jitable
 
+from ..defaults import user_cache_folder
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 _LATTICE = Path(__file__).parent
@@ -84,10 +86,7 @@ def _caching_in(folder: str) -> Iterator[None]:
 def _folders(folder: str) -> Iterator[str]:
     """The installation's folder, which may be read-only, and then the user's own."""
     yield folder
-    from platformdirs import user_cache_path
-
-    own = os.environ.get("CELLINDEX_CACHE") or user_cache_path("cellindex", appauthor=False)
-    yield str(Path(own) / Path(folder).name)
+    yield str(user_cache_folder() / Path(folder).name)
 
 
 def _can_write(folder: str) -> bool:

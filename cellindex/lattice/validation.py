@@ -10,6 +10,17 @@ from ..errors import Cause, Fault
 FLAT = 1e-13
 
 
+def _squared_unit_volume(angles: Sequence[float]) -> float:
+    """Return (V / abc)² for the angles α, β, γ in degrees. It is negative if they form no cell."""
+    x, y, z = (math.cos(math.radians(angle)) for angle in angles)
+    return 1 - x * x - y * y - z * z + 2 * x * y * z
+
+
+def cell_volume(cell: Sequence[float]) -> float:
+    """Return the volume in Å³ of the cell a, b, c, α, β, γ, or 0 if its angles form no cell."""
+    return math.prod(cell[:3]) * math.sqrt(max(0.0, _squared_unit_volume(cell[3:])))
+
+
 def impossibility(cell: Sequence[float]) -> Fault | None:
     """What is wrong with a, b, c, α, β, γ (or a, b, γ), if anything can be seen without reducing it."""
     planar = len(cell) == 3
@@ -30,8 +41,7 @@ def impossibility(cell: Sequence[float]) -> Fault | None:
         if name in edges and not MIN_EDGE <= value <= MAX_EDGE:
             return Fault(Cause.EDGE_OUT_OF_RANGE, f"{name} = {value:g}")
     values = cell[len(edges) :]
-    x, y, z = (math.cos(math.radians(value)) for value in ((90, 90, *values) if planar else values))
-    if 1 - x * x - y * y - z * z + 2 * x * y * z < FLAT:
+    if _squared_unit_volume((90, 90, *values) if planar else values) < FLAT:
         cause = Cause.NO_PARALLELOGRAM if planar else Cause.NO_PARALLELEPIPED
         return Fault(cause, ", ".join(f"{value:g}°" for value in values))
     return None

@@ -24,8 +24,7 @@ from ..crystal.spacegroups import (
     symbol_of_number,
 )
 from ..errors import Cause, CellError, Fault
-from ..lattice.validation import impossibility
-from ..text.quantities import quantity, tidy
+from ..lattice.validation import cell_volume, impossibility
 from .records import Item, Note, Record, skip, warning
 
 #: A declared volume further than this from the cell's suggests a mistyped parameter.
@@ -82,11 +81,6 @@ def periodicity(name: str, line: int | None, periodic: Sequence[bool]) -> Iterat
         yield skip(name, line, Cause.NO_CELL, "the structure is not periodic")
     elif not all(periodic):
         yield warning(name, line, Cause.PARTLY_PERIODIC, "the cell includes the empty space")
-
-
-def _volume(cell: Sequence[float]) -> float:
-    x, y, z = (math.cos(math.radians(angle)) for angle in cell[3:])
-    return math.prod(cell[:3]) * math.sqrt(max(0.0, 1 - x * x - y * y - z * z + 2 * x * y * z))
 
 
 def _symbol(declared: Declared, planar: bool) -> tuple[str | None, Symmetry | None]:
@@ -182,10 +176,10 @@ def crystal(
     if (
         volume
         and len(whole) == 6
-        and abs(volume - _volume(whole)) > _VOLUME_TOLERANCE * _volume(whole)
+        and abs(volume - cell_volume(whole)) > _VOLUME_TOLERANCE * cell_volume(whole)
     ):
         faults.append(
-            Fault(Cause.VOLUME_OFF, f"{volume:g} Å³, and the cell gives {_volume(whole):.6g}")
+            Fault(Cause.VOLUME_OFF, f"{volume:g} Å³, and the cell gives {cell_volume(whole):.6g}")
         )
     yield from (Note(False, name, line, fault) for fault in faults)
     types = said.types if said and len(set(centrings)) == 1 else ()
@@ -209,23 +203,6 @@ def in_vectors(
 ) -> Sites | Fault | None:
     """What `gather_sites` gave, for a format whose cell is three vectors."""
     return placed(sites, vectors, is_cartesian) if isinstance(sites, Sites) else sites
-
-
-_BRACKETED = re.compile(
-    r"(?i)[-+]?[0-9]*(?:[.,](?P<decimals>[0-9]*))?(?P<before>[ed][-+]?[0-9]{1,2})?"
-    r" ?\((?P<digits>[0-9.,]{1,9})\)(?P<after>[ed][-+]?[0-9]{1,2})?"
-)
-
-
-def bracketed(text: str | None) -> float | None:
-    """The uncertainty of a number such as `5.431(2)`, which is 0.002. One with its own point is taken as it stands."""
-    found = _BRACKETED.fullmatch(tidy(text or ""))
-    if not found:
-        return None
-    exponent = int((found["before"] or found["after"] or "e0")[1:])
-    if found["digits"].isdigit():
-        exponent -= len(found["decimals"] or "")
-    return quantity(f"{found['digits']}e{exponent}")
 
 
 def with_uncertainties(items: Iterable[Item], values: Sequence[float | None]) -> Iterator[Item]:

@@ -1,7 +1,6 @@
 """What differs between SQLite and PostgreSQL."""
 
 import logging
-import os
 import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -12,6 +11,7 @@ from typing import Any
 from sqlalchemy import Connection, Engine, Table
 from sqlalchemy.exc import DBAPIError
 
+from ..defaults import user_cache_folder
 from ..errors import StoreError
 
 #: A connection of the driver's own. Lookups and bulk loads use it: SQLAlchemy's rows cost more than they do.
@@ -83,10 +83,7 @@ class Backend(ABC):
         )
 
     def cached_index_path(self) -> Path:
-        from platformdirs import user_cache_path
-
-        folder = os.environ.get("CELLINDEX_CACHE") or user_cache_path("cellindex", appauthor=False)
-        return Path(folder) / f"{zlib.crc32(self.label.encode(errors='replace')):08x}.index"
+        return user_cache_folder() / f"{zlib.crc32(self.label.encode(errors='replace')):08x}.index"
 
     @contextmanager
     def transaction(self, write: bool) -> Iterator[Connection]:

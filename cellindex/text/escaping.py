@@ -34,3 +34,13 @@ def escape(text: str) -> str:
 
 def unescape(text: str) -> str:
     return text[1:] if text.startswith("'") and _ACTIVE.match(text) else text
+
+
+def remove_login(url: str, *, malformed: bool = False) -> str:
+    """Return the URL without its user name and password.
+
+    With `malformed`, everything up to the last `@` is removed, in case the password contains an
+    unescaped `/`, `?` or `#`. Otherwise an `@` in the path or the query is kept.
+    """
+    login = r"(?s)(?<=//).*@" if malformed else r"(?<=://)[^/?#]*@"
+    return re.sub(login, "", url, count=1)

@@ -23,6 +23,11 @@ _QUANTITY = re.compile(
     rf"({_MANTISSA})(?: ?\([0-9.,]*\))?([ed][-+]?[0-9]{{1,3}})?(?: ?\([0-9.,]*\)| ?(?:±|\+/?-) ?[0-9.,]+)? ?(\D*)"
 )
 _PLAIN = re.compile(r"(-?[0-9]{1,15}(?:\.[0-9]*)?)(?:\([0-9]+\))?")
+_UNCERTAIN = re.compile(
+    r"(?i)[-+]?[0-9]*(?:[.,](?P<decimals>[0-9]*))?(?P<exponent>[ed][-+]?[0-9]{1,2})?\s?"
+    r"(?:\((?P<digits>[0-9.,]{1,15})\)(?P<late_exponent>[ed][-+]?[0-9]{1,2})?"
+    r"|(?:±|\+/?-)\s?(?P<absolute>[0-9.,]+))"
+)
 _SPELLINGS = str.maketrans({"−": "-", "–": "-", "˚": "°", "º": "°", "\u200b": None, "\ufeff": None})
 
 
@@ -54,3 +59,20 @@ def quantity(text: str, units: dict[str, float] | None = None, scale: float = 1.
 def convert(value: float, factor: float) -> float:
     """The product without its rounding, so that 0.5431 nm is 5.431 Å."""
     return float(f"{value * factor:.15g}")
+
+
+def parse_uncertainty(text: str | None) -> float | None:
+    """Return the standard uncertainty of a number such as `5.431(2)` or `5.431 ± 0.002`.
+
+    Digits in brackets count in units of the last decimal place, unless they have a decimal point
+    of their own. The result is in the number's unit, or None if the number has no uncertainty.
+    """
+    match = _UNCERTAIN.fullmatch(tidy(text or ""))
+    if not match:
+        return None
+    if match["absolute"]:
+        return quantity(match["absolute"])
+    exponent = int((match["exponent"] or match["late_exponent"] or "e0")[1:])
+    if match["digits"].isdigit():
+        exponent -= len(match["decimals"] or "")
+    return quantity(f"{match['digits']}e{exponent}")

@@ -2,7 +2,7 @@ import pytest
 
 from cellindex import read_cells
 from cellindex.readers.formats.cif.reader import read_text
-from cellindex.readers.record_builder import bracketed
+from cellindex.text.quantities import parse_uncertainty
 
 CIF = """data_x
 _cell_length_a 5.431(2)
@@ -31,7 +31,7 @@ ERRORS = "0.002 0.11 0.03 0 0.04 0"
     ],
 )
 def test_brackets_count_in_the_last_place(text, expected):
-    assert bracketed(text) == expected
+    assert parse_uncertainty(text) == expected
 
 
 @pytest.mark.parametrize(

@@ -1,6 +1,5 @@
 """What a crystal family implies of a cell's parameters, and whether the parameters bear it out."""
 
-import math
 import re
 from collections.abc import Sequence
 
@@ -76,8 +75,3 @@ def check_family(values: Sequence[float], family: str, free: int, source: str) -
         ):
             return f"the axes are not in the usual order for {source}"
     raise CellError(f"the cell contradicts {source}, which needs {breach}")
-
-
-def volume_of(values: Sequence[float]) -> float:
-    x, y, z = (math.cos(math.radians(angle)) for angle in values[3:])
-    return math.prod(values[:3]) * math.sqrt(max(0.0, 1 - x * x - y * y - z * z + 2 * x * y * z))

@@ -5,9 +5,9 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...errors import CellError
-from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
+from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_uncertainty, quantity
 from .symmetry import GAP
-from .typed import LABELS, uncertainty_of
+from .typed import LABELS
 
 NAMES = ("a", "b", "c", "α", "β", "γ")
 _UNIT = r"(?:ångströms?|angstroms?|ang|å|nm|pm|bohr|°|deg(?:rees?)?|rad|(?-i:A)(?! *=)|(?-i:o))(?![a-z])"
@@ -66,7 +66,7 @@ class Figure(NamedTuple):
         value = quantity(f"{self.number} {self.unit}", units)
         if value is None:
             raise CellError(f"{NAMES[slot]} cannot be {self.number[:30]} {self.unit}")
-        return value, uncertainty_of(self.number) * units.get(self.unit, 1.0)
+        return value, (parse_uncertainty(self.number) or 0.0) * units.get(self.unit, 1.0)
 
 
 @dataclass(slots=True)
@@ -164,7 +164,9 @@ def _volume(match: re.Match[str]) -> tuple[float, float]:
     scale = LENGTH_UNITS[(match[3] or match[1] or "å").lower()] ** 3
     decimals = re.match(r"-?[0-9]*\.?([0-9]*)", match[2])
     step = 10.0 ** -len(decimals[1] if decimals else "")
-    return (quantity(match[2]) or 0.0) * scale, max(step, uncertainty_of(match[2])) * scale
+    return (quantity(match[2]) or 0.0) * scale, max(
+        step, (parse_uncertainty(match[2]) or 0.0)
+    ) * scale
 
 
 def find_figures(text: str) -> Figures:

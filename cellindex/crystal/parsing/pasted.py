@@ -4,9 +4,9 @@ import re
 from typing import NamedTuple
 
 from ...errors import CellError
-from ...lattice.validation import impossibility
+from ...lattice.validation import cell_volume, impossibility
 from ..spacegroups import read_bravais, read_symbol
-from .constraints import RHOMBOHEDRAL, check_family, complete, unique_angle, volume_of
+from .constraints import RHOMBOHEDRAL, check_family, complete, unique_angle
 from .normalise import in_plain_words
 from .parameters import NAMES, Figure, Figures, find_figures, place
 from .symmetry import FAMILIES, Mentions, find_mentions
@@ -67,7 +67,7 @@ def _on_rhombohedral_axes(known: dict[int, tuple[float, float]]) -> bool:
 
 def _volume_agrees(values: list[float], volume: tuple[float, float]) -> bool:
     stated, step = volume
-    return abs(volume_of(values) - stated) <= _VOLUME_SLACK * stated + step
+    return abs(cell_volume(values) - stated) <= _VOLUME_SLACK * stated + step
 
 
 def _family_by_volume(known: dict[int, tuple[float, float]], figures: Figures) -> str:
@@ -76,7 +76,7 @@ def _family_by_volume(known: dict[int, tuple[float, float]], figures: Figures) -
         return ""
     values = [known.get(slot, (90.0, 0.0))[0] for slot in range(6)]
     stated, step = figures.volume
-    if abs(volume_of(values) - stated) > step:
+    if abs(cell_volume(values) - stated) > step:
         return ""
     return "m" if 4 in known else "o"
 
@@ -127,7 +127,7 @@ def _parameters(
     if figures.volume:
         if not _volume_agrees(values, figures.volume):
             raise CellError(
-                f"the text says V = {figures.volume[0]:g} Å³, but its cell has {volume_of(values):.6g} Å³"
+                f"the text says V = {figures.volume[0]:g} Å³, but its cell has {cell_volume(values):.6g} Å³"
             )
         remarks.append("V checked")
     return [known[slot] for slot in range(6)], remarks

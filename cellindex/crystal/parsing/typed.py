@@ -3,7 +3,7 @@
 import re
 
 from ...errors import CellError
-from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity, tidy
+from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_uncertainty, quantity, tidy
 
 EXAMPLE = "give a b c α β γ, as in '5.43 5.43 5.43 90 90 90', or a b γ for a 2D cell"
 #: Characters in a typed cell.
@@ -14,10 +14,6 @@ _LABEL = "|".join(LABELS)
 _NUMBER = r"[-+]?(?:nan|inf|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,3})?)"
 _UNCERTAINTY = r"\s?\([0-9.]*\)|\s?(?:±|\+/-)\s?[0-9.]+"
 _UNIT = r"ångströms?|angstroms?|å|nm|pm|°|deg(?:rees?)?\.?"
-_DECIMAL = r"[0-9]{1,15}\.?[0-9]*|\.[0-9]+"
-_UNCERTAIN = re.compile(
-    rf"[-+]?[0-9]*(?:\.([0-9]*))?(?:[eE]([-+]?[0-9]{{1,2}}))?\s?(?:\(({_DECIMAL})\)|(?:±|\+/?-)\s?({_DECIMAL}))"
-)
 # A bare A is a unit after one of the first three numbers. After the last, it is a centring.
 _EARLY_VALUE, _LATE_VALUE = (
     re.compile(
@@ -26,17 +22,6 @@ _EARLY_VALUE, _LATE_VALUE = (
     )
     for unit in (_UNIT + r"|a(?=\s*[,;]?\s*(?:[0-9.]|\w+\s*[=:]))", _UNIT)
 )
-
-
-def uncertainty_of(number: str) -> float:
-    """The standard uncertainty of `5.431(2)` or `5.431 ± 0.002`, in the number's unit. 0 if it has none."""
-    if not (match := _UNCERTAIN.fullmatch(number)):
-        return 0.0
-    decimals, exponent, bracketed, plain = match.groups()
-    if plain:
-        return float(plain)
-    places = 0 if "." in bracketed else len(decimals or "")
-    return float(f"{bracketed}e{int(exponent or 0) - places}")
 
 
 def split_typed(text: str) -> tuple[list[float], str]:
@@ -119,7 +104,7 @@ def _values(text: str) -> tuple[list[float], str, list[float]]:
             )
         values.append(value)
         if uncertain:
-            errors[place] = uncertainty_of(number) * (
+            errors[place] = (parse_uncertainty(number) or 0.0) * (
                 LENGTH_UNITS.get((unit or shared).lower(), 1) if is_edge else 1
             )
     return values, text[position:].strip(), errors

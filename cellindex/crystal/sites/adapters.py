@@ -34,7 +34,7 @@ def _gemmi_operators(small: Any, cell: Sequence[float]) -> list[str]:
     if small.symops:
         return list(small.symops)
     if small.spacegroup_hall and (operators := hall_operators(small.spacegroup_hall)):
-        return operators
+        return list(operators)
     if small.spacegroup:
         return [operator.triplet() for operator in small.spacegroup.operations()]
     return standard_operators(small.spacegroup_hm or str(small.spacegroup_number or 1), cell)

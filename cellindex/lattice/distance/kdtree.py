@@ -101,6 +101,28 @@ def build_tree(points: Singles, leaf_size: int) -> BoxTree:
 
 
 @helper
+def boxes_are_apart(
+    boxes: tuple[Singles, Singles],
+    i: int,
+    others: tuple[Singles, Singles],
+    j: int,
+    radius: np.float32,
+) -> bool:
+    """Return whether box `i` and other box `j` are more than `radius` apart along some axis.
+
+    `boxes` and `others` each hold the lower and the upper corners, with shape (N, WIDTH). To test
+    points, give the same array for both corners.
+    """
+    low, high = boxes
+    other_low, other_high = others
+    apart = False
+    for axis in range(WIDTH):
+        apart |= low[i, axis] - other_high[j, axis] > radius
+        apart |= other_low[j, axis] - high[i, axis] > radius
+    return apart
+
+
+@helper
 def _is_apart(boxes: Singles, node: int, queries: Singles, q: int, radius: np.float32) -> bool:
     apart = False
     for axis in range(WIDTH):

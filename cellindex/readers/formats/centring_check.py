@@ -8,12 +8,11 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any
 
-import gemmi
 import numpy as np
 from numpy.typing import NDArray
 
 from ...crystal.operators import centring_of, parse_operator
-from ...crystal.spacegroups import read_hall, read_symbol, standard_operators
+from ...crystal.spacegroups import hall_operators, read_symbol, standard_operators
 from ...errors import Cause, CellError, Fault
 from ...lattice.centring import primitive_basis
 from ..record_builder import Declared, cell_of_vectors
@@ -24,15 +23,6 @@ _SHAPE_TOLERANCE = 0.02
 _SITE_TOLERANCE = 0.25
 #: Sites whose images are looked for, spread over the list, so that the work stays linear in a large cell.
 _PROBES = 500
-
-
-@lru_cache(maxsize=1024)
-def _hall_operators(symbol: str) -> tuple[str, ...]:
-    return (
-        tuple(operator.triplet() for operator in gemmi.symops_from_hall(symbol))
-        if read_hall(symbol)
-        else ()
-    )
 
 
 @lru_cache(maxsize=1024)
@@ -77,7 +67,7 @@ def judge_centring(
 ) -> tuple[str, Fault | None]:
     """The centring of the cell, and what to say if it is in doubt. `positions` are Cartesian, in Å."""
     # Operators and a Hall symbol state a setting. A Hermann–Mauguin symbol or a number may only name the group.
-    stated = tuple(declared.operators) or _hall_operators(declared.hall or "")
+    stated = tuple(declared.operators) or hall_operators(declared.hall or "")
     operators = stated or tuple(standard_operators(declared.symbol or "", cell_of_vectors(vectors)))
     if not operators:
         said = read_symbol(declared.symbol or "")

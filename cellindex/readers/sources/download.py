@@ -2,7 +2,6 @@
 
 import json
 import logging
-import re
 import tempfile
 import time
 from collections import Counter
@@ -14,6 +13,7 @@ from typing import IO, Any, NamedTuple
 import httpx
 
 from ...errors import Cause, Fault, FetchError
+from ...text.escaping import remove_login
 from ...version import __version__
 from ..options import GIB, MIB
 
@@ -53,11 +53,6 @@ class _TransientError(Exception):
     def __init__(self, reason: str, pause: float | None = None, status: int | None = None) -> None:
         super().__init__(reason)
         self.pause, self.status = pause, status
-
-
-def public(url: str) -> str:
-    """The URL without a user name or password."""
-    return re.sub(r"(?<=://)[^/?#]*@", "", url, count=1)
 
 
 def error_details(reply: Any) -> str:
@@ -120,7 +115,7 @@ class Downloader:
                     status, reason = response.status_code, _refusal(response)
                     if status not in _WORTH_RETRYING:
                         raise RefusedError(
-                            Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: {reason}"), status
+                            Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: {reason}"), status
                         )
                     raise _TransientError(
                         reason, _asked_pause(response.headers.get("Retry-After", "")), status
@@ -129,7 +124,7 @@ class Downloader:
                     body.write(piece)
                     self._progress(len(piece))
                     if body.tell() > MAX_DOWNLOAD:
-                        detail = f"{public(url)} has more than {MAX_DOWNLOAD // GIB} GiB"
+                        detail = f"{remove_login(url)} has more than {MAX_DOWNLOAD // GIB} GiB"
                         raise FetchError(Fault(Cause.TOO_LARGE, detail))
                 return (
                     "Content-Length" in response.headers or "Transfer-Encoding" in response.headers
@@ -141,12 +136,12 @@ class Downloader:
             UnicodeError,
         ) as error:
             raise FetchError(
-                Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: {public(str(error))}")
+                Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: {remove_login(str(error))}")
             ) from None
         except httpx.TimeoutException:
             raise _TransientError("the server did not answer in time") from None
         except httpx.RequestError as error:
-            raise _TransientError(public(str(error)) or type(error).__name__) from None
+            raise _TransientError(remove_login(str(error)) or type(error).__name__) from None
 
     def _with_retries(self, url: str, payload: Any, body: IO[bytes]) -> bool:
         failures: Counter[bool] = Counter()  # By whether the server was throttling.
@@ -164,13 +159,13 @@ class Downloader:
                 pause = backoff if error.pause is None else error.pause
                 failures[throttled] += 1
                 if pause > MAX_PAUSE:
-                    detail = f"{public(url)}: {error}; try again in {pause:.0f} s"
+                    detail = f"{remove_login(url)}: {error}; try again in {pause:.0f} s"
                     raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail)) from None
                 if failures[throttled] == attempts:
-                    detail = f"{public(url)}: {error} ({failures.total()} attempts)"
+                    detail = f"{remove_login(url)}: {error} ({failures.total()} attempts)"
                     raise RefusedError(Fault(Cause.DOWNLOAD_FAILED, detail), error.status) from None
                 logging.getLogger("cellindex").info(
-                    "%s: %s. Trying again in %.1f s.", public(url), error, pause
+                    "%s: %s. Trying again in %.1f s.", remove_login(url), error, pause
                 )
                 time.sleep(pause)
 
@@ -184,7 +179,7 @@ class Downloader:
             if not start or start.startswith(b"<"):
                 what = "a web page, not data" if start else "empty"
                 raise FetchError(
-                    Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: the reply is {what}")
+                    Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: the reply is {what}")
                 )
             body.seek(0)
             yield Reply(body, delimited)

@@ -18,6 +18,7 @@ from typing import IO, NamedTuple
 from urllib.parse import unquote, urlsplit
 
 from ...errors import FetchError, ReadError
+from ...text.escaping import remove_login
 from ..options import MIB, Limits
 from ..streams import damaged
 from .archives import expanded
@@ -149,17 +150,23 @@ def _piped(pipe: IO[bytes]) -> Iterator[Source]:
 
 
 def _downloaded(url: str) -> Iterator[Found]:
-    from .download import Downloader, public
+    from .download import Downloader
 
     try:
         with closing(Downloader()) as downloader, downloader.get(url) as reply:
             name = unquote(urlsplit(url).path) or "download"
             yield Source(
-                public(url), name, named=True, stream=reply.body, unverified=not reply.delimited
+                remove_login(url),
+                name,
+                named=True,
+                stream=reply.body,
+                unverified=not reply.delimited,
             )
     except FetchError as error:
-        detail = error.fault.detail.replace(f"{public(url)}: ", "")  # The location already says it.
-        yield Failure(public(url), error.fault._replace(detail=detail))
+        detail = error.fault.detail.replace(
+            f"{remove_login(url)}: ", ""
+        )  # The location already says it.
+        yield Failure(remove_login(url), error.fault._replace(detail=detail))
 
 
 def _named(spec: Spec) -> Iterator[Found]:

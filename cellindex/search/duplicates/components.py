@@ -10,11 +10,12 @@ import numpy as np
 
 from ...lattice.algebra import metric_at
 from ...lattice.arrays import Flags, Floats, Integers, Singles
-from ...lattice.distance.embedding import MARGIN, WIDTH, embed
-from ...lattice.distance.kdtree import build_tree
+from ...lattice.distance.embedding import MARGIN, embed
+from ...lattice.distance.kdtree import boxes_are_apart, build_tree
 from ...lattice.distance.strain import least_strain
 from ...lattice.distance.window import NO_WINDOWS
 from ...lattice.jit import helper, kernel
+from ...lattice.union_find import find_root
 
 #: Two lattices can be linked when their `sides` together have both bits.
 BOTH_SIDES = 3
@@ -70,32 +71,16 @@ def _linkable_rows(rule: Rule, i: Integers, j: Integers, out: Flags) -> None:
 
 
 @helper
-def _root(parents: Integers, i: int) -> int:
-    while parents[i] != i:
-        parents[i] = parents[parents[i]]
-        i = parents[i]
-    return i
-
-
-@helper
-def _apart(low: Singles, high: Singles, i: int, j: int, radius: np.float32) -> bool:
-    apart = False
-    for axis in range(WIDTH):
-        apart |= (low[i, axis] - high[j, axis] > radius) | (low[j, axis] - high[i, axis] > radius)
-    return apart
-
-
-@helper
 def _settle(leaf: int, starts: Integers, parents: Integers, members: Integers) -> None:
     """Record a member for the leaf, and for each node above it, whose points are all one component."""
     leaves = len(starts) - 1
-    root = _root(parents, starts[leaf - leaves])
+    root = find_root(parents, starts[leaf - leaves])
     for i in range(starts[leaf - leaves], starts[leaf - leaves + 1]):
-        if _root(parents, i) != root:
+        if find_root(parents, i) != root:
             return
     node = leaf
     members[node] = root
-    while node > 1 and members[node ^ 1] >= 0 and _root(parents, members[node ^ 1]) == root:
+    while node > 1 and members[node ^ 1] >= 0 and find_root(parents, members[node ^ 1]) == root:
         node //= 2
         members[node] = root
 
@@ -116,9 +101,11 @@ def _connect(
     while depth > 0:
         depth -= 1
         a, b = stack[depth, 0], stack[depth, 1]
-        if sides[a] | sides[b] != BOTH_SIDES or _apart(low, high, a, b, radius):
+        if sides[a] | sides[b] != BOTH_SIDES or boxes_are_apart(
+            (low, high), a, (low, high), b, radius
+        ):
             continue
-        if min(members[a], members[b]) >= 0 and _root(parents, members[a]) == _root(
+        if min(members[a], members[b]) >= 0 and find_root(parents, members[a]) == find_root(
             parents, members[b]
         ):
             continue
@@ -137,18 +124,20 @@ def _connect(
             continue
         for i in range(starts[a - leaves], starts[a - leaves + 1]):
             for j in range(max(i + 1, starts[b - leaves]), starts[b - leaves + 1]):
-                if _apart(points, points, i, j, radius) or _root(parents, i) == _root(parents, j):
+                if boxes_are_apart((points, points), i, (points, points), j, radius) or find_root(
+                    parents, i
+                ) == find_root(parents, j):
                     continue
                 s, t = metric_at(metrics, i), metric_at(metrics, j)
                 if (
                     _linkable(rule, i, j)
                     and least_strain(s, t, planar, tolerance, no_windows, i)[0] < np.inf
                 ):
-                    parents[_root(parents, j)] = _root(parents, i)
+                    parents[find_root(parents, j)] = find_root(parents, i)
         _settle(a, starts, parents, members)
         _settle(b, starts, parents, members)
     for i in range(len(parents)):
-        parents[i] = _root(parents, i)
+        parents[i] = find_root(parents, i)
 
 
 def _distinct(metrics: Floats, kinds: Kinds) -> tuple[Integers, Integers]:

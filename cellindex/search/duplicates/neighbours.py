@@ -5,26 +5,13 @@ from collections.abc import Iterator
 import numpy as np
 
 from ...lattice.arrays import Integers, Singles
-from ...lattice.distance.embedding import WIDTH
-from ...lattice.distance.kdtree import build_tree
-from ...lattice.jit import helper, kernel
+from ...lattice.distance.kdtree import boxes_are_apart, build_tree
+from ...lattice.jit import kernel
 
 _LEAF_SIZE = 8
 #: Pairs in a chunk, roughly. Labels are looked at again between chunks.
 _CHUNK = 100_000
 _MIXED = -1
-
-
-@helper
-def _is_apart(
-    low: Singles, high: Singles, row: int, queries: Singles, q: int, radius: np.float32
-) -> bool:
-    apart = False
-    for axis in range(WIDTH):
-        apart |= (low[row, axis] - queries[q, axis] > radius) | (
-            queries[q, axis] - high[row, axis] > radius
-        )
-    return apart
 
 
 @kernel
@@ -48,7 +35,9 @@ def _emit(
             return q, n
         node, label, last = 1, labels[owners[q]], n + most
         while node > 0 and n < last:
-            if common[node] != label and not _is_apart(low, high, node, queries, q, radius):
+            if common[node] != label and not boxes_are_apart(
+                (low, high), node, (queries, queries), q, radius
+            ):
                 if node < leaves:
                     node *= 2
                     continue
@@ -58,7 +47,7 @@ def _emit(
                     if (
                         n < last
                         and labels[order[at]] != label
-                        and not _is_apart(points, points, at, queries, q, radius)
+                        and not boxes_are_apart((points, points), at, (queries, queries), q, radius)
                     ):
                         out[0, n], out[1, n] = owners[q], order[at]
                         n += 1

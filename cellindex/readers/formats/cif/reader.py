@@ -12,9 +12,9 @@ from typing import Any
 from ....crystal.proteins import is_extended, uniprot_text
 from ....crystal.spacegroups import read_hall, read_symbol
 from ....errors import Cause
-from ....text.quantities import quantity
+from ....text.quantities import parse_uncertainty, quantity
 from ...document import Document
-from ...record_builder import Declared, bracketed, crystal, with_sites, with_uncertainties
+from ...record_builder import Declared, crystal, with_sites, with_uncertainties
 from ...records import Item, Note, Record, skip, warning
 from .blocks import CELL_TAGS, MAGNETIC, MAGNETIC_CENTRING, Block, parse, unquoted
 from .lenient_parser import recover
@@ -192,7 +192,7 @@ def _in_row(column: list[str | None], row: int) -> str | None:
 def _uncertainty(block: Block, tag: str, row: int) -> float | None:
     """In brackets after the value, or else an item of its own: mmCIF's `_esd`, or the `_su` of newer dictionaries."""
     apart = _known(block, (f"{tag}_esd", f"{tag}_su"), row)
-    return bracketed(_in_row(block.values(tag), row)) or quantity(apart or "")
+    return parse_uncertainty(_in_row(block.values(tag), row)) or quantity(apart or "")
 
 
 def _cells(block: Block, name: str, atoms: bool, uncertainties: bool) -> Iterator[Item]:

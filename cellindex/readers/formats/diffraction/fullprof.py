@@ -115,7 +115,7 @@ def _with_contents(
         yield record
         return
     if declared.hall:
-        operators = hall_operators(declared.hall)
+        operators = list(hall_operators(declared.hall))
     else:  # FullProf puts the origin on a centre of symmetry.
         operators = standard_operators(record.space_group or "", record.cell, "2")
     sites: Sites | Fault | None

@@ -4,9 +4,9 @@ import re
 from collections.abc import Iterator
 
 from ....errors import Cause
-from ....text.quantities import quantity
+from ....text.quantities import parse_uncertainty, quantity
 from ...document import Document
-from ...record_builder import Declared, bracketed, crystal, with_uncertainties
+from ...record_builder import Declared, crystal, with_uncertainties
 from ...records import Item, skip
 from ..log_lines import log_lines
 
@@ -60,7 +60,9 @@ def read(document: Document) -> Iterator[Item]:
                 "the assumed space group is not followed by six numbers",
             )
             continue
-        errors = [bracketed(word) for word in words] if document.options.uncertainties else []
+        errors = (
+            [parse_uncertainty(word) for word in words] if document.options.uncertainties else []
+        )
         yield from with_uncertainties(
             crystal(name, line, cell, Declared(symbol=symbol or None)), errors
         )

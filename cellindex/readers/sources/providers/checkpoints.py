@@ -3,13 +3,12 @@
 import hashlib
 import json
 import logging
-import os
 import time
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from platformdirs import user_cache_path
+from ....defaults import user_cache_folder
 
 #: Seconds for which a batch is good: a weekend, and well within the week between the PDB's releases.
 LIFETIME = 3 * 24 * 3600
@@ -25,8 +24,8 @@ class Checkpoints:
     """Those of one URL, each under the request that it answers. Without a usable cache, the download goes on."""
 
     def __init__(self, url: str) -> None:
-        cache = os.environ.get("CELLINDEX_CACHE") or user_cache_path("cellindex", appauthor=False)
-        self._folder, self._prefix = Path(cache) / "batches", _digest(url)
+        self._folder = user_cache_folder() / "batches"
+        self._prefix = _digest(url)
         self._writable = True
         #: The number of batches of this run that the next would find.
         self.kept = 0

@@ -10,8 +10,9 @@ from urllib.parse import parse_qs, urlsplit
 
 from ....crystal.spacegroups import read_hall, resolve
 from ....errors import Cause, CellError, Fault, FetchError
+from ....text.escaping import remove_login
 from ....text.quantities import quantity
-from ..download import Downloader, public
+from ..download import Downloader
 from .common import Download, spooled, with_query
 
 COD_URL = "https://www.crystallography.net/cod/result"
@@ -104,7 +105,8 @@ def _count(web: Downloader, url: str, prefix: str) -> int:
     if len(lines) != 1 or not lines[0].strip().isdigit():
         raise FetchError(
             Fault(
-                Cause.DOWNLOAD_FAILED, f"{public(url)}: the reply to format=count is not a number"
+                Cause.DOWNLOAD_FAILED,
+                f"{remove_login(url)}: the reply to format=count is not a number",
             )
         )
     return int(lines[0])
@@ -121,7 +123,8 @@ def _rows(web: Downloader, url: str, prefix: str) -> list[dict[str, Any]]:
         if missing := [name for name in ("file", *_CELL) if name not in (table.fieldnames or ())]:
             raise FetchError(
                 Fault(
-                    Cause.DOWNLOAD_FAILED, f"{public(url)}: the table has no column {missing[0]!r}"
+                    Cause.DOWNLOAD_FAILED,
+                    f"{remove_login(url)}: the table has no column {missing[0]!r}",
                 )
             )
         rows = {
@@ -146,12 +149,13 @@ def _entries(web: Downloader, url: str, prefix: str, count: int | None) -> Itera
         if len(prefix) == _ID_DIGITS:
             raise FetchError(
                 Fault(
-                    Cause.DOWNLOAD_FAILED, f"{public(url)}: entry {prefix} is counted but not sent"
+                    Cause.DOWNLOAD_FAILED,
+                    f"{remove_login(url)}: entry {prefix} is counted but not sent",
                 )
             )
     counts = {prefix + digit: _count(web, url, prefix + digit) for digit in "0123456789"}
     if sum(counts.values()) < (count or 0) or max(map(len, counts)) > _ID_DIGITS:
-        detail = f"{public(url)}: the slices of {prefix}% do not add up to its count"
+        detail = f"{remove_login(url)}: the slices of {prefix}% do not add up to its count"
         raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail))
     for longer, part in counts.items():
         yield from _entries(web, url, longer, part)

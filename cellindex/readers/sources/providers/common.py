@@ -9,7 +9,8 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from ....errors import Cause, Fault, FetchError
-from ..download import Downloader, public
+from ....text.escaping import remove_login
+from ..download import Downloader
 from ..source import Source
 
 
@@ -37,7 +38,7 @@ def get_json(web: Downloader, url: str, payload: Any = None) -> Any:
         try:
             return json.load(reply.body)
         except (ValueError, RecursionError):
-            detail = f"{public(url)}: the reply is not JSON, or is cut short"
+            detail = f"{remove_login(url)}: the reply is not JSON, or is cut short"
             raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail)) from None
 
 

@@ -5,7 +5,8 @@ from contextlib import AbstractContextManager
 from urllib.parse import urlsplit
 
 from ....errors import InputError
-from ..download import Downloader, public
+from ....text.escaping import remove_login
+from ..download import Downloader
 from .cod import whole_cod
 from .common import Download
 from .optimade import whole_provider
@@ -26,7 +27,9 @@ def download(
         except ValueError:
             usable = False
         if not usable:
-            raise InputError(f"{public(given)!r} is not a URL that starts with http:// or https://")
+            raise InputError(
+                f"{remove_login(given)!r} is not a URL that starts with http:// or https://"
+            )
     if included and service != "cod":
         raise InputError(f"{included[0]} (--{included[0].replace('_', '-')}) is only for the COD")
     if service == "pdb":

@@ -13,8 +13,9 @@ from typing import Any
 from urllib.parse import parse_qs, parse_qsl, quote, unquote, urlencode, urljoin, urlsplit
 
 from ....errors import Cause, Fault, FetchError, InputError
+from ....text.escaping import remove_login
 from ...formats import optimade
-from ..download import Downloader, RefusedError, error_details, public
+from ..download import Downloader, RefusedError, error_details
 from .common import Download, get_json, spooled, with_query
 
 #: Parameters that start a listing part of the way through.
@@ -46,7 +47,7 @@ def listing_url(url: str) -> str:
 
 def location_of(url: str) -> str:
     """Text that is equal for the URLs that select the same structures of one provider."""
-    parts = urlsplit(listing_url(public(url)))
+    parts = urlsplit(listing_url(remove_login(url)))
     host = parts.netloc.lower().removesuffix(_DEFAULT_PORTS.get(parts.scheme, ""))
     path = re.sub("/+", "/", quote(unquote(parts.path)))
     path = re.sub(rf"(?:{_VERSION})?/structures$", "/v1/structures", path)
@@ -89,7 +90,7 @@ class _Page:
 
 
 def _failed(url: str, detail: str) -> FetchError:
-    return FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{public(url)}: {detail}"))
+    return FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: {detail}"))
 
 
 def _count(value: Any) -> int | None:

@@ -9,12 +9,13 @@ from urllib.parse import urljoin
 
 from ....crystal.proteins import one_spelling, uniprot_text
 from ....errors import Cause, Fault, FetchError, ReadError
+from ....text.escaping import remove_login
 from ....text.formatting import counted
 from ...document import Document
 from ...formats import crystal_idx
 from ...options import Limits, ReadOptions
 from ...streams import DAMAGE, Stream, unpacked
-from ..download import Downloader, error_details, public
+from ..download import Downloader, error_details
 from .checkpoints import Checkpoints
 from .common import Download, get_json, spooled
 
@@ -70,7 +71,9 @@ def _holdings(web: Downloader, base: str) -> list[str]:
     ids = get_json(web, f"{base}/rest/v1/holdings/current/entry_ids")
     if not isinstance(ids, list) or not all(isinstance(code, str) for code in ids):
         raise FetchError(
-            Fault(Cause.DOWNLOAD_FAILED, f"{public(base)}: the holdings are not a list of ids")
+            Fault(
+                Cause.DOWNLOAD_FAILED, f"{remove_login(base)}: the holdings are not a list of ids"
+            )
         )
     distinct = {one_spelling(code): code for code in ids}
     return [distinct[key] for key in sorted(distinct)]
@@ -84,9 +87,7 @@ def _batch(web: Downloader, base: str, request: dict[str, Any]) -> list[dict[str
             return rows
     except (KeyError, TypeError, AttributeError):
         pass
-    detail = (
-        f"{public(base)}/graphql: entries are missing: {error_details(answer) or str(answer)[:150]}"
-    )
+    detail = f"{remove_login(base)}/graphql: entries are missing: {error_details(answer) or str(answer)[:150]}"
     raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail))
 
 
@@ -118,7 +119,7 @@ def _rcsb_entries(
     if absent:
         _log.warning(
             "%s lists but did not serve %s, such as %r. The collection will lack them: fetch again later.",
-            public(base),
+            remove_login(base),
             counted(len(absent), "entry", "entries"),
             next(iter(absent.values()))[:20],
         )
@@ -129,7 +130,7 @@ def _data_api(
     web: Downloader, base: str, progress: Callable[[int, int], None] | None
 ) -> Iterator[Download]:
     base = base.rstrip("/")
-    checkpoints = Checkpoints(public(base))
+    checkpoints = Checkpoints(remove_login(base))
     with spooled(
         "pdb", _rcsb_entries(web, base, checkpoints, progress or (lambda *_: None))
     ) as source:
@@ -146,7 +147,7 @@ def _crystal_idx(web: Downloader, url: str) -> Iterator[Download]:
         except (*DAMAGE, ReadError):
             whole = False
         if not whole:
-            detail = f"{public(url)}: the reply is not crystal.idx, or is cut short"
+            detail = f"{remove_login(url)}: the reply is not crystal.idx, or is cut short"
             raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail))
         reply.body.seek(0)
         yield Download(
@@ -188,7 +189,7 @@ def whole_pdb(
     """The data API, or else crystal.idx. A mirror of crystal.idx comes first. With any mirror, no default is asked."""
     if url:
         base = api_url or urljoin(url, "/")
-        notice = f"Asking the data API at {public(base).rstrip('/')} instead."
+        notice = f"Asking the data API at {remove_login(base).rstrip('/')} instead."
         return _either(_crystal_idx(web, url), _data_api(web, base, progress), notice)
     if api_url:
         return _data_api(web, api_url, progress)
