@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..lattice.arrays import Floats, Integers, Singles
+from ..lattice.arrays import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import MARGIN, embed
 from ..lattice.distance.kdtree import build_tree
 from ..lattice.distance.strain import SLACK, strains
@@ -21,14 +21,27 @@ SEGMENT_SIZE = 1 << 18
 
 
 class Hits(NamedTuple):
-    """Pairs of a query's row and an entry's id, with their strain."""
+    """The stored lattices that match some queries, as arrays with one item for each match."""
 
+    #: The row of the query that was matched.
     rows: Integers
-    ids: Integers
+    #: The id of the entry, negated if the match is on the smaller lattice of the entry's atoms.
+    keys: Integers
     strains: Floats
 
+    @property
+    def entry_ids(self) -> Integers:
+        """The id of each hit's entry."""
+        return np.abs(self.keys)
+
+    @property
+    def by_atoms(self) -> Flags:
+        """Whether each hit is on the smaller lattice of the entry's atoms, not the written one."""
+        return self.keys < 0
+
     def take(self, which: Any) -> "Hits":
-        return Hits(self.rows[which], self.ids[which], self.strains[which])
+        """Return the hits that a slice, a mask or an array of positions selects."""
+        return Hits(self.rows[which], self.keys[which], self.strains[which])
 
 
 NO_HITS = Hits(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))

@@ -105,7 +105,7 @@ class Snapshot:
             if segment.planar == planar:
                 hits = segment.search(metrics, vectors, tolerance, windows)
                 parts.append(
-                    hits.take(self.is_alive(segment, hits.ids)) if len(self.removed) else hits
+                    hits.take(self.is_alive(segment, hits.keys)) if len(self.removed) else hits
                 )
         return join(parts)
 

@@ -48,7 +48,7 @@ class _Sieve:
     def __call__(self, hits: Hits) -> Hits:
         if not self._where:
             return hits
-        ids = np.unique(own := np.abs(hits.ids))
+        ids = np.unique(own := np.abs(hits.keys))
         passing, unjudged = self._where.judge(
             self._view.rows.columns(self._where.reads, ids.tolist())
         )
@@ -59,7 +59,7 @@ class _Sieve:
     def count_unjudged(self, query: int, variants: int, reach: float) -> int:
         hits = join(self.unjudged)
         return len(
-            np.unique(np.abs(hits.ids)[(hits.rows // variants == query) & (hits.strains <= reach)])
+            np.unique(np.abs(hits.keys)[(hits.rows // variants == query) & (hits.strains <= reach)])
         )
 
 
@@ -168,7 +168,7 @@ def _answer(view: View, cells: list[Cell], search: Search) -> list[Matches]:
     if len(cells) == 1:
         return [
             lookup.noted(
-                0, len(hits.ids), lookup.load(hits.take(slice(search.limit or None))), hits.strains
+                0, len(hits.keys), lookup.load(hits.take(slice(search.limit or None))), hits.strains
             )
         ]
     ends = np.searchsorted(hits.rows // lookup.variants, np.arange(len(cells) + 1)).tolist()
@@ -228,7 +228,7 @@ def _drafts(
     region: Floats,
 ) -> list[Any]:
     """A draft of the `Match` for each hit."""
-    ids = hits.ids.tolist()
+    ids = hits.keys.tolist()
     entries = view.rows.entries(list(map(abs, ids)))
     if not entries:
         return []
@@ -292,6 +292,6 @@ def query_arrays(view: View, queries: Reduced, tolerance: float, where: Filter) 
         hits = join(list(threads.map(search_from, range(0, len(queries.metrics), _CHUNK))))
     sieve = _Sieve(view, where)
     hits = sieve(hits)
-    caveats.announce(*caveats.of_unjudged(len(np.unique(np.abs(join(sieve.unjudged).ids)))))
+    caveats.announce(*caveats.of_unjudged(len(np.unique(np.abs(join(sieve.unjudged).keys)))))
     offsets = np.searchsorted(hits.rows, np.arange(len(queries.metrics) + 1))
-    return MatchBatch(offsets, np.abs(hits.ids), hits.strains, hits.ids < 0)
+    return MatchBatch(offsets, np.abs(hits.keys), hits.strains, hits.keys < 0)

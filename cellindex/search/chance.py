@@ -58,12 +58,12 @@ class Surroundings:
 
         `known` has the `SYMMETRY` of the first of them, which need not be read again.
         """
-        rest = rows.columns(SYMMETRY, np.abs(hits.ids[len(known["id"]) :]).tolist())
+        rest = rows.columns(SYMMETRY, np.abs(hits.keys[len(known["id"]) :]).tolist())
         stored = {name: [*known[name], *rest[name]] for name in SYMMETRY}
-        kinds = np.fromiter(map(_KINDS.__getitem__, stored["bravais"]), np.int64, len(hits.ids))
-        if len(by_atoms := np.flatnonzero(hits.ids < 0)):
+        kinds = np.fromiter(map(_KINDS.__getitem__, stored["bravais"]), np.int64, len(hits.keys))
+        if len(by_atoms := np.flatnonzero(hits.keys < 0)):
             metrics = to_metrics(
-                np.asarray(rows.lattices_of_atoms((-hits.ids[by_atoms]).tolist())["lattice"])
+                np.asarray(rows.lattices_of_atoms((-hits.keys[by_atoms]).tolist())["lattice"])
             )
             kinds[by_atoms] = best_candidates(metrics, False, STORED_BRAVAIS_TOLERANCE)[0].kinds
         offsets = np.empty(len(kinds))

@@ -44,9 +44,9 @@ def _curve(surroundings: Surroundings, reach: float) -> tuple[tuple[float, float
 
 def _matches_first(hits: Hits, around: Hits, variants: int) -> Hits:
     """`around`, led by those that are `hits`, in their order."""
-    keys = around.ids * variants + around.rows
+    keys = around.keys * variants + around.rows
     order = keys.argsort()
-    places = order[np.searchsorted(keys, hits.ids * variants + hits.rows, sorter=order)]
+    places = order[np.searchsorted(keys, hits.keys * variants + hits.rows, sorter=order)]
     is_other = np.ones(len(order), dtype=np.bool_)
     is_other[places] = False
     return around.take(np.concatenate([places, is_other.nonzero()[0]]))
@@ -66,12 +66,12 @@ class Judgement:
         reach: float,
     ) -> None:
         self._view, self._search, self._hits = view, search, hits
-        stored = view.rows.columns((*TRAITS, *SYMMETRY), np.abs(hits.ids).tolist())
+        stored = view.rows.columns((*TRAITS, *SYMMETRY), np.abs(hits.keys).tolist())
         neighbours = _matches_first(hits, around, len(lattices.metrics))
         self._around = Surroundings.of(view.rows, lattices, neighbours, stored, symbol, reach)
-        self._chances: Floats = self._around.chances(np.arange(len(hits.ids)), hits.strains)
+        self._chances: Floats = self._around.chances(np.arange(len(hits.keys)), hits.strains)
         reaches = np.where(
-            (hits.rows == 0) & (hits.ids > 0), hits.strains, np.inf
+            (hits.rows == 0) & (hits.keys > 0), hits.strains, np.inf
         )  # Row 0 is the query itself.
         self._forms, self._leads = forms_of(view.rows, stored, reaches.tolist(), lattices.planar)
 
@@ -84,7 +84,7 @@ class Judgement:
         """The matches that are evidence: all but the query's own files."""
         if own_id is None:
             return np.arange(len(self._leads))
-        own = self._leads[np.abs(self._hits.ids) == own_id]
+        own = self._leads[np.abs(self._hits.keys) == own_id]
         return np.flatnonzero(~np.isin(self._leads, own))
 
     def _best(self, others: Integers) -> int | None:

@@ -67,6 +67,6 @@ def ranked(hits: Hits, variants: int = 1) -> Hits:
     """
     if not (_sort(*hits, variants) or variants > 1):
         return hits
-    preferred = np.argsort(hits.ids < 0, kind="stable")
-    pairs = np.column_stack([hits.rows // variants, np.abs(hits.ids)])[preferred]
+    preferred = np.argsort(hits.keys < 0, kind="stable")
+    pairs = np.column_stack([hits.rows // variants, np.abs(hits.keys)])[preferred]
     return hits.take(np.sort(preferred[np.unique(pairs, axis=0, return_index=True)[1]]))

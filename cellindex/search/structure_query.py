@@ -118,7 +118,7 @@ def query(view: View, summaries: Summaries, cell: Cell, search: Search) -> Match
     answer = Matches(cell, len(found), matches)
     lattices = np.concatenate([reduce_one(cell).metrics, alone.crowd.metrics])
     alike, _ = _passing(
-        view, np.unique(np.abs(view.search(lattices, False, test.strain).ids)).tolist(), search
+        view, np.unique(np.abs(view.search(lattices, False, test.strain).keys)).tolist(), search
     )
     without = view.rows.columns(("atoms",), alike)
     disordered = ids[2 * stored["counts"][:, 1] < stored["counts"][:, 0]]

@@ -61,22 +61,22 @@ class Screen:
         except DamagedIndexError:
             self._committed, self._snapshot = NOTHING, caught_up(NOTHING, rows)
             hits = self._snapshot.search(metrics, planar, self._sameness.tolerance)
-        hits = hits.take(hits.ids > 0)
-        stored = np.unique(hits.ids)
+        hits = hits.take(hits.keys > 0)
+        stored = np.unique(hits.keys)
         formulae = [*new["formula"], *rows.columns(("formula",), stored.tolist())["formula"]]
         kinds = self._sameness.kinds([(formula,) for formula in formulae])
         hits = hits.take(
-            kinds.linkable(hits.rows, len(metrics) + np.searchsorted(stored, hits.ids))
+            kinds.linkable(hits.rows, len(metrics) + np.searchsorted(stored, hits.keys))
         )
         if any(new["folded"]):
-            stored = np.unique(hits.ids)
+            stored = np.unique(hits.keys)
             loaded = rows.structures(stored.tolist())
             others = [loaded.get(key, (None, None)) for key in stored.tolist()]
             cells = [*new["cell"], *(cell for cell, _ in others)]
             structures = [*new["folded"], *(structure for _, structure in others)]
-            positions = len(metrics) + np.searchsorted(stored, hits.ids)
+            positions = len(metrics) + np.searchsorted(stored, hits.keys)
             hits = hits.take(self._not_different(cells, structures, hits.rows, positions))
-        hits = hits.take(np.lexsort((hits.ids, hits.strains)))
+        hits = hits.take(np.lexsort((hits.keys, hits.strains)))
         return hits.take(np.unique(hits.rows, return_index=True)[1])
 
     def duplicates(
@@ -85,7 +85,7 @@ class Screen:
         """For each row to leave out, what it matches: the nearest stored entry, or an earlier row that stays."""
         hits, found = self._stored_matches(rows, new, metrics, planar), {}
         for row, entry, strain in zip(
-            hits.rows.tolist(), rows.entries(hits.ids.tolist()), hits.strains, strict=True
+            hits.rows.tolist(), rows.entries(hits.keys.tolist()), hits.strains, strict=True
         ):
             found[row] = f"{entry.name} (id {entry.id}, from {entry.source}), {strain:.3%} apart"
         rest = np.setdiff1d(np.arange(len(metrics)), hits.rows)
