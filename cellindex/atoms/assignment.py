@@ -8,7 +8,7 @@ where D is the largest displacement that would be an improvement.
 import math
 from typing import NamedTuple
 
-from ..lattice.algebra import Metric, Vector, add, dot, times
+from ..lattice.algebra import Metric, Vector, add_multiple, dot, scale
 from ..lattice.arrays import Flags, Integers
 from ..lattice.jit import helper
 from .site_grid import Crowd, Neighbours, position
@@ -44,7 +44,7 @@ class Pairing(NamedTuple):
 
 @helper
 def _distance(metric: Metric, u: Vector, v: Vector) -> float:
-    d = add(u, -1.0, v)
+    d = add_multiple(u, -1.0, v)
     return math.sqrt(dot(metric, d, d))
 
 
@@ -92,10 +92,10 @@ def assign(
             return result
         else:
             rows.taken[r], rows.used[options.sites[option] - first] = option, True
-            total, pairs = add(total, 1.0, position(options.vectors, option)), pairs + 1
+            total, pairs = add_multiple(total, 1.0, position(options.vectors, option)), pairs + 1
             needed -= crowd.firm[options.sites[option]]
     outlier = (
-        _score(crowd, rows, count, metric, times(1.0 / max(pairs, 1), total), limit)[1]
+        _score(crowd, rows, count, metric, scale(1.0 / max(pairs, 1), total), limit)[1]
         if choices
         else UNPAIRED
     )
@@ -105,7 +105,7 @@ def assign(
         if depth < 0:
             return result
         if depth == choices:
-            mean = times(1.0 / max(pairs, 1), total)
+            mean = scale(1.0 / max(pairs, 1), total)
             score = _score(crowd, rows, count, metric, mean, limit)[0]
             if needed == 0 and pairs > 0 and score < to_beat:
                 result, to_beat = Pairing(score, mean, True), score - 1e-9
@@ -117,7 +117,7 @@ def assign(
         option = rows.taken[r]
         if option != UNPAIRED:
             rows.taken[r], rows.used[options.sites[option] - first] = UNPAIRED, False
-            total, pairs = add(total, -1.0, position(options.vectors, option)), pairs - 1
+            total, pairs = add_multiple(total, -1.0, position(options.vectors, option)), pairs - 1
             needed += crowd.firm[options.sites[option]]
         elif not forwards:  # Doing without a partner was its last choice.
             depth -= 1
@@ -126,7 +126,7 @@ def assign(
         for trial in range(rows.firsts[r] if forwards else option + 1, rows.firsts[r + 1]):
             site, d = options.sites[trial], position(options.vectors, trial)
             mean, leeway = (
-                times(1.0 / (pairs + 1), add(total, 1.0, d)),
+                scale(1.0 / (pairs + 1), add_multiple(total, 1.0, d)),
                 allowed * (1.0 + left / (pairs + 1.0)),
             )
             if (
@@ -141,7 +141,7 @@ def assign(
             ):
                 continue
             rows.taken[r], rows.used[site - first] = trial, True
-            total, pairs, needed = add(total, 1.0, d), pairs + 1, needed - crowd.firm[site]
+            total, pairs, needed = add_multiple(total, 1.0, d), pairs + 1, needed - crowd.firm[site]
             break
         forwards = rows.taken[r] != UNPAIRED or (not crowd.firm[rows.sites[r]] and needed <= left)
         depth += 1 if forwards else -1

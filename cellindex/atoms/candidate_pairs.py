@@ -6,15 +6,15 @@ from ..lattice.algebra import (
     Matrix,
     Metric,
     Vector,
-    add,
-    bezout,
-    combine,
+    add_multiple,
+    combine_rows,
     cross,
     dot,
+    extended_gcd,
+    get_metric,
     inverted,
-    metric_at,
-    scaled,
-    transformed,
+    scale_metric,
+    transform_metric,
 )
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper
@@ -35,14 +35,14 @@ class Placing(NamedTuple):
 
 @helper
 def place(crowd: Crowd, a: int, b: int, g: Matrix, index: int, limit: float) -> Placing:
-    s, t = transformed(g, metric_at(crowd.metrics, a)), metric_at(crowd.metrics, b)
-    mean = scaled(
+    s, t = transform_metric(g, get_metric(crowd.metrics, a)), get_metric(crowd.metrics, b)
+    mean = scale_metric(
         0.5, (s[0] + t[0], s[1] + t[1], s[2] + t[2], s[3] + t[3], s[4] + t[4], s[5] + t[5])
     )
     # The diagonal of g's Hermite form, from the common divisors of its first column and of its first minors.
     minors = cross((g[0][0], g[1][0], g[2][0]), (g[0][1], g[1][1], g[2][1]))
-    first = int(bezout(bezout(g[0][0], g[1][0])[0], g[2][0])[0])
-    both = int(bezout(bezout(minors[0], minors[1])[0], minors[2])[0])
+    first = int(extended_gcd(extended_gcd(g[0][0], g[1][0])[0], g[2][0])[0])
+    both = int(extended_gcd(extended_gcd(minors[0], minors[1])[0], minors[2])[0])
     radius = 2.0 * limit + SLACK
     return Placing(
         a,
@@ -84,8 +84,10 @@ def list_rows(crowd: Crowd, placing: Placing, shift: Vector, blind: bool, rows: 
         for i in range(crowd.starts[placing.a], crowd.starts[placing.a + 1]):
             if not crowd.firm[i] and nx * ny * nz > 1:
                 continue
-            x = add(
-                combine(add(position(crowd.positions, i), 1.0, corner), placing.to_b), 1.0, shift
+            x = add_multiple(
+                combine_rows(add_multiple(position(crowd.positions, i), 1.0, corner), placing.to_b),
+                1.0,
+                shift,
             )
             stop = near(
                 crowd,

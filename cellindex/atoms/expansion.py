@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..lattice.algebra import add, dot, metric_at, times
+from ..lattice.algebra import add_multiple, dot, get_metric, scale
 from ..lattice.arrays import Floats, Integers
 from ..lattice.jit import helper, kernel
 from .site_grid import (
@@ -49,7 +49,7 @@ def _share(
             continue
         image = crowd.order[group.sites[m]]
         first = image if first < 0 else first
-        d = add(
+        d = add_multiple(
             position(written, image % len(written)), -1.0, position(written, first % len(written))
         )
         together = (
@@ -63,7 +63,7 @@ def _share(
 
 @helper
 def _is_bonded(crowd: Crowd, i: int, found: Neighbours) -> bool:
-    s = metric_at(crowd.metrics, 0)
+    s = get_metric(crowd.metrics, 0)
     n = near(crowd, 0, position(crowd.positions, i), ANY, (s, reach_of(s, _BOND), _BOND), found, 0)
     bonded = False
     for m in range(min(n, len(found.sites))):
@@ -90,7 +90,7 @@ def _merge(
     out: Sitelist,
 ) -> int:
     """`state` has _FREE for each image, in the order in which they were made."""
-    s, rows, count = metric_at(crowd.metrics, 0), len(listed[0]), 0
+    s, rows, count = get_metric(crowd.metrics, 0), len(listed[0]), 0
     ball = (s, reach_of(s, _ROUNDED), _ROUNDED)
     _mark_bonded_hydrogen(crowd, rows, group, state)
     for i in range(len(crowd.elements)):
@@ -103,7 +103,11 @@ def _merge(
                 crowd.firm[i] and crowd.firm[j] and crowd.order[i] % rows == crowd.order[j] % rows
             )
             if state[crowd.order[j]] != _MERGED and (is_twin or dot(s, d, d) <= SHARED * SHARED):
-                state[crowd.order[j]], group.sites[n], offset = _MERGED, j, add(offset, 1.0, d)
+                state[crowd.order[j]], group.sites[n], offset = (
+                    _MERGED,
+                    j,
+                    add_multiple(offset, 1.0, d),
+                )
                 n += 1
         total, most, owner = 0.0, -1.0, 0
         for m in range(n):
@@ -116,7 +120,7 @@ def _merge(
                 share > most - 1e-9 and element > owner
             ):  # The heavier wins a tie.
                 most, owner = share, element
-        put_vector(out[0], count, add(x, 1.0, times(1.0 / max(n, 1), offset)))
+        put_vector(out[0], count, add_multiple(x, 1.0, scale(1.0 / max(n, 1), offset)))
         out[1][count], out[2][count] = owner, min(total, 1.0)
         count += n > 0
     return count

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..lattice.algebra import Vector, add, dot, metric_at, nearest, times
+from ..lattice.algebra import Vector, add_multiple, dot, get_metric, nearest, scale
 from ..lattice.arrays import Floats, Integers, inverse
 from ..lattice.jit import helper, kernel
 from .expansion import Sitelist
@@ -21,13 +21,13 @@ def _miss(
     crowd: Crowd, occupancies: Floats, shift: Vector, found: Neighbours, partners: Neighbours
 ) -> float:
     """The farthest that a shifted site lands from its like, squared, or infinity if one has none."""
-    s, worst = metric_at(crowd.metrics, 0), 0.0
+    s, worst = get_metric(crowd.metrics, 0), 0.0
     ball = (s, reach_of(s, FOLDING), FOLDING)
     for i in range(len(crowd.elements)):
         n = near(
             crowd,
             0,
-            add(position(crowd.positions, i), 1.0, shift),
+            add_multiple(position(crowd.positions, i), 1.0, shift),
             crowd.elements[i],
             ball,
             found,
@@ -52,12 +52,12 @@ def _best_translation(
     best: Floats,
 ) -> float:
     """Among those of order `prime`, the one that misses least. `best` gets prime times it, and `partners` its map."""
-    s, least = metric_at(crowd.metrics, 0), math.inf
+    s, least = get_metric(crowd.metrics, 0), math.inf
     for j in range(len(crowd.elements) + 1):
         if j < len(crowd.elements):
-            d = add(position(crowd.positions, j), -1.0, position(crowd.positions, anchor))
+            d = add_multiple(position(crowd.positions, j), -1.0, position(crowd.positions, anchor))
             steps = (nearest(prime * d[0]), nearest(prime * d[1]), nearest(prime * d[2]))
-            error = add(d, -1.0 / prime, steps)
+            error = add_multiple(d, -1.0 / prime, steps)
             is_whole = steps[0] % prime == 0 and steps[1] % prime == 0 and steps[2] % prime == 0
             if is_whole or dot(s, error, error) > FOLDING * FOLDING:
                 continue
@@ -65,7 +65,7 @@ def _best_translation(
             steps = position(best, 0)  # Once more, to leave its map in `partners`.
         else:
             break
-        miss = _miss(crowd, occupancies, times(1.0 / prime, steps), found, partners)
+        miss = _miss(crowd, occupancies, scale(1.0 / prime, steps), found, partners)
         if miss < least:
             least = miss
             put_vector(best, 0, steps)

@@ -8,24 +8,24 @@ import math
 from ..lattice.algebra import (
     Metric,
     Vector,
-    add,
+    add_multiple,
     cholesky,
     cross,
     dot,
     floor,
-    put_matrix,
-    reciprocal,
-    transformed,
+    invert_metric,
+    set_matrix,
+    transform_metric,
 )
 from ..lattice.arrays import Floats
-from ..lattice.distance.hencky import log_squares, stretch_between
+from ..lattice.distance.hencky import compute_stretch_between, sum_squared_logs
 from ..lattice.jit import helper
 from .site_grid import position, put_vector, reach_of
 
 
 @helper
 def direct_strain(s: Metric, t: Metric) -> float:
-    return 0.5 * math.sqrt(log_squares(stretch_between(s, t)))
+    return 0.5 * math.sqrt(sum_squared_logs(compute_stretch_between(s, t)))
 
 
 @helper
@@ -55,13 +55,15 @@ def _third_axes(
     s: Metric, t: Metric, a: Vector, b: Vector, index: int, limit: float, out: Floats, n: int
 ) -> int:
     """The determinant fixes the plane of c, and its products with a and b all but fix its place in that plane."""
-    aa, bb, ab, h, r = dot(s, a, a), dot(s, b, b), dot(s, a, b), cross(a, b), reciprocal(s)
+    aa, bb, ab, h, r = dot(s, a, a), dot(s, b, b), dot(s, a, b), cross(a, b), invert_metric(s)
     area = aa * bb - ab * ab
     if h[0] == 0.0 and h[1] == 0.0 and h[2] == 0.0:
         return n
     normal = (dot(r, h, (1.0, 0.0, 0.0)), dot(r, h, (0.0, 1.0, 0.0)), dot(r, h, (0.0, 0.0, 1.0)))
-    c = add((0.0, 0.0, 0.0), index / dot(r, h, h), normal)
-    c = add(add(c, (t[4] * bb - t[3] * ab) / area, a), (t[3] * aa - t[4] * ab) / area, b)
+    c = add_multiple((0.0, 0.0, 0.0), index / dot(r, h, h), normal)
+    c = add_multiple(
+        add_multiple(c, (t[4] * bb - t[3] * ab) / area, a), (t[3] * aa - t[4] * ab) / area, b
+    )
     leeway = (math.exp(2.0 * limit) - 1.0) * math.sqrt(t[2])
     reach = reach_of(
         s, leeway * (math.sqrt(t[0] * bb) + math.sqrt(t[1] * aa)) / math.sqrt(area) + 1e-6
@@ -72,10 +74,10 @@ def _third_axes(
                 g = (a, b, (float(x), float(y), float(z)))
                 if (
                     h[0] * x + h[1] * y + h[2] * z == index
-                    and direct_strain(transformed(g, s), t) <= limit
+                    and direct_strain(transform_metric(g, s), t) <= limit
                 ):
                     if n < len(out):
-                        put_matrix(out, n, g)
+                        set_matrix(out, n, g)
                     n += 1
     return n
 

@@ -8,15 +8,15 @@ import numpy as np
 from ..lattice.algebra import (
     Metric,
     Vector,
-    add,
-    combine,
+    add_multiple,
+    combine_rows,
     determinant,
     dot,
-    matrix_at,
-    metric_at,
-    put_matrix,
-    times,
-    transformed,
+    get_matrix,
+    get_metric,
+    scale,
+    set_matrix,
+    transform_metric,
 )
 from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.distance.strain import SLACK
@@ -151,7 +151,7 @@ def _record(
     for r in range(count):
         if rows.best[r] != UNPAIRED:
             d, site = (
-                add(position(rows.options.vectors, rows.best[r]), -1.0, mean),
+                add_multiple(position(rows.options.vectors, rows.best[r]), -1.0, mean),
                 rows.options.sites[rows.best[r]],
             )
             squares, pairs = squares + dot(metric, d, d), pairs + 1
@@ -180,7 +180,7 @@ def _try_index(
 
     Where `fits` has one already and the test is not thorough, all that is asked is whether the mirror is needed.
     """
-    s, t = metric_at(crowd.metrics, a), metric_at(crowd.metrics, b)
+    s, t = get_metric(crowd.metrics, a), get_metric(crowd.metrics, b)
     bases = list_axes(s, t, index, test.strain + SLACK, room.vectors, room.bases)
     anchor, firm = _anchor(crowd, b, test, room.counts)
     only_hand = fits.verdicts[n] == SAME and not test.thorough
@@ -189,17 +189,17 @@ def _try_index(
         0,
     )
     for trial in range(bases if only_hand else 2 * bases):
-        h, mirrored = matrix_at(room.bases, trial % bases), trial >= bases
+        h, mirrored = get_matrix(room.bases, trial % bases), trial >= bases
         sign = -hand if mirrored else hand
-        g = (times(sign, h[0]), times(sign, h[1]), times(sign, h[2]))
+        g = (scale(sign, h[0]), scale(sign, h[1]), scale(sign, h[2]))
         placing = place(crowd, a, b, g, index, min(test.displacement, to_beat))
         for i in range(crowd.starts[a], crowd.starts[a + 1]):
             if _kind(crowd, i, test.blind) != _kind(crowd, anchor, test.blind):
                 continue
-            shift = add(
+            shift = add_multiple(
                 position(crowd.positions, anchor),
                 -1.0,
-                combine(position(crowd.positions, i), placing.to_b),
+                combine_rows(position(crowd.positions, i), placing.to_b),
             )
             count = list_rows(crowd, placing, shift, test.blind, room.rows)
             doubts += count < 0
@@ -213,11 +213,11 @@ def _try_index(
                         return doubts
                     fits.verdicts[n], fits.strains[n], to_beat = (
                         SAME,
-                        direct_strain(transformed(g, s), t),
+                        direct_strain(transform_metric(g, s), t),
                         pairing.score,
                     )
-                    put_matrix(fits.bases, n, g)
-                    put_vector(fits.shifts, n, add(shift, 1.0, pairing.mean))
+                    set_matrix(fits.bases, n, g)
+                    put_vector(fits.shifts, n, add_multiple(shift, 1.0, pairing.mean))
                     _record(crowd, room, count, placing.ball[0], pairing.mean, fits, n)
             if doubts > _PATIENCE or (
                 fits.verdicts[n] == SAME and not (test.thorough or only_hand)
@@ -231,7 +231,7 @@ def _judge(
     crowd: Crowd, a: int, b: int, test: Test, hand: float, room: Room, fits: Fits, n: int
 ) -> None:
     ratio = math.sqrt(
-        determinant(metric_at(crowd.metrics, b)) / determinant(metric_at(crowd.metrics, a))
+        determinant(get_metric(crowd.metrics, b)) / determinant(get_metric(crowd.metrics, a))
     )
     spread = math.exp(math.sqrt(3.0) * (test.strain + SLACK))
     largest = min(int(ratio * spread), crowd.starts[b + 1] - crowd.starts[b])
@@ -271,8 +271,8 @@ def _match(
         if not (judged[i[n]] and judged[j[n]]):
             fits.verdicts[n] = UNKNOWN
             continue
-        swapped = determinant(metric_at(crowd.metrics, i[n])) > determinant(
-            metric_at(crowd.metrics, j[n])
+        swapped = determinant(get_metric(crowd.metrics, i[n])) > determinant(
+            get_metric(crowd.metrics, j[n])
         )
         a, b = (j[n], i[n]) if swapped else (i[n], j[n])
         fits.swapped[n] = swapped

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..lattice.algebra import Metric, Vector, dot, floor, metric_at, reciprocal
+from ..lattice.algebra import Metric, Vector, dot, floor, get_metric, invert_metric
 from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.jit import helper, kernel
 
@@ -54,7 +54,7 @@ def put_vector(rows: Floats, i: int, v: Vector) -> None:
 @helper
 def reach_of(s: Metric, radius: float) -> Vector:
     """How far a ball of this radius reaches along each fractional coordinate."""
-    r = reciprocal(s)
+    r = invert_metric(s)
     return radius * math.sqrt(r[0]), radius * math.sqrt(r[1]), radius * math.sqrt(r[2])
 
 
@@ -62,7 +62,7 @@ def reach_of(s: Metric, radius: float) -> Vector:
 def _lay_grid(crowd: Crowd, s: int) -> None:
     grids = crowd.grids
     reach, most = (
-        reach_of(metric_at(crowd.metrics, s), _BOX),
+        reach_of(get_metric(crowd.metrics, s), _BOX),
         _BOXES * (crowd.starts[s + 1] - crowd.starts[s]),
     )
     for k in range(3):

@@ -8,7 +8,17 @@ import math
 
 import numpy as np
 
-from ..lattice.algebra import E1, E2, E3, Vector, add, metric_at, put_metric, times, transformed
+from ..lattice.algebra import (
+    E1,
+    E2,
+    E3,
+    Vector,
+    add_multiple,
+    get_metric,
+    scale,
+    set_metric,
+    transform_metric,
+)
 from ..lattice.arrays import Floats, Integers
 from ..lattice.jit import helper, kernel
 from .site_grid import ANY, Crowd, Neighbours, near, position, reach_of, room_for
@@ -18,11 +28,11 @@ from .site_grid import ANY, Crowd, Neighbours, near, position, reach_of, room_fo
 def _repeats(
     crowd: Crowd, s: int, shift: Vector, radius: float, blind: bool, found: Neighbours
 ) -> bool:
-    metric = metric_at(crowd.metrics, s)
+    metric = get_metric(crowd.metrics, s)
     ball = (metric, reach_of(metric, radius), radius)
     for i in range(crowd.starts[s], crowd.starts[s + 1]):
         x, element = (
-            add(position(crowd.positions, i), 1.0, shift),
+            add_multiple(position(crowd.positions, i), 1.0, shift),
             ANY if blind else crowd.elements[i],
         )
         if crowd.firm[i] and near(crowd, s, x, element, ball, found, 0) == 0:
@@ -45,23 +55,27 @@ def _list(
     for s in range(len(bounds)):
         most, multiple = bounds[s, 0], bounds[s, 1]
         for c in range(1, most + 1):
-            w = times(1.0 / c, E3)
+            w = scale(1.0 / c, E3)
             if multiple % c or (c > 1 and not _repeats(crowd, s, w, radius, blind, found)):
                 continue
             for b in range(1, most // c + 1):
                 for k in range(0 if multiple % (b * c) else b):
-                    v = times(1.0 / b, add(E2, k, w))
+                    v = scale(1.0 / b, add_multiple(E2, k, w))
                     if b > 1 and not _repeats(crowd, s, v, radius, blind, found):
                         continue
                     for a in range(1 + (b * c == 1), most // (b * c) + 1):
                         for ij in range(0 if multiple % (a * b * c) else a * a):
-                            u = times(1.0 / a, add(add(E1, ij // a, v), ij % a, w))
+                            u = scale(
+                                1.0 / a, add_multiple(add_multiple(E1, ij // a, v), ij % a, w)
+                            )
                             if a > 1 and not _repeats(crowd, s, u, radius, blind, found):
                                 continue
                             if n < len(owners):
                                 owners[n] = s
-                                put_metric(
-                                    metrics, n, transformed((u, v, w), metric_at(crowd.metrics, s))
+                                set_metric(
+                                    metrics,
+                                    n,
+                                    transform_metric((u, v, w), get_metric(crowd.metrics, s)),
                                 )
                             n += 1
     return n

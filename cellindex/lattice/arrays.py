@@ -1,4 +1,4 @@
-"""Names for the array types, and an inverse that keeps to them."""
+"""Type aliases for NumPy arrays, and a matrix inverse that is typed with them."""
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,5 +9,9 @@ Integers = NDArray[np.int64]
 Flags = NDArray[np.bool_]
 
 
-def inverse(matrices: Floats) -> Floats:
+def invert_matrices(matrices: Floats) -> Floats:
+    """Return the inverse of each matrix of a (..., n, n) array."""
     return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
+
+
+inverse = invert_matrices  # ALIAS

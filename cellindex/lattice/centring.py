@@ -1,7 +1,7 @@
 """Centrings: the lattice points inside a cell, and the primitive cell that they imply.
 
-A centring is a letter, or for any other set of translations `X` and the translations that generate it,
-as in `X(0,0,1/2)`.
+A standard centring is written as its letter. Any other centring is written as `X` followed by the
+translations that generate it, as in `X(0,0,1/2)`.
 """
 
 import math
@@ -15,10 +15,10 @@ from ..errors import CellError
 Translation = tuple[Fraction, ...]
 Basis = tuple[Translation, ...]
 
-#: Lattice points in one cell. The largest supercells in real files have a few hundred.
+#: The most lattice points in one cell. The largest supercells in real files have a few hundred.
 MAX_MULTIPLICITY = 10_000
 
-_LETTERS = {
+_TRANSLATIONS_BY_LETTER = {
     "P": "",
     "A": "(0,1/2,1/2)",
     "B": "(1/2,0,1/2)",
@@ -27,24 +27,29 @@ _LETTERS = {
     "F": "(0,1/2,1/2)(1/2,0,1/2)",
     "R": "(2/3,1/3,1/3)",
 }
-LETTERS = "".join(_LETTERS)
+LETTERS = "".join(_TRANSLATIONS_BY_LETTER)
 _FRACTION = r"-?[0-9]{1,5}(?:/[1-9][0-9]{0,4})?"
-_GENERAL = re.compile(rf"X(?:\({_FRACTION},{_FRACTION},{_FRACTION}\)){{1,3}}")
+_GENERAL_CENTRING = re.compile(rf"X(?:\({_FRACTION},{_FRACTION},{_FRACTION}\)){{1,3}}")
 
 
-def _translations(text: str) -> list[Translation]:
+def _parse_translations(text: str) -> list[Translation]:
     return [tuple(map(Fraction, group.split(","))) for group in re.findall(r"\((.*?)\)", text)]
 
 
-def _hermite_basis(translations: Iterable[Translation]) -> Basis:
-    """The one upper triangular basis, in Hermite normal form, of Z³ with these translations added."""
+def _find_hermite_basis(translations: Iterable[Translation]) -> Basis:
+    """Return a basis of the lattice that Z³ and the translations generate.
+
+    The basis is in upper triangular Hermite normal form, which is unique to the lattice.
+    """
     rows = [[Fraction(i == j) for j in range(3)] for i in range(3)]
     for translation in translations:
         extra = list(translation)
         for i in range(3):
-            while extra[i]:
+            while extra[i]:  # Euclid's algorithm on column i.
                 k = rows[i][i] // extra[i]
-                rows[i], extra = extra, [x - k * y for x, y in zip(rows[i], extra, strict=True)]
+                remainder = [x - k * y for x, y in zip(rows[i], extra, strict=True)]
+                rows[i] = extra
+                extra = remainder
             if rows[i][i] < 0:
                 rows[i] = [-x for x in rows[i]]
     for i, j in ((0, 1), (0, 2), (1, 2)):
@@ -53,38 +58,48 @@ def _hermite_basis(translations: Iterable[Translation]) -> Basis:
     return tuple(map(tuple, rows))
 
 
-_LETTER_OF_BASIS = {
-    _hermite_basis(_translations(text)): letter for letter, text in _LETTERS.items()
+_LETTER_BY_BASIS = {
+    _find_hermite_basis(_parse_translations(text)): letter
+    for letter, text in _TRANSLATIONS_BY_LETTER.items()
 }
 
 
 @lru_cache(maxsize=1024)
 def from_translations(translations: frozenset[Translation]) -> str:
-    """The centring that these pure translations generate."""
-    basis = _hermite_basis(translations)
+    """Return the centring that a set of pure fractional translations generates.
+
+    Raises CellError if it puts more than `MAX_MULTIPLICITY` lattice points in the cell.
+    """
+    basis = _find_hermite_basis(translations)
     if math.prod(basis[i][i] for i in range(3)) * MAX_MULTIPLICITY < 1:
         raise CellError(
             f"the centring puts more than {MAX_MULTIPLICITY:,} lattice points in one cell"
         )
-    generators = (row for row in basis if any(x.denominator > 1 for x in row))
-    return _LETTER_OF_BASIS.get(basis) or "X" + "".join(
-        f"({','.join(map(str, row))})" for row in generators
-    )
+    if basis in _LETTER_BY_BASIS:
+        return _LETTER_BY_BASIS[basis]
+    generators = [row for row in basis if any(x.denominator > 1 for x in row)]
+    return "X" + "".join(f"({x},{y},{z})" for x, y, z in generators)
 
 
 @lru_cache(maxsize=1024)
 def normalise(centring: str) -> str:
-    """The standard spelling of a centring."""
+    """Return the standard spelling of a centring, or raise CellError if the text is not one."""
     text = "".join(centring.split()).upper()
-    if text in _LETTERS:
+    if text in _TRANSLATIONS_BY_LETTER:
         return text
-    if _GENERAL.fullmatch(text):
-        return from_translations(frozenset(_translations(text)))
+    if _GENERAL_CENTRING.fullmatch(text):
+        return from_translations(frozenset(_parse_translations(text)))
     raise CellError(f"unknown centring {centring!r}: use one of {' '.join(LETTERS)}")
 
 
 @lru_cache(maxsize=1024)
-def primitive_basis(centring: str) -> tuple[tuple[float, ...], ...]:
-    """The transform, with a positive determinant, from a cell with this centring to a primitive cell."""
-    basis = _hermite_basis(_translations(_LETTERS.get(centring, centring)))
-    return tuple(tuple(map(float, row)) for row in basis)
+def get_primitive_basis(centring: str) -> tuple[tuple[float, ...], ...]:
+    """Return the 3×3 transform from a cell with this centring to a primitive cell.
+
+    The determinant of the transform is positive.
+    """
+    translations = _parse_translations(_TRANSLATIONS_BY_LETTER.get(centring, centring))
+    return tuple(tuple(map(float, row)) for row in _find_hermite_basis(translations))
+
+
+primitive_basis = get_primitive_basis  # ALIAS

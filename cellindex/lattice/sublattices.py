@@ -1,33 +1,42 @@
-"""Every sublattice and superlattice of a given index, by Hermite normal forms."""
+"""Enumeration of the sublattices and superlattices of a given index, by Hermite normal forms."""
 
 import itertools
 from functools import cache
 
 import numpy as np
 
-from .arrays import Floats, inverse
+from .arrays import Floats, invert_matrices
 
 
-def hermite_forms(index: int, planar: bool) -> Floats:
-    """One (3, 3) basis for each sublattice of this index."""
-    forms = [
-        [[a, x, y], [0, b, z], [0, 0, c]]
-        for a, b, c in itertools.product(range(1, index + 1), repeat=3)
-        if a * b * c == index and (c == 1 or not planar)
-        for x, y, z in itertools.product(range(b), range(c), range(c))
-    ]
+def list_hermite_forms(index: int, planar: bool) -> Floats:  # noqa: FBT001  # KEYWORD
+    """Return (M, 3, 3) integer matrices: one basis for each sublattice of this index."""
+    forms = []
+    for a, b, c in itertools.product(range(1, index + 1), repeat=3):
+        if a * b * c == index and (c == 1 or not planar):
+            for x, y, z in itertools.product(range(b), range(c), range(c)):
+                forms.append([[a, x, y], [0, b, z], [0, 0, c]])
     return np.array(forms, dtype=np.float64)
 
 
 @cache
-def related_lattices(largest_index: int, planar: bool) -> tuple[Floats, Floats]:
-    """Bases of the lattice itself and of its sub- and superlattices, and their volumes in terms of its own.
+def list_related_lattices(
+    largest_index: int,
+    planar: bool,  # noqa: FBT001  # KEYWORD
+) -> tuple[Floats, Floats]:
+    """Return transforms from a lattice to itself and to its sub- and superlattices up to an index.
 
-    A superlattice is the reciprocal of a sublattice of the reciprocal lattice.
+    The result is the (M, 3, 3) transforms, the identity first, and the (M,) factors by which they
+    change the cell volume. A superlattice is the reciprocal of a sublattice of the reciprocal
+    lattice.
     """
-    bases, ratios = [np.eye(3)[None]], [1.0]
+    transforms = [np.eye(3)[None]]
+    volume_ratios = [1.0]
     for index in range(2, largest_index + 1):
-        forms = hermite_forms(index, planar)
-        bases += [forms, inverse(forms).swapaxes(1, 2)]
-        ratios += [float(index)] * len(forms) + [1 / index] * len(forms)
-    return np.concatenate(bases), np.array(ratios)
+        forms = list_hermite_forms(index, planar=planar)
+        transforms += [forms, invert_matrices(forms).swapaxes(1, 2)]
+        volume_ratios += [float(index)] * len(forms) + [1 / index] * len(forms)
+    return np.concatenate(transforms), np.array(volume_ratios)
+
+
+hermite_forms = list_hermite_forms  # ALIAS
+related_lattices = list_related_lattices  # ALIAS

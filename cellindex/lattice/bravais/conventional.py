@@ -1,4 +1,7 @@
-"""Bravais candidates in the settings of International Tables."""
+"""Conversion of Bravais candidates to conventional cells in the International Tables settings."""
+
+# Numba functions cannot have keyword-only parameters.
+# ruff: noqa: FBT001
 
 import numpy as np
 
@@ -7,73 +10,97 @@ from ..algebra import (
     Metric,
     cross,
     dot,
-    matrix_at,
-    metric_at,
-    product,
-    put_matrix,
-    put_metric,
-    right_handed,
-    times,
-    transformed,
+    get_matrix,
+    get_metric,
+    make_right_handed,
+    multiply,
+    scale,
+    set_matrix,
+    set_metric,
+    transform_metric,
 )
 from ..arrays import Floats, Integers
 from ..jit import helper, kernel
-from ..metrics import cell_of
-from .candidates import HP2, HR, MC, MP, MP2, OC, OC2, OF, OI, OP, OP2, Candidates, average
+from ..metrics import to_cell
+from .candidates import HP2, HR, MC, MP, MP2, OC, OC2, OF, OI, OP, OP2, Candidates, symmetrise
 
-#: From rhombohedral axes to the triple hexagonal cell, obverse.
-_OBVERSE: Matrix = ((1.0, -1.0, 0.0), (0.0, 1.0, -1.0), (1.0, 1.0, 1.0))
+#: The transform from rhombohedral axes to the triple hexagonal cell in the obverse setting.
+_TO_OBVERSE: Matrix = ((1.0, -1.0, 0.0), (0.0, 1.0, -1.0), (1.0, 1.0, 1.0))
 
 
 @helper
-def _setting(kind: int, s: Metric, h: Matrix, planar: bool, hand: float) -> Matrix:
-    """h with its edges in rising order where the type leaves a choice, β ≥ 90°, and right-handed.
+def _standardise_axes(kind: int, s: Metric, h: Matrix, planar: bool, handedness: float) -> Matrix:
+    """Return the conventional axes h in the standard setting of their Bravais type.
 
-    `hand` is negative if the reduction turned a plane lattice over.
+    The edges ascend where the type leaves a choice, β ≥ 90°, and the axes are right-handed.
+    `handedness` is negative if the reduction reflected a 2D lattice.
     """
     a, b, c = h
-    if kind in (OP, OI, OF, OC, OP2, OC2):
-        for last in (True, False, True):
-            if not last and kind in (OP, OI, OF) and dot(s, b, b) > dot(s, c, c):
-                b, c = c, b
-            if last and dot(s, a, a) > dot(s, b, b):
-                a, b = b, a
+    if kind in (OP, OI, OF, OC, OP2, OC2) and dot(s, a, a) > dot(s, b, b):
+        a, b = b, a
+    if kind in (OP, OI, OF) and dot(s, b, b) > dot(s, c, c):
+        b, c = c, b
+        if dot(s, a, a) > dot(s, b, b):
+            a, b = b, a
     if kind in (MP, MC) and dot(s, a, c) > 0.0:
-        c = times(-1.0, c)
+        c = scale(-1.0, c)
     if not planar:
-        return right_handed((a, b, c))
-    if hand * cross(a, b)[2] > 0.0:
+        return make_right_handed((a, b, c))
+    if handedness * cross(a, b)[2] > 0.0:
         return a, b, c
-    return (b, a, c) if kind in (MP2, HP2) else (a, times(-1.0, b), c)
+    if kind in (MP2, HP2):
+        return b, a, c
+    return a, scale(-1.0, b), c
 
 
 @kernel
-def _conventional_rows(
+def _build_conventional_rows(
     metrics: Floats,
     to_reduced: Floats,
     planar: bool,
     kinds: Integers,
     matrices: Floats,
     cells: Floats,
-    out: Floats,
+    transforms: Floats,
 ) -> None:
     for i in range(len(kinds)):
-        s, h, g = metric_at(metrics, i), matrix_at(matrices, i), matrix_at(to_reduced, i)
-        h = _setting(kinds[i], s, h, planar, cross(g[0], g[1])[2])
-        ideal = average(kinds[i], transformed(h, s))
+        s = get_metric(metrics, i)
+        g = get_matrix(to_reduced, i)
+        handedness = cross(g[0], g[1])[2]
+        h = _standardise_axes(kinds[i], s, get_matrix(matrices, i), planar, handedness)
+        ideal = symmetrise(kinds[i], transform_metric(h, s))
         if kinds[i] == HR:
-            h, ideal = product(_OBVERSE, h), transformed(_OBVERSE, ideal)
-            ideal = (ideal[0], ideal[0], ideal[2], 0.0, 0.0, -0.5 * ideal[0])
-        put_metric(cells, i, cell_of(ideal))
-        put_matrix(out, i, product(h, g))
+            h = multiply(_TO_OBVERSE, h)
+            ideal = transform_metric(_TO_OBVERSE, ideal)
+            ideal = (ideal[0], ideal[0], ideal[2], 0.0, 0.0, -0.5 * ideal[0])  # Remove rounding.
+        set_metric(cells, i, to_cell(ideal))
+        set_matrix(transforms, i, multiply(h, g))
 
 
-def conventional_cells(
-    metrics: Floats, to_reduced: Floats, planar: bool, candidates: Candidates
+def build_conventional_cells(
+    metrics: Floats,
+    to_reduced: Floats,
+    planar: bool,  # KEYWORD
+    candidates: Candidates,
 ) -> tuple[Floats, Floats]:
-    """Row by row: the ideal conventional cell, and the transform to the observed one from the written cell."""
-    cells, transforms = np.empty((len(metrics), 6)), np.empty((len(metrics), 3, 3))
-    _conventional_rows(
+    """Return the conventional cell of each of N Bravais candidates, and the transform to it.
+
+    Args:
+        metrics: (N, 6) reduced metrics, one for each candidate.
+        to_reduced: (N, 3, 3) transforms from the input cells to the reduced cells.
+        planar: Whether the lattices are 2D.
+        candidates: The N candidates.
+
+    Returns:
+        The (N, 6) symmetrised conventional cells, and the (N, 3, 3) transforms from the input
+        cells to the conventional cells before symmetrisation.
+    """
+    cells = np.empty((len(metrics), 6))
+    transforms = np.empty((len(metrics), 3, 3))
+    _build_conventional_rows(
         metrics, to_reduced, planar, candidates.kinds, candidates.matrices, cells, transforms
     )
     return cells, transforms
+
+
+conventional_cells = build_conventional_cells  # ALIAS

@@ -1,4 +1,8 @@
-"""The centring step of the Bravais determination: conventional cells in terms of a reduced basis."""
+"""Tables for the centring step of Bravais determination: conventional cells in a reduced basis.
+
+Each table is an (M, 3, 3) array of integer matrices h, whose rows are the axes of a conventional
+cell. A table is named after its Bravais type.
+"""
 
 import itertools
 from collections.abc import Sequence
@@ -6,63 +10,67 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Integers
+from ..metrics import COLUMNS, ROWS
 
-Rows = Sequence[Sequence[int]]
-
-#: Generators of the proper rotations of each family, acting on the rows of its conventional cell.
-_TWOFOLD_B, _TWOFOLD_C = np.diag([-1, 1, -1]), np.diag([-1, -1, 1])
+_TWOFOLD_B = np.diag([-1, 1, -1])
+_TWOFOLD_C = np.diag([-1, -1, 1])
+_TWOFOLD_A_MINUS_B = np.array([[0, -1, 0], [-1, 0, 0], [0, 0, -1]])
+_THREEFOLD_DIAGONAL = np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]])
 _FOURFOLD = np.array([[0, 1, 0], [-1, 0, 0], [0, 0, 1]])
 _SIXFOLD = np.array([[1, 1, 0], [-1, 0, 0], [0, 0, 1]])
-_THREEFOLD_DIAGONAL = np.array([[0, 1, 0], [0, 0, 1], [1, 0, 0]])
-_TWOFOLD_A_MINUS_B = np.array([[0, -1, 0], [-1, 0, 0], [0, 0, -1]])
-GENERATORS = {
+#: Generators of the proper rotations of each lattice system, acting on its conventional axes.
+_GENERATORS = {
     "a": [],
     "m": [_TWOFOLD_B],
     "o": [_TWOFOLD_B, _TWOFOLD_C],
     "t": [_TWOFOLD_B, _FOURFOLD],
-    "r": [_THREEFOLD_DIAGONAL, _TWOFOLD_A_MINUS_B],  # on rhombohedral axes
+    "r": [_THREEFOLD_DIAGONAL, _TWOFOLD_A_MINUS_B],  # On rhombohedral axes.
     "h": [_SIXFOLD, _TWOFOLD_A_MINUS_B],
     "c": [_FOURFOLD, _THREEFOLD_DIAGONAL],
 }
 
 
-def _closure(generators: Sequence[Integers]) -> Floats:
-    group = {np.eye(3, dtype=np.int64).tobytes(): np.eye(3, dtype=np.int64)}
-    while new := {
-        (m @ g).tobytes(): m @ g
-        for m in group.values()
-        for g in generators
-        if (m @ g).tobytes() not in group
-    }:
-        group |= new
-    return np.array(list(group.values()), dtype=np.float64)
+def _generate_group(generators: Sequence[Integers]) -> Floats:
+    """Return the (M, 3, 3) elements of the finite group that the matrices generate."""
+    elements = [np.eye(3, dtype=np.int64)]
+    seen = {elements[0].tobytes()}
+    for element in elements:  # The list grows until it is closed under multiplication.
+        for generator in generators:
+            product = element @ generator
+            if product.tobytes() not in seen:
+                seen.add(product.tobytes())
+                elements.append(product)
+    return np.array(elements, dtype=np.float64)
 
 
-ROTATIONS = {family: _closure(generators) for family, generators in GENERATORS.items()}
+_ROTATIONS = {system: _generate_group(generators) for system, generators in _GENERATORS.items()}
 
 
-def operations(family: str, h: Floats) -> frozenset[bytes]:
-    """The rotations of a family, for the conventional cell h, as they act on the primitive basis."""
-    return frozenset(
-        g.tobytes() for g in np.rint(np.linalg.inv(h) @ ROTATIONS[family] @ h).astype(np.int64)
-    )
+def make_symmetry_key(system: str, h: Floats) -> frozenset[bytes]:
+    """Return a key that is equal for conventional cells h that imply the same symmetry group.
+
+    The key is the set of the lattice system's rotations, as they act on the primitive basis.
+    """
+    rotations = np.rint(np.linalg.inv(h) @ _ROTATIONS[system] @ h).astype(np.int64)
+    return frozenset(rotation.tobytes() for rotation in rotations)
 
 
-def _orbits(family: str, *representatives: Rows) -> Floats:
-    """Each representative on the 24 orderings of a superbase, with each symmetry group counted once."""
+def _expand_orbits(system: str, *representatives: Sequence[Sequence[int]]) -> Floats:
+    """Return each matrix on all 24 orderings of a superbase, keeping one per symmetry group."""
     superbase = np.vstack([np.eye(3), -np.ones(3)])
     distinct: dict[frozenset[bytes], Floats] = {}
     for rows in representatives:
         for order in itertools.permutations(range(4), 3):
             h = np.array(rows) @ superbase[list(order)]
-            distinct.setdefault(operations(family, h), h)
+            distinct.setdefault(make_symmetry_key(system, h), h)
     return np.array(list(distinct.values()))
 
 
-#: On a Minkowski basis, and on the one whose reciprocal is Minkowski-reduced: each axis as the unique one.
+#: Each axis in turn as the unique axis b. This table is applied both to a Minkowski-reduced basis
+#: and to the basis whose reciprocal is Minkowski-reduced.
 MP = np.array([np.roll(np.eye(3), shift, axis=0) for shift in range(3)])
-#: On a Selling basis: b unique, and (a + b)/2 in the lattice.
-MC = _orbits(
+#: Cells in a Selling-reduced basis, with b unique and (a + b)/2 in the lattice.
+MC = _expand_orbits(
     "m",
     [[1, 1, 0], [1, -1, 0], [0, 0, 1]],
     [[1, 0, -1], [1, 0, 1], [0, 1, 1]],
@@ -71,8 +79,8 @@ MC = _orbits(
     [[1, 0, -1], [1, 0, 1], [0, 1, 0]],
     [[1, 1, 1], [1, -1, -1], [0, 0, -1]],
 )
-#: On a Selling basis: rhombohedral axes.
-HR = _orbits(
+#: Rhombohedral axes in a Selling-reduced basis.
+HR = _expand_orbits(
     "r",
     [[1, 0, 0], [0, 1, 0], [0, 0, 1]],
     [[1, 0, 0], [0, 0, -1], [1, 1, 0]],
@@ -80,22 +88,29 @@ HR = _orbits(
     [[1, 0, 0], [0, 1, 0], [0, 0, -1]],
     [[1, 0, 0], [0, 1, 0], [1, 0, 1]],
 )
-#: On a Gauss-reduced plane basis: h_F on the three pairs of its superbase.
+#: Centred rectangular cells in a Gauss-reduced 2D basis: the paper's matrix h_F, applied to each
+#: of the three pairs of superbase vectors.
 OC2 = np.array([[[1, 1, 0], [1, -1, 0], [0, 0, 1]]]) @ np.array(
     [np.eye(3), [[1, 0, 0], [-1, -1, 0], [0, 0, 1]], [[0, 1, 0], [-1, -1, 0], [0, 0, 1]]]
 )
 
 
-def twofolds(table: Floats, axis: Sequence[int], plane: Sequence[Sequence[int]]) -> Floats:
-    """For one twofold axis of each cell of a table: two rows of weights, of S for |u|² and of S⁻¹ for |n|².
+def compute_obliquity_weights(
+    table: Floats, axis: Sequence[int], plane: Sequence[Sequence[int]]
+) -> Floats:
+    """Return weights that give the obliquity of one twofold axis in each of a table's M cells.
 
-    u is the axis and n the normal of the lattice plane across it, scaled so that u·n = 1. The product
-    of the two squares is then 1 / cos² of the obliquity.
+    `axis` is the twofold axis u, and `plane` is two vectors in the lattice plane across it, all in
+    the conventional cell. Let n be the normal of that plane, scaled so that u·n = 1. Then
+    |u|²·|n|² is 1 / cos² of the obliquity.
+
+    The result is (2·M, 6). For cell i, row 2·i weights the entries of S to give |u|², and row
+    2·i + 1 weights the entries of S⁻¹ to give |n|².
     """
     u = np.array(axis) @ table
     n = np.cross(np.array(plane[0]) @ table, np.array(plane[1]) @ table)
     n = n / (u * n).sum(axis=1, keepdims=True)
-    i, j, weight = [0, 1, 2, 1, 0, 0], [0, 1, 2, 2, 2, 1], np.array([1, 1, 1, 2, 2, 2])
-    return np.ascontiguousarray(
-        np.hstack([u[:, i] * u[:, j] * weight, n[:, i] * n[:, j] * weight]).reshape(-1, 6)
-    )
+    multiplicities = np.array([1, 1, 1, 2, 2, 2])
+    axis_weights = u[:, ROWS] * u[:, COLUMNS] * multiplicities
+    normal_weights = n[:, ROWS] * n[:, COLUMNS] * multiplicities
+    return np.ascontiguousarray(np.hstack([axis_weights, normal_weights]).reshape(-1, 6))

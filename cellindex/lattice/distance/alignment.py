@@ -1,70 +1,106 @@
-"""One cell in the setting of another, so that the two can be read edge by edge."""
+"""Transformation of a cell to the setting of another cell, so that their parameters correspond."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..algebra import inverted, matrix_at, metric_at, product, put_matrix, put_metric, transformed
+from ..algebra import (
+    get_matrix,
+    get_metric,
+    invert_matrix,
+    multiply,
+    set_matrix,
+    set_metric,
+    transform_metric,
+)
 from ..arrays import Floats, Integers
 from ..jit import kernel
-from ..metrics import as_fraction, cell_of, unpack
-from ..reduction.primitive import Reduced, volumes
-from .strain import MAX_SHAPE, strains
+from ..metrics import snap_to_fraction, to_cell, unpack
+from ..reduction.primitive import ReducedLattices, compute_volumes
+from .strain import MAX_SHAPE_STRAIN, compute_strains
 from .window import NO_WINDOWS
 
 
 class Alignment(NamedTuple):
-    """`transforms` take the other cells, as they were written, to `cells`."""
+    """Cells that have each been put into the setting of a query's input cell."""
 
+    #: (N,): the strain between each cell and its query.
     strains: Floats
+    #: (N, 6): the aligned cells.
     cells: Floats
+    #: (N, 3, 3): the transforms from the input cells to the aligned cells.
     transforms: Floats
 
 
 @kernel
-def _to_written(
-    queries: Floats, rows: Integers, metrics: Floats, others: Floats, g: Floats, cells: Floats
+def _convert_to_input_settings(
+    query_transforms: Floats,
+    query_rows: Integers,
+    other_metrics: Floats,
+    other_transforms: Floats,
+    g: Floats,
+    cells: Floats,
 ) -> None:
-    """Each g is between reduced cells. Extend it by the transforms that reduced the query and the other cell."""
-    for n in range(len(rows)):
-        to_query = product(inverted(matrix_at(queries, rows[n])), matrix_at(g, n))
-        put_metric(cells, n, cell_of(transformed(to_query, metric_at(metrics, n))))
-        put_matrix(g, n, product(to_query, matrix_at(others, n)))
-        for k in range(9):
-            g[n, k // 3, k % 3] = as_fraction(g[n, k // 3, k % 3])
+    """Turn each g between two reduced cells into the transform between their input cells.
+
+    `g` is changed in place, and the aligned cells are written to `cells`.
+    """
+    for n in range(len(query_rows)):
+        undo_reduction = invert_matrix(get_matrix(query_transforms, query_rows[n]))
+        to_query = multiply(undo_reduction, get_matrix(g, n))
+        set_metric(cells, n, to_cell(transform_metric(to_query, get_metric(other_metrics, n))))
+        set_matrix(g, n, multiply(to_query, get_matrix(other_transforms, n)))
+        for j in range(3):
+            for k in range(3):
+                g[n, j, k] = snap_to_fraction(g[n, j, k])
 
 
 def align(
-    queries: Reduced,
+    queries: ReducedLattices,
     rows: Integers,
-    others: Reduced,
+    others: ReducedLattices,
     limit: float = math.inf,
     windows: Floats = NO_WINDOWS,
 ) -> Alignment:
-    """Put each of `others` into the setting of queries[rows].
+    """Put lattice n of `others` into the setting of the input cell of query rows[n], for each n.
 
-    Where the strain is infinite (see `strains`), the two reduced cells are set side by side.
+    `limit` and `windows` are as in `compute_strains`. Where they make a strain infinite, the axes
+    of the two reduced cells are paired in order.
     """
-    g = np.empty((len(rows), 3, 3))
-    found = strains(
+    transforms = np.empty((len(rows), 3, 3))
+    strains = compute_strains(
         queries.metrics,
         rows,
         others.metrics,
         np.arange(len(rows)),
-        queries.planar,
-        limit,
-        windows,
-        g,
+        planar=queries.planar,
+        limit=limit,
+        windows=windows,
+        transforms=transforms,
     )
     cells = np.empty((len(rows), 6))
-    _to_written(queries.transforms, rows, others.metrics, others.transforms, g, cells)
-    return Alignment(found, cells, g)
+    _convert_to_input_settings(
+        queries.transforms, rows, others.metrics, others.transforms, transforms, cells
+    )
+    return Alignment(strains, cells, transforms)
 
 
-def strain_bounds(first: Floats, second: Floats, planar: bool) -> tuple[float, float]:
-    """Bounds on the strain between two reduced metrics whose shapes are more than MAX_SHAPE apart."""
-    frames = np.linalg.cholesky(unpack(np.array([first, second])))
+def compute_strain_bounds(
+    first: Floats,
+    second: Floats,
+    planar: bool,  # noqa: FBT001  # KEYWORD
+) -> tuple[float, float]:
+    """Return a lower and an upper bound on the strain between two very different reduced metrics.
+
+    The lower bound holds only if their shape strain is known to be above `MAX_SHAPE_STRAIN`. The
+    upper bound is the strain between the reduced bases as they are.
+    """
+    metrics = np.array([first, second])
+    frames = np.linalg.cholesky(unpack(metrics))
     stretches = np.linalg.svd(np.linalg.solve(frames[0], frames[1]), compute_uv=False)
-    size = np.diff(np.log(volumes(np.array([first, second]))))[0] / math.sqrt(2 if planar else 3)
-    return math.hypot(MAX_SHAPE, size), float(np.linalg.norm(np.log(stretches)))
+    volume_strain = np.diff(np.log(compute_volumes(metrics)))[0] / math.sqrt(2 if planar else 3)
+    return math.hypot(MAX_SHAPE_STRAIN, volume_strain), float(np.linalg.norm(np.log(stretches)))
+
+
+strain_bounds = compute_strain_bounds  # ALIAS

@@ -1,15 +1,21 @@
-"""Niggli reduction, by the steps of Křivý and Gruber (1976), and its plane twin, the Gauss-reduced form."""
+"""Niggli reduction, by the steps of Křivý and Gruber (1976). In 2D it gives the Gauss-reduced form.
+
+The notation is theirs: A, B, C = s11, s22, s33 and ξ, η, ζ = 2·s23, 2·s13, 2·s12.
+"""
+
+# Numba functions cannot have keyword-only parameters.
+# ruff: noqa: FBT001
 
 import math
 
-from ..algebra import E1, E2, E3, IDENTITY, Matrix, Metric, product, transformed
+from ..algebra import E1, E2, E3, IDENTITY, Matrix, Metric, multiply, transform_metric
 from ..jit import helper
-from .minkowski import SWAP_AB, SWAP_BC, epsilon
+from .minkowski import SWAP_AB, SWAP_BC, compute_epsilon
 
-#: When a difference is just the size of epsilon, the steps can cycle. They start again with the next of
-#: these multiples of epsilon, and a cell that is reduced under any of them counts as reduced.
-_EPSILON_LADDER = (1.0, 0.77, 0.59, 0.46, 0.35, 0.27, 0.21, 0.16)
-#: From a Minkowski-reduced cell, more steps than this are a cycle.
+#: The steps can cycle when a difference is almost exactly epsilon. They then start again with the
+#: next of these multiples of epsilon. A cell that is reduced under any multiple counts as reduced.
+_EPSILON_FACTORS = (1.0, 0.77, 0.59, 0.46, 0.35, 0.27, 0.21, 0.16)
+#: From a Minkowski-reduced cell, a run of more steps than this is a cycle.
 _MAX_STEPS = 60
 
 
@@ -19,14 +25,19 @@ def _sign(x: float, eps: float) -> float:
 
 
 @helper
-def _normalising_signs(
+def _choose_axis_signs(
     xi: float, eta: float, zeta: float, eps: float
 ) -> tuple[float, float, float]:
-    """Steps 3 and 4: the signs of the axes that make the three angles all acute, or none."""
-    i, j, k = _sign(xi, eps), _sign(eta, eps), _sign(zeta, eps)
+    """Return signs for a, b and c that make either all three angles acute or none of them."""
+    i = _sign(xi, eps)
+    j = _sign(eta, eps)
+    k = _sign(zeta, eps)
     if i * j * k > 0.0:
         return i, j, k
-    x, y, z = -1.0 if i > 0.0 else 1.0, -1.0 if j > 0.0 else 1.0, -1.0 if k > 0.0 else 1.0
+    x = -1.0 if i > 0.0 else 1.0
+    y = -1.0 if j > 0.0 else 1.0
+    z = -1.0 if k > 0.0 else 1.0
+    # A right angle leaves one sign free, which is chosen to make the determinant +1.
     if k == 0.0:
         return x, y, x * y
     if j == 0.0:
@@ -35,14 +46,14 @@ def _normalising_signs(
 
 
 @helper
-def _out_of_order(first: float, second: float, x: float, y: float, eps: float) -> bool:
-    """The test of steps 1 and 2."""
+def _are_out_of_order(first: float, second: float, x: float, y: float, eps: float) -> bool:
+    """Return whether two squared edges must be swapped. The products x and y break a tie."""
     return first > second + eps or (first >= second - eps and abs(x) > abs(y) + eps)
 
 
 @helper
-def _too_oblique(x: float, square: float, y: float, z: float, eps: float) -> bool:
-    """The test of steps 5, 6 and 7."""
+def _is_too_oblique(x: float, square: float, y: float, z: float, eps: float) -> bool:
+    """Return whether the product x is too large for a squared edge. y and z break a tie."""
     return (
         abs(x) > square + eps
         or (abs(x - square) <= eps and 2.0 * y < z - eps)
@@ -51,29 +62,40 @@ def _too_oblique(x: float, square: float, y: float, z: float, eps: float) -> boo
 
 
 @helper
-def _space_step(s: Metric, eps: float) -> tuple[bool, Matrix]:
-    a, b, c, xi, eta, zeta = s[0], s[1], s[2], 2.0 * s[3], 2.0 * s[4], 2.0 * s[5]
-    if _out_of_order(a, b, xi, eta, eps):  # 1
+def _find_step_3d(s: Metric, eps: float) -> tuple[bool, Matrix]:
+    a, b, c = s[:3]
+    xi = 2.0 * s[3]
+    eta = 2.0 * s[4]
+    zeta = 2.0 * s[5]
+    # Steps 1 and 2: A ≤ B ≤ C.
+    if _are_out_of_order(a, b, xi, eta, eps):
         return False, SWAP_AB
-    if _out_of_order(b, c, eta, zeta, eps):  # 2
+    if _are_out_of_order(b, c, eta, zeta, eps):
         return False, SWAP_BC
-    i, j, k = _normalising_signs(xi, eta, zeta, eps)  # 3, 4
+    # Steps 3 and 4: ξ, η and ζ are all positive, or none is.
+    i, j, k = _choose_axis_signs(xi, eta, zeta, eps)
     if min(i, j, k) < 0.0:
         return False, ((i, 0.0, 0.0), (0.0, j, 0.0), (0.0, 0.0, k))
-    if _too_oblique(xi, b, eta, zeta, eps):  # 5
+    # Steps 5, 6 and 7: |ξ| ≤ B, |η| ≤ A and |ζ| ≤ A.
+    if _is_too_oblique(xi, b, eta, zeta, eps):
         return False, (E1, E2, (0.0, -math.copysign(1.0, xi), 1.0))
-    if _too_oblique(eta, a, xi, zeta, eps):  # 6
+    if _is_too_oblique(eta, a, xi, zeta, eps):
         return False, (E1, E2, (-math.copysign(1.0, eta), 0.0, 1.0))
-    if _too_oblique(zeta, a, xi, eta, eps):  # 7
+    if _is_too_oblique(zeta, a, xi, eta, eps):
         return False, (E1, (-math.copysign(1.0, zeta), 1.0, 0.0), E3)
-    excess = xi + eta + zeta + a + b  # 8
-    shorter = excess < -eps or (excess <= eps and 2.0 * (a + eta) + zeta > eps)
-    return not shorter, (E1, E2, (1.0, 1.0, 1.0))
+    # Step 8: the body diagonal a + b + c is no shorter than c.
+    change = xi + eta + zeta + a + b
+    prefer_diagonal = change < -eps or (change <= eps and 2.0 * (a + eta) + zeta > eps)
+    return not prefer_diagonal, (E1, E2, (1.0, 1.0, 1.0))
 
 
 @helper
-def _plane_step(s: Metric, eps: float) -> tuple[bool, Matrix]:
-    """Towards 0 ≤ −2·s12 ≤ s11 ≤ s22. Line 5 of the paper's Gauss algorithm turns the plane over."""
+def _find_step_2d(s: Metric, eps: float) -> tuple[bool, Matrix]:
+    """Find the next step towards 0 ≤ −2·s12 ≤ s11 ≤ s22.
+
+    The last step is line 5 of the paper's Gauss algorithm, which reverses the handedness of the
+    plane.
+    """
     if s[0] > s[1] + eps:
         return False, SWAP_AB
     if 2.0 * abs(s[5]) > s[0] + eps:
@@ -82,28 +104,36 @@ def _plane_step(s: Metric, eps: float) -> tuple[bool, Matrix]:
 
 
 @helper
-def _step(s: Metric, planar: bool, eps: float) -> tuple[bool, Matrix]:
-    return _plane_step(s, eps) if planar else _space_step(s, eps)
+def _find_step(s: Metric, planar: bool, eps: float) -> tuple[bool, Matrix]:
+    """Return whether S is Niggli-reduced within `eps` Å² and, if not, the next transform."""
+    return _find_step_2d(s, eps) if planar else _find_step_3d(s, eps)
 
 
 @helper
-def is_niggli(s: Metric, planar: bool) -> bool:
-    eps = epsilon(s, planar)
-    for factor in _EPSILON_LADDER:  # noqa: SIM110 (Numba compiles no generators)
-        if _step(s, planar, factor * eps)[0]:
+def is_niggli_reduced(s: Metric, planar: bool) -> bool:
+    """Return whether the metric S meets the Niggli conditions, within rounding error."""
+    eps = compute_epsilon(s, planar)
+    for factor in _EPSILON_FACTORS:
+        is_reduced, _ = _find_step(s, planar, factor * eps)
+        if is_reduced:
             return True
     return False
 
 
 @helper
-def niggli(start: Metric, planar: bool) -> tuple[bool, Metric, Matrix]:
-    """From a Minkowski-reduced metric: whether the reduction ended, g S gᵀ, and g."""
-    eps = epsilon(start, planar)
-    for factor in _EPSILON_LADDER:
-        s, g = start, IDENTITY
+def reduce_niggli(start: Metric, planar: bool) -> tuple[bool, Metric, Matrix]:
+    """Niggli-reduce a metric S that is already Minkowski-reduced.
+
+    Return whether the reduction converged, the reduced metric g S gᵀ, and g.
+    """
+    eps = compute_epsilon(start, planar)
+    for factor in _EPSILON_FACTORS:
+        s = start
+        g = IDENTITY
         for _ in range(_MAX_STEPS):
-            done, h = _step(s, planar, factor * eps)
-            if done:
+            is_reduced, step = _find_step(s, planar, factor * eps)
+            if is_reduced:
                 return True, s, g
-            s, g = transformed(h, s), product(h, g)
+            s = transform_metric(step, s)
+            g = multiply(step, g)
     return False, start, IDENTITY

@@ -1,4 +1,7 @@
-"""From cells as they were written to Niggli-reduced primitive lattices, where everything else starts."""
+"""Reduction of input cells to primitive Niggli cells, from which every other calculation starts."""
+
+# Numba functions cannot have keyword-only parameters.
+# ruff: noqa: FBT001
 
 import math
 from collections.abc import Sequence
@@ -13,39 +16,45 @@ from ...errors import CellError, Fault
 from ..algebra import (
     Metric,
     determinant,
-    matrix_at,
-    metric_at,
-    product,
-    put_matrix,
-    put_metric,
-    transformed,
+    get_matrix,
+    get_metric,
+    multiply,
+    set_matrix,
+    set_metric,
+    transform_metric,
 )
 from ..arrays import Flags, Floats
-from ..centring import primitive_basis
+from ..centring import get_primitive_basis
 from ..jit import helper, kernel
-from ..metrics import metric_of
-from ..validation import FLAT, why_refused
-from .minkowski import minkowski
-from .niggli import is_niggli, niggli
+from ..metrics import to_metric
+from ..validation import FLATNESS_LIMIT, explain_failed_reduction
+from .minkowski import reduce_minkowski
+from .niggli import is_niggli_reduced, reduce_niggli
 
 
-class Reduced(NamedTuple):
-    """Lattices of one dimension. `metrics` = P S Pᵀ, for P in `transforms` and S that of `cells`."""
+class ReducedLattices(NamedTuple):
+    """A batch of input cells, all 2D or all 3D, with their primitive Niggli-reduced metrics."""
 
+    #: (N, 6): the input cells.
     cells: Floats
     planar: bool
+    #: (N, 6): the reduced metrics P S Pᵀ, where S is the metric of the input cell.
     metrics: Floats
+    #: (N, 3, 3): the transforms P.
     transforms: Floats
-    #: The longest reduced edge over the shortest.
+    #: (N,): the ratio of the longest to the shortest reduced edge.
     aspects: Floats
-    #: False for an impossible cell, whose metric and transform mean nothing.
+    #: (N,): False for an impossible cell, whose metric and transform are meaningless.
     valid: Flags
 
     def fault(self, row: int) -> Fault:
-        return why_refused(unpad(self.cells[row].tolist(), self.planar), self.aspects[row])
+        """Return why the cell in a row that is not valid could not be reduced."""
+        cell = self.cells[row].tolist()
+        parameters = (cell[0], cell[1], cell[5]) if self.planar else cell
+        return explain_failed_reduction(parameters, self.aspects[row])
 
-    def checked(self) -> "Reduced":
-        """Self, or a CellError for the first impossible cell."""
+    def checked(self) -> "ReducedLattices":
+        """Return this batch if every cell is valid, or raise CellError for the first bad cell."""
         if not self.valid.all():
             row = int(self.valid.argmin())
             fault = self.fault(row)
@@ -53,33 +62,30 @@ class Reduced(NamedTuple):
         return self
 
 
-def pad(parameters: Sequence[float]) -> Sequence[float]:
-    """Six parameters for a cell of either dimension."""
-    return parameters if len(parameters) == 6 else (*parameters[:2], 1.0, 90.0, 90.0, parameters[2])
-
-
-def unpad(cell: Sequence[float], planar: bool) -> tuple[float, ...]:
-    return (cell[0], cell[1], cell[5]) if planar else tuple(cell)
+def pad_to_3d(parameters: Sequence[float]) -> Sequence[float]:
+    """Return six cell parameters. A 2D cell a, b, γ gets a perpendicular c axis of length 1."""
+    if len(parameters) == 6:
+        return parameters
+    return parameters[0], parameters[1], 1.0, 90.0, 90.0, parameters[2]
 
 
 @lru_cache(maxsize=256)
-def _primitive_bytes(centring: str) -> bytes:
-    return np.array(primitive_basis(centring), dtype=np.float64).tobytes()
+def _encode_primitive_basis(centring: str) -> bytes:
+    return np.array(get_primitive_basis(centring), dtype=np.float64).tobytes()
 
 
-def primitive_transforms(centrings: Sequence[str]) -> Floats:
-    """(N, 3, 3) transforms from centred cells to primitive ones."""
-    return np.ndarray(
-        (len(centrings), 3, 3), np.float64, bytearray().join(map(_primitive_bytes, centrings))
-    )
+def get_primitive_transforms(centrings: Sequence[str]) -> Floats:
+    """Return the (N, 3, 3) transforms from cells with these centrings to primitive cells."""
+    buffer = bytearray().join(map(_encode_primitive_basis, centrings))
+    return np.ndarray((len(centrings), 3, 3), np.float64, buffer)
 
 
 @helper
-def _is_possible(cell: Metric, s: Metric) -> bool:
+def _is_possible_cell(cell: Metric, s: Metric) -> bool:
     for k in range(3):
         if not (MIN_EDGE <= cell[k] <= MAX_EDGE and 0.0 < cell[3 + k] < 180.0):
             return False
-    return determinant(s) >= FLAT * s[0] * s[1] * s[2]
+    return determinant(s) >= FLATNESS_LIMIT * s[0] * s[1] * s[2]
 
 
 @kernel
@@ -92,54 +98,71 @@ def _reduce_rows(
     aspects: Floats,
     valid: Flags,
 ) -> None:
+    """Fill in the arrays of a `ReducedLattices`. On entry, `transforms` lead to primitive cells."""
     for i in range(len(cells)):
-        cell, g = metric_at(cells, i), matrix_at(transforms, i)
-        s = metric_of(cell)
-        if not _is_possible(cell, s):
+        cell = get_metric(cells, i)
+        to_primitive = get_matrix(transforms, i)
+        s = to_metric(cell)
+        if not _is_possible_cell(cell, s):
             continue
-        s = transformed(g, s)
-        kept = is_niggli(s, planar)
-        ended, short, h = minkowski(s, planar)
-        aspects[i] = math.sqrt(short[1 if planar else 2] / short[0])
-        if not (ended and aspects[i] <= max_aspect * (1.0 + 1e-9)):
+        s = transform_metric(to_primitive, s)
+        is_already_reduced = is_niggli_reduced(s, planar)
+        converged, minkowski, to_minkowski = reduce_minkowski(s, planar)
+        aspects[i] = math.sqrt(minkowski[1 if planar else 2] / minkowski[0])
+        if not (converged and aspects[i] <= max_aspect * (1.0 + 1e-9)):
             continue
-        if not kept:
-            ended, s, last = niggli(short, planar)
-            put_matrix(transforms, i, product(last, product(h, g)))
-        put_metric(metrics, i, s)
-        valid[i] = ended
+        if not is_already_reduced:
+            converged, s, to_niggli = reduce_niggli(minkowski, planar)
+            set_matrix(transforms, i, multiply(to_niggli, multiply(to_minkowski, to_primitive)))
+        set_metric(metrics, i, s)
+        valid[i] = converged
 
 
-def _reduced(cells: Floats, transforms: Floats, planar: bool, max_aspect: float) -> Reduced:
-    metrics, aspects, valid = (
-        np.zeros(cells.shape),
-        np.zeros(len(cells)),
-        np.zeros(len(cells), np.bool_),
-    )
+def _reduce(
+    cells: Floats, transforms: Floats, *, planar: bool, max_aspect: float
+) -> ReducedLattices:
+    """Reduce contiguous float64 cells, overwriting `transforms` with the reducing transforms."""
+    metrics = np.zeros(cells.shape)
+    aspects = np.zeros(len(cells))
+    valid = np.zeros(len(cells), np.bool_)
     _reduce_rows(cells, planar, max_aspect, transforms, metrics, aspects, valid)
-    return Reduced(cells, planar, metrics, transforms, aspects, valid)
+    return ReducedLattices(cells, planar, metrics, transforms, aspects, valid)
 
 
 def reduce_cells(
-    cells: Floats, to_primitive: Floats, planar: bool, max_aspect: float = MAX_ASPECT
-) -> Reduced:
-    """Reduce (N, 6) cells, given the (N, 3, 3) transforms that make them primitive."""
-    cells, transforms = (
-        np.ascontiguousarray(cells, dtype=np.float64),
-        np.array(to_primitive, np.float64, order="C"),
-    )
-    return _reduced(cells, transforms, planar, max_aspect)
+    cells: Floats,
+    to_primitive: Floats,
+    planar: bool,  # KEYWORD
+    max_aspect: float = MAX_ASPECT,
+) -> ReducedLattices:
+    """Niggli-reduce (N, 6) cells, given the (N, 3, 3) transforms that make them primitive.
+
+    A cell is marked as not valid if it is impossible, or if the ratio of its longest to its
+    shortest reduced edge exceeds `max_aspect`.
+    """
+    cells = np.ascontiguousarray(cells, dtype=np.float64)
+    transforms = np.array(to_primitive, np.float64, order="C")
+    return _reduce(cells, transforms, planar=planar, max_aspect=max_aspect)
 
 
-def reduce_written(parameters: Sequence[Sequence[float]], centrings: Sequence[str]) -> Reduced:
-    """Reduce one or more cells of one dimension, each given by its three or six parameters."""
+def reduce_parameters(
+    parameters: Sequence[Sequence[float]], centrings: Sequence[str]
+) -> ReducedLattices:
+    """Niggli-reduce one or more centred cells, all given as a, b, c, α, β, γ or all as a, b, γ."""
     planar = len(parameters[0]) == 3
-    numbers = chain.from_iterable(map(pad, parameters) if planar else parameters)
+    numbers = chain.from_iterable(map(pad_to_3d, parameters) if planar else parameters)
     cells = np.fromiter(numbers, np.float64, 6 * len(parameters)).reshape(-1, 6)
-    return _reduced(cells, primitive_transforms(centrings), planar, MAX_ASPECT)
+    return _reduce(cells, get_primitive_transforms(centrings), planar=planar, max_aspect=MAX_ASPECT)
 
 
-def volumes(metrics: Floats) -> Floats:
-    """The volume, or for a plane lattice the area, of each of (N, 6) metrics."""
-    result: Floats = np.sqrt(determinant(tuple(metrics.T)))
-    return result
+def compute_volumes(metrics: Floats) -> Floats:
+    """Return the cell volume in Å³ of each of (N, 6) metrics, or in 2D the area in Å²."""
+    volumes: Floats = np.sqrt(determinant(tuple(metrics.T)))
+    return volumes
+
+
+Reduced = ReducedLattices  # ALIAS
+pad = pad_to_3d  # ALIAS
+primitive_transforms = get_primitive_transforms  # ALIAS
+reduce_written = reduce_parameters  # ALIAS
+volumes = compute_volumes  # ALIAS

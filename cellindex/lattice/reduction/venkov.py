@@ -1,7 +1,11 @@
-"""Venkov reduction: the basis that minimises (g S gᵀ) • S0, by branch and bound.
+"""Venkov reduction, which finds the basis that minimises (g S gᵀ) • S0 for a reference metric S0.
 
-With S0 = L Lᵀ reduced, the product is |L33 v3|² + |L22 v2 + L32 v3|² + |L11 v1 + L21 v2 + L31 v3|² over
-the rows v of g. The heaviest row, v3, is chosen first.
+S • T is the trace of S T, as in section 4.1 of the paper. The value to minimise is called the cost.
+If S0 = L Lᵀ is reduced, and v1, v2, v3 are the lattice vectors that the rows of g give, the cost is
+
+    |L33 v3|² + |L22 v2 + L32 v3|² + |L11 v1 + L21 v2 + L31 v3|².
+
+A branch-and-bound search chooses v3 first, because it has the largest weight.
 """
 
 import itertools
@@ -12,110 +16,140 @@ import numpy as np
 
 from ...defaults import MAX_ASPECT
 from ...errors import InputError
-from ..algebra import bezout, complete_basis, outwards
+from ..algebra import complete_basis, extended_gcd, find_nth_nearest_integer
 from ..arrays import Floats
 from ..metrics import pack, unpack
-from ..short_vectors import short_vectors, small_unimodular
-from .minkowski import minkowski
+from ..short_vectors import find_short_vectors, list_small_unimodular_matrices
+from .minkowski import reduce_minkowski
 
-#: A basis must lower the product by this fraction to count as better.
-_GAIN = 1e-11
-_REVERSED = np.eye(3)[::-1]
+#: A basis must lower the cost by this fraction to count as better.
+_MIN_GAIN = 1e-11
+_REVERSED_AXES = np.eye(3)[::-1]
 
 
-def reference_metric(matrix: object, planar: bool) -> Floats:
-    """S0 as a row of six, from a symmetric positive-definite matrix. None is the identity."""
-    n, full = 2 if planar else 3, np.eye(3)
+def parse_reference_metric(matrix: object, planar: bool) -> Floats:  # noqa: FBT001  # KEYWORD
+    """Return the user's matrix S0 as a (6,) metric of determinant 1. None means the identity.
+
+    Raises InputError unless the matrix is symmetric, positive definite and not too elongated.
+    """
+    n = 2 if planar else 3
+    padded = np.eye(3)
     if matrix is None:
-        return pack(full)
+        return pack(padded)
     try:
         given = np.array(matrix, dtype=np.float64).reshape(n, n)
-        full[:n, :n] = given / np.linalg.cholesky(given).diagonal().prod() ** (2 / n)
+        padded[:n, :n] = given / np.linalg.cholesky(given).diagonal().prod() ** (2 / n)
     except (TypeError, ValueError, np.linalg.LinAlgError):
         raise InputError(f"S0 must be a positive-definite {n}×{n} matrix") from None
-    if not np.allclose(full, full.T):
+    if not np.allclose(padded, padded.T):
         raise InputError("S0 must be a symmetric matrix of finite numbers")
-    ended, reduced, _ = minkowski(tuple(pack(full)), planar)
-    if not ended or reduced[n - 1] > MAX_ASPECT**2 * reduced[0]:
-        raise InputError(f"the reduced edges of S0 are more than {MAX_ASPECT:,.0f} to 1")
-    return pack(full)
+    converged, reduced, _ = reduce_minkowski(tuple(pack(padded)), planar)
+    if not converged or reduced[n - 1] > MAX_ASPECT**2 * reduced[0]:
+        raise InputError(
+            f"S0 is too elongated: the ratio of its reduced edges must be at most "
+            f"{MAX_ASPECT:,.0f} to 1"
+        )
+    return pack(padded)
 
 
 class _Search:
-    """The least tr(R g S gᵀ), for Minkowski-reduced 3×3 R and S."""
+    """A search for the g that minimises (g S gᵀ) • S0, for Minkowski-reduced (3, 3) S and S0."""
 
-    def __init__(self, s: Floats, r: Floats) -> None:
-        self.s, self.weights = s, np.linalg.cholesky(r)
-        self.g, self.bound = _REVERSED, float(np.sum(r * s[::-1, ::-1])) * (1 - _GAIN)
+    def __init__(self, s: Floats, s0: Floats) -> None:
+        self.s = s
+        self.weights = np.linalg.cholesky(s0)
+        # The first guess gives the largest weight to the shortest vector.
+        self.best = _REVERSED_AXES
+        self.bound = float(np.sum(s0 * s[::-1, ::-1])) * (1 - _MIN_GAIN)
 
-    def reach(self) -> float:
-        """How far the first enumeration goes, in squares of the shortest vector."""
+    def estimate_work(self) -> float:
+        """Return the bound on |v3|², in units of the squared length of the shortest vector."""
         return float(self.bound / self.weights[2, 2] ** 2 / self.s[0, 0])
 
-    def _multiples(self, offset: float, step: float, cost: float) -> Iterator[tuple[float, float]]:
-        """Each integer j for which cost + (offset + j·step)² is within the bound, and that sum."""
-        for count in itertools.count():
-            j = outwards(-offset / step, count)
+    def _iterate_multiples(
+        self, offset: float, step: float, cost: float
+    ) -> Iterator[tuple[float, float]]:
+        """Yield each integer j for which cost + (offset + j·step)² is in bounds, with that sum."""
+        for rank in itertools.count():
+            j = find_nth_nearest_integer(-offset / step, rank)
             total = cost + (offset + j * step) ** 2
             if total >= self.bound:
                 return
             yield j, total
 
-    def _shear(self, basis: Floats) -> None:
-        """Try the rows v3, v2, v1 of `basis`, with multiples of the earlier added to the later."""
-        w, k = self.weights, np.linalg.cholesky(basis @ self.s @ basis.T)
-        heights = (w[2, 2] * k[0, 0]) ** 2 + (w[1, 1] * k[1, 1]) ** 2 + (w[0, 0] * k[2, 2]) ** 2
-        for j, cost in self._multiples(
-            w[1, 1] * k[1, 0] + w[2, 1] * k[0, 0], w[1, 1] * k[0, 0], heights
-        ):
-            along = k[1, 0] + j * k[0, 0]
-            for m, more in self._multiples(
-                w[0, 0] * k[2, 1] + w[1, 0] * k[1, 1], w[0, 0] * k[1, 1], cost
-            ):
-                offset = w[0, 0] * (k[2, 0] + m * along) + w[1, 0] * along + w[2, 0] * k[0, 0]
-                for n, total in self._multiples(offset, w[0, 0] * k[0, 0], more):
-                    second = basis[1] + j * basis[0]
-                    self.g = np.array([basis[2] + m * second + n * basis[0], second, basis[0]])
-                    self.bound = total * (1 - _GAIN)
+    def _try_shears(self, basis: Floats) -> None:
+        """Try the rows of `basis` as v3, v2, v1, adding multiples of earlier rows to later rows."""
+        w = self.weights
+        k = np.linalg.cholesky(basis @ self.s @ basis.T)
+        # No shear changes this part of the cost.
+        fixed = (w[2, 2] * k[0, 0]) ** 2 + (w[1, 1] * k[1, 1]) ** 2 + (w[0, 0] * k[2, 2]) ** 2
+        offset_j = w[1, 1] * k[1, 0] + w[2, 1] * k[0, 0]
+        offset_m = w[0, 0] * k[2, 1] + w[1, 0] * k[1, 1]
+        for j, cost_j in self._iterate_multiples(offset_j, w[1, 1] * k[0, 0], fixed):
+            along = k[1, 0] + j * k[0, 0]  # The component of v2 along v3.
+            for m, cost_m in self._iterate_multiples(offset_m, w[0, 0] * k[1, 1], cost_j):
+                offset_n = w[0, 0] * (k[2, 0] + m * along) + w[1, 0] * along + w[2, 0] * k[0, 0]
+                for n, cost in self._iterate_multiples(offset_n, w[0, 0] * k[0, 0], cost_m):
+                    v3 = basis[0]
+                    v2 = basis[1] + j * v3
+                    v1 = basis[2] + m * v2 + n * v3
+                    self.best = np.array([v1, v2, v3])
+                    self.bound = cost * (1 - _MIN_GAIN)
 
     def run(self) -> Floats:
-        for first in short_vectors(self.s, self.bound / self.weights[2, 2] ** 2).tolist():
-            primitive, rows = complete_basis(tuple(first))
-            if not primitive:
+        """Return the (3, 3) integer matrix g of least cost."""
+        w = self.weights
+        for v3 in find_short_vectors(self.s, self.bound / w[2, 2] ** 2).tolist():
+            is_primitive, rows = complete_basis(tuple(v3))
+            if not is_primitive:
                 continue
             basis = np.array(rows)
             k = np.linalg.cholesky(basis @ self.s @ basis.T)
-            room = (self.bound - (self.weights[2, 2] * k[0, 0]) ** 2) / self.weights[1, 1] ** 2
-            for m, n in short_vectors(k[1:, 1:] @ k[1:, 1:].T, room).tolist():
-                common, p, q = bezout(m, n)
-                for i, j in itertools.product((1, -1), repeat=2) if common == 1 else ():
-                    self._shear(
-                        np.array([[1, 0, 0], [0, i * m, i * n], [0, -j * q, j * p]]) @ basis
-                    )
-        return self.g
+            # v2 is a short primitive vector of the lattice projected along v3.
+            projected = k[1:, 1:] @ k[1:, 1:].T
+            remaining = (self.bound - (w[2, 2] * k[0, 0]) ** 2) / w[1, 1] ** 2
+            for m, n in find_short_vectors(projected, remaining).tolist():
+                gcd, p, q = extended_gcd(m, n)
+                if gcd != 1:
+                    continue
+                for i, j in itertools.product((1, -1), repeat=2):
+                    change = np.array([[1, 0, 0], [0, i * m, i * n], [0, -j * q, j * p]])
+                    self._try_shears(change @ basis)
+        return self.best
 
 
-def venkov(metric: Floats, planar: bool, reference: Floats) -> Floats:
-    """The g that Venkov-reduces a metric with respect to S0."""
-    (_, s, to_s), (_, r, to_r) = (minkowski(tuple(m.tolist()), planar) for m in (metric, reference))
-    first, second = unpack(np.array(s)), unpack(np.array(r))
+def reduce_venkov(metric: Floats, reference: Floats, *, planar: bool) -> Floats:
+    """Return the (3, 3) transform that Venkov-reduces a (6,) metric with respect to `reference`."""
+    _, reduced_metric, to_s = reduce_minkowski(tuple(metric.tolist()), planar)
+    _, reduced_reference, to_s0 = reduce_minkowski(tuple(reference.tolist()), planar)
+    s = unpack(np.array(reduced_metric))
+    s0 = unpack(np.array(reduced_reference))
     if planar:
-        # The product is the cosh of a hyperbolic distance, least when the forms are in one reduced domain or,
-        # since the hand is kept, in two that touch.
-        options = small_unimodular(True)
-        options = options[np.linalg.det(options) > 0]
-        costs = (options @ first @ options.swapaxes(1, 2) * second)[:, :2, :2].sum(axis=(1, 2))
-        x = options[np.argmin(costs)]
+        # The cost is the cosh of a hyperbolic distance. It is least when the two forms are in the
+        # same reduced domain or, because the handedness is kept, in two domains that touch.
+        candidates = list_small_unimodular_matrices(planar=True)
+        candidates = candidates[np.linalg.det(candidates) > 0]
+        terms = candidates @ s @ candidates.swapaxes(1, 2) * s0
+        g = candidates[np.argmin(terms[:, :2, :2].sum(axis=(1, 2)))]
     else:
-        # The problem is symmetric in S and S0. Enumerate in whichever has the shorter way to go.
-        direct, swapped = _Search(first, second), _Search(second, first)
-        x = direct.run() if direct.reach() <= swapped.reach() else swapped.run().T
-        x = x * math.copysign(1, np.linalg.det(x))
-    g: Floats = np.array(to_r).T @ x @ np.array(to_s)
-    return g
+        # The problem is symmetric in S and S0, so enumerate in the lattice that needs less work.
+        direct = _Search(s, s0)
+        swapped = _Search(s0, s)
+        g = direct.run() if direct.estimate_work() <= swapped.estimate_work() else swapped.run().T
+        g = g * math.copysign(1, np.linalg.det(g))
+    transform: Floats = np.array(to_s0).T @ g @ np.array(to_s)
+    return transform
 
 
-def is_venkov(metric: Floats, planar: bool, reference: Floats) -> bool:
-    g, s, n = venkov(metric, planar, reference), unpack(metric), 2 if planar else 3
-    own, least = ((m * unpack(reference))[:n, :n].sum() for m in (s, g @ s @ g.T))
-    return bool(own <= least * (1 + 100 * _GAIN))
+def is_venkov_reduced(metric: Floats, reference: Floats, *, planar: bool) -> bool:
+    """Return whether a (6,) metric is Venkov-reduced with respect to `reference`."""
+    n = 2 if planar else 3
+    g = reduce_venkov(metric, reference, planar=planar)
+    s = unpack(metric)
+    s0 = unpack(reference)
+    cost = (s * s0)[:n, :n].sum()
+    least_cost = (g @ s @ g.T * s0)[:n, :n].sum()
+    return bool(cost <= least_cost * (1 + 100 * _MIN_GAIN))
+
+
+reference_metric = parse_reference_metric  # ALIAS
