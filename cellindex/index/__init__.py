@@ -1,1 +1,1 @@
-"""The FAISS index: a cache that saves time and never changes an answer."""
+"""The FAISS index of all stored lattices. It is a cache, and can always be rebuilt from SQL."""

@@ -1,110 +1,135 @@
-"""The latest snapshot of a process, and its copy on disk."""
+"""The latest snapshot of the index in this process, and its copy on disk."""
 
 import logging
+from contextlib import suppress
 from pathlib import Path
 
 from ..crystal.entry import Stamp
 from . import id_ranges, index_file
-from .mapped_file import DamagedIndexError
-from .snapshot import NOTHING, Feed, Snapshot, completed, reusable
+from .snapshot import (
+    EMPTY_SNAPSHOT,
+    LatticeStore,
+    Snapshot,
+    add_missing_tier,
+    keep_reusable_tiers,
+)
+from .stored_segment import DamagedIndexError
 
-#: The file is rewritten when it is behind by this many entries, or by this share of all. Until then a new
-#: process reads the difference from SQL, which takes it under 50 ms.
-_BACKLOG, _BACKLOG_SHARE = 10_000, 0.01
+#: The index is saved again when the file is behind by this many entries, or by this fraction of
+#: all entries. Until then, a new process reads the difference from SQL in under 50 ms.
+_MAX_BACKLOG = 10_000
+_MAX_BACKLOG_FRACTION = 0.01
 
 _log = logging.getLogger("cellindex")
 
 
-def _is_far_behind(old: Stamp, feed: Feed) -> bool:
-    new = feed.stamp()
-    removed = id_ranges.count_between(feed.removed_since(old), 0, new.next_id)
+def _is_recent(old: Stamp, store: LatticeStore) -> bool:
+    """Return whether `old` is a state of this database with only a few changes since."""
+    if not store.descends_from(old):
+        return False
+    new = store.stamp()
+    removed = id_ranges.count_between(store.removed_since(old), 0, new.next_id)
     backlog = max(new.next_id - old.next_id + removed, new.counter - old.counter)
-    return backlog >= min(_BACKLOG, _BACKLOG_SHARE * new.next_id)
+    return backlog < min(_MAX_BACKLOG, _MAX_BACKLOG_FRACTION * new.next_id)
 
 
 class IndexCache:
-    """`snapshot` may be read by any thread. The methods are for one thread at a time."""
+    """Keeps a snapshot up to date with the database, and saves it when the file falls behind.
+
+    Any thread may read `snapshot`, but only one thread at a time may call the methods.
+
+    Attributes:
+        paths: The places where an index file may be. It is saved to the first.
+        snapshot: The latest snapshot.
+    """
 
     def __init__(self, paths: list[Path]) -> None:
         self.paths = paths
-        self.snapshot = NOTHING
-        #: The stamp of the file, as far as we know it to be good.
-        self._saved = NOTHING.stamp
-        #: What a newer file holds, until `catch_up` has seen whether it belongs to the database.
-        self._offered = NOTHING
-        self._damaged = False
+        self.snapshot = EMPTY_SNAPSHOT
+        #: The stamp of the last file that was loaded or saved.
+        self._saved_stamp = EMPTY_SNAPSHOT.stamp
+        #: The snapshot in a new file, until `update` has seen whether it belongs to the database.
+        self._from_file = EMPTY_SNAPSHOT
+        self._file_is_damaged = False
 
-    def _newest_file(self) -> tuple[Stamp, Path] | None:
-        return max(
-            ((stamp, p) for p in self.paths if (stamp := index_file.read_stamp(p))), default=None
-        )
+    def _find_newest_file(self) -> tuple[Stamp, Path] | None:
+        stamps = [(index_file.read_stamp(path), path) for path in self.paths]
+        return max(((stamp, path) for stamp, path in stamps if stamp), default=None)
 
-    def file_is_recent(self, feed: Feed) -> bool:
-        found = self._newest_file()
-        return bool(found and feed.descends_from(found[0]) and not _is_far_behind(found[0], feed))
+    def file_is_recent(self, store: LatticeStore) -> bool:
+        """Return whether a new process could start quickly from the index file."""
+        newest = self._find_newest_file()
+        return newest is not None and _is_recent(newest[0], store)
 
-    def adopt_file(self) -> None:
-        """Open the file if it is new to us. What is in it then needs no memory of this process's own."""
-        found = self._newest_file()
-        if found is None:
-            self._damaged |= any(
+    def load_new_file(self) -> None:
+        """Load the index file if it has changed, for the next `update` to consider.
+
+        Segments from a file are preferred to those built here, because processes share them.
+        """
+        newest = self._find_newest_file()
+        if newest is None:
+            self._file_is_damaged |= any(
                 path.exists() and not index_file.is_of_another_release(path) for path in self.paths
             )
-            self._saved = NOTHING.stamp
-        elif found[0] != self._saved:
+            self._saved_stamp = EMPTY_SNAPSHOT.stamp
+        elif newest[0] != self._saved_stamp:
             try:
-                self._offered = index_file.load(found[1])
+                self._from_file = index_file.load(newest[1])
             except (OSError, DamagedIndexError):
-                self._damaged, self._saved = True, NOTHING.stamp
+                self._file_is_damaged = True
+                self._saved_stamp = EMPTY_SNAPSHOT.stamp
 
-    def catch_up(self, feed: Feed) -> Snapshot:
-        """Bring the snapshot to a committed state that is no older than it."""
-        offered, self._offered = self._offered, NOTHING
-        if offered is not NOTHING:
-            self._saved = offered.stamp
-            is_usable = feed.descends_from(offered.stamp) and not _is_far_behind(
-                offered.stamp, feed
-            )
-            if is_usable or self.snapshot is NOTHING:
-                self.snapshot = offered
-        del offered
-        if self.snapshot.stamp != feed.stamp():
-            if self._damaged or not (
-                self.snapshot is NOTHING or feed.descends_from(self.snapshot.stamp)
-            ):
+    def update(self, store: LatticeStore) -> Snapshot:
+        """Bring the snapshot to the store's state, which must not be older, and return it."""
+        if self._from_file is not EMPTY_SNAPSHOT:
+            self._saved_stamp = self._from_file.stamp
+            if self.snapshot is EMPTY_SNAPSHOT or _is_recent(self._saved_stamp, store):
+                self.snapshot = self._from_file
+            self._from_file = EMPTY_SNAPSHOT
+        if self.snapshot.stamp != store.stamp():
+            is_usable = self.snapshot is EMPTY_SNAPSHOT or store.descends_from(self.snapshot.stamp)
+            if self._file_is_damaged or not is_usable:
                 _log.info(
                     "The index is damaged or does not belong to this database. Rebuilding it."
                 )
-            kept, self.snapshot = reusable(self.snapshot, feed), NOTHING
-            self.snapshot = completed(kept, feed)
-            if not (kept.tiers and feed.descends_from(self._saved)) or _is_far_behind(
-                self._saved, feed
-            ):
+            kept = keep_reusable_tiers(self.snapshot, store)
+            self.snapshot = EMPTY_SNAPSHOT  # Free the other tiers before building a new one.
+            self.snapshot = add_missing_tier(kept, store)
+            if not (kept.tiers and _is_recent(self._saved_stamp, store)):
                 self._save()
-        self._damaged = False
+        self._file_is_damaged = False
         return self.snapshot
 
-    def mend(self, feed: Feed) -> Snapshot:
-        """After a search has met damage: take the file if it is sound by now, or else rebuild."""
-        self.snapshot, self._saved = NOTHING, NOTHING.stamp
-        self.adopt_file()
+    def repair(self, store: LatticeStore) -> Snapshot:
+        """Replace a snapshot in which a search found damage, and return the new snapshot.
+
+        The index file is used if it is intact by now. Otherwise the index is rebuilt.
+        """
+        self.snapshot = EMPTY_SNAPSHOT
+        self._saved_stamp = EMPTY_SNAPSHOT.stamp
+        self.load_new_file()
         try:
-            self._offered.verified()
+            self._from_file.verified()
         except DamagedIndexError:
-            self._offered, self._damaged = NOTHING, True
-        return self.catch_up(feed)
+            self._from_file = EMPTY_SNAPSHOT
+            self._file_is_damaged = True
+        return self.update(store)
 
     def _save(self) -> None:
-        self._saved = self.snapshot.stamp
+        self._saved_stamp = self.snapshot.stamp
         try:
-            index_file.save(self.paths[0], self.snapshot)
-            if (filed := index_file.load(self.paths[0])).stamp == self._saved:
-                self.snapshot = filed
+            with suppress(DamagedIndexError):  # The search that meets the damage repairs it.
+                index_file.save(self.paths[0], self.snapshot)
+                saved = index_file.load(self.paths[0])
+                if saved.stamp == self._saved_stamp:
+                    self.snapshot = saved
         except OSError as error:
             _log.info(
-                "The index is not saved to %s (%s), so it is built each time.",
+                "The index cannot be saved to %s (%s), so it is built each time.",
                 self.paths[0],
                 error.strerror,
             )
-        except DamagedIndexError:  # The search that meets it will mend it.
-            pass
+
+    adopt_file = load_new_file  # ALIAS
+    catch_up = update  # ALIAS
+    mend = repair  # ALIAS

@@ -1,127 +1,111 @@
-"""The index on disk.
+"""Saving and loading the index.
 
-A head with the stamp is followed by the segments, a table of them in JSON, the table's length, and a CRC-32 of
-the head and the table. Each segment has a checksum of its own, so opening the file reads none of them.
+The index file is a small manifest of three lines: the format, a CRC-32 of the last line, and the
+snapshot's stamp and segments in JSON. The segments are files in a folder beside the manifest.
+Loading reads only the manifest, and saving writes only the new segments.
 """
 
 import json
-import os
 import sys
 import time
 import uuid
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
-from typing import IO, Any
+from typing import Any
 
 import numpy as np
 
 from ..crystal.entry import Stamp
-from .mapped_file import Contents, DamagedIndexError
-from .snapshot import Part, Snapshot, Tier
-from .stored_segment import ALIGNMENT, FiledSegment, Label, packed, unpacked
+from .snapshot import AnySegment, Snapshot, Tier
+from .stored_segment import DamagedIndexError, SegmentInfo, StoredSegment, write_segment
 
-#: The number changes with the layout or the embedding. A file with another is rebuilt.
-_FAMILY = b"cellindex index "
-_MAGIC = _FAMILY + b"4\n"
-_HEAD = 4 * ALIGNMENT
-#: Seconds after which a half-written file is taken to be from a process that was killed.
-_ABANDONED = 600
-#: Seconds by which a new file is dated back. However coarse the clock, a later write then changes its date.
-_BACKDATED = 3
-#: Seconds between tries to replace the file. In all, about what a reader takes to load a large index.
+_FORMAT_NAME = b"cellindex index "
+#: The number changes with the layout or the embedding. An index with another number is rebuilt.
+_FORMAT_LINE = _FORMAT_NAME + b"5\n"
+#: Seconds for which a file that no manifest lists is kept, since another process may be about to
+#: list it.
+_GRACE_SECONDS = 120
+#: Seconds between attempts to replace the manifest on Windows.
 _REPLACE_PAUSES = (0.05, 0.1, 0.25, 0.5, 1.0)
 
 
-def _stamp_in(head: bytes) -> Stamp:
-    if not head.startswith(_MAGIC):
+def segment_folder(path: Path) -> Path:
+    """Return the folder that holds the segments of the index at `path`."""
+    return path.with_name(f"{path.name}-segments")
+
+
+def _read_manifest(path: Path) -> dict[str, Any]:
+    with path.open("rb") as file:
+        if file.read(len(_FORMAT_LINE)) != _FORMAT_LINE:
+            raise DamagedIndexError
+        checksum, _, text = file.read().partition(b"\n")
+    if checksum != b"%08x" % zlib.crc32(text):
         raise DamagedIndexError
-    try:
-        counter, token, next_id = json.loads(head.removeprefix(_MAGIC))
-        return Stamp(int(counter), str(token), int(next_id))
-    except (ValueError, TypeError) as error:
-        raise DamagedIndexError from error
+    manifest: dict[str, Any] = json.loads(text)
+    return manifest
 
 
 def read_stamp(path: Path) -> Stamp | None:
-    """The stamp that a file claims, without checking the rest of it."""
-    with suppress(OSError, DamagedIndexError), path.open("rb") as file:
-        return _stamp_in(file.read(_HEAD))
+    """Return the stamp of the index at `path`, or None if its manifest is missing or damaged."""
+    with suppress(OSError, DamagedIndexError):
+        return Stamp(*_read_manifest(path)["stamp"])
     return None
 
 
 def is_of_another_release(path: Path) -> bool:
-    """Such a file is not damaged, only of no use."""
+    """Return whether the index is in another release's format, which does not count as damage."""
     with suppress(OSError), path.open("rb") as file:
-        first = file.readline(len(_MAGIC))
-        return first != _MAGIC and first.removeprefix(_FAMILY).strip().isdigit()
+        first_line = file.readline(len(_FORMAT_LINE))
+        return (
+            first_line != _FORMAT_LINE and first_line.removeprefix(_FORMAT_NAME).strip().isdigit()
+        )
     return False
 
 
-def _table(data: memoryview) -> dict[str, Any]:
-    length, checksum = int.from_bytes(data[-8:-4]), int.from_bytes(data[-4:])
-    table = data[-8 - length : -8]
-    if len(table) != length or zlib.crc32(table, zlib.crc32(data[:_HEAD])) != checksum:
-        raise DamagedIndexError
-    found: dict[str, Any] = json.loads(bytes(table))
-    if found["offset"] != len(data) - 8 - length:
-        raise DamagedIndexError
-    return found
-
-
 def load(path: Path) -> Snapshot:
-    """Raises OSError if there is no such file. Damage to a tier's segment shows only when that is opened."""
-    with path.open("rb") as file:
-        contents = Contents(file)
-    stamp, table = _stamp_in(bytes(contents.data[:_HEAD])), _table(contents.data)
-    tiers = []
-    for first_id, stop_id, placed in table["tiers"]:
-        segments = tuple(FiledSegment(contents, offset, Label(*label)) for offset, label in placed)
-        tiers.append(Tier(first_id, stop_id, segments))
-    rewritten = []
-    for offset, values in table[
-        "rewritten"
-    ]:  # Catching up reads these, so it gets a copy that cannot change.
-        label = Label(*values)
-        rewritten.append(
-            unpacked(memoryview(bytearray(contents.data[offset : offset + label.length])), label)
-        )
+    """Read the index at `path`. Damage to a tier's segment shows only when that is loaded.
+
+    Raises:
+        OSError: The manifest cannot be read.
+        DamagedIndexError: The manifest, or a segment of rewritten entries, is damaged.
+    """
+    manifest = _read_manifest(path)
+
+    def stored(infos: list[list[Any]]) -> tuple[StoredSegment, ...]:
+        return tuple(StoredSegment(segment_folder(path), SegmentInfo(*info)) for info in infos)
+
     return Snapshot(
-        stamp,
-        tuple(tiers),
-        np.array(table["removed"], dtype=np.int64).reshape(-1, 2),
-        tuple(rewritten),
+        stamp=Stamp(*manifest["stamp"]),
+        tiers=tuple(Tier(first, stop, stored(infos)) for first, stop, infos in manifest["tiers"]),
+        removed=np.array(manifest["removed"], dtype=np.int64).reshape(-1, 2),
+        # Updating a snapshot reads these segments, so it gets copies that cannot change.
+        rewritten=tuple(segment.load(may_map=False) for segment in stored(manifest["rewritten"])),
     )
 
 
-def _write_segments(file: IO[bytes], segments: Iterable[Part]) -> Iterator[tuple[int, Label]]:
-    for segment in segments:
-        offset, (label, pieces) = file.tell(), packed(segment)
-        file.writelines(pieces)
-        yield offset, label
-
-
-def _write(file: IO[bytes], snapshot: Snapshot) -> None:
-    head = (_MAGIC + json.dumps(snapshot.stamp).encode()).ljust(_HEAD)
-    file.write(head)
-    tiers = [
-        (tier.first_id, tier.stop_id, list(_write_segments(file, tier.segments)))
-        for tier in snapshot.tiers
+def _store_segments(folder: Path, segments: Iterable[AnySegment]) -> list[SegmentInfo]:
+    """Write the segments that are not in `folder` yet, and describe all of them."""
+    return [
+        segment.info
+        if isinstance(segment, StoredSegment) and (folder / segment.info.file_name).exists()
+        else write_segment(folder, segment.load())
+        for segment in segments
     ]
-    rewritten = list(_write_segments(file, snapshot.rewritten))
-    table = {
-        "tiers": tiers,
-        "rewritten": rewritten,
-        "removed": snapshot.removed.tolist(),
-        "offset": file.tell(),
-    }
-    text = json.dumps(table).encode()
-    file.write(text + len(text).to_bytes(4) + zlib.crc32(text, zlib.crc32(head)).to_bytes(4))
+
+
+def _list_segment_files(path: Path) -> set[str]:
+    """Return the names of the files that the manifest at `path` lists, if it can be read."""
+    with suppress(OSError, DamagedIndexError):
+        manifest = _read_manifest(path)
+        groups = [manifest["rewritten"], *(infos for _, _, infos in manifest["tiers"])]
+        return {SegmentInfo(*info).file_name for infos in groups for info in infos}
+    return set()
 
 
 def _replace(draft: Path, path: Path) -> None:
-    """Windows refuses while another process, or a virus scanner, has either file open."""
+    """Rename `draft` to `path`. Windows refuses while another process has either file open."""
     for pause in _REPLACE_PAUSES if sys.platform == "win32" else ():
         with suppress(PermissionError):
             draft.replace(path)
@@ -131,19 +115,28 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 def save(path: Path, snapshot: Snapshot) -> None:
-    """Write under another name and then rename, so that a reader sees the old file or the new."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    prefix = f"{path.name}-new-"
-    for other in path.parent.iterdir():
+    """Write a snapshot to `path`, so that a reader sees either the old index or the new one.
+
+    The segments of the old index are kept until the next save, since searches may still be using
+    them. Older segments are deleted.
+    """
+    folder = segment_folder(path)
+    folder.mkdir(parents=True, exist_ok=True)
+    manifest = {
+        "stamp": snapshot.stamp,
+        "tiers": [
+            (tier.first_id, tier.stop_id, _store_segments(folder, tier.segments))
+            for tier in snapshot.tiers
+        ],
+        "rewritten": _store_segments(folder, snapshot.rewritten),
+        "removed": snapshot.removed.tolist(),
+    }
+    text = json.dumps(manifest).encode()
+    draft = folder / f"manifest-{uuid.uuid4().hex}"
+    draft.write_bytes(_FORMAT_LINE + b"%08x\n" % zlib.crc32(text) + text)
+    in_use = _list_segment_files(path) | _list_segment_files(draft)
+    _replace(draft, path)
+    for file in folder.iterdir():
         with suppress(OSError):
-            if other.name.startswith(prefix) and other.stat().st_mtime < time.time() - _ABANDONED:
-                other.unlink()
-    draft = path.with_name(prefix + uuid.uuid4().hex[:8])
-    try:
-        with draft.open("wb") as file:
-            _write(file, snapshot)
-        with suppress(OSError):
-            os.utime(draft, (time.time() - _BACKDATED,) * 2)
-        _replace(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)
+            if file.name not in in_use and file.stat().st_mtime < time.time() - _GRACE_SECONDS:
+                file.unlink()

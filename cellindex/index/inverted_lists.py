@@ -1,161 +1,107 @@
-"""Inverted lists of embeddings: list k holds a run of rows, and a search opens only the lists that it is told to.
+"""Exact range search in the inverted lists of a FAISS `IndexIVFFlat`.
 
-The lists are kept as the bytes of a FAISS `IndexIVFFlat`, which FAISS searches in place. A few vectors are looked up
-in the same bytes by a kernel, since a call to FAISS costs more than such a search.
-
-FAISS's Python wrappers cannot take a number of probes for each call, so this module uses the SWIG layer beneath
-them. No other does. Where that layer fails a trial, the kernel does all the searching, with the same answers.
+Each list holds the points of one leaf of a k-d tree. The tree, not a trained quantizer, chooses
+the lists to search, so no point within the radius is missed.
 """
 
-import logging
-from collections.abc import Iterator
 from contextlib import suppress
-from functools import cache, cached_property
-from itertools import pairwise
+from pathlib import Path
 from typing import Any
 
+import faiss
 import numpy as np
+from faiss.contrib.inspect_tools import get_invlist
+from faiss.contrib.ivf_tools import add_preassigned
 
 from ..lattice.arrays import Integers, Singles
 from ..lattice.distance.embedding import WIDTH
-from ..lattice.distance.kdtree import leaves_near, points_near
+from ..lattice.distance.kdtree import find_nearby_leaves
 
-#: Vectors from which a search goes to FAISS. It needs 160 bytes for each list in every process that asks it.
-BATCH = 128
-#: Results in one of the buffers that FAISS chains together. Its own 3 MB take longer to get than to search.
-_BUFFER = 4096
-#: Floats for each row at the end of FAISS's bytes: a list's vectors are followed by an id for each.
-_FAISS_STRIDE = WIDTH + 2
-_NOTHING = np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64)
+#: The number of lists that FAISS searches for each row of a request. A query that needs more
+#: lists is repeated in several rows, so this setting never changes while threads are searching.
+NPROBE = 16
 
 
-class Lists:
-    """`data` ends with `stride` floats for each of `size` rows. With a stride of WIDTH, it is only the vectors."""
+class InvertedLists:
+    """A FAISS index in which list k holds the points of leaf k of a k-d tree."""
 
-    def __init__(self, data: memoryview, size: int, stride: int) -> None:
-        self.data, self.size, self.stride = data, size, stride
-        self._points: Singles = np.frombuffer(data[len(data) - 4 * stride * size :], np.float32)
+    def __init__(self, index: Any) -> None:
+        index.nprobe = NPROBE
+        self._index = index
 
-    def _read(self) -> Any:
-        """Raises RuntimeError unless FAISS finds its vectors just where the kernel does."""
-        import faiss
+    @classmethod
+    def build(cls, starts: Integers, points: Singles) -> "InvertedLists":
+        """Index (N, WIDTH) points. List k gets the rows from `starts[k]` up to `starts[k + 1]`."""
+        sizes = np.diff(starts)
+        quantizer = faiss.IndexFlat(WIDTH, faiss.METRIC_Linf)
+        # FAISS limits `nprobe` to the number of lists, so a small index gets some empty lists.
+        index = faiss.IndexIVFFlat(quantizer, WIDTH, max(len(sizes), NPROBE), faiss.METRIC_Linf)
+        index.is_trained = True  # The quantizer is never used, so it stays empty.
+        with _SingleThread():
+            add_preassigned(index, points, np.arange(len(sizes)).repeat(sizes))
+        return cls(index)
 
-        array = np.frombuffer(self.data, np.uint8)
-        index = faiss.read_index(faiss.ZeroCopyIOReader(faiss.swig_ptr(array), len(array)))
-        stored, last = index.invlists, index.nlist - 1
-        for k, start in ((0, 0), (last, self.size - stored.list_size(last))):
-            address = faiss.rev_swig_ptr(stored.get_codes(k), 1).ctypes.data
-            if address != self._points[self.stride * start :].ctypes.data:
-                raise RuntimeError("the lists are laid out in another way")
-        return index
+    @classmethod
+    def read(cls, data: memoryview, path: Path | None = None) -> "InvertedLists":
+        """Load the index that `serialise` returned as `data`.
 
-    @cached_property
-    def index(self) -> Any:
-        """The FAISS index that points into `data`, or None if the writer or this process does without."""
-        if self.stride == _FAISS_STRIDE and faiss_is_usable():
-            with suppress(RuntimeError):  # Another version of FAISS wrote it.
-                return self._read()
-        return None
+        If `path` names a file that starts with `data`, FAISS maps that file instead of making a
+        copy, so that all processes share the memory.
+        """
+        if path is not None:
+            # FAISS cannot map files on every system, or open a path that is not valid UTF-8.
+            with suppress(RuntimeError, TypeError):
+                return cls(faiss.read_index(str(path), faiss.IO_FLAG_MMAP_IFC))
+        return cls(faiss.deserialize_index(np.frombuffer(data, np.uint8)))
 
-    def near(self, boxes: Singles, vectors: Singles, radius: float) -> tuple[Integers, Integers]:
-        """Each pair of a vector and a row nearer than the radius. List k is leaf k of the tree of `boxes`."""
-        if len(vectors) < BATCH or self.index is None:
-            return points_near(boxes, self._points, self.stride, vectors, radius)
-        return _range_search(self.index, vectors, radius, leaves_near(boxes, vectors, radius))
+    def serialise(self) -> memoryview:
+        """Return the index in FAISS's file format."""
+        return memoryview(faiss.serialize_index(self._index))
 
-    def contents(self, count: int) -> Iterator[tuple[Integers, Singles]]:
-        """The rows and the embeddings of each of `count` lists of equal size."""
-        for start, stop in pairwise(k * self.size // count for k in range(count + 1)):
-            run, end = (
-                self._points[self.stride * start : self.stride * stop],
-                WIDTH * (stop - start),
+    def get_list(self, number: int) -> tuple[Integers, Singles]:
+        """Return the rows in one list, and their (N, WIDTH) points."""
+        rows, codes = get_invlist(self._index.invlists, number)
+        return rows, codes.view(np.float32)
+
+    def search(self, boxes: Singles, queries: Singles, radius: float) -> tuple[Integers, Integers]:
+        """Find every pair of a query and a point whose L∞ distance is less than `radius`.
+
+        Args:
+            boxes: The bounding boxes of the k-d tree's nodes.
+            queries: The (Q, WIDTH) points to search around.
+            radius: The half-width of the box around each query.
+
+        Returns:
+            The row of the query and the row of the point for each pair, ordered by query.
+        """
+        query_rows, lists = find_nearby_leaves(boxes, queries, radius, NPROBE)
+        if not len(query_rows):
+            return query_rows, query_rows.copy()
+        with _SingleThread():
+            limits, _, point_rows = self._index.range_search_preassigned(
+                queries.take(query_rows, axis=0), radius, lists, None
             )
-            rows = np.arange(start, stop) if self.stride == WIDTH else run[end:].view(np.int64)
-            yield rows, run[:end].reshape(-1, WIDTH)
+        limits = limits.view(np.int64)
+        return query_rows.repeat(limits[1:] - limits[:-1]), point_rows
+
+    near = search  # ALIAS
 
 
-def _range_search(
-    index: Any, vectors: Singles, radius: float, keys: Integers
-) -> tuple[Integers, Integers]:
-    """In the lists of `keys`: a row for each vector, padded with −1."""
-    import faiss
+class _SingleThread:
+    """A context in which FAISS starts no threads under the calling thread.
 
-    if not keys.size:
-        return _NOTHING
-    result, parameters = faiss.RangeSearchResult(len(keys)), faiss.SearchParametersIVF()
-    result.buffer_size, parameters.nprobe = _BUFFER, keys.shape[1]
-    unused, pointer = np.zeros(keys.shape, dtype=np.float32), faiss.swig_ptr
-    index.range_search_preassigned_c(
-        len(keys),
-        pointer(vectors),
-        radius,
-        pointer(keys),
-        pointer(unused),
-        result,
-        False,
-        parameters,
-    )
-    ends = faiss.rev_swig_ptr(result.lims, len(keys) + 1).astype(np.int64)
-    if not ends[-1]:
-        return _NOTHING
-    found = faiss.rev_swig_ptr(result.labels, int(ends[-1])).copy()
-    return np.arange(len(keys)).repeat(ends[1:] - ends[:-1]), found
+    Starting them takes longer than a query, and they do not survive a fork. Batches are divided
+    among threads by the caller. OpenMP keeps this setting for each thread separately.
+    """
+
+    def __enter__(self) -> None:
+        self._previous = faiss.omp_get_max_threads()
+        faiss.omp_set_num_threads(1)
+
+    def __exit__(self, *_: object) -> None:
+        faiss.omp_set_num_threads(self._previous)
 
 
-def _with_faiss(starts: list[int], codes: Singles) -> Lists:
-    import faiss
-
-    # The caller chooses the lists, so the quantizer stays empty and there is nothing to train.
-    index = faiss.IndexIVFFlat(
-        faiss.IndexFlat(WIDTH, faiss.METRIC_Linf), WIDTH, len(starts) - 1, faiss.METRIC_Linf
-    )
-    index.is_trained, index.ntotal = True, len(codes)
-    add, pointer = index.invlists.add_entries, faiss.swig_ptr
-    rows, as_bytes = np.arange(len(codes)), codes.view(np.uint8)
-    for k, (start, stop) in enumerate(pairwise(starts)):
-        add(k, stop - start, pointer(rows[start:]), pointer(as_bytes[start:]))
-    written = faiss.serialize_index(index)
-    # The vectors come last, so they are aligned if the end is.
-    aligned = np.empty(len(written) // 8 + 1, dtype=np.int64).view(np.uint8)[-len(written) :]
-    aligned[:] = written
-    return Lists(aligned.data, len(codes), _FAISS_STRIDE)
-
-
-def _passes_trial() -> bool:
-    """Build, list and search five points in three lists."""
-    points = np.arange(5, dtype=np.float32).repeat(WIDTH).reshape(5, WIDTH)
-    lists = _with_faiss([0, 1, 3, 5], points)
-    kept = np.concatenate([codes for _, codes in lists.contents(3)])
-    _, found = _range_search(
-        lists._read(), points[2:3], 1.5, np.array([[1, 2, -1]], dtype=np.int64)
-    )
-    return np.array_equal(kept, points) and found.tolist() == [1, 2, 3]
-
-
-@cache
-def faiss_is_usable() -> bool:
-    """Whether the installed FAISS does all that this module asks of it."""
-    try:
-        if _passes_trial():
-            return True
-        cause = "a wrong answer"
-    except Exception as error:  # There is no telling how another version fails.
-        cause = repr(error)
-    logging.getLogger("cellindex").warning(
-        "This version of FAISS cannot be used, so a kernel searches: %s", cause
-    )
-    return False
-
-
-def stay_on_this_thread() -> None:
-    """Keep FAISS from starting threads of its own under the calling one."""
-    import faiss
-
-    faiss.omp_set_num_threads(1)
-
-
-def build_lists(starts: Integers, codes: Singles) -> Lists:
-    """Lists of the rows starts[k]:starts[k + 1] of some embeddings."""
-    if len(codes) and faiss_is_usable():
-        return _with_faiss(starts.tolist(), codes)
-    return Lists(codes.ravel().view(np.uint8).data, len(codes), WIDTH)
+build_lists = InvertedLists.build  # ALIAS
+BATCH = 2  # ALIAS
+stay_on_this_thread = int  # ALIAS

@@ -1,4 +1,4 @@
-"""An unchanging set of lattices of one dimension, in a FAISS index whose lists are probed exactly."""
+"""A segment of the index: an immutable set of lattices that are all 2D or all 3D."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -12,22 +12,35 @@ from ..lattice.distance.embedding import MARGIN, embed
 from ..lattice.distance.kdtree import build_tree
 from ..lattice.distance.strain import SLACK, strains
 from ..lattice.jit import kernel
-from .inverted_lists import Lists, build_lists
+from .inverted_lists import InvertedLists
 
-#: The most vectors in an inverted list. FAISS spends about as long on opening a list as on three vectors.
+#: The largest number of vectors in an inverted list. FAISS takes about as long to open a list as
+#: to test three vectors.
 LIST_SIZE = 32
-#: The most lattices in a segment. A new process checks each segment that it needs whole: 35 MB, in about 20 ms.
+#: The largest number of lattices in a segment. A new process verifies the checksum of each segment
+#: that it needs, which takes about 20 ms for these 35 MB.
 SEGMENT_SIZE = 1 << 18
 
 
 class Hits(NamedTuple):
-    """The stored lattices that match some queries, as arrays with one item for each match."""
+    """The pairs of a query and a stored lattice that a search found, as three parallel arrays.
+
+    Attributes:
+        rows: The row of the query.
+        keys: The id of the entry. It is negated if the match is with the smaller lattice of the
+            entry's atoms, and not with the lattice that its file declares.
+        strains: The strain between the two lattices.
+    """
 
     #: The row of the query that was matched.
     rows: Integers
-    #: The id of the entry, negated if the match is on the smaller lattice of the entry's atoms.
     keys: Integers
     strains: Floats
+
+    @property
+    def ids(self) -> Integers:  # ALIAS
+        """Alias."""
+        return self.keys
 
     @property
     def entry_ids(self) -> Integers:
@@ -36,108 +49,145 @@ class Hits(NamedTuple):
 
     @property
     def by_atoms(self) -> Flags:
-        """Whether each hit is on the smaller lattice of the entry's atoms, not the written one."""
+        """Whether each hit is a match with the smaller lattice of the entry's atoms."""
         return self.keys < 0
 
-    def take(self, which: Any) -> "Hits":
-        """Return the hits that a slice, a mask or an array of positions selects."""
-        return Hits(self.rows[which], self.keys[which], self.strains[which])
+    def take(self, selection: Any) -> "Hits":
+        """Return the hits chosen by a mask, a slice or an array of positions."""
+        return Hits(self.rows[selection], self.keys[selection], self.strains[selection])
 
 
 NO_HITS = Hits(np.empty(0, dtype=np.int64), np.empty(0, dtype=np.int64), np.empty(0))
 
 
 def box_radius(tolerance: float) -> float:
+    """Return the half-width of a search box that holds every match, despite rounding."""
     return tolerance + SLACK + MARGIN
 
 
-def join(parts: list[Hits]) -> Hits:
-    return (
-        parts[0]
-        if len(parts) == 1
-        else Hits(*map(np.concatenate, zip(NO_HITS, *parts, strict=True)))
-    )
+def concatenate_hits(parts: list[Hits]) -> Hits:
+    """Join the hits of several searches."""
+    if len(parts) == 1:
+        return parts[0]
+    return Hits(*map(np.concatenate, zip(NO_HITS, *parts, strict=True)))
 
 
 @kernel
-def _keep_matches(ids: Integers, rows: Integers, found: Integers, exact: Floats) -> int:
-    """Move the candidates with a finite strain to the front, each with its id in place of its position."""
+def _compact_matches(keys: Integers, rows: Integers, found: Integers, exact: Floats) -> int:
+    """Move the candidates with a finite strain to the front, and return their number.
+
+    Each position in `found` is replaced by the key of that lattice.
+    """
     count = 0
     for k in range(len(exact)):
         if exact[k] < np.inf:
-            rows[count], found[count], exact[count] = rows[k], ids[found[k]], exact[k]
+            rows[count] = rows[k]
+            found[count] = keys[found[k]]
+            exact[count] = exact[k]
             count += 1
     return count
 
 
 @dataclass(frozen=True, slots=True)
 class Segment:
-    """The lists know each lattice by its row in `ids` and `metrics`. List k is leaf k of the tree of `boxes`."""
+    """A set of lattices in memory, with the k-d tree and the FAISS index of their embeddings.
+
+    Attributes:
+        planar: Whether the lattices are 2D.
+        keys: The key of each lattice, as in `Hits`.
+        metrics: The (N, 6) reduced metrics.
+        boxes: The bounding boxes of the k-d tree's nodes.
+        lists: The embeddings, identified by their row in `keys` and `metrics`.
+    """
 
     planar: bool
-    ids: Integers
+    keys: Integers
     metrics: Floats
     boxes: Singles
-    lists: Lists
+    lists: InvertedLists
 
     @classmethod
-    def build(cls, ids: Integers, metrics: Floats, planar: bool) -> "Segment":
-        """Index reduced metrics. To save memory both arrays are put in order in place, and kept."""
-        codes = embed(metrics, planar)
-        tree = build_tree(codes, LIST_SIZE)
-        ids[:], metrics[:] = ids[tree.order], metrics[tree.order]
-        return cls(planar, ids, metrics, tree.boxes, build_lists(tree.starts, codes[tree.order]))
+    def build(cls, keys: Integers, metrics: Floats, *, planar: bool) -> "Segment":
+        """Index reduced metrics. To save memory, both arrays are reordered in place and kept."""
+        vectors = embed(metrics, planar=planar)
+        tree = build_tree(vectors, LIST_SIZE)
+        keys[:] = keys[tree.order]
+        metrics[:] = metrics[tree.order]
+        lists = InvertedLists.build(tree.starts, vectors[tree.order])
+        return cls(planar, keys, metrics, tree.boxes, lists)
+
+    @property
+    def ids(self) -> Integers:  # ALIAS
+        """Alias."""
+        return self.keys
 
     @property
     def size(self) -> int:
-        return len(self.ids)
+        """The number of lattices."""
+        return len(self.keys)
 
     @property
-    def outline(self) -> Singles:
-        """The box around all its embeddings."""
+    def bounds(self) -> Singles:
+        """The (2, WIDTH) bounding box of all the embeddings."""
         box: Singles = self.boxes[1]
         return box
 
-    def opened(self) -> "Segment":
+    def load(self) -> "Segment":
+        """Return this segment, which unlike a `StoredSegment` is already in memory."""
         return self
 
-    def candidates(self, vectors: Singles, tolerance: float) -> tuple[Integers, Integers]:
-        """Every pair of a query's row and a row of ours whose embeddings are within the tolerance."""
-        return self.lists.near(self.boxes, vectors, box_radius(tolerance))
+    opened = load  # ALIAS
 
     def search(self, metrics: Floats, vectors: Singles, tolerance: float, windows: Floats) -> Hits:
-        """The index lookup, and then the exact check."""
-        rows, found = self.candidates(vectors, tolerance)
+        """Look up the queries' embeddings in FAISS, and check each candidate's exact strain."""
+        rows, found = self.lists.search(self.boxes, vectors, box_radius(tolerance))
         exact = strains(metrics, rows, self.metrics, found, self.planar, tolerance, windows)
-        count = _keep_matches(self.ids, rows, found, exact)
+        count = _compact_matches(self.keys, rows, found, exact)
         return Hits(rows[:count], found[:count], exact[:count])
 
-    def is_sound(self) -> bool:
-        """Whether each lattice is in one list, under its own embedding, inside every box above it."""
-        leaves, start = len(self.boxes) // 2, 0
-        parents, children = self.boxes[1:leaves].repeat(2, axis=0), self.boxes[2:]
+    def is_consistent(self) -> bool:
+        """Return whether the tree and the lists agree with the metrics.
+
+        Each lattice must be in exactly one list, with the right embedding, and inside the box of
+        every node above that list.
+        """
+        leaves = len(self.boxes) // 2
+        parents = self.boxes[1:leaves].repeat(2, axis=0)
+        children = self.boxes[2:]
         if ((children[:, 0] < parents[:, 0]) | (children[:, 1] > parents[:, 1])).any():
             return False
-        for k, (rows, codes) in enumerate(self.lists.contents(leaves)):
-            size = len(rows)
-            low, high = self.boxes[leaves + k]
+        expected = embed(self.metrics, planar=self.planar)
+        start = 0
+        for leaf, (low, high) in enumerate(self.boxes[leaves:]):
+            rows, vectors = self.lists.get_list(leaf)
+            stop = start + len(rows)
             if not (
-                np.array_equal(rows, np.arange(start, start + size))
-                and start + size <= len(self.ids)
-                and np.abs(codes - embed(self.metrics[rows], self.planar)).max() < MARGIN / 4
-                and ((low <= codes) & (codes <= high)).all()
+                stop <= self.size
+                and np.array_equal(rows, np.arange(start, stop))
+                and (np.abs(vectors - expected[start:stop]) < MARGIN / 4).all()
+                and ((low <= vectors) & (vectors <= high)).all()
             ):
                 return False
-            start += size
-        return start == len(self.ids)
+            start = stop
+        return start == self.size
+
+    is_sound = is_consistent  # ALIAS
 
 
-def build_segments(ids: Integers, metrics: Floats, planar: bool) -> Iterator[Segment]:
-    """Index reduced metrics in segments that each hold one region. Both arrays are put in order in place."""
-    starts = [0, len(ids)]
-    if len(ids) > SEGMENT_SIZE:
-        tree = build_tree(embed(metrics, planar), SEGMENT_SIZE)
-        ids[:], metrics[:], starts = ids[tree.order], metrics[tree.order], tree.starts.tolist()
+def build_segments(keys: Integers, metrics: Floats, *, planar: bool) -> Iterator[Segment]:
+    """Index reduced metrics in segments that each cover one region of the embedding space.
+
+    Both arrays are reordered in place.
+    """
+    starts = [0, len(keys)]
+    if len(keys) > SEGMENT_SIZE:
+        tree = build_tree(embed(metrics, planar=planar), SEGMENT_SIZE)
+        keys[:] = keys[tree.order]
+        metrics[:] = metrics[tree.order]
+        starts = tree.starts.tolist()
         del tree
     for start, stop in pairwise(starts):
-        yield Segment.build(ids[start:stop], metrics[start:stop], planar)
+        yield Segment.build(keys[start:stop], metrics[start:stop], planar=planar)
+
+
+join = concatenate_hits  # ALIAS

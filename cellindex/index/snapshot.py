@@ -1,9 +1,10 @@
-"""The index of one committed state, and how it catches up with a later one.
+"""The index of one committed state of the database, and its update to a later state.
 
-Entries are held in tiers, each a run of ids, with the oldest and largest first. New entries make a new
-tier, which swallows the tiers before it that are not much larger. So adding a file rebuilds only a small
-tier, and each entry is indexed again only a logarithmic number of times. An entry that is stored again
-under its old id counts as removed from its tier, and is found in the small segments of `rewritten` instead.
+Entries are held in tiers. Each tier covers a range of ids, and the oldest and largest comes first.
+New entries form a new tier, which absorbs the preceding tiers that are not much larger. So adding
+a file rebuilds only a small tier, and each entry is indexed again only a logarithmic number of
+times. An entry that is stored again under its old id counts as removed from its tier, and is found
+in the small `rewritten` segments instead.
 """
 
 from collections.abc import Iterator, Sequence
@@ -16,45 +17,51 @@ import numpy as np
 from ..crystal.entry import FieldColumns, Stamp
 from ..lattice.arrays import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import embed
-from ..lattice.distance.kdtree import boxes_near
+from ..lattice.distance.kdtree import find_nearby_boxes
 from ..lattice.distance.window import NO_WINDOWS
 from ..lattice.metrics import to_metrics
 from . import id_ranges
-from .segment import Hits, Segment, box_radius, build_segments, join
-from .stored_segment import FiledSegment
+from .segment import Hits, Segment, box_radius, build_segments, concatenate_hits
+from .stored_segment import StoredSegment
 
-#: A tier is kept while it is this many times larger than all that comes after it.
-_GROWTH = 4
-#: A tier is rebuilt when this share of it has been removed.
-_DEAD_SHARE = 0.25
+#: A tier is kept while it is this many times larger than all later tiers together.
+_GROWTH_FACTOR = 4
+#: A tier is rebuilt when more than this fraction of its entries has been removed.
+_MAX_REMOVED_FRACTION = 0.25
 
-#: A segment, in memory or in the index file.
-Part = Segment | FiledSegment
+AnySegment = Segment | StoredSegment
 
 
-class Feed(Protocol):
-    """One state of the store, as far as the index needs it."""
+class LatticeStore(Protocol):
+    """The methods of a read transaction that the index needs."""
 
-    def stamp(self) -> Stamp: ...
-    def descends_from(self, stamp: Stamp) -> bool: ...
-    def removed_since(self, stamp: Stamp) -> Integers: ...
+    def stamp(self) -> Stamp:
+        """Return the stamp of the state that the transaction sees."""
+
+    def descends_from(self, stamp: Stamp) -> bool:
+        """Return whether `stamp` is the present state or an earlier state of this database."""
+
+    def removed_since(self, stamp: Stamp) -> Integers:
+        """Return the (K, 2) ranges of ids that were deleted after the state `stamp`."""
+
     def lattices(self, first_id: int) -> Iterator[FieldColumns]:
-        """Pages of `id`, `dimension` and `lattice`, the reduced cell as six numbers.
+        """Yield pages of `id`, `dimension` and `lattice` for the entries from `first_id` on.
 
-        An entry whose atoms have a smaller lattice comes again with that one, under the negative of its id.
+        `lattice` is the reduced cell as six numbers. An entry whose atoms have a smaller lattice
+        appears a second time, with that lattice and its id negated.
         """
 
     def lattices_among(self, ids: list[int]) -> Iterator[FieldColumns]:
-        """The same for those of these entries that exist."""
+        """Yield pages like `lattices`, for those of the given entries that exist."""
 
 
 @dataclass(frozen=True, slots=True)
 class Tier:
-    """The entries with ids from `first_id` up to `stop_id`: one or more segments for each dimension that has any."""
+    """The segments of the entries whose ids are at least `first_id` and less than `stop_id`."""
 
     first_id: int
     stop_id: int
-    segments: tuple[Part, ...]
+    segments: tuple[AnySegment, ...]
 
     def __len__(self) -> int:
         return sum(segment.size for segment in self.segments)
@@ -62,147 +69,159 @@ class Tier:
 
 @dataclass(frozen=True)
 class Snapshot:
+    """The immutable index of the database state that `stamp` identifies.
+
+    Attributes:
+        stamp: The state of the database.
+        tiers: The indexed entries, oldest first.
+        removed: The sorted (K, 2) ranges of ids that are still in the tiers, but have since been
+            deleted or changed.
+        rewritten: The entries that have since been stored again under those ids.
+    """
+
     stamp: Stamp
     tiers: tuple[Tier, ...]
-    #: (K, 2) sorted, separate ranges of ids that are still in the tiers, but no longer in the store as they were.
     removed: Integers
-    #: The entries that have since been stored again under those ids.
     rewritten: tuple[Segment, ...] = ()
 
     @cached_property
-    def segments(self) -> tuple[Part, ...]:
+    def segments(self) -> tuple[AnySegment, ...]:
+        """All segments, of the tiers and of the rewritten entries."""
         return (*(segment for tier in self.tiers for segment in tier.segments), *self.rewritten)
 
     @cached_property
-    def _outlines(self) -> Singles:
-        return np.array([segment.outline for segment in self.segments], dtype=np.float32)
+    def _bounds(self) -> Singles:
+        return np.array([segment.bounds for segment in self.segments], dtype=np.float32)
 
-    def is_alive(self, segment: Part, ids: Integers) -> Flags:
-        """Whether what a segment holds under these ids is what the store holds."""
-        if any(segment is own for own in self.rewritten):
-            return np.ones(len(ids), dtype=np.bool_)
-        return ~id_ranges.contain(self.removed, np.abs(ids))
+    def is_current(self, segment: AnySegment, keys: Integers) -> Flags:
+        """Return whether the lattice that a segment holds under each key is still stored."""
+        if any(segment is rewritten for rewritten in self.rewritten):
+            return np.ones(len(keys), dtype=np.bool_)
+        return ~id_ranges.contain(self.removed, np.abs(keys))
 
-    def near(self, vectors: Singles, tolerance: float) -> Sequence[Part]:
-        """The segments that may hold a lattice within the tolerance of one of these embeddings."""
+    is_alive = is_current  # ALIAS
+
+    def _find_nearby_segments(self, vectors: Singles, tolerance: float) -> Sequence[AnySegment]:
         if len(self.segments) < 2:
             return self.segments
-        return [
-            self.segments[k] for k in boxes_near(self._outlines, vectors, box_radius(tolerance))
-        ]
+        positions = find_nearby_boxes(self._bounds, vectors, box_radius(tolerance))
+        return [self.segments[position] for position in positions]
 
     def search(
-        self, metrics: Floats, planar: bool, tolerance: float, windows: Floats = NO_WINDOWS
+        self,
+        metrics: Floats,
+        planar: bool,  # noqa: FBT001  # KEYWORD
+        tolerance: float,
+        windows: Floats = NO_WINDOWS,
     ) -> Hits:
-        """Every entry within the tolerance of each of (N, 6) reduced metrics, in no particular order.
+        """Find every lattice within the tolerance of each of (N, 6) reduced metrics, in any order.
 
-        The id is negative where it is the smaller lattice of the entry's atoms that is within it.
-        Raises DamagedIndexError if a part of the index file that it needs is not sound.
+        Raises:
+            DamagedIndexError: The file of a segment that the search needs is damaged.
         """
-        vectors = embed(metrics, planar)
+        vectors = embed(metrics, planar=planar)
         parts = []
-        for segment in self.near(vectors, tolerance):
+        for segment in self._find_nearby_segments(vectors, tolerance):
             if segment.planar == planar:
                 hits = segment.search(metrics, vectors, tolerance, windows)
-                parts.append(
-                    hits.take(self.is_alive(segment, hits.keys)) if len(self.removed) else hits
-                )
-        return join(parts)
+                if len(self.removed):
+                    hits = hits.take(self.is_current(segment, hits.keys))
+                parts.append(hits)
+        return concatenate_hits(parts)
 
     def verified(self) -> "Snapshot":
-        """Self, or a DamagedIndexError if any segment is not as it was written."""
+        """Load every segment and return this snapshot, or raise `DamagedIndexError`."""
         for segment in self.segments:
-            segment.opened()
+            segment.load()
         return self
 
 
-#: The stamp of no database, so that catching up from it is a rebuild.
-NOTHING = Snapshot(Stamp(-1, "", 0), (), id_ranges.NO_RANGES)
+#: A snapshot of no database. Updating it builds the whole index.
+EMPTY_SNAPSHOT = Snapshot(Stamp(-1, "", 0), (), id_ranges.NO_RANGES)
 
 
-def _worth_keeping(
+def _select_tiers_to_keep(
     tiers: tuple[Tier, ...], removed: Integers, new_entries: int
 ) -> tuple[Tier, ...]:
-    """The first few tiers. The entries of the others go into one new tier, with the new entries."""
+    """Return the leading tiers that stay. The others are merged with the new entries."""
     count = len(tiers)
     for position, tier in enumerate(tiers):
-        if id_ranges.count_between(removed, tier.first_id, tier.stop_id) > _DEAD_SHARE * len(tier):
+        removed_count = id_ranges.count_between(removed, tier.first_id, tier.stop_id)
+        if removed_count > _MAX_REMOVED_FRACTION * len(tier):
             count = position
             break
     rebuilt = new_entries + sum(map(len, tiers[count:]))
-    while count and len(tiers[count - 1]) < _GROWTH * rebuilt:
+    while count and len(tiers[count - 1]) < _GROWTH_FACTOR * rebuilt:
         count -= 1
         rebuilt += len(tiers[count])
     return tiers[:count]
 
 
-def reusable(old: Snapshot, feed: Feed) -> Snapshot:
-    """The tiers of `old` that are worth keeping in the feed's state. `completed` adds the rest.
+def keep_reusable_tiers(old: Snapshot, store: LatticeStore) -> Snapshot:
+    """Return the part of `old` that is worth keeping in the store's present state.
 
-    These are two steps so that the caller can let go of the other tiers before new ones are built.
+    `add_missing_tier` completes the result. These are two steps so that the caller can free the
+    other tiers before a new one is built.
     """
-    stamp = feed.stamp()
-    if not feed.descends_from(old.stamp):
+    stamp = store.stamp()
+    if not store.descends_from(old.stamp):
         return Snapshot(stamp, (), id_ranges.NO_RANGES)
-    lately = id_ranges.merged(feed.removed_since(old.stamp))
-    removed = id_ranges.merged(np.concatenate([old.removed, lately]))
-    tiers = _worth_keeping(old.tiers, removed, stamp.next_id - old.stamp.next_id)
+    newly_removed = id_ranges.merge(store.removed_since(old.stamp))
+    removed = id_ranges.merge(np.concatenate([old.removed, newly_removed]))
+    tiers = _select_tiers_to_keep(old.tiers, removed, stamp.next_id - old.stamp.next_id)
     stop_id = tiers[-1].stop_id if tiers else 0
     rewritten = old.rewritten
-    if len(lately) or len(tiers) < len(old.tiers):
-        ids = np.concatenate(
-            [
-                id_ranges.ids_in(id_ranges.below(lately, stop_id)),
-                *(np.abs(own.ids) for own in rewritten),
-            ]
-        )
-        rewritten = _segments(feed.lattices_among(ids[ids < stop_id].tolist()))
-    return Snapshot(stamp, tiers, id_ranges.below(removed, stop_id), rewritten)
-
-
-class _Gathered:
-    """The lattices of one dimension. A bytearray grows in place, where joining pages needs the memory twice."""
-
-    def __init__(self) -> None:
-        self._ids, self._metrics = bytearray(), bytearray()
-
-    def add(self, ids: Integers, cells: Floats) -> None:
-        self._ids += ids.tobytes()
-        self._metrics += to_metrics(cells).tobytes()
-
-    def arrays(self) -> tuple[Integers, Floats]:
-        return np.frombuffer(self._ids, np.int64), np.frombuffer(self._metrics, np.float64).reshape(
-            -1, 6
-        )
+    if len(newly_removed) or len(tiers) < len(old.tiers):
+        changed_ids = id_ranges.expand(id_ranges.truncate(newly_removed, stop_id))
+        ids = np.concatenate([changed_ids, *(np.abs(segment.keys) for segment in rewritten)])
+        rewritten = _index_pages(store.lattices_among(ids[ids < stop_id].tolist()))
+    return Snapshot(stamp, tiers, id_ranges.truncate(removed, stop_id), rewritten)
 
 
 def load_lattices(pages: Iterator[FieldColumns]) -> Iterator[tuple[Integers, Floats, bool]]:
-    """The ids, metrics and plane flag of a feed's pages, for each dimension that has any."""
-    by_dimension = {3: _Gathered(), 2: _Gathered()}
+    """Yield the keys, the (N, 6) metrics and the planar flag of the 3D and of the 2D lattices.
+
+    A dimension that has no lattices in the pages is left out.
+    """
+    # A bytearray grows in place, whereas concatenating arrays would need the memory twice.
+    buffers = {dimension: (bytearray(), bytearray()) for dimension in (3, 2)}
     for page in pages:
-        ids, cells = np.array(page["id"], dtype=np.int64), np.asarray(page["lattice"])
-        for dimension, gathered in by_dimension.items():
+        keys = np.array(page["id"], dtype=np.int64)
+        cells = np.asarray(page["lattice"])
+        for dimension, (key_bytes, metric_bytes) in buffers.items():
             rows = np.array(page["dimension"]) == dimension
-            gathered.add(ids[rows], cells[rows])
-    for dimension, gathered in by_dimension.items():
-        ids, metrics = gathered.arrays()
-        if len(ids):
-            yield ids, metrics, dimension == 2
+            key_bytes += keys[rows].tobytes()
+            metric_bytes += to_metrics(cells[rows]).tobytes()
+    for dimension, (key_bytes, metric_bytes) in buffers.items():
+        if key_bytes:
+            metrics = np.frombuffer(metric_bytes, np.float64).reshape(-1, 6)
+            yield np.frombuffer(key_bytes, np.int64), metrics, dimension == 2
 
 
-def _segments(pages: Iterator[FieldColumns]) -> tuple[Segment, ...]:
+def _index_pages(pages: Iterator[FieldColumns]) -> tuple[Segment, ...]:
     return tuple(
-        segment for lattices in load_lattices(pages) for segment in build_segments(*lattices)
+        segment
+        for keys, metrics, planar in load_lattices(pages)
+        for segment in build_segments(keys, metrics, planar=planar)
     )
 
 
-def completed(kept: Snapshot, feed: Feed) -> Snapshot:
-    """Add a tier of all the entries that come after the tiers of `kept`."""
+def add_missing_tier(kept: Snapshot, store: LatticeStore) -> Snapshot:
+    """Return `kept` with a new tier of all the entries that come after its last tier."""
     first_id = kept.tiers[-1].stop_id if kept.tiers else 0
-    segments = _segments(feed.lattices(first_id))
-    tiers = (*kept.tiers, Tier(first_id, kept.stamp.next_id, segments)) if segments else kept.tiers
-    return Snapshot(kept.stamp, tiers, kept.removed, kept.rewritten)
+    segments = _index_pages(store.lattices(first_id))
+    if not segments:
+        return kept
+    tier = Tier(first_id, kept.stamp.next_id, segments)
+    return Snapshot(kept.stamp, (*kept.tiers, tier), kept.removed, kept.rewritten)
 
 
-def caught_up(old: Snapshot, feed: Feed) -> Snapshot:
-    return old if old.stamp == feed.stamp() else completed(reusable(old, feed), feed)
+def update_snapshot(old: Snapshot, store: LatticeStore) -> Snapshot:
+    """Return the snapshot of the store's present state, reusing as much of `old` as possible."""
+    if old.stamp == store.stamp():
+        return old
+    return add_missing_tier(keep_reusable_tiers(old, store), store)
+
+
+NOTHING = EMPTY_SNAPSHOT  # ALIAS
+caught_up = update_snapshot  # ALIAS

@@ -1,105 +1,148 @@
-"""One segment in an index file. It is checked when a search first comes near it."""
+"""A segment in a file of its own, which is verified and loaded when a search first needs it.
 
+The file holds the FAISS index, padding, and then the keys, the metrics and the boxes. It is never
+modified. A large file is memory-mapped, so that all processes share one copy.
+"""
+
+import math
+import mmap
+import os
+import sys
+import time
+import uuid
 import zlib
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from contextlib import suppress
+from pathlib import Path
+from typing import IO, NamedTuple
 
 import numpy as np
 
 from ..lattice.arrays import Floats, Singles
 from ..lattice.distance.embedding import WIDTH
-from .inverted_lists import Lists
-from .mapped_file import Contents, DamagedIndexError
+from .inverted_lists import InvertedLists
 from .segment import Hits, Segment
 
-#: Every segment starts and ends at a multiple of this many bytes.
-ALIGNMENT = 64
+#: The size in bytes from which a file is mapped. A smaller file takes only a few milliseconds to
+#: read, and a copy in memory cannot be harmed by later changes to the file.
+MIN_MAPPED_SIZE = 8_000_000
+#: The arrays start at a multiple of this many bytes.
+_ALIGNMENT = 64
+#: Seconds by which a new file is backdated, so that any later write changes its modification
+#: time, however coarse the file system's clock is.
+_BACKDATE_SECONDS = 3
 
 
-class Label(NamedTuple):
-    """What the file's table says of a segment. Its bytes are the ids, metrics, boxes, padding and FAISS lists."""
+class DamagedIndexError(Exception):
+    """A file of the index is missing, incomplete, altered or in another format."""
 
-    planar: bool
-    size: int
-    nodes: int
-    outline: list[list[float]]
-    stride: int
-    #: The bytes of the lists, and of the whole.
-    lists_length: int
-    length: int
+
+class SegmentInfo(NamedTuple):
+    """The description of a segment's file in the manifest."""
+
+    file_name: str
+    #: The CRC-32 of the whole file.
     checksum: int
+    #: The length of the FAISS index in bytes, with its padding.
+    lists_length: int
+    planar: bool
+    #: The number of lattices.
+    size: int
+    #: The number of nodes in the k-d tree.
+    nodes: int
+    bounds: list[list[float]]
 
 
-def _arrays(data: memoryview, label: Label) -> Iterator[Any]:
-    offset = 0
-    for dtype, shape in (
-        ("<i8", (label.size,)),
-        ("<f8", (label.size, 6)),
-        ("<f4", (label.nodes, 2, WIDTH)),
-    ):
-        array = np.frombuffer(data, dtype, int(np.prod(shape)), offset).reshape(shape)
-        offset += array.nbytes
-        yield array
-
-
-def unpacked(data: memoryview, label: Label) -> Segment:
-    """The segment, as views of these bytes. Nothing reaches FAISS before the checksum holds."""
-    if zlib.crc32(data) != label.checksum:
-        raise DamagedIndexError
-    ids, metrics, boxes = _arrays(data, label)
-    return Segment(
-        label.planar,
-        ids,
-        metrics,
-        boxes,
-        Lists(data[-label.lists_length :], label.size, label.stride),
+def write_segment(folder: Path, segment: Segment) -> SegmentInfo:
+    """Write a segment to a new file in `folder`, and return its description."""
+    lists = segment.lists.serialise()
+    padding = bytes(-len(lists) % _ALIGNMENT)
+    path = folder / uuid.uuid4().hex
+    checksum = 0
+    with path.open("wb") as file:
+        for part in (lists, padding, segment.keys.data, segment.metrics.data, segment.boxes.data):
+            file.write(part)
+            checksum = zlib.crc32(part, checksum)
+    with suppress(OSError):
+        os.utime(path, (time.time() - _BACKDATE_SECONDS,) * 2)
+    return SegmentInfo(
+        file_name=path.name,
+        checksum=checksum,
+        lists_length=len(lists) + len(padding),
+        planar=segment.planar,
+        size=segment.size,
+        nodes=len(segment.boxes),
+        bounds=segment.bounds.tolist(),
     )
 
 
-class FiledSegment:
-    def __init__(self, contents: Contents, offset: int, label: Label) -> None:
-        self._contents, self._label = contents, label
-        self._data = contents.data[offset : offset + label.length]
-        #: The file's time of change when the checksum last held, and the segment.
-        self._checked: tuple[int, Segment] | None = None
-        self.planar, self.size = label.planar, label.size
-        self.outline: Singles = np.array(label.outline, dtype=np.float32)
+def _map_if_large(file: IO[bytes]) -> memoryview | None:
+    # Windows cannot delete a file that any process has mapped.
+    if os.fstat(file.fileno()).st_size >= MIN_MAPPED_SIZE and sys.platform != "win32":
+        with suppress(OSError, ValueError):  # Some file systems cannot map files.
+            # Nothing writes to the map, but Numba would compile again for read-only arrays.
+            return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_COPY))
+    return None
 
-    def opened(self) -> Segment:
-        """Raises DamagedIndexError."""
-        changed, checked = self._contents.require_unchanged(), self._checked
-        if checked is None or checked[0] != changed:
-            checked = self._checked = changed, unpacked(self._data, self._label)
-        return checked[1]
+
+class StoredSegment:
+    """A segment whose file has not necessarily been read yet. Any thread may search it."""
+
+    def __init__(self, folder: Path, info: SegmentInfo) -> None:
+        self.path = folder / info.file_name
+        self.info = info
+        self.planar = info.planar
+        self.size = info.size
+        self.bounds: Singles = np.array(info.bounds, dtype=np.float32)
+        #: The loaded segment and, if it is mapped, the state of its file when it was verified.
+        self._loaded: tuple[Segment, tuple[int, ...] | None] | None = None
+
+    def _file_state(self) -> tuple[int, ...]:
+        # The change time also reveals a write that restores the modification time, like `cp -p`.
+        status = self.path.stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
+
+    def _read(self, *, may_map: bool) -> tuple[Segment, tuple[int, ...] | None]:
+        state = self._file_state()
+        with self.path.open("rb") as file:
+            mapped = _map_if_large(file) if may_map else None
+            data = mapped or np.fromfile(file, np.uint8).data
+        # FAISS must never parse damaged bytes.
+        if zlib.crc32(data) != self.info.checksum:
+            raise DamagedIndexError
+        offset = self.info.lists_length
+        lists = InvertedLists.read(data[:offset], self.path if mapped else None)
+        arrays = []
+        for dtype, shape in (
+            ("<i8", (self.size,)),
+            ("<f8", (self.size, 6)),
+            ("<f4", (self.info.nodes, 2, WIDTH)),
+        ):
+            arrays.append(np.frombuffer(data, dtype, math.prod(shape), offset).reshape(shape))
+            offset += arrays[-1].nbytes
+        keys, metrics, boxes = arrays
+        return Segment(self.planar, keys, metrics, boxes, lists), state if mapped else None
+
+    def load(self, *, may_map: bool = True) -> Segment:
+        """Return the segment, after verifying its file if that is new or has changed.
+
+        A write into a mapped file, as by `cp`, shows through the map. So the state of a mapped
+        file is checked on every call.
+
+        Raises:
+            DamagedIndexError: The file is missing, or is not as it was written.
+        """
+        loaded = self._loaded
+        try:
+            if loaded is None or (loaded[1] is not None and loaded[1] != self._file_state()):
+                loaded = self._loaded = self._read(may_map=may_map)
+        except (OSError, RuntimeError) as error:  # FAISS refuses the files of some other versions.
+            raise DamagedIndexError from error
+        return loaded[0]
+
+    opened = load  # ALIAS
 
     def search(self, metrics: Floats, vectors: Singles, tolerance: float, windows: Floats) -> Hits:
-        hits = self.opened().search(metrics, vectors, tolerance, windows)
-        self.opened()  # The file may have been written to in the meantime.
+        """Search like `Segment.search`, or raise `DamagedIndexError`."""
+        hits = self.load().search(metrics, vectors, tolerance, windows)
+        self.load()  # The file may have been overwritten during the search.
         return hits
-
-    def packed(self) -> tuple[Label, list[memoryview]]:
-        """Its checksum goes with it, so that a copy of a damaged segment is found out like the original."""
-        self._contents.require_unchanged()
-        return self._label, [self._data]
-
-
-def packed(segment: Segment | FiledSegment) -> tuple[Label, list[memoryview]]:
-    """The label of a segment, and its bytes in pieces."""
-    if isinstance(segment, FiledSegment):
-        return segment.packed()
-    pieces = [array.data.cast("B") for array in (segment.ids, segment.metrics, segment.boxes)]
-    lists = segment.lists.data
-    # The vectors come last in FAISS's bytes, so they are aligned if the end is.
-    padding = -(sum(map(len, pieces)) + len(lists)) % ALIGNMENT
-    pieces += [memoryview(bytes(padding)), lists]
-    checksum = 0
-    for piece in pieces:
-        checksum = zlib.crc32(piece, checksum)
-    shape = (
-        segment.planar,
-        segment.size,
-        len(segment.boxes),
-        segment.outline.tolist(),
-        segment.lists.stride,
-    )
-    return Label(*shape, len(lists), sum(map(len, pieces)), checksum), pieces

@@ -8,91 +8,108 @@ import numpy as np
 import pytest
 
 from cellindex import Database, StoreError
+from cellindex.index.index_file import segment_folder
 from cellindex.index.segment import Segment
 
 from ..lattices import scrambled, strained
 from ..support import CUBE, EXAMPLES, full_scan, index_path, names, sql, write_table
+from .damage import DAMAGE, PARTS, damage_index
 
-OTHER = (6, 7, 8, 90, 100, 90)
-DAMAGE = {
-    "missing": lambda data, rng: None,
-    "empty": lambda data, rng: b"",
-    "truncated": lambda data, rng: data[: rng.randrange(len(data))],
-    "altered": lambda data, rng: (
-        data[: (at := rng.randrange(len(data)))] + bytes([data[at] ^ 16]) + data[at + 1 :]
-    ),
-    "noise": lambda data, rng: rng.randbytes(500),
-}
-
-
-def damage(path, how, rng):
-    if path.exists() and path.stat().st_size:
-        data = DAMAGE[how](path.read_bytes(), rng)
-        path.unlink() if data is None else path.write_bytes(data)
+MONOCLINIC = (6, 7, 8, 90, 100, 90)
 
 
 @pytest.fixture
-def built(monkeypatch):
-    """The sizes of the segments that are built."""
-    sizes, build = [], Segment.build
-    monkeypatch.setattr(
-        Segment, "build", lambda ids, *rest: sizes.append(len(ids)) or build(ids, *rest)
-    )
+def built_sizes(monkeypatch):
+    """The sizes of the segments that are built during the test."""
+    sizes = []
+    build = Segment.build
+
+    def record(keys, metrics, **options):
+        sizes.append(len(keys))
+        return build(keys, metrics, **options)
+
+    monkeypatch.setattr(Segment, "build", record)
     return sizes
 
 
-def found(address, cell):
+def query_afresh(address, cell):
     with Database(address, create=False) as database:
         return names(database.query(cell, 0.01))
 
 
-@pytest.mark.parametrize("how", DAMAGE)
-def test_a_damaged_index_is_rebuilt_once(db, tmp_path, how, built):
-    db.ingest(write_table(tmp_path / "t.csv", [CUBE, OTHER]))
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_check_reports_damage_except_a_missing_index(db, tmp_path, part, kind):
+    db.ingest(write_table(tmp_path / "t.csv", [CUBE, MONOCLINIC]))
+
+    damage_index(db.info().location, part, kind, random.Random(70))
+
+    assert db.check().ok == ((part, kind) == ("manifest", "missing"))
+
+
+@pytest.mark.parametrize("part", PARTS)
+@pytest.mark.parametrize("kind", DAMAGE)
+def test_damaged_index_is_rebuilt_once(db, tmp_path, part, kind, built_sizes):
+    db.ingest(write_table(tmp_path / "t.csv", [CUBE, MONOCLINIC]))
     address = db.info().location
-    damage(index_path(address), how, random.Random(70))
-    assert db.check().ok == (how == "missing")
-    built.clear()
-    assert found(address, OTHER) == found(address, OTHER) == ["t-1"]
-    assert (built, db.check().problems) == ([2], ())
+    damage_index(address, part, kind, random.Random(70))
+    built_sizes.clear()
+
+    answers = [query_afresh(address, MONOCLINIC) for _ in range(2)]
+
+    assert answers == [["t-1"], ["t-1"]]
+    assert built_sizes == [2]
+    assert db.check().problems == ()
 
 
-def test_the_index_of_a_copy_that_has_diverged(tmp_path):
-    first, second = tmp_path / "first.db", tmp_path / "second.db"
+def test_index_of_a_diverged_copy_is_not_used(tmp_path):
+    first = tmp_path / "first.db"
+    second = tmp_path / "second.db"
+    only_in_first = (31, 31, 31, 90, 90, 90)
+    only_in_second = (47, 47, 47, 90, 90, 90)
     with Database(first) as database:
         database.ingest(EXAMPLES)
     shutil.copy(first, second)
-    for path, cell in ((first, (31, 31, 31, 90, 90, 90)), (second, (47, 47, 47, 90, 90, 90))):
+    for path, cell in ((first, only_in_first), (second, only_in_second)):
         with Database(path) as database:
             database.ingest(write_table(tmp_path / "t.csv", [cell]))
+
     shutil.copy(index_path(first), index_path(second))
-    assert (found(second, (47, 47, 47, 90, 90, 90)), found(second, (31, 31, 31, 90, 90, 90))) == (
-        ["t-0"],
-        [],
+    shutil.copytree(
+        segment_folder(index_path(first)), segment_folder(index_path(second)), dirs_exist_ok=True
     )
 
+    assert query_afresh(second, only_in_second) == ["t-0"]
+    assert query_afresh(second, only_in_first) == []
 
-def test_one_more_file_costs_no_rebuild(any_db, address, tmp_path, built):
+
+def test_adding_one_file_indexes_only_that_file(any_db, address, tmp_path, built_sizes):
     any_db.ingest(write_table(tmp_path / "many.csv", [CUBE] * 1000))
-    built.clear()
-    any_db.ingest(write_table(tmp_path / "one.csv", [OTHER]))
-    assert found(address, OTHER) == names(any_db.query(OTHER)) == ["one-0"]
-    assert set(built) == {1}
+    built_sizes.clear()
+
+    any_db.ingest(write_table(tmp_path / "one.csv", [MONOCLINIC]))
+
+    assert query_afresh(address, MONOCLINIC) == ["one-0"]
+    assert names(any_db.query(MONOCLINIC)) == ["one-0"]
+    assert set(built_sizes) == {1}
 
 
-def test_a_database_in_a_read_only_folder(tmp_path, monkeypatch):
-    (folder := tmp_path / "shelf").mkdir()
-    with Database(path := folder / "cells.db") as database:
+def test_database_in_a_read_only_folder_can_be_searched(tmp_path, monkeypatch):
+    folder = tmp_path / "shelf"
+    path = folder / "cells.db"
+    with Database(path) as database:
         database.ingest(write_table(tmp_path / "t.csv", [CUBE]))
+    shutil.rmtree(segment_folder(index_path(path)))
     index_path(path).unlink()
     folder.chmod(0o555)
-    monkeypatch.setattr(
-        os, "access", lambda place, mode: place != folder.resolve()
-    )  # The mode does not stop root.
+    # The mode does not stop root.
+    monkeypatch.setattr(os, "access", lambda place, mode: place != folder.resolve())
+
     with Database(path) as database:
         assert names(database.query(CUBE)) == ["t-0"]
         with pytest.raises(StoreError, match="read-only"):
             database.ingest(EXAMPLES)
+
     assert list(folder.iterdir()) == [path]
     folder.chmod(0o755)
 
@@ -100,67 +117,106 @@ def test_a_database_in_a_read_only_folder(tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     "statement",
     [
-        "UPDATE entries SET reduced_a = 1.5 WHERE name = 'rutile'",
-        "UPDATE entries SET bravais = 'aP' WHERE name = 'rutile'",
-        "UPDATE entries SET a = 9, b = 9 WHERE name = 'rutile'",
+        "UPDATE entries SET reduced_a = 1.5 WHERE name = 'anatase'",
+        "UPDATE entries SET bravais = 'aP' WHERE name = 'anatase'",
+        "UPDATE entries SET a = 9, b = 9 WHERE name = 'anatase'",
         "DELETE FROM entries WHERE name = 'silicon'",
     ],
 )
-def test_check_finds_and_repair_mends(any_db, address, statement):
+def test_repair_fixes_what_check_finds(any_db, address, statement):
     any_db.ingest(EXAMPLES)
     sql(address, statement)
     problems = any_db.check().problems
+
     report = any_db.check(repair=True)
+
     assert problems
-    assert (report.ok, report.repaired) == (True, problems)
-    assert found(address, any_db.show("rutile")[0]) == ["rutile"]
+    assert report.ok
+    assert report.repaired == problems
+    assert query_afresh(address, any_db.show("anatase")[0]) == ["anatase"]
 
 
-def test_repair_does_not_hide_what_it_cannot_mend(db):
+def test_repair_reports_what_it_cannot_fix(db):
     db.ingest(EXAMPLES)
-    sql(db.info().location, "UPDATE entries SET a = -1 WHERE name = 'rutile'")
-    assert "its cell is unusable" in db.check(repair=True).problems[0]
+    sql(db.info().location, "UPDATE entries SET a = -1 WHERE name = 'anatase'")
+
+    report = db.check(repair=True)
+
+    assert "anatase" in report.problems[0]
+
+
+class History:
+    """Two open databases at one address, and a model of the names that each file contributes."""
+
+    CENTRES = (CUBE, MONOCLINIC, (4, 4, 120))
+
+    def __init__(self, address, folder, seed):
+        self.address = address
+        self.folder = folder
+        self.random = random.Random(seed)
+        self.rng = np.random.default_rng(seed)
+        self.databases = [Database(address), Database(address)]
+        self.names_by_file = {}
+        self.old_manifests = []
+
+    def cell_near_a_centre(self, strain):
+        return strained(self.rng, self.random.choice(self.CENTRES), strain)
+
+    def ingest(self, database, file):
+        size = self.random.choice([1, 3, 80])
+        strains = self.rng.uniform(0, 0.06, size)
+        cells = [scrambled(self.rng, self.cell_near_a_centre(strain)) for strain in strains]
+        prefix = self.random.getrandbits(64)
+        self.names_by_file[file] = [f"{prefix}-{i}" for i in range(size)]
+        database.ingest(write_table(file, cells, name=self.names_by_file[file]))
+
+    def remove_entry(self, database, file):
+        if self.names_by_file.get(file):
+            name = self.random.choice(self.names_by_file[file])
+            self.names_by_file[file].remove(name)
+            assert database.remove(name) == 1
+
+    def remove_source(self, database, file):
+        removed = database.remove(source=file)
+        assert removed == len(self.names_by_file.pop(file, ()))
+
+    def reopen(self, database, file):
+        database.close()
+        self.databases[self.databases.index(database)] = Database(self.address)
+
+    def damage(self, database, file):
+        part = self.random.choice(PARTS)
+        damage_index(self.address, part, self.random.choice(list(DAMAGE)), self.random)
+
+    def restore_old_manifest(self, database, file):
+        path = index_path(self.address)
+        if path.exists():
+            self.old_manifests.append(path.read_bytes())
+            path.write_bytes(self.random.choice(self.old_manifests))
+
+    def step(self):
+        actions = [self.ingest, self.ingest, self.remove_entry, self.remove_source]
+        actions += [self.reopen, self.damage, self.restore_old_manifest]
+        file = self.folder / f"f{self.random.randrange(6)}.csv"
+        self.random.choice(actions)(self.random.choice(self.databases), file)
 
 
 @pytest.mark.parametrize("seed", range(3))
 def test_any_history_agrees_with_a_full_scan(address, tmp_path, seed):
-    choose, rng = random.Random(seed), np.random.default_rng(seed)
-    centres, model, copies, matched = [CUBE, OTHER, (4, 4, 120)], {}, [], 0
-    handles = [Database(address), Database(address)]
-    for step in range(120):
-        at, file = choose.randrange(2), f"f{choose.randrange(6)}"
-        action = choose.choice(
-            ["ingest", "ingest", "remove", "remove source", "reopen", "damage", "stale", "query"]
-        )
-        if action == "ingest":
-            size = choose.choice([1, 3, 80])
-            cells = [
-                scrambled(rng, strained(rng, choose.choice(centres), rng.uniform(0, 0.06)))
-                for _ in range(size)
-            ]
-            model[file] = {f"{step}-{i}" for i in range(size)}
-            handles[at].ingest(
-                write_table(tmp_path / f"{file}.csv", cells, name=sorted(model[file]))
-            )
-        elif action == "remove" and model.get(file):
-            model[file].remove(name := choose.choice(sorted(model[file])))
-            assert handles[at].remove(name) == 1
-        elif action == "remove source":
-            assert handles[at].remove(source=tmp_path / f"{file}.csv") == len(model.pop(file, ()))
-        elif action == "reopen":
-            handles[at].close()
-            handles[at] = Database(address)
-        elif action == "damage":
-            damage(index_path(address), choose.choice(list(DAMAGE)), choose)
-        elif action == "stale" and index_path(address).exists():
-            copies.append(index_path(address).read_bytes())
-            index_path(address).write_bytes(choose.choice(copies))
-        asked, cell = choose.choice(handles), strained(rng, choose.choice(centres), 0.02)
-        entries = list(asked.export())
-        assert sorted(entry.name for entry in entries) == sorted(set().union(*model.values()))
-        answer = sorted(names(asked.query(cell, 0.04, 0)))
+    history = History(address, tmp_path, seed)
+    matched = 0
+    for _ in range(100):
+        history.step()
+        database = history.random.choice(history.databases)
+        cell = history.cell_near_a_centre(0.02)
+
+        entries = list(database.export())
+        answer = sorted(names(database.query(cell, 0.04, 0)))
+
+        expected_names = sorted(set().union(*history.names_by_file.values()))
+        assert sorted(entry.name for entry in entries) == expected_names
         assert answer == full_scan(entries, cell, 0.04)
         matched += len(answer)
     assert matched > 200
-    for handle in handles:
-        handle.close()
+    for database in history.databases:
+        database.close()

@@ -1,7 +1,7 @@
-"""A k-d tree of bounding boxes over embedded lattices.
+"""A k-d tree of bounding boxes over the embeddings of lattices.
 
-The tree is complete and numbered as a heap: node 1 is the root, node k has the children 2k and 2k + 1,
-and the leaves, which are equal in size, are the second half of the nodes.
+The tree is complete and numbered like a heap: node 1 is the root, and node k has the children 2k
+and 2k + 1. The leaves are the second half of the nodes, and hold equally many points.
 """
 
 import math
@@ -13,13 +13,19 @@ from ..arrays import Integers, Singles
 from ..jit import helper, kernel
 from .embedding import WIDTH
 
-#: Points from which a node's widest coordinate is judged.
-_SAMPLE = 48
+#: The number of points that are sampled to choose the axis along which a node is split.
+_SAMPLE_SIZE = 48
 
 
 @dataclass(frozen=True, slots=True)
-class BoxTree:
-    """Leaf k holds the points order[starts[k]:starts[k + 1]]. `boxes` is (nodes, 2, WIDTH): low, high."""
+class KDTree:
+    """A k-d tree over a set of points.
+
+    Attributes:
+        order: The rows of the points, leaf by leaf.
+        starts: Leaf k holds the points `order[starts[k]:starts[k + 1]]`.
+        boxes: The lower and upper corner of each node's bounding box, as (nodes, 2, WIDTH).
+    """
 
     order: Integers
     starts: Integers
@@ -27,26 +33,37 @@ class BoxTree:
 
 
 @helper
-def _widest(points: Singles, order: Integers, start: int, stop: int) -> int:
-    """The coordinate with the largest variance."""
-    step = max(1, (stop - start) // _SAMPLE)
-    widest, largest = 0, -1.0
+def _find_widest_axis(points: Singles, order: Integers, start: int, stop: int) -> int:
+    """Return the axis along which the points `order[start:stop]` have the largest variance."""
+    step = max(1, (stop - start) // _SAMPLE_SIZE)
+    widest = 0
+    largest_spread = -1.0
     for axis in range(WIDTH):
         total = squares = count = 0.0
         for i in range(start, stop, step):
-            x = points[order[i], axis]
-            total, squares, count = total + x, squares + 1.0 * x * x, count + 1.0
-        if squares - total * total / count > largest:
-            widest, largest = axis, squares - total * total / count
+            x = np.float64(points[order[i], axis])
+            total += x
+            squares += x * x
+            count += 1.0
+        spread = squares - total * total / count
+        if spread > largest_spread:
+            widest = axis
+            largest_spread = spread
     return widest
 
 
 @helper
-def _select(keys: Singles, order: Integers, start: int, stop: int, middle: int) -> None:
-    """Hoare's selection: afterwards no key before `middle` is above a key from there on."""
-    low, high = start, stop - 1
+def _partition(keys: Singles, order: Integers, start: int, stop: int, middle: int) -> None:
+    """Reorder both arrays so that no key before `middle` is larger than any key from there on.
+
+    This is Hoare's quickselect.
+    """
+    low = start
+    high = stop - 1
     while low < high:
-        pivot, i, j = keys[middle], low, high
+        pivot = keys[middle]
+        i = low
+        j = high
         while i <= j:
             while keys[i] < pivot:
                 i += 1
@@ -55,7 +72,8 @@ def _select(keys: Singles, order: Integers, start: int, stop: int, middle: int) 
             if i <= j:
                 keys[i], keys[j] = keys[j], keys[i]
                 order[i], order[j] = order[j], order[i]
-                i, j = i + 1, j - 1
+                i += 1
+                j -= 1
         if j < middle:
             low = i
         if middle < i:
@@ -63,41 +81,49 @@ def _select(keys: Singles, order: Integers, start: int, stop: int, middle: int) 
 
 
 @kernel
-def _build(
-    points: Singles, keys: Singles, order: Integers, starts: Integers, boxes: Singles
-) -> None:
+def _split_points(points: Singles, keys: Singles, order: Integers, starts: Integers) -> None:
+    """Fill `order` by splitting each node at the median of its widest axis, level by level."""
     leaves = span = len(starts) - 1
     while span > 1:
         for first in range(0, leaves, span):
-            start, stop = starts[first], starts[first + span]
-            axis = _widest(points, order, start, stop)
+            start = starts[first]
+            stop = starts[first + span]
+            axis = _find_widest_axis(points, order, start, stop)
             for i in range(start, stop):
                 keys[i] = points[order[i], axis]
-            _select(keys, order, start, stop, starts[first + span // 2])
+            _partition(keys, order, start, stop, starts[first + span // 2])
         span //= 2
+
+
+def build_tree(points: Singles, leaf_size: int) -> KDTree:
+    """Build a tree by halving (N, WIDTH) points until no leaf has more than `leaf_size`."""
+    count = len(points)
+    leaves = 1 << max(0, (count - 1) // leaf_size).bit_length()
+    order = np.arange(count)
+    starts = np.arange(leaves + 1) * count // leaves
+    boxes = np.zeros((2 * leaves, 2, WIDTH), np.float32)
+    _split_points(points, np.empty(count, dtype=np.float32), order, starts)
+    _fill_boxes(points, order, starts, boxes)
+    return KDTree(order, starts, boxes)
+
+
+@kernel
+def _fill_boxes(points: Singles, order: Integers, starts: Integers, boxes: Singles) -> None:
+    leaves = len(starts) - 1
     for node in range(2 * leaves - 1, 0, -1):
         for axis in range(WIDTH):
-            low, high = math.inf, -math.inf
+            low = math.inf
+            high = -math.inf
             if node >= leaves:
                 for i in range(starts[node - leaves], starts[node - leaves + 1]):
-                    low, high = min(low, points[order[i], axis]), max(high, points[order[i], axis])
+                    low = min(low, points[order[i], axis])
+                    high = max(high, points[order[i], axis])
             else:
                 for child in range(2 * node, 2 * node + 2):
-                    low, high = min(low, boxes[child, 0, axis]), max(high, boxes[child, 1, axis])
-            boxes[node, 0, axis], boxes[node, 1, axis] = low, high
-
-
-def build_tree(points: Singles, leaf_size: int) -> BoxTree:
-    """Halve (N, WIDTH) points until no leaf has more than `leaf_size`."""
-    n = len(points)
-    leaves = 1 << max(0, (n - 1) // leaf_size).bit_length()
-    tree = BoxTree(
-        np.arange(n),
-        np.arange(leaves + 1) * n // leaves,
-        np.zeros((2 * leaves, 2, WIDTH), np.float32),
-    )
-    _build(points, np.empty(n, dtype=np.float32), tree.order, tree.starts, tree.boxes)
-    return tree
+                    low = min(low, boxes[child, 0, axis])
+                    high = max(high, boxes[child, 1, axis])
+            boxes[node, 0, axis] = low
+            boxes[node, 1, axis] = high
 
 
 @helper
@@ -123,118 +149,89 @@ def boxes_are_apart(
 
 
 @helper
-def _is_apart(boxes: Singles, node: int, queries: Singles, q: int, radius: np.float32) -> bool:
+def _is_out_of_reach(
+    boxes: Singles, node: int, queries: Singles, query: int, radius: np.float32
+) -> bool:
+    """Do the test of `boxes_are_apart` for a point, on the tree's own layout of the corners."""
     apart = False
     for axis in range(WIDTH):
-        x = queries[q, axis]
+        x = queries[query, axis]
         apart |= (boxes[node, 0, axis] - x > radius) | (x - boxes[node, 1, axis] > radius)
     return apart
 
 
 @helper
-def _past(node: int) -> int:
-    """The next node that is not below this one, or 0."""
+def skip_subtree(node: int) -> int:
+    """Return the next node in depth-first order that is not below `node`, or 0 at the end."""
     while node % 2 == 1:  # Climb until there is a sibling to the right.
         node //= 2
-    return node + (node > 0)
-
-
-@helper
-def _leaf_from(node: int, boxes: Singles, queries: Singles, q: int, radius: np.float32) -> int:
-    """The first leaf from this node on whose box meets the query's, or 0."""
-    while node > 0:
-        if _is_apart(boxes, node, queries, q, radius):
-            node = _past(node)
-        elif node < len(boxes) // 2:
-            node *= 2
-        else:
-            break
-    return node
+    return node + 1 if node > 0 else 0
 
 
 @kernel
-def _probe(boxes: Singles, queries: Singles, radius: np.float32, out: Integers) -> int:
-    most = 0
-    for q in range(len(queries)):
-        node, count = _leaf_from(1, boxes, queries, q, radius), 0
-        while node > 0:
-            if count < out.shape[1]:
-                out[q, count] = node - len(boxes) // 2
-            node, count = _leaf_from(_past(node), boxes, queries, q, radius), count + 1
-        for k in range(count, out.shape[1]):
-            out[q, k] = -1
-        most = max(most, count)
-    return most
-
-
-def leaves_near(boxes: Singles, queries: Singles, radius: float) -> Integers:
-    """For each query, the leaves whose box meets its box, padded with −1 to the longest such list."""
-    width = 256
-    while True:
-        out = np.empty((len(queries), width), dtype=np.int64)
-        most = _probe(boxes, queries, np.float32(radius), out)
-        if most <= width:
-            return np.ascontiguousarray(out[:, :most])
-        width = most
-
-
-@kernel
-def _gather(
-    boxes: Singles,
-    points: Singles,
-    stride: int,
-    queries: Singles,
-    radius: float,
-    rows: Integers,
-    found: Integers,
+def _list_nearby_leaves(
+    boxes: Singles, queries: Singles, radius: np.float32, query_rows: Integers, leaves: Integers
 ) -> int:
-    leaves, size, reach, count = len(boxes) // 2, len(points) // stride, np.float32(radius), 0
-    for q in range(len(queries)):
-        node = _leaf_from(1, boxes, queries, q, reach)
+    """Fill as many rows as fit into the two output arrays, and return the number needed."""
+    first_leaf = len(boxes) // 2
+    capacity, width = leaves.shape
+    row = -1
+    for query in range(len(queries)):
+        column = width
+        node = 1
         while node > 0:
-            start, stop = (node - leaves) * size // leaves, (node - leaves + 1) * size // leaves
-            for row in range(start, stop):
-                at, apart = np.uint64(start * stride + (row - start) * WIDTH), False
-                for axis in range(WIDTH):
-                    apart |= abs(points[at + np.uint64(axis)] - queries[q, axis]) >= reach
-                if not apart:
-                    if count < len(found):
-                        rows[count], found[count] = q, row
-                    count += 1
-            node = _leaf_from(_past(node), boxes, queries, q, reach)
-    return count
+            if not _is_out_of_reach(boxes, node, queries, query, radius):
+                if node < first_leaf:
+                    node *= 2
+                    continue
+                if column == width:
+                    row += 1
+                    column = 0
+                if row < capacity:
+                    query_rows[row] = query
+                    leaves[row, column] = node - first_leaf
+                column += 1
+            node = skip_subtree(node)
+        if row < capacity:
+            for unused in range(column, width):
+                leaves[row, unused] = -1
+    return row + 1
 
 
-def points_near(
-    boxes: Singles, points: Singles, stride: int, queries: Singles, radius: float
+def find_nearby_leaves(
+    boxes: Singles, queries: Singles, radius: float, width: int
 ) -> tuple[Integers, Integers]:
-    """Each pair of a query and a point nearer than the radius, as their positions in the queries and in `order`.
+    """Find the leaves whose bounding box is within `radius` of each of (Q, WIDTH) queries.
 
-    `points` is flat. The coordinates of leaf k's points follow each other from `stride` times starts[k].
+    Returns:
+        The query that each row belongs to, and the leaves as (rows, width). A query has as many
+        rows as its leaves need, and its last row is padded with −1.
     """
-    room = 1024 * len(queries)
+    capacity = 16 * len(queries) + 64
     while True:
-        rows, found = np.empty(room, dtype=np.int64), np.empty(room, dtype=np.int64)
-        count = _gather(boxes, points, stride, queries, radius, rows, found)
-        if count <= room:
-            return rows[:count], found[:count]
-        room = count
+        query_rows = np.empty(capacity, dtype=np.int64)
+        leaves = np.empty((capacity, width), dtype=np.int64)
+        count = _list_nearby_leaves(boxes, queries, np.float32(radius), query_rows, leaves)
+        if count <= capacity:
+            return query_rows[:count], leaves[:count]
+        capacity = count
 
 
 @kernel
-def _meet(boxes: Singles, queries: Singles, radius: np.float32, out: Integers) -> int:
+def _list_nearby_boxes(boxes: Singles, queries: Singles, radius: np.float32, out: Integers) -> int:
     count = 0
-    for k in range(len(boxes)):
-        for q in range(len(queries)):
-            if not _is_apart(boxes, k, queries, q, radius):
-                out[count] = k
+    for box in range(len(boxes)):
+        for query in range(len(queries)):
+            if not _is_out_of_reach(boxes, box, queries, query, radius):
+                out[count] = box
                 count += 1
                 break
     return count
 
 
-def boxes_near(boxes: Singles, queries: Singles, radius: float) -> list[int]:
-    """Those of (K, 2, WIDTH) boxes that meet the box of any query."""
+def find_nearby_boxes(boxes: Singles, queries: Singles, radius: float) -> list[int]:
+    """Return the positions of the (K, 2, WIDTH) boxes that are within `radius` of any query."""
     out = np.empty(len(boxes), dtype=np.int64)
-    near: list[int] = out[: _meet(boxes, queries, np.float32(radius), out)].tolist()
-    return near
+    count = _list_nearby_boxes(boxes, queries, np.float32(radius), out)
+    positions: list[int] = out[:count].tolist()
+    return positions
