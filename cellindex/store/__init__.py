@@ -1,1 +1,1 @@
-"""SQL, which is the truth: the schema, its migrations, and transactions on SQLite and PostgreSQL."""
+"""The SQL database: its schema and migrations, and transactions on SQLite and PostgreSQL."""

@@ -1,106 +1,172 @@
-"""What differs between SQLite and PostgreSQL."""
+"""The base class for what differs between SQLite and PostgreSQL."""
 
 import logging
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
-from sqlalchemy import Connection, Engine, Table
+from sqlalchemy import (
+    BindParameter,
+    ClauseElement,
+    ColumnElement,
+    Connection,
+    Engine,
+    Table,
+    bindparam,
+)
 from sqlalchemy.exc import DBAPIError
+from sqlalchemy.types import NullType
 
 from ..defaults import user_cache_folder
 from ..errors import StoreError
 
-#: A connection of the driver's own. Lookups and bulk loads use it: SQLAlchemy's rows cost more than they do.
-Driver = Any
+#: A connection of the sqlite3 or psycopg driver. Queries and bulk loads use it directly, because
+#: SQLAlchemy's result rows would take longer than the SQL itself.
+DriverConnection = Any
+
+
+class CompiledStatement(NamedTuple):
+    """A SQLAlchemy statement, compiled so that it can be passed straight to the driver."""
+
+    sql: str
+    #: The name and the default value of each positional parameter.
+    parameters: tuple[tuple[str, Any], ...]
+
+    def bind(self, values: dict[str, Any]) -> list[Any]:
+        """Return the positional parameters, given the values of the named ones."""
+        return [values.get(name, default) for name, default in self.parameters]
 
 
 class Backend(ABC):
-    #: The database's name in messages. It holds no password.
+    """The connections to one database, and the SQL that is specific to its kind.
+
+    Attributes:
+        label: The database's name in messages. It never contains a password.
+        engine: The SQLAlchemy engine. Its driver takes positional parameters.
+        is_shared: Whether other machines may use the database, so that it is upgraded only when
+            the user asks for that.
+        driver_error: The base class of the driver's exceptions.
+    """
+
     label: str
     engine: Engine
-    #: Whether other machines use it, so that only the user may decide to upgrade it.
     is_shared = False
-    #: The base of the driver's exceptions.
-    error: type[Exception]
-    #: The driver's placeholder, and the test that a column is in the list that `as_list` passes.
-    mark: str
-    in_list: str
-    #: What follows FROM, for the entries `e` whose ids are in such a list. They may come in any order.
-    listed_entries: str
+    driver_error: type[Exception]
+
+    def __init__(self) -> None:
+        self._compiled: dict[Hashable, CompiledStatement] = {}
 
     @abstractmethod
-    def as_list(self, values: list[Any]) -> Any: ...
+    def encode_list(self, values: list[Any]) -> Any:
+        """Return a list of integers or strings as the value of a single SQL parameter."""
 
     @abstractmethod
-    def begin_read(self, driver: Driver) -> None:
+    def in_list(
+        self, column: ColumnElement[Any], values: BindParameter[Any]
+    ) -> ColumnElement[bool]:
+        """Return the condition that a column's value is in a list from `encode_list`."""
+
+    @abstractmethod
+    def upsert(self, table: Table) -> ClauseElement:
+        """Return a statement that inserts a whole row, or overwrites the row with the same id."""
+
+    @abstractmethod
+    def begin_read(self, driver: DriverConnection) -> None:
         """Start a transaction that sees one committed state throughout."""
 
     @abstractmethod
-    def begin_write(self, driver: Driver) -> None:
-        """Start a transaction as the only writer, however long the wait."""
+    def begin_write(self, driver: DriverConnection) -> None:
+        """Start a transaction as the only writer, waiting for other writers as long as needed."""
 
     @abstractmethod
-    def insert(
-        self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()
+    def bulk_insert(
+        self,
+        driver: DriverConnection,
+        table: Table,
+        rows: Iterable[Sequence[Any]],
+        names: Sequence[str] = (),
     ) -> None:
-        """Load rows that have these columns, or else every column, in order."""
+        """Insert rows that have the named columns, by default all, in the table's order."""
 
     @abstractmethod
     def index_paths(self) -> list[Path]:
-        """Where the index may be kept, best place first."""
+        """Return the places where the index may be kept, with the preferred place first."""
 
     def prepare(self, create: Callable[["Backend"], None] | None) -> None:  # noqa: B027
-        """Before the first connection: make sure that there is something to connect to."""
+        """Make sure that there is a database to connect to, calling `create` if there is none."""
 
     def after_creation(self) -> None:  # noqa: B027
-        """Settings that are stored in the database but cannot be made in a transaction."""
+        """Apply the settings that are stored in the database but cannot be set in a transaction."""
 
     def back_up(self, revision: str) -> str | None:
-        """Copy the database before an upgrade, if that is ours to do, and say where to."""
+        """Copy the database before an upgrade, and return the path. A server is not copied."""
         return None
 
-    def damage(self, driver: Driver) -> list[str]:
-        """What the database's own integrity check finds."""
+    def check_integrity(self, driver: DriverConnection) -> list[str]:
+        """Return the problems that the database's own integrity check finds."""
         return []
 
+    def damage(self, driver: DriverConnection) -> list[str]:  # ALIAS
+        """Alias."""
+        return self.check_integrity(driver)
+
     def explain(self, error: BaseException) -> str:
+        """Return a driver's error as a message of one line."""
         return " ".join(str(error).split())
 
+    def is_in(self, column: ColumnElement[Any], values: list[Any]) -> ColumnElement[bool]:
+        """Return the condition that a column's value is among `values`, however many they are."""
+        return self.in_list(column, bindparam(None, self.encode_list(values), type_=NullType))
+
+    def compile(self, key: Hashable, build: Callable[[], ClauseElement]) -> CompiledStatement:
+        """Build and compile a statement the first time that `key` is seen, and then reuse it."""
+        if key not in self._compiled:
+            compiled: Any = build().compile(self.engine)
+            parameters = tuple((name, compiled.params[name]) for name in compiled.positiontup)
+            self._compiled[key] = CompiledStatement(str(compiled), parameters)
+        return self._compiled[key]
+
     def connect(self) -> Connection:
+        """Take a connection from the pool."""
         return self.engine.connect()
 
     def close(self) -> None:
-        """Close the connections that are not in use. A later transaction opens another."""
+        """Close the connections that are not in use. A later transaction opens a new one."""
         self.engine.dispose()
 
-    def say_waiting(self) -> None:
+    def log_waiting(self) -> None:
+        """Tell the user that another writer holds the lock."""
         logging.getLogger("cellindex").info(
             "Waiting for another writer to finish with %s.", self.label
         )
 
     def cached_index_path(self) -> Path:
+        """Return the path of this database's index in the user's cache folder."""
         return user_cache_folder() / f"{zlib.crc32(self.label.encode(errors='replace')):08x}.index"
 
     @contextmanager
-    def transaction(self, write: bool) -> Iterator[Connection]:
-        """A write commits at the end, and rolls back on an exception. The driver's errors become ours."""
+    def transaction(self, *, write: bool) -> Iterator[Connection]:
+        """Run a block in a transaction, and turn the driver's errors into `StoreError`.
+
+        A write is committed at the end of the block, or rolled back on an exception.
+        """
+        begin = self.begin_write if write else self.begin_read
         try:
-            # The pool ends a read when it takes the connection back, which is quicker than a commit.
+            # The pool ends a read when it takes the connection back. A commit would be slower.
             with self.connect() as connection, connection.begin() if write else nullcontext():
-                (self.begin_write if write else self.begin_read)(
-                    connection.connection.driver_connection
-                )
+                begin(connection.connection.driver_connection)
                 yield connection
-        except (DBAPIError, self.error) as error:
+        except (DBAPIError, self.driver_error) as error:
             raise self.as_store_error(error) from None
 
     def reading(self) -> AbstractContextManager[Connection]:
+        """Start a read transaction in the quickest way that this backend has."""
         return self.transaction(write=False)
 
     def as_store_error(self, error: Exception) -> StoreError:
+        """Convert an error of the driver or of SQLAlchemy."""
         cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
         return StoreError(f"{self.label}: {self.explain(cause)}")

@@ -1,4 +1,4 @@
-"""An open database, and its transactions."""
+"""Opening a database by its address, and starting transactions on it."""
 
 import logging
 import os
@@ -10,14 +10,17 @@ from pathlib import Path
 from ..errors import StoreError
 from . import revisions, schema
 from .backend import Backend
-from .reads import Reading
+from .reads import ReadTransaction
 from .sqlite import SQLite
-from .writes import Writing
+from .writes import WriteTransaction
 
 Address = str | os.PathLike[str]
 
+_ADDRESS_HINT = "give the path of a SQLite file, or a postgresql:// URL"
+
 
 def backend_for(address: Address) -> Backend:
+    """Return the backend for the path of a SQLite file or a database URL, without connecting."""
     text = os.fspath(address)
     url = re.match(r"([A-Za-z][A-Za-z0-9]+)(?:\+\w+)?://", text)
     if not url:
@@ -26,30 +29,32 @@ def backend_for(address: Address) -> Backend:
                 "a database is a file or a PostgreSQL URL: give a path such as cells.db"
             )
         return SQLite(Path(text))
-    if url[1].lower() == "sqlite":
+    scheme = url[1].lower()
+    if scheme == "sqlite":
         return backend_for(text[url.end() :].removeprefix("/"))
-    if url[1].lower() in ("postgresql", "postgres"):
+    if scheme in ("postgresql", "postgres"):
         from .postgres import PostgreSQL
 
         return PostgreSQL(text)
-    if url[1].lower() in ("http", "https"):
-        raise StoreError(
-            "only the query command can ask a service: here, give the path of a SQLite file, or a postgresql:// URL"
-        )
-    raise StoreError(
-        f"{url[1]}:// is not supported: give the path of a SQLite file, or a postgresql:// URL"
-    )
+    if scheme in ("http", "https"):
+        raise StoreError(f"only the query command can use a service's URL: {_ADDRESS_HINT}")
+    raise StoreError(f"{url[1]}:// is not supported: {_ADDRESS_HINT}")
 
 
 class Store:
-    def __init__(self, address: Address, create: bool) -> None:
+    """An open SQL database, which any number of threads may read and write.
+
+    A database in an earlier format is read as it is, and upgraded before the first write.
+    """
+
+    def __init__(self, address: Address, create: bool) -> None:  # noqa: FBT001  # KEYWORD
         self.backend = backend = backend_for(address)
         try:
             backend.prepare(revisions.create if create else None)
             with backend.transaction(write=False) as connection:
-                revision = revisions.revision_of(connection, backend.label)
+                revision = revisions.detect_revision(connection, backend.label)
             if revision is None and not create:
-                raise revisions.missing(backend)
+                raise revisions.empty_database_error(backend)
             if revision is None:
                 revisions.create(backend)
             self._revision = revision or schema.REVISIONS[-1]
@@ -58,28 +63,30 @@ class Store:
             raise
 
     def close(self) -> None:
+        """Close the connections that are not in use."""
         self.backend.close()
 
     @contextmanager
-    def reading(self) -> Iterator[Reading]:
+    def reading(self) -> Iterator[ReadTransaction]:
+        """Start a transaction that sees one committed state throughout."""
         with self.backend.reading() as connection:
-            # It is kept with the connection, which forgets it when a backup is put in the file's place.
+            # The connection remembers the revision, and forgets it if the file is replaced.
             revision = connection.info.get("revision", "")
-            if revision != schema.REVISIONS[-1]:  # Another process may have upgraded it.
-                revision = connection.info["revision"] = revisions.stored_revision(
-                    connection, self.backend.label
-                )
-            yield Reading(self.backend, connection, revision)
+            if revision != schema.REVISIONS[-1]:  # Another process may have upgraded the database.
+                revision = revisions.read_revision(connection, self.backend.label)
+                connection.info["revision"] = revision
+            yield ReadTransaction(self.backend, connection, revision)
 
     def make_writable(self) -> None:
-        """A database of an earlier format is read as it is. Before a write, it needs this one."""
-        with self.reading() as rows:
-            revision = rows.revision
+        """Upgrade a SQLite file in an earlier format. Refuse to upgrade a shared database."""
+        with self.reading() as transaction:
+            revision = transaction.revision
         if revision != schema.REVISIONS[-1]:
             if self.backend.is_shared:
                 raise StoreError(
-                    f"{self.backend.label} is from an earlier release, so it can be searched but not changed: "
-                    "make a dump, update cellindex on every machine that uses it, and run 'cellindex upgrade'"
+                    f"{self.backend.label} is from an earlier release, so it can be searched but "
+                    "not changed: make a dump, update cellindex on every machine that uses it, "
+                    "and run 'cellindex upgrade'"
                 )
             if backup := revisions.upgrade(self.backend).backup:
                 logging.getLogger("cellindex").info(
@@ -88,14 +95,16 @@ class Store:
         self._revision = schema.REVISIONS[-1]
 
     @contextmanager
-    def writing(self) -> Iterator[Writing]:
+    def writing(self) -> Iterator[WriteTransaction]:
+        """Start a transaction as the only writer. It is committed at the end of the block."""
         if self._revision != schema.REVISIONS[-1]:
             self.make_writable()
         with self.backend.transaction(write=True) as connection:
-            # A newer release may have upgraded it, or an older backup have been put in its place.
-            self._revision = revisions.stored_revision(connection, self.backend.label)
+            # A newer release may have upgraded the database, or an older backup replaced it.
+            self._revision = revisions.read_revision(connection, self.backend.label)
             if self._revision != schema.REVISIONS[-1]:
                 raise StoreError(
-                    f"{self.backend.label} was replaced by one of an earlier release: try again"
+                    f"{self.backend.label} was replaced by a database of an earlier release: "
+                    "try again"
                 )
-            yield Writing(self.backend, connection, self._revision)
+            yield WriteTransaction(self.backend, connection, self._revision)

@@ -1,4 +1,4 @@
-"""PostgreSQL, through psycopg 3: one store for many machines, each with its own index."""
+"""The PostgreSQL backend, which many machines can share. Each machine keeps its own index."""
 
 import re
 from collections.abc import Iterable, Sequence
@@ -6,59 +6,70 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
-from sqlalchemy import Table, create_engine, make_url
+from sqlalchemy import (
+    BindParameter,
+    ClauseElement,
+    ColumnElement,
+    Table,
+    any_,
+    create_engine,
+    make_url,
+)
+from sqlalchemy.dialects.postgresql import insert
 from sqlalchemy.exc import ArgumentError
 
 from ..errors import MissingExtraError, StoreError
-from .backend import Backend, Driver
+from .backend import Backend, DriverConnection
 
-#: The advisory lock that a writer holds: "cellindx" in ASCII.
+#: The key of the advisory lock that a writer holds: "cellindx" in ASCII.
 _WRITE_LOCK = 0x63656C6C696E6478
-#: Seconds before an unreachable server is given up.
+#: Seconds to wait for a server that does not answer.
 _CONNECT_TIMEOUT = "15"
 
 
-def _with_passwords_quoted(rest: str) -> str:
-    """An @ or a / that was typed in a password must not make part of it the host, which messages show."""
-    rest = re.sub(
-        r"([?&]\w*password=)([^&]*)", lambda found: found[1] + quote(found[2], safe="%"), rest
+def _quote_passwords(address: str) -> str:
+    """Percent-encode the passwords in a URL that is given without its scheme.
+
+    Otherwise an `@` or `/` in a password would make part of it the host, which messages show.
+    """
+    address = re.sub(
+        r"([?&]\w*password=)([^&]*)", lambda match: match[1] + quote(match[2], safe="%"), address
     )
-    login, _, place = rest.rpartition("@")
+    login, _, server = address.rpartition("@")
     user, colon, password = login.partition(":")
-    return f"{user}:{quote(password, safe='%')}@{place}" if colon and "/" not in user else rest
+    if not colon or "/" in user:
+        return address
+    return f"{user}:{quote(password, safe='%')}@{server}"
 
 
 class PostgreSQL(Backend):
-    mark, in_list = "%s", "= ANY(%s)"
-    listed_entries = "(SELECT * FROM entries WHERE id = ANY(%s)) e"
+    """A PostgreSQL database, reached through psycopg 3."""
+
     is_shared = True
 
     def __init__(self, address: str) -> None:
+        super().__init__()
         try:
             import psycopg
         except ImportError:
             raise MissingExtraError("PostgreSQL", "postgres") from None
-        self.error = psycopg.Error
+        self.driver_error = psycopg.Error
         try:
-            url = make_url(
-                f"postgresql+psycopg://{_with_passwords_quoted(address.partition('://')[2])}"
-            )
+            url = make_url(f"postgresql+psycopg://{_quote_passwords(address.partition('://')[2])}")
         except (ArgumentError, ValueError):
             raise StoreError(
                 "the URL cannot be read: write it as postgresql://user@host:5432/name"
             ) from None
-        secret_keys = [key for key in url.query if "password" in key]
-        self._secrets = [
-            str(s) for s in (url.password, *(url.query[key] for key in secret_keys)) if s
-        ]
-        public = url.difference_update_query(secret_keys)._replace(
-            drivername="postgresql", password=None
-        )
-        self.label = public.render_as_string()
+        password_keys = [key for key in url.query if "password" in key]
+        passwords = [url.password, *(url.query[key] for key in password_keys)]
+        self._passwords = [str(password) for password in passwords if password]
+        public_url = url.difference_update_query(password_keys)
+        self.label = public_url._replace(drivername="postgresql", password=None).render_as_string()
         try:
             self.engine = create_engine(
                 url.update_query_dict({"connect_timeout": _CONNECT_TIMEOUT, **url.query}),
-                isolation_level="AUTOCOMMIT",  # Transactions are begun by hand, each in its own mode.
+                isolation_level="AUTOCOMMIT",  # `begin_read` and `begin_write` choose the level.
+                paramstyle="format",
                 pool_pre_ping=True,
                 pool_use_lifo=True,
                 max_overflow=16,
@@ -67,34 +78,56 @@ class PostgreSQL(Backend):
         except (ArgumentError, ValueError) as error:
             raise StoreError(f"{self.label}: {self.explain(error)}") from None
 
-    def as_list(self, values: list[Any]) -> list[Any]:
+    def encode_list(self, values: list[Any]) -> list[Any]:
+        """Return the list itself, which psycopg passes as an array."""
         return values
 
-    def begin_read(self, driver: Driver) -> None:
+    def in_list(
+        self, column: ColumnElement[Any], values: BindParameter[Any]
+    ) -> ColumnElement[bool]:
+        """Return `column = ANY(values)`."""
+        return column == any_(values)
+
+    def upsert(self, table: Table) -> ClauseElement:
+        """Return `INSERT ... ON CONFLICT (id) DO UPDATE` for all columns."""
+        statement = insert(table)
+        updates = {column.name: column for column in statement.excluded if column.name != "id"}
+        return statement.on_conflict_do_update(index_elements=["id"], set_=updates)
+
+    def begin_read(self, driver: DriverConnection) -> None:
+        """Start a read-only transaction with a fixed snapshot."""
         driver.execute("BEGIN ISOLATION LEVEL REPEATABLE READ READ ONLY")
 
-    def begin_write(self, driver: Driver) -> None:
+    def begin_write(self, driver: DriverConnection) -> None:
+        """Start a transaction, and wait for the advisory lock that all writers take."""
         driver.execute("BEGIN ISOLATION LEVEL READ COMMITTED")
         if not driver.execute("SELECT pg_try_advisory_xact_lock(%s)", [_WRITE_LOCK]).fetchone()[0]:
-            self.say_waiting()
+            self.log_waiting()
             driver.execute("SELECT pg_advisory_xact_lock(%s)", [_WRITE_LOCK])
 
-    def insert(
-        self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()
+    def bulk_insert(
+        self,
+        driver: DriverConnection,
+        table: Table,
+        rows: Iterable[Sequence[Any]],
+        names: Sequence[str] = (),
     ) -> None:
-        listed = ", ".join(names or table.columns.keys())
+        """Insert rows with `COPY`, for which SQLAlchemy has no statement."""
+        columns = ", ".join(names or table.columns.keys())
         with (
             driver.cursor() as cursor,
-            cursor.copy(f"COPY {table.name} ({listed}) FROM STDIN") as copy,
+            cursor.copy(f"COPY {table.name} ({columns}) FROM STDIN") as copy,
         ):
             for row in rows:
                 copy.write_row(row)
 
     def index_paths(self) -> list[Path]:
+        """Return the index's path in the user's cache folder, which is its only place."""
         return [self.cached_index_path()]
 
     def explain(self, error: BaseException) -> str:
+        """Return a driver's error as a message of one line, with any password hidden."""
         text = super().explain(error)
-        for secret in self._secrets:
-            text = text.replace(secret, "***")
+        for password in self._passwords:
+            text = text.replace(password, "***")
         return text

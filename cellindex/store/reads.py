@@ -1,12 +1,13 @@
-"""What can be asked of one committed state."""
+"""The SQL queries of a read transaction."""
 
 import os
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from sqlalchemy import ColumnElement, Connection, func, or_, select
+from sqlalchemy import ColumnElement, Connection, Select, bindparam, false, func, or_, select
+from sqlalchemy.types import NullType
 
 from ..crystal.entry import FIELDS, Entry, FieldColumns, Stamp
 from ..crystal.sites.folded import SITE, SUMMARY, Folded
@@ -16,110 +17,152 @@ from ..lattice.metrics import to_cells
 from ..lattice.reduction.primitive import primitive_transforms, reduce_cells
 from ..text.escaping import storable
 from . import schema
-from .allocation import unhindered
-from .backend import Backend
-from .fields import Selection, entries_of, selection
+from .allocation import iterate_with_gc_paused
+from .backend import Backend, DriverConnection
+from .fields import Selection, get_selection
+from .schema import changes, entries, removals, sources, state, structures
 
-#: Rows fetched at a time in a scan.
-PAGE = 20_000
-_LATTICE = ("dimension", "lattice")
+#: The largest number of rows that one statement fetches or names.
+PAGE_SIZE = 20_000
+_LATTICE_FIELDS = ("dimension", "lattice")
+#: The characters that follow a folder's or an archive's path in the location of a file inside it.
+_SEPARATORS = "/\\!"
+#: The parameter of a compiled statement that takes a list from `Backend.encode_list`.
+_LIST = bindparam("list", None, type_=NullType)
+_HAS_SMALLER_LATTICE = entries.c.atoms_centring.is_not(None)
 
 
 class SourceRow(NamedTuple):
-    """A row of `sources`."""
+    """A row of the table `sources`: one file, archive member or URL in one collection."""
 
     id: int
-    #: A digest of the collection and the location, which together say whether a source was seen before.
+    #: A hash of the collection and the location, which together identify the source.
     key: str
     location: str
-    #: Of the content. Where `reader` is None, also of any options that it was read with.
+    #: A hash of the content. If `reader` is None, it also covers the read options.
     digest: str
     entry_count: int
-    #: False once an entry has been removed, or left out as a duplicate. Ingesting it again restores those.
+    #: False once an entry has been removed, or skipped as a duplicate. The next ingest then reads
+    #: the source again, which restores those entries.
     complete: bool
-    #: JSON: the record, line and reason of each skip.
+    #: The record, line and reason of everything that was skipped, as JSON.
     skipped: str | None
-    #: The version of the readers that read it. None for a row of format 0001.
+    #: The version of the readers that read the source. None for a row of format 0001.
     reader: int | None
-    #: JSON: how it is to be read again, if not in the usual way.
+    #: The read options as JSON, if they are not the defaults.
     options: str | None
-    #: Whether its atoms were read.
+    #: Whether the atoms were read.
     with_atoms: bool | None = None
     #: The file's size and times when it was read.
     signature: str | None = None
 
 
-def _is_in(location: ColumnElement[str], places: Collection[str]) -> ColumnElement[bool]:
-    folders = [place.rstrip("/\\") for place in places]
-    below = [
-        func.substr(location, 1, len(f) + 1).in_([f + mark for mark in "/\\!"]) for f in folders
-    ]
+def split_into_pages(values: list[Any]) -> Iterator[list[Any]]:
+    """Yield consecutive parts of a list, each short enough for one statement."""
+    for start in range(0, len(values), PAGE_SIZE):
+        yield values[start : start + PAGE_SIZE]
+
+
+def _child_prefixes(places: Collection[str]) -> tuple[str, ...]:
+    return tuple(place.rstrip("/\\") + separator for place in places for separator in _SEPARATORS)
+
+
+def _starts_with(column: ColumnElement[str], prefix: str) -> ColumnElement[bool]:
+    # LIKE would ignore case on SQLite.
+    return func.substr(column, 1, len(prefix)) == prefix
+
+
+def _is_at_or_below(location: ColumnElement[str], places: Collection[str]) -> ColumnElement[bool]:
+    below = [_starts_with(location, prefix) for prefix in _child_prefixes(places)]
     return or_(location.in_(list(places)), *below)
 
 
-class Reading:
-    def __init__(self, backend: Backend, connection: Connection, revision: str) -> None:
-        self.backend, self.connection, self.revision = backend, connection, revision
-        self.driver: Any = connection.connection.driver_connection
+class ReadTransaction:
+    """A transaction that sees one committed state of the database throughout.
 
-    def _rows(self, sql: str, *parameters: Any) -> list[Any]:
-        rows: list[Any] = self.driver.execute(sql, parameters).fetchall()
+    Attributes:
+        backend: The database.
+        connection: The SQLAlchemy connection.
+        driver: The driver's connection underneath it.
+        revision: The schema revision, which may be that of an earlier release.
+    """
+
+    def __init__(self, backend: Backend, connection: Connection, revision: str) -> None:
+        self.backend = backend
+        self.connection = connection
+        self.driver: DriverConnection = connection.connection.driver_connection
+        self.revision = revision
+
+    def _fetch(self, statement: Select[Any]) -> list[Any]:
+        return list(self.connection.execute(statement))
+
+    def _fetch_compiled(
+        self, key: Hashable, build: Callable[[], Select[Any]], **values: Any
+    ) -> list[Any]:
+        """Run a frequent or large query on the driver. It is built only once for each `key`."""
+        statement = self.backend.compile(key, build)
+        rows: list[Any] = self.driver.execute(statement.sql, statement.bind(values)).fetchall()
         return rows
 
-    def _among(self, what: str, column: str, values: list[Any]) -> list[Any]:
-        sql = f"SELECT {what} WHERE {column} {self.backend.in_list}"
-        return [
-            row
-            for start in range(0, len(values), PAGE)
-            for row in self._rows(sql, self.backend.as_list(values[start : start + PAGE]))
-        ]
-
-    def _rows_of(self, chosen: Selection, ids: list[int]) -> list[Any]:
-        """A row for each of these ids, in their order."""
-        sql = f"SELECT {chosen.expressions} FROM {self.backend.listed_entries}{chosen.joins}"
+    def _fetch_listed(
+        self, key: Hashable, statement: Select[Any], column: ColumnElement[Any], values: list[Any]
+    ) -> list[Any]:
+        """Return the rows of a statement in which `column` has one of `values`, in any order."""
         rows = []
-        for start in range(0, len(ids), PAGE):
-            rows += self._rows(sql, self.backend.as_list(ids[start : start + PAGE]))
-        if [row[0] for row in rows] == ids:
-            return rows
-        by_id = {row[0]: row for row in rows}
-        if not by_id.keys() >= set(ids):
-            raise StoreError(
-                f"{self.backend.label} was changed from outside: run 'cellindex check --repair'"
+        for page in split_into_pages(values):
+            rows += self._fetch_compiled(
+                key,
+                lambda: statement.where(self.backend.in_list(column, _LIST)),
+                list=self.backend.encode_list(page),
             )
-        return [by_id[key] for key in ids]
+        return rows
 
-    def _paged(
-        self, chosen: Selection, collections: Collection[str] | None, first_id: int
+    def _fetch_by_ids(self, selection: Selection, ids: list[int]) -> list[Any]:
+        """Return one row for each id, in the order of the ids."""
+        rows = self._fetch_listed(selection, selection.statement, entries.c.id, ids)
+        by_id = {row[0]: row for row in rows}
+        try:
+            return [by_id[entry_id] for entry_id in ids]
+        except KeyError:
+            raise StoreError(
+                f"{self.backend.label} was changed by another program: "
+                "run 'cellindex check --repair'"
+            ) from None
+
+    def _fetch_pages(
+        self, selection: Selection, collections: Collection[str] | None, first_id: int
     ) -> Iterator[list[Any]]:
-        sql = f"SELECT {chosen.expressions} FROM entries e{chosen.joins} WHERE e.id >= {self.backend.mark}"
-        narrow = []
-        if collections is not None:
-            sql += f" AND e.collection {self.backend.in_list}"
-            narrow.append(self.backend.as_list(sorted(map(storable, collections))))
-        size = (
-            1  # It grows, so that a caller who wants only the first rows does not pay for a page.
-        )
-        while rows := self._rows(f"{sql} ORDER BY e.id LIMIT {size}", first_id, *narrow):
+        def build() -> Select[Any]:
+            statement = selection.statement.where(entries.c.id >= bindparam("first_id", 0))
+            if collections is not None:
+                statement = statement.where(self.backend.in_list(entries.c.collection, _LIST))
+            return statement.order_by(entries.c.id).limit(bindparam("size", 0))
+
+        key = ("pages", selection, collections is None)
+        names = self.backend.encode_list(sorted(map(storable, collections or ())))
+        size = 1  # Pages grow, so that a caller who needs only the first rows does not wait.
+        while rows := self._fetch_compiled(key, build, first_id=first_id, size=size, list=names):
             yield rows
-            first_id, size = rows[-1][0] + 1, min(PAGE, 32 * size)
+            first_id = rows[-1][0] + 1
+            size = min(PAGE_SIZE, 32 * size)
 
     def columns(self, names: tuple[str, ...], ids: list[int]) -> FieldColumns:
-        """These fields of these entries, with `id`, in the order of the ids."""
-        chosen = selection(names, self.revision)
-        return chosen.columns(self._rows_of(chosen, ids))
+        """Return `id` and the named fields of these entries, in the order of the ids."""
+        selection = get_selection(names, self.revision)
+        return selection.to_columns(self._fetch_by_ids(selection, ids))
 
     def pages(
         self, names: tuple[str, ...], collections: Collection[str] | None = None, first_id: int = 0
     ) -> Iterator[FieldColumns]:
-        """These fields of every entry from `first_id` on, with `id`, in the order of the ids."""
-        chosen = selection(names, self.revision)
-        return map(chosen.columns, self._paged(chosen, collections, first_id))
+        """Yield `id` and the named fields of all entries from `first_id` on, a page at a time."""
+        selection = get_selection(names, self.revision)
+        return map(selection.to_columns, self._fetch_pages(selection, collections, first_id))
 
-    # What the index follows.
+    # The changes and the lattices, which the index follows.
 
     def stamp(self) -> Stamp:
-        rows = self._rows("SELECT counter, token, next_id FROM cellindex")
+        """Return the stamp of the state that this transaction sees."""
+        rows = self._fetch_compiled("stamp", lambda: select(*state.c[Stamp._fields]))
         if len(rows) != 1:
             raise StoreError(
                 f"{self.backend.label} is damaged (its change counter is gone): restore a backup"
@@ -127,67 +170,78 @@ class Reading:
         return Stamp(*rows[0])
 
     def identity(self) -> str:
-        return str(self._rows("SELECT identity FROM cellindex")[0][0])
+        """Return the random name that the database was given when it was created."""
+        return str(self.connection.scalar(select(state.c.identity)))
 
     def descends_from(self, stamp: Stamp) -> bool:
-        found = self._rows(
-            f"SELECT token FROM changes WHERE counter = {self.backend.mark}", stamp.counter
-        )
-        return found == [(stamp.token,)]
+        """Return whether `stamp` is the present state or an earlier state of this database."""
+        statement = select(changes.c.token).where(changes.c.counter == stamp.counter)
+        return bool(self.connection.scalar(statement) == stamp.token)
 
     def removed_since(self, stamp: Stamp) -> Integers:
-        """(K, 2) ranges of the ids that were deleted, and perhaps stored again: the first, and one past the last."""
-        sql = f"SELECT first_id, stop_id FROM removals WHERE counter > {self.backend.mark}"
-        return np.array(self._rows(sql, stamp.counter), dtype=np.int64).reshape(-1, 2)
+        """Return the (K, 2) half-open ranges of ids that were deleted after the state `stamp`.
+
+        Some of these ids may have been stored again.
+        """
+        statement = select(removals.c.first_id, removals.c.stop_id)
+        rows = self._fetch(statement.where(removals.c.counter > stamp.counter))
+        return np.array(list(map(tuple, rows)), dtype=np.int64).reshape(-1, 2)
 
     def lattices(self, first_id: int) -> Iterator[FieldColumns]:
-        yield from unhindered(self.pages(_LATTICE, first_id=first_id))
+        """Yield pages of the lattices to index, as `index.snapshot.LatticeStore` describes."""
+        yield from iterate_with_gc_paused(self.pages(_LATTICE_FIELDS, first_id=first_id))
         if self.revision in schema.WITH_ATOMS:
-            sql = f"SELECT id FROM entries WHERE atoms_centring IS NOT NULL AND id >= {self.backend.mark}"
-            ids = [entry_id for (entry_id,) in self._rows(sql, first_id)]
-            for start in range(0, len(ids), PAGE):
-                yield self.lattices_of_atoms(ids[start : start + PAGE])
+            statement = select(entries.c.id).where(_HAS_SMALLER_LATTICE, entries.c.id >= first_id)
+            ids = list(self.connection.scalars(statement))
+            yield from map(self.lattices_of_atoms, split_into_pages(ids))
 
     def count_lattices(self) -> int:
-        """The number that `lattices` gives in all."""
-        count = int(self._rows("SELECT sum(entry_count) FROM sources")[0][0] or 0)
+        """Count the lattices that `lattices` yields for the whole database."""
+        count = int(self.connection.scalar(select(func.sum(sources.c.entry_count))) or 0)
         if self.revision in schema.WITH_ATOMS:
-            count += self._rows("SELECT count(*) FROM entries WHERE atoms_centring IS NOT NULL")[0][
-                0
-            ]
+            count += self.connection.scalar(select(func.count()).where(_HAS_SMALLER_LATTICE)) or 0
         return count
 
     def lattices_among(self, ids: list[int]) -> Iterator[FieldColumns]:
-        present = self.present(ids)
-        yield self.columns(_LATTICE, present)
-        yield self.lattices_of_atoms(present)
+        """Yield pages like `lattices`, for those of the given entries that exist."""
+        existing = self.existing_ids(ids)
+        yield self.columns(_LATTICE_FIELDS, existing)
+        yield self.lattices_of_atoms(existing)
 
     def lattices_of_atoms(self, ids: list[int]) -> FieldColumns:
-        """Where the atoms have a smaller lattice than the file declares: that one, under the negative of the id."""
-        found = self.columns(("cell", "atoms_centring"), ids)
-        rows = [row for row, centring in enumerate(found["atoms_centring"]) if centring]
-        cells = np.reshape([found["cell"][row] for row in rows], (-1, 6))
-        lattices = reduce_cells(
-            cells, primitive_transforms([found["atoms_centring"][r] for r in rows]), False, np.inf
-        )
-        lattice: Any = to_cells(lattices.checked().metrics) if rows else cells
-        return {"id": [-ids[row] for row in rows], "dimension": [3] * len(rows), "lattice": lattice}
+        """Return the lattice of each entry's atoms where it is smaller than the declared lattice.
+
+        The ids in the result are negated, to tell these lattices from the declared ones.
+        """
+        columns = self.columns(("cell", "atoms_centring"), ids)
+        rows = [row for row, centring in enumerate(columns["atoms_centring"]) if centring]
+        cells: Any = np.reshape([columns["cell"][row] for row in rows], (-1, 6))
+        if rows:
+            transforms = primitive_transforms([columns["atoms_centring"][row] for row in rows])
+            cells = to_cells(
+                reduce_cells(cells, transforms, planar=False, max_aspect=np.inf).checked().metrics
+            )
+        return {"id": [-ids[row] for row in rows], "dimension": [3] * len(rows), "lattice": cells}
 
     # Entries.
 
     def entries(self, ids: list[int]) -> list[Entry]:
-        chosen = selection(FIELDS, self.revision)
-        return entries_of(self._rows_of(chosen, ids), chosen)
+        """Return the entries with these ids, in the same order."""
+        selection = get_selection(FIELDS, self.revision)
+        return selection.to_entries(self._fetch_by_ids(selection, ids))
 
     def scan(
         self, collections: Collection[str] | None = None, first_id: int = 0
     ) -> Iterator[list[Entry]]:
-        chosen = selection(FIELDS, self.revision)
-        return (entries_of(rows, chosen) for rows in self._paged(chosen, collections, first_id))
+        """Yield all entries from `first_id` on, a page at a time, in the order of their ids."""
+        selection = get_selection(FIELDS, self.revision)
+        return map(selection.to_entries, self._fetch_pages(selection, collections, first_id))
 
-    def present(self, ids: list[int]) -> list[int]:
-        possible = sorted({key for key in ids if 0 <= key < 2**63})
-        return sorted(key for (key,) in self._among("id FROM entries", "id", possible))
+    def existing_ids(self, ids: list[int]) -> list[int]:
+        """Return those of the ids that belong to an entry, sorted and without repeats."""
+        possible = sorted({entry_id for entry_id in ids if 0 <= entry_id < 2**63})
+        rows = self._fetch_listed("ids", select(entries.c.id), entries.c.id, possible)
+        return sorted(entry_id for (entry_id,) in rows)
 
     def find_ids(
         self,
@@ -195,150 +249,161 @@ class Reading:
         ids: Sequence[int] | None = None,
         collection: str | None = None,
         places: Collection[str] | None = None,
-        any_case: bool = False,
+        any_case: bool = False,  # noqa: FBT001, FBT002  # KEYWORD
     ) -> list[int]:
-        """The entries that meet every condition that is not None.
+        """Return the sorted ids of the entries that meet every condition that is not None.
 
-        A place is a source, or a folder or archive above one. An imported entry is also in the place that it shows.
+        Args:
+            names: The entry has one of these names.
+            ids: The entry has one of these ids.
+            collection: The entry is in this collection.
+            places: The entry's source is one of these locations, or lies in a folder or archive
+                among them. An entry that came from an export also counts under its first source.
+            any_case: Ignore the case of names.
         """
-        e, s = schema.entries.c, schema.sources.c
         conditions: list[ColumnElement[bool]] = []
-        if names is not None:
-            wanted = [storable(name) for name in names]
-            conditions.append(
-                func.lower(e.name).in_([n.lower() for n in wanted])
-                if any_case
-                else e.name.in_(wanted)
-            )
+        if names is not None and any_case:
+            wanted = [storable(name).lower() for name in names]
+            conditions.append(func.lower(entries.c.name).in_(wanted))
+        elif names is not None:
+            conditions.append(entries.c.name.in_([storable(name) for name in names]))
         if collection is not None:
-            conditions.append(e.collection == storable(collection))
+            conditions.append(entries.c.collection == storable(collection))
         if places is not None:
-            read_from = e.source_id.in_(select(s.id).where(_is_in(s.location, places)))
-            conditions.append(or_(read_from, _is_in(e.origin, places)))
+            source_ids = select(sources.c.id).where(_is_at_or_below(sources.c.location, places))
+            conditions.append(
+                entries.c.source_id.in_(source_ids) | _is_at_or_below(entries.c.origin, places)
+            )
         if ids is not None and not conditions:
-            return self.present(list(ids))
-        found = list(self.connection.scalars(select(e.id).where(*conditions).order_by(e.id)))
+            return self.existing_ids(list(ids))
+        statement = select(entries.c.id).where(*conditions).order_by(entries.c.id)
+        found = list(self.connection.scalars(statement))
         return found if ids is None else sorted(set(found).intersection(ids))
 
-    def first_in(self, collection: str | None, first_id: int = 0) -> int | None:
-        """The least id from `first_id` on, in a collection or in any."""
+    def find_first_id(self, collection: str | None, first_id: int = 0) -> int | None:
+        """Return the lowest id from `first_id` on in a collection, or in any if that is None."""
         page = next(self.pages((), None if collection is None else [collection], first_id), None)
         return page["id"][0] if page else None
 
-    def census(self) -> list[tuple[str, str, int]]:
-        """The number of entries of each collection and Bravais type."""
-        return self._rows(
-            "SELECT collection, bravais, count(*) FROM entries GROUP BY collection, bravais"
-        )
+    def count_by_collection_and_type(self) -> list[tuple[str, str, int]]:
+        """Return each pair of a collection and a Bravais type, with its number of entries."""
+        groups = entries.c["collection", "bravais"]
+        return self._fetch(select(*groups, func.count()).group_by(*groups))
 
     # Atoms.
 
     def packed_structures(self, ids: list[int]) -> dict[int, tuple[bytes, bytes]]:
-        """The summary and the sites of those of these entries that have any, as they are stored."""
+        """Return the stored bytes of the summary and the sites, for the entries that have atoms."""
         if self.revision not in schema.WITH_ATOMS:
             return {}
-        rows = self._among("entry_id, summary, sites FROM structures", "entry_id", ids)
+        statement = select(*structures.c["entry_id", "summary", "sites"])
+        rows = self._fetch_listed("structures", statement, structures.c.entry_id, ids)
         return {entry_id: (bytes(summary), bytes(sites)) for entry_id, summary, sites in rows}
 
     def structures(self, ids: list[int]) -> dict[int, tuple[tuple[float, ...], Folded]]:
-        """The written cell and the atoms of those of these entries that have any."""
+        """Return the cell as written and the folded atoms, for the entries that have atoms."""
         packed = self.packed_structures(ids)
-        about = self.columns(("cell", "centring", "atoms_centring", "atoms"), list(packed))
+        columns = self.columns(("cell", "centring", "atoms_centring", "atoms"), list(packed))
         found = {}
         for row, (entry_id, (_, data)) in enumerate(packed.items()):
-            if len(data) != 1 + SITE.itemsize * (about["atoms"][row] or 0):
+            if len(data) != 1 + SITE.itemsize * (columns["atoms"][row] or 0):
                 raise StoreError(
                     f"the atoms of entry {entry_id} are damaged: run 'cellindex check --repair'"
                 )
-            centring = about["atoms_centring"][row] or about["centring"][row]
-            found[entry_id] = (about["cell"][row], Folded.unpacked(data, centring))
+            centring = columns["atoms_centring"][row] or columns["centring"][row]
+            found[entry_id] = (columns["cell"][row], Folded.unpacked(data, centring))
         return found
 
-    def count_unread(self) -> int:
-        """The entries whose source was read by an earlier release, or without its atoms."""
-        with_atoms = schema.readable(schema.sources, "with_atoms", self.revision)
-        sql = f"SELECT sum(entry_count) FROM sources s WHERE NOT coalesce({with_atoms}, FALSE)"
-        return int(self._rows(sql)[0][0] or 0)
+    def count_ingested_without_atoms(self) -> int:
+        """Count the entries that were ingested with `--no-atoms`, or before atoms were stored."""
+        with_atoms = schema.column_or_null(sources, "with_atoms", self.revision)
+        statement = select(func.sum(sources.c.entry_count))
+        return int(
+            self.connection.scalar(statement.where(~func.coalesce(with_atoms, false()))) or 0
+        )
 
     def summaries(self) -> tuple[Integers, NDArray[Any]]:
-        """The id and the summary of every entry that has atoms."""
-        rows = (
-            self._rows("SELECT entry_id, summary FROM structures")
-            if self.revision in schema.WITH_ATOMS
-            else []
-        )
+        """Return the ids and the `SUMMARY` records of all entries that have atoms."""
+        rows = []
+        if self.revision in schema.WITH_ATOMS:
+            columns = structures.c["entry_id", "summary"]
+            rows = self._fetch_compiled("summaries", lambda: select(*columns))
         data = b"".join([summary for _, summary in rows])
         if len(data) != SUMMARY.itemsize * len(rows):
             raise StoreError(
                 f"{self.backend.label} has damaged atoms: run 'cellindex check --repair'"
             )
-        return np.array([entry_id for entry_id, _ in rows], dtype=np.int64), np.frombuffer(
-            data, SUMMARY
-        )
+        ids = np.array([entry_id for entry_id, _ in rows], dtype=np.int64)
+        return ids, np.frombuffer(data, SUMMARY)
 
     # Sources.
 
+    def _find_sources(self, condition: ColumnElement[bool]) -> list[SourceRow]:
+        columns = [
+            schema.column_or_null(sources, name, self.revision) for name in SourceRow._fields
+        ]
+        statement = select(*columns).where(condition).order_by(sources.c.id)
+        return list(map(SourceRow._make, self.connection.execute(statement)))
+
     def sources(self, keys: list[str]) -> dict[str, SourceRow]:
-        return {
-            row.key: row
-            for row in map(SourceRow._make, self._among(self._source_rows(), "key", keys))
-        }
+        """Return the stored sources that have these keys, by key."""
+        return {row.key: row for row in self._find_sources(self.backend.is_in(sources.c.key, keys))}
 
-    def _source_rows(self) -> str:
-        names = (schema.readable(schema.sources, name, self.revision) for name in SourceRow._fields)
-        return f"{', '.join(names)} FROM sources s"
-
-    def sources_starting(self, start: str) -> list[SourceRow]:
-        """Those whose location starts with this text, in any collection."""
-        sql = f"SELECT {self._source_rows()} WHERE substr(location, 1, {len(start)}) = {self.backend.mark} ORDER BY id"
-        return list(map(SourceRow._make, self._rows(sql, start)))
+    def sources_starting(self, prefix: str) -> list[SourceRow]:
+        """Return the sources in any collection whose location starts with `prefix`."""
+        return self._find_sources(_starts_with(sources.c.location, prefix))
 
     def sources_below(self, places: list[str]) -> Iterator[SourceRow]:
-        """Those that are one of these files, or lie below one of these folders or archives, in any collection."""
-        exact, starts = (
-            set(places),
-            tuple(place.rstrip("/\\") + mark for place in places for mark in "/\\!"),
-        )
+        """Yield the sources in any collection that are at or inside one of these paths."""
+        exact = set(places)
+        prefixes = _child_prefixes(places)
         for row in self.sources_starting(os.path.commonprefix(places)) if places else ():  # noqa: RUF071
-            if row.location in exact or row.location.startswith(starts):
+            if row.location in exact or row.location.startswith(prefixes):
                 yield row
 
     def sources_with_digests(self, digests: list[str]) -> list[SourceRow]:
-        return sorted(map(SourceRow._make, self._among(self._source_rows(), "digest", digests)))
+        """Return the sources whose content has one of these hashes."""
+        return self._find_sources(self.backend.is_in(sources.c.digest, digests))
 
     def sources_with_options(self) -> list[SourceRow]:
-        return list(
-            map(
-                SourceRow._make,
-                self._rows(f"SELECT {self._source_rows()} WHERE options IS NOT NULL"),
-            )
-        )
+        """Return the sources that were read with options other than the defaults."""
+        return self._find_sources(sources.c.options.is_not(None))
 
     def ids_of_sources(self, source_ids: list[int]) -> dict[int, list[int]]:
-        """The ids of each source's entries, in rising order."""
+        """Return the sorted ids of each source's entries."""
         found: dict[int, list[int]] = {source_id: [] for source_id in source_ids}
-        sql = (
-            f"SELECT source_id, id FROM entries WHERE source_id {self.backend.in_list} ORDER BY id"
-        )
-        for source_id, entry_id in self.driver.execute(sql, [self.backend.as_list(source_ids)]):
+        statement = select(entries.c.source_id, entries.c.id).order_by(entries.c.id)
+        rows = self._fetch_listed("ids of sources", statement, entries.c.source_id, list(found))
+        for source_id, entry_id in rows:
             found[source_id].append(entry_id)
         return found
 
-    def source_count(self) -> int:
-        return int(self._rows("SELECT count(*) FROM sources WHERE entry_count > 0")[0][0])
+    def count_sources(self) -> int:
+        """Count the sources that have at least one entry."""
+        return self.connection.scalar(select(func.count()).where(sources.c.entry_count > 0)) or 0
 
     def miscounted_sources(self) -> list[tuple[int, str, int, int]]:
-        """The id, location, recorded count and true count of each source where the two differ."""
-        return self._rows(
-            "SELECT s.id, location, entry_count, count(e.id) FROM sources s LEFT JOIN entries e "
-            "ON s.id = source_id GROUP BY s.id, location, entry_count HAVING entry_count <> count(e.id)"
+        """Return the id, location, recorded count and true count of sources with a wrong count."""
+        recorded = sources.c["id", "location", "entry_count"]
+        true_count = func.count(entries.c.id)
+        return self._fetch(
+            select(*recorded, true_count)
+            .select_from(sources.outerjoin(entries))
+            .group_by(*recorded)
+            .having(sources.c.entry_count != true_count)
         )
 
     def orphans(self) -> list[int]:
-        """Entries whose source is gone."""
-        return [
-            key
-            for (key,) in self._rows(
-                "SELECT id FROM entries WHERE source_id NOT IN (SELECT id FROM sources)"
-            )
-        ]
+        """Return the ids of the entries whose source is missing."""
+        is_orphan = entries.c.source_id.not_in(select(sources.c.id))
+        return list(self.connection.scalars(select(entries.c.id).where(is_orphan)))
+
+    present = existing_ids  # ALIAS
+    first_in = find_first_id  # ALIAS
+    census = count_by_collection_and_type  # ALIAS
+    count_unread = count_ingested_without_atoms  # ALIAS
+    source_count = count_sources  # ALIAS
+
+
+Reading = ReadTransaction  # ALIAS
+PAGE = PAGE_SIZE  # ALIAS

@@ -1,23 +1,25 @@
-"""Which schema a database has, and the way to the current one."""
+"""Detecting the schema revision of a database, creating the schema, and upgrading it."""
 
 from dataclasses import dataclass
 from pathlib import Path
 
-from sqlalchemy import Connection, inspect
+from sqlalchemy import Connection, column, inspect, select, table
 
 from ..errors import StoreError
 from . import schema
 from .backend import Backend
 
+_ALEMBIC_VERSION = table("alembic_version", column("version_num"))
+
 
 @dataclass(frozen=True, slots=True)
 class Upgrade:
-    """What `upgrade` did.
+    """The result of `upgrade`.
 
     Attributes:
-        previous: The schema's revision before.
-        current: Its revision now.
-        backup: The path of the copy made first, if a SQLite file was changed.
+        previous: The schema revision before the upgrade.
+        current: The schema revision after the upgrade.
+        backup: The path of the copy that was made first, if a SQLite file was changed.
     """
 
     previous: str
@@ -25,32 +27,40 @@ class Upgrade:
     backup: str | None
 
 
-def folders() -> tuple[Path, Path]:
-    """The Alembic environment and the revisions: inside an installed package, else at the top of a clone."""
+def find_alembic_folders() -> tuple[Path, Path]:
+    """Return the folders of the Alembic environment and of the migrations.
+
+    They are inside an installed package, and at the top of a clone.
+    """
     here = Path(__file__).parent
     if (here / "_alembic").is_dir():
         return here / "_alembic", here / "_migrations"
     return here.parents[1] / "alembic", here.parents[1] / "migrations"
 
 
-def revision_of(connection: Connection, label: str) -> str | None:
-    """The revision, or None for a database with no tables. Refuses one that is foreign or newer."""
+def detect_revision(connection: Connection, label: str) -> str | None:
+    """Return the schema revision of any database, or None if it has no tables.
+
+    Raises:
+        StoreError: The database belongs to another program, or to a newer release.
+    """
     tables = set(inspect(connection).get_table_names())
     if not tables:
         return None
-    if not tables >= {schema.state.name, "alembic_version"}:
+    if not tables >= {schema.state.name, _ALEMBIC_VERSION.name}:
         raise StoreError(
             f"{label} is not a cellindex database, and is left untouched: name another with --db"
         )
-    return stored_revision(connection, label)
+    return read_revision(connection, label)
 
 
-def stored_revision(connection: Connection, label: str) -> str:
-    """The revision of a database that is known to be ours. Refuses a newer one."""
-    revision = str(connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar())
+def read_revision(connection: Connection, label: str) -> str:
+    """Return the schema revision of a cellindex database, and refuse one from a newer release."""
+    revision = str(connection.scalar(select(_ALEMBIC_VERSION)))
     if revision not in schema.REVISIONS:
         raise StoreError(
-            f"{label} is from a newer release (schema {revision!r}), and is left untouched: upgrade cellindex"
+            f"{label} is from a newer release (schema {revision!r}), and is left untouched: "
+            "upgrade cellindex"
         )
     return revision
 
@@ -62,33 +72,42 @@ def _migrate(connection: Connection) -> None:
     config = Config(attributes={"connection": connection})
     config.set_main_option("path_separator", "os")
     config.set_main_option("version_path_separator", "os")
-    for option, folder in zip(("script_location", "version_locations"), folders(), strict=True):
-        config.set_main_option(option, str(folder).replace("%", "%%"))
+    environment, migrations = find_alembic_folders()
+    config.set_main_option("script_location", str(environment).replace("%", "%%"))
+    config.set_main_option("version_locations", str(migrations).replace("%", "%%"))
     command.upgrade(config, schema.REVISIONS[-1])
 
 
 def create(backend: Backend) -> None:
     """Give an empty database the current schema, unless another process has just done so."""
     with backend.transaction(write=True) as connection:
-        if revision_of(connection, backend.label) is None:
+        if detect_revision(connection, backend.label) is None:
             _migrate(connection)
     backend.after_creation()
 
 
-def missing(backend: Backend) -> StoreError:
+def empty_database_error(backend: Backend) -> StoreError:
+    """Return the error for a database that has no tables."""
     return StoreError(
         f"{backend.label} holds no database yet: make one with 'cellindex ingest FILE'"
     )
 
 
 def upgrade(backend: Backend) -> Upgrade:
-    """Migrate in one transaction. The backup is made under the write lock, so it misses nothing."""
+    """Migrate a database to the current schema, in one transaction.
+
+    A SQLite file is backed up first. This happens under the write lock, so no change is missed.
+    """
     backend.prepare(None)
+    backup = None
     with backend.transaction(write=True) as connection:
-        previous, backup = revision_of(connection, backend.label), None
+        previous = detect_revision(connection, backend.label)
         if previous is None:
-            raise missing(backend)
+            raise empty_database_error(backend)
         if previous != schema.REVISIONS[-1]:
             backup = backend.back_up(previous)
             _migrate(connection)
     return Upgrade(previous, schema.REVISIONS[-1], backup)
+
+
+folders = find_alembic_folders  # ALIAS

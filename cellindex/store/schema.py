@@ -1,9 +1,12 @@
-"""The current schema. The migrations create it, and a test holds the two equal."""
+"""The tables of the current schema. The migrations create them, and a test compares the two."""
+
+from typing import Any
 
 from sqlalchemy import (
     BigInteger,
     Boolean,
     Column,
+    ColumnElement,
     Double,
     ForeignKey,
     Index,
@@ -13,32 +16,33 @@ from sqlalchemy import (
     SmallInteger,
     Table,
     Text,
+    null,
     text,
 )
 
-#: Every revision, oldest first. Knowing them here lets a query do without Alembic.
+#: Every schema revision, oldest first. With this list, a query need not import Alembic.
 REVISIONS = ("0001", "0002")
-#: Those that have the table `structures`.
+#: The revisions that have the table `structures`.
 WITH_ATOMS = REVISIONS[1:]
 
 CELL = ("a", "b", "c", "alpha", "beta", "gamma")
 REDUCED = tuple(f"reduced_{name}" for name in CELL)
 
 metadata = MetaData()
-# SQLite keeps a table in key order only if the key is spelled INTEGER, which is 64 bits there.
+# SQLite stores a table in key order only if the key's type is INTEGER, which has 64 bits there.
 _Id = BigInteger().with_variant(Integer, "sqlite")
 _SINCE_0002 = {"since": "0002"}
 _IS_FOLDED = text("atoms_centring IS NOT NULL")
 
 
 def _cell_columns(names: tuple[str, ...]) -> list[Column[float]]:
-    """A 2D cell leaves c, α and β null."""
+    """Return the six columns of a cell. In a 2D cell, c, α and β are null."""
     return [
         Column(name, Double, nullable=position in (2, 3, 4)) for position, name in enumerate(names)
     ]
 
 
-#: One row. The table's name marks a database as ours.
+#: The current stamp, in a single row. The table's name identifies a cellindex database.
 state = Table(
     "cellindex",
     metadata,
@@ -48,7 +52,7 @@ state = Table(
     Column("next_id", BigInteger, nullable=False),
 )
 
-#: Every state that the database has been in. An index built at one of them can catch up.
+#: The stamp of every state that the database has been in. An index of any of them can be updated.
 changes = Table(
     "changes",
     metadata,
@@ -56,7 +60,7 @@ changes = Table(
     Column("token", Text, nullable=False),
 )
 
-#: The ids, from first_id up to but not including stop_id, that a change deleted.
+#: The ids that each change deleted, from `first_id` up to but not including `stop_id`.
 removals = Table(
     "removals",
     metadata,
@@ -65,6 +69,7 @@ removals = Table(
     Column("stop_id", BigInteger, nullable=False),
 )
 
+#: The files, archive members and URLs that were ingested. `reads.SourceRow` explains the columns.
 sources = Table(
     "sources",
     metadata,
@@ -81,6 +86,7 @@ sources = Table(
     Column("signature", Text, info=_SINCE_0002),
 )
 
+#: One row for each stored cell.
 entries = Table(
     "entries",
     metadata,
@@ -103,7 +109,7 @@ entries = Table(
     Index("ix_entries_folded", "id", sqlite_where=_IS_FOLDED, postgresql_where=_IS_FOLDED),
 )
 
-#: Apart from `entries`, so that a query that does not ask for atoms never loads them.
+#: The folded atoms. They have their own table, so that a query by cell never loads them.
 structures = Table(
     "structures",
     metadata,
@@ -119,10 +125,7 @@ structures = Table(
 )
 
 
-def readable(table: Table, name: str, revision: str) -> str:
-    """A column in SQL, or NULL in a database from before it was added. A table's alias is its first letter."""
-    return (
-        f"{table.name[0]}.{name}"
-        if table.columns[name].info.get("since", "") <= revision
-        else "NULL"
-    )
+def column_or_null(table: Table, name: str, revision: str) -> ColumnElement[Any]:
+    """Return a column, or NULL if it was added to the schema after `revision`."""
+    column = table.columns[name]
+    return column if column.info.get("since", "") <= revision else null()

@@ -1,4 +1,4 @@
-"""SQLite, in write-ahead mode, so that readers never wait for the writer."""
+"""The SQLite backend. It uses a write-ahead log, so that readers never wait for the writer."""
 
 import json
 import os
@@ -11,48 +11,68 @@ from pathlib import Path, PurePath
 from typing import Any, cast
 from urllib.parse import quote
 
-from sqlalchemy import Connection, NullPool, QueuePool, Table, create_engine
+from sqlalchemy import (
+    BindParameter,
+    ClauseElement,
+    ColumnElement,
+    Connection,
+    NullPool,
+    QueuePool,
+    Table,
+    bindparam,
+    create_engine,
+    func,
+    select,
+)
+from sqlalchemy.dialects.sqlite import insert
 from sqlalchemy.exc import DBAPIError
 
 from ..errors import StoreError
-from .backend import Backend, Driver
+from .backend import Backend, DriverConnection
 
 #: Milliseconds that a reader waits for a checkpoint or a recovery.
-_READER_PATIENCE = 120_000
-#: Milliseconds between a waiting writer's chances to notice Ctrl-C.
-_WRITER_PATIENCE = 200
-#: On macOS a plain fsync leaves the data in the drive's own cache. Other systems ignore this.
-_FLUSH_FULLY = "fullfsync = ON"
-#: Connections that are kept for the next read.
-_IDLE = 4
+_READ_TIMEOUT = 120_000
+#: Milliseconds between a writer's attempts to take the lock. It can notice Ctrl-C in between.
+_WRITE_RETRY_INTERVAL = 200
+#: The number of read connections that are kept open outside SQLAlchemy's pool.
+_MAX_IDLE_READERS = 4
+#: On macOS, a plain fsync leaves the data in the drive's own cache. Other systems ignore this.
+_FULL_FSYNC = "PRAGMA fullfsync = ON"
 _PRAGMAS = (
-    "foreign_keys = ON",
-    "synchronous = FULL",
-    _FLUSH_FULLY,
-    "journal_size_limit = 67108864",
+    "PRAGMA foreign_keys = ON",
+    "PRAGMA synchronous = FULL",
+    "PRAGMA journal_size_limit = 67108864",
+    _FULL_FSYNC,
 )
-#: 32 MiB, for a writer and for the first reader. The readers of a service's other threads keep SQLite's own 2 MB.
+#: A page cache of 32 MiB, for writers and the first reader. Further readers keep SQLite's 2 MB.
 _LARGE_CACHE = "PRAGMA cache_size = -32768"
-_REMEDIES = {
-    "SQLITE_NOTADB": "this is not a cellindex database, and it is left untouched: name another with --db",
-    "SQLITE_FULL": "the disk is full: make room and run the command again; what was committed is safe",
-    "SQLITE_IOERR": "the disk failed or is full: make room and run the command again; what was committed is safe",
+_FREE_SPACE_HINT = "make room and run the command again; what was committed is safe"
+_ERROR_MESSAGES = {
+    "SQLITE_NOTADB": (
+        "this is not a cellindex database, and it is left untouched: name another with --db"
+    ),
+    "SQLITE_FULL": f"the disk is full: {_FREE_SPACE_HINT}",
+    "SQLITE_IOERR": f"the disk failed or is full: {_FREE_SPACE_HINT}",
     "SQLITE_CORRUPT": "the file is damaged: restore it from a backup",
-    "SQLITE_READONLY": "the database or its folder is read-only, so it can be searched but not changed",
+    "SQLITE_READONLY": (
+        "the database or its folder is read-only, so it can be searched but not changed"
+    ),
 }
 
 
 def file_uri(path: PurePath) -> str:
-    """With the separators escaped too. `as_uri` makes a UNC path's server the host, which SQLite refuses."""
+    """Return a `file:` URI for SQLite, with the path's separators escaped too.
+
+    `Path.as_uri` would turn the server of a UNC path into a host, which SQLite refuses.
+    """
     return f"file:{quote(os.fsencode(path), safe='')}"
 
 
-def _takes_new_files(folder: Path) -> bool:
+def _is_writable(folder: Path) -> bool:
     if sys.platform != "win32":
         return os.access(folder, os.W_OK)
-    probe = (
-        folder / f"cellindex-probe-{uuid.uuid4().hex[:8]}"
-    )  # There `os.access` says yes of every folder.
+    # On Windows, `os.access` calls every folder writable.
+    probe = folder / f"cellindex-probe-{uuid.uuid4().hex[:8]}"
     try:
         probe.touch()
     except OSError:
@@ -63,52 +83,59 @@ def _takes_new_files(folder: Path) -> bool:
 
 
 def _discard(connection: Connection) -> None:
-    """Its own `close` would only hand it back to a pool, even to one that has been disposed of."""
+    """Really close a connection. `close` alone would return it to a pool, even a disposed one."""
     connection.invalidate()
     connection.close()
 
 
-def _forget_if_changed(connection: Connection, changed: int) -> None:
-    """SQLite trusts the pages that it has cached until its log moves, which a copy over the file does not do."""
-    known = connection.info
-    if known.get("changed") != changed:
-        connection.connection.driver_connection.execute("PRAGMA shrink_memory")  # type: ignore[union-attr]
-        known.clear()
-        known["changed"] = changed
+def _clear_cache_if_changed(connection: Connection, change_time: int) -> None:
+    """Drop what a connection has cached, if the file has changed since it was last used.
+
+    SQLite trusts its cached pages until the log changes, so it would miss a copy over the file.
+    """
+    if connection.info.get("change_time") != change_time:
+        driver: DriverConnection = connection.connection.driver_connection
+        driver.execute("PRAGMA shrink_memory")
+        connection.info.clear()
+        connection.info["change_time"] = change_time
 
 
 class SQLite(Backend):
-    error = sqlite3.Error
-    mark, in_list = "?", "IN (SELECT value FROM json_each(?))"
-    listed_entries = "json_each(?) listed CROSS JOIN entries e ON e.id = listed.value"
+    """A database in a SQLite file. The file may be replaced while the database is open."""
+
+    driver_error = sqlite3.Error
 
     def __init__(self, path: Path) -> None:
+        super().__init__()
         self.path = path.expanduser().resolve()
         self.label = str(self.path)
         self._inode: int | None = None
-        self._idle: list[Connection] = []
-        # With no way to make the write-ahead files, a connection cannot follow other processes' writes.
-        self._sealed = self.path.exists() and not _takes_new_files(self.path.parent)
+        self._idle_readers: list[Connection] = []
+        # In a read-only folder SQLite cannot create its log files, so an open connection would
+        # not see other processes' writes. Each transaction then gets a new connection.
+        self._is_read_only = self.path.exists() and not _is_writable(self.path.parent)
         pool: dict[str, Any] = {"poolclass": QueuePool, "max_overflow": -1, "pool_use_lifo": True}
-        self.engine = create_engine(
-            "sqlite://", creator=self._open, **({"poolclass": NullPool} if self._sealed else pool)
-        )
+        if self._is_read_only:
+            pool = {"poolclass": NullPool}
+        self.engine = create_engine("sqlite://", creator=self._open, **pool)
 
     def _has_log(self) -> bool:
         return self.path.with_name(self.path.name + "-wal").exists()
 
     def _open(self) -> sqlite3.Connection:
-        mode = "rw" if not self._sealed else "ro" if self._has_log() else "ro&immutable=1"
+        mode = "rw"
+        if self._is_read_only:
+            mode = "ro" if self._has_log() else "ro&immutable=1"
         driver = sqlite3.connect(
             f"{file_uri(self.path)}?mode={mode}",
             uri=True,
-            timeout=_READER_PATIENCE / 1000,
+            timeout=_READ_TIMEOUT / 1000,
             isolation_level=None,
             check_same_thread=False,
         )
         try:
             for pragma in _PRAGMAS:
-                driver.execute(f"PRAGMA {pragma}")
+                driver.execute(pragma)
         except sqlite3.Error:
             driver.close()
             raise
@@ -116,78 +143,84 @@ class SQLite(Backend):
 
     def _stat(self) -> os.stat_result:
         try:
-            return os.stat(self.label)  # noqa: PTH116 (a third of the time, for every query)
+            return os.stat(self.label)  # noqa: PTH116 (three times as fast, for every query)
         except OSError as error:
             raise StoreError(f"{self.label}: {error.strerror}") from None
 
-    def _follow_file(self) -> int:
-        """The result is the file's time of change."""
+    def _close_if_replaced(self) -> int:
+        """Close the connections if they are to a replaced file. Return the file's change time."""
         status = self._stat()
-        if (
-            status.st_ino != self._inode
-        ):  # The file was replaced, and open connections still see the old one.
+        if status.st_ino != self._inode:
             self.close()
             self._inode = status.st_ino
         return status.st_ctime_ns
 
     def connect(self) -> Connection:
-        self._follow_file()
+        """Return a connection to the file that is at the path now."""
+        self._close_if_replaced()
         return self.engine.connect()
 
     def close(self) -> None:
+        """Close the connections that are not in use, inside and outside the pool."""
         super().close()  # First, so that no connection of the old pool can get into the new list.
-        idle, self._idle = self._idle, []
+        idle = self._idle_readers
+        self._idle_readers = []
         with suppress(IndexError):
             while True:
                 _discard(idle.pop())
 
     def reading(self) -> AbstractContextManager[Connection]:
-        return self.transaction(write=False) if self._sealed else self._quick_read()
+        """Start a read transaction, on an idle connection if the folder is writable."""
+        return self.transaction(write=False) if self._is_read_only else self._read_on_idle()
 
-    def _new_reader(self) -> Connection:
+    def _take_reader(self, idle: list[Connection]) -> Connection:
+        with suppress(IndexError):
+            return idle.pop()
         connection = self.engine.connect()
         if cast(QueuePool, self.engine.pool).checkedout() == 1:
             connection.exec_driver_sql(_LARGE_CACHE)
         return connection
 
     @contextmanager
-    def _quick_read(self) -> Iterator[Connection]:
-        """On a connection that is kept out of the pool, which takes longer over one than a search does."""
-        changed = self._follow_file()
-        idle, connection, is_clean = self._idle, None, False
+    def _read_on_idle(self) -> Iterator[Connection]:
+        """Read on a connection that is kept outside the pool, whose overhead slows a query."""
+        change_time = self._close_if_replaced()
+        idle = self._idle_readers
+        connection = None
+        is_reusable = False
         try:
-            try:
-                connection = idle.pop()
-            except IndexError:
-                connection = self._new_reader()
-            _forget_if_changed(connection, changed)
-            driver: Driver = connection.connection.driver_connection
+            connection = self._take_reader(idle)
+            _clear_cache_if_changed(connection, change_time)
+            driver: DriverConnection = connection.connection.driver_connection
             self.begin_read(driver)
             yield connection
-            connection.rollback()  # This is only for what went through SQLAlchemy.
+            connection.rollback()  # This does nothing unless a statement went through SQLAlchemy.
             driver.rollback()
-            is_clean = True
+            is_reusable = True
         except (DBAPIError, sqlite3.Error) as error:
             raise self.as_store_error(error) from None
         finally:
-            if connection is not None and idle is not self._idle:
-                _discard(connection)
-            elif connection is not None and is_clean and len(idle) < _IDLE:
+            if connection is not None and idle is not self._idle_readers:
+                _discard(connection)  # The backend was closed during the read.
+            elif connection is not None and is_reusable and len(idle) < _MAX_IDLE_READERS:
                 idle.append(connection)
             elif connection is not None:
                 connection.close()
 
     @contextmanager
-    def transaction(self, write: bool) -> Iterator[Connection]:
-        unlocked = self._stat().st_mtime_ns if self._sealed and not self._has_log() else None
-        with super().transaction(write) as connection:
+    def transaction(self, *, write: bool) -> Iterator[Connection]:
+        """Run a block in a transaction. A read without locks fails if the file changed under it."""
+        is_unlocked = self._is_read_only and not self._has_log()
+        modified = self._stat().st_mtime_ns if is_unlocked else None
+        with super().transaction(write=write) as connection:
             yield connection
-        if unlocked is not None and unlocked != self._stat().st_mtime_ns:
+        if is_unlocked and modified != self._stat().st_mtime_ns:
             raise StoreError(
                 f"{self.label} changed while it was read from a read-only folder: try again"
             )
 
     def prepare(self, create: Callable[[Backend], None] | None) -> None:
+        """Create a missing file with `create`, so that a crash leaves a whole database or none."""
         if self.path.is_dir():
             raise StoreError(f"{self.label} is a folder: name a database file")
         if self.path.exists():
@@ -196,7 +229,6 @@ class SQLite(Backend):
             raise StoreError(
                 f"there is no database at {self.label}: make one with 'cellindex ingest FILE'"
             )
-        # Build it under another name, so that a crash leaves a whole database or none.
         draft = SQLite(self.path.with_name(f"{self.path.name}-new-{uuid.uuid4().hex[:8]}"))
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -205,35 +237,48 @@ class SQLite(Backend):
             draft.close()
             try:
                 os.link(draft.path, self.path)
-            except (
-                OSError
-            ):  # Another process was first, or there are no links here: create it in place.
+            except OSError:
+                # Another process was first, or the file system has no links. In the second case,
+                # the caller finds an empty file and creates the schema in place.
                 self.path.open("ab").close()
         except OSError as error:
             raise StoreError(f"cannot create {self.label}: {error.strerror}") from None
         finally:
             draft.close()
-            with suppress(
-                OSError
-            ):  # On Windows, another process may already have it open by its other name.
+            # On Windows, another process may already have opened the file by its final name.
+            with suppress(OSError):
                 draft.path.unlink()
 
     def after_creation(self) -> None:
+        """Turn on the write-ahead log."""
         with closing(self._open()) as driver:
             driver.execute("PRAGMA journal_mode = WAL")
 
-    def as_list(self, values: list[Any]) -> str:
-        return (
-            repr(values) if values and type(values[0]) is int else json.dumps(values)
-        )  # The first is quicker.
+    def encode_list(self, values: list[Any]) -> str:
+        """Return the list as JSON. For integers, `repr` gives the same text more quickly."""
+        return repr(values) if values and type(values[0]) is int else json.dumps(values)
 
-    def begin_read(self, driver: Driver) -> None:
+    def in_list(
+        self, column: ColumnElement[Any], values: BindParameter[Any]
+    ) -> ColumnElement[bool]:
+        """Return `column IN (SELECT value FROM json_each(values))`."""
+        return column.in_(select(func.json_each(values).table_valued("value")))
+
+    def upsert(self, table: Table) -> ClauseElement:
+        """Return `INSERT ... ON CONFLICT (id) DO UPDATE` for all columns."""
+        statement = insert(table)
+        updates = {column.name: column for column in statement.excluded if column.name != "id"}
+        return statement.on_conflict_do_update(index_elements=["id"], set_=updates)
+
+    def begin_read(self, driver: DriverConnection) -> None:
+        """Start a deferred transaction, which sees the state at its first read."""
         driver.execute("BEGIN")
 
-    def begin_write(self, driver: Driver) -> None:
+    def begin_write(self, driver: DriverConnection) -> None:
+        """Start an immediate transaction, trying again for as long as another writer has one."""
         driver.execute(_LARGE_CACHE)
-        driver.execute(f"PRAGMA busy_timeout = {_WRITER_PATIENCE}")
-        waiting = False
+        driver.execute(f"PRAGMA busy_timeout = {_WRITE_RETRY_INTERVAL}")
+        is_waiting = False
         try:
             while not driver.in_transaction:
                 try:
@@ -241,39 +286,49 @@ class SQLite(Backend):
                 except sqlite3.OperationalError as error:
                     if not error.sqlite_errorname.startswith("SQLITE_BUSY"):
                         raise
-                    if not waiting:
-                        self.say_waiting()
-                    waiting = True
+                    if not is_waiting:
+                        self.log_waiting()
+                    is_waiting = True
         finally:
-            driver.execute(f"PRAGMA busy_timeout = {_READER_PATIENCE}")
+            driver.execute(f"PRAGMA busy_timeout = {_READ_TIMEOUT}")
 
-    def insert(
-        self, driver: Driver, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()
+    def bulk_insert(
+        self,
+        driver: DriverConnection,
+        table: Table,
+        rows: Iterable[Sequence[Any]],
+        names: Sequence[str] = (),
     ) -> None:
-        names = names or table.columns.keys()
-        marks = ", ".join("?" * len(names))
-        driver.executemany(f"INSERT INTO {table.name} ({', '.join(names)}) VALUES ({marks})", rows)
+        """Insert rows with the driver's `executemany`."""
+        names = tuple(names or table.columns.keys())
+        statement = self.compile(
+            (table, names), lambda: insert(table).values({n: bindparam(n, None) for n in names})
+        )
+        driver.executemany(statement.sql, rows)
 
     def index_paths(self) -> list[Path]:
+        """Return the path beside the file, preceded by the user's cache if that is read-only."""
         beside = self.path.with_name(self.path.name + ".index")
-        return [self.cached_index_path(), beside] if self._sealed else [beside]
+        return [self.cached_index_path(), beside] if self._is_read_only else [beside]
 
     def back_up(self, revision: str) -> str:
+        """Copy the file to `NAME.REVISION-RANDOM.backup`, and return that path."""
         target = self.path.with_name(f"{self.path.name}.{revision}-{uuid.uuid4().hex[:8]}.backup")
-        draft = target.with_name(
-            f"{self.path.name}.{revision}.unfinished"
-        )  # A kill must leave no false backup.
+        # The copy gets its final name last, so that a crash leaves no incomplete backup.
+        draft = target.with_name(f"{self.path.name}.{revision}.unfinished")
         for leftover in (draft, draft.with_name(f"{draft.name}-journal")):
             leftover.unlink(missing_ok=True)
         with closing(self._open()) as source, closing(sqlite3.connect(draft)) as copy:
-            copy.execute(f"PRAGMA {_FLUSH_FULLY}")
+            copy.execute(_FULL_FSYNC)
             source.backup(copy)
         draft.replace(target)
         return str(target)
 
-    def damage(self, driver: Driver) -> list[str]:
+    def check_integrity(self, driver: DriverConnection) -> list[str]:
+        """Return the first ten problems that `PRAGMA integrity_check` finds."""
         return [text for (text,) in driver.execute("PRAGMA integrity_check(10)") if text != "ok"]
 
     def explain(self, error: BaseException) -> str:
-        kind = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
-        return _REMEDIES.get(kind) or super().explain(error)
+        """Return a message with a remedy for the common errors, or else SQLite's own message."""
+        primary_code = "_".join(getattr(error, "sqlite_errorname", "").split("_")[:2])
+        return _ERROR_MESSAGES.get(primary_code) or super().explain(error)

@@ -1,4 +1,7 @@
-"""Changes. Each one bumps the change counter inside the same transaction."""
+"""The SQL statements of a write transaction.
+
+Every change to the entries also gives the database a new stamp, in the same transaction.
+"""
 
 import uuid
 from collections.abc import Iterable, Sequence
@@ -7,137 +10,143 @@ from itertools import chain, count
 from typing import Any
 
 import numpy as np
-from sqlalchemy import delete, func, select, update
+from sqlalchemy import Column, Table, bindparam, delete, func, insert, select, update
 
 from ..crystal.entry import FieldColumns
-from . import schema
-from .reads import PAGE, Reading, SourceRow
+from .reads import ReadTransaction, SourceRow, split_into_pages
+from .schema import changes, entries, removals, sources, state, structures
 
 
-class Writing(Reading):
-    """The only writer's transaction. It reads its own changes."""
+class WriteTransaction(ReadTransaction):
+    """A transaction that holds the write lock. Its reads see its own changes."""
+
+    def _insert(
+        self, table: Table, rows: Iterable[Sequence[Any]], names: Sequence[str] = ()
+    ) -> None:
+        self.backend.bulk_insert(self.driver, table, rows, names)
+
+    def _delete(self, column: Column[Any], ids: list[int]) -> None:
+        for page in split_into_pages(ids):
+            self.connection.execute(delete(column.table).where(self.backend.is_in(column, page)))
 
     def _record_change(self, new_ids: int = 0) -> int:
-        before, token = self.stamp(), uuid.uuid4().hex
-        counter = before.counter + 1
-        self.connection.execute(
-            update(schema.state).values(
-                counter=counter, token=token, next_id=before.next_id + new_ids
-            )
-        )
-        self.backend.insert(self.driver, schema.changes, [(counter, token)])
-        return counter
-
-    def _delete(self, table: str, column: str, ids: list[int]) -> None:
-        sql = f"DELETE FROM {table} WHERE {column} {self.backend.in_list}"
-        for start in range(0, len(ids), PAGE):
-            self.driver.execute(sql, [self.backend.as_list(ids[start : start + PAGE])])
-
-    def _record_removal(self, ranges: Iterable[Sequence[int]]) -> None:
-        counter = self._record_change()
-        self.backend.insert(self.driver, schema.removals, [(counter, *span) for span in ranges])
+        """Give the database a new stamp that reserves `new_ids` ids, and return its counter."""
+        before = self.stamp()
+        change = {"counter": before.counter + 1, "token": uuid.uuid4().hex}
+        self.connection.execute(update(state), {**change, "next_id": before.next_id + new_ids})
+        self.connection.execute(insert(changes), change)
+        return before.counter + 1
 
     def next_source_id(self) -> int:
-        return (self.connection.scalar(select(func.max(schema.sources.c.id))) or 0) + 1
+        """Return the first id above those of all stored sources."""
+        return (self.connection.scalar(select(func.max(sources.c.id))) or 0) + 1
 
-    def put_sources(self, sources: list[SourceRow]) -> None:
-        """Add these rows, or overwrite those with their ids."""
-        names = SourceRow._fields
-        marks = ", ".join([self.backend.mark] * len(names))
-        updates = ", ".join(f"{name} = excluded.{name}" for name in names[1:])
-        sql = f"INSERT INTO sources ({', '.join(names)}) VALUES ({marks}) ON CONFLICT (id) DO UPDATE SET {updates}"
+    def put_sources(self, rows: list[SourceRow]) -> None:
+        """Insert sources, or overwrite the stored sources that have their ids."""
+        statement = self.backend.compile("put sources", lambda: self.backend.upsert(sources))
         with closing(self.driver.cursor()) as cursor:
-            cursor.executemany(sql, sources)
+            cursor.executemany(statement.sql, rows)
 
     def set_signatures(self, signatures: list[tuple[str | None, int, str]]) -> None:
-        """Each with the id and the digest of its source. No answer changes, so neither does the change counter."""
-        mark = self.backend.mark
-        with closing(self.driver.cursor()) as cursor:
-            cursor.executemany(
-                f"UPDATE sources SET signature = {mark} WHERE id = {mark} AND digest = {mark}",
-                signatures,
-            )
+        """Store the size and times of files, each given with its source's id and digest.
+
+        A source whose digest has changed meanwhile is left alone. No answer depends on the
+        signatures, so the stamp stays the same.
+        """
+        statement = update(sources).where(
+            sources.c.id == bindparam("source_id"), sources.c.digest == bindparam("known_digest")
+        )
+        rows = [
+            {"signature": signature, "source_id": source_id, "known_digest": digest}
+            for signature, source_id, digest in signatures
+        ]
+        if rows:
+            self.connection.execute(statement, rows)
 
     def add_entries(self, columns: FieldColumns) -> None:
-        """Store entries. Columns that `entries` does not have are ignored.
+        """Insert entries, given as columns. Columns that `entries` does not have are ignored.
 
-        An `id` is None for a new entry, or that of one which this transaction has deleted. A `structure` is
-        None, or the summary and the sites.
+        An `id` is None for a new entry, or the id of an entry that this transaction has deleted.
+        A `structure` is None, or the bytes of the summary and of the sites.
         """
         if not columns["id"]:
             return
-        first = self.stamp().next_id
-        unused = count(first)
-        ids = [entry_id or next(unused) for entry_id in columns["id"]]
+        first_new_id = self.stamp().next_id
+        new_ids = count(first_new_id)
+        ids = [entry_id or next(new_ids) for entry_id in columns["id"]]
         columns = {**columns, "id": ids}
-        # A null takes longer to pass to SQLite than a value does, so a column of nothing else is left out.
+        # SQLite takes longer to bind a null than a value, so all-null columns are left out.
         names = [
-            c.name
-            for c in schema.entries.columns
-            if any(value is not None for value in columns[c.name])
+            column.name
+            for column in entries.columns
+            if any(value is not None for value in columns[column.name])
         ]
-        self.backend.insert(
-            self.driver, schema.entries, zip(*map(columns.__getitem__, names), strict=True), names
-        )
-        self._record_change(next(unused) - first)
-        with_atoms = (
-            (key, *data) for key, data in zip(ids, columns["structure"], strict=True) if data
-        )
-        self.backend.insert(self.driver, schema.structures, with_atoms)
-
-    def forget_atoms(self, entry_id: int) -> None:
-        """Take out damaged atoms, so that the next ingest of their source reads them again."""
-        self._delete("structures", "entry_id", [entry_id])
-        self.update_entry(entry_id, {"atoms": None, "atoms_centring": None})
-        owner = (
-            select(schema.entries.c.source_id)
-            .where(schema.entries.c.id == entry_id)
-            .scalar_subquery()
-        )
-        self.connection.execute(
-            update(schema.sources).where(schema.sources.c.id == owner).values(with_atoms=False)
-        )
-
-    def _delete_entries(self, ids: list[int]) -> None:
-        if ids:
-            runs = np.split(np.array(ids), np.flatnonzero(np.diff(ids) > 1) + 1)
-            self._record_removal((int(run[0]), int(run[-1]) + 1) for run in runs)
-            self._delete("entries", "id", ids)
-
-    def delete_sources(self, source_ids: list[int]) -> None:
-        if source_ids:
-            self._delete_entries(
-                sorted(chain.from_iterable(self.ids_of_sources(source_ids).values()))
-            )
-            self._delete("sources", "id", source_ids)
-
-    def delete_entries(self, ids: list[int]) -> None:
-        """Delete entries, given in rising order, and bring their sources up to date."""
-        owners = sorted(
-            {source_id for (source_id,) in self._among("source_id FROM entries", "id", ids)}
-        )
-        self._delete_entries(ids)
-        self.recount(owners)
-
-    def recount(self, source_ids: list[int]) -> None:
-        """Bring up to date sources that have lost entries. An empty one stays only to keep its options."""
-        among, wanted = f"WHERE id {self.backend.in_list}", [self.backend.as_list(source_ids)]
-        left = "SELECT count(*) FROM entries WHERE source_id = sources.id"
-        self.driver.execute(
-            f"UPDATE sources SET complete = FALSE, entry_count = ({left}) {among}", wanted
-        )
-        self.driver.execute(
-            f"DELETE FROM sources {among} AND entry_count = 0 AND options IS NULL", wanted
-        )
+        self._insert(entries, zip(*(columns[name] for name in names), strict=True), names)
+        self._record_change(next(new_ids) - first_new_id)
+        packed = zip(ids, columns["structure"], strict=True)
+        self._insert(structures, ((entry_id, *data) for entry_id, data in packed if data))
 
     def update_entry(self, entry_id: int, values: dict[str, Any]) -> None:
+        """Overwrite columns of one entry, without telling the index."""
+        self.connection.execute(update(entries).where(entries.c.id == entry_id).values(values))
+
+    def delete_atoms(self, entry_id: int) -> None:
+        """Delete an entry's damaged atoms, so that the next ingest of its source reads them."""
+        self._delete(structures.c.entry_id, [entry_id])
+        self.update_entry(entry_id, {"atoms": None, "atoms_centring": None})
+        source_id = select(entries.c.source_id).where(entries.c.id == entry_id).scalar_subquery()
         self.connection.execute(
-            update(schema.entries).where(schema.entries.c.id == entry_id).values(values)
+            update(sources).where(sources.c.id == source_id).values(with_atoms=False)
         )
 
-    def disown_indexes(self) -> None:
-        """Forget the earlier states, so that every index, on every machine, is rebuilt."""
-        self.connection.execute(delete(schema.changes))
-        self.connection.execute(delete(schema.removals))
-        largest = self.connection.scalar(select(func.max(schema.entries.c.id))) or 0
-        self._record_change(max(0, largest + 1 - self.stamp().next_id))
+    def _delete_entry_rows(self, ids: list[int]) -> None:
+        """Delete entries, given in ascending order, and record their ids for the index."""
+        if ids:
+            counter = self._record_change()
+            runs = np.split(np.array(ids), np.flatnonzero(np.diff(ids) > 1) + 1)
+            self._insert(removals, [(counter, int(run[0]), int(run[-1]) + 1) for run in runs])
+            self._delete(entries.c.id, ids)
+
+    def delete_sources(self, source_ids: list[int]) -> None:
+        """Delete sources with all their entries."""
+        ids = chain.from_iterable(self.ids_of_sources(source_ids).values())
+        self._delete_entry_rows(sorted(ids))
+        self._delete(sources.c.id, source_ids)
+
+    def delete_entries(self, ids: list[int]) -> None:
+        """Delete entries, given in ascending order, and update their sources."""
+        statement = select(entries.c.source_id).where(self.backend.is_in(entries.c.id, ids))
+        source_ids = list(self.connection.scalars(statement.distinct()))
+        self._delete_entry_rows(ids)
+        self.recount(source_ids)
+
+    def recount(self, source_ids: list[int]) -> None:
+        """Count the entries of sources that have lost some, and mark the sources as incomplete.
+
+        A source with no entries left is deleted, unless it has read options to remember.
+        """
+        is_affected = self.backend.is_in(sources.c.id, source_ids)
+        remaining = select(func.count()).where(entries.c.source_id == sources.c.id)
+        self.connection.execute(
+            update(sources)
+            .where(is_affected)
+            .values(complete=False, entry_count=remaining.scalar_subquery())
+        )
+        self.connection.execute(
+            delete(sources).where(
+                is_affected, sources.c.entry_count == 0, sources.c.options.is_(None)
+            )
+        )
+
+    def invalidate_indexes(self) -> None:
+        """Forget all earlier states, so that every index on every machine is rebuilt."""
+        self.connection.execute(delete(changes))
+        self.connection.execute(delete(removals))
+        largest_id = self.connection.scalar(select(func.max(entries.c.id))) or 0
+        self._record_change(max(0, largest_id + 1 - self.stamp().next_id))
+
+    forget_atoms = delete_atoms  # ALIAS
+    disown_indexes = invalidate_indexes  # ALIAS
+
+
+Writing = WriteTransaction  # ALIAS

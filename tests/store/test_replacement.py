@@ -15,19 +15,20 @@ from cellindex import Database
 from ..support import CUBE, names, write_table
 
 pytestmark = pytest.mark.skipif(
-    sys.platform == "win32", reason="there an open database cannot be replaced"
+    sys.platform == "win32", reason="Windows cannot replace an open database"
 )
 
 
-def holding(path, name):
+def database_with_one_entry(path, name):
     with Database(path) as database:
         database.ingest(write_table(path.with_suffix(".csv"), [CUBE], name=[name]))
     return path
 
 
 @pytest.mark.parametrize("command", ["cp", "mv"])
-def test_a_reader_sees_the_file_that_took_its_place(tmp_path, command):
-    path, other = holding(tmp_path / "a.db", "old"), holding(tmp_path / "b.db", "new")
+def test_reader_sees_the_replacing_file(tmp_path, command):
+    path = database_with_one_entry(tmp_path / "a.db", "old")
+    other = database_with_one_entry(tmp_path / "b.db", "new")
     with Database(path) as reader:
         assert names(reader.query(CUBE)) == ["old"]
         time.sleep(0.02)  # A tick of the file system's clock.
@@ -36,8 +37,9 @@ def test_a_reader_sees_the_file_that_took_its_place(tmp_path, command):
 
 
 @pytest.mark.parametrize("command", ["cp", "mv"])
-def test_a_reader_notices_that_file_s_format(tmp_path, command):
-    path, other = holding(tmp_path / "a.db", "old"), holding(tmp_path / "b.db", "new")
+def test_reader_notices_the_format_of_the_replacing_file(tmp_path, command):
+    path = database_with_one_entry(tmp_path / "a.db", "old")
+    other = database_with_one_entry(tmp_path / "b.db", "new")
     with closing(sqlite3.connect(other, isolation_level=None)) as driver:
         driver.execute("UPDATE alembic_version SET version_num = '0001'")
         driver.execute("ALTER TABLE entries RENAME COLUMN atoms_centring TO unknown_to_0001")
@@ -48,8 +50,8 @@ def test_a_reader_notices_that_file_s_format(tmp_path, command):
         assert names(reader.query(CUBE)) == ["new"]
 
 
-def test_a_read_that_outlasts_close_leaves_no_connection(tmp_path):
-    database = Database(holding(tmp_path / "a.db", "old"))
+def test_read_that_outlasts_close_leaves_no_connection_open(tmp_path):
+    database = Database(database_with_one_entry(tmp_path / "a.db", "old"))
     gc.disable()
     try:
         entries = database.export()

@@ -1,4 +1,4 @@
-"""An upgrade loses nothing, and what is not ours is left alone."""
+"""An upgrade loses nothing, and another program's database is left alone."""
 
 import shutil
 import sqlite3
@@ -15,7 +15,7 @@ from cellindex.store.connection import backend_for
 
 from ..support import EXAMPLES, contents, sql
 
-LATER = """
+LATER_MIGRATION = """
 from alembic import op
 revision, down_revision = "later", "{previous}"
 def upgrade():
@@ -24,40 +24,44 @@ def upgrade():
 """
 
 
-def test_the_migrations_give_the_schema(any_db, address):
+def test_migrations_create_the_declared_schema(any_db, address):
     backend = backend_for(address)
     with backend.transaction(write=False) as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
     backend.close()
-    environment, versions = revisions.folders()
+    environment, versions = revisions.find_alembic_folders()
     scripts = ScriptDirectory(environment, version_locations=[versions]).walk_revisions()
     assert tuple(script.revision for script in scripts)[::-1] == schema.REVISIONS
 
 
 @pytest.fixture
 def later_release(monkeypatch, tmp_path):
-    """Pretends that there is one more revision, which ends with a given statement."""
+    """A function that adds a revision, whose migration ends with the given statement."""
 
     def install(statement):
-        environment, versions = revisions.folders()
+        environment, versions = revisions.find_alembic_folders()
         folder = shutil.copytree(versions, tmp_path / "versions")
         (folder / "later.py").write_text(
-            LATER.format(previous=schema.REVISIONS[-1], then=statement)
+            LATER_MIGRATION.format(previous=schema.REVISIONS[-1], then=statement)
         )
-        monkeypatch.setattr(revisions, "folders", lambda: (environment, folder))
+        monkeypatch.setattr(revisions, "find_alembic_folders", lambda: (environment, folder))
         monkeypatch.setattr(schema, "REVISIONS", (*schema.REVISIONS, "later"))
 
     return install
 
 
-def test_an_upgrade_keeps_everything_and_backs_up_sqlite(any_db, address, later_release):
+def test_upgrade_keeps_everything_and_backs_up_sqlite(any_db, address, later_release):
     any_db.ingest(EXAMPLES)
-    before, revision = contents(any_db), schema.REVISIONS[-1]
+    before = contents(any_db)
+    revision = schema.REVISIONS[-1]
     later_release("UPDATE entries SET colour = 'red'")
     with Database(address) as database:
         assert contents(database) == before
     result = upgrade(address)
-    assert (result.previous, result.current, upgrade(address).backup) == (revision, "later", None)
+    repeated = upgrade(address)
+    assert result.previous == revision
+    assert result.current == "later"
+    assert repeated.backup is None
     with Database(address) as database:
         assert contents(database) == before
     assert bool(result.backup) == address.endswith(".db")
@@ -67,7 +71,7 @@ def test_an_upgrade_keeps_everything_and_backs_up_sqlite(any_db, address, later_
         ]
 
 
-def test_an_upgrade_that_fails_changes_nothing(any_db, address, later_release):
+def test_upgrade_that_fails_changes_nothing(any_db, address, later_release):
     revision = schema.REVISIONS[-1]
     later_release("UPDATE nowhere SET colour = 1")
     with pytest.raises(StoreError, match="nowhere"):
@@ -77,7 +81,7 @@ def test_an_upgrade_that_fails_changes_nothing(any_db, address, later_release):
         sql(address, "SELECT colour FROM entries")
 
 
-def test_a_newer_database_is_refused_even_by_a_writer_that_had_it_open(any_db, address):
+def test_newer_database_is_refused_even_by_a_writer_that_had_it_open(any_db, address):
     sql(address, "UPDATE alembic_version SET version_num = '9999'")
     for attempt in (
         lambda: Database(address),
@@ -90,7 +94,7 @@ def test_a_newer_database_is_refused_even_by_a_writer_that_had_it_open(any_db, a
 
 
 @pytest.mark.parametrize("kind", ["text", "sqlite"])
-def test_a_foreign_file_is_left_untouched(tmp_path, kind):
+def test_foreign_file_is_left_untouched(tmp_path, kind):
     path = tmp_path / "theirs.db"
     if kind == "text":
         path.write_text("twenty years of notes\n" * 20)
@@ -103,10 +107,11 @@ def test_a_foreign_file_is_left_untouched(tmp_path, kind):
     for attempt in (Database, upgrade):
         with pytest.raises(StoreError, match="not a cellindex database"):
             attempt(path)
-    assert (list(tmp_path.iterdir()), path.read_bytes()) == ([path], before)
+    assert list(tmp_path.iterdir()) == [path]
+    assert path.read_bytes() == before
 
 
-def test_a_foreign_postgresql_database_is_left_untouched(postgres):
+def test_foreign_postgresql_database_is_left_untouched(postgres):
     sql(postgres, "CREATE TABLE samples (x int)")
     with pytest.raises(StoreError, match="not a cellindex database"):
         Database(postgres)

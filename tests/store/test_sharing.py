@@ -1,4 +1,4 @@
-"""Many users of one database."""
+"""Several threads, processes and machines can use one database at the same time."""
 
 import logging
 import multiprocessing
@@ -22,10 +22,10 @@ SECONDS = float(os.environ.get("CELLINDEX_TEST_SECONDS", "3"))
 NEAR = 20
 
 
-def write_versions(address, path, gate):
+def write_versions(address, path, barrier):
     rng = np.random.default_rng(80)
     with Database(address) as database:
-        gate.wait(120)
+        barrier.wait(120)
         end = time.monotonic() + SECONDS
         for version in count(1):
             cells = [
@@ -43,20 +43,23 @@ def write_versions(address, path, gate):
                 database.remove(source=path)
 
 
-def read_versions(address, gate):
-    """In a committed state each file has no version or one whole one, and time does not run backwards."""
+def read_versions(address, barrier):
+    """Check that each file shows one whole version or none, and never an earlier version."""
     newest = {}
     with Database(address) as database:
         database.query(CUBE)
-        gate.wait(120)
+        barrier.wait(120)
         end = time.monotonic() + SECONDS
         for queries in count(1):
             found = [name.split() for name in names(database.query(CUBE, 0.03, 0))]
             for writer in {words[0] for words in found}:
-                own = sorted((int(version), int(i)) for name, version, i in found if name == writer)
-                assert own == [(own[0][0], i) for i in range(NEAR)]
-                assert own[0][0] >= newest.get(writer, 0)
-                newest[writer] = own[0][0]
+                stored = sorted(
+                    (int(version), int(i)) for name, version, i in found if name == writer
+                )
+                version = stored[0][0]
+                assert stored == [(version, i) for i in range(NEAR)]
+                assert version >= newest.get(writer, 0)
+                newest[writer] = version
             if len(newest) == 2 and time.monotonic() > end:
                 return queries
 
@@ -64,17 +67,18 @@ def read_versions(address, gate):
 def test_two_writers_and_four_readers(address, tmp_path):
     spawn = multiprocessing.get_context("spawn")
     with spawn.Manager() as manager, ProcessPoolExecutor(6, mp_context=spawn) as pool:
-        gate = manager.Barrier(6)  # All six also race to create the database.
+        barrier = manager.Barrier(6)  # All six also race to create the database.
         jobs = [
-            pool.submit(write_versions, address, tmp_path / f"w{n}.csv", gate) for n in range(2)
+            pool.submit(write_versions, address, tmp_path / f"w{n}.csv", barrier) for n in range(2)
         ]
-        jobs += [pool.submit(read_versions, address, gate) for _ in range(4)]
+        jobs += [pool.submit(read_versions, address, barrier) for _ in range(4)]
         print("Versions written, then queries answered:", [job.result() for job in jobs])
     with Database(address) as database:
-        assert (database.check().problems, database.query(CUBE, 0.03).total) == ((), 2 * NEAR)
+        assert database.check().problems == ()
+        assert database.query(CUBE, 0.03).total == 2 * NEAR
 
 
-def test_one_object_in_many_threads(any_db, tmp_path):
+def test_threads_can_share_one_database_object(any_db, tmp_path):
     def add_and_find(i):
         cell = (10 + i, 60, 70, 90, 90, 90)
         any_db.ingest(write_table(tmp_path / f"{i}.csv", [cell]))
@@ -84,19 +88,20 @@ def test_one_object_in_many_threads(any_db, tmp_path):
         assert list(threads.map(add_and_find, range(40))) == [[f"{i}-0"] for i in range(40)]
 
 
-def test_a_second_writer_waits_and_says_so_while_readers_go_on(any_db, address, caplog):
+def test_second_writer_waits_and_says_so_while_readers_go_on(any_db, address, caplog):
     caplog.set_level(logging.INFO, "cellindex")
     first = backend_for(address)
     with ThreadPoolExecutor() as threads:
         with first.transaction(write=True):
             second = threads.submit(any_db.ingest, EXAMPLES)
             wait_until(lambda: "Waiting for another writer" in caplog.text)
-            assert (any_db.query(CUBE), second.done()) == ([], False)
+            assert any_db.query(CUBE) == []
+            assert not second.done()
         assert second.result().added == any_db.info().entries > 0
     first.close()
 
 
-def test_each_host_catches_up_from_its_own_cache(postgres, tmp_path, monkeypatch):
+def test_each_machine_updates_its_own_cached_index(postgres, tmp_path, monkeypatch):
     for step, host in enumerate("abab", 1):
         monkeypatch.setenv("CELLINDEX_CACHE", str(tmp_path / host))
         with Database(
@@ -104,12 +109,12 @@ def test_each_host_catches_up_from_its_own_cache(postgres, tmp_path, monkeypatch
         ) as database:
             database.ingest(write_table(tmp_path / f"{step}.csv", [CUBE]))
             assert database.query(CUBE).total == step
-        assert list((tmp_path / host).iterdir()) == [index_path(postgres)]
+        assert list((tmp_path / host).glob("*.index")) == [index_path(postgres)]
 
 
 @pytest.mark.parametrize("form", ["{user}:{secret}@{place}", "{user}@{place}?password={secret}"])
 @pytest.mark.parametrize("wrong", [None, "hunter2", "hun@ter/2"])
-def test_a_password_is_never_shown(postgres, form, wrong):
+def test_password_is_never_shown(postgres, form, wrong):
     login, _, place = postgres.partition("://")[2].rpartition("@")
     user, _, secret = login.partition(":")
     if not secret:
@@ -118,7 +123,7 @@ def test_a_password_is_never_shown(postgres, form, wrong):
     url = "postgresql://" + form.format(user=user, secret=wrong or secret, place=place)
     assert backend_for(url).label == f"postgresql://{user}@{place}"
     done = subprocess.run([*COMMAND, "info", "--db", url], capture_output=True, text=True)
-    said = done.stdout + done.stderr + str(index_path(url))
+    output = done.stdout + done.stderr + str(index_path(url))
     assert done.returncode == bool(wrong)
-    assert place in said
-    assert (wrong or secret)[-5:] not in said
+    assert place in output
+    assert (wrong or secret)[-5:] not in output
