@@ -1,1 +1,4 @@
-"""The commands: parse, call the library, print. Each imports what it needs when it runs, so `--help` is quick."""
+"""The command-line interface, which parses arguments, calls the library and prints the results.
+
+Each command imports heavy modules only when it runs, so that `--help` is quick.
+"""

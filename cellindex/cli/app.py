@@ -1,4 +1,4 @@
-"""The list of commands, and the one place where an error becomes a message."""
+"""The Typer application, and the conversion of errors to messages and exit statuses."""
 
 import logging
 import os
@@ -23,37 +23,40 @@ from .commands import (
     reduce,
     serve,
 )
-from .output import notice
+from .output import print_notice
 
-FAILURE, WRONG_USAGE = 1, 2
+_EXIT_FAILURE = 1
+_EXIT_WRONG_USAGE = 2
 
 app = typer.Typer(
     name="cellindex",
-    help="Unit-cell search that misses no match, whatever cell or centring a lattice is written in.",
+    help="Search crystal unit cells. Every match is found, whatever its setting or centring.",
     rich_markup_mode=None,
     pretty_exceptions_enable=False,
     add_completion=False,
 )
-# In a cell, -5 is an edge and the -1 of P -1 a symbol. `arguments` refuses the options that are unknown.
-_TAKES_CELLS = {"ignore_unknown_options": True}
 
 
-def _add(*commands: Callable[..., None], settings: dict[str, bool] | None = None) -> None:
+def _register(*commands: Callable[..., None], takes_cells: bool = False) -> None:
+    # A word of a cell can look like an option: the edge -5, or the -1 of P -1. Typer must pass such
+    # words through, and the `arguments` module then rejects the real unknown options.
+    settings = {"ignore_unknown_options": True} if takes_cells else None
     for command in commands:
-        # Given no short help, Typer cuts the summary off at the width of one line.
+        # Without an explicit short help, Typer truncates the summary to fit one line.
         summary = (command.__doc__ or "").partition("\n")[0]
         app.command(short_help=summary, context_settings=settings)(command)
 
 
-_add(ingest.ingest, fetch.fetch)
-_add(query.query, bravais.bravais, reduce.reduce, compare.compare, settings=_TAKES_CELLS)
-_add(duplicates.duplicates, entries.export, entries.show, entries.remove, entries.info)
-_add(admin.check, admin.upgrade, admin.warm, serve.serve)
+_register(ingest.ingest, fetch.fetch)
+_register(query.query, bravais.bravais, reduce.reduce, compare.compare, takes_cells=True)
+_register(duplicates.duplicates, entries.export, entries.show, entries.remove, entries.info)
+_register(admin.check, admin.upgrade, admin.warm, serve.serve)
 
 
 @app.callback(invoke_without_command=True)
-def _top(
+def _handle_global_options(
     context: typer.Context,
+    *,
     version: Annotated[bool, typer.Option("--version", help="Show the version.")] = False,
 ) -> None:
     if version:
@@ -61,46 +64,48 @@ def _top(
         raise typer.Exit
     if context.invoked_subcommand is None:
         print(context.get_help())
-        raise typer.Exit(WRONG_USAGE)
+        raise typer.Exit(_EXIT_WRONG_USAGE)
 
 
-class _Notices(logging.Handler):
+class _NoticeHandler(logging.Handler):
+    """A logging handler that prints the library's messages on standard error."""
+
     def emit(self, record: logging.LogRecord) -> None:
-        notice(("warning: " if record.levelno >= logging.WARNING else "") + record.getMessage())
+        prefix = "warning: " if record.levelno >= logging.WARNING else ""
+        print_notice(prefix + record.getMessage())
 
 
 def run(arguments: list[str]) -> int:
-    """Run one command, and return its exit status."""
+    """Run the command that the arguments name, and return its exit status."""
     console.prepare_streams()
-    log, handler = logging.getLogger("cellindex"), _Notices()
-    log.setLevel(logging.INFO)
-    log.addHandler(handler)
+    handler = _NoticeHandler()
+    logger = logging.getLogger("cellindex")
+    logger.setLevel(logging.INFO)
+    logger.addHandler(handler)
     try:
         status = app(arguments, prog_name="cellindex", standalone_mode=False)
         sys.stdout.flush()
         return status or 0
     except CellIndexError as error:
-        notice(f"error: {error}")
-        return (
-            WRONG_USAGE
-            if isinstance(error, InputError) and not isinstance(error, CellError)
-            else FAILURE
-        )
+        print_notice(f"error: {error}")
+        is_wrong_usage = isinstance(error, InputError) and not isinstance(error, CellError)
+        return _EXIT_WRONG_USAGE if is_wrong_usage else _EXIT_FAILURE
     except typer.Abort:
         raise KeyboardInterrupt from None
     except OSError as error:
         if not console.is_closed_pipe(error):
-            notice(f"error: {error}")
-        if (
-            sys.__stdout__ and sys.stdout is sys.__stdout__
-        ):  # Or the flush at exit would fail in the same way.
+            print_notice(f"error: {error}")
+        # Discard any buffered output, or the flush at exit would raise the error again.
+        if sys.__stdout__ and sys.stdout is sys.__stdout__:
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return FAILURE
+        return _EXIT_FAILURE
     except Exception as error:
         if not hasattr(error, "format_message"):  # Typer's usage errors have no public class.
             raise
-        command = getattr(getattr(error, "ctx", None), "command_path", "cellindex")
-        notice(f"error: {' '.join(error.format_message().split())} See '{command} --help'.")
-        return WRONG_USAGE
+        message = " ".join(error.format_message().split())
+        context = getattr(error, "ctx", None)
+        command = getattr(context, "command_path", "cellindex")
+        print_notice(f"error: {message} See '{command} --help'.")
+        return _EXIT_WRONG_USAGE
     finally:
-        log.removeHandler(handler)
+        logger.removeHandler(handler)

@@ -1,4 +1,4 @@
-"""From the words of a CELL argument to cells."""
+"""Reading of the CELL argument, which holds numbers, pasted text, paths, URLs or `-`."""
 
 import logging
 import os
@@ -12,151 +12,188 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..crystal.cell import Cell, overruled
 from ..errors import CellError, InputError, ReadError
-from .console import with_wildcards
+from .console import expand_wildcards
 
 if TYPE_CHECKING:
     from ..readers.options import ReadOptions
     from ..readers.sources.source import Found
 
-#: The most bytes that a character takes, in any encoding.
-_CHARACTER = 4
+#: The longest character in any supported encoding.
+_MAX_CHARACTER_BYTES = 4
+#: A word such as `--name`, `--name=value` or `-n`, but not a number such as `-5` or `-inf`.
+_OPTION = re.compile(r"(?is)(?:--|-(?!inf|nan))[a-z][^\s=]*(?:=.*)?")
 
 
-class Given(NamedTuple):
+class CellArgument(NamedTuple):
+    """The cells that a CELL argument gives."""
+
     cells: list[Cell]
-    #: False if nothing said what the centring is.
-    stated: bool
+    #: False for a typed cell that is taken as primitive only because nothing gave its centring.
+    centring_is_stated: bool
 
 
 def _is_source(word: str) -> bool:
+    """Return whether a word names standard input, a URL or an existing path."""
     return word == "-" or word.lower().startswith(("http://", "https://")) or os.path.lexists(word)
 
 
 def _can_reread(source: str) -> bool:
-    """A pipe can be read only once, and a URL should be."""
-    return (
-        source != "-"
-        and os.path.lexists(source)
-        and (Path(source).is_file() or Path(source).is_dir())
-    )
+    """Return whether a source is a regular file or a folder, and so may be read twice.
+
+    A pipe cannot be read twice, and a URL should not be downloaded twice.
+    """
+    if source == "-" or not os.path.lexists(source):
+        return False
+    return Path(source).is_file() or Path(source).is_dir()
 
 
-def _refuse_options(words: list[str]) -> None:
+def _reject_unknown_options(words: list[str]) -> None:
     for word in words:
-        if re.fullmatch(r"(?is)(?:--|-(?!inf|nan))[a-z][^\s=]*(?:=.*)?", word):
-            raise InputError(f"there is no option {word.partition('=')[0]}: see --help")
+        if _OPTION.fullmatch(word):
+            option = word.partition("=")[0]
+            raise InputError(f"there is no option {option}. Use --help to list the options.")
 
 
-def _has_numbers(text: str) -> bool:
+def _looks_like_cell(text: str) -> bool:
+    """Return whether the text contains an equals sign or at least two separate numbers."""
     return bool(re.search(r"=|[0-9][^0-9\s,;]*[\s,;][^0-9]*[0-9]", text))
 
 
-def _cells_in(found: "Iterable[Found]", options: "ReadOptions", warn: bool = True) -> list[Cell]:
+def _read_files(files: "Iterable[Found]", options: "ReadOptions", *, warn: bool) -> list[Cell]:
+    """Return the cells in the files that a walk found, and log any warnings if `warn` is true."""
     from ..readers.read_cells import cells_in
 
-    cells, notes = cells_in(found, options)
-    for note in notes if warn else ():
-        logging.getLogger("cellindex").warning("%s", note)
+    cells, warnings = cells_in(files, options)
+    if warn:
+        for warning in warnings:
+            logging.getLogger("cellindex").warning("%s", warning)
     return cells
 
 
-def _cells_of(sources: list[str], options: "ReadOptions", warn: bool = True) -> list[Cell]:
+def _read_sources(sources: list[str], options: "ReadOptions", *, warn: bool) -> list[Cell]:
     from ..readers.sources.walk import walk
 
-    return [
-        cell
-        for source in sources
-        for cell in _cells_in(walk([source], options.limits), options, warn)
-    ]
+    cells = []
+    for source in sources:
+        cells += _read_files(walk([source], options.limits), options, warn=warn)
+    return cells
 
 
-def _piped(options: "ReadOptions") -> list[Cell] | str:
-    """The cells on standard input, or its text if that is in no file format and may be a pasted cell."""
+def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
+    """Return the cells on standard input.
+
+    If the input is in no known file format and may be a pasted cell, return its text instead.
+    """
     from ..crystal.parsing.pasted import MAX_PASTED
     from ..readers.opened_source import formless_text
     from ..readers.sources.source import Source
     from ..readers.sources.walk import walk
 
-    found = walk(["-"], options.limits)
-    first = list(islice(found, 1))
-    most = _CHARACTER * MAX_PASTED
-    text = (
-        formless_text(first[0], options, most) if first and isinstance(first[0], Source) else None
-    )
-    if text and "\0" not in text and _has_numbers(text):
-        return text.strip()
-    return _cells_in(chain(first, found), options)
+    files = walk(["-"], options.limits)
+    peeked = list(islice(files, 1))
+    if peeked and isinstance(peeked[0], Source):
+        text = formless_text(peeked[0], options, _MAX_CHARACTER_BYTES * MAX_PASTED)
+        if text and "\0" not in text and _looks_like_cell(text):
+            return text.strip()
+    return _read_files(chain(peeked, files), options, warn=True)
 
 
-def _parsed(words: list[str], centring: str | None, space_group: str | None) -> Cell:
-    """One word that cannot be read, and holds neither two numbers nor an `=`, was meant as a file."""
+def _parse_cell(words: list[str], centring: str | None, space_group: str | None) -> Cell:
+    """Parse typed or pasted words as a cell, or report a missing file if they look like a path.
+
+    A path is a single argument that has a letter, but neither two numbers nor an equals sign.
+    """
     text = " ".join(words)
-    if len(words) > 1 or _has_numbers(text) or not re.search("[A-Za-z]", text):
+    may_be_path = len(words) == 1 and re.search("[A-Za-z]", text) and not _looks_like_cell(text)
+    if not may_be_path:
         return Cell.parse(text, centring, space_group)
-    if len(text.split()) > 1:
+    if len(text.split()) > 1:  # Text with spaces may still be a cell.
         with suppress(CellError):
             return Cell.parse(text, centring, space_group)
-    raise ReadError(f"{text}: there is no such file, and it is not a cell (a b c α β γ)")
-
-
-def _typed(words: list[str], centring: str | None, space_group: str | None) -> Given:
-    cell = _parsed(words, centring, space_group)
-    ends_in_letter = " ".join(words).rstrip()[-1] in "PpRr"
-    return Given(
-        [cell], bool(centring or cell.space_group or cell.centring != "P" or ends_in_letter)
+    raise ReadError(
+        f"{text}: there is no such file. Give an existing file, or a cell as a b c α β γ."
     )
 
 
-def read(
+def _read_typed_cell(
+    words: list[str], centring: str | None, space_group: str | None
+) -> CellArgument:
+    cell = _parse_cell(words, centring, space_group)
+    # A typed P, or an R on rhombohedral axes, states the centring but leaves the cell primitive.
+    ends_in_centring = " ".join(words).rstrip()[-1] in "PpRr"
+    is_stated = bool(centring or cell.space_group or cell.centring != "P" or ends_in_centring)
+    return CellArgument([cell], centring_is_stated=is_stated)
+
+
+def read_cell_argument(
     words: list[str],
     centring: str | None,
     space_group: str | None,
     columns: str | None = None,
     encoding: str | None = None,
+    *,
     atoms: bool = False,
-    atoms_of_few: int = 0,
-) -> Given:
-    """The atoms are read if `atoms`, or if there are no more cells than `atoms_of_few`."""
-    _refuse_options(words)
-    words = with_wildcards(words)
+    atoms_up_to: int = 0,
+) -> CellArgument:
+    """Return the cell that the words spell out, or the cells in the sources that they name.
+
+    Args:
+        words: The command-line words of the CELL argument.
+        centring: The value of `--centring`, which overrides the centring in a file.
+        space_group: The value of `--space-group`, which overrides the space group in a file.
+        columns: The value of `--columns`.
+        encoding: The value of `--encoding`.
+        atoms: Whether to read the atoms of every cell.
+        atoms_up_to: Read the atoms even without `atoms`, if there are at most this many cells.
+    """
+    _reject_unknown_options(words)
+    words = expand_wildcards(words)
     if not all(map(_is_source, words)):
-        return _typed(words, centring, space_group)
+        return _read_typed_cell(words, centring, space_group)
     from ..readers.options import ReadOptions
     from ..readers.sources.walk import require_present
 
     require_present(words)
-    at_once = atoms or (atoms_of_few > 0 and not all(map(_can_reread, words)))
-    options = replace(ReadOptions.of(columns, encoding), atoms=at_once)
-    cells = _piped(options) if words == ["-"] else _cells_of(words, options)
+    # The number of cells is known only after a first pass, and some sources allow no second pass.
+    atoms_in_first_pass = atoms or (atoms_up_to > 0 and not all(map(_can_reread, words)))
+    options = replace(ReadOptions.of(columns, encoding), atoms=atoms_in_first_pass)
+    cells = _read_stdin(options) if words == ["-"] else _read_sources(words, options, warn=True)
     if isinstance(cells, str):
         try:
-            return _typed([cells], centring, space_group)
+            return _read_typed_cell([cells], centring, space_group)
         except CellError as error:
             raise CellError(
-                f"standard input has an unknown format, and is no pasted cell: {error}"
+                f"standard input is in an unknown format, and cannot be read as a cell: {error}"
             ) from None
-    if not at_once and len(cells) <= atoms_of_few:
-        cells = _cells_of(words, replace(options, atoms=True), warn=False)
-    return Given([overruled(cell, centring, space_group) for cell in cells], True)
+    if not atoms_in_first_pass and len(cells) <= atoms_up_to:
+        cells = _read_sources(words, replace(options, atoms=True), warn=False)
+    cells = [overruled(cell, centring, space_group) for cell in cells]
+    return CellArgument(cells, centring_is_stated=True)
 
 
-def _could_be_cell(words: list[str]) -> bool:
+def _is_cell_or_source(words: list[str]) -> bool:
+    if len(words) == 1 and _is_source(words[0]):
+        return True
     try:
-        return (len(words) == 1 and _is_source(words[0])) or bool(Cell.parse(" ".join(words)))
+        Cell.parse(" ".join(words))
     except CellError:
         return False
+    return True
 
 
-def two_cells(words: list[str]) -> tuple[list[str], list[str]]:
-    """The words of the first cell and of the second."""
-    _refuse_options(words)
-    cuts = [
-        n for n in range(1, len(words)) if _could_be_cell(words[:n]) and _could_be_cell(words[n:])
+def split_two_cells(words: list[str]) -> tuple[list[str], list[str]]:
+    """Split the arguments of `compare` into the words of the first cell and of the second."""
+    _reject_unknown_options(words)
+    splits = [
+        index
+        for index in range(1, len(words))
+        if _is_cell_or_source(words[:index]) and _is_cell_or_source(words[index:])
     ]
-    if not cuts and len(words) in (2, 12):
-        cuts = [len(words) // 2]  # Reading them will say what is wrong.
-    if len(cuts) != 1:
+    if not splits and len(words) in (2, 12):
+        splits = [len(words) // 2]  # Reading each half then gives a more specific error.
+    if len(splits) != 1:
         raise InputError(
-            "give two cells, each in quotes or as a file: compare '5 5 5 90 90 90' other.cif"
+            "compare needs exactly two cells. Give each in quotes or as a file, as in: "
+            "compare '5 5 5 90 90 90' other.cif"
         )
-    return words[: cuts[0]], words[cuts[0] :]
+    return words[: splits[0]], words[splits[0] :]

@@ -1,4 +1,4 @@
-"""The standard streams and the shell, which differ on Windows."""
+"""Handling of the standard streams and of wildcards, both of which differ on Windows."""
 
 import errno
 import glob
@@ -12,7 +12,11 @@ def _is_windows() -> bool:
 
 
 def prepare_streams() -> None:
-    """No character may stop a command. Windows gives a file or a pipe the ANSI code page, which has no α."""
+    """Configure standard output and standard error so that printing any character succeeds.
+
+    A character that the encoding lacks is written as a backslash escape. Windows gives a file or a
+    pipe the ANSI code page, which has no α, so redirected output there is switched to UTF-8.
+    """
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             is_ansi = (
@@ -21,8 +25,11 @@ def prepare_streams() -> None:
             stream.reconfigure(encoding="utf-8" if is_ansi else None, errors="backslashreplace")
 
 
-def takes_escapes() -> bool:
-    """Whether standard output shows bold text and links. The old console of Windows prints their codes."""
+def supports_escape_codes() -> bool:
+    """Return whether standard output is a terminal that can show bold text and links.
+
+    The legacy Windows console cannot: it prints the escape codes literally.
+    """
     if not sys.stdout.isatty():
         return False
     if not _is_windows():
@@ -33,22 +40,25 @@ def takes_escapes() -> bool:
 
 
 def is_closed_pipe(error: OSError) -> bool:
-    """Whether the reader of our output has left. Windows calls that an invalid argument."""
-    return isinstance(error, BrokenPipeError) or (
-        _is_windows() and error.errno == errno.EINVAL and not error.filename
-    )
+    """Return whether an error means that the program reading the output has closed the pipe."""
+    if isinstance(error, BrokenPipeError):
+        return True
+    # Windows reports a closed pipe as an invalid argument.
+    return _is_windows() and error.errno == errno.EINVAL and not error.filename
 
 
-def with_wildcards(words: list[str]) -> list[str]:
-    """Paths with `*` and `?` expanded, which the shells of Windows leave to the program."""
+def expand_wildcards(words: list[str]) -> list[str]:
+    """Expand `*` and `?` in command-line paths on Windows, whose shells do not expand them."""
     if not _is_windows():
         return words
-    paths = []
+    expanded = []
     for word in words:
-        is_pattern = (
-            ("*" in word or "?" in word) and "://" not in word and not os.path.lexists(word)
-        )
-        # Brackets are ordinary in names there, and in a cell.
-        found = glob.glob(word.replace("[", "[[]")) if is_pattern else []  # noqa: PTH207
-        paths += sorted(found) or [word]
-    return paths
+        paths = []
+        if ("*" in word or "?" in word) and "://" not in word and not os.path.lexists(word):
+            # Brackets are ordinary characters in Windows file names, and in a pasted cell.
+            paths = glob.glob(word.replace("[", "[[]"))  # noqa: PTH207
+        expanded += sorted(paths) or [word]
+    return expanded
+
+
+takes_escapes = supports_escape_codes  # ALIAS

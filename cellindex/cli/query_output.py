@@ -1,7 +1,4 @@
-"""The table of a query: a line for each crystal form, or for each match.
-
-The answer to one cell of a query, for a person.
-"""
+"""The summary, table and legend that `query` prints for one cell."""
 
 import os
 import shlex
@@ -18,169 +15,49 @@ from . import output
 from .output import Column
 
 if TYPE_CHECKING:
-    from ..search.results import Form, Match
-
-Row = dict[Column, str | None]
-
-_FORM, _COUNT = Column("Form", True), Column("Count", True)
-_OFF, _VOLUME, _LATTICE, _TYPE = (
-    Column("Off/Å", True),
-    Column("Vol", True),
-    Column("Via"),
-    Column("Type"),
-)
-_GROUP, _FORMULA = Column("Space group"), Column("Formula")
-_WHAT, _FILE = Column("What"), Column("File", keeps_end=True)
-#: Characters that a description is given before any column is given up for it, and the fewest that say anything.
-_AMPLE, _SCANT = 45, 18
-#: Before the description of an entry that holds a known contaminant.
-_FLAG = "!"
-
-
-def _what(match: "Match") -> str | None:
-    if match.contaminant:
-        return f"{_FLAG} {entry_labels.substance(match.entry)}"
-    return entry_labels.beyond_name(match.entry)
-
-
-def _row(match: "Match") -> Row:
-    path = entry_labels.own_path(match.entry)
-    return {
-        Column("Name"): entry_labels.display_name(match.entry),
-        _FORM: str(match.form) if match.form else None,
-        _COUNT: None,
-        Column("Strain", True): percent(match.strain),
-        Column("Chance", True): identification.chance_text(match.chance),
-        _OFF: structure_match.length(match.displacement),
-        _VOLUME: formatting.fraction(match.volume_ratio),
-        _LATTICE: "atoms" if match.lattice == "atoms" else "cell",
-        **dict(
-            zip(
-                output.cell_columns(match.aligned_cell),
-                formatting.parameters(match.aligned_cell),
-                strict=True,
-            )
-        ),
-        _TYPE: match.entry.bravais,
-        _GROUP: match.entry.space_group,
-        _FORMULA: match.entry.formula,
-        _WHAT: _what(match),
-        _FILE: path and path.removeprefix(f"{Path.cwd()}{os.sep}"),
-    }
-
-
-def _fits(columns: list[Column], rows: list[Row], description: int) -> bool:
-    """Whether nothing is cut, but for what a description has beyond that many characters."""
-    widths = []
-    for column in columns:
-        width = max(len(column.title), *(len(row[column] or "") for row in rows))
-        widths.append(min(width, description) if column in (_FORMULA, _WHAT, _FILE) else width)
-    return sum(widths) <= output.room(len(columns))
-
-
-def _with_room(columns: list[Column], rows: list[Row], keeps_cell: bool) -> list[Column]:
-    """Give up what says least, until there is room to say what each entry is."""
-    angles = [column for column in columns if column.title in ("α", "β", "γ")]
-    edges = [column for column in columns if column.title in ("a", "b", "c")]
-    spare = [
-        (
-            _AMPLE,
-            [
-                column
-                for column in angles
-                if {row[column] for row in rows} in ({"90.00"}, {"120.00"})
-            ],
-        )
-    ]
-    spare.append((_AMPLE if all(row[_GROUP] for row in rows) else _SCANT, [_TYPE]))
-    if not keeps_cell or _WHAT in columns or _FILE in columns:
-        spare.append((_SCANT, angles))
-    if not keeps_cell:
-        spare.append((_SCANT, edges))
-    for description, group in spare:
-        if not _fits(columns, rows, description):
-            columns = [column for column in columns if column not in group]
-    return columns
-
-
-def _print(
-    matches: Sequence["Match"], rows: list[Row], hidden: set[Column], keeps_cell: bool
-) -> list[str]:
-    """Returns the lines that explain its columns."""
-    atoms = any(match.displacement is not None for match in matches)
-    by_atoms = any(match.lattice == "atoms" for match in matches)
-    is_shown = {
-        _VOLUME: by_atoms or _VOLUME not in hidden,
-        _LATTICE: by_atoms and not atoms,
-        _TYPE: not atoms,
-    }
-    columns = [
-        column
-        for column in rows[0]
-        if is_shown.get(column, column not in hidden) and any(row[column] for row in rows)
-    ]
-    columns = _with_room(columns, rows, keeps_cell)
-    output.say()
-    output.table(
-        columns,
-        ([row[column] for column in columns] for row in rows),
-        [m.entry.url for m in matches],
-    )
-    legend = []
-    if any(match.chance is not None for match in matches):
-        legend.append("Chance is how many unrelated entries would be as close by luck.")
-    if any(match.contaminant for match in matches):
-        legend = [" ".join([*legend, f"{_FLAG} holds a known contaminant."])]
-    if atoms:
-        legend.append("Off is the farthest that an atom is from its partner.")
-    if is_shown[_LATTICE]:
-        legend.append(
-            "Via atoms: its atoms repeat in a smaller lattice than its file declares, and that one matched."
-        )
-    if by_atoms:
-        legend.append("Vol is the entry's primitive volume, as it was written, over yours.")
-    return legend
-
-
-def print_matches(
-    matches: Sequence["Match"], supercells: bool, numbered: bool, expand: bool
-) -> list[str]:
-    """A line for each match, with the number of its form if `numbered`. Returns the legend."""
-    hidden = {
-        column for column, is_wanted in ((_VOLUME, supercells), (_FORM, numbered)) if not is_wanted
-    }
-    lines = [[match] for match in matches] if expand else related_files.folded_matches(matches)
-    rows = []
-    for lead, *others in lines:
-        rows.append(_row(lead))
-        if others:
-            path = rows[-1][_FILE] or entry_labels.file_name(lead.entry)
-            rows[-1][_FILE] = path + entry_labels.other_files(match.entry for match in others)
-    legend = _print([line[0] for line in lines], rows, hidden, keeps_cell=True)
-    if len(lines) < len(matches):
-        legend.append("The files of one structure share a line: --expand gives each its own.")
-    return legend
-
-
-def print_forms(forms: Sequence["Form"], supercells: bool, are_grouped: bool) -> list[str]:
-    """A line for each form, which shows its nearest entry. Returns the legend."""
-    hidden = set() if supercells else {_VOLUME}
-    if not are_grouped:
-        hidden |= {_FORM, _COUNT}
-    rows = [_row(form.nearest) | {_COUNT: f"{form.count:,}"} for form in forms]
-    return _print([form.nearest for form in forms], rows, hidden, keeps_cell=False)
-
-
-if TYPE_CHECKING:
     from ..crystal.cell import Cell
-    from ..search.results import Identification, Matches
+    from ..search.results import Identification, Match, Matches
+
+_Row = dict[Column, str | None]
+
+_NAME = Column("Name")
+_FORM = Column("Form", numeric=True)
+_COUNT = Column("Count", numeric=True)
+_STRAIN = Column("Strain", numeric=True)
+_CHANCE = Column("Chance", numeric=True)
+_DISPLACEMENT = Column("Off/Å", numeric=True)
+_VOLUME_RATIO = Column("Vol", numeric=True)
+_MATCHED_LATTICE = Column("Via")
+_BRAVAIS_TYPE = Column("Type")
+_SPACE_GROUP = Column("Space group")
+_FORMULA = Column("Formula")
+_SUBSTANCE = Column("What")
+_FILE = Column("File", truncate_start=True)
+
+#: The columns that describe an entry. They may be truncated, and others are dropped to widen them.
+_DESCRIPTION_COLUMNS = (_FORMULA, _SUBSTANCE, _FILE)
+#: A redundant column is dropped to give a description this many characters.
+_PREFERRED_DESCRIPTION_WIDTH = 45
+#: A narrower description is useless, so even an informative column is dropped to give it this many.
+_MIN_DESCRIPTION_WIDTH = 18
+#: The mark before the description of an entry that contains a known contaminant.
+_CONTAMINANT_MARK = "!"
 
 
 @dataclass(frozen=True)
-class Asked:
-    """What shapes an answer: how far the search went, in words, and the options of the same names."""
+class DisplayOptions:
+    """The options of a query that affect how its results are printed.
 
-    reach: str
+    Attributes:
+        tolerances: The tolerances of the search as text, such as `3% and 0.3 Å`.
+        supercells: The value of `--supercells`.
+        nearest: The value of `--nearest`.
+        form: The value of `--form`.
+        expand: Whether `--expand` was given.
+        is_filtered: Whether any filter restricted the entries that were searched.
+    """
+
+    tolerances: str
     supercells: int
     nearest: int | None
     form: int | None
@@ -188,89 +65,256 @@ class Asked:
     is_filtered: bool
 
 
-def smaller_lattice(cell: "Cell", folded_centring: "Callable[[Cell], str | None]") -> list[str]:
-    """What to type, if the cell's own atoms repeat in a smaller lattice than it declares."""
-    if not cell.sites:
-        return []
-    try:
-        centring = folded_centring(cell)
-    except (
-        CellIndexError
-    ) as error:  # A service may be too busy for it, and the answer stands without.
-        return [f"Whether its atoms repeat in a smaller lattice was not checked: {error}."]
-    if centring is None or centring == cell.centring:
-        return []
-    return [
-        "Its atoms repeat in a smaller lattice than the file declares, which was not searched.",
-        f"For that lattice add --centring {shlex.quote(centring)}, or for the same structure add --atoms.",
-    ]
+def _describe_substance(match: "Match") -> str | None:
+    if match.contaminant:
+        return f"{_CONTAMINANT_MARK} {entry_labels.describe_substance(match.entry)}"
+    return entry_labels.get_subtitle(match.entry)
+
+
+def _make_row(match: "Match") -> _Row:
+    """Return the text of every possible column for a match, in the order of the columns."""
+    entry = match.entry
+    path = entry_labels.get_local_path(entry)
+    parameter_columns = output.make_parameter_columns(match.aligned_cell)
+    parameters = formatting.format_parameters(match.aligned_cell)
+    return {
+        _NAME: entry_labels.get_display_name(entry),
+        _FORM: str(match.form) if match.form else None,
+        _COUNT: None,
+        _STRAIN: percent(match.strain),
+        _CHANCE: identification.format_chance(match.chance),
+        _DISPLACEMENT: structure_match.format_displacement(match.displacement),
+        _VOLUME_RATIO: formatting.format_fraction(match.volume_ratio),
+        _MATCHED_LATTICE: "atoms" if match.lattice == "atoms" else "cell",
+        **dict(zip(parameter_columns, parameters, strict=True)),
+        _BRAVAIS_TYPE: entry.bravais,
+        _SPACE_GROUP: entry.space_group,
+        _FORMULA: entry.formula,
+        _SUBSTANCE: _describe_substance(match),
+        _FILE: path.removeprefix(f"{Path.cwd()}{os.sep}") if path else None,
+    }
+
+
+def _table_fits(columns: list[Column], rows: list[_Row], description_width: int) -> bool:
+    """Return whether the table fits if only descriptions are truncated, to `description_width`."""
+    total_width = 0
+    for column in columns:
+        width = max(len(column.title), *(len(row[column] or "") for row in rows))
+        if column in _DESCRIPTION_COLUMNS:
+            width = min(width, description_width)
+        total_width += width
+    return total_width <= output.get_available_width(len(columns))
+
+
+def _drop_columns_to_fit(
+    columns: list[Column], rows: list[_Row], *, keep_cell: bool
+) -> list[Column]:
+    """Return the columns, without the least informative ones if the descriptions need the space.
+
+    With `keep_cell`, the edges are never dropped, and an informative angle is dropped only in
+    favour of a substance or a file.
+    """
+    edges = [column for column in columns if column.title in ("a", "b", "c")]
+    angles = [column for column in columns if column.title in ("α", "β", "γ")]
+    fixed_angles = []
+    for angle in angles:
+        values = {row[angle] for row in rows}
+        if values in ({"90.00"}, {"120.00"}):
+            fixed_angles.append(angle)
+
+    # Each step drops its columns unless the descriptions already have the given width.
+    steps = [(fixed_angles, _PREFERRED_DESCRIPTION_WIDTH)]
+    if all(row[_SPACE_GROUP] for row in rows):  # The space group makes the Bravais type redundant.
+        steps.append(([_BRAVAIS_TYPE], _PREFERRED_DESCRIPTION_WIDTH))
+    else:
+        steps.append(([_BRAVAIS_TYPE], _MIN_DESCRIPTION_WIDTH))
+    if not keep_cell or _SUBSTANCE in columns or _FILE in columns:
+        steps.append((angles, _MIN_DESCRIPTION_WIDTH))
+    if not keep_cell:
+        steps.append((edges, _MIN_DESCRIPTION_WIDTH))
+
+    for dropped, description_width in steps:
+        if not _table_fits(columns, rows, description_width):
+            columns = [column for column in columns if column not in dropped]
+    return columns
+
+
+def _print_rows(
+    matches: Sequence["Match"], rows: list[_Row], hidden: set[Column], *, keep_cell: bool
+) -> list[str]:
+    """Print the table of the matches, and return the lines of the legend for its columns.
+
+    Empty columns and the `hidden` columns are left out, except that the volume ratio is always
+    shown if an entry matched by the smaller lattice of its atoms.
+    """
+    atoms_were_compared = any(match.displacement is not None for match in matches)
+    has_smaller_lattice = any(match.lattice == "atoms" for match in matches)
+    hidden = set(hidden)
+    if has_smaller_lattice:
+        hidden.discard(_VOLUME_RATIO)
+    if atoms_were_compared or not has_smaller_lattice:
+        hidden.add(_MATCHED_LATTICE)
+    if atoms_were_compared:
+        hidden.add(_BRAVAIS_TYPE)
+    columns = [column for column in rows[0] if column not in hidden]
+    columns = [column for column in columns if any(row[column] for row in rows)]
+    columns = _drop_columns_to_fit(columns, rows, keep_cell=keep_cell)
+    output.print_line()
+    output.print_table(
+        columns,
+        rows=([row[column] for column in columns] for row in rows),
+        links=[match.entry.url for match in matches],
+    )
+
+    first_line = []
+    if any(match.chance is not None for match in matches):
+        first_line.append("Chance is how many unrelated entries would be as close by luck.")
+    if any(match.contaminant for match in matches):
+        first_line.append(f"{_CONTAMINANT_MARK} holds a known contaminant.")
+    legend = [" ".join(first_line)] if first_line else []
+    if atoms_were_compared:
+        legend.append("Off is the farthest that an atom is from its partner.")
+    if _MATCHED_LATTICE not in hidden:
+        legend.append(
+            "Via atoms: its atoms repeat in a smaller lattice than its file declares, "
+            "and that one matched."
+        )
+    if has_smaller_lattice:
+        legend.append("Vol is the entry's primitive volume, as it was written, over yours.")
+    return legend
 
 
 def _print_legend(lines: list[str]) -> None:
     if lines:
-        output.say()
+        output.print_line()
     for line in lines:
-        output.say(line)
+        output.print_line(line)
 
 
-def print_novelty(matches: "Matches", asked: Asked, own_id: int | None) -> None:
-    output.say(structure_match.novelty(matches, asked.reach, asked.is_filtered, own_id))
-    if len(matches) < matches.total:
-        output.say(f"Showing the nearest {len(matches):,} (--limit 0 for all).")
-    if matches:
-        _print_legend(print_matches(matches, supercells=False, numbered=False, expand=asked.expand))
-
-
-def print_nothing(closest: "Matches", asked: Asked) -> None:
-    output.say(f"No match within {asked.reach}.")
-    if closest:
-        name = entry_labels.display_name(closest[0].entry)
-        output.say(f"The nearest entry is {name}, {percent(closest[0].strain)} away.")
+def _print_match_table(matches: Sequence["Match"], hidden: set[Column], *, expand: bool) -> None:
+    """Print a row for each match. The files of one structure share a row, unless `expand`."""
+    if expand:
+        groups = [[match] for match in matches]
     else:
-        output.say(f"Nothing lies within {round_percent(defaults.MAX_TOLERANCE)}.")
-    if asked.supercells == 1:
-        output.say("If an axis may be doubled or the centring wrong, try --supercells 4.")
+        groups = related_files.group_related_matches(matches)
+    rows = []
+    for most_complete, *related in groups:
+        row = _make_row(most_complete)
+        if related:
+            path = row[_FILE] or entry_labels.get_file_name(most_complete.entry)
+            extensions = entry_labels.format_related_extensions(match.entry for match in related)
+            row[_FILE] = path + extensions
+        rows.append(row)
+    legend = _print_rows([group[0] for group in groups], rows, hidden, keep_cell=True)
+    if len(groups) < len(matches):
+        legend.append("The files of one structure share a line: --expand gives each its own.")
+    _print_legend(legend)
 
 
-def _cut(shown: int, total: int) -> str:
+def _describe_limit(shown: int, total: int) -> str:
     return f"; showing the nearest {shown:,} (--limit 0 for all)" if shown < total else ""
 
 
-def _print_forms(matches: "Matches", found: "Identification", asked: Asked) -> list[str]:
-    are_grouped = found.form_count < matches.total
-    forms = f", in {counted(found.form_count, 'crystal form')}" if are_grouped else ""
-    cut = _cut(len(found.forms), found.form_count)
-    output.say(f"{counted(matches.total, 'match', 'matches')} within {asked.reach}{forms}{cut}.")
-    legend = print_forms(found.forms, asked.supercells > 1, are_grouped)
-    if are_grouped:
+def _print_by_form(matches: "Matches", result: "Identification", display: DisplayOptions) -> None:
+    """Print the number of matches, and a table with the nearest entry of each crystal form."""
+    is_grouped = result.form_count < matches.total
+    summary = f"{counted(matches.total, 'match', 'matches')} within {display.tolerances}"
+    if is_grouped:
+        summary += f", in {counted(result.form_count, 'crystal form')}"
+    output.print_line(f"{summary}{_describe_limit(len(result.forms), result.form_count)}.")
+
+    hidden = set() if display.supercells > 1 else {_VOLUME_RATIO}
+    if not is_grouped:
+        hidden |= {_FORM, _COUNT}
+    rows = [_make_row(form.nearest) | {_COUNT: f"{form.count:,}"} for form in result.forms]
+    legend = _print_rows([form.nearest for form in result.forms], rows, hidden, keep_cell=False)
+    if is_grouped:
         legend.append(
-            "Each line is a form's nearest entry: --form N lists one form, and --expand every match."
+            "Each line is a form's nearest entry: --form N lists one form, "
+            "and --expand every match."
         )
-    return legend
-
-
-def _print_each(matches: "Matches", asked: Asked) -> list[str]:
-    count = counted(matches.total, "match", "matches")
-    if asked.nearest:
-        output.say(f"The nearest {count} within {asked.reach}.")
-    else:
-        which = f" in form {asked.form}" if asked.form else ""
-        output.say(f"{count} within {asked.reach}{which}{_cut(len(matches), matches.total)}.")
-    return print_matches(
-        matches, asked.supercells > 1, not (asked.nearest or asked.form), asked.expand
-    )
-
-
-def print_found(matches: "Matches", asked: Asked) -> None:
-    for text in (
-        identification.alarm(matches),
-        None if asked.form else identification.sentence(matches),
-    ):
-        if text:
-            output.paragraph(text)
-    found = matches.identification
-    if found and not (asked.expand or asked.form or asked.nearest):
-        legend = _print_forms(matches, found, asked)
-    else:
-        legend = _print_each(matches, asked)
     _print_legend(legend)
+
+
+def _print_by_match(matches: "Matches", display: DisplayOptions) -> None:
+    """Print the number of matches, and a table of the matches themselves."""
+    summary = f"{counted(matches.total, 'match', 'matches')} within {display.tolerances}"
+    if display.nearest:
+        output.print_line(f"The nearest {summary}.")
+    else:
+        if display.form:
+            summary += f" in form {display.form}"
+        output.print_line(f"{summary}{_describe_limit(len(matches), matches.total)}.")
+
+    hidden = set() if display.supercells > 1 else {_VOLUME_RATIO}
+    if display.nearest or display.form:
+        hidden.add(_FORM)
+    _print_match_table(matches, hidden, expand=display.expand)
+
+
+def print_matches(matches: "Matches", display: DisplayOptions) -> None:
+    """Print the result of a cell query that has matches: the verdict, then a table."""
+    if warning := identification.describe_contaminant(matches):
+        output.print_paragraph(warning)
+    if not display.form and (verdict := identification.describe_best_match(matches)):
+        output.print_paragraph(verdict)
+    if matches.identification and not (display.expand or display.form or display.nearest):
+        _print_by_form(matches, matches.identification, display)
+    else:
+        _print_by_match(matches, display)
+
+
+def print_no_match(nearest: "Matches", display: DisplayOptions) -> None:
+    """Print that a cell has no match, with the nearest entry and advice on what to try.
+
+    `nearest` is the result of a second query, for the one nearest entry at any tolerance.
+    """
+    output.print_line(f"No match within {display.tolerances}.")
+    if nearest:
+        name = entry_labels.get_display_name(nearest[0].entry)
+        output.print_line(f"The nearest entry is {name}, {percent(nearest[0].strain)} away.")
+    else:
+        output.print_line(f"Nothing lies within {round_percent(defaults.MAX_TOLERANCE)}.")
+    if display.supercells == 1:
+        output.print_line("If an axis may be doubled or the centring wrong, try --supercells 4.")
+
+
+def print_structure_matches(
+    matches: "Matches", display: DisplayOptions, query_id: int | None
+) -> None:
+    """Print the result of `query --atoms`: whether the structure is new, then any matches.
+
+    `query_id` is the id of the query, if the query is a stored entry.
+    """
+    verdict = structure_match.describe_novelty(
+        matches, display.tolerances, is_filtered=display.is_filtered, query_id=query_id
+    )
+    output.print_line(verdict)
+    if len(matches) < matches.total:
+        output.print_line(f"Showing the nearest {len(matches):,} (--limit 0 for all).")
+    if matches:
+        _print_match_table(matches, hidden={_VOLUME_RATIO, _FORM}, expand=display.expand)
+
+
+def advise_on_smaller_lattice(
+    cell: "Cell", find_centring: "Callable[[Cell], str | None]"
+) -> list[str]:
+    """Return lines of advice if a query's atoms repeat in a smaller lattice than its file declares.
+
+    `find_centring` returns the centring of the smallest lattice in which a cell's atoms repeat.
+    """
+    if not cell.sites:
+        return []
+    try:
+        centring = find_centring(cell)
+    except CellIndexError as error:
+        # A service may be too busy for this request. The results are valid without the advice.
+        reason = str(error).removesuffix(".")
+        return [f"Whether its atoms repeat in a smaller lattice was not checked: {reason}."]
+    if centring is None or centring == cell.centring:
+        return []
+    return [
+        "Its atoms repeat in a smaller lattice than the file declares, which was not searched.",
+        f"For that lattice add --centring {shlex.quote(centring)}, "
+        "or for the same structure add --atoms.",
+    ]

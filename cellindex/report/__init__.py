@@ -1,1 +1,1 @@
-"""Results as JSON, CSV and words. The commands and the service share these, so their outputs are the same."""
+"""Results as JSON, CSV and text, shared by the commands and the service so that both agree."""

@@ -1,4 +1,4 @@
-"""What an entry is, and what to call it."""
+"""Display names, descriptions and file paths of stored entries."""
 
 import re
 from collections.abc import Iterable
@@ -10,45 +10,52 @@ from ..crystal.related_files import kind_of
 if TYPE_CHECKING:
     from ..crystal.entry import Entry
 
-#: What programs and journals call a block that nobody named. A longer number is a code, as the COD's are.
-_BLANK_NAME = re.compile(
-    r"(?:global|shelx[a-z]?|olex2?|image|default|unnamed|untitled|unknown|noname|none|data|block|cif|crystal|cell"
-    r"|structure|compound|complex|sample|phase|frame|model|new|test|temp|tmp|exp|publ|general|x+|vesta_phase)[-_ ]?\d*"
+#: The names that programs and journals give to a data block that nobody named. A number of three or
+#: more digits is not generic: it is a database code, as in the COD.
+_GENERIC_NAME = re.compile(
+    r"(?:global|shelx[a-z]?|olex2?|image|default|unnamed|untitled|unknown|noname|none|data|block"
+    r"|cif|crystal|cell|structure|compound|complex|sample|phase|frame|model|new|test|temp|tmp|exp"
+    r"|publ|general|x+|vesta_phase)[-_ ]?\d*"
     r"|[ivx]{1,4}[a-z]?|\d{1,2}[a-z]?|[a-z]|",
     re.IGNORECASE,
 )
-#: Files that list many cells, so that their path says nothing of any one.
-_INDEX = re.compile(
+#: The extensions of files that list many cells. Such a file's path does not identify an entry.
+_TABLE_EXTENSION = re.compile(
     r"\.(?:csv|tsv|tab|idx|json|jsonl|ndjson|xlsx|ods)(?:\.(?:gz|bz2|xz|zst))?$", re.IGNORECASE
 )
 
 
-def file_name(entry: "Entry") -> str:
+def get_file_name(entry: "Entry") -> str:
+    """Return the last component of the entry's source path or URL."""
     return entry.source.replace("\\", "/").rpartition("/")[2]
 
 
 def _has_own_file(entry: "Entry") -> bool:
-    """Cells from a pipe or a program have a label for a source, such as `-` or `<cells>`."""
-    return (
-        entry.source not in ("", "-")
-        and not entry.source.startswith("<")
-        and not _INDEX.search(entry.source)
-    )
+    """Return whether the entry comes from a structure file, not a table, a pipe or a program."""
+    # Cells from a pipe or a program have a label as their source, such as `-` or `<cells>`.
+    is_label = entry.source in ("", "-") or entry.source.startswith("<")
+    return not is_label and not _TABLE_EXTENSION.search(entry.source)
 
 
-def display_name(entry: "Entry") -> str:
-    """Its name, with its file's where the name says nothing: `I (aspirin.cif)`."""
-    file = file_name(entry)
-    is_blank = _BLANK_NAME.fullmatch(entry.name.strip("()_ ")) is not None
-    if is_blank and _has_own_file(entry) and entry.name not in (file, file.partition(".")[0]):
-        return f"{entry.name} ({file})"
+def get_display_name(entry: "Entry") -> str:
+    """Return the entry's name, adding the file name if the name is generic: `I (aspirin.cif)`."""
+    file_name = get_file_name(entry)
+    is_generic = _GENERIC_NAME.fullmatch(entry.name.strip("()_ ")) is not None
+    is_named_after_file = entry.name in (file_name, file_name.partition(".")[0])
+    if is_generic and _has_own_file(entry) and not is_named_after_file:
+        return f"{entry.name} ({file_name})"
     return entry.name
 
 
-def substance(entry: "Entry") -> str | None:
-    """Its compound or title; else the name of its contaminant, or its accessions."""
+def describe_substance(entry: "Entry") -> str | None:
+    """Return a description of the substance in an entry, or None if its metadata gives none.
+
+    The description is the first of these that is known: the compound name, the title, the name of
+    a known contaminant protein, the UniProt accessions.
+    """
     for key in ("compound", "title"):
-        if text := " ".join(str(entry.metadata.get(key) or "").split()):
+        text = " ".join(str(entry.metadata.get(key) or "").split())
+        if text:
             return text
     codes = accessions(entry.metadata)
     if contaminant := contaminant_in(entry.metadata):
@@ -56,26 +63,36 @@ def substance(entry: "Entry") -> str | None:
     return f"UniProt {', '.join(codes)}" if codes else None
 
 
-def beyond_name(entry: "Entry") -> str | None:
-    """Its `substance`, unless that only repeats its name."""
-    text, name = substance(entry), entry.name.casefold()
-    return None if text and text.casefold() in (name, name.rpartition(".")[0]) else text
+def get_subtitle(entry: "Entry") -> str | None:
+    """Return the description of an entry's substance, or None if it only repeats the entry name."""
+    description = describe_substance(entry)
+    name = entry.name.casefold()
+    if description and description.casefold() in (name, name.rpartition(".")[0]):
+        return None
+    return description
 
 
-def own_path(entry: "Entry") -> str | None:
-    """The path of a lab's own file. An entry of a public database, or a row of an index, has none."""
-    is_public = entry.metadata.get("database") or entry.source.lower().startswith(
-        ("http://", "https://")
-    )
-    return entry.source if _has_own_file(entry) and not is_public else None
+def get_local_path(entry: "Entry") -> str | None:
+    """Return the path of the user's own structure file that the entry was read from.
+
+    An entry from a public database, a URL, a table or a pipe has no such file, and gives None.
+    """
+    is_url = entry.source.lower().startswith(("http://", "https://"))
+    if is_url or entry.metadata.get("database") or not _has_own_file(entry):
+        return None
+    return entry.source
 
 
-def description(entry: "Entry") -> str | None:
-    """What the entry is, and for a lab's own file where it is."""
-    return "; ".join(filter(None, (substance(entry), own_path(entry)))) or None
+def format_related_extensions(related: "Iterable[Entry]") -> str:
+    """Return the extensions of a structure's other files, as in ` + .res .ins`.
+
+    The text is meant to follow the path of the structure's most complete file.
+    """
+    extensions = " ".join(f".{kind_of(entry.source)}" for entry in related)
+    return f" + {extensions}" if extensions else ""
 
 
-def other_files(siblings: "Iterable[Entry]") -> str:
-    """What follows the path of a structure's most complete file: ` + .res .ins`."""
-    endings = " ".join(f".{kind_of(entry.source)}" for entry in siblings)
-    return f" + {endings}" if endings else ""
+file_name = get_file_name  # ALIAS
+display_name = get_display_name  # ALIAS
+beyond_name = get_subtitle  # ALIAS
+own_path = get_local_path  # ALIAS

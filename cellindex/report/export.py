@@ -1,4 +1,4 @@
-"""Entries with their atoms, as JSON and CSV that ingest again."""
+"""Export of entries with their atoms, as JSON or CSV that can be ingested again."""
 
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
@@ -11,38 +11,51 @@ if TYPE_CHECKING:
     from ..crystal.entry import Entry
     from ..database import Database
 
-#: A page ends at this many entries or sites, which bounds the memory of an export.
-_PAGE_ENTRIES, _PAGE_SITES = 1000, 50_000
+#: Atoms are loaded in batches, to bound the memory of an export. A batch ends at either limit.
+_MAX_BATCH_ENTRIES = 1000
+_MAX_BATCH_SITES = 50_000
 
 
-def _pages(entries: "Iterable[Entry]") -> "Iterator[list[Entry]]":
-    page, sites = [], 0
+def _split_into_batches(entries: "Iterable[Entry]") -> "Iterator[list[Entry]]":
+    batch = []
+    site_count = 0
     for entry in entries:
-        page.append(entry)
-        sites += entry.atoms or 0
-        if len(page) == _PAGE_ENTRIES or sites >= _PAGE_SITES:
-            yield page
-            page, sites = [], 0
-    yield page
+        batch.append(entry)
+        site_count += entry.atoms or 0
+        if len(batch) == _MAX_BATCH_ENTRIES or site_count >= _MAX_BATCH_SITES:
+            yield batch
+            batch = []
+            site_count = 0
+    yield batch
 
 
-def entries_json(database: "Database", entries: "Iterable[Entry]") -> Iterator[Json]:
-    """Each entry's JSON with its `sites`, which are null if it has no atoms, and the database's identity."""
+def serialise_with_atoms(database: "Database", entries: "Iterable[Entry]") -> Iterator[Json]:
+    """Yield the JSON object of each entry, with the extra keys `database_identity` and `sites`.
+
+    `sites` is None for an entry that has no atoms.
+    """
     identity = database.identity()
-    for page in _pages(entries):
-        having = [entry for entry in page if entry.atoms]
-        cells = database.with_atoms(having) if having else []
-        sites = {entry.id: cell.sites for entry, cell in zip(having, cells, strict=True)}
-        for entry in page:
-            own = sites.get(entry.id)
-            yield serialise.entry_json(entry) | {
+    for batch in _split_into_batches(entries):
+        with_atoms = [entry for entry in batch if entry.atoms]
+        cells = database.with_atoms(with_atoms) if with_atoms else []
+        sites_by_id = {entry.id: cell.sites for entry, cell in zip(with_atoms, cells, strict=True)}
+        for entry in batch:
+            sites = sites_by_id.get(entry.id)
+            yield serialise.serialise_entry(entry) | {
                 "database_identity": identity,
-                "sites": export.as_object(own) if own else None,
+                "sites": export.as_object(sites) if sites else None,
             }
 
 
-def entries_csv(items: Iterable[Json], most_sites: int) -> Iterator[str]:
-    """What `entries_json` gives, with columns enough for an entry of `most_sites`."""
-    names = export.column_names(most_sites)
-    rows = (item | export.as_columns(item["sites"], names) for item in items)
-    return serialise.csv_lines((*serialise.ENTRY, "database_identity", *names), rows)
+def stream_csv_with_atoms(items: Iterable[Json], max_sites: int) -> Iterator[str]:
+    """Yield the CSV text of the objects that `serialise_with_atoms` produces.
+
+    The table has enough site columns for an entry with `max_sites` sites.
+    """
+    site_columns = export.column_names(max_sites)
+    fields = (*serialise.ENTRY_CSV_FIELDS, "database_identity", *site_columns)
+    rows = (item | export.as_columns(item["sites"], site_columns) for item in items)
+    return serialise.stream_csv(fields, rows)
+
+
+entries_json = serialise_with_atoms  # ALIAS

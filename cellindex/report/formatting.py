@@ -1,4 +1,4 @@
-"""Cells and results in words, for tables and pages."""
+"""Cells, transforms, entries and duplicate groups as text, for terminal tables and web pages."""
 
 from collections.abc import Sequence
 from fractions import Fraction
@@ -11,104 +11,144 @@ if TYPE_CHECKING:
     from ..crystal.entry import Entry
     from ..search.duplicates.groups import Group
 
-#: The metadata that have a unit.
-_UNITS = {"temperature": "K", "pressure": "kPa"}
-_LABELS = {
-    key: key.capitalize().replace("_", " ")
-    for key in (*_UNITS, "compound", "title", "z", "database", "database_code")
+#: A label and its value, shown on one line. A fact whose value is None is not shown.
+Fact = tuple[str, object]
+
+_METADATA_UNITS = {"temperature": "K", "pressure": "kPa"}
+#: The labels of the standard metadata keys. Any other key is its own label.
+_METADATA_LABELS = {
+    "temperature": "Temperature",
+    "pressure": "Pressure",
+    "compound": "Compound",
+    "title": "Title",
+    "z": "Z",
+    "database": "Database",
+    "database_code": "Database code",
+    "doi": "DOI",
 }
-_LABELS["doi"] = "DOI"
 
 
-def parameter_names(cell: Sequence[float]) -> str:
+def get_parameter_names(cell: Sequence[float]) -> str:
+    """Return the names of a 3D or 2D cell's parameters, one character for each."""
     return "abcαβγ" if len(cell) == 6 else "abγ"
 
 
-def parameters(cell: Sequence[float], signed: bool = False) -> list[str]:
-    """Edges to a thousandth of an Å, and angles to a hundredth of a degree."""
-    places = (3, 3, 3, 2, 2, 2) if len(cell) == 6 else (3, 3, 2)
-    return [f"{value:{'+' * signed}z.{n}f}" for value, n in zip(cell, places, strict=True)]
+def format_parameters(cell: Sequence[float], *, signed: bool = False) -> list[str]:
+    """Return each cell parameter as text, with edges to 0.001 Å and angles to 0.01°.
+
+    With `signed`, values that are not negative get a plus sign.
+    """
+    decimals = (3, 3, 3, 2, 2, 2) if len(cell) == 6 else (3, 3, 2)
+    sign = "+" if signed else ""
+    return [f"{value:{sign}z.{places}f}" for value, places in zip(cell, decimals, strict=True)]
 
 
-def compact(cell: Sequence[float]) -> str:
+def format_cell(cell: Sequence[float]) -> str:
+    """Return the cell parameters on one line, each with up to seven significant digits."""
     return " ".join(f"{value:.7g}" for value in cell)
 
 
-def fraction(value: float) -> str:
+def format_fraction(value: float) -> str:
+    """Return a number as the nearest simple fraction, such as `1/2` or `3`."""
     return str(Fraction(value).limit_denominator(10_000))
 
 
-def new_axes(transform: Sequence[Sequence[float]]) -> str:
-    """A transform as International Tables writes it: `a-b, b-c, a+b+c`."""
-
-    def term(value: float, axis: str) -> str:
-        above, bar, below = fraction(abs(value)).partition("/")
-        return (
-            f"{'-' if value < 0 else '+'}{'' if above == '1' else above}{axis}{bar}{below}"
-            if above != "0"
-            else ""
-        )
-
-    return ", ".join("".join(map(term, row, "abc")).removeprefix("+") for row in transform)
+def format_linear_combination(coefficients: Sequence[float], symbols: str) -> str:
+    """Return a sum of one-letter symbols with fractional coefficients, such as `-a+2b+c/2`."""
+    text = ""
+    for coefficient, symbol in zip(coefficients, symbols, strict=False):  # 2D has no third axis.
+        numerator, slash, denominator = format_fraction(abs(coefficient)).partition("/")
+        if numerator != "0":
+            sign = "-" if coefficient < 0 else "+"
+            factor = "" if numerator == "1" else numerator
+            text += f"{sign}{factor}{symbol}{slash}{denominator}"
+    return text.removeprefix("+")
 
 
-def setting(cell: "Cell", stated: bool = True) -> str:
-    if not stated:
-        return "taken as primitive"
+def format_axes(transform: Sequence[Sequence[float]]) -> str:
+    """Return a change of basis in the notation of International Tables: `a-b, b-c, a+b+c`.
+
+    Each row of `transform` gives one new axis in terms of the old axes.
+    """
+    return ", ".join(format_linear_combination(row, "abc") for row in transform)
+
+
+def describe_symmetry(cell: "Cell") -> str:
+    """Return a cell's space group, if it has one, and its centring: `Fd-3m, centring F`."""
     centring = "primitive" if cell.centring == "P" else f"centring {cell.centring}"
     return f"{cell.space_group}, {centring}" if cell.space_group else centring
 
 
-def group_summary(group: "Group", tolerance: float) -> str:
-    """Its spread, what its entries share and where they differ."""
-    parts = [
-        f"spread {percent(group.spread)}"
-        + " (a chain: wider than the tolerance)" * (group.spread > tolerance + 1e-9)
-    ]
+def format_heading(cell: "Cell", centring_is_stated: bool) -> str:  # noqa: FBT001  # KEYWORD
+    """Return the line that introduces the results for a cell: its name, parameters and symmetry.
+
+    If the user stated no centring, the line says that the cell is taken as primitive.
+    """
+    remark = describe_symmetry(cell) if centring_is_stated else "taken as primitive"
+    if cell.dimension == 2:
+        remark = f"2D: a b γ, where a 3D cell needs six numbers; {remark}"
+    return f"{cell.name or 'Cell'}: {format_cell(cell.parameters)} ({remark})"
+
+
+def summarise_group(group: "Group", tolerance: float) -> str:
+    """Return a line with a duplicate group's spread, and what its entries share and differ in.
+
+    `tolerance` is the strain, as a fraction, within which the entries were linked.
+    """
+    spread = f"spread {percent(group.spread)}"
+    if group.spread > tolerance + 1e-9:
+        spread += " (a chain: wider than the tolerance)"
+    parts = [spread]
     if group.siblings:
-        return f"{parts[0]}; the files of one structure"
-    if "content" in group.shared:
-        return f"{parts[0]}; copies of one file"
-    parts += [
-        f"{verb} {', '.join(traits)}"
-        for verb, traits in (("same", group.shared), ("different", group.differs))
-        if traits
-    ]
+        parts.append("the files of one structure")
+    elif "content" in group.shared:
+        parts.append("copies of one file")
+    else:
+        if group.shared:
+            parts.append(f"same {', '.join(group.shared)}")
+        if group.differs:
+            parts.append(f"different {', '.join(group.differs)}")
     return "; ".join(parts)
 
 
-def set_apart(groups: int) -> str:
-    return f"Set apart: {counted(groups, 'group that is', 'groups that are')} only the files of one structure."
+def describe_hidden_groups(count: int) -> str:
+    """Return the sentence on duplicate groups that are hidden as only one structure's files."""
+    groups = counted(count, "group that is", "groups that are")
+    return f"Set apart: {groups} only the files of one structure."
 
 
-def heading(cell: "Cell", stated: bool) -> str:
-    plane = "2D: a b γ, where a 3D cell needs six numbers; " if cell.dimension == 2 else ""
-    return f"{cell.name or 'Cell'}: {compact(cell.parameters)} ({plane}{setting(cell, stated)})"
-
-
-def entry_facts(entry: "Entry") -> list[tuple[str, object]]:
-    """Labels and values, of which some are None."""
-    return [
+def list_entry_facts(entry: "Entry") -> list[Fact]:
+    """Return a label and a value for each field of an entry. An unknown value is None."""
+    if len(entry.cell) == 6:
+        size = ("Primitive volume", f"{entry.volume:,.2f} Å³")
+    else:
+        size = ("Primitive area", f"{entry.volume:,.2f} Å²")
+    facts: list[Fact] = [
         ("Id", entry.id),
         ("Collection", entry.collection),
         ("Source", entry.source),
-        ("Cell", compact(entry.cell)),
+        ("Cell", format_cell(entry.cell)),
         ("Centring", entry.centring),
         ("Space group", entry.space_group),
         ("Formula", entry.formula),
-        ("Reduced cell", compact(entry.reduced_cell)),
-        ("Primitive volume", f"{entry.volume:,.2f} Å³")
-        if len(entry.cell) == 6
-        else ("Primitive area", f"{entry.volume:,.2f} Å²"),
+        ("Reduced cell", format_cell(entry.reduced_cell)),
+        size,
         ("Bravais type", entry.bravais),
         ("Atoms", f"{entry.atoms:,} in its smallest cell" if entry.atoms else None),
-        *(
-            (
-                _LABELS.get(key, key),
-                f"{value} {_UNITS[key]}"
-                if key in _UNITS and isinstance(value, int | float)
-                else value,
-            )
-            for key, value in entry.metadata.items()
-        ),
     ]
+    for key, value in entry.metadata.items():
+        if key in _METADATA_UNITS and isinstance(value, int | float):
+            value = f"{value} {_METADATA_UNITS[key]}"
+        facts.append((_METADATA_LABELS.get(key, key), value))
+    return facts
+
+
+parameter_names = get_parameter_names  # ALIAS
+parameters = format_parameters  # ALIAS
+compact = format_cell  # ALIAS
+fraction = format_fraction  # ALIAS
+setting = describe_symmetry  # ALIAS
+heading = format_heading  # ALIAS
+group_summary = summarise_group  # ALIAS
+set_apart = describe_hidden_groups  # ALIAS
+entry_facts = list_entry_facts  # ALIAS

@@ -1,4 +1,4 @@
-"""What the matches of a cell say about the crystal, in words."""
+"""Sentences on the best match of a query, and on the likeliest Bravais type of a cell."""
 
 import textwrap
 from collections.abc import Sequence
@@ -6,148 +6,188 @@ from typing import TYPE_CHECKING
 
 from ..crystal.proteins import accessions, is_all_contaminant
 from ..text.formatting import counted
-from .entry_labels import beyond_name, display_name
+from .entry_labels import get_display_name, get_subtitle
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
     from ..search.results import Form, Identification, Match, Matches
 
-#: Lattices below which a database is so sparse that any match looks rare.
-_SMALL_DATABASE = 1000
-#: Characters of a title in a sentence, which should stay within a few lines.
-_TITLE_LENGTH = 60
-#: A smaller chance is shown as under this: the model is not calibrated so finely.
-_LEAST_CHANCE = 0.001
-#: The primitive volume, in Å³, above which an entry with no formula is taken for a macromolecule in the advice.
+#: A database with fewer lattices than this is so sparse that any match looks rare.
+_SMALL_DATABASE_SIZE = 1000
+#: The characters of a title that a sentence quotes, so that the sentence stays within a few lines.
+_MAX_TITLE_LENGTH = 60
+#: A lower chance is shown as "under this value", because the model is not calibrated so finely.
+_MIN_SHOWN_CHANCE = 0.001
+#: The advice treats an entry with no formula as a macromolecule above this primitive volume, in Å³.
 _MACROMOLECULE_VOLUME = 20_000
 
 
-def chance_text(chance: float | None) -> str | None:
-    """Two figures, which is all that it is good for."""
+def format_chance(chance: float | None) -> str | None:
+    """Return the expected number of chance matches as text, or None if it was not computed.
+
+    The estimate is good for only about two significant figures.
+    """
     if chance is None:
         return None
-    if chance < _LEAST_CHANCE:
-        return f"<{_LEAST_CHANCE}"
-    return (
-        f"{chance:,.0f}" if chance >= 10 else f"{chance:.2g}" if chance >= 0.01 else f"{chance:.3f}"
-    )
+    if chance < _MIN_SHOWN_CHANCE:
+        return f"<{_MIN_SHOWN_CHANCE}"
+    if chance < 0.01:
+        return f"{chance:.3f}"
+    if chance < 10:
+        return f"{chance:.2g}"
+    return f"{chance:,.0f}"
 
 
-def probability_text(probability: float) -> str:
-    """Whole points, and never a certainty."""
-    return (
-        "<1%" if probability < 0.005 else ">99%" if probability >= 0.995 else f"{probability:.0%}"
-    )
+def format_probability(probability: float) -> str:
+    """Return a probability as a whole percentage, with `<1%` and `>99%` in place of certainty."""
+    if probability < 0.005:
+        return "<1%"
+    if probability >= 0.995:
+        return ">99%"
+    return f"{probability:.0%}"
 
 
-def likeliest(candidates: Sequence["BravaisCandidate"], kind: str) -> "BravaisCandidate | None":
-    """The best setting of the likeliest type, if that is among them."""
-    return next((candidate for candidate in candidates if candidate.type == kind), None)
+def find_best_setting(
+    candidates: Sequence["BravaisCandidate"], bravais_type: str
+) -> "BravaisCandidate | None":
+    """Return the first, and so the best, candidate of a Bravais type, or None if there is none."""
+    return next((candidate for candidate in candidates if candidate.type == bravais_type), None)
 
 
-def likeliest_outside(candidates: Sequence["BravaisCandidate"], kind: str) -> str | None:
-    return (
-        None
-        if likeliest(candidates, kind)
-        else f"The likeliest type, {kind}, lies outside the tolerance."
-    )
+def describe_unlisted_type(
+    candidates: Sequence["BravaisCandidate"], likeliest_type: str
+) -> str | None:
+    """Return a sentence if the likeliest Bravais type is not among the candidates, or else None."""
+    if find_best_setting(candidates, likeliest_type):
+        return None
+    return f"The likeliest type, {likeliest_type}, lies outside the tolerance."
 
 
-def _named(match: "Match") -> str:
-    name, what = display_name(match.entry), beyond_name(match.entry) or match.entry.formula
-    if not what or what.casefold() == name.casefold():
+def _name_match(match: "Match") -> str:
+    """Return the name of the matched entry, followed by its shortened title or its formula."""
+    name = get_display_name(match.entry)
+    description = get_subtitle(match.entry) or match.entry.formula
+    if not description or description.casefold() == name.casefold():
         return name
-    short = textwrap.shorten(what, _TITLE_LENGTH, placeholder="…")
-    return f"{name}, {what[:_TITLE_LENGTH] + short if short == '…' else short}"
+    shortened = textwrap.shorten(description, _MAX_TITLE_LENGTH, placeholder="…")
+    if shortened == "…":  # The first word alone is too long.
+        shortened = description[:_MAX_TITLE_LENGTH] + "…"
+    return f"{name}, {shortened}"
 
 
-def _facts(best: "Match", count: int) -> str:
-    company = "alone in its form" if count == 1 else f"one of {count:,} in its form"
-    return f"{_named(best)}, at {best.strain:.2%} strain with chance {chance_text(best.chance)}, {company}"
+def _describe_match(match: "Match", form_size: int) -> str:
+    """Return a phrase with a match's name, strain, chance and the size of its crystal form."""
+    form = "alone in its form" if form_size == 1 else f"one of {form_size:,} in its form"
+    chance = format_chance(match.chance)
+    return f"{_name_match(match)}, at {match.strain:.2%} strain with chance {chance}, {form}"
 
 
 def _is_macromolecule(match: "Match") -> bool:
     return match.entry.formula is None and match.entry.volume > _MACROMOLECULE_VOLUME
 
 
-def _check(match: "Match") -> str:
-    """How to settle whether the crystal is this entry."""
+def _suggest_check(match: "Match") -> str:
+    """Return the method by which the user can confirm that the crystal is the matched entry."""
     return "molecular replacement" if _is_macromolecule(match) else "its formula and space group"
 
 
-def _with_dominant(found: "Identification", best: "Match", form: "Form") -> str:
-    """Chance counts a form's own entries as luck, so it understates the case for a form that fills the region."""
-    facts, check = _facts(best, found.best_count), _check(best)
+def _describe_dominant_form(result: "Identification", best: "Match", form: "Form") -> str:
+    """Return the verdict for a query whose nearby matches are mostly of one crystal form.
+
+    The chance counts a form's own entries as unrelated, so it understates the evidence for a form
+    that fills the region. The sentence therefore advises testing that form.
+    """
+    match = _describe_match(best, result.best_count)
+    check = _suggest_check(best)
     opening = "The best match is"
-    if found.verdict == "common":
+    if result.verdict == "common":
         opening = "This is too common a cell to tell by chance alone: the best match is"
-    is_contaminant = is_all_contaminant(form.nearest.entry.metadata)
-    warning = (
-        " and is a known contaminant"
-        if is_contaminant and form.nearest.contaminant != found.alarm
-        else ""
-    )
+    warning = ""
+    if is_all_contaminant(form.nearest.entry.metadata) and form.nearest.contaminant != result.alarm:
+        warning = " and is a known contaminant"
     if form.number == best.form:
         return (
-            f"{opening} {facts}. That form dominates here{warning}, so test it first, by {check}."
+            f"{opening} {match}. That form dominates here{warning}, so test it first, by {check}."
         )
     return (
-        f"{opening} {facts}. But form {form.number}, with {form.count:,} entries such as {_named(form.nearest)}, "
-        f"dominates here{warning}, so test both, by {check}."
+        f"{opening} {match}. But form {form.number}, with {form.count:,} entries such as "
+        f"{_name_match(form.nearest)}, dominates here{warning}, so test both, by {check}."
     )
 
 
-def _judged(found: "Identification", best: "Match", has_group: bool) -> str:
-    if (form := found.dominant) and not (found.verdict == "strong" and form.number == best.form):
-        return _with_dominant(found, best, form)
-    facts, check = _facts(best, found.best_count), _check(best)
-    if found.verdict == "strong":
-        if found.searched < _SMALL_DATABASE:
-            return f"The best match is {facts}: confirm it by {check}."
-        return f"The best match is {facts}: unlikely to be luck, so confirm it by {check}."
-    if found.verdict == "weak":
-        return f"The best match is {facts}: it may be luck, so treat it as a lead and test it by {check}."
-    if found.verdict == "nothing":
+def _describe_verdict(result: "Identification", best: "Match", *, has_space_group: bool) -> str:
+    """Return the sentence that names the best match, rates it and advises on the next step."""
+    dominant = result.dominant
+    if dominant and not (result.verdict == "strong" and dominant.number == best.form):
+        return _describe_dominant_form(result, best, dominant)
+    match = _describe_match(best, result.best_count)
+    check = _suggest_check(best)
+    if result.verdict == "strong":
+        if result.searched < _SMALL_DATABASE_SIZE:
+            return f"The best match is {match}: confirm it by {check}."
+        return f"The best match is {match}: unlikely to be luck, so confirm it by {check}."
+    if result.verdict == "weak":
         return (
-            f"Of these matches nothing stands out: the best, {facts}, is no closer than luck would give, "
-            "so the crystal may be new."
+            f"The best match is {match}: it may be luck, "
+            f"so treat it as a lead and test it by {check}."
         )
-    narrow = (
-        "go by what the sample may contain"
-        if has_group
-        else "give the space group, or what it may contain"
+    if result.verdict == "nothing":
+        return (
+            f"Of these matches nothing stands out: the best, {match}, "
+            "is no closer than luck would give, so the crystal may be new."
+        )
+    if has_space_group:
+        advice = "go by what the sample may contain"
+    else:
+        advice = "give the space group, or what it may contain"
+    return (
+        f"This is too common a cell to tell: the best match is {match}, "
+        f"but luck would give as much, so {advice}."
     )
-    return f"This is too common a cell to tell: the best match is {facts}, but luck would give as much, so {narrow}."
 
 
-def _is_unchecked(found: "Identification", best: "Match") -> bool:
-    """Whether the alarm is silent only because the protein of a likely match is not recorded."""
-    is_likely = found.verdict in ("strong", "weak")
+def _may_be_unrecognised_contaminant(result: "Identification", best: "Match") -> bool:
+    """Return whether a likely match is a protein that has no UniProt accession to check."""
+    is_likely = result.verdict in ("strong", "weak")
     return is_likely and _is_macromolecule(best) and not accessions(best.entry.metadata)
 
 
-def sentence(matches: "Matches") -> str | None:
-    """What the best match is, how far to trust it and what to do next. None if chance was not worked out."""
-    if (found := matches.identification) is None:
+def describe_best_match(matches: "Matches") -> str | None:
+    """Return a paragraph on which match is best, how far to trust it and what to do next.
+
+    Return None if the query did not compute the chance of its matches.
+    """
+    result = matches.identification
+    if result is None:
         return None
-    if found.best is None:
-        return "No other entry matches." if found.form_count else "No entry matches."
-    parts = [_judged(found, found.best, bool(matches.query.space_group))]
-    if _is_unchecked(found, found.best):
-        name = display_name(found.best.entry)
-        parts.append(
-            f"{name} has no UniProt accession here, so whether it is a contaminant is not known."
+    best = result.best
+    if best is None:
+        return "No other entry matches." if result.form_count else "No entry matches."
+    sentences = [_describe_verdict(result, best, has_space_group=bool(matches.query.space_group))]
+    if _may_be_unrecognised_contaminant(result, best):
+        sentences.append(
+            f"{get_display_name(best.entry)} has no UniProt accession here, "
+            "so whether it is a contaminant is not known."
         )
-    if found.best.entry.bravais in ("cP", "cI", "cF"):
-        parts.append("A cubic cell is a single number, which unrelated crystals often share.")
-    if found.searched < _SMALL_DATABASE:
-        parts.append(f"Among only {counted(found.searched, 'lattice')}, a low chance says little.")
-    return " ".join(parts)
+    if best.entry.bravais in ("cP", "cI", "cF"):
+        sentences.append("A cubic cell is a single number, which unrelated crystals often share.")
+    if result.searched < _SMALL_DATABASE_SIZE:
+        lattices = counted(result.searched, "lattice")
+        sentences.append(f"Among only {lattices}, a low chance says little.")
+    return " ".join(sentences)
 
 
-def alarm(matches: "Matches") -> str | None:
-    """The warning of a contaminant, if there is one to give."""
-    found = matches.identification
-    if found is None or found.alarm is None:
+def describe_contaminant(matches: "Matches") -> str | None:
+    """Return a warning if the best match points to a known contaminant protein, or else None."""
+    result = matches.identification
+    if result is None or result.alarm is None:
         return None
-    return f"Possible contaminant: {found.alarm}. Rule it out, unless it is your protein."
+    return f"Possible contaminant: {result.alarm}. Rule it out, unless it is your protein."
+
+
+chance_text = format_chance  # ALIAS
+probability_text = format_probability  # ALIAS
+likeliest = find_best_setting  # ALIAS
+likeliest_outside = describe_unlisted_type  # ALIAS
+sentence = describe_best_match  # ALIAS
+alarm = describe_contaminant  # ALIAS

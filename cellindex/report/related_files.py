@@ -1,4 +1,4 @@
-"""One line for the several files of a structure."""
+"""Grouping of one structure's files (`x.cif`, `x.res`, `x.ins`), so that they share a table row."""
 
 import math
 from collections.abc import Callable, Sequence
@@ -11,32 +11,46 @@ if TYPE_CHECKING:
     from ..search.results import Match
 
 
-def folded_rows(entries: Sequence["Entry"], agree: Callable[[int, int], bool]) -> list[list[int]]:
-    """The rows of each line: the files of one structure stand where their first did, led by the most complete.
+def group_related_entries(
+    entries: Sequence["Entry"], lattices_agree: Callable[[int, int], bool]
+) -> list[list[int]]:
+    """Return the indices of the entries in groups, with one group for each structure.
 
-    `agree` says whether the lattices of two rows are near enough.
+    A group starts with the structure's most complete file. The groups are in the order of their
+    earliest entries, and an entry with no related files is a group by itself.
+
+    Args:
+        entries: The entries, in display order.
+        lattices_agree: Given two indices, returns whether those entries' lattices are close enough
+            to belong to one structure.
     """
-    lines = {row: [row] for row in range(len(entries))}
-    for family in families(
-        (e.collection for e in entries), [e.source for e in entries], [e.atoms for e in entries]
-    ):
-        rows = [row for row in family if agree(family[0], row)]
-        for row in rows:
-            del lines[row]
-        lines[min(rows)] = rows
-    return [lines[row] for row in sorted(lines)]
+    groups = {index: [index] for index in range(len(entries))}
+    collections = (entry.collection for entry in entries)
+    sources = [entry.source for entry in entries]
+    atom_counts = [entry.atoms for entry in entries]
+    for related in families(collections, sources, atom_counts):
+        group = [index for index in related if lattices_agree(related[0], index)]
+        for index in group:
+            del groups[index]
+        groups[min(group)] = group
+    return [groups[index] for index in sorted(groups)]
 
 
-def _agree(first: "Match", second: "Match") -> bool:
+def _have_similar_cells(first: "Match", second: "Match") -> bool:
+    if first.volume_ratio != second.volume_ratio:
+        return False
     pairs = zip(first.aligned_cell, second.aligned_cell, strict=True)
-    return first.volume_ratio == second.volume_ratio and all(
-        math.isclose(a, b, rel_tol=DRIFT) for a, b in pairs
-    )
+    return all(math.isclose(x, y, rel_tol=DRIFT) for x, y in pairs)
 
 
-def folded_matches(matches: Sequence["Match"]) -> list[list["Match"]]:
-    """The matches of each line."""
-    lines = folded_rows(
-        [match.entry for match in matches], lambda i, j: _agree(matches[i], matches[j])
+def group_related_matches(matches: Sequence["Match"]) -> list[list["Match"]]:
+    """Return the matches in groups, one for each structure, with its most complete file first."""
+    entries = [match.entry for match in matches]
+    groups = group_related_entries(
+        entries, lambda i, j: _have_similar_cells(matches[i], matches[j])
     )
-    return [[matches[row] for row in rows] for rows in lines]
+    return [[matches[index] for index in group] for group in groups]
+
+
+folded_rows = group_related_entries  # ALIAS
+folded_matches = group_related_matches  # ALIAS

@@ -1,4 +1,4 @@
-"""Cells and answers as JSON that loses nothing, between `query --db http://…` and the service."""
+"""Lossless JSON for the cells and results that `query --db http://…` exchanges with a service."""
 
 from collections.abc import Mapping
 from dataclasses import fields, is_dataclass
@@ -12,13 +12,17 @@ from ..search.results import Identification, Match, Matches
 from ..text.escaping import storable
 from .serialise import Json
 
-#: Where the service takes these. Raise the number when a field changes its meaning, so that another release refuses.
+#: The prefix of the service's routes for this protocol. Raise the number when a field changes its
+#: meaning, so that a service of another release refuses the request.
 ROUTE = "/api/v1/relay/1"
-#: Bytes in a request: about 100,000 sites.
-MAX_REQUEST = 8 * 2**20
+#: The size limit of a request, which holds about 100,000 sites.
+MAX_REQUEST_BYTES = 8 * 2**20
+
+_get_field_types = cache(get_type_hints)
 
 
-def cell_json(cell: Cell, atoms: bool) -> Json:
+def encode_cell(cell: Cell, *, atoms: bool) -> Json:
+    """Return a query cell as a JSON object. Its sites are included only if `atoms` is true."""
     sites = None
     if atoms and cell.sites:
         sites = cell.sites._asdict() | {
@@ -26,57 +30,69 @@ def cell_json(cell: Cell, atoms: bool) -> Json:
             "positions": list(map(float, cell.sites.positions)),
             "occupancies": list(map(float, cell.sites.occupancies)),
         }
-    names = ("parameters", "centring", "space_group", "uncertainties")
-    return {name: getattr(cell, name) for name in names} | {
+    return {
+        "parameters": cell.parameters,
+        "centring": cell.centring,
+        "space_group": cell.space_group,
+        "uncertainties": cell.uncertainties,
         "name": cell.name and storable(cell.name),
         "sites": sites,
     }
 
 
-def record_json(record: Any) -> Json:
-    """The fields of an entry, a match, a form or an identification: the `default` of `json.dumps`."""
+def encode_dataclass(record: Any) -> Json:
+    """Return the fields of an `Entry`, `Match`, `Form` or `Identification` as a dictionary.
+
+    Nested dataclasses are not converted, so pass this function as the `default` of `json.dumps`.
+    """
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
-def answer_json(matches: Matches) -> Json:
-    """Without its query, which the caller has."""
-    return {name: value for name, value in vars(matches).items() if name != "query"} | {
-        "matches": list(matches)
-    }
+def encode_matches(matches: Matches) -> Json:
+    """Return the result of one query as a dictionary, without the query, which the client has."""
+    attributes = {name: value for name, value in vars(matches).items() if name != "query"}
+    return attributes | {"matches": list(matches)}
 
 
-@cache
-def _fields_of(record: type) -> dict[str, Any]:
-    return get_type_hints(record)
+def decode(annotation: Any, value: Any) -> Any:
+    """Convert a parsed JSON value to the type that an annotation describes.
 
-
-def decoded(kind: Any, value: Any) -> Any:
-    """JSON as a value of this type. Raises TypeError or ValueError if it has another shape, or lacks a field."""
-    origin, inner = get_origin(kind), get_args(kind)
+    Raises:
+        TypeError: The value, or a part of it, has another type.
+        ValueError: A tuple has the wrong length, or an object has missing or unknown fields.
+    """
+    origin = get_origin(annotation)
+    arguments = get_args(annotation)
     if origin in (Union, UnionType):
-        (present,) = set(inner) - {NoneType}
-        return None if value is None else decoded(present, value)
+        (required_type,) = set(arguments) - {NoneType}
+        return None if value is None else decode(required_type, value)
     if origin is tuple and isinstance(value, list):
-        kinds = inner[:1] * len(value) if inner[-1] is Ellipsis else inner
-        return tuple(decoded(one, item) for one, item in zip(kinds, value, strict=True))
+        item_types = arguments[:1] * len(value) if arguments[-1] is Ellipsis else arguments
+        pairs = zip(item_types, value, strict=True)
+        return tuple(decode(item_type, item) for item_type, item in pairs)
     if origin is Mapping and isinstance(value, dict):
         return value
-    if isinstance(kind, type) and is_dataclass(kind) and isinstance(value, dict):
-        declared = _fields_of(kind)
-        if value.keys() != declared.keys():
-            raise ValueError(f"these are not the fields of {kind.__name__}")
-        return kind(**{name: decoded(declared[name], item) for name, item in value.items()})
-    if type(value) is kind or (kind is float and type(value) is int):
+    if isinstance(annotation, type) and is_dataclass(annotation) and isinstance(value, dict):
+        field_types = _get_field_types(annotation)
+        if value.keys() != field_types.keys():
+            raise ValueError(f"the object does not have the fields of {annotation.__name__}")
+        return annotation(**{name: decode(field_types[name], value[name]) for name in value})
+    if type(value) is annotation or (annotation is float and type(value) is int):
         return value
-    raise TypeError(f"this is no {kind}")
+    raise TypeError(f"expected {annotation}, not {type(value).__name__}")
 
 
-def answer_of(query: Cell | Entry, given: Json) -> Matches:
-    """The reverse of `answer_json`."""
-    matches = Matches(as_cell(query), 0, decoded(tuple[Match, ...], given["matches"]))
-    kinds = {"identification": Identification | None, "notes": tuple[str, ...]}
+def decode_matches(query: Cell | Entry, encoded: Json) -> Matches:
+    """Rebuild the result of a query from the JSON object that `encode_matches` produced."""
+    matches = Matches(as_cell(query), 0, decode(tuple[Match, ...], encoded["matches"]))
+    # The initial value of every other attribute shows its type.
+    annotations = {"identification": Identification | None, "notes": tuple[str, ...]}
     for name in vars(matches).keys() - {"query"}:
-        setattr(
-            matches, name, decoded(kinds.get(name) or type(getattr(matches, name)), given[name])
-        )
+        annotation = annotations.get(name) or type(getattr(matches, name))
+        setattr(matches, name, decode(annotation, encoded[name]))
     return matches
+
+
+MAX_REQUEST = MAX_REQUEST_BYTES  # ALIAS
+record_json = encode_dataclass  # ALIAS
+answer_json = encode_matches  # ALIAS

@@ -1,4 +1,4 @@
-"""Results as JSON and CSV."""
+"""Conversion of results to JSON objects, and of those objects to JSON or CSV text."""
 
 import csv
 import io
@@ -21,9 +21,10 @@ if TYPE_CHECKING:
     from ..search.results import Match, Matches
 
 Json = dict[str, Any]
-_PARAMETERS = ("a", "b", "c", "alpha", "beta", "gamma")
-#: The prefix of the six CSV columns of each field that is a cell.
-_CELL_FIELDS = {
+
+_PARAMETER_NAMES = ("a", "b", "c", "alpha", "beta", "gamma")
+#: The JSON fields that hold a cell. Each becomes six CSV columns, whose names have this prefix.
+_CELL_COLUMN_PREFIXES = {
     "cell": "",
     "reduced_cell": "reduced_",
     "aligned_cell": "aligned_",
@@ -31,48 +32,78 @@ _CELL_FIELDS = {
     "differences": "delta_",
 }
 
-#: An entry's fields in JSON.
-_ENTRY = (*FIELDS, "url")
-_values_of_entry = attrgetter(*_ENTRY)
-_FIRST_RELEASED = (
-    *("id", "name", "collection", "source", "cell", "centring", "space_group", "formula"),
-    *("reduced_cell", "volume", "bravais", "metadata", "url"),
+_ENTRY_JSON_FIELDS = (*FIELDS, "url")
+_get_entry_values = attrgetter(*_ENTRY_JSON_FIELDS)
+#: The fields that an entry had in the first release, in the order of their CSV columns.
+_ORIGINAL_ENTRY_FIELDS = (
+    "id",
+    "name",
+    "collection",
+    "source",
+    "cell",
+    "centring",
+    "space_group",
+    "formula",
+    "reduced_cell",
+    "volume",
+    "bravais",
+    "metadata",
+    "url",
 )
 
 
-def _layout(*fields: str) -> tuple[str, ...]:
-    """A column keeps its place for ever, so the entry's fields that are not named go last."""
-    return tuple(dict.fromkeys((*fields, *_ENTRY)))
+def _append_entry_fields(*fields: str) -> tuple[str, ...]:
+    """Return `fields`, followed by every field of an entry that is not among them.
+
+    A released CSV column never moves, so a field that is added to `Entry` goes last.
+    """
+    return tuple(dict.fromkeys((*fields, *_ENTRY_JSON_FIELDS)))
 
 
-#: Our CSV layouts, as fields of the JSON.
-ENTRY = _layout(*_FIRST_RELEASED)
-MATCH = _layout(
-    *(
-        "query_number",
-        "query_name",
-        "strain",
-        "volume_ratio",
-        *_FIRST_RELEASED,
-        "aligned_cell",
-        "transform",
-    ),
-    *("atoms", "displacement", "lattice", "chance", "form", "contaminant"),
-)
-MEMBER = _layout(
-    *("group", "spread", "strain", "relation", "copy_of", *_FIRST_RELEASED),
-    *("atoms", "structure", "displacement", "exchanged", "siblings"),
-)
-PAIR = (
+# The JSON fields that each kind of CSV table holds, in column order.
+ENTRY_CSV_FIELDS = _append_entry_fields(*_ORIGINAL_ENTRY_FIELDS)
+MATCH_CSV_FIELDS = _append_entry_fields(
+    "query_number",
+    "query_name",
     "strain",
-    *(
-        f"{side}_{field}"
-        for side in ("first", "second")
-        for field in ("id", "name", "collection", "source")
-    ),
-    *("displacement", "exchanged"),
+    "volume_ratio",
+    *_ORIGINAL_ENTRY_FIELDS,
+    "aligned_cell",
+    "transform",
+    "atoms",
+    "displacement",
+    "lattice",
+    "chance",
+    "form",
+    "contaminant",
 )
-CANDIDATE = (
+MEMBER_CSV_FIELDS = _append_entry_fields(
+    "group",
+    "spread",
+    "strain",
+    "relation",
+    "copy_of",
+    *_ORIGINAL_ENTRY_FIELDS,
+    "atoms",
+    "structure",
+    "displacement",
+    "exchanged",
+    "siblings",
+)
+PAIR_CSV_FIELDS = (
+    "strain",
+    "first_id",
+    "first_name",
+    "first_collection",
+    "first_source",
+    "second_id",
+    "second_name",
+    "second_collection",
+    "second_source",
+    "displacement",
+    "exchanged",
+)
+CANDIDATE_CSV_FIELDS = (
     "query_number",
     "query_name",
     "type",
@@ -82,7 +113,7 @@ CANDIDATE = (
     "probability",
     "likeliest",
 )
-_SUPERPOSITION = (
+_SUPERPOSITION_CSV_FIELDS = (
     "same",
     "strain",
     "displacement",
@@ -95,16 +126,18 @@ _SUPERPOSITION = (
 )
 
 
-def entry_json(entry: "Entry") -> Json:
-    return dict(zip(_ENTRY, _values_of_entry(entry), strict=True))
+def serialise_entry(entry: "Entry") -> Json:
+    """Return a stored entry as a JSON object, without its sites."""
+    return dict(zip(_ENTRY_JSON_FIELDS, _get_entry_values(entry), strict=True))
 
 
-def query_json(cell: "Cell") -> Json:
+def serialise_query_cell(cell: "Cell") -> Json:
+    """Return the JSON fields that tell which input cell a result belongs to."""
     return {"query": cell.parameters, "query_centring": cell.centring, "query_name": cell.name}
 
 
-def match_json(match: "Match") -> Json:
-    return entry_json(match.entry) | {
+def _serialise_match(match: "Match") -> Json:
+    return serialise_entry(match.entry) | {
         "strain": match.strain,
         "aligned_cell": match.aligned_cell,
         "transform": match.transform,
@@ -117,126 +150,172 @@ def match_json(match: "Match") -> Json:
     }
 
 
-def identification_json(matches: "Matches") -> Json | None:
-    if (found := matches.identification) is None:
+def _serialise_identification(matches: "Matches") -> Json | None:
+    result = matches.identification
+    if result is None:
         return None
     return {
-        "verdict": found.verdict,
-        "sentence": identification.sentence(matches),
-        "best": found.best.entry.id if found.best else None,
-        "best_count": found.best_count,
-        "alarm": found.alarm,
-        "dominant": found.dominant.number if found.dominant else None,
-        "form_count": found.form_count,
+        "verdict": result.verdict,
+        "sentence": identification.describe_best_match(matches),
+        "best": result.best.entry.id if result.best else None,
+        "best_count": result.best_count,
+        "alarm": result.alarm,
+        "dominant": result.dominant.number if result.dominant else None,
+        "form_count": result.form_count,
         "forms": [
-            {"number": form.number, "count": form.count, "nearest": match_json(form.nearest)}
-            for form in found.forms
+            {"number": form.number, "count": form.count, "nearest": _serialise_match(form.nearest)}
+            for form in result.forms
         ],
     }
 
 
-def matches_json(matches: "Matches") -> Json:
-    found = {"total": matches.total, "matches": list(map(match_json, matches))}
-    about = {
+def serialise_matches(matches: "Matches") -> Json:
+    """Return the result of one query as a JSON object: the cell, its matches and the verdict."""
+    return serialise_query_cell(matches.query) | {
+        "total": matches.total,
+        "matches": [_serialise_match(match) for match in matches],
         "unjudged": matches.unjudged,
         "tied": matches.tied,
         "undecided": matches.undecided,
         "notes": matches.notes,
+        "identification": _serialise_identification(matches),
     }
-    return (
-        query_json(matches.query) | found | about | {"identification": identification_json(matches)}
-    )
 
 
-def candidates_json(
+def serialise_candidates(
     cell: "Cell", candidates: Sequence["BravaisCandidate"], likeliest_type: str
 ) -> Json:
-    best = identification.likeliest(candidates, likeliest_type)
-    listed = [asdict(one) | {"likeliest": one is best} for one in candidates]
-    return query_json(cell) | {"likeliest_type": likeliest_type, "candidates": listed}
+    """Return a cell's Bravais candidates as a JSON object, with the likeliest candidate marked."""
+    likeliest = identification.find_best_setting(candidates, likeliest_type)
+    return serialise_query_cell(cell) | {
+        "likeliest_type": likeliest_type,
+        "candidates": [
+            asdict(candidate) | {"likeliest": candidate is likeliest} for candidate in candidates
+        ],
+    }
 
 
-def group_json(group: "Group") -> Json:
-    entries = [
-        entry_json(member.entry)
-        | {"strain": member.strain, "relation": member.relation, "copy_of": member.copy_of}
-        | {
+def serialise_group(group: "Group") -> Json:
+    """Return a group of duplicates as a JSON object."""
+    members = [
+        {
+            **serialise_entry(member.entry),
+            "strain": member.strain,
+            "relation": member.relation,
+            "copy_of": member.copy_of,
             "structure": member.structure,
             "displacement": member.displacement,
             "exchanged": member.exchanged,
         }
         for member in group.entries
     ]
-    traits = {"shared": group.shared, "differs": group.differs, "siblings": group.siblings}
-    return {"entries": entries, "spread": group.spread} | traits
+    return {
+        "entries": members,
+        "spread": group.spread,
+        "shared": group.shared,
+        "differs": group.differs,
+        "siblings": group.siblings,
+    }
 
 
-def pair_json(pair: "Pair") -> Json:
-    entries = {"first": entry_json(pair.first), "second": entry_json(pair.second)}
-    return entries | {
+def serialise_pair(pair: "Pair") -> Json:
+    """Return a pair of duplicates as a JSON object."""
+    return {
+        "first": serialise_entry(pair.first),
+        "second": serialise_entry(pair.second),
         "strain": pair.strain,
         "displacement": pair.displacement,
         "exchanged": pair.exchanged,
     }
 
 
-def comparison_row(comparison: Json) -> Json:
-    """Its columns are the same whether or not there are atoms."""
-    row = {key: value for key, value in comparison.items() if key not in ("measures", "structure")}
-    structure = comparison["structure"] or {}
-    return (
-        row
-        | dict(comparison["measures"])
-        | {f"structure_{key}": structure.get(key) for key in _SUPERPOSITION}
-    )
+def flatten_pair(pair: Json) -> Json:
+    """Return the CSV row of a serialised pair, with fields such as `first_id` and `second_id`."""
+    row = dict(pair)
+    for side in ("first", "second"):
+        row |= {f"{side}_{key}": value for key, value in pair[side].items()}
+    return row
 
 
-def unnested(items: Iterable[Json], inner: str, counter: str) -> Iterator[Json]:
-    """A row for each element of each item's list `inner`, with the item's fields and its number from 1."""
+def flatten_comparison(comparison: Json) -> Json:
+    """Return the CSV row of a serialised comparison of two cells.
+
+    The `structure_` fields are present even if no atoms were compared, so the columns never vary.
+    """
+    row = dict(comparison)
+    measures = row.pop("measures")
+    structure = row.pop("structure") or {}
+    row.update(measures)
+    row.update({f"structure_{key}": structure.get(key) for key in _SUPERPOSITION_CSV_FIELDS})
+    return row
+
+
+def flatten_nested_lists(items: Iterable[Json], inner: str, counter: str) -> Iterator[Json]:
+    """Yield a CSV row for each element of a list that is nested in each item.
+
+    A row holds the fields of both the item and the element.
+
+    Args:
+        items: JSON objects, such as serialised queries.
+        inner: The key of the nested list, such as `matches`.
+        counter: The key under which each row gets the number of its item, counted from 1.
+    """
     for number, item in enumerate(items, 1):
-        yield from (item | element | {counter: number} for element in item[inner])
+        for element in item[inner]:
+            yield item | element | {counter: number}
 
 
-def pair_row(pair: Json) -> Json:
-    return pair | {
-        f"{side}_{key}": value for side in ("first", "second") for key, value in pair[side].items()
-    }
-
-
-def json_array(items: Iterable[Json]) -> Iterator[str]:
-    """An array with an item on each line, in pieces, so that it need not be held."""
-    opening = "[\n"
+def stream_json_array(items: Iterable[Json]) -> Iterator[str]:
+    """Yield the text of a JSON array with one item a line, without holding it all in memory."""
+    is_empty = True
     for item in items:
-        yield opening + json.dumps(item)
-        opening = ",\n"
-    yield "[]\n" if opening == "[\n" else "\n]\n"
+        separator = "[\n" if is_empty else ",\n"
+        yield separator + json.dumps(item)
+        is_empty = False
+    yield "[]\n" if is_empty else "\n]\n"
 
 
-def _values(field: str, value: Any) -> Sequence[Any]:
-    if field in _CELL_FIELDS:
+def _get_column_names(field: str) -> list[str]:
+    if field in _CELL_COLUMN_PREFIXES:
+        return [_CELL_COLUMN_PREFIXES[field] + name for name in _PARAMETER_NAMES]
+    return [field]
+
+
+def _get_column_values(field: str, value: Any) -> Sequence[Any]:
+    if field in _CELL_COLUMN_PREFIXES:
+        # A 2D cell leaves c, alpha and beta empty.
         return value if len(value) == 6 else (value[0], value[1], "", "", "", value[2])
     if isinstance(value, dict | list | tuple):
         return [json.dumps(value)]
-    return [escape(value) if isinstance(value, str) else "" if value is None else value]
+    if isinstance(value, str):
+        return [escape(value)]
+    return ["" if value is None else value]
 
 
-def csv_lines(fields: Sequence[str], rows: Iterable[Json]) -> Iterator[str]:
-    """Text is quoted, and defused if it starts like a formula. A cell takes six columns."""
-    header = ",".join(
-        ",".join(_CELL_FIELDS[field] + name for name in _PARAMETERS)
-        if field in _CELL_FIELDS
-        else field
-        for field in fields
-    )
-    header += "\n"
-    line = io.StringIO()
-    writer = csv.writer(line, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+def stream_csv(fields: Sequence[str], rows: Iterable[Json]) -> Iterator[str]:
+    """Yield the text of a CSV table that holds the given fields of each row.
+
+    A unit cell takes six columns. Text is quoted, and is escaped if a spreadsheet would take it for
+    a formula. The header is yielded together with the first row, so that nothing is printed if
+    producing that row fails.
+    """
+    header = ",".join(name for field in fields for name in _get_column_names(field)) + "\n"
+    buffer = io.StringIO()
+    writer = csv.writer(buffer, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
     for row in rows:
-        writer.writerow([value for field in fields for value in _values(field, row[field])])
-        yield (
-            header + line.getvalue()
-        )  # The header waits for the first row, so a failure prints nothing.
+        values = [value for field in fields for value in _get_column_values(field, row[field])]
+        writer.writerow(values)
+        yield header + buffer.getvalue()
         header = ""
-        line.seek(0)
-        line.truncate()
-    yield header
+        buffer.seek(0)
+        buffer.truncate()
+    yield header  # This is empty unless there were no rows.
+
+
+MATCH = MATCH_CSV_FIELDS  # ALIAS
+entry_json = serialise_entry  # ALIAS
+matches_json = serialise_matches  # ALIAS
+candidates_json = serialise_candidates  # ALIAS
+group_json = serialise_group  # ALIAS
+unnested = flatten_nested_lists  # ALIAS
+csv_lines = stream_csv  # ALIAS

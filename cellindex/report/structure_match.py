@@ -1,96 +1,125 @@
-"""Verdicts on atoms, in words."""
+"""Text for the results of comparing the atoms of structures."""
 
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..text.formatting import counted, percent, round_percent
-from .formatting import fraction
+from .formatting import Fact, format_linear_combination
 
 if TYPE_CHECKING:
-    from ..analysis.superposition import Superposition
+    from ..analysis.superposition import NearMiss, Superposition
     from ..search.results import Matches
 
 
-def reach(strain: float, displacement: float | None) -> str:
-    return round_percent(strain) + ("" if displacement is None else f" and {displacement:g} Å")
+def format_tolerances(strain: float, displacement: float | None) -> str:
+    """Return a strain (a fraction) and an optional displacement (Å) as text: `3% and 0.3 Å`."""
+    if displacement is None:
+        return round_percent(strain)
+    return f"{round_percent(strain)} and {displacement:g} Å"
 
 
-def length(displacement: float | None) -> str | None:
+def format_displacement(displacement: float | None) -> str | None:
+    """Return a displacement to 0.001 Å, without the unit, or None if it is not known."""
     return None if displacement is None else f"{displacement:.3f}"
 
 
-def exchanges(pairs: Iterable[tuple[str, str]]) -> str:
-    return ", ".join(f"{own}→{other}" for own, other in pairs)
+def format_substitutions(pairs: Iterable[tuple[str, str]]) -> str:
+    """Return pairs of an element and its replacement as text, such as `Ti→Sn, O→F`."""
+    return ", ".join(f"{element}→{replacement}" for element, replacement in pairs)
 
 
-def mapping(transform: Sequence[Sequence[float]], shift: Sequence[float]) -> str:
-    """`x @ transform + shift`, as a symmetry operator is written: `y+0.25, -x, 2z`."""
-    parts = []
-    for column, offset in zip(zip(*transform, strict=True), shift, strict=True):
-        text = ""
-        for value, axis in zip(column, "xyz", strict=True):
-            above, bar, below = fraction(abs(value)).partition("/")
-            if above != "0":
-                text += (
-                    f"{'-' if value < 0 else '+'}{'' if above == '1' else above}{axis}{bar}{below}"
-                )
-        if rest := round(offset, 5) % 1:
-            text += f"+{rest:.5f}".rstrip("0")
-        parts.append(text.removeprefix("+"))
-    return ", ".join(parts)
+def format_mapping(transform: Sequence[Sequence[float]], shift: Sequence[float]) -> str:
+    """Return the map `x @ transform + shift` written like a symmetry operator: `y+0.25, -x, 2z`."""
+    coordinates = []
+    columns = zip(*transform, strict=True)
+    for column, offset in zip(columns, shift, strict=True):
+        text = format_linear_combination(column, "xyz")
+        if translation := round(offset, 5) % 1:
+            text += f"+{translation:.5f}".rstrip("0")
+        coordinates.append(text)
+    return ", ".join(coordinates)
 
 
-def novelty(matches: "Matches", within: str, is_filtered: bool, own_id: int | None = None) -> str:
-    """The answer to "is this structure new?". Any note says that something could not be compared.
+def describe_novelty(
+    matches: "Matches", tolerances: str, *, is_filtered: bool, query_id: int | None
+) -> str:
+    """Return the sentence that says whether a query's structure is new to the database.
 
-    `own_id` is that of a stored entry that is the query, and so no evidence.
+    Args:
+        matches: The result of a query on the atoms. Any note on it means that something could not
+            be compared, so a structure with no match is then undecided rather than new.
+        tolerances: The tolerances of the query, as text.
+        is_filtered: Whether filters restricted the entries that were searched.
+        query_id: The id of the query, if it is a stored entry. Its match to itself does not count.
     """
-    finds_itself = any(match.entry.id == own_id for match in matches)
-    entry, entries = ("other entry", "other entries") if finds_itself else ("entry", "entries")
-    if others := matches.total - 1 if finds_itself else matches.total:
-        return f"Not new: the same structure as {counted(others, entry, entries)}, within {within}."
-    among = " that passes the filters" if is_filtered else ""
+    if any(match.entry.id == query_id for match in matches):
+        count = matches.total - 1
+        qualifier = "other "
+    else:
+        count = matches.total
+        qualifier = ""
+    if count:
+        entries = counted(count, f"{qualifier}entry", f"{qualifier}entries")
+        return f"Not new: the same structure as {entries}, within {tolerances}."
+    subject = f"no {qualifier}entry"
+    if is_filtered:
+        subject += " that passes the filters"
     if matches.undecided or matches.notes:
-        return f"Undecided: no {entry}{among} that could be compared is the same structure within {within}."
-    return f"New: no {entry}{among} is the same structure within {within}."
+        return (
+            f"Undecided: {subject} that could be compared is the same structure "
+            f"within {tolerances}."
+        )
+    return f"New: {subject} is the same structure within {tolerances}."
 
 
-def _place(position: Sequence[float]) -> str:
+def _format_position(position: Sequence[float]) -> str:
     return " ".join(f"{value:.4f}" for value in position)
 
 
-def verdict(
-    found: "Superposition", strain: float, displacement: float
-) -> tuple[str, list[tuple[str, object]]]:
-    """A sentence, and the labelled facts that bear it out. The figures are the limits that it was judged by."""
-    within = reach(strain, displacement)
-    if found.same is None:
-        return f"No verdict on the atoms: {found.reason}.", []
-    if found.transform and found.shift:
-        return f"The same structure, within {within}.", [
-            ("Strain of the mapping", percent(found.strain or 0)),
-            ("Displacement", f"{length(found.displacement)} Å at most, {length(found.rms)} Å rms"),
-            ("x, y, z of the second", f"{mapping(found.transform, found.shift)} in the first"),
-            ("Mirror", "needed: they are mirror images" if found.mirror else "not needed"),
+def _list_near_miss_facts(
+    near_miss: "NearMiss", max_strain: float, max_displacement: float
+) -> list[Fact]:
+    """Return the facts that show which tolerance a near miss exceeds."""
+    strain = percent(near_miss.strain)
+    if near_miss.strain > max_strain:
+        strain += ", which is too much"
+    displacement = format_displacement(near_miss.displacement)
+    if near_miss.displacement <= max_displacement:
+        return [
+            ("Strain of the mapping", strain),
+            ("Displacement", f"{displacement} Å at most, which is near enough"),
         ]
-    if (miss := found.near_miss) is None:
-        return (
-            f"Not the same structure: no mapping fits the atoms within {within}, or comes near.",
-            [],
-        )
-    sentence, too_much = (
-        f"Not the same structure within {within}, but a near miss.",
-        miss.strain > strain,
-    )
-    strained = ("Strain of the mapping", percent(miss.strain) + ", which is too much" * too_much)
-    if miss.displacement <= displacement:
-        return sentence, [
-            strained,
-            ("Displacement", f"{length(miss.displacement)} Å at most, which is near enough"),
-        ]
-    return sentence, [
-        strained,
-        ("Farthest atom", f"{miss.element}, {length(miss.displacement)} Å from its partner"),
-        ("In the first", _place(miss.first)),
-        ("In the second", _place(miss.second)),
+    return [
+        ("Strain of the mapping", strain),
+        ("Farthest atom", f"{near_miss.element}, {displacement} Å from its partner"),
+        ("In the first", _format_position(near_miss.first)),
+        ("In the second", _format_position(near_miss.second)),
     ]
+
+
+def describe_superposition(
+    result: "Superposition", max_strain: float, max_displacement: float
+) -> tuple[str, list[Fact]]:
+    """Return a sentence on whether two structures are the same, and the facts that support it.
+
+    `max_strain` (a fraction) and `max_displacement` (Å) are the tolerances of the comparison.
+    """
+    tolerances = format_tolerances(max_strain, max_displacement)
+    if result.same is None:
+        return f"No verdict on the atoms: {result.reason}.", []
+    if result.transform and result.shift:
+        largest = format_displacement(result.displacement)
+        mapping = format_mapping(result.transform, result.shift)
+        return f"The same structure, within {tolerances}.", [
+            ("Strain of the mapping", percent(result.strain or 0)),
+            ("Displacement", f"{largest} Å at most, {format_displacement(result.rms)} Å rms"),
+            ("x, y, z of the second", f"{mapping} in the first"),
+            ("Mirror", "needed: they are mirror images" if result.mirror else "not needed"),
+        ]
+    if result.near_miss:
+        facts = _list_near_miss_facts(result.near_miss, max_strain, max_displacement)
+        return f"Not the same structure within {tolerances}, but a near miss.", facts
+    sentence = (
+        f"Not the same structure: no mapping fits the atoms within {tolerances}, or comes near."
+    )
+    return sentence, []

@@ -1,4 +1,4 @@
-"""`check`, `upgrade` and `warm`."""
+"""The maintenance commands: `check`, `upgrade` and `warm`."""
 
 from dataclasses import asdict
 from typing import Annotated
@@ -12,55 +12,62 @@ from ..options import Format
 
 
 def check(
+    *,
     repair: Annotated[
-        bool, Option("--repair", help="Work out again all that is derived, and rebuild the index.")
+        bool, Option("--repair", help="Recompute all derived values, and rebuild the index.")
     ] = False,
-    db: options.Db = None,
-    form: options.Output = Format.table,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Verify the rows, the reduced cells and the index against each other.
+    """Check that the stored entries, their reduced cells and the search index agree.
 
     Example: cellindex check
     """
-    with options.database(db) as database:
-        report = database.check(repair)
-    if form is not Format.table:
-        output.write_object(form, {"ok": report.ok, **asdict(report)})
-    else:
-        for label, problems in (("Repaired", report.repaired), ("Problem", report.problems)):
-            for problem in problems:
-                output.say(f"{label}: {problem}")
+    with options.open_database(db) as database:
+        report = database.check(repair=repair)
+    if output_format is Format.table:
+        for problem in report.repaired:
+            output.print_line(f"Repaired: {problem}")
+        for problem in report.problems:
+            output.print_line(f"Problem: {problem}")
         if report.ok:
-            output.say(f"Checked {counted(report.entries, 'entry', 'entries')}: all is well.")
-    if not report.ok:
-        raise StoreError(
-            "these problems cannot be repaired from the database alone"
-            if repair
-            else "the check failed: run 'cellindex check --repair'"
-        )
+            entries = counted(report.entries, "entry", "entries")
+            output.print_line(f"Checked {entries}: all is well.")
+    else:
+        output.write_object(output_format, {"ok": report.ok, **asdict(report)})
+    if report.ok:
+        return
+    if repair:
+        raise StoreError("the remaining problems cannot be repaired from the database alone")
+    raise StoreError("the check found problems. To repair them, run 'cellindex check --repair'.")
 
 
-def upgrade(db: options.Db = None, form: options.Output = Format.table) -> None:
-    """Bring the database to this release's schema, after a backup on SQLite.
+def upgrade(
+    *, db: options.DatabaseAddress = None, output_format: options.OutputFormat = Format.table
+) -> None:
+    """Upgrade the database to this release's schema. An SQLite file is backed up first.
 
     Example: cellindex upgrade
     """
     from ... import database
 
     result = database.upgrade(db)
-    if form is not Format.table:
-        output.write_object(form, asdict(result))
+    if output_format is not Format.table:
+        output.write_object(output_format, asdict(result))
     elif result.previous == result.current:
-        output.say(f"The schema is current ({result.current}).")
+        output.print_line(f"The schema is current ({result.current}).")
     else:
-        backup = f" The earlier file is kept as {result.backup}." * bool(result.backup)
-        output.say(f"Upgraded the schema from {result.previous} to {result.current}.{backup}")
+        message = f"Upgraded the schema from {result.previous} to {result.current}."
+        if result.backup:
+            message += f" The earlier file is kept as {result.backup}."
+        output.print_line(message)
 
 
-def warm(form: options.Output = Format.table) -> None:
-    """Compile every numerical kernel now, so that no later command has to.
+def warm(*, output_format: options.OutputFormat = Format.table) -> None:
+    """Compile and cache all numerical kernels, so that later commands do not have to.
 
-    Run it when building an image, or as the owner of a shared installation, on the kind of processor that will use it.
+    Run this when you build a container image, or as the owner of a shared installation. Run it on
+    the same type of processor that will use the installation.
 
     Example: cellindex warm
     """
@@ -68,13 +75,15 @@ def warm(form: options.Output = Format.table) -> None:
     from ...lattice import jit
 
     compile_all()
-    kept = jit.cache_folders()
-    if None in kept:
+    kernel_folders = jit.cache_folders()
+    kernel_count = len(kernel_folders)
+    if unsaved_count := kernel_folders.count(None):
         raise CellIndexError(
-            f"{kept.count(None)} of {len(kept)} kernels could not be saved: {jit.CACHE_REMEDY}"
+            f"{unsaved_count} of {kernel_count} kernels could not be saved: {jit.CACHE_REMEDY}"
         )
-    folders = sorted(set(map(str, kept)))
-    if form is Format.table:
-        output.say(f"All {len(kept)} kernels are compiled, and kept in {' and '.join(folders)}.")
+    folders = sorted({str(folder) for folder in kernel_folders})
+    if output_format is Format.table:
+        locations = " and ".join(folders)
+        output.print_line(f"All {kernel_count} kernels are compiled, and kept in {locations}.")
     else:
-        output.write_object(form, {"kernels": len(kept), "folders": folders})
+        output.write_object(output_format, {"kernels": kernel_count, "folders": folders})

@@ -1,4 +1,4 @@
-"""The `bravais` command."""
+"""The `bravais` command, which lists the Bravais types that a cell may have."""
 
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -17,84 +17,92 @@ if TYPE_CHECKING:
 
 
 def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str) -> None:
-    likeliest = identification.likeliest(candidates, likeliest_type)
-    cell = output.cell_columns(candidates[0].cell)
+    """Print a table of candidates. Only the first setting of a type shows its probability."""
+    likeliest = identification.find_best_setting(candidates, likeliest_type)
     columns = [
         Column("Type"),
-        Column("Strain", True),
-        Column("Probability", True),
-        *cell,
+        Column("Strain", numeric=True),
+        Column("Probability", numeric=True),
+        *output.make_parameter_columns(candidates[0].cell),
         Column("New axes"),
     ]
-    rows, seen = [], set()
-    for one in candidates:
-        probability = "" if one.type in seen else identification.probability_text(one.probability)
-        seen.add(one.type)
-        marked = f"{one.type} *" if one is likeliest else one.type
-        axes = formatting.new_axes(one.transform)
-        rows.append(
-            [marked, percent(one.strain), probability, *formatting.parameters(one.cell), axes]
-        )
-    output.table(columns, rows)
+    rows = []
+    seen_types = set()
+    for candidate in candidates:
+        probability = identification.format_probability(candidate.probability)
+        row = [
+            f"{candidate.type} *" if candidate is likeliest else candidate.type,
+            percent(candidate.strain),
+            "" if candidate.type in seen_types else probability,
+            *formatting.format_parameters(candidate.cell),
+            formatting.format_axes(candidate.transform),
+        ]
+        rows.append(row)
+        seen_types.add(candidate.type)
+    output.print_table(columns, rows)
 
 
 def bravais(
-    cell: options.CellWords,
+    cell_words: options.CellWords,
+    *,
     centring: options.Centring = None,
     space_group: options.SpaceGroup = None,
     tolerance: Annotated[
-        str, Option(metavar="STRAIN", help="As 2% or 0.02, at most 20%.")
+        str,
+        Option(
+            metavar="STRAIN",
+            help="The largest strain between the cell and a lattice of a listed type. "
+            + options.STRAIN_HELP,
+        ),
     ] = round_percent(defaults.BRAVAIS_TOLERANCE),
-    every: Annotated[
-        bool, Option("--all", help="Every setting of each type, not only the best.")
+    all_settings: Annotated[
+        bool, Option("--all", help="List every setting of each type, not only the best.")
     ] = False,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
-    form: options.Output = Format.table,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """List the Bravais types that a noisy cell may have, with their conventional cells.
+    """List the Bravais types that a measured cell may have, with their conventional cells.
 
     Example: cellindex bravais 3.84 3.85 3.83 60.1 59.9 60.2 --tolerance 1%
     """
-    from ...analysis import bravais as symmetry
+    from ...analysis import bravais as bravais_analysis
     from ...crystal.parsing.tolerance import as_fraction
-    from .. import arguments
+    from ..arguments import read_cell_argument
 
-    strain, given = (
-        as_fraction(tolerance),
-        arguments.read(cell, centring, space_group, columns, encoding),
-    )
-    output.note_understood(given.cells, form)
-    results = [
-        (one, symmetry.bravais(one, strain, all=every), symmetry.likeliest_type(one, strain))
-        for one in given.cells
-    ]
-    if form is not Format.table:
-        for one, candidates, likeliest in results:
-            if note := identification.likeliest_outside(candidates, likeliest):
-                output.notice(f"{one.name or one}: {note}")
-        items = (serialise.candidates_json(*result) for result in results)
-        output.write_list(
-            form,
-            items,
-            serialise.CANDIDATE,
-            partial(serialise.unnested, inner="candidates", counter="query_number"),
+    max_strain = as_fraction(tolerance)
+    argument = read_cell_argument(cell_words, centring, space_group, columns, encoding)
+    output.print_parsing_notices(argument.cells, output_format)
+    results = []
+    for cell in argument.cells:
+        candidates = bravais_analysis.bravais(cell, max_strain, all=all_settings)
+        results.append((cell, candidates, bravais_analysis.likeliest_type(cell, max_strain)))
+
+    if output_format is not Format.table:
+        for cell, candidates, likeliest_type in results:
+            if note := identification.describe_unlisted_type(candidates, likeliest_type):
+                output.print_notice(f"{cell.name or cell}: {note}")
+        items = (serialise.serialise_candidates(*result) for result in results)
+        flatten = partial(
+            serialise.flatten_nested_lists, inner="candidates", counter="query_number"
         )
+        output.write_list(output_format, items, serialise.CANDIDATE_CSV_FIELDS, flatten)
         return
-    for number, (one, candidates, likeliest) in enumerate(results):
-        if number:
-            output.say()
-        output.heading(one, given.stated)
-        output.say(
-            f"Within {round_percent(strain)}, highest symmetry first; * marks the likeliest:"
+
+    for index, (cell, candidates, likeliest_type) in enumerate(results):
+        if index > 0:
+            output.print_line()
+        output.print_heading(cell, centring_is_stated=argument.centring_is_stated)
+        output.print_line(
+            f"Within {round_percent(max_strain)}, highest symmetry first; * marks the likeliest:"
         )
-        output.say()
-        _print_candidates(candidates, likeliest)
-        if beyond := symmetry.near_misses(one, strain):
-            output.say()
-            output.say("The nearest types outside the tolerance:")
-            output.say()
-            _print_candidates(beyond, likeliest)
-        if note := identification.likeliest_outside(candidates, likeliest):
-            output.say()
-            output.say(note)
+        output.print_line()
+        _print_candidates(candidates, likeliest_type)
+        if near_misses := bravais_analysis.near_misses(cell, max_strain):
+            output.print_line()
+            output.print_line("The nearest types outside the tolerance:")
+            output.print_line()
+            _print_candidates(near_misses, likeliest_type)
+        if note := identification.describe_unlisted_type(candidates, likeliest_type):
+            output.print_line()
+            output.print_line(note)

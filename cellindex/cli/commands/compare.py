@@ -1,7 +1,6 @@
-"""The `compare` command."""
+"""The `compare` command, which compares two cells and, if both have atoms, their structures."""
 
 from dataclasses import asdict
-from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
@@ -15,92 +14,43 @@ from ..options import Format
 from ..output import Column
 
 if TYPE_CHECKING:
+    from ...analysis.comparison import Comparison
     from ...analysis.superposition import Superposition
+    from ...crystal.cell import Cell
+
+_PER_CELL_HELP = "Give it once to apply to both cells, or once for each cell."
 
 
-def _for_both(values: list[str] | None) -> tuple[str | None, str | None]:
-    if values and len(values) > 2:
-        raise InputError("give a centring or space group once for both cells, or once for each")
-    return (values[0], values[-1]) if values else (None, None)
+def _split_per_cell(values: list[str] | None, option: str) -> tuple[str | None, str | None]:
+    """Return the values of a repeatable option for the first cell and for the second."""
+    if not values:
+        return None, None
+    if len(values) > 2:
+        raise InputError(f"{option} is given more than twice. {_PER_CELL_HELP}")
+    return values[0], values[-1]
 
 
-def _print_verdict(
-    structure: "Superposition", strain: float, length: float, lattices_differ: bool
-) -> None:
-    sentence, facts = structure_match.verdict(structure, strain, length)
-    output.say()
-    output.say(sentence)
-    if structure.same and lattices_differ:
-        output.say(
-            "The figures above are for the lattices as written. The atoms repeat in a smaller one."
+def _print_lattice_comparison(first: "Cell", result: "Comparison") -> None:
+    """Print the strain, the two cells in one setting and the other measures of distance."""
+    if result.exact:
+        output.print_line(f"Strain: {percent(result.strain)}")
+    else:
+        output.print_line(
+            f"Strain: between {result.lower_bound:.0%} and {result.strain:.0%}: "
+            "too far apart for an exact value"
         )
-    if facts:
-        output.facts(facts)
-
-
-def compare(
-    cells: Annotated[
-        list[str], Argument(metavar="CELL CELL", help="Two cells, each as for query.")
-    ],
-    centring: Annotated[
-        list[str] | None, Option(metavar="LETTER", help="Once for both cells, or once for each.")
-    ] = None,
-    space_group: Annotated[
-        list[str] | None, Option(metavar="SYMBOL", help="Once for both cells, or once for each.")
-    ] = None,
-    tolerance: Annotated[
-        str, Option(metavar="STRAIN", help="For the verdict on the atoms.")
-    ] = round_percent(defaults.ATOMS_TOLERANCE),
-    displacement: options.Displacement = None,
-    form: options.Output = Format.table,
-) -> None:
-    """Give the exact strain between two cells, and the second in the setting of the first.
-
-    For two files with atoms, also say whether they are the same structure, and by which mapping.
-
-    Example: cellindex compare "5.431 5.431 5.431 90 90 90 F" "3.85 3.84 3.84 60 60 60"
-    """
-    from ...analysis import comparison
-    from ...crystal.parsing.tolerance import as_displacement, as_fraction
-    from .. import arguments
-
-    strain = as_fraction(tolerance)
-    length = defaults.DISPLACEMENT if displacement is None else as_displacement(displacement)
-    pair = list(
-        map(
-            partial(arguments.read, atoms=True),
-            arguments.two_cells(cells),
-            _for_both(centring),
-            _for_both(space_group),
-        )
-    )
-    if many := [len(given.cells) for given in pair if len(given.cells) > 1]:
-        raise InputError(
-            f"compare takes one cell on each side, and a file holds {many[0]:,}: for many, use duplicates FILE"
-        )
-    first, second = (given.cells[0] for given in pair)
-    output.note_understood((first, second), form)
-    result = comparison.compare(first, second, tolerance=strain, displacement=length)
-    if form is not Format.table:
-        item = asdict(result)
-        output.write_object(form, item, serialise.comparison_row(item))
-        return
-    for given in pair:
-        output.heading(given.cells[0], given.stated)
-    bounds = f"between {result.lower_bound:.0%} and {result.strain:.0%}: too far apart for an exact value"
-    output.say(f"Strain: {percent(result.strain) if result.exact else bounds}")
-    output.say()
+    output.print_line()
     rows = [
-        ["First", *formatting.parameters(first.parameters)],
-        ["Second, aligned", *formatting.parameters(result.aligned_cell)],
-        ["Difference", *formatting.parameters(result.differences, signed=True)],
+        ["First", *formatting.format_parameters(first.parameters)],
+        ["Second, aligned", *formatting.format_parameters(result.aligned_cell)],
+        ["Difference", *formatting.format_parameters(result.differences, signed=True)],
     ]
-    output.table([Column(""), *output.cell_columns(first.parameters)], rows)
-    output.say()
+    output.print_table([Column(""), *output.make_parameter_columns(first.parameters)], rows)
+    output.print_line()
     measures = result.measures
-    output.facts(
+    output.print_facts(
         [
-            ("New axes of the second", formatting.new_axes(result.transform)),
+            ("New axes of the second", formatting.format_axes(result.transform)),
             ("Relative Euclidean difference", f"{measures.relative_euclidean:.6f}"),
             ("Component-wise ε", f"{measures.componentwise:.6f}"),
             ("Semi-metric", f"{measures.semi_metric:.4f} Å²"),
@@ -108,10 +58,89 @@ def compare(
             ("Affine-invariant distance", f"{measures.affine_invariant:.6f}"),
         ]
     )
-    if result.structure:
-        _print_verdict(result.structure, strain, length, result.strain > strain)
-    elif first.sites or second.sites:
-        output.say()
-        output.say(
-            f"The atoms are not compared, since the {'second' if first.sites else 'first'} has none."
+
+
+def _print_structure_comparison(
+    result: "Superposition", max_strain: float, max_displacement: float, *, lattices_differ: bool
+) -> None:
+    sentence, facts = structure_match.describe_superposition(result, max_strain, max_displacement)
+    output.print_line()
+    output.print_line(sentence)
+    if result.same and lattices_differ:
+        output.print_line(
+            "The figures above are for the lattices as written. The atoms repeat in a smaller one."
         )
+    if facts:
+        output.print_facts(facts)
+
+
+def compare(
+    cell_words: Annotated[
+        list[str],
+        Argument(metavar="CELL CELL", help="Two cells, each in any form that 'query' accepts."),
+    ],
+    *,
+    centring: Annotated[
+        list[str] | None, Option(metavar="LETTER", help=f"The centring. {_PER_CELL_HELP}")
+    ] = None,
+    space_group: Annotated[
+        list[str] | None, Option(metavar="SYMBOL", help=f"The space group. {_PER_CELL_HELP}")
+    ] = None,
+    tolerance: Annotated[
+        str,
+        Option(
+            metavar="STRAIN",
+            help="The largest strain at which two structures with atoms count as the same.",
+        ),
+    ] = round_percent(defaults.ATOMS_TOLERANCE),
+    displacement: options.Displacement = None,
+    output_format: options.OutputFormat = Format.table,
+) -> None:
+    """Show the exact strain between two cells, and the second cell in the setting of the first.
+
+    If both cells come from files with atoms, also show whether they are the same structure, and how
+    the coordinates of one map onto the other.
+
+    Example: cellindex compare "5.431 5.431 5.431 90 90 90 F" "3.85 3.84 3.84 60 60 60"
+    """
+    from ...analysis import comparison
+    from ...crystal.parsing.tolerance import as_displacement, as_fraction
+    from ..arguments import read_cell_argument, split_two_cells
+
+    max_strain = as_fraction(tolerance)
+    max_displacement = (
+        defaults.DISPLACEMENT if displacement is None else as_displacement(displacement)
+    )
+    words = split_two_cells(cell_words)
+    centrings = _split_per_cell(centring, "--centring")
+    space_groups = _split_per_cell(space_group, "--space-group")
+    arguments = [
+        read_cell_argument(words[side], centrings[side], space_groups[side], atoms=True)
+        for side in (0, 1)
+    ]
+    for argument in arguments:
+        if len(argument.cells) > 1:
+            raise InputError(
+                f"a file holds {len(argument.cells):,} cells, but compare takes one on each side. "
+                "To compare many cells, run 'cellindex duplicates FILE'."
+            )
+    first, second = (argument.cells[0] for argument in arguments)
+    output.print_parsing_notices((first, second), output_format)
+    result = comparison.compare(first, second, tolerance=max_strain, displacement=max_displacement)
+
+    if output_format is not Format.table:
+        item = asdict(result)
+        output.write_object(output_format, item, csv_row=serialise.flatten_comparison(item))
+        return
+    for argument in arguments:
+        output.print_heading(argument.cells[0], centring_is_stated=argument.centring_is_stated)
+    _print_lattice_comparison(first, result)
+    if result.structure:
+        lattices_differ = result.strain > max_strain
+        _print_structure_comparison(
+            result.structure, max_strain, max_displacement, lattices_differ=lattices_differ
+        )
+    elif first.sites or second.sites:
+        without_atoms = "second" if first.sites else "first"
+        output.print_line()
+        output.print_line(f"The atoms are not compared, since the {without_atoms} has none.")

@@ -1,8 +1,8 @@
-"""`duplicates`."""
+"""The `duplicates` command, which lists groups or pairs of duplicate entries."""
 
 import sys
 from collections.abc import Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated, Any
@@ -17,183 +17,258 @@ from ...text.formatting import counted, percent, round_percent
 from .. import options, output
 from ..options import Format
 from ..output import Column
-from . import ingest
+from .ingest import summarise_notices
 
 if TYPE_CHECKING:
     from ...database import Database
     from ...search.duplicates.groups import Group, Member
     from ...search.duplicates.scan import Pair
 
+_Row = dict[Column, str | None]
+
+_NAME = Column("Name")
+_ID = Column("Id", numeric=True)
+_STRAIN = Column("Strain", numeric=True)
+_DISPLACEMENT = Column("Off/Å", numeric=True)
+_STRUCTURE = Column("Structure")
+_SUBSTITUTIONS = Column("Elements")
+_RELATION = Column("Relation")
+_SPACE_GROUP = Column("Space group")
+_FORMULA = Column("Formula")
+_TEMPERATURE = Column("T/K")
+_SOURCE = Column("Source", truncate_start=True)
+
+#: Without `--limit`, a terminal gets only a preview if there are more entries or pairs than this.
+_SCREENFUL = 60
+#: The number of groups in a preview, and the number of rows of each group.
+_PREVIEW_GROUPS = 5
+_PREVIEW_ROWS = 6
+
 
 @contextmanager
-def _holding(
-    files: list[str], columns: str | None, encoding: str | None, atoms: bool
+def _ingest_into_scratch_database(
+    files: list[str], columns: str | None, encoding: str | None, *, atoms: bool
 ) -> Iterator["Database"]:
+    """Yield a temporary database of the files, after reporting any skips and warnings."""
     from ...database import scratch_database
 
     with scratch_database() as database:
         report = database.ingest(files, columns=columns, encoding=encoding, atoms=atoms)
         report.require_cells()
-        for line in ingest.summary("Skipped", report.skipped_by_reason, report.skipped):
-            output.notice(line)
-        for line in ingest.summary("Warnings", report.warnings_by_reason, report.warnings):
-            output.notice(line)
+        for line in summarise_notices("Skipped", report.skipped_by_reason, report.skipped):
+            output.print_notice(line)
+        for line in summarise_notices("Warnings", report.warnings_by_reason, report.warnings):
+            output.print_notice(line)
         yield database
 
 
-#: The columns of a group. Those on the atoms are left out where they have nothing to say.
-_NAME, _ID, _STRAIN = Column("Name"), Column("Id", True), Column("Strain", True)
-_OFF, _STRUCTURE, _EXCHANGED = Column("Off/Å", True), Column("Structure"), Column("Elements")
-_RELATION, _SOURCE = Column("Relation"), Column("Source", keeps_end=True)
-#: On a terminal, of more entries than a screenful: the groups that are shown, and the lines of each.
-_SCREENFUL, _FIRST_GROUPS, _FIRST_MEMBERS = 60, 5, 6
-_OFF_MEANS = "Off is the farthest that an atom is from its partner in the group's first entry."
-
-
-def _row(member: "Member") -> dict[Column, str | None]:
+def _make_row(member: "Member") -> _Row:
+    """Return the text of every possible column for a group member, in the order of the columns."""
     entry = member.entry
-    relation = f"copy of id {member.copy_of}" if member.copy_of else member.relation
+    structure = member.structure or "unknown"
     temperature = entry.metadata.get("temperature")
     return {
-        _NAME: entry_labels.display_name(entry),
+        _NAME: entry_labels.get_display_name(entry),
         _ID: str(entry.id),
         _STRAIN: percent(member.strain),
-        _OFF: structure_match.length(member.displacement) or "far",
-        _STRUCTURE: None if member.relation == "first" else member.structure or "unknown",
-        _EXCHANGED: structure_match.exchanges(member.exchanged),
-        _RELATION: relation,
-        Column("Space group"): entry.space_group,
-        Column("Formula"): entry.formula,
-        Column("T/K"): temperature and str(temperature),
-        _SOURCE: entry_labels.file_name(entry),
+        _DISPLACEMENT: structure_match.format_displacement(member.displacement) or "far",
+        _STRUCTURE: None if member.relation == "first" else structure,
+        _SUBSTITUTIONS: structure_match.format_substitutions(member.exchanged),
+        _RELATION: f"copy of id {member.copy_of}" if member.copy_of else member.relation,
+        _SPACE_GROUP: entry.space_group,
+        _FORMULA: entry.formula,
+        _TEMPERATURE: str(temperature) if temperature else None,
+        _SOURCE: entry_labels.get_file_name(entry),
     }
 
 
-def _print_members(group: "Group", atoms: bool, expand: bool, most: int | None) -> None:
-    others = group.entries[1:]
-    is_shown = {
-        _OFF: atoms,
-        _STRUCTURE: not atoms and any(member.structure for member in others),
-        _EXCHANGED: any(member.exchanged for member in others),
-    }
-    rows = dict(enumerate(map(_row, group.entries)))
-    if not expand:
-        _fold(rows, group)
-    columns = [column for column in _row(group.entries[0]) if is_shown.get(column, True)]
-    shown = list(rows.items())[:most]
-    links = [group.entries[number].entry.url for number, _ in shown]
-    output.table(
-        columns, ([row[column] for column in columns] for _, row in shown), links, indent=2
-    )
-    if len(shown) < len(rows):
-        output.say(f"  … and {len(rows) - len(shown):,} more")
+def _merge_related_rows(rows: dict[int, _Row], group: "Group") -> None:
+    """Replace the rows of each structure's files with the row of its most complete file.
 
-
-def _fold(rows: dict[int, dict[Column, str | None]], group: "Group") -> None:
-    """Give the files of one structure one line, that of the most complete."""
+    `rows` is keyed by position in the group. A merged row takes the earliest of its positions.
+    """
     from ...search.duplicates.groups import sibling_sets
 
-    for lead, *others in sibling_sets(group.entries):
-        row = rows[lead]
-        row[_SOURCE] = (
-            f"{row[_SOURCE]}{entry_labels.other_files(group.entries[number].entry for number in others)}"
+    for positions in sibling_sets(group.entries):
+        most_complete, *related = positions
+        row = rows[most_complete]
+        extensions = entry_labels.format_related_extensions(
+            group.entries[position].entry for position in related
         )
-        if 0 in others:
-            row |= {column: rows[0][column] for column in (_RELATION, _STRUCTURE)}
-        rows[min(lead, *others)] = row
-        for number in sorted((lead, *others))[1:]:
-            del rows[number]
+        row[_SOURCE] = f"{row[_SOURCE]}{extensions}"
+        if 0 in related:  # The merged row stands for the group's first entry.
+            row[_RELATION] = rows[0][_RELATION]
+            row[_STRUCTURE] = rows[0][_STRUCTURE]
+        earliest, *later = sorted(positions)
+        rows[earliest] = row
+        for position in later:
+            del rows[position]
+
+
+def _print_members(group: "Group", *, atoms: bool, expand: bool, max_rows: int | None) -> None:
+    """Print the table of a group's entries, without the columns on atoms that do not apply."""
+    rows = {position: _make_row(member) for position, member in enumerate(group.entries)}
+    if not expand:
+        _merge_related_rows(rows, group)
+    later_members = group.entries[1:]
+    is_shown = {
+        _DISPLACEMENT: atoms,
+        _STRUCTURE: not atoms and any(member.structure for member in later_members),
+        _SUBSTITUTIONS: any(member.exchanged for member in later_members),
+    }
+    columns = [column for column in rows[0] if is_shown.get(column, True)]
+    positions = list(rows)[:max_rows]
+    output.print_table(
+        columns,
+        rows=([rows[position][column] for column in columns] for position in positions),
+        links=[group.entries[position].entry.url for position in positions],
+        indent=2,
+    )
+    if len(positions) < len(rows):
+        output.print_line(f"  … and {len(rows) - len(positions):,} more")
 
 
 def _print_groups(
     groups: "list[Group]",
-    tolerance: float,
-    displacement: float | None,
-    limit: int,
+    max_strain: float,
+    max_displacement: float | None,
+    *,
+    limit: int | None,
     expand: bool,
-    may_glance: bool,
+    allow_preview: bool,
 ) -> None:
-    """There is a displacement only for groups on the atoms."""
-    within, atoms = structure_match.reach(tolerance, displacement), displacement is not None
-    apart = 0 if expand else sum(group.siblings for group in groups)
-    groups = [group for group in groups if expand or not group.siblings]
-    entries = sum(len(group.entries) for group in groups)
-    found = f"{counted(len(groups), 'group')} within {within}, holding {entries:,} entries."
-    output.say(found if groups else f"No duplicates within {within}.")
-    if apart:
-        output.say(f"{formatting.set_apart(apart)} --expand lists every file.")
-    if atoms and groups:
-        output.say(_OFF_MEANS)
-    is_glance = may_glance and entries > _SCREENFUL
-    shown = groups[: _FIRST_GROUPS if is_glance else limit or None]
+    """Print a summary of the duplicate groups, and then a table for each group.
+
+    Args:
+        groups: All the groups that were found.
+        max_strain: The strain tolerance, as a fraction.
+        max_displacement: The displacement tolerance in Å, or None if the groups were not formed by
+            comparing atoms.
+        limit: The number of groups to print, or None for all.
+        expand: Whether to list each file of a structure separately.
+        allow_preview: Whether to print only the start of a list that is longer than the screen.
+    """
+    atoms = max_displacement is not None
+    tolerances = structure_match.format_tolerances(max_strain, max_displacement)
+    listed = [group for group in groups if expand or not group.siblings]
+    group_count = counted(len(listed), "group")
+    entry_count = sum(len(group.entries) for group in listed)
+    if listed:
+        output.print_line(f"{group_count} within {tolerances}, holding {entry_count:,} entries.")
+    else:
+        output.print_line(f"No duplicates within {tolerances}.")
+    if hidden_count := len(groups) - len(listed):
+        sentence = formatting.describe_hidden_groups(hidden_count)
+        output.print_line(f"{sentence} --expand lists every file.")
+    if atoms and listed:
+        output.print_line(
+            "Off is the farthest that an atom is from its partner in the group's first entry."
+        )
+
+    is_preview = allow_preview and entry_count > _SCREENFUL
+    shown = listed[:_PREVIEW_GROUPS] if is_preview else listed[:limit]
+    max_rows = _PREVIEW_ROWS if is_preview else None
     for number, group in enumerate(shown, 1):
         first = group.entries[0].entry
-        output.say()
-        output.say(
-            f"Group {number:,}: {len(group.entries):,} entries, {formatting.compact(first.cell)} {first.centring}"
-        )
-        output.paragraph(formatting.group_summary(group, tolerance), indent=2)
-        _print_members(group, atoms, expand, _FIRST_MEMBERS if is_glance else None)
-    if is_glance:
-        output.say()
-        output.paragraph(
-            f"This is the start of {len(shown):,} of {counted(len(groups), 'group')}. --limit N shows N whole, "
+        cell = f"{formatting.format_cell(first.cell)} {first.centring}"
+        output.print_line()
+        output.print_line(f"Group {number:,}: {len(group.entries):,} entries, {cell}")
+        output.print_paragraph(formatting.summarise_group(group, max_strain), indent=2)
+        _print_members(group, atoms=atoms, expand=expand, max_rows=max_rows)
+    if is_preview:
+        output.print_line()
+        output.print_paragraph(
+            f"This is the start of {len(shown):,} of {group_count}. --limit N shows N whole, "
             "--limit 0 or a pipe shows all, and --format csv or json has every field."
         )
 
 
-def _print_pairs(pairs: "Iterable[Pair]", atoms: bool) -> None:
-    off = "   Off/Å" if atoms else ""
-    output.say(f"{'Strain':>8}{off}  {'First (id)':<40}  Second (id)")
-    for pair in pairs:
-        first, second = (
-            f"{entry_labels.display_name(entry)} ({entry.id})"
-            for entry in (pair.first, pair.second)
-        )
-        off = f"{structure_match.length(pair.displacement):>8}" if atoms else ""
-        line = f"{percent(pair.strain):>8}{off}  {first:<40}  {second}"
-        output.say(
-            f"{line}  {structure_match.exchanges(pair.exchanged)}" if pair.exchanged else line
-        )
+def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -> None:
+    """Print each pair as soon as it is found. For that reason the columns have fixed widths."""
+
+    def print_row(strain: str, displacement: str | None, first: str, second: str) -> None:
+        distances = f"{strain:>8}{displacement:>8}" if atoms else f"{strain:>8}"
+        output.print_line(f"{distances}  {first:<40}  {second}")
+
+    print_row("Strain", "Off/Å", "First (id)", "Second (id)")
+    for pair in islice(pairs, _SCREENFUL if allow_preview else None):
+        first = f"{entry_labels.get_display_name(pair.first)} ({pair.first.id})"
+        second = f"{entry_labels.get_display_name(pair.second)} ({pair.second.id})"
+        if pair.exchanged:
+            second += f"  {structure_match.format_substitutions(pair.exchanged)}"
+        displacement = structure_match.format_displacement(pair.displacement)
+        print_row(percent(pair.strain), displacement, first, second)
+    if allow_preview and next(pairs, None):
+        output.print_line(f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all.")
 
 
-@options.with_filters
+def _write_pairs(pairs: "Iterable[Pair]", output_format: Format) -> None:
+    items = map(serialise.serialise_pair, pairs)
+    flatten = partial(map, serialise.flatten_pair)
+    output.write_list(output_format, items, serialise.PAIR_CSV_FIELDS, flatten)
+
+
+def _write_groups(groups: "Iterable[Group]", output_format: Format) -> None:
+    items = map(serialise.serialise_group, groups)
+    flatten = partial(serialise.flatten_nested_lists, inner="entries", counter="group")
+    output.write_list(output_format, items, serialise.MEMBER_CSV_FIELDS, flatten)
+
+
+@options.add_filter_options
 def duplicates(
     context: Context,
     files: Annotated[
-        list[str] | None, Argument(metavar="[FILE]...", help="Look in these, and use no database.")
+        list[str] | None,
+        Argument(
+            metavar="[FILE]...", help="Files to search for duplicates, instead of a database."
+        ),
     ] = None,
+    *,
     tolerance: Annotated[
         str | None,
         Option(
             metavar="STRAIN",
-            help=f"As 2% or 0.02, at most 20%. Default: {round_percent(defaults.DUPLICATE_TOLERANCE)}, "
+            help=f"The largest strain between duplicates. {options.STRAIN_HELP} "
+            f"Default: {round_percent(defaults.DUPLICATE_TOLERANCE)}, "
             f"or {round_percent(defaults.ATOMS_TOLERANCE)} with --atoms.",
         ),
     ] = None,
     atoms: Annotated[
         bool,
-        Option("--atoms", help="Group the same structures, in any setting, origin or supercell."),
+        Option(
+            "--atoms",
+            help="Compare the atoms, and group entries that are the same structure in any setting, "
+            "origin or supercell.",
+        ),
     ] = False,
     displacement: options.Displacement = None,
     ignore_formula: Annotated[
         bool,
         Option(
-            "--ignore-formula", help="Compare the lattices alone, or with --atoms the geometry."
+            "--ignore-formula",
+            help="Ignore the composition. Compare only the lattices, or with --atoms only the "
+            "geometry of the structures.",
         ),
     ] = False,
     same_space_group: Annotated[
-        bool, Option("--same-space-group", help="Require one space group, in any setting.")
+        bool,
+        Option(
+            "--same-space-group",
+            help="Require duplicates to have the same space group, in any setting.",
+        ),
     ] = False,
     same_bravais: Annotated[
-        bool, Option("--same-bravais", help="Require one Bravais type.")
+        bool, Option("--same-bravais", help="Require duplicates to have the same Bravais type.")
     ] = False,
     against: Annotated[
         str | None,
-        Option(metavar="NAME", help="Only links between this collection and other entries."),
+        Option(
+            metavar="NAME",
+            help="Find only duplicates between this collection and the entries outside it.",
+        ),
     ] = None,
     pairs: Annotated[
-        bool, Option("--pairs", help="Stream the pairs instead of the groups.")
+        bool, Option("--pairs", help="List pairs as they are found, instead of groups.")
     ] = False,
     limit: Annotated[
         int,
@@ -201,20 +276,24 @@ def duplicates(
             min=0,
             metavar="N",
             show_default=False,
-            help="Groups or pairs to show; 0 for all. A terminal gets the first few by default.",
+            help="The number of groups or pairs to show, or 0 for all. By default, a terminal "
+            "shows only the first few.",
         ),
     ] = 0,
     expand: Annotated[
-        bool, Option("--expand", help="Give each file of one structure its own line.")
+        bool,
+        Option(
+            "--expand",
+            help="List the files of one structure, such as x.cif and x.res, on separate lines.",
+        ),
     ] = False,
-    *,
     where: Filters,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
-    db: options.Db = None,
-    form: options.Output = Format.table,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Group the entries that have the same lattice and composition. Nothing is deleted.
+    """List groups of entries that have the same lattice and composition. Nothing is deleted.
 
     Example: cellindex duplicates --tolerance 1%
     """
@@ -222,52 +301,50 @@ def duplicates(
 
     if files and (db or against):
         raise InputError(
-            "with files, no database is used: to check them against one, ingest them and use --against"
+            "files cannot be combined with --db or --against. To check files against a database, "
+            "ingest them as a collection, and then use --against."
         )
-    strain = duplicate_tolerance(tolerance, atoms)
-    origin = context.get_parameter_source("limit")
-    may_glance = sys.stdout.isatty() and origin is not None and origin.name == "DEFAULT"
-    length = defaults.DISPLACEMENT if displacement is None else as_displacement(displacement)
-    test: dict[str, Any] = {
+    max_strain = duplicate_tolerance(tolerance, atoms=atoms)
+    max_displacement = (
+        defaults.DISPLACEMENT if displacement is None else as_displacement(displacement)
+    )
+    criteria: dict[str, Any] = {
         "ignore_formula": ignore_formula,
         "same_space_group": same_space_group,
         "same_bravais": same_bravais,
         "against": against,
         "atoms": atoms,
-        "displacement": length,
+        "displacement": max_displacement,
         **where,
     }
-    with (
-        _holding(files, columns, encoding, atoms or not pairs)
-        if files
-        else options.database(db) as database
-    ):
+    max_shown = limit or None
+    allow_preview = sys.stdout.isatty() and options.was_omitted(context, "limit")
+
+    opened: AbstractContextManager[Database]
+    if files:
+        # Groups need the atoms even without --atoms, to say which members are the same structure.
+        opened = _ingest_into_scratch_database(files, columns, encoding, atoms=atoms or not pairs)
+    else:
+        opened = options.open_database(db)
+    with opened as database:
         database.require_collections(*named_collections(where, against))
         if pairs:
-            with closing(database.duplicate_pairs(strain, **test)) as stream:
-                shown = islice(stream, limit or None)
-                if form is Format.table:
-                    _print_pairs(islice(shown, _SCREENFUL) if may_glance else shown, atoms)
-                    if may_glance and next(shown, None):
-                        output.say(
-                            f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all."
-                        )
+            with closing(database.duplicate_pairs(max_strain, **criteria)) as all_pairs:
+                shown_pairs = islice(all_pairs, max_shown)
+                if output_format is Format.table:
+                    _print_pairs(shown_pairs, atoms=atoms, allow_preview=allow_preview)
                 else:
-                    output.write_list(
-                        form,
-                        map(serialise.pair_json, shown),
-                        serialise.PAIR,
-                        partial(map, serialise.pair_row),
-                    )
+                    _write_pairs(shown_pairs, output_format)
             return
-        groups = database.duplicates(strain, **test)
-    if form is Format.table:
-        _print_groups(groups, strain, length if atoms else None, limit, expand, may_glance)
-    else:
-        items = map(serialise.group_json, groups[: limit or None])
-        output.write_list(
-            form,
-            items,
-            serialise.MEMBER,
-            partial(serialise.unnested, inner="entries", counter="group"),
+        groups = database.duplicates(max_strain, **criteria)
+    if output_format is Format.table:
+        _print_groups(
+            groups,
+            max_strain,
+            max_displacement if atoms else None,
+            limit=max_shown,
+            expand=expand,
+            allow_preview=allow_preview,
         )
+    else:
+        _write_groups(groups[:max_shown], output_format)

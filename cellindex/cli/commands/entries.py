@@ -1,5 +1,6 @@
-"""`export`, `show`, `remove` and `info`."""
+"""The commands that list, delete and count stored entries: `export`, `show`, `remove`, `info`."""
 
+from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
 from itertools import islice
@@ -9,8 +10,8 @@ from typer import Argument, Option
 
 from ...crystal.proteins import PDB_CODE
 from ...errors import CellIndexError, InputError
-from ...report import export as dumps
 from ...report import formatting, serialise
+from ...report.export import serialise_with_atoms, stream_csv_with_atoms
 from ...search.filters import Filters, named_collections
 from ...text.formatting import counted
 from .. import options, output
@@ -21,163 +22,203 @@ if TYPE_CHECKING:
     from ...crystal.entry import Entry
     from ...database import Database
 
-#: Rows of one table, under one header. A long export is several, so that it need not be held.
-_PAGE = 1000
+#: A long export is printed as several tables of this many rows, so it is never all in memory.
+_ROWS_PER_TABLE = 1000
 
 
-def _print_page(entries: "list[Entry]") -> None:
-    for length in (6, 3):
-        if alike := [entry for entry in entries if len(entry.cell) == length]:
-            columns = [
-                Column("Name"),
-                *output.cell_columns(alike[0].cell),
-                Column("Centring"),
-                Column("Type"),
-            ]
-            rows = (
-                [
-                    e.name,
-                    *formatting.parameters(e.cell),
-                    e.centring,
-                    e.bravais,
-                    e.space_group,
-                    e.formula,
-                ]
-                for e in alike
-            )
-            output.table(
-                [*columns, Column("Space group"), Column("Formula")],
-                rows,
-                [entry.url for entry in alike],
-            )
+def _print_entry_table(entries: "list[Entry]") -> None:
+    """Print a table of entries whose cells all have the same dimension."""
+    columns = [
+        Column("Name"),
+        *output.make_parameter_columns(entries[0].cell),
+        Column("Centring"),
+        Column("Type"),
+        Column("Space group"),
+        Column("Formula"),
+    ]
+    rows = (
+        [
+            entry.name,
+            *formatting.format_parameters(entry.cell),
+            entry.centring,
+            entry.bravais,
+            entry.space_group,
+            entry.formula,
+        ]
+        for entry in entries
+    )
+    output.print_table(columns, rows, links=[entry.url for entry in entries])
 
 
-def _most_sites(database: "Database", where: Filters) -> int:
-    """The header of a CSV depends on it, and comes before the rows."""
+def _print_entries(entries: "Iterator[Entry]") -> None:
+    """Print the entries in batches, with separate tables for 3D and 2D cells."""
+    count = 0
+    while batch := list(islice(entries, _ROWS_PER_TABLE)):
+        count += len(batch)
+        for parameter_count in (6, 3):
+            selected = [entry for entry in batch if len(entry.cell) == parameter_count]
+            if selected:
+                _print_entry_table(selected)
+    output.print_notice(
+        f"{counted(count, 'entry', 'entries')}. "
+        "For a file that ingests again, use --format csv or json."
+    )
+
+
+def _find_max_sites(database: "Database", where: Filters) -> int:
+    """Return the largest number of sites in an exported entry.
+
+    This takes a separate pass, because the CSV header depends on it and precedes the rows.
+    """
     from ...search import notes
 
-    with notes.collected():  # The export itself announces them.
+    with notes.collected():  # Suppress the notes here, because the export itself logs them.
         return max((entry.atoms or 0 for entry in database.export(**where)), default=0)
 
 
-@options.with_filters
-def export(*, where: Filters, db: options.Db = None, form: options.Output = Format.table) -> None:
-    """List entries. As CSV or JSON, they carry their atoms, and ingest again with nothing lost.
+@options.add_filter_options
+def export(
+    *,
+    where: Filters,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
+) -> None:
+    """List the stored entries, or export them as CSV or JSON.
+
+    CSV and JSON include the atoms, and can be ingested again without loss.
 
     Example: cellindex export --elements Ti,O --format csv
     """
-    with options.database(db) as database, closing(database.export(**where)) as entries:
+    with options.open_database(db) as database, closing(database.export(**where)) as entries:
         database.require_collections(*named_collections(where))
-        if form is Format.json:
-            output.write(serialise.json_array(dumps.entries_json(database, entries)))
+        if output_format is Format.table:
+            _print_entries(entries)
             return
-        if form is Format.csv:
-            output.write(
-                dumps.entries_csv(
-                    dumps.entries_json(database, entries), _most_sites(database, where)
-                )
-            )
-            return
-        count = 0
-        while page := list(islice(entries, _PAGE)):
-            _print_page(page)
-            count += len(page)
-        output.notice(
-            f"{counted(count, 'entry', 'entries')}. For a file that ingests again, use --format csv or json."
-        )
+        items = serialise_with_atoms(database, entries)
+        if output_format is Format.json:
+            output.write_data(serialise.stream_json_array(items))
+        else:
+            output.write_data(stream_csv_with_atoms(items, _find_max_sites(database, where)))
 
 
 def show(
-    name: Annotated[str, Argument(metavar="NAME", help="The entry's name. Several may share it.")],
-    db: options.Db = None,
-    form: options.Output = Format.table,
+    name: Annotated[
+        str,
+        Argument(metavar="NAME", help="The name of the entry. All entries of that name are shown."),
+    ],
+    *,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Show all that is stored about an entry.
+    """Show everything that is stored about an entry.
 
     Example: cellindex show rutile
     """
-    with options.database(db) as database:
+    with options.open_database(db) as database:
         entries = database.show(name)
     if not entries:
         raise CellIndexError(
-            f"no entry is named {name!r}: to search the names, use 'cellindex export --name TEXT'"
+            f"no entry is named {name!r}. To search the names, run 'cellindex export --name TEXT'."
         )
-    if form is not Format.table:
-        output.write_list(form, map(serialise.entry_json, entries), serialise.ENTRY)
+    if output_format is not Format.table:
+        items = map(serialise.serialise_entry, entries)
+        output.write_list(output_format, items, serialise.ENTRY_CSV_FIELDS)
         return
-    for number, entry in enumerate(entries):
-        if number:
-            output.say()
-        output.facts([("Name", entry.name), *formatting.entry_facts(entry), ("Page", entry.url)])
+    for index, entry in enumerate(entries):
+        if index > 0:
+            output.print_line()
+        facts = formatting.list_entry_facts(entry)
+        output.print_facts([("Name", entry.name), *facts, ("Page", entry.url)])
+
+
+def _reject_ambiguous_name(database: "Database", name: str, collection: str | None) -> None:
+    """Raise an error if removing this name would delete more than one entry."""
+    similar = [entry for entry in database.show(name) if collection in (None, entry.collection)]
+    affected = [entry for entry in similar if entry.name == name]
+    if not affected and PDB_CODE.fullmatch(name):
+        affected = similar  # Removal then falls back to the other spellings of the PDB id.
+    if len(affected) > 1:
+        raise CellIndexError(
+            f"{len(affected):,} entries are named {name!r}. "
+            "Choose among them with --id or --source, or remove them all with --all."
+        )
 
 
 def remove(
     names: Annotated[
-        list[str] | None, Argument(metavar="[NAME]...", help="Names of entries.")
+        list[str] | None, Argument(metavar="[NAME]...", help="The names of the entries to remove.")
     ] = None,
+    *,
     ids: Annotated[
-        list[int] | None, Option("--id", metavar="ID", help="An entry's id. May be repeated.")
+        list[int] | None,
+        Option("--id", metavar="ID", help="Remove the entry with this id. May be repeated."),
     ] = None,
-    collection: Annotated[str | None, Option(metavar="NAME", help="A collection.")] = None,
+    collection: Annotated[
+        str | None, Option(metavar="NAME", help="Remove entries of this collection.")
+    ] = None,
     source: Annotated[
-        str | None, Option(metavar="PATH", help="A source, or a folder or archive above it.")
+        str | None,
+        Option(
+            metavar="PATH",
+            help="Remove entries that were read from this source, or from inside this folder or "
+            "archive.",
+        ),
     ] = None,
-    every: Annotated[
-        bool, Option("--all", help="Go on even if several entries share a name.")
+    allow_shared_names: Annotated[
+        bool, Option("--all", help="If several entries have a given name, remove them all.")
     ] = False,
-    db: options.Db = None,
-    form: options.Output = Format.table,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Delete the entries that meet every condition given.
+    """Delete the entries that meet all of the given conditions.
 
     Example: cellindex remove rutile --collection examples
     """
-    with options.database(db) as database:
-        for name in names or () if not (every or ids or source) else ():
-            shown = [
-                entry for entry in database.show(name) if collection in (None, entry.collection)
-            ]
-            sharing = [entry for entry in shown if entry.name == name] or (
-                shown if PDB_CODE.fullmatch(name) else []
-            )
-            if len(sharing) > 1:
-                raise CellIndexError(
-                    f"{len(sharing):,} entries are named {name!r}: choose with --id or --source, or give --all"
-                )
-        removed = database.remove(
-            *names or (), ids=ids or None, collection=collection, source=source
-        )
-        if collection and not removed:
+    names = names or []
+    with options.open_database(db) as database:
+        if not (allow_shared_names or ids or source):
+            for name in names:
+                _reject_ambiguous_name(database, name, collection)
+        count = database.remove(*names, ids=ids or None, collection=collection, source=source)
+        if collection and not count:
             try:
                 database.require_collections(collection)
             except InputError as error:
+                # Removing nothing has the exit status of a failure, not of wrong usage.
                 raise CellIndexError(str(error)) from None
-    if not removed:
+    if not count:
         raise CellIndexError(
-            "no entry meets those conditions: 'cellindex info' and 'cellindex export' show what is there"
+            "no entry meets those conditions. "
+            "To see what is stored, run 'cellindex info' or 'cellindex export'."
         )
-    if form is Format.table:
-        output.say(f"Removed {counted(removed, 'entry', 'entries')}.")
+    if output_format is Format.table:
+        output.print_line(f"Removed {counted(count, 'entry', 'entries')}.")
     else:
-        output.write_object(form, {"removed": removed})
+        output.write_object(output_format, {"removed": count})
 
 
-def info(db: options.Db = None, form: options.Output = Format.table) -> None:
-    """Count the entries, by collection and by Bravais type.
+def info(
+    *, db: options.DatabaseAddress = None, output_format: options.OutputFormat = Format.table
+) -> None:
+    """Count the stored entries, by collection and by Bravais type.
 
     Example: cellindex info
     """
-    with options.database(db) as database:
-        about = database.info()
-    if form is not Format.table:
-        output.write_object(form, asdict(about))
+    with options.open_database(db) as database:
+        summary = database.info()
+    if output_format is not Format.table:
+        output.write_object(output_format, asdict(summary))
         return
-    totals = {"Entries": f"{about.entries:,}", "Sources": f"{about.sources:,}"}
-    output.facts({"Database": about.location, "Schema": about.schema, **totals}.items())
-    for title, counts in (("Collection", about.collections), ("Bravais type", about.bravais)):
+    output.print_facts(
+        [
+            ("Database", summary.location),
+            ("Schema", summary.schema),
+            ("Entries", f"{summary.entries:,}"),
+            ("Sources", f"{summary.sources:,}"),
+        ]
+    )
+    for title, counts in (("Collection", summary.collections), ("Bravais type", summary.bravais)):
         if counts:
-            output.say()
-            output.table(
-                [Column(title), Column("Entries", True)],
-                ([key, f"{n:,}"] for key, n in counts.items()),
-            )
+            rows = ([name, f"{count:,}"] for name, count in counts.items())
+            output.print_line()
+            output.print_table([Column(title), Column("Entries", numeric=True)], rows)

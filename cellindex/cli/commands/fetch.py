@@ -1,4 +1,4 @@
-"""`fetch`."""
+"""The `fetch` command, which downloads a public database."""
 
 import sys
 from collections.abc import Callable, Iterator
@@ -8,65 +8,83 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from .. import options
+from .. import options, output
 from ..options import Format
 from .ingest import print_report
 
-#: Away from a terminal, a line of progress is written after this many batches.
+#: When standard error is not a terminal, a line of progress is written after this many batches.
 _BATCHES_PER_LINE = 25
 
 
 class Provider(StrEnum):
+    """The public databases that `fetch` can download."""
+
     pdb = "pdb"
     cod = "cod"
     optimade = "optimade"
 
 
 def _log_batches(done: int, total: int) -> None:
-    if done and total > _BATCHES_PER_LINE and (done == total or done % _BATCHES_PER_LINE == 0):
-        print(f"Fetched {done:,} of {total:,} batches.", file=sys.stderr)
+    is_due = done == total or done % _BATCHES_PER_LINE == 0
+    if done and is_due and total > _BATCHES_PER_LINE:
+        output.print_notice(f"Fetched {done:,} of {total:,} batches.")
 
 
 @contextmanager
-def _progress() -> Iterator[tuple[Callable[[int], None] | None, Callable[[int, int], None]]]:
-    """What to tell of the bytes, and of the batches. On a terminal they share one running line."""
+def _show_progress() -> Iterator[tuple[Callable[[int], None] | None, Callable[[int, int], None]]]:
+    """Yield two callbacks, which report the bytes received and the batches completed.
+
+    On a terminal, both update one status line. Otherwise only the batches are reported, and the
+    first callback is None.
+    """
     if not sys.stderr.isatty():
         yield None, _log_batches
         return
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TimeElapsedColumn
-
-    columns = (
-        SpinnerColumn(),
-        "Fetching: {task.description}{task.completed:,.0f} kB",
-        TimeElapsedColumn(),
-    )
-    with Progress(*columns, console=Console(stderr=True), transient=True) as display:
+    template = "Fetching: {task.description}{task.completed:,.0f} kB"
+    with output.make_progress_display(template) as display:
         task = display.add_task("", total=None)
-        yield (
-            lambda received: display.advance(task, received / 1000),
-            lambda done, total: display.update(
-                task, description=f"{done:,} of {total:,} batches, "
-            ),
-        )
+
+        def show_bytes(received: int) -> None:
+            display.advance(task, received / 1000)
+
+        def show_batches(done: int, total: int) -> None:
+            display.update(task, description=f"{done:,} of {total:,} batches, ")
+
+        yield show_bytes, show_batches
 
 
 def fetch(
-    service: Annotated[Provider, Argument(case_sensitive=False, help="The public database.")],
-    provider: Annotated[
+    service: Annotated[
+        Provider, Argument(case_sensitive=False, help="The public database to download.")
+    ],
+    provider_url: Annotated[
         str | None,
-        Argument(metavar="[URL]", help="For optimade: the provider, perhaps with a filter."),
+        Argument(
+            metavar="[URL]", help="For optimade, the provider's URL, which may include a filter."
+        ),
     ] = None,
+    *,
     url: Annotated[
         str | None,
-        Option("--url", metavar="URL", help="A mirror of crystal.idx, or of the COD's search."),
+        Option(
+            "--url",
+            metavar="URL",
+            help="Download from this mirror of the PDB's crystal.idx, or of the COD's search.",
+        ),
     ] = None,
     api_url: Annotated[
         str | None,
-        Option(metavar="URL", help="A mirror of RCSB's data API. With --url, it is the fallback."),
+        Option(
+            metavar="URL",
+            help="Use this mirror of RCSB's data API. With --url, it is only the fallback.",
+        ),
     ] = None,
     collection: Annotated[
-        str | None, Option(metavar="NAME", help="Default: the name of the service.")
+        str | None,
+        Option(
+            metavar="NAME",
+            help="The collection to store the entries in. Default: pdb, cod or optimade.",
+        ),
     ] = None,
     timeout: Annotated[
         float | None,
@@ -74,39 +92,45 @@ def fetch(
             min=0.001,
             max=86400,
             metavar="SECONDS",
-            help="Silence that ends an attempt. Default: 180.",
+            help="Abandon an attempt if no data arrives for this long. Default: 180.",
         ),
     ] = None,
     include_duplicates: Annotated[
-        bool, Option("--include-duplicates", help="For cod: also the entries marked as duplicates.")
+        bool,
+        Option("--include-duplicates", help="For cod, include the entries marked as duplicates."),
     ] = False,
     include_errors: Annotated[
-        bool, Option("--include-errors", help="For cod: also those marked as having errors.")
+        bool,
+        Option("--include-errors", help="For cod, include the entries marked as having errors."),
     ] = False,
     include_theoretical: Annotated[
-        bool, Option("--include-theoretical", help="For cod: also theoretical structures.")
+        bool, Option("--include-theoretical", help="For cod, include theoretical structures.")
     ] = False,
-    db: options.Db = None,
-    form: options.Output = Format.table,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
     """Download the PDB, the COD or an OPTIMADE provider into the database.
 
-    A download that fails or is cut short replaces nothing. The PDB comes with titles and UniProt accessions, in
-    some hundreds of requests; after a failure, the same command resumes.
+    A failed or incomplete download leaves the stored entries unchanged. The PDB is downloaded with
+    titles and UniProt accessions, which takes several hundred requests. If that download fails, run
+    the same command again to resume it.
 
     Example: cellindex fetch pdb
     """
-    with options.database(db, create=True) as database, _progress() as (advance, show_batches):
+    with (
+        options.open_database(db, create=True) as database,
+        _show_progress() as (show_bytes, show_batches),
+    ):
         report = database.fetch(
             service.value,
-            provider or url,
+            provider_url or url,
             collection=collection,
             api_url=api_url,
             timeout=timeout,
-            progress=advance,
+            progress=show_bytes,
             batch_progress=show_batches,
             include_duplicates=include_duplicates,
             include_errors=include_errors,
             include_theoretical=include_theoretical,
         )
-    print_report(report, form)
+    print_report(report, output_format)

@@ -1,14 +1,14 @@
-"""`ingest`, and the report of what was added."""
+"""The `ingest` command, and the printing of its report."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import asdict
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Exit, Option
+from typer import Argument, Option
 
 from ... import defaults
-from ...errors import Cause
-from ...report import serialise
+from ...errors import Cause, CellIndexError
 from ...text.formatting import counted, round_percent
 from .. import console, options, output
 from ..options import Format
@@ -16,144 +16,182 @@ from ..options import Format
 if TYPE_CHECKING:
     from ...ingest.report import IngestReport, Notice
 
-#: Examples shown of each reason. Every duplicate that was left out is worth seeing, up to a screenful.
-_EXAMPLES, _DUPLICATE_EXAMPLES = 2, 40
+#: The number of examples that are shown for each cause of a skip or a warning.
+_MAX_EXAMPLES = 2
+#: Every skipped duplicate is worth seeing, up to a screenful.
+_MAX_DUPLICATE_EXAMPLES = 40
 
 
-def _example(notice: "Notice") -> str:
-    place = notice.source.replace("\\", "/").rpartition("/")[2] + f", line {notice.line}" * bool(
-        notice.line
-    )
+def _format_example(notice: "Notice") -> str:
+    """Return where a skip or a warning occurred, and its detail without its cause."""
+    file_name = notice.source.replace("\\", "/").rpartition("/")[2]
+    location = f"{file_name}, line {notice.line}" if notice.line else file_name
+    if notice.record:
+        location = f"{notice.record} ({location})"
     detail = notice.reason.removeprefix(f"{notice.cause}: ")
-    return (f"{notice.record} ({place})" if notice.record else place) + f": {detail}" * bool(detail)
+    return f"{location}: {detail}" if detail else location
 
 
-def summary(title: str, counts: Mapping[str, int], notices: Sequence["Notice"]) -> list[str]:
-    """The skips or warnings, summed up by reason, with examples."""
-    lines = [f"{title}: {sum(counts.values()):,}"] if counts else []
-    for kind, count in counts.items():
-        most = _DUPLICATE_EXAMPLES if kind == Cause.DUPLICATE else _EXAMPLES
-        examples = [notice for notice in notices if notice.cause == kind][:most]
-        lines += [f"{count:>9,}  {kind}", *(f"{'':13}{_example(notice)}" for notice in examples)]
+def summarise_notices(
+    title: str, counts: Mapping[str, int], notices: Sequence["Notice"]
+) -> list[str]:
+    """Return lines that count the skips or warnings of an ingest by cause, with examples."""
+    if not counts:
+        return []
+    lines = [f"{title}: {sum(counts.values()):,}"]
+    for cause, count in counts.items():
+        lines.append(f"{count:>9,}  {cause}")
+        limit = _MAX_DUPLICATE_EXAMPLES if cause == Cause.DUPLICATE else _MAX_EXAMPLES
+        examples = [notice for notice in notices if notice.cause == cause]
+        lines += [" " * 13 + _format_example(notice) for notice in examples[:limit]]
     return lines
 
 
-def print_report(report: "IngestReport", form: Format) -> None:
-    if form is Format.json:
-        lists = {name: list(map(asdict, getattr(report, name))) for name in ("skipped", "warnings")}
-        output.write_object(
-            form, {name: getattr(report, name) for name in report.__slots__} | lists
-        )
-        return
-    totals = (
-        f"Added {report.added:,}, replaced {report.replaced:,}, unchanged {report.unchanged:,}."
-    )
-    for title, count in (
-        ("Moved", report.moved),
-        ("Pruned", report.pruned),
-        ("Missing", report.missing),
-    ):
+def _format_totals(report: "IngestReport") -> str:
+    text = f"Added {report.added:,}, replaced {report.replaced:,}, unchanged {report.unchanged:,}."
+    other_counts = {"Moved": report.moved, "Pruned": report.pruned, "Missing": report.missing}
+    for label, count in other_counts.items():
         if count:
-            totals += f" {title} {count:,}."
-    if form is Format.csv:
-        kinds = (("skipped", report.skipped), ("warning", report.warnings))
-        rows = (asdict(notice) | {"kind": kind} for kind, notices in kinds for notice in notices)
-        output.write(serialise.csv_lines(("kind", "source", "record", "line", "reason"), rows))
-        output.notice(totals)
-        return
-    output.say(
-        totals
-        + f" Passed over {counted(report.unrelated, 'unrelated file')}." * bool(report.unrelated)
-    )
-    for line in summary("Skipped", report.skipped_by_reason, report.skipped):
-        output.say(line)
-    for line in summary("Warnings", report.warnings_by_reason, report.warnings):
-        output.notice(line)
-    if (
-        max((0, *report.skipped_by_reason.values(), *report.warnings_by_reason.values()))
-        > _EXAMPLES
-    ):
-        output.notice("--format json or csv lists every one.")
+            text += f" {label} {count:,}."
+    return text
+
+
+def _write_json_report(report: "IngestReport") -> None:
+    item = {name: getattr(report, name) for name in report.__slots__}
+    item["skipped"] = [asdict(notice) for notice in report.skipped]
+    item["warnings"] = [asdict(notice) for notice in report.warnings]
+    output.write_object(Format.json, item)
+
+
+def _write_csv_report(report: "IngestReport") -> None:
+    """Write a CSV row for each skip and warning, and print the totals on standard error."""
+    skips = (asdict(notice) | {"kind": "skipped"} for notice in report.skipped)
+    warnings = (asdict(notice) | {"kind": "warning"} for notice in report.warnings)
+    fields = ("kind", "source", "record", "line", "reason")
+    output.write_list(Format.csv, chain(skips, warnings), fields)
+    output.print_notice(_format_totals(report))
+
+
+def _print_text_report(report: "IngestReport") -> None:
+    totals = _format_totals(report)
+    if report.unrelated:
+        totals += f" Passed over {counted(report.unrelated, 'unrelated file')}."
+    output.print_line(totals)
+    for line in summarise_notices("Skipped", report.skipped_by_reason, report.skipped):
+        output.print_line(line)
+    for line in summarise_notices("Warnings", report.warnings_by_reason, report.warnings):
+        output.print_notice(line)
+    counts = [*report.skipped_by_reason.values(), *report.warnings_by_reason.values()]
+    if any(count > _MAX_EXAMPLES for count in counts):
+        output.print_notice("--format json or csv lists every one.")
+
+
+def print_report(report: "IngestReport", output_format: Format) -> None:
+    """Print the counts, skips and warnings of an ingest or a fetch."""
+    if output_format is Format.json:
+        _write_json_report(report)
+    elif output_format is Format.csv:
+        _write_csv_report(report)
+    else:
+        _print_text_report(report)
 
 
 def ingest(
     sources: Annotated[
         list[str],
         Argument(
-            metavar="SOURCE...", help="Files, folders, archives, URLs, or - for standard input."
+            metavar="SOURCE...",
+            help="The files, folders, archives or URLs to read, or - for standard input.",
         ),
     ],
+    *,
     collection: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help=f"Default: '{defaults.COLLECTION}'; an export's entries keep their own.",
+            help=f"The collection to store the entries in. Default: '{defaults.COLLECTION}', "
+            "except that entries from a cellindex export keep their own collection.",
         ),
     ] = None,
     strict: Annotated[
-        bool, Option("--strict", help="Exit with 1 if anything was skipped.")
+        bool, Option("--strict", help="Exit with status 1 if anything was skipped.")
     ] = False,
     skip_duplicates: Annotated[
         bool,
         Option(
             "--skip-duplicates",
-            help="Leave out what is already there, and say what each one matched.",
+            help="Skip cells that duplicate a stored entry, and report what each one matched.",
         ),
     ] = False,
     tolerance: Annotated[
-        str, Option(metavar="STRAIN", help="For --skip-duplicates.")
+        str,
+        Option(
+            metavar="STRAIN", help="The largest strain between duplicates, for --skip-duplicates."
+        ),
     ] = round_percent(defaults.DUPLICATE_TOLERANCE),
     no_atoms: Annotated[
         bool,
         Option(
             "--no-atoms",
-            help="Keep only the cells, which is faster. A later ingest fills the atoms in.",
+            help="Store only the cells, which is faster. A later ingest without this option adds "
+            "the atoms.",
         ),
     ] = False,
     prune: Annotated[
         bool,
-        Option("--prune", help="Remove the entries of files that are gone from the folders given."),
+        Option(
+            "--prune", help="Remove the entries of files that are no longer in the given folders."
+        ),
     ] = False,
     exclude: Annotated[
         list[str] | None,
-        Option(metavar="GLOB", help="Leave out these files and folders. May be repeated."),
+        Option(
+            metavar="GLOB",
+            help="Ignore files and folders that match this pattern. May be repeated.",
+        ),
     ] = None,
     include: Annotated[
-        list[str] | None, Option(metavar="GLOB", help="Read only these files. May be repeated.")
+        list[str] | None,
+        Option(metavar="GLOB", help="Read only files that match this pattern. May be repeated."),
     ] = None,
     reread: Annotated[
         bool,
         Option(
             "--reread",
-            help="Read every file, also those whose size and time of change are as they were.",
+            help="Read every file, even if its size and timestamps are unchanged.",
         ),
     ] = False,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
     workers: Annotated[
         int | None,
-        Option(min=1, metavar="N", help="Processes that read files. Default: one a core, up to 8."),
+        Option(
+            min=1,
+            metavar="N",
+            help="The number of processes that read files. Default: one per core, up to 8.",
+        ),
     ] = None,
     scheduler: Annotated[
-        str | None, Option(metavar="ADDRESS", help="Read the files on this Dask cluster.")
+        str | None,
+        Option(metavar="ADDRESS", help="Read the files on the Dask cluster with this scheduler."),
     ] = None,
-    db: options.Db = None,
-    form: options.Output = Format.table,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Add cells to the database, which is made if need be.
+    """Add cells to the database, and create the database if it does not exist.
 
-    The same content again changes nothing, and changed content replaces that source's entries. A file that has
-    moved keeps its entries.
+    Ingesting an unchanged source again has no effect. If a source has changed, its entries are
+    replaced. A file that has moved keeps its entries.
 
     Example: cellindex ingest examples --collection examples
     """
     from ...readers.sources.walk import require_present
 
-    sources = console.with_wildcards(sources)
+    sources = console.expand_wildcards(sources)
     require_present(sources)
     with (
-        options.database(db, create=True) as database,
-        output.progress("Ingesting", "entries") as advance,
+        options.open_database(db, create=True) as database,
+        output.show_progress("Ingesting", "entries") as advance,
     ):
         report = database.ingest(
             sources,
@@ -171,8 +209,7 @@ def ingest(
             scheduler=scheduler,
             progress=advance,
         )
-    print_report(report, form)
+    print_report(report, output_format)
     report.require_cells()
     if strict and report.skipped:
-        output.notice("error: something was skipped, and --strict is set")
-        raise Exit(1)
+        raise CellIndexError("some input was skipped, which --strict treats as a failure")

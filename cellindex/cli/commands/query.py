@@ -1,4 +1,4 @@
-"""`query`."""
+"""The `query` command, which searches a database or a running service for a cell."""
 
 import os
 from functools import partial
@@ -20,58 +20,68 @@ if TYPE_CHECKING:
     from ...search.results import Matches
     from ..remote import RemoteDatabase
 
-#: Forms that a table shows unasked, so that the whole answer fits a screen of 24 lines.
-_FORMS_SHOWN = 12
-#: The most cells whose atoms are read and folded only to advise on a smaller lattice.
-_ADVISED_CELLS = 5
+#: The number of crystal forms in a table without `--limit`. The output then fits 24 lines.
+_DEFAULT_FORM_LIMIT = 12
+#: Advice on a smaller lattice requires reading and analysing the atoms, so a batch of more cells
+#: than this gets no advice.
+_MAX_ADVISED_CELLS = 5
 
 
-def _opened(address: str | None) -> "Database | RemoteDatabase":
-    service = address if address is not None else os.environ.get("CELLINDEX_DB", "")
-    if not service.lower().startswith(("http://", "https://")):
-        return options.database(address)
+def _open_database_or_service(address: str | None) -> "Database | RemoteDatabase":
+    location = address if address is not None else os.environ.get("CELLINDEX_DB", "")
+    if not location.lower().startswith(("http://", "https://")):
+        return options.open_database(address)
     from ..remote import RemoteDatabase
 
-    return RemoteDatabase(service)
+    return RemoteDatabase(location)
 
 
-def _folded_centring(database: "Database | RemoteDatabase", cell: "Cell") -> str | None:
+def _find_smallest_centring(database: "Database | RemoteDatabase", cell: "Cell") -> str | None:
+    """Return the centring of the smallest lattice in which a cell's atoms repeat, if known."""
     from ..remote import RemoteDatabase
 
-    if isinstance(
-        database, RemoteDatabase
-    ):  # Folding needs the kernels, which a service has ready.
-        return database.folded_centring(cell)
+    if isinstance(database, RemoteDatabase):
+        # This needs the Numba kernels, which the service has already loaded.
+        return database.find_smallest_centring(cell)
     from ...analysis.superposition import folded_centring
 
     return folded_centring(cell)
 
 
-def _stored(database: "Database | RemoteDatabase", name: str) -> "list[Entry]":
+def _find_entries(database: "Database | RemoteDatabase", name: str) -> "list[Entry]":
+    """Return the stored entries that have this name, or raise an error if there are none."""
     if entries := database.show(name):
         return entries
     raise InputError(
-        f"no entry is named {name[:100]!r}: to look for it, try export --name or --text"
+        f"no entry is named {name[:100]!r}. "
+        "To search for it, run 'cellindex export' with --name or --text."
     )
 
 
-def _write(results: "list[Matches]", form: Format) -> None:
+def _write_results(results: "list[Matches]", output_format: Format) -> None:
+    """Write the results as JSON or CSV, and print each distinct note once on standard error."""
     for note in dict.fromkeys(note for matches in results for note in matches.notes):
-        output.notice(note)
-    rows = partial(serialise.unnested, inner="matches", counter="query_number")
-    output.write_list(form, map(serialise.matches_json, results), serialise.MATCH, rows)
+        output.print_notice(note)
+    items = map(serialise.serialise_matches, results)
+    flatten = partial(serialise.flatten_nested_lists, inner="matches", counter="query_number")
+    output.write_list(output_format, items, serialise.MATCH_CSV_FIELDS, flatten)
 
 
-@options.with_filters
+@options.add_filter_options
 def query(
     context: Context,
-    cell: Annotated[list[str] | None, Argument(metavar="[CELL]", help=options.CELL_HELP)] = None,
+    cell_words: Annotated[
+        list[str] | None, Argument(metavar="[CELL]", help=options.CELL_HELP)
+    ] = None,
+    *,
     centring: options.Centring = None,
     space_group: options.SpaceGroup = None,
     tolerance: Annotated[
         str | None,
         Option(
-            metavar="STRAIN", help="As 2% or 0.02, at most 20%. Default: 5%, or 3% with --atoms."
+            metavar="STRAIN",
+            help=f"The largest strain between the cell and a match. {options.STRAIN_HELP} "
+            "Default: 5%, or 3% with --atoms.",
         ),
     ] = None,
     limit: Annotated[
@@ -79,11 +89,13 @@ def query(
         Option(
             min=0,
             metavar="N",
-            help=f"Matches, or forms in their table ({_FORMS_SHOWN} unless given); 0 for all.",
+            help="The number of matches to show, or 0 for all. In a table of crystal forms, it is "
+            f"the number of forms, and is {_DEFAULT_FORM_LIMIT} unless given.",
         ),
     ] = defaults.QUERY_LIMIT,
     nearest: Annotated[
-        int | None, Option(min=1, metavar="K", help="The K nearest entries within 20%.")
+        int | None,
+        Option(min=1, metavar="K", help="Find the K nearest entries, up to a strain of 20%."),
     ] = None,
     supercells: Annotated[
         int,
@@ -91,107 +103,127 @@ def query(
             min=1,
             max=defaults.MAX_SUPERCELLS,
             metavar="N",
-            help="Also sub- and superlattices up to this index.",
+            help="Also search for sublattices and superlattices of the cell, up to this index.",
         ),
     ] = 1,
     length_tolerance: Annotated[
         str | None,
         Option(
             metavar="PERCENT",
-            help="On each edge, instead of a strain. With only an angle tolerance: 1.5%.",
+            help="The largest difference in each edge, used instead of a strain. It is 1.5% if "
+            "only --angle-tolerance is given.",
         ),
     ] = None,
     angle_tolerance: Annotated[
         str | None,
         Option(
             metavar="DEGREES",
-            help="On each angle, instead of a strain. With only a length tolerance: 2.",
+            help="The largest difference in each angle, used instead of a strain. It is 2 if only "
+            "--length-tolerance is given.",
         ),
     ] = None,
     atoms: Annotated[
         bool,
         Option(
             "--atoms",
-            help="Is this structure new? Find only the same one, in any setting or supercell.",
+            help="Compare the atoms, to tell whether the structure is new. Only the same structure "
+            "matches, in any setting or supercell.",
         ),
     ] = False,
     displacement: options.Displacement = None,
-    entry: Annotated[
-        str | None, Option(metavar="NAME", help="Search with the stored entries of this name.")
+    entry_name: Annotated[
+        str | None,
+        Option(
+            "--entry",
+            metavar="NAME",
+            help="Use the stored entries of this name as the query, instead of a CELL.",
+        ),
     ] = None,
     same_space_group: Annotated[
         bool,
         Option(
             "--same-space-group",
-            help="Only the cell's space group, in any setting, or its enantiomorph.",
+            help="Find only entries with the cell's space group or its enantiomorph, in any "
+            "setting.",
         ),
     ] = False,
     crystal_form: Annotated[
         int | None,
-        Option("--form", min=1, metavar="N", help="Only the matches of this crystal form."),
+        Option("--form", min=1, metavar="N", help="List only the matches in crystal form N."),
     ] = None,
     expand: Annotated[
-        bool, Option("--expand", help="A line for each match, not for each crystal form.")
+        bool, Option("--expand", help="List every match, instead of one line per crystal form.")
     ] = False,
     no_chance: Annotated[
         bool,
         Option(
-            "--no-chance", help="Leave out the chance, the forms and the verdict, which is faster."
+            "--no-chance",
+            help="Do not estimate chance matches, group matches into crystal forms or rate the "
+            "best match. This is faster.",
         ),
     ] = False,
-    *,
     where: Filters,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
-    db: options.Db = None,
-    form: options.Output = Format.table,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
     """Find the entries whose lattice is within a tolerance of a cell.
 
-    It says what the best match is and how far to trust it, and lists the crystal forms, each in the query's own
-    setting. A file of many cells is one batch. With --db http://host:8000 it asks a running service.
+    The output names the best match and says how far to trust it. It then lists the matching crystal
+    forms, each in the setting of the query. A file with many cells is searched as one batch. To
+    search a running service, give its address, as in --db http://host:8000.
 
     Example: cellindex query 5.43 5.43 5.43 90 90 90 --centring F --tolerance 2%
     """
     from ...search import notes
     from ...search.options import Search
-    from .. import arguments
+    from ..arguments import read_cell_argument
 
-    if bool(cell) == (entry is not None):
-        raise InputError("give either a CELL or --entry NAME. See 'cellindex query --help'.")
-    if entry is not None and (centring or space_group):
+    if bool(cell_words) == (entry_name is not None):
         raise InputError(
-            "a stored entry has its own centring and space group: to change them, type its cell"
+            "query needs either a CELL or --entry NAME, but not both. See 'cellindex query --help'."
+        )
+    if entry_name is not None and (centring or space_group):
+        raise InputError(
+            "--centring and --space-group cannot be used with --entry, because a stored entry has "
+            "its own. To change them, type the entry's cell instead."
         )
     if crystal_form and no_chance:
-        raise InputError("forms are worked out with the chance: leave out --no-chance or --form")
-    is_table, chance = form is Format.table, not (no_chance or atoms)
-    source = context.get_parameter_source("limit")
-    if (
-        is_table
-        and chance
-        and not (expand or crystal_form or nearest)
-        and source
-        and source.name == "DEFAULT"
-    ):
-        limit = _FORMS_SHOWN
-    given = None
-    if cell:
-        advised = _ADVISED_CELLS if is_table else 0
-        given = arguments.read(
-            cell, centring, space_group, columns, encoding, atoms, atoms_of_few=advised
+        raise InputError(
+            "--form cannot be used with --no-chance, which turns off grouping into crystal forms"
         )
-        output.note_understood(given.cells, form)
+
+    is_table = output_format is Format.table
+    with_chance = not (no_chance or atoms)
+    lists_forms = is_table and with_chance and not (expand or crystal_form or nearest)
+    if lists_forms and options.was_omitted(context, "limit"):
+        limit = _DEFAULT_FORM_LIMIT
+    argument = None
+    if cell_words:
+        argument = read_cell_argument(
+            cell_words,
+            centring,
+            space_group,
+            columns,
+            encoding,
+            atoms=atoms,
+            atoms_up_to=_MAX_ADVISED_CELLS if is_table else 0,
+        )
+        output.print_parsing_notices(argument.cells, output_format)
+    # This also validates the options, before the database is opened.
     search = Search.of(tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
-    reach = search.on_atoms(atoms, displacement).reach()
-    with _opened(db) as database, notes.collected():  # Each answer has its own notes.
+    tolerances = search.on_atoms(atoms=atoms, displacement=displacement).reach()
+
+    # The notes are not logged, because each result carries its own.
+    with _open_database_or_service(db) as database, notes.collected():
         database.require_collections(*named_collections(where))
-        find = partial(
+        run_queries = partial(
             database.query_many, supercells=supercells, same_space_group=same_space_group, **where
         )
-        stored = [] if entry is None else _stored(database, entry)
-        results = find(
-            given.cells if given else stored,
+        entries = [] if entry_name is None else _find_entries(database, entry_name)
+        results = run_queries(
+            argument.cells if argument else entries,
             tolerance,
             limit,
             nearest=nearest,
@@ -199,37 +231,45 @@ def query(
             angle_tolerance=angle_tolerance,
             atoms=atoms,
             displacement=displacement,
-            chance=chance,
+            chance=with_chance,
             form=crystal_form,
         )
         if not is_table:
-            _write(results, form)
+            _write_results(results, output_format)
             return
-        closest = iter(
-            find([matches.query for matches in results if not (matches or atoms)], nearest=1)
-        )
-    asked = query_output.Asked(
-        reach, supercells, nearest, crystal_form, expand, same_space_group or any(where.values())
+        # For each cell that has no match, the output names the nearest entry instead.
+        unmatched = [] if atoms else [index for index, matches in enumerate(results) if not matches]
+        fallbacks = run_queries([results[index].query for index in unmatched], nearest=1)
+        nearest_by_index = dict(zip(unmatched, fallbacks, strict=True))
+
+    display = query_output.DisplayOptions(
+        tolerances=tolerances,
+        supercells=supercells,
+        nearest=nearest,
+        form=crystal_form,
+        expand=expand,
+        is_filtered=same_space_group or any(where.values()),
     )
-    is_advised = not atoms and len(results) <= _ADVISED_CELLS
-    for number, matches in enumerate(results):
-        if number:
-            output.say()
-        output.heading(
-            given.cells[number] if given else matches.query, given.stated if given else True
-        )
-        advice = (
-            query_output.smaller_lattice(matches.query, partial(_folded_centring, database))
-            if is_advised
-            else ()
-        )
-        for note in (*matches.notes, *advice):
-            output.say(note)
-        if notes.EMPTY in matches.notes:
-            next(closest, None)
-        elif atoms:
-            query_output.print_novelty(matches, asked, stored[number].id if stored else None)
-        elif matches:
-            query_output.print_found(matches, asked)
+    find_centring = partial(_find_smallest_centring, database)
+    for index, matches in enumerate(results):
+        if index > 0:
+            output.print_line()
+        if argument:
+            cell = argument.cells[index]
+            output.print_heading(cell, centring_is_stated=argument.centring_is_stated)
         else:
-            query_output.print_nothing(next(closest), asked)
+            output.print_heading(matches.query, centring_is_stated=True)
+        remarks = list(matches.notes)
+        if not atoms and len(results) <= _MAX_ADVISED_CELLS:
+            remarks += query_output.advise_on_smaller_lattice(matches.query, find_centring)
+        for remark in remarks:
+            output.print_line(remark)
+        if notes.EMPTY in matches.notes:
+            continue
+        if atoms:
+            query_id = entries[index].id if entries else None
+            query_output.print_structure_matches(matches, display, query_id)
+        elif matches:
+            query_output.print_matches(matches, display)
+        else:
+            query_output.print_no_match(nearest_by_index[index], display)

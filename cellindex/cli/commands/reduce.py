@@ -1,4 +1,4 @@
-"""The `reduce` command."""
+"""The `reduce` command, which prints the reduced cell of a lattice."""
 
 from dataclasses import asdict
 from enum import StrEnum
@@ -13,6 +13,8 @@ from ..output import Column
 
 
 class Method(StrEnum):
+    """The reduction methods that `--method` accepts."""
+
     niggli = "niggli"
     minkowski = "minkowski"
     selling = "selling"
@@ -22,49 +24,54 @@ class Method(StrEnum):
 
 
 def reduce(
-    cell: options.CellWords,
+    cell_words: options.CellWords,
+    *,
     centring: options.Centring = None,
     space_group: options.SpaceGroup = None,
     method: Annotated[
-        Method, Option(case_sensitive=False, help="gauss is for 2D cells.")
+        Method,
+        Option(case_sensitive=False, help="The reduction method. gauss is only for 2D cells."),
     ] = Method.niggli,
     s0: Annotated[
         str | None,
         Option(
             "--s0",
             metavar="MATRIX",
-            help="For venkov: S0 by rows, as '2 1 1; 1 2 1; 1 1 2'. Default: the identity.",
+            help="For venkov, the matrix S0, row by row, as in '2 1 1; 1 2 1; 1 1 2'. "
+            "Default: the identity.",
         ),
     ] = None,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
-    form: options.Output = Format.table,
+    output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Give a cell's reduced primitive cell, and the transform to it.
+    """Show the reduced primitive cell of a lattice, and the change of basis that gives it.
 
     Example: cellindex reduce "5.431 5.431 5.431 90 90 90 F" --method selling
     """
     from ...analysis import reduction
-    from .. import arguments
+    from ..arguments import read_cell_argument
 
-    given = arguments.read(cell, centring, space_group, columns, encoding)
-    output.note_understood(given.cells, form)
-    matrix = s0.translate(str.maketrans(",;[]", "    ")).split() if s0 else None
-    results = [(one, reduction.reduce(one, method.value, s0=matrix)) for one in given.cells]
-    if form is not Format.table:
-        items = (serialise.query_json(one) | asdict(reduced) for one, reduced in results)
-        output.write_list(form, items, ("query_name", "query", "cell", "transform"))
+    argument = read_cell_argument(cell_words, centring, space_group, columns, encoding)
+    output.print_parsing_notices(argument.cells, output_format)
+    s0_elements = s0.translate(str.maketrans(",;[]", "    ")).split() if s0 else None
+    results = [
+        (cell, reduction.reduce(cell, method.value, s0=s0_elements)) for cell in argument.cells
+    ]
+
+    if output_format is not Format.table:
+        items = (serialise.serialise_query_cell(cell) | asdict(result) for cell, result in results)
+        output.write_list(output_format, items, ("query_name", "query", "cell", "transform"))
         return
-    for number, (one, reduced) in enumerate(results):
-        if number:
-            output.say()
-        output.heading(one, given.stated)
-        output.say()
+    for index, (cell, result) in enumerate(results):
+        if index > 0:
+            output.print_line()
+        output.print_heading(cell, centring_is_stated=argument.centring_is_stated)
+        output.print_line()
+        header = [Column("Method"), *output.make_parameter_columns(result.cell), Column("New axes")]
         row = [
             method.value,
-            *formatting.parameters(reduced.cell),
-            formatting.new_axes(reduced.transform),
+            *formatting.format_parameters(result.cell),
+            formatting.format_axes(result.transform),
         ]
-        output.table(
-            [Column("Method"), *output.cell_columns(reduced.cell), Column("New axes")], [row]
-        )
+        output.print_table(header, [row])

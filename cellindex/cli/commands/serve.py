@@ -1,4 +1,4 @@
-"""Running the service under Uvicorn."""
+"""The `serve` command, which runs the web service under Uvicorn."""
 
 import logging
 import os
@@ -10,24 +10,58 @@ from typer import Option
 from ...errors import CellIndexError, MissingExtraError
 from .. import options
 
+#: The modules that the `server` extra installs.
+_SERVER_MODULES = ("fastapi", "jinja2", "python_multipart", "uvicorn")
 
-def _run(
-    address: str | None, host: str, port: int, workers: int, token: str | None, root_path: str
+
+def serve(
+    *,
+    host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[
+        int, Option(min=0, max=65535, metavar="N", help="The port to listen on.")
+    ] = 8000,
+    workers: Annotated[
+        int,
+        Option(
+            min=1,
+            metavar="N",
+            help="The number of server processes. They share one copy of the index.",
+        ),
+    ] = 1,
+    token: Annotated[
+        str | None,
+        Option(
+            envvar="CELLINDEX_TOKEN",
+            metavar="SECRET",
+            help="Allow clients that send this token to upload and remove entries. Without a "
+            "token, the service is read-only.",
+        ),
+    ] = None,
+    root_path: Annotated[
+        str,
+        Option(metavar="PATH", help="The URL prefix that a reverse proxy strips, such as /cells."),
+    ] = "",
+    db: options.DatabaseAddress = None,
 ) -> None:
+    """Serve the search page and the HTTP API.
+
+    Example: cellindex serve --port 8000
+    """
+    if not all(find_spec(module) for module in _SERVER_MODULES):
+        raise MissingExtraError("The service", "server")
     import uvicorn
 
-    from ...database import Database, warm
+    from ...database import warm
 
-    with Database(address, create=False) as database:
-        warm(
-            database
-        )  # Once here, so that the workers do not each compile the kernels and build the index.
-    if address:
-        os.environ["CELLINDEX_DB"] = address
+    # Compile the kernels and build the index once here, instead of once in each worker.
+    with options.open_database(db) as database:
+        warm(database)
+    # The workers read their settings from the environment.
+    if db:
+        os.environ["CELLINDEX_DB"] = db
     os.environ["CELLINDEX_TOKEN"] = token or ""
-    logging.getLogger("cellindex").info(
-        "Serving %s.", "with uploads and removal by token" if token else "read-only"
-    )
+    mode = "with uploads and removal by token" if token else "read-only"
+    logging.getLogger("cellindex").info("Serving %s.", mode)
     try:
         uvicorn.run(
             "cellindex.web.app:from_environment",
@@ -41,35 +75,5 @@ def _run(
     except SystemExit as stop:
         if stop.code:
             raise CellIndexError(
-                f"the service could not start on {host}:{port}: try another --host or --port"
+                f"the service could not start on {host}:{port}. Try another --host or --port."
             ) from None
-
-
-def serve(
-    host: Annotated[str, Option(metavar="ADDRESS", help="The address to listen on.")] = "127.0.0.1",
-    port: Annotated[
-        int, Option(min=0, max=65535, metavar="N", help="The port to listen on.")
-    ] = 8000,
-    workers: Annotated[
-        int, Option(min=1, metavar="N", help="Processes. They share one copy of the index.")
-    ] = 1,
-    token: Annotated[
-        str | None,
-        Option(
-            envvar="CELLINDEX_TOKEN",
-            metavar="SECRET",
-            help="Lets those who send it upload and remove. Default: read-only.",
-        ),
-    ] = None,
-    root_path: Annotated[
-        str, Option(metavar="PATH", help="The prefix that a reverse proxy takes off, as in /cells.")
-    ] = "",
-    db: options.Db = None,
-) -> None:
-    """Serve the search page and the HTTP API.
-
-    Example: cellindex serve --port 8000
-    """
-    if not all(map(find_spec, ("fastapi", "jinja2", "python_multipart", "uvicorn"))):
-        raise MissingExtraError("The service", "server")
-    _run(db, host, port, workers, token, root_path)
