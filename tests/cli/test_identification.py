@@ -1,161 +1,296 @@
-"""What `query` says the crystal is, and what `bravais` says is likeliest."""
+"""The verdict of `query` on the best match, and of `bravais` on the likeliest type."""
 
 import csv
 import io
-import json
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from cellindex import Database
+
 from ..support import EXAMPLES
 
 LYSOZYME = "79.1 79.1 37.9 90 90 90 P43212"
-BLOCK = "data_{}\n_cell_length_a 7.1\n_cell_length_b 8.2\n_cell_length_c 9.3\n" + "".join(
-    f"_cell_angle_{name} 90\n" for name in ("alpha", "beta", "gamma")
-)
+CIF_TEMPLATE = """\
+data_{name}
+_cell_length_a 7.1
+_cell_length_b 8.2
+_cell_length_c 9.3
+_cell_angle_alpha 90
+_cell_angle_beta 90
+_cell_angle_gamma 90
+"""
+#: The likeliest type of this cell is cP, although more than three other types are nearer.
+NEARLY_CUBIC = "10 10.01 10.02 90.05 89.96 90.03"
+
+
+def write_proteins(path):
+    """Write a contaminant's crystal form among unrelated cells, many cubes and a shared name."""
+    rng = np.random.default_rng(0)
+    rows = []
+    for number in range(30):
+        a = 79.1 + number / 100
+        rows.append(f"lys{number},{a},{a},37.9,P43212,P00698,Hen lysozyme")
+    for number in range(25):
+        a, b, c = np.array([79.1, 79.1, 37.9]) * (1 + rng.uniform(0.015, 0.028, 3))
+        rows.append(f"other{number},{a},{b},{c},P212121,Q{number:05},{'A long title ' * 9}")
+    for number in range(40):
+        a = 120 + number / 4
+        rows.append(f"cube{number},{a},{a},{a},P213,Q1{number:04},")
+    rows += ["twice,20,30,40,P222,,", "twice,25,35,45,P222,,"]
+    header = "name,a,b,c,space_group,uniprot,title,alpha,beta,gamma\n"
+    path.write_text(header + "".join(f"{row},90,90,90\n" for row in rows))
+
+
+@pytest.fixture(scope="module")
+def proteins_path(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("proteins")
+    write_proteins(folder / "proteins.csv")
+    with Database(folder / "cells.db") as database:
+        database.ingest(folder / "proteins.csv")
+    return folder / "cells.db"
 
 
 @pytest.fixture
-def proteins(cli):
-    """A contaminant's form among unrelated neighbours, a crowd of cubes, and a name that is used twice."""
-    random = np.random.default_rng(0)
-    rows = [
-        f"lys{n},{79.1 + n / 100},{79.1 + n / 100},37.9,P43212,P00698,Hen lysozyme"
-        for n in range(30)
-    ]
-    for n in range(25):
-        a, b, c = np.array([79.1, 79.1, 37.9]) * (1 + random.uniform(0.015, 0.028, 3))
-        rows.append(f"other{n},{a},{b},{c},P212121,Q{n:05},{'A long title ' * 9}")
-    rows += [f"cube{n},{120 + n / 4},{120 + n / 4},{120 + n / 4},P213,Q1{n:04}," for n in range(40)]
-    rows += ["twice,20,30,40,P222,,", "twice,25,35,45,P222,,"]
-    lines = [
-        "name,a,b,c,space_group,uniprot,title,alpha,beta,gamma",
-        *(f"{row},90,90,90" for row in rows),
-    ]
-    Path("proteins.csv").write_text("\n".join(lines))
-    assert cli("ingest", "proteins.csv")[0] == 0
+def query(cli, proteins_path):
+    """Run `query` on the database of proteins."""
+    return lambda *words: cli("query", *words, "--db", proteins_path)
 
 
-def prose(out):
-    return " ".join(out.split())
+def unwrap(text):
+    return " ".join(text.split())
 
 
-def test_a_contaminant_fits_one_screen(cli, proteins):
-    out = cli("query", LYSOZYME)[1]
-    lines = out.splitlines()
+def read_table_rows(out):
+    """Return the words of each row of the table in a query's output, without the header."""
+    table = out.split("\n\n")[1]
+    return [line.split() for line in table.splitlines()[1:]]
+
+
+def read_names(out):
+    return [row[0] for row in read_table_rows(out)]
+
+
+def test_default_output_fits_one_screen(query):
+    lines = query(LYSOZYME).out.splitlines()
+
     assert len(lines) <= 24
     assert max(map(len, lines)) <= 100
+
+
+def test_summary_names_the_contaminant_and_the_best_match(query):
+    out = query(LYSOZYME).out
+
     assert "Possible contaminant: Lysozyme C" in out
-    assert "The best match is lys0, Hen lysozyme" in prose(out)
-    assert "one of 30 in its form" in prose(out)
-    assert lines[lines.index("") + 2].split()[:3] == ["lys0", "1", "30"]
-    assert ("α" in out, "proteins.csv" in out, "Formula" in out) == (False, False, False)
+    assert "The best match is lys0, Hen lysozyme" in unwrap(out)
+    assert "one of 30 in its form" in unwrap(out)
 
 
-def test_the_limit_counts_forms_in_the_table_and_matches_elsewhere(cli, proteins):
-    def names(*options):
-        return [
-            line.split()[0]
-            for line in cli("query", LYSOZYME, *options)[1].split("\n\n")[1].splitlines()[1:]
-        ]
+def test_table_row_starts_with_the_name_number_and_size_of_a_form(query):
+    rows = read_table_rows(query(LYSOZYME).out)
 
-    assert len(names("--limit", "20")) == 20
-    assert names("--limit", "2")[1].startswith("other")
-    assert (
-        names("--limit", "2", "--expand")
-        == names("--limit", "2", "--no-chance")
-        == ["lys0", "lys1"]
-    )
-    assert len(names("--form", "1", "--limit", "0")) == 30
-    assert names("--same-space-group") == ["lys0"]
-    assert "form 99" in cli("query", LYSOZYME, "--form", "99")[2]
+    assert rows[0][:3] == ["lys0", "1", "30"]
 
 
-def test_json_and_csv(cli, proteins):
-    (answer,) = json.loads(cli("query", LYSOZYME, "--format", "json")[1])
-    found, first = answer["identification"], answer["matches"][0]
-    assert (found["verdict"], found["best"], found["best_count"]) == ("strong", first["id"], 30)
-    assert found["forms"][0] == {"number": 1, "count": 30, "nearest": first}
-    assert found["alarm"] == first["contaminant"] == "Lysozyme C (Gallus gallus)"
-    (plain,) = json.loads(cli("query", LYSOZYME, "--format", "json", "--no-chance")[1])
-    assert (plain["identification"], plain["matches"][0]["chance"]) == (None, None)
-    assert [match["id"] for match in plain["matches"]] == [
-        match["id"] for match in answer["matches"]
-    ]
-    header, *rows = csv.reader(io.StringIO(cli("query", LYSOZYME, "--format", "csv")[1]))
-    assert (header[-3:], len(rows)) == (["chance", "form", "contaminant"], 20)
+def test_table_omits_uninformative_columns(query):
+    out = query(LYSOZYME).out
+
+    assert "α" not in out
+    assert "proteins.csv" not in out
+    assert "Formula" not in out
 
 
-def test_a_crowded_cube_and_a_far_match(cli, proteins):
-    cube = prose(cli("query", "125.125 125.125 125.125 90 90 90")[1])
-    assert "too common a cell to tell" in cube
-    assert "A cubic cell" in cube
-    assert "a low chance says little" in cube
-    assert "nothing stands out" in prose(cli("query", "83 83.5 38 90 90 90")[1])
+def test_explicit_limit_overrides_the_default_number_of_forms(query):
+    names = read_names(query(LYSOZYME, "--limit", "20").out)
+
+    assert len(names) == 20
 
 
-def test_a_stored_entry(cli, proteins):
-    assert "The best match is lys1," in cli("query", "--entry", "lys0")[1]
-    assert len(json.loads(cli("query", "--entry", "twice", "--format", "json")[1])) == 2
-    for words in (
-        ["--entry", "absent"],
-        [],
-        [LYSOZYME, "--entry", "lys0"],
-        ["--entry", "lys0", "--centring", "C"],
-    ):
-        assert cli("query", *words)[0] == 2
+def test_limit_counts_forms_in_a_table_of_forms(query):
+    names = read_names(query(LYSOZYME, "--limit", "2").out)
+
+    assert names[1].startswith("other")
 
 
-def test_a_stored_entry_is_no_evidence_against_itself(cli):
-    cli("ingest", str(EXAMPLES / "rutile" / "rutile.cif"))
-    assert "New: no other entry" in cli("query", "--entry", "rutile", "--atoms")[1]
-    cli("ingest", str(EXAMPLES / "rutile" / "turned.cif"))
-    assert "the same structure as 1 other entry" in cli("query", "--entry", "rutile", "--atoms")[1]
+@pytest.mark.parametrize("option", ["--expand", "--no-chance"])
+def test_limit_counts_matches_in_a_table_of_matches(query, option):
+    names = read_names(query(LYSOZYME, "--limit", "2", option).out)
+
+    assert names == ["lys0", "lys1"]
 
 
-def test_a_block_with_no_real_name_shows_its_file(cli):
+def test_form_option_lists_the_matches_of_that_form(query):
+    names = read_names(query(LYSOZYME, "--form", "1", "--limit", "0").out)
+
+    assert len(names) == 30
+
+
+def test_unknown_form_is_an_error(query):
+    result = query(LYSOZYME, "--form", "99")
+
+    assert "form 99" in result.err
+
+
+def test_same_space_group_option_drops_the_other_forms(query):
+    names = read_names(query(LYSOZYME, "--same-space-group").out)
+
+    assert names == ["lys0"]
+
+
+def test_json_includes_the_identification(query):
+    (result,) = query(LYSOZYME, "--format", "json").json
+
+    identification = result["identification"]
+    nearest = result["matches"][0]
+    assert identification["verdict"] == "strong"
+    assert identification["best"] == nearest["id"]
+    assert identification["best_count"] == 30
+    assert identification["forms"][0] == {"number": 1, "count": 30, "nearest": nearest}
+    assert identification["alarm"] == "Lysozyme C (Gallus gallus)"
+    assert nearest["contaminant"] == "Lysozyme C (Gallus gallus)"
+
+
+def test_no_chance_option_gives_the_same_matches_without_an_identification(query):
+    (with_chance,) = query(LYSOZYME, "--format", "json").json
+    expected_ids = [match["id"] for match in with_chance["matches"]]
+
+    (result,) = query(LYSOZYME, "--format", "json", "--no-chance").json
+
+    assert result["identification"] is None
+    assert result["matches"][0]["chance"] is None
+    assert [match["id"] for match in result["matches"]] == expected_ids
+
+
+def test_csv_has_a_row_for_each_match_with_its_chance_and_form(query):
+    out = query(LYSOZYME, "--format", "csv").out
+
+    header, *rows = csv.reader(io.StringIO(out))
+    assert header[-3:] == ["chance", "form", "contaminant"]
+    assert len(rows) == 20
+
+
+def test_cube_among_many_similar_cubes_is_too_common_to_identify(query):
+    out = unwrap(query("125.125 125.125 125.125 90 90 90").out)
+
+    assert "too common a cell to tell" in out
+    assert "A cubic cell" in out
+    assert "a low chance says little" in out
+
+
+def test_distant_matches_do_not_stand_out(query):
+    out = unwrap(query("83 83.5 38 90 90 90").out)
+
+    assert "nothing stands out" in out
+
+
+def test_stored_entry_is_not_its_own_best_match(query):
+    result = query("--entry", "lys0")
+
+    assert "The best match is lys1," in result.out
+
+
+def test_entries_that_share_a_name_are_each_queried(query):
+    results = query("--entry", "twice", "--format", "json").json
+
+    assert len(results) == 2
+
+
+@pytest.mark.parametrize(
+    "words",
+    [
+        pytest.param(["--entry", "absent"], id="unknown entry"),
+        pytest.param([], id="neither cell nor entry"),
+        pytest.param([LYSOZYME, "--entry", "lys0"], id="both cell and entry"),
+        pytest.param(["--entry", "lys0", "--centring", "C"], id="entry with centring"),
+        pytest.param([LYSOZYME, "--form", "1", "--no-chance"], id="form without chance"),
+    ],
+)
+def test_invalid_query_options_are_wrong_usage(query, words):
+    result = query(*words)
+
+    assert result.status == 2
+
+
+@pytest.mark.parametrize(
+    ("files", "expected"),
+    [
+        (["rutile.cif"], "New: no other entry"),
+        (["rutile.cif", "turned.cif"], "the same structure as 1 other entry"),
+    ],
+)
+def test_stored_structure_does_not_count_as_its_own_match(cli, files, expected):
+    cli("ingest", *(EXAMPLES / "rutile" / name for name in files))
+
+    result = cli("query", "--entry", "rutile", "--atoms")
+
+    assert expected in result.out
+
+
+def test_only_a_generic_block_name_is_followed_by_its_file_name(cli):
     Path("lab").mkdir()
-    for file, block in (("aspirin", "I"), ("second", "global"), ("third", "jk1024")):
-        Path(f"lab/{file}.cif").write_text(BLOCK.format(block))
+    for stem, name in (("aspirin", "I"), ("second", "global"), ("third", "jk1024")):
+        Path(f"lab/{stem}.cif").write_text(CIF_TEMPLATE.format(name=name))
     cli("ingest", "lab")
-    for out in (cli("query", "7.1 8.2 9.3 90 90 90", "--expand")[1], cli("duplicates")[1]):
-        assert ("I (aspirin.cif)" in out, "global (second.cif)" in out, "jk1024 (" in out) == (
-            True,
-            True,
-            False,
-        )
-    assert "third.cif" in cli("query", "7.1 8.2 9.3 90 90 90", "--expand")[1]
+
+    matches = cli("query", "7.1 8.2 9.3 90 90 90", "--expand").out
+    duplicates = cli("duplicates").out
+
+    for out in (matches, duplicates):
+        assert "I (aspirin.cif)" in out
+        assert "global (second.cif)" in out
+        assert "jk1024 (" not in out
+    assert "third.cif" in matches  # The file is still named, in its own column.
 
 
-@pytest.mark.parametrize("split", [str.split, lambda text: [text]])
+@pytest.mark.parametrize("is_quoted", [False, True])
 @pytest.mark.parametrize("text", ["cubic a=5.43 Fd-3m", "a = 5.43(2) Å\nspace group F d -3 m"])
-def test_pasted_text_is_echoed(cli, text, split):
-    status, out, _ = cli("bravais", *split(text))
-    assert status == 0
-    assert out.startswith("Cell: 5.43 5.43 5.43 90 90 90")
-    assert "Understood: " in out
-    assert "Understood: " in cli("bravais", *split(text), "--format", "json")[2]
+def test_interpretation_of_pasted_text_is_shown(cli, text, is_quoted):
+    words = [text] if is_quoted else text.split()
+
+    as_table = cli("bravais", *words)
+    as_json = cli("bravais", *words, "--format", "json")
+
+    assert as_table.status == 0
+    assert as_table.out.startswith("Cell: 5.43 5.43 5.43 90 90 90")
+    assert "Understood: " in as_table.out
+    assert "Understood: " in as_json.err
 
 
-def test_the_likeliest_type_need_not_be_the_first(cli):
+def test_likeliest_type_need_not_have_the_highest_symmetry(cli):
     cell = "10 10.15 14 90 90 90"
-    candidates = json.loads(cli("bravais", cell, "--format", "json")[1])[0]["candidates"]
+
+    (result,) = cli("bravais", cell, "--format", "json").json
+    table = cli("bravais", cell).out
+
+    candidates = result["candidates"]
     assert candidates[0]["type"] == "tP"
-    assert [one["type"] for one in candidates if one["likeliest"]] == ["oP"]
-    assert "\noP *" in cli("bravais", cell)[1]
+    assert [candidate["type"] for candidate in candidates if candidate["likeliest"]] == ["oP"]
+    assert "\noP *" in table
 
 
-@pytest.mark.parametrize("more", [[], ["--all"]])
-def test_the_likeliest_type_may_lie_outside_the_tolerance(cli, more):
-    """More than three other types are nearer than the cubic one."""
-    words = ("bravais", "10 10.01 10.02 90.05 89.96 90.03", "--tolerance", "0.01%", *more)
-    table = cli(*words).out
-    assert [line[:4] for line in table.splitlines() if line[2:4] == " *"] == ["cP *"]
-    assert "The likeliest type, cP, lies outside the tolerance." in table
-    (answer,) = json.loads(cli(*words, "--format", "json").out)
-    assert answer["likeliest_type"] == "cP"
-    assert [one["likeliest"] for one in answer["candidates"]] == [False]
-    _, out, err = cli(*words, "--format", "csv")
-    assert "true" not in out.lower()
-    assert "cP, lies outside" in err
+@pytest.mark.parametrize("options", [[], ["--all"]])
+def test_table_marks_a_likeliest_type_outside_the_tolerance(cli, options):
+    out = cli("bravais", NEARLY_CUBIC, "--tolerance", "0.01%", *options).out
+
+    marked_types = [line[:2] for line in out.splitlines() if line[2:4] == " *"]
+    assert marked_types == ["cP"]
+    assert "The likeliest type, cP, lies outside the tolerance." in out
+
+
+@pytest.mark.parametrize("options", [[], ["--all"]])
+def test_json_names_a_likeliest_type_outside_the_tolerance(cli, options):
+    words = [NEARLY_CUBIC, "--tolerance", "0.01%", *options]
+
+    (result,) = cli("bravais", *words, "--format", "json").json
+
+    assert result["likeliest_type"] == "cP"
+    assert [candidate["likeliest"] for candidate in result["candidates"]] == [False]
+
+
+@pytest.mark.parametrize("options", [[], ["--all"]])
+def test_csv_comes_with_a_notice_of_a_likeliest_type_outside_the_tolerance(cli, options):
+    result = cli("bravais", NEARLY_CUBIC, "--tolerance", "0.01%", *options, "--format", "csv")
+
+    assert "true" not in result.out.lower()
+    assert "cP, lies outside" in result.err

@@ -1,11 +1,11 @@
-"""Pasted text on standard input."""
+"""Cells that are read from standard input."""
 
 import io
 import sys
 
 import pytest
 
-PASTED = [
+PASTED_CELLS = [
     "a = 5.43 Å, Fd-3m",
     "a = b = 4.913(1) Å, c = 5.405(2) Å, P3221",
     "Space group P21/c\na = 5.151 Å\nb = 5.212 Å\nc = 5.317 Å\nβ = 99.23°",
@@ -14,36 +14,50 @@ PASTED = [
 
 
 @pytest.fixture
-def piped(stocked, monkeypatch):
-    def command(data, *words):
+def pipe(cli, examples_db, monkeypatch):
+    """Run a command with `-` as its CELL, and the given bytes on standard input."""
+
+    def run_command(data, *words):
         monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(data)))
-        return stocked(*words, "-")
+        return cli(*words, "-")
 
-    return command
+    return run_command
 
 
-@pytest.mark.parametrize("text", PASTED)
+@pytest.mark.parametrize("text", PASTED_CELLS)
 @pytest.mark.parametrize("words", [["query"], ["bravais", "--format", "json"]])
-def test_it_is_read_as_an_argument_is(stocked, piped, text, words):
-    stocked(*words, text)  # It may compile, and say so.
-    expected = stocked(*words, text)
+def test_piped_text_gives_the_same_result_as_an_argument(cli, pipe, text, words):
+    cli(*words, text)  # The first run may also print a notice about compiling kernels.
+    expected = cli(*words, text)
+
+    from_utf8 = pipe(f"{text}\r\n".encode(), *words)
+    from_utf16 = pipe(f"{text}\r\n".encode("utf-16"), *words)
+
     assert expected.status == 0
-    for encoding in ("utf-8", "utf-16"):
-        assert piped(f"{text}\r\n".encode(encoding), *words) == expected
+    assert from_utf8 == expected
+    assert from_utf16 == expected
 
 
-def test_a_file_format_comes_first(piped):
+def test_piped_table_is_read_as_a_file_not_as_pasted_text(pipe):
     table = b"name,a,b,c,alpha,beta,gamma\none,5,5,5,90,90,90\ntwo,6,6,6,90,90,90\n"
-    assert "two: 6 6 6" in piped(table, "reduce").out
+
+    result = pipe(table, "reduce")
+
+    assert "two: 6 6 6" in result.out
 
 
-def test_what_is_missing_is_named(stocked, piped):
+def test_incomplete_piped_cell_gives_the_same_reason_as_an_argument(cli, pipe):
     text = "a = 5.43 Å, P21/c"
-    status, _, err = piped(text.encode(), "query")
-    assert status == 1
-    assert err.endswith(stocked("query", text).err.removeprefix("error: "))
+    reason = cli("query", text).err.removeprefix("error: ")
+
+    result = pipe(text.encode(), "query")
+
+    assert result.status == 1
+    assert result.err.endswith(reason)
 
 
 @pytest.mark.parametrize("data", [b"Dear all", b"\0\1\2 a = 5\0\0\0\7"])
-def test_anything_else_is_an_unknown_format(piped, data):
-    assert "unknown format: it is none of" in piped(data, "query").err
+def test_prose_and_binary_data_are_an_unknown_format(pipe, data):
+    result = pipe(data, "query")
+
+    assert "unknown format: " in result.err

@@ -1,82 +1,136 @@
-"""The several files of one structure, and tables on a terminal."""
+"""Table rows that merge the files of one structure, and the preview of duplicates on a terminal."""
 
 import sys
 
 import pytest
 
-from tests.support import cif, write_table
+from ..support import cif, write_table
 
 CELL = (7.1, 8.2, 9.3, 90, 101, 90)
-TYPED = [str(number) for number in CELL]
 
 
-def write_structure(folder, stem, a=7.1):
-    folder.mkdir(parents=True, exist_ok=True)
-    (folder / f"{stem}.cif").write_text(cif((a + 0.002, *CELL[1:]), name=stem))
-    for ending in ("ins", "res"):
-        (folder / f"{stem}.{ending}").write_text(
-            f"TITL {stem}\nCELL 0.71073 {a} 8.2 9.3 90 101 90\nLATT 1\nEND\n"
-        )
-    (folder / f"{stem.upper()}.p4p").write_text(
-        f"FILEID SAINT\nCELL {a - 0.001} 8.2 9.3 90 101 90 531.5\n"
-    )
+def make_shelx_text(a):
+    return f"TITL abc\nCELL 0.71073 {a} 8.2 9.3 90 101 90\nLATT 1\nEND\n"
+
+
+def write_structure_files(folder):
+    """Write four files of one structure, whose cells differ slightly."""
+    folder.mkdir(parents=True)
+    (folder / "abc.cif").write_text(cif((7.102, *CELL[1:]), name="abc"))
+    (folder / "abc.ins").write_text(make_shelx_text(a=7.1))
+    (folder / "abc.res").write_text(make_shelx_text(a=7.1))
+    (folder / "ABC.p4p").write_text("FILEID SAINT\nCELL 7.099 8.2 9.3 90 101 90 531.5\n")
 
 
 @pytest.fixture
 def lab(cli, tmp_path):
-    write_structure(tmp_path / "lab" / "2004", "abc")
-    assert cli("ingest", tmp_path / "lab").status == 0
-    return tmp_path / "lab"
+    """An ingested folder that holds the files of one structure."""
+    folder = tmp_path / "lab"
+    write_structure_files(folder / "2004")
+    result = cli("ingest", folder)
+    assert result.status == 0
+    return folder
 
 
-def test_a_query_shows_one_line_led_by_the_most_complete(cli, lab):
-    assert [
-        match["form"] for match in cli("query", *TYPED, "--format", "json").json[0]["matches"]
-    ] == [1] * 4
-    assert [
-        line for line in cli("query", *TYPED).out.splitlines() if ".cif" in line or ".res" in line
-    ][-1].endswith("abc.cif")
-    assert cli("query", *TYPED, "--no-chance").out.count(".cif + .res .ins .p4p") == 1
-    assert cli("query", *TYPED, "--expand").out.count("2004/abc.res") == 1
+def test_related_files_are_one_crystal_form_shown_by_the_most_complete(cli, lab):
+    (result,) = cli("query", *CELL, "--format", "json").json
+    table = cli("query", *CELL).out
+
+    file_lines = [line for line in table.splitlines() if ".cif" in line or ".res" in line]
+    assert [match["form"] for match in result["matches"]] == [1, 1, 1, 1]
+    assert file_lines[-1].endswith("abc.cif")
 
 
-def test_duplicates_sets_them_apart(cli, lab):
-    assert [
-        (len(g["entries"]), g["siblings"]) for g in cli("duplicates", "--format", "json").json
-    ] == [(4, True)]
-    assert "Set apart: 1 group" in cli("duplicates").out
-    assert "abc.ins" in cli("duplicates", "--expand").out
-    write_structure(lab / "2011", "abc")
+def test_related_files_share_a_row_in_a_table_of_matches(cli, lab):
+    out = cli("query", *CELL, "--no-chance").out
+
+    assert out.count(".cif + .res .ins .p4p") == 1
+
+
+def test_expand_option_gives_each_related_file_a_row(cli, lab):
+    matches = cli("query", *CELL, "--expand").out
+    duplicates = cli("duplicates", "--expand").out
+
+    assert matches.count("2004/abc.res") == 1
+    assert "abc.ins" in duplicates
+
+
+def test_duplicates_hides_a_group_of_only_related_files(cli, lab):
+    (group,) = cli("duplicates", "--format", "json").json
+    table = cli("duplicates").out
+
+    assert len(group["entries"]) == 4
+    assert group["siblings"] is True
+    assert "Set apart: 1 group" in table
+
+
+def test_duplicates_shows_a_row_for_each_of_two_structures(cli, lab):
+    write_structure_files(lab / "2011")
     cli("ingest", lab)
-    assert [
-        (len(g["entries"]), g["siblings"]) for g in cli("duplicates", "--format", "json").json
-    ] == [(8, False)]
-    assert cli("duplicates").out.count(".res .ins .p4p") == 2
+
+    (group,) = cli("duplicates", "--format", "json").json
+    table = cli("duplicates").out
+
+    assert len(group["entries"]) == 8
+    assert group["siblings"] is False
+    assert table.count(".res .ins .p4p") == 2
 
 
-def test_another_cell_or_a_second_block_is_not_folded(cli, lab):
-    (lab / "2004" / "abc.ins").write_text(
-        "TITL abc\nCELL 0.71073 7.4 8.2 9.3 90 101 90\nLATT 1\nEND\n"
-    )
+def test_file_with_a_different_cell_is_not_merged(cli, lab):
+    (lab / "2004" / "abc.ins").write_text(make_shelx_text(a=7.4))
     cli("ingest", lab)
-    assert ".cif + .res .p4p" in cli("query", *TYPED, "--no-chance").out
+
+    out = cli("query", *CELL, "--no-chance").out
+
+    assert ".cif + .res .p4p" in out
+
+
+def test_no_files_are_merged_if_one_holds_two_structures(cli, lab):
     (lab / "2004" / "abc.cif").write_text(cif(CELL, name="cold") + cif(CELL, name="warm"))
     cli("ingest", lab)
-    assert " + ." not in cli("query", *TYPED, "--no-chance").out
+
+    out = cli("query", *CELL, "--no-chance").out
+
+    assert " + ." not in out
+
+
+@pytest.fixture
+def many_duplicates(cli, tmp_path):
+    """Ingest 20 groups of 8 identical cells."""
+    cells = [(5 + number, 30, 40, 90, 90, 90) for number in range(20) for _ in range(8)]
+    table = write_table(tmp_path / "a-table-with-a-long-name.csv", cells, formula="C12 H22 O11")
+    cli("ingest", table)
+
+
+def imitate_terminal(monkeypatch, width):
+    monkeypatch.setenv("COLUMNS", str(width))
+    monkeypatch.setattr(type(sys.stdout), "isatty", lambda self: True, raising=False)
 
 
 @pytest.mark.parametrize("width", [60, 80])
-def test_a_terminal_gets_the_first_groups_in_its_own_width(cli, tmp_path, monkeypatch, width):
-    cells = [(5 + number, 30, 40, 90, 90, 90) for number in range(20) for _ in range(8)]
-    cli(
-        "ingest",
-        write_table(tmp_path / "a-table-with-a-long-name.csv", cells, formula="C12 H22 O11"),
-    )
-    assert cli("duplicates").out.count("Group ") == 20
-    monkeypatch.setenv("COLUMNS", str(width))
-    monkeypatch.setattr(type(sys.stdout), "isatty", lambda self: True, raising=False)
-    shown = cli("duplicates").out.replace("\x1b[1m", "").replace("\x1b[0m", "")
-    assert (shown.count("Group "), shown.count("and 2 more"), "--limit 0" in shown) == (5, 5, True)
-    assert max(map(len, shown.splitlines())) <= width
-    assert cli("duplicates", "--limit", "0").out.count("Group ") == 20
-    assert len(cli("duplicates", "--format", "json").json) == 20
+def test_terminal_gets_a_preview_that_fits_its_width(cli, many_duplicates, monkeypatch, width):
+    imitate_terminal(monkeypatch, width)
+
+    out = cli("duplicates").out
+
+    visible = out.replace("\x1b[1m", "").replace("\x1b[0m", "")
+    assert visible.count("Group ") == 5
+    assert visible.count("and 2 more") == 5
+    assert "--limit 0" in visible
+    assert max(map(len, visible.splitlines())) <= width
+
+
+def test_pipe_gets_every_group(cli, many_duplicates):
+    out = cli("duplicates").out
+
+    assert out.count("Group ") == 20
+
+
+def test_terminal_gets_every_group_with_limit_0_or_as_json(cli, many_duplicates, monkeypatch):
+    imitate_terminal(monkeypatch, width=80)
+
+    table = cli("duplicates", "--limit", "0").out
+    groups = cli("duplicates", "--format", "json").json
+
+    assert table.count("Group ") == 20
+    assert len(groups) == 20

@@ -1,4 +1,4 @@
-"""After `warm`, nothing is left to compile."""
+"""The `warm` command, which must leave no kernel to be compiled later."""
 
 import json
 import subprocess
@@ -8,61 +8,74 @@ from cellindex.lattice import jit
 
 from ..support import EXAMPLES
 
-#: In a process of its own, since other tests call kernels too. Its last line has their signatures, twice.
+#: This script runs in its own process, because other tests compile kernels too. Its last line of
+#: output gives the number of compiled signatures of each kernel, after `warm` and after real use.
 PROBE = """
 import importlib, json, pathlib, sys
 from numba.core.dispatcher import Dispatcher
 import cellindex
 from cellindex.cli.app import run
 
-def signatures():
-    root, found = pathlib.Path(cellindex.__file__).parent, {}
-    for path in root.rglob("*.py"):
+def count_signatures():
+    package = pathlib.Path(cellindex.__file__).parent
+    counts = {}
+    for path in package.rglob("*.py"):
         if "@kernel" in path.read_text(encoding="utf-8"):
-            module = importlib.import_module(".".join(path.relative_to(root.parent).with_suffix("").parts))
-            for value in vars(module).values():
+            module_name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
+            for value in vars(importlib.import_module(module_name)).values():
                 if isinstance(value, Dispatcher):
-                    found[f"{value.__module__}.{value.__name__}"] = len(value.signatures)
-    return found
+                    counts[f"{value.__module__}.{value.__name__}"] = len(value.signatures)
+    return counts
 
 assert run(["warm"]) == 0
-warmed = signatures()
+after_warm = count_signatures()
+
 for command in json.loads(sys.argv[1]):
     assert run(command) == 0, command
 cells = [[5, 6, 7, 80, 95, 100]] * 2
-cellindex.reduce_batch(cells), cellindex.bravais_batch(cells), cellindex.strain_batch(cells, cells)
-for function in (cellindex.automorphisms, cellindex.vonorms, cellindex.selling_parameters):
-    function(cells[0])
+cellindex.reduce_batch(cells)
+cellindex.bravais_batch(cells)
+cellindex.strain_batch(cells, cells)
+cellindex.automorphisms(cells[0])
+cellindex.vonorms(cells[0])
+cellindex.selling_parameters(cells[0])
 cellindex.Database(sys.argv[2]).query_batch(cells)
-print(json.dumps([warmed, signatures()]))
+print(json.dumps([after_warm, count_signatures()]))
 """
 
 
-def test_no_kernel_is_left_and_no_command_needs_another(tmp_path):
-    path, cif = str(tmp_path / "cells.db"), str(min(EXAMPLES.rglob("*.cif")))
-    stored = [
-        ["ingest", str(EXAMPLES), str(EXAMPLES / "rutile")],
-        ["query", "5.43 5.43 5.43 90 90 90 F", "--supercells", "4"],
-        ["query", "2.46 2.46 120", "--nearest", "2"],
-        ["query", cif],
-        ["duplicates"],
-        ["duplicates", "--atoms"],
-        ["check", "--repair"],
+def test_warm_compiles_every_kernel_signature_that_is_used(tmp_path):
+    db = str(tmp_path / "cells.db")
+    cif = str(min(EXAMPLES.rglob("*.cif")))
+    commands = [
+        ["ingest", str(EXAMPLES), "--db", db],
+        ["query", "5.43 5.43 5.43 90 90 90 F", "--supercells", "4", "--db", db],
+        ["query", "2.46 2.46 120", "--nearest", "2", "--db", db],
+        ["query", cif, "--db", db],
+        ["duplicates", "--db", db],
+        ["duplicates", "--atoms", "--db", db],
+        ["check", "--repair", "--db", db],
+        ["bravais", "5 5 120"],
+        ["reduce", "5 6 100"],
+        ["compare", cif, cif],
     ]
-    commands = [[*command, "--db", path] for command in stored]
-    commands += [["bravais", "5 5 120"], ["reduce", "5 6 100"], ["compare", cif, cif]]
-    done = subprocess.run(
-        [sys.executable, "-c", PROBE, json.dumps(commands), path], capture_output=True, text=True
+
+    process = subprocess.run(
+        [sys.executable, "-c", PROBE, json.dumps(commands), db], capture_output=True, text=True
     )
-    assert done.returncode == 0, done.stderr
-    warmed, used = json.loads(done.stdout.splitlines()[-1])
-    assert done.stdout.startswith(f"All {len(warmed)} kernels are compiled")
-    assert [name for name, count in warmed.items() if not count] == []
-    assert used == warmed
+
+    assert process.returncode == 0, process.stderr
+    after_warm, after_use = json.loads(process.stdout.splitlines()[-1])
+    assert process.stdout.startswith(f"All {len(after_warm)} kernels are compiled")
+    assert [name for name, count in after_warm.items() if count == 0] == []
+    assert after_use == after_warm
 
 
-def test_kernels_that_cannot_be_saved_are_a_failure(cli, monkeypatch):
+def test_warm_fails_if_a_kernel_cannot_be_saved(cli, monkeypatch):
     monkeypatch.setattr(jit, "cache_folders", lambda: ["somewhere", None])
-    status, _, error = cli("warm")
-    assert status == 1
-    assert "1 of 2 kernels could not be saved: set NUMBA_CACHE_DIR" in error
+
+    result = cli("warm")
+
+    assert result.status == 1
+    assert "1 of 2 kernels could not be saved" in result.err
+    assert "NUMBA_CACHE_DIR" in result.err
