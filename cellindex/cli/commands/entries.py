@@ -172,7 +172,7 @@ def remove(
 ) -> None:
     """Delete the entries that meet all of the given conditions.
 
-    Example: cellindex remove rutile --collection examples
+    Example: cellindex remove quartz --collection examples
     """
     names = names or []
     with options.open_database(db) as database:
