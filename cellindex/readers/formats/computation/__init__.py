@@ -1,1 +1,1 @@
-"""The files of programs that compute structures."""
+"""Readers for the input and output files of electronic-structure programs."""

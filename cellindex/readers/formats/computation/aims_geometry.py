@@ -1,4 +1,4 @@
-"""FHI-aims's geometry.in."""
+"""The reader for `geometry.in`, the structure input file of FHI-aims."""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -9,51 +9,69 @@ from ...records import Item
 from ..atomistic import MOLECULE, Configuration
 from ..optional import site_of, through_ase
 
-_SIGN = re.compile(r"(?m)^[ \t]*lattice_vector(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}")
-_ATOM = re.compile(r"(?m)^[ \t]*atom(?:_frac)?(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}[ \t]+[A-Za-z]")
+_VECTOR_LINE = re.compile(r"(?m)^[ \t]*lattice_vector(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}")
+_ATOM_LINE = re.compile(
+    r"(?m)^[ \t]*atom(?:_frac)?(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}[ \t]+[A-Za-z]"
+)
 _FIRST_KEYWORD = re.compile(r"(?:\s|#.*+)*+(?:lattice_vector|atom|atom_frac)\s")
+#: The keywords that are read, and the number of words that a line needs for each keyword.
+_MIN_WORDS = {"lattice_vector": 4, "atom": 5, "atom_frac": 5}
 
 
 def recognises(document: Document) -> bool:
-    """An output quotes its geometry, so a file of another name must begin with it."""
-    if "geometry.in" in document.name.lower():
-        return bool(_SIGN.search(document.preview) or _ATOM.search(document.preview))
-    return bool(_FIRST_KEYWORD.match(document.preview) and _SIGN.search(document.preview))
+    """Return whether the document is an FHI-aims geometry file.
 
-
-def geometry_of(lines: Iterable[str]) -> Configuration:
-    """ASE is shown only vectors and positions.
-
-    It would evaluate the expressions of `symmetry_lv` and `symmetry_frac`. It refuses a species that is not named
-    as its element, and `atom` beside `atom_frac`.
+    An FHI-aims output quotes its geometry, so a file that is not named `geometry.in` must begin
+    with a geometry keyword.
     """
-    from ase.io.aims import parse_geometry_lines
-
-    rows: dict[str, list[list[str]]] = {"lattice_vector": [], "atom": [], "atom_frac": []}
-    for line in lines:
-        words = line.partition("#")[0].split()
-        if words and words[0] in rows:
-            if len(words) < (4 if words[0] == "lattice_vector" else 5):
-                raise ReadError(Fault(Cause.DAMAGED, f"{line.strip()[:60]!r} is not whole"))
-            rows[words[0]].append(words)
-    if not rows["lattice_vector"]:
-        return Configuration((), periodic=MOLECULE)
-    if (count := len(rows["lattice_vector"])) != 3:
-        raise ReadError(
-            Fault(Cause.INCOMPLETE_CELL, f"there are {count} lines of lattice_vector, not 3")
-        )
-    listed = []
-    for keyword in ("atom", "atom_frac"):
-        shown = rows["lattice_vector"] + rows[keyword]
-        atoms = parse_geometry_lines(
-            [" ".join(words[:4]).lower().replace("d", "e") + " X" for words in shown]
-        )
-        listed += [
-            site_of(words[4], place)
-            for words, place in zip(rows[keyword], atoms.positions, strict=True)
-        ]
-    return Configuration(atoms.cell.tolist(), listed, is_cartesian=True)
+    preview = document.preview
+    if "geometry.in" in document.name.lower():
+        return bool(_VECTOR_LINE.search(preview) or _ATOM_LINE.search(preview))
+    return bool(_FIRST_KEYWORD.match(preview) and _VECTOR_LINE.search(preview))
 
 
 def read(document: Document) -> Iterator[Item]:
-    return through_ase(document, "FHI-aims", lambda given: geometry_of(given.lines()))
+    """Yield the record for the structure in an FHI-aims geometry file. This needs ASE."""
+    return through_ase(document, "FHI-aims", lambda _: parse_geometry(document.lines()))
+
+
+def parse_geometry(lines: Iterable[str]) -> Configuration:
+    """Return the structure given by `lattice_vector`, `atom` and `atom_frac` lines.
+
+    ASE is passed only the vectors and positions, one atom keyword at a time. Given the whole file,
+    it would evaluate the expressions in `symmetry_lv` and `symmetry_frac`. It would also reject a
+    species that is not named after its element, and a file that mixes `atom` and `atom_frac`.
+    """
+    from ase.io.aims import parse_geometry_lines
+
+    rows = _group_by_keyword(lines)
+    vector_rows = rows["lattice_vector"]
+    if not vector_rows:
+        return Configuration((), periodic=MOLECULE)
+    if len(vector_rows) != 3:
+        detail = f"there are {len(vector_rows)} lattice_vector lines, but 3 are needed"
+        raise ReadError(Fault(Cause.INCOMPLETE_CELL, detail))
+    sites = []
+    for keyword in ("atom", "atom_frac"):
+        # Rewrite Fortran exponents, and give every atom the dummy species X.
+        lines_for_ase = [
+            " ".join(words[:4]).lower().replace("d", "e") + " X"
+            for words in vector_rows + rows[keyword]
+        ]
+        atoms = parse_geometry_lines(lines_for_ase)
+        for words, position in zip(rows[keyword], atoms.positions, strict=True):
+            sites.append(site_of(words[4], position))
+    return Configuration(atoms.cell.tolist(), sites, is_cartesian=True)
+
+
+def _group_by_keyword(lines: Iterable[str]) -> dict[str, list[list[str]]]:
+    """Return the vector and atom lines, split into words and grouped by their first word."""
+    rows: dict[str, list[list[str]]] = {keyword: [] for keyword in _MIN_WORDS}
+    for line in lines:
+        words = line.partition("#")[0].split()
+        if words and words[0] in rows:
+            if len(words) < _MIN_WORDS[words[0]]:
+                detail = f"the line {line.strip()[:60]!r} is incomplete"
+                raise ReadError(Fault(Cause.DAMAGED, detail))
+            rows[words[0]].append(words)
+    return rows

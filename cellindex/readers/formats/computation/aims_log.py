@@ -1,6 +1,7 @@
-"""FHI-aims's output: the last structure that it prints.
+"""The reader for FHI-aims output, which gives the last structure of the last run.
 
-ASE's `read_aims_output` refuses a run that did not converge, and leaves out the last step of a relaxation.
+ASE's `read_aims_output` is not used, because it rejects a run that did not converge and omits the
+last step of a relaxation.
 """
 
 import re
@@ -12,54 +13,56 @@ from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, Configuration
 from ..optional import cartesian_sites, through_ase
-from .aims_geometry import geometry_of
+from .aims_geometry import parse_geometry
 
-_SIGN = re.compile(r"(?m)^ *Invoking FHI-aims \.\.\.")
-#: A heading, and its lines as far as a rule or the same atoms in fractional coordinates.
+_BANNER = re.compile(r"(?m)^ *Invoking FHI-aims \.\.\.")
+#: The structure printed for one step. The group holds the lines under the heading, up to a row of
+#: dashes or the repeat of the atoms in fractional coordinates.
 _STEP = re.compile(
-    r"(?m)^ *(?:(?:Updated|Final) atomic structure|Atomic structure .* in the preceding time step).*\n"
+    r"(?m)^ *(?:(?:Updated|Final) atomic structure"
+    r"|Atomic structure .* in the preceding time step).*\n"
     r"((?:(?! *(?:-----|Fractional coordinates)).*\n)*+)"
 )
 _HEADER_END = "Begin self-consistency"
 
 
 def recognises(document: Document) -> bool:
-    return bool(_SIGN.search(document.preview))
-
-
-def _parse(document: Document) -> Configuration:
-    from ase.io.aims import AimsOutHeaderChunk
-
-    text = document.text().rpartition("Invoking FHI-aims")[2]
-    header = AimsOutHeaderChunk(
-        [line.strip() for line in text.partition(_HEADER_END)[0].split("\n")]
-    )
-    if not (vectors := header.initial_cell):
-        if "Atomic structure:" not in text:
-            raise ReadError(Fault(Cause.NO_CELL, "its last run stops before it prints a structure"))
-        return Configuration((), periodic=MOLECULE)
-    # The task may be printed after the structure, so any run that stopped may have been about to move it.
-    is_stopped = "Have a nice day" not in text
-    if not (steps := _STEP.findall(text)):
-        return Configuration(
-            vectors,
-            cartesian_sites(header.initial_atoms),
-            is_cartesian=True,
-            is_unfinished=is_stopped,
-        )
-    lines = steps[-1].split("\n")
-    if "lattice_vector" not in steps[-1]:
-        lines += [f"lattice_vector {x} {y} {z}" for x, y, z in vectors]
-    found = geometry_of(lines)
-    if len(found.listed) != header.n_atoms:
-        raise ReadError(
-            Fault(Cause.DAMAGED, f"its last structure does not have {header.n_atoms:,} atoms")
-        )
-    is_unconverged = text.rfind("Present geometry is not yet converged") > text.rfind(
-        "Present geometry is converged"
-    )
-    return replace(found, is_unfinished=is_unconverged or is_stopped)
+    """Return whether the document has the banner of an FHI-aims output."""
+    return bool(_BANNER.search(document.preview))
 
 
 def read(document: Document) -> Iterator[Item]:
-    return through_ase(document, "FHI-aims", _parse)
+    """Yield the record for the last structure in an FHI-aims output. This needs ASE."""
+    return through_ase(document, "FHI-aims", _parse_last_run)
+
+
+def _parse_last_run(document: Document) -> Configuration:
+    from ase.io.aims import AimsOutHeaderChunk
+
+    text = document.text().rpartition("Invoking FHI-aims")[2]
+    header_lines = text.partition(_HEADER_END)[0].split("\n")
+    header = AimsOutHeaderChunk([line.strip() for line in header_lines])
+    initial_vectors = header.initial_cell
+    if not initial_vectors:
+        if "Atomic structure:" not in text:
+            raise ReadError(Fault(Cause.NO_CELL, "the last run stops before it prints a structure"))
+        return Configuration((), periodic=MOLECULE)
+
+    # The task may be printed after the structure, so any run that stopped early may have been
+    # about to move the atoms.
+    stopped_early = "Have a nice day" not in text
+    steps = _STEP.findall(text)
+    if not steps:
+        sites = cartesian_sites(header.initial_atoms)
+        return Configuration(initial_vectors, sites, is_cartesian=True, is_unfinished=stopped_early)
+
+    lines = steps[-1].split("\n")
+    if "lattice_vector" not in steps[-1]:
+        lines += [f"lattice_vector {x} {y} {z}" for x, y, z in initial_vectors]
+    structure = parse_geometry(lines)
+    if len(structure.listed) != header.n_atoms:
+        detail = f"the last structure does not have the stated {header.n_atoms:,} atoms"
+        raise ReadError(Fault(Cause.DAMAGED, detail))
+    last_converged = text.rfind("Present geometry is converged")
+    is_unconverged = text.rfind("Present geometry is not yet converged") > last_converged
+    return replace(structure, is_unfinished=is_unconverged or stopped_early)

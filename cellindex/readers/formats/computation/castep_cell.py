@@ -1,7 +1,7 @@
-"""CASTEP's .cell files.
+"""The reader for CASTEP's `.cell` input files.
 
-ASE only splits the file into blocks. Its `read_castep_cell` looks for a CASTEP binary and runs it, takes an unknown
-unit for Å, and counts each part of a mixture as a whole atom.
+ASE is used only to split the file into blocks. Its `read_castep_cell` looks for a CASTEP binary and
+runs it, treats an unknown unit as Å, and counts each component of a mixture as a whole atom.
 """
 
 import io
@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterator
 from dataclasses import replace
 from fractions import Fraction
+from typing import TYPE_CHECKING
 
 from ....crystal.operators import centring_of
 from ....crystal.sites.model import ListedSite
@@ -21,171 +22,224 @@ from ...records import Item
 from ..atomistic import Configuration, Vectors
 from ..optional import site_of, through_ase
 
-_SIGN = re.compile(r"(?im)^[ \t]*%block[ \t]+(?:lattice_(?:cart|abc)|positions_(?:frac|abs))\b")
-#: ONETEP's files have the same blocks, but in bohr. Each has its species, or includes the file that does.
-_ONETEP = re.compile(r"(?im)^[ \t]*(?:%block[ \t]+species(?!\w)|include_?file\b|cutoff_energy\b)")
+if TYPE_CHECKING:
+    import numpy as np
+    from numpy.typing import NDArray
+
+_STRUCTURE_BLOCK = re.compile(
+    r"(?im)^[ \t]*%block[ \t]+(?:lattice_(?:cart|abc)|positions_(?:frac|abs))\b"
+)
+_POSITIONS_BLOCK = re.compile(r"(?im)^[ \t]*%block[ \t]+positions_")
+#: ONETEP's files have the same blocks as CASTEP's, but in bohr. Every ONETEP file has a species
+#: block, or includes another file that has one.
+_ONETEP_KEYWORD = re.compile(
+    r"(?im)^[ \t]*(?:%block[ \t]+species(?!\w)|include_?file\b|cutoff_energy\b)"
+)
+#: `MIXTURE:(1 0.25)` after a position. The group holds the weight of that component.
 _MIXTURE = re.compile(r"(?i)\bmixture\s*[=:]?\s*\(\s*\d+[\s,]+([^\s)]+)")
+#: The size of each unit of length, in Å.
 _UNITS = {**LENGTH_UNITS, "a0": LENGTH_UNITS["bohr"], "m": 1e10, "cm": 1e8}
-#: Å between an atom's image and the atom that it falls on. It is five times CASTEP's default SYMMETRY_TOL.
-_SAME_PLACE = 0.05
-#: Atoms whose images are looked for. A list that holds only an asymmetric unit fails on nearly any.
-_PROBES = 16
+#: The distance in Å within which an atom's symmetry image coincides with a listed atom. It is five
+#: times CASTEP's default SYMMETRY_TOL.
+_SYMMETRY_TOLERANCE = 0.05
+#: The number of atoms whose symmetry images are checked. A sample is enough: if only the asymmetric
+#: unit is listed, nearly every atom fails the check.
+_MAX_CHECKED_ATOMS = 16
 #: The largest denominator of a centring translation.
-_DENOMINATOR = 12
-Rows = list[list[str]]
+_MAX_DENOMINATOR = 12
+
+#: The lines of a block, each split into words.
+_Block = list[list[str]]
 
 
 def recognises(document: Document) -> bool:
-    return bool(_SIGN.search(document.preview))
+    """Return whether the document has a CASTEP block of lattice vectors or atom positions."""
+    return bool(_STRUCTURE_BLOCK.search(document.preview))
 
 
-def length_unit(word: str) -> float:
-    """In Å."""
-    if word.lower() not in _UNITS:
-        raise ReadError(
-            Fault(
-                Cause.UNKNOWN_UNIT, f"{word[:20]!r} is not one of ang, bohr, a0, nm, pm, cm and m"
-            )
-        )
-    return _UNITS[word.lower()]
+def read(document: Document) -> Iterator[Item]:
+    """Yield the record for the structure in a CASTEP `.cell` file. This needs ASE."""
+    text = document.text()
+    if _ONETEP_KEYWORD.search(text):
+        detail = "this is a ONETEP file, whose units differ from CASTEP's"
+        raise ReadError(Fault(Cause.UNKNOWN_FORMAT, detail))
+    yield from through_ase(document, "CASTEP", lambda _: _parse_structure(text))
 
 
-def _number(word: str) -> float:
-    above, _, below = word.lower().replace("d", "e").partition("/")
+def parse_length_unit(unit: str) -> float:
+    """Return the size in Å of a CASTEP unit of length. Raise ReadError if the unit is unknown."""
+    if unit.lower() not in _UNITS:
+        detail = f"{unit[:20]!r} is not a known unit of length; use ang, bohr, a0, nm, pm, cm or m"
+        raise ReadError(Fault(Cause.UNKNOWN_UNIT, detail))
+    return _UNITS[unit.lower()]
+
+
+def _parse_structure(text: str) -> Configuration:
+    blocks = _split_blocks(text)
+    vectors = _parse_lattice(blocks)
     try:
-        return float(above) / float(below or 1)
+        sites = _parse_sites(blocks, vectors)
+    except ReadError as error:
+        return Configuration(vectors, Fault(Cause.SITES_IGNORED, str(error)))
+    if not sites and _POSITIONS_BLOCK.search(text):
+        fault = Fault(Cause.SITES_IGNORED, "the block of positions is empty or has no %ENDBLOCK")
+        return Configuration(vectors, fault)
+
+    structure = Configuration(vectors, sites)
+    _, b, c = vectors
+    is_oblique = any(abs(component) > 1e-9 for component in (b[0], c[0], c[1]))
+    if "lattice_abc" in blocks and "positions_abs" in blocks and is_oblique:
+        assumption = (
+            "LATTICE_ABC gives no orientation for POSITIONS_ABS, "
+            "so a is put along x and b in the xy plane"
+        )
+        structure = replace(structure, assumption=assumption)
+    if "symmetry_ops" in blocks:
+        operators = _parse_operators(blocks["symmetry_ops"])
+        structure = replace(structure, declared=_find_centring(operators))
+        if not _are_all_images_listed(operators, vectors, sites):
+            fault = Fault(Cause.SITES_IGNORED, "SYMMETRY_OPS generates atoms that are not listed")
+            structure = replace(structure, listed=fault)
+    return structure
+
+
+def _split_blocks(text: str) -> dict[str, _Block]:
+    """Return the blocks of a `.cell` file that are not empty, by their names in lower case."""
+    from ase.io.castep import read_freeform
+
+    try:
+        entries = read_freeform(io.StringIO(text))
+    except (TypeError, ValueError):
+        detail = "each %BLOCK needs a name, and an %ENDBLOCK with the same name"
+        raise ReadError(Fault(Cause.DAMAGED, detail)) from None
+    return {
+        name: [line.replace(",", " ").split() for line in body.split("\n") if line.strip(", ")]
+        for name, (body, kind) in entries.items()
+        if kind.lower() == "block" and body
+    }
+
+
+def _parse_number(word: str) -> float:
+    """Return the value of a number, which may be a fraction or have a Fortran exponent."""
+    numerator, _, denominator = word.lower().replace("d", "e").partition("/")
+    try:
+        return float(numerator) / float(denominator or 1)
     except (ValueError, ZeroDivisionError):
         raise ReadError(Fault(Cause.NOT_A_NUMBER, repr(word[:30]))) from None
 
 
-def _scaled(rows: Rows) -> tuple[float, Rows]:
-    """A block's unit, and its other rows."""
-    return (length_unit(rows[0][0]), rows[1:]) if rows and len(rows[0]) == 1 else (1.0, rows)
+def _split_off_unit(block: _Block) -> tuple[float, _Block]:
+    """Return the size in Å of a block's optional unit, and the lines that follow the unit."""
+    if block and len(block[0]) == 1:
+        return parse_length_unit(block[0][0]), block[1:]
+    return 1.0, block
 
 
-def _vectors(blocks: dict[str, Rows]) -> Vectors:
+def _parse_lattice(blocks: dict[str, _Block]) -> Vectors:
+    """Return the lattice vectors in Å, from LATTICE_CART or LATTICE_ABC."""
     from ase.geometry import cellpar_to_cell
 
-    if ("lattice_cart" in blocks) == ("lattice_abc" in blocks):
-        raise ReadError(
-            Fault(Cause.NO_CELL, "it needs one whole block, either LATTICE_CART or LATTICE_ABC")
-        )
-    unit, rows = _scaled(blocks.get("lattice_cart") or blocks["lattice_abc"])
-    numbers = [_number(word) for row in rows for word in row]
-    if len(numbers) != (wanted := 9 if "lattice_cart" in blocks else 6):
-        raise ReadError(
-            Fault(Cause.INCOMPLETE_CELL, f"the lattice has {len(numbers)} numbers, not {wanted}")
-        )
-    if "lattice_cart" in blocks:
-        return [[x * unit for x in numbers[at : at + 3]] for at in (0, 3, 6)]
+    is_cartesian = "lattice_cart" in blocks
+    if is_cartesian == ("lattice_abc" in blocks):
+        detail = "the file needs exactly one complete LATTICE_CART or LATTICE_ABC block"
+        raise ReadError(Fault(Cause.NO_CELL, detail))
+    unit, rows = _split_off_unit(blocks.get("lattice_cart") or blocks["lattice_abc"])
+    numbers = [_parse_number(word) for row in rows for word in row]
+    expected = 9 if is_cartesian else 6
+    if len(numbers) != expected:
+        detail = f"the lattice has {len(numbers)} numbers, but {expected} are needed"
+        raise ReadError(Fault(Cause.INCOMPLETE_CELL, detail))
+    scaled = [number * unit for number in numbers]
+    if is_cartesian:
+        return [scaled[:3], scaled[3:6], scaled[6:]]
+    angles = numbers[3:]
     try:
-        vectors: Vectors = cellpar_to_cell([x * unit for x in numbers[:3]] + numbers[3:]).tolist()
+        vectors: Vectors = cellpar_to_cell(scaled[:3] + angles).tolist()
     except (AssertionError, ZeroDivisionError):
-        raise ReadError(
-            Fault(Cause.NO_PARALLELEPIPED, " ".join(f"{x:g}°" for x in numbers[3:]))
-        ) from None
+        detail = " ".join(f"{angle:g}°" for angle in angles)
+        raise ReadError(Fault(Cause.NO_PARALLELEPIPED, detail)) from None
     return vectors
 
 
-def _listed(blocks: dict[str, Rows], vectors: Vectors) -> list[ListedSite]:
-    """In fractional coordinates."""
+def _parse_sites(blocks: dict[str, _Block], vectors: Vectors) -> list[ListedSite]:
+    """Return the sites of POSITIONS_FRAC and POSITIONS_ABS, in fractional coordinates."""
     import numpy as np
 
-    unit, absolute = _scaled(blocks.get("positions_abs", []))
-    listed = []
-    for rows, matrix in (
+    unit, cartesian_rows = _split_off_unit(blocks.get("positions_abs", []))
+    sites = []
+    for rows, to_fractional in (
         (blocks.get("positions_frac", []), np.eye(3)),
-        (absolute, unit * np.linalg.pinv(vectors)),
+        (cartesian_rows, unit * np.linalg.pinv(vectors)),
     ):
         for label, *words in rows:
             if len(words) < 3:
-                raise ReadError(
-                    Fault(Cause.NOT_A_NUMBER, f"the atom {label[:20]!r} lacks a coordinate")
-                )
+                detail = f"the atom {label[:20]!r} lacks a coordinate"
+                raise ReadError(Fault(Cause.NOT_A_NUMBER, detail))
+            position = [_parse_number(word) for word in words[:3]] @ to_fractional
             mixture = _MIXTURE.search(" ".join(words[3:]))
-            position = [_number(word) for word in words[:3]] @ matrix
-            listed.append(site_of(label, position, _number(mixture[1]) if mixture else 1.0))
-    return listed
+            occupancy = _parse_number(mixture[1]) if mixture else 1.0
+            sites.append(site_of(label, position, occupancy))
+    return sites
 
 
-def _symmetry(rows: Rows, vectors: Vectors, listed: list[ListedSite]) -> tuple[Declared, bool]:
-    """The centring in SYMMETRY_OPS, and whether the atoms are closed under them.
+def _parse_operators(block: _Block) -> "NDArray[np.float64]":
+    """Return the operators of a SYMMETRY_OPS block, with shape (n, 4, 3).
 
-    Each is a Cartesian rotation and a fractional translation. Programs write the rotation by rows or by columns.
+    The first three rows of an operator are a Cartesian rotation, and the fourth row is a
+    translation in fractional coordinates.
     """
     import numpy as np
 
-    operations = np.array([_number(word) for row in rows for word in row]).reshape(-1, 4, 3)
-    basis, places = np.array(vectors), np.array([site.position for site in listed]).reshape(-1, 3)
-    inverse, probes = np.linalg.pinv(basis), places[:: max(1, math.ceil(len(places) / _PROBES))]
-    translations, is_closed = ["x,y,z"], True
-    for operation in operations:
-        rotation, shift = operation[:3], operation[3]
-        if np.allclose(rotation, np.eye(3), atol=1e-4):
-            steps = (Fraction(x).limit_denominator(_DENOMINATOR) % 1 for x in shift.tolist())
-            translations.append(
-                ",".join(f"{axis}+{step}" for axis, step in zip("xyz", steps, strict=True))
+    return np.array([_parse_number(word) for row in block for word in row]).reshape(-1, 4, 3)
+
+
+def _find_centring(operators: "NDArray[np.float64]") -> Declared:
+    """Return the centring given by the pure translations among the operators.
+
+    The translations of a supercell match no centring letter. Such a cell is kept as it is written,
+    and treated as primitive.
+    """
+    import numpy as np
+
+    translations = ["x,y,z"]
+    for operator in operators:
+        if np.allclose(operator[:3], np.eye(3), atol=1e-4):
+            dx, dy, dz = (
+                Fraction(shift).limit_denominator(_MAX_DENOMINATOR) % 1
+                for shift in operator[3].tolist()
             )
-        misses = []
-        for turn in (rotation, rotation.T):
-            gaps = (probes @ basis @ turn @ inverse + shift)[:, None] - places
-            distances = np.linalg.norm((gaps - gaps.round()) @ basis, axis=2)
-            misses.append(distances.min(axis=1, initial=np.inf).max(initial=0))
-        is_closed = is_closed and min(misses) < _SAME_PLACE
+            translations.append(f"x+{dx},y+{dy},z+{dz}")
     try:
         centring = centring_of(translations)
     except CellError:
-        return PRIMITIVE, is_closed
-    # The translations of a supercell have no letter, and it stays as it is written.
-    return Declared(centring=centring) if centring in (
-        "A",
-        "B",
-        "C",
-        "I",
-        "F",
-        "R",
-    ) else PRIMITIVE, is_closed
+        return PRIMITIVE
+    return Declared(centring=centring) if centring in ("A", "B", "C", "I", "F", "R") else PRIMITIVE
 
 
-def _parse(content: str) -> Configuration:
-    from ase.io.castep import read_freeform
+def _are_all_images_listed(
+    operators: "NDArray[np.float64]", vectors: Vectors, sites: list[ListedSite]
+) -> bool:
+    """Return whether every operator maps a sample of the atoms onto listed atoms.
 
-    try:
-        entries = read_freeform(io.StringIO(content))
-    except (TypeError, ValueError):
-        raise ReadError(
-            Fault(Cause.DAMAGED, "each %BLOCK needs a name, and an %ENDBLOCK of that name")
-        ) from None
-    blocks = {
-        key: [line.replace(",", " ").split() for line in text.split("\n") if line.strip(", ")]
-        for key, (text, kind) in entries.items()
-        if kind.lower() == "block" and text
-    }
-    vectors = _vectors(blocks)
-    try:
-        listed = _listed(blocks, vectors)
-    except ReadError as error:
-        return Configuration(vectors, Fault(Cause.SITES_IGNORED, str(error)))
-    if not listed and re.search(r"(?im)^[ \t]*%block[ \t]+positions_", content):
-        return Configuration(
-            vectors, Fault(Cause.SITES_IGNORED, "the block of positions is empty or not closed")
-        )
-    found = Configuration(vectors, listed)
-    is_oblique = any(abs(x) > 1e-9 for x in (vectors[1][0], *vectors[2][:2]))
-    if "lattice_abc" in blocks and "positions_abs" in blocks and is_oblique:
-        assumption = "LATTICE_ABC gives no orientation for POSITIONS_ABS: a is put along x, and b in the xy plane"
-        found = replace(found, assumption=assumption)
-    if "symmetry_ops" not in blocks:
-        return found
-    declared, is_closed = _symmetry(blocks["symmetry_ops"], vectors, listed)
-    partial = Fault(Cause.SITES_IGNORED, "SYMMETRY_OPS make atoms that are not listed")
-    return replace(found, listed=listed if is_closed else partial, declared=declared)
+    Some programs write a rotation by rows and others by columns, so both readings are tried.
+    """
+    import numpy as np
 
+    basis = np.array(vectors)
+    to_fractional = np.linalg.pinv(basis)
+    positions = np.array([site.position for site in sites]).reshape(-1, 3)
+    stride = max(1, math.ceil(len(positions) / _MAX_CHECKED_ATOMS))
+    cartesian_sample = positions[::stride] @ basis
 
-def read(document: Document) -> Iterator[Item]:
-    text = document.text()
-    if _ONETEP.search(text):
-        raise ReadError(
-            Fault(Cause.UNKNOWN_FORMAT, "it is a file of ONETEP, whose units are not CASTEP's")
-        )
-    yield from through_ase(document, "CASTEP", lambda _: _parse(text))
+    def measure_misfit(rotation: "NDArray[np.float64]", shift: "NDArray[np.float64]") -> float:
+        """Return the largest distance in Å from an image to its nearest listed atom."""
+        images = cartesian_sample @ rotation @ to_fractional + shift
+        offsets = images[:, None] - positions
+        distances = np.linalg.norm((offsets - offsets.round()) @ basis, axis=2)
+        return float(distances.min(axis=1, initial=np.inf).max(initial=0))
+
+    return all(
+        min(measure_misfit(rotation, shift), measure_misfit(rotation.T, shift))
+        < _SYMMETRY_TOLERANCE
+        for rotation, shift in zip(operators[:, :3], operators[:, 3], strict=True)
+    )

@@ -1,4 +1,4 @@
-"""The atoms of Quantum ESPRESSO's ATOMIC_POSITIONS, in an input or an output."""
+"""The parser for Quantum ESPRESSO's ATOMIC_POSITIONS card, which inputs and outputs share."""
 
 from collections.abc import Mapping
 
@@ -7,53 +7,64 @@ from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
 from ..atomistic import Vectors
 
+#: The exceptions that ASE raises for a malformed card.
+_ASE_ERRORS = (
+    ArithmeticError,
+    IndexError,
+    NotImplementedError,
+    RecursionError,
+    StopIteration,
+    TypeError,
+    ValueError,
+)
 
-def _element(label: str, potential: str) -> str | None:
-    """None if the two disagree. A label is free text: `Os` may be a surface oxygen, and `FEU` is iron."""
-    guess, element = element_of(label), potential.title()
-    if element not in ELEMENTS:
-        return guess or label
-    if guess is None or label.title().startswith(element):
-        return element
-    # Old pseudopotentials begin with the element's name, as `ca` does for carbon.
-    return guess if potential.islower() else None
 
-
-def card_sites(
-    lines: list[str], count: int, vectors: Vectors, alat: float, potentials: Mapping[str, str]
+def parse_atomic_positions(
+    lines: list[str], atom_count: int, vectors: Vectors, alat: float, potentials: Mapping[str, str]
 ) -> list[ListedSite] | Fault:
-    """In Cartesian coordinates. `potentials` has the symbol that each label's pseudopotential bears, where known."""
+    """Return the sites of an ATOMIC_POSITIONS card in Cartesian Å, or why they cannot be used.
+
+    Args:
+        lines: Lines that include the card.
+        atom_count: The number of atoms that the file states.
+        vectors: The lattice vectors as rows, in Å.
+        alat: Quantum ESPRESSO's lattice parameter, in Å.
+        potentials: For each atom label, the element symbol of its pseudopotential, where known.
+    """
     from ase.io.espresso import get_atomic_positions
 
     if sum(line.startswith("ATOMIC_POSITIONS") for line in lines) > 1:
-        return Fault(
-            Cause.SITES_IGNORED, "there are several ATOMIC_POSITIONS, as in the images of a path"
-        )
+        detail = "there are several ATOMIC_POSITIONS cards, as for the images of a reaction path"
+        return Fault(Cause.SITES_IGNORED, detail)
+    labels_and_positions = [" ".join(line.split()[:4]) for line in lines]
     try:
-        found = get_atomic_positions(
-            [" ".join(line.split()[:4]) for line in lines], count, vectors, alat
-        )
-    except (
-        ArithmeticError,
-        IndexError,
-        NotImplementedError,
-        RecursionError,
-        StopIteration,
-        TypeError,
-        ValueError,
-    ):
-        found = None
-    if not found:
-        return Fault(
-            Cause.SITES_IGNORED,
-            f"ATOMIC_POSITIONS does not have {count:,} atoms with three numbers each",
-        )
-    listed = []
-    for label, position, _ in found:
-        if not (element := _element(label, potentials.get(label, ""))):
-            return Fault(
-                Cause.SITES_IGNORED,
-                f"{label[:20]!r} has the pseudopotential of {potentials[label]}",
-            )
-        listed.append(ListedSite(element, [float(x) for x in position]))
-    return listed
+        atoms = get_atomic_positions(labels_and_positions, atom_count, vectors, alat)
+    except _ASE_ERRORS:
+        atoms = None
+    if not atoms:
+        detail = f"ATOMIC_POSITIONS does not have {atom_count:,} atoms with three coordinates each"
+        return Fault(Cause.SITES_IGNORED, detail)
+    sites = []
+    for label, position, _ in atoms:
+        element = _choose_element(label, potentials.get(label, ""))
+        if not element:
+            detail = f"the atom {label[:20]!r} has the pseudopotential of {potentials[label]}"
+            return Fault(Cause.SITES_IGNORED, detail)
+        sites.append(ListedSite(element, [float(x) for x in position]))
+    return sites
+
+
+def _choose_element(label: str, potential_symbol: str) -> str | None:
+    """Return an atom's element, or None if its label and its pseudopotential disagree.
+
+    A label is free text, so the pseudopotential settles its meaning: `Os` may be a surface oxygen,
+    and `FEU` is iron.
+    """
+    from_label = element_of(label)
+    from_potential = potential_symbol.title()
+    if from_potential not in ELEMENTS:
+        return from_label or label
+    if from_label is None or label.title().startswith(from_potential):
+        return from_potential
+    # The names of old pseudopotentials begin with the element's name, such as `ca` for carbon.
+    return from_label if potential_symbol.islower() else None

@@ -1,4 +1,4 @@
-"""VASP's POSCAR and CONTCAR."""
+"""The reader for VASP's POSCAR and CONTCAR structure files."""
 
 import math
 import re
@@ -15,41 +15,96 @@ from ...document import Document
 from ...record_builder import PRIMITIVE, cell_of_vectors, crystal, in_vectors, with_sites
 from ...records import Item
 
-#: Lines that may hold the species and their counts, which VASP wraps at 20 a line.
-_SPECIES_LINES = 200
-
-
-def _numbers(line: str) -> list[float]:
-    """Those at the start of a line."""
-    found = []
-    for word in line.split()[:4]:
-        if (value := quantity(word.partition("!")[0])) is None:
-            break
-        found.append(value)
-    return found
-
-
-def _has_lattice(lines: list[str]) -> bool:
-    return (
-        len(lines) > 5
-        and len(_numbers(lines[1])) in (1, 3)
-        and all(len(_numbers(x)) == 3 for x in lines[2:5])
-    )
+_COORDINATE_MODE = re.compile(r"(?i)\s*(?:direct|cart|selective)")
+#: The number of lines that may hold species and their counts. VASP wraps these at 20 per line.
+_MAX_SPECIES_LINES = 200
+#: The line on which the lattice vectors start.
+_LATTICE_LINE = 3
 
 
 def recognises(document: Document) -> bool:
+    """Return whether the document starts with a POSCAR's scale, vectors and coordinate mode."""
     lines = document.preview.split("\n", 12)[:12]
-    return _has_lattice(lines) and any(
-        re.match(r"(?i)\s*(?:direct|cart|selective)", line) for line in lines[6:]
+    return _has_lattice(lines) and any(map(_COORDINATE_MODE.match, lines[6:]))
+
+
+def read(document: Document) -> Iterator[Item]:
+    """Yield the record for the structure in a POSCAR or CONTCAR file."""
+    lines = document.lines()
+    head = list(islice(lines, 5))
+    if not _has_lattice(head):
+        detail = "line 2 must be the scale, and lines 3 to 5 the lattice vectors"
+        raise ReadError(Fault(Cause.NOT_POSCAR, detail))
+    unscaled_vectors = [_parse_leading_numbers(line) for line in head[2:]]
+    scales = _parse_scales(head[1], unscaled_vectors)
+    vectors = [_apply_scales(vector, scales) for vector in unscaled_vectors]
+
+    labels, counts, is_cartesian = _read_species(lines)
+    atom_count = sum(counts)
+    position_lines = islice((line for line in lines if line.strip()), atom_count)
+    kept_lines = list(islice(position_lines, MAX_SITES if document.options.atoms else 0))
+    if not labels:
+        all_lines = chain(kept_lines, position_lines)
+        formula = _build_formula(((_get_trailing_label(line), 1) for line in all_lines), atom_count)
+    elif len(labels) == len(counts):
+        formula = _build_formula(zip(labels, counts, strict=True), atom_count)
+    else:
+        formula = None
+    sites = _parse_sites(kept_lines, labels, counts, scales if is_cartesian else [1.0, 1.0, 1.0])
+
+    metadata = {"title": head[0].strip()[:200] or None}
+    cell = cell_of_vectors(vectors)
+    items = crystal(document.name, _LATTICE_LINE, cell, PRIMITIVE, formula, metadata)
+    yield from with_sites(items, in_vectors(sites, vectors, is_cartesian=is_cartesian))
+
+
+def _parse_leading_numbers(line: str) -> list[float]:
+    """Return the numbers at the start of a line, up to four."""
+    numbers = []
+    for word in line.split()[:4]:
+        number = quantity(word.partition("!")[0])
+        if number is None:
+            break
+        numbers.append(number)
+    return numbers
+
+
+def _has_lattice(lines: list[str]) -> bool:
+    """Return whether line 2 holds one or three scale factors, and lines 3 to 5 hold vectors."""
+    return (
+        len(lines) >= 5
+        and len(_parse_leading_numbers(lines[1])) in (1, 3)
+        and all(len(_parse_leading_numbers(line)) == 3 for line in lines[2:5])
     )
 
 
-def _species(lines: Iterator[str]) -> tuple[list[str], list[int], bool]:
-    """The labels, the count of each, and whether the positions, which come next, are Cartesian."""
+def _parse_scales(line: str, unscaled_vectors: list[list[float]]) -> list[float]:
+    """Return the scale factors for x, y and z. A single negative number is the volume in Å³."""
+    numbers = _parse_leading_numbers(line)
+    if len(numbers) == 3:
+        return numbers
+    scale = numbers[0]
+    if scale < 0:
+        unscaled_volume = abs(signed_volume(unscaled_vectors))
+        scale = math.cbrt(-scale / unscaled_volume) if unscaled_volume else 1.0
+    return [scale] * 3
+
+
+def _apply_scales(coordinates: list[float], scales: list[float]) -> list[float]:
+    return [x * scale for x, scale in zip(coordinates, scales, strict=False)]
+
+
+def _read_species(lines: Iterator[str]) -> tuple[list[str], list[int], bool]:
+    """Consume the lines between the lattice and the positions.
+
+    Returns:
+        The species labels, the number of atoms of each species, and whether the positions are
+        Cartesian.
+    """
     labels: list[str] = []
     counts: list[int] = []
     mode = ""
-    for line in islice(lines, _SPECIES_LINES):
+    for line in islice(lines, _MAX_SPECIES_LINES):
         words = re.split("[!#]", line)[0].split()
         if words and all(word.isdecimal() and len(word) < 10 for word in words):
             counts += map(int, words)
@@ -58,75 +113,47 @@ def _species(lines: Iterator[str]) -> tuple[list[str], list[int], bool]:
             break
         else:
             labels += words
-    if mode.startswith("s"):  # Selective dynamics
+    if mode.startswith("s"):  # The line "Selective dynamics" comes before the coordinate mode.
         mode = next(lines, "").strip().lower()
     return labels, counts, mode.startswith(("c", "k"))
 
 
-def _trailing_label(row: str) -> str:
-    """VASP 4 names no species, but many programs put them after each position."""
-    words = row.split()
+def _get_trailing_label(position_line: str) -> str:
+    """Return the species label after a position, or an empty string if there is none.
+
+    A VASP 4 file has no line of species, but many programs write a label after each position.
+    """
+    words = position_line.split()
     return words[-1] if len(words) in (4, 7) else ""
 
 
-def _formula(amounts: Iterable[tuple[str, int]], total: int) -> str | None:
+def _build_formula(label_counts: Iterable[tuple[str, int]], atom_count: int) -> str | None:
+    """Return the Hill formula, or None if a label is not an element or atoms are missing."""
     atoms: Counter[str] = Counter()
-    for label, count in amounts:
-        if not (element := element_of(label)):
+    for label, count in label_counts:
+        element = element_of(label)
+        if not element:
             return None
         atoms[element] += count
-    return hill_formula(atoms) if atoms.total() == total else None
+    return hill_formula(atoms) if atoms.total() == atom_count else None
 
 
-def _sites(
-    rows: list[str], labels: list[str], counts: list[int], scales: list[float]
+def _parse_sites(
+    position_lines: list[str], labels: list[str], counts: list[int], scales: list[float]
 ) -> Sites | Fault | None:
-    if not rows:
+    """Return the sites, or why they cannot be used, or None if there are no positions."""
+    if not position_lines:
         return None
-    names: Iterable[str]
+    atom_labels: Iterable[str]
     if len(labels) == len(counts):
-        names = chain.from_iterable(map(repeat, labels, counts))
-    elif not labels and _trailing_label(rows[0]):
-        names = map(_trailing_label, rows)
+        atom_labels = chain.from_iterable(map(repeat, labels, counts))
+    elif not labels and _get_trailing_label(position_lines[0]):
+        atom_labels = map(_get_trailing_label, position_lines)
     else:
-        return Fault(Cause.SITES_IGNORED, "the line above the counts must name an element for each")
-    listed = (
-        ListedSite(
-            element_of(name) or name,
-            [x * scale for x, scale in zip(_numbers(row), scales, strict=False)],
-        )
-        for name, row in zip(names, rows, strict=False)
+        detail = "the line above the atom counts must name an element for each count"
+        return Fault(Cause.SITES_IGNORED, detail)
+    sites = (
+        ListedSite(element_of(label) or label, _apply_scales(_parse_leading_numbers(line), scales))
+        for label, line in zip(atom_labels, position_lines, strict=False)
     )
-    return gather_sites(listed, sum(counts))
-
-
-def read(document: Document) -> Iterator[Item]:
-    lines = document.lines()
-    head = list(islice(lines, 5))
-    if not _has_lattice([*head, ""]):
-        raise ReadError(
-            Fault(
-                Cause.NOT_POSCAR, "line 2 must be the scale, and lines 3 to 5 the lattice vectors"
-            )
-        )
-    scales, (a, b, c) = _numbers(head[1]), map(_numbers, head[2:])
-    if len(scales) == 1 and scales[0] < 0:  # A negative scale is the volume.
-        volume = abs(signed_volume([a, b, c]))
-        scales = [math.cbrt(-scales[0] / volume) if volume else 1.0]
-    scales = (scales * 3)[:3]
-    vectors = [[x * scale for x, scale in zip(vector, scales, strict=True)] for vector in (a, b, c)]
-    labels, counts, is_cartesian = _species(lines)
-    rows = islice((line for line in lines if line.strip()), sum(counts))
-    held = list(islice(rows, MAX_SITES if document.options.atoms else 0))
-    if labels:
-        formula = (
-            _formula(zip(labels, counts, strict=True), sum(counts))
-            if len(labels) == len(counts)
-            else None
-        )
-    else:
-        formula = _formula(((_trailing_label(row), 1) for row in chain(held, rows)), sum(counts))
-    sites = _sites(held, labels, counts, scales if is_cartesian else [1.0, 1.0, 1.0])
-    metadata = {"title": head[0].strip()[:200] or None}
-    items = crystal(document.name, 3, cell_of_vectors(vectors), PRIMITIVE, formula, metadata)
-    yield from with_sites(items, in_vectors(sites, vectors, is_cartesian))
+    return gather_sites(sites, sum(counts))
