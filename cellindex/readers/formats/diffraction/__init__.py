@@ -1,1 +1,1 @@
-"""Readers for the files of diffraction programs."""
+"""Readers for the files of programs that index, scale and refine diffraction data."""

@@ -1,7 +1,12 @@
-"""CrysAlisPro's `expinfo/*_crystal.ini`. Its `.cif_od`, `.p4p` and `.ins` files have the readers of those formats."""
+"""The reader for CrysAlisPro's `expinfo/*_crystal.ini` files.
+
+CrysAlisPro also writes `.cif_od`, `.p4p` and `.ins` files, which go to the CIF, P4P and SHELX
+readers.
+"""
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,113 +16,124 @@ from ...document import Document
 from ...record_builder import Declared, crystal, with_uncertainties
 from ...records import Item, skip, warning
 
+#: The key whose value is the six cell parameters and the volume.
 _CELL_KEY = "constants plus vol"
-_SIGN = re.compile(rf"(?im)^[ \t]*{_CELL_KEY}[ \t]*=")
-_PARAMETER_FILE = re.compile(r"(?m)^CRYSTALLOGRAPHY UB\s")
+_CELL_LINE = re.compile(rf"(?im)^[ \t]*{_CELL_KEY}[ \t]*=")
+_PAR_FILE_LINE = re.compile(r"(?m)^CRYSTALLOGRAPHY UB\s")
 _LATTICE_TYPE = re.compile(r"(?i)([PABCIFR])(?:[- ]?\(?obv\w*\)?)?(?:[- ]lattice)?")
-_LATTICE_POINTS = {"P": 1, "A": 2, "B": 2, "C": 2, "I": 2, "R": 3, "F": 4}
-#: The fraction by which two refinements of one lattice may differ in volume. Centrings differ by a quarter or more.
+_LATTICE_POINTS_PER_CELL = {"P": 1, "A": 2, "B": 2, "C": 2, "I": 2, "R": 3, "F": 4}
+#: The fraction by which two refinements of one lattice may differ in volume. A different number of
+#: lattice points changes the volume by a quarter or more.
 _VOLUME_TOLERANCE = 0.1
 
 
-class _Value(NamedTuple):
+class _IniValue(NamedTuple):
+    """The value of one key in the INI file. The defaults stand for an absent key."""
+
     line: int | None = None
     text: str = ""
 
-    def numbers(self) -> list[float | None]:
+    def parse_numbers(self) -> list[float | None]:
         return [quantity(word) for word in self.text.split()]
 
-    def is_set(self) -> bool:
-        """A cell that has not been found yet is written as zeros."""
-        return any(number != 0 for number in self.numbers())
+    def has_cell(self) -> bool:
+        """Return whether a cell is set. CrysAlisPro writes zeros until it has found a cell."""
+        return any(number != 0 for number in self.parse_numbers())
 
-    def volume(self) -> float | None:
-        return next(iter(self.numbers()[6:]), None)
+    def parse_volume(self) -> float | None:
+        """Return the volume in Å³ that follows the six cell parameters, if it is there."""
+        numbers = self.parse_numbers()
+        return numbers[6] if len(numbers) > 6 else None
+
+
+#: The values of a file, by section and key in lower case.
+_IniValues = defaultdict[tuple[str, str], _IniValue]
 
 
 def recognises(document: Document) -> bool:
+    """Return whether the document is a CrysAlisPro `*_crystal.ini` file.
+
+    A `.par` file that the user named is also accepted, so that `read` can say which file to use.
+    """
     if document.named and document.name.lower().endswith(".par"):
-        return bool(_PARAMETER_FILE.search(document.preview))
-    lowered = document.preview.lower()
-    return "lattice]" in lowered and bool(_SIGN.search(lowered))
+        return bool(_PAR_FILE_LINE.search(document.preview))
+    preview = document.preview.lower()
+    return "lattice]" in preview and bool(_CELL_LINE.search(preview))
 
 
-def _values(document: Document) -> dict[tuple[str, str], _Value]:
-    """By section and key. configparser would refuse the repeated keys and bare lines that an instrument may write."""
-    values, section = {}, ""
-    for number, line in enumerate(document.lines(), 1):
-        key, equals, text = line.strip().partition("=")
+def read(document: Document) -> Iterator[Item]:
+    """Yield the record for the constrained cell, or else for the unconstrained cell.
+
+    If the centring cannot be determined, the reduced cell is used instead, with a warning.
+    """
+    if _PAR_FILE_LINE.search(document.preview):
+        detail = "a .par file cannot be read; use expinfo/*_crystal.ini or the .cif_od file instead"
+        yield skip(None, None, Cause.NO_CELL, detail)
+        return
+    name = document.name
+    values = _parse_ini(document)
+    is_constrained = values["constrained lattice", _CELL_KEY].has_cell()
+    section = "constrained lattice" if is_constrained else "lattice"
+    cell = values[section, _CELL_KEY]
+    reduced_cell = values["reduced cell", "reduced cell plus vol"]
+    if not cell.has_cell():
+        yield skip(name, cell.line, Cause.NO_CELL, "the crystal has not been indexed")
+    elif centring := _find_centring(values, cell, reduced_cell):
+        items = _read_cell(name, cell, centring)
+        if document.options.uncertainties:
+            uncertainties = values[section, f"error on {_CELL_KEY}"].parse_numbers()[:6]
+            items = with_uncertainties(items, uncertainties)
+        yield from items
+    elif reduced_cell.has_cell():
+        detail = "no lattice type fits the cell, so the reduced cell is used"
+        yield warning(name, reduced_cell.line, Cause.CELL_UNCERTAIN, detail)
+        yield from _read_cell(name, reduced_cell, "P")
+    else:
+        detail = "the lattice type is absent, unknown or contradictory"
+        yield skip(name, cell.line, Cause.UNUSABLE_SYMMETRY, detail)
+
+
+def _parse_ini(document: Document) -> _IniValues:
+    """Return the values of an INI file. Looking up an absent key gives an empty value.
+
+    `configparser` would reject the repeated keys and bare lines that an instrument may write.
+    """
+    values: _IniValues = defaultdict(_IniValue)
+    section = ""
+    for line_number, line in enumerate(document.lines(), 1):
+        key, equals_sign, text = line.strip().partition("=")
         if key.startswith("["):
             section = key.strip("[] ").lower()
-        elif equals:
-            values[section, key.strip().lower()] = _Value(number, text.strip().strip('"'))
+        elif equals_sign:
+            values[section, key.strip().lower()] = _IniValue(line_number, text.strip().strip('"'))
     return values
 
 
-def _centring(values: dict[tuple[str, str], _Value], cell: _Value, reduced: _Value) -> str | None:
-    """The one stated centring that the reduced cell's volume does not contradict."""
+def _find_centring(values: _IniValues, cell: _IniValue, reduced_cell: _IniValue) -> str | None:
+    """Return the stated centring that agrees with the volume of the reduced cell.
+
+    Two sections may each state a centring. The result is None unless exactly one letter remains.
+    """
     letters = set()
     for section in ("gral lattice", "symmetry"):
-        if found := _LATTICE_TYPE.fullmatch(values.get((section, "lattice type"), _Value()).text):
-            letters.add(found[1].upper())
-    volume, primitive = cell.volume(), reduced.volume()
-    if volume and primitive:
-        points = volume / primitive
+        if match := _LATTICE_TYPE.fullmatch(values[section, "lattice type"].text):
+            letters.add(match[1].upper())
+    volume = cell.parse_volume()
+    reduced_volume = reduced_cell.parse_volume()
+    if volume and reduced_volume:
+        ratio = volume / reduced_volume
         letters = {
-            x
-            for x in letters
-            if math.isclose(points, _LATTICE_POINTS[x], rel_tol=_VOLUME_TOLERANCE)
+            letter
+            for letter in letters
+            if math.isclose(ratio, _LATTICE_POINTS_PER_CELL[letter], rel_tol=_VOLUME_TOLERANCE)
         }
     return letters.pop() if len(letters) == 1 else None
 
 
-def _record(name: str, value: _Value, centring: str) -> Iterator[Item]:
-    cell = value.numbers()[:6]
+def _read_cell(name: str, value: _IniValue, centring: str) -> Iterator[Item]:
+    cell = value.parse_numbers()[:6]
     if len(cell) < 6 or None in cell:
         yield skip(name, value.line, Cause.INCOMPLETE_CELL, "the cell needs six numbers")
     else:
-        yield from crystal(
-            name, value.line, cell, Declared(centring=centring), volume=value.volume()
-        )
-
-
-def read(document: Document) -> Iterator[Item]:
-    name = document.name
-    if _PARAMETER_FILE.search(document.preview):
-        yield skip(
-            None,
-            None,
-            Cause.NO_CELL,
-            "a .par file is not read; give expinfo/*_crystal.ini or the .cif_od",
-        )
-        return
-    values, absent = _values(document), _Value()
-    section = (
-        "constrained lattice"
-        if values.get(("constrained lattice", _CELL_KEY), absent).is_set()
-        else "lattice"
-    )
-    cell = values.get((section, _CELL_KEY), absent)
-    reduced = values.get(("reduced cell", "reduced cell plus vol"), absent)
-    if not cell.is_set():
-        yield skip(name, cell.line, Cause.NO_CELL, "the crystal has not been indexed")
-    elif centring := _centring(values, cell, reduced):
-        errors = values.get((section, f"error on {_CELL_KEY}"), absent).numbers()[:6]
-        yield from with_uncertainties(
-            _record(name, cell, centring), errors if document.options.uncertainties else []
-        )
-    elif reduced.is_set():
-        yield warning(
-            name,
-            reduced.line,
-            Cause.CELL_UNCERTAIN,
-            "no lattice type fits, so the reduced cell is taken",
-        )
-        yield from _record(name, reduced, "P")
-    else:
-        yield skip(
-            name,
-            cell.line,
-            Cause.UNUSABLE_SYMMETRY,
-            "the lattice type is absent, unknown or contradictory",
-        )
+        declared = Declared(centring=centring)
+        yield from crystal(name, value.line, cell, declared, volume=value.parse_volume())

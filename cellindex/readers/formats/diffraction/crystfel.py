@@ -1,7 +1,7 @@
-"""CrystFEL streams, with a cell for each indexed crystal, and CrystFEL .cell files."""
+"""The reader for CrystFEL's `.stream` files, with a cell per indexed crystal, and `.cell` files."""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 
 from ....errors import Cause
 from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
@@ -9,72 +9,83 @@ from ...document import Document
 from ...record_builder import Declared, crystal
 from ...records import Item, skip
 
-_PARAMETERS = re.compile(
+_CELL_LINE = re.compile(
     r"Cell parameters\s+(\S+)\s+(\S+)\s+(\S+)\s+nm,\s+(\S+)\s+(\S+)\s+(\S+)\s+deg"
 )
+_CUT_SHORT = "the crystal has no '--- End crystal' line"
 
 
 def recognises(document: Document) -> bool:
-    return document.preview.lstrip().startswith(
-        ("CrystFEL stream format", "CrystFEL unit cell file")
-    )
+    """Return whether the document starts like a CrystFEL stream or unit cell file."""
+    first_lines = ("CrystFEL stream format", "CrystFEL unit cell file")
+    return document.preview.lstrip().startswith(first_lines)
 
 
-def _cell_file(name: str, lines: Iterable[str]) -> Iterator[Item]:
-    fields = {
-        key.strip(): value.strip()
-        for key, _, value in (line.partition(";")[0].partition("=") for line in lines)
-    }
-    cell = [quantity(fields.get(key, ""), LENGTH_UNITS) for key in "abc"]
+def read(document: Document) -> Iterator[Item]:
+    """Yield a record for each indexed crystal in a stream, or for the cell in a `.cell` file."""
+    is_stream = document.preview.lstrip().startswith("CrystFEL stream")
+    return _read_stream(document) if is_stream else _read_cell_file(document)
+
+
+def _read_cell_file(document: Document) -> Iterator[Item]:
+    fields = {}
+    for line in document.lines():
+        key, _, value = line.partition(";")[0].partition("=")
+        fields[key.strip()] = value.strip()
+    cell = [quantity(fields.get(key, ""), LENGTH_UNITS) for key in ("a", "b", "c")]
     cell += [quantity(fields.get(key, ""), ANGLE_UNITS) for key in ("al", "be", "ga")]
     if None in cell:
-        yield skip(name, None, Cause.INCOMPLETE_CELL, "it needs a, b, c, al, be and ga")
+        detail = "the file needs values for a, b, c, al, be and ga"
+        yield skip(document.name, None, Cause.INCOMPLETE_CELL, detail)
     else:
-        yield from crystal(name, None, cell, Declared(centring=fields.get("centering")))
+        yield from crystal(document.name, None, cell, Declared(centring=fields.get("centering")))
 
 
-def _stream(document: Document) -> Iterator[Item]:
-    count, at, centring, numbers = 0, 0, None, None
-    frame: dict[str, str] = {}
-    for number, line in enumerate(document.lines(), 1):
-        if line[:1] in " 0123456789":  # peaks and reflections
+def _read_stream(document: Document) -> Iterator[Item]:
+    """Yield a record for each crystal, with its image file and event as metadata.
+
+    A crystal with no closing line is skipped, because its centring may not have been written yet.
+    """
+    count = 0
+    cell_line = 0  # The line number of the current crystal's cell, or 0 between crystals.
+    cell: list[float | None] = []
+    centring = None
+    metadata: dict[str, str] = {}
+    for line_number, line in enumerate(document.lines(), 1):
+        if line[:1] in " 0123456789":  # Most lines are peaks and reflections.
             continue
         if line.startswith("Image filename:"):
-            frame = {"image": line.partition(":")[2].strip()}
+            metadata = {"image": line.partition(":")[2].strip()}
         elif line.startswith("Event:"):
-            frame["event"] = line.partition(":")[2].strip()
+            metadata["event"] = line.partition(":")[2].strip()
         elif line.startswith("Cell parameters"):
-            if at:
-                yield skip(
-                    document.numbered(count), at, Cause.INCOMPLETE_CELL, "the crystal is cut short"
-                )
-            count, at, centring, numbers = count + 1, number, None, _PARAMETERS.match(line)
+            if cell_line:
+                yield skip(document.numbered(count), cell_line, Cause.INCOMPLETE_CELL, _CUT_SHORT)
+            count += 1
+            cell_line = line_number
+            cell = _parse_cell_line(line)
+            centring = None
         elif line.startswith("centering"):
             centring = line.partition("=")[2].strip()
-        elif line.startswith("--- End crystal") and at:
-            cell = (
-                [quantity(numbers[i + 1], None, 10 if i < 3 else 1) for i in range(6)]
-                if numbers
-                else [None]
-            )
-            if None in cell:
-                yield skip(
-                    document.numbered(count),
-                    at,
-                    Cause.INCOMPLETE_CELL,
-                    "'Cell parameters' needs six numbers",
-                )
+        elif line.startswith("--- End crystal") and cell_line:
+            name = document.numbered(count)
+            if not cell or None in cell:
+                detail = "'Cell parameters' needs six numbers"
+                yield skip(name, cell_line, Cause.INCOMPLETE_CELL, detail)
             else:
-                yield from crystal(
-                    document.numbered(count), at, cell, Declared(centring=centring), None, frame
-                )
-            at = 0
-    if at:  # Its centring may not have been written yet.
-        yield skip(document.numbered(count), at, Cause.INCOMPLETE_CELL, "the crystal is cut short")
+                declared = Declared(centring=centring)
+                yield from crystal(name, cell_line, cell, declared, metadata=metadata)
+            cell_line = 0
+    if cell_line:
+        yield skip(document.numbered(count), cell_line, Cause.INCOMPLETE_CELL, _CUT_SHORT)
     elif not count:
         yield skip(None, None, Cause.NO_CELL, "no crystal in the stream is indexed")
 
 
-def read(document: Document) -> Iterator[Item]:
-    is_stream = document.preview.lstrip().startswith("CrystFEL stream")
-    return _stream(document) if is_stream else _cell_file(document.name, document.lines())
+def _parse_cell_line(line: str) -> list[float | None]:
+    """Return the cell on a `Cell parameters` line in Å and degrees, or [] if it is malformed."""
+    match = _CELL_LINE.match(line)
+    if not match:
+        return []
+    edges = [quantity(word, scale=LENGTH_UNITS["nm"]) for word in match.groups()[:3]]
+    return edges + [quantity(word) for word in match.groups()[3:]]

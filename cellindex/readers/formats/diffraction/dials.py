@@ -1,4 +1,4 @@
-"""DIALS experiment lists: a cell for each crystal model."""
+"""The reader for DIALS experiment lists (`.expt`), which have a cell for each crystal model."""
 
 import json
 import re
@@ -11,58 +11,64 @@ from ...document import Document
 from ...record_builder import Declared, cell_of_vectors, crystal
 from ...records import Item, skip
 
-_SIGN = re.compile(r'"__id__"\s*:\s*"(?:ExperimentList|crystal)"')
+_DIALS_ID = re.compile(r'"__id__"\s*:\s*"(?:ExperimentList|crystal)"')
 
 
 def recognises(document: Document) -> bool:
-    return document.preview.lstrip().startswith("{") and bool(_SIGN.search(document.preview))
+    """Return whether the document is JSON for a DIALS experiment list or crystal model."""
+    return document.preview.lstrip().startswith("{") and bool(_DIALS_ID.search(document.preview))
 
 
-def _is_numbers(value: Any, count: int) -> bool:
-    return (
-        isinstance(value, list)
-        and len(value) == count
-        and all(type(x) in (int, float) for x in value)
-    )
+def read(document: Document) -> Iterator[Item]:
+    """Yield a record for each crystal model. Before indexing, an experiment list has none."""
+    try:
+        content = json.loads(document.text())
+    except (ValueError, RecursionError) as error:
+        detail = f"the experiment list is not valid JSON: {error}"
+        raise ReadError(Fault(Cause.DAMAGED, detail)) from None
+    if not isinstance(content, dict):
+        return
+    models = [content] if content.get("__id__") == "crystal" else content.get("crystal")
+    if isinstance(models, list):
+        for count, model in enumerate(models, 1):
+            yield from _read_crystal_model(document.numbered(count), model)
 
 
-def _tabulated_symbol(hall: str) -> str | None:
-    """None for a setting that the tables lack, such as the primitive cell of a centred group."""
-    import gemmi
-
-    group = gemmi.find_spacegroup_by_ops(gemmi.symops_from_hall(hall))
-    return group.xhm() if group else None
-
-
-def _model(name: str, model: Any) -> Iterator[Item]:
+def _read_crystal_model(name: str, model: Any) -> Iterator[Item]:
     if not isinstance(model, dict):
         yield skip(name, None, Cause.NO_CELL, "the crystal model is not in this file")
         return
     vectors: list[Any] = [model.get(f"real_space_{axis}") for axis in "abc"]
     hall = str(model.get("space_group_hall_symbol") or "").strip()
-    if not all(_is_numbers(vector, 3) for vector in vectors):
-        yield skip(
-            name, None, Cause.INCOMPLETE_CELL, "real_space_a, _b and _c need three numbers each"
-        )
+    if not all(_is_list_of_numbers(vector, length=3) for vector in vectors):
+        detail = "real_space_a, real_space_b and real_space_c need three numbers each"
+        yield skip(name, None, Cause.INCOMPLETE_CELL, detail)
     elif not hall or not hall_operators(hall):
-        yield skip(name, None, Cause.UNUSABLE_SYMMETRY, f"{hall[:60]!r} is no Hall symbol")
+        yield skip(name, None, Cause.UNUSABLE_SYMMETRY, f"{hall[:60]!r} is not a Hall symbol")
     else:
-        # dials.two_theta_refine leaves the vectors as they were. DIALS itself then prefers its cell.
+        # dials.two_theta_refine stores its refined cell separately, and leaves the vectors
+        # unchanged. DIALS itself then prefers the refined cell.
         refined: Any = model.get("recalculated_unit_cell")
-        cell = [float(x) for x in refined] if _is_numbers(refined, 6) else cell_of_vectors(vectors)
-        yield from crystal(name, None, cell, Declared(hall=hall, symbol=_tabulated_symbol(hall)))
+        is_refined = _is_list_of_numbers(refined, length=6)
+        cell = [float(x) for x in refined] if is_refined else cell_of_vectors(vectors)
+        declared = Declared(hall=hall, symbol=_find_hermann_mauguin_symbol(hall))
+        yield from crystal(name, None, cell, declared)
 
 
-def read(document: Document) -> Iterator[Item]:
-    try:
-        content = json.loads(document.text())
-    except (ValueError, RecursionError) as error:
-        raise ReadError(
-            Fault(Cause.DAMAGED, f"the experiment list is not valid JSON: {error}")
-        ) from None
-    if not isinstance(content, dict):
-        return
-    models = [content] if content.get("__id__") == "crystal" else content.get("crystal")
-    # Before indexing, the list is empty.
-    for count, model in enumerate(models if isinstance(models, list) else [], 1):
-        yield from _model(document.numbered(count), model)
+def _is_list_of_numbers(value: Any, length: int) -> bool:
+    return (
+        isinstance(value, list)
+        and len(value) == length
+        and all(type(item) in (int, float) for item in value)
+    )
+
+
+def _find_hermann_mauguin_symbol(hall: str) -> str | None:
+    """Return the Hermann–Mauguin symbol for a Hall symbol, or None if the setting is not tabulated.
+
+    The primitive cell of a centred group is an example of a setting that the tables lack.
+    """
+    import gemmi
+
+    group = gemmi.find_spacegroup_by_ops(gemmi.symops_from_hall(hall))
+    return group.xhm() if group else None

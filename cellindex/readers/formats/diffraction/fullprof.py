@@ -1,6 +1,7 @@
-"""FullProf `.pcr` files: a cell for each phase.
+"""The reader for the `.pcr` files of the Rietveld program FullProf, which have a cell per phase.
 
-The layout depends on dozens of switches, so lines are found by the comments that FullProf writes above them.
+The layout of a `.pcr` file depends on dozens of switches. Lines are therefore identified by their
+headings: the comments that FullProf writes above them.
 """
 
 import re
@@ -15,177 +16,180 @@ from ...document import Document
 from ...record_builder import Declared, crystal, with_sites
 from ...records import Item, Record, skip, warning
 
-_SIGN = re.compile(
+_FULLPROF_COMMENT = re.compile(
     r"(?im)^[ \t]*![ \t]*(?:Job[ \t]+Npr|Nat[ \t]+Dis)\b|<--[ \t]*Space group symbol"
 )
-#: The heading of the number of phases, in the layouts for one pattern and for several.
-_COUNTS = re.compile(r"(?i)!\s*(?:Job\s+Npr\s+)?Nph\b")
-_SWITCHES = re.compile(r"(?i)!\s*Nat\s+Dis\b")
-_ATOMS = re.compile(r"(?i)!\s*Atom\s+Typ")
-_CELL = re.compile(r"(?i)!\s*a\s+b\s+c\s+alpha\s+beta\s+gamma\b")
-_GROUP = re.compile(r"(?i)<--(.{0,20}space\s*group.*)")
-#: These may stand between the title of a phase and its switches.
+#: The heading above the number of phases, in both the single-pattern and multi-pattern layouts.
+_PHASE_COUNT_HEADING = re.compile(r"(?i)!\s*(?:Job\s+Npr\s+)?Nph\b")
+_SWITCHES_HEADING = re.compile(r"(?i)!\s*Nat\s+Dis\b")
+_ATOMS_HEADING = re.compile(r"(?i)!\s*Atom\s+Typ")
+_CELL_HEADING = re.compile(r"(?i)!\s*a\s+b\s+c\s+alpha\s+beta\s+gamma\b")
+_HEADINGS = (_PHASE_COUNT_HEADING, _SWITCHES_HEADING, _ATOMS_HEADING, _CELL_HEADING)
+#: The remark after a space group symbol, as in `C 2/m  <--Space group symbol`.
+_SYMBOL_REMARK = re.compile(r"(?i)<--(.{0,20}space\s*group.*)")
+#: Words in that remark that indicate a magnetic or superspace phase.
+_MAGNETIC_OR_MODULATED_REMARK = re.compile("magnetic|super|generation")
+#: Commands may come between the title of a phase and its switches.
 _COMMAND = re.compile(r"(?i)(?:COMMANDS|END COMMANDS|VARY|FIX)\b")
-#: Values of Jbt for a phase that is only magnetic. Its symbol serves to list reflections, and is often P -1.
-_MAGNETIC = (1, -1, 5, -5)
-#: Values of Jbt for profile matching, which has no atoms.
-_MATCHING = (2, -2, 3, -3)
+#: The values of the switch Jbt for a purely magnetic phase. The symbol of such a phase serves only
+#: to generate reflections, and is often P -1.
+_MAGNETIC_JBT = (1, -1, 5, -5)
+#: The values of Jbt for profile matching, which uses no atoms.
+_PROFILE_MATCHING_JBT = (2, -2, 3, -3)
 
 
 @dataclass
 class _Phase:
+    """The data that a `.pcr` file gives for one phase."""
+
+    #: The line number of the cell, or of the start of the phase until a cell is found.
     line: int
     title: str | None = None
-    #: How many phases the file says it has, or 0.
-    total: float = 0
-    #: Nat, Jbt, Isy and so on, by their names in lower case.
+    #: The number of phases that the whole file states, or 0 if it states none.
+    stated_phase_count: float = 0
+    #: Nat, Jbt, Isy and the other switches, by their names in lower case.
     switches: dict[str, float | None] = field(default_factory=dict)
     symbol: str | None = None
-    #: What follows the symbol's arrow, in lower case.
-    remark: str = ""
+    #: The text after the `<--` that follows the symbol, in lower case.
+    symbol_remark: str = ""
+    #: The first line of each atom, split into words.
     atoms: list[list[str]] = field(default_factory=list)
     cell: list[float | None] | None = None
 
 
 def recognises(document: Document) -> bool:
+    """Return whether the document is a `.pcr` file that has FullProf's own comments."""
     preview = document.preview
     is_likely = document.name.lower().endswith(".pcr") or preview.lstrip()[:4].upper() == "COMM"
-    return is_likely and bool(_SIGN.search(preview))
+    return is_likely and bool(_FULLPROF_COMMENT.search(preview))
 
 
-def _data_lines(document: Document) -> Iterator[tuple[int, str, str]]:
-    """Each line that is no comment, with its number and the last heading since the line before it."""
+def read(document: Document) -> Iterator[Item]:
+    """Yield a record for each phase, and a warning if the file states more phases than it has."""
+    count = 0
+    for count, phase in enumerate(_parse_phases(document), 1):
+        yield from _read_phase(document.numbered(count), phase, atoms=document.options.atoms)
+    if not count:
+        detail = "no phase has FullProf's own comments; run FullProf on the file to add them"
+        yield skip(None, None, Cause.NO_CELL, detail)
+    elif count < phase.stated_phase_count:
+        detail = f"the file states {phase.stated_phase_count:g} phases, but only {count} were found"
+        yield warning(None, None, Cause.DAMAGED, detail)
+
+
+def _iterate_data_lines(document: Document) -> Iterator[tuple[int, str, str]]:
+    """Yield the line number, heading and text of each line that is not a comment.
+
+    The heading is the last known heading since the previous data line, or an empty string.
+    """
     heading = ""
-    for number, line in enumerate(map(str.strip, document.lines()), 1):
-        if any(kind.match(line) for kind in (_COUNTS, _SWITCHES, _ATOMS, _CELL)):
+    for line_number, line in enumerate(map(str.strip, document.lines()), 1):
+        if any(pattern.match(line) for pattern in _HEADINGS):
             heading = line
         elif line and not line.startswith(("!", "#")):
-            yield number, heading, line
+            yield line_number, heading, line
             heading = ""
 
 
-def _named(heading: str, words: list[str]) -> dict[str, float | None]:
-    """A line's numbers, by the names above them in lower case."""
+def _label_numbers(heading: str, words: list[str]) -> dict[str, float | None]:
+    """Return the numbers on a line, keyed by the lower-case names in the heading above them."""
     return dict(zip(heading[1:].lower().split(), map(quantity, words), strict=False))
 
 
-def _phases(document: Document) -> Iterator[_Phase]:
-    phase, previous, in_atoms, total = None, None, False, 0.0
-    for number, heading, line in _data_lines(document):
+def _parse_phases(document: Document) -> Iterator[_Phase]:
+    """Yield each phase. A phase starts at its switches, or else at its space group symbol."""
+    phase = None
+    previous_line = None
+    in_atom_list = False
+    stated_phase_count = 0.0
+    for line_number, heading, line in _iterate_data_lines(document):
         words = re.split("[!#]|<--", line)[0].split()
-        group = _GROUP.search(line)
-        if _COUNTS.match(heading):
-            total = _named(heading, words).get("nph") or 0
-        if _SWITCHES.match(heading) or (group and (phase is None or phase.cell is not None)):
+        remark = _SYMBOL_REMARK.search(line)
+        if _PHASE_COUNT_HEADING.match(heading):
+            stated_phase_count = _label_numbers(heading, words).get("nph") or 0
+        is_between_phases = phase is None or phase.cell is not None
+        if _SWITCHES_HEADING.match(heading) or (remark and is_between_phases):
             if phase:
                 yield phase
-            phase, in_atoms = _Phase(number, None if group else previous, total), False
-        if phase is None or phase.cell is not None:  # Further patterns repeat the cell.
-            pass
-        elif _SWITCHES.match(heading):
-            phase.switches = _named(heading, words)
-        elif group and phase.symbol is None:
-            phase.symbol, phase.remark = " ".join(words), group[1].lower()
-        elif _CELL.match(heading):
-            phase.line, phase.cell = number, [quantity(word) for word in words[:6]]
-        elif in_atoms or _ATOMS.match(heading):
-            in_atoms = True
-            # An atom's other lines, and the profile's after them, hold only numbers.
-            if len(words) >= 7 and words[1][0].isalpha():
-                phase.atoms.append(words)
+            title = None if remark else previous_line
+            phase = _Phase(line_number, title, stated_phase_count)
+            in_atom_list = False
+        # A phase ends at its first cell. The cell is repeated for each further pattern.
+        if phase and phase.cell is None:
+            if _SWITCHES_HEADING.match(heading):
+                phase.switches = _label_numbers(heading, words)
+            elif remark and phase.symbol is None:
+                phase.symbol = " ".join(words)
+                phase.symbol_remark = remark[1].lower()
+            elif _CELL_HEADING.match(heading):
+                phase.line = line_number
+                phase.cell = [quantity(word) for word in words[:6]]
+            elif in_atom_list or _ATOMS_HEADING.match(heading):
+                in_atom_list = True
+                # An atom's later lines, and the profile lines after the atoms, hold only numbers.
+                if len(words) >= 7 and words[1][0].isalpha():
+                    phase.atoms.append(words)
         if not _COMMAND.match(line):
-            previous = line
+            previous_line = line
     if phase:
         yield phase
 
 
-def _declared(phase: _Phase) -> Declared | None:
-    symbol = phase.symbol or ""
+def _read_phase(name: str, phase: _Phase, *, atoms: bool) -> Iterator[Item]:
+    is_magnetic = phase.switches.get("jbt") in _MAGNETIC_JBT
+    if is_magnetic or _MAGNETIC_OR_MODULATED_REMARK.search(phase.symbol_remark):
+        detail = "the phase is magnetic or modulated, so its symbol may not describe its lattice"
+        yield skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, detail)
+    elif phase.cell is None or len(phase.cell) != 6 or None in phase.cell:
+        detail = "six numbers must follow the line '! a b c alpha beta gamma'"
+        yield skip(name, phase.line, Cause.INCOMPLETE_CELL, detail)
+    elif declared := _parse_symmetry(phase.symbol or ""):
+        metadata = {"title": phase.title}
+        for item in crystal(name, phase.line, phase.cell, declared, metadata=metadata):
+            if isinstance(item, Record):
+                yield from _add_contents(item, phase, declared, atoms=atoms)
+            else:
+                yield item
+    else:
+        detail = "there is no known symbol before '<--Space group symbol'"
+        yield skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, detail)
+
+
+def _parse_symmetry(symbol: str) -> Declared | None:
+    """Return the symmetry for a Hall or Hermann–Mauguin symbol, or None if it is unknown."""
     hall = re.sub(r"(?i)^hall:?\s*", "", symbol)
     if hall != symbol or symbol.startswith("-"):
         return Declared(hall=hall) if hall_operators(hall) else None
     return Declared(symbol=symbol) if read_symbol(symbol) else None
 
 
-def _with_contents(
-    phase: _Phase, declared: Declared, record: Record, wants_atoms: bool
+def _add_contents(
+    record: Record, phase: _Phase, declared: Declared, *, atoms: bool
 ) -> Iterator[Item]:
-    stated, kind = phase.switches.get("nat"), phase.switches.get("jbt", 0)
-    if kind in _MATCHING or not (stated or phase.atoms):
+    """Yield any warnings, then the record with the phase's formula and, if `atoms`, its sites."""
+    nat = phase.switches.get("nat")
+    jbt = phase.switches.get("jbt", 0)
+    if jbt in _PROFILE_MATCHING_JBT or not (nat or phase.atoms):
         yield record
         return
     if declared.hall:
         operators = list(hall_operators(declared.hall))
-    else:  # FullProf puts the origin on a centre of symmetry.
+    else:
+        # FullProf puts the origin on a centre of symmetry, which is origin choice 2.
         operators = standard_operators(record.space_group or "", record.cell, "2")
     sites: Sites | Fault | None
-    if kind != 0 or phase.switches.get("isy", 0) != 0:
-        sites = Fault(
-            Cause.SITES_IGNORED,
-            "only a plain list under a tabulated group is read (Jbt and Isy of 0)",
-        )
+    if jbt != 0 or phase.switches.get("isy", 0) != 0:
+        detail = "only a plain atom list in a tabulated space group (Jbt = 0, Isy = 0) can be read"
+        sites = Fault(Cause.SITES_IGNORED, detail)
     elif not operators:
         sites = Fault(Cause.SITES_IGNORED, f"the operators of {phase.symbol!r:.60} are not known")
     else:
-        from .fullprof_atoms import phase_contents  # It needs NumPy, which a worker starts without.
+        # This module loads NumPy, which a reader worker does not need at start-up.
+        from .fullprof_atoms import read_phase_contents
 
-        contents = phase_contents(
-            phase.atoms, None if stated is None else int(stated), record, tuple(operators)
-        )
+        stated_atom_count = None if nat is None else int(nat)
+        contents = read_phase_contents(phase.atoms, stated_atom_count, record, tuple(operators))
         yield from contents.warnings
-        record, sites = record._replace(formula=contents.formula), contents.sites
-    yield from with_sites([record], sites if wants_atoms else None)
-
-
-def _items(name: str, phase: _Phase, wants_atoms: bool) -> Iterator[Item]:
-    if phase.switches.get("jbt") in _MAGNETIC or re.search(
-        "magnetic|super|generation", phase.remark
-    ):
-        yield skip(
-            name,
-            phase.line,
-            Cause.UNUSABLE_SYMMETRY,
-            "a magnetic or modulated phase may not give its lattice",
-        )
-    elif phase.cell is None or len(phase.cell) != 6 or None in phase.cell:
-        yield skip(
-            name,
-            phase.line,
-            Cause.INCOMPLETE_CELL,
-            "six numbers must follow '! a b c alpha beta gamma'",
-        )
-    elif declared := _declared(phase):
-        for item in crystal(
-            name, phase.line, phase.cell, declared, metadata={"title": phase.title}
-        ):
-            if isinstance(item, Record):
-                yield from _with_contents(phase, declared, item, wants_atoms)
-            else:
-                yield item
-    else:
-        yield skip(
-            name,
-            phase.line,
-            Cause.UNUSABLE_SYMMETRY,
-            "no known symbol stands before '<--Space group symbol'",
-        )
-
-
-def read(document: Document) -> Iterator[Item]:
-    count = 0
-    for count, phase in enumerate(_phases(document), 1):
-        yield from _items(document.numbered(count), phase, document.options.atoms)
-    if not count:
-        yield skip(
-            None,
-            None,
-            Cause.NO_CELL,
-            "no phase has FullProf's own comments; run FullProf, which adds them",
-        )
-    elif count < phase.total:
-        yield warning(
-            None,
-            None,
-            Cause.DAMAGED,
-            f"it states {phase.total:g} phases, and only {count} could be found",
-        )
+        record = record._replace(formula=contents.formula)
+        sites = contents.sites
+    yield from with_sites([record], sites if atoms else None)

@@ -1,7 +1,11 @@
-"""The header of an MTZ file. It is at the end, and is reached as a stream, which gemmi cannot do."""
+"""The reader for the cell and symmetry in the header of an MTZ reflection file.
+
+The header is at the end of the file. This reader gets there by streaming, which gemmi cannot do.
+"""
 
 import re
 from collections.abc import Iterator
+from typing import Literal
 
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import quantity
@@ -10,51 +14,62 @@ from ...record_builder import Declared, crystal
 from ...records import Item, skip
 from ...streams import BLOCK
 
-_RECORD = 80
-#: The records before END: a few for each column and each operator.
+_MAGIC = b"MTZ "
+#: The bytes at the start of the file that give the byte order and the position of the header.
+_PREAMBLE_SIZE = 20
+#: The bytes in one header record.
+_RECORD_SIZE = 80
+#: The most records that may come before END. There are a few for each column and each operator.
 _MAX_RECORDS = 10_000
 
 
 def recognises(document: Document) -> bool:
-    return document.stream.head.startswith(b"MTZ ")
-
-
-def _header(document: Document) -> dict[str, list[str]]:
-    start = document.stream.read(20)
-    if len(start) < 20 or not start.startswith(b"MTZ "):
-        raise ReadError(Fault(Cause.NOT_MTZ, "it does not start with 'MTZ '"))
-    order = "big" if start[9] >> 4 == 1 else "little"
-    word = int.from_bytes(start[4:8], order, signed=True)  # type: ignore[arg-type]
-    left = 4 * ((int.from_bytes(start[12:20], order) if word == -1 else word) - 1) - 20  # type: ignore[arg-type]
-    while left > 0 and (block := document.stream.read(min(left, BLOCK))):
-        left -= len(block)
-    records: dict[str, list[str]] = {}
-    for _ in range(_MAX_RECORDS):
-        key, _, text = document.stream.read(_RECORD).decode("latin-1").partition(" ")
-        if key == "END":
-            return records
-        records.setdefault(key, []).append(text.strip())
-    raise ReadError(Fault(Cause.DAMAGED, "the MTZ header is missing"))
+    """Return whether the document starts with the magic bytes of an MTZ file."""
+    return document.stream.head.startswith(_MAGIC)
 
 
 def read(document: Document) -> Iterator[Item]:
-    records = _header(document)
-    options = [text.split() for text in records.get("CELL", [])] + [
-        t.split()[1:] for t in records.get("DCELL", [])
-    ]
-    cells = [
-        cell for words in options if len(cell := list(map(quantity, words))) == 6 and all(cell)
-    ]
-    if not cells:
-        yield skip(None, None, Cause.NO_CELL, "the MTZ header has no CELL")
+    """Yield the record for the first usable cell: the file's CELL, or else a data set's DCELL."""
+    _skip_to_header(document)
+    header = _read_header(document)
+    candidates = [text.split() for text in header.get("CELL", [])]
+    candidates += [text.split()[1:] for text in header.get("DCELL", [])]  # Drop the data set's id.
+    for words in candidates:
+        cell = [quantity(word) for word in words]
+        if len(cell) == 6 and all(cell):
+            break
+    else:
+        yield skip(None, None, Cause.NO_CELL, "the MTZ header has no usable CELL record")
         return
-    symbol = re.search(r"'(.+?)'", records.get("SYMINF", [""])[0])
-    declared = Declared(records.get("SYMM", []), symbol=symbol[1].strip() if symbol else None)
-    yield from crystal(
-        document.name,
-        None,
-        cells[0],
-        declared,
-        None,
-        {"title": records.get("TITLE", [""])[0] or None},
-    )
+    quoted_symbol = re.search(r"'(.+?)'", header.get("SYMINF", [""])[0])
+    symbol = quoted_symbol[1].strip() if quoted_symbol else None
+    declared = Declared(operators=header.get("SYMM", []), symbol=symbol)
+    title = header.get("TITLE", [""])[0] or None
+    yield from crystal(document.name, None, cell, declared, metadata={"title": title})
+
+
+def _skip_to_header(document: Document) -> None:
+    """Advance the document's stream past the reflections."""
+    preamble = document.stream.read(_PREAMBLE_SIZE)
+    if len(preamble) < _PREAMBLE_SIZE or not preamble.startswith(_MAGIC):
+        raise ReadError(Fault(Cause.NOT_MTZ, "the file does not start with 'MTZ '"))
+    byte_order: Literal["big", "little"] = "big" if preamble[9] >> 4 == 1 else "little"
+    # The header's position is counted from 1, in words of four bytes. In a large file it is -1,
+    # and a 64-bit position follows.
+    position = int.from_bytes(preamble[4:8], byte_order, signed=True)
+    if position == -1:
+        position = int.from_bytes(preamble[12:20], byte_order)
+    remaining = 4 * (position - 1) - _PREAMBLE_SIZE
+    while remaining > 0 and (block := document.stream.read(min(remaining, BLOCK))):
+        remaining -= len(block)
+
+
+def _read_header(document: Document) -> dict[str, list[str]]:
+    """Return the text of the header records up to END, grouped by keyword."""
+    header: dict[str, list[str]] = {}
+    for _ in range(_MAX_RECORDS):
+        keyword, _, text = document.stream.read(_RECORD_SIZE).decode("latin-1").partition(" ")
+        if keyword == "END":
+            return header
+        header.setdefault(keyword, []).append(text.strip())
+    raise ReadError(Fault(Cause.DAMAGED, "the MTZ header is missing"))

@@ -1,4 +1,8 @@
-"""Bruker .p4p files: a cell for each domain."""
+"""The reader for Bruker `.p4p` files, which have a cell for each domain of the crystal.
+
+A card is a line that starts with a keyword. The keywords of the second and later domains have the
+domain's number as a suffix, as in `CELL2`.
+"""
 
 import math
 import re
@@ -12,95 +16,109 @@ from ...document import Document
 from ...record_builder import Declared, crystal, with_uncertainties
 from ...records import Item, skip
 
-#: The cards of the second and later domains end in their number.
 _CARD = re.compile(r"(?i)\s*((?:CELL|CELLSD|BRAVAIS)[0-9]{0,2}|CHEM|TITLE|FILEID)(?:\s+(.*)|$)")
-#: What a file holds before its crystal is indexed.
-_UNINDEXED = [10, 10, 10, 90, 90, 90]
+_UNIQUE_AXIS = re.compile(r"\b[ABC][- ]UNIQUE|UNIQUE[- ][ABC]\b")
+#: The placeholder that a file holds until its crystal is indexed.
+_UNINDEXED_CELL = [10, 10, 10, 90, 90, 90]
 #: The fraction by which a parameter may differ between the separately refined domains of a twin.
 _TWIN_TOLERANCE = 0.01
 
 
 class _Card(NamedTuple):
-    line: int = 0
-    text: str = ""
+    """The line number of a card, and the text after its keyword."""
 
-    def numbers(self) -> list[float | None]:
+    line: int
+    text: str
+
+    def parse_numbers(self) -> list[float | None]:
         return [quantity(word) for word in self.text.split()]
 
 
+_ABSENT = _Card(line=0, text="")
+
+
 def recognises(document: Document) -> bool:
+    """Return whether the document starts with a FILEID card or has a CELLSD card."""
     return document.preview.lstrip().startswith("FILEID") or "\nCELLSD " in document.preview
 
 
-def _files(lines: Iterable[str]) -> Iterator[dict[str, _Card]]:
-    """The cards of each file, where several were joined."""
+def read(document: Document) -> Iterator[Item]:
+    """Yield a record for each domain that has a distinct cell."""
+    count = 0
+    for cards in _split_files(document.lines()):
+        for suffix in _iterate_domain_suffixes(cards):
+            count += 1
+            items = _read_domain(document.numbered(count), cards, suffix)
+            if document.options.uncertainties:
+                uncertainties = cards.get(f"CELLSD{suffix}", _ABSENT).parse_numbers()[:6]
+                items = with_uncertainties(items, uncertainties)
+            yield from items
+    if not count:
+        yield skip(None, None, Cause.NO_CELL, "there is no CELL line")
+
+
+def _split_files(lines: Iterable[str]) -> Iterator[dict[str, _Card]]:
+    """Yield the cards by keyword, once for each of the files that may have been concatenated."""
     cards: dict[str, _Card] = {}
-    for number, line in enumerate(lines, 1):
-        if found := _CARD.match(line):
-            word = found[1].upper()
-            if word == "FILEID" and cards:
+    for line_number, line in enumerate(lines, 1):
+        if match := _CARD.match(line):
+            keyword = match[1].upper()
+            if keyword == "FILEID" and cards:
                 yield cards
                 cards = {}
-            cards.setdefault(word, _Card(number, (found[2] or "").strip()))
+            cards.setdefault(keyword, _Card(line_number, (match[2] or "").strip()))
     yield cards
 
 
-def _centring(bravais: str) -> str | None:
-    """From a text such as `Monoclinic(b-unique) C`."""
-    text = re.sub(r"\b[ABC][- ]UNIQUE|UNIQUE[- ][ABC]\b", "", bravais.upper())
+def _iterate_domain_suffixes(cards: dict[str, _Card]) -> Iterator[str]:
+    """Yield the keyword suffix of each domain, except for domains that repeat an earlier cell."""
+    seen_cells = []
+    for keyword, card in cards.items():
+        cell = card.parse_numbers()[:6]
+        if re.fullmatch("CELL[0-9]*", keyword) and cell not in seen_cells:
+            seen_cells.append(cell)
+            yield keyword.removeprefix("CELL")
+
+
+def _read_domain(name: str, cards: dict[str, _Card], suffix: str) -> Iterator[Item]:
+    cell_card = cards[f"CELL{suffix}"]
+    numbers = cell_card.parse_numbers()
+    cell = numbers[:6]
+    if len(cell) < 6 or None in cell:
+        yield skip(name, cell_card.line, Cause.INCOMPLETE_CELL, f"CELL{suffix} needs six numbers")
+        return
+    if cell == _UNINDEXED_CELL and not any(cards.get(f"CELLSD{suffix}", _ABSENT).parse_numbers()):
+        detail = "a 10 Å cube with no uncertainties means that the crystal has not been indexed"
+        yield skip(name, cell_card.line, Cause.PLACEHOLDER, detail)
+        return
+    # BRAVAIS and CHEM describe the first domain. A domain with another cell may be another phase.
+    first_cell = cards.get("CELL", cell_card).parse_numbers()[:6]
+    shared_cards = cards if not suffix or _are_twin_cells(cell, first_cell) else {}
+    bravais = cards.get(f"BRAVAIS{suffix}") or shared_cards.get("BRAVAIS", _ABSENT)
+    chem = shared_cards.get("CHEM", _ABSENT).text
+    yield from crystal(
+        name,
+        cell_card.line,
+        cell,
+        Declared(centring=_parse_centring(bravais.text)),
+        formula=chem if composition(chem) else None,
+        metadata={"title": cards.get("TITLE", _ABSENT).text.strip("?") or None},
+        volume=numbers[6] if len(numbers) > 6 else None,
+    )
+
+
+def _are_twin_cells(first: Sequence[float | None], second: Sequence[float | None]) -> bool:
+    """Return whether two cells agree as closely as the domains of a twin do."""
+    return len(first) == len(second) and all(
+        x and y and math.isclose(x, y, rel_tol=_TWIN_TOLERANCE)
+        for x, y in zip(first, second, strict=True)
+    )
+
+
+def _parse_centring(bravais: str) -> str | None:
+    """Return the centring letter in a BRAVAIS card such as `Monoclinic(b-unique) C`, or None."""
+    text = _UNIQUE_AXIS.sub("", bravais.upper())
     if text.startswith("RHOMB"):
         return "R"
     letter = re.search(r"\b[PABCIFR]\b", text)
     return letter[0] if letter else None
-
-
-def _alike(one: Sequence[float | None], other: Sequence[float | None]) -> bool:
-    pairs = zip(one, other, strict=False)
-    return len(one) == len(other) and all(
-        x and y and math.isclose(x, y, rel_tol=_TWIN_TOLERANCE) for x, y in pairs
-    )
-
-
-def _domains(cards: dict[str, _Card]) -> Iterator[str]:
-    """The ending of each domain's cards, but not of one that only repeats a cell."""
-    seen = []
-    for word, card in cards.items():
-        if re.fullmatch("CELL[0-9]*", word) and (cell := card.numbers()[:6]) not in seen:
-            seen.append(cell)
-            yield word.removeprefix("CELL")
-
-
-def _domain(name: str, cards: dict[str, _Card], ending: str) -> Iterator[Item]:
-    card, absent = cards[f"CELL{ending}"], _Card()
-    values = card.numbers() + [None] * 7
-    cell, volume = values[:6], values[6]
-    if None in cell:
-        yield skip(name, card.line, Cause.INCOMPLETE_CELL, f"CELL{ending} needs six numbers")
-        return
-    if cell == _UNINDEXED and not any(cards.get(f"CELLSD{ending}", absent).numbers()):
-        yield skip(name, card.line, Cause.PLACEHOLDER, "a 10 Å cube with no uncertainties")
-        return
-    # BRAVAIS and CHEM describe the first domain. One with another cell may be another phase.
-    shared = cards if _alike(cell, cards.get("CELL", card).numbers()[:6]) or not ending else {}
-    bravais = cards.get(f"BRAVAIS{ending}") or shared.get("BRAVAIS", absent)
-    chem = shared.get("CHEM", absent).text
-    formula = chem if composition(chem) else None
-    metadata = {"title": cards.get("TITLE", absent).text.strip("?") or None}
-    yield from crystal(
-        name, card.line, cell, Declared(centring=_centring(bravais.text)), formula, metadata, volume
-    )
-
-
-def read(document: Document) -> Iterator[Item]:
-    count = 0
-    for cards in _files(document.lines()):
-        for ending in _domains(cards):
-            count += 1
-            items = _domain(document.numbered(count), cards, ending)
-            if document.options.uncertainties:
-                items = with_uncertainties(
-                    items, cards.get(f"CELLSD{ending}", _Card()).numbers()[:6]
-                )
-            yield from items
-    if not count:
-        yield skip(None, None, Cause.NO_CELL, "there is no CELL line")

@@ -1,4 +1,7 @@
-"""The log of POINTLESS: the cell of each best solution. Its other cells are of the input, or of rejected groups."""
+"""The reader for logs of the CCP4 program POINTLESS, which gives the cell of each best solution.
+
+The other cells in a log belong to the input or to rejected groups, and are ignored.
+"""
 
 import re
 from collections.abc import Iterator
@@ -11,52 +14,65 @@ from ...records import Item, skip
 from ..log_lines import log_lines
 
 _BANNER = re.compile(r"(?m)^[ \t]*(?:### CCP4.{0,30}: POINTLESS\b|\*[ \t]+POINTLESS[ \t]+\*)")
-_SOLUTION = re.compile(r"\s*Best Solution:?\s+(space|point) group\s+(\S.*)")
-_CELL = re.compile(r"\s*Unit cell:(.*)")
-#: Lines after its heading within which a solution gives its cell. It takes about ten.
-_REACH = 25
+#: The groups hold the kind of group ("space" or "point") and its symbol.
+_SOLUTION_HEADING = re.compile(r"\s*Best Solution:?\s+(space|point) group\s+(\S.*)")
+_CELL_LINE = re.compile(r"\s*Unit cell:(.*)")
+#: The most lines between a solution's heading and its cell. There are usually about ten.
+_MAX_LINES_TO_CELL = 25
 
 
 def recognises(document: Document) -> bool:
+    """Return whether the document has the banner of a POINTLESS log."""
     return "POINTLESS" in document.preview and bool(_BANNER.search(document.preview))
 
 
-def _solutions(document: Document) -> Iterator[tuple[int, re.Match[str], str]]:
-    """The line, the heading and the text of the cell, which is empty if the solution has none."""
-    heading, start = None, 0
-    for number, line in enumerate(log_lines(document), 1):
-        following = _SOLUTION.match(line)
-        if heading and (cell := _CELL.match(line)):
-            yield number, heading, cell[1]
-            heading = None
-        elif heading and (following or "SUMMARY_END" in line or number > start + _REACH):
-            yield start, heading, ""
-            heading = None
-        if following:
-            heading, start = following, number
-    if heading:
-        yield start, heading, ""
-
-
 def read(document: Document) -> Iterator[Item]:
+    """Yield a record for each best solution in a POINTLESS log."""
     count = 0
-    for count, (line, heading, text) in enumerate(_solutions(document), 1):
-        name, kind, symbol = document.numbered(count), heading[1], heading[2].strip()
-        # A long edge fills its field and touches the one before it. Each number has two decimals.
-        words = (
-            text.split() if len(text.split()) == 6 else re.findall(r"[0-9]{1,5}\.[0-9]{2}", text)
-        )
-        cell = [quantity(word) for word in words]
+    for count, (line_number, heading, cell_text) in enumerate(_find_solutions(document), 1):
+        name = document.numbered(count)
+        symbol = heading[2].strip()
+        cell = _parse_cell(cell_text)
         if len(cell) != 6 or None in cell:
-            yield skip(
-                name, line, Cause.INCOMPLETE_CELL, "the best solution does not give its cell"
-            )
-        elif kind == "space":
-            yield from crystal(name, line, cell, Declared(symbol=symbol))
-        else:  # The screw axes are undecided, so the symbol is not that of the space group.
-            centring = symbol[0].replace("H", "R")
-            yield from crystal(
-                name, line, cell, Declared(centring=centring), metadata={"point_group": symbol}
-            )
+            detail = "the best solution does not give its cell"
+            yield skip(name, line_number, Cause.INCOMPLETE_CELL, detail)
+        elif heading[1] == "space":
+            yield from crystal(name, line_number, cell, Declared(symbol=symbol))
+        else:
+            # A point group leaves the screw axes undecided, so it gives only the centring.
+            declared = Declared(centring=symbol[0].replace("H", "R"))
+            yield from crystal(name, line_number, cell, declared, metadata={"point_group": symbol})
     if not count:
         yield skip(None, None, Cause.NO_CELL, "this run of POINTLESS has no best solution")
+
+
+def _find_solutions(document: Document) -> Iterator[tuple[int, re.Match[str], str]]:
+    """Yield the line number, the matched heading and the cell text of each best solution.
+
+    For a solution with no cell, the text is empty and the line number is that of the heading.
+    """
+    heading = None
+    heading_line = 0
+    for line_number, line in enumerate(log_lines(document), 1):
+        next_heading = _SOLUTION_HEADING.match(line)
+        if heading:
+            is_too_far = line_number > heading_line + _MAX_LINES_TO_CELL
+            if cell := _CELL_LINE.match(line):
+                yield line_number, heading, cell[1]
+                heading = None
+            elif next_heading or "SUMMARY_END" in line or is_too_far:
+                yield heading_line, heading, ""
+                heading = None
+        if next_heading:
+            heading = next_heading
+            heading_line = line_number
+    if heading:
+        yield heading_line, heading, ""
+
+
+def _parse_cell(text: str) -> list[float | None]:
+    words = text.split()
+    if len(words) != 6:
+        # A long edge fills its field and touches the previous number. Each number has two decimals.
+        words = re.findall(r"[0-9]{1,5}\.[0-9]{2}", text)
+    return [quantity(word) for word in words]

@@ -1,4 +1,8 @@
-"""Scalepack reflection files. The third line of a merged one is the cell, as 6F10.3, and the space group."""
+"""The reader for Scalepack's `.sca` reflection files.
+
+The third line of a merged file holds the cell, in the Fortran format 6F10.3, and then the space
+group. An unmerged file has no cell.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,51 +14,55 @@ from ...document import Document
 from ...record_builder import Declared, crystal
 from ...records import Item, skip
 
-_MERGED = re.compile(r"\s*1[ \t]*\n\s*-98[0-9]\b")
-#: Other programs put something else on the second line, so this counts only with the usual ending.
-_LOOSELY_MERGED = re.compile(r"\s*1[ \t]*\n.*\n[ \t]*[0-9]+\.[0-9]")
-#: The count of operators and the group, and then the first rotation.
-_UNMERGED = re.compile(r"\s*[0-9]+ +[A-Za-z].*\n(?: +-?[01]){9} *\n")
-#: Characters in each number's field.
-_WIDTH = 10
+_MERGED_HEADER = re.compile(r"\s*1[ \t]*\n\s*-98[0-9]\b")
+#: Other programs write something else on the second line. This pattern is weak evidence, so it
+#: counts only for a file whose name ends in `.sca`.
+_LOOSE_MERGED_HEADER = re.compile(r"\s*1[ \t]*\n.*\n[ \t]*[0-9]+\.[0-9]")
+#: The number of operators and the space group, followed by the first rotation matrix.
+_UNMERGED_HEADER = re.compile(r"\s*[0-9]+ +[A-Za-z].*\n(?: +-?[01]){9} *\n")
+#: The number of characters in the field of each cell parameter.
+_FIELD_WIDTH = 10
 
 
 def recognises(document: Document) -> bool:
-    if _MERGED.match(document.preview):
+    """Return whether the document starts like a merged or unmerged Scalepack file."""
+    preview = document.preview
+    if _MERGED_HEADER.match(preview):
         return True
-    is_named_so = document.name.lower().endswith(".sca")
-    return is_named_so and bool(
-        _LOOSELY_MERGED.match(document.preview) or _UNMERGED.match(document.preview)
+    has_extension = document.name.lower().endswith(".sca")
+    return has_extension and bool(
+        _LOOSE_MERGED_HEADER.match(preview) or _UNMERGED_HEADER.match(preview)
     )
 
 
-def _cell_and_symbol(line: str) -> tuple[list[float | None], str]:
+def read(document: Document) -> Iterator[Item]:
+    """Yield the record for the cell of a merged Scalepack file, or a skip for an unmerged file."""
+    if _UNMERGED_HEADER.match(document.preview):
+        detail = "an unmerged Scalepack file has no cell; use the merged file instead"
+        yield skip(None, None, Cause.NO_CELL, detail)
+        return
+    # Blank lines do not count, except for the second line, which a program may leave empty.
+    counted_lines = (
+        (line_number, line)
+        for line_number, line in enumerate(document.lines(), 1)
+        if line.strip() or line_number == 2
+    )
+    for line_number, third_line in islice(counted_lines, 2, 3):
+        cell, symbol = _parse_cell_line(third_line)
+        if None in cell:
+            detail = "the third line needs six numbers"
+            yield skip(document.name, line_number, Cause.INCOMPLETE_CELL, detail)
+        else:
+            declared = Declared(symbol=symbol.capitalize() or None)
+            yield from crystal(document.name, line_number, cell, declared)
+
+
+def _parse_cell_line(line: str) -> tuple[list[float | None], str]:
+    """Return the cell and the space group symbol, split at spaces or else at fixed columns."""
     words = line.split()
     cell = [quantity(word) for word in words[:6]]
     if len(cell) == 6 and None not in cell:
         return cell, " ".join(words[6:])
-    fields = [line[start : start + _WIDTH] for start in range(0, 6 * _WIDTH, _WIDTH)]
-    return [quantity(field) for field in fields], line[6 * _WIDTH :].strip()
-
-
-def read(document: Document) -> Iterator[Item]:
-    if _UNMERGED.match(document.preview):
-        yield skip(
-            None, None, Cause.NO_CELL, "an unmerged Scalepack file holds none; give the merged file"
-        )
-        return
-    filled = (
-        (number, line)
-        for number, line in enumerate(document.lines(), 1)
-        if line.strip() or number == 2
-    )
-    for number, line in islice(filled, 2, 3):
-        cell, symbol = _cell_and_symbol(line)
-        if None in cell:
-            yield skip(
-                document.name, number, Cause.INCOMPLETE_CELL, "the third line needs six numbers"
-            )
-        else:
-            yield from crystal(
-                document.name, number, cell, Declared(symbol=symbol.capitalize() or None)
-            )
+    cell_end = 6 * _FIELD_WIDTH
+    fields = [line[start : start + _FIELD_WIDTH] for start in range(0, cell_end, _FIELD_WIDTH)]
+    return [quantity(field) for field in fields], line[cell_end:].strip()

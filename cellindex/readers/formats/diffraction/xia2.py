@@ -1,4 +1,7 @@
-"""The log of xia2: the scaled cell of each crystal. The cells of single sweeps before it are provisional."""
+"""The reader for xia2 logs, which gives the scaled cell of each crystal.
+
+The cells of single sweeps, printed earlier in a log, are provisional and are ignored.
+"""
 
 import re
 from collections.abc import Iterator
@@ -10,61 +13,63 @@ from ...record_builder import Declared, crystal, with_uncertainties
 from ...records import Item, skip
 from ..log_lines import log_lines
 
-_ASSUMING = "Assuming spacegroup:"
-_SIGN = re.compile(rf"(?m)^[ \t]*(?:XIA2 [0-9]+\.[0-9]|Command line: xia2\b|{_ASSUMING} )")
-_HEADING = re.compile(r"Unit cell(?: \(with estimated std devs\))?:")
-#: Lines after the group within which its cell ends. Up to seven other likely groups lie between.
-_REACH = 30
+_SPACE_GROUP_LABEL = "Assuming spacegroup:"
+_XIA2_LINE = re.compile(
+    rf"(?m)^[ \t]*(?:XIA2 [0-9]+\.[0-9]|Command line: xia2\b|{_SPACE_GROUP_LABEL} )"
+)
+_CELL_HEADING = re.compile(r"Unit cell(?: \(with estimated std devs\))?:")
+#: The most lines from a space group to the end of its cell. Up to seven other likely space groups
+#: are listed in between.
+_MAX_LINES_TO_CELL = 30
 
 
 def recognises(document: Document) -> bool:
+    """Return whether the document has xia2's banner, command line or assumed space group."""
     preview = document.preview
-    return any(word in preview for word in ("XIA2", "xia2", _ASSUMING)) and bool(
-        _SIGN.search(preview)
-    )
-
-
-def _results(document: Document) -> Iterator[tuple[int, str, list[str]]]:
-    """The line and the symbol of each assumed group, and the lines that follow it."""
-    start, symbol = 0, ""
-    following: list[str] = []
-    for number, line in enumerate(log_lines(document), 1):
-        if line.startswith(_ASSUMING):
-            if start:
-                yield start, symbol, following
-            start, symbol, following = number, line.removeprefix(_ASSUMING).strip(), []
-        elif start and line and len(following) < _REACH:
-            following.append(line)
-    if start:
-        yield start, symbol, following
-
-
-def _cell_words(lines: list[str]) -> list[str]:
-    """The edges are on the line after the heading, and the angles on the next."""
-    for index, line in enumerate(lines):
-        if _HEADING.fullmatch(line):
-            return " ".join(lines[index + 1 : index + 3]).split()
-    return []
+    has_keyword = any(word in preview for word in ("XIA2", "xia2", _SPACE_GROUP_LABEL))
+    return has_keyword and bool(_XIA2_LINE.search(preview))
 
 
 def read(document: Document) -> Iterator[Item]:
+    """Yield a record for the scaled cell and assumed space group of each crystal."""
     count = 0
-    for count, (line, symbol, following) in enumerate(_results(document), 1):
-        name, words = document.numbered(count), _cell_words(following)
-        cell = [quantity(word) for word in words]
+    for count, (line_number, symbol, lines) in enumerate(_find_results(document), 1):
+        name = document.numbered(count)
+        parameters = _find_cell_parameters(lines)
+        cell = [quantity(word) for word in parameters]
         if len(cell) != 6 or None in cell:
-            yield skip(
-                name,
-                line,
-                Cause.INCOMPLETE_CELL,
-                "the assumed space group is not followed by six numbers",
-            )
+            detail = "the assumed space group is not followed by six cell parameters"
+            yield skip(name, line_number, Cause.INCOMPLETE_CELL, detail)
             continue
-        errors = (
-            [parse_uncertainty(word) for word in words] if document.options.uncertainties else []
-        )
-        yield from with_uncertainties(
-            crystal(name, line, cell, Declared(symbol=symbol or None)), errors
-        )
+        items = crystal(name, line_number, cell, Declared(symbol=symbol or None))
+        if document.options.uncertainties:
+            items = with_uncertainties(items, [parse_uncertainty(word) for word in parameters])
+        yield from items
     if not count:
         yield skip(None, None, Cause.NO_CELL, "this run of xia2 did not reach a scaled cell")
+
+
+def _find_results(document: Document) -> Iterator[tuple[int, str, list[str]]]:
+    """Yield the line number and symbol of each assumed space group, and the lines after it."""
+    symbol_line = 0
+    symbol = ""
+    following_lines: list[str] = []
+    for line_number, line in enumerate(log_lines(document), 1):
+        if line.startswith(_SPACE_GROUP_LABEL):
+            if symbol_line:
+                yield symbol_line, symbol, following_lines
+            symbol_line = line_number
+            symbol = line.removeprefix(_SPACE_GROUP_LABEL).strip()
+            following_lines = []
+        elif symbol_line and line and len(following_lines) < _MAX_LINES_TO_CELL:
+            following_lines.append(line)
+    if symbol_line:
+        yield symbol_line, symbol, following_lines
+
+
+def _find_cell_parameters(lines: list[str]) -> list[str]:
+    """Return the words on the two lines under the cell heading: the edges, then the angles."""
+    for index, line in enumerate(lines):
+        if _CELL_HEADING.fullmatch(line):
+            return " ".join(lines[index + 1 : index + 3]).split()
+    return []
