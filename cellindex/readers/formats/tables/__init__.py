@@ -1,1 +1,1 @@
-"""Cells in rows: delimited text, workbooks, JSON objects, bare lists and our own exports."""
+"""Readers for files with a cell in each row: delimited text, Excel, Parquet, JSON and lists."""

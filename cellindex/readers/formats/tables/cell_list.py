@@ -1,4 +1,8 @@
-"""Cells with no header: one a line, as it would be typed, perhaps after a name."""
+"""The reader for a list of cells with no header.
+
+Each line holds one cell as a user would type it, with an optional name before the numbers and an
+optional symmetry symbol after them.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -10,234 +14,299 @@ from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import quantity
 from ...document import Document
 from ...record_builder import Declared, crystal
-from ...records import Item, skip, warning
+from ...records import Item, Note, skip, warning
 from . import heuristics
-from .columns import MAPPING_HINT
+from .headers import MAPPING_HINT
 
-#: Ways to take a name off the start of a line. The first takes none.
-_LAYOUTS = tuple(
-    map(
-        re.compile,
-        (
-            "()(.*)",
-            r'\s*"([^"]*)"[\s,;]+(.*)',
-            "([^\t;]*)[\t;](.*)",
-            r"\s*([^\s,]+)[\s,]+(.*)",
-            "([^,]*),(.*)",
-        ),
-    )
+#: The ways to split a line into a name and the remaining text. A file uses one of them throughout.
+_LAYOUTS = (
+    re.compile("()(.*)"),  # No name.
+    re.compile(r'\s*"([^"]*)"[\s,;]+(.*)'),  # A name in quotes.
+    re.compile("([^\t;]*)[\t;](.*)"),  # A name before a tab or a semicolon.
+    re.compile(r"\s*([^\s,]+)[\s,]+(.*)"),  # A name of one word.
+    re.compile("([^,]*),(.*)"),  # A name before a comma.
 )
-_ENDINGS = (".txt", ".dat", ".csv", ".tsv")
-#: The share of lines that must be cells where nothing else speaks for a list.
-_NEARLY_ALL = 0.9
-_SYMBOL_LINE = re.compile(
-    r"(?i)\s*(?:space[ _-]?group(?:[ _](?:name|symbol|number))?|plane group|spgr|s\.?g\.?|symm(?:etry)?"
-    r"|cent(?:e?r)ing|bravais(?: lattice)?|lattice(?: type)?)[\s:=]+(.{1,60})"
+#: The extensions of the files in a folder that may be lists.
+_EXTENSIONS = (".txt", ".dat", ".csv", ".tsv")
+#: The fraction of lines that must be cells when there is no other evidence for a list.
+_MIN_CELL_FRACTION = 0.9
+#: A line such as `Space group: I 21 3`. The group holds the text after the label.
+_LABELLED_SYMBOL = re.compile(
+    r"(?i)\s*(?:space[ _-]?group(?:[ _](?:name|symbol|number))?|plane group|spgr|s\.?g\.?"
+    r"|symm(?:etry)?|cent(?:e?r)ing|bravais(?: lattice)?|lattice(?: type)?)[\s:=]+(.{1,60})"
 )
-#: A symbol that nobody would use as a name, as they might C2: a Bravais or Pearson symbol, or one with / or -.
-_SYMBOL_NOT_NAME = re.compile(r"[amothc][PABCISFR][0-9]*|[PABCIFRH]\S*(?:/[a-z]|-[346][a-z])\S*")
+#: A symbol that nobody would use as a name, unlike C2: a Bravais or Pearson symbol, or a space
+#: group symbol with / or -.
+_UNMISTAKABLE_SYMBOL = re.compile(
+    r"[amothc][PABCISFR][0-9]*|[PABCIFRH]\S*(?:/[a-z]|-[346][a-z])\S*"
+)
 #: A symbol after a volume or a label, as in `V = 210000 I222` or `Z=4, space group C2`.
-_LATE_SYMBOL = re.compile(
+_TRAILING_SYMBOL = re.compile(
     r"(?:(?i:v|vol|volume)[\s=:]+[0-9.()]+|.*(?i:space[ _-]?group)(?: is)?)[\s,;:=]+(\S.*)"
 )
-_ATOM = re.compile(r"[A-Z][a-z]?[0-9]{0,3}")
-_RECIPROCAL = re.compile(r"(?i)\ba\s?(?:\*|_?star).*\bb\s?(?:\*|_?star)")
-#: A comment that may be a sample's number and its cell.
-_NUMBERED = re.compile(r"\s*#[0-9]+(?:[\s,;]+[0-9][0-9.()]*){6}")
-_THREE_NUMBERS = re.compile("[0-9].*[0-9].*[0-9]")
+_ATOM_LABEL = re.compile(r"[A-Z][a-z]?[0-9]{0,3}")
+_RECIPROCAL_HEADER = re.compile(r"(?i)\ba\s?(?:\*|_?star).*\bb\s?(?:\*|_?star)")
+#: A comment that could instead be a sample's number and its cell, as in `#12 5 5 5 90 90 90`.
+_NUMBERED_SAMPLE = re.compile(r"\s*#[0-9]+(?:[\s,;]+[0-9][0-9.()]*){6}")
+_THREE_DIGITS = re.compile("[0-9].*[0-9].*[0-9]")
 
 
-class _Row(NamedTuple):
+class _CellLine(NamedTuple):
+    """A line that holds a cell. The name and the symbol are empty strings if they are absent."""
+
     line: int
     name: str
     cell: list[float]
     symbol: str
 
 
-class _Other(NamedTuple):
-    """A line that is no cell."""
+class _OtherLine(NamedTuple):
+    """A line that does not hold a cell."""
 
     line: int
     text: str
+    #: Why the line could not be parsed as a cell.
     reason: str
 
 
 class _Sample(NamedTuple):
+    """The first lines of a file, parsed with one of the layouts."""
+
     layout: re.Pattern[str]
-    rows: list[_Row]
-    others: list[_Other]
+    cell_lines: list[_CellLine]
+    other_lines: list[_OtherLine]
 
-
-def _data_lines(lines: Iterable[str]) -> Iterator[tuple[int, str]]:
-    for number, line in enumerate(lines, 1):
-        if line.strip(" \t,;") and not line.lstrip().startswith("#"):
-            yield number, line
-
-
-def _noting_samples(lines: Iterable[str], notes: list[Item]) -> Iterator[str]:
-    for number, line in enumerate(lines, 1):
-        if _NUMBERED.match(line):
-            notes.append(warning(None, number, Cause.COMMENTED_ROW, "taken as a comment"))
-        yield line
-
-
-def _split(number: int, line: str, layout: re.Pattern[str]) -> _Row | _Other:
-    if not (parts := layout.fullmatch(line)):
-        return _Other(number, line, f"{line.strip()[:80]!r} is not a name and a cell")
-    try:
-        cell, rest = split_typed(parts[2].replace('"', "").rstrip(" \t,;"))
-    except CellError as error:
-        return _Other(number, line, str(error))
-    name, reader = parts[1].strip(), read_symbol if len(cell) == 6 else read_plane_symbol
-    if rest and not reader(rest) and (late := _LATE_SYMBOL.fullmatch(rest)) and reader(late[1]):
-        rest = late[1]
-    first, _, label = rest.partition(" ")
-    if label and not reader(rest) and _SYMBOL_NOT_NAME.fullmatch(first) and reader(first):
-        name, rest = name or label.strip(), first
-    if (
-        rest
-        and not name
-        and not reader(rest)
-        and rest[:2] != "X("
-        and not heuristics.states_symmetry(rest)
-    ):
-        name, rest = rest, ""
-    elif not rest and _SYMBOL_NOT_NAME.fullmatch(name) and reader(name):
-        name, rest = "", name
-    return _Row(number, name, cell, rest)
-
-
-def _lone_symbol(item: _Row | _Other) -> str | None:
-    """The symbol of a line such as `Space group: I 21 3`."""
-    if isinstance(item, _Row):
-        return None
-    labelled = _SYMBOL_LINE.fullmatch(item.text.rstrip())
-    text = (labelled[1] if labelled else item.text[:60]).strip(" \t,;'\"")
-    if labelled and text.isdecimal():
-        return symbol_of_number(int(text))
-    is_symbol = labelled or (len(text) > 1 and text[0] in "PABCIFRH" and not _ATOM.fullmatch(text))
-    return text if is_symbol and (read_symbol(text) or read_plane_symbol(text)) else None
-
-
-def _parsed(lines: Iterable[tuple[int, str]], layout: re.Pattern[str]) -> Iterator[_Row | _Other]:
-    """A symbol on its own line joins the cell before it, or the one after it if the file starts with a symbol."""
-    held: _Row | _Other | None = None
-    symbol_first: bool | None = None
-    for number, line in lines:
-        item = _split(number, line, layout)
-        if symbol_first is None and (isinstance(item, _Row) or _lone_symbol(item)):
-            symbol_first = isinstance(item, _Other)
-        if held:
-            row, other = (item, held) if symbol_first else (held, item)
-            if isinstance(row, _Row) and not row.symbol and (symbol := _lone_symbol(other)):
-                yield row._replace(symbol=symbol)
-                held = None
-                continue
-            yield held
-        held = item
-    if held:
-        yield held
-
-
-def _sample(document: Document) -> _Sample:
-    """The first lines, in the layout that reads most of them."""
-    most = 4 * heuristics.SAMPLE
-    lines = list(_data_lines(document.preview.split("\n", most)[:most]))[: heuristics.SAMPLE]
-    samples = []
-    for layout in _LAYOUTS:
-        items = list(_parsed(lines, layout))
-        rows = [item for item in items if isinstance(item, _Row)]
-        samples.append(_Sample(layout, rows, [item for item in items if isinstance(item, _Other)]))
-    return max(samples, key=lambda sample: sum(len(row.cell) for row in sample.rows))
-
-
-def _has_numbers_for_names(sample: _Sample) -> bool:
-    return bool(sample.rows) and all(quantity(row.name) is not None for row in sample.rows)
-
-
-def _are_plane_cells(sample: _Sample, file_name: str) -> bool:
-    """Any three numbers make a 2D cell, so oblique ones with no symbol must resemble nothing else."""
-    rows = sample.rows
-    if 2 * sum(heuristics.has_special_angle(row.cell) or bool(row.symbol) for row in rows) >= len(
-        rows
-    ):
-        return True
-    if "." in file_name and not file_name.lower().endswith((*_ENDINGS, ".list", ".cells")):
-        return False
-    atoms = [row.name for row in rows if _ATOM.fullmatch(row.name)]
-    counted = any(other.text.strip() == str(len(rows)) for other in sample.others)
-    if counted or len(set(atoms)) < len(atoms) or heuristics.is_scan([row.cell[0] for row in rows]):
-        return False
-    return sum(heuristics.looks_like_cell(row.cell) for row in rows) >= _NEARLY_ALL * len(rows)
-
-
-def _doubt(sample: _Sample, file_name: str) -> str | None:
-    """Why these lines are not taken for a list of cells."""
-    rows, lines = sample.rows, len(sample.rows) + len(sample.others)
-    cells = sum(heuristics.looks_like_cell(row.cell) for row in rows)
-    if not cells or 2 * cells < lines:
-        return f"only {cells} of its first {lines} lines look like cells"
-    if 2 * sum(len(row.cell) == 3 for row in rows) > len(rows) and not _are_plane_cells(
-        sample, file_name
-    ):
-        return "its three columns could be a pattern or coordinates"
-    for other in sample.others:
-        if other.line < rows[0].line and _RECIPROCAL.search(other.text[:200]):
-            return f"line {other.line} heads them as a* and b*, which are not edges"
-    if not all(row.symbol for row in rows):
-        for other in sample.others:
-            if heuristics.states_symmetry(other.text) or _lone_symbol(other):
-                return f"line {other.line} gives a symmetry that belongs to no one cell"
-    return None
-
-
-def is_convincing(document: Document) -> bool:
-    """Where the file's name does not suggest a list, or nobody chose it, nearly all lines must be usual cells."""
-    sample = _sample(document)
-    needed = max(1, _NEARLY_ALL * (len(sample.rows) + len(sample.others)) - 1)
-    return sum(heuristics.is_usual(row.cell) for row in sample.rows) >= needed and not _doubt(
-        sample, document.name
-    )
+    @property
+    def line_count(self) -> int:
+        return len(self.cell_lines) + len(self.other_lines)
 
 
 def recognises(document: Document) -> bool:
-    """A named file is claimed if it has the shape of a list, so that reading it can say what is in doubt."""
+    """Return whether the document is a list of cells.
+
+    A file that the user named is accepted if half of its first lines parse as cells, however
+    implausible, so that `read` can report what is wrong.
+    """
     if not document.named:
-        return document.name.lower().endswith(_ENDINGS) and is_convincing(document)
-    sample = _sample(document)
-    return bool(sample.rows) and len(sample.rows) >= len(sample.others)
+        return document.name.lower().endswith(_EXTENSIONS) and is_convincing(document)
+    sample = _take_sample(document)
+    return bool(sample.cell_lines) and len(sample.cell_lines) >= len(sample.other_lines)
+
+
+def is_convincing(document: Document) -> bool:
+    """Return whether nearly all of the first lines are typical 3D cells.
+
+    This stricter test is for a file that was found in a folder, or whose name suggests another
+    format.
+    """
+    sample = _take_sample(document)
+    typical_count = sum(heuristics.is_typical_cell(row.cell) for row in sample.cell_lines)
+    required_count = max(1, _MIN_CELL_FRACTION * sample.line_count - 1)
+    return typical_count >= required_count and not _find_reason_to_reject(sample, document.name)
 
 
 def read(document: Document) -> Iterator[Item]:
-    sample = _sample(document)
-    if _has_numbers_for_names(sample):
-        detail = f"no header names them, and {len(sample.rows[0].cell) + 1} columns hold numbers; {MAPPING_HINT}"
-        raise ReadError(Fault(Cause.NO_CELL_COLUMNS, detail))
-    if doubt := _doubt(sample, document.name):
-        remedy = "if it is a list of cells, put a header such as 'a b c alpha beta gamma' or 'a b gamma' above them"
-        raise ReadError(Fault(Cause.UNKNOWN_FORMAT, f"{doubt}; {remedy}"))
-    mostly_3d = 2 * sum(len(row.cell) == 6 for row in sample.rows) >= len(sample.rows)
-    count, warned, notes = 0, set[Cause](), list[Item]()
-    for row in _parsed(_data_lines(_noting_samples(document.lines(), notes)), sample.layout):
-        if isinstance(row, _Other):
-            if count or _THREE_NUMBERS.search(row.text[:200]):  # Otherwise it is a title.
+    """Yield a record for each cell in a list. Raise ReadError if the numbers may not be cells."""
+    sample = _take_sample(document)
+    _check_sample(sample, document.name)
+    count_3d = sum(len(row.cell) == 6 for row in sample.cell_lines)
+    is_mostly_3d = 2 * count_3d >= len(sample.cell_lines)
+    count = 0
+    has_warned_of_symmetry = False
+    has_warned_of_2d = False
+    notes: list[Note] = []
+    for row in _parse_lines(_iterate_data_lines(document.lines(), notes), sample.layout):
+        if isinstance(row, _OtherLine):
+            is_title = not count and not _THREE_DIGITS.search(row.text[:200])
+            if not is_title:
                 yield skip(None, row.line, Cause.NOT_A_CELL, row.reason)
             continue
-        number, name, cell, symbol = row
+        line, name, cell, symbol = row
         count += 1
-        if mostly_3d and len(cell) == 3 and not symbol and not heuristics.looks_like_cell(cell):
-            detail = "three numbers among 3D cells; if it is an oblique 2D cell, write p1 after it"
-            yield skip(name or None, number, Cause.INCOMPLETE_CELL, detail)
-            continue
-        if not symbol and Cause.NO_SYMMETRY not in warned:
-            warned.add(Cause.NO_SYMMETRY)
-            yield warning(
-                None, number, Cause.NO_SYMMETRY, "cells with no symbol after them are primitive"
+        is_2d = len(cell) == 3
+        if is_mostly_3d and is_2d and not symbol and not heuristics.looks_like_cell(cell):
+            detail = (
+                "the line has three numbers, in a list of 3D cells; "
+                "if it is an oblique 2D cell, write p1 after it"
             )
-        if len(cell) == 3 and Cause.THREE_NUMBERS not in warned:
-            warned.add(Cause.THREE_NUMBERS)
-            yield warning(None, number, Cause.THREE_NUMBERS, "taken as a, b and γ of a 2D cell")
-        is_centring = len(symbol) <= 1 or symbol[:2] == "X("
+            yield skip(name or None, line, Cause.INCOMPLETE_CELL, detail)
+            continue
+        if not symbol and not has_warned_of_symmetry:
+            has_warned_of_symmetry = True
+            detail = "cells with no symbol after them are primitive"
+            yield warning(None, line, Cause.NO_SYMMETRY, detail)
+        if is_2d and not has_warned_of_2d:
+            has_warned_of_2d = True
+            yield warning(
+                None, line, Cause.THREE_NUMBERS, "they are read as a, b and γ of a 2D cell"
+            )
+        is_centring = len(symbol) <= 1 or symbol.startswith("X(")
         declared = Declared(centring=symbol or "P") if is_centring else Declared(symbol=symbol)
-        yield from crystal(name or document.numbered(count), number, cell, declared)
+        yield from crystal(name or document.numbered(count), line, cell, declared)
     yield from notes
+
+
+def _iterate_data_lines(lines: Iterable[str], notes: list[Note]) -> Iterator[tuple[int, str]]:
+    """Yield the number and text of each line that is neither blank nor a comment.
+
+    A warning is appended to `notes` for each comment that could be a numbered sample.
+    """
+    for line_number, line in enumerate(lines, 1):
+        if _NUMBERED_SAMPLE.match(line):
+            detail = "it is treated as a comment"
+            notes.append(warning(None, line_number, Cause.COMMENTED_ROW, detail))
+        if line.strip(" \t,;") and not line.lstrip().startswith("#"):
+            yield line_number, line
+
+
+def _parse_lines(
+    lines: Iterable[tuple[int, str]], layout: re.Pattern[str]
+) -> Iterator[_CellLine | _OtherLine]:
+    """Yield the parsed lines, merging each symbol that has a line of its own into its cell.
+
+    Such a symbol belongs to the cell above it. If the file has a symbol before its first cell,
+    each symbol belongs to the cell below it instead.
+    """
+    previous: _CellLine | _OtherLine | None = None
+    symbols_come_first: bool | None = None
+    for line_number, line in lines:
+        current = _parse_line(line_number, line, layout)
+        if symbols_come_first is None and (
+            isinstance(current, _CellLine) or _find_standalone_symbol(current)
+        ):
+            symbols_come_first = isinstance(current, _OtherLine)
+        if previous:
+            row = current if symbols_come_first else previous
+            if isinstance(row, _CellLine) and not row.symbol:
+                symbol = _find_standalone_symbol(previous if symbols_come_first else current)
+                if symbol:
+                    yield row._replace(symbol=symbol)
+                    previous = None
+                    continue
+            yield previous
+        previous = current
+    if previous:
+        yield previous
+
+
+def _parse_line(line_number: int, line: str, layout: re.Pattern[str]) -> _CellLine | _OtherLine:
+    match = layout.fullmatch(line)
+    if not match:
+        return _OtherLine(line_number, line, f"{line.strip()[:80]!r} is not a name and a cell")
+    try:
+        cell, after_cell = split_typed(match[2].replace('"', "").rstrip(" \t,;"))
+    except CellError as error:
+        return _OtherLine(line_number, line, str(error))
+    name, symbol = _find_name_and_symbol(match[1].strip(), cell, after_cell)
+    return _CellLine(line_number, name, cell, symbol)
+
+
+def _find_name_and_symbol(before: str, cell: list[float], after: str) -> tuple[str, str]:
+    """Return a cell's name and symbol, given the text before and after its numbers.
+
+    The name usually comes first and the symbol last, but either may be on the other side. Text
+    that is in the place of a symbol is returned as the symbol even if it is not a known symbol,
+    unless it can serve as the name.
+    """
+    parse_symbol = read_symbol if len(cell) == 6 else read_plane_symbol
+    if not after:
+        is_symbol = _UNMISTAKABLE_SYMBOL.fullmatch(before) and parse_symbol(before)
+        return ("", before) if is_symbol else (before, "")
+    if parse_symbol(after):
+        return before, after
+    trailing = _TRAILING_SYMBOL.fullmatch(after)
+    if trailing and parse_symbol(trailing[1]):
+        return before, trailing[1]
+    first_word, _, label = after.partition(" ")  # As in `C2/c phase II`.
+    if label and _UNMISTAKABLE_SYMBOL.fullmatch(first_word) and parse_symbol(first_word):
+        return before or label.strip(), first_word
+    if before or after.startswith("X(") or heuristics.mentions_symmetry(after):
+        return before, after
+    return after, ""
+
+
+def _find_standalone_symbol(parsed: _CellLine | _OtherLine) -> str | None:
+    """Return the symbol on a line such as `Space group: I 21 3` or `I 21 3`, or None."""
+    if isinstance(parsed, _CellLine):
+        return None
+    labelled = _LABELLED_SYMBOL.fullmatch(parsed.text.rstrip())
+    text = (labelled[1] if labelled else parsed.text[:60]).strip(" \t,;'\"")
+    if labelled and text.isdecimal():
+        return symbol_of_number(int(text))
+    starts_like_symbol = len(text) > 1 and text[0] in "PABCIFRH" and not _ATOM_LABEL.fullmatch(text)
+    if (labelled or starts_like_symbol) and (read_symbol(text) or read_plane_symbol(text)):
+        return text
+    return None
+
+
+def _take_sample(document: Document) -> _Sample:
+    """Return the first lines, parsed with the layout that finds the most cell parameters."""
+    line_limit = 4 * heuristics.SAMPLE_SIZE  # This leaves room for comments and blank lines.
+    first_lines = document.preview.split("\n", line_limit)[:line_limit]
+    data_lines = list(_iterate_data_lines(first_lines, notes=[]))[: heuristics.SAMPLE_SIZE]
+    samples = []
+    for layout in _LAYOUTS:
+        parsed = list(_parse_lines(data_lines, layout))
+        cell_lines = [line for line in parsed if isinstance(line, _CellLine)]
+        other_lines = [line for line in parsed if isinstance(line, _OtherLine)]
+        samples.append(_Sample(layout, cell_lines, other_lines))
+    return max(samples, key=lambda sample: sum(len(row.cell) for row in sample.cell_lines))
+
+
+def _check_sample(sample: _Sample, file_name: str) -> None:
+    """Raise ReadError unless the sample can safely be read as a list of cells."""
+    rows = sample.cell_lines
+    if rows and all(quantity(row.name) is not None for row in rows):
+        # Every name is a number, so there is no telling which column is the extra one.
+        column_count = len(rows[0].cell) + 1
+        detail = f"{column_count} columns hold numbers, and there is no header; {MAPPING_HINT}"
+        raise ReadError(Fault(Cause.NO_CELL_COLUMNS, detail))
+    if reason := _find_reason_to_reject(sample, file_name):
+        detail = (
+            f"{reason}; if this is a list of cells, put a header such as "
+            "'a b c alpha beta gamma' or 'a b gamma' above them"
+        )
+        raise ReadError(Fault(Cause.UNKNOWN_FORMAT, detail))
+
+
+def _find_reason_to_reject(sample: _Sample, file_name: str) -> str | None:
+    """Return why the sample is not a list of cells, or None if it is."""
+    rows = sample.cell_lines
+    cell_count = sum(heuristics.looks_like_cell(row.cell) for row in rows)
+    if not cell_count or 2 * cell_count < sample.line_count:
+        return f"only {cell_count} of the first {sample.line_count} lines look like cells"
+    is_mostly_2d = 2 * sum(len(row.cell) == 3 for row in rows) > len(rows)
+    if is_mostly_2d and not _is_list_of_2d_cells(sample, file_name):
+        return "the three columns could be a diffraction pattern or coordinates"
+    for other in sample.other_lines:
+        if other.line < rows[0].line and _RECIPROCAL_HEADER.search(other.text[:200]):
+            return f"line {other.line} labels the columns a* and b*, which are reciprocal lengths"
+    if not all(row.symbol for row in rows):
+        for other in sample.other_lines:
+            if heuristics.mentions_symmetry(other.text) or _find_standalone_symbol(other):
+                return f"line {other.line} gives a symmetry that cannot be assigned to one cell"
+    return None
+
+
+def _is_list_of_2d_cells(sample: _Sample, file_name: str) -> bool:
+    """Return whether lines of three numbers are 2D cells.
+
+    Almost any three numbers make a 2D cell. Unless half of the lines have a symbol or a special
+    angle, the file must therefore not resemble another format, a list of atoms or a scan.
+    """
+    rows = sample.cell_lines
+    symmetric_count = sum(
+        bool(row.symbol) or heuristics.has_special_angle(row.cell) for row in rows
+    )
+    if 2 * symmetric_count >= len(rows):
+        return True
+    if "." in file_name and not file_name.lower().endswith((*_EXTENSIONS, ".list", ".cells")):
+        return False
+    atom_labels = [row.name for row in rows if _ATOM_LABEL.fullmatch(row.name)]
+    repeats_atom_label = len(set(atom_labels)) < len(atom_labels)
+    states_row_count = any(other.text.strip() == str(len(rows)) for other in sample.other_lines)
+    is_scan = heuristics.is_scan_axis([row.cell[0] for row in rows])
+    if repeats_atom_label or states_row_count or is_scan:
+        return False
+    cell_count = sum(heuristics.looks_like_cell(row.cell) for row in rows)
+    return cell_count >= _MIN_CELL_FRACTION * len(rows)

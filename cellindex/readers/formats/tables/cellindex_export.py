@@ -1,4 +1,7 @@
-"""Our own exports, which come back with nothing lost."""
+"""The reader for entries that cellindex exported as JSON or CSV, which loses none of their data.
+
+It also reads any other JSON object that has a `cell` list.
+"""
 
 import json
 import math
@@ -14,107 +17,135 @@ from ....text.escaping import unescape
 from ....text.quantities import quantity
 from ...record_builder import ENCODER, Declared, crystal, with_sites
 from ...records import Item, Record, skip
+from .headers import PARAMETER_ROLES
 
-#: An object or a table with all of these is an export.
-MARKS = frozenset(("name", "collection", "source", "centring", "bravais", "metadata"))
-_CELL = ("a", "b", "c", "alpha", "beta", "gamma")
-#: The columns of an export: an entry's fields and its URL, with a column for each parameter of a cell.
-_KEYS = {*FIELDS, "url", "database_identity", *_CELL, *(f"reduced_{key}" for key in _CELL)} - {
-    "cell",
-    "reduced_cell",
+#: An object or a table that has all of these keys was exported by cellindex.
+_IDENTIFYING_KEYS = frozenset(("name", "collection", "source", "centring", "bravais", "metadata"))
+#: The keys of the `sites` object in an export.
+_SITES_KEYS = frozenset(("centring", "hand", "list"))
+#: The keys that do not become metadata in an object from another program.
+_NON_METADATA_KEYS = _IDENTIFYING_KEYS | {"cell", "space_group", "formula"}
+#: The columns of an exported table, apart from the sites: an entry's fields, its URL and its
+#: database, with each cell spread over six columns.
+_EXPORT_COLUMNS = {
+    *(field for field in FIELDS if field not in ("cell", "reduced_cell")),
+    *PARAMETER_ROLES,
+    *(f"reduced_{parameter}" for parameter in PARAMETER_ROLES),
+    "url",
+    "database_identity",
 }
-#: Turns NaN and the infinities, which JSON does not have, into null.
-DECODER = json.JSONDecoder(
-    parse_constant=lambda _: None,
-    parse_float=lambda text: x if math.isfinite(x := float(text)) else None,
-)
 
 
-def _text(value: Any) -> str | None:
-    return None if value is None or value == "" else str(value)
+def _parse_finite_float(text: str) -> float | None:
+    value = float(text)
+    return value if math.isfinite(value) else None
 
 
-def read_entry(
-    entry: Mapping[str, Any], unnamed: str, line: int | None, atoms: bool
+#: A decoder that turns NaN and the infinities, which JSON does not allow, into null.
+JSON_DECODER = json.JSONDecoder(parse_constant=lambda _: None, parse_float=_parse_finite_float)
+
+
+def read_entry_object(
+    entry: Mapping[str, Any], default_name: str, line: int | None, *, atoms: bool
 ) -> Iterator[Item]:
-    """An object with a `cell`. In anyone else's, `sites` and `atoms` are only metadata."""
-    written = entry.get("sites")
-    if not (
-        entry.keys() >= MARKS
-        or (isinstance(written, dict) and written.keys() == {"centring", "hand", "list"})
-    ):
-        return _read_cell(entry, unnamed, line)
-    items = _read_cell(
-        {key: value for key, value in entry.items() if key != "sites"}, unnamed, line
-    )
-    return with_sites(items, export.from_object(written, entry.get("atoms")) if atoms else None)
+    """Yield the record for a JSON object that has a `cell`, with its sites if `atoms` is true.
+
+    The keys `sites` and `atoms` describe the atoms only in cellindex's own layout. In an object
+    from another program they are ordinary metadata.
+    """
+    sites_object = entry.get("sites")
+    has_exported_sites = isinstance(sites_object, dict) and sites_object.keys() == _SITES_KEYS
+    if not (entry.keys() >= _IDENTIFYING_KEYS or has_exported_sites):
+        return _read_entry(entry, default_name, line)
+    without_sites = {key: value for key, value in entry.items() if key != "sites"}
+    sites = export.from_object(sites_object, entry.get("atoms")) if atoms else None
+    return with_sites(_read_entry(without_sites, default_name, line), sites)
 
 
-def _read_cell(entry: Mapping[str, Any], unnamed: str, line: int | None) -> Iterator[Item]:
-    """A whole Entry is taken as it stands, and anything less is checked as usual."""
-    name = _text(entry.get("name")) or _text(entry.get("id")) or unnamed
-    centring, symbol, formula = (
-        _text(entry.get(key)) for key in ("centring", "space_group", "formula")
-    )
+def find_export_keys(headers: Sequence[str]) -> tuple[str, ...]:
+    """Return the key of each column of an exported table, or () for any other table.
+
+    The headers may have been retyped in another letter case, or with spaces for underscores.
+    """
+    keys = []
+    for header in headers:
+        key = "_".join(header.lower().split())
+        is_export_column = key in _EXPORT_COLUMNS or export.is_column(key)
+        keys.append(key if is_export_column else header.strip())
+    return tuple(keys) if {*_IDENTIFYING_KEYS, "a", "b", "gamma"}.issubset(keys) else ()
+
+
+def read_export_row(
+    row: Mapping[str, str], default_name: str, line: int | None, *, atoms: bool
+) -> Iterator[Item]:
+    """Yield the record for a row of an exported table, with its sites if `atoms` is true.
+
+    Columns that were added to the table after the export are merged into the metadata.
+    """
+    entry: dict[str, Any] = {
+        key: unescape(text) for key, text in row.items() if not export.is_column(key)
+    }
+    added = {
+        key: text for key, text in entry.items() if key not in _EXPORT_COLUMNS and text.strip()
+    }
+    parameters = (row.get(key, "").strip() for key in PARAMETER_ROLES)
+    entry["cell"] = [quantity(text) for text in parameters if text]
+    try:
+        entry["metadata"] = JSON_DECODER.decode(entry["metadata"] or "{}") | added
+    except (ValueError, TypeError, RecursionError):
+        entry["metadata"] = "damaged"  # This is not an object, so the row will be skipped.
+    has_sites = row.get("atoms") or row.get(export.CENTRING) or row.get("sites_1")
+    sites = export.from_columns(row, row.get("atoms")) if atoms and has_sites else None
+    return with_sites(_read_entry(entry, default_name, line), sites)
+
+
+def _read_entry(entry: Mapping[str, Any], default_name: str, line: int | None) -> Iterator[Item]:
+    """Yield the record for an entry, without its sites.
+
+    A complete exported entry is accepted as it is. Any other object gets the usual checks.
+    """
+    name = _get_text(entry, "name") or _get_text(entry, "id") or default_name
+    centring = _get_text(entry, "centring")
+    symbol = _get_text(entry, "space_group")
+    formula = _get_text(entry, "formula")
     metadata = entry.get("metadata") or {}
     try:
         cell = tuple(map(float, entry["cell"])) if isinstance(entry["cell"], list) else ()
     except (TypeError, ValueError, OverflowError):
         cell = ()
     if len(cell) not in (3, 6):
-        yield skip(name, line, Cause.INCOMPLETE_CELL, "it needs six numbers, or three in 2D")
-    elif not isinstance(metadata, dict):
-        yield skip(name, line, Cause.UNUSABLE_METADATA, "it is not a JSON object")
-    elif not (entry.keys() >= MARKS and centring):
-        others = {
-            key: value
-            for key, value in entry.items()
-            if key not in {*MARKS, "cell", "space_group", "formula"}
-        }
-        yield from crystal(
-            name, line, cell, Declared(centring=centring, symbol=symbol), formula, others | metadata
-        )
-    else:
-        try:
-            centring = (
-                centrings.normalise(centring) if len(cell) == 6 else read_centring(centring, cell)
-            )
-        except CellError as error:
-            yield skip(name, line, Cause.UNUSABLE_SYMMETRY, str(error))
-            return
-        stored = ENCODER.encode(metadata) if metadata else None
-        collection, origin, identity = (
-            _text(entry.get(key)) for key in ("collection", "source", "database_identity")
-        )
-        yield Record(
-            name, cell, centring, symbol, (), formula, stored, line, collection, origin, identity
-        )
-
-
-def _is_ours(key: str) -> bool:
-    return key in _KEYS or export.is_column(key)
-
-
-def keys_of(headers: Sequence[str]) -> tuple[str, ...]:
-    """The key of each column if these are an export's headers, however they have been retyped; else none."""
-    plain = ("_".join(header.lower().split()) for header in headers)
-    keys = tuple(
-        key if _is_ours(key) else header.strip() for key, header in zip(plain, headers, strict=True)
-    )
-    return keys if MARKS.issubset(keys) and {"a", "b", "gamma"}.issubset(keys) else ()
-
-
-def read_row(row: Mapping[str, str], unnamed: str, line: int | None, atoms: bool) -> Iterator[Item]:
-    """Columns that someone has added to the export join the metadata."""
-    entry: dict[str, Any] = {
-        key: unescape(text) for key, text in row.items() if not export.is_column(key)
-    }
-    added = {key: text for key, text in entry.items() if key not in _KEYS and text.strip()}
-    entry["cell"] = [quantity(text) for key in _CELL if (text := row.get(key, "").strip())]
+        yield skip(name, line, Cause.INCOMPLETE_CELL, "the cell needs six numbers, or three in 2D")
+        return
+    if not isinstance(metadata, dict):
+        yield skip(name, line, Cause.UNUSABLE_METADATA, "the metadata must be a JSON object")
+        return
+    if not (entry.keys() >= _IDENTIFYING_KEYS and centring):
+        extras = {key: value for key, value in entry.items() if key not in _NON_METADATA_KEYS}
+        declared = Declared(centring=centring, symbol=symbol)
+        yield from crystal(name, line, cell, declared, formula, extras | metadata)
+        return
     try:
-        entry["metadata"] = DECODER.decode(entry["metadata"] or "{}") | added
-    except (ValueError, TypeError, RecursionError):
-        entry["metadata"] = "damaged"
-    has_sites = atoms and (row.get("atoms") or row.get(export.CENTRING) or row.get("sites_1"))
-    sites = export.from_columns(row, row.get("atoms")) if has_sites else None
-    return with_sites(_read_cell(entry, unnamed, line), sites)
+        centring = (
+            centrings.normalise(centring) if len(cell) == 6 else read_centring(centring, cell)
+        )
+    except CellError as error:
+        yield skip(name, line, Cause.UNUSABLE_SYMMETRY, str(error))
+        return
+    yield Record(
+        name,
+        cell,
+        centring,
+        space_group=symbol,
+        formula=formula,
+        metadata=ENCODER.encode(metadata) if metadata else None,
+        line=line,
+        collection=_get_text(entry, "collection"),
+        origin=_get_text(entry, "source"),
+        exported_from=_get_text(entry, "database_identity"),
+    )
+
+
+def _get_text(entry: Mapping[str, Any], key: str) -> str | None:
+    """Return a value as text, or None if it is absent, null or empty."""
+    value = entry.get(key)
+    return None if value is None or value == "" else str(value)

@@ -1,4 +1,7 @@
-"""A whole CIF or pymatgen structure in one field of a table, as in the data sets of machine learning."""
+"""The reader for a whole CIF or pymatgen structure that is stored in one field of a table.
+
+Data sets for machine learning are often distributed in this form.
+"""
 
 import ast
 import json
@@ -11,44 +14,42 @@ from ...options import MIB
 from ...record_builder import encode
 from ...records import Item, Record, skip
 from ..cif.reader import read_text
-from .pymatgen_dict import read_dictionary, rows_in
+from .pymatgen_dict import find_structure_rows, read_pymatgen_structure
 
-_CELL_TAG = re.compile(r"(?im)^[ \t]*_cell[._]length_a\s+[-+.0-9'\"?]")
-#: Its quotes are doubled in CSV, and single where pandas has printed a dictionary.
-_LATTICE_KEY = re.compile(r"""lattice["']+: ?\{[^{}]{0,400}?["']matrix["']""")
-#: Characters of a dictionary in Python's notation, whose parser takes some hundred times as much memory.
-_MAX_LITERAL = 4 * MIB
-
-
-def holds_cif(text: str) -> bool:
-    """Whether there is a CIF in the text, or a pymatgen structure, which may stand wherever a CIF does."""
-    return bool(_CELL_TAG.search(text) or _LATTICE_KEY.search(text))
+_CIF_CELL_TAG = re.compile(r"(?im)^[ \t]*_cell[._]length_a\s+[-+.0-9'\"?]")
+#: The lattice of a pymatgen structure. The quotes around its keys are doubled in CSV, and are
+#: single quotes where pandas has printed a dictionary.
+_PYMATGEN_LATTICE = re.compile(r"""lattice["']+: ?\{[^{}]{0,400}?["']matrix["']""")
+#: The most characters in a dictionary written as a Python literal. Python's parser needs about a
+#: hundred times as much memory as the text.
+_MAX_LITERAL_LENGTH = 4 * MIB
 
 
-def _read_serialised(text: str, name: str, atoms: bool) -> Iterator[Item]:
-    try:
-        is_literal = text.startswith("{'") and len(text) <= _MAX_LITERAL
-        rows = list(rows_in(ast.literal_eval(text) if is_literal else json.loads(text)))
-    except (AttributeError, TypeError, ValueError, SyntaxError, RecursionError, MemoryError):
-        rows = []
-    if not rows:
-        yield skip(name, None, Cause.INVALID_JSON, "the field is not a whole pymatgen structure")
-    for row in rows:
-        yield from read_dictionary(row["structure"], name, None, atoms)
+def contains_structure(text: str) -> bool:
+    """Return whether the text contains a CIF with a cell, or a serialised pymatgen structure."""
+    return bool(_CIF_CELL_TAG.search(text) or _PYMATGEN_LATTICE.search(text))
 
 
-def read_field(
+def read_embedded_structure(
     text: str,
     name: str,
     line: int | None,
     formula: str | None,
     metadata: Mapping[str, Any],
+    *,
     atoms: bool,
 ) -> Iterator[Item]:
-    """The row gives the name and the line. Its formula and metadata fill in what the CIF does not say."""
+    """Yield the records, skips and warnings for a field that holds a CIF or a pymatgen structure.
+
+    The table row supplies `name` and `line`. Its `formula` and `metadata` only fill in what the
+    structure itself does not give. The records keep their sites if `atoms` is true.
+    """
+    if text.startswith(("{", "[")):
+        items = _read_pymatgen_text(text, name, atoms=atoms)
+    else:
+        items = read_text(text, name, atoms=atoms)
     count = 0
-    reader = _read_serialised if text.startswith(("{", "[")) else read_text
-    for item in reader(text, name, atoms):
+    for item in items:
         if not isinstance(item, Record):
             yield item._replace(record=name, line=line)
             continue
@@ -59,3 +60,17 @@ def read_field(
             formula=item.formula or formula or None,
             metadata=encode({**metadata, **json.loads(item.metadata or "{}")}),
         )
+
+
+def _read_pymatgen_text(text: str, name: str, *, atoms: bool) -> Iterator[Item]:
+    """Yield the records for pymatgen structures written as JSON or as a Python literal."""
+    is_literal = text.startswith("{'") and len(text) <= _MAX_LITERAL_LENGTH
+    try:
+        value = ast.literal_eval(text) if is_literal else json.loads(text)
+        rows = list(find_structure_rows(value))
+    except (AttributeError, TypeError, ValueError, SyntaxError, RecursionError, MemoryError):
+        rows = []
+    if not rows:
+        yield skip(name, None, Cause.INVALID_JSON, "the field is not a complete pymatgen structure")
+    for row in rows:
+        yield from read_pymatgen_structure(row["structure"], name, None, atoms=atoms)

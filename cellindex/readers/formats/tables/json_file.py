@@ -1,4 +1,8 @@
-"""JSON and JSON Lines: OPTIMADE and pymatgen structures, our own entries, and objects with a, b, c … as keys."""
+"""The reader for JSON and JSON Lines.
+
+It reads OPTIMADE structures, pymatgen structures, objects with a `cell` (such as cellindex's own
+exports), and flat objects whose keys are the headers of a table of cells.
+"""
 
 import json
 import re
@@ -10,141 +14,187 @@ from ...document import Document
 from ...records import Item, Record, skip, warning
 from ...streams import too_large
 from ..optimade import read_structure
-from .cellindex_export import DECODER, read_entry
-from .columns import Columns, symmetry_role
-from .embedded_structure import holds_cif
-from .pymatgen_dict import is_structure, read_dictionary, result_of, rows_in
+from .cellindex_export import JSON_DECODER, read_entry_object
+from .columns import Columns
+from .embedded_structure import contains_structure
+from .headers import find_symmetry_role
+from .pymatgen_dict import (
+    find_final_structure,
+    find_structure_rows,
+    is_pymatgen_structure,
+    read_pymatgen_structure,
+)
 
-_START = re.compile(r"\s*(?:\[\s*)?\{\s*\"|\s*\[\s*\]\s*$")
-_BETWEEN = re.compile(r"[\s,]*")
+#: The start of an object or of an array of objects, or an empty array.
+_JSON_START = re.compile(r"\s*(?:\[\s*)?\{\s*\"|\s*\[\s*\]\s*$")
+_SEPARATORS = re.compile(r"[\s,]*")
 
 
 def recognises(document: Document) -> bool:
-    return bool(_START.match(document.preview))
+    """Return whether the document starts like a JSON object or an array of objects."""
+    return bool(_JSON_START.match(document.preview))
 
 
-def _values(document: Document) -> Iterator[tuple[int, Any]]:
-    """The items of a top-level array, or the values that follow one another, without holding them all."""
-    blocks, limit = document.blocks(), document.options.limits.whole
-    text, at, line, ended, in_array = "", 0, 1, False, False
+def read(document: Document) -> Iterator[Item]:
+    """Yield a record for each object that describes a cell. Other values are ignored."""
+    has_lines_extension = document.name.lower().endswith((".jsonl", ".ndjson"))
+    is_json_lines = has_lines_extension and not document.preview.lstrip().startswith("[")
+    atoms = document.options.atoms
+    count = 0
+    for line, value in _decode_lines(document) if is_json_lines else _decode_values(document):
+        if isinstance(value, Exception) and (count or document.named):
+            detail = getattr(value, "msg", "the value is nested too deeply or is too long")
+            yield skip(None, line, Cause.INVALID_JSON, detail)
+        for entry in _unwrap_objects(value):
+            if isinstance(entry.get("attributes"), dict):  # An OPTIMADE resource.
+                if entry.get("type", "structures") == "structures":
+                    count += 1
+                    yield from read_structure(entry, document.numbered(count), line, atoms=atoms)
+            elif isinstance(entry.get("cell"), list):
+                count += 1
+                normalised = _normalise_symmetry_keys(entry)
+                yield from read_entry_object(
+                    normalised, document.numbered(count), line, atoms=atoms
+                )
+            else:
+                for row in list(find_structure_rows(entry)) or [entry]:
+                    count += 1
+                    yield from _read_as_table_row(row, document.numbered(count), line, document)
+
+
+def _decode_lines(document: Document) -> Iterator[tuple[int, Any]]:
+    """Yield the number and value of each line of JSON Lines. An invalid line gives its error."""
+    for line_number, line in enumerate(document.lines(), 1):
+        try:
+            yield line_number, JSON_DECODER.decode(line) if line.strip() else None
+        except (ValueError, RecursionError) as error:
+            yield line_number, error
+
+
+def _decode_values(document: Document) -> Iterator[tuple[int, Any]]:
+    """Yield the line number and value of each top-level value, or each item of a top-level array.
+
+    The file is streamed, so the values are never all in memory together.
+    """
+    blocks = document.blocks()
+    size_limit = document.options.limits.whole
+    buffer = ""
+    offset = 0
+    line = 1
+    is_at_end = False
+    in_array = False
     while True:
-        start = _BETWEEN.match(text, at).end()  # type: ignore[union-attr]
-        line, at = line + text.count("\n", at, start), start
-        if text[at : at + 1] == ("]" if in_array else "["):
-            at, in_array = at + 1, not in_array
+        start = _SEPARATORS.match(buffer, offset).end()  # type: ignore[union-attr]
+        line += buffer.count("\n", offset, start)
+        offset = start
+        if buffer.startswith("]" if in_array else "[", offset):
+            offset += 1
+            in_array = not in_array
             continue
-        if ended and at == len(text) and not in_array:
+        if is_at_end and offset == len(buffer) and not in_array:
             return
         try:
-            value, end = DECODER.raw_decode(text, at)
+            value, end = JSON_DECODER.raw_decode(buffer, offset)
         except json.JSONDecodeError as error:
-            if ended:
-                detail = f"{error.msg} at line {line + text.count(chr(10), at, error.pos)}"
+            if is_at_end:
+                error_line = line + buffer.count("\n", offset, error.pos)
+                detail = f"{error.msg} at line {error_line}"
                 raise ReadError(Fault(Cause.INVALID_JSON, detail)) from None
-            if len(text) - at > limit:
-                raise too_large("one JSON value has", limit) from None
-            pieces, wanted = (
-                [text[at:]],
-                len(text) - at,
-            )  # Doubling keeps the repeated attempts linear.
-            while wanted >= 0 and not (ended := (block := next(blocks, None)) is None):
-                pieces.append(block or "")
-                wanted -= len(pieces[-1])
-            text, at = "".join(pieces), 0
+            # The value may only be incomplete, so try again with more text.
+            if len(buffer) - offset > size_limit:
+                raise too_large("one JSON value has", size_limit) from None
+            buffer, is_at_end = _extend_buffer(buffer[offset:], blocks)
+            offset = 0
         except (ValueError, RecursionError):
-            detail = f"the value at line {line} is nested too deeply or too long"
+            detail = f"the value at line {line} is nested too deeply or is too long"
             raise ReadError(Fault(Cause.INVALID_JSON, detail)) from None
         else:
             yield line, value
-            line, at = line + text.count("\n", at, end), end
+            line += buffer.count("\n", offset, end)
+            offset = end
 
 
-def _lines(document: Document) -> Iterator[tuple[int, Any]]:
-    for number, line in enumerate(document.lines(), 1):
-        try:
-            yield number, DECODER.decode(line) if line.strip() else None
-        except (ValueError, RecursionError) as error:
-            yield number, error
+def _extend_buffer(buffer: str, blocks: Iterator[str]) -> tuple[str, bool]:
+    """Return the buffer extended to more than twice its length, and whether the blocks ran out.
+
+    Doubling keeps the total cost of the repeated decoding attempts linear in the size of a value.
+    """
+    pieces = [buffer]
+    added_length = 0
+    for block in blocks:
+        pieces.append(block)
+        added_length += len(block)
+        if added_length > len(buffer):
+            return "".join(pieces), False
+    return "".join(pieces), True
 
 
-def _flat(value: dict[str, Any], document: Document, count: int, line: int) -> Iterator[Item]:
-    with_cif = is_structure(value.get("structure")) or any(
-        isinstance(item, str) and ("\n" in item or "{" in item) and holds_cif(item)
-        for item in value.values()
-    )
-    if len(value) == 1 and is_structure(value.get("structure")):
-        yield from read_dictionary(
-            value["structure"], document.numbered(count), line, document.options.atoms
-        )
-        return
-    columns = Columns.of(tuple(value), document.options.columns, document.named, with_cif)
-    if columns:
-        texts = [
-            "" if item is None else item if isinstance(item, str) else json.dumps(item)
-            for item in value.values()
-        ]
-        for item in columns.read(texts, document.numbered(count), line, document.options.atoms):
-            if isinstance(item, Record) and not columns.has_symmetry:
-                yield warning(item.name, line, Cause.NO_SYMMETRY, "taken as primitive")
+def _unwrap_objects(value: Any) -> Iterator[dict[str, Any]]:
+    """Yield the objects in a top-level value: the value itself, its items, or its `data`."""
+    is_wrapper = isinstance(value, dict) and "cell" not in value and not find_final_structure(value)
+    content = value.get("data", value) if is_wrapper else value
+    for item in content if isinstance(content, list) else [content]:
+        if isinstance(item, dict):
             yield item
+        elif isinstance(item, list) and any(find_structure_rows(item)):
+            yield _label_data_frame_row(item, value)
 
 
-def _with_symmetry(value: dict[str, Any]) -> dict[str, Any]:
-    """An object with a `cell` may name its symmetry by any header that a table may."""
-    if value.get("centring"):
-        return value
-    given = {
-        symmetry_role(key): item
-        for key, item in value.items()
-        if item and isinstance(item, str | int)
-    }
-    symbol = value.get("space_group") or given.get("space_group") or given.get("number")
-    if not symbol and "centring" not in given:
-        symbol = given.get("bravais")
-    return value | {"centring": given.get("centring"), "space_group": symbol}
-
-
-def _with_headers(row: list[Any], frame: Any) -> dict[str, Any]:
+def _label_data_frame_row(row: list[Any], frame: Any) -> dict[str, Any]:
+    """Return a list as an object, using the headers of a pandas frame in the "split" layout."""
     headers = frame.get("columns") if isinstance(frame, dict) else None
     if isinstance(headers, list) and len(headers) == len(row):
         return dict(zip(map(str, headers), row, strict=True))
     return {"structures": row}
 
 
-def read(document: Document) -> Iterator[Item]:
-    count = 0
-    by_line = document.name.lower().endswith(
-        (".jsonl", ".ndjson")
-    ) and not document.preview.lstrip().startswith("[")
-    for line, top in (_lines if by_line else _values)(document):
-        if isinstance(top, Exception) and (count or document.named):
-            yield skip(
-                None,
-                line,
-                Cause.INVALID_JSON,
-                getattr(top, "msg", "it is nested too deeply or too long"),
-            )
-        is_wrapper = isinstance(top, dict) and "cell" not in top and not result_of(top)
-        inner = top.get("data", top) if is_wrapper else top
-        for value in inner if isinstance(inner, list) else [inner]:
-            if isinstance(
-                value, list
-            ):  # A row of a data frame that pandas has split from its headers.
-                value = _with_headers(value, top) if any(rows_in(value)) else None
-            if not isinstance(value, dict):
-                continue
-            if isinstance(value.get("attributes"), dict):
-                if value.get("type", "structures") == "structures":
-                    yield from read_structure(
-                        value, document.numbered(count := count + 1), line, document.options.atoms
-                    )
-            elif isinstance(value.get("cell"), list):
-                yield from read_entry(
-                    _with_symmetry(value),
-                    document.numbered(count := count + 1),
-                    line,
-                    document.options.atoms,
-                )
-            else:
-                for row in list(rows_in(value)) or [value]:
-                    yield from _flat(row, document, count := count + 1, line)
+def _normalise_symmetry_keys(entry: dict[str, Any]) -> dict[str, Any]:
+    """Return the object with its symmetry under the keys `centring` and `space_group`.
+
+    The object may give its symmetry under any key that is accepted as a table header.
+    """
+    if entry.get("centring"):
+        return entry
+    by_role = {
+        find_symmetry_role(key): value
+        for key, value in entry.items()
+        if value and isinstance(value, str | int)
+    }
+    symbol = entry.get("space_group") or by_role.get("space_group") or by_role.get("number")
+    if not symbol and "centring" not in by_role:
+        symbol = by_role.get("bravais")
+    return entry | {"centring": by_role.get("centring"), "space_group": symbol}
+
+
+def _read_as_table_row(
+    row: dict[str, Any], default_name: str, line: int, document: Document
+) -> Iterator[Item]:
+    """Yield the record for an object whose keys are table headers, if they describe a cell."""
+    options = document.options
+    has_pymatgen_structure = is_pymatgen_structure(row.get("structure"))
+    if has_pymatgen_structure and len(row) == 1:
+        yield from read_pymatgen_structure(
+            row["structure"], default_name, line, atoms=options.atoms
+        )
+        return
+    has_structures = has_pymatgen_structure or any(
+        isinstance(value, str) and ("\n" in value or "{" in value) and contains_structure(value)
+        for value in row.values()
+    )
+    columns = Columns.of(
+        tuple(row), options.columns, named=document.named, has_structures=has_structures
+    )
+    if not columns:
+        return
+    fields = [_format_field(value) for value in row.values()]
+    for item in columns.read(fields, default_name, line, atoms=options.atoms):
+        if isinstance(item, Record) and not columns.has_symmetry:
+            yield warning(item.name, line, Cause.NO_SYMMETRY, "taken as primitive")
+        yield item
+
+
+def _format_field(value: Any) -> str:
+    """Return a JSON value as the text of a table field."""
+    if value is None:
+        return ""
+    return value if isinstance(value, str) else json.dumps(value)

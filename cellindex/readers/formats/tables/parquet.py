@@ -1,4 +1,4 @@
-"""Parquet tables, a few rows at a time."""
+"""The reader for Parquet tables, which decodes a batch of rows at a time."""
 
 import json
 import tempfile
@@ -11,19 +11,71 @@ from ...document import Document
 from ...records import Item
 from ...streams import BLOCK, check_ratio
 from ..optional import require
-from .columns import MAPPING_HINT, Columns
-from .embedded_structure import holds_cif
-from .rows import HEADER_LINES, read_rows
+from .columns import Columns
+from .embedded_structure import contains_structure
+from .headers import MAPPING_HINT
+from .rows import HEADER_SEARCH_LINES, read_rows
 
-#: Rows held at once. Each may have a whole structure.
-_BATCH = 256
+#: The number of rows in memory at once. It is small because each row may hold a whole structure.
+_BATCH_SIZE = 256
 
 
 def recognises(document: Document) -> bool:
+    """Return whether the document starts with the magic bytes of a Parquet file."""
     return document.stream.head.startswith(b"PAR1")
 
 
-def _text(value: Any) -> str:
+def read(document: Document) -> Iterator[Item]:
+    """Yield a record for each row, with the row's number as its line. This needs PyArrow."""
+    require("pyarrow.parquet", "parquet", "Parquet")
+    from pyarrow.parquet import ParquetFile
+
+    # Parquet describes its layout at the end of the file, and a document cannot seek.
+    with tempfile.TemporaryFile() as copy:
+        while block := document.stream.read(BLOCK):
+            copy.write(block)
+        packed_size = copy.tell()
+        table = ParquetFile(copy, buffer_size=BLOCK, pre_buffer=False)
+        row_groups = map(table.metadata.row_group, range(table.num_row_groups))
+        unpacked_size = sum(group.total_byte_size for group in row_groups)
+        check_ratio(unpacked_size, packed_size, document.options.limits)
+
+        rows = enumerate(_iterate_rows(table), 1)
+        head = list(islice(rows, HEADER_SEARCH_LINES))
+        columns = Columns.of(
+            tuple(table.schema_arrow.names),
+            document.options.columns,
+            named=document.named,
+            has_structures=any(contains_structure(field) for _, row in head for field in row),
+        )
+        if columns:
+            yield from read_rows(columns, chain(head, rows), document)
+        elif document.named:
+            detail = f"no column holds a cell or a structure; {MAPPING_HINT}"
+            raise ReadError(Fault(Cause.NO_CELL_COLUMNS, detail))
+
+
+def _iterate_rows(table: Any) -> Iterator[list[str]]:
+    """Yield each row of a `ParquetFile` as a list of text fields."""
+    for batch in table.iter_batches(_BATCH_SIZE, use_threads=False):
+        text_columns = [_format_column(column) for column in batch.columns]
+        yield from map(list, zip(*text_columns, strict=True))
+
+
+def _format_column(column: Any) -> list[str]:
+    """Return the values of an Arrow array as text fields."""
+    import pyarrow
+
+    if pyarrow.types.is_floating(column.type):
+        # Arrow prints a float32 with only its significant digits, whereas Python would add noise.
+        return ["" if text in (None, "nan") else text for text in column.cast("string").to_pylist()]
+    if pyarrow.types.is_temporal(column.type) and not pyarrow.types.is_interval(column.type):
+        column = column.cast("string")  # Python's date and time types cannot hold nanoseconds.
+    return [_format_field(value) for value in column.to_pylist()]
+
+
+def _format_field(value: Any) -> str:
+    """Return a value as a text field. Nulls and binary data give an empty field."""
     if value is None:
         return ""
     if isinstance(value, bytes):
@@ -31,48 +83,3 @@ def _text(value: Any) -> str:
     if isinstance(value, list) and all(isinstance(item, int | float) for item in value):
         return " ".join(map(str, value))
     return json.dumps(value, default=str) if isinstance(value, dict | list) else str(value)
-
-
-def _texts(column: Any) -> list[str]:
-    import pyarrow
-
-    if pyarrow.types.is_floating(
-        column.type
-    ):  # Arrow prints a float32 with only the digits that it has.
-        return ["" if text in (None, "nan") else text for text in column.cast("string").to_pylist()]
-    if pyarrow.types.is_temporal(column.type) and not pyarrow.types.is_interval(column.type):
-        column = column.cast("string")  # Python's dates hold no nanoseconds.
-    return [_text(value) for value in column.to_pylist()]
-
-
-def _rows(table: Any) -> Iterator[list[str]]:
-    for batch in table.iter_batches(_BATCH, use_threads=False):
-        yield from map(list, zip(*map(_texts, batch.columns), strict=True))
-
-
-def read(document: Document) -> Iterator[Item]:
-    require("pyarrow.parquet", "parquet", "Parquet")
-    from pyarrow.parquet import ParquetFile
-
-    with (
-        tempfile.TemporaryFile() as copy
-    ):  # The layout is told at the end, and a document cannot seek.
-        while block := document.stream.read(BLOCK):
-            copy.write(block)
-        size = copy.tell()
-        table = ParquetFile(copy, buffer_size=BLOCK, pre_buffer=False)
-        unpacked = sum(
-            table.metadata.row_group(i).total_byte_size for i in range(table.num_row_groups)
-        )
-        check_ratio(unpacked, size, document.options.limits)
-        rows = enumerate(_rows(table), 1)
-        head = list(islice(rows, HEADER_LINES))
-        with_cif = any(holds_cif(field) for _, fields in head for field in fields)
-        if columns := Columns.of(
-            tuple(table.schema_arrow.names), document.options.columns, document.named, with_cif
-        ):
-            yield from read_rows(columns, chain(head, rows), document)
-        elif document.named:
-            raise ReadError(
-                Fault(Cause.NO_CELL_COLUMNS, f"none has a cell or a structure; {MAPPING_HINT}")
-            )

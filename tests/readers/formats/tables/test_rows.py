@@ -1,0 +1,33 @@
+import csv
+
+import pytest
+
+from .samples import HEADER, TABLE
+
+
+@pytest.fixture
+def restore_field_size_limit():
+    limit = csv.field_size_limit()
+    yield
+    csv.field_size_limit(limit)
+
+
+def test_stray_quote_is_distinguished_from_a_field_of_two_lines(load):
+    rest_of_row = ",5,6,7,90,90,90,P1,flux\n"
+    text = f'{HEADER}\n"two\nlines"{rest_of_row}"stray{rest_of_row}last{rest_of_row}'
+
+    entries, report = load("t.csv", text)
+
+    assert [entry.name.split() for entry in entries] == [["two", "lines"], ["stray"], ["last"]]
+    assert [notice.line for notice in report.warnings] == [4]
+
+
+@pytest.mark.usefixtures("restore_field_size_limit")
+@pytest.mark.parametrize("limit", [131_072, 2**30])
+def test_long_field_is_read_without_lowering_the_csv_limit(load, limit):
+    csv.field_size_limit(limit)
+
+    entries, _ = load("t.csv", TABLE.replace("flux", "x" * 200_000))
+
+    assert len(entries[1].metadata["grown by"]) == 200_000
+    assert csv.field_size_limit() >= limit

@@ -1,0 +1,23 @@
+import io
+
+import openpyxl
+
+from .samples import HEADER, ROWS, assert_entries_match_table
+
+
+def test_table_is_found_under_a_title_on_a_later_sheet(load):
+    workbook = openpyxl.Workbook()
+    workbook.active.append(["Notes"])
+    sheet = workbook.create_sheet()
+    for row in (["Our cells"], [], HEADER.split(",")):
+        sheet.append(row)
+    for row in ROWS:
+        name, *cell, space_group, grown_by = row.split(",")
+        sheet.append([name, *map(float, cell), space_group, grown_by])
+    data = io.BytesIO()
+    workbook.save(data)
+
+    entries, report = load("t.xlsx", data.getvalue())
+
+    assert_entries_match_table(entries)
+    assert report.skipped == ()
