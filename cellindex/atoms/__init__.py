@@ -1,5 +1,10 @@
-"""Mathematics on sites, with no I/O.
+"""The mathematics of atomic sites, on NumPy arrays and with no I/O.
 
-Positions are fractional rows, in a reduced primitive cell whose metric is six numbers, as in `lattice`.
-An element is its atomic number. Kernels allocate nothing: their callers own every buffer.
+Conventions:
+
+- Positions are rows of fractional coordinates in a reduced primitive cell.
+- Metrics and transforms are stored as in `lattice`.
+- An element is stored as its atomic number.
+- When two structures are compared, A has the smaller cell and B has the larger cell.
+- Kernels allocate no memory, so their callers provide every buffer.
 """

@@ -1,148 +1,205 @@
-"""Step 4 of the exact check: the one-to-one pairing whose largest displacement from the mean is least.
+"""Step 4 of matching two structures: the best one-to-one pairing of A's atoms with B's sites.
 
-Each row is an atom of A, with the atoms of B that it may pair with. Most rows have one. The others are tried in
-turn, by branch and bound: with n pairs chosen and r rows to come, the mean can still move by r·D/n at most,
-where D is the largest displacement that would be an improvement.
+The best pairing has the smallest largest displacement, measured from the mean displacement. Most
+atoms have only one candidate partner. The choices of the other atoms are searched by branch and
+bound. With n pairs chosen and r atoms to come, the mean can still move by at most r·D/n, where D is
+the largest displacement that would be an improvement.
 """
 
 import math
 from typing import NamedTuple
 
-from ..lattice.algebra import Metric, Vector, add_multiple, dot, scale
+from ..lattice.algebra import ZERO, Metric, Vector, add, dot, get_vector, scale, subtract
 from ..lattice.arrays import Flags, Integers
 from ..lattice.jit import helper
-from .site_grid import Crowd, Neighbours, position
+from .site_grid import Neighbours, PackedStructures
 
-#: Choices tried for one placing of one structure on the other, besides one for each row.
-_STEPS = 20_000
-#: Å added for changing every element, so that among equal pairings the one that changes fewest wins.
-_CHANGE = 1e-3
+#: The most search steps for one overlay of A on B, besides those that visit each atom once.
+_MAX_STEPS = 20_000
+#: Added to the score, in Å, if every pair joins different elements, and in proportion if fewer do.
+#: Among equally close pairings, the pairing that exchanges the fewest elements then wins.
+_EXCHANGE_PENALTY = 1e-3
 UNPAIRED = -1
 
 
-class Rows(NamedTuple):
-    """Row r is the site sites[r] of A, and has the options from firsts[r] up to firsts[r + 1], nearest first."""
+class PairingTable(NamedTuple):
+    """Buffers with one row for each atom of A, listing the sites of B that it could pair with."""
 
+    #: The site of A in each row.
     sites: Integers
-    firsts: Integers
-    options: Neighbours
-    #: The option that each row has taken, and the best so far, or UNPAIRED.
-    taken: Integers
+    #: Row r has the candidates in range(starts[r], starts[r + 1]), nearest first.
+    starts: Integers
+    #: The sites of B, and the displacements to them.
+    candidates: Neighbours
+    #: The candidate that each row has chosen at this point of the search, or `UNPAIRED`.
+    chosen: Integers
+    #: The candidate of each row in the best pairing so far, or `UNPAIRED`.
     best: Integers
-    #: The rows that have a choice, and whether each site of B is in a pair.
-    open: Integers
-    used: Flags
+    #: The rows that have more than one choice. Staying unpaired counts as a choice.
+    ambiguous_rows: Integers
+    #: Whether each site of B is in a pair, counting from B's first site.
+    is_paired: Flags
 
 
 class Pairing(NamedTuple):
-    #: The largest displacement, with the charge for changed elements. Infinite if nothing fits.
+    """The outcome of a search for the best pairing of atoms."""
+
+    #: The largest displacement in Å, plus the exchange penalty. Infinite if no pairing fits.
     score: float
+    #: The mean displacement, in fractional coordinates.
     mean: Vector
     #: False if the search was cut short, so that a better pairing may exist.
-    complete: bool
+    is_complete: bool
 
 
 @helper
 def _distance(metric: Metric, u: Vector, v: Vector) -> float:
-    d = add_multiple(u, -1.0, v)
-    return math.sqrt(dot(metric, d, d))
+    difference = subtract(u, v)
+    return math.sqrt(dot(metric, difference, difference))
 
 
 @helper
-def _score(
-    crowd: Crowd, rows: Rows, count: int, metric: Metric, mean: Vector, limit: float
-) -> tuple[float, int]:
-    """Of the pairs taken, and the option that is farthest from the mean. Infinite if that is beyond the limit."""
-    largest, farthest, changed = -1.0, UNPAIRED, 0
-    for r in range(count):
-        option = rows.taken[r]
-        if option != UNPAIRED:
-            changed += crowd.elements[rows.sites[r]] != crowd.elements[rows.options.sites[option]]
-            distance = _distance(metric, position(rows.options.vectors, option), mean)
-            if distance > largest:
-                largest, farthest = distance, option
-    return largest + _CHANGE * changed / count if largest <= limit else math.inf, farthest
-
-
-@helper
-def assign(
-    crowd: Crowd,
-    b: int,
-    rows: Rows,
-    count: int,
-    needed: int,
+def _score_chosen(
+    structures: PackedStructures,
+    table: PairingTable,
+    row_count: int,
     metric: Metric,
-    bounds: tuple[float, float],
-) -> Pairing:
-    """Pair off `count` rows so that every firm one, and all `needed` firm sites of B, have a partner.
+    mean: Vector,
+    limit: float,
+) -> tuple[float, int]:
+    """Return the score of the chosen pairs, and the chosen candidate farthest from the mean.
 
-    `bounds` are the largest displacement, and the score to beat. `rows.best` receives the pairing, if there is one.
+    The score is infinite if that candidate is more than `limit` Å from the mean.
     """
-    (limit, to_beat), options, first = bounds, rows.options, crowd.starts[b]
-    result = Pairing(math.inf, (0.0, 0.0, 0.0), True)
-    for i in range(crowd.starts[b + 1] - first):
-        rows.used[i] = False
-    total, pairs, choices = (0.0, 0.0, 0.0), 0, 0
-    for r in range(count):
-        option, rows.taken[r] = rows.firsts[r], UNPAIRED
-        if rows.firsts[r + 1] > option + 1 or not crowd.firm[rows.sites[r]]:
-            rows.open[choices] = r
-            choices += 1
-        elif rows.used[options.sites[option] - first]:
+    sites, vectors = table.candidates
+    largest = -1.0
+    farthest = UNPAIRED
+    exchanges = 0
+    for row in range(row_count):
+        candidate = table.chosen[row]
+        if candidate == UNPAIRED:
+            continue
+        exchanges += structures.elements[table.sites[row]] != structures.elements[sites[candidate]]
+        distance = _distance(metric, get_vector(vectors, candidate), mean)
+        if distance > largest:
+            largest = distance
+            farthest = candidate
+    score = largest + _EXCHANGE_PENALTY * exchanges / row_count if largest <= limit else math.inf
+    return score, farthest
+
+
+@helper
+def find_best_pairing(
+    structures: PackedStructures,
+    b: int,
+    table: PairingTable,
+    row_count: int,
+    required: int,
+    metric: Metric,
+    limit: float,
+    score_to_beat: float,
+) -> Pairing:
+    """Find the best pairing in which every well-occupied site of A and of B has a partner.
+
+    If there is such a pairing, `table.best` receives it.
+
+    Args:
+        structures: The packed structures.
+        b: The index of B in `structures`.
+        table: The candidate partners of A's atoms.
+        row_count: The number of rows of `table` in use.
+        required: The number of well-occupied sites in B.
+        metric: The metric in which displacements are measured.
+        limit: The largest displacement allowed, in Å.
+        score_to_beat: A pairing counts only if its score is below this.
+    """
+    sites, vectors = table.candidates
+    b_start = structures.starts[b]
+    for i in range(structures.starts[b + 1] - b_start):
+        table.is_paired[i] = False
+    result = Pairing(math.inf, ZERO, is_complete=True)
+    total = ZERO  # The sum of the displacements of the chosen pairs.
+    pair_count = 0
+
+    # Pair the atoms that have no choice, and list the others.
+    ambiguous_count = 0
+    for row in range(row_count):
+        candidate = table.starts[row]
+        table.chosen[row] = UNPAIRED
+        if table.starts[row + 1] > candidate + 1 or not structures.firm[table.sites[row]]:
+            table.ambiguous_rows[ambiguous_count] = row
+            ambiguous_count += 1
+        elif table.is_paired[sites[candidate] - b_start]:
             return result
         else:
-            rows.taken[r], rows.used[options.sites[option] - first] = option, True
-            total, pairs = add_multiple(total, 1.0, position(options.vectors, option)), pairs + 1
-            needed -= crowd.firm[options.sites[option]]
-    outlier = (
-        _score(crowd, rows, count, metric, scale(1.0 / max(pairs, 1), total), limit)[1]
-        if choices
-        else UNPAIRED
-    )
+            table.chosen[row] = candidate
+            table.is_paired[sites[candidate] - b_start] = True
+            total = add(total, get_vector(vectors, candidate))
+            pair_count += 1
+            required -= structures.firm[sites[candidate]]
+    # The worst of those fixed pairs limits how far the other choices may move the mean.
+    outlier = UNPAIRED
+    if ambiguous_count > 0:
+        mean = scale(1.0 / max(pair_count, 1), total)
+        _, outlier = _score_chosen(structures, table, row_count, metric, mean, limit)
 
-    depth, forwards = 0, True
-    for _ in range(_STEPS + 2 * choices):
+    # Search depth first, with one level for each ambiguous row.
+    depth = 0
+    is_descending = True
+    for _ in range(_MAX_STEPS + 2 * ambiguous_count):
         if depth < 0:
             return result
-        if depth == choices:
-            mean = scale(1.0 / max(pairs, 1), total)
-            score = _score(crowd, rows, count, metric, mean, limit)[0]
-            if needed == 0 and pairs > 0 and score < to_beat:
-                result, to_beat = Pairing(score, mean, True), score - 1e-9
-                for r in range(count):
-                    rows.best[r] = rows.taken[r]
-            depth, forwards = depth - 1, False
+        if depth == ambiguous_count:  # Every row has made its choice.
+            mean = scale(1.0 / max(pair_count, 1), total)
+            score = _score_chosen(structures, table, row_count, metric, mean, limit)[0]
+            if required == 0 and pair_count > 0 and score < score_to_beat:
+                result = Pairing(score, mean, is_complete=True)
+                score_to_beat = score - 1e-9
+                for row in range(row_count):
+                    table.best[row] = table.chosen[row]
+            depth -= 1
+            is_descending = False
             continue
-        r = rows.open[depth]
-        option = rows.taken[r]
-        if option != UNPAIRED:
-            rows.taken[r], rows.used[options.sites[option] - first] = UNPAIRED, False
-            total, pairs = add_multiple(total, -1.0, position(options.vectors, option)), pairs - 1
-            needed += crowd.firm[options.sites[option]]
-        elif not forwards:  # Doing without a partner was its last choice.
+
+        # Undo this row's previous choice.
+        row = table.ambiguous_rows[depth]
+        previous = table.chosen[row]
+        if previous != UNPAIRED:
+            table.chosen[row] = UNPAIRED
+            table.is_paired[sites[previous] - b_start] = False
+            total = subtract(total, get_vector(vectors, previous))
+            pair_count -= 1
+            required += structures.firm[sites[previous]]
+        elif not is_descending:  # Staying unpaired was its last choice.
             depth -= 1
             continue
-        allowed, left = min(limit, to_beat), choices - depth - 1
-        for trial in range(rows.firsts[r] if forwards else option + 1, rows.firsts[r + 1]):
-            site, d = options.sites[trial], position(options.vectors, trial)
-            mean, leeway = (
-                scale(1.0 / (pairs + 1), add_multiple(total, 1.0, d)),
-                allowed * (1.0 + left / (pairs + 1.0)),
-            )
+
+        # Choose its next candidate that could still give an improvement.
+        allowed = min(limit, score_to_beat)
+        rows_left = ambiguous_count - depth - 1
+        max_distance = allowed * (1.0 + rows_left / (pair_count + 1.0))
+        first_candidate = table.starts[row] if is_descending else previous + 1
+        for candidate in range(first_candidate, table.starts[row + 1]):
+            vector = get_vector(vectors, candidate)
+            mean = scale(1.0 / (pair_count + 1), add(total, vector))
             if (
-                rows.used[site - first]
-                or _distance(metric, d, mean) > leeway
-                or dot(metric, d, d) > 4.0 * allowed**2
+                table.is_paired[sites[candidate] - b_start]
+                or _distance(metric, vector, mean) > max_distance
+                or dot(metric, vector, vector) > 4.0 * allowed**2
             ):
                 continue
             if (
                 outlier != UNPAIRED
-                and _distance(metric, position(options.vectors, outlier), mean) > leeway
+                and _distance(metric, get_vector(vectors, outlier), mean) > max_distance
             ):
                 continue
-            rows.taken[r], rows.used[site - first] = trial, True
-            total, pairs, needed = add_multiple(total, 1.0, d), pairs + 1, needed - crowd.firm[site]
+            table.chosen[row] = candidate
+            table.is_paired[sites[candidate] - b_start] = True
+            total = add(total, vector)
+            pair_count += 1
+            required -= structures.firm[sites[candidate]]
             break
-        forwards = rows.taken[r] != UNPAIRED or (not crowd.firm[rows.sites[r]] and needed <= left)
-        depth += 1 if forwards else -1
-    return Pairing(result.score, result.mean, depth < 0)
+        may_stay_unpaired = not structures.firm[table.sites[row]] and required <= rows_left
+        is_descending = table.chosen[row] != UNPAIRED or may_stay_unpaired
+        depth += 1 if is_descending else -1
+    return Pairing(result.score, result.mean, is_complete=depth < 0)

@@ -1,4 +1,11 @@
-"""Step 3 of the exact check: with one atom of B on one of A, every true partner lies within twice the displacement."""
+"""Step 3 of matching two structures: the sites of B that each atom of A could pair with.
+
+Once an atom of A has been placed exactly on its partner in B, every other true partner lies within
+twice the displacement limit.
+"""
+
+# Numba functions cannot have keyword-only parameters.
+# ruff: noqa: FBT001
 
 from typing import NamedTuple
 
@@ -6,104 +13,138 @@ from ..lattice.algebra import (
     Matrix,
     Metric,
     Vector,
-    add_multiple,
+    add,
     combine_rows,
     cross,
     dot,
     extended_gcd,
     get_metric,
-    inverted,
+    get_vector,
+    invert_matrix,
     scale_metric,
+    set_vector,
     transform_metric,
 )
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper
-from .assignment import Rows
-from .site_grid import ANY, Crowd, near, position, put_vector, reach_of
+from .assignment import PairingTable
+from .site_grid import ANY_ELEMENT, Ball, Neighbours, PackedStructures, find_neighbours, make_ball
 
 
-class Placing(NamedTuple):
-    """A's supercell g laid on B's cell. `ball` is their mean metric, with the reach of twice the displacement."""
+class Overlay(NamedTuple):
+    """A supercell of structure A, laid over the cell of structure B."""
 
+    #: The indices of A and B among the packed structures.
     a: int
     b: int
+    #: The matrix that takes a row of A's fractional coordinates to B's.
     to_b: Matrix
-    #: How many of A's cells lie along each of its axes.
-    cells: tuple[int, int, int]
-    ball: tuple[Metric, Vector, float]
+    #: A block of this many cells along each of A's axes holds each atom of the supercell once.
+    repeats: tuple[int, int, int]
+    #: The sphere in which partners are sought. Its metric is the mean of the two cells' metrics.
+    ball: Ball
 
 
 @helper
-def place(crowd: Crowd, a: int, b: int, g: Matrix, index: int, limit: float) -> Placing:
-    s, t = transform_metric(g, get_metric(crowd.metrics, a)), get_metric(crowd.metrics, b)
-    mean = scale_metric(
-        0.5, (s[0] + t[0], s[1] + t[1], s[2] + t[2], s[3] + t[3], s[4] + t[4], s[5] + t[5])
-    )
-    # The diagonal of g's Hermite form, from the common divisors of its first column and of its first minors.
-    minors = cross((g[0][0], g[1][0], g[2][0]), (g[0][1], g[1][1], g[2][1]))
-    first = int(extended_gcd(extended_gcd(g[0][0], g[1][0])[0], g[2][0])[0])
-    both = int(extended_gcd(extended_gcd(minors[0], minors[1])[0], minors[2])[0])
-    radius = 2.0 * limit + SLACK
-    return Placing(
-        a,
-        b,
-        inverted(g),
-        (first, both // first, index // both),
-        (mean, reach_of(mean, radius), radius),
-    )
+def _gcd(v: Vector) -> int:
+    """Return the greatest common divisor of the three components of an integer vector."""
+    return int(extended_gcd(extended_gcd(v[0], v[1])[0], v[2])[0])
 
 
 @helper
-def _sort_options(
-    rows: Rows, start: int, stop: int, metric: Metric, only_firm: bool, crowd: Crowd
+def make_overlay(
+    structures: PackedStructures, a: int, b: int, g: Matrix, index: int, limit: float
+) -> Overlay:
+    """Return the overlay of A's supercell g, with |det g| = `index`, on the cell of B.
+
+    `limit` is the largest displacement allowed, in Å.
+    """
+    s = transform_metric(g, get_metric(structures.metrics, a))
+    t = get_metric(structures.metrics, b)
+    total = (s[0] + t[0], s[1] + t[1], s[2] + t[2], s[3] + t[3], s[4] + t[4], s[5] + t[5])
+    ball = make_ball(scale_metric(0.5, total), 2.0 * limit + SLACK)
+    # The repeats are the diagonal of g's Hermite normal form. They follow from the common divisors
+    # of g's first column, and of the 2×2 minors of its first two columns.
+    first_column = (g[0][0], g[1][0], g[2][0])
+    second_column = (g[0][1], g[1][1], g[2][1])
+    nx = _gcd(first_column)
+    nx_times_ny = _gcd(cross(first_column, second_column))
+    repeats = (nx, nx_times_ny // nx, index // nx_times_ny)
+    return Overlay(a, b, invert_matrix(g), repeats, ball)
+
+
+@helper
+def _sort_candidates(
+    structures: PackedStructures,
+    candidates: Neighbours,
+    start: int,
+    stop: int,
+    metric: Metric,
+    only_well_occupied: bool,
 ) -> int:
-    """Put a row's options nearest first. Gives where they end, since two weak sites need not pair."""
-    sites, vectors, end = rows.options.sites, rows.options.vectors, start
+    """Sort candidates[start:stop] by distance, and return the new stop after any are dropped."""
+    sites, vectors = candidates
+    new_stop = start
     for m in range(start, stop):
-        site, d, at = sites[m], position(vectors, m), end
-        if only_firm and not crowd.firm[site]:
+        site = sites[m]
+        if only_well_occupied and not structures.firm[site]:
             continue
-        while at > start and dot(
-            metric, position(vectors, at - 1), position(vectors, at - 1)
-        ) > dot(metric, d, d):
-            sites[at] = sites[at - 1]
-            put_vector(vectors, at, position(vectors, at - 1))
-            at -= 1
-        sites[at], end = site, end + 1
-        put_vector(vectors, at, d)
-    return end
+        vector = get_vector(vectors, m)
+        slot = new_stop
+        while slot > start:
+            previous = get_vector(vectors, slot - 1)
+            if dot(metric, previous, previous) <= dot(metric, vector, vector):
+                break
+            sites[slot] = sites[slot - 1]
+            set_vector(vectors, slot, previous)
+            slot -= 1
+        sites[slot] = site
+        set_vector(vectors, slot, vector)
+        new_stop += 1
+    return new_stop
 
 
 @helper
-def list_rows(crowd: Crowd, placing: Placing, shift: Vector, blind: bool, rows: Rows) -> int:
-    """The possible partners of each atom of A. Gives the rows, 0 if one has none, or −1 if they overflow."""
-    nx, ny, nz = placing.cells
-    count = end = rows.firsts[0] = 0
-    for cell in range(nx * ny * nz):
-        corner = (float(cell % nx), float(cell // nx % ny), float(cell // (nx * ny)))
-        for i in range(crowd.starts[placing.a], crowd.starts[placing.a + 1]):
-            if not crowd.firm[i] and nx * ny * nz > 1:
+def fill_pairing_table(
+    structures: PackedStructures,
+    overlay: Overlay,
+    shift: Vector,
+    ignore_elements: bool,
+    table: PairingTable,
+) -> int:
+    """List in `table` the sites of B near each atom of A's supercell, after a shift of origin.
+
+    Return the number of rows, or 0 if a well-occupied atom has no candidate, or −1 if the table is
+    too small.
+    """
+    nx, ny, nz = overlay.repeats
+    cell_count = nx * ny * nz
+    ball = overlay.ball
+    candidates = table.candidates
+    table.starts[0] = 0
+    row_count = 0
+    for cell in range(cell_count):
+        origin = (float(cell % nx), float(cell // nx % ny), float(cell // (nx * ny)))
+        for i in range(structures.starts[overlay.a], structures.starts[overlay.a + 1]):
+            is_partial = not structures.firm[i]
+            # This keeps an ordered superstructure from matching its disordered average.
+            if is_partial and cell_count > 1:
                 continue
-            x = add_multiple(
-                combine_rows(add_multiple(position(crowd.positions, i), 1.0, corner), placing.to_b),
-                1.0,
-                shift,
-            )
-            stop = near(
-                crowd,
-                placing.b,
-                x,
-                ANY if blind else crowd.elements[i],
-                placing.ball,
-                rows.options,
-                end,
-            )
-            if stop > len(rows.options.sites):
+            in_a = add(get_vector(structures.positions, i), origin)
+            in_b = add(combine_rows(in_a, overlay.to_b), shift)
+            element = ANY_ELEMENT if ignore_elements else structures.elements[i]
+            start = table.starts[row_count]
+            stop = find_neighbours(structures, overlay.b, in_b, element, ball, candidates, start)
+            if stop > len(candidates.sites):
                 return -1
-            stop = _sort_options(rows, end, stop, placing.ball[0], not crowd.firm[i], crowd)
-            if stop > end:
-                rows.sites[count], rows.firsts[count + 1] = i, stop
-                count, end = count + 1, stop
-            elif crowd.firm[i]:
+            # Two partly occupied sites never need to pair with each other.
+            stop = _sort_candidates(
+                structures, candidates, start, stop, ball.metric, only_well_occupied=is_partial
+            )
+            if stop > start:
+                table.sites[row_count] = i
+                table.starts[row_count + 1] = stop
+                row_count += 1
+            elif not is_partial:
                 return 0
-    return count
+    return row_count

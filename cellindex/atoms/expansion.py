@@ -1,153 +1,244 @@
-"""From the sites that a file lists to those of one primitive cell, less the hydrogen that X-rays place badly."""
+"""Symmetry expansion of the atoms that a file lists into the sites of one primitive cell.
+
+Each symmetry operator gives one *image* of each listed atom. With L listed atoms, image m comes
+from operator m // L and atom m % L. Images that coincide are merged into one site. Hydrogen that is
+bonded to B, C, N or O is left out, because X-ray diffraction locates it poorly.
+"""
+
+# Numba functions cannot have keyword-only parameters.
+# ruff: noqa: FBT001
 
 import numpy as np
 
-from ..lattice.algebra import add_multiple, dot, get_metric, scale
+from ..lattice.algebra import (
+    ZERO,
+    Vector,
+    add,
+    dot,
+    get_metric,
+    get_vector,
+    scale,
+    set_vector,
+    subtract,
+)
 from ..lattice.arrays import Floats, Integers
 from ..lattice.jit import helper, kernel
 from .site_grid import (
-    ANY,
-    Crowd,
+    ANY_ELEMENT,
+    Ball,
     Neighbours,
-    gather,
-    near,
-    position,
-    put_vector,
-    reach_of,
-    room_for,
+    PackedStructures,
+    allocate_neighbours,
+    find_neighbours,
+    make_ball,
+    pack_structures,
 )
 
-#: Å within which two atoms share a site.
-SHARED = 0.1
-#: The same for the images of one full site, which cannot both be there. 0.33 for 1/3 is 0.2 Å out in a large cell.
-_ROUNDED = 0.4
-#: Å. B–H is the longest of these bonds, and reaches this in a bridge.
-_BOND = 1.35
-HYDROGEN, _BORON, _OXYGEN = 1, 5, 8
-#: Atoms on one site: up to 48 images of each of several elements.
-_ON_ONE_SITE = 1024
-#: What has become of an image. Bonded hydrogen starts no site, but still counts in one that it shares.
-_FREE, _BONDED, _MERGED = 0, 1, 2
+#: Two atoms within this distance, in Å, share a site.
+_SHARED_SITE_DISTANCE = 0.1
+#: Two images of one well-occupied atom cannot both be present within this distance, in Å, so they
+#: are merged too. Rounding separates them: writing 0.33 for 1/3 is a 0.2 Å error in a large cell.
+_SAME_ATOM_DISTANCE = 0.4
+#: Two atoms are listed at the same position if no fractional coordinate differs by this much.
+_SAME_LISTED_POSITION = 0.05
+#: The longest bond from hydrogen to B, C, N or O, in Å. A bridging B–H bond reaches it.
+_MAX_BOND_LENGTH = 1.35
+_HYDROGEN = 1
+_BORON = 5
+_OXYGEN = 8
+#: The most images on one site: up to 48 of each of several elements.
+_MAX_IMAGES_PER_SITE = 1024
+#: The states of an image. Bonded hydrogen starts no site, but does count in a site that it shares.
+_UNMERGED, _BONDED_HYDROGEN, _MERGED = range(3)
 
-#: Positions, elements and occupancies.
-Sitelist = tuple[Floats, Integers, Floats]
+#: (N, 3) fractional positions, (N,) atomic numbers and (N,) occupancies.
+SiteArrays = tuple[Floats, Integers, Floats]
 
 
 @helper
-def _share(
-    crowd: Crowd, listed: Sitelist, is_divided: bool, group: Neighbours, n: int, element: int
-) -> float:
-    """How much of a site one element holds, from the n atoms on it.
+def _is_bonded_to_light_atom(images: PackedStructures, i: int, buffer: Neighbours) -> bool:
+    ball = make_ball(get_metric(images.metrics, 0), _MAX_BOND_LENGTH)
+    position = get_vector(images.positions, i)
+    count = find_neighbours(images, 0, position, ANY_ELEMENT, ball, buffer, length=0)
+    is_bonded = False
+    for m in range(min(count, len(buffer.sites))):
+        is_bonded |= _BORON <= images.elements[buffer.sites[m]] <= _OXYGEN
+    return is_bonded
 
-    Rows that the file puts at one place add up. The same atom again, by symmetry, counts once, unless its
-    occupancy was divided among its images.
+
+@helper
+def _mark_bonded_hydrogen(
+    images: PackedStructures, listed_count: int, buffer: Neighbours, states: Integers
+) -> None:
+    """Test each hydrogen atom at its listed position, and mark all its images if it is bonded."""
+    for i in range(len(images.elements)):
+        atom = images.input_indices[i]
+        is_listed_hydrogen = atom < listed_count and images.elements[i] == _HYDROGEN
+        if is_listed_hydrogen and _is_bonded_to_light_atom(images, i, buffer):
+            for image in range(atom, len(states), listed_count):
+                states[image] = _BONDED_HYDROGEN
+
+
+@helper
+def _collect_site(
+    images: PackedStructures,
+    i: int,
+    listed_count: int,
+    ball: Ball,
+    members: Neighbours,
+    states: Integers,
+) -> tuple[int, Vector]:
+    """Put the images that share a site with image i into `members`, and mark them as merged.
+
+    Return their number and their mean position.
     """
-    written, _, occupancies = listed
-    total, first = 0.0, -1
-    for m in range(n):
-        if crowd.elements[group.sites[m]] != element:
+    position = get_vector(images.positions, i)
+    nearby = find_neighbours(images, 0, position, ANY_ELEMENT, ball, members, length=0)
+    count = 0
+    total = ZERO
+    for m in range(min(nearby, len(members.sites))):
+        j = members.sites[m]
+        image = images.input_indices[j]
+        if states[image] == _MERGED:
             continue
-        image = crowd.order[group.sites[m]]
-        first = image if first < 0 else first
-        d = add_multiple(
-            position(written, image % len(written)), -1.0, position(written, first % len(written))
-        )
-        together = (
-            image // len(written) == first // len(written)
-            and max(abs(d[0]), abs(d[1]), abs(d[2])) < 0.05
-        )
-        if together or is_divided:
-            total += occupancies[image % len(written)]
+        vector = get_vector(members.vectors, m)
+        is_close = dot(ball.metric, vector, vector) <= _SHARED_SITE_DISTANCE * _SHARED_SITE_DISTANCE
+        is_same_atom = images.input_indices[i] % listed_count == image % listed_count
+        if is_close or (is_same_atom and images.firm[i]):
+            states[image] = _MERGED
+            members.sites[count] = j
+            total = add(total, vector)
+            count += 1
+    return count, add(position, scale(1.0 / max(count, 1), total))
+
+
+@helper
+def _sum_occupancy(
+    images: PackedStructures,
+    listed: SiteArrays,
+    is_divided: bool,
+    members: Neighbours,
+    count: int,
+    element: int,
+) -> float:
+    """Return the occupancy of one element on a site, given the `count` images on the site.
+
+    Atoms that the file lists at the same position add up. Further symmetry images add nothing,
+    unless the file has divided each occupancy among the atom's images.
+    """
+    positions, _, occupancies = listed
+    total = 0.0
+    first_image = -1
+    for m in range(count):
+        if images.elements[members.sites[m]] != element:
+            continue
+        image = images.input_indices[members.sites[m]]
+        if first_image < 0:
+            first_image = image
+        operator, atom = divmod(image, len(positions))
+        first_operator, first_atom = divmod(first_image, len(positions))
+        x, y, z = subtract(get_vector(positions, atom), get_vector(positions, first_atom))
+        is_listed_together = max(abs(x), abs(y), abs(z)) < _SAME_LISTED_POSITION
+        if is_divided or (operator == first_operator and is_listed_together):
+            total += occupancies[atom]
     return total
 
 
 @helper
-def _is_bonded(crowd: Crowd, i: int, found: Neighbours) -> bool:
-    s = get_metric(crowd.metrics, 0)
-    n = near(crowd, 0, position(crowd.positions, i), ANY, (s, reach_of(s, _BOND), _BOND), found, 0)
-    bonded = False
-    for m in range(min(n, len(found.sites))):
-        bonded |= _BORON <= crowd.elements[found.sites[m]] <= _OXYGEN
-    return bonded
+def _find_main_element(
+    images: PackedStructures, listed: SiteArrays, is_divided: bool, members: Neighbours, count: int
+) -> tuple[int, float]:
+    """Return the element with the largest occupancy on a site, and the site's total occupancy.
 
-
-@helper
-def _mark_bonded_hydrogen(crowd: Crowd, rows: int, found: Neighbours, state: Integers) -> None:
-    """A listed atom is judged where the file puts it, and its images follow."""
-    for i in range(len(crowd.elements)):
-        if crowd.order[i] < rows and crowd.elements[i] == HYDROGEN and _is_bonded(crowd, i, found):
-            for image in range(crowd.order[i], len(state), rows):
-                state[image] = _BONDED
+    The heavier element wins a tie.
+    """
+    total = 0.0
+    largest = -1.0
+    main_element = 0
+    for m in range(count):
+        element = images.elements[members.sites[m]]
+        is_new = True
+        for earlier in range(m):
+            is_new &= images.elements[members.sites[earlier]] != element
+        occupancy = 0.0
+        if is_new:
+            occupancy = _sum_occupancy(images, listed, is_divided, members, count, element)
+        total += occupancy
+        if occupancy > largest + 1e-9 or (occupancy > largest - 1e-9 and element > main_element):
+            largest = occupancy
+            main_element = element
+    return main_element, min(total, 1.0)
 
 
 @kernel
-def _merge(
-    crowd: Crowd,
-    listed: Sitelist,
+def _merge_images(
+    images: PackedStructures,
+    listed: SiteArrays,
     is_divided: bool,
-    group: Neighbours,
-    state: Integers,
-    out: Sitelist,
+    buffer: Neighbours,
+    states: Integers,
+    out: SiteArrays,
 ) -> int:
-    """`state` has _FREE for each image, in the order in which they were made."""
-    s, rows, count = get_metric(crowd.metrics, 0), len(listed[0]), 0
-    ball = (s, reach_of(s, _ROUNDED), _ROUNDED)
-    _mark_bonded_hydrogen(crowd, rows, group, state)
-    for i in range(len(crowd.elements)):
-        if state[crowd.order[i]] != _FREE:
-            continue
-        x, n, offset = position(crowd.positions, i), 0, (0.0, 0.0, 0.0)
-        for m in range(min(near(crowd, 0, x, ANY, ball, group, 0), len(group.sites))):
-            j, d = group.sites[m], position(group.vectors, m)
-            is_twin = (
-                crowd.firm[i] and crowd.firm[j] and crowd.order[i] % rows == crowd.order[j] % rows
-            )
-            if state[crowd.order[j]] != _MERGED and (is_twin or dot(s, d, d) <= SHARED * SHARED):
-                state[crowd.order[j]], group.sites[n], offset = (
-                    _MERGED,
-                    j,
-                    add_multiple(offset, 1.0, d),
-                )
-                n += 1
-        total, most, owner = 0.0, -1.0, 0
-        for m in range(n):
-            element, is_new = crowd.elements[group.sites[m]], True
-            for earlier in range(m):
-                is_new &= crowd.elements[group.sites[earlier]] != element
-            share = _share(crowd, listed, is_divided, group, n, element) if is_new else 0.0
-            total += share
-            if share > most + 1e-9 or (
-                share > most - 1e-9 and element > owner
-            ):  # The heavier wins a tie.
-                most, owner = share, element
-        put_vector(out[0], count, add_multiple(x, 1.0, scale(1.0 / max(n, 1), offset)))
-        out[1][count], out[2][count] = owner, min(total, 1.0)
-        count += n > 0
-    return count
+    """Merge the images into sites, write the sites to `out`, and return their number.
 
-
-def expand(
-    listed: Sitelist, operators: Floats, to_primitive: Floats, metric: Floats, is_divided: bool
-) -> Sitelist:
-    """The sites of the primitive cell. Atoms that share one are one site, of the element that holds most of it.
-
-    `operators` are (K, 3, 4), the identity first, on the cell as it was written. `to_primitive` takes its coordinates
-    to those of the cell whose `metric` is given.
+    `states` is indexed by image number, and must start as `_UNMERGED`.
     """
-    written, elements, occupancies = listed
-    images = (written @ operators[:, :, :3].swapaxes(1, 2) + operators[:, None, :, 3]).reshape(
-        -1, 3
-    ) @ to_primitive
-    k, n = len(operators), len(images)
-    crowd = gather(
+    positions, elements, occupancies = out
+    listed_count = len(listed[0])
+    ball = make_ball(get_metric(images.metrics, 0), _SAME_ATOM_DISTANCE)
+    _mark_bonded_hydrogen(images, listed_count, buffer, states)
+    site = 0
+    for i in range(len(images.elements)):
+        if states[images.input_indices[i]] != _UNMERGED:
+            continue
+        count, position = _collect_site(images, i, listed_count, ball, buffer, states)
+        if count > 0:
+            element, occupancy = _find_main_element(images, listed, is_divided, buffer, count)
+            set_vector(positions, site, position)
+            elements[site] = element
+            occupancies[site] = occupancy
+            site += 1
+    return site
+
+
+def expand_sites(
+    listed: SiteArrays,
+    operators: Floats,
+    to_primitive: Floats,
+    metric: Floats,
+    is_divided: bool,  # KEYWORD
+) -> SiteArrays:
+    """Apply symmetry operators to the listed atoms, and return the sites of the primitive cell.
+
+    Atoms that share a site become one site, of the element with the largest occupancy there.
+
+    Args:
+        listed: The atoms that the file lists, in the input cell.
+        operators: (K, 3, 4) rotations and translations in the input cell, the identity first.
+        to_primitive: The (3, 3) matrix that takes a row of coordinates to the primitive cell.
+        metric: The (6,) metric of the primitive cell.
+        is_divided: Whether each occupancy is divided among the atom's coinciding images.
+    """
+    listed_positions, listed_elements, listed_occupancies = listed
+    rotated = listed_positions @ operators[:, :, :3].swapaxes(1, 2)
+    image_positions = (rotated + operators[:, None, :, 3]).reshape(-1, 3) @ to_primitive
+    image_count = len(image_positions)
+    images = pack_structures(
         metric[None],
-        np.array([0, n]),
-        images,
-        np.concatenate([elements] * k),
-        np.concatenate([occupancies] * k),
+        np.array([0, image_count]),
+        image_positions,
+        np.concatenate([listed_elements] * len(operators)),
+        np.concatenate([listed_occupancies] * len(operators)),
     )
-    out = (np.empty((n, 3)), np.empty(n, dtype=np.int64), np.empty(n))
-    count = _merge(
-        crowd, listed, is_divided, room_for(_ON_ONE_SITE), np.full(n, _FREE, dtype=np.int64), out
-    )
-    return out[0][:count], out[1][:count], out[2][:count]
+    positions = np.empty((image_count, 3))
+    elements = np.empty(image_count, dtype=np.int64)
+    occupancies = np.empty(image_count)
+    buffer = allocate_neighbours(_MAX_IMAGES_PER_SITE)
+    states = np.full(image_count, _UNMERGED, dtype=np.int64)
+    out = (positions, elements, occupancies)
+    count = _merge_images(images, listed, is_divided, buffer, states, out)
+    return positions[:count], elements[:count], occupancies[:count]
+
+
+Sitelist = SiteArrays  # ALIAS
+expand = expand_sites  # ALIAS

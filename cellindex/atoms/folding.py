@@ -1,79 +1,109 @@
-"""The translations that map a structure onto itself, and the smaller cell that each gives."""
+"""Folding: finding a translation that maps a structure onto itself, and its smaller cell."""
 
 import math
 
 import numpy as np
 
-from ..lattice.algebra import Vector, add_multiple, dot, get_metric, nearest, scale
-from ..lattice.arrays import Floats, Integers, inverse
+from ..lattice.algebra import (
+    Vector,
+    add,
+    add_multiple,
+    dot,
+    get_metric,
+    get_vector,
+    round_half_up,
+    scale,
+    set_vector,
+    subtract,
+)
+from ..lattice.arrays import Floats, Integers, invert_matrices
 from ..lattice.jit import helper, kernel
-from .expansion import Sitelist
-from .site_grid import Crowd, Neighbours, gather, near, position, put_vector, reach_of, room_for
+from .expansion import SiteArrays
+from .site_grid import (
+    Neighbours,
+    PackedStructures,
+    allocate_neighbours,
+    find_neighbours,
+    make_ball,
+    pack_structures,
+)
 
-#: Å by which a translation may miss. It is above the noise of a relaxation, and below any real distortion.
-FOLDING = 0.05
-#: The difference up to which two occupancies are the same.
-_SAME_OCCUPANCY = 0.02
+#: How far a translated site may land from an equivalent site, in Å. This is more than the noise of
+#: a computed relaxation, and less than any real distortion.
+_POSITION_TOLERANCE = 0.05
+#: Two occupancies that differ by no more than this count as equal.
+_OCCUPANCY_TOLERANCE = 0.02
 
 
 @helper
-def _miss(
-    crowd: Crowd, occupancies: Floats, shift: Vector, found: Neighbours, partners: Neighbours
+def _try_translation(
+    structure: PackedStructures,
+    occupancies: Floats,
+    translation: Vector,
+    buffer: Neighbours,
+    targets: Neighbours,
 ) -> float:
-    """The farthest that a shifted site lands from its like, squared, or infinity if one has none."""
-    s, worst = get_metric(crowd.metrics, 0), 0.0
-    ball = (s, reach_of(s, FOLDING), FOLDING)
-    for i in range(len(crowd.elements)):
-        n = near(
-            crowd,
-            0,
-            add_multiple(position(crowd.positions, i), 1.0, shift),
-            crowd.elements[i],
-            ball,
-            found,
-            0,
-        )
-        if n != 1 or abs(occupancies[found.sites[0]] - occupancies[i]) > _SAME_OCCUPANCY:
+    """Return the largest squared distance, in Å², from a translated site to an equivalent site.
+
+    It is infinite unless every site lands near exactly one site of the same element and occupancy.
+    Row i of `targets` receives the site that site i lands near.
+    """
+    ball = make_ball(get_metric(structure.metrics, 0), _POSITION_TOLERANCE)
+    largest = 0.0
+    for i in range(len(structure.elements)):
+        moved = add(get_vector(structure.positions, i), translation)
+        count = find_neighbours(structure, 0, moved, structure.elements[i], ball, buffer, length=0)
+        if count != 1 or abs(occupancies[buffer.sites[0]] - occupancies[i]) > _OCCUPANCY_TOLERANCE:
             return math.inf
-        d = position(found.vectors, 0)
-        partners.sites[i], worst = found.sites[0], max(worst, dot(s, d, d))
-        put_vector(partners.vectors, i, d)
-    return worst
+        vector = get_vector(buffer.vectors, 0)
+        targets.sites[i] = buffer.sites[0]
+        set_vector(targets.vectors, i, vector)
+        largest = max(largest, dot(ball.metric, vector, vector))
+    return largest
 
 
 @kernel
-def _best_translation(
-    crowd: Crowd,
+def _find_translation(
+    structure: PackedStructures,
     occupancies: Floats,
     anchor: int,
     prime: int,
-    found: Neighbours,
-    partners: Neighbours,
+    buffer: Neighbours,
+    targets: Neighbours,
     best: Floats,
-) -> float:
-    """Among those of order `prime`, the one that misses least. `best` gets prime times it, and `partners` its map."""
-    s, least = get_metric(crowd.metrics, 0), math.inf
-    for j in range(len(crowd.elements) + 1):
-        if j < len(crowd.elements):
-            d = add_multiple(position(crowd.positions, j), -1.0, position(crowd.positions, anchor))
-            steps = (nearest(prime * d[0]), nearest(prime * d[1]), nearest(prime * d[2]))
-            error = add_multiple(d, -1.0 / prime, steps)
-            is_whole = steps[0] % prime == 0 and steps[1] % prime == 0 and steps[2] % prime == 0
-            if is_whole or dot(s, error, error) > FOLDING * FOLDING:
-                continue
-        elif least < math.inf:
-            steps = position(best, 0)  # Once more, to leave its map in `partners`.
-        else:
-            break
-        miss = _miss(crowd, occupancies, scale(1.0 / prime, steps), found, partners)
-        if miss < least:
-            least = miss
-            put_vector(best, 0, steps)
-    return least
+) -> bool:
+    """Find the most exact translational symmetry of order `prime`, and return whether one exists.
+
+    The candidates are the vectors from site `anchor` to the other sites. The (1, 3) array `best`
+    receives the integer vector prime·translation, and `targets` receives the mapping of the sites.
+    """
+    metric = get_metric(structure.metrics, 0)
+    least_error = math.inf
+    for j in range(len(structure.elements)):
+        x, y, z = subtract(
+            get_vector(structure.positions, j), get_vector(structure.positions, anchor)
+        )
+        steps = (round_half_up(prime * x), round_half_up(prime * y), round_half_up(prime * z))
+        if steps[0] % prime == 0 and steps[1] % prime == 0 and steps[2] % prime == 0:
+            continue  # This is already a lattice vector.
+        residual = add_multiple((x, y, z), -1.0 / prime, steps)
+        if dot(metric, residual, residual) > _POSITION_TOLERANCE * _POSITION_TOLERANCE:
+            continue
+        error = _try_translation(structure, occupancies, scale(1.0 / prime, steps), buffer, targets)
+        if error < least_error:
+            least_error = error
+            set_vector(best, 0, steps)
+    if least_error == math.inf:
+        return False
+    # Later candidates may have overwritten `targets`.
+    translation = scale(1.0 / prime, get_vector(best, 0))
+    _try_translation(structure, occupancies, translation, buffer, targets)
+    return True
 
 
-def _primes_of(number: int) -> list[int]:
-    primes, divisor = [], 2
+def _list_prime_factors(number: int) -> list[int]:
+    primes = []
+    divisor = 2
     while divisor * divisor <= number:
         if number % divisor == 0:
             primes.append(divisor)
@@ -83,45 +113,65 @@ def _primes_of(number: int) -> list[int]:
     return [*primes, number] if number > 1 else primes
 
 
-def _finer_basis(steps: list[int], prime: int) -> Floats:
-    """Of the lattice that Z³ and steps / prime generate. Its determinant is 1 / prime."""
+def _build_smaller_basis(steps: list[int], prime: int) -> Floats:
+    """Return a basis, of determinant 1/prime, of the lattice that Z³ and steps/prime generate."""
     axis = next(k for k in range(3) if steps[k] % prime)
+    multiplier = pow(steps[axis], -1, prime)
     basis = np.eye(3)
-    basis[axis] = [step * pow(steps[axis], -1, prime) % prime / prime for step in steps]
+    basis[axis] = [step * multiplier % prime / prime for step in steps]
     return basis
 
 
-def _orbit_means(sites: Sitelist, partners: Neighbours, prime: int) -> Sitelist | None:
-    """One site for each orbit of a translation, at the mean of its members. None if the orbits do not close."""
+def _average_orbits(sites: SiteArrays, targets: Neighbours, prime: int) -> SiteArrays | None:
+    """Return one site for each orbit of a translation, averaged over the members of the orbit.
+
+    Return None unless every orbit closes after exactly `prime` steps.
+    """
     positions, elements, occupancies = sites
-    own = np.arange(len(elements))
-    member, least, drift, total = own, own, np.zeros_like(positions), np.zeros_like(positions)
+    start = np.arange(len(elements))
+    # Follow the translation from every site at once. The lowest index in an orbit represents it.
+    current = representatives = start
+    offsets = np.zeros_like(positions)
+    offset_sums = np.zeros_like(positions)
     for _ in range(prime):
-        total, least = total + drift, np.minimum(least, member)
-        drift, member = drift + partners.vectors[member], partners.sites[member]
-    leaders = np.flatnonzero(least == own)
-    if (member != own).any() or len(leaders) * prime != len(own):
+        offset_sums += offsets
+        representatives = np.minimum(representatives, current)
+        offsets += targets.vectors[current]
+        current = targets.sites[current]
+    kept = np.flatnonzero(representatives == start)
+    if (current != start).any() or len(kept) * prime != len(start):
         return None
-    shares = np.bincount(least, occupancies)[leaders] / prime
-    return (positions + total / prime)[leaders], elements[leaders], shares
+    mean_positions = (positions + offset_sums / prime)[kept]
+    mean_occupancies = np.bincount(representatives, occupancies)[kept] / prime
+    return mean_positions, elements[kept], mean_occupancies
 
 
-def fold_once(sites: Sitelist, metric: Floats) -> tuple[Floats, Sitelist] | None:
-    """The basis of a smaller cell, in terms of this one, and the sites in it. None if there is none."""
-    counts: Integers = np.bincount(sites[1])
-    primes = _primes_of(math.gcd(*counts.tolist()))
+def fold_once(sites: SiteArrays, metric: Floats) -> tuple[Floats, SiteArrays] | None:
+    """Fold a structure along one translational symmetry of prime order, if it has one.
+
+    Return the (3, 3) basis of the smaller cell in terms of the given cell, and the sites in the
+    smaller cell. Return None if the structure has no smaller cell.
+    """
+    _, elements, occupancies = sites
+    element_counts: Integers = np.bincount(elements)
+    # The order of a translation divides the number of sites of every element.
+    primes = _list_prime_factors(math.gcd(*element_counts.tolist()))
     if not primes:
         return None
-    crowd = gather(metric[None], np.array([0, len(sites[1])]), *sites)
-    occupancies, steps = sites[2][crowd.order], np.empty((1, 3))
-    anchor, partners = int(counts[crowd.elements].argmin()), room_for(len(occupancies))
+    structure = pack_structures(metric[None], np.array([0, len(elements)]), *sites)
+    occupancies = occupancies[structure.input_indices]
+    anchor = int(element_counts[structure.elements].argmin())  # A site of the rarest element.
+    buffer = allocate_neighbours(1)
+    targets = allocate_neighbours(len(elements))
+    steps = np.empty((1, 3))
     for prime in primes:
-        if (
-            _best_translation(crowd, occupancies, anchor, prime, room_for(1), partners, steps)
-            == math.inf
-        ):
+        if not _find_translation(structure, occupancies, anchor, prime, buffer, targets, steps):
             continue
-        if means := _orbit_means((crowd.positions, crowd.elements, occupancies), partners, prime):
-            basis = _finer_basis([round(step) for step in steps[0]], prime)
-            return basis, (means[0] @ inverse(basis), means[1], means[2])
+        folded = _average_orbits(
+            (structure.positions, structure.elements, occupancies), targets, prime
+        )
+        if folded:
+            positions, elements, occupancies = folded
+            basis = _build_smaller_basis([round(step) for step in steps[0]], prime)
+            return basis, (positions @ invert_matrices(basis), elements, occupancies)
     return None

@@ -1,11 +1,15 @@
-"""Step 1 of the exact check: every integer matrix g of determinant n that takes A's metric to near B's.
+"""Step 1 of matching two structures: the integer matrices that map A's lattice onto B's.
 
-The least strain alone will not do. A pseudo-symmetric lattice has several near-equal g, and only one fits the atoms.
+Every matrix g within the strain limit is listed, and not only the g of least strain. A
+pseudo-symmetric lattice has several nearly equal mappings, of which only one may fit the atoms.
 """
 
 import math
 
 from ..lattice.algebra import (
+    E1,
+    E2,
+    E3,
     Metric,
     Vector,
     add_multiple,
@@ -13,91 +17,121 @@ from ..lattice.algebra import (
     cross,
     dot,
     floor,
+    get_vector,
     invert_metric,
+    scale,
     set_matrix,
+    set_vector,
     transform_metric,
 )
 from ..lattice.arrays import Floats
-from ..lattice.distance.hencky import compute_stretch_between, sum_squared_logs
+from ..lattice.distance.hencky import compute_fixed_basis_strain
 from ..lattice.jit import helper
-from .site_grid import position, put_vector, reach_of
+from .site_grid import make_ball
 
 
 @helper
-def direct_strain(s: Metric, t: Metric) -> float:
-    return 0.5 * math.sqrt(sum_squared_logs(compute_stretch_between(s, t)))
+def _find_integer_range(low: float, high: float) -> tuple[int, int]:
+    """Return the start and the stop of the range of integers from `low` to `high`, inclusive."""
+    return -int(floor(-low)), int(floor(high)) + 1
 
 
 @helper
-def _shell(s: Metric, low: float, high: float, out: Floats, n: int) -> int:
-    """Add to `out`, from row n, the lattice vectors whose squares lie between two bounds. Gives the new n."""
-    k11, k22, k33, k32, k31, k21 = cholesky(s)
-    top = int(math.sqrt(high) / k33)
-    for z in range(-top, top + 1):
-        room = max(high - z * k33 * z * k33, 0.0)
-        half = math.sqrt(room)
-        for y in range(-int(floor((half + z * k32) / k22)), int(floor((half - z * k32) / k22)) + 1):
-            along, shift = y * k22 + z * k32, y * k21 + z * k31
-            width = math.sqrt(max(room - along * along, 0.0))
-            for x in range(
-                -int(floor((width + shift) / k11)), int(floor((width - shift) / k11)) + 1
-            ):
-                v = (float(x), float(y), float(z))
-                if dot(s, v, v) >= low:
-                    if n < len(out):
-                        put_vector(out, n, v)
-                    n += 1
-    return n
+def _append_shell(s: Metric, min_square: float, max_square: float, out: Floats, length: int) -> int:
+    """Append to `out` the lattice vectors whose squared lengths lie between two bounds, in Å².
 
-
-@helper
-def _third_axes(
-    s: Metric, t: Metric, a: Vector, b: Vector, index: int, limit: float, out: Floats, n: int
-) -> int:
-    """The determinant fixes the plane of c, and its products with a and b all but fix its place in that plane."""
-    aa, bb, ab, h, r = dot(s, a, a), dot(s, b, b), dot(s, a, b), cross(a, b), invert_metric(s)
-    area = aa * bb - ab * ab
-    if h[0] == 0.0 and h[1] == 0.0 and h[2] == 0.0:
-        return n
-    normal = (dot(r, h, (1.0, 0.0, 0.0)), dot(r, h, (0.0, 1.0, 0.0)), dot(r, h, (0.0, 0.0, 1.0)))
-    c = add_multiple((0.0, 0.0, 0.0), index / dot(r, h, h), normal)
-    c = add_multiple(
-        add_multiple(c, (t[4] * bb - t[3] * ab) / area, a), (t[3] * aa - t[4] * ab) / area, b
-    )
-    leeway = (math.exp(2.0 * limit) - 1.0) * math.sqrt(t[2])
-    reach = reach_of(
-        s, leeway * (math.sqrt(t[0] * bb) + math.sqrt(t[1] * aa)) / math.sqrt(area) + 1e-6
-    )
-    for x in range(-int(floor(reach[0] - c[0])), int(floor(c[0] + reach[0])) + 1):
-        for y in range(-int(floor(reach[1] - c[1])), int(floor(c[1] + reach[1])) + 1):
-            for z in range(-int(floor(reach[2] - c[2])), int(floor(c[2] + reach[2])) + 1):
-                g = (a, b, (float(x), float(y), float(z)))
-                if (
-                    h[0] * x + h[1] * y + h[2] * z == index
-                    and direct_strain(transform_metric(g, s), t) <= limit
-                ):
-                    if n < len(out):
-                        set_matrix(out, n, g)
-                    n += 1
-    return n
-
-
-@helper
-def list_axes(s: Metric, t: Metric, index: int, limit: float, vectors: Floats, out: Floats) -> int:
-    """Fill `out` with every g of determinant `index` for which g S gᵀ is within `limit` of a reduced T.
-
-    Such a strain changes no scalar product u·v by more than (e^(2·limit) − 1)·|u||v|.
-    Gives their number, or −1 if `vectors` or `out` is too short.
+    `length` is the number of rows of `out` in use, and the new length is returned. If that exceeds
+    the size of `out`, the extra vectors were not stored.
     """
-    growth = math.exp(2.0 * limit) * (1.0 + 1e-9)
-    firsts = _shell(s, t[0] / growth, t[0] * growth, vectors, 0)
-    seconds = _shell(s, t[1] / growth, t[1] * growth, vectors, firsts) if firsts else 0
-    if seconds > len(vectors):
+    k11, k22, k33, k32, k31, k21 = cholesky(s)
+    max_z = int(math.sqrt(max_square) / k33)
+    for z in range(-max_z, max_z + 1):
+        remaining = max(max_square - z * k33 * z * k33, 0.0)
+        half_width_y = math.sqrt(remaining)
+        y_start, y_stop = _find_integer_range(
+            -(half_width_y + z * k32) / k22, (half_width_y - z * k32) / k22
+        )
+        for y in range(y_start, y_stop):
+            along = y * k22 + z * k32
+            offset = y * k21 + z * k31
+            half_width_x = math.sqrt(max(remaining - along * along, 0.0))
+            x_start, x_stop = _find_integer_range(
+                -(half_width_x + offset) / k11, (half_width_x - offset) / k11
+            )
+            for x in range(x_start, x_stop):
+                vector = (float(x), float(y), float(z))
+                if dot(s, vector, vector) >= min_square:
+                    if length < len(out):
+                        set_vector(out, length, vector)
+                    length += 1
+    return length
+
+
+@helper
+def _append_completions(
+    s: Metric, t: Metric, a: Vector, b: Vector, index: int, limit: float, out: Floats, length: int
+) -> int:
+    """Append to `out` every mapping whose first two rows are a and b, and return the new length.
+
+    The determinant `index` fixes the plane in which the third row c lies. The scalar products of c
+    with a and b then confine it to a small region of that plane.
+    """
+    h = cross(a, b)  # The determinant of (a, b, c) is h·c.
+    if h[0] == 0.0 and h[1] == 0.0 and h[2] == 0.0:
+        return length
+    aa = dot(s, a, a)
+    bb = dot(s, b, b)
+    ab = dot(s, a, b)
+    squared_area = aa * bb - ab * ab
+    reciprocal = invert_metric(s)
+    normal = (dot(reciprocal, h, E1), dot(reciprocal, h, E2), dot(reciprocal, h, E3))
+    # The ideal c has the right determinant, and the same scalar products with a and b as in T.
+    ideal = scale(index / dot(reciprocal, h, h), normal)
+    ideal = add_multiple(ideal, (t[4] * bb - t[3] * ab) / squared_area, a)
+    ideal = add_multiple(ideal, (t[3] * aa - t[4] * ab) / squared_area, b)
+    margin = (math.exp(2.0 * limit) - 1.0) * math.sqrt(t[2])
+    radius = margin * (math.sqrt(t[0] * bb) + math.sqrt(t[1] * aa)) / math.sqrt(squared_area) + 1e-6
+    extents = make_ball(s, radius).extents
+    x_start, x_stop = _find_integer_range(ideal[0] - extents[0], ideal[0] + extents[0])
+    y_start, y_stop = _find_integer_range(ideal[1] - extents[1], ideal[1] + extents[1])
+    z_start, z_stop = _find_integer_range(ideal[2] - extents[2], ideal[2] + extents[2])
+    for x in range(x_start, x_stop):
+        for y in range(y_start, y_stop):
+            for z in range(z_start, z_stop):
+                if h[0] * x + h[1] * y + h[2] * z != index:
+                    continue
+                g = (a, b, (float(x), float(y), float(z)))
+                if compute_fixed_basis_strain(transform_metric(g, s), t) <= limit:
+                    if length < len(out):
+                        set_matrix(out, length, g)
+                    length += 1
+    return length
+
+
+@helper
+def list_lattice_mappings(
+    s: Metric, t: Metric, index: int, limit: float, vectors: Floats, out: Floats
+) -> int:
+    """Fill `out` with every integer g of determinant `index` that takes S to within `limit` of T.
+
+    T must be reduced, and `limit` is a strain. `vectors` is an (M, 3) working buffer. Return the
+    number of matrices, or −1 if `vectors` or `out` is too small.
+    """
+    # Such a strain changes no scalar product u·v by more than (e^(2·limit) − 1)·|u||v|.
+    max_ratio = math.exp(2.0 * limit) * (1.0 + 1e-9)
+    margin = (max_ratio - 1.0) * math.sqrt(t[0] * t[1])
+    # The candidates for a go in vectors[:a_stop], and the candidates for b follow them.
+    a_stop = _append_shell(s, t[0] / max_ratio, t[0] * max_ratio, vectors, 0)
+    if a_stop == 0:
+        return 0
+    b_stop = _append_shell(s, t[1] / max_ratio, t[1] * max_ratio, vectors, a_stop)
+    if b_stop > len(vectors):
         return -1
-    n, leeway = 0, (growth - 1.0) * math.sqrt(t[0] * t[1])
-    for i in range(firsts):
-        for j in range(firsts, seconds):
-            a, b = position(vectors, i), position(vectors, j)
-            if abs(dot(s, a, b) - t[5]) <= leeway:
-                n = _third_axes(s, t, a, b, index, limit, out, n)
-    return n if n <= len(out) else -1
+    count = 0
+    for i in range(a_stop):
+        a = get_vector(vectors, i)
+        for j in range(a_stop, b_stop):
+            b = get_vector(vectors, j)
+            if abs(dot(s, a, b) - t[5]) <= margin:
+                count = _append_completions(s, t, a, b, index, limit, out, count)
+    return count if count <= len(out) else -1

@@ -1,4 +1,15 @@
-"""Whether B is the same structure as A: docs/method.md has the definition and the steps."""
+"""The test of whether two crystal structures are the same.
+
+B is the same structure as A if its cell is within a strain limit of a supercell of A, and its atoms
+pair one to one with that supercell's atoms within a displacement limit. docs/method.md has the full
+definition. The steps are:
+
+1. List the supercells of A that are close to B's cell (`lattice_mappings`).
+2. For each supercell and its mirror image, choose one site of B as the *anchor*, and place each
+   atom of A with that element on the anchor in turn (this module).
+3. List the sites of B that are then near each atom of A (`candidate_pairs`).
+4. Choose the best one-to-one pairing among those candidates (`assignment`).
+"""
 
 import math
 from typing import NamedTuple
@@ -8,321 +19,448 @@ import numpy as np
 from ..lattice.algebra import (
     Metric,
     Vector,
-    add_multiple,
+    add,
     combine_rows,
     determinant,
     dot,
     get_matrix,
     get_metric,
+    get_vector,
     scale,
     set_matrix,
+    set_vector,
+    subtract,
     transform_metric,
 )
 from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.distance.hencky import compute_fixed_basis_strain
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
 from ..lattice.union_find import find_root
-from .assignment import UNPAIRED, Rows, assign
-from .candidate_pairs import list_rows, place
-from .lattice_mappings import direct_strain, list_axes
-from .site_grid import Crowd, position, put_vector, room_for
+from .assignment import UNPAIRED, PairingTable, find_best_pairing
+from .candidate_pairs import fill_pairing_table, make_overlay
+from .lattice_mappings import list_lattice_mappings
+from .site_grid import PackedStructures, allocate_neighbours
 
-DIFFERENT, SAME, UNKNOWN = 0, 1, 2
-#: Atomic numbers, with room to spare.
-ELEMENTS = 128
-#: Å. A wider limit is approached in steps, since a good pairing found early prunes the search.
-_FIRST_LIMIT, _WIDENING = 0.3, 1.5
-#: Å by which a mirror image must be better to be the one reported. It is above the rounding of stored sites.
-_MIRROR_GAIN = 2e-4
-#: Placings whose assignment is cut short, after which a pair is given up as unknown.
-_PATIENCE = 50
-#: Lattice vectors and changes of basis of one pair, and partners of one site on average, that there is room for.
-_VECTORS, _BASES, _OPTIONS = 100_000, 20_000, 48
+#: The verdicts on a pair of structures.
+DIFFERENT, SAME, UNKNOWN = range(3)
+#: The length of an array that is indexed by atomic number.
+ELEMENT_SLOTS = 128
+#: A displacement limit above this, in Å, is approached in stages, because a good pairing that is
+#: found early prunes the search.
+_FIRST_LIMIT = 0.3
+#: The factor by which the displacement limit grows from one stage to the next.
+_LIMIT_GROWTH = 1.5
+#: A mirror image must fit better by this much, in Å, to be the mapping that is reported. This is
+#: more than the rounding of stored positions.
+_MIRROR_MARGIN = 2e-4
+#: A pair is given up when the search for a pairing has been cut short in this many overlays.
+_MAX_INCOMPLETE_SEARCHES = 50
+#: The sizes of the buffers for one pair of structures.
+_MAX_LATTICE_VECTORS = 100_000
+_MAX_LATTICE_MAPPINGS = 20_000
+_MEAN_CANDIDATES_PER_SITE = 48
+#: The rows of `Workspace.element_counts`: all sites and well-occupied sites, in A and in B.
+_A_ALL, _A_WELL_OCCUPIED, _B_ALL, _B_WELL_OCCUPIED = range(4)
 
 
-class Test(NamedTuple):
+class MatchOptions(NamedTuple):
+    """The limits within which two structures count as the same, and how to search for a match."""
+
+    #: The largest strain between the cells, as a fraction.
     strain: float
-    #: In Å.
+    #: The largest displacement of an atom, in Å.
     displacement: float
-    #: Whether any element may pair with any.
+    #: Whether to ignore the elements, so that any atom may pair with any other.
     blind: bool = False
     #: Whether to go on after the first fit, to find the least displacement.
     thorough: bool = True
-    #: Whether to anchor on B's last firm site, not one of its rarest element. A near miss may be that very atom.
+    #: Whether the anchor is B's last well-occupied site, instead of a site of its rarest element.
+    #: The search for a near miss tries both, in case the usual anchor is the misplaced atom.
     other_anchor: bool = False
 
 
-class Fits(NamedTuple):
-    """For each pair: x_A = (x_B − shift) · g, in the two folded cells. All but `verdicts` are for those that fit."""
+class PairResults(NamedTuple):
+    """The results of matching P pairs of structures.
 
+    The fields other than `verdicts` are meaningful only where the verdict is `SAME`. The mapping
+    between fractional coordinates in the two folded cells is x_A = (x_B − shift) · basis.
+    """
+
+    #: (P,): `DIFFERENT`, `SAME` or `UNKNOWN`.
     verdicts: Integers
-    #: Whether B is the first of the pair, and whether only a g of negative determinant fits.
+    #: (P,): 1 if B, the structure with the larger cell, is the first of the pair.
     swapped: Integers
+    #: (P,): 1 if the structures fit only as mirror images.
     mirrored: Integers
+    #: (P,): the strain of the mapping.
     strains: Floats
+    #: (P,): the largest displacement of an atom, in Å.
     displacements: Floats
+    #: (P,): the root mean square displacement, in Å.
     rms: Floats
+    #: (P, 3, 3): B's axes in terms of A's axes.
     bases: Floats
+    #: (P, 3): the shift of origin, in B's fractional coordinates.
     shifts: Floats
-    #: (N, 2): the sites of A and B that are farthest apart.
+    #: (P, 2): the site of A and the site of B that have the largest displacement.
     farthest: Integers
 
 
-class Room(NamedTuple):
-    rows: Rows
-    vectors: Floats
-    bases: Floats
-    #: (4, ELEMENTS): the sites and the firm sites of each element, in A and then in B.
-    counts: Integers
-    #: (ELEMENTS, ELEMENTS): which elements of A pair with which of B, in the last fit.
-    exchanges: Integers
+class Workspace(NamedTuple):
+    """The buffers that the matcher reuses from pair to pair. Each thread needs its own."""
+
+    table: PairingTable
+    #: (M, 3): a buffer for `list_lattice_mappings`.
+    lattice_vectors: Floats
+    #: (M, 3, 3): the supercells of A that are close to B's cell.
+    lattice_mappings: Floats
+    #: (4, ELEMENT_SLOTS): the number of sites of each element.
+    element_counts: Integers
+    #: (ELEMENT_SLOTS, ELEMENT_SLOTS): for each element of A and of B, the number of the latest fit
+    #: that paired them. Entry [0, 0] counts the fits, so the array never needs clearing.
+    element_pairs: Integers
 
 
-def room_of(crowd: Crowd) -> Room:
-    most = int(np.diff(crowd.starts).max(initial=0))
-    sites, firsts, taken, best, with_choice = np.empty((5, 2 * most + 2), dtype=np.int64)
-    rows = Rows(
-        sites,
-        firsts,
-        room_for(_OPTIONS * (most + 16)),
-        taken,
-        best,
-        with_choice,
-        np.empty(most, np.bool_),
+def allocate_workspace(structures: PackedStructures) -> Workspace:
+    """Return buffers that are large enough to match any two of the structures."""
+    max_sites = int(np.diff(structures.starts).max(initial=0))
+    sites, starts, chosen, best, ambiguous_rows = np.empty((5, 2 * max_sites + 2), dtype=np.int64)
+    candidates = allocate_neighbours(_MEAN_CANDIDATES_PER_SITE * (max_sites + 16))
+    is_paired = np.empty(max_sites, np.bool_)
+    return Workspace(
+        table=PairingTable(sites, starts, candidates, chosen, best, ambiguous_rows, is_paired),
+        lattice_vectors=np.empty((_MAX_LATTICE_VECTORS, 3)),
+        lattice_mappings=np.empty((_MAX_LATTICE_MAPPINGS, 3, 3)),
+        element_counts=np.empty((4, ELEMENT_SLOTS), dtype=np.int64),
+        element_pairs=np.zeros((ELEMENT_SLOTS, ELEMENT_SLOTS), dtype=np.int64),
     )
-    counts, exchanges = (
-        np.empty((4, ELEMENTS), dtype=np.int64),
-        np.zeros((ELEMENTS, ELEMENTS), dtype=np.int64),
-    )
-    return Room(rows, np.empty((_VECTORS, 3)), np.empty((_BASES, 3, 3)), counts, exchanges)
 
 
 @helper
-def _kind(crowd: Crowd, site: int, blind: bool) -> int:
-    return 0 if blind else int(crowd.elements[site])
+def _get_element(structures: PackedStructures, site: int, options: MatchOptions) -> int:
+    """Return the atomic number of a site, or 0 for every site if elements are ignored."""
+    return 0 if options.blind else int(structures.elements[site])
 
 
 @helper
-def _count_elements(crowd: Crowd, a: int, b: int, blind: bool, counts: Integers) -> None:
-    for s, row in ((a, 0), (b, 2)):
-        for other in (a, b):
-            for i in range(crowd.starts[other], crowd.starts[other + 1]):
-                counts[row, _kind(crowd, i, blind)] = counts[row + 1, _kind(crowd, i, blind)] = 0
-        for i in range(crowd.starts[s], crowd.starts[s + 1]):
-            counts[row, _kind(crowd, i, blind)] += 1
-            counts[row + 1, _kind(crowd, i, blind)] += crowd.firm[i]
-
-
-@helper
-def _counts_allow(crowd: Crowd, a: int, b: int, index: int, blind: bool, counts: Integers) -> bool:
-    """Whether each side has enough of each element for the other's firm sites."""
+def _count_elements(
+    structures: PackedStructures, a: int, b: int, options: MatchOptions, counts: Integers
+) -> None:
+    """Fill in the columns of `counts` for the elements that occur in A or in B."""
     for s in (a, b):
-        for i in range(crowd.starts[s], crowd.starts[s + 1]):
-            k = _kind(crowd, i, blind)
-            offered = counts[0, k] if index == 1 else index * counts[1, k]
-            if index * counts[1, k] > counts[2, k] or counts[3, k] > offered:
+        for i in range(structures.starts[s], structures.starts[s + 1]):
+            for row in range(4):
+                counts[row, _get_element(structures, i, options)] = 0
+    for s, all_row, well_occupied_row in (
+        (a, _A_ALL, _A_WELL_OCCUPIED),
+        (b, _B_ALL, _B_WELL_OCCUPIED),
+    ):
+        for i in range(structures.starts[s], structures.starts[s + 1]):
+            element = _get_element(structures, i, options)
+            counts[all_row, element] += 1
+            counts[well_occupied_row, element] += structures.firm[i]
+
+
+@helper
+def _have_enough_sites(
+    structures: PackedStructures,
+    a: int,
+    b: int,
+    index: int,
+    options: MatchOptions,
+    counts: Integers,
+) -> bool:
+    """Return whether B and a supercell of A each have partners for the other's well-occupied sites.
+
+    Only the numbers of sites of each element are compared.
+    """
+    for s in (a, b):
+        for i in range(structures.starts[s], structures.starts[s + 1]):
+            element = _get_element(structures, i, options)
+            required_by_a = index * counts[_A_WELL_OCCUPIED, element]
+            # A partly occupied site of A can be a partner only if the cells are of equal size.
+            offered_by_a = counts[_A_ALL, element] if index == 1 else required_by_a
+            if required_by_a > counts[_B_ALL, element]:
+                return False
+            if counts[_B_WELL_OCCUPIED, element] > offered_by_a:
                 return False
     return True
 
 
 @helper
-def _anchor(crowd: Crowd, b: int, test: Test, counts: Integers) -> tuple[int, int]:
-    """A firm site of B with the fewest possible partners, and the number of B's firm sites."""
-    anchor, firm = -1, 0
-    for i in range(crowd.starts[b], crowd.starts[b + 1]):
-        if crowd.firm[i]:
-            firm += 1
-            rarer = (
-                anchor < 0
-                or counts[0, _kind(crowd, i, test.blind)]
-                < counts[0, _kind(crowd, anchor, test.blind)]
-            )
-            anchor = i if rarer or test.other_anchor else anchor
-    return anchor, firm
+def _choose_anchor(
+    structures: PackedStructures, b: int, options: MatchOptions, counts: Integers
+) -> tuple[int, int]:
+    """Return the anchor site of B, and the number of B's well-occupied sites.
+
+    The usual anchor is the well-occupied site that has the fewest possible partners in A.
+    """
+    anchor = -1
+    fewest_partners = 0
+    well_occupied_count = 0
+    for i in range(structures.starts[b], structures.starts[b + 1]):
+        if structures.firm[i]:
+            well_occupied_count += 1
+            partners = counts[_A_ALL, _get_element(structures, i, options)]
+            if anchor < 0 or partners < fewest_partners or options.other_anchor:
+                anchor = i
+                fewest_partners = partners
+    return anchor, well_occupied_count
 
 
 @helper
-def _record(
-    crowd: Crowd, room: Room, count: int, metric: Metric, mean: Vector, fits: Fits, n: int
+def _record_displacements(
+    structures: PackedStructures,
+    workspace: Workspace,
+    row_count: int,
+    metric: Metric,
+    mean: Vector,
+    results: PairResults,
+    pair: int,
 ) -> None:
-    """The displacements of the best pairing of these rows."""
-    rows, squares, pairs, fits.displacements[n] = room.rows, 0.0, 0, -1.0
-    room.exchanges[0, 0] += 1  # Marks from an earlier pairing are then out of date.
-    for r in range(count):
-        if rows.best[r] != UNPAIRED:
-            d, site = (
-                add_multiple(position(rows.options.vectors, rows.best[r]), -1.0, mean),
-                rows.options.sites[rows.best[r]],
-            )
-            squares, pairs = squares + dot(metric, d, d), pairs + 1
-            room.exchanges[crowd.elements[rows.sites[r]], crowd.elements[site]] = room.exchanges[
-                0, 0
-            ]
-            if math.sqrt(dot(metric, d, d)) > fits.displacements[n]:
-                fits.displacements[n] = math.sqrt(dot(metric, d, d))
-                fits.farthest[n, 0], fits.farthest[n, 1] = rows.sites[r], site
-    fits.rms[n] = math.sqrt(squares / pairs)
+    """Store the displacements of the best pairing, and note which elements it pairs."""
+    table = workspace.table
+    element_pairs = workspace.element_pairs
+    element_pairs[0, 0] += 1
+    fit_number = element_pairs[0, 0]
+    results.displacements[pair] = -1.0
+    sum_of_squares = 0.0
+    count = 0
+    for row in range(row_count):
+        candidate = table.best[row]
+        if candidate == UNPAIRED:
+            continue
+        site_a = table.sites[row]
+        site_b = table.candidates.sites[candidate]
+        element_pairs[structures.elements[site_a], structures.elements[site_b]] = fit_number
+        vector = subtract(get_vector(table.candidates.vectors, candidate), mean)
+        square = dot(metric, vector, vector)
+        sum_of_squares += square
+        count += 1
+        if math.sqrt(square) > results.displacements[pair]:
+            results.displacements[pair] = math.sqrt(square)
+            results.farthest[pair, 0] = site_a
+            results.farthest[pair, 1] = site_b
+    results.rms[pair] = math.sqrt(sum_of_squares / count)
 
 
 @helper
-def _try_index(
-    crowd: Crowd,
+def _try_supercells(
+    structures: PackedStructures,
     a: int,
     b: int,
     index: int,
-    test: Test,
-    hand: float,
-    room: Room,
-    fits: Fits,
-    n: int,
+    options: MatchOptions,
+    handedness: float,
+    workspace: Workspace,
+    results: PairResults,
+    pair: int,
 ) -> int:
-    """Steps 1 and 2, for one index. A fit is recorded if it is better than the one in `fits`.
+    """Try to fit B to each supercell of A of one index, and store any better fit in `results`.
 
-    Where `fits` has one already and the test is not thorough, all that is asked is whether the mirror is needed.
+    If `results` already has a fit and the search is not thorough, that fit is kept. The search then
+    only finds out whether the structures also fit without a mirror.
+
+    Return the number of searches that were cut short or that overflowed a buffer.
     """
-    s, t = get_metric(crowd.metrics, a), get_metric(crowd.metrics, b)
-    bases = list_axes(s, t, index, test.strain + SLACK, room.vectors, room.bases)
-    anchor, firm = _anchor(crowd, b, test, room.counts)
-    only_hand = fits.verdicts[n] == SAME and not test.thorough
-    to_beat, doubts = (
-        fits.displacements[n] if fits.verdicts[n] == SAME and test.thorough else math.inf,
-        0,
+    s = get_metric(structures.metrics, a)
+    t = get_metric(structures.metrics, b)
+    table = workspace.table
+    mappings = workspace.lattice_mappings
+    mapping_count = list_lattice_mappings(
+        s, t, index, options.strain + SLACK, workspace.lattice_vectors, mappings
     )
-    for trial in range(bases if only_hand else 2 * bases):
-        h, mirrored = get_matrix(room.bases, trial % bases), trial >= bases
-        sign = -hand if mirrored else hand
+    if mapping_count < 0:
+        return 1
+    anchor, required = _choose_anchor(structures, b, options, workspace.element_counts)
+    anchor_element = _get_element(structures, anchor, options)
+    has_fit = results.verdicts[pair] == SAME
+    only_test_mirror = has_fit and not options.thorough
+    best_score = results.displacements[pair] if has_fit and options.thorough else math.inf
+    limit = options.displacement + SLACK
+    incomplete = 0
+    # Try every mapping as it is, and then every mapping as a mirror image.
+    for trial in range(mapping_count if only_test_mirror else 2 * mapping_count):
+        is_mirrored = trial >= mapping_count
+        sign = -handedness if is_mirrored else handedness
+        margin = _MIRROR_MARGIN if is_mirrored else 1e-9
+        h = get_matrix(mappings, trial % mapping_count)
         g = (scale(sign, h[0]), scale(sign, h[1]), scale(sign, h[2]))
-        placing = place(crowd, a, b, g, index, min(test.displacement, to_beat))
-        for i in range(crowd.starts[a], crowd.starts[a + 1]):
-            if _kind(crowd, i, test.blind) != _kind(crowd, anchor, test.blind):
+        overlay = make_overlay(structures, a, b, g, index, min(options.displacement, best_score))
+        metric = overlay.ball.metric
+        for i in range(structures.starts[a], structures.starts[a + 1]):
+            if _get_element(structures, i, options) != anchor_element:
                 continue
-            shift = add_multiple(
-                position(crowd.positions, anchor),
-                -1.0,
-                combine_rows(position(crowd.positions, i), placing.to_b),
-            )
-            count = list_rows(crowd, placing, shift, test.blind, room.rows)
-            doubts += count < 0
-            if count > 0:
-                bounds = (test.displacement + SLACK, to_beat - (_MIRROR_GAIN if mirrored else 1e-9))
-                pairing = assign(crowd, b, room.rows, count, firm, placing.ball[0], bounds)
-                doubts += not pairing.complete
-                if pairing.score < math.inf:
-                    fits.mirrored[n] = mirrored and (fits.verdicts[n] != SAME or fits.mirrored[n])
-                    if only_hand:
-                        return doubts
-                    fits.verdicts[n], fits.strains[n], to_beat = (
-                        SAME,
-                        direct_strain(transform_metric(g, s), t),
-                        pairing.score,
+            position = combine_rows(get_vector(structures.positions, i), overlay.to_b)
+            shift = subtract(get_vector(structures.positions, anchor), position)
+            row_count = fill_pairing_table(structures, overlay, shift, options.blind, table)
+            if row_count < 0:
+                incomplete += 1
+            elif row_count > 0:
+                score, mean, is_complete = find_best_pairing(
+                    structures, b, table, row_count, required, metric, limit, best_score - margin
+                )
+                if not is_complete:
+                    incomplete += 1
+                if score < math.inf:
+                    has_unmirrored_fit = has_fit and not results.mirrored[pair]
+                    results.mirrored[pair] = is_mirrored and not has_unmirrored_fit
+                    if only_test_mirror:
+                        return incomplete
+                    has_fit = True
+                    best_score = score
+                    results.verdicts[pair] = SAME
+                    results.strains[pair] = compute_fixed_basis_strain(transform_metric(g, s), t)
+                    set_matrix(results.bases, pair, g)
+                    set_vector(results.shifts, pair, add(shift, mean))
+                    _record_displacements(
+                        structures, workspace, row_count, metric, mean, results, pair
                     )
-                    set_matrix(fits.bases, n, g)
-                    put_vector(fits.shifts, n, add_multiple(shift, 1.0, pairing.mean))
-                    _record(crowd, room, count, placing.ball[0], pairing.mean, fits, n)
-            if doubts > _PATIENCE or (
-                fits.verdicts[n] == SAME and not (test.thorough or only_hand)
-            ):
-                return doubts
-    return doubts + (bases < 0)
+                    if not options.thorough:
+                        return incomplete
+            if incomplete > _MAX_INCOMPLETE_SEARCHES:
+                return incomplete
+    return incomplete
 
 
 @helper
-def _judge(
-    crowd: Crowd, a: int, b: int, test: Test, hand: float, room: Room, fits: Fits, n: int
+def _match_pair(
+    structures: PackedStructures,
+    a: int,
+    b: int,
+    options: MatchOptions,
+    handedness: float,
+    workspace: Workspace,
+    results: PairResults,
+    pair: int,
 ) -> None:
-    ratio = math.sqrt(
-        determinant(get_metric(crowd.metrics, b)) / determinant(get_metric(crowd.metrics, a))
-    )
-    spread = math.exp(math.sqrt(3.0) * (test.strain + SLACK))
-    largest = min(int(ratio * spread), crowd.starts[b + 1] - crowd.starts[b])
-    _count_elements(crowd, a, b, test.blind, room.counts)
-    limit, fits.verdicts[n] = min(test.displacement, _FIRST_LIMIT), DIFFERENT
+    """Match B against the supercells of A of every possible index, and store the result.
+
+    `handedness` is −1 if the axes of A and of B have opposite handedness, and otherwise 1.
+    """
+    s = get_metric(structures.metrics, a)
+    t = get_metric(structures.metrics, b)
+    volume_ratio = math.sqrt(determinant(t) / determinant(s))
+    max_volume_change = math.exp(math.sqrt(3.0) * (options.strain + SLACK))
+    b_site_count = structures.starts[b + 1] - structures.starts[b]
+    min_index = max(1, math.ceil(volume_ratio / max_volume_change))
+    max_index = min(int(volume_ratio * max_volume_change), b_site_count)
+    _count_elements(structures, a, b, options, workspace.element_counts)
+    results.verdicts[pair] = DIFFERENT
+    has_fit = False
+    limit = min(options.displacement, _FIRST_LIMIT)
     while True:
-        thorough = test.thorough and fits.verdicts[n] != SAME
-        doubts, stage = 0, Test(test.strain, limit, test.blind, thorough, test.other_anchor)
-        for index in range(max(1, math.ceil(ratio / spread)), largest + 1):
-            if _counts_allow(crowd, a, b, index, test.blind, room.counts):
-                doubts += _try_index(crowd, a, b, index, stage, hand, room, fits, n)
-        # A mirror image that fits within a narrow limit may not be needed within a wider one.
-        if limit >= test.displacement or (
-            fits.verdicts[n] == SAME and not (test.thorough and fits.mirrored[n])
-        ):
+        thorough = options.thorough and not has_fit
+        stage = MatchOptions(options.strain, limit, options.blind, thorough, options.other_anchor)
+        incomplete = 0
+        for index in range(min_index, max_index + 1):
+            if _have_enough_sites(structures, a, b, index, options, workspace.element_counts):
+                incomplete += _try_supercells(
+                    structures, a, b, index, stage, handedness, workspace, results, pair
+                )
+        has_fit = results.verdicts[pair] == SAME
+        # A fit that needs a mirror within a narrow limit may not need it within a wider limit.
+        must_recheck_mirror = options.thorough and results.mirrored[pair] != 0
+        if limit >= options.displacement or (has_fit and not must_recheck_mirror):
             break
-        limit = min(test.displacement, limit * _WIDENING)
-    if doubts and fits.verdicts[n] != SAME:
-        fits.verdicts[n] = UNKNOWN
+        limit = min(options.displacement, limit * _LIMIT_GROWTH)
+    if incomplete > 0 and not has_fit:
+        results.verdicts[pair] = UNKNOWN
 
 
 @kernel
-def _match(
-    crowd: Crowd,
-    hands: Floats,
-    judged: Flags,
+def _match_rows(
+    structures: PackedStructures,
+    handedness: Floats,
+    is_comparable: Flags,
     i: Integers,
     j: Integers,
-    test: Test,
+    options: MatchOptions,
     parents: Integers,
-    room: Room,
-    fits: Fits,
+    workspace: Workspace,
+    results: PairResults,
 ) -> None:
-    for n in range(len(i)):
-        if len(parents) and find_root(parents, i[n]) == find_root(parents, j[n]):
+    is_grouping = len(parents) > 0
+    for pair in range(len(i)):
+        a = i[pair]
+        b = j[pair]
+        if is_grouping and find_root(parents, a) == find_root(parents, b):
             continue
-        if not (judged[i[n]] and judged[j[n]]):
-            fits.verdicts[n] = UNKNOWN
+        if not (is_comparable[a] and is_comparable[b]):
+            results.verdicts[pair] = UNKNOWN
             continue
-        swapped = determinant(get_metric(crowd.metrics, i[n])) > determinant(
-            get_metric(crowd.metrics, j[n])
-        )
-        a, b = (j[n], i[n]) if swapped else (i[n], j[n])
-        fits.swapped[n] = swapped
-        _judge(crowd, a, b, test, hands[a] * hands[b], room, fits, n)
-        if len(parents) and fits.verdicts[n] == SAME:
+        s = get_metric(structures.metrics, a)
+        t = get_metric(structures.metrics, b)
+        if determinant(s) > determinant(t):
+            a, b = b, a
+            results.swapped[pair] = 1
+        relative_handedness = handedness[a] * handedness[b]
+        _match_pair(structures, a, b, options, relative_handedness, workspace, results, pair)
+        if is_grouping and results.verdicts[pair] == SAME:
             parents[find_root(parents, a)] = find_root(parents, b)
     for k in range(len(parents)):
         parents[k] = find_root(parents, k)
 
 
-def match(
-    crowd: Crowd,
-    hands: Floats,
-    judged: Flags,
+def match_pairs(
+    structures: PackedStructures,
+    handedness: Floats,
+    is_comparable: Flags,
     i: Integers,
     j: Integers,
-    test: Test,
-    room: Room,
+    options: MatchOptions,
+    workspace: Workspace,
     parents: Integers | None,
-) -> Fits:
-    """Structure i[n] against j[n], for each n. `hands` is −1 for a structure whose axes are left-handed, else 1.
+) -> PairResults:
+    """Test whether structure i[n] is the same as structure j[n], for each of P pairs.
 
-    A structure that is not `judged` gets no verdict. `parents` is a label for each structure: those that fit
-    are given one, and pairs that have one are passed over.
+    Args:
+        structures: S folded structures.
+        handedness: (S,) values: −1 for a structure whose axes are left-handed, and otherwise 1.
+        is_comparable: (S,) flags. A pair is `UNKNOWN` unless the flag is set for both structures.
+        i: (P,) indices of the first structures.
+        j: (P,) indices of the second structures.
+        options: The limits and the kind of search.
+        workspace: Buffers from `allocate_workspace`.
+        parents: None, or an (S,) union-find array of group labels. The groups of two structures
+            that match are merged in place. A pair that is already in one group is skipped, and
+            keeps the verdict `DIFFERENT`.
     """
-    verdicts, swapped, mirrored = np.zeros((3, len(i)), dtype=np.int64)
-    strains, displacements, rms = np.full((3, len(i)), np.nan)
-    bases, shifts, farthest = (
-        np.zeros((len(i), 3, 3)),
-        np.zeros((len(i), 3)),
-        np.zeros((len(i), 2), dtype=np.int64),
+    count = len(i)
+    verdicts, swapped, mirrored = np.zeros((3, count), dtype=np.int64)
+    strains, displacements, rms = np.full((3, count), np.nan)
+    bases = np.zeros((count, 3, 3))
+    shifts = np.zeros((count, 3))
+    farthest = np.zeros((count, 2), dtype=np.int64)
+    results = PairResults(
+        verdicts, swapped, mirrored, strains, displacements, rms, bases, shifts, farthest
     )
-    fits = Fits(verdicts, swapped, mirrored, strains, displacements, rms, bases, shifts, farthest)
-    plain = Test(float(test.strain), float(test.displacement), *map(bool, test[2:]))
-    parents = np.empty(0, dtype=np.int64) if parents is None else parents
-    _match(
-        crowd,
-        hands,
-        judged,
-        np.ascontiguousarray(i),
-        np.ascontiguousarray(j),
-        plain,
-        parents,
-        room,
-        fits,
-    )
-    return fits
+    # Any other argument types would make Numba compile the kernel again.
+    strain, displacement, *flags = options
+    options = MatchOptions(float(strain), float(displacement), *map(bool, flags))
+    i = np.ascontiguousarray(i)
+    j = np.ascontiguousarray(j)
+    if parents is None:
+        parents = np.empty(0, dtype=np.int64)
+    _match_rows(structures, handedness, is_comparable, i, j, options, parents, workspace, results)
+    return results
 
 
-def exchanged_elements(room: Room) -> list[tuple[int, int]]:
-    """The elements of A and of B that pair with each other, and differ, in the last fit made in this room."""
-    pairs = np.argwhere(room.exchanges == room.exchanges[0, 0]).tolist()
-    return [(first, second) for first, second in pairs if first != second]
+def list_exchanged_elements(workspace: Workspace) -> list[tuple[int, int]]:
+    """Return the unlike elements that the workspace's latest fit paired, as atomic numbers.
+
+    Each item is an element of A and the element that takes its place in B.
+    """
+    latest_fit = workspace.element_pairs[0, 0]
+    pairs = np.argwhere(workspace.element_pairs == latest_fit).tolist()
+    return [(in_a, in_b) for in_a, in_b in pairs if in_a != in_b]
+
+
+ELEMENTS = ELEMENT_SLOTS  # ALIAS
+Test = MatchOptions  # ALIAS
+Fits = PairResults  # ALIAS
+Room = Workspace  # ALIAS
+room_of = allocate_workspace  # ALIAS
+match = match_pairs  # ALIAS
+exchanged_elements = list_exchanged_elements  # ALIAS

@@ -1,179 +1,224 @@
-"""Many structures in flat arrays, each with a grid over its cell for finding the sites near a point."""
+"""Many structures in flat arrays, each with a grid of boxes for finding the sites near a point."""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from ..lattice.algebra import Metric, Vector, dot, floor, get_metric, invert_metric
+from ..lattice.algebra import (
+    Metric,
+    Vector,
+    dot,
+    floor,
+    get_metric,
+    get_vector,
+    invert_metric,
+    set_vector,
+)
 from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.jit import helper, kernel
 
-#: A site that is at least this full needs a partner. Redeterminations of a disordered site agree about this well.
-FIRM = 0.75
-#: The element that stands for any.
-ANY = -1
-#: Å: the least width of a grid's box. A search is seldom wider, so it opens few boxes.
-_BOX = 1.5
-#: Boxes for each site, at most.
-_BOXES = 2
+#: A site with at least this occupancy is "well occupied", and must have a partner in a matching
+#: structure. Redeterminations of a disordered site agree about this closely.
+WELL_OCCUPIED = 0.75
+#: The atomic number that matches every element in a search.
+ANY_ELEMENT = -1
+#: The least width of a box, in Å. A search is seldom wider than this, so it opens few boxes.
+_MIN_BOX_WIDTH = 1.5
+#: A structure's grid has at most this many boxes for each of its sites.
+_BOXES_PER_SITE = 2
 
 
-class Crowd(NamedTuple):
-    """Structure s has the sites from starts[s] up to starts[s + 1], which are in the order of their boxes."""
+class PackedStructures(NamedTuple):
+    """S structures with N sites in all, in flat arrays. Sites are sorted by their grid box."""
 
+    #: (S, 6): the metric of each structure's cell.
     metrics: Floats
+    #: (S + 1,): structure s has the sites in range(starts[s], starts[s + 1]).
     starts: Integers
+    #: (N, 3): fractional coordinates, inside the cell.
     positions: Floats
+    #: (N,): atomic numbers.
     elements: Integers
+    #: (N,): whether each site is well occupied.
     firm: Flags
-    #: (S, 3): the boxes along each axis. Box k of s ends before site ends[_BOXES * starts[s] + k].
-    grids: Integers
-    ends: Integers
-    #: Where each site was before it was put in that order.
-    order: Integers
+    #: (S, 3): the number of boxes along each axis.
+    grid_shapes: Integers
+    #: Box k of structure s ends before site box_ends[_BOXES_PER_SITE * starts[s] + k].
+    box_ends: Integers
+    #: (N,): the index of each site before it was sorted.
+    input_indices: Integers
 
 
 class Neighbours(NamedTuple):
-    """Sites, and the fractional vector to each from where it was looked for."""
+    """A buffer for the sites that are found near a point."""
 
+    #: (M,): indices of sites in a `PackedStructures`.
     sites: Integers
+    #: (M, 3): the fractional vector from the point to each site.
     vectors: Floats
 
 
-@helper
-def position(rows: Floats, i: int) -> Vector:
-    return rows[i, 0], rows[i, 1], rows[i, 2]
+class Ball(NamedTuple):
+    """A sphere in fractional coordinates, within which to search for sites."""
+
+    metric: Metric
+    #: How far the sphere extends from its centre along each fractional coordinate.
+    extents: Vector
+    #: In Å.
+    radius: float
 
 
 @helper
-def put_vector(rows: Floats, i: int, v: Vector) -> None:
-    rows[i, 0], rows[i, 1], rows[i, 2] = v
+def make_ball(metric: Metric, radius: float) -> Ball:
+    """Return a search sphere with a radius in Å, in the cell that has this metric."""
+    r = invert_metric(metric)
+    extents = (radius * math.sqrt(r[0]), radius * math.sqrt(r[1]), radius * math.sqrt(r[2]))
+    return Ball(metric, extents, radius)
 
 
 @helper
-def reach_of(s: Metric, radius: float) -> Vector:
-    """How far a ball of this radius reaches along each fractional coordinate."""
-    r = invert_metric(s)
-    return radius * math.sqrt(r[0]), radius * math.sqrt(r[1]), radius * math.sqrt(r[2])
-
-
-@helper
-def _lay_grid(crowd: Crowd, s: int) -> None:
-    grids = crowd.grids
-    reach, most = (
-        reach_of(get_metric(crowd.metrics, s), _BOX),
-        _BOXES * (crowd.starts[s + 1] - crowd.starts[s]),
-    )
+def _choose_grid_shape(structures: PackedStructures, s: int) -> None:
+    """Give structure s the finest grid that `_MIN_BOX_WIDTH` and `_BOXES_PER_SITE` allow."""
+    shapes = structures.grid_shapes
+    min_widths = make_ball(get_metric(structures.metrics, s), _MIN_BOX_WIDTH).extents
+    max_boxes = _BOXES_PER_SITE * (structures.starts[s + 1] - structures.starts[s])
     for k in range(3):
-        grids[s, k] = max(1, min(int(1.0 / reach[k]), most))
-    while grids[s, 0] * grids[s, 1] * grids[s, 2] > max(most, 1):
-        narrowest = 0
+        shapes[s, k] = max(1, min(int(1.0 / min_widths[k]), max_boxes))
+    # While there are too many boxes, coarsen the axis along which they are narrowest.
+    while shapes[s, 0] * shapes[s, 1] * shapes[s, 2] > max(max_boxes, 1):
+        axis = 0
         for k in range(1, 3):
-            if grids[s, k] > 1 and (
-                grids[s, narrowest] == 1
-                or grids[s, k] * reach[k] > grids[s, narrowest] * reach[narrowest]
-            ):
-                narrowest = k
-        grids[s, narrowest] -= 1 + grids[s, narrowest] // 8
+            is_narrower = shapes[s, k] * min_widths[k] > shapes[s, axis] * min_widths[axis]
+            if shapes[s, k] > 1 and (shapes[s, axis] == 1 or is_narrower):
+                axis = k
+        shapes[s, axis] -= 1 + shapes[s, axis] // 8
 
 
 @kernel
-def _fill(
-    crowd: Crowd, positions: Floats, elements: Integers, occupancies: Floats, boxes: Integers
+def _sort_into_boxes(
+    structures: PackedStructures,
+    positions: Floats,
+    elements: Integers,
+    occupancies: Floats,
+    site_boxes: Integers,
 ) -> None:
-    """A counting sort by box. `ends` holds the size of each box, then its next free place, and so at last its end."""
-    for s in range(len(crowd.metrics)):
-        _lay_grid(crowd, s)
-        for i in range(crowd.starts[s], crowd.starts[s + 1]):
+    """Fill in the grids and the site arrays of `structures`, by a counting sort."""
+    box_ends = structures.box_ends
+    # Count the sites in each box.
+    for s in range(len(structures.metrics)):
+        _choose_grid_shape(structures, s)
+        for i in range(structures.starts[s], structures.starts[s + 1]):
             box = 0
             for k in range(3):
-                inside, count = positions[i, k] - floor(positions[i, k]), crowd.grids[s, k]
-                box = box * count + min(int(inside * count), count - 1)
-            boxes[i] = _BOXES * crowd.starts[s] + box
-            crowd.ends[boxes[i]] += 1
+                wrapped = positions[i, k] - floor(positions[i, k])
+                divisions = structures.grid_shapes[s, k]
+                box = box * divisions + min(int(wrapped * divisions), divisions - 1)
+            site_boxes[i] = _BOXES_PER_SITE * structures.starts[s] + box
+            box_ends[site_boxes[i]] += 1
+    # Replace each count with the start of its box.
     start = 0
-    for box in range(len(crowd.ends)):
-        crowd.ends[box], start = start, start + crowd.ends[box]
-    for i in range(len(boxes)):
-        place = crowd.ends[boxes[i]]
-        crowd.ends[boxes[i]] += 1
-        crowd.order[place], crowd.elements[place], crowd.firm[place] = (
-            i,
-            elements[i],
-            occupancies[i] >= FIRM,
-        )
+    for box in range(len(box_ends)):
+        count = box_ends[box]
+        box_ends[box] = start
+        start += count
+    # Store the sites, which advances each start to the end of its box.
+    for i in range(len(site_boxes)):
+        site = box_ends[site_boxes[i]]
+        box_ends[site_boxes[i]] += 1
+        structures.input_indices[site] = i
+        structures.elements[site] = elements[i]
+        structures.firm[site] = occupancies[i] >= WELL_OCCUPIED
         for k in range(3):
-            crowd.positions[place, k] = positions[i, k] - floor(positions[i, k])
+            structures.positions[site, k] = positions[i, k] - floor(positions[i, k])
 
 
-def gather(
+def pack_structures(
     metrics: Floats, starts: Integers, positions: Floats, elements: Integers, occupancies: Floats
-) -> Crowd:
-    """From (S, 6) metrics and the sites of each structure in turn. Positions are moved into the cell."""
-    n = len(elements)
-    crowd = Crowd(
+) -> PackedStructures:
+    """Build the neighbour grids of S structures, and move their sites into the unit cell.
+
+    Args:
+        metrics: (S, 6) metrics.
+        starts: (S + 1,) offsets. Structure s has the sites in range(starts[s], starts[s + 1]).
+        positions: (N, 3) fractional coordinates.
+        elements: (N,) atomic numbers.
+        occupancies: (N,) fractions.
+    """
+    count = len(elements)
+    structures = PackedStructures(
         metrics,
         starts,
-        positions=np.empty((n, 3)),
-        elements=np.empty(n, dtype=np.int64),
-        firm=np.empty(n, dtype=np.bool_),
-        grids=np.empty((len(metrics), 3), dtype=np.int64),
-        ends=np.zeros(_BOXES * n, dtype=np.int64),
-        order=np.empty(n, dtype=np.int64),
+        positions=np.empty((count, 3)),
+        elements=np.empty(count, dtype=np.int64),
+        firm=np.empty(count, dtype=np.bool_),
+        grid_shapes=np.empty((len(metrics), 3), dtype=np.int64),
+        box_ends=np.zeros(_BOXES_PER_SITE * count, dtype=np.int64),
+        input_indices=np.empty(count, dtype=np.int64),
     )
-    _fill(
-        crowd,
-        np.ascontiguousarray(positions, dtype=np.float64),
-        elements,
-        occupancies,
-        np.empty(n, dtype=np.int64),
-    )
-    return crowd
+    positions = np.ascontiguousarray(positions, dtype=np.float64)
+    site_boxes = np.empty(count, dtype=np.int64)
+    _sort_into_boxes(structures, positions, elements, occupancies, site_boxes)
+    return structures
 
 
-def room_for(count: int) -> Neighbours:
+def allocate_neighbours(count: int) -> Neighbours:
+    """Return an uninitialised buffer for `count` neighbouring sites."""
     return Neighbours(np.empty(count, dtype=np.int64), np.empty((count, 3)))
 
 
 @helper
-def near(
-    crowd: Crowd,
-    s: int,
-    x: Vector,
-    element: int,
-    ball: tuple[Metric, Vector, float],
-    out: Neighbours,
-    n: int,
-) -> int:
-    """Add to `out`, from row n, every image of a site of s that lies in a ball around x. Gives the new n.
+def _find_box_range(centre: float, extent: float, divisions: int) -> tuple[int, int]:
+    """Return the range of boxes that an interval covers on one axis. It may go outside the cell."""
+    start = int(floor((centre - extent) * divisions))
+    stop = int(floor((centre + extent) * divisions)) + 1
+    return start, stop
 
-    The ball is a metric, its `reach_of` and its radius. An n beyond the length of `out` means that some are lost.
+
+@helper
+def find_neighbours(
+    structures: PackedStructures,
+    s: int,
+    centre: Vector,
+    element: int,
+    ball: Ball,
+    out: Neighbours,
+    length: int,
+) -> int:
+    """Append to `out` the sites of an element in structure s that lie in a ball around `centre`.
+
+    Every periodic image of a site counts. `length` is the number of rows of `out` in use, and the
+    new length is returned. If that exceeds the size of `out`, the extra sites were not stored.
     """
-    metric, reach, radius = ball
-    first, nx, ny, nz = (
-        _BOXES * crowd.starts[s],
-        crowd.grids[s, 0],
-        crowd.grids[s, 1],
-        crowd.grids[s, 2],
-    )
-    for i in range(int(floor((x[0] - reach[0]) * nx)), int(floor((x[0] + reach[0]) * nx)) + 1):
+    first_box = _BOXES_PER_SITE * structures.starts[s]
+    nx = structures.grid_shapes[s, 0]
+    ny = structures.grid_shapes[s, 1]
+    nz = structures.grid_shapes[s, 2]
+    i_start, i_stop = _find_box_range(centre[0], ball.extents[0], nx)
+    j_start, j_stop = _find_box_range(centre[1], ball.extents[1], ny)
+    k_start, k_stop = _find_box_range(centre[2], ball.extents[2], nz)
+    # Box (i, j, k) lies in the cell at the lattice translation (u, v, w).
+    for i in range(i_start, i_stop):
         u = floor((i + 0.5) / nx)
-        for j in range(int(floor((x[1] - reach[1]) * ny)), int(floor((x[1] + reach[1]) * ny)) + 1):
+        for j in range(j_start, j_stop):
             v = floor((j + 0.5) / ny)
-            for k in range(
-                int(floor((x[2] - reach[2]) * nz)), int(floor((x[2] + reach[2]) * nz)) + 1
-            ):
+            for k in range(k_start, k_stop):
                 w = floor((k + 0.5) / nz)
-                box = first + ((i - int(u) * nx) * ny + j - int(v) * ny) * nz + k - int(w) * nz
-                for site in range(crowd.ends[box - 1] if box else 0, crowd.ends[box]):
-                    if element != ANY and crowd.elements[site] != element:
+                box = first_box + ((i - int(u) * nx) * ny + j - int(v) * ny) * nz + k - int(w) * nz
+                box_start = structures.box_ends[box - 1] if box else 0
+                for site in range(box_start, structures.box_ends[box]):
+                    if element != ANY_ELEMENT and structures.elements[site] != element:
                         continue
-                    y = position(crowd.positions, site)
-                    d = (y[0] + u - x[0], y[1] + v - x[1], y[2] + w - x[2])
-                    if dot(metric, d, d) <= radius * radius:
-                        if n < len(out.sites):
-                            out.sites[n] = site
-                            put_vector(out.vectors, n, d)
-                        n += 1
-    return n
+                    x, y, z = get_vector(structures.positions, site)
+                    vector = (x + u - centre[0], y + v - centre[1], z + w - centre[2])
+                    if dot(ball.metric, vector, vector) <= ball.radius * ball.radius:
+                        if length < len(out.sites):
+                            out.sites[length] = site
+                            set_vector(out.vectors, length, vector)
+                        length += 1
+    return length
+
+
+FIRM = WELL_OCCUPIED  # ALIAS
+Crowd = PackedStructures  # ALIAS
+gather = pack_structures  # ALIAS

@@ -1,8 +1,12 @@
-"""The superlattices along which a structure nearly repeats: those that a smaller cell of it could have.
+"""The superlattices along which a structure nearly repeats, which a smaller cell of it could have.
 
-If B is within δ of a supercell of A, each firm site of B comes within 2δ of a like site under each translation
-of A. So A's lattice is near one of these, and an index of lattices finds it.
+Suppose that B is within a displacement δ of a supercell of A. Each lattice translation of A then
+takes every well-occupied site of B to within 2δ of a site of the same element. So A's lattice is
+close to one of the superlattices listed here for B, and a lattice search can find A.
 """
+
+# Numba functions cannot have keyword-only parameters.
+# ruff: noqa: FBT001
 
 import math
 
@@ -13,90 +17,135 @@ from ..lattice.algebra import (
     E2,
     E3,
     Vector,
+    add,
     add_multiple,
     get_metric,
+    get_vector,
     scale,
     set_metric,
     transform_metric,
 )
 from ..lattice.arrays import Floats, Integers
 from ..lattice.jit import helper, kernel
-from .site_grid import ANY, Crowd, Neighbours, near, position, reach_of, room_for
+from .site_grid import (
+    ANY_ELEMENT,
+    Ball,
+    Neighbours,
+    PackedStructures,
+    allocate_neighbours,
+    find_neighbours,
+    make_ball,
+)
 
 
 @helper
-def _repeats(
-    crowd: Crowd, s: int, shift: Vector, radius: float, blind: bool, found: Neighbours
+def _repeats_along(
+    structures: PackedStructures,
+    s: int,
+    translation: Vector,
+    ball: Ball,
+    ignore_elements: bool,
+    buffer: Neighbours,
 ) -> bool:
-    metric = get_metric(crowd.metrics, s)
-    ball = (metric, reach_of(metric, radius), radius)
-    for i in range(crowd.starts[s], crowd.starts[s + 1]):
-        x, element = (
-            add_multiple(position(crowd.positions, i), 1.0, shift),
-            ANY if blind else crowd.elements[i],
-        )
-        if crowd.firm[i] and near(crowd, s, x, element, ball, found, 0) == 0:
+    """Return whether a translation takes each well-occupied site near a site of its element."""
+    for i in range(structures.starts[s], structures.starts[s + 1]):
+        if not structures.firm[i]:
+            continue
+        moved = add(get_vector(structures.positions, i), translation)
+        element = ANY_ELEMENT if ignore_elements else structures.elements[i]
+        if find_neighbours(structures, s, moved, element, ball, buffer, length=0) == 0:
             return False
     return True
 
 
 @kernel
-def _list(
-    crowd: Crowd,
+def _list_superlattices(
+    structures: PackedStructures,
     bounds: Integers,
     radius: float,
-    blind: bool,
-    found: Neighbours,
+    ignore_elements: bool,
+    buffer: Neighbours,
     owners: Integers,
     metrics: Floats,
 ) -> int:
-    """Each superlattice has one basis w = e3/c, v = (e2 + k·w)/b, u = (e1 + i·v + j·w)/a, with k < b and i, j < a."""
-    n = 0
-    for s in range(len(bounds)):
-        most, multiple = bounds[s, 0], bounds[s, 1]
-        for c in range(1, most + 1):
-            w = scale(1.0 / c, E3)
-            if multiple % c or (c > 1 and not _repeats(crowd, s, w, radius, blind, found)):
-                continue
-            for b in range(1, most // c + 1):
-                for k in range(0 if multiple % (b * c) else b):
-                    v = scale(1.0 / b, add_multiple(E2, k, w))
-                    if b > 1 and not _repeats(crowd, s, v, radius, blind, found):
-                        continue
-                    for a in range(1 + (b * c == 1), most // (b * c) + 1):
-                        for ij in range(0 if multiple % (a * b * c) else a * a):
-                            u = scale(
-                                1.0 / a, add_multiple(add_multiple(E1, ij // a, v), ij % a, w)
-                            )
-                            if a > 1 and not _repeats(crowd, s, u, radius, blind, found):
-                                continue
-                            if n < len(owners):
-                                owners[n] = s
-                                set_metric(
-                                    metrics,
-                                    n,
-                                    transform_metric((u, v, w), get_metric(crowd.metrics, s)),
-                                )
-                            n += 1
-    return n
+    """Fill in `owners` and `metrics` as far as they go, and return the number of superlattices.
 
+    A superlattice of index a·b·c has exactly one basis of the form
 
-def superlattices(
-    crowd: Crowd, bounds: Integers, strain: float, displacement: float, blind: bool
-) -> tuple[Integers, Floats]:
-    """The structure and the metric of each. `bounds` is (S, 2): the largest index, and a multiple of every index.
+        w = e3 / c,    v = (e2 + k·w) / b,    u = (e1 + i·v + j·w) / a,
 
-    The multiple is 0 where none is known.
+    with 0 ≤ k < b and 0 ≤ i, j < a. Each vector is tested as soon as it is chosen.
     """
-    radius = (
-        2.0 * displacement * math.exp(strain) + 1e-6
-    )  # Displacements are in the mean metric, not B's.
-    size = 4 * len(bounds)
+    count = 0
+    for s in range(len(bounds)):
+        max_index = bounds[s, 0]
+        multiple = bounds[s, 1]
+        metric = get_metric(structures.metrics, s)
+        ball = make_ball(metric, radius)
+        for c in range(1, max_index + 1):
+            if multiple % c != 0:
+                continue
+            w = scale(1.0 / c, E3)
+            if c > 1 and not _repeats_along(structures, s, w, ball, ignore_elements, buffer):
+                continue
+            for b in range(1, max_index // c + 1):
+                if multiple % (b * c) != 0:
+                    continue
+                for k in range(b):
+                    v = scale(1.0 / b, add_multiple(E2, k, w))
+                    if b > 1 and not _repeats_along(
+                        structures, s, v, ball, ignore_elements, buffer
+                    ):
+                        continue
+                    for a in range(1, max_index // (b * c) + 1):
+                        if a * b * c == 1 or multiple % (a * b * c) != 0:
+                            continue
+                        for ij in range(a * a):
+                            i, j = divmod(ij, a)
+                            u = scale(1.0 / a, add_multiple(add_multiple(E1, i, v), j, w))
+                            if a > 1 and not _repeats_along(
+                                structures, s, u, ball, ignore_elements, buffer
+                            ):
+                                continue
+                            if count < len(owners):
+                                owners[count] = s
+                                set_metric(metrics, count, transform_metric((u, v, w), metric))
+                            count += 1
+    return count
+
+
+def find_superlattices(
+    structures: PackedStructures,
+    bounds: Integers,
+    strain: float,
+    displacement: float,
+    blind: bool,  # KEYWORD
+) -> tuple[Integers, Floats]:
+    """Return the superlattices along which each of S structures nearly repeats.
+
+    Args:
+        structures: The folded structures.
+        bounds: (S, 2) integers. For each structure, the largest index to try, and a number that
+            the index must divide, or 0 if no such number is known.
+        strain: The strain limit of a match, as a fraction.
+        displacement: The displacement limit of a match, in Å.
+        blind: Whether to ignore the elements.
+
+    Returns:
+        For M superlattices, the (M,) indices of their structures and their (M, 6) metrics.
+    """
+    # A match measures displacements in the mean of the two metrics, so allow for the strain.
+    radius = 2.0 * displacement * math.exp(strain) + 1e-6
+    bounds = np.ascontiguousarray(bounds)
+    buffer = allocate_neighbours(1)
+    capacity = 4 * len(bounds)
     while True:
-        owners, metrics = np.empty(size, dtype=np.int64), np.empty((size, 6))
-        count = _list(
-            crowd, np.ascontiguousarray(bounds), radius, blind, room_for(1), owners, metrics
-        )
-        if count <= size:
+        owners = np.empty(capacity, dtype=np.int64)
+        metrics = np.empty((capacity, 6))
+        count = _list_superlattices(structures, bounds, radius, blind, buffer, owners, metrics)
+        if count <= capacity:
             return owners[:count], metrics[:count]
-        size = count
+        capacity = count
+
+
+superlattices = find_superlattices  # ALIAS
