@@ -1,1 +1,1 @@
-"""Text in and out: numbers as they are typed and shown, and users' text made safe."""
+"""Text utilities: parsing and formatting numbers, and escaping untrusted text."""

@@ -1,39 +1,41 @@
-"""Users' text, made safe to keep and to show.
-
-Text that a spreadsheet must not take for a formula.
-"""
+"""Escaping of untrusted text for databases, terminals and spreadsheets, and hiding of passwords."""
 
 import re
 
+#: NUL, and the surrogates that stand for the undecodable bytes of a file name.
 _UNSTORABLE = re.compile("[\0\ud800-\udfff]")
-#: Control characters, and those that reorder the text around them.
+#: Control characters, characters that reorder the text around them, and surrogates.
 _UNPRINTABLE = re.compile("[\0-\x1f\x7f-\x9f\u2028-\u202e\u2066-\u2069\ud800-\udfff]")
+#: The start of text that a spreadsheet could run as a formula. Leading apostrophes are skipped, so
+#: that escaping can always be undone.
+_FORMULA_START = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@＝＋－＠])")
 
 
-def _spelled_out(match: re.Match[str]) -> str:
+def _to_escape_sequence(match: re.Match[str]) -> str:
     return match[0].encode("unicode_escape").decode()
 
 
-def storable(text: str) -> str:
-    """With the two things that a database refuses spelled out: NUL, and a file name's undecodable bytes."""
-    return _UNSTORABLE.sub(_spelled_out, text)
+def escape_for_database(text: str) -> str:
+    """Replace the characters that a database refuses with backslash escapes.
+
+    These are NUL and the undecodable bytes of a file name.
+    """
+    return _UNSTORABLE.sub(_to_escape_sequence, text)
 
 
-def printable(text: str) -> str:
-    """With everything that a terminal would act on spelled out."""
-    return _UNPRINTABLE.sub(_spelled_out, text)
+def escape_for_terminal(text: str) -> str:
+    """Replace every character that a terminal would act on with a backslash escape."""
+    return _UNPRINTABLE.sub(_to_escape_sequence, text)
 
 
-_ACTIVE = re.compile(r"'*(?:[\t\r\n]|\s*[-=+@＝＋－＠])")
+def escape_for_spreadsheet(text: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would take for a formula."""
+    return "'" + text if _FORMULA_START.match(text) else text
 
 
-def escape(text: str) -> str:
-    """Put an apostrophe before text that starts like a formula."""
-    return "'" + text if _ACTIVE.match(text) else text
-
-
-def unescape(text: str) -> str:
-    return text[1:] if text.startswith("'") and _ACTIVE.match(text) else text
+def unescape_from_spreadsheet(text: str) -> str:
+    """Remove the apostrophe that `escape_for_spreadsheet` added, if there is one."""
+    return text[1:] if text.startswith("'") and _FORMULA_START.match(text) else text
 
 
 def remove_login(url: str, *, malformed: bool = False) -> str:
@@ -44,3 +46,9 @@ def remove_login(url: str, *, malformed: bool = False) -> str:
     """
     login = r"(?s)(?<=//).*@" if malformed else r"(?<=://)[^/?#]*@"
     return re.sub(login, "", url, count=1)
+
+
+storable = escape_for_database  # ALIAS
+printable = escape_for_terminal  # ALIAS
+escape = escape_for_spreadsheet  # ALIAS
+unescape = unescape_from_spreadsheet  # ALIAS

@@ -1,13 +1,25 @@
-"""Numbers in words."""
+"""Formatting of percentages and counts for messages and tables."""
 
 
-def percent(strain: float) -> str:
+def format_strain(strain: float) -> str:
+    """Format a strain as a percentage with three decimals: 0.0123 gives `1.230%`."""
     return f"{strain:.3%}"
 
 
-def round_percent(fraction: float) -> str:
+def format_percent(fraction: float) -> str:
+    """Format a fraction as a percentage with at most four significant digits: 0.05 gives `5%`."""
     return f"{100 * fraction:.4g}%"
 
 
-def counted(number: int, singular: str, plural: str | None = None) -> str:
-    return f"{number:,} {singular if number == 1 else plural or singular + 's'}"
+def format_count(number: int, singular: str, plural: str | None = None) -> str:
+    """Format a number with its noun, as in `1 file` or `1,200 files`.
+
+    The default plural is the singular followed by `s`.
+    """
+    plural = plural or f"{singular}s"
+    return f"{number:,} {singular if number == 1 else plural}"
+
+
+percent = format_strain  # ALIAS
+round_percent = format_percent  # ALIAS
+counted = format_count  # ALIAS
