@@ -1,20 +1,21 @@
-"""The `cellindex` command."""
+"""The entry point of the `cellindex` command."""
 
 import gc
 import sys
 
 from .version import VERSION_LINE
 
-#: The shell's status for a program ended by Ctrl-C.
+#: The exit status of a program that is ended by Ctrl-C.
 _INTERRUPTED = 130
-#: The imports make many objects and no garbage. At the usual 700, collecting is a fifth of a query's time.
+#: The garbage collector's threshold. The imports create many objects and no garbage, so at the
+#: default of 700, collection takes a fifth of a query's time.
 _OBJECTS_BETWEEN_COLLECTIONS = 100_000
 
 
 def main() -> None:
-    if sys.argv[1:] == [
-        "--version"
-    ]:  # Scripts ask this often, and Typer takes far longer to start.
+    """Run the command given in `sys.argv`, and exit with its status."""
+    # Scripts often ask for the version, so answer without importing Typer, which is slow.
+    if sys.argv[1:] == ["--version"]:
         print(VERSION_LINE)
         return
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
@@ -26,7 +27,7 @@ def main() -> None:
         status = _INTERRUPTED
     if status == _INTERRUPTED:
         print("Interrupted. What was committed is kept.", file=sys.stderr)
-    gc.freeze()  # Nor need the interpreter search all those objects for cycles on its way out.
+    gc.freeze()  # This spares the interpreter a search for reference cycles when it exits.
     sys.exit(status)
 
 

@@ -1,41 +1,51 @@
-"""The defaults and limits that users meet. Tolerances are strains, as fractions."""
+"""The default values and limits that users meet. A tolerance is a strain, as a fraction."""
 
 import os
 from pathlib import Path
 
-#: Covers the change of a protein's cell between crystals, and between room and cryogenic temperature.
+#: The default tolerance of a query. It covers the change in a protein's cell between crystals, and
+#: between room and cryogenic temperature.
 QUERY_TOLERANCE = 0.05
-#: About the scatter between redeterminations of one phase at one temperature.
+#: The default tolerance for duplicates. It is about the scatter between redeterminations of one
+#: phase at one temperature.
 DUPLICATE_TOLERANCE = 0.005
-#: The same when the atoms are compared, which can tell apart what a wider tolerance lets in.
+#: The default tolerance when atoms are compared too. It can be wider, because the atoms tell apart
+#: the different structures that it lets in.
 ATOMS_TOLERANCE = 0.03
-#: Å that an atom may lie from its partner: more than between redeterminations, and a quarter of a short bond.
+#: The default limit on the distance between an atom and its partner, in Å. It is more than the
+#: scatter between redeterminations, and a quarter of a short bond.
 DISPLACEMENT = 0.3
-#: Å. Beyond a bond's length, an atom is as near to its partner's neighbours.
+#: The largest displacement limit, in Å. Beyond a bond length, an atom is as close to its partner's
+#: neighbours as to its partner.
 MAX_DISPLACEMENT = 1.5
-#: Sites in a primitive cell. The largest frameworks have about 15,000.
+#: The most sites in a primitive cell. The largest frameworks have about 15,000.
 MAX_SITES = 100_000
-#: Wide enough for a cell fresh from indexing.
+#: The default tolerance of Bravais determination. It is wide enough for a freshly indexed cell.
 BRAVAIS_TOLERANCE = 0.03
-#: The stored Bravais type is the highest within this: the rounding of a published cell.
+#: An entry is stored with the highest Bravais type within this tolerance, which covers the rounding
+#: of a published cell.
 STORED_BRAVAIS_TOLERANCE = 0.001
-#: Beyond this a lattice is near a large share of any database, and a match means nothing.
+#: The largest tolerance. Beyond it, a lattice is close to a large share of any database, and a
+#: match means nothing.
 MAX_TOLERANCE = 0.2
-#: Matches shown: one screen.
+#: The default number of matches to show, which fills one screen.
 QUERY_LIMIT = 20
-#: The largest index of a sub- or superlattice search. Index 4 already takes 111 lookups.
+#: The largest index in a search of sub- and superlattices. Index 4 already takes 111 lookups.
 MAX_SUPERCELLS = 4
-#: Relative difference of atomic fractions within which two compositions are one.
+#: Two compositions are equal if their atomic fractions have a relative difference within this.
 COMPOSITION_TOLERANCE = 0.01
-#: The longest reduced edge over the shortest. No crystal comes near it.
+#: The largest ratio of the longest to the shortest reduced edge. No real crystal comes near it.
 MAX_ASPECT = 1000.0
-#: The range of an edge, in Å. It keeps every product of edges far inside float64.
-MIN_EDGE, MAX_EDGE = 1e-6, 1e9
+#: The range of a cell edge, in Å. It keeps every product of edges well within the range of float64.
+MIN_EDGE = 1e-6
+MAX_EDGE = 1e9
 
+#: The collection that entries are added to when none is named.
 COLLECTION = "default"
+#: The database file that is used when none is named.
 DATABASE = "cellindex.db"
 
-#: The Bravais types, by rising order of the point group.
+#: The Bravais types in 3D and in 2D, each sorted by the order of the point group.
 SPACE_TYPES = ("aP", "mP", "mC", "oP", "oC", "oI", "oF", "hR", "tP", "tI", "hP", "cP", "cI", "cF")
 PLANE_TYPES = ("mp", "op", "oc", "tp", "hp")
 BRAVAIS_TYPES = SPACE_TYPES + PLANE_TYPES

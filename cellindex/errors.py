@@ -1,11 +1,18 @@
-"""What can go wrong. Each message names the cause and, where there is one, the remedy."""
+"""The exceptions of cellindex, and the causes of skipped records and warnings.
+
+Every message states the problem and then, where there is one, the remedy.
+"""
 
 from enum import StrEnum
 from typing import NamedTuple
 
 
 class Cause(StrEnum):
-    """The kind of a skip or a warning. Its value is its heading, where `{}` stands for a fault's subject."""
+    """The category of a skipped source or record, or of a warning.
+
+    The value is the heading in a report, where `{}` stands for `Fault.subject`. Databases store the
+    names and scripts read the values as JSON keys, so neither may change.
+    """
 
     # A source that cannot be reached or opened
     DOWNLOAD_FAILED = "download failed"
@@ -89,16 +96,17 @@ class Cause(StrEnum):
 
 
 class Fault(NamedTuple):
-    """Why something was skipped, or earned a warning. `str()` gives it in words."""
+    """The reason for a skipped source or record, or for a warning. `str()` gives the message."""
 
     cause: Cause
+    #: The part of the message that follows the heading.
     detail: str = ""
-    #: The encoding or the format, for a cause whose heading names one.
+    #: The name of the encoding or the format, for a cause whose heading contains `{}`.
     subject: str = ""
 
     @property
     def heading(self) -> str:
-        """What summaries count it under: the cause itself, unless there is a subject to fill in."""
+        """The heading under which a summary counts this fault: the cause, with any subject."""
         return self.cause.format(self.subject) if self.subject else self.cause
 
     def __str__(self) -> str:
@@ -106,10 +114,13 @@ class Fault(NamedTuple):
 
 
 class CellIndexError(Exception):
-    """The base of every error that cellindex raises on purpose. Its argument is a message or a Fault."""
+    """The base class of every error that cellindex raises on purpose.
 
-    #: The cause of an error that was given only a message.
-    _usual_cause = Cause.UNREADABLE
+    The first argument is either a message or a `Fault`.
+    """
+
+    #: The cause to report if the error was given a message and no `Fault`.
+    _default_cause = Cause.UNREADABLE
     _fault: Fault | None = None
 
     def __init__(self, *args: object) -> None:
@@ -120,18 +131,18 @@ class CellIndexError(Exception):
 
     @property
     def fault(self) -> Fault:
-        """The error as the reason for a skip."""
-        return self._fault or Fault(self._usual_cause, str(self))
+        """The error as a `Fault`, for reporting why a source or a record was skipped."""
+        return self._fault or Fault(self._default_cause, str(self))
 
 
 class InputError(CellIndexError, ValueError):
-    """An argument that cannot be used: a tolerance, a filter, a limit."""
+    """An invalid argument, such as a tolerance, a filter or a limit."""
 
 
 class CellError(InputError):
-    """A cell that is impossible, or text that is no cell."""
+    """An impossible cell, or text that does not describe a cell."""
 
-    _usual_cause = Cause.NOT_A_CELL
+    _default_cause = Cause.NOT_A_CELL
 
 
 class ReadError(CellIndexError):
@@ -139,13 +150,13 @@ class ReadError(CellIndexError):
 
 
 class FetchError(ReadError):
-    """A download that failed, or that brought something other than what was asked for."""
+    """A download that failed, or that returned something other than what was requested."""
 
-    _usual_cause = Cause.DOWNLOAD_FAILED
+    _default_cause = Cause.DOWNLOAD_FAILED
 
 
 class StoreError(CellIndexError):
-    """A database that is missing, foreign, of another release, damaged or out of reach."""
+    """A database that is missing, damaged, unreachable, or from another program or release."""
 
 
 class MissingExtraError(CellIndexError, ImportError):
