@@ -12,7 +12,7 @@ from typing import NamedTuple
 from ..lattice.algebra import ZERO, Metric, Vector, add, dot, get_vector, scale, subtract
 from ..lattice.arrays import Flags, Integers
 from ..lattice.jit import helper
-from .site_grid import Neighbours, PackedStructures
+from .site_grid import GriddedStructures, Neighbours
 
 #: The most search steps for one overlay of A on B, besides those that visit each atom once.
 _MAX_STEPS = 20_000
@@ -60,7 +60,7 @@ def _distance(metric: Metric, u: Vector, v: Vector) -> float:
 
 @helper
 def _score_chosen(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     table: PairingTable,
     row_count: int,
     metric: Metric,
@@ -90,7 +90,7 @@ def _score_chosen(
 
 @helper
 def find_best_pairing(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     b: int,
     table: PairingTable,
     row_count: int,
@@ -104,7 +104,7 @@ def find_best_pairing(
     If there is such a pairing, `table.best` receives it.
 
     Args:
-        structures: The packed structures.
+        structures: The gridded structures.
         b: The index of B in `structures`.
         table: The candidate partners of A's atoms.
         row_count: The number of rows of `table` in use.

@@ -28,13 +28,13 @@ from ..lattice.algebra import (
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper
 from .assignment import PairingTable
-from .site_grid import ANY_ELEMENT, Ball, Neighbours, PackedStructures, find_neighbours, make_ball
+from .site_grid import ANY_ELEMENT, Ball, GriddedStructures, Neighbours, find_neighbours, make_ball
 
 
 class Overlay(NamedTuple):
     """A supercell of structure A, laid over the cell of structure B."""
 
-    #: The indices of A and B among the packed structures.
+    #: The indices of A and B among the gridded structures.
     a: int
     b: int
     #: The matrix that takes a row of A's fractional coordinates to B's.
@@ -53,7 +53,7 @@ def _gcd(v: Vector) -> int:
 
 @helper
 def make_overlay(
-    structures: PackedStructures, a: int, b: int, g: Matrix, index: int, limit: float
+    structures: GriddedStructures, a: int, b: int, g: Matrix, index: int, limit: float
 ) -> Overlay:
     """Return the overlay of A's supercell g, with |det g| = `index`, on the cell of B.
 
@@ -75,7 +75,7 @@ def make_overlay(
 
 @helper
 def _sort_candidates(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     candidates: Neighbours,
     start: int,
     stop: int,
@@ -106,7 +106,7 @@ def _sort_candidates(
 
 @helper
 def fill_pairing_table(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     overlay: Overlay,
     shift: Vector,
     ignore_elements: bool,

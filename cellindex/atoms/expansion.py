@@ -26,12 +26,12 @@ from ..lattice.jit import helper, kernel
 from .site_grid import (
     ANY_ELEMENT,
     Ball,
+    GriddedStructures,
     Neighbours,
-    PackedStructures,
     allocate_neighbours,
+    build_site_grids,
     find_neighbours,
     make_ball,
-    pack_structures,
 )
 
 #: Two atoms within this distance, in Å, share a site.
@@ -56,7 +56,7 @@ SiteArrays = tuple[Floats, Integers, Floats]
 
 
 @helper
-def _is_bonded_to_light_atom(images: PackedStructures, i: int, buffer: Neighbours) -> bool:
+def _is_bonded_to_light_atom(images: GriddedStructures, i: int, buffer: Neighbours) -> bool:
     ball = make_ball(get_metric(images.metrics, 0), _MAX_BOND_LENGTH)
     position = get_vector(images.positions, i)
     count = find_neighbours(images, 0, position, ANY_ELEMENT, ball, buffer, length=0)
@@ -68,7 +68,7 @@ def _is_bonded_to_light_atom(images: PackedStructures, i: int, buffer: Neighbour
 
 @helper
 def _mark_bonded_hydrogen(
-    images: PackedStructures, listed_count: int, buffer: Neighbours, states: Integers
+    images: GriddedStructures, listed_count: int, buffer: Neighbours, states: Integers
 ) -> None:
     """Test each hydrogen atom at its listed position, and mark all its images if it is bonded."""
     for i in range(len(images.elements)):
@@ -81,7 +81,7 @@ def _mark_bonded_hydrogen(
 
 @helper
 def _collect_site(
-    images: PackedStructures,
+    images: GriddedStructures,
     i: int,
     listed_count: int,
     ball: Ball,
@@ -114,7 +114,7 @@ def _collect_site(
 
 @helper
 def _sum_occupancy(
-    images: PackedStructures,
+    images: GriddedStructures,
     listed: SiteArrays,
     is_divided: bool,
     members: Neighbours,
@@ -146,7 +146,7 @@ def _sum_occupancy(
 
 @helper
 def _find_main_element(
-    images: PackedStructures, listed: SiteArrays, is_divided: bool, members: Neighbours, count: int
+    images: GriddedStructures, listed: SiteArrays, is_divided: bool, members: Neighbours, count: int
 ) -> tuple[int, float]:
     """Return the element with the largest occupancy on a site, and the site's total occupancy.
 
@@ -172,7 +172,7 @@ def _find_main_element(
 
 @kernel
 def _merge_images(
-    images: PackedStructures,
+    images: GriddedStructures,
     listed: SiteArrays,
     is_divided: bool,
     buffer: Neighbours,
@@ -223,7 +223,7 @@ def expand_sites(
     rotated = listed_positions @ operators[:, :, :3].swapaxes(1, 2)
     image_positions = (rotated + operators[:, None, :, 3]).reshape(-1, 3) @ to_primitive
     image_count = len(image_positions)
-    images = pack_structures(
+    images = build_site_grids(
         metric[None],
         np.array([0, image_count]),
         image_positions,

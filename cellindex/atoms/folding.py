@@ -20,12 +20,12 @@ from ..lattice.arrays import Floats, Integers, invert_matrices
 from ..lattice.jit import helper, kernel
 from .expansion import SiteArrays
 from .site_grid import (
+    GriddedStructures,
     Neighbours,
-    PackedStructures,
     allocate_neighbours,
+    build_site_grids,
     find_neighbours,
     make_ball,
-    pack_structures,
 )
 
 #: How far a translated site may land from an equivalent site, in Å. This is more than the noise of
@@ -37,7 +37,7 @@ _OCCUPANCY_TOLERANCE = 0.02
 
 @helper
 def _try_translation(
-    structure: PackedStructures,
+    structure: GriddedStructures,
     occupancies: Floats,
     translation: Vector,
     buffer: Neighbours,
@@ -64,7 +64,7 @@ def _try_translation(
 
 @kernel
 def _find_translation(
-    structure: PackedStructures,
+    structure: GriddedStructures,
     occupancies: Floats,
     anchor: int,
     prime: int,
@@ -158,7 +158,7 @@ def fold_once(sites: SiteArrays, metric: Floats) -> tuple[Floats, SiteArrays] | 
     primes = _list_prime_factors(math.gcd(*element_counts.tolist()))
     if not primes:
         return None
-    structure = pack_structures(metric[None], np.array([0, len(elements)]), *sites)
+    structure = build_site_grids(metric[None], np.array([0, len(elements)]), *sites)
     occupancies = occupancies[structure.input_indices]
     anchor = int(element_counts[structure.elements].argmin())  # A site of the rarest element.
     buffer = allocate_neighbours(1)

@@ -40,7 +40,7 @@ from ..lattice.union_find import find_root
 from .assignment import UNPAIRED, PairingTable, find_best_pairing
 from .candidate_pairs import fill_pairing_table, make_overlay
 from .lattice_mappings import list_lattice_mappings
-from .site_grid import PackedStructures, allocate_neighbours
+from .site_grid import GriddedStructures, allocate_neighbours
 
 #: The verdicts on a pair of structures.
 DIFFERENT, SAME, UNKNOWN = range(3)
@@ -122,7 +122,7 @@ class Workspace(NamedTuple):
     element_pairs: Integers
 
 
-def allocate_workspace(structures: PackedStructures) -> Workspace:
+def allocate_workspace(structures: GriddedStructures) -> Workspace:
     """Return buffers that are large enough to match any two of the structures."""
     max_sites = int(np.diff(structures.starts).max(initial=0))
     sites, starts, chosen, best, ambiguous_rows = np.empty((5, 2 * max_sites + 2), dtype=np.int64)
@@ -138,14 +138,14 @@ def allocate_workspace(structures: PackedStructures) -> Workspace:
 
 
 @helper
-def _get_element(structures: PackedStructures, site: int, options: MatchOptions) -> int:
+def _get_element(structures: GriddedStructures, site: int, options: MatchOptions) -> int:
     """Return the atomic number of a site, or 0 for every site if elements are ignored."""
     return 0 if options.blind else int(structures.elements[site])
 
 
 @helper
 def _count_elements(
-    structures: PackedStructures, a: int, b: int, options: MatchOptions, counts: Integers
+    structures: GriddedStructures, a: int, b: int, options: MatchOptions, counts: Integers
 ) -> None:
     """Fill in the columns of `counts` for the elements that occur in A or in B."""
     for s in (a, b):
@@ -164,7 +164,7 @@ def _count_elements(
 
 @helper
 def _have_enough_sites(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     a: int,
     b: int,
     index: int,
@@ -190,7 +190,7 @@ def _have_enough_sites(
 
 @helper
 def _choose_anchor(
-    structures: PackedStructures, b: int, options: MatchOptions, counts: Integers
+    structures: GriddedStructures, b: int, options: MatchOptions, counts: Integers
 ) -> tuple[int, int]:
     """Return the anchor site of B, and the number of B's well-occupied sites.
 
@@ -211,7 +211,7 @@ def _choose_anchor(
 
 @helper
 def _record_displacements(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     workspace: Workspace,
     row_count: int,
     metric: Metric,
@@ -247,7 +247,7 @@ def _record_displacements(
 
 @helper
 def _try_supercells(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     a: int,
     b: int,
     index: int,
@@ -326,7 +326,7 @@ def _try_supercells(
 
 @helper
 def _match_pair(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     a: int,
     b: int,
     options: MatchOptions,
@@ -371,7 +371,7 @@ def _match_pair(
 
 @kernel
 def _match_rows(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     handedness: Floats,
     is_comparable: Flags,
     i: Integers,
@@ -404,7 +404,7 @@ def _match_rows(
 
 
 def match_pairs(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     handedness: Floats,
     is_comparable: Flags,
     i: Integers,

@@ -29,7 +29,7 @@ _MIN_BOX_WIDTH = 1.5
 _BOXES_PER_SITE = 2
 
 
-class PackedStructures(NamedTuple):
+class GriddedStructures(NamedTuple):
     """S structures with N sites in all, in flat arrays. Sites are sorted by their grid box."""
 
     #: (S, 6): the metric of each structure's cell.
@@ -53,7 +53,7 @@ class PackedStructures(NamedTuple):
 class Neighbours(NamedTuple):
     """A buffer for the sites that are found near a point."""
 
-    #: (M,): indices of sites in a `PackedStructures`.
+    #: (M,): indices of sites in a `GriddedStructures`.
     sites: Integers
     #: (M, 3): the fractional vector from the point to each site.
     vectors: Floats
@@ -78,7 +78,7 @@ def make_ball(metric: Metric, radius: float) -> Ball:
 
 
 @helper
-def _choose_grid_shape(structures: PackedStructures, s: int) -> None:
+def _choose_grid_shape(structures: GriddedStructures, s: int) -> None:
     """Give structure s the finest grid that `_MIN_BOX_WIDTH` and `_BOXES_PER_SITE` allow."""
     shapes = structures.grid_shapes
     min_widths = make_ball(get_metric(structures.metrics, s), _MIN_BOX_WIDTH).extents
@@ -97,7 +97,7 @@ def _choose_grid_shape(structures: PackedStructures, s: int) -> None:
 
 @kernel
 def _sort_into_boxes(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     positions: Floats,
     elements: Integers,
     occupancies: Floats,
@@ -133,9 +133,9 @@ def _sort_into_boxes(
             structures.positions[site, k] = positions[i, k] - floor(positions[i, k])
 
 
-def pack_structures(
+def build_site_grids(
     metrics: Floats, starts: Integers, positions: Floats, elements: Integers, occupancies: Floats
-) -> PackedStructures:
+) -> GriddedStructures:
     """Build the neighbour grids of S structures, and move their sites into the unit cell.
 
     Args:
@@ -146,7 +146,7 @@ def pack_structures(
         occupancies: (N,) fractions.
     """
     count = len(elements)
-    structures = PackedStructures(
+    structures = GriddedStructures(
         metrics,
         starts,
         positions=np.empty((count, 3)),
@@ -177,7 +177,7 @@ def _find_box_range(centre: float, extent: float, divisions: int) -> tuple[int, 
 
 @helper
 def find_neighbours(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     s: int,
     centre: Vector,
     element: int,
@@ -220,5 +220,5 @@ def find_neighbours(
 
 
 FIRM = WELL_OCCUPIED  # ALIAS
-Crowd = PackedStructures  # ALIAS
-gather = pack_structures  # ALIAS
+Crowd = GriddedStructures  # ALIAS
+gather = build_site_grids  # ALIAS

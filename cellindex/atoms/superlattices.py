@@ -30,8 +30,8 @@ from ..lattice.jit import helper, kernel
 from .site_grid import (
     ANY_ELEMENT,
     Ball,
+    GriddedStructures,
     Neighbours,
-    PackedStructures,
     allocate_neighbours,
     find_neighbours,
     make_ball,
@@ -40,7 +40,7 @@ from .site_grid import (
 
 @helper
 def _repeats_along(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     s: int,
     translation: Vector,
     ball: Ball,
@@ -60,7 +60,7 @@ def _repeats_along(
 
 @kernel
 def _list_superlattices(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     bounds: Integers,
     radius: float,
     ignore_elements: bool,
@@ -115,7 +115,7 @@ def _list_superlattices(
 
 
 def find_superlattices(
-    structures: PackedStructures,
+    structures: GriddedStructures,
     bounds: Integers,
     strain: float,
     displacement: float,
