@@ -1,1 +1,4 @@
-"""From files to records. Nothing here imports Numba, FAISS or SQL, so a worker process starts quickly."""
+"""The readers, which turn files into records of unit cells.
+
+Nothing in this package imports Numba, FAISS or SQLAlchemy, so a worker process starts quickly.
+"""

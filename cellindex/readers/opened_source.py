@@ -1,4 +1,4 @@
-"""A source opened for reading: unpacked, its format known, and its content digested."""
+"""The opening of a source: decompressing it, identifying its format and hashing its content."""
 
 import hashlib
 import io
@@ -7,26 +7,40 @@ from typing import IO
 
 from ..errors import Cause, Fault, ReadError
 from .document import Document
-from .formats.registry import FORMATS, identify
+from .formats.registry import FORMATS, FileFormat, identify_format
 from .options import ReadOptions
-from .records import Item, warning
+from .records import Item, make_warning
 from .sources.source import Source
-from .streams import BLOCK, DAMAGE, Stream, damaged, plain_name, unpacked
+from .streams import (
+    BLOCK_SIZE,
+    DAMAGE_ERRORS,
+    PeekableStream,
+    decompress_stream,
+    make_damage_error,
+    simplify_file_name,
+)
 
 
-class UnrelatedError(Exception):
-    """A file in a folder or archive that has nothing to do with cells."""
+class UnrelatedFileError(Exception):
+    """A signal that a file in a folder or archive has nothing to do with unit cells."""
 
 
-def new_hash(options: ReadOptions | None = None) -> "hashlib._Hash":
-    """For the digest of a source. That of format 0001 also took in the options, and with none is the same."""
-    return hashlib.sha256(
-        repr((options.columns, options.encoding) if options else ((), None)).encode()
-    )
+def create_source_hash(options: ReadOptions | None = None) -> "hashlib._Hash":
+    """Return a new hash object for computing the digest of a source's bytes.
+
+    Database format 0001 included the columns and encoding in each digest. Pass `options` to
+    reproduce such a digest. Current digests equal those that format 0001 had with no options.
+    """
+    prefix = (options.columns, options.encoding) if options else ((), None)
+    return hashlib.sha256(repr(prefix).encode())
 
 
-def formless_text(source: Source, options: ReadOptions, most: int) -> str | None:
-    """The text of a named stream of at most so many bytes, if it has no known format. The stream stays where it is."""
+def read_unrecognised_text(source: Source, options: ReadOptions, most: int) -> str | None:
+    """Return the text of a short stream that is in no known format, such as a pasted cell.
+
+    Return None unless the source is a rewindable stream that the user named, of at most `most`
+    bytes. The position of the stream does not change.
+    """
     if not (source.named and source.stream and source.rewinds):
         return None
     position = source.stream.tell()
@@ -35,83 +49,104 @@ def formless_text(source: Source, options: ReadOptions, most: int) -> str | None
     if len(data) > most:
         return None
     try:
-        document = Document(
-            source.name, unpacked(Stream(io.BytesIO(data)), options.limits), options, named=True
-        )
-        return None if identify(document) else document.text()
-    except (ReadError, *DAMAGE):  # Reading it as a file will say what is wrong.
+        stream = decompress_stream(PeekableStream(io.BytesIO(data)), options.limits)
+        document = Document(source.name, stream, options, named=True)
+        return None if identify_format(document) else document.text()
+    except (ReadError, *DAMAGE_ERRORS):
+        # The caller goes on to read the source as a file, which reports the problem.
         return None
 
 
-class Opened:
-    """A source whose format is known. Raises UnrelatedError or ReadError if it has none."""
+def _require_format(document: Document) -> FileFormat:
+    """Return the format of a document, or raise the error that says why it has none."""
+    file_format = identify_format(document)
+    if file_format is None and not document.named:
+        raise UnrelatedFileError
+    # A file in a known format may start with any amount of white space, so it is not stripped.
+    content = document.stream.head if file_format else document.stream.head.strip()
+    if not content:
+        raise ReadError(Fault(Cause.NO_CELL, "the file is empty"))
+    if file_format is None:
+        titles = ", ".join(known.title for known in FORMATS)
+        raise ReadError(Fault(Cause.UNKNOWN_FORMAT, f"the formats that can be read are {titles}"))
+    return file_format
+
+
+class OpenedSource:
+    """A source that has been decompressed and identified, and is ready to be read.
+
+    `raw` holds the source's bytes. The source's own options, if any, take the place of `options`.
+
+    Raises:
+        UnrelatedFileError: The format is unknown, and the user did not name the file.
+        ReadError: The file is empty, or the user named it and its format is unknown.
+    """
 
     def __init__(self, source: Source, raw: IO[bytes], options: ReadOptions) -> None:
-        options, self._hash = source.options or options, new_hash()
-        self._packed = Stream(raw, None if source.rewinds else self._hash.update)
-        name = plain_name(source.name)
+        options = source.options or options
+        self._hash = create_source_hash()
+        # A stream that cannot be read twice is hashed while it is read.
+        self._packed = PeekableStream(raw, on_block=None if source.rewinds else self._hash.update)
         self._document = Document(
-            name, unpacked(self._packed, options.limits), options, source.named
+            simplify_file_name(source.name),
+            decompress_stream(self._packed, options.limits),
+            options,
+            named=source.named,
         )
-        found = identify(self._document)
-        if found is None and not source.named:
-            raise UnrelatedError
-        head = self._document.stream.head
-        if not (
-            head if found else head.strip()
-        ):  # A known format may begin with any amount of white space.
-            raise ReadError(Fault(Cause.NO_CELL, "the file is empty"))
-        if found is None:
-            raise ReadError(
-                Fault(
-                    Cause.UNKNOWN_FORMAT,
-                    f"it is none of {', '.join(known.title for known in FORMATS)}",
-                )
-            )
-        self._format, self.tabular = found, found.tabular
-        #: Of the bytes. For a stream that does not rewind, None until it has been read.
+        self._format = _require_format(self._document)
+        #: Whether `--columns` applies to the source's format.
+        self.tabular = self._format.tabular
+        #: The SHA-256 digest of the raw bytes. For a stream that cannot be rewound, it is None
+        #: until all the items have been read.
         self.digest: str | None = None
         if source.rewinds:
             position = raw.tell()
             raw.seek(0)
-            while block := raw.read(BLOCK):
+            while block := raw.read(BLOCK_SIZE):
                 self._hash.update(block)
             raw.seek(position)
             self.digest = self._hash.hexdigest()
 
     def items(self) -> Iterator[Item]:
-        empty = True
+        """Yield the records and notes of the source.
+
+        Raises:
+            UnrelatedFileError: The user did not name the file, and it proves to hold no cells.
+            ReadError: The file cannot be read, or the user named it and it holds no cells.
+        """
+        title = self._format.title
+        has_items = False
         try:
             for item in self._format.reader.read(self._document):
-                empty = False
+                has_items = True
                 yield item
-        except DAMAGE as error:
-            raise damaged(error) from None
+        except DAMAGE_ERRORS as error:
+            raise make_damage_error(error) from None
         except ReadError as error:
-            if (
-                empty
-                and not (self._format.sure or self._document.named)
-                and error.fault.cause is Cause.INVALID_JSON
-            ):
-                raise UnrelatedError from None
+            cells_expected = has_items or self._format.name_is_conclusive or self._document.named
+            if error.fault.cause is Cause.INVALID_JSON and not cells_expected:
+                raise UnrelatedFileError from None
             raise
-        except Exception as error:  # One file must not stop a run, whatever a library makes of it.
+        except Exception as error:
+            # One file must not stop an ingest, whichever exception a parsing library raises.
             detail = f"{type(error).__name__}: {error}"
-            raise ReadError(Fault(Cause.READER_FAILED, detail, self._format.title)) from error
-        if empty:
-            raise (
-                ReadError(Fault(Cause.NO_CELL, f"there is none in this {self._format.title} file"))
-                if self._document.named
-                else UnrelatedError()
-            )
+            raise ReadError(Fault(Cause.READER_FAILED, detail, subject=title)) from error
+
+        if not has_items:
+            if not self._document.named:
+                raise UnrelatedFileError
+            raise ReadError(Fault(Cause.NO_CELL, f"none was found in this {title} file"))
         if self._document.guessed_encoding:
-            yield warning(
-                None,
-                None,
-                Cause.NOT_UTF8,
-                "read as Windows-1252; if its text looks wrong, give --encoding",
-            )
+            detail = "the file was read as Windows-1252. If its text looks wrong, give --encoding."
+            yield make_warning(record=None, line=None, cause=Cause.NOT_UTF8, detail=detail)
         if self.digest is None:
-            while self._packed.read(BLOCK):
+            # The reader may have stopped early, but the digest must cover every byte.
+            while self._packed.read(BLOCK_SIZE):
                 pass
             self.digest = self._hash.hexdigest()
+
+
+Opened = OpenedSource  # ALIAS
+UnrelatedError = UnrelatedFileError  # ALIAS
+formless_text = read_unrecognised_text  # ALIAS
+new_hash = create_source_hash  # ALIAS

@@ -1,4 +1,4 @@
-"""The cells in a file, for the commands that need no database or that query one."""
+"""The reading of cells from files without storing them, for queries and calculations."""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -7,80 +7,90 @@ from dataclasses import replace
 from ..crystal.cell import Cell, settled_cell
 from ..errors import ReadError
 from ..lattice.validation import impossibility
-from .opened_source import Opened, UnrelatedError
+from .opened_source import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
-from .records import Note, Record
+from .records import Item, Note, Record
 from .sources.source import Failure, Found, raw_bytes
 from .sources.walk import Spec, require_present, walk
 
-#: Skips and warnings that are logged for one call. The rest are counted.
-_LOGGED = 10
+#: The number of skips and warnings that one call reports in full. The rest are only counted.
+_MAX_MESSAGES = 10
 
 
-def _items(sources: Iterable[Found], options: ReadOptions) -> Iterator[tuple[str, Record | Note]]:
-    for found in sources:
+def read_items(sources: Iterable[Found], options: ReadOptions) -> Iterator[tuple[str, Item]]:
+    """Yield each record and note of the sources, paired with the location of its source.
+
+    An unreadable source or an impossible cell becomes a skip. Unrelated files yield nothing.
+    """
+    for source in sources:
         try:
-            if isinstance(found, Failure):
-                raise ReadError(found.fault)
-            with raw_bytes(found) as raw:
-                for item in Opened(found, raw, options).items():
+            if isinstance(source, Failure):
+                raise ReadError(source.fault)
+            with raw_bytes(source) as raw:
+                for item in OpenedSource(source, raw, options).items():
                     if isinstance(item, Record) and (fault := impossibility(item.cell)):
-                        yield found.location, Note(True, item.name, item.line, fault)
-                    else:
-                        yield found.location, item
-        except UnrelatedError:
+                        item = Note(skipped=True, record=item.name, line=item.line, fault=fault)
+                    yield source.location, item
+        except UnrelatedFileError:
             continue
         except ReadError as error:
-            yield found.location, Note(True, None, None, error.fault)
+            yield source.location, Note(skipped=True, record=None, line=None, fault=error.fault)
 
 
-def cells_in(
+def collect_cells(
     sources: Iterable[Found], options: ReadOptions, most: int | None = None
 ) -> tuple[list[Cell], list[str]]:
-    """The cells, each with its name, and the skips and warnings. Raises ReadError if there is no cell."""
-    cells, skips, warnings = [], list[str](), list[str]()
-    for location, item in _items(sources, replace(options, uncertainties=True)):
-        if isinstance(item, Record):
-            cells.append(
-                settled_cell(
-                    item.cell,
-                    item.centring,
-                    item.space_group,
-                    item.name,
-                    item.sites,
-                    uncertainties=item.uncertainties,
-                )
-            )
-            if most is not None and len(cells) > most:
-                raise ReadError(
-                    f"{location}: over the size limit: it holds more than {most:,} cells"
-                )
-        else:
-            place = location + f", line {item.line}" * bool(item.line)
-            (skips if item.skipped else warnings).append(f"{place}: {item.fault}")
-    if not cells:
-        raise ReadError(
-            skips[0] if skips else "no cell: nothing there is in a format that cellindex reads"
+    """Return the named cells in the sources, and messages that describe any skips and warnings.
+
+    Raises:
+        ReadError: The sources hold no usable cell, or more than `most` cells.
+    """
+    cells = []
+    skips: list[str] = []
+    warnings: list[str] = []
+    for location, item in read_items(sources, replace(options, uncertainties=True)):
+        if isinstance(item, Note):
+            place = f"{location}, line {item.line}" if item.line else location
+            messages = skips if item.skipped else warnings
+            messages.append(f"{place}: {item.fault}")
+            continue
+        cell = settled_cell(
+            item.cell,
+            item.centring,
+            item.space_group,
+            item.name,
+            item.sites,
+            uncertainties=item.uncertainties,
         )
-    notes = [f"skipped {text}" for text in skips] + warnings
-    return cells, notes[:_LOGGED] + [f"… and {len(notes) - _LOGGED:,} more"] * (
-        len(notes) > _LOGGED
-    )
+        cells.append(cell)
+        if most is not None and len(cells) > most:
+            raise ReadError(f"{location}: over the size limit: it holds more than {most:,} cells")
+    if not cells:
+        raise ReadError(skips[0] if skips else "no cell: no file is in a format that can be read")
+
+    messages = [f"skipped {text}" for text in skips] + warnings
+    if len(messages) > _MAX_MESSAGES:
+        messages[_MAX_MESSAGES:] = [f"… and {len(messages) - _MAX_MESSAGES:,} more"]
+    return cells, messages
 
 
 def read_cells(
     source: Spec, *, columns: str | None = None, encoding: str | None = None
 ) -> list[Cell]:
-    """Read cells without storing them. Skips and warnings go to the `cellindex` logger.
+    """Read the cells in a file without storing them.
+
+    Skips and warnings go to the `cellindex` logger.
 
     Args:
         source: A file, folder, archive or URL, or `-` for standard input.
-        columns: For tables, the header or position (from 1) of each role, as "a=len_a,name=1".
-        encoding: Of text with no byte-order mark, such as "cp1252". By default it is detected.
+        columns: For tables, the header or position (from 1) of the column that has each role,
+            such as "a=len_a,name=1".
+        encoding: The encoding of text that has no byte-order mark, such as "cp1252". By default
+            it is detected.
 
     Returns:
-        The cells, in Å and degrees, each with its name, and with the uncertainties that a CIF, SHELX, p4p,
-        CrysAlisPro or xia2 file gives.
+        The cells, in Å and degrees, each with its name. A cell from a CIF, SHELX, p4p,
+        CrysAlisPro or xia2 file also has the uncertainties that the file gives.
 
     Raises:
         ReadError: The source is missing or holds no usable cell.
@@ -93,7 +103,11 @@ def read_cells(
     """
     require_present([source])
     options = ReadOptions.of(columns, encoding)
-    cells, notes = cells_in(walk([source], options.limits), options)
-    for note in notes:
-        logging.getLogger("cellindex").warning("%s", note)
+    cells, messages = collect_cells(walk([source], options.limits), options)
+    for message in messages:
+        logging.getLogger("cellindex").warning("%s", message)
     return cells
+
+
+_items = read_items  # ALIAS
+cells_in = collect_cells  # ALIAS

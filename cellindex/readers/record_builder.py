@@ -1,8 +1,8 @@
-"""From what a file says about one crystal to a record: the rules that every format shares.
+"""The rules that every format shares for building a record from what a file says of a crystal.
 
-Giving a record its sites. Bad or missing ones never cost it its cell.
-
-The standard uncertainties of a cell, as files give them. Unusable ones never cost a record its cell.
+`build_record` fills in absent angles, chooses the centring and checks the cell. `attach_sites` and
+`attach_uncertainties` then add optional data. A record keeps its cell even if that data is
+missing or unusable.
 """
 
 import json
@@ -25,67 +25,83 @@ from ..crystal.spacegroups import (
 )
 from ..errors import Cause, CellError, Fault
 from ..lattice.validation import cell_volume, impossibility
-from .records import Item, Note, Record, skip, warning
+from .records import Item, Note, Record, make_skip, make_warning
 
-#: A declared volume further than this from the cell's suggests a mistyped parameter.
+#: A larger relative difference between the declared and computed volumes suggests a typing error.
 _VOLUME_TOLERANCE = 0.01
 
-ENCODER = json.JSONEncoder(separators=(",", ":"))
+#: The encoder for a record's metadata. It writes JSON without spaces.
+METADATA_ENCODER = json.JSONEncoder(separators=(",", ":"))
 
 
 @dataclass(frozen=True, slots=True)
-class Declared:
-    """What a file says of the symmetry. The first of these that can be read gives the centring."""
+class DeclaredSymmetry:
+    """The symmetry that a file declares for a cell, as the file's own text.
 
+    The fields are in order of priority: the first that can be parsed determines the centring.
+    """
+
+    #: Symmetry operators, such as "x+1/2,y+1/2,z".
     operators: Sequence[str] = ()
+    #: A lattice letter.
     centring: str | None = None
+    #: A Hall symbol.
     hall: str | None = None
+    #: A Hermann–Mauguin or Bravais symbol.
     symbol: str | None = None
+    #: The number of the space group in the International Tables.
     number: str | None = None
 
 
-#: For the formats that have no symmetry, where a primitive cell is the rule and needs no warning.
-PRIMITIVE = Declared(centring="P")
+#: The symmetry for formats that declare none, whose cells are primitive and need no warning.
+PRIMITIVE = DeclaredSymmetry(centring="P")
 
 
-def placeholder(cell: Sequence[float]) -> Fault | None:
-    """Why this stands for "no cell", as it does in NMR and microscopy entries."""
+def detect_placeholder(cell: Sequence[float]) -> Fault | None:
+    """Return a fault if the cell is a placeholder, such as the 1 1 1 of NMR and EM entries."""
     if len(cell) == 6 and (cell[0] == cell[1] == 1 or cell[0] == cell[1] == cell[2] == 0):
         return Fault(Cause.PLACEHOLDER, f"{cell[0]:g} {cell[1]:g} {cell[2]:g}")
     return None
 
 
-def encode(metadata: Mapping[str, Any] | None) -> str | None:
+def encode_metadata(metadata: Mapping[str, Any] | None) -> str | None:
+    """Return metadata as JSON text, leaving out values of None. Return None if nothing is left."""
     known = {key: value for key, value in (metadata or {}).items() if value is not None}
-    return ENCODER.encode(known) if known else None
+    return METADATA_ENCODER.encode(known) if known else None
 
 
-def cell_of_vectors(vectors: Sequence[Sequence[float]]) -> tuple[float, ...]:
+def compute_cell_parameters(vectors: Sequence[Sequence[float]]) -> tuple[float, ...]:
+    """Return (a, b, c, α, β, γ) in Å and degrees for three lattice vectors, given as rows in Å."""
     edges = [math.hypot(*vector) for vector in vectors]
 
-    def angle(i: int, j: int) -> float:
-        product, scale = (
-            sum(x * y for x, y in zip(vectors[i], vectors[j], strict=True)),
-            edges[i] * edges[j],
-        )
-        return (
-            round(math.degrees(math.acos(max(-1, min(1, product / scale)))), 12) if scale else 90.0
-        )
+    def compute_angle(i: int, j: int) -> float:
+        dot_product = sum(x * y for x, y in zip(vectors[i], vectors[j], strict=True))
+        edge_product = edges[i] * edges[j]
+        if not edge_product:
+            return 90.0
+        cosine = max(-1, min(1, dot_product / edge_product))
+        return round(math.degrees(math.acos(cosine)), 12)
 
-    return (*edges, angle(1, 2), angle(0, 2), angle(0, 1))
+    return (*edges, compute_angle(1, 2), compute_angle(0, 2), compute_angle(0, 1))
 
 
-def periodicity(name: str, line: int | None, periodic: Sequence[bool]) -> Iterator[Item]:
-    """A skip for a molecule in a box. A slab or a wire has a lattice of sorts, and gets a warning."""
+def check_periodicity(name: str, line: int | None, periodic: Sequence[bool]) -> Iterator[Note]:
+    """Yield a note if a structure is not periodic along every axis.
+
+    A molecule in a box has no lattice, and gets a skip. A slab or a wire is periodic along some
+    axes, and gets a warning.
+    """
     if not any(periodic):
-        yield skip(name, line, Cause.NO_CELL, "the structure is not periodic")
+        yield make_skip(name, line, Cause.NO_CELL, "the structure is not periodic")
     elif not all(periodic):
-        yield warning(name, line, Cause.PARTLY_PERIODIC, "the cell includes the empty space")
+        yield make_warning(name, line, Cause.PARTLY_PERIODIC, "the cell includes the empty space")
 
 
-def _symbol(declared: Declared, planar: bool) -> tuple[str | None, Symmetry | None]:
-    """The symbol to keep, and what it or the number says."""
-    if planar:
+def _parse_space_group(
+    declared: DeclaredSymmetry, *, is_2d: bool
+) -> tuple[str | None, Symmetry | None]:
+    """Return the symbol to store, and the symmetry that the symbol or else the number implies."""
+    if is_2d:
         return declared.symbol, read_plane_symbol(declared.symbol or "")
     symbol = declared.symbol or declared.number
     if symbol and symbol.isdecimal() and len(symbol) < 4:
@@ -93,124 +109,199 @@ def _symbol(declared: Declared, planar: bool) -> tuple[str | None, Symmetry | No
     return symbol, read_symbol(symbol or "") or read_symbol(declared.number or "")
 
 
-def _centrings(
-    declared: Declared, cell: Sequence[float], said: Symmetry | None, faults: list[Fault]
-) -> list[str]:
-    """The centring by each witness that can be read, most trusted first."""
-    found, letters = [], []
-    try:
-        found += [centring_of(declared.operators)] if declared.operators else []
-    except CellError as error:
-        faults.append(Fault(Cause.OPERATORS_IGNORED, str(error)))
-    found += [read_centring(declared.centring, cell)] if declared.centring else []
-    if declared.hall and len(cell) == 6 and (hall := read_hall(declared.hall)):
-        letters.append(hall.centring)
-    try:
-        # A Hall R is on hexagonal axes by definition, but files put it on rhombohedral ones too.
-        found += [resolve(letter, cell) for letter in letters + ([said.centring] if said else [])]
-    except CellError:
-        if not found:
-            raise
-        found.append("R")
-    return found
+def _fill_absent_angles(
+    cell: Sequence[float | None], symmetry: Symmetry | None, warnings: list[Fault]
+) -> tuple[float, ...]:
+    """Return the cell with a value for each absent angle, and append a warning if there was any.
 
-
-def _with_angles(cell: Sequence[float | None], said: Symmetry | None) -> tuple[float, ...]:
-    """An absent angle is 90°, but γ is 120° where the space group is on hexagonal axes."""
-    hexagonal = said is not None and (said.centring == "R" or said.types in (("hP",), ("hp",)))
-    if None in cell and said and said.centring == "R" and cell[0] == cell[1] == cell[2]:
-        if len(given := {angle for angle in cell[3:] if angle is not None}) != 1:
-            raise CellError("the angle of a cell on rhombohedral axes is absent")
-        cell = [*cell[:3], *list(given) * 3]
-    usual = [90.0] * (len(cell) - 1) + [120.0 if hexagonal else 90.0]
+    An absent angle is 90°, except that γ is 120° on hexagonal axes. On rhombohedral axes, it
+    equals the angles that are given. Raise CellError if those give no single value.
+    """
+    defaults = [90.0] * len(cell)
+    if None in cell and symmetry:
+        if symmetry.centring == "R" and cell[0] == cell[1] == cell[2]:
+            given_angles = {angle for angle in cell[3:] if angle is not None}
+            if len(given_angles) != 1:
+                raise CellError("the angle of a cell on rhombohedral axes is absent")
+            defaults = [given_angles.pop()] * len(cell)
+        elif symmetry.centring == "R" or symmetry.types in (("hP",), ("hp",)):
+            defaults[-1] = 120.0
+    if None in cell:
+        assumed = [f"{defaults[i]:g}°" for i, value in enumerate(cell) if value is None]
+        warnings.append(Fault(Cause.ANGLES_ABSENT, f"taken as {', '.join(assumed)}"))
     return tuple(
-        default if value is None else value for value, default in zip(cell, usual, strict=True)
+        default if value is None else value for value, default in zip(cell, defaults, strict=True)
     )
 
 
-def crystal(
+def _list_centrings(
+    declared: DeclaredSymmetry,
+    cell: Sequence[float],
+    symmetry: Symmetry | None,
+    warnings: list[Fault],
+) -> list[str]:
+    """Return the centring according to each usable declaration, in order of priority.
+
+    `symmetry` is what the symbol or the number implies. Unusable operators append a warning.
+    """
+    centrings = []
+    if declared.operators:
+        try:
+            centrings.append(centring_of(declared.operators))
+        except CellError as error:
+            warnings.append(Fault(Cause.OPERATORS_IGNORED, str(error)))
+    if declared.centring:
+        centrings.append(read_centring(declared.centring, cell))
+
+    letters = []
+    if declared.hall and len(cell) == 6 and (hall := read_hall(declared.hall)):
+        letters.append(hall.centring)
+    if symmetry:
+        letters.append(symmetry.centring)
+    try:
+        # A Hall symbol's R means hexagonal axes, but files use it with rhombohedral axes too.
+        centrings += [resolve(letter, cell) for letter in letters]
+    except CellError:
+        # The cell is on neither kind of axes. This is fatal only if nothing else gives a centring.
+        if not centrings:
+            raise
+        centrings.append("R")
+    return centrings
+
+
+def _choose_centring(
+    centrings: Sequence[str], symbol: str | None, cell: Sequence[float], warnings: list[Fault]
+) -> str:
+    """Return the first of the centrings, or a guess. Append a warning if the choice is in doubt."""
+    if centrings:
+        centring = centrings[0]
+        if others := set(centrings) - {centring}:
+            detail = f"centring {centring} is taken, not {', '.join(sorted(others))}"
+            warnings.append(Fault(Cause.CENTRINGS_DISAGREE, detail))
+        return centring
+    if symbol:
+        letter = re.match(r"[ABCIF](?=[\s0-9-])", symbol) if len(cell) == 6 else None
+        centring = letter[0] if letter else "P"
+        detail = f"{symbol[:60]!r}, taken as centring {centring}"
+        warnings.append(Fault(Cause.UNKNOWN_SPACE_GROUP, detail))
+        return centring
+    warnings.append(Fault(Cause.NO_SYMMETRY, "taken as primitive"))
+    return "P"
+
+
+def _check_plausibility(
+    cell: Sequence[float], declared_volume: float | None, warnings: list[Fault]
+) -> None:
+    """Append a warning if the angles look like radians, or the cell has the wrong volume."""
+    angles = cell[3:] or cell[2:]
+    if max(angles) < math.pi:
+        detail = "every angle is under 3.15°. If the angles are in radians, convert them."
+        warnings.append(Fault(Cause.CELL_UNCERTAIN, detail))
+    if declared_volume and len(cell) == 6:
+        volume = cell_volume(cell)
+        if abs(declared_volume - volume) > _VOLUME_TOLERANCE * volume:
+            detail = f"the file gives {declared_volume:g} Å³, but the cell has {volume:.6g} Å³"
+            warnings.append(Fault(Cause.VOLUME_OFF, detail))
+
+
+def build_record(
     name: str,
     line: int | None,
     cell: Sequence[float | None],
-    declared: Declared,
+    declared: DeclaredSymmetry,
     formula: str | None = None,
     metadata: Mapping[str, Any] | None = None,
     volume: float | None = None,
 ) -> Iterator[Item]:
-    """The record and its warnings, or the reason to skip it. None stands for an absent angle."""
-    symbol, said = _symbol(declared, len(cell) == 3)
-    faults: list[Fault] = []
+    """Yield any warnings about a cell and then its record, or yield only the reason to skip it.
+
+    Args:
+        name: The name of the record.
+        line: The line of the file that gives the cell.
+        cell: (a, b, c, α, β, γ), or (a, b, γ) in 2D, in Å and degrees. An absent angle is None.
+        declared: The symmetry that the file declares.
+        formula: The chemical formula, if the file gives one.
+        metadata: Further values to store. Values of None are left out.
+        volume: The volume that the file declares, in Å³. It is checked against the cell.
+    """
+    symbol, symmetry = _parse_space_group(declared, is_2d=len(cell) == 3)
+    warnings: list[Fault] = []
     try:
-        whole = _with_angles(cell, said)
-        if None in cell:
-            taken = ", ".join(
-                f"{x:g}°" for x, given in zip(whole, cell, strict=True) if given is None
-            )
-            faults.append(Fault(Cause.ANGLES_ABSENT, f"taken as {taken}"))
-        # A computed structure may really have unit edges.
-        if fault := (declared is not PRIMITIVE and placeholder(whole)) or impossibility(whole):
-            yield Note(True, name, line, fault)
+        parameters = _fill_absent_angles(cell, symmetry, warnings)
+        # A computed structure may really have edges of 1 Å.
+        fault = None if declared is PRIMITIVE else detect_placeholder(parameters)
+        fault = fault or impossibility(parameters)
+        if fault:
+            yield Note(skipped=True, record=name, line=line, fault=fault)
             return
-        centrings = _centrings(declared, whole, said, faults)
+        centrings = _list_centrings(declared, parameters, symmetry, warnings)
     except CellError as error:
-        yield skip(name, line, Cause.UNUSABLE_SYMMETRY, str(error))
+        yield make_skip(name, line, Cause.UNUSABLE_SYMMETRY, str(error))
         return
-    if len(set(centrings)) > 1:
-        others = ", ".join(sorted(set(centrings) - {centrings[0]}))
-        faults.append(
-            Fault(Cause.CENTRINGS_DISAGREE, f"centring {centrings[0]} is taken, not {others}")
-        )
-    elif not centrings and symbol:
-        letter = re.match(r"[ABCIF](?=[\s0-9-])", symbol) if len(whole) == 6 else None
-        centrings = [letter[0] if letter else "P"]
-        faults.append(
-            Fault(Cause.UNKNOWN_SPACE_GROUP, f"{symbol[:60]!r}, taken as centring {centrings[0]}")
-        )
-    elif not centrings:
-        centrings = ["P"]
-        faults.append(Fault(Cause.NO_SYMMETRY, "taken as primitive"))
-    if max(whole[3:] or whole[2:]) < math.pi:
-        faults.append(
-            Fault(Cause.CELL_UNCERTAIN, "every angle is under 3.15°; are they in radians?")
-        )
-    if (
-        volume
-        and len(whole) == 6
-        and abs(volume - cell_volume(whole)) > _VOLUME_TOLERANCE * cell_volume(whole)
-    ):
-        faults.append(
-            Fault(Cause.VOLUME_OFF, f"{volume:g} Å³, and the cell gives {cell_volume(whole):.6g}")
-        )
-    yield from (Note(False, name, line, fault) for fault in faults)
-    types = said.types if said and len(set(centrings)) == 1 else ()
-    yield Record(name, whole, centrings[0], symbol, types, formula or None, encode(metadata), line)
+    centring = _choose_centring(centrings, symbol, parameters, warnings)
+    _check_plausibility(parameters, volume, warnings)
+
+    for fault in warnings:
+        yield Note(skipped=False, record=name, line=line, fault=fault)
+    # The symbol's Bravais types cannot be trusted if another declaration contradicts the symbol.
+    bravais_types = symmetry.types if symmetry and len(set(centrings)) == 1 else ()
+    metadata_json = encode_metadata(metadata)
+    yield Record(
+        name, parameters, centring, symbol, bravais_types, formula or None, metadata_json, line
+    )
 
 
-def with_sites(items: Iterable[Item], sites: Sites | Fault | None) -> Iterator[Item]:
-    """The items, whose record carries what `gather_sites` gave, or else follows a warning of why it does not."""
+def attach_sites(items: Iterable[Item], sites: Sites | Fault | None) -> Iterator[Item]:
+    """Yield the items, with the atom sites added to each record.
+
+    If `sites` is a fault, yield it as a warning before each record instead. If `sites` is None,
+    yield the items unchanged.
+    """
     for item in items:
         if not isinstance(item, Record) or sites is None:
             yield item
         elif isinstance(sites, Fault):
-            yield Note(False, item.name, item.line, sites)
+            yield Note(skipped=False, record=item.name, line=item.line, fault=sites)
             yield item
         else:
             yield item._replace(sites=sites)
 
 
-def in_vectors(
-    sites: Sites | Fault | None, vectors: Sequence[Sequence[float]], is_cartesian: bool
+def express_sites_in_cell(
+    sites: Sites | Fault | None,
+    vectors: Sequence[Sequence[float]],
+    is_cartesian: bool,  # noqa: FBT001  # KEYWORD
 ) -> Sites | Fault | None:
-    """What `gather_sites` gave, for a format whose cell is three vectors."""
-    return placed(sites, vectors, is_cartesian) if isinstance(sites, Sites) else sites
+    """Return the sites with fractional coordinates and the handedness of the lattice vectors.
+
+    `vectors` are three rows in Å. `is_cartesian` says whether the positions are in Å, or already
+    fractional. A fault or None is returned unchanged.
+    """
+    if not isinstance(sites, Sites):
+        return sites
+    return placed(sites, vectors, is_cartesian=is_cartesian)
 
 
-def with_uncertainties(items: Iterable[Item], values: Sequence[float | None]) -> Iterator[Item]:
-    """The items, whose record carries the values if there is one for each parameter. None counts as 0."""
-    errors = tuple(value or 0.0 for value in values)
-    is_usable = any(errors) and all(0 <= error < math.inf for error in errors)
+def attach_uncertainties(items: Iterable[Item], values: Sequence[float | None]) -> Iterator[Item]:
+    """Yield the items, with the standard uncertainties of the cell added to each record.
+
+    `values` are in Å and degrees, and None counts as 0. They are ignored unless there is one for
+    each cell parameter, all are finite, none is negative, and at least one is positive.
+    """
+    uncertainties = tuple(value or 0.0 for value in values)
+    are_usable = any(uncertainties) and all(0 <= value < math.inf for value in uncertainties)
     for item in items:
-        if is_usable and isinstance(item, Record) and len(errors) == len(item.cell):
-            yield item._replace(uncertainties=errors)
+        if are_usable and isinstance(item, Record) and len(uncertainties) == len(item.cell):
+            yield item._replace(uncertainties=uncertainties)
         else:
             yield item
+
+
+Declared = DeclaredSymmetry  # ALIAS
+ENCODER = METADATA_ENCODER  # ALIAS
+cell_of_vectors = compute_cell_parameters  # ALIAS
+crystal = build_record  # ALIAS
+encode = encode_metadata  # ALIAS
+in_vectors = express_sites_in_cell  # ALIAS
+with_sites = attach_sites  # ALIAS
+with_uncertainties = attach_uncertainties  # ALIAS

@@ -1,4 +1,4 @@
-"""What a worker does: read a chunk of sources, and send back their records."""
+"""The code that runs in a worker process during an ingest: reading a chunk of sources."""
 
 import os
 import signal
@@ -7,67 +7,88 @@ import time
 from dataclasses import dataclass
 
 from ..errors import ReadError
-from .opened_source import Opened, UnrelatedError
+from .opened_source import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
-from .records import Item, weight
+from .records import Item, estimate_weight
 from .sources.source import Failure, Source, raw_bytes
 
-#: The weight of what a worker sends back for one chunk, about 100 MB. A larger source is streamed by the writer.
-MAX_ITEMS = 200_000
+#: The maximum total weight (see `estimate_weight`) of the items that a worker returns for one
+#: chunk, which is about 100 MB. The writing process streams any source that does not fit.
+_MAX_CHUNK_WEIGHT = 200_000
 
 
 @dataclass(frozen=True, slots=True)
-class Content:
+class SourceContent:
+    """The digest and the items of a source that a worker has read."""
+
     location: str
     digest: str
-    #: None if the digest is the one that is already stored.
+    #: None if the digest equals the stored digest, in which case the source was not parsed.
     items: list[Item] | None
-    #: That of all the items.
+    #: The sum of `estimate_weight` over the items.
     weight: int = 0
 
 
-#: None is an unrelated file. A Source is one that was too large, and comes back unread.
-Outcome = Content | Failure | Source | None
+#: The result of reading one source. A source that is too large is returned unread, as a Source.
+#: None stands for a file that has nothing to do with cells.
+ReadOutcome = SourceContent | Failure | Source | None
 
 
-def _read(source: Source, options: ReadOptions, stored_digest: str | None, room: int) -> Outcome:
+def _read_source(
+    source: Source, options: ReadOptions, stored_digest: str | None, max_weight: int
+) -> ReadOutcome:
     try:
         with raw_bytes(source) as raw:
-            opened = Opened(source, raw, options)
-            assert opened.digest  # Workers get no streams.
+            opened = OpenedSource(source, raw, options)
+            assert opened.digest  # Only a stream can lack a digest, and workers get no streams.
             if opened.digest == stored_digest:
-                return Content(source.location, opened.digest, None)
-            items, total = [], 0
+                return SourceContent(source.location, opened.digest, items=None)
+            items = []
+            total_weight = 0
             for item in opened.items():
                 items.append(item)
-                if (total := total + weight(item)) > room:
+                total_weight += estimate_weight(item)
+                if total_weight > max_weight:
                     return source
-            return Content(source.location, opened.digest, items, total)
-    except UnrelatedError:
+            return SourceContent(source.location, opened.digest, items, total_weight)
+    except UnrelatedFileError:
         return None
     except ReadError as error:
         return Failure(source.location, error.fault)
 
 
-def read_chunk(tasks: list[tuple[Source, str | None]], options: ReadOptions) -> list[Outcome]:
-    """Each task is a source, and the digest that is stored for it."""
-    outcomes, room = [], MAX_ITEMS
+def read_chunk(tasks: list[tuple[Source, str | None]], options: ReadOptions) -> list[ReadOutcome]:
+    """Read several sources, and return the outcome of each in the same order.
+
+    Each task is a source and the digest that the database holds for it, if any.
+    """
+    outcomes = []
+    remaining_weight = _MAX_CHUNK_WEIGHT
     for source, stored_digest in tasks:
-        outcomes.append(outcome := _read(source, options, stored_digest, room))
-        room -= outcome.weight if isinstance(outcome, Content) else 0
+        outcome = _read_source(source, options, stored_digest, remaining_weight)
+        outcomes.append(outcome)
+        if isinstance(outcome, SourceContent):
+            remaining_weight -= outcome.weight
     return outcomes
 
 
-def serve(parent: int) -> None:
-    """In a new local worker: leave Ctrl-C to the parent, and do not outlive it."""
+def initialise_worker(parent: int) -> None:
+    """Make a new local worker ignore Ctrl-C, which its parent handles, and exit with its parent.
 
-    def watch() -> None:
+    `parent` is the id of the parent process.
+    """
+
+    def exit_with_parent() -> None:
         while os.getppid() == parent:
             time.sleep(0.5)
         os._exit(1)
 
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    if (
-        os.name == "posix"
-    ):  # On Windows the parent's id outlives it, and an idle worker times out instead.
-        threading.Thread(target=watch, daemon=True).start()
+    # On Windows, `getppid` does not change when the parent exits. An idle worker times out instead.
+    if os.name == "posix":
+        threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+Content = SourceContent  # ALIAS
+Outcome = ReadOutcome  # ALIAS
+serve = initialise_worker  # ALIAS

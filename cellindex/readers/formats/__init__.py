@@ -1,1 +1,5 @@
-"""One module a format. Each has `recognises(document)` and `read(document)`, and a line in the registry."""
+"""The readers of the file formats, and the helpers that they share.
+
+Each format has a module with `recognises(document)` and `read(document)`, and a line in
+`registry.FORMATS`.
+"""

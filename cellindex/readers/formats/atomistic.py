@@ -1,4 +1,4 @@
-"""The record of a structure that is given as three vectors and every atom."""
+"""Structures given as three lattice vectors and a list of every atom, as in simulation files."""
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
@@ -9,17 +9,18 @@ from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
 from ..record_builder import (
     PRIMITIVE,
-    Declared,
-    cell_of_vectors,
-    crystal,
-    in_vectors,
-    periodicity,
-    with_sites,
+    DeclaredSymmetry,
+    attach_sites,
+    build_record,
+    check_periodicity,
+    compute_cell_parameters,
+    express_sites_in_cell,
 )
 from ..records import Item
 
-#: Rows, in Å.
+#: Three lattice vectors as rows, in Å.
 Vectors = Sequence[Sequence[float]]
+#: Whether each kind of structure is periodic along a, b and c.
 PERIODIC = (True, True, True)
 SLAB = (True, True, False)
 MOLECULE = (False, False, False)
@@ -27,32 +28,45 @@ MOLECULE = (False, False, False)
 
 @dataclass(frozen=True, slots=True)
 class Configuration:
+    """The lattice vectors and atoms of one computed structure."""
+
     vectors: Vectors
-    #: Every atom of the cell, or why they are not known.
+    #: Every atom in the cell, or the reason that the atoms are not known.
     listed: Sequence[ListedSite] | Fault = ()
+    #: Whether the positions are Cartesian, in Å, rather than fractional.
     is_cartesian: bool = False
     periodic: Sequence[bool] = PERIODIC
-    declared: Declared = PRIMITIVE
-    #: Whether it is a step of a run that stopped early or did not converge.
+    declared: DeclaredSymmetry = PRIMITIVE
+    #: Whether the structure is a step of a run that stopped early or did not converge.
     is_unfinished: bool = False
-    #: What had to be assumed to place the atoms.
+    #: The text of a warning, if something had to be assumed to place the atoms.
     assumption: str | None = None
 
-    def _formula(self) -> str | None:
+    def _compute_formula(self) -> str | None:
+        """Return the content of the cell as a formula, or None unless every element is known."""
         if isinstance(self.listed, Fault):
             return None
         amounts: defaultdict[str, float] = defaultdict(float)
         for site in self.listed:
             amounts[site.element] += site.occupancy or 0
-        one_of_each = (ListedSite(element, (0, 0, 0)) for element in amounts)
-        return hill_formula(amounts) if isinstance(gather_sites(one_of_each), Sites) else None
+        # Dummy positions let `gather_sites` validate the elements alone.
+        validated = gather_sites(ListedSite(element, (0, 0, 0)) for element in amounts)
+        return hill_formula(amounts) if isinstance(validated, Sites) else None
 
-    def items(self, name: str, line: int | None, atoms: bool) -> Iterator[Item]:
-        yield from periodicity(name, line, self.periodic)
+    def items(
+        self,
+        name: str,
+        line: int | None,
+        atoms: bool,  # noqa: FBT001  # KEYWORD
+    ) -> Iterator[Item]:
+        """Yield the structure's notes and record. The record has sites only if `atoms` is true."""
+        yield from check_periodicity(name, line, self.periodic)
         if not any(self.periodic):
             return
         sites = None
         if atoms:
             sites = self.listed if isinstance(self.listed, Fault) else gather_sites(self.listed)
-        found = crystal(name, line, cell_of_vectors(self.vectors), self.declared, self._formula())
-        yield from with_sites(found, in_vectors(sites, self.vectors, self.is_cartesian))
+        cell = compute_cell_parameters(self.vectors)
+        items = build_record(name, line, cell, self.declared, self._compute_formula())
+        sites = express_sites_in_cell(sites, self.vectors, is_cartesian=self.is_cartesian)
+        yield from attach_sites(items, sites)

@@ -1,7 +1,8 @@
-"""Whether a space group's centring holds for the cell beside it.
+"""A check that the centring of a declared space group applies to the cell that comes with it.
 
-Databases of computed structures often give a primitive cell with the symbol of the conventional one. To centre
-that cell would be to store another lattice, so its shape and its sites are asked first.
+Databases of computed structures often give a primitive cell with the symbol of the conventional
+cell. Centring such a cell would store the wrong lattice, so the centring is first tested against
+the cell's shape and its sites.
 """
 
 from collections.abc import Sequence
@@ -15,36 +16,43 @@ from ...crystal.operators import centring_of, parse_operator
 from ...crystal.spacegroups import hall_operators, read_symbol, standard_operators
 from ...errors import Cause, CellError, Fault
 from ...lattice.centring import primitive_basis
-from ..record_builder import Declared, cell_of_vectors
+from ..record_builder import DeclaredSymmetry, compute_cell_parameters
 
-#: How far a rotation may change the metric, as a share of the product of two edges: 1% in an edge, or about 0.6°.
+#: How much a rotation may change an element of the metric tensor, as a fraction of the product of
+#: the two edges. This allows 1% in an edge, or about 0.6° in an angle.
 _SHAPE_TOLERANCE = 0.02
-#: Å between a translated site and its image. Relaxed structures are commonly given their space group at 0.1 Å.
+#: The maximum distance in Å from a translated site to a matching site. The space groups of relaxed
+#: structures are commonly determined with a tolerance of 0.1 Å.
 _SITE_TOLERANCE = 0.25
-#: Sites whose images are looked for, spread over the list, so that the work stays linear in a large cell.
-_PROBES = 500
+#: The maximum number of sites to test, spread evenly over the list. This keeps the time linear in
+#: the number of sites.
+_MAX_TESTED_SITES = 500
 
 
 @lru_cache(maxsize=1024)
-def _rotations(operators: tuple[str, ...]) -> NDArray[np.float64]:
-    return np.array(
-        list({operator.rotation for operator in map(parse_operator, operators) if operator}),
-        dtype=float,
-    )
+def _parse_rotations(operators: tuple[str, ...]) -> NDArray[np.float64]:
+    """Return the distinct rotation matrices of some operators, with shape (M, 3, 3)."""
+    rotations = {operator.rotation for operator in map(parse_operator, operators) if operator}
+    return np.array(list(rotations), dtype=float)
 
 
-def _has_shape(basis: NDArray[np.float64], operators: tuple[str, ...]) -> bool:
-    """Whether each rotation of the group leaves the cell's metric as it is."""
-    metric, rotations = basis @ basis.T, _rotations(operators)
+def _shape_fits_group(basis: NDArray[np.float64], operators: tuple[str, ...]) -> bool:
+    """Return whether every rotation of the group leaves the cell's metric tensor unchanged."""
+    metric = basis @ basis.T
+    rotations = _parse_rotations(operators)
     edges = np.sqrt(metric.diagonal())
     change = rotations.transpose(0, 2, 1) @ metric @ rotations - metric
     return bool((np.abs(change) <= _SHAPE_TOLERANCE * np.outer(edges, edges)).all())
 
 
-def _sites_repeat(
+def _sites_have_centring(
     basis: NDArray[np.float64], centring: str, positions: Any, species: Any
 ) -> bool | None:
-    """Whether the centring's translations take each site to one of its kind. None if the sites are not known."""
+    """Return whether the centring translations map each site onto a site of the same species.
+
+    Return None if the positions are missing or malformed. If the species are missing or
+    malformed, all the sites count as one species.
+    """
     try:
         cartesian = np.array(positions, dtype=float)
     except (TypeError, ValueError, OverflowError):
@@ -52,55 +60,60 @@ def _sites_repeat(
     if cartesian.shape[1:] != (3,) or not np.isfinite(cartesian).all():
         return None
     sites = cartesian @ np.linalg.inv(basis)
-    named = isinstance(species, list) and len(species) == len(sites)
-    kinds = np.array(list(map(str, species))) if named else np.zeros(len(sites))
+    has_species = isinstance(species, list) and len(species) == len(sites)
+    labels = np.array(list(map(str, species))) if has_species else np.zeros(len(sites))
+    step = 1 + len(sites) // _MAX_TESTED_SITES
     for translation in primitive_basis(centring):
-        for probe in range(0, len(sites), 1 + len(sites) // _PROBES):
-            offsets = sites[kinds == kinds[probe]] - sites[probe] - translation
-            if np.linalg.norm((offsets - offsets.round()) @ basis, axis=1).min() > _SITE_TOLERANCE:
+        for index in range(0, len(sites), step):
+            offsets = sites[labels == labels[index]] - sites[index] - translation
+            distances = np.linalg.norm((offsets - offsets.round()) @ basis, axis=1)
+            if distances.min() > _SITE_TOLERANCE:
                 return False
     return True
 
 
-def judge_centring(
-    declared: Declared, vectors: Sequence[Sequence[float]], positions: Any, species: Any
+def verify_centring(
+    declared: DeclaredSymmetry, vectors: Sequence[Sequence[float]], positions: Any, species: Any
 ) -> tuple[str, Fault | None]:
-    """The centring of the cell, and what to say if it is in doubt. `positions` are Cartesian, in Å."""
-    # Operators and a Hall symbol state a setting. A Hermann–Mauguin symbol or a number may only name the group.
-    stated = tuple(declared.operators) or hall_operators(declared.hall or "")
-    operators = stated or tuple(standard_operators(declared.symbol or "", cell_of_vectors(vectors)))
+    """Return the centring that applies to a cell, and a warning if that centring is uncertain.
+
+    Args:
+        declared: The space group that the file gives.
+        vectors: The three lattice vectors as rows, in Å.
+        positions: The Cartesian positions of the sites in Å, as unvalidated JSON.
+        species: The name of the species at each site, as unvalidated JSON.
+    """
+    # Operators and Hall symbols fix the setting. A Hermann–Mauguin symbol or a number may only
+    # name the group.
+    operators = tuple(declared.operators) or hall_operators(declared.hall or "")
+    setting_is_explicit = bool(operators)
     if not operators:
-        said = read_symbol(declared.symbol or "")
-        if said and said.centring == "P":
+        cell = compute_cell_parameters(vectors)
+        operators = tuple(standard_operators(declared.symbol or "", cell))
+    if not operators:
+        symmetry = read_symbol(declared.symbol or "")
+        if symmetry and symmetry.centring == "P":
             return "P", None
-        return "P", Fault(
-            Cause.UNKNOWN_SPACE_GROUP,
-            f"{(declared.symbol or declared.hall or '')[:60]!r}, taken as primitive",
-        )
+        symbol = declared.symbol or declared.hall or ""
+        return "P", Fault(Cause.UNKNOWN_SPACE_GROUP, f"{symbol[:60]!r}, taken as primitive")
     try:
         centring = centring_of(operators)
     except CellError as error:
         return "P", Fault(Cause.OPERATORS_IGNORED, f"{error}; the cell is taken as primitive")
     if centring == "P":
         return "P", None
+
     basis = np.array(vectors, dtype=float)
-    shaped, repeated = (
-        _has_shape(basis, operators),
-        _sites_repeat(basis, centring, positions, species),
-    )
-    if shaped and (repeated or (repeated is None and stated)):
-        return centring, None
-    if shaped and repeated is None:
-        return centring, Fault(
-            Cause.SETTING_GUESSED, f"centring {centring} fits the cell's shape; no sites confirm it"
-        )
-    if shaped:
-        return "P", Fault(
-            Cause.SETTING_GUESSED, f"taken as primitive, since the sites lack centring {centring}"
-        )
-    if repeated is False:  # The shape and the sites agree that it is not the conventional cell.
-        return "P", None
-    return "P", Fault(
-        Cause.SETTING_GUESSED,
-        f"taken as primitive, since its shape is not that of the group's {centring} cell",
-    )
+    sites_fit = _sites_have_centring(basis, centring, positions, species)
+    if not _shape_fits_group(basis, operators):
+        if sites_fit is False:  # The shape and the sites agree that the cell is not centred.
+            return "P", None
+        detail = f"taken as primitive, since its shape is not that of the group's {centring} cell"
+        return "P", Fault(Cause.SETTING_GUESSED, detail)
+    if sites_fit is False:
+        detail = f"taken as primitive, since the sites lack centring {centring}"
+        return "P", Fault(Cause.SETTING_GUESSED, detail)
+    if sites_fit is None and not setting_is_explicit:
+        detail = f"centring {centring} fits the cell's shape, but there are no sites to confirm it"
+        return centring, Fault(Cause.SETTING_GUESSED, detail)
+    return centring, None

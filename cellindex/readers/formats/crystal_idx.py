@@ -1,4 +1,7 @@
-"""The wwPDB's list of cells, crystal.idx."""
+"""The reader for crystal.idx, the wwPDB's list of the cells of all PDB entries.
+
+Each row holds a PDB id, the word CRYST1, six cell parameters, the space group and Z.
+"""
 
 import re
 from collections.abc import Iterator
@@ -7,61 +10,73 @@ from functools import lru_cache
 from ...crystal.spacegroups import Symmetry, read_symbol
 from ...errors import Cause
 from ..document import Document
-from ..record_builder import Declared, crystal, encode, placeholder
-from ..records import Item, Note, Record, skip
+from ..record_builder import DeclaredSymmetry, build_record, detect_placeholder, encode_metadata
+from ..records import Item, Note, Record, make_skip
 
-_SIGN = re.compile(
-    r"(?m)^\s*PROTEIN DATA BANK LIST OF CRYSTAL|^\w{4,12}[ \t]+CRYST1[ \t]+[0-9.]+[ \t]+[0-9.]+[ \t]"
+_SIGNATURE = re.compile(
+    r"(?m)^\s*PROTEIN DATA BANK LIST OF CRYSTAL"
+    r"|^\w{4,12}[ \t]+CRYST1[ \t]+[0-9.]+[ \t]+[0-9.]+[ \t]"
 )
 
 
 def recognises(document: Document) -> bool:
-    return bool(_SIGN.search(document.preview[:2000]))
+    """Return whether the document starts with the title or a row of crystal.idx."""
+    return bool(_SIGNATURE.search(document.preview[:2000]))
 
 
 @lru_cache(maxsize=8192)
-def _tail(text: str) -> tuple[str | None, Symmetry | None, int | None, str | None]:
-    """The symbol, what it says, Z and the metadata, from what follows the cell. Few rows differ in this."""
+def _parse_row_end(text: str) -> tuple[str | None, Symmetry | None, int | None, str | None]:
+    """Return the symbol, its symmetry, Z and the JSON metadata, from the text after a row's cell.
+
+    The result is cached because most rows share this text with many others.
+    """
     words = text.split()
-    has_z = len(words) > 1 and words[-1].isdecimal() and len(words[-1]) < 9
-    # With Z left out, `P 1 21 1` ends in a number too. Z stands apart, or leaves a symbol that reads well.
-    if (
-        has_z
-        and len(text.rstrip()) < 12
-        and "  " not in text.rstrip()
-        and "\t" not in text
-        and read_symbol(text)
-    ):
-        has_z = False
-    symbol, z = " ".join(words[: len(words) - has_z]) or None, int(words[-1]) if has_z else None
-    return symbol, read_symbol(symbol or ""), z, encode({"z": z, "database": "PDB"})
+    z = None
+    if len(words) > 1 and words[-1].isdecimal() and len(words[-1]) < 9:
+        # A symbol such as `P 1 21 1` also ends in a number. That number is not Z if the text fits
+        # the symbol's 11 columns, has no wide gap, and is a valid symbol as a whole.
+        trimmed = text.rstrip()
+        is_compact = len(trimmed) < 12 and "  " not in trimmed and "\t" not in text
+        if not (is_compact and read_symbol(text)):
+            z = int(words.pop())
+    symbol = " ".join(words)
+    return symbol or None, read_symbol(symbol), z, encode_metadata({"z": z, "database": "PDB"})
 
 
 def read(document: Document) -> Iterator[Item]:
-    started = False
-    for number, line in enumerate(document.lines(), 1):
+    """Yield a record or a skip for each row of crystal.idx."""
+    in_header = True
+    for line_number, line in enumerate(document.lines(), 1):
         words = line.split(None, 8)
         if len(words) < 2 or words[1] != "CRYST1":
-            if started and words:
-                yield skip(words[0][:40], number, Cause.NO_CELL, "the line is not a CRYST1 record")
+            if words and not in_header:
+                detail = "the line is not a CRYST1 record"
+                yield make_skip(words[0][:40], line_number, Cause.NO_CELL, detail)
             continue
-        started = True
+        in_header = False
         try:
             name, _, a, b, c, alpha, beta, gamma, *rest = words
             cell = (float(a), float(b), float(c), float(alpha), float(beta), float(gamma))
         except ValueError:
-            yield skip(
-                words[0][:40], number, Cause.INCOMPLETE_CELL, "it has fewer than six numbers"
-            )
+            detail = "the row has fewer than six numbers"
+            yield make_skip(words[0][:40], line_number, Cause.INCOMPLETE_CELL, detail)
             continue
-        symbol, said, z, metadata = _tail(rest[0] if rest else "")
-        if cell[0] <= 1 and (fault := placeholder(cell)):
-            yield Note(True, name, number, fault)
-        elif (
-            said and said.centring != "R"
-        ):  # Nearly every row, and `crystal` would add nothing to it.
-            yield Record(name, cell, said.centring, symbol, said.types, None, metadata, number)
+        symbol, symmetry, z, metadata = _parse_row_end(rest[0] if rest else "")
+        if cell[0] <= 1 and (fault := detect_placeholder(cell)):
+            yield Note(skipped=True, record=name, line=line_number, fault=fault)
+        elif symmetry and symmetry.centring != "R":
+            # This fast path covers nearly every row. `build_record` would add nothing to them.
+            yield Record(
+                name,
+                cell,
+                symmetry.centring,
+                symbol,
+                symmetry.types,
+                metadata=metadata,
+                line=line_number,
+            )
         else:
-            yield from crystal(
-                name, number, cell, Declared(symbol=symbol), None, {"z": z, "database": "PDB"}
+            declared = DeclaredSymmetry(symbol=symbol)
+            yield from build_record(
+                name, line_number, cell, declared, metadata={"z": z, "database": "PDB"}
             )

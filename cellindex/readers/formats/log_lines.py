@@ -1,4 +1,4 @@
-"""The lines of a log, which may have been captured from a terminal or copied from a page."""
+"""The cleaning of log files, which may have been captured from a terminal or a web page."""
 
 import re
 from collections.abc import Iterator
@@ -6,10 +6,16 @@ from collections.abc import Iterator
 from ...text.quantities import tidy
 from ..document import Document
 
-_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_ANSI_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
-def log_lines(document: Document) -> Iterator[str]:
-    """Each line without its colours or margins, and with ordinary spaces."""
+def read_log_lines(document: Document) -> Iterator[str]:
+    """Yield each line of a log without terminal colour codes or surrounding white space.
+
+    Look-alike characters, such as non-breaking spaces, are replaced by their ordinary forms.
+    """
     for line in document.lines():
-        yield tidy(_COLOUR.sub("", line))
+        yield tidy(_ANSI_COLOUR.sub("", line))
+
+
+log_lines = read_log_lines  # ALIAS

@@ -1,4 +1,7 @@
-"""Calling the optional libraries. They are imported only once a file is known to need them."""
+"""Helpers for the readers that need an optional library, such as ASE or PyArrow.
+
+A library is imported only when a file is known to need it.
+"""
 
 import importlib
 import warnings
@@ -9,50 +12,68 @@ from ...crystal.composition import element_of
 from ...crystal.sites.model import ListedSite
 from ...errors import Cause, Fault, MissingExtraError, ReadError
 from ..document import Document
-from ..records import Item, warning
+from ..records import Item, make_warning
 from .atomistic import Configuration
 
 
-def require(module: str, extra: str, title: str) -> None:
+def require_extra(module: str, extra: str, title: str) -> None:
+    """Import an optional module, or raise a ReadError that says which extra to install.
+
+    `title` names the format that needs the module.
+    """
     try:
         importlib.import_module(module)
     except ImportError:
-        raise ReadError(
-            Fault(Cause.MISSING_EXTRA, str(MissingExtraError(f"reading {title}", extra)))
-        ) from None
+        message = str(MissingExtraError(f"reading {title}", extra))
+        raise ReadError(Fault(Cause.MISSING_EXTRA, message)) from None
 
 
-def through_ase(
+def read_with_ase(
     document: Document, title: str, parse: Callable[[Document], Configuration]
 ) -> Iterator[Item]:
-    """The items of a file whose `parse` calls ASE. Its warnings are about matters that we do not read."""
-    require("ase", "ase", title)
+    """Yield the record and notes of a file, using a `parse` function that calls ASE.
+
+    `title` names the format. ASE's warnings are silenced, because they concern data that
+    cellindex does not use.
+    """
+    require_extra("ase", "ase", title)
     with warnings.catch_warnings(action="ignore"):
         try:
-            found = parse(document)
+            configuration = parse(document)
         except StopIteration:
-            raise ReadError(
-                Fault(Cause.DAMAGED, "it ends within a list of vectors or atoms")
-            ) from None
-    yield from items_of(document, found)
+            detail = "the file ends within a list of vectors or atoms"
+            raise ReadError(Fault(Cause.DAMAGED, detail)) from None
+    yield from build_configuration_items(document, configuration)
 
 
-def items_of(document: Document, found: Configuration) -> Iterator[Item]:
-    if found.is_unfinished:
+def build_configuration_items(document: Document, configuration: Configuration) -> Iterator[Item]:
+    """Yield the record and notes of a file that holds a single computed structure."""
+    name = document.name
+    if configuration.is_unfinished:
         detail = "the run stopped early or did not converge, so this is its last step"
-        yield warning(document.name, None, Cause.CELL_UNCERTAIN, detail)
-    if found.assumption and document.options.atoms:
-        yield warning(document.name, None, Cause.SETTING_GUESSED, found.assumption)
-    yield from found.items(document.name, None, document.options.atoms)
+        yield make_warning(name, line=None, cause=Cause.CELL_UNCERTAIN, detail=detail)
+    if configuration.assumption and document.options.atoms:
+        detail = configuration.assumption
+        yield make_warning(name, line=None, cause=Cause.SETTING_GUESSED, detail=detail)
+    yield from configuration.items(name, line=None, atoms=document.options.atoms)
 
 
-def site_of(label: str, position: Any, occupancy: float = 1.0) -> ListedSite:
+def make_labelled_site(label: str, position: Any, occupancy: float = 1.0) -> ListedSite:
+    """Return a site whose element is taken from a label such as `Fe1`.
+
+    A label that names no element is kept, so that a warning can quote it.
+    """
     return ListedSite(element_of(label) or label, [float(x) for x in position], occupancy)
 
 
-def cartesian_sites(atoms: Any) -> list[ListedSite]:
-    """Of an `ase.Atoms`."""
-    return [
-        ListedSite(*pair)
-        for pair in zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), strict=True)
-    ]
+def list_cartesian_sites(atoms: Any) -> list[ListedSite]:
+    """Return the sites of an `ase.Atoms` object, with Cartesian positions in Å."""
+    pairs = zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), strict=True)
+    return [ListedSite(element, position) for element, position in pairs]
+
+
+cartesian_sites = list_cartesian_sites  # ALIAS
+items_of = build_configuration_items  # ALIAS
+require = require_extra  # ALIAS
+site_of = make_labelled_site  # ALIAS
+through_ase = read_with_ase  # ALIAS

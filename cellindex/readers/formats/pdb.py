@@ -1,4 +1,4 @@
-"""The CRYST1 record of a PDB file, with its id, title and UniProt accessions."""
+"""The reader for PDB files: the CRYST1 record, with the id, title and UniProt accessions."""
 
 import re
 from collections.abc import Iterator
@@ -7,73 +7,97 @@ from ...crystal.proteins import PDB_CODE, uniprot_text
 from ...errors import Cause
 from ...text.quantities import quantity
 from ..document import Document
-from ..record_builder import Declared, crystal
-from ..records import Item, skip
+from ..record_builder import DeclaredSymmetry, build_record
+from ..records import Item, make_skip
 
-_SIGN = re.compile(r"(?m)^(?:CRYST1[ 0-9]|HEADER {4}|ATOM  [ 0-9]{5} )")
-_COLUMNS = ((6, 15), (15, 24), (24, 33), (33, 40), (40, 47), (47, 54))
-#: Where the id starts in a HEADER record.
-_CODE_COLUMN = 62
-#: DBREF records that are kept of one entry: far more than the format's 62 chains need.
-_MOST_REFERENCES = 1000
+_SIGNATURE = re.compile(r"(?m)^(?:CRYST1[ 0-9]|HEADER {4}|ATOM  [ 0-9]{5} )")
+#: For each cell parameter in a CRYST1 record, the offsets of its start, decimal point and end.
+_CELL_COLUMNS = ((6, 11, 15), (15, 20, 24), (24, 29, 33), (33, 37, 40), (40, 44, 47), (47, 51, 54))
+#: The offset of the id in a HEADER record.
+_ID_COLUMN = 62
+#: The maximum number of DBREF records to keep per entry, far more than the format's 62 chains need.
+_MAX_DBREF_LINES = 1000
+_MAX_TITLE_LINES = 20
 
 
 def recognises(document: Document) -> bool:
-    return bool(_SIGN.search(document.preview))
+    """Return whether the start of the document has a CRYST1, HEADER or ATOM record."""
+    return bool(_SIGNATURE.search(document.preview))
 
 
-def _fields(line: str) -> tuple[list[float | None], str, str]:
-    """The cell, symbol and Z: by column, where large numbers may touch, or else by the spaces."""
-    cell = [quantity(line[start:stop]) for start, stop in _COLUMNS]
-    if None not in cell and all(
-        line[stop - (4 if stop < 34 else 3)] == "." for _, stop in _COLUMNS if stop <= len(line)
-    ):
+def _parse_cryst1(line: str) -> tuple[list[float | None], str, str]:
+    """Return the cell, the space group symbol and the text of Z. An unreadable number is None.
+
+    A line in the standard layout is split by column, because large numbers may touch. Any other
+    line is split at its spaces.
+    """
+    cell = [quantity(line[start:end]) for start, _, end in _CELL_COLUMNS]
+    is_aligned = all(line[point] == "." for _, point, end in _CELL_COLUMNS if end <= len(line))
+    if is_aligned and None not in cell:
         return cell, line[55:66].strip(), line[66:70].strip()
-    words = [*line[6:].split(None, 6), *[""] * 7]
+    words = line[6:].split(None, 6)
+    words += [""] * (7 - len(words))
+    # A symbol contains single spaces, so only a wider gap separates it from Z.
     symbol, _, z = re.sub(r"\s{2,}|\t", "\t", words[6].strip()).partition("\t")
     return [quantity(word) for word in words[:6]], symbol, z
 
 
-def _accessions(references: list[str]) -> str | None:
-    """From the DBREF records. They are read by words, since a twelve-character id moves the columns."""
-    found: list[str] = []
-    continues_uniprot = False
-    for line in references:
-        record, *words = line.split()
-        if record == "DBREF" and "UNP" in words:
-            found += words[words.index("UNP") + 1 :][:1]
-        elif record == "DBREF2" and continues_uniprot:
-            found += words  # Of its id, chain, accession and two numbers, only one has an accession's form.
-        continues_uniprot = record == "DBREF1" and "UNP" in words
-    return uniprot_text(found)
+def _parse_uniprot_accessions(dbref_lines: list[str]) -> str | None:
+    """Return the UniProt accessions in some DBREF records, separated by spaces.
+
+    The records are split into words, because a twelve-character PDB id shifts the columns.
+    """
+    candidates: list[str] = []
+    follows_uniprot_dbref1 = False
+    for line in dbref_lines:
+        record_type, *words = line.split()
+        if record_type == "DBREF" and "UNP" in words[:-1]:
+            candidates.append(words[words.index("UNP") + 1])
+        elif record_type == "DBREF2" and follows_uniprot_dbref1:
+            # The words are an id, a chain, the accession and two numbers. `uniprot_text` keeps
+            # only words that have the form of an accession.
+            candidates += words
+        follows_uniprot_dbref1 = record_type == "DBREF1" and "UNP" in words
+    return uniprot_text(candidates)
 
 
 def read(document: Document) -> Iterator[Item]:
-    code, title, count, previous = None, list[str](), 0, None
-    references: list[str] = []
-    for number, line in enumerate(document.lines(), 1):
+    """Yield a record or a skip for each CRYST1 line of a PDB file.
+
+    A line that repeats the previous CRYST1 line is ignored, because a trajectory repeats that line
+    for every model.
+    """
+    id_match = None
+    title_lines: list[str] = []
+    dbref_lines: list[str] = []
+    previous_cryst1 = None
+    count = 0
+    for line_number, line in enumerate(document.lines(), 1):
         if line.startswith("HEADER"):
-            code, title, previous = PDB_CODE.match(line, _CODE_COLUMN), [], None
-            references = []
-        elif line.startswith("DBREF") and len(references) < _MOST_REFERENCES:
-            references.append(line[:100])
-        elif line.startswith("TITLE ") and len(title) < 20:
-            title.append(line[10:80].strip())
-        elif (
-            line.startswith("CRYST1") and line != previous
-        ):  # A trajectory repeats it for each model.
-            count, previous = count + 1, line
-            cell, symbol, z = _fields(line)
-            name = code[0] if code else document.numbered(count)
+            id_match = PDB_CODE.match(line, _ID_COLUMN)
+            title_lines = []
+            dbref_lines = []
+            previous_cryst1 = None
+        elif line.startswith("DBREF") and len(dbref_lines) < _MAX_DBREF_LINES:
+            dbref_lines.append(line[:100])
+        elif line.startswith("TITLE ") and len(title_lines) < _MAX_TITLE_LINES:
+            title_lines.append(line[10:80].strip())
+        elif line.startswith("CRYST1") and line != previous_cryst1:
+            previous_cryst1 = line
+            count += 1
+            name = id_match[0] if id_match else document.numbered(count)
+            cell, symbol, z = _parse_cryst1(line)
             if None in cell:
-                yield skip(name, number, Cause.INCOMPLETE_CELL, f"{line[:70].strip()!r}")
+                yield make_skip(name, line_number, Cause.INCOMPLETE_CELL, repr(line[:70].strip()))
                 continue
             metadata = {
-                "title": " ".join(title) or None,
-                "uniprot": _accessions(references),
+                "title": " ".join(title_lines) or None,
+                "uniprot": _parse_uniprot_accessions(dbref_lines),
                 "z": int(z) if z.isdecimal() and len(z) < 9 else None,
-                "database": "PDB" if code else None,
+                "database": "PDB" if id_match else None,
             }
-            yield from crystal(name, number, cell, Declared(symbol=symbol or None), None, metadata)
+            declared = DeclaredSymmetry(symbol=symbol or None)
+            yield from build_record(name, line_number, cell, declared, metadata=metadata)
     if not count:
-        yield skip(None, None, Cause.NO_CELL, "there is no CRYST1 record")
+        detail = "there is no CRYST1 record"
+        yield make_skip(record=None, line=None, cause=Cause.NO_CELL, detail=detail)

@@ -1,9 +1,4 @@
-"""What the registry knows about a format.
-
-The formats of this package, in the order in which the registry tries them.
-
-The formats, and the choice between them: by the name, then by the content.
-"""
+"""The list of file formats, and the identification of a file's format by name and content."""
 
 import re
 from collections.abc import Callable, Iterator
@@ -40,110 +35,134 @@ from .tables import cell_list, delimited, json_file, parquet, xlsx
 
 
 class Reader(Protocol):
-    def recognises(self, document: Document) -> bool: ...
-    def read(self, document: Document) -> Iterator[Item]: ...
+    """The functions that the module of each format provides."""
+
+    def recognises(self, document: Document) -> bool:
+        """Return whether the start of a document looks like this format, without consuming it."""
+
+    def read(self, document: Document) -> Iterator[Item]:
+        """Yield the records of a document, and notes about its skips and warnings."""
 
 
 class FileFormat(NamedTuple):
+    """A file format, with its reader and the names that its files usually have."""
+
+    #: The name of the format in messages.
     title: str
     reader: Reader
-    #: A pattern for the whole name, in lower case.
-    names: str
-    #: Whether a file of that name in a folder is surely meant to be one, so that a failure is reported.
-    sure: bool
-    #: Whether `--columns` bears on it.
+    #: A regular expression for the whole file name, in lower case.
+    name_pattern: str
+    #: Whether a file with such a name is certainly meant to be in this format. A failure to read
+    #: the file is then reported even if the file was only found in a folder.
+    name_is_conclusive: bool = False
+    #: Whether `--columns` applies to the format.
     tabular: bool = False
 
 
-#: An output may quote its input, so it comes first. Any program may write .in and .out, which go by their content.
-_COMPUTATION = (
-    FileFormat("Parquet", parquet, r".*\.(parquet|parq|pq)", False, tabular=True),
-    FileFormat("vasprun.xml", vasprun, r".*\.xml", False),
-    FileFormat("CASTEP output", castep_log, r".*\.castep", False),
-    FileFormat("FHI-aims output", aims_log, r"aims\.out|.*\.log", False),
-    FileFormat("Quantum ESPRESSO output", espresso_log, r".*\.(pwo|log)", False),
-    FileFormat("CASTEP cell", castep_cell, r".*\.cell", False),
-    FileFormat("FHI-aims geometry", aims_geometry, r".*geometry\.in(\.next_step)?", False),
-    FileFormat("Quantum ESPRESSO input", espresso_input, r".*\.pwi", False),
+#: The only formats that are tried on a binary file whose name does not identify it.
+_BINARY_FORMATS = (
+    FileFormat("MTZ", mtz, r".*\.mtz", name_is_conclusive=True),
+    FileFormat("Excel", xlsx, r".*\.xls[xm]", tabular=True),
 )
-
-
-#: These know their files by firm signs, so they may claim a log or an XML file in a folder.
-_PROGRAMS = (
-    FileFormat("DIALS", dials, r".*\.expt|.*\.json", False),
-    FileFormat("Conograph", conograph, r".*\.xml", False),
-    FileFormat("Scalepack", scalepack, r".*\.sca", False),
-    FileFormat("FullProf", fullprof, r".*\.pcr", False),
-    FileFormat("CrysAlisPro", crysalis, r".*crystal\.ini", False),
-    FileFormat("POINTLESS", pointless, r".*\.log", False),
-    FileFormat("xia2", xia2, r".*\.log|xia2\.txt", False),
-    *_COMPUTATION,
+#: Formats whose content is distinctive enough to claim a `.log` or `.xml` file in a folder.
+_PROGRAM_FORMATS = (
+    FileFormat("DIALS", dials, r".*\.expt|.*\.json"),
+    FileFormat("Conograph", conograph, r".*\.xml"),
+    FileFormat("Scalepack", scalepack, r".*\.sca"),
+    FileFormat("FullProf", fullprof, r".*\.pcr"),
+    FileFormat("CrysAlisPro", crysalis, r".*crystal\.ini"),
+    FileFormat("POINTLESS", pointless, r".*\.log"),
+    FileFormat("xia2", xia2, r".*\.log|xia2\.txt"),
+    FileFormat("Parquet", parquet, r".*\.(parquet|parq|pq)", tabular=True),
+    # Outputs come before inputs, because an output may quote its input. Any program may write
+    # `.in` and `.out` files, so those are identified by content alone.
+    FileFormat("vasprun.xml", vasprun, r".*\.xml"),
+    FileFormat("CASTEP output", castep_log, r".*\.castep"),
+    FileFormat("FHI-aims output", aims_log, r"aims\.out|.*\.log"),
+    FileFormat("Quantum ESPRESSO output", espresso_log, r".*\.(pwo|log)"),
+    FileFormat("CASTEP cell", castep_cell, r".*\.cell"),
+    FileFormat("FHI-aims geometry", aims_geometry, r".*geometry\.in(\.next_step)?"),
+    FileFormat("Quantum ESPRESSO input", espresso_input, r".*\.pwi"),
 )
-#: In the order in which content is tried: the surest signs first.
+_TABLE = FileFormat("table", delimited, r".*\.(csv|tsv|tab)", tabular=True)
+#: Every format, in the order in which they are tried: the most distinctive content comes first.
 FORMATS = (
-    FileFormat("MTZ", mtz, r".*\.mtz", True),
-    FileFormat("Excel", xlsx, r".*\.xls[xm]", False, tabular=True),
-    FileFormat("CrystFEL", crystfel, r".*\.stream", False),
-    *_PROGRAMS,
-    FileFormat("JSON", json_file, r".*\.(json|jsonl|ndjson)", False, tabular=True),
-    FileFormat("crystal.idx", crystal_idx, r"crystal\.idx", True),
-    FileFormat("CIF", cif, r".*\.(cif|mcif|mmcif|cif2|fcf|cif_od)", True),
-    FileFormat("P4P", p4p, r".*\.p4p", True),
-    FileFormat("PDB", pdb, r".*\.(pdb[0-9]*|ent)", True),
-    FileFormat("SHELX", shelx, r".*\.(res|ins)", False),
-    FileFormat("XDS", xds, r".*\.(a?hkl|lp|xds)|xds\.inp", False),
-    FileFormat("extended XYZ", xyz, r".*\.(ext)?xyz", True),
-    FileFormat("POSCAR", poscar, r"(pos|cont)car([._-].*)?|.*\.(vasp|poscar)", True),
-    FileFormat("table", delimited, r".*\.(csv|tsv|tab)", False, tabular=True),
-    FileFormat("list of cells", cell_list, "", False),
+    *_BINARY_FORMATS,
+    FileFormat("CrystFEL", crystfel, r".*\.stream"),
+    *_PROGRAM_FORMATS,
+    FileFormat("JSON", json_file, r".*\.(json|jsonl|ndjson)", tabular=True),
+    FileFormat("crystal.idx", crystal_idx, r"crystal\.idx", name_is_conclusive=True),
+    FileFormat("CIF", cif, r".*\.(cif|mcif|mmcif|cif2|fcf|cif_od)", name_is_conclusive=True),
+    FileFormat("P4P", p4p, r".*\.p4p", name_is_conclusive=True),
+    FileFormat("PDB", pdb, r".*\.(pdb[0-9]*|ent)", name_is_conclusive=True),
+    FileFormat("SHELX", shelx, r".*\.(res|ins)"),
+    FileFormat("XDS", xds, r".*\.(a?hkl|lp|xds)|xds\.inp"),
+    FileFormat("extended XYZ", xyz, r".*\.(ext)?xyz", name_is_conclusive=True),
+    FileFormat(
+        "POSCAR", poscar, r"(pos|cont)car([._-].*)?|.*\.(vasp|poscar)", name_is_conclusive=True
+    ),
+    _TABLE,
+    FileFormat("list of cells", cell_list, ""),
 )
-_TABLE = next(candidate for candidate in FORMATS if candidate.reader is delimited)
-_NAMES = tuple((re.compile(candidate.names), candidate) for candidate in FORMATS)
-#: A damaged file that is named as another format can pass for one of these, so it must show more.
-_STRICTER: dict[Reader, Callable[[Document], bool]] = {
+_NAME_PATTERNS = tuple((re.compile(known.name_pattern), known) for known in FORMATS)
+#: A damaged file of another format can pass for a table or a list of cells. These stricter tests
+#: replace `recognises` when the file's name suggests another format.
+_STRICT_TESTS: dict[Reader, Callable[[Document], bool]] = {
     delimited: delimited.is_convincing,
     cell_list: lambda document: (
         cell_list.recognises(document) and cell_list.is_convincing(document)
     ),
 }
-#: Programs and pages may quote a cell, but are not where one is kept.
-_NEVER = re.compile(
+#: Source code, documents and images. They may quote a cell, but are ignored in a folder.
+_IGNORED_NAMES = re.compile(
     r".*\.(py|ipynb|md|rst|tex|html?|js|sh|c|h|cpp|f|f90|pdf|png|jpe?g|tiff?|docx?|dic)"
 )
-#: Any program may write these, so the ending says nothing of the format.
-_COMMON_ENDINGS = (".log", ".xml")
+#: Suffixes that any program may use, and which therefore say nothing about the format.
+_GENERIC_SUFFIXES = (".log", ".xml")
 
 
-def identify(document: Document) -> FileFormat | None:
-    """The format to read a document as, or None if it is unrelated. Formats that share a name are tried in turn."""
+def identify_format(document: Document) -> FileFormat | None:
+    """Return the format in which to read a document, or None if no format fits.
+
+    The formats that match the file's name are tried first, and then the rest. If none recognises
+    the content, the format that the name suggests is returned, so that its reader can report what
+    is wrong. For a file that the user did not name, this requires a conclusive name.
+    """
     name = document.name.lower()
-    if not document.named and _NEVER.fullmatch(name):
+    if not document.named and _IGNORED_NAMES.fullmatch(name):
         return None
-    by_name = [candidate for pattern, candidate in _NAMES if pattern.fullmatch(name)]
-    is_common = name.endswith(_COMMON_ENDINGS)
-    if is_common and not document.named:
-        by_name = [candidate for candidate in by_name if candidate in _PROGRAMS]
-    for candidate in by_name:
+    candidates = [known for pattern, known in _NAME_PATTERNS if pattern.fullmatch(name)]
+    has_generic_suffix = name.endswith(_GENERIC_SUFFIXES)
+    programs_only = has_generic_suffix and not document.named
+    if programs_only:
+        candidates = [candidate for candidate in candidates if candidate in _PROGRAM_FORMATS]
+    for candidate in candidates:
         if candidate.reader.recognises(document):
             return candidate
-    likeliest = next((candidate for candidate in by_name if candidate.sure), None)
-    if is_common and not document.named:
-        return likeliest
-    if by_name and not likeliest and not is_common:
-        likeliest = by_name[-1]  # The most general of them.
-    if by_content := _by_content(document, by_name, is_strict=likeliest not in (None, _TABLE)):
-        return by_content
-    return likeliest if likeliest and (likeliest.sure or document.named) else None
+    if programs_only:
+        return None
+
+    suggested = next((candidate for candidate in candidates if candidate.name_is_conclusive), None)
+    if candidates and not suggested and not has_generic_suffix:
+        suggested = candidates[-1]  # The last is the most general.
+    recognised = _identify_by_content(document, candidates, strict=suggested not in (None, _TABLE))
+    if recognised:
+        return recognised
+    if suggested and (suggested.name_is_conclusive or document.named):
+        return suggested
+    return None
 
 
-def _by_content(document: Document, tried: list[FileFormat], is_strict: bool) -> FileFormat | None:
-    binary = "\0" in document.preview[:1000]
-    stricter = _STRICTER if is_strict else {}
-    if not binary and cif.recognises(document) and delimited.has_cif_column(document):
+def _identify_by_content(
+    document: Document, already_tried: list[FileFormat], *, strict: bool
+) -> FileFormat | None:
+    is_binary = "\0" in document.preview[:1000]
+    # A table with whole CIFs in one column would otherwise be taken for a CIF.
+    if not is_binary and cif.recognises(document) and delimited.has_cif_column(document):
         return _TABLE
-    for candidate in FORMATS[:2] if binary else FORMATS:
-        if candidate not in tried and stricter.get(candidate.reader, candidate.reader.recognises)(
-            document
-        ):
+    strict_tests = _STRICT_TESTS if strict else {}
+    for candidate in _BINARY_FORMATS if is_binary else FORMATS:
+        recognises = strict_tests.get(candidate.reader, candidate.reader.recognises)
+        if candidate not in already_tried and recognises(document):
             return candidate
     return None

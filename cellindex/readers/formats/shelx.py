@@ -1,4 +1,4 @@
-"""SHELX .res and .ins files, and the joined ones that structure searches write."""
+"""The reader for SHELX .res and .ins files, including the joined files of structure searches."""
 
 import re
 from collections import Counter, defaultdict
@@ -19,278 +19,339 @@ from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import quantity
 from ..document import Document
-from ..record_builder import Declared, crystal, with_sites, with_uncertainties
-from ..records import Item, Record, skip, warning
-from .shelx_atoms import Atom, decoded, model_operators, model_sites, read_atom, read_move
+from ..record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record
+from ..records import Item, Record, make_skip, make_warning
+from .shelx_atoms import (
+    Atom,
+    build_model_sites,
+    decode_parameter,
+    expand_symm_operators,
+    parse_atom,
+    parse_move,
+)
 
-_SIGN = re.compile(r"(?im)^CELL[ \t]+(?:=|[-+]?\.?[0-9])")
-_COMMAND = re.compile(r"(?im)^(?:TITL|ZERR|LATT|SFAC|SYMM)\b")
-#: The lattice letter of each |LATT|.
-_LATTICES = dict(enumerate("PIRFABC", 1))
-#: The instructions that are kept. SPGR and HALL are PLATON's, whose files start as SHELX's do.
-_KEPT = frozenset(
+_CELL_LINE = re.compile(r"(?im)^CELL[ \t]+(?:=|[-+]?\.?[0-9])")
+_OTHER_HEADER_LINE = re.compile(r"(?im)^(?:TITL|ZERR|LATT|SFAC|SYMM)\b")
+#: The lattice letter for each absolute value of LATT.
+_LATTICE_LETTERS = dict(enumerate("PIRFABC", 1))
+#: The instructions whose arguments are kept. SPGR and HALL belong to PLATON, whose files start like
+#: those of SHELX.
+_KEPT_KEYWORDS = frozenset(
     ["TITL", "CELL", "ZERR", "LATT", "SYMM", "SFAC", "UNIT", "TEMP", "FVAR", "SPGR", "HALL"]
 )
-#: The number of atoms in a title that AIRSS wrote, before the symbol and the times that it was found.
-_SEARCH_COUNT = re.compile(r"\s([0-9]{1,9})\s+\(\S{1,20}\)\s+n\s+-")
-#: Characters. SHELX reads 80 to a line, so no real instruction is continued this far.
-_MAX_INSTRUCTION = 10_000
-#: Å³ for each atom. Even caesium iodide has under 50, so a UNIT that leaves more has not counted the atoms.
-_MAX_ATOM_VOLUME = 60
+#: The number of atoms in a title written by AIRSS. It is followed by the space group in brackets,
+#: and by `n -` and the number of times that the search found the structure.
+_AIRSS_ATOM_COUNT = re.compile(r"\s([0-9]{1,9})\s+\(\S{1,20}\)\s+n\s+-")
+#: The space group in a title such as `sucrose in P2(1)`.
+_TITLE_SYMBOL = re.compile(r".*\sin\s+(\S.+?)(?:\s{2,}|\s+(?:New|#).*|$)")
+#: The number of characters after which an instruction is not continued. SHELX reads 80 per line,
+#: so no real instruction is this long.
+_MAX_INSTRUCTION_LENGTH = 10_000
+#: The largest plausible volume per atom, in Å³. Even caesium iodide has under 50, so a UNIT that
+#: implies more than this is not a real count of the atoms.
+_MAX_VOLUME_PER_ATOM = 60
 
 
-class Instruction(NamedTuple):
+class _Instruction(NamedTuple):
+    """One instruction or atom of a SHELX file, with its continuation lines joined."""
+
     line: int
-    #: In capitals. It is "+" for an included file.
-    word: str
+    #: The first word in upper case, or "+" for a line that includes another file.
+    keyword: str
     arguments: str
 
 
 @dataclass
-class ShelxModel:
-    #: The line of its CELL.
-    line: int = 0
-    #: The arguments of each use of an instruction.
-    commands: dict[str, list[str]] = field(default_factory=dict)
-    #: Only if they are wanted, and at most one more than the limit.
+class _Model:
+    """The instructions and atoms of one structure in a SHELX file, collected line by line."""
+
+    #: The line number of the CELL instruction, or 0 if there is none.
+    cell_line: int = 0
+    #: For each of `_KEPT_KEYWORDS` that occurs, the arguments of every occurrence.
+    instructions: dict[str, list[str]] = field(default_factory=dict)
+    #: The atoms, if they were requested. At most MAX_SITES + 1 are kept, to show an excess.
     atoms: list[Atom] = field(default_factory=list)
-    #: How many atoms have each kind and coded occupancy.
-    census: Counter[tuple[int, float | None]] = field(default_factory=Counter)
-    includes: list[str] = field(default_factory=list)
-    ended: bool = False
-    #: What FRAG, AFIX, PART and MOVE have said of the atoms that follow.
+    #: The number of atoms with each SFAC number and coded occupancy, whether kept or not.
+    atom_counts: Counter[tuple[int, float | None]] = field(default_factory=Counter)
+    included_files: list[str] = field(default_factory=list)
+    #: Whether HKLF or END has been read.
+    has_ended: bool = False
+    #: The state that FRAG, AFIX, PART and MOVE set for the atoms that follow them.
     in_fragment: bool = False
-    in_group: bool = False
+    in_afix_group: bool = False
     part_occupancy: float | None = None
     move: tuple[float, ...] = ()
 
-    def add(self, atom: Atom, is_kept: bool) -> None:
+    def add_atom(self, atom: Atom, *, keep_atoms: bool) -> None:
+        """Count an atom for the formula, and store it if `keep_atoms` is true."""
         occupancy = self.part_occupancy or atom.occupancy
-        self.census[atom.kind, occupancy] += 1
-        if is_kept and len(self.atoms) <= MAX_SITES:
-            # In an AFIX group, zeros ask SHELXL to work out the position.
-            position = (
-                (None, None, None) if self.in_group and not any(atom.position) else atom.position
-            )
-            self.atoms.append(Atom(atom.kind, position, occupancy, self.move))
+        self.atom_counts[atom.sfac_number, occupancy] += 1
+        if keep_atoms and len(self.atoms) <= MAX_SITES:
+            position = atom.position
+            # In an AFIX group, coordinates of zero ask SHELXL to calculate the position.
+            if self.in_afix_group and not any(position):
+                position = (None, None, None)
+            self.atoms.append(Atom(atom.sfac_number, position, occupancy, self.move))
 
-    def variables(self) -> list[float | None]:
-        return [quantity(word) for word in self.words("FVAR")]
+    def get_words(self, keyword: str) -> list[str]:
+        """Return the arguments of every occurrence of an instruction, as one list of words."""
+        return " ".join(self.instructions.get(keyword, ())).split()
 
-    def words(self, command: str) -> list[str]:
-        return " ".join(self.commands.get(command, ())).split()
+    def get_numbers(self, keyword: str) -> list[float | None]:
+        """Return the arguments of an instruction as numbers, with None for any other word."""
+        return [quantity(word) for word in self.get_words(keyword)]
 
-    def number(self, command: str) -> float | None:
-        words = self.words(command)
+    def get_first_number(self, keyword: str) -> float | None:
+        """Return the first argument of an instruction, or None if it is absent or not a number."""
+        words = self.get_words(keyword)
         return quantity(words[0]) if words else None
 
 
 def recognises(document: Document) -> bool:
-    return bool(_SIGN.search(document.preview) and _COMMAND.search(document.preview))
+    """Return whether the start of the document has CELL and another SHELX header instruction."""
+    return bool(_CELL_LINE.search(document.preview) and _OTHER_HEADER_LINE.search(document.preview))
 
 
-def _instructions(lines: Iterable[str]) -> Iterator[Instruction]:
-    """What follows "!" or "=" is ignored. An indented line is a comment, unless "=" asked for it."""
-    pending = None
-    for number, line in enumerate(lines, 1):
-        text, continued, _ = line.partition("!")[0].partition("=")
-        if pending and (line[:1].isalpha() or len(pending.arguments) > _MAX_INSTRUCTION):
-            yield pending
-            pending = None
-        if pending:
-            found = pending._replace(arguments=f"{pending.arguments} {text.strip()}")
+def _parse_instructions(lines: Iterable[str]) -> Iterator[_Instruction]:
+    """Yield the instructions and atoms in some lines, without comments.
+
+    Text after "!" or "=" is ignored, and "=" continues the instruction on the next line. Any
+    other indented line is a comment.
+    """
+    unfinished = None
+    for line_number, line in enumerate(lines, 1):
+        text, continuation_mark, _ = line.partition("!")[0].partition("=")
+        if unfinished and (
+            line[:1].isalpha() or len(unfinished.arguments) > _MAX_INSTRUCTION_LENGTH
+        ):
+            yield unfinished
+            unfinished = None
+
+        if unfinished:
+            instruction = unfinished._replace(arguments=f"{unfinished.arguments} {text.strip()}")
         elif not text[:1].strip() or line[:3].upper() == "REM":
             continue
-        elif line[:4].upper() == "TITL":  # "!" and "=" may be part of a title.
-            found, continued = (
-                Instruction(number, "TITL", "".join(line.split(None, 1)[1:]).strip()),
-                "",
-            )
+        elif line[:4].upper() == "TITL":
+            # In a title, "!" and "=" are ordinary characters.
+            _, *title = line.split(None, 1)
+            instruction = _Instruction(line_number, "TITL", "".join(title).strip())
+            continuation_mark = ""
         elif line.startswith("+"):
-            found = Instruction(number, "+", text.lstrip("+").strip())
+            instruction = _Instruction(line_number, "+", text.lstrip("+").strip())
         else:
-            word, *rest = text.split(None, 1)
-            found = Instruction(number, word.upper(), "".join(rest).strip())
-        pending = found if continued else None
-        if not continued:
-            yield found
-    if pending:
-        yield pending
+            keyword, *arguments = text.split(None, 1)
+            instruction = _Instruction(line_number, keyword.upper(), "".join(arguments).strip())
+
+        if continuation_mark:
+            unfinished = instruction
+        else:
+            unfinished = None
+            yield instruction
+    if unfinished:
+        yield unfinished
 
 
-def _pieces(instructions: Iterable[Instruction], keeps_atoms: bool) -> Iterator[ShelxModel]:
-    """A piece starts at TITL or CELL, and ends at HKLF, END or the start of the next."""
-    structure = ShelxModel()
-    for line, word, arguments in instructions:
-        if word in ("TITL", "CELL") and (structure.line or structure.ended):
-            yield structure
-            structure = ShelxModel()
-        if structure.ended or word in ("HKLF", "END"):
-            structure.ended = True
-        elif word in _KEPT:
-            structure.commands.setdefault(word, []).append(arguments)
-            if word == "CELL":
-                structure.line = line
-        elif word == "+":
-            structure.includes.append(arguments)
-        elif word in ("FRAG", "FEND"):  # The atoms between them are a model, in a cell of its own.
-            structure.in_fragment = word == "FRAG"
-        elif word == "PART":
-            structure.part_occupancy = quantity("".join(arguments.split()[1:2]))
-        elif word == "MOVE":
-            structure.move = read_move(arguments)
-        elif word == "AFIX":
-            structure.in_group = bool(quantity("".join(arguments.split()[:1])))
-        elif not structure.in_fragment and (atom := read_atom(word, arguments)):
-            structure.add(atom, keeps_atoms)
-    yield structure
+def _parse_argument(arguments: str, index: int) -> float | None:
+    """Return the argument at an index as a number, or None if it is absent or not a number."""
+    words = arguments.split()
+    return quantity(words[index]) if index < len(words) else None
 
 
-def _structures(document: Document) -> Iterator[ShelxModel]:
-    for place, piece in enumerate(_pieces(_instructions(document.lines()), document.options.atoms)):
-        # A later CELL with neither a title nor atom types is a note, such as the cell of an earlier run.
-        if piece.line and (place == 0 or piece.commands.keys() & {"TITL", "LATT", "SFAC"}):
-            yield piece
+def _split_models(instructions: Iterable[_Instruction], *, keep_atoms: bool) -> Iterator[_Model]:
+    """Yield each model. A model starts at TITL or CELL, and ends at HKLF, END or the next model."""
+    model = _Model()
+    for line_number, keyword, arguments in instructions:
+        if keyword in ("TITL", "CELL") and (model.cell_line or model.has_ended):
+            yield model
+            model = _Model()
+        if model.has_ended or keyword in ("HKLF", "END"):
+            model.has_ended = True
+        elif keyword in _KEPT_KEYWORDS:
+            model.instructions.setdefault(keyword, []).append(arguments)
+            if keyword == "CELL":
+                model.cell_line = line_number
+        elif keyword == "+":
+            model.included_files.append(arguments)
+        elif keyword in ("FRAG", "FEND"):
+            # The atoms between FRAG and FEND are a template, with a cell of its own.
+            model.in_fragment = keyword == "FRAG"
+        elif keyword == "PART":
+            model.part_occupancy = _parse_argument(arguments, index=1)
+        elif keyword == "MOVE":
+            model.move = parse_move(arguments)
+        elif keyword == "AFIX":
+            model.in_afix_group = bool(_parse_argument(arguments, index=0))
+        elif not model.in_fragment and (atom := parse_atom(keyword, arguments)):
+            model.add_atom(atom, keep_atoms=keep_atoms)
+    yield model
 
 
-def _elements(structure: ShelxModel) -> list[str | None]:
-    """Those of SFAC. Its long form follows one name with the coefficients of a form factor."""
-    names = [word.lstrip("$") for word in structure.words("SFAC")]
+def _read_models(document: Document) -> Iterator[_Model]:
+    """Yield the models of a document that describe a structure with a cell."""
+    instructions = _parse_instructions(document.lines())
+    for index, model in enumerate(_split_models(instructions, keep_atoms=document.options.atoms)):
+        # A later CELL without TITL, LATT or SFAC is only a note, such as an earlier run's cell.
+        is_structure = index == 0 or model.instructions.keys() & {"TITL", "LATT", "SFAC"}
+        if model.cell_line and is_structure:
+            yield model
+
+
+def _read_elements(model: _Model) -> list[str | None]:
+    """Return the elements that SFAC lists, with None for a name that is not an element."""
+    names = [word.lstrip("$") for word in model.get_words("SFAC")]
+    # In the long form of SFAC, the coefficients of a form factor follow the name.
     return [element_of(name) for name in names if name[:1].isalpha()]
 
 
-def _formula(structure: ShelxModel) -> str | None:
-    """From UNIT, or else from the atoms."""
-    elements = _elements(structure)
-    if unit := structure.words("UNIT"):
-        if len(unit) != len(elements):
+def _compute_formula(model: _Model) -> str | None:
+    """Return the formula from UNIT divided by Z, or from the atoms if there is no UNIT."""
+    elements = _read_elements(model)
+    unit_counts = model.get_numbers("UNIT")
+    if unit_counts:
+        if len(unit_counts) != len(elements):
             return None
-        amounts = [(kind, quantity(word)) for kind, word in enumerate(unit, 1)]
-        z = structure.number("ZERR") or 1
+        amounts = list(enumerate(unit_counts, 1))
+        z = model.get_first_number("ZERR") or 1
     else:
-        variables, amounts = structure.variables(), []
-        for (kind, code), times in structure.census.items():
-            share = decoded(code, variables)
-            amounts.append((kind, None if share is None else share * times))
+        free_variables = model.get_numbers("FVAR")
+        amounts = []
+        for (sfac_number, coded_occupancy), count in model.atom_counts.items():
+            occupancy = decode_parameter(coded_occupancy, free_variables)
+            amounts.append((sfac_number, None if occupancy is None else occupancy * count))
         z = 1
+
     totals: dict[str, float] = defaultdict(float)
-    for kind, amount in amounts:
-        if amount is None or not 1 <= kind <= len(elements) or not (element := elements[kind - 1]):
+    for sfac_number, amount in amounts:
+        element = elements[sfac_number - 1] if 1 <= sfac_number <= len(elements) else None
+        if amount is None or not element:
             return None
         totals[element] += amount / z
     return hill_formula(totals)
 
 
-def _has_dummy_unit(structure: ShelxModel, record: Record) -> bool:
-    """Whether UNIT is a filler such as 1 1 1 or 1 2 3, which cannot be the content of this cell."""
-    counts = [quantity(word) or 0 for word in structure.words("UNIT")]
-    ones = set(counts) == {1}
-    if ones and len(counts) > 1 and ((structure.number("ZERR") or 1) > 1 or record.centring != "P"):
-        return True
-    patterned = len(counts) > 2 and (
-        len(set(counts)) == 1 or counts == list(range(1, len(counts) + 1))
-    )
-    if not (ones or patterned):
+def _has_placeholder_unit(model: _Model, record: Record) -> bool:
+    """Return whether UNIT is a placeholder, such as 1 1 1 or 1 2 3, that cannot fill the cell."""
+    counts = [count or 0 for count in model.get_numbers("UNIT")]
+    all_ones = set(counts) == {1}
+    if all_ones and len(counts) > 1:
+        # A cell with several formula units or lattice points has several atoms of each element.
+        z = model.get_first_number("ZERR") or 1
+        if z > 1 or record.centring != "P":
+            return True
+    all_equal = len(set(counts)) == 1
+    counts_upwards = counts == list(range(1, len(counts) + 1))
+    is_patterned = len(counts) > 2 and (all_equal or counts_upwards)
+    if not (all_ones or is_patterned):
         return False
     import gemmi
 
-    return gemmi.UnitCell(*record.cell).volume > _MAX_ATOM_VOLUME * sum(counts)
+    return gemmi.UnitCell(*record.cell).volume > _MAX_VOLUME_PER_ATOM * sum(counts)
 
 
-def _symbol(title: str, letter: str) -> str | None:
-    """From a title such as `sucrose in P2(1)`. Titles outlive changes of setting, so it must fit LATT."""
-    named = re.search(r".*\sin\s+(\S.+?)(?:\s{2,}|\s+(?:New|#).*|$)", title[:200])
-    said = read_symbol(named[1]) if named else None
-    return named[1] if named and said and said.centring == letter else None
+def _find_title_symbol(title: str, lattice_letter: str) -> str | None:
+    """Return the space group in a title such as `sucrose in P2(1)`, if it agrees with LATT.
 
-
-def _declared(structure: ShelxModel, title: str) -> Declared | None:
-    """None if LATT cannot be read."""
-    symbol, hall = " ".join(structure.words("SPGR")), " ".join(structure.words("HALL"))
-    if "LATT" not in structure.commands and (symbol or hall):
-        return Declared(hall=hall or None, symbol=symbol or None)
-    lattice = abs(structure.number("LATT") or 0) if structure.words("LATT") else 1
-    if lattice not in _LATTICES:
+    A title is often left as it was after a change of setting, so it cannot be trusted alone.
+    """
+    match = _TITLE_SYMBOL.search(title[:200])
+    if not match:
         return None
-    letter = _LATTICES[int(lattice)]
-    operators = [
-        *centring_operators(letter),
-        *filter(parse_operator, structure.commands.get("SYMM", ())),
-    ]
-    return Declared(operators, symbol=symbol or _symbol(title, letter))
+    symmetry = read_symbol(match[1])
+    return match[1] if symmetry and symmetry.centring == lattice_letter else None
 
 
-def _operators(
-    structure: ShelxModel, declared: Declared, record: Record
+def _read_symmetry(model: _Model, title: str) -> DeclaredSymmetry | None:
+    """Return the symmetry that a model declares, or None if its LATT is invalid."""
+    symbol = " ".join(model.get_words("SPGR"))
+    hall = " ".join(model.get_words("HALL"))
+    if "LATT" not in model.instructions and (symbol or hall):
+        return DeclaredSymmetry(hall=hall or None, symbol=symbol or None)
+    lattice_type = abs(model.get_first_number("LATT") or 0) if model.get_words("LATT") else 1
+    if lattice_type not in _LATTICE_LETTERS:
+        return None
+    letter = _LATTICE_LETTERS[int(lattice_type)]
+    valid_operators = filter(parse_operator, model.instructions.get("SYMM", ()))
+    return DeclaredSymmetry(
+        operators=[*centring_operators(letter), *valid_operators],
+        symbol=symbol or _find_title_symbol(title, letter),
+    )
+
+
+def _find_site_operators(
+    model: _Model, declared: DeclaredSymmetry, record: Record
 ) -> tuple[str, ...] | Fault:
-    if not declared.operators:
-        operators = hall_operators(declared.hall) if declared.hall else []
-        operators = operators or standard_operators(declared.symbol or "", record.cell)
-        return tuple(operators) or Fault(
-            Cause.SITES_IGNORED, "the operators of the space group are not known"
-        )
-    if not structure.commands.keys() & {"LATT", "UNIT", "ZERR", "SYMM"}:
-        # SHELX would add an inversion, but it did not write this file.
-        return Fault(
-            Cause.SITES_IGNORED,
-            "with no LATT, it is not known whether there is an inversion centre",
-        )
-    return model_operators(structure.number("LATT") or 1, structure.commands.get("SYMM", ()))
+    """Return the operators that apply to a model's atoms, or the reason that they are unknown."""
+    if not declared.operators:  # A PLATON file names its space group instead.
+        operators = hall_operators(declared.hall) if declared.hall else ()
+        operators = operators or tuple(standard_operators(declared.symbol or "", record.cell))
+        if not operators:
+            return Fault(Cause.SITES_IGNORED, "the operators of the space group are not known")
+        return operators
+    if not model.instructions.keys() & {"LATT", "UNIT", "ZERR", "SYMM"}:
+        # SHELX would assume an inversion centre, but another program evidently wrote this file.
+        detail = "with no LATT, it is not known whether there is an inversion centre"
+        return Fault(Cause.SITES_IGNORED, detail)
+    latt = model.get_first_number("LATT") or 1
+    return expand_symm_operators(latt, model.instructions.get("SYMM", ()))
 
 
-def _sites(structure: ShelxModel, declared: Declared, record: Record) -> Sites | Fault | None:
-    if not structure.atoms:
+def _read_sites(model: _Model, declared: DeclaredSymmetry, record: Record) -> Sites | Fault | None:
+    """Return a model's sites, the reason that they are unusable, or None if there are none."""
+    if not model.atoms:
         return None
-    if structure.includes:
-        return Fault(
-            Cause.SITES_IGNORED, f"more may be in {structure.includes[0][:80]!r}, which is not read"
-        )
-    stated = None if structure.ended else _SEARCH_COUNT.search(" ".join(structure.words("TITL")))
-    if stated and (count := structure.census.total()) < int(stated[1]):
-        return Fault(Cause.SITES_IGNORED, f"{count:,} sites are listed, not {int(stated[1]):,}")
-    operators = _operators(structure, declared, record)
+    if model.included_files:
+        detail = f"more atoms may be in {model.included_files[0][:80]!r}, which is not read"
+        return Fault(Cause.SITES_IGNORED, detail)
+    if not model.has_ended:
+        # The file may have been cut short. An AIRSS title says how many atoms to expect.
+        stated = _AIRSS_ATOM_COUNT.search(" ".join(model.get_words("TITL")))
+        count = model.atom_counts.total()
+        if stated and count < int(stated[1]):
+            return Fault(Cause.SITES_IGNORED, f"{count:,} sites are listed, not {int(stated[1]):,}")
+    operators = _find_site_operators(model, declared, record)
     if isinstance(operators, Fault):
         return operators
-    return model_sites(structure.atoms, _elements(structure), structure.variables(), operators)
+    free_variables = model.get_numbers("FVAR")
+    return build_model_sites(model.atoms, _read_elements(model), free_variables, operators)
 
 
-def _items(name: str, structure: ShelxModel) -> Iterator[Item]:
-    line, title = structure.line, " ".join(structure.commands.get("TITL", ()))
-    cell = [quantity(word) for word in structure.words("CELL")[1:]]
+def _build_items(name: str, model: _Model) -> Iterator[Item]:
+    """Yield the notes and the record of one model."""
+    line = model.cell_line
+    cell = model.get_numbers("CELL")[1:]
     if len(cell) != 6 or None in cell:
-        yield skip(name, line, Cause.INCOMPLETE_CELL, "CELL needs the wavelength and six numbers")
+        detail = "CELL needs the wavelength and six numbers"
+        yield make_skip(name, line, Cause.INCOMPLETE_CELL, detail)
         return
-    if not (declared := _declared(structure, title)):
-        yield skip(
-            name,
-            line,
-            Cause.UNUSABLE_SYMMETRY,
-            f"LATT {structure.words('LATT')[0][:20]} is not from 1 to 7",
-        )
+    title = " ".join(model.instructions.get("TITL", ()))
+    declared = _read_symmetry(model, title)
+    if not declared:
+        detail = f"LATT {model.get_words('LATT')[0][:20]} is not from ±1 to ±7"
+        yield make_skip(name, line, Cause.UNUSABLE_SYMMETRY, detail)
         return
-    if structure.includes and "LATT" not in structure.commands:
-        yield warning(
-            name, line, Cause.INCLUDE_UNREAD, f"LATT may be in {structure.includes[0][:80]!r}"
-        )
-    celsius = structure.number("TEMP")
+    if model.included_files and "LATT" not in model.instructions:
+        detail = f"LATT may be in {model.included_files[0][:80]!r}"
+        yield make_warning(name, line, Cause.INCLUDE_UNREAD, detail)
+
+    celsius = model.get_first_number("TEMP")
     kelvin = None if celsius is None else round(celsius + 273.15, 2)
-    metadata = {"title": title or None, "z": structure.number("ZERR"), "temperature": kelvin}
-    for item in crystal(name, line, cell, declared, _formula(structure), metadata):
+    metadata = {"title": title or None, "z": model.get_first_number("ZERR"), "temperature": kelvin}
+    for item in build_record(name, line, cell, declared, _compute_formula(model), metadata):
         if not isinstance(item, Record):
             yield item
             continue
-        if _has_dummy_unit(structure, item):
-            unit = " ".join(structure.words("UNIT"))[:80]
-            yield warning(name, line, Cause.FORMULA_IGNORED, f"UNIT {unit} is a placeholder")
+        if _has_placeholder_unit(model, item):
+            unit = " ".join(model.get_words("UNIT"))[:80]
+            yield make_warning(name, line, Cause.FORMULA_IGNORED, f"UNIT {unit} is a placeholder")
             item = item._replace(formula=None)
-        yield from with_sites([item], _sites(structure, declared, item))
+        yield from attach_sites([item], _read_sites(model, declared, item))
 
 
 def read(document: Document) -> Iterator[Item]:
-    for count, structure in enumerate(_structures(document), 1):
-        items = _items(document.numbered(count), structure)
+    """Yield the notes and the record of each structure in a SHELX file."""
+    for count, model in enumerate(_read_models(document), 1):
+        items = _build_items(document.numbered(count), model)
         if document.options.uncertainties:
-            items = with_uncertainties(
-                items, [quantity(word) for word in structure.words("ZERR")[1:7]]
-            )
+            # ZERR gives Z, and then the uncertainties of the six cell parameters.
+            items = attach_uncertainties(items, model.get_numbers("ZERR")[1:7])
         yield from items

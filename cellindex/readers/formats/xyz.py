@@ -1,4 +1,8 @@
-"""Extended XYZ, as libAtoms specifies it: a cell for each frame that has a Lattice."""
+"""The reader for extended XYZ, as libAtoms specifies it.
+
+A frame is a line with the number of atoms, a comment line of key=value pairs, and a line for each
+atom. Every frame whose comment has a `Lattice` gives one cell.
+"""
 
 import json
 import re
@@ -15,208 +19,245 @@ from ...text.quantities import quantity
 from ..document import Document
 from ..record_builder import (
     PRIMITIVE,
-    cell_of_vectors,
-    crystal,
-    in_vectors,
-    periodicity,
-    with_sites,
+    attach_sites,
+    build_record,
+    check_periodicity,
+    compute_cell_parameters,
+    express_sites_in_cell,
 )
-from ..records import Item, skip, warning
+from ..records import Item, make_skip, make_warning
 
-_SIGN = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")
+_SIGNATURE = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
-_ROW = rf'\[(?:{_QUOTED}|[^\[\]"])*+\]'
-_ARRAY = rf'\[(?:{_QUOTED}|{_ROW}|[^\[\]"])*+\]|\{{(?:{_QUOTED}|[^{{}}"])*+\}}'
-#: A key, and perhaps its value. Single quotes are not in the specification, but ASE reads them.
-_PAIR = re.compile(rf"""({_QUOTED}|[^\s=,;"]++)(?:\s*+=\s*+({_QUOTED}|'[^']*+'|{_ARRAY}|\S++))?""")
-_FLAGS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
+_MATRIX_ROW = rf'\[(?:{_QUOTED}|[^\[\]"])*+\]'
+_ARRAY = rf'\[(?:{_QUOTED}|{_MATRIX_ROW}|[^\[\]"])*+\]|\{{(?:{_QUOTED}|[^{{}}"])*+\}}'
+#: A key and its optional value. Single quotes are not in the specification, but ASE reads them.
+_KEY_VALUE = re.compile(
+    rf"""({_QUOTED}|[^\s=,;"]++)(?:\s*+=\s*+({_QUOTED}|'[^']*+'|{_ARRAY}|\S++))?"""
+)
+_BOOLEANS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
 #: The atomic number of oganesson.
-_LAST_ELEMENT = 118
+_MAX_ATOMIC_NUMBER = 118
 
 
-class PropertySpan(NamedTuple):
-    """Where a property lies among the words of an atom's line."""
+class _Columns(NamedTuple):
+    """The columns of an atom's line that hold one property, such as the position."""
 
     start: int
     width: int
 
 
-#: Those of a frame with no Properties.
-_PLAIN_COLUMNS = {"species": PropertySpan(0, 1), "pos": PropertySpan(1, 3)}
+#: The layout of a frame whose comment has no `Properties`.
+_DEFAULT_LAYOUT = {"species": _Columns(start=0, width=1), "pos": _Columns(start=1, width=3)}
+
+
+class _ElementColumn(NamedTuple):
+    """The column of an atom's line that identifies the element."""
+
+    start: int
+    #: Whether a number in the column is an atomic number, rather than a simulation's atom type.
+    has_atomic_numbers: bool
+
+    def parse_element(self, label: str) -> str | None:
+        """Return the element that a value in this column stands for, or None."""
+        if not label.isdecimal():
+            return element_of(label)
+        if self.has_atomic_numbers and len(label) < 4 and 1 <= int(label) <= _MAX_ATOMIC_NUMBER:
+            import gemmi
+
+            return gemmi.Element(int(label)).name
+        return None
 
 
 def recognises(document: Document) -> bool:
-    return bool(_SIGN.match(document.preview))
+    """Return whether the document starts with a number of atoms and a comment with a Lattice."""
+    return bool(_SIGNATURE.match(document.preview))
 
 
-def _fields(comment: str) -> dict[str, str]:
-    """The values by their keys in lower case. Where two differ only in case, the specification's spelling wins."""
+def _parse_comment(comment: str) -> dict[str, str]:
+    """Return the values in a frame's comment line, by their keys in lower case.
+
+    If two keys differ only in case, the one that is spelled as in the specification wins.
+    """
     fields: dict[str, str] = {}
-    for written, value in _PAIR.findall(comment):
-        key = written.strip('"')
+    for quoted_key, value in _KEY_VALUE.findall(comment):
+        key = quoted_key.strip('"')
         if value and (key in ("Lattice", "Properties", "pbc") or key.lower() not in fields):
             fields[key.lower()] = value
     return fields
 
 
-def _words(value: str) -> list[str]:
-    """Those of a value in quotes, braces or brackets, or bare. A matrix comes row by row."""
+def _split_value(value: str) -> list[str]:
+    """Return the words of a value, without quotes, braces or brackets. A matrix is flattened."""
     return re.findall(r"""[^\s,"'\[\]{}]+""", value)
 
 
-def _columns(properties: str) -> dict[str, PropertySpan]:
-    """By name in lower case, from the triplets name:type:width, as far as they can be read."""
+def _get_word(words: list[str], index: int) -> str:
+    return words[index] if index < len(words) else ""
+
+
+def _parse_layout(properties: str) -> dict[str, _Columns]:
+    """Return the columns of each per-atom property, by its name in lower case.
+
+    `properties` is a series of name:type:width triplets. Parsing stops at the first invalid one.
+    """
     if not properties:
-        return _PLAIN_COLUMNS
-    parts = "".join(_words(properties)).lower().split(":")
-    columns, start = {}, 0
+        return _DEFAULT_LAYOUT
+    parts = "".join(_split_value(properties)).lower().split(":")
+    layout = {}
+    start = 0
     for name, width in zip(parts[::3], parts[2::3], strict=False):
         if not width.isdecimal() or len(width) > 4:
             break
-        columns[name] = PropertySpan(start, int(width))
+        layout[name] = _Columns(start, int(width))
         start += int(width)
-    return columns
+    return layout
 
 
-def _element(label: str, is_numbered: bool) -> str | None:
-    """From a symbol or an atomic number."""
-    if not label.isdecimal():
-        return element_of(label)
-    if not is_numbered:
-        return None
-    import gemmi
-
-    return (
-        gemmi.Element(int(label)).name
-        if len(label) < 4 and 1 <= int(label) <= _LAST_ELEMENT
-        else None
-    )
-
-
-def _label_column(columns: dict[str, PropertySpan]) -> tuple[int, bool] | None:
-    """Where the elements are named, and whether a number there is an atomic number, and no simulation's atom type."""
+def _find_element_column(layout: dict[str, _Columns]) -> _ElementColumn | None:
     for name in ("species", "element", "z", "numbers"):
-        if name in columns:
-            return columns[name].start, columns is _PLAIN_COLUMNS or name in ("z", "numbers")
+        if name in layout:
+            has_atomic_numbers = layout is _DEFAULT_LAYOUT or name in ("z", "numbers")
+            return _ElementColumn(layout[name].start, has_atomic_numbers)
     return None
 
 
-def _formula(rows: Iterable[str], columns: dict[str, PropertySpan], size: int) -> str | None:
-    """It uses up the rows. None unless there are `size` of them, each of a known element."""
-    named = _label_column(columns)
-    at, is_numbered = named or (0, False)
-    labels = Counter("".join(row.split(None, at + 1)[at : at + 1]) for row in rows)
-    atoms: Counter[str] = Counter()
-    for label, times in labels.items():
-        if not (element := _element(label, is_numbered)):
+def _compute_formula(
+    rows: Iterable[str], layout: dict[str, _Columns], atom_count: int
+) -> str | None:
+    """Return a frame's formula, or None unless it has `atom_count` rows of known elements.
+
+    All the rows are always consumed, which moves the file on to the next frame.
+    """
+    column = _find_element_column(layout)
+    index = column.start if column else 0
+    label_counts = Counter(_get_word(row.split(None, index + 1), index) for row in rows)
+    if not column:
+        return None
+    element_counts: Counter[str] = Counter()
+    for label, count in label_counts.items():
+        element = column.parse_element(label)
+        if not element:
             return None
-        atoms[element] += times
-    return hill_formula(atoms) if named and atoms.total() == size else None
+        element_counts[element] += count
+    return hill_formula(element_counts) if element_counts.total() == atom_count else None
 
 
-def _shared_sites(value: str) -> dict[str, dict[str, float]]:
-    """ASE lists one atom of a shared site, and the contents of each kind of site as JSON. Raises ValueError."""
+def _parse_ase_occupancies(value: str) -> dict[str, dict[str, float]]:
+    """Return the occupancy of each element on each kind of site, from ASE's `occupancy` key.
+
+    For a site that several elements share, ASE writes one atom line, and puts the site's contents
+    in the comment as JSON. Raise ValueError if that JSON is malformed.
+    """
     if not value.startswith('"_JSON'):
         return {}
+    occupancies = {}
     try:
-        kinds = json.loads(json.loads(value).removeprefix("_JSON"))
-        return {
-            kind: {key: float(share) for key, share in shares.items()}
-            for kind, shares in kinds.items()
-        }
+        for kind, contents in json.loads(json.loads(value).removeprefix("_JSON")).items():
+            occupancies[kind] = {element: float(share) for element, share in contents.items()}
     except (AttributeError, TypeError, OverflowError, RecursionError) as error:
         raise ValueError(value) from error
+    return occupancies
 
 
-def _sites(
-    rows: list[str], columns: dict[str, PropertySpan], occupancy: str, size: int
+def _read_cartesian_sites(
+    rows: list[str], layout: dict[str, _Columns], occupancy_value: str, atom_count: int
 ) -> Sites | Fault | None:
-    """In Cartesian coordinates."""
-    span = columns.get("pos") or columns.get("positions")
-    if not rows or not span:
+    """Return the sites with positions in Å, the reason they are unusable, or None if absent."""
+    position_columns = layout.get("pos") or layout.get("positions")
+    if not rows or not position_columns:
         return None
-    if not (named := _label_column(columns)):
+    element_column = _find_element_column(layout)
+    if not element_column:
         return Fault(Cause.SITES_IGNORED, "no column names the elements")
-    if len(rows) < size <= MAX_SITES:
-        return Fault(Cause.SITES_IGNORED, f"{len(rows):,} sites are listed, not {size:,}")
-    if size > MAX_SITES:
+    if atom_count > MAX_SITES:
         return TOO_MANY_SITES
+    if len(rows) < atom_count:
+        return Fault(Cause.SITES_IGNORED, f"{len(rows):,} sites are listed, not {atom_count:,}")
     try:
-        shared = _shared_sites(occupancy)
+        contents_by_kind = _parse_ase_occupancies(occupancy_value)
     except ValueError:
         return Fault(Cause.SITES_IGNORED, "the occupancies cannot be read")
-    at, is_numbered = named
-    kinds, shares = columns.get("spacegroup_kinds") or columns.get("tags"), columns.get("occupancy")
-    listed = []
+
+    start, width = position_columns
+    kind_column = layout.get("spacegroup_kinds") or layout.get("tags")
+    occupancy_column = layout.get("occupancy")
+    sites = []
     for words in map(str.split, rows):
-        label = _word(words, at)
-        element = _element(label, is_numbered) or label
-        position = [quantity(word) for word in words[span.start : span.start + span.width]]
-        contents = shared.get(_word(words, kinds.start), {}) if kinds else {}
-        if element in contents:
-            listed += [ListedSite(symbol, position, share) for symbol, share in contents.items()]
+        label = _get_word(words, element_column.start)
+        element = element_column.parse_element(label) or label
+        position = [quantity(word) for word in words[start : start + width]]
+        contents = (
+            contents_by_kind.get(_get_word(words, kind_column.start)) if kind_column else None
+        )
+        if contents and element in contents:
+            sites += [ListedSite(symbol, position, share) for symbol, share in contents.items()]
+        elif occupancy_column:
+            occupancy = quantity(_get_word(words, occupancy_column.start))
+            sites.append(ListedSite(element, position, occupancy))
         else:
-            listed.append(
-                ListedSite(
-                    element, position, quantity(_word(words, shares.start)) if shares else 1.0
-                )
-            )
-    return gather_sites(listed)
+            sites.append(ListedSite(element, position))
+    return gather_sites(sites)
 
 
-def _word(words: list[str], at: int) -> str:
-    return words[at] if at < len(words) else ""
-
-
-def _frame(
+def _build_items(
     name: str, line: int, fields: dict[str, str], formula: str | None, sites: Sites | Fault | None
 ) -> Iterator[Item]:
-    words = _words(fields.get("lattice", ""))
-    values = [value for word in words if (value := quantity(word)) is not None]
+    """Yield the notes and the record of one frame, whose comment line holds `fields`."""
+    words = _split_value(fields.get("lattice", ""))
     if not words:
-        yield skip(name, line, Cause.NO_CELL, "the frame has no Lattice")
+        yield make_skip(name, line, Cause.NO_CELL, "the frame has no Lattice")
         return
+    values = [value for value in map(quantity, words) if value is not None]
     if len(values) != len(words) or len(values) not in (3, 9):
-        yield skip(name, line, Cause.INCOMPLETE_CELL, "Lattice needs nine numbers")
+        yield make_skip(name, line, Cause.INCOMPLETE_CELL, "Lattice needs nine numbers")
         return
-    flags = [flag.strip(".").lower() for flag in _words(fields.get("pbc", ""))] or ["t"]
-    if set(flags) <= _FLAGS.keys():
-        periodic = [_FLAGS[flag] for flag in flags]
-        yield from periodicity(name, line, periodic)
+
+    flags = [flag.strip(".").lower() for flag in _split_value(fields.get("pbc", ""))] or ["t"]
+    if all(flag in _BOOLEANS for flag in flags):
+        periodic = [_BOOLEANS[flag] for flag in flags]
+        yield from check_periodicity(name, line, periodic)
         if not any(periodic):
             return
     else:
-        yield warning(
-            name, line, Cause.CELL_UNCERTAIN, f"pbc={fields['pbc'][:40]!r} is not made of T and F"
-        )
+        detail = f"pbc={fields['pbc'][:40]!r} is not made of T and F"
+        yield make_warning(name, line, Cause.CELL_UNCERTAIN, detail)
+
     cell: Sequence[float | None]
-    if (
-        len(values) == 3
-    ):  # The diagonal. The specification is unsure of this form, so the angles get their warning.
+    if len(values) == 3:
+        # Three numbers are the diagonal of the matrix. The specification is unclear about this
+        # form, so the angles are left absent, which produces a warning.
         vectors = [[values[0], 0, 0], [0, values[1], 0], [0, 0, values[2]]]
         cell = [*values, None, None, None]
     else:
         vectors = [values[:3], values[3:6], values[6:]]
-        cell = cell_of_vectors(vectors)
-    yield from with_sites(
-        crystal(name, line, cell, PRIMITIVE, formula), in_vectors(sites, vectors, is_cartesian=True)
-    )
+        cell = compute_cell_parameters(vectors)
+    sites = express_sites_in_cell(sites, vectors, is_cartesian=True)
+    yield from attach_sites(build_record(name, line, cell, PRIMITIVE, formula), sites)
 
 
 def read(document: Document) -> Iterator[Item]:
-    lines, count = enumerate(document.lines(), 1), 0
-    for number, line in lines:
-        if not (size := line.strip()):
+    """Yield the notes and the record of each frame in an extended XYZ file."""
+    lines = enumerate(document.lines(), 1)
+    frame_count = 0
+    for line_number, line in lines:
+        count_text = line.strip()
+        if not count_text:
             continue
-        count += 1
-        name = document.numbered(count)
-        if not size.isdecimal() or len(size) > 12:
-            yield skip(name, number, Cause.NOT_XYZ, f"{size[:40]!r} is not a number of atoms")
+        frame_count += 1
+        name = document.numbered(frame_count)
+        if not count_text.isdecimal() or len(count_text) > 12:
+            detail = f"{count_text[:40]!r} is not a number of atoms"
+            yield make_skip(name, line_number, Cause.NOT_XYZ, detail)
             return
-        fields = _fields(next(lines, (0, ""))[1])
-        rows = (row for _, row in islice(lines, int(size)))
-        held = list(islice(rows, MAX_SITES if document.options.atoms else 0))
-        columns = _columns(fields.get("properties", ""))
-        formula = _formula(chain(held, rows), columns, int(size))
-        sites = _sites(held, columns, fields.get("occupancy", ""), int(size))
-        yield from _frame(name, number + 1, fields, formula, sites)
+        atom_count = int(count_text)
+        _, comment = next(lines, (0, ""))
+        fields = _parse_comment(comment)
+        layout = _parse_layout(fields.get("properties", ""))
+
+        # Only the rows that may become sites are held in memory. The others are just counted.
+        rows = (row for _, row in islice(lines, atom_count))
+        kept_rows = list(islice(rows, MAX_SITES if document.options.atoms else 0))
+        formula = _compute_formula(chain(kept_rows, rows), layout, atom_count)
+        sites = _read_cartesian_sites(kept_rows, layout, fields.get("occupancy", ""), atom_count)
+        yield from _build_items(name, line_number + 1, fields, formula, sites)

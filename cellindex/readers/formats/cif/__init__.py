@@ -1,1 +1,1 @@
-"""CIF 1.1 and 2.0, with the mmCIF, magnetic, powder and modulated dictionaries."""
+"""The reader for CIF 1.1 and 2.0, including mmCIF and magnetic, powder and modulated CIFs."""

@@ -1,4 +1,4 @@
-"""A block's atom sites as an asymmetric unit, and the composition that it gives."""
+"""The atom sites of a CIF block as an asymmetric unit, and the cell content that they imply."""
 
 import math
 import re
@@ -12,53 +12,64 @@ from gemmi.cif import as_number
 from ....crystal.composition import element_of, hill_formula
 from ....lattice.arrays import Floats
 from ....text.quantities import quantity
-from .blocks import Block, unquoted
-from .elements import Species, elements_of_labels, species_of_type
-from .operators import multiplicities
+from .blocks import Block, unquote_value
+from .elements import Species, infer_label_elements, parse_type_symbol
+from .operators import compute_multiplicities
 
 _FRACTION = re.compile(r"([-+]?[0-9]{1,6})/([1-9][0-9]{0,5})")
-#: No coordinate or occupancy is so large.
-_LARGEST = 1e6
+#: A coordinate or occupancy of this magnitude or more is treated as unknown.
+_MAX_MAGNITUDE = 1e6
 
 
 class UnusableSitesError(ValueError):
-    """Says why a block's sites cannot be read."""
+    """An error in the atom sites of a block. Its message becomes the text of a warning."""
 
 
 @dataclass(frozen=True, slots=True)
 class AsymmetricUnit:
-    """N atoms, and the M operators that fill the cell with them. A mixed site has a row for each element."""
+    """N atoms, and the M symmetry operators that generate the rest of the cell from them.
 
+    A site that several elements share counts as one atom for each element.
+    """
+
+    #: (a, b, c, α, β, γ) in Å and degrees.
     cell: tuple[float, ...]
     elements: tuple[str, ...]
+    #: Shape (N,).
     occupancies: Floats
-    #: (N, 3), fractional. NaN where the file gives none, which counts as a general position.
+    #: Fractional coordinates, with shape (N, 3). A coordinate that the file does not give is NaN,
+    #: and its atom counts as being on a general position.
     positions: Floats
-    #: (M, 3, 4): rotations with their translations.
+    #: Shape (M, 3, 4): each rotation, with its translation as a fourth column.
     operators: Floats
 
-    def content(self, is_divided: bool = False) -> dict[str, float]:
-        """The atoms of each element in the cell. `is_divided` is as in `Sites`."""
-        copies = (
-            len(self.operators)
-            if is_divided
-            else multiplicities(self.positions, self.cell, self.operators)
-        )
-        counts = copies * self.occupancies
-        atoms: dict[str, float] = defaultdict(float)
+    def count_cell_atoms(self, *, is_divided: bool = False) -> dict[str, float]:
+        """Return the number of atoms of each element in the whole cell.
+
+        If `is_divided` is true, each occupancy is taken to be divided by the order of its site's
+        symmetry already, as in SHELX.
+        """
+        if is_divided:
+            counts = self.occupancies * len(self.operators)
+        else:
+            multiplicities = compute_multiplicities(self.positions, self.cell, self.operators)
+            counts = self.occupancies * multiplicities
+        totals: dict[str, float] = defaultdict(float)
         for element, count in zip(self.elements, counts.tolist(), strict=True):
-            atoms[element] += count
-        return atoms
+            totals[element] += count
+        return totals
 
-    def formula(self) -> str | None:
-        """The content, in lowest terms where the counts are whole."""
-        atoms = self.content()
-        whole = all(abs(count - round(count)) < 1e-6 for count in atoms.values())
-        divisor = (math.gcd(*map(round, atoms.values())) if whole else 1) or 1
-        return hill_formula({element: count / divisor for element, count in atoms.items()})
+    def compute_formula(self) -> str | None:
+        """Return the cell's content as a Hill formula, in lowest terms if all counts are whole."""
+        counts = self.count_cell_atoms()
+        divisor = 1
+        if all(abs(count - round(count)) < 1e-6 for count in counts.values()):
+            divisor = math.gcd(*map(round, counts.values())) or 1
+        return hill_formula({element: count / divisor for element, count in counts.items()})
 
 
-def _number(text: str | None, default: float) -> float:
+def _parse_number(text: str | None, default: float) -> float:
+    """Return the value of text such as `0.25(3)` or `1/4`, or `default` if it is unusable."""
     if not text:
         return default
     try:
@@ -66,87 +77,110 @@ def _number(text: str | None, default: float) -> float:
     except ValueError:
         fraction = _FRACTION.fullmatch(text)
         value = int(fraction[1]) / int(fraction[2]) if fraction else quantity(text)
-    return value if value is not None and abs(value) < _LARGEST else default
+    return value if value is not None and abs(value) < _MAX_MAGNITUDE else default
 
 
-def _numbers(raw: list[str], default: float) -> Floats:
-    """Values as they are written. Nearly always all are plain numbers, which are read at once."""
-    values = np.fromiter(map(as_number, raw), np.float64, len(raw))
-    if np.count_nonzero(np.abs(values) < _LARGEST) == len(
-        raw
-    ):  # gemmi gives NaN for anything else.
+def _parse_numbers(raw_values: list[str], default: float) -> Floats:
+    """Return CIF values as an array of numbers, with `default` for each unusable value."""
+    # Nearly every column holds only plain numbers, which gemmi converts quickly. It returns NaN
+    # for anything else.
+    values = np.fromiter(map(as_number, raw_values), np.float64, len(raw_values))
+    if np.count_nonzero(np.abs(values) < _MAX_MAGNITUDE) == len(raw_values):
         return values
-    return np.array([_number(unquoted(text), default) for text in raw])
+    return np.array([_parse_number(unquote_value(raw), default) for raw in raw_values])
 
 
-def _column(block: Block, key: str, length: int) -> list[str]:
-    raw = list(block.columns.get(key, ()))
-    return raw if len(raw) == length else ["?"] * length
+def _get_site_column(block: Block, key: str, site_count: int) -> list[str]:
+    """Return a column's raw values, or `?` for every site if it is absent or the wrong length."""
+    raw_values = list(block.columns.get(key, ()))
+    return raw_values if len(raw_values) == site_count else ["?"] * site_count
 
 
-def _species(
+def _read_species(
     block: Block, positions: Floats, cell: Sequence[float], operators: Floats
 ) -> list[Species]:
-    """What is on each site: nothing for a centroid, or for one of SHELX's peaks."""
-    types, flags = (
-        _column(block, f"atom_site_{name}", len(positions)) for name in ("type_symbol", "calc_flag")
-    )
-    dummies = {flag for flag in set(flags) if (unquoted(flag) or "").lower() == "dum"}
-    symbols = {raw: unquoted(raw) or "" for raw in set(types)}
-    known = {
-        raw: found
-        for raw, text in symbols.items()
-        if text and text[0] != "Q" and (found := species_of_type(text))
-    }
-    if len(known) == len(symbols) and not dummies:
-        return [known[raw] for raw in types]
-    labels = [unquoted(raw) or "" for raw in _column(block, "atom_site_label", len(positions))]
-    labelled: Sequence[str | None] = [None] * len(positions)
-    if not all(symbols.values()):
-        listed = frozenset(
-            filter(None, (element_of(text or "") for text in block.values("atom_type_symbol")))
-        )
-        labelled = elements_of_labels(labels, listed, positions, cell, operators)
+    """Return the species on each site, from its type symbol or else from its label.
+
+    A dummy site, such as a centroid, and a SHELX difference peak (`Q1`) have an empty species.
+    Raise UnusableSitesError if the element of any other site is unknown.
+    """
+    site_count = len(positions)
+    raw_types = _get_site_column(block, "atom_site_type_symbol", site_count)
+    raw_flags = _get_site_column(block, "atom_site_calc_flag", site_count)
+    dummy_flags = {raw for raw in set(raw_flags) if (unquote_value(raw) or "").lower() == "dum"}
+    # Each distinct type symbol is parsed once. Both dictionaries are keyed by its raw text.
+    type_symbols = {raw: unquote_value(raw) or "" for raw in set(raw_types)}
+    species_by_type = {}
+    for raw_type, symbol in type_symbols.items():
+        if symbol and symbol[0] != "Q" and (parsed := parse_type_symbol(symbol)):
+            species_by_type[raw_type] = parsed
+    if len(species_by_type) == len(type_symbols) and not dummy_flags:
+        return [species_by_type[raw_type] for raw_type in raw_types]
+
+    raw_labels = _get_site_column(block, "atom_site_label", site_count)
+    labels = [unquote_value(raw) or "" for raw in raw_labels]
+    label_elements: Sequence[str | None] = [None] * site_count
+    if not all(type_symbols.values()):
+        atom_types = [element_of(text or "") for text in block.get_column("atom_type_symbol")]
+        declared_elements = frozenset(filter(None, atom_types))
+        label_elements = infer_label_elements(labels, declared_elements, positions, cell, operators)
+
     species: list[Species] = []
-    for raw, flag, label, element in zip(types, flags, labels, labelled, strict=True):
-        name = symbols[raw] or label
-        if flag in dummies or name.startswith("Q"):
+    rows = zip(raw_types, raw_flags, labels, label_elements, strict=True)
+    for raw_type, raw_flag, label, label_element in rows:
+        name = type_symbols[raw_type] or label
+        if raw_flag in dummy_flags or name.startswith("Q"):
             species.append(())
-        elif raw in known:
-            species.append(known[raw])
-        elif element and not symbols[raw]:
-            species.append(((element, 1.0),))
+        elif raw_type in species_by_type:
+            species.append(species_by_type[raw_type])
+        elif label_element and not type_symbols[raw_type]:
+            species.append(((label_element, 1.0),))
+        elif name:
+            raise UnusableSitesError(f"the element of {name[:30]!r} is not known")
         else:
-            raise UnusableSitesError(
-                f"the element of {name[:30]!r} is not known" if name else "a site has no element"
-            )
+            raise UnusableSitesError("a site has no element")
     return species
 
 
-def read_sites(block: Block, cell: Sequence[float], operators: Floats) -> AsymmetricUnit | None:
-    """None if the block has no atoms. Raises UnusableSitesError."""
+def _is_single_element(species: Species) -> bool:
+    return len(species) == 1 and species[0][1] == 1
+
+
+def read_asymmetric_unit(
+    block: Block, cell: Sequence[float], operators: Floats
+) -> AsymmetricUnit | None:
+    """Return the atoms of a block with the given operators, or None if the block has no atoms.
+
+    Empty sites and dummy sites are left out. `operators` have shape (M, 3, 4).
+
+    Raises:
+        UnusableSitesError: The coordinate columns differ in length, or an element is unknown.
+    """
     x, y, z = (list(block.columns.get(f"atom_site_fract_{axis}", ())) for axis in "xyz")
     if not len(x) == len(y) == len(z):
         raise UnusableSitesError("the sites do not each have three coordinates")
-    if not any(map(unquoted, x)):
+    if not any(map(unquote_value, x)):
         return None
-    positions = _numbers(x + y + z, math.nan).reshape(3, -1).T
+    positions = _parse_numbers(x + y + z, default=math.nan).reshape(3, -1).T
     occupancies = np.ones(len(x))
     if "atom_site_occupancy" in block.columns:
-        occupancies = _numbers(_column(block, "atom_site_occupancy", len(x)), 1.0)
-    species = _species(block, positions, cell, operators)
-    if occupancies.min() > 0 and all(len(kind) == 1 and kind[0][1] == 1 for kind in set(species)):
-        return AsymmetricUnit(
-            tuple(cell), tuple([kind[0][0] for kind in species]), occupancies, positions, operators
-        )
+        raw_occupancies = _get_site_column(block, "atom_site_occupancy", len(x))
+        occupancies = _parse_numbers(raw_occupancies, default=1.0)
+    site_species = _read_species(block, positions, cell, operators)
+
+    # Usually each site is exactly one atom, and the arrays can be used as they are.
+    if occupancies.min() > 0 and all(map(_is_single_element, set(site_species))):
+        elements = tuple([species[0][0] for species in site_species])
+        return AsymmetricUnit(tuple(cell), elements, occupancies, positions, operators)
+
     atoms = []
     for site, occupancy in enumerate(occupancies.tolist()):
-        atoms += [
-            (element, share * occupancy, site)
-            for element, share in species[site]
-            if share * occupancy > 0
-        ]
+        for element, fraction in site_species[site]:
+            if fraction * occupancy > 0:
+                atoms.append((element, fraction * occupancy, site))
     if not atoms:
         return None
-    elements, shares, rows = zip(*atoms, strict=True)
-    return AsymmetricUnit(tuple(cell), elements, np.array(shares), positions[list(rows)], operators)
+    elements, atom_occupancies, sites = zip(*atoms, strict=True)
+    return AsymmetricUnit(
+        tuple(cell), elements, np.array(atom_occupancies), positions[list(sites)], operators
+    )

@@ -1,45 +1,67 @@
-"""CIF text as blocks of the items that we use: by gemmi where it is valid, else by `recovery`."""
+"""CIF data blocks, reduced to the items that cellindex uses, and their parsing with gemmi.
+
+An item is looked up by its key, which is a normalised form of its tag (see `normalise_tag`). Text
+that gemmi rejects is parsed by `lenient_parser` instead.
+"""
 
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
 from itertools import islice
 from typing import Any
 
-CELL_TAGS = tuple(f"cell_length_{x}" for x in "abc") + tuple(
-    f"cell_angle_{x}" for x in ("alpha", "beta", "gamma")
+CELL_KEYS = (
+    "cell_length_a",
+    "cell_length_b",
+    "cell_length_c",
+    "cell_angle_alpha",
+    "cell_angle_beta",
+    "cell_angle_gamma",
 )
-
-MAGNETIC = (
+MAGNETIC_OPERATOR_KEYS = (
     "space_group_symop_magn_operation_xyz",
     "space_group_symop_magn_ssg_operation_algebraic",
 )
-MAGNETIC_CENTRING = (
+MAGNETIC_CENTRING_KEYS = (
     "space_group_symop_magn_centering_xyz",
     "space_group_symop_magn_ssg_centering_algebraic",
 )
 
-_USED = re.compile(
-    r"cell_|symmetry_|space_group_|chemical_(?:formula|name)_|database_|cod_database_code|journal_paper_doi"
-    r"|atom_site_(?:label|type_symbol|fract_.|occupancy|calc_flag)$|diffrn_ambient_|struct_title|pd_phase_name"
-    r"|citation_(?:id$|(?:pdbx_database_id_)?doi)|atom_type_symbol$|struct_ref_(?:db_name|pdbx_db_accession)$"
+#: The start of every key that cellindex uses. All other items are dropped during parsing.
+_USED_KEY = re.compile(
+    r"cell_|symmetry_|space_group_|chemical_(?:formula|name)_|database_|cod_database_code"
+    r"|journal_paper_doi|atom_site_(?:label|type_symbol|fract_.|occupancy|calc_flag)$"
+    r"|diffrn_ambient_|struct_title|pd_phase_name|citation_(?:id$|(?:pdbx_database_id_)?doi)"
+    r"|atom_type_symbol$|struct_ref_(?:db_name|pdbx_db_accession)$"
+)
+#: Text that templates and programs write in place of a value that they do not know.
+_PLACEHOLDER = re.compile(
+    r"(?i)[-?.\s]*|n/a|none|null|unknown|not (?:known|given|available|applicable)"
 )
 
 
 @lru_cache(maxsize=8192)
-def key_of(tag: str) -> str | None:
-    """One spelling for `_cell.length_a` and `_CELL_LENGTH_A`, or None for a tag that we have no use for."""
+def normalise_tag(tag: str) -> str | None:
+    """Return the key for a CIF tag, or None if cellindex does not use the tag.
+
+    For example, `_cell.length_a` and `_CELL_LENGTH_A` both have the key `cell_length_a`.
+    """
     key = tag[1:].lower().replace(".", "_")
-    return key if _USED.match(key) else None
+    return key if _USED_KEY.match(key) else None
 
 
 @lru_cache(maxsize=1024)
-def _keys_of(tags: tuple[str, ...]) -> list[tuple[str, str]]:
-    return [(tag, key) for tag in tags if (key := key_of(tag))]
+def _select_used_tags(tags: tuple[str, ...]) -> list[tuple[str, str]]:
+    """Return those of a loop's tags that cellindex uses, each paired with its key."""
+    return [(tag, key) for tag in tags if (key := normalise_tag(tag))]
 
 
-def unquoted(raw: str) -> str | None:
+def unquote_value(raw: str) -> str | None:
+    """Return the text of a CIF value without its delimiters, or None if it is empty, `?` or `.`.
+
+    The lines of a text field are joined with single spaces.
+    """
     if raw[0] not in "'\";?.":
         return raw
     if raw[0] in "'\"":
@@ -52,67 +74,102 @@ def unquoted(raw: str) -> str | None:
     return None if text in ("", "?", ".") else text
 
 
+def select_row(column: Sequence[str | None], row: int) -> str | None:
+    """Return a column's value in one row, or None. A single value applies to every row."""
+    if len(column) == 1:
+        return column[0]
+    return column[row] if row < len(column) else None
+
+
 @dataclass(slots=True)
 class Block:
+    """The items of one CIF data block that cellindex uses."""
+
     name: str
-    #: Of the cell.
+    #: The line number of `_cell_length_a`.
     line: int | None = None
-    #: The values of each key, still quoted. A single item is a column of one.
+    #: The values of each key, still in their quotes. An item outside a loop has one value.
     columns: dict[str, Iterable[str]] = field(default_factory=dict)
 
-    def values(self, *keys: str) -> list[str | None]:
-        """The column of the first of these keys that has a known value. An unknown value is None."""
+    def has_any(self, keys: Iterable[str]) -> bool:
+        """Return whether the block has any of the keys, even with an unknown value."""
+        return any(key in self.columns for key in keys)
+
+    def get_column(self, *keys: str) -> list[str | None]:
+        """Return the unquoted values of the first key that has any known value, or an empty list.
+
+        An unknown value in the column is None.
+        """
         for key in keys:
-            if key in self.columns and any(values := list(map(unquoted, self.columns[key]))):
-                return values
+            if key in self.columns:
+                values = list(map(unquote_value, self.columns[key]))
+                if any(values):
+                    return values
         return []
 
-    def value(self, *keys: str) -> str | None:
+    def get_value(self, *keys: str) -> str | None:
+        """Return the first known value of any of the keys, unquoted, or None."""
         for key in keys:
             for raw in self.columns.get(key, ()):
-                if text := unquoted(raw):
+                if text := unquote_value(raw):
                     return text
+        return None
+
+    def get_meaningful_value(self, keys: Sequence[str], row: int | None = None) -> str | None:
+        """Return the value of the first key whose value is not a placeholder such as "N/A".
+
+        The value is taken from `row`, or by default from the first row in which it is known.
+        """
+        for key in keys:
+            if key not in self.columns:
+                continue
+            text = self.get_value(key) if row is None else select_row(self.get_column(key), row)
+            if text and not _PLACEHOLDER.fullmatch(text):
+                return text
         return None
 
 
 @dataclass(slots=True)
-class _Looped:
-    """A column of one of gemmi's blocks, looked up only if it is read."""
+class _LazyColumn:
+    """A loop column in a gemmi block, whose values are fetched only when they are iterated."""
 
-    parsed: Any
+    gemmi_block: Any
     tag: str
 
     def __iter__(self) -> Iterator[str]:
-        return _counted(self.parsed.find_values(self.tag))
+        return _iterate_quickly(self.gemmi_block.find_values(self.tag))
 
 
-def _counted(sequence: Any) -> Iterator[Any]:
-    """gemmi's iterators end by throwing a C++ exception, which is slow, so stop just before it."""
+def _iterate_quickly(sequence: Any) -> Iterator[Any]:
+    """Iterate over a gemmi sequence, stopping before the slow C++ exception that would end it."""
     return islice(sequence, len(sequence))
 
 
-def parse(text: str) -> list[Block]:
-    """Raises ValueError or RuntimeError, with gemmi's reason, for text that is not valid CIF 1.1."""
+def parse_with_gemmi(text: str) -> list[Block]:
+    """Return the data blocks of a CIF.
+
+    Raises:
+        ValueError, RuntimeError: The text is not valid CIF 1.1. The message is gemmi's.
+    """
     from gemmi import cif
 
     blocks = []
-    for parsed in _counted(cif.read_string(text)):
-        block = Block(parsed.name.strip())
-        columns = block.columns
-        for item in parsed:
+    for gemmi_block in _iterate_quickly(cif.read_string(text)):
+        columns: dict[str, Iterable[str]] = {}
+        for item in gemmi_block:
             pair: Any = item.pair
             if pair:
-                if key := key_of(pair[0]):
+                if key := normalise_tag(pair[0]):
                     columns[key] = pair[1:]
             elif loop := item.loop:
-                for tag, key in _keys_of(tuple(loop.tags)):
-                    columns[key] = _Looped(parsed, tag)
-        lengths = parsed.find_pair_item("_cell_length_a") or parsed.find_pair_item("_cell.length_a")
-        first = (
-            lengths
-            or parsed.find_loop_item("_cell_length_a")
-            or parsed.find_loop_item("_cell.length_a")
+                for tag, key in _select_used_tags(tuple(loop.tags)):
+                    columns[key] = _LazyColumn(gemmi_block, tag)
+        cell_item = (
+            gemmi_block.find_pair_item("_cell_length_a")
+            or gemmi_block.find_pair_item("_cell.length_a")
+            or gemmi_block.find_loop_item("_cell_length_a")
+            or gemmi_block.find_loop_item("_cell.length_a")
         )
-        block.line = first.line_number if first else None
-        blocks.append(block)
+        line = cell_item.line_number if cell_item else None
+        blocks.append(Block(gemmi_block.name.strip(), line, columns))
     return blocks

@@ -1,6 +1,10 @@
-"""What symmetry operators do to fractional coordinates.
+"""Symmetry operators as matrices, and their action on fractional coordinates.
 
-gemmi's SmallStructure cannot hold an operator that is not in 24ths, and is slower, since it takes one site at a time.
+A set of M operators is an array of shape (M, 3, 4): each rotation, with its translation as a fourth
+column. Positions are fractional, with shape (N, 3). A cell is six parameters in Å and degrees.
+
+gemmi's SmallStructure is not used for this. It cannot hold an operator whose terms are not
+multiples of 1/24, and it is slower because it handles one site at a time.
 """
 
 from collections.abc import Iterator, Sequence
@@ -11,84 +15,112 @@ import numpy as np
 from ....crystal.operators import parse_operator
 from ....lattice.arrays import Floats
 
-#: Å within which an image of a site is the site itself. Coordinates such as 0.333 are good to this.
-SAME_SITE = 0.1
-#: Products of sites and operators that are worked out at once.
-_CHUNK = 200_000
-#: Distances that one question about a structure may take, which is about a second's work.
+#: The distance in Å within which an image of a site counts as the site itself. Rounded coordinates
+#: such as 0.333 are accurate to this distance.
+SAME_SITE_DISTANCE = 0.1
+#: The number of images (sites times operators) to compute at a time.
+_IMAGES_PER_CHUNK = 200_000
+#: The maximum number of distances for one test of a structure, which is about a second's work.
 _MAX_DISTANCES = 10_000_000
 _IDENTITY = np.eye(3, 4)
 
 
 @lru_cache(maxsize=512)
-def matrices(operators: tuple[str, ...]) -> Floats:
-    """(M, 3, 4): each distinct operator with its translation, the identity first."""
-    parsed = dict.fromkeys(op[:2] for op in map(parse_operator, ("x,y,z", *operators)) if op)
-    rows = [
-        [[*map(float, row), float(shift)] for row, shift in zip(*op, strict=True)] for op in parsed
-    ]
-    return np.array(rows, dtype=np.float64)
+def parse_operator_matrices(operators: tuple[str, ...]) -> Floats:
+    """Return the distinct operators among some xyz texts, with shape (M, 3, 4).
+
+    The identity is always included, and comes first. Texts that cannot be parsed are left out.
+    """
+    parsed = filter(None, map(parse_operator, ("x,y,z", *operators)))
+    distinct = dict.fromkeys((operator.rotation, operator.translation) for operator in parsed)
+    result = []
+    for rotation, translation in distinct:
+        rows = zip(rotation, translation, strict=True)
+        result.append([[*map(float, row), float(shift)] for row, shift in rows])
+    return np.array(result, dtype=np.float64)
 
 
 @lru_cache(maxsize=512)
-def are_readable(operators: tuple[str, ...]) -> bool:
+def can_parse_all(operators: tuple[str, ...]) -> bool:
+    """Return whether every one of some xyz texts is a valid symmetry operator."""
     return all(map(parse_operator, operators))
 
 
-def distinct(operators: Floats) -> Floats:
-    """Without those that repeat an earlier one, but for a whole translation."""
+def remove_repeated_operators(operators: Floats) -> Floats:
+    """Return the operators that differ by more than a lattice translation, in their first order.
+
+    The translations of the result are wrapped into the unit cell.
+    """
     wrapped = operators.copy()
     wrapped[:, :, 3] %= 1
-    keys = wrapped.round(6)
-    keys[:, :, 3] %= 1
-    found: Floats = wrapped[np.sort(np.unique(keys, axis=0, return_index=True)[1])]
-    return found
+    rounded = wrapped.round(6)
+    rounded[:, :, 3] %= 1  # A translation may have been rounded up to 1.
+    _, first_indices = np.unique(rounded, axis=0, return_index=True)
+    distinct: Floats = wrapped[np.sort(first_indices)]
+    return distinct
 
 
-def pure_translations(operators: Floats) -> Floats:
-    """(K, 3, 4): the operators that rotate nothing."""
-    found: Floats = operators[(operators[:, :, :3] == np.eye(3)).all(axis=(1, 2))]
-    return found
+def select_pure_translations(operators: Floats) -> Floats:
+    """Return the operators that have no rotation, including the identity, with shape (K, 3, 4)."""
+    translations: Floats = operators[(operators[:, :, :3] == np.eye(3)).all(axis=(1, 2))]
+    return translations
 
 
-def with_translations(operators: Floats, translations: Floats) -> Floats:
-    """Every operator followed by every one of some `pure_translations`."""
-    return np.concatenate([operators + (shift - _IDENTITY) for shift in translations])
+def combine_with_translations(operators: Floats, translations: Floats) -> Floats:
+    """Return each of M operators followed by each of K pure translations: shape (K·M, 3, 4)."""
+    return np.concatenate([operators + (translation - _IDENTITY) for translation in translations])
 
 
-def metric_of(cell: Sequence[float]) -> Floats:
-    x, y, z = np.cos(np.radians(cell[3:]))
-    metric: Floats = np.outer(cell[:3], cell[:3]) * np.array([[1, z, y], [z, 1, x], [y, x, 1]])
+def compute_metric_tensor(cell: Sequence[float]) -> Floats:
+    """Return the metric tensor of a cell in Å², with shape (3, 3)."""
+    cos_alpha, cos_beta, cos_gamma = np.cos(np.radians(cell[3:]))
+    cosines = np.array(
+        [[1, cos_gamma, cos_beta], [cos_gamma, 1, cos_alpha], [cos_beta, cos_alpha, 1]]
+    )
+    metric: Floats = np.outer(cell[:3], cell[:3]) * cosines
     return metric
 
 
-def images(positions: Floats, operators: Floats) -> Floats:
-    """(M, N, 3): each of N positions after each of M operators."""
-    moved: Floats = (operators[:, :, :3] @ positions.T + operators[:, :, 3:]).transpose(0, 2, 1)
-    return moved
+def compute_images(positions: Floats, operators: Floats) -> Floats:
+    """Return the image of each of N positions under each of M operators, with shape (M, N, 3)."""
+    images: Floats = (operators[:, :, :3] @ positions.T + operators[:, :, 3:]).transpose(0, 2, 1)
+    return images
 
 
-def multiplicities(positions: Floats, cell: Sequence[float], operators: Floats) -> Floats:
-    counts, step = [], max(1, _CHUNK // len(operators))
-    moving, reach = operators - _IDENTITY, [[SAME_SITE / edge] for edge in cell[:3]]
-    for start in range(0, len(positions), step):
-        moves = moving[:, :, :3].reshape(-1, 3) @ positions[start : start + step].T
-        moves = moves.reshape(len(operators), 3, -1) + moving[:, :, 3:]
-        stays = np.abs(moves - np.rint(moves)) < reach
-        counts.append((stays[:, 0] & stays[:, 1] & stays[:, 2]).sum(axis=0))
-    result: Floats = len(operators) / np.maximum(np.concatenate(counts), 1)
+def compute_multiplicities(positions: Floats, cell: Sequence[float], operators: Floats) -> Floats:
+    """Return the number of distinct images that each site has in the cell, with shape (N,).
+
+    The multiplicity is the number of operators, divided by the number that leave the site in place.
+    """
+    displacements = operators - _IDENTITY
+    tolerances = [[SAME_SITE_DISTANCE / edge] for edge in cell[:3]]
+    chunk_size = max(1, _IMAGES_PER_CHUNK // len(operators))
+    site_symmetry_orders = []
+    for start in range(0, len(positions), chunk_size):
+        shifts = displacements[:, :, :3].reshape(-1, 3) @ positions[start : start + chunk_size].T
+        shifts = shifts.reshape(len(operators), 3, -1) + displacements[:, :, 3:]
+        is_fixed = np.abs(shifts - np.rint(shifts)) < tolerances
+        site_symmetry_orders.append((is_fixed[:, 0] & is_fixed[:, 1] & is_fixed[:, 2]).sum(axis=0))
+    result: Floats = len(operators) / np.maximum(np.concatenate(site_symmetry_orders), 1)
     return result
 
 
-def distances(
+def measure_image_distances(
     points: Floats, positions: Floats, cell: Sequence[float], operators: Floats
 ) -> Iterator[Floats]:
-    """For each point, (M, N) distances in Å to the images of the positions. Only short ones are sure to be the least.
+    """Yield, for each point, its distances in Å to the images of the positions, with shape (M, N).
 
-    A structure that is too large to measure whole is judged by its first points.
+    The nearest lattice translation is found by rounding, which is reliable only for short
+    distances. In a very large structure, only the first points are measured.
     """
-    targets, metric = images(positions, operators), metric_of(cell)
-    for point in points[: _MAX_DISTANCES // (len(operators) * len(positions))]:
-        moves = targets - point
-        moves -= np.rint(moves)
-        yield np.sqrt(np.maximum((moves @ metric * moves).sum(axis=2), 0))
+    images = compute_images(positions, operators)
+    metric = compute_metric_tensor(cell)
+    max_points = _MAX_DISTANCES // (len(operators) * len(positions))
+    for point in points[:max_points]:
+        offsets = images - point
+        offsets -= np.rint(offsets)
+        yield np.sqrt(np.maximum((offsets @ metric * offsets).sum(axis=2), 0))
+
+
+matrices = parse_operator_matrices  # ALIAS
+multiplicities = compute_multiplicities  # ALIAS

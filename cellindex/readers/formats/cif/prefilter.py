@@ -1,4 +1,8 @@
-"""The text of a large CIF without the loops and long text fields that we do not need, such as its reflections."""
+"""A filter that shrinks a large CIF before it is parsed.
+
+The filter drops the loops and the long text fields that cellindex does not use, such as lists of
+reflections.
+"""
 
 import re
 from array import array
@@ -7,140 +11,177 @@ from itertools import chain
 from typing import NamedTuple
 
 from ...document import Document
-from ...streams import too_large
-from .blocks import key_of
-from .lenient_parser import WORD
+from ...streams import make_size_error
+from .blocks import normalise_tag
+from .lenient_parser import TOKEN
 
-#: Characters up to which a file is parsed as it is, which is faster than skimming it.
-SKIM_ABOVE = 4 * 2**20
-#: Characters that may be left after skimming. Parsing takes about 15 bytes for each.
-MAX_KEPT = 128 * 2**20
-#: Lines kept of an unwanted text field. If it was never closed, the items that it swallowed are among them.
-_FIELD_LINES = 5000
+#: A file of up to this many characters is not filtered, because parsing it directly is faster.
+MAX_UNFILTERED_SIZE = 4 * 2**20
+#: The maximum number of characters left after filtering. Parsing takes about 15 bytes for each.
+MAX_KEPT_SIZE = 128 * 2**20
+#: The number of lines to keep of an unused text field. If the field was never closed, these lines
+#: include the items that follow it, which the lenient parser can recover.
+_MAX_UNUSED_FIELD_LINES = 5000
 
-_STRUCTURE = re.compile(r"(?i)_|data_|save_|(?:loop|stop|global)_$")
+_TAG_OR_KEYWORD = re.compile(r"(?i)_|data_|save_|(?:loop|stop|global)_$")
 
 
-class Skimmed(NamedTuple):
+class FilteredText(NamedTuple):
+    """The text of a CIF after filtering, and where its lines came from."""
+
     text: str
-    #: The number in the file of each line of the text. Empty if nothing was left out.
-    numbers: Sequence[int] = ()
+    #: The line number in the file of each line of `text`. Empty if the file was not filtered.
+    line_numbers: Sequence[int] = ()
 
-    def line_in_file(self, line: int | None) -> int | None:
-        return self.numbers[min(line, len(self.numbers)) - 1] if line and self.numbers else line
+    def find_file_line(self, line: int | None) -> int | None:
+        """Return the line number in the file that corresponds to a line number in `text`."""
+        if not line or not self.line_numbers:
+            return line
+        return self.line_numbers[min(line, len(self.line_numbers)) - 1]
 
 
-def _needed(keys: Sequence[str | None]) -> bool:
-    """Whether a loop is of use. Atoms are not without fractional coordinates, which a protein's lack."""
+def _is_loop_used(keys: Sequence[str | None]) -> bool:
+    """Return whether a loop has a column that cellindex uses.
+
+    A loop of atom sites is used only if it has fractional coordinates, which a protein's lacks.
+    """
     return any(
-        key and (key == "atom_site_fract_x" or not key.startswith("atom_site_")) for key in keys
+        key == "atom_site_fract_x" or not key.startswith("atom_site_") for key in keys if key
     )
 
 
-class _Skimmer:
+class _LineFilter:
+    """A state machine that receives the lines of a CIF in order, and keeps the useful lines."""
+
     def __init__(self) -> None:
-        self.lines: list[str] = []
-        self.numbers = array("q")
+        self.kept_lines: list[str] = []
+        #: The line number in the file of each kept line.
+        self.line_numbers = array("q")
+        #: The number of characters kept so far.
         self.size = 0
-        self._number = 0
-        #: The keys of the loop whose tags are being read, and where it starts in `lines`.
-        self._header: list[str | None] | None = None
+        self._line_number = 0
+        #: While the tags of a loop are being read, their keys. Otherwise None.
+        self._loop_keys: list[str | None] | None = None
+        #: The index in `kept_lines` at which the current loop starts.
         self._loop_start = 0
-        self._wanted = True
-        self._dropping_loop = False
-        #: The lines so far of the open text field.
-        self._field: int | None = None
+        #: Whether cellindex uses the current item or loop.
+        self._is_used = True
+        self._is_dropping_loop = False
+        #: While a text field is open, the number of its lines so far. Otherwise None.
+        self._field_lines: int | None = None
 
-    def _keep(self, text: str) -> None:
-        if not self._dropping_loop:
-            self.lines.append(text)
-            self.numbers.append(self._number)
-            self.size += len(text) + 1
+    def feed(self, text: str) -> None:
+        """Filter some complete lines. The last line must not have its line feed."""
+        # Most of a large file can be dropped without being split into lines.
+        is_all_dropped = self._is_dropping_field() or (self._is_dropping_loop and "_" not in text)
+        if is_all_dropped and ";" not in text:
+            self._line_number += text.count("\n") + 1
+            return
+        for line in text.split("\n"):
+            self._filter_line(line)
 
-    def _value(self) -> None:
-        """The first value of a loop settles whether it is kept."""
-        if self._header is not None:
-            self._wanted, self._header = _needed(self._header), None
-            if not self._wanted:
-                del self.lines[self._loop_start :], self.numbers[self._loop_start :]
-                self._dropping_loop = True
-
-    def _words(self, line: str) -> None:
-        start = 0
-        for match in WORD.finditer(line):
-            word = match[0]
-            if not _STRUCTURE.match(word):
-                if word[0] != "#":
-                    self._value()
-            elif word[0] == "_" and self._header is not None:
-                self._header.append(key_of(word))
-            else:
-                looped = word.lower() == "loop_"
-                if looped or self._dropping_loop:
-                    self._keep(line[start : match.start()])
-                    start = match.start()
-                self._wanted, self._dropping_loop = key_of(word) is not None, False
-                self._header, self._loop_start = [] if looped else None, len(self.lines)
-        self._keep(line[start:])
-
-    def _dropping_field(self) -> bool:
-        return self._field is not None and self._field > _FIELD_LINES and not self._wanted
-
-    def _line(self, line: str) -> None:
-        self._number += 1
-        if line.startswith(";") and self._field is None:
-            self._value()
-            self._field = 0
+    def _filter_line(self, line: str) -> None:
+        self._line_number += 1
+        if line.startswith(";") and self._field_lines is None:
+            self._end_loop_header()
+            self._field_lines = 0
             self._keep(line)
         elif line.startswith(";"):
-            self._field = None
+            self._field_lines = None
             self._keep(";")
-            self._words(" " + line[1:])
-        elif self._field is not None:
-            self._field += 1
-            if not self._dropping_field():
+            self._filter_tokens(" " + line[1:])
+        elif self._field_lines is not None:
+            self._field_lines += 1
+            if not self._is_dropping_field():
                 self._keep(line)
-        elif "_" in line or self._header is not None:
-            self._words(line)
+        elif "_" in line or self._loop_keys is not None:
+            self._filter_tokens(line)
         else:
             self._keep(line)
 
-    def feed(self, text: str) -> None:
-        """Take some whole lines, less the last line feed."""
-        passing = self._dropping_field() or (self._dropping_loop and "_" not in text)
-        if passing and ";" not in text:
-            self._number += text.count("\n") + 1
+    def _filter_tokens(self, line: str) -> None:
+        """Filter a line on which a loop or an item may start or end, splitting it if necessary."""
+        start = 0
+        for match in TOKEN.finditer(line):
+            token = match[0]
+            if not _TAG_OR_KEYWORD.match(token):
+                if token[0] != "#":
+                    self._end_loop_header()
+            elif token[0] == "_" and self._loop_keys is not None:
+                self._loop_keys.append(normalise_tag(token))
+            else:
+                starts_loop = token.lower() == "loop_"
+                if starts_loop or self._is_dropping_loop:
+                    self._keep(line[start : match.start()])
+                    start = match.start()
+                self._is_used = normalise_tag(token) is not None
+                self._is_dropping_loop = False
+                self._loop_keys = [] if starts_loop else None
+                self._loop_start = len(self.kept_lines)
+        self._keep(line[start:])
+
+    def _end_loop_header(self) -> None:
+        """Handle a value. At the first value of a loop, decide whether to drop the loop."""
+        if self._loop_keys is None:
             return
-        for line in text.split("\n"):
-            self._line(line)
+        self._is_used = _is_loop_used(self._loop_keys)
+        self._loop_keys = None
+        if not self._is_used:
+            del self.kept_lines[self._loop_start :]
+            del self.line_numbers[self._loop_start :]
+            self._is_dropping_loop = True
+
+    def _is_dropping_field(self) -> bool:
+        if self._field_lines is None or self._is_used:
+            return False
+        return self._field_lines > _MAX_UNUSED_FIELD_LINES
+
+    def _keep(self, text: str) -> None:
+        """Add text to the output as a line, unless it belongs to a loop that is being dropped."""
+        if not self._is_dropping_loop:
+            self.kept_lines.append(text)
+            self.line_numbers.append(self._line_number)
+            self.size += len(text) + 1
 
 
-def _whole_lines(blocks: Iterable[str], longest: int) -> Iterator[str]:
-    pending = ""
-    for block in blocks:
-        lines, ending, rest = block.rpartition("\n")
-        if ending:
-            yield pending + lines
-            pending = ""
-        pending += rest
-        if len(pending) > longest:
-            raise too_large("a line has", longest)
-    yield pending
+def _split_at_line_ends(chunks: Iterable[str], max_line_length: int) -> Iterator[str]:
+    """Yield text in pieces of complete lines, each piece without its last line feed."""
+    partial_line = ""
+    for chunk in chunks:
+        lines, line_feed, rest = chunk.rpartition("\n")
+        if line_feed:
+            yield partial_line + lines
+            partial_line = ""
+        partial_line += rest
+        if len(partial_line) > max_line_length:
+            raise make_size_error("a line has", max_line_length)
+    yield partial_line
 
 
-def skim(document: Document) -> Skimmed:
-    limits, blocks = document.options.limits, document.blocks()
-    most = min(limits.whole, MAX_KEPT)
-    head, size = [], 0
-    for block in blocks:
-        head.append(block)
-        if (size := size + len(block)) > min(SKIM_ABOVE, most):
+def read_filtered_text(document: Document) -> FilteredText:
+    """Return the text of a CIF, without its unused loops and text fields if the file is large.
+
+    Raises:
+        ReadError: A line, or the text that is left, exceeds its size limit.
+    """
+    limits = document.options.limits
+    max_size = min(limits.whole, MAX_KEPT_SIZE)
+    chunks = document.blocks()
+    first_chunks = []
+    size = 0
+    for chunk in chunks:
+        first_chunks.append(chunk)
+        size += len(chunk)
+        if size > min(MAX_UNFILTERED_SIZE, max_size):
             break
     else:
-        return Skimmed("".join(head))
-    skimmer = _Skimmer()
-    for lines in _whole_lines(chain(head, blocks), limits.line):
-        skimmer.feed(lines)
-        if skimmer.size > most:
-            raise too_large("without its reflections and other unused loops, this CIF has", most)
-    return Skimmed("\n".join(skimmer.lines) + "\n", skimmer.numbers)
+        return FilteredText("".join(first_chunks))
+
+    line_filter = _LineFilter()
+    for lines in _split_at_line_ends(chain(first_chunks, chunks), limits.line):
+        line_filter.feed(lines)
+        if line_filter.size > max_size:
+            raise make_size_error(
+                "even without its reflections and other unused loops, this CIF has", max_size
+            )
+    return FilteredText("\n".join(line_filter.kept_lines) + "\n", line_filter.line_numbers)

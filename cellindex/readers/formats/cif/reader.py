@@ -1,57 +1,43 @@
-"""What an mmCIF block says of its proteins, and of its twelve-character PDB id.
-
-From the items of a CIF's blocks to records.
-"""
+"""The CIF reader, which parses a file and builds a record for every cell in every data block."""
 
 import re
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
-from typing import Any
 
-from ....crystal.proteins import is_extended, uniprot_text
 from ....crystal.spacegroups import read_hall, read_symbol
 from ....errors import Cause
 from ....text.quantities import parse_uncertainty, quantity
 from ...document import Document
-from ...record_builder import Declared, crystal, with_sites, with_uncertainties
-from ...records import Item, Note, Record, skip, warning
-from .blocks import CELL_TAGS, MAGNETIC, MAGNETIC_CENTRING, Block, parse, unquoted
-from .lenient_parser import recover
-from .prefilter import skim
+from ...record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record
+from ...records import Item, Note, Record, make_skip, make_warning
+from .blocks import (
+    CELL_KEYS,
+    MAGNETIC_CENTRING_KEYS,
+    MAGNETIC_OPERATOR_KEYS,
+    Block,
+    parse_with_gemmi,
+    select_row,
+    unquote_value,
+)
+from .lenient_parser import parse_leniently
+from .metadata import read_metadata
+from .prefilter import read_filtered_text
 
-
-def _where(block: Block, key: str, label_key: str, label: str) -> list[str]:
-    """The known values of one column, in the rows where another has this label."""
-    rows = zip(block.values(label_key), block.values(key), strict=False)
-    return [value for found, value in rows if value and (found or "").upper() == label]
-
-
-def deposited(block: Block, database: str | None) -> dict[str, str | None]:
-    """Further metadata. `database` is the one that the block's other items name."""
-    found = {
-        "uniprot": uniprot_text(
-            _where(block, "struct_ref_pdbx_db_accession", "struct_ref_db_name", "UNP")
-        )
-    }
-    if database is None:
-        codes = _where(block, "database_2_pdbx_database_accession", "database_2_database_id", "PDB")
-        if code := next(filter(is_extended, [*codes, block.name]), None):
-            found |= {"database": "PDB", "database_code": code}
-    return found
-
-
-_SIGN = re.compile(
+_SIGNATURE = re.compile(
     r"(?im)^[ \t]*(?:data_\S*\s+(?:#.*\s+)*(?:_|loop_)|_cell[._]length_a\s)|\A#\\#CIF_"
 )
+#: The line number and the reason in one of gemmi's error messages.
+_GEMMI_ERROR = re.compile(r"\w+:(?P<line>[0-9]*)[^ ]* ?(?P<reason>.*)")
 
-_OPERATORS = (
+# Each tuple lists the items that may hold one piece of information, in order of preference.
+_OPERATOR_KEYS = (
     "space_group_symop_operation_xyz",
     "symmetry_equiv_pos_as_xyz",
     "space_group_symop_ssg_operation_algebraic",
 )
-_HALL = ("space_group_name_hall", "symmetry_space_group_name_hall")
-_SYMBOL = (
+_HALL_KEYS = ("space_group_name_hall", "symmetry_space_group_name_hall")
+_SYMBOL_KEYS = (
     "space_group_name_h-m_alt",
     "symmetry_space_group_name_h-m",
     "space_group_name_h-m",
@@ -60,263 +46,235 @@ _SYMBOL = (
     "space_group_magn_name_bns",
     "space_group_ssg_name",
 )
-_NUMBER = ("space_group_it_number", "symmetry_int_tables_number")
-_FORMULA = ("chemical_formula_sum", "chemical_formula_moiety", "chemical_formula_structural")
-_TEXT_FIELDS = {
-    "compound": (
-        "chemical_name_mineral",
-        "chemical_name_common",
-        "chemical_name_systematic",
-        "pd_phase_name",
-    ),
-    "title": ("struct_title",),
-    "doi": ("journal_paper_doi",),
-}
-_CITED_DOI = ("citation_pdbx_database_id_doi", "citation_doi")
-#: What templates and programs write for a value that they do not know.
-_PLACEHOLDER = re.compile(
-    r"(?i)[-?.\s]*|n/a|none|null|unknown|not (?:known|given|available|applicable)"
-)
-_NUMBER_FIELDS = {
-    "z": ("cell_formula_units_z", "cell_z_pdb"),
-    "temperature": (
-        "cell_measurement_temperature",
-        "cell_measurement_temp",
-        "diffrn_ambient_temperature",
-        "diffrn_ambient_temp",
-    ),
-    "pressure": ("cell_measurement_pressure", "diffrn_ambient_pressure"),
-}
-_DATABASES = {
-    "cod_database_code": "COD",
-    "database_code_cod": "COD",
-    "database_code_pdb": "PDB",
-    "database_code_csd": "CSD",
-    "database_code_depnum_ccdc_archive": "CCDC",
-    "database_code_icsd": "ICSD",
-    "database_code_amcsd": "AMCSD",
-}
+_NUMBER_KEYS = ("space_group_it_number", "symmetry_int_tables_number")
+_FORMULA_KEYS = ("chemical_formula_sum", "chemical_formula_moiety", "chemical_formula_structural")
+
+_SYMMETRY_KEYS = _OPERATOR_KEYS + MAGNETIC_OPERATOR_KEYS + _HALL_KEYS + _SYMBOL_KEYS + _NUMBER_KEYS
 
 
 def recognises(document: Document) -> bool:
-    return "\n_cell_length_a " in document.preview or bool(_SIGN.search(document.preview))
+    """Return whether the start of the document has a data block, a cell item or a CIF header."""
+    return "\n_cell_length_a " in document.preview or bool(_SIGNATURE.search(document.preview))
 
 
-def _known(block: Block, keys: Sequence[str], row: int | None = None) -> str | None:
-    """The first value of these keys that is no placeholder: in this row, or else in any."""
-    for key in keys:
-        if key in block.columns:
-            text = (
-                block.value(key)
-                if row is None
-                else _in_row(list(map(unquoted, block.columns[key])), row)
-            )
-            if text and not _PLACEHOLDER.fullmatch(text):
-                return text
-    return None
-
-
-def _primary_doi(block: Block) -> str | None:
-    """The other citations are of earlier work. Where none is marked as primary, the first is."""
-    ids = [(text or "").lower() for text in block.values("citation_id")]
-    row = ids.index("primary") if "primary" in ids else 0
-    return _known(block, _CITED_DOI, row)
-
-
-def _measure(block: Block, name: str) -> float | None:
-    for key in _NUMBER_FIELDS[name]:
-        value = quantity(block.value(key) or "", {"k": 1.0}) if key in block.columns else None
-        # A Z or a temperature of 0 stands for "not measured". A pressure of 0 is real.
-        if value is not None and (0 < value < 1e15 or (value == 0 and name == "pressure")):
-            return int(value) if value.is_integer() else value
-    return None
-
-
-def _metadata(block: Block) -> dict[str, Any]:
-    found: dict[str, Any] = {name: _known(block, keys) for name, keys in _TEXT_FIELDS.items()}
-    found["doi"] = found["doi"] or _primary_doi(block)
-    found |= {name: _measure(block, name) for name in _NUMBER_FIELDS}
-    codes = [
-        (name, _known(block, [key])) for key, name in _DATABASES.items() if key in block.columns
-    ]
-    deposits = zip(
-        block.values("database_2_database_id"),
-        block.values("database_2_database_code"),
-        strict=False,
-    )
-    codes += [(name, code) for name, code in deposits if name == "PDB"]
-    found["database"], found["database_code"] = next(
-        ((name, code) for name, code in codes if code), (None, None)
-    )
-    found |= deposited(block, found["database"])
-    return found
-
-
-def _operators(block: Block) -> tuple[str, ...]:
-    if block.value(*MAGNETIC, *MAGNETIC_CENTRING):
-        return _joined(block.values(*MAGNETIC) + block.values(*MAGNETIC_CENTRING))
-    for key in _OPERATORS:
-        if key in block.columns and (operators := _as_written(tuple(block.columns[key]))):
-            return operators
-    return ()
-
-
-@lru_cache(maxsize=512)
-def _as_written(column: tuple[str, ...]) -> tuple[str, ...]:
-    return _joined(map(unquoted, column))
-
-
-def _joined(values: Iterable[str | None]) -> tuple[str, ...]:
+def _join_split_operators(values: Iterable[str | None]) -> tuple[str, ...]:
+    """Return the operators in a column, where an unquoted `x, y, z` has become three values."""
     operators: list[str] = []
     for value in filter(None, values):
-        if operators and operators[-1].endswith(","):  # `x, y, z` with no quotes is three values.
+        if operators and operators[-1].endswith(","):
             operators[-1] += value
         else:
             operators.append(value)
     return tuple(operators)
 
 
-def _has_symmetry(block: Block) -> bool:
-    return any(key in block.columns for key in _OPERATORS + MAGNETIC + _HALL + _SYMBOL + _NUMBER)
+@lru_cache(maxsize=512)
+def _unquote_operators(raw_values: tuple[str, ...]) -> tuple[str, ...]:
+    return _join_split_operators(map(unquote_value, raw_values))
 
 
-def _has_cell(block: Block) -> bool:
-    return any(key in block.columns for key in CELL_TAGS)
+def _read_operators(block: Block) -> tuple[str, ...]:
+    """Return the symmetry operators that a block lists, preferring magnetic operators."""
+    if block.get_value(*MAGNETIC_OPERATOR_KEYS, *MAGNETIC_CENTRING_KEYS):
+        return _join_split_operators(
+            block.get_column(*MAGNETIC_OPERATOR_KEYS) + block.get_column(*MAGNETIC_CENTRING_KEYS)
+        )
+    for key in _OPERATOR_KEYS:
+        if key in block.columns and (operators := _unquote_operators(tuple(block.columns[key]))):
+            return operators
+    return ()
 
 
-def _in_row(column: list[str | None], row: int) -> str | None:
-    """A looped item has a value for each cell, and a single one holds for all."""
-    return column[0] if len(column) == 1 else column[row] if row < len(column) else None
+def _read_uncertainty(block: Block, key: str, row: int) -> float | None:
+    """Return the standard uncertainty of a cell parameter, or None.
+
+    It is given in brackets after the value, or else as a separate item. That item ends in `_esd`
+    in mmCIF, and in `_su` in newer dictionaries.
+    """
+    in_brackets = parse_uncertainty(select_row(block.get_column(key), row))
+    separate = block.get_meaningful_value((f"{key}_esd", f"{key}_su"), row)
+    return in_brackets or quantity(separate or "")
 
 
-def _uncertainty(block: Block, tag: str, row: int) -> float | None:
-    """In brackets after the value, or else an item of its own: mmCIF's `_esd`, or the `_su` of newer dictionaries."""
-    apart = _known(block, (f"{tag}_esd", f"{tag}_su"), row)
-    return parse_uncertainty(_in_row(block.values(tag), row)) or quantity(apart or "")
+def _operators_lack_centring(record: Record, declared: DeclaredSymmetry) -> bool:
+    """Return whether the listed operators made a record primitive, although a symbol is centred."""
+    if record.centring != "P" or not declared.operators:
+        return False
+    symmetry = read_hall(declared.hall) if declared.hall else None
+    symmetry = symmetry or read_symbol(declared.symbol or "") or read_symbol(declared.number or "")
+    return symmetry is not None and symmetry.centring != "P"
 
 
-def _cells(block: Block, name: str, atoms: bool, uncertainties: bool) -> Iterator[Item]:
-    columns = [block.values(tag) for tag in CELL_TAGS]
-    operators = _operators(block)
-    for row in range(max(1, *map(len, columns))):
-        texts = [_in_row(column, row) for column in columns]
-        cell = [quantity(text) if text else None for text in texts]
-        faults = [
-            f"_{tag} is {repr(text[:30]) if text else 'unknown' if tag in block.columns else 'absent'}"
-            for position, (tag, text, value) in enumerate(zip(CELL_TAGS, texts, cell, strict=True))
-            if value is None and (position < 3 or tag in block.columns)
-        ]
-        if faults:
-            yield skip(name, block.line, Cause.INCOMPLETE_CELL, ", ".join(faults))
+def _build_items(
+    block: Block,
+    name: str,
+    row: int,
+    cell: list[float | None],
+    operators: tuple[str, ...],
+    *,
+    atoms: bool,
+) -> list[Item]:
+    """Return the notes and the record for the cell in one row of a block.
+
+    The atom sites are read only if they are needed: to be stored (if `atoms` is true), to supply a
+    missing formula, or to decide the centring.
+    """
+    declared = DeclaredSymmetry(
+        operators=operators,
+        hall=block.get_meaningful_value(_HALL_KEYS, row),
+        symbol=block.get_meaningful_value(_SYMBOL_KEYS, row),
+        number=block.get_meaningful_value(_NUMBER_KEYS, row),
+    )
+    formula = block.get_meaningful_value(_FORMULA_KEYS, row)
+    volume = quantity(block.get_meaningful_value(["cell_volume"], row) or "")
+    metadata = read_metadata(block)
+    *notes, record = build_record(name, block.line, cell, declared, formula, metadata, volume)
+    if not isinstance(record, Record):
+        return [*notes, record]
+
+    if block.get_value(*MAGNETIC_OPERATOR_KEYS):
+        # The centring in a magnetic symbol may reverse time, so only the operators are trusted.
+        declared = DeclaredSymmetry(operators=operators)
+    has_sites = "atom_site_fract_x" in block.columns
+    is_macromolecule = metadata["database"] == "PDB" or "cell_z_pdb" in block.columns
+    keep_sites = atoms and has_sites and not is_macromolecule
+    lacks_centring = _operators_lack_centring(record, declared)
+    if not (keep_sites or lacks_centring or (has_sites and not formula)):
+        return [*notes, record]
+
+    # These imports load NumPy, which most cells do not need.
+    from .choose_symmetry import choose_symmetry
+    from .sites import build_sites
+
+    choice = choose_symmetry(block, record.cell, declared, lacks_centring=lacks_centring)
+    if choice.symbol_gives_centring:
+        declared = replace(declared, operators=())
+        *notes, record = build_record(name, block.line, cell, declared, formula, metadata, volume)
+    if choice.warning:
+        notes.append(Note(skipped=False, record=name, line=block.line, fault=choice.warning))
+    if not isinstance(record, Record):
+        return [*notes, record]
+    if choice.unit and not formula:
+        record = record._replace(formula=choice.unit.compute_formula())
+    if not keep_sites:
+        return [*notes, record]
+    sites, warnings = build_sites(block, choice, formula)
+    notes += [Note(skipped=False, record=name, line=block.line, fault=fault) for fault in warnings]
+    return [*notes, *attach_sites([record], sites)]
+
+
+def _parse_cell(block: Block, texts: list[str | None]) -> tuple[list[float | None], list[str]]:
+    """Return six cell parameters, and a description of each parameter that is unusable.
+
+    An angle whose tag is absent is None, but is not a problem, because it has a default.
+    """
+    cell = [quantity(text) if text else None for text in texts]
+    problems = []
+    for key, text, value in zip(CELL_KEYS, texts, cell, strict=True):
+        if value is not None:
             continue
-        hall, symbol, number, formula, volume = (
-            _known(block, keys, row)
-            for keys in (_HALL, _SYMBOL, _NUMBER, _FORMULA, ("cell_volume",))
-        )
-        declared = Declared(operators, None, hall, symbol, number)
-        items: Iterable[Item] = _crystal(
-            block, name, cell, declared, formula, quantity(volume or ""), atoms
-        )
+        if text:
+            problems.append(f"_{key} is {text[:30]!r}")
+        elif key in block.columns:
+            problems.append(f"_{key} is unknown")
+        elif key.startswith("cell_length"):
+            problems.append(f"_{key} is absent")
+    return cell, problems
+
+
+def _read_block(block: Block, name: str, *, atoms: bool, uncertainties: bool) -> Iterator[Item]:
+    """Yield the notes and the record of each cell in a block. A loop may hold several cells."""
+    columns = [block.get_column(key) for key in CELL_KEYS]
+    operators = _read_operators(block)
+    row_count = max(1, *map(len, columns))
+    for row in range(row_count):
+        cell, problems = _parse_cell(block, [select_row(column, row) for column in columns])
+        if problems:
+            yield make_skip(name, block.line, Cause.INCOMPLETE_CELL, ", ".join(problems))
+            continue
+        items: Iterable[Item] = _build_items(block, name, row, cell, operators, atoms=atoms)
         if uncertainties:
-            items = with_uncertainties(items, [_uncertainty(block, tag, row) for tag in CELL_TAGS])
+            values = [_read_uncertainty(block, key, row) for key in CELL_KEYS]
+            items = attach_uncertainties(items, values)
         yield from items
 
 
-def _lacks_centring(record: Record, declared: Declared) -> bool:
-    """Whether the operators made a cell primitive that a symbol calls centred."""
-    if record.centring != "P" or not declared.operators:
-        return False
-    said = read_hall(declared.hall) if declared.hall else None
-    said = said or read_symbol(declared.symbol or "") or read_symbol(declared.number or "")
-    return said is not None and said.centring != "P"
+def _merge_global_block(blocks: list[Block]) -> None:
+    """Reunite a cell and its symmetry that are split between `data_global` and another block."""
+    symmetry_blocks = [
+        block for block in blocks if block.has_any(_SYMMETRY_KEYS) and not block.has_any(CELL_KEYS)
+    ]
+    if len(symmetry_blocks) != 1:
+        return
+    symmetry_block = symmetry_blocks[0]
+    for block in blocks:
+        lacks_symmetry = block.has_any(CELL_KEYS) and not block.has_any(_SYMMETRY_KEYS)
+        if lacks_symmetry and "global" in (block.name.lower(), symmetry_block.name.lower()):
+            block.columns = symmetry_block.columns | block.columns
 
 
-def _is_macromolecule(block: Block, metadata: dict[str, Any]) -> bool:
-    return metadata["database"] == "PDB" or "cell_z_pdb" in block.columns
+def _make_syntax_warning(gemmi_message: str) -> Note:
+    match = _GEMMI_ERROR.match(gemmi_message)
+    line = int(match["line"] or 0) if match else 0
+    reason = match["reason"] if match else gemmi_message
+    return make_warning(
+        record=None, line=line or None, cause=Cause.INVALID_CIF, detail=reason[:200]
+    )
 
 
-def _crystal(
-    block: Block,
-    name: str,
-    cell: list[float | None],
-    declared: Declared,
-    formula: str | None,
-    volume: float | None,
-    atoms: bool,
-) -> list[Item]:
-    """The record and its notes, with what the atom sites add: the atoms, a formula, or the centring."""
-    metadata = _metadata(block)
-    *notes, record = crystal(name, block.line, cell, declared, formula, metadata, volume)
-    if not isinstance(record, Record):
-        return [*notes, record]
-    # A magnetic symbol's centring may reverse time, so there the operators have the last word.
-    if block.value(*MAGNETIC):
-        declared = Declared(declared.operators)
-    has_sites = "atom_site_fract_x" in block.columns
-    atoms = atoms and has_sites and not _is_macromolecule(block, metadata)
-    lacks_centring = _lacks_centring(record, declared)
-    if not (atoms or lacks_centring or (has_sites and not formula)):
-        return [*notes, record]
-    from .choose_symmetry import settle
-    from .sites import sites_of  # These need NumPy, which most cells do not.
-
-    settled = settle(block, record.cell, declared, lacks_centring)
-    if settled.overruled:
-        *notes, record = crystal(
-            name, block.line, cell, replace(declared, operators=()), formula, metadata, volume
-        )
-    if settled.fault:
-        notes.append(Note(False, name, block.line, settled.fault))
-    if isinstance(record, Record) and settled.unit and not formula:
-        record = record._replace(formula=settled.unit.formula())
-    if isinstance(record, Record) and atoms:
-        sites, faults = sites_of(block, settled, formula)
-        notes += [Note(False, name, block.line, fault) for fault in faults]
-        return [*notes, *with_sites([record], sites)]
-    return [*notes, record]
-
-
-def _share_global(blocks: list[Block]) -> None:
-    """Where the cell and its symmetry are split between `data_global` and one other block, join them."""
-    lone = [block for block in blocks if _has_symmetry(block) and not _has_cell(block)]
-    for block in blocks if len(lone) == 1 else ():
-        if (
-            _has_cell(block)
-            and not _has_symmetry(block)
-            and "global" in (block.name.lower(), lone[0].name.lower())
-        ):
-            block.columns = lone[0].columns | block.columns
-
-
-def _read(
-    text: str, numbered: Callable[[int], str], atoms: bool, uncertainties: bool = False
+def _read_blocks(
+    text: str, default_name: str, *, atoms: bool, uncertainties: bool
 ) -> Iterator[Item]:
-    fault = None
-    version_2 = text.startswith("#\\#CIF_2")
+    """Parse a CIF, and yield the notes and records of every block that has a cell.
+
+    A block with no name is named `default_name`, or `default_name#2` if it is second, and so on.
+    """
+    syntax_error = None
+    is_cif2 = text.startswith("#\\#CIF_2")
     try:
-        blocks = recover(text, version_2) if version_2 else parse(text)
+        blocks = parse_leniently(text, is_cif2=True) if is_cif2 else parse_with_gemmi(text)
     except (ValueError, RuntimeError) as error:
-        blocks, fault = recover(text, version_2), str(error)
-    _share_global(blocks)
-    if not (blocks := list(filter(_has_cell, blocks))):
-        yield skip(None, None, Cause.NO_CELL, "no block has _cell_length_a")
-    elif fault:
-        place = re.match(r"\w+:([0-9]*)[^ ]* ?(.*)", fault)
-        line, detail = (int(place[1] or 0) or None, place[2]) if place else (None, fault)
-        yield warning(None, line, Cause.INVALID_CIF, detail[:200])
+        syntax_error = str(error)
+        blocks = parse_leniently(text, is_cif2=is_cif2)
+    _merge_global_block(blocks)
+    blocks = [block for block in blocks if block.has_any(CELL_KEYS)]
+    if not blocks:
+        detail = "no block has _cell_length_a"
+        yield make_skip(record=None, line=None, cause=Cause.NO_CELL, detail=detail)
+    elif syntax_error:
+        yield _make_syntax_warning(syntax_error)
     for count, block in enumerate(blocks, 1):
-        yield from _cells(block, block.name or numbered(count), atoms, uncertainties)
+        numbered_name = default_name if count == 1 else f"{default_name}#{count}"
+        name = block.name or numbered_name
+        yield from _read_block(block, name, atoms=atoms, uncertainties=uncertainties)
 
 
-def read_text(text: str, unnamed: str, atoms: bool = True) -> Iterator[Item]:
-    """The items of a CIF in a table's column. Lines count from its start; a block with no name gets `unnamed`."""
+def read_cif_text(
+    text: str,
+    unnamed: str,
+    atoms: bool = True,  # noqa: FBT001, FBT002  # KEYWORD
+) -> Iterator[Item]:
+    """Yield the notes and records of a CIF that is given as text, such as a field of a table.
+
+    Args:
+        text: The CIF. Line numbers are counted from its start.
+        unnamed: The name to use for a block that has no name.
+        atoms: Whether the records should include their sites.
+    """
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return _read(text, lambda count: unnamed if count == 1 else f"{unnamed}#{count}", atoms)
+    return _read_blocks(text, unnamed, atoms=atoms, uncertainties=False)
 
 
 def read(document: Document) -> Iterator[Item]:
-    skimmed = skim(document)
-    for item in _read(
-        skimmed.text, document.numbered, document.options.atoms, document.options.uncertainties
+    """Yield the notes and the record of every cell in a CIF file."""
+    filtered = read_filtered_text(document)
+    options = document.options
+    for item in _read_blocks(
+        filtered.text, document.name, atoms=options.atoms, uncertainties=options.uncertainties
     ):
-        yield item._replace(line=skimmed.line_in_file(item.line)) if skimmed.numbers else item
+        if filtered.line_numbers:
+            item = item._replace(line=filtered.find_file_line(item.line))
+        yield item
+
+
+read_text = read_cif_text  # ALIAS

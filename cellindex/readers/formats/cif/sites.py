@@ -1,4 +1,4 @@
-"""The atoms that a block's record carries, or why it carries none."""
+"""The conversion of a CIF block's asymmetric unit to the sites of a record, with final checks."""
 
 import sys
 from array import array
@@ -14,98 +14,139 @@ from ....defaults import MAX_SITES
 from ....errors import Cause, Fault
 from .asymmetric_unit import AsymmetricUnit
 from .blocks import Block
-from .choose_symmetry import CONTENT_TOLERANCE, Settled, heavy_atoms, misfit, units_in_cell
+from .choose_symmetry import (
+    CONTENT_TOLERANCE,
+    HYDROGEN_SYMBOLS,
+    SymmetryChoice,
+    compute_expected_content,
+    count_heavy_atoms,
+    measure_content_error,
+)
 
-#: How near, as a fraction, divided occupancies must bring the sites to Z times the formula to be believed.
+#: Occupancies are taken as divided by the site symmetry only if the cell's content is then within
+#: this fraction of Z times the formula.
 _DIVIDED_TOLERANCE = 0.03
-#: Far above the denominator of any operator's translation.
-_DENOMINATOR = 1_000_000
+#: This is far above the denominator of any term in a real operator.
+_MAX_DENOMINATOR = 1_000_000
 
 
 @lru_cache(maxsize=4096)
-def _component(row: tuple[float, ...]) -> str:
-    terms = []
+def _format_operator_row(row: tuple[float, ...]) -> str:
+    """Return one row of a (3, 4) operator matrix as text, such as `-x+1/2`."""
+    text = ""
     for value, axis in zip(row, ("x", "y", "z", ""), strict=True):
-        if size := Fraction(abs(value)).limit_denominator(_DENOMINATOR):
-            factor = "" if axis and size == 1 else f"{size}*" if axis else str(size)
-            terms.append(("-" if value < 0 else "+") + factor + axis)
-    return "".join(terms).removeprefix("+") or "0"
+        magnitude = Fraction(abs(value)).limit_denominator(_MAX_DENOMINATOR)
+        if not magnitude:
+            continue
+        text += "-" if value < 0 else "+"
+        if not axis:
+            text += str(magnitude)
+        else:
+            text += axis if magnitude == 1 else f"{magnitude}*{axis}"
+    return text.removeprefix("+") or "0"
 
 
 @lru_cache(maxsize=512)
-def _triplets(matrices: bytes) -> tuple[str, ...]:
-    """Operators as text. The records of one space group share one tuple, which is then pickled once."""
-    operators = np.frombuffer(matrices).reshape(-1, 3, 4).tolist()
-    return tuple(
-        sys.intern(",".join(_component(tuple(row)) for row in operator)) for operator in operators
-    )
+def _format_operators(matrix_bytes: bytes) -> tuple[str, ...]:
+    """Return operators as xyz texts, given the bytes of their (M, 3, 4) array.
+
+    The cache makes the records of one space group share one tuple, which a worker pickles once.
+    """
+    texts = []
+    for matrix in np.frombuffer(matrix_bytes).reshape(-1, 3, 4).tolist():
+        text = ",".join(_format_operator_row(tuple(row)) for row in matrix)
+        texts.append(sys.intern(text))
+    return tuple(texts)
 
 
-def _is_divided(
+def _has_divided_occupancies(
     unit: AsymmetricUnit, content: Mapping[str, float], expected: Mapping[str, float]
 ) -> bool:
-    """Whether the cell holds what is expected only if the occupancies are divided by the site symmetry."""
-    if misfit(content, expected) < 2 * _DIVIDED_TOLERANCE:
+    """Return whether the occupancies must have been divided by the order of the site symmetry.
+
+    This is the case if only that reading gives the `expected` atoms. `content` is the number of
+    atoms of each element in the ordinary reading.
+    """
+    if measure_content_error(content, expected) < 2 * _DIVIDED_TOLERANCE:
         return False
-    return misfit(unit.content(is_divided=True), expected) < _DIVIDED_TOLERANCE
+    divided_content = unit.count_cell_atoms(is_divided=True)
+    return measure_content_error(divided_content, expected) < _DIVIDED_TOLERANCE
 
 
-def _disagreement(content: Mapping[str, float], declared: Mapping[str, float]) -> Fault | None:
-    """Z is often wrong, so only the elements and their proportions count."""
-    found = {element: count for element, count in content.items() if element not in ("H", "D")}
-    scale = sum(found.values()) / sum(declared.values())
-    expected = {element: count * scale for element, count in declared.items()}
-    if found.keys() == declared.keys() and misfit(found, expected) < CONTENT_TOLERANCE:
+def _compare_with_formula(
+    content: Mapping[str, float], formula_counts: Mapping[str, float]
+) -> Fault | None:
+    """Return a warning if the atoms in the cell do not match the formula, ignoring hydrogen.
+
+    Z is often wrong, so only the elements and their proportions are compared.
+    """
+    site_counts = {
+        element: count for element, count in content.items() if element not in HYDROGEN_SYMBOLS
+    }
+    scale = sum(site_counts.values()) / sum(formula_counts.values())
+    expected = {element: count * scale for element, count in formula_counts.items()}
+    has_same_elements = site_counts.keys() == formula_counts.keys()
+    if has_same_elements and measure_content_error(site_counts, expected) < CONTENT_TOLERANCE:
         return None
-    detail = f"hydrogen aside, its sites give {hill_formula(found) or 'nothing'}"
-    return Fault(
-        Cause.SITES_DISAGREE, f"{detail} and the formula is {hill_formula(declared)}"[:300]
+    detail = (
+        f"without hydrogen, the sites give {hill_formula(site_counts) or 'nothing'} "
+        f"but the formula is {hill_formula(formula_counts)}"
     )
+    return Fault(Cause.SITES_DISAGREE, detail[:300])
 
 
-def _refusal(block: Block, unit: AsymmetricUnit) -> Fault | None:
+def _find_reason_to_reject(block: Block, unit: AsymmetricUnit) -> Fault | None:
+    """Return the reason that a block's atoms cannot be stored, or None if they can."""
     if len(unit.elements) > MAX_SITES:
-        return Fault(
-            Cause.TOO_MANY_SITES, f"{len(unit.elements):,}, and the limit is {MAX_SITES:,}"
-        )
+        detail = f"there are {len(unit.elements):,}, and the limit is {MAX_SITES:,}"
+        return Fault(Cause.TOO_MANY_SITES, detail)
     if np.isnan(unit.positions).any():
-        element = unit.elements[int(np.isnan(unit.positions).any(axis=1).argmax())]
-        return Fault(Cause.SITES_IGNORED, f"a site of {element} has no usable coordinates")
-    if len(block.values("cell_subsystem_code")) > 1:
-        return Fault(
-            Cause.SITES_IGNORED, "the subsystems of a composite crystal have different cells"
-        )
-    if len(set(block.values("cell_length_a"))) > 1:
-        return Fault(Cause.SITES_IGNORED, "the block has several cells and one list of sites")
-    return None
+        site = int(np.isnan(unit.positions).any(axis=1).argmax())
+        detail = f"a site of {unit.elements[site]} has no usable coordinates"
+    elif len(block.get_column("cell_subsystem_code")) > 1:
+        detail = "the subsystems of a composite crystal have different cells"
+    elif len(set(block.get_column("cell_length_a"))) > 1:
+        detail = "the block has several cells but only one list of sites"
+    else:
+        return None
+    return Fault(Cause.SITES_IGNORED, detail)
 
 
-def sites_of(
-    block: Block, settled: Settled, formula: str | None
+def build_sites(
+    block: Block, choice: SymmetryChoice, formula: str | None
 ) -> tuple[Sites | Fault | None, list[Fault]]:
-    """The sites or why they are not kept, and the warnings about those that are."""
-    unit = settled.unit
+    """Return the sites for a block's record, and a list of warnings about those sites.
+
+    In place of the sites, return the reason that they are unusable, or None if there are none.
+    `formula` is the formula that the block declares.
+    """
+    unit = choice.unit
     if unit is None:
-        return Fault(Cause.SITES_IGNORED, settled.obstacle) if settled.obstacle else None, []
-    if refusal := _refusal(block, unit):
-        return refusal, []
-    faults = [settled.guess] if settled.guess else []
+        fault = Fault(Cause.SITES_IGNORED, choice.sites_problem) if choice.sites_problem else None
+        return fault, []
+    if fault := _find_reason_to_reject(block, unit):
+        return fault, []
+
+    warnings = [choice.positions_warning] if choice.positions_warning else []
     is_divided = False
-    if declared := heavy_atoms(formula):
-        content = unit.content()
-        z = units_in_cell(block)
-        if z and _is_divided(
-            unit, content, {element: z * count for element, count in declared.items()}
-        ):
+    if formula_counts := count_heavy_atoms(formula):
+        content = unit.count_cell_atoms()
+        expected = compute_expected_content(block, formula_counts)
+        if expected and _has_divided_occupancies(unit, content, expected):
             is_divided = True
-            reason = "occupancies are taken as divided by the site symmetry, since that gives Z times the formula"
-            faults.append(Fault(Cause.SETTING_GUESSED, reason))
-        elif disagreement := _disagreement(content, declared):
-            faults.append(disagreement)
-    positions, occupancies = (
-        array("d", unit.positions.tobytes()),
-        array("d", unit.occupancies.tobytes()),
+            detail = (
+                "occupancies are taken as divided by the site symmetry, "
+                "since that gives Z times the formula"
+            )
+            warnings.append(Fault(Cause.SETTING_GUESSED, detail))
+        elif fault := _compare_with_formula(content, formula_counts):
+            warnings.append(fault)
+
+    sites = Sites(
+        elements=unit.elements,
+        positions=array("d", unit.positions.tobytes()),
+        occupancies=array("d", unit.occupancies.tobytes()),
+        operators=_format_operators(unit.operators.tobytes()),
+        is_divided=is_divided,
     )
-    return Sites(
-        unit.elements, positions, occupancies, _triplets(unit.operators.tobytes()), is_divided
-    ), faults
+    return sites, warnings
