@@ -1,5 +1,7 @@
+"""The readers on thousands of real files, whose expected cells are in the test data."""
+
 import csv
-from collections import defaultdict
+from collections import Counter, defaultdict
 
 import gemmi
 import numpy as np
@@ -10,90 +12,116 @@ from cellindex.errors import Cause
 
 from .samples import READER_FAILURES
 
-ACCIDENTS = {Cause.UNREADABLE, *READER_FAILURES}
 PARAMETERS = ("a", "b", "c", "alpha", "beta", "gamma")
 LATTICE_POINTS = {"P": 1, "A": 2, "B": 2, "C": 2, "I": 2, "R": 3, "F": 4}
+PDB_CELL_COUNT = 169_158
 
 
-def primitive_volume(row, cell, centring):
-    """As expected or, where the table has none, from its cell by gemmi and the centring that was read."""
+def compute_expected_volume(row, cell, stored_centring):
+    """Return the row's primitive volume, or compute it with gemmi if the row has none."""
     if row["primitive_volume"]:
         return float(row["primitive_volume"])
-    return gemmi.UnitCell(*cell).volume / LATTICE_POINTS[row["centring"] or centring]
+    return gemmi.UnitCell(*cell).volume / LATTICE_POINTS[row["centring"] or stored_centring]
 
 
-def by_file(database, root):
-    found = defaultdict(list)
+def group_entries_by_path(database, root):
+    entries_by_path = defaultdict(list)
     for entry in database.export():
-        found[entry.source.removeprefix(root)].append(entry)
-    return found
+        entries_by_path[entry.source.removeprefix(root)].append(entry)
+    return dict(entries_by_path)
+
+
+def extract_lattices(entries_by_path):
+    lattices = {}
+    for path, entries in entries_by_path.items():
+        lattices[path] = [(entry.cell, entry.centring) for entry in entries]
+    return lattices
 
 
 @pytest.fixture(scope="module")
-def stored(corpus, tmp_path_factory):
+def corpus_ingest(corpus, tmp_path_factory):
     with Database(tmp_path_factory.mktemp("stored") / "corpus.db") as database:
         report = database.ingest(corpus)
-        assert not [notice for notice in report.skipped if notice.cause in ACCIDENTS]
-        return by_file(database, f"{corpus}/")
+        return group_entries_by_path(database, f"{corpus}/"), report
 
 
 @pytest.fixture(scope="module")
-def expected(data):
+def entries_by_path(corpus_ingest):
+    return corpus_ingest[0]
+
+
+@pytest.fixture(scope="module")
+def expected_rows(data):
     with (data / "corpus-expected.tsv").open(encoding="utf-8") as file:
         return list(csv.DictReader(file, delimiter="\t", quoting=csv.QUOTE_NONE))
 
 
-def test_every_trusted_row_is_stored(stored, expected):
-    left = {path: list(entries) for path, entries in stored.items()}
-    trusted = [row for row in expected if row["status"] in ("agreed", "one-reader")]
-    assert len(trusted) > 5000
-    for row in trusted:
+def test_no_file_crashes_a_reader(corpus_ingest):
+    _, report = corpus_ingest
+
+    failure_causes = {Cause.UNREADABLE, *READER_FAILURES}
+    assert [notice for notice in report.skipped if notice.cause in failure_causes] == []
+
+
+def test_every_trusted_cell_is_stored_with_its_primitive_volume(entries_by_path, expected_rows):
+    unmatched = {path: list(entries) for path, entries in entries_by_path.items()}
+    trusted_rows = [row for row in expected_rows if row["status"] in ("agreed", "one-reader")]
+    assert len(trusted_rows) > 5000
+
+    for row in trusted_rows:
         cell = [float(row[name]) for name in PARAMETERS]
-        entry = next(
-            (e for e in left.get(row["path"], ()) if np.allclose(e.cell, cell, rtol=2e-5)), None
-        )
+        candidates = unmatched.get(row["path"], [])
+        matches = (entry for entry in candidates if np.allclose(entry.cell, cell, rtol=2e-5))
+        entry = next(matches, None)
         if entry is None:
+            # A cell may be missing only because it is too elongated to store.
             with pytest.raises(ValueError, match="more than 1,000 to 1"):
                 reduce(cell)
             continue
-        left[row["path"]].remove(entry)
-        assert entry.volume == pytest.approx(
-            primitive_volume(row, cell, entry.centring), rel=1e-4
-        ), row
+        candidates.remove(entry)
+        expected_volume = compute_expected_volume(row, cell, entry.centring)
+        assert entry.volume == pytest.approx(expected_volume, rel=1e-4), row
 
 
-def test_no_row_without_a_cell_is_stored(stored, expected):
-    possible = dict.fromkeys((row["path"] for row in expected if row["status"] == "no-cell"), 0)
-    for row in expected:
-        if row["path"] in possible:
-            possible[row["path"]] += row["status"] != "no-cell"
-    assert possible
-    assert [path for path, count in possible.items() if len(stored.get(path, ())) > count] == []
+def test_records_without_a_cell_are_not_stored(entries_by_path, expected_rows):
+    paths = {row["path"] for row in expected_rows if row["status"] == "no-cell"}
+    cell_counts = Counter(row["path"] for row in expected_rows if row["status"] != "no-cell")
+    assert paths
+
+    for path in paths:
+        assert len(entries_by_path.get(path, ())) <= cell_counts[path], path
 
 
-def test_the_archive_gives_what_the_folder_gives(db, data, stored):
+def test_archive_gives_the_same_cells_as_its_folder(db, data, entries_by_path):
     db.ingest(data / "corpus.tar.xz")
-    packed = by_file(db, f"{data}/corpus.tar.xz!corpus/")
-    first, second = (
-        {p: [(e.cell, e.centring) for e in found[p]] for p in found} for found in (packed, stored)
-    )
-    assert first == second
+
+    from_archive = group_entries_by_path(db, f"{data}/corpus.tar.xz!corpus/")
+    assert extract_lattices(from_archive) == extract_lattices(entries_by_path)
 
 
-def test_the_pdb(pdb_ingest, data):
-    database, report = pdb_ingest
-    assert (report.added, report.skipped_by_reason) == (
-        169_158,
-        {Cause.PLACEHOLDER: 10_043, Cause.INCOMPLETE_CELL: 3},
-    )
-    broken = {notice.record for notice in report.warnings}
-    assert {"1C50", "1VYI"} < broken
-    assert len(broken) == 10
-    version, again = database.version(), database.ingest(data / "crystal.idx.bz2")
-    assert (again.added, again.replaced, again.unchanged, database.version()) == (
-        0,
-        0,
-        169_158,
-        version,
-    )
-    assert again.skipped == report.skipped
+def test_pdb_is_stored_except_for_placeholders_and_incomplete_cells(pdb_ingest):
+    _, report = pdb_ingest
+
+    assert report.added == PDB_CELL_COUNT
+    assert report.skipped_by_reason == {Cause.PLACEHOLDER: 10_043, Cause.INCOMPLETE_CELL: 3}
+
+
+def test_ten_pdb_entries_get_warnings(pdb_ingest):
+    _, report = pdb_ingest
+
+    names = {notice.record for notice in report.warnings}
+    assert len(names) == 10
+    assert {"1C50", "1VYI"} < names
+
+
+def test_ingesting_the_pdb_again_changes_nothing(pdb_ingest, data):
+    database, first_report = pdb_ingest
+    version = database.version()
+
+    report = database.ingest(data / "crystal.idx.bz2")
+
+    assert report.added == 0
+    assert report.replaced == 0
+    assert report.unchanged == PDB_CELL_COUNT
+    assert report.skipped == first_report.skipped
+    assert database.version() == version

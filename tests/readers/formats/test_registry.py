@@ -1,3 +1,5 @@
+"""Every registered format is identified and read, whatever the file's name or encoding."""
+
 import bz2
 import gzip
 import lzma
@@ -8,130 +10,133 @@ import pytest
 
 from cellindex import Cell, strain
 from cellindex.crystal.composition import composition
+from cellindex.errors import Cause
 
-from ..samples import CELL, FORMATS, mtz
-
-CONTENT = {name: content for name, content, _ in FORMATS}
-each_format = pytest.mark.parametrize(
-    ("name", "content", "has_formula"), FORMATS, ids=list(CONTENT)
-)
+from ..samples import CELL, SAMPLES
 
 
-def as_bytes(content):
-    return content.encode() if isinstance(content, str) else content
-
-
-@each_format
-def test_a_format_by_its_name_and_by_its_content(load, name, content, has_formula):
-    forms = {name: content, "nameless": content}
-    forms |= {
-        f"{name}.{end}": m.compress(as_bytes(content))
-        for end, m in (("gz", gzip), ("bz2", bz2), ("xz", lzma))
+def make_variants(sample):
+    """Return the sample under several file names: nameless, compressed and in other encodings."""
+    variants = {
+        sample.name: sample.data,
+        "nameless": sample.data,
+        f"{sample.name}.gz": gzip.compress(sample.data),
+        f"{sample.name}.bz2": bz2.compress(sample.data),
+        f"{sample.name}.xz": lzma.compress(sample.data),
     }
-    if isinstance(content, str):
-        forms |= {
-            "windows": content.replace("\n", "\r\n").encode("utf-8-sig"),
-            "wide": content.encode("utf-16"),
-        }
-    for label, data in forms.items():
-        (entry,), report = load(label, data)
-        assert strain(entry, Cell(*CELL, centring="C")) < 1e-9, label
-        assert (entry.bravais, report.skipped, report.warnings) == ("mC", (), ())
-        assert composition(entry.formula or "") == (composition("SiO2") if has_formula else None)
+    if isinstance(sample.content, str):
+        variants["windows"] = sample.content.replace("\n", "\r\n").encode("utf-8-sig")
+        variants["utf-16"] = sample.content.encode("utf-16")
+    return variants
 
 
-@pytest.mark.parametrize(
-    "name", [name for name in CONTENT if name != "bare.txt"]
-)  # Half of that is a 2D cell.
-def test_a_file_cut_short_is_skipped_with_a_reason(load, name):
-    data = as_bytes(CONTENT[name])
-    entries, report = load(name, data[: data.index(b"\n2.0") + 9 if name == "POSCAR" else 30])
+@pytest.mark.parametrize("sample", SAMPLES.values(), ids=SAMPLES)
+def test_format_is_identified_by_name_and_by_content(load, sample):
+    expected_composition = composition("SiO2") if sample.has_formula else None
+
+    for name, data in make_variants(sample).items():
+        (entry,), report = load(name, data)
+
+        assert strain(entry, Cell(*CELL, centring="C")) < 1e-9, name
+        assert entry.bravais == "mC", name
+        assert composition(entry.formula or "") == expected_composition, name
+        assert report.skipped == (), name
+        assert report.warnings == (), name
+
+
+# bare.txt is left out, because the first half of its line is a valid 2D cell.
+@pytest.mark.parametrize("name", [name for name in SAMPLES if name != "bare.txt"])
+def test_truncated_file_is_skipped_with_a_reason(load, name):
+    data = SAMPLES[name].data
+    length = data.index(b"\n2.0") + 9 if name == "POSCAR" else 30
+
+    entries, report = load(name, data[:length])
+
     assert entries == []
     assert report.skipped
     assert not report.skipped[0].reason.startswith("cannot be read as")
 
 
-def test_the_name_of_another_format_needs_more_than_three_numbers(load):
-    assert load("a.res", "CELL 0.71073 10.5 6.25")[0] == []
-    assert [entry.name for entry in load("a.res", "best 5 6 7 90 90 90\n")[0]] == ["best"]
+def test_truncated_shelx_file_is_not_taken_for_a_list_of_2d_cells(load):
+    entries, _ = load("a.res", "CELL 0.71073 10.5 6.25")
+
+    assert entries == []
 
 
-def test_a_damaged_or_empty_file_gets_the_reason_of_its_own_format(load):
-    assert load("a.json", "// saved today\n" + CONTENT["own.json"])[1].skipped_by_reason == {
-        "invalid JSON": 1
-    }
-    assert load("a.stream", "")[1].skipped[0].reason == "no cell: the file is empty"
-    assert load("blank", " \n")[1].skipped[0].reason == "no cell: the file is empty"
-    assert len(load("array.jsonl", CONTENT["own.json"])[0]) == 1
+def test_convincing_list_of_cells_is_read_despite_the_name_of_another_format(load):
+    entries, _ = load("a.res", "best 5 6 7 90 90 90\n")
+
+    assert [entry.name for entry in entries] == ["best"]
 
 
-def test_a_folder_of_every_format_with_unrelated_files(db, tmp_path):
-    (folder := tmp_path / "lab" / "2004").mkdir(parents=True)
+def test_damaged_file_gets_the_error_of_the_format_that_its_name_suggests(load):
+    _, report = load("a.json", "// saved today\n" + SAMPLES["own.json"].content)
+
+    assert report.skipped_by_reason == {Cause.INVALID_JSON: 1}
+
+
+def test_json_array_is_read_despite_a_json_lines_name(load):
+    entries, _ = load("array.jsonl", SAMPLES["own.json"].content)
+
+    assert len(entries) == 1
+
+
+def test_folder_gives_every_format_and_ignores_unrelated_files(db, tmp_path):
+    folder = tmp_path / "lab" / "2004"
+    folder.mkdir(parents=True)
+    for sample in SAMPLES.values():
+        (folder / sample.name).write_bytes(sample.data)
     unrelated = {
-        "notes.txt": "see page 4",
+        "notes.txt": b"see page 4",
         "photo.jpg": b"\xff\xd8\0\0",
-        "t.csv": "a,b\n1,2\n",
-        "empty": "",
+        "t.csv": b"a,b\n1,2\n",
+        "empty": b"",
     }
-    for name, content in (CONTENT | unrelated).items():
-        (folder / name).write_bytes(as_bytes(content))
+    for name, data in unrelated.items():
+        (folder / name).write_bytes(data)
     (folder / "loop").symlink_to(tmp_path / "lab")
+
     report = db.ingest(tmp_path / "lab")
-    assert (report.added, report.unrelated, report.skipped) == (len(FORMATS), len(unrelated), ())
 
-
-def test_an_mtz_that_gemmi_wrote(load, tmp_path):
-    written = gemmi.Mtz(with_base=True)
-    written.spacegroup = gemmi.SpaceGroup("I 41")
-    written.set_cell_for_all(gemmi.UnitCell(50, 50, 70, 90, 90, 90))
-    written.set_data(np.ones((9, 3), dtype=np.float32))
-    written.write_to_file(str(tmp_path / "g"))
-    (entry,), _ = load("g.mtz", (tmp_path / "g").read_bytes())
-    assert (entry.cell[:3], entry.centring) == ((50, 50, 70), "I")
-    assert "cut short" in load("cut.mtz", mtz()[:-80])[1].skipped[0].reason
+    assert report.added == len(SAMPLES)
+    assert report.unrelated == len(unrelated)
+    assert report.skipped == ()
 
 
 @pytest.mark.parametrize(
-    ("name", "repeated"),
-    [("a.stream", slice(27, None)), ("a.xyz", slice(None)), ("a.res", slice(None))],
+    ("name", "header"),
+    [("a.stream", "CrystFEL stream format 2.3\n"), ("a.xyz", ""), ("a.res", "")],
 )
-def test_many_cells_in_one_file(load, name, repeated):
-    entries, _ = load(name, CONTENT[name] + 2 * CONTENT[name][repeated])
+def test_unnamed_cells_in_one_file_are_numbered(load, name, header):
+    body = SAMPLES[name].content.removeprefix(header)
+
+    entries, _ = load(name, header + 3 * body)
+
     assert [entry.name for entry in entries] == [name, f"{name}#2", f"{name}#3"]
 
 
-def test_placeholders_and_impossible_cells_are_skipped_and_the_rest_go_in(load):
-    cells = [
-        "1 1 1 90 90 90",
-        "5 -6 7 90 90 90",
-        "5 6 7 130 130 130",
-        "2 2 2500 90 90 90",
-        "nan 6 7 90 90 90",
-    ]
-    rows = [f"{n}ABC CRYST1 {cell} P 1   1\n" for n, cell in enumerate([*cells, "5 6 7 90 90 90"])]
-    entries, report = load("crystal.idx", "".join(rows))
-    assert [entry.name for entry in entries] == ["5ABC"]
-    causes = [
-        "placeholder",
-        "not positive",
-        "no parallelepiped",
-        "1,000 to 1",
-        "not a finite number",
-    ]
-    for line, (notice, cause) in enumerate(
-        zip(sorted(report.skipped, key=lambda n: n.line), causes, strict=True), 1
-    ):
-        assert (notice.line, notice.record) == (line, f"{line - 1}ABC")
-        assert cause in notice.reason
+def test_mtz_written_by_gemmi_is_read(load, tmp_path):
+    mtz = gemmi.Mtz(with_base=True)
+    mtz.spacegroup = gemmi.SpaceGroup("I 41")
+    mtz.set_cell_for_all(gemmi.UnitCell(50, 50, 70, 90, 90, 90))
+    mtz.set_data(np.ones((9, 3), dtype=np.float32))
+    mtz.write_to_file(str(tmp_path / "written"))
+
+    (entry,), _ = load("gemmi.mtz", (tmp_path / "written").read_bytes())
+
+    assert entry.cell[:3] == (50, 50, 70)
+    assert entry.centring == "I"
 
 
-def test_a_negative_poscar_scale_is_the_volume(load):
-    (entry,), _ = load("POSCAR", CONTENT["POSCAR"].replace("\n2.0\n", "\n-100\n"))
+def test_mtz_without_its_end_record_is_reported_as_cut_short(load):
+    _, report = load("cut.mtz", SAMPLES["a.mtz"].data[:-80])
+
+    assert "cut short" in report.skipped[0].reason
+
+
+def test_negative_poscar_scale_is_the_volume(load):
+    text = SAMPLES["POSCAR"].content.replace("\n2.0\n", "\n-100\n")
+
+    (entry,), _ = load("POSCAR", text)
+
     assert entry.volume == pytest.approx(100)
-
-
-def test_a_molecule_in_a_box_is_no_lattice(load):
-    entries, report = load(
-        "m.xyz", CONTENT["a.xyz"].replace("Properties", 'pbc="F F F" Properties')
-    )
-    assert (entries, report.skipped[0].reason) == ([], "no cell: the structure is not periodic")

@@ -17,8 +17,9 @@ LATTICE = 'Lattice="4 0 0 0 5 0 0 0 6"'
         "Lattice=[4, 5, 6]",
     ],
 )
-def test_the_spellings_of_a_comment_line(load, comment):
+def test_lattice_is_found_in_any_form_of_comment_line(load, comment):
     (entry,), _ = load("a.xyz", f"1\n{comment}\nSi 0 0 0\n")
+
     assert strain(entry, Cell(4, 5, 6, 90, 90, 90)) < 1e-9
 
 
@@ -34,18 +35,23 @@ def test_the_spellings_of_a_comment_line(load, comment):
         ("Properties=Z:I:1:pos:R:3", "0 0 0 0", None),
     ],
 )
-def test_the_column_that_names_the_elements(load, properties, row, formula):
+def test_formula_comes_only_from_a_column_of_elements(load, properties, row, formula):
     (entry,), _ = load("a.xyz", f"1\n{LATTICE} {properties}\n{row}\n")
+
     assert entry.formula == formula
 
 
 @pytest.mark.parametrize(
-    "pbc", ['".false. .false. .false."', "[False, false, FALSE]", '"0 0 0"', "F"]
+    "pbc", ['"F F F"', '".false. .false. .false."', "[False, false, FALSE]", '"0 0 0"', "F"]
 )
-def test_a_molecule_in_a_box_has_no_cell(load, pbc):
-    assert load("a.xyz", f"1\n{LATTICE} pbc={pbc}\nSi 0 0 0\n")[0] == []
+def test_molecule_in_a_box_is_skipped(load, pbc):
+    entries, report = load("a.xyz", f"1\n{LATTICE} pbc={pbc}\nSi 0 0 0\n")
+
+    assert entries == []
+    assert report.skipped[0].reason == "no cell: the structure is not periodic"
 
 
-def test_flags_that_cannot_be_read_are_announced(load):
+def test_unreadable_pbc_gets_a_warning(load):
     _, report = load("a.xyz", f'1\n{LATTICE} pbc="p p s"\nSi 0 0 0\n')
+
     assert "pbc=" in str(report.warnings)
