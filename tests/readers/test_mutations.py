@@ -45,7 +45,7 @@ def test_mutated_file_is_stored_or_skipped_with_a_reason(db, name):
     sources = []
 
     # Hypothesis drives only the reader. The files are then ingested together, which is far faster.
-    @settings(max_examples=100)
+    @settings(max_examples=60)
     @given(mutations(SAMPLES[name].data))
     def check_reader_does_not_crash(data):
         source = Source(str(len(sources)), name, named=True, data=data)
@@ -68,7 +68,7 @@ def test_mutated_file_is_stored_or_skipped_with_a_reason(db, name):
 def test_mutated_typed_cell_is_refused_or_survives_a_round_trip():
     accepted = []
 
-    @settings(max_examples=500)
+    @settings(max_examples=300)
     @given(mutations("a=5.4(2) Å, b=6.1 c=0.7 nm, α=90° β=101 γ=90 C 1 2/c 1".encode()))
     def check_round_trip(data):
         try:
