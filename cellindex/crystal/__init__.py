@@ -1,1 +1,1 @@
-"""What a crystal is made of: cells, entries, space groups and compositions. Loose input becomes one type here."""
+"""Cells, structures, entries, space groups and compositions, with the parsers that create them."""

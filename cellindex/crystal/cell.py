@@ -1,46 +1,63 @@
-"""A unit cell with its centring, and the loose forms that become one at the public boundary."""
+"""The `Cell` class, and the conversion to it of everything that the library accepts as a cell."""
 
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, Protocol, cast
+from typing import Any, cast
 
 from ..errors import CellError
 from ..lattice import centring as centrings
 from ..lattice.validation import impossibility
+from .cell_adapters import (
+    HasCell,
+    HasCellpar,
+    HasEntry,
+    HasLattice,
+    HasParameters,
+    HasUnitCell,
+    extract_centring,
+    extract_parameters,
+    extract_space_group,
+)
 from .entry import Entry
-from .operators import centring_of
-from .parsing.typed import EXAMPLE, read_typed
-from .sites.adapters import carried_sites
+from .parsing.typed import CELL_FORMAT_HINT, parse_typed_cell
+from .sites.adapters import extract_sites
 from .sites.model import Sites
 from .spacegroups import (
-    read_bravais,
-    read_hall,
-    read_plane_symbol,
-    read_symbol,
-    resolve,
-    symbol_of_number,
+    parse_bravais_symbol,
+    parse_plane_group,
+    parse_space_group,
+    resolve_r_centring,
 )
 
 
 @dataclass(frozen=True, slots=True, init=False)
 class Cell:
-    """A unit cell with its centring. With neither a centring nor a space group it is primitive.
+    """A unit cell with its centring.
 
-    Wherever a cell is taken, so are three or six numbers, text for `Cell.parse`, a `Structure`, an `Entry`, a
-    `Match`, a `BravaisCandidate`, a gemmi cell or anything of gemmi's that has one, an ASE `Cell` or `Atoms`, and a
-    pymatgen `Lattice` or `Structure`. Whatever has a centring or a space group keeps it.
+    A cell that is given neither a centring nor a space group is primitive.
+
+    Every call that takes a `Cell` also accepts the following, and keeps any centring or space
+    group that the object has:
+
+    - three or six numbers, or text for `Cell.parse`;
+    - a `Structure`, an `Entry`, a `Match` or a `BravaisCandidate`;
+    - a gemmi cell, or any gemmi object that has a cell;
+    - an ASE `Cell` or `Atoms`, or a pymatgen `Lattice` or `Structure`.
 
     Args:
         *parameters: a, b, c in Å and α, β, γ in degrees, or a, b, γ for a 2D cell.
-        centring: One of P A B C I F R H, or a Bravais symbol such as `cF`. R and H follow from the cell's shape:
-            afterwards `R` is always the triple hexagonal cell, and a cell on rhombohedral axes is `P`.
-        space_group: A symbol or number, which implies the centring.
-        name: A label, such as its identifier in a file. Equality ignores it.
-        uncertainties: The standard uncertainty of each parameter in Å or degrees, 0 where it has none.
+        centring: One of P A B C I F R H, or a Bravais symbol such as `cF`. For R and H, the shape
+            of the cell decides: the attribute is `R` for the triple cell on hexagonal axes, and
+            `P` for a cell on rhombohedral axes.
+        space_group: A space-group symbol or number, which implies the centring.
+        name: A label, such as the cell's identifier in a file. It is ignored when comparing cells.
+        uncertainties: The standard uncertainty of each parameter in Å or degrees, with 0 for a
+            parameter that has no uncertainty.
 
     Raises:
-        CellError: The cell is impossible, the symbol unknown, or the centring contradicts it.
+        CellError: The cell is impossible, the symbol is unknown, or the centring contradicts the
+            space group.
 
     Example:
         >>> Cell(5.431, 5.431, 5.431, 90, 90, 90, space_group="Fd-3m").centring
@@ -51,11 +68,12 @@ class Cell:
     centring: str
     space_group: str | None
     name: str | None = field(compare=False)
-    #: Its atoms, if it came from a file or a structure that has them.
+    #: The atomic sites, if the cell came from a file or a structure that has atoms.
     sites: Sites | None = field(default=None, compare=False, repr=False)
-    #: For pasted text, what was filled in or passed over. None for plain numbers.
+    #: For pasted text, a description of what was filled in or ignored. None for plain numbers.
     understood: str | None = field(default=None, compare=False, repr=False)
-    #: The standard uncertainty of each parameter in Å or degrees, 0 where it has none. None if none has one.
+    #: The standard uncertainty of each parameter in Å or degrees, with 0 for a parameter that has
+    #: no uncertainty. None if no parameter has an uncertainty.
     uncertainties: tuple[float, ...] | None = field(default=None, compare=False, repr=False)
 
     def __init__(
@@ -66,60 +84,54 @@ class Cell:
         name: str | None = None,
         uncertainties: Iterable[float] | None = None,
     ) -> None:
-        try:
-            values = tuple(map(float, parameters))
-        except (TypeError, ValueError, OverflowError):
-            raise CellError(f"a cell is made of numbers: {EXAMPLE}") from None
-        if len(values) not in (3, 6):
-            raise CellError(f"a cell has 6 numbers, not {len(values)}: {EXAMPLE}")
-        if reason := impossibility(values):
-            raise CellError(f"impossible cell: {reason}")
+        values = _validate_parameters(parameters)
         symbol = None if space_group is None else str(space_group)
-        errors = (
-            None if uncertainties is None else _checked_uncertainties(uncertainties, len(values))
-        )
-        _fill(
+        if uncertainties is not None:
+            uncertainties = _validate_uncertainties(uncertainties, len(values))
+        set_frozen_fields(
             self,
-            values,
-            _settle_centring(values, centring, symbol),
-            symbol,
-            name,
-            None,
-            None,
-            errors,
+            parameters=values,
+            centring=_determine_centring(values, centring, symbol),
+            space_group=symbol,
+            name=name,
+            sites=None,
+            understood=None,
+            uncertainties=uncertainties,
         )
 
     @classmethod
     def parse(
         cls, text: str, centring: str | None = None, space_group: str | None = None
     ) -> "Cell":
-        """Read a cell as it is typed, or as it is pasted from a paper, a table or a log.
+        """Parse a cell that was typed, or pasted from a paper, a table or a log.
 
-        What a space group or crystal system implies is filled in, and `understood` says so. Nothing is guessed.
+        Parameters that the space group or crystal system implies are filled in, and `understood`
+        lists them. No other parameter is guessed.
 
         Args:
-            text: Such as `80.36 80.36 99.44 90 90 120 H 3` or `a=b=c=5.431(2) Å, …`. By default in Å and degrees.
-            centring: One of P A B C I F R H, if the text has none.
-            space_group: A symbol or number, if the text has none.
+            text: The cell, such as `80.36 80.36 99.44 90 90 120 H 3` or `a=b=c=5.431(2) Å, …`.
+                The default units are Å and degrees.
+            centring: One of P A B C I F R H, for text that gives no centring.
+            space_group: A space-group symbol or number, for text that gives no space group.
 
         Returns:
-            The cell.
+            The cell that the text describes.
 
         Raises:
-            CellError: The text is no possible cell, or contradicts the other arguments.
+            CellError: The text describes no possible cell, or contradicts the other arguments.
 
         Example:
             >>> print(Cell.parse("80.36 80.36 99.44 90 90 120 H 3"))
             80.36 80.36 99.44 90 90 120 R
         """
         try:
-            return cls._typed(text, centring, space_group)
+            return cls._parse_typed(text, centring, space_group)
         except CellError:
-            from .parsing.pasted import (
-                read_pasted,  # Its patterns take longer to compile than a typed cell takes to answer.
-            )
+            # Imported late, because compiling its patterns takes longer than a typed query.
+            from .parsing.pasted import parse_pasted_cell
 
-            if (pasted := read_pasted(text, centring, space_group)) is None:
+            pasted = parse_pasted_cell(text, centring, space_group)
+            if pasted is None:
                 raise
         cell = cls(
             *pasted.parameters,
@@ -127,49 +139,54 @@ class Cell:
             space_group=pasted.space_group,
             uncertainties=pasted.uncertainties,
         )
-        cell = cell._told(centring, space_group, pasted.space_group or pasted.centring)
-        object.__setattr__(cell, "understood", pasted.understood)
+        cell = cell._add_symmetry(centring, space_group, pasted.space_group or pasted.centring)
+        set_frozen_fields(cell, understood=pasted.understood)
         return cell
 
     @classmethod
-    def _typed(cls, text: str, centring: str | None, space_group: str | None) -> "Cell":
-        """Three or six numbers, and perhaps a symbol."""
-        values, rest, errors = read_typed(text)
-        uncertainties = errors if any(errors) else None
-        if rest and (
-            len(rest) == 1 or rest.startswith("X(") or (len(values) == 6 and read_bravais(rest))
-        ):
-            cell = cls(*values, centring=rest, uncertainties=uncertainties)
+    def _parse_typed(cls, text: str, centring: str | None, space_group: str | None) -> "Cell":
+        """Parse three or six numbers, optionally followed by a centring or a space group."""
+        parameters, symbol, all_uncertainties = parse_typed_cell(text)
+        uncertainties = all_uncertainties if any(all_uncertainties) else None
+        planar = len(parameters) == 3
+        if symbol and _is_centring_symbol(symbol, planar=planar):
+            cell = cls(*parameters, centring=symbol, uncertainties=uncertainties)
         else:
-            cell = cls(*values, space_group=rest or None, uncertainties=uncertainties)
-        cell = cell._told(centring, space_group, rest)
-        if len(values) == 3 and len(rest) > 1 and rest[0].isupper():  # P4 is a space group too.
-            object.__setattr__(
-                cell,
-                "understood",
-                f"a 2D cell (a b γ) in the plane group {rest.lower()}; for a 3D cell give all six",
+            cell = cls(*parameters, space_group=symbol or None, uncertainties=uncertainties)
+        cell = cell._add_symmetry(centring, space_group, symbol)
+        # A symbol such as P4 is also a space group, so the user may have meant the edges a, b, c.
+        if planar and len(symbol) > 1 and symbol[0].isupper():
+            remark = (
+                f"a 2D cell (a b γ) in the plane group {symbol.lower()}; for a 3D cell give all six"
             )
+            set_frozen_fields(cell, understood=remark)
         return cell
 
-    def _told(self, centring: str | None, space_group: str | None, stated: str | None) -> "Cell":
-        """With the caller's centring or space group, which must agree with any symbol that the text `stated`."""
+    def _add_symmetry(
+        self, centring: str | None, space_group: str | None, symbol_in_text: str | None
+    ) -> "Cell":
+        """Return this parsed cell with the centring or space group that the caller supplied.
+
+        If the text had a symbol of its own, the resulting centring must agree with that symbol.
+        """
         if not (centring or space_group):
             return self
-        told = type(self)(
+        cell = type(self)(
             *self.parameters,
             centring=centring,
             space_group=space_group or self.space_group,
             uncertainties=self.uncertainties,
         )
-        if stated and told.centring != self.centring:
+        if symbol_in_text and cell.centring != self.centring:
             raise CellError(
-                f"the cell ends in {stated!r}, which contradicts the centring {told.centring}"
+                f"the symbol {symbol_in_text!r} in the cell contradicts the centring "
+                f"{cell.centring}: give only one of them"
             )
-        return told
+        return cell
 
     @property
     def dimension(self) -> int:
-        """3, or 2 for a plane cell."""
+        """The number of dimensions: 3, or 2 for a plane cell."""
         return 2 if len(self.parameters) == 3 else 3
 
     def __iter__(self) -> Iterator[float]:
@@ -182,52 +199,12 @@ class Cell:
         return self.parameters[position]
 
     def __str__(self) -> str:
-        """Text that `parse` reads back."""
-        return " ".join([*(f"{value:.15g}" for value in self.parameters), self.centring])
+        """Return the parameters and the centring as text that `Cell.parse` can read."""
+        numbers = " ".join(f"{value:.15g}" for value in self.parameters)
+        return f"{numbers} {self.centring}"
 
 
-class HasParameters(Protocol):
-    """A `gemmi.UnitCell` or a pymatgen `Lattice`."""
-
-    @property
-    def parameters(self) -> Iterable[float]: ...
-
-
-class HasCellpar(Protocol):
-    """An ASE `Cell`."""
-
-    def cellpar(self) -> Iterable[float]: ...
-
-
-class HasCell(Protocol):
-    """A gemmi structure or `Mtz`, ASE `Atoms`, or a `BravaisCandidate`."""
-
-    @property
-    def cell(self) -> HasParameters | HasCellpar | Iterable[float]: ...
-
-
-class HasUnitCell(Protocol):
-    """A gemmi grid."""
-
-    @property
-    def unit_cell(self) -> HasParameters: ...
-
-
-class HasEntry(Protocol):
-    """A `Match`, or a member of a group of duplicates."""
-
-    @property
-    def entry(self) -> Entry: ...
-
-
-class HasLattice(Protocol):
-    """A pymatgen `Structure`."""
-
-    @property
-    def lattice(self) -> HasParameters: ...
-
-
-#: Whatever is taken for a cell. The numbers are three or six, in Å and degrees.
+#: Anything that the library accepts as a cell. Plain numbers are three or six, in Å and degrees.
 CellLike = (
     Cell
     | Entry
@@ -242,28 +219,85 @@ CellLike = (
 )
 
 
-_SLOTS = ("parameters", "centring", "space_group", "name", "sites", "understood", "uncertainties")
+def set_frozen_fields(instance: object, **values: object) -> None:
+    """Assign fields of a frozen dataclass instance that is still being constructed."""
+    for name, value in values.items():
+        object.__setattr__(instance, name, value)
 
 
-def _checked_uncertainties(uncertainties: Iterable[float], count: int) -> tuple[float, ...]:
+def _validate_parameters(parameters: Iterable[float]) -> tuple[float, ...]:
+    try:
+        values = tuple(map(float, parameters))
+    except (TypeError, ValueError, OverflowError):
+        raise CellError(f"the cell parameters must be numbers: {CELL_FORMAT_HINT}") from None
+    if len(values) not in (3, 6):
+        raise CellError(f"a cell has 6 numbers, not {len(values)}: {CELL_FORMAT_HINT}")
+    if fault := impossibility(values):
+        raise CellError(f"impossible cell: {fault}")
+    return values
+
+
+def _validate_uncertainties(uncertainties: Iterable[float], count: int) -> tuple[float, ...]:
     try:
         values = tuple(map(float, uncertainties))
     except (TypeError, ValueError, OverflowError):
         values = ()
     if len(values) != count or not all(0 <= value < math.inf for value in values):
         raise CellError(
-            f"give {count} uncertainties, one for each parameter, each finite and 0 or more"
+            f"the uncertainties cannot be used: give {count} uncertainties, one for each "
+            "parameter, each finite and 0 or more"
         )
     return values
 
 
-def _fill(cell: Cell, *values: object) -> Cell:
-    for slot, value in zip(_SLOTS, values, strict=True):
-        object.__setattr__(cell, slot, value)
-    return cell
+def _is_centring_symbol(symbol: str, *, planar: bool) -> bool:
+    """Return whether the symbol after a typed cell names a centring rather than a space group."""
+    if len(symbol) == 1 or symbol.startswith("X("):
+        return True
+    return not planar and parse_bravais_symbol(symbol) is not None
 
 
-def settled_cell(
+def parse_centring(text: str, cell: Sequence[float]) -> str:
+    """Return the centring that a lattice letter, Bravais symbol or Pearson symbol gives a cell.
+
+    `cell` holds three or six parameters in Å and degrees. They are needed because an R lattice is
+    primitive on rhombohedral axes. Raises CellError if the centring is unknown or does not suit
+    the cell.
+    """
+    if len(cell) == 6 and (symmetry := parse_bravais_symbol(text)):
+        return resolve_r_centring(symmetry.centring, cell)
+    if len(cell) == 3 and len(text.strip()) > 1 and (symmetry := parse_plane_group(text)):
+        return symmetry.centring
+    centring = "R" if text.strip().upper() == "H" else centrings.normalise(text)
+    if len(cell) == 3 and centring not in ("P", "C"):
+        raise CellError(f"a 2D cell is primitive (p) or centred (c), not {text!r}")
+    return resolve_r_centring(centring, cell)
+
+
+def _determine_centring(
+    parameters: tuple[float, ...], centring: str | None, space_group: str | None
+) -> str:
+    """Return the centring given directly or by the space group. If both are given, they agree."""
+    given = parse_centring(centring, parameters) if centring else None
+    if not space_group:
+        return given or "P"
+    planar = len(parameters) == 3
+    symmetry = parse_plane_group(space_group) if planar else parse_space_group(space_group)
+    if symmetry is None:
+        example = "p2mm" if planar else "P 21/c"
+        raise CellError(
+            f"unknown space group {space_group[:60]!r}: "
+            f"give a symbol such as {example}, or a centring"
+        )
+    implied = resolve_r_centring(symmetry.centring, parameters)
+    if given and given != implied:
+        raise CellError(
+            f"centring {given} contradicts the space group {space_group!r}: give one of them"
+        )
+    return implied
+
+
+def make_unchecked_cell(
     parameters: Sequence[float],
     centring: str,
     space_group: str | None,
@@ -273,132 +307,90 @@ def settled_cell(
     uncertainties: tuple[float, ...] | None = None,
     understood: str | None = None,
 ) -> Cell:
-    """A cell whose centring a reader has already settled, perhaps from operators that overrule the symbol."""
-    return _fill(
-        object.__new__(Cell),
-        tuple(parameters),
-        centring,
-        space_group,
-        name,
-        sites,
-        understood,
-        uncertainties,
+    """Create a `Cell` from fields that have already been validated, for example by a reader.
+
+    Unlike the constructor, this accepts a centring that contradicts the space group, because a
+    file's symmetry operators take precedence over its symbol.
+    """
+    cell = object.__new__(Cell)
+    set_frozen_fields(
+        cell,
+        parameters=tuple(parameters),
+        centring=centring,
+        space_group=space_group,
+        name=name,
+        sites=sites,
+        understood=understood,
+        uncertainties=uncertainties,
     )
+    return cell
 
 
-def overruled(cell: Cell, centring: str | None, space_group: str | None) -> Cell:
-    """The cell with the user's centring or space group in place of its own. Another centring drops its sites."""
+def override_symmetry(cell: Cell, centring: str | None, space_group: str | None) -> Cell:
+    """Return the cell with the user's centring or space group in place of its own symmetry.
+
+    If neither is given, the cell is returned unchanged. If the centring changes, the sites are
+    dropped.
+    """
     if not (centring or space_group):
         return cell
-    told = Cell(*cell.parameters, centring=centring, space_group=space_group)
-    sites = cell.sites if told.centring == cell.centring else None
-    return settled_cell(
-        told.parameters,
-        told.centring,
-        told.space_group,
+    overridden = Cell(*cell.parameters, centring=centring, space_group=space_group)
+    return make_unchecked_cell(
+        overridden.parameters,
+        overridden.centring,
+        overridden.space_group,
         cell.name,
-        sites,
+        sites=cell.sites if overridden.centring == cell.centring else None,
         uncertainties=cell.uncertainties,
     )
 
 
-def read_centring(text: str, cell: Sequence[float]) -> str:
-    """The centring that a letter, or a Bravais or Pearson symbol, means for this cell."""
-    if len(cell) == 6 and (bravais := read_bravais(text)):
-        return resolve(bravais.centring, cell)
-    if len(cell) == 3 and len(text.strip()) > 1 and (plane := read_plane_symbol(text)):
-        return plane.centring
-    centring = "R" if text.strip().upper() == "H" else centrings.normalise(text)
-    if len(cell) == 3 and centring not in ("P", "C"):
-        raise CellError(f"a 2D cell is primitive (p) or centred (c), not {text!r}")
-    return resolve(centring, cell)
+def as_cell(value: CellLike, *, atoms: bool = False) -> Cell:
+    """Convert anything that the library accepts as a cell to a `Cell`, keeping its centring.
 
-
-def _settle_centring(
-    values: tuple[float, ...], centring: str | None, space_group: str | None
-) -> str:
-    given = read_centring(centring, values) if centring else None
-    if not space_group:
-        return given or "P"
-    symmetry = (read_plane_symbol if len(values) == 3 else read_symbol)(space_group)
-    if symmetry is None:
-        example = "p2mm" if len(values) == 3 else "P 21/c"
-        raise CellError(
-            f"unknown space group {space_group[:60]!r}: give a symbol such as {example}, or a centring"
-        )
-    implied = resolve(symmetry.centring, values)
-    if given and given != implied:
-        raise CellError(
-            f"centring {given} contradicts the space group {space_group!r}: give one of them"
-        )
-    return implied
-
-
-def _carried_symbol(holder: object) -> str | None:
-    """The space group of one of gemmi's objects."""
-    group: Any = getattr(holder, "spacegroup", None)
-    if symbol := getattr(holder, "spacegroup_hm", None):
-        return str(symbol)
-    if hasattr(group, "xhm"):
-        return str(group.xhm())
-    return symbol_of_number(getattr(holder, "spacegroup_number", 0))
-
-
-def _carried_centring(holder: object) -> str:
-    """By a gemmi `SmallStructure`'s operators or Hall symbol. P leaves the question to the symbol."""
-    centring = centring_of(getattr(holder, "symops", ()))
-    hall = getattr(holder, "spacegroup_hall", None)
-    if centring == "P" and hall and (symmetry := read_hall(hall)):
-        return symmetry.centring
-    return centring
-
-
-def _numbers(holder: object) -> Iterable[float]:
-    inner: Any = holder
-    for attribute in ("lattice", "cell", "unit_cell", "cell_constants"):
-        if hasattr(holder, attribute):
-            inner = getattr(holder, attribute)
-            break
-    numbers = inner.cellpar() if hasattr(inner, "cellpar") else getattr(inner, "parameters", inner)
-    if not isinstance(numbers, Iterable):
-        raise CellError(f"a {type(inner).__name__} is not a cell: {EXAMPLE}")
-    return numbers
-
-
-def as_cell(value: CellLike, atoms: bool = False) -> Cell:
-    """A Cell from any of the forms that the library takes, with its centring. No other package is imported.
-
-    With `atoms`, another package's structure gives its sites too. Our own cells and structures always keep theirs.
+    With `atoms`, the sites of an ASE, pymatgen or gemmi structure are converted too. A cellindex
+    `Cell` or `Structure` always keeps its sites. No other package is imported to recognise `value`.
     """
-    cell = _plain_cell(value)
-    if atoms and (sites := carried_sites(value, cell.parameters)):
-        return settled_cell(
+    cell = _convert_to_cell(value)
+    if atoms and (sites := extract_sites(value, cell.parameters)):
+        return make_unchecked_cell(
             cell.parameters,
             cell.centring,
             cell.space_group,
             cell.name,
-            sites,
+            sites=sites,
             uncertainties=cell.uncertainties,
         )
     return cell
 
 
-def _plain_cell(value: CellLike) -> Cell:
+def _convert_to_cell(value: CellLike) -> Cell:
     if isinstance(value, Cell):
         return value
     if isinstance(value, str):
         return Cell.parse(value)
-    holder: Any = getattr(value, "entry", getattr(value, "grid", value))  # a Match, or a gemmi map
-    if hasattr(holder, "reduced_cell"):
-        entry = cast(Entry, holder)
-        return settled_cell(entry.cell, entry.centring, entry.space_group, entry.name)
-    if isinstance(getattr(holder, "sites", None), Sites):  # a Structure
-        return cast(Cell, holder.cell)
-    numbers, symbol = _numbers(holder), _carried_symbol(holder)
-    for attribute in ("centring", "type"):  # `type` is a BravaisCandidate's.
-        if isinstance(stated := getattr(holder, attribute, None), str):
-            return Cell(*numbers, centring=stated)
-    if (centring := _carried_centring(holder)) != "P":
-        cell = Cell(*numbers, centring=centring)
-        return settled_cell(cell.parameters, cell.centring, symbol, None)
-    return Cell(*numbers, space_group=symbol)
+
+    # The cell of a Match is in its entry, and the cell of a gemmi map is in its grid.
+    source: Any = getattr(value, "entry", getattr(value, "grid", value))
+    if hasattr(source, "reduced_cell"):  # An Entry.
+        entry = cast(Entry, source)
+        return make_unchecked_cell(entry.cell, entry.centring, entry.space_group, entry.name)
+    if isinstance(getattr(source, "sites", None), Sites):  # A Structure.
+        return cast(Cell, source.cell)
+
+    parameters = extract_parameters(source)
+    symbol = extract_space_group(source)
+    for attribute in ("centring", "type"):  # A BravaisCandidate has its Bravais symbol in `type`.
+        stated_centring = getattr(source, attribute, None)
+        if isinstance(stated_centring, str):
+            return Cell(*parameters, centring=stated_centring)
+    centring = extract_centring(source)
+    if centring == "P":
+        return Cell(*parameters, space_group=symbol)
+    cell = Cell(*parameters, centring=centring)
+    return make_unchecked_cell(cell.parameters, cell.centring, symbol, name=None)
+
+
+overruled = override_symmetry  # ALIAS
+read_centring = parse_centring  # ALIAS
+settled_cell = make_unchecked_cell  # ALIAS

@@ -1,4 +1,4 @@
-"""Chemical formulae, read as ratios of elements."""
+"""Parsing of chemical formulae into element counts, and comparison of compositions."""
 
 import math
 import re
@@ -10,210 +10,290 @@ from typing import NamedTuple
 
 from ..defaults import COMPOSITION_TOLERANCE
 from .formula_notation import ELEMENTS as ELEMENTS
-from .formula_notation import UNNAMED, standard_spelling
+from .formula_notation import PLACEHOLDER, normalise_formula
 
-#: Elements in alphabetical order, each with its fraction of the atoms.
+#: Pairs of an element symbol and its fraction of the atoms, in alphabetical order.
 Composition = tuple[tuple[str, float], ...]
 
-#: Characters in a formula. Longer text is something else.
+#: The most characters in a formula. Longer text is assumed to be something else.
 _MAX_LENGTH = 2000
-#: Formulae whose reading is remembered, at a few hundred bytes each.
+#: The number of parsed formulae that are cached. Each takes a few hundred bytes.
 _CACHE_SIZE = 65536
 _VACANCY = "□"
-_SYMBOL = "|".join(sorted(ELEMENTS, key=lambda symbol: (-len(symbol), symbol)))
+#: Any element symbol. Two-letter symbols come first, so that `Co` is not read as `C`.
+_ELEMENT = "|".join(sorted(ELEMENTS, key=lambda symbol: (-len(symbol), symbol)))
 _NUMBER = r"[0-9]{1,9}/[1-9][0-9]?|[0-9]{1,9}(?:\.[0-9]*)?(?:e-[0-9]{1,2})?|\.[0-9]+"
 _TOKEN = re.compile(
-    rf"(?P<symbol>Ln|REE?|{_SYMBOL}|[ALMRX{_VACANCY}])|(?P<count>(?:{_NUMBER})n?|n(?![a-z]))"
-    r"|(?P<variable>[xyzmδε](?![a-z]))|(?P<opening>[(\[{])|(?P<closing>[)\]}])|(?P<separator>[,;·*])|(?P<other>\S)"
+    # An element, a placeholder such as Ln or M, or a vacancy.
+    rf"(?P<symbol>Ln|REE?|{_ELEMENT}|[ALMRX{_VACANCY}])"
+    # A number, the n of a polymer, or both.
+    rf"|(?P<count>(?:{_NUMBER})n?|n(?![a-z]))"
+    r"|(?P<variable>[xyzmδε](?![a-z]))"
+    r"|(?P<opening>[(\[{])"
+    r"|(?P<closing>[)\]}])"
+    r"|(?P<separator>[,;·*])"
+    r"|(?P<other>\S)"
 )
-#: Most formulae are only symbols with whole counts, and need none of the rules of `notation`.
-_PLAIN = re.compile(r"(?:[A-Z][a-z]?(?:[1-9][0-9]{0,8})? ?)+")
-_PLAIN_TERM = re.compile(r"([A-Z][a-z]?)([0-9]*)")
-_ALWAYS_ELEMENTS = ELEMENTS - {"Ac", "Cn", "Cm"}
-_INNERMOST = re.compile(r"(?<=[(\[{])[^()\[\]{}]+(?=[)\]}])")
-#: A word for what was not modelled, as the last part of a formula.
+#: A formula of only symbols and whole counts. Most formulae are, and need no `normalise_formula`.
+_SIMPLE_FORMULA = re.compile(r"(?:[A-Z][a-z]?(?:[1-9][0-9]{0,8})? ?)+")
+_SIMPLE_TERM = re.compile(r"([A-Z][a-z]?)([0-9]*)")
+#: Ac can also mean acetate or acetyl, and Cn and Cm can mean carbon with a variable count.
+_UNAMBIGUOUS_ELEMENTS = ELEMENTS - {"Ac", "Cn", "Cm"}
+#: The text inside a pair of brackets that contains no other brackets.
+_INNERMOST_GROUP = re.compile(r"(?<=[(\[{])[^()\[\]{}]+(?=[)\]}])")
+#: A word at the end of a formula that stands for molecules that were not modelled.
 _SOLVENT = re.compile(r"(?i)(?<=[\s,·0-9xn])(?:solvents?|solv|guests?)$")
 
 
 class _Amount(NamedTuple):
-    """A number times a power of a polymer's n."""
+    """An amount of the form number × nᵖ, where n is a polymer's unknown number of units."""
 
     number: float = 1.0
-    power: int = 0
+    power_of_n: int = 0
 
-    def times(self, count: str) -> "_Amount":
-        above, _, below = count.removesuffix("n").partition("/")
-        return _Amount(
-            self.number * float(above or 1) / float(below or 1), self.power + count.count("n")
-        )
+    def multiply(self, count: str) -> "_Amount":
+        """Return this amount multiplied by a count such as `2`, `1/3`, `n` or `0.5n`."""
+        numerator, _, denominator = count.removesuffix("n").partition("/")
+        number = self.number * float(numerator or 1) / float(denominator or 1)
+        return _Amount(number, self.power_of_n + count.count("n"))
 
 
-class _Bracket(NamedTuple):
-    """What to go back to when a bracket closes, and where it opened among the atoms and in the text."""
+class _OpenBracket(NamedTuple):
+    """The parser's state at an opening bracket, which is restored at the closing bracket."""
 
     multiplier: _Amount
     part_start: int
+    #: The index of the first atom inside the bracket.
     first_atom: int
-    position: int
+    #: The position in the formula just after the bracket.
+    text_position: int
 
 
 @dataclass(frozen=True, slots=True)
-class _Reading:
-    #: By symbol, which may be a placeholder such as `L`.
-    atoms: dict[str, float]
+class _ParsedFormula:
+    #: The count of each symbol. A symbol is an element, or a placeholder such as `L`.
+    counts: dict[str, float]
+    #: False if the formula leaves an amount open, as in `SiOx` or `(Mg,Fe)O`.
     amounts_known: bool
 
+    @property
+    def is_definite(self) -> bool:
+        """Whether every symbol is an element and every amount is known."""
+        return self.amounts_known and self.counts.keys() <= ELEMENTS
 
-def _is_site_mixture(inside: str) -> bool:
-    """`Mg,Fe` leaves the shares open. `Mg0.9,Fe0.1` does not, nor do the moieties `C6 H6, H2 O`."""
-    while (flat := re.sub(r"[(\[{][^()\[\]{}]*[)\]}]", "G", inside)) != inside:
-        inside = flat
-    members = [member.strip() for member in inside.split(",")]
+
+def _is_unquantified_mixture(group: str) -> bool:
+    """Return whether bracketed text lists the occupants of a site without their proportions.
+
+    This is true of `Mg,Fe`, but not of `Mg0.9,Fe0.1` or of the moieties `C6 H6, H2 O`.
+    """
+    # Replace each nested bracket by a letter, so that its commas are not split on.
+    while (flattened := re.sub(r"[(\[{][^()\[\]{}]*[)\]}]", "G", group)) != group:
+        group = flattened
+    members = [member.strip() for member in group.split(",")]
     if len(members) == 1 or all("." in member for member in members):
         return False
     return not any(" " in member or member[:1].isdigit() for member in members)
 
 
-def _parse(text: str) -> _Reading | None:
+def _parse_tokens(text: str) -> _ParsedFormula | None:
+    """Parse a normalised formula, or return None if its syntax is invalid.
+
+    A formula consists of parts, such as `CuSO4` and `5H2O`, each of which may start with a
+    multiplier. Brackets contain parts of their own.
+    """
     atoms: list[tuple[str, _Amount]] = []
-    outer: list[_Bracket] = []
-    # The current part's multiplier and first atom, and the first of the atoms that a count would apply to.
-    multiplier, start, last = _Amount(), 0, None
+    open_brackets: list[_OpenBracket] = []
+    multiplier = _Amount()
+    # The index of the first atom of the current part.
+    part_start = 0
+    # The index of the first atom of the symbol or bracket that a following count would multiply.
+    group_start: int | None = None
     amounts_known = True
+
     for token in _TOKEN.finditer(text):
-        kind, word = token.lastgroup, token[0]
-        enclosing = outer[-1].multiplier if outer else _Amount()
+        kind = token.lastgroup
+        word = token[0]
+        outer_multiplier = open_brackets[-1].multiplier if open_brackets else _Amount()
         if kind == "symbol":
-            last = len(atoms)
+            group_start = len(atoms)
             atoms.append((word, multiplier))
-        elif kind == "count" and last is not None:
-            atoms[last:] = [(symbol, amount.times(word)) for symbol, amount in atoms[last:]]
-            last = None
-        elif kind == "count" and start == len(atoms):
-            multiplier = multiplier.times(word)
-        elif kind == "count":
-            multiplier, start = enclosing.times(word), len(atoms)  # `CuSO4 5H2O`
+        elif kind == "count" and group_start is not None:
+            group = atoms[group_start:]
+            atoms[group_start:] = [(symbol, amount.multiply(word)) for symbol, amount in group]
+            group_start = None
+        elif kind == "count" and part_start == len(atoms):
+            multiplier = multiplier.multiply(word)
+        elif kind == "count":  # A second count in a row starts a new part, as in `CuSO4 5H2O`.
+            multiplier = outer_multiplier.multiply(word)
+            part_start = len(atoms)
         elif kind == "variable":
             amounts_known = False
         elif kind == "opening":
-            outer.append(_Bracket(multiplier, start, len(atoms), token.end()))
-            start, last = len(atoms), None
-        elif kind == "closing" and outer:
-            multiplier, start, last, position = outer.pop()
-            amounts_known &= not _is_site_mixture(text[position : token.start()])
+            open_brackets.append(_OpenBracket(multiplier, part_start, len(atoms), token.end()))
+            part_start = len(atoms)
+            group_start = None
+        elif kind == "closing" and open_brackets:
+            multiplier, part_start, group_start, text_position = open_brackets.pop()
+            if _is_unquantified_mixture(text[text_position : token.start()]):
+                amounts_known = False
         elif kind == "separator":
-            multiplier, start, last = enclosing, len(atoms), None
+            multiplier = outer_multiplier
+            part_start = len(atoms)
+            group_start = None
         else:
             return None
-    totals: dict[str, float] = defaultdict(float)
+
+    counts: dict[str, float] = defaultdict(float)
     for symbol, amount in atoms:
         if amount.number > 0 and symbol != _VACANCY:
-            totals[symbol] += amount.number
-    if outer or not totals or not math.isfinite(sum(totals.values())):
+            counts[symbol] += amount.number
+    if open_brackets or not counts or not math.isfinite(sum(counts.values())):
         return None
-    # A polymer's n cancels only if every atom has it.
-    return _Reading(dict(totals), amounts_known and len({amount.power for _, amount in atoms}) == 1)
+    # A polymer's n cancels only if every atom has the same power of n.
+    n_cancels = len({amount.power_of_n for _, amount in atoms}) == 1
+    return _ParsedFormula(dict(counts), amounts_known=amounts_known and n_cancels)
 
 
-def _is_word(text: str) -> bool:
-    """Whether text that splits into symbols and placeholders is rather a word or a code: `Any`, `ZIF8`, `CAF2`."""
-    return bool(re.fullmatch(r"[A-Z]?[a-z]+|[A-Z\s]+|[A-Z]{3,}\s?[0-9]*", text)) or (
-        text.isupper()
-        and any(
-            pair.title() in ELEMENTS for pair in re.findall("(?=([A-Z][ALMRX]|[ALMRX][A-Z]))", text)
-        )
-    )
+def _looks_like_word(text: str) -> bool:
+    """Return whether text that parses as a formula is more likely a word or a code.
+
+    Examples are `Any`, `ZIF8` and `CAF2`.
+    """
+    if re.fullmatch(r"[A-Z]?[a-z]+|[A-Z\s]+|[A-Z]{3,}\s?[0-9]*", text):
+        return True
+    if not text.isupper():
+        return False
+    # In `CAF2`, the A is part of an element written in capitals, and not a placeholder.
+    pairs_with_placeholder = re.findall("(?=([A-Z][ALMRX]|[ALMRX][A-Z]))", text)
+    return any(pair.title() in ELEMENTS for pair in pairs_with_placeholder)
 
 
-def _unnamed_if_unreadable(inside: re.Match[str]) -> str:
-    reading = _parse(inside[0])
-    if reading and (reading.atoms.keys() <= ELEMENTS or not _is_word(inside[0])):
-        return inside[0]
-    return UNNAMED if re.search("[A-Za-z]", inside[0]) else inside[0]
+def _replace_unknown_group(match: re.Match[str]) -> str:
+    """Return the placeholder for bracketed text such as an unknown ligand, or else the text."""
+    group = match[0]
+    parsed = _parse_tokens(group)
+    if parsed and (parsed.counts.keys() <= ELEMENTS or not _looks_like_word(group)):
+        return group
+    return PLACEHOLDER if re.search("[A-Za-z]", group) else group
 
 
-def _read_plain(formula: str) -> _Reading | None:
-    if not _PLAIN.fullmatch(formula):
+def _parse_simple_formula(formula: str) -> _ParsedFormula | None:
+    if not _SIMPLE_FORMULA.fullmatch(formula):
         return None
-    atoms: dict[str, float] = {}
-    for symbol, count in _PLAIN_TERM.findall(formula):
-        atoms[symbol] = atoms.get(symbol, 0.0) + float(count or 1)
-    return _Reading(atoms, True) if atoms.keys() <= _ALWAYS_ELEMENTS else None
+    counts: dict[str, float] = {}
+    for symbol, count in _SIMPLE_TERM.findall(formula):
+        counts[symbol] = counts.get(symbol, 0.0) + float(count or 1)
+    if counts.keys() <= _UNAMBIGUOUS_ELEMENTS:
+        return _ParsedFormula(counts, amounts_known=True)
+    return None
 
 
-def _read(formula: str) -> _Reading | None:
+def _parse_formula(formula: str) -> _ParsedFormula | None:
+    """Parse a formula in any supported notation, or return None if the text is not a formula."""
     if len(formula) > _MAX_LENGTH:
         return None
-    if plain := _read_plain(formula):
-        return plain
-    text = _SOLVENT.sub(UNNAMED, standard_spelling(formula))
-    reading = _parse(_INNERMOST.sub(_unnamed_if_unreadable, text))
-    if reading is None or (
-        reading.amounts_known and reading.atoms.keys() <= ELEMENTS and "n" not in text
-    ):
-        return reading
-    return None if _is_word(text) and text not in ELEMENTS else reading
+    if parsed := _parse_simple_formula(formula):
+        return parsed
+    text = _SOLVENT.sub(PLACEHOLDER, normalise_formula(formula))
+    parsed = _parse_tokens(_INNERMOST_GROUP.sub(_replace_unknown_group, text))
+    if parsed is None or (parsed.is_definite and "n" not in text):
+        return parsed
+    # Placeholders, variables and a polymer's n let ordinary words parse as formulae.
+    if _looks_like_word(text) and text not in ELEMENTS:
+        return None
+    return parsed
 
 
 def count_atoms(formula: str) -> dict[str, float] | None:
-    """The atoms of each element, in one unit of a polymer. None where they cannot be known."""
-    reading = _read(formula)
-    return (
-        reading.atoms
-        if reading and reading.amounts_known and reading.atoms.keys() <= ELEMENTS
-        else None
-    )
+    """Return the number of atoms of each element in a formula, or in one unit of a polymer.
+
+    The result is None if the text is not a formula, or leaves an element or an amount open.
+    """
+    parsed = _parse_formula(formula)
+    return parsed.counts if parsed and parsed.is_definite else None
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
-def composition(formula: str) -> Composition | None:
-    atoms = count_atoms(formula)
-    if atoms is None:
+def parse_composition(formula: str) -> Composition | None:
+    """Return the atomic fraction of each element in a formula, or None if they cannot be known."""
+    counts = count_atoms(formula)
+    if counts is None:
         return None
-    total = sum(atoms.values())
-    return tuple((symbol, atoms[symbol] / total) for symbol in sorted(atoms))
+    total = sum(counts.values())
+    return tuple((symbol, counts[symbol] / total) for symbol in sorted(counts))
 
 
-def same_composition(first: Composition, second: Composition) -> bool:
-    return len(first) == len(second) and all(
-        x == y and abs(m - n) <= COMPOSITION_TOLERANCE * max(m, n)
-        for (x, m), (y, n) in zip(first, second, strict=True)
-    )
+def is_same_composition(first: Composition, second: Composition) -> bool:
+    """Return whether two compositions have the same elements in nearly the same fractions.
+
+    Each pair of fractions may differ by `COMPOSITION_TOLERANCE`, relative to the larger fraction.
+    """
+    if len(first) != len(second):
+        return False
+    for (symbol, fraction), (other_symbol, other_fraction) in zip(first, second, strict=True):
+        allowed_difference = COMPOSITION_TOLERANCE * max(fraction, other_fraction)
+        if symbol != other_symbol or abs(fraction - other_fraction) > allowed_difference:
+            return False
+    return True
 
 
-def hill_formula(atoms: Mapping[str, float]) -> str | None:
-    """`C2 H6 O`: carbon and hydrogen first if there is carbon, and the rest in alphabetical order."""
-    counts = {symbol: round(n, 4) for symbol, n in atoms.items() if 0 < round(n, 4) < math.inf}
-    order = sorted(
-        counts, key=lambda symbol: ("C" not in counts or symbol not in ("C", "H"), symbol)
-    )
-    return " ".join(s + ("" if counts[s] == 1 else f"{counts[s]:.10g}") for s in order) or None
+def format_hill_formula(atoms: Mapping[str, float]) -> str | None:
+    """Format the atom count of each element in Hill order, such as `C2 H6 O`.
+
+    If there is carbon, then carbon and hydrogen come first. The other elements are in alphabetical
+    order. Counts are rounded to four decimals. The result is None if no count is positive.
+    """
+    rounded = {symbol: round(count, 4) for symbol, count in atoms.items()}
+    counts = {symbol: count for symbol, count in rounded.items() if 0 < count < math.inf}
+    leading = ("C", "H") if "C" in counts else ()
+    terms = []
+    for symbol in sorted(counts, key=lambda symbol: (symbol not in leading, symbol)):
+        terms.append(symbol if counts[symbol] == 1 else f"{symbol}{counts[symbol]:.10g}")
+    return " ".join(terms) or None
 
 
-def element_of(label: str) -> str | None:
-    """The element of an atom's label or type: `Fe2+`, `O12A`, `SI1`, `Ca_pv`, `Wat3`."""
+def parse_atom_label(label: str) -> str | None:
+    """Return the element named by an atom's label or type symbol, or None if there is no element.
+
+    Examples of labels are `Fe2+`, `O12A`, `SI1`, `Ca_pv` and `Wat3` (a water oxygen).
+    """
     letters = re.match("[A-Za-z]*", label)[0]  # type: ignore[index]
     if letters.lower().startswith("wat"):
         return "O"
-    if (len(letters) == 2 or letters[1:2].islower()) and letters[:2].title() in ELEMENTS:
-        return letters[:2].title()
-    return letters[:1].upper() if letters[:1].upper() in ELEMENTS else None
+    two_letters = letters[:2].title()
+    if (len(letters) == 2 or letters[1:2].islower()) and two_letters in ELEMENTS:
+        return two_letters
+    one_letter = letters[:1].upper()
+    return one_letter if one_letter in ELEMENTS else None
 
 
-class Elements(NamedTuple):
-    """The elements that a formula plainly has, and whether it is sure to have no others."""
+class FormulaElements(NamedTuple):
+    """The elements that a formula contains, regardless of their amounts."""
 
+    #: The symbols of the elements that are certainly present.
     known: frozenset[str]
+    #: Whether the formula certainly contains no other element.
     complete: bool
 
 
 @lru_cache(maxsize=_CACHE_SIZE)
-def elements_in(formula: str | None) -> Elements:
-    """Known even where the amounts are not. Of text that is no formula nothing is known."""
-    reading = _read(formula) if formula else None
-    if reading is None:
-        return Elements(frozenset(), False)
-    symbols = frozenset(reading.atoms)
-    if "A" in symbols:  # As in `AB2O4`, where B is a site too.
+def find_formula_elements(formula: str | None) -> FormulaElements:
+    """Return the elements of a formula, even if the formula leaves their amounts open.
+
+    For text that is not a formula, the result is empty and incomplete.
+    """
+    parsed = _parse_formula(formula) if formula else None
+    if parsed is None:
+        return FormulaElements(frozenset(), complete=False)
+    symbols = frozenset(parsed.counts)
+    if "A" in symbols:  # In a formula such as `AB2O4`, B names a site and is not boron.
         symbols -= {"B"}
-    return Elements(symbols & ELEMENTS, symbols <= ELEMENTS)
+    return FormulaElements(symbols & ELEMENTS, complete=symbols <= ELEMENTS)
+
+
+composition = parse_composition  # ALIAS
+element_of = parse_atom_label  # ALIAS
+elements_in = find_formula_elements  # ALIAS
+hill_formula = format_hill_formula  # ALIAS
+same_composition = is_same_composition  # ALIAS

@@ -1,14 +1,14 @@
-"""What a database holds."""
+"""The `Entry` record that a database stores for each cell, and the database's version stamp."""
 
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from .proteins import is_extended
+from .proteins import is_extended_pdb_id
 
-#: For each public database: the form of its codes, and the page of an entry.
-_PAGES = {
+#: For each public database: the pattern of its entry codes, and the URL template of an entry.
+_PUBLIC_DATABASES = {
     "PDB": (
         re.compile(r"(?i)(?:pdb_[0-9a-z]{4})?[0-9a-z]{4}"),
         "https://www.rcsb.org/structure/{}",
@@ -19,22 +19,25 @@ _PAGES = {
 
 @dataclass(frozen=True, slots=True)
 class Entry:
-    """One stored cell. Cells are a, b, c, α, β, γ in Å and degrees, or a, b, γ in 2D.
+    """A cell stored in a database, with its origin and metadata.
+
+    Cells are a, b, c, α, β, γ in Å and degrees, or a, b, γ in 2D.
 
     Attributes:
-        id: Its number in this database. No other entry is ever given it.
-        name: Its label in the file. Several entries may share one.
-        collection: The collection that it is in.
-        source: The file, archive member or URL that it came from.
-        cell: As it was written.
-        centring: That of `cell`: a letter, or translations such as `X(0,0,1/2)`.
-        space_group: The symbol as it was written, if there was one.
-        formula: As it was written, or as its sites give it.
+        id: The entry's number in this database. It is never reused for another entry.
+        name: The entry's label in its file. Several entries may have the same name.
+        collection: The name of the collection that contains the entry.
+        source: The file, archive member or URL that the entry was read from.
+        cell: The cell as it was written in the source.
+        centring: The centring of `cell`: a letter, or translations such as `X(0,0,1/2)`.
+        space_group: The space-group symbol as it was written, or None.
+        formula: The chemical formula as it was written, or as calculated from the sites.
         reduced_cell: The Niggli-reduced primitive cell.
-        volume: Of the primitive cell, in Å³ (Å² in 2D).
-        bravais: The highest type within 0.1% strain.
-        metadata: All else that was kept, such as `temperature` in K.
-        atoms: The number of sites in its folded cell, or None if it has none. Bonded hydrogen does not count.
+        volume: The volume of the primitive cell in Å³, or its area in Å² in 2D.
+        bravais: The Bravais type of highest symmetry within 0.1% strain.
+        metadata: All other values that were kept from the source, such as `temperature` in K.
+        atoms: The number of sites in the folded cell (the smallest cell in which the atoms
+            repeat), not counting bonded hydrogen. None if the entry has no sites.
     """
 
     id: int
@@ -53,26 +56,33 @@ class Entry:
 
     @property
     def url(self) -> str | None:
-        """The entry's page at the PDB or the COD, if it is from one of them."""
-        if page := _PAGES.get(str(self.metadata.get("database"))):
-            code = str(self.metadata.get("database_code", self.name))
-            code = code.lower() if is_extended(code) else code
-            return page[1].format(code) if page[0].fullmatch(code) else None
-        return None
+        """The URL of the entry's page at the PDB or the COD, or None if it is from neither."""
+        database = str(self.metadata.get("database"))
+        if database not in _PUBLIC_DATABASES:
+            return None
+        code_pattern, url_template = _PUBLIC_DATABASES[database]
+        code = str(self.metadata.get("database_code", self.name))
+        if is_extended_pdb_id(code):
+            code = code.lower()
+        return url_template.format(code) if code_pattern.fullmatch(code) else None
 
 
-#: What SQL, JSON, CSV and the API all take their fields from.
-FIELDS = tuple(declared.name for declared in fields(Entry))
-#: Some fields of many entries: a column of values under the name of each.
+#: The names of the fields of an entry. SQL, JSON, CSV and the HTTP API all use this list.
+FIELDS = tuple(entry_field.name for entry_field in fields(Entry))
+#: Selected fields of many entries: each field name maps to a column with a value for each entry.
 FieldColumns = Mapping[str, Sequence[Any]]
 
 
-class Stamp(NamedTuple):
-    """One committed state of one database."""
+class VersionStamp(NamedTuple):
+    """The identifier of one committed state of a database."""
 
-    #: Bumped by every write, inside its transaction.
+    #: Incremented by every write, inside the write's transaction.
     counter: int
-    #: Drawn at random by that write, so that copies of a database differ as soon as either changes.
+    #: Drawn at random by every write, so that copies of a database differ once either changes.
     token: str
-    #: Ids are handed out under the write lock and never reused, so later entries are those from here on.
+    #: The next unused entry id. Ids are allocated under the write lock and never reused, so the
+    #: entries added after this state are those with this id or a higher id.
     next_id: int
+
+
+Stamp = VersionStamp  # ALIAS

@@ -1,27 +1,39 @@
-"""The symbols of chemical formulae, and one spelling for the many ways in which they are written."""
+"""The element symbols, and normalisation of the many notations for chemical formulae."""
 
 import re
 import unicodedata
 
 from ..text.quantities import tidy
 
-#: In the order of their atomic numbers, from 1.
+#: The element symbols in order of atomic number, starting with hydrogen.
 SYMBOLS = tuple(
     re.findall(
         "[A-Z][a-z]?",
-        "HHeLiBeBCNOFNeNaMgAlSiPSClArKCaScTiVCrMnFeCoNiCuZnGaGeAsSeBrKrRbSrYZrNbMoTcRuRhPdAgCdInSnSbTeIXe"
-        "CsBaLaCePrNdPmSmEuGdTbDyHoErTmYbLuHfTaWReOsIrPtAuHgTlPbBiPoAtRnFrRaAcThPaUNpPuAmCmBkCfEsFmMdNoLr"
-        "RfDbSgBhHsMtDsRgCnNhFlMcLvTsOg",
+        "HHe"
+        "LiBeBCNOFNe"
+        "NaMgAlSiPSClAr"
+        "KCaScTiVCrMnFeCoNiCuZnGaGeAsSeBrKr"
+        "RbSrYZrNbMoTcRuRhPdAgCdInSnSbTeIXe"
+        "CsBaLaCePrNdPmSmEuGdTbDyHoErTmYbLuHfTaWReOsIrPtAuHgTlPbBiPoAtRn"
+        "FrRaAcThPaUNpPuAmCmBkCfEsFmMdNoLrRfDbSgBhHsMtDsRgCnNhFlMcLvTsOg",
     )
 )
+#: The element symbols, and D for deuterium.
 ELEMENTS = frozenset((*SYMBOLS, "D"))
-#: Stands for a group or a metal that the text does not spell out.
-UNNAMED = "L"
+#: The symbol that replaces a group or a metal whose atoms the formula does not specify.
+PLACEHOLDER = "L"
 
-#: A pattern for each abbreviation that has one meaning, and its atoms. Ac, Pr and Ts are elements elsewhere.
+_PROPYL = (
+    r"(?<![A-Z])[in]-?Pr"  # iPr, n-Pr
+    r"|(?<=[(\[]O)[in]?Pr(?=[)\]])"  # (OPr), (OiPr)
+    r"|(?<=[(\[]N)Pr(?=4[)\]])"  # (NPr4)
+    r"|(?<=[(\[])Pr(?=4N[)\]])"  # (Pr4N)
+)
+#: The pattern of each unambiguous abbreviation, and the atoms that it stands for. Ac, Pr and Ts
+#: are element symbols except in the contexts that are listed here.
 _ABBREVIATIONS = {
     r"OAc|(?<=[(\[])AcO(?=[)\]])|AcO(?=H$|H[^a-z]|Et)": "C2H3O2",
-    r"(?<![A-Z])[in]-?Pr|(?<=[(\[]O)[in]?Pr(?=[)\]])|(?<=[(\[]N)Pr(?=4[)\]])|(?<=[(\[])Pr(?=4N[)\]])": "C3H7",
+    _PROPYL: "C3H7",
     r"(?<![A-Z])[inst]-?Bu|(?<=O)[nt]Bu|Bu": "C4H9",
     r"(?<=[(\[])OTs": "C7H7O3S",
     r"Cp\*": "C10H15",
@@ -32,7 +44,13 @@ _ABBREVIATIONS = {
     "Ph(?!en)": "C6H5",
     "Tf": "CF3O2S",
 }
-#: Ligands and solvents, which are written in either case.
+#: Any abbreviation. The number of the group that matches is its position in `_ABBREVIATIONS`.
+_ABBREVIATION = re.compile("|".join(f"({pattern})" for pattern in _ABBREVIATIONS))
+#: `Me` means any metal in `MeFe2O4`, and `(Ac)` may be acetate, acetyl or actinium.
+_AMBIGUOUS_ABBREVIATION = re.compile(
+    r"^Me(?=[0-9.]*(?:[A-Z][a-z][0-9.]*)*O[0-9.]*$)|(?<=\()Ac(?=\))"
+)
+#: The atoms of common ligands and solvents, whose names may be in upper or lower case.
 _LIGANDS = {
     "acac": "C5H7O2",
     "bdc": "C8H4O4",
@@ -52,117 +70,158 @@ _LIGANDS = {
     "thf": "C4H8O",
     "tmeda": "C6H16N2",
 }
+#: A word that may name a ligand, with optional locants (`2,2'-`) and an optional acidic proton.
 _LIGAND = re.compile(r"(?<![A-Za-z])(?:[2-4],[2-4]['′]?-)?(H?)([A-Za-z]{2,5})(?![A-Za-z])")
-_GROUP = re.compile("|".join(f"({pattern})" for pattern in _ABBREVIATIONS))
-#: `Me` is any metal in `MeFe2O4`, and `(Ac)` is acetate, acetyl or actinium.
-_AMBIGUOUS = re.compile(r"^Me(?=[0-9.]*(?:[A-Z][a-z][0-9.]*)*O[0-9.]*$)|(?<=\()Ac(?=\))")
 
 _GREEK = "alpha|beta|gamma|delta|epsilon|kappa"
+#: Prefixes for a phase (`α-`, `h-`), an isomer (`cis-`, `DL-`), a polymer or a polytype (`2H-`).
 _PREFIX = re.compile(
     rf"^(?:(?:[α-ω]|\\[a-z]|(?i:{_GREEK}))[0-9]?['′\"]*[- ]\s*"
-    r"|(?:cis|trans|fac|mer|rac|catena|poly|[achmortw]|DL?|L|[0-9]{1,2}[CHMORT][0-9]?['′]*)-(?=[A-Za-z(\[{]))+"
+    r"|(?:cis|trans|fac|mer|rac|catena|poly|[achmortw]|DL?|L|[0-9]{1,2}[CHMORT][0-9]?['′]*)"
+    r"-(?=[A-Za-z(\[{]))+"
 )
-_BONDING = re.compile(r"[μηκ][0-9]?-|\((?:s|l|g|aq|cr|I{2,3}|IV|VI{1,3})\)")
+#: A bonding mode (`μ2-`), a state of matter (`(aq)`) or an oxidation state (`(III)`).
+_ANNOTATION = re.compile(r"[μηκ][0-9]?-|\((?:s|l|g|aq|cr|I{2,3}|IV|VI{1,3})\)")
 _SUPERSCRIPT_CHARGE = re.compile(r"[⁰¹²³⁴-⁹ⁿ]*[⁺⁻]|\^\{?[0-9]?[-+][0-9]?[}^]?")
-# `Fe3+` and `Fe+3` are one iron; in `SO4 2-`, `SO42-`, `NH4+` and `[CN]4-3` the 4 is a count.
+#: A charge in plain text. `Fe3+` and `Fe+3` are one iron atom, but the 4 is a count in `SO4 2-`,
+#: `SO42-`, `NH4+` and `[CN]4-3`. The group captures the element of a monatomic ion.
 _CHARGE = re.compile(
-    r"(?:^|(?<=[-+\s(\[,]))([A-Z][a-z]?)[0-9][-+]|(?<=[\s0-9)\]])[0-9][-+](?![0-9](?![0-9.A-Z(]))"
-    r"|(?<=[A-Za-z0-9)\]])[-+][0-9](?![0-9A-Z])|(?<=\s)[0-9]?n[-+]|[-+]"
+    r"(?:^|(?<=[-+\s(\[,]))([A-Z][a-z]?)[0-9][-+]"  # Fe3+
+    r"|(?<=[\s0-9)\]])[0-9][-+](?![0-9](?![0-9.A-Z(]))"  # The 2- of SO4 2-
+    r"|(?<=[A-Za-z0-9)\]])[-+][0-9](?![0-9A-Z])"  # The +3 of Fe+3
+    r"|(?<=\s)[0-9]?n[-+]"  # The 2n- of a polymer
+    r"|[-+]"
 )
-#: Amounts that are left open: `1-n`, `2n+2`, `7-delta`, and the ranges `0.9-1.0` and `·2-3H2O`.
-_OPEN_AMOUNT = re.compile(
-    r"(?<=[0-9])[-+][0-9]?n(?![A-Za-z(])|(?<=[0-9)])n[-+][0-9]|\\d|delta|(?<=[0-9])[-+±]d(?![a-z])|±[0-9.]*"
-    r"|(?<=[0-9])-[0-9]+\.[0-9]+|(?<=\.[0-9])-[0-9]+|(?<=[·.][0-9])-[0-9]+(?=\s?H2)"
+#: The part of an amount that makes the amount variable or a range.
+_VARIABLE_AMOUNT = re.compile(
+    r"(?<=[0-9])[-+][0-9]?n(?![A-Za-z(])"  # 1-n
+    r"|(?<=[0-9)])n[-+][0-9]"  # 2n+2
+    r"|\\d|delta|(?<=[0-9])[-+±]d(?![a-z])"  # 7-delta, 7-d
+    r"|±[0-9.]*"
+    r"|(?<=[0-9])-[0-9]+\.[0-9]+|(?<=\.[0-9])-[0-9]+"  # 0.9-1.0, 0.9-1
+    r"|(?<=[·.][0-9])-[0-9]+(?=\s?H2)"  # ·2-3H2O
 )
 
 _COEFFICIENT = r"(?:[0-9]{1,2}(?:\.[0-9]+|/[0-9])?)?"
 _WATER = re.compile(rf"{_COEFFICIENT}\s?\(?[HD]2\s?O\)?(?=$|[.·,\]}}])")
-#: Molecules that crystals take up whole.
+#: Other molecules that crystals commonly include whole.
 _ADDUCT = re.compile(
-    rf"{_COEFFICIENT}\(?(?:H(?:F|Cl|Br|I|NO3|ClO4)|H2O2|H2SO4|H3PO4|NH3|CO2|CS2|CH3OH|CH4O|C2H5OH|CH3CN|CH2Cl2|CHCl3"
-    r"|CCl4|C6H6|C7H8|Me(?:OH|CN)|Et(?:OH|2O)|(?i:dmf|dmso|thf))\)?(?=$|[.·,\]}])"
+    rf"{_COEFFICIENT}\(?(?:H(?:F|Cl|Br|I|NO3|ClO4)|H2O2|H2SO4|H3PO4|NH3|CO2|CS2|CH3OH|CH4O|C2H5OH"
+    r"|CH3CN|CH2Cl2|CHCl3|CCl4|C6H6|C7H8|Me(?:OH|CN)|Et(?:OH|2O)|(?i:dmf|dmso|thf))"
+    r"\)?(?=$|[.·,\]}])"
 )
 _OXIDE = r"[0-9]{0,2}[A-Z][a-z]?[0-9]?O[0-9]?"
 _SALT = r"[0-9]{0,2}[A-Z][a-z]?[0-9]?(?:\(?(?:[CSPN]O[34]|OH)\)?|F|Cl|Br|I|S)[0-9]?"
-_TIMES = re.compile(
+#: An `x` that separates two compounds, as in `CaCl2 x 2H2O`.
+_SEPARATING_X = re.compile(
     r"(?<=[A-Za-z0-9)\]])(?: [xX] ?(?=[0-9][0-9./]* ?[A-Z(])|x(?=[0-9][0-9./]* ?H2 ?O))"
 )
-_OTHER_DOT = re.compile(r"\s\.\s|\.(?=[A-Z(\[]|[nmxy]\s?[A-Z(])|(?<=[a-zA-Z])\.\s")
+#: A full stop that cannot be a decimal point, and therefore separates two compounds.
+_SEPARATING_FULL_STOP = re.compile(r"\s\.\s|\.(?=[A-Z(\[]|[nmxy]\s?[A-Z(])|(?<=[a-zA-Z])\.\s")
 
 
-def _separates(before: str, after: str) -> bool:
-    """Whether a full stop between these, with no space beside it, parts two compounds or is a decimal point."""
-    if re.search(r"(?<![0-9])0$|^[A-Z][a-z]?[0-9]+$", before):  # `Li0.5H2O`
+def _full_stop_separates(before: str, after: str) -> bool:
+    """Return whether a full stop separates two compounds, rather than being a decimal point.
+
+    `before` is the compound before the full stop, and `after` is the rest of the formula. There is
+    no space on either side of the full stop.
+    """
+    if re.search(r"(?<![0-9])0$|^[A-Z][a-z]?[0-9]+$", before):  # As in `Li0.5H2O`.
         return False
     if water := _WATER.match(after):
-        return not (" " in before and " " in water[0])  # `K Na1.5 H2 O`
-    if re.match(r"[0-9]+\.[0-9]", after):  # No number has two points.
+        return not (" " in before and " " in water[0])  # `K Na1.5 H2 O` has a decimal point.
+    if re.match(r"[0-9]+\.[0-9]", after):  # A number cannot have two decimal points.
         return True
-    if re.search(
-        r"\.|(?<![0-9])1$", before
-    ):  # Decimals are in use, or a count of 1 would have been left out.
+    # Either the compound already has decimals, or it ends in a 1, which a whole count would omit.
+    if re.search(r"\.|(?<![0-9])1$", before):
         return False
     if _ADDUCT.match(after):
         return True
+    # Two oxides or two salts, as in `Al2O3.2SiO2`.
     return any(
-        re.fullmatch(kind, before) and re.match(rf"{kind}(?=$|[.·])", after)
-        for kind in (_OXIDE, _SALT)
+        re.fullmatch(compound, before) and re.match(rf"{compound}(?=$|[.·])", after)
+        for compound in (_OXIDE, _SALT)
     )
 
 
-def _with_raised_dots(text: str) -> str:
-    """Put `·` for each full stop or `x` that parts two compounds."""
-    text = _OTHER_DOT.sub("·", _TIMES.sub("·", text))
-    for dot in re.finditer(r"(?<=[A-Za-z0-9)\]])\s?\.\s?", text):
-        before, after = text[: dot.start()].rpartition("·")[2], text[dot.end() :]
-        if _separates(before, after) if dot[0] == "." else _WATER.match(after):
-            text = text[: dot.start()] + "·".ljust(len(dot[0])) + after
+def _normalise_separators(text: str) -> str:
+    """Replace each full stop or `x` that separates two compounds with `·`."""
+    text = _SEPARATING_X.sub("·", text)
+    text = _SEPARATING_FULL_STOP.sub("·", text)
+    for full_stop in re.finditer(r"(?<=[A-Za-z0-9)\]])\s?\.\s?", text):
+        before = text[: full_stop.start()]
+        after = text[full_stop.end() :]
+        if full_stop[0] == ".":
+            is_separator = _full_stop_separates(before.rpartition("·")[2], after)
+        else:
+            is_separator = bool(_WATER.match(after))
+        if is_separator:
+            # The padding keeps the positions of the remaining matches valid.
+            text = before + "·".ljust(len(full_stop[0])) + after
     return text
 
 
-def _ligand(match: re.Match[str]) -> str:
+def _expand_ligand(match: re.Match[str]) -> str:
     proton, name = match.groups()
     atoms = _LIGANDS.get(name.lower())
-    if atoms is None or name == "Ox":  # That is oxygen, with an open amount.
+    if atoms is None or name == "Ox":  # `Ox` is oxygen with a variable amount, and not oxalate.
         return match[0]
     return f"({proton}{atoms})"
 
 
-def _spelled_out(text: str) -> str:
-    """Abbreviations as bracketed atoms. One that stands alone is taken for a word."""
-    if text.lower() in _LIGANDS or _GROUP.fullmatch(text):
+def _expand_abbreviations(text: str) -> str:
+    """Replace abbreviations and ligand names with their atoms in brackets.
+
+    Text that consists of a single abbreviation is more likely a word, and is left unchanged.
+    """
+    if text.lower() in _LIGANDS or _ABBREVIATION.fullmatch(text):
         return text
-    atoms = list(_ABBREVIATIONS.values())
-    text = _LIGAND.sub(_ligand, _AMBIGUOUS.sub(UNNAMED, text))
-    return _GROUP.sub(lambda match: f"({atoms[(match.lastindex or 1) - 1]})", text)
+    text = _AMBIGUOUS_ABBREVIATION.sub(PLACEHOLDER, text)
+    text = _LIGAND.sub(_expand_ligand, text)
+    expansions = list(_ABBREVIATIONS.values())
+    return _ABBREVIATION.sub(lambda match: f"({expansions[(match.lastindex or 1) - 1]})", text)
 
 
-def _fraction(match: re.Match[str]) -> str:
-    return f"{int(match[1] or 0) + unicodedata.numeric(match[2]):.6f}"
+def _format_mixed_number(match: re.Match[str]) -> str:
+    """Return a number such as `½` or `1½` as a decimal."""
+    whole, fraction = match.groups()
+    return f"{int(whole or 0) + unicodedata.numeric(fraction):.6f}"
 
 
-def _in_title_case(match: re.Match[str]) -> str:
-    """In `TI O2` a word that is no run of elements is one in capitals."""
+def _restore_element_case(match: re.Match[str]) -> str:
+    """Return `Ti` for `TI`, but keep two capitals that are both elements, such as `CO`."""
     word = match[0]
     return word.title() if word.title() in ELEMENTS and not set(word) <= ELEMENTS else word
 
 
-def standard_spelling(formula: str) -> str:
-    """Without charges, prefixes, markup and abbreviations, and with a full stop only in decimals."""
-    text = re.sub("[•∙⋅×・]", "·", _SUPERSCRIPT_CHARGE.sub("", formula))
+def normalise_formula(formula: str) -> str:
+    """Rewrite a chemical formula in the one notation that the formula parser reads.
+
+    Charges, prefixes, uncertainties and markup are removed, and abbreviations are expanded.
+    Compounds are separated by `·`, a full stop is always a decimal point, and a variable amount is
+    marked with `x`.
+    """
+    # Superscripts and fraction characters come first, because `tidy` turns them into digits.
+    text = _SUPERSCRIPT_CHARGE.sub("", formula)
+    text = re.sub("[•∙⋅×・]", "·", text)
     text = re.sub(r"(?<=[^.·])\.(?=[¼-¾⅐-⅞])", "·", text)
-    text = re.sub(r"((?<=[·\s])[0-9])?([¼-¾⅐-⅞])", _fraction, text)
+    text = re.sub(r"((?<=[·\s])[0-9])?([¼-¾⅐-⅞])", _format_mixed_number, text)
     text = tidy(text).replace("⁄", "/").replace("∞", "n").strip("- '\"")
-    text = _BONDING.sub("", _PREFIX.sub("", re.sub(r"[~_$]|</?sub>", "", text)))
-    text = re.sub(r"(?<=[0-9])\([0-9]{1,2}\)", "", text)  # uncertainties
-    text = re.sub(r"(?<=[0-9]) (?=\.[0-9])", "", text)  # `Cu1 .07`
-    if re.search(r"(?<![0-9])(?<![0-9]\.)0,[0-9]", text):  # decimal commas
+
+    text = re.sub(r"[~_$]|</?sub>", "", text)  # Subscript markup.
+    text = _PREFIX.sub("", text)
+    text = _ANNOTATION.sub("", text)
+    text = re.sub(r"(?<=[0-9])\([0-9]{1,2}\)", "", text)  # Uncertainties.
+    text = re.sub(r"(?<=[0-9]) (?=\.[0-9])", "", text)  # A space inside a number: `Cu1 .07`.
+    if re.search(r"(?<![0-9])(?<![0-9]\.)0,[0-9]", text):  # Decimal commas are in use.
         text = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", text)
-    text = re.sub(r"^C([nm])(?=\s?H)", r"C \1", text)  # `CnH2n` has no copernicium.
+    text = re.sub(r"^C([nm])(?=\s?H)", r"C \1", text)  # `CnH2n` contains no copernicium.
+    # Write `i-Pr` as ` iPr`, so that its hyphen is not removed as a charge.
     text = re.sub(r"(?<![A-Za-z])([in])-(?=Pr)|(?<=O)(i)-?(?=Pr)", r" \1\2", text)
-    text = _with_raised_dots(
-        _CHARGE.sub(lambda match: match[1] or "", _OPEN_AMOUNT.sub(" x", text))
-    )
+
+    text = _VARIABLE_AMOUNT.sub(" x", text)
+    text = _CHARGE.sub(lambda match: match[1] or "", text)
+    text = _normalise_separators(text)
     if not re.search("[a-z]", text):
-        text = re.sub(r"\b[A-Z]{2}(?![A-Z])", _in_title_case, text)
-    return _spelled_out(text)
+        text = re.sub(r"\b[A-Z]{2}(?![A-Z])", _restore_element_case, text)
+    return _expand_abbreviations(text)

@@ -1,55 +1,25 @@
-"""The PDB's ids, in their two spellings, and UniProt's accessions.
-
-Proteins that often crystallise by accident: those of the host, tags, and the enzymes of a preparation.
-
-The accessions are those listed by ContaBase (Hungler and others, J. Appl. Cryst. 49, 2252, 2016).
-The names are UniProt's.
-"""
+"""Protein identifiers: PDB ids, UniProt accessions, and the accessions of known contaminants."""
 
 import re
 from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-#: `1ABC` or `pdb_00001abc`. The digit after the prefix keeps out names such as `pdb_template`.
+#: A PDB id in its short form (`1ABC`) or its extended form (`pdb_00001abc`). Requiring a digit
+#: after the prefix excludes names such as `pdb_template`.
 PDB_CODE = re.compile(r"pdb_[0-9][0-9a-z]{7}|[1-9][0-9a-z]{3}", re.IGNORECASE | re.ASCII)
-#: What turns an id of four characters into one of twelve.
-_PADDING = "pdb_0000"
-#: An accession has six or ten characters. An isoform's number may follow it.
-_UNIPROT = re.compile(r"([A-Z][0-9][A-Z0-9]{4}(?:[A-Z0-9]{4})?)(?:-[0-9]+)?")
+#: The prefix that turns a four-character PDB id into an extended id of twelve characters.
+_EXTENDED_PREFIX = "pdb_0000"
+#: A UniProt accession of six or ten characters, optionally followed by an isoform number.
+_ACCESSION = re.compile(r"([A-Z][0-9][A-Z0-9]{4}(?:[A-Z0-9]{4})?)(?:-[0-9]+)?")
+#: A stricter pattern, for finding accessions among other text.
+_ACCESSION_IN_TEXT = re.compile(r"\b[A-Z][0-9][A-Z0-9]{3}[0-9](?:[A-Z][A-Z0-9]{2}[0-9])?\b")
+#: The metadata keys that may hold accessions. For a table, the key is the heading of a column.
+_ACCESSION_KEYS = ("uniprot", "UniProt", "Uniprot", "UNIPROT")
 
-
-def is_extended(name: str) -> bool:
-    """Whether this is a PDB id of twelve characters."""
-    return name[:4].lower() == "pdb_" and bool(PDB_CODE.fullmatch(name))
-
-
-def one_spelling(name: str) -> str:
-    """A PDB id as twelve characters in lower case. Any other name stays as it is."""
-    if not PDB_CODE.fullmatch(name):
-        return name
-    return name.lower() if "_" in name else _PADDING + name.lower()
-
-
-def spellings(name: str) -> list[str]:
-    """The name and, if it is a PDB id, that id at its other length, in each letter case."""
-    if not PDB_CODE.fullmatch(name):
-        return [name]
-    extended = one_spelling(name)
-    if not is_extended(name):
-        return [name, extended, extended.upper(), _PADDING + name.upper()]
-    short = extended.removeprefix(_PADDING)
-    return (
-        [name, short, short.upper()] if short != extended and PDB_CODE.fullmatch(short) else [name]
-    )
-
-
-def uniprot_text(accessions: Iterable[str | None]) -> str | None:
-    """The `uniprot` of an entry's metadata: its distinct accessions, in order, with spaces between them."""
-    found = (_UNIPROT.fullmatch(text.strip().upper()) for text in accessions if text)
-    return " ".join(sorted({match[1] for match in found if match})) or None
-
-
+#: Proteins that often crystallise by accident: host proteins, tags, and the enzymes used in a
+#: preparation. The accessions are those listed by ContaBase (Hungler and others, J. Appl. Cryst.
+#: 49, 2252, 2016), and the names are from UniProt.
 CONTAMINANTS = {
     "A0A140N6S1": "Protein CsiD (Escherichia coli)",
     "A0A318P833": "Glycerol dehydrogenase (Serratia plymuthica)",
@@ -130,37 +100,84 @@ CONTAMINANTS = {
     "Q9HNN4": "Putative heme-binding protein VNG_2021C (Halobacterium salinarum)",
     "Q9I4D6": "Probable hydrolase (Pseudomonas aeruginosa)",
 }
-#: What a table's column of accessions may be headed.
-_KEYS = ("uniprot", "UniProt", "Uniprot", "UNIPROT")
 
 
-def accessions(metadata: Mapping[str, Any]) -> tuple[str, ...]:
-    """The distinct UniProt accessions of an entry, sorted, from text or a list. An isoform counts as its protein."""
-    for key in _KEYS:
+def is_extended_pdb_id(name: str) -> bool:
+    """Return whether a name is a PDB id of twelve characters, such as `pdb_00001abc`."""
+    return name[:4].lower() == "pdb_" and bool(PDB_CODE.fullmatch(name))
+
+
+def normalise_pdb_id(name: str) -> str:
+    """Return a PDB id in its extended form and in lower case. Return any other name unchanged."""
+    if not PDB_CODE.fullmatch(name):
+        return name
+    return name.lower() if "_" in name else _EXTENDED_PREFIX + name.lower()
+
+
+def list_pdb_id_spellings(name: str) -> list[str]:
+    """Return a name and, if it is a PDB id, the id's other form (short or extended) in each case.
+
+    For example, `pdb_00001abc` gives itself, `1abc` and `1ABC`.
+    """
+    if not PDB_CODE.fullmatch(name):
+        return [name]
+    extended = normalise_pdb_id(name)
+    if not is_extended_pdb_id(name):
+        return [name, extended, extended.upper(), _EXTENDED_PREFIX + name.upper()]
+    short = extended.removeprefix(_EXTENDED_PREFIX)
+    if short != extended and PDB_CODE.fullmatch(short):
+        return [name, short, short.upper()]
+    return [name]
+
+
+def format_accessions(accessions: Iterable[str | None]) -> str | None:
+    """Format UniProt accessions as the `uniprot` value of an entry's metadata.
+
+    The value lists the distinct valid accessions, sorted and separated by spaces. The result is
+    None if no accession is valid.
+    """
+    matches = (_ACCESSION.fullmatch(text.strip().upper()) for text in accessions if text)
+    return " ".join(sorted({match[1] for match in matches if match})) or None
+
+
+def get_accessions(metadata: Mapping[str, Any]) -> tuple[str, ...]:
+    """Return the distinct UniProt accessions in an entry's metadata, sorted.
+
+    The metadata may hold them as text or as a list. Isoform numbers are dropped.
+    """
+    for key in _ACCESSION_KEYS:
         if value := metadata.get(key):
-            return _accessions_in(str(value))
+            return _find_accessions(str(value))
     return ()
 
 
 @lru_cache(maxsize=65536)
-def _accessions_in(text: str) -> tuple[str, ...]:
-    return tuple(
-        sorted(
-            set(
-                re.findall(
-                    r"\b[A-Z][0-9][A-Z0-9]{3}[0-9](?:[A-Z][A-Z0-9]{2}[0-9])?\b", text.upper()
-                )
-            )
-        )
-    )
+def _find_accessions(text: str) -> tuple[str, ...]:
+    return tuple(sorted(set(_ACCESSION_IN_TEXT.findall(text.upper()))))
 
 
-def contaminant_in(metadata: Mapping[str, Any]) -> str | None:
-    """The name of a known contaminant that the entry holds."""
-    return next((CONTAMINANTS[code] for code in accessions(metadata) if code in CONTAMINANTS), None)
+def find_contaminant(metadata: Mapping[str, Any]) -> str | None:
+    """Return the name of a known contaminant among an entry's proteins, or None."""
+    for accession in get_accessions(metadata):
+        if accession in CONTAMINANTS:
+            return CONTAMINANTS[accession]
+    return None
 
 
-def is_all_contaminant(metadata: Mapping[str, Any]) -> bool:
-    """Whether it holds nothing else. A fusion with a tag, or a complex, is somebody's own protein."""
-    codes = accessions(metadata)
-    return bool(codes) and all(code in CONTAMINANTS for code in codes)
+def has_only_contaminants(metadata: Mapping[str, Any]) -> bool:
+    """Return whether an entry has UniProt accessions, and all of them are known contaminants.
+
+    A fusion with a tag, or a complex with a contaminant, also holds a protein that was studied on
+    purpose, so the result is False for such an entry.
+    """
+    accessions = get_accessions(metadata)
+    return bool(accessions) and all(accession in CONTAMINANTS for accession in accessions)
+
+
+accessions = get_accessions  # ALIAS
+contaminant_in = find_contaminant  # ALIAS
+is_all_contaminant = has_only_contaminants  # ALIAS
+is_extended = is_extended_pdb_id  # ALIAS
+one_spelling = normalise_pdb_id  # ALIAS
+spellings = list_pdb_id_spellings  # ALIAS
+uniprot_text = format_accessions  # ALIAS

@@ -1,33 +1,35 @@
-"""A cell with its atoms, as a program gives them."""
+"""The `Structure` class, with which a program supplies a cell and its atoms."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 
 from ..errors import InputError
-from .cell import Cell, CellLike, as_cell, settled_cell
-from .operators import centring_of
+from .cell import Cell, CellLike, as_cell, make_unchecked_cell, set_frozen_fields
+from .operators import derive_centring
 from .sites.model import ListedSite, Sites, gather_sites
-from .spacegroups import read_bravais, standard_operators
+from .spacegroups import get_standard_operators, parse_bravais_symbol
 
 
 @dataclass(frozen=True, slots=True, init=False)
 class Structure:
-    """A cell with its atoms. It is taken wherever a cell is.
+    """A unit cell with its atoms, accepted by every call that takes a `Cell`.
 
-    The cell's centring applies to the sites, and so do the operators of its space group, if it has one. A symbol
-    with two origins means the first, unless it ends in `:2`.
+    The cell's centring is applied to the sites, and so are the operators of its space group, if it
+    has a space group. Where a space group has two origin choices, the first is used unless the
+    symbol ends in `:2`.
 
     Args:
-        cell: A `Cell`, or anything that is taken for one.
-        elements: The symbol of each site's element. D is allowed.
+        cell: A `Cell` or anything that `help(Cell)` lists, in Å and degrees.
+        elements: The element symbol of each site. D (deuterium) is allowed.
         positions: Fractional coordinates in the cell as it is written, of shape (N, 3).
-        occupancies: One for each site, from 0 to 1. By default every site is full.
+        occupancies: The occupancy of each site, from 0 to 1. By default every site is full.
 
     Raises:
         InputError: The cell is impossible or 2D, or the sites cannot be used.
 
     Example:
-        >>> salt = Structure("5.64 5.64 5.64 90 90 90 F", ["Na", "Cl"], [[0, 0, 0], [0.5, 0.5, 0.5]])
+        >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
+        >>> salt = Structure("5.64 5.64 5.64 90 90 90 F", ["Na", "Cl"], positions)
         >>> salt.cell.centring, salt.elements
         ('F', ('Na', 'Cl'))
     """
@@ -45,45 +47,52 @@ class Structure:
         positions: Iterable[Iterable[float]],
         occupancies: Iterable[float] | None = None,
     ) -> None:
-        given = as_cell(cell)
-        if given.dimension != 3:
-            raise InputError("a structure needs a cell of six numbers")
+        cell = as_cell(cell)
+        if cell.dimension != 3:
+            raise InputError("a structure cannot have a 2D cell: give a cell of six numbers")
         if isinstance(elements, str) or not isinstance(elements, Iterable):
-            raise InputError("elements is a list with a symbol for each site, such as ['Na', 'Cl']")
-        symbols = tuple(str(element).strip().title() for element in elements)
-        try:
-            points = tuple(tuple(map(float, point)) for point in positions)
-            shares = (
-                (1.0,) * len(symbols) if occupancies is None else tuple(map(float, occupancies))
+            raise InputError(
+                "elements is not a list: give a symbol for each site, such as ['Na', 'Cl']"
             )
+        elements = tuple(str(element).strip().title() for element in elements)
+        if occupancies is None:
+            occupancies = [1.0] * len(elements)
+        try:
+            coordinates = tuple(tuple(map(float, position)) for position in positions)
+            occupancies = tuple(map(float, occupancies))
         except (TypeError, ValueError, OverflowError):
             raise InputError(
-                "positions are numbers of shape (N, 3), and occupancies of shape (N,)"
+                "the positions or occupancies cannot be read: give the positions as numbers of "
+                "shape (N, 3), and the occupancies as numbers of shape (N,)"
             ) from None
-        sites = _checked(symbols, points, shares)._replace(operators=_operators(given))
-        whole = settled_cell(given.parameters, given.centring, given.space_group, given.name, sites)
-        values = {
-            "cell": whole,
-            "elements": symbols,
-            "positions": points,
-            "occupancies": shares,
-            "sites": sites,
-        }
-        for slot, value in values.items():
-            object.__setattr__(self, slot, value)
+
+        sites = _validate_sites(elements, coordinates, occupancies)
+        sites = sites._replace(operators=_find_operators(cell))
+        cell_with_sites = make_unchecked_cell(
+            cell.parameters, cell.centring, cell.space_group, cell.name, sites=sites
+        )
+        set_frozen_fields(
+            self,
+            cell=cell_with_sites,
+            elements=elements,
+            positions=coordinates,
+            occupancies=occupancies,
+            sites=sites,
+        )
 
 
-def _checked(
-    symbols: tuple[str, ...], points: tuple[tuple[float, ...], ...], shares: tuple[float, ...]
+def _validate_sites(
+    elements: Sequence[str], positions: Sequence[Sequence[float]], occupancies: Sequence[float]
 ) -> Sites:
-    for name, count in (("positions", len(points)), ("occupancies", len(shares))):
-        if count != len(symbols):
+    for name, count in (("positions", len(positions)), ("occupancies", len(occupancies))):
+        if count != len(elements):
             raise InputError(
-                f"the number of {name} is {count:,}, and that of elements {len(symbols):,}"
+                f"the number of {name} is {count:,}, but the number of elements is "
+                f"{len(elements):,}: give one of each for every site"
             )
-    if any(share > 1 for share in shares):
+    if any(occupancy > 1 for occupancy in occupancies):
         raise InputError("an occupancy is above 1: give fractions, not percentages")
-    sites = gather_sites(map(ListedSite, symbols, points, shares))
+    sites = gather_sites(map(ListedSite, elements, positions, occupancies))
     if sites is None:
         raise InputError("a structure needs at least one occupied site")
     if not isinstance(sites, Sites):
@@ -91,11 +100,12 @@ def _checked(
     return sites
 
 
-def _operators(cell: Cell) -> tuple[str, ...]:
-    if not cell.space_group or read_bravais(cell.space_group):
+def _find_operators(cell: Cell) -> tuple[str, ...]:
+    """Return the operators of the cell's space group, or () if the cell only names a lattice."""
+    if not cell.space_group or parse_bravais_symbol(cell.space_group):
         return ()
-    operators = standard_operators(cell.space_group, cell.parameters)
-    if not operators or centring_of(operators) != cell.centring:
+    operators = get_standard_operators(cell.space_group, cell.parameters)
+    if not operators or derive_centring(operators) != cell.centring:
         raise InputError(
             f"the operators of {cell.space_group[:60]!r} are not known for this cell: "
             "list every atom, and give the cell only its centring"

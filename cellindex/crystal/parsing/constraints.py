@@ -1,77 +1,112 @@
-"""What a crystal family implies of a cell's parameters, and whether the parameters bear it out."""
+"""The constraints of each crystal family, used to complete and to check a cell's parameters.
+
+A family is written as the first letter of its Bravais symbols (a, m, o, t, h or c), as
+`RHOMBOHEDRAL`, or as "" if it is unknown. A parameter is identified by its index, from 0 for a to
+5 for γ. `monoclinic_angle` is the index of the angle that a monoclinic cell leaves free.
+"""
 
 import re
 from collections.abc import Sequence
 
 from ...errors import CellError
-from .parameters import NAMES
+from .parameters import PARAMETER_NAMES, Measurement
+from .typed import ALPHA, ANGLES, BETA, EDGES, GAMMA, A, B
 
-#: How far edges (relative) and angles (degrees) may be from their symmetry: more than an unconstrained fit leaves.
-_EDGE_SLACK = 0.02
-_ANGLE_SLACK = 1.5
-#: Stands for rhombohedral axes, beside the letters of the crystal families.
+#: How far edges (as a fraction) and angles (in degrees) may be from their constraints. Both limits
+#: exceed the deviations that an unconstrained refinement leaves.
+_EDGE_TOLERANCE = 0.02
+_ANGLE_TOLERANCE = 1.5
+#: Used in place of the hexagonal family for a cell on rhombohedral axes.
 RHOMBOHEDRAL = "r"
-_EQUAL: dict[str, list[tuple[int, ...]]] = {
-    "t": [(0, 1)],
-    "h": [(0, 1)],
-    "c": [(0, 1, 2)],
-    RHOMBOHEDRAL: [(0, 1, 2), (3, 4, 5)],
+#: For each family, the sets of parameters that must be equal.
+_EQUAL_PARAMETERS: dict[str, list[tuple[int, ...]]] = {
+    "t": [(A, B)],
+    "h": [(A, B)],
+    "c": [EDGES],
+    RHOMBOHEDRAL: [EDGES, ANGLES],
 }
 
 
-def unique_angle(symbol: str | None) -> int | None:
-    """The slot of the angle that a full monoclinic symbol leaves free."""
+def find_monoclinic_angle(symbol: str | None) -> int | None:
+    """Return the index of the angle that a full monoclinic symbol leaves free, or None.
+
+    For example, `P 1 1 21` gives the index of γ. A short symbol, such as `P21`, gives None.
+    """
+    directions = (symbol or "").replace(" ", "").lower()[1:]
     axis = "(?:21?(?:/[a-z])?|[a-z])"
-    for slot, pattern in ((3, f"{axis}11"), (4, f"1{axis}1"), (5, f"11{axis}")):
-        if re.fullmatch(pattern, (symbol or "").replace(" ", "").lower()[1:]):
-            return slot
+    for index, pattern in ((ALPHA, f"{axis}11"), (BETA, f"1{axis}1"), (GAMMA, f"11{axis}")):
+        if re.fullmatch(pattern, directions):
+            return index
     return None
 
 
-def _fixed_angles(family: str, free: int) -> dict[int, float]:
+def _get_fixed_angles(family: str, monoclinic_angle: int) -> dict[int, float]:
+    """Return the angles that a family fixes, in degrees, by parameter index."""
     if family in ("", "a", RHOMBOHEDRAL):
         return {}
     if family == "m":
-        return {slot: 90.0 for slot in (3, 4, 5) if slot != free}
-    return {3: 90.0, 4: 90.0, 5: 120.0 if family == "h" else 90.0}
+        return {index: 90.0 for index in ANGLES if index != monoclinic_angle}
+    return {ALPHA: 90.0, BETA: 90.0, GAMMA: 120.0 if family == "h" else 90.0}
 
 
-def complete(known: dict[int, tuple[float, float]], family: str, free: int) -> list[str]:
-    """Add the values and uncertainties that the family implies, and say which. `free` is the monoclinic angle."""
-    filled = []
-    for slots in _EQUAL.get(family, []):
-        source = next((slot for slot in slots if slot in known), None)
-        if source is not None and (absent := [slot for slot in slots if slot not in known]):
-            known.update(dict.fromkeys(absent, known[source]))
-            filled.append(" = ".join(NAMES[slot] for slot in [*absent, source]))
-    angles = {
-        slot: angle for slot, angle in _fixed_angles(family, free).items() if slot not in known
-    }
-    known.update({slot: (angle, 0.0) for slot, angle in angles.items()})
-    if len(angles) == 3:
-        return [*filled, "all angles"]
-    return filled + [f"{NAMES[slot]} = {angle:g}°" for slot, angle in angles.items()]
+def _format_equality(indices: Sequence[int]) -> str:
+    return " = ".join(PARAMETER_NAMES[index] for index in indices)
 
 
-def _breach(values: Sequence[float], family: str, free: int) -> str | None:
-    for slot, angle in _fixed_angles(family, free).items():
-        if abs(values[slot] - angle) > _ANGLE_SLACK:
-            return f"{NAMES[slot]} = {angle:g}°, not {values[slot]:g}°"
-    for slots in _EQUAL.get(family, []):
-        low, high = min(values[slot] for slot in slots), max(values[slot] for slot in slots)
-        if high - low > (_EDGE_SLACK * high if slots[0] < 3 else _ANGLE_SLACK):
-            return f"{' = '.join(NAMES[slot] for slot in slots)}, not {low:g} and {high:g}"
+def fill_in_parameters(
+    known: dict[int, Measurement], family: str, monoclinic_angle: int
+) -> list[str]:
+    """Add to `known` the missing cell parameters that a crystal family implies.
+
+    A parameter that is copied from an equal parameter also gets its uncertainty. The result
+    describes the additions for the user, as in `["b = a", "all angles"]`.
+    """
+    descriptions = []
+    for indices in _EQUAL_PARAMETERS.get(family, []):
+        present = [index for index in indices if index in known]
+        missing = [index for index in indices if index not in known]
+        if present and missing:
+            known.update(dict.fromkeys(missing, known[present[0]]))
+            descriptions.append(_format_equality([*missing, present[0]]))
+
+    angle_descriptions = []
+    for index, angle in _get_fixed_angles(family, monoclinic_angle).items():
+        if index not in known:
+            known[index] = Measurement(angle)
+            angle_descriptions.append(f"{PARAMETER_NAMES[index]} = {angle:g}°")
+    if len(angle_descriptions) == 3:
+        angle_descriptions = ["all angles"]
+    return descriptions + angle_descriptions
+
+
+def _describe_violation(cell: Sequence[float], family: str, monoclinic_angle: int) -> str | None:
+    """Describe the first constraint that the cell violates, or return None if it meets them all."""
+    for index, angle in _get_fixed_angles(family, monoclinic_angle).items():
+        if abs(cell[index] - angle) > _ANGLE_TOLERANCE:
+            return f"{PARAMETER_NAMES[index]} = {angle:g}°, not {cell[index]:g}°"
+    for indices in _EQUAL_PARAMETERS.get(family, []):
+        lowest = min(cell[index] for index in indices)
+        highest = max(cell[index] for index in indices)
+        tolerance = _EDGE_TOLERANCE * highest if indices[0] in EDGES else _ANGLE_TOLERANCE
+        if highest - lowest > tolerance:
+            return f"{_format_equality(indices)}, not {lowest:g} and {highest:g}"
     return None
 
 
-def check_family(values: Sequence[float], family: str, free: int, source: str) -> str | None:
-    """Refuse a cell that breaks its family. One that only has its axes in another order gets a remark."""
-    if not (breach := _breach(values, family, free)):
+def check_constraints(
+    cell: Sequence[float], family: str, monoclinic_angle: int, family_source: str
+) -> str | None:
+    """Check six cell parameters, in Å and degrees, against the constraints of a crystal family.
+
+    Return None if the cell meets them, or a remark for the user if it meets them only with its axes
+    in another order. Otherwise raise CellError. Messages quote `family_source`, which is the symbol
+    or crystal system that gave the family.
+    """
+    violation = _describe_violation(cell, family, monoclinic_angle)
+    if not violation:
         return None
-    for shift in (1, 2):
-        order = [(axis + shift) % 3 for axis in range(3)]
-        if not _breach(
-            [values[axis] for axis in order] + [values[3 + axis] for axis in order], family, free
-        ):
-            return f"the axes are not in the usual order for {source}"
-    raise CellError(f"the cell contradicts {source}, which needs {breach}")
+    a, b, c, alpha, beta, gamma = cell
+    for permuted in ((b, c, a, beta, gamma, alpha), (c, a, b, gamma, alpha, beta)):
+        if not _describe_violation(permuted, family, monoclinic_angle):
+            return f"the axes are not in the usual order for {family_source}"
+    raise CellError(f"the cell contradicts {family_source}, which needs {violation}")

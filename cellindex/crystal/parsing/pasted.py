@@ -1,25 +1,42 @@
-"""A cell out of text from a paper, a table or a log."""
+"""Parsing of a cell in text that was pasted from a paper, a table or a log.
+
+The text is normalised (`normalise.py`), and its symmetry (`symmetry.py`) and numbers
+(`parameters.py`) are extracted. The crystal family then supplies the parameters that the text
+leaves out (`constraints.py`).
+"""
 
 import re
 from typing import NamedTuple
 
 from ...errors import CellError
 from ...lattice.validation import cell_volume, impossibility
-from ..spacegroups import read_bravais, read_symbol
-from .constraints import RHOMBOHEDRAL, check_family, complete, unique_angle
-from .normalise import in_plain_words
-from .parameters import NAMES, Figure, Figures, find_figures, place
-from .symmetry import FAMILIES, Mentions, find_mentions
+from ..spacegroups import parse_bravais_symbol, parse_space_group
+from .constraints import (
+    RHOMBOHEDRAL,
+    check_constraints,
+    fill_in_parameters,
+    find_monoclinic_angle,
+)
+from .normalise import normalise_pasted_text
+from .parameters import PARAMETER_NAMES, Measurement, RawValue, StatedNumbers, extract_numbers
+from .symmetry import FAMILY_OF_SYSTEM, StatedSymmetry, extract_symmetry
+from .typed import ALPHA, ANGLES, BETA, GAMMA, A, B, C
 
-#: Characters of pasted text: a table of crystal data or a screen of a log, and not a file.
+#: The most characters of pasted text. This allows a table of crystal data or a screen of a log,
+#: but not a whole file.
 MAX_PASTED = 5000
-#: How far a stated volume may be from the cell's, relative: edges rounded to three figures leave this much.
-_VOLUME_SLACK = 0.01
-#: Degrees. A bare second number in this range could be either c or α of an R lattice.
-_RHOMBOHEDRAL_ANGLES = (20, 120)
+#: The relative difference allowed between a stated volume and the cell's volume. Rounding the
+#: edges to three significant figures can cause this much.
+_VOLUME_TOLERANCE = 0.01
+#: For an R lattice, an unlabelled second number in this range could be c in Å or α in degrees.
+_RHOMBOHEDRAL_ANGLE_RANGE = (20, 120)
+_ANGLE_OF_UNIQUE_AXIS = {"a": ALPHA, "b": BETA, "c": GAMMA}
+_SYMBOL_HINT = "give a symbol such as P 21/c, or a centring"
 
 
-class Pasted(NamedTuple):
+class PastedCell(NamedTuple):
+    """A cell that was found in pasted text. The fields are those of `Cell`."""
+
     parameters: tuple[float, ...]
     uncertainties: tuple[float, ...] | None
     centring: str | None
@@ -27,29 +44,58 @@ class Pasted(NamedTuple):
     understood: str
 
 
-def _family(symbol: str | None, system: str | None) -> str:
-    symmetry = read_symbol(symbol) if symbol else None
-    if symbol and not symmetry:
-        raise CellError(
-            f"unknown space group {symbol[:60]!r}: give a symbol such as P 21/c, or a centring"
-        )
-    family = symmetry.types[0][0] if symmetry and symmetry.types else ""
-    if family and system and FAMILIES[system] != family:
+def _find_family(symbol: str | None, system: str | None) -> str:
+    """Return the crystal family of a symbol or a crystal system, or "" if it is unknown."""
+    system_family = FAMILY_OF_SYSTEM[system] if system else ""
+    if not symbol:
+        return system_family
+    symmetry = parse_space_group(symbol)
+    if not symmetry:
+        raise CellError(f"unknown space group {symbol[:60]!r}: {_SYMBOL_HINT}")
+    if not symmetry.types:
+        return system_family
+    family = symmetry.types[0][0]
+    if system and system_family != family:
         raise CellError(f"the text says {system}, which contradicts {symbol}")
-    return family or FAMILIES.get(system or "", "")
+    return family
 
 
-def _slots(row: list[Figure], family: str, free: int, either_axes: bool) -> tuple[int, ...]:
-    """Which parameters a row without labels holds."""
+def _allows_rhombohedral_axes(symbol: str | None, system: str | None) -> bool:
+    if not symbol:
+        return system in ("rhombohedral", "trigonal")
+    return symbol.upper().startswith(("R", "HR")) and not symbol.upper().endswith("H")
+
+
+def _has_rhombohedral_axes(known: dict[int, Measurement]) -> bool:
+    """Return whether the known parameters of an R lattice are on rhombohedral axes."""
+    if A not in known or (len(known) == 3 and B not in known):
+        return False
+    angles = [known[index].value for index in ANGLES if index in known]
+    if len(angles) == 3:
+        return max(angles) - min(angles) < 15  # Hexagonal axes would give 30°.
+    if angles:
+        if ALPHA not in known:
+            return False
+        return known[ALPHA].value != 90 or (C not in known and GAMMA not in known)
+    return len(known) == 3 and known[A].value == known[B].value == known[C].value
+
+
+def _infer_indices(
+    row: list[RawValue], family: str, monoclinic_angle: int, *, may_be_rhombohedral: bool
+) -> tuple[int, ...]:
+    """Return the index of the cell parameter that each value of an unlabelled row gives."""
     if len(row) == 2 and family in ("t", "h", RHOMBOHEDRAL):
-        if row[1].is_angle or family == RHOMBOHEDRAL:
-            return 0, 3
-        low, high = _RHOMBOHEDRAL_ANGLES
-        if either_axes and not row[1].unit and low < row[1].measure(2)[0] < high:
-            raise CellError(f"{row[1].number} could be c or α of an R lattice: label it")
-        return 0, 2
-    if len(row) == 4 and family in ("m", "h"):
-        return 0, 1, 2, free if family == "m" else 5
+        second = row[1]
+        if second.is_angle or family == RHOMBOHEDRAL:
+            return A, ALPHA
+        low, high = _RHOMBOHEDRAL_ANGLE_RANGE
+        if may_be_rhombohedral and not second.unit and low < second.convert(C).value < high:
+            raise CellError(f"{second.number} could be c or α of an R lattice: label it")
+        return A, C
+    if len(row) == 4 and family == "m":
+        return A, B, C, monoclinic_angle
+    if len(row) == 4 and family == "h":
+        return A, B, C, GAMMA
     if len(row) in (1, 3, 6) or (len(row) == 2 and family != "c"):
         return tuple(range(len(row)))
     raise CellError(
@@ -57,117 +103,150 @@ def _slots(row: list[Figure], family: str, free: int, either_axes: bool) -> tupl
     )
 
 
-def _on_rhombohedral_axes(known: dict[int, tuple[float, float]]) -> bool:
-    if angles := [known[slot][0] for slot in (3, 4, 5) if slot in known]:
-        if len(angles) == 3:
-            return max(angles) - min(angles) < 15  # Half way to hexagonal axes.
-        return 3 in known and (known[3][0] != 90 or (2 not in known and 5 not in known))
-    return len(known) == 3 and known[0][0] == known[1][0] == known[2][0]
-
-
-def _volume_agrees(values: list[float], volume: tuple[float, float]) -> bool:
-    stated, step = volume
-    return abs(cell_volume(values) - stated) <= _VOLUME_SLACK * stated + step
-
-
-def _family_by_volume(known: dict[int, tuple[float, float]], figures: Figures) -> str:
-    """With no symmetry stated, the angles that are left out are right angles only if the volume bears that out."""
-    if not figures.volume or set(known) not in ({0, 1, 2}, {0, 1, 2, 4}):
+def _infer_family_from_volume(known: dict[int, Measurement], volume: Measurement | None) -> str:
+    """Return "o" or "m" if the stated volume shows that the missing angles are 90°, or else ""."""
+    if not volume or set(known) not in ({A, B, C}, {A, B, C, BETA}):
         return ""
-    values = [known.get(slot, (90.0, 0.0))[0] for slot in range(6)]
-    stated, step = figures.volume
-    if abs(cell_volume(values) - stated) > step:
+    cell = [known[index].value if index in known else 90.0 for index in range(6)]
+    if abs(cell_volume(cell) - volume.value) > volume.uncertainty:
         return ""
-    return "m" if 4 in known else "o"
+    return "m" if BETA in known else "o"
 
 
-def _parameters(
-    figures: Figures, said: Mentions, symbol: str | None
-) -> tuple[list[tuple[float, float]], list[str]]:
-    """Each parameter with its uncertainty, and remarks on how they were found."""
-    family, source = _family(symbol, said.system), symbol or said.system or "V"
-    lettered = (symbol or "").upper()
-    either_axes = lettered.startswith(("R", "HR")) or (
-        not symbol and said.system in ("rhombohedral", "trigonal")
-    )
-    either_axes = either_axes and not lettered.endswith("H")
-    if either_axes and re.search("[: ]R$", lettered):
+def _find_most_oblique_angle(known: dict[int, Measurement]) -> int:
+    """Return the index of the known angle that is furthest from 90°, or of β if none differs."""
+    oblique = [index for index in ANGLES if index in known and known[index].value != 90]
+    return max(oblique, key=lambda index: abs(known[index].value - 90), default=BETA)
+
+
+def _check_volume(cell: list[float], stated: Measurement) -> None:
+    volume = cell_volume(cell)
+    if not abs(volume - stated.value) <= _VOLUME_TOLERANCE * stated.value + stated.uncertainty:
+        raise CellError(f"the text says V = {stated.value:g} Å³, but its cell has {volume:.6g} Å³")
+
+
+def _determine_parameters(
+    numbers: StatedNumbers, symmetry: StatedSymmetry, symbol: str | None
+) -> tuple[list[Measurement], list[str]]:
+    """Return the six cell parameters, and remarks for the user on how they were determined.
+
+    `symbol` is the space group from the text or, if the text has no space group, from the caller.
+    """
+    family = _find_family(symbol, symmetry.system)
+    family_source = symbol or symmetry.system or "V"
+    may_be_rhombohedral = _allows_rhombohedral_axes(symbol, symmetry.system)
+    if may_be_rhombohedral and symbol and re.search("[: ]R$", symbol.upper()):
         family = RHOMBOHEDRAL
-    stated = unique_angle(symbol) or {"a": 3, "b": 4, "c": 5}.get(said.unique_axis or "")
-    for row in figures.rows:
-        for slot, figure in zip(_slots(row, family, stated or 4, either_axes), row, strict=True):
-            place(figures.labelled, slot, figure)
-    known = {slot: figure.measure(slot) for slot, figure in figures.labelled.items()}
-    if (
-        either_axes
-        and 0 in known
-        and (1 in known or len(known) != 3)
-        and _on_rhombohedral_axes(known)
-    ):
-        family = RHOMBOHEDRAL
-    family = family or _family_by_volume(known, figures)
-    oblique = [slot for slot in (3, 4, 5) if slot in known and known[slot][0] != 90]
-    free = stated or max(oblique, key=lambda slot: abs(known[slot][0] - 90), default=4)
-    filled = complete(known, family, free)
-    if missing := [NAMES[slot] for slot in range(6) if slot not in known]:
-        hint = (
-            f", which {source} does not fix"
-            if family
-            else ": give all six, or a space group or crystal system"
+    stated_angle = find_monoclinic_angle(symbol)
+    if stated_angle is None and symmetry.unique_axis:
+        stated_angle = _ANGLE_OF_UNIQUE_AXIS[symmetry.unique_axis]
+
+    for row in numbers.rows:
+        indices = _infer_indices(
+            row, family, stated_angle or BETA, may_be_rhombohedral=may_be_rhombohedral
         )
-        raise CellError(f"the cell lacks {', '.join(missing)}{hint}")
-    values = [known[slot][0] for slot in range(6)]
-    if reason := impossibility(tuple(values)):
-        raise CellError(f"impossible cell: {reason}")
-    remarks = [f"{' and '.join(filled)} from {source}"] if filled else []
-    if remark := check_family(values, family, free, source):
-        if filled and family not in ("t", "c"):
-            raise CellError(f"{remark}: give all six parameters")
-        remarks.append(remark)
-    if figures.volume:
-        if not _volume_agrees(values, figures.volume):
-            raise CellError(
-                f"the text says V = {figures.volume[0]:g} Å³, but its cell has {cell_volume(values):.6g} Å³"
-            )
+        for index, value in zip(indices, row, strict=True):
+            numbers.assign(index, value)
+    known = {index: value.convert(index) for index, value in numbers.labelled.items()}
+
+    if may_be_rhombohedral and _has_rhombohedral_axes(known):
+        family = RHOMBOHEDRAL
+    family = family or _infer_family_from_volume(known, numbers.volume)
+    monoclinic_angle = stated_angle or _find_most_oblique_angle(known)
+    filled_in = fill_in_parameters(known, family, monoclinic_angle)
+    missing = ", ".join(PARAMETER_NAMES[index] for index in range(6) if index not in known)
+    if missing and family:
+        raise CellError(f"the cell lacks {missing}, which {family_source} does not fix")
+    if missing:
+        raise CellError(
+            f"the cell lacks {missing}: give all six, or a space group or crystal system"
+        )
+
+    measurements = [known[index] for index in range(6)]
+    cell = [measurement.value for measurement in measurements]
+    if fault := impossibility(cell):
+        raise CellError(f"impossible cell: {fault}")
+    remarks = [f"{' and '.join(filled_in)} from {family_source}"] if filled_in else []
+    if axis_order_remark := check_constraints(cell, family, monoclinic_angle, family_source):
+        # The angles that were filled in assume the usual order, unless all three are 90°.
+        if filled_in and family not in ("t", "c"):
+            raise CellError(f"{axis_order_remark}: give all six parameters")
+        remarks.append(axis_order_remark)
+    if numbers.volume:
+        _check_volume(cell, numbers.volume)
         remarks.append("V checked")
-    return [known[slot] for slot in range(6)], remarks
+    return measurements, remarks
 
 
-def read_pasted(text: str, centring: str | None, space_group: str | None) -> Pasted | None:
-    """The cell in the text. None if nothing but bare numbers suggests one. The arguments are what the caller adds."""
+def _resembles_symbol(text: str) -> bool:
+    return bool(re.fullmatch(r"[A-Z](?: ?[-0-9][-\w/ ]{0,8}|[a-z]{3})?", text))
+
+
+def parse_pasted_cell(
+    text: str, centring: str | None, space_group: str | None
+) -> PastedCell | None:
+    """Find the one cell that is described in text from a paper, a table or a log.
+
+    Args:
+        text: The pasted text.
+        centring: A centring that the caller supplies in addition to the text.
+        space_group: A space group that the caller supplies in addition to the text.
+
+    Returns:
+        The cell, with only the symmetry that the text gives. None if the text has no numbers, or
+        if nothing indicates that its numbers are a cell.
+
+    Raises:
+        CellError: The cell is incomplete, ambiguous, contradictory or impossible.
+    """
     if len(text) > MAX_PASTED:
         raise CellError(
             f"a pasted cell has at most {MAX_PASTED:,} characters: paste the lines that hold it"
         )
-    said = find_mentions(in_plain_words(text))
-    figures = find_figures(said.rest)
-    symbol, letter, unread = said.symbol or space_group, said.centring, figures.unread
-    if not (figures.labelled or figures.rows):
+    symmetry = extract_symmetry(normalise_pasted_text(text))
+    numbers = extract_numbers(symmetry.remaining_text)
+    if not (numbers.labelled or numbers.rows):
         return None
-    if not letter and re.fullmatch("[PABCIFRH]", unread) and (figures.announced or said.system):
-        letter, unread = unread, ""
-    if not figures.announced:
-        if unread or not (symbol or said.system or letter or figures.volume or figures.others):
+
+    symbol = symmetry.symbol or space_group
+    text_centring = symmetry.centring
+    unparsed = numbers.unparsed_text
+    is_lattice_letter = re.fullmatch("[PABCIFRH]", unparsed)
+    if is_lattice_letter and not text_centring and (numbers.is_identified or symmetry.system):
+        text_centring = unparsed
+        unparsed = ""
+
+    if not numbers.is_identified:
+        # Bare numbers are a cell only if there is other text, and all of it is about a crystal.
+        has_symmetry = symbol or symmetry.system or text_centring
+        if unparsed or not (has_symmetry or numbers.volume or numbers.other_quantities):
             return None
-        if len(figures.rows) > 1:
+        if len(numbers.rows) > 1:
             raise CellError("the text has more than one row of numbers: give one cell")
-    elif not said.symbol and re.fullmatch(r"[A-Z](?: ?[-0-9][-\w/ ]{0,8}|[a-z]{3})?", unread):
-        raise CellError(
-            f"unknown space group {unread!r}: give a symbol such as P 21/c, or a centring"
-        )
-    measured, remarks = _parameters(figures, said, symbol)
-    if said.system == "rhombohedral" and not (symbol or letter or centring):
-        letter = "R"
-        remarks.append("an R lattice, as it is rhombohedral")
-    if not (symbol or letter or centring):
-        remarks.append("taken as primitive, as no centring is given")
-    if passed := figures.others + (["other text"] if unread else []):
-        remarks.append(f"{', '.join(passed)} passed over")
-    values, errors = zip(*measured, strict=True)
-    group = said.symbol
-    if group and read_bravais(group):
-        letter, group = letter or group, group if letter else None
-    uncertainties = errors if any(errors) else figures.uncertainties
-    return Pasted(
-        values, uncertainties, letter, group, "; ".join(remarks) or "all six parameters as given"
+    elif not symmetry.symbol and _resembles_symbol(unparsed):
+        raise CellError(f"unknown space group {unparsed!r}: {_SYMBOL_HINT}")
+
+    measurements, remarks = _determine_parameters(numbers, symmetry, symbol)
+    if not (symbol or text_centring or centring):
+        if symmetry.system == "rhombohedral":
+            text_centring = "R"
+            remarks.append("an R lattice, as it is rhombohedral")
+        else:
+            remarks.append("taken as primitive, as no centring is given")
+    ignored = numbers.other_quantities + (["other text"] if unparsed else [])
+    if ignored:
+        remarks.append(f"{', '.join(ignored)} ignored")
+
+    text_space_group = symmetry.symbol
+    if text_space_group and not text_centring and parse_bravais_symbol(text_space_group):
+        # A Bravais symbol gives a centring, and is not a space group.
+        text_centring = text_space_group
+        text_space_group = None
+    parameters, uncertainties = zip(*measurements, strict=True)
+    return PastedCell(
+        parameters=parameters,
+        uncertainties=uncertainties if any(uncertainties) else numbers.uncertainties,
+        centring=text_centring,
+        space_group=text_space_group,
+        understood="; ".join(remarks) or "all six parameters as given",
     )

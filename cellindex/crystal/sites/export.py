@@ -1,4 +1,4 @@
-"""Folded atoms as an export writes them: an object in JSON, and some columns of text in CSV."""
+"""Conversion of folded sites to and from the JSON object and the CSV columns of an export."""
 
 import math
 import re
@@ -11,15 +11,20 @@ from ...lattice import centring as centrings
 from ...text.quantities import quantity
 from .model import ListedSite, Sites, gather_sites
 
-#: A site takes at most 38 characters, and a spreadsheet cuts a cell at 32,767.
-SITES_IN_COLUMN = 800
-CENTRING, _HAND = "sites_centring", "sites_hand"
-_COLUMN = re.compile(r"sites_(?:centring|hand|([1-9][0-9]{0,5}))")
-_NO_SITES = Fault(Cause.SITES_IGNORED, "the export counts atoms, but lists no sites")
+#: A site takes at most 38 characters, and a spreadsheet truncates a field at 32,767 characters.
+_SITES_PER_COLUMN = 800
+CENTRING_COLUMN = "sites_centring"
+_HANDEDNESS_COLUMN = "sites_hand"
+#: The name of any of the site columns. The group is the number in `sites_1`, `sites_2` and so on.
+_SITE_COLUMN = re.compile(r"sites_(?:centring|hand|([1-9][0-9]{0,5}))")
+_SITES_MISSING = Fault(Cause.SITES_IGNORED, "the export counts atoms, but lists no sites")
 
 
-def as_object(sites: Sites) -> dict[str, Any]:
-    """Each of `list` is an element, x, y, z and an occupancy."""
+def sites_to_json(sites: Sites) -> dict[str, Any]:
+    """Return folded sites as a JSON object with the keys `centring`, `hand` and `list`.
+
+    Each item of `list` holds an element symbol, the fractional x, y and z, and an occupancy.
+    """
     xyz = sites.positions
     rows = zip(sites.elements, xyz[::3], xyz[1::3], xyz[2::3], sites.occupancies, strict=True)
     return {
@@ -29,92 +34,133 @@ def as_object(sites: Sites) -> dict[str, Any]:
     }
 
 
-def column_names(most_sites: int) -> list[str]:
-    count = max(1, math.ceil(most_sites / SITES_IN_COLUMN))
-    return [CENTRING, _HAND, *(f"sites_{number}" for number in range(1, count + 1))]
+def list_site_columns(most_sites: int) -> list[str]:
+    """Return the names of the CSV columns needed for entries with up to `most_sites` sites."""
+    count = max(1, math.ceil(most_sites / _SITES_PER_COLUMN))
+    numbered = [f"sites_{number}" for number in range(1, count + 1)]
+    return [CENTRING_COLUMN, _HANDEDNESS_COLUMN, *numbered]
 
 
 @lru_cache(maxsize=1024)
-def is_column(name: str) -> bool:
-    return bool(_COLUMN.fullmatch(name))
+def is_site_column(name: str) -> bool:
+    """Return whether a CSV column is one of those in which an export writes the sites."""
+    return bool(_SITE_COLUMN.fullmatch(name))
 
 
-def _decimal(value: float) -> str:
-    return f"{value:.6f}".rstrip("0").rstrip(".")
+def _format_site(element: str, *numbers: float) -> str:
+    decimals = [f"{number:.6f}".rstrip("0").rstrip(".") for number in numbers]
+    return f"{element} {' '.join(decimals)};"
 
 
-def as_columns(written: Mapping[str, Any] | None, names: list[str]) -> dict[str, str | None]:
-    """From `as_object`. A column starts with an element, so no spreadsheet takes it for a number or a formula.
+def sites_to_columns(written: Mapping[str, Any] | None, names: list[str]) -> dict[str, str | None]:
+    """Return the CSV fields for one entry's sites, by column name.
 
-    A semicolon ends each site, which shows a cut. The last column takes all that is left.
+    A list of sites starts with an element symbol, so that a spreadsheet does not interpret it as a
+    number or a formula. Each site ends with a semicolon, so that truncation can be detected.
+
+    Args:
+        written: The result of `sites_to_json`, or None for an entry without sites.
+        names: The result of `list_site_columns`. The last column takes all remaining sites.
     """
     row: dict[str, str | None] = dict.fromkeys(names)
     if written is None:
         return row
-    row[CENTRING], row[_HAND] = written["centring"], written["hand"]
-    texts = [
-        f"{element} {' '.join(map(_decimal, numbers))};" for element, *numbers in written["list"]
-    ]
-    for number, name in enumerate(names[2:]):
-        start = number * SITES_IN_COLUMN
-        end = None if name == names[-1] else start + SITES_IN_COLUMN
-        row[name] = " ".join(texts[start:end]) or None
+    row[CENTRING_COLUMN] = written["centring"]
+    row[_HANDEDNESS_COLUMN] = written["hand"]
+    site_texts = [_format_site(*site) for site in written["list"]]
+    for index, name in enumerate(names[2:]):
+        start = index * _SITES_PER_COLUMN
+        end = None if name == names[-1] else start + _SITES_PER_COLUMN
+        row[name] = " ".join(site_texts[start:end]) or None
     return row
 
 
-def _number(value: Any) -> float | None:
+def _parse_number(value: Any) -> float | None:
     try:
         return float(value)
     except (TypeError, ValueError, OverflowError):
         return None
 
 
-def _site(row: Any) -> ListedSite:
+def _parse_site(row: Any) -> ListedSite:
+    """Convert `[element, x, y, z, occupancy]`. A malformed row gives a site that is invalid."""
     if not isinstance(row, list) or not row:
-        return ListedSite("", ())
-    return ListedSite(str(row[0]), [_number(value) for value in row[1:-1]], _number(row[-1]))
+        return ListedSite(element="", position=())
+    position = [_parse_number(value) for value in row[1:-1]]
+    return ListedSite(str(row[0]), position, occupancy=_parse_number(row[-1]))
 
 
-def _gathered(rows: Iterable[Any], centring: Any, hand: Any, stated: Any) -> Sites | Fault | None:
-    count = quantity(str(stated))
-    sites = gather_sites(map(_site, rows))
+def _validate_exported_sites(
+    rows: Iterable[Any], centring: Any, handedness: Any, stated_count: Any
+) -> Sites | Fault | None:
+    count = quantity(str(stated_count))
+    sites = gather_sites(map(_parse_site, rows))
     if sites is None:
-        return _NO_SITES if count else None
+        return _SITES_MISSING if count else None
     if isinstance(sites, Fault):
         return sites
     if count is not None and count != len(sites.elements):
-        return Fault(
-            Cause.SITES_IGNORED, f"{len(sites.elements):,} sites are listed, not {count:,.0f}"
-        )
-    hand = str(hand).strip().lower()
-    if hand not in ("left", "right"):
-        return Fault(Cause.SITES_IGNORED, f"their hand is {hand[:20]!r}, not left or right")
+        detail = f"{len(sites.elements):,} sites are listed, not {count:,.0f}"
+        return Fault(Cause.SITES_IGNORED, detail)
+    handedness = str(handedness).strip().lower()
+    if handedness not in ("left", "right"):
+        return Fault(Cause.SITES_IGNORED, f"their hand is {handedness[:20]!r}, not left or right")
     try:
-        return sites._replace(
-            folded=centrings.normalise(str(centring)), is_left_handed=hand == "left"
-        )
+        centring = centrings.normalise(str(centring))
     except CellError as error:
         return Fault(Cause.SITES_IGNORED, str(error)[:200])
+    return sites._replace(folded=centring, is_left_handed=handedness == "left")
 
 
-def from_object(written: Any, stated: Any) -> Sites | Fault | None:
-    """The sites, or why they cannot be used, or None if there are none. `stated` is the entry's `atoms`."""
+def sites_from_json(written: Any, stated: Any) -> Sites | Fault | None:
+    """Read the sites of an entry in a JSON export.
+
+    Args:
+        written: The entry's `sites` value, or None if the entry has no such value.
+        stated: The entry's `atoms` value, which the number of sites must equal.
+
+    Returns:
+        The sites, or the reason why they cannot be used, or None if the entry has no sites.
+    """
     if written is None:
-        return _gathered((), None, None, stated)
+        return _validate_exported_sites((), centring=None, handedness=None, stated_count=stated)
     if not isinstance(written, dict) or not isinstance(written.get("list"), list):
         return Fault(Cause.SITES_IGNORED, "'sites' is not an object with a 'list'")
-    return _gathered(written["list"], written.get("centring"), written.get("hand"), stated)
+    return _validate_exported_sites(
+        written["list"], written.get("centring"), written.get("hand"), stated
+    )
 
 
-def from_columns(row: Mapping[str, str], stated: Any) -> Sites | Fault | None:
-    """The same from a row of a table."""
-    numbered = {
-        int(found[1]): name for name in row if (found := _COLUMN.fullmatch(name)) and found[1]
-    }
-    listed: list[str] = []
-    for _, name in sorted(numbered.items()):
-        *whole, rest = row[name].split(";")
-        if rest.strip():
+def sites_from_columns(row: Mapping[str, str], stated: Any) -> Sites | Fault | None:
+    """Read the sites of an entry in a CSV export.
+
+    Args:
+        row: The entry's fields, by column name.
+        stated: The entry's `atoms` value, which the number of sites must equal.
+
+    Returns:
+        The sites, or the reason why they cannot be used, or None if the entry has no sites.
+    """
+    names_by_number = {}
+    for name in row:
+        match = _SITE_COLUMN.fullmatch(name)
+        if match and match[1]:
+            names_by_number[int(match[1])] = name
+    site_texts: list[str] = []
+    for _, name in sorted(names_by_number.items()):
+        *complete_sites, remainder = row[name].split(";")
+        if remainder.strip():
             return Fault(Cause.SITES_IGNORED, f"the column {name} is cut short")
-        listed += whole
-    return _gathered(map(str.split, listed), row.get(CENTRING), row.get(_HAND), stated)
+        site_texts += complete_sites
+    return _validate_exported_sites(
+        map(str.split, site_texts), row.get(CENTRING_COLUMN), row.get(_HANDEDNESS_COLUMN), stated
+    )
+
+
+CENTRING = CENTRING_COLUMN  # ALIAS
+as_columns = sites_to_columns  # ALIAS
+as_object = sites_to_json  # ALIAS
+column_names = list_site_columns  # ALIAS
+from_columns = sites_from_columns  # ALIAS
+from_object = sites_from_json  # ALIAS
+is_column = is_site_column  # ALIAS

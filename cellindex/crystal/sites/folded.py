@@ -1,4 +1,4 @@
-"""The atoms of an entry as they are kept: one site for each that its smallest cell holds."""
+"""The stored form of an entry's atoms: the sites of its smallest cell, and their binary layout."""
 
 import struct
 import zlib
@@ -11,47 +11,69 @@ from ...atoms.site_grid import FIRM
 from ..formula_notation import SYMBOLS
 from .model import Sites
 
-#: Steps in a fractional coordinate, and in an occupancy. They are decimal, so that an export loses nothing.
-POSITION_STEPS, OCCUPANCY_STEPS = 1_000_000, 10_000
-#: One site in 15 bytes. Its position is in the cell as it was written.
-SITE = np.dtype([("element", "u1"), ("occupancy", "<u2"), ("position", "<i4", 3)])
-#: What rules most structures out unread: the folded volume in Å³, the numbers of sites and of firm ones, a bit
-#: for each element among them, and a CRC-32 of the sites.
-SUMMARY = np.dtype(
-    [("volume", "<f8"), ("counts", "<i4", 2), ("elements", "u1", (2, 16)), ("checksum", "<u4")]
+#: Fractional coordinates and occupancies are stored as integers, multiplied by these factors. The
+#: factors are powers of ten, so that an export in decimals loses nothing.
+POSITION_SCALE = 1_000_000
+OCCUPANCY_SCALE = 10_000
+#: One site in 15 bytes: its atomic number, scaled occupancy and scaled fractional coordinates. The
+#: coordinates refer to the cell as it was written.
+SITE_DTYPE = np.dtype([("element", "u1"), ("occupancy", "<u2"), ("position", "<i4", 3)])
+#: A summary with which a search can reject most structures without reading their sites. `counts`
+#: and `elements` each have a row for all sites, and a row for the sites at least 75% occupied.
+SUMMARY_DTYPE = np.dtype(
+    [
+        ("volume", "<f8"),  # The volume of the folded cell in Å³.
+        ("counts", "<i4", 2),  # The number of sites.
+        ("elements", "u1", (2, 16)),  # A bit for each element that is present.
+        ("checksum", "<u4"),  # The CRC-32 of the serialised sites.
+    ]
 )
 
 
-def _element_bits(elements: NDArray[np.uint8]) -> bytes:
-    """128 bits, the highest of the first byte for element 0."""
-    return sum(1 << (127 - number) for number in set(elements.tobytes())).to_bytes(16)
+def _make_element_mask(atomic_numbers: NDArray[np.uint8]) -> bytes:
+    """Return 128 bits, one for each atomic number. The highest bit of the first byte is for 0."""
+    return sum(1 << (127 - number) for number in set(atomic_numbers.tobytes())).to_bytes(16)
 
 
-class Folded(NamedTuple):
-    #: Of the cell as it was written: all the translations of the atoms.
+class FoldedStructure(NamedTuple):
+    """A structure's atoms, expanded by symmetry and folded into their smallest repeating cell."""
+
+    #: All translations that map the atoms onto themselves, as a centring of the cell as written.
     centring: str
+    #: Whether the vectors of the cell as written were left-handed.
     is_left_handed: bool
+    #: An array of `SITE_DTYPE`, with one item for each site of the smallest cell.
     sites: NDArray[Any]
 
     def packed(self) -> bytes:
-        """A byte that is 1 for left-handed axes, and then the sites."""
+        """Serialise the structure: one byte that is 1 for left-handed axes, and then the sites."""
         return bytes([self.is_left_handed]) + self.sites.tobytes()
 
     @classmethod
-    def unpacked(cls, data: bytes, centring: str) -> "Folded":
-        return cls(centring, bool(data[0]), np.frombuffer(data, SITE, offset=1))
+    def unpacked(cls, data: bytes, centring: str) -> "FoldedStructure":
+        """Restore a structure from its serialised bytes and its separately stored centring."""
+        sites = np.frombuffer(data, SITE_DTYPE, offset=1)
+        return cls(centring, is_left_handed=bool(data[0]), sites=sites)
 
     def summary(self, volume: float) -> bytes:
+        """Return the bytes of a `SUMMARY_DTYPE` record, given the folded cell's volume in Å³."""
         elements = self.sites["element"]
-        firm = elements[self.sites["occupancy"] >= FIRM * OCCUPANCY_STEPS]
-        bits, checksum = _element_bits(elements) + _element_bits(firm), zlib.crc32(self.packed())
-        return struct.pack("<dii32sI", volume, len(elements), len(firm), bits, checksum)
+        well_occupied = elements[self.sites["occupancy"] >= FIRM * OCCUPANCY_SCALE]
+        masks = _make_element_mask(elements) + _make_element_mask(well_occupied)
+        checksum = zlib.crc32(self.packed())
+        return struct.pack("<dii32sI", volume, len(elements), len(well_occupied), masks, checksum)
 
     def as_sites(self) -> Sites:
+        """Convert the stored integers to `Sites`, marked as already folded."""
         return Sites(
-            [SYMBOLS[number - 1] for number in self.sites["element"].tolist()],
-            (self.sites["position"].ravel() / POSITION_STEPS).tolist(),
-            (self.sites["occupancy"] / OCCUPANCY_STEPS).tolist(),
+            elements=[SYMBOLS[number - 1] for number in self.sites["element"].tolist()],
+            positions=(self.sites["position"].ravel() / POSITION_SCALE).tolist(),
+            occupancies=(self.sites["occupancy"] / OCCUPANCY_SCALE).tolist(),
             is_left_handed=self.is_left_handed,
             folded=self.centring,
         )
+
+
+Folded = FoldedStructure  # ALIAS
+SITE = SITE_DTYPE  # ALIAS
+SUMMARY = SUMMARY_DTYPE  # ALIAS

@@ -1,4 +1,4 @@
-"""The atoms of one crystal, as a file or another package gives them."""
+"""The atomic sites of a crystal as a file or another package lists them, and their validation."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -6,47 +6,55 @@ from typing import Any, NamedTuple
 
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
-from ..composition import ELEMENTS
+from ..formula_notation import ELEMENTS
 
-#: Cells or Å. Further out, a number no longer holds an atom's place within its cell.
+#: The limit on a coordinate, in cells or in Å. A larger number is too imprecise to locate an atom
+#: within its cell.
 _MAX_COORDINATE = 1e9
+#: The fault for a structure that lists more than `MAX_SITES` sites.
 TOO_MANY_SITES = Fault(Cause.TOO_MANY_SITES, f"the limit is {MAX_SITES:,}")
 
 
 class Sites(NamedTuple):
-    """Every image of these, under the operators and the cell's centring, is an atom. Images may coincide."""
+    """The N listed sites of a crystal, with the symmetry operators that generate its other atoms.
 
-    #: Symbols of elements. D is allowed.
+    Every image of a site under the operators and the cell's centring is an atom. Images may
+    coincide.
+    """
+
+    #: N element symbols. D (deuterium) is allowed.
     elements: Sequence[str]
-    #: Fractional coordinates in the cell as it was written: x, y and z of each site in turn.
+    #: 3N fractional coordinates in the cell as it was written: x, y and z of each site in turn.
     positions: Sequence[float]
+    #: N occupancies.
     occupancies: Sequence[float]
-    #: As `parse_operator` reads them. With none, the sites are all that the cell holds, but for its centring.
+    #: Operators as text for `parse_operator`. If there are none, only the centring is applied.
     operators: tuple[str, ...] = ()
-    #: Whether an occupancy is divided by the order of its site's symmetry, as in SHELX.
+    #: Whether each occupancy has been divided by the order of its site symmetry, as in SHELX.
     is_divided: bool = False
-    #: Whether the cell's vectors were left-handed, which its six parameters do not tell.
+    #: Whether the cell vectors were left-handed, which the six cell parameters cannot show.
     is_left_handed: bool = False
-    #: For sites that we have folded already, as in an export: the centring of their own lattice.
+    #: For sites that cellindex has already folded into their smallest cell, as in an export: the
+    #: centring that describes the lattice of the atoms. None for other sites.
     folded: str | None = None
 
 
 class ListedSite(NamedTuple):
-    """One site as it is given. None stands for a number that cannot be read."""
+    """One site as its source lists it, before validation. None marks an unreadable number."""
 
-    #: The symbol of its element, or else whatever stands in its place.
+    #: The element symbol, or whatever text the source has in its place.
     element: str
     position: Sequence[float | None]
     occupancy: float | None = 1.0
 
 
-def _flaw(site: ListedSite) -> str | None:
-    if site.element not in ELEMENTS and site.element != "D":
+def _describe_problem(site: ListedSite) -> str | None:
+    if site.element not in ELEMENTS:
         return f"has the unknown element {site.element[:20]!r}"
     if len(site.position) != 3:
         return "does not have three coordinates"
-    for value in site.position:
-        if value is None or not abs(value) < _MAX_COORDINATE:
+    for coordinate in site.position:
+        if coordinate is None or not abs(coordinate) < _MAX_COORDINATE:
             return "has a coordinate that is missing, not finite or far too large"
     if site.occupancy is None or not 0 <= site.occupancy < math.inf:
         return "has an occupancy that is missing, negative or not finite"
@@ -54,9 +62,16 @@ def _flaw(site: ListedSite) -> str | None:
 
 
 def gather_sites(listed: Iterable[ListedSite], expected: int | None = None) -> Sites | Fault | None:
-    """The sites, or why they cannot be used, or None if there are none. Empty sites are left out.
+    """Validate listed sites and collect them, leaving out sites with zero occupancy.
 
-    It stops at the first fault, and so never holds more than MAX_SITES. `expected` is the count that a file states.
+    Reading stops at the first problem, so at most `MAX_SITES` sites are ever held in memory.
+
+    Args:
+        listed: The sites as the source lists them.
+        expected: The number of sites that the source declares, if it declares a number.
+
+    Returns:
+        The sites, or the reason why they cannot be used, or None if no site is occupied.
     """
     elements: list[str] = []
     positions: list[Any] = []
@@ -65,8 +80,8 @@ def gather_sites(listed: Iterable[ListedSite], expected: int | None = None) -> S
     for count, site in enumerate(listed, 1):
         if max(count, expected or 0) > MAX_SITES:
             return TOO_MANY_SITES
-        if flaw := _flaw(site):
-            return Fault(Cause.SITES_IGNORED, f"site {count} {flaw}")
+        if problem := _describe_problem(site):
+            return Fault(Cause.SITES_IGNORED, f"site {count} {problem}")
         if site.occupancy:
             elements.append(site.element)
             positions.extend(site.position)
@@ -80,21 +95,35 @@ def _cross(u: Sequence[float], v: Sequence[float]) -> list[float]:
     return [u[i - 2] * v[i - 1] - u[i - 1] * v[i - 2] for i in range(3)]
 
 
-def signed_volume(vectors: Sequence[Sequence[float]]) -> float:
-    """Of the cell whose edges are these rows. It is negative if they are left-handed."""
+def compute_signed_volume(vectors: Sequence[Sequence[float]]) -> float:
+    """Return the volume spanned by three cell vectors, negative if they are left-handed."""
     a, b, c = vectors
     return float(sum(x * y for x, y in zip(a, _cross(b, c), strict=True)))
 
 
-def placed(sites: Sites, vectors: Sequence[Sequence[float]], is_cartesian: bool) -> Sites | Fault:
-    """The sites with the hand of the cell whose edges are `vectors`, and with fractional coordinates."""
-    volume = signed_volume(vectors)
+def place_in_cell(
+    sites: Sites,
+    vectors: Sequence[Sequence[float]],
+    is_cartesian: bool,  # noqa: FBT001  # KEYWORD
+) -> Sites | Fault:
+    """Return the sites in fractional coordinates, marked with the handedness of their cell.
+
+    `vectors` has the three cell vectors as rows. With `is_cartesian`, the positions are converted
+    from Cartesian coordinates in the unit of the vectors. The result is a fault if the cell has no
+    volume.
+    """
+    volume = compute_signed_volume(vectors)
     if not 0 < abs(volume) < math.inf:
         return Fault(Cause.SITES_IGNORED, "the cell has no volume")
     positions = sites.positions
     if is_cartesian:
         a, b, c = vectors
+        # Divided by the volume, these normals are the reciprocal cell vectors.
         normals = (_cross(b, c), _cross(c, a), _cross(a, b))
         points = zip(positions[::3], positions[1::3], positions[2::3], strict=True)
         positions = [(x * u + y * v + z * w) / volume for x, y, z in points for u, v, w in normals]
     return sites._replace(positions=positions, is_left_handed=volume < 0)
+
+
+placed = place_in_cell  # ALIAS
+signed_volume = compute_signed_volume  # ALIAS
