@@ -1,1 +1,1 @@
-"""Reduction, Bravais types and comparison: the calls that need no database."""
+"""The public calls that need no database: reduction, Bravais determination and comparison."""

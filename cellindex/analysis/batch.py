@@ -1,6 +1,7 @@
-"""The rows of a batch call, each with the centring that it carries or is given.
+"""Conversion between the arguments and results of public calls and the arrays of `lattice`.
 
-Between the arrays of the batch calls and those of `lattice`.
+`lattice` stores a 2D cell padded to six parameters, and its transform padded to 3×3. The padding is
+added here on the way in, and removed on the way out.
 """
 
 import warnings
@@ -11,7 +12,7 @@ from typing import Any, Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..crystal.cell import Cell, CellLike, as_cell, read_centring
+from ..crystal.cell import Cell, CellLike, as_cell, parse_centring
 from ..errors import CellError
 from ..lattice.arrays import Floats
 from ..lattice.reduction.primitive import (
@@ -26,122 +27,134 @@ class HasCells(Protocol):
     """A `BravaisBatch` or a `ReductionBatch`."""
 
     @property
-    def cells(self) -> Floats: ...
+    def cells(self) -> Floats:
+        """The cells in Å and degrees, of shape (N, 6), or (N, 3) in 2D."""
 
 
-#: Whatever is taken for many cells.
+#: Anything that a batch call accepts as its cells.
 Batch = ArrayLike | Iterable[CellLike] | HasCells
-#: One centring for every row, or one each.
+#: One centring for all rows of a batch, or a centring for each row.
 Centrings = str | Sequence[str]
+#: The rows of a matrix that changes the basis of a cell.
+Transform = tuple[tuple[float, ...], ...]
 
-_SHAPE = "a batch of cells is an array of shape (N, 6), or (N, 3) in 2D, or a list of cells of one dimension"
-_PLAIN_ROWS = (list, tuple, np.ndarray)
-
-
-class _Unstated(str):
-    """A default that differs from the same letter given on purpose."""
-
-
-#: The default centring of a batch: a row's own, or else P.
-OWN_OR_PRIMITIVE: str = _Unstated("P")
+_SHAPE_MESSAGE = (
+    "the batch of cells has the wrong form: give an array of shape (N, 6), or (N, 3) in 2D, "
+    "or a list of cells of one dimension"
+)
+_NUMERIC_ROW_TYPES = (list, tuple, np.ndarray)
 
 
-def _array(rows: Any) -> Floats:
+class _DefaultCentring(str):
+    """A default letter that `is` can distinguish from the same letter passed explicitly."""
+
+
+#: The default centring of a batch call: each row keeps its own centring, or else is primitive.
+OWN_OR_PRIMITIVE: str = _DefaultCentring("P")
+
+
+def _to_cell_array(rows: Any) -> Floats:
     try:
         array = np.asarray(rows, dtype=np.float64)
     except (TypeError, ValueError):
-        raise CellError(_SHAPE) from None
+        raise CellError(_SHAPE_MESSAGE) from None
     if array.ndim != 2 or array.shape[1] not in (3, 6):
-        raise CellError(_SHAPE)
+        raise CellError(_SHAPE_MESSAGE)
     return array
 
 
-def _letters(array: Floats, centring: Centrings) -> list[str]:
-    letters = [centring] * len(array) if isinstance(centring, str) else list(centring)
-    if len(letters) != len(array):
-        raise CellError(f"{len(array)} cells need one centring or {len(array)}, not {len(letters)}")
-    shapeless = {
-        x: read_centring(x, [1.0] * array.shape[1])
-        for x in set(letters)
-        if not set(x.upper()) & {"R", "H"}
+def _parse_centrings(cells: Floats, centring: Centrings) -> list[str]:
+    """Return the centring of each row, from the `centring` argument of a batch call."""
+    symbols = [centring] * len(cells) if isinstance(centring, str) else list(centring)
+    if len(symbols) != len(cells):
+        raise CellError(f"{len(cells)} cells need one centring or {len(cells)}, not {len(symbols)}")
+    # Only R and H depend on the cell's shape. Every other symbol is parsed once for all rows.
+    any_cell = [1.0] * cells.shape[1]
+    parsed = {
+        symbol: parse_centring(symbol, any_cell)
+        for symbol in set(symbols)
+        if "R" not in symbol.upper() and "H" not in symbol.upper()
     }
     return [
-        shapeless.get(x) or read_centring(x, array[row].tolist()) for row, x in enumerate(letters)
+        parsed.get(symbol) or parse_centring(symbol, cells[row].tolist())
+        for row, symbol in enumerate(symbols)
     ]
 
 
-def _objects(cells: Any) -> list[Any] | None:
-    """The rows, or None for an array of plain numbers."""
-    if hasattr(cells, "cells") and hasattr(cells, "types"):
+def _list_row_objects(cells: Any) -> list[Any] | None:
+    """Return the rows of a batch as objects, or None if the batch should be read as an array."""
+    if hasattr(cells, "cells") and hasattr(cells, "types"):  # A BravaisBatch.
         return [
-            Cell(*row, centring=str(symbol))
-            for row, symbol in zip(cells.cells, cells.types, strict=True)
+            Cell(*parameters, centring=str(bravais_type))
+            for parameters, bravais_type in zip(cells.cells, cells.types, strict=True)
         ]
     if hasattr(cells, "__array__"):
         array = np.asarray(cells)
-        return array.tolist() if array.ndim == 1 and array.dtype.kind in "OU" else None
-    if isinstance(cells, list | tuple) and set(map(type, cells)).issubset(_PLAIN_ROWS):
+        holds_objects_or_text = array.ndim == 1 and array.dtype.kind in "OU"
+        return array.tolist() if holds_objects_or_text else None
+    if isinstance(cells, list | tuple) and set(map(type, cells)).issubset(_NUMERIC_ROW_TYPES):
         return None
-    return (
-        list(cells)
-        if isinstance(cells, Iterable) and not isinstance(cells, str | memoryview)
-        else None
-    )
+    if isinstance(cells, Iterable) and not isinstance(cells, str | memoryview):
+        return list(cells)
+    return None
 
 
-def _as_cell(row: Any, number: int) -> Cell:
+def _convert_row(row: Any, index: int) -> Cell:
     try:
         return as_cell(row)
     except CellError as error:
-        raise CellError(f"row {number}: {error}") from None
+        raise CellError(f"row {index}: {error}") from None
 
 
-def _agreed(row: Any, cell: Cell, given: str, number: int) -> str:
-    """The centring of a row for which the caller gave one too."""
+def _reconcile_centring(row: Any, cell: Cell, given: str, index: int) -> str:
+    """Return the centring of a row for which the caller has also `given` a centring.
+
+    `cell` is the row converted to a `Cell`. Raises CellError if the row states another centring.
+    """
     if given == cell.centring:
         return given
     if isinstance(row, str):
         return Cell.parse(row, centring=given).centring
-    if isinstance(row, Cell) and cell.centring == "P" and not cell.space_group:
-        # A Cell does not record whether its P was stated.
+    is_primitive_by_default = cell.centring == "P" and not cell.space_group
+    if isinstance(row, Cell) and is_primitive_by_default:
+        # A Cell does not record whether its P was stated or was the default.
         warnings.warn(
             f"a primitive Cell is taken as {given}, the centring given for the batch", stacklevel=5
         )
         return given
-    if (
-        cell.centring != "P"
-        or cell.space_group
-        or any(hasattr(row, name) for name in ("centring", "type", "entry"))
-    ):
+    states_centring = any(hasattr(row, name) for name in ("centring", "type", "entry"))
+    if states_centring or not is_primitive_by_default:
         raise CellError(
-            f"row {number} has the centring {cell.centring}, which contradicts the {given} given for it"
+            f"row {index} has the centring {cell.centring}, "
+            f"which contradicts the {given} given for it"
         )
     return given
 
 
-def read_batch(cells: Batch, centring: Centrings) -> tuple[Floats, list[str]]:
-    """(N, 6) or (N, 3) numbers, and the centring of each row."""
-    rows = _objects(cells)
+def _parse_batch(cells: Batch, centring: Centrings) -> tuple[Floats, list[str]]:
+    """Return the cell parameters, of shape (N, 6) or (N, 3), and the centring of each row."""
+    rows = _list_row_objects(cells)
     if rows is None:
-        array = _array(getattr(cells, "cells", cells))
-        return array, _letters(array, centring)
+        array = _to_cell_array(getattr(cells, "cells", cells))
+        return array, _parse_centrings(array, centring)
     if any(isinstance(row, float | int) for row in rows):
-        raise CellError(_SHAPE)
-    read = [_as_cell(row, number) for number, row in enumerate(rows)]
-    array = _array([cell.parameters for cell in read])
+        raise CellError(_SHAPE_MESSAGE)
+
+    converted = [_convert_row(row, index) for index, row in enumerate(rows)]
+    array = _to_cell_array([cell.parameters for cell in converted])
     if centring is OWN_OR_PRIMITIVE:
-        return array, [cell.centring for cell in read]
-    letters = _letters(array, centring)
-    for number, (row, cell) in enumerate(zip(rows, read, strict=True)):
-        letters[number] = _agreed(row, cell, letters[number], number)
-    return array, letters
-
-
-#: A transform, as rows.
-Transform = tuple[tuple[float, ...], ...]
+        return array, [cell.centring for cell in converted]
+    centrings = _parse_centrings(array, centring)
+    for index, (row, cell) in enumerate(zip(rows, converted, strict=True)):
+        centrings[index] = _reconcile_centring(row, cell, centrings[index], index)
+    return array, centrings
 
 
 def reduce_one(cell: Cell) -> Reduced:
+    """Return the Niggli-reduced primitive lattice of a cell, as a batch with one row.
+
+    Raises CellError if the cell cannot be reduced.
+    """
     lattice = reduce_written([cell.parameters], [cell.centring])
     if not lattice.valid[0]:
         raise CellError(f"impossible cell: {lattice.fault(0)}")
@@ -149,36 +162,59 @@ def reduce_one(cell: Cell) -> Reduced:
 
 
 def reduce_array(cells: Batch, centring: Centrings) -> tuple[Reduced, Floats]:
-    """The lattices of (N, 6) or (N, 3) cells, and the transforms that made them primitive."""
-    array, letters = read_batch(cells, centring)
+    """Niggli-reduce the cells of a batch call.
+
+    Return the reduced lattices, and the (N, 3, 3) transforms from the cells as written to
+    primitive cells before reduction. Raises CellError if any cell is impossible or unreadable.
+    """
+    array, centrings = _parse_batch(cells, centring)
     planar = array.shape[1] == 3
     if planar:
-        array = np.column_stack(
-            [array[:, :2], np.tile([1.0, 90.0, 90.0], (len(array), 1)), array[:, 2]]
-        )
-    to_primitive = primitive_transforms(letters)
-    return reduce_cells(array, to_primitive, planar).checked(), to_primitive
+        c_alpha_beta = np.tile([1.0, 90.0, 90.0], (len(array), 1))
+        array = np.column_stack([array[:, :2], c_alpha_beta, array[:, 2]])
+    to_primitive = primitive_transforms(centrings)
+    return reduce_cells(array, to_primitive, planar=planar).checked(), to_primitive
 
 
-def public_cells(cells: Floats, planar: bool) -> Floats:
+def unpad_cells(cells: Floats, *, planar: bool) -> Floats:
+    """Return the columns a, b, γ of (N, 6) cells if they are planar, or else all six columns."""
     return cells[:, [0, 1, 5]] if planar else cells
 
 
-def public_transforms(transforms: Floats, planar: bool) -> Floats:
+def unpad_transforms(transforms: Floats, *, planar: bool) -> Floats:
+    """Return (N, 3, 3) transforms cut to (N, 2, 2) if they are planar, or else unchanged."""
     return transforms[:, :2, :2] if planar else transforms
 
 
-def cell_tuples(cells: Floats, planar: bool) -> list[tuple[float, ...]]:
-    return list(map(tuple, public_cells(cells, planar).tolist()))
+def to_cell_tuples(
+    cells: Floats,
+    planar: bool,  # noqa: FBT001  # KEYWORD
+) -> list[tuple[float, ...]]:
+    """Convert (N, 6) cells to tuples of six parameters, or of a, b, γ if the cells are planar."""
+    return list(map(tuple, unpad_cells(cells, planar=planar).tolist()))
 
 
 @lru_cache(maxsize=4096)
-def _transform(data: bytes, planar: bool) -> Transform:
-    rows = public_transforms(np.frombuffer(data).reshape(1, 3, 3), planar)[0]
-    return tuple(map(tuple, rows.tolist()))
+def _decode_transform(data: bytes, *, planar: bool) -> Transform:
+    matrix = unpad_transforms(np.frombuffer(data).reshape(1, 3, 3), planar=planar)[0]
+    return tuple(map(tuple, matrix.tolist()))
 
 
-def transform_tuples(transforms: Floats, planar: bool) -> list[Transform]:
-    """The same few come again and again, so each is made once."""
-    data, size = transforms.tobytes(), 9 * transforms.itemsize
-    return [_transform(data[start : start + size], planar) for start in range(0, len(data), size)]
+def to_transform_tuples(
+    transforms: Floats,
+    planar: bool,  # noqa: FBT001  # KEYWORD
+) -> list[Transform]:
+    """Convert (N, 3, 3) transforms to tuples of rows, which are 2×2 if the cells are planar.
+
+    A few matrices make up most results, so the tuples are cached by the bytes of the matrix.
+    """
+    data = transforms.tobytes()
+    size = 9 * transforms.itemsize
+    return [
+        _decode_transform(data[start : start + size], planar=planar)
+        for start in range(0, len(data), size)
+    ]
+
+
+cell_tuples = to_cell_tuples  # ALIAS
+transform_tuples = to_transform_tuples  # ALIAS

@@ -1,4 +1,4 @@
-"""The Bravais types that a measured cell may have. None of this needs a database."""
+"""The public calls that find the Bravais types a measured cell may have."""
 
 from dataclasses import dataclass, field
 
@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..crystal.cell import CellLike, as_cell
-from ..crystal.parsing.tolerance import as_fraction
+from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..defaults import BRAVAIS_TOLERANCE, BRAVAIS_TYPES, MAX_TOLERANCE
 from ..lattice.arrays import Floats
 from ..lattice.bravais.candidates import Candidates, all_candidates, best_candidates
@@ -19,30 +19,31 @@ from .batch import (
     Batch,
     Centrings,
     Transform,
-    cell_tuples,
-    public_cells,
-    public_transforms,
     reduce_array,
     reduce_one,
-    transform_tuples,
+    to_cell_tuples,
+    to_transform_tuples,
+    unpad_cells,
+    unpad_transforms,
 )
-from .bravais_probability import error_model, probabilities
+from .bravais_probability import choose_error_model, compute_probabilities
 
-#: Types shown beyond the tolerance: enough to see whether a gap follows it.
-_NEAR_MISSES = 3
+#: The number of types shown beyond the tolerance: enough to see whether a gap in strain follows.
+_NEAR_MISS_COUNT = 3
 
 
 @dataclass(frozen=True, slots=True)
 class BravaisCandidate:
-    """A Bravais type that a cell may have.
+    """A Bravais type that a cell may have, with the corresponding conventional cell.
 
     Attributes:
-        type: Its symbol, such as `cF`, or `hp` in 2D.
-        strain: From the observed conventional cell to the ideal one, as a fraction.
+        type: The Bravais symbol, such as `cF`, or `hp` in 2D.
+        strain: The strain from the observed conventional cell to the ideal cell, as a fraction.
         cell: The ideal conventional cell, in Å and degrees.
-        transform: The rows of the matrix that takes the input to the observed conventional cell.
-        probability: That the crystal has this type, from 0 to 1. A type's best setting carries all of it, and further
-            settings have 0. Types beyond the tolerance have their share, so a list may sum to less than 1.
+        transform: The rows of the matrix from the input cell to the observed conventional cell.
+        probability: The probability that the crystal has this type, from 0 to 1. It is assigned to
+            the type's best setting, and other settings have 0. Types beyond the tolerance also
+            have a probability, so the values in a list of candidates may sum to less than 1.
     """
 
     type: str
@@ -54,13 +55,14 @@ class BravaisCandidate:
 
 @dataclass(frozen=True, slots=True)
 class BravaisBatch:
-    """The best `BravaisCandidate` of each of N cells.
+    """The best `BravaisCandidate` of each of N cells, as arrays.
 
     Attributes:
-        types: N symbols.
-        strains: N fractions.
-        cells: (N, 6) ideal conventional cells in Å and degrees, or (N, 3) in 2D.
-        transforms: (N, 3, 3), or (N, 2, 2) in 2D.
+        types: The N Bravais symbols.
+        strains: The N strains from the observed to the ideal conventional cells, as fractions.
+        cells: The ideal conventional cells in Å and degrees, of shape (N, 6), or (N, 3) in 2D.
+        transforms: The matrices from the input cells to the observed conventional cells, of shape
+            (N, 3, 3), or (N, 2, 2) in 2D.
     """
 
     types: NDArray[np.str_]
@@ -72,18 +74,19 @@ class BravaisBatch:
 def bravais(
     cell: CellLike, tolerance: float | str = BRAVAIS_TOLERANCE, *, all: bool = False
 ) -> list[BravaisCandidate]:
-    """Find the Bravais types within a strain of a cell.
+    """Find the Bravais types that are within a given strain of a cell.
 
     Args:
         cell: A `Cell` or anything that `help(Cell)` lists, in Å and degrees.
-        tolerance: A strain, as 0.02 or "2%", of at most 20%. By default 3%.
-        all: Give every setting of each type, not only the best.
+        tolerance: The largest strain, as 0.02 or "2%". It is at most 20%, and by default 3%.
+        all: Return every setting of each type, and not only the best setting.
 
     Returns:
-        The candidates, highest symmetry first. Their probabilities use the cell's `uncertainties`, if it has any.
+        The candidates, highest symmetry first. Their probabilities take account of the cell's
+        `uncertainties`, if it has any.
 
     Raises:
-        CellError: A cell is impossible or unreadable.
+        CellError: The cell is impossible or unreadable.
         InputError: The tolerance cannot be used.
 
     Example:
@@ -92,59 +95,70 @@ def bravais(
         ('cF', 5.433)
     """
     cell = as_cell(cell)
-    lattice, limit, error = reduce_one(cell), as_fraction(tolerance), error_model(cell)
+    lattice = reduce_one(cell)
     planar = lattice.planar
-    weighed = all_candidates(lattice.metrics[0], planar, max(limit, error.reach))
-    types = [BRAVAIS_TYPES[kind] for kind in weighed.kinds]
-    strains = weighed.strains.tolist()
-    best = {kind: types.index(kind) for kind in types}
-    shares = probabilities(
-        {kind: strains[row] for kind, row in best.items()},
-        float(volumes(lattice.metrics)[0]),
-        error,
-    )
+    max_strain = parse_relative_tolerance(tolerance)
+    error_model = choose_error_model(cell)
 
-    rows = [
-        row
-        for row in (range(len(types)) if all else best.values())
-        if strains[row] <= limit + SLACK
-    ]
-    found = Candidates(weighed.kinds[rows], weighed.matrices[rows], weighed.strains[rows])
-    same = np.zeros(len(rows), dtype=np.int64)
+    # The probabilities are normalised over all plausible types, however narrow the tolerance is.
+    search_radius = max(max_strain, error_model.max_strain)
+    settings = all_candidates(lattice.metrics[0], planar=planar, tolerance=search_radius)
+    types = [BRAVAIS_TYPES[kind] for kind in settings.kinds]
+    strains = settings.strains.tolist()
+    # The settings of each type are sorted by strain, so the first is the best.
+    best_rows = {bravais_type: types.index(bravais_type) for bravais_type in types}
+    least_strains = {bravais_type: strains[row] for bravais_type, row in best_rows.items()}
+    volume = float(volumes(lattice.metrics)[0])
+    probabilities = compute_probabilities(least_strains, volume, error_model)
+
+    eligible_rows = range(len(types)) if all else best_rows.values()
+    rows = [row for row in eligible_rows if strains[row] <= max_strain + SLACK]
+    selected = Candidates(settings.kinds[rows], settings.matrices[rows], settings.strains[rows])
     cells, transforms = conventional_cells(
-        lattice.metrics[same], lattice.transforms[same], planar, found
+        lattice.metrics.repeat(len(rows), axis=0),
+        lattice.transforms.repeat(len(rows), axis=0),
+        planar=planar,
+        candidates=selected,
     )
-    settings = zip(
-        rows,
-        cell_tuples(cells, planar),
-        transform_tuples(as_fractions(transforms), planar),
-        strict=True,
-    )
+    ideal_cells = to_cell_tuples(cells, planar=planar)
+    matrices = to_transform_tuples(as_fractions(transforms), planar=planar)
+
     candidates = []
-    for row, ideal, transform in settings:
-        kind = types[row]
-        probability = shares[kind] if row == best[kind] else 0.0
-        candidates.append(BravaisCandidate(kind, strains[row], ideal, transform, probability))
+    for row, ideal_cell, transform in zip(rows, ideal_cells, matrices, strict=True):
+        bravais_type = types[row]
+        probability = probabilities[bravais_type] if row == best_rows[bravais_type] else 0.0
+        candidates.append(
+            BravaisCandidate(bravais_type, strains[row], ideal_cell, transform, probability)
+        )
     return candidates
 
 
-def likeliest_type(cell: CellLike, tolerance: float | str) -> str:
-    """The type of the highest probability among all that `bravais` weighs, even if it is not within `tolerance`."""
+def find_likeliest_type(cell: CellLike, tolerance: float | str) -> str:
+    """Return the symbol of a cell's most probable Bravais type.
+
+    Every type to which `bravais` assigns a probability is considered, so the result may be beyond
+    `tolerance`.
+    """
     cell = as_cell(cell)
-    weighed = bravais(cell, max(as_fraction(tolerance), error_model(cell).reach))
-    return max(weighed, key=lambda candidate: candidate.probability).type
+    search_radius = max(parse_relative_tolerance(tolerance), choose_error_model(cell).max_strain)
+    candidates = bravais(cell, search_radius)
+    return max(candidates, key=lambda candidate: candidate.probability).type
 
 
-def near_misses(cell: CellLike, tolerance: float | str) -> list[BravaisCandidate]:
-    """The nearest types that are not within `tolerance`, nearest first, and the likeliest if it is further still."""
-    within = {candidate.type for candidate in bravais(cell, tolerance)}
-    beyond = [
-        candidate for candidate in bravais(cell, MAX_TOLERANCE) if candidate.type not in within
-    ]
+def find_near_misses(cell: CellLike, tolerance: float | str) -> list[BravaisCandidate]:
+    """Return the nearest Bravais types whose strain exceeds `tolerance`, nearest first.
+
+    The most probable type is added at the end if it is further away still.
+    """
+    types_within = {candidate.type for candidate in bravais(cell, tolerance)}
+    candidates = bravais(cell, MAX_TOLERANCE)
+    beyond = [candidate for candidate in candidates if candidate.type not in types_within]
     beyond.sort(key=lambda candidate: candidate.strain)
-    likeliest = likeliest_type(cell, tolerance)
-    return beyond[:_NEAR_MISSES] + [
-        candidate for candidate in beyond[_NEAR_MISSES:] if candidate.type == likeliest
+    likeliest = find_likeliest_type(cell, tolerance)
+    return [
+        candidate
+        for rank, candidate in enumerate(beyond)
+        if rank < _NEAR_MISS_COUNT or candidate.type == likeliest
     ]
 
 
@@ -154,15 +168,17 @@ def bravais_batch(
     *,
     centring: Centrings = OWN_OR_PRIMITIVE,
 ) -> BravaisBatch:
-    """Find the highest Bravais type within a strain of each row of an array.
+    """Find the Bravais type of highest symmetry within a given strain of each of many cells.
 
     Args:
-        cells: An (N, 6) array of a, b, c, α, β, γ in Å and degrees, or (N, 3) of a, b, γ, or a list of cells.
-        tolerance: A strain, as 0.02 or "2%", of at most 20%. By default 3%.
-        centring: One of P A B C I F R for all rows, or one for each. By default a cell's own, or P.
+        cells: An (N, 6) array of a, b, c, α, β, γ in Å and degrees, an (N, 3) array of a, b, γ, or
+            a list of cells.
+        tolerance: The largest strain, as 0.02 or "2%". It is at most 20%, and by default 3%.
+        centring: One of P A B C I F R for all rows, or a letter for each row. By default a cell
+            keeps its own centring, and plain numbers are primitive.
 
     Returns:
-        The best candidate of each, as arrays.
+        The best candidate of each cell, as arrays.
 
     Raises:
         CellError: A cell is impossible or unreadable.
@@ -174,11 +190,18 @@ def bravais_batch(
     """
     lattices, _ = reduce_array(cells, centring)
     planar = lattices.planar
-    best, _ = best_candidates(lattices.metrics, planar, as_fraction(tolerance))
-    ideal, transforms = conventional_cells(lattices.metrics, lattices.transforms, planar, best)
-    return BravaisBatch(
-        np.array(BRAVAIS_TYPES)[best.kinds],
-        best.strains,
-        public_cells(ideal, planar),
-        public_transforms(as_fractions(transforms), planar),
+    max_strain = parse_relative_tolerance(tolerance)
+    best, _ = best_candidates(lattices.metrics, planar=planar, tolerance=max_strain)
+    ideal_cells, transforms = conventional_cells(
+        lattices.metrics, lattices.transforms, planar=planar, candidates=best
     )
+    return BravaisBatch(
+        types=np.array(BRAVAIS_TYPES)[best.kinds],
+        strains=best.strains,
+        cells=unpad_cells(ideal_cells, planar=planar),
+        transforms=unpad_transforms(as_fractions(transforms), planar=planar),
+    )
+
+
+likeliest_type = find_likeliest_type  # ALIAS
+near_misses = find_near_misses  # ALIAS

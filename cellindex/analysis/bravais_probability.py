@@ -1,4 +1,7 @@
-"""How probable each Bravais type is, given its strain. docs/method.md has the model and its evidence."""
+"""The probability of each Bravais type, given its strain from a measured cell.
+
+docs/method.md describes the model and the evidence for it, under "The likeliest type".
+"""
 
 import math
 from collections.abc import Mapping
@@ -11,15 +14,17 @@ from ..defaults import MAX_TOLERANCE
 
 
 class _Prior(NamedTuple):
-    #: The conditions that the type puts on a lattice: 6 less its free parameters, or 3 less in 2D.
+    """The number of constraints of a Bravais type, and its prior weights."""
+
+    #: Six minus the type's number of free parameters, or three minus that number in 2D.
     constraints: int
-    #: Its weight beside the triclinic type's, among small cells and among large ones.
-    small: float = 1.0
-    large: float = 1.0
+    #: The weight relative to the triclinic type, among small cells and among large cells.
+    small_cell_weight: float = 1.0
+    large_cell_weight: float = 1.0
 
 
-#: The weights are fitted to cells of the COD and the PDB. None is under 0.05, so that a type that is rare there
-#: can still win. There are no such data for plane lattices.
+#: The weights are fitted to cells of the COD and the PDB. No weight is below 0.05, so that a type
+#: that is rare there can still be the most probable. There are no such data for plane lattices.
 _PRIORS = {
     "aP": _Prior(0),
     "mP": _Prior(2, 1.6, 0.5),
@@ -41,68 +46,96 @@ _PRIORS = {
     "tp": _Prior(2),
     "hp": _Prior(2),
 }
-#: Å³ of a primitive cell. Nearly all small molecules are under the first, and most proteins over the second.
-_SMALL_VOLUME, _LARGE_VOLUME = 10_000, 50_000
+#: Primitive volumes in Å³. Nearly all small-molecule cells are below the first, and most protein
+#: cells are above the second. Between the two, the weights are interpolated.
+_SMALL_VOLUME = 10_000
+_LARGE_VOLUME = 50_000
 #: The spread of lattice shapes, as a strain.
-_SPREAD = 0.2
-#: The usual error in each component of the strain, where a cell states none: from a refined cell to a first indexing.
-_USUAL_ERRORS = (0.0002, 0.003)
-#: Stated uncertainties leave out systematic errors, so the true error is taken as up to this many times theirs.
-_UNDERSTATEMENT = 4
-#: A strain. No cell is measured better, whatever it states.
-_LEAST_ERROR = 1e-6
-#: Errors are also tried, with falling weight, to these multiples of the least and the most usual ones.
-_TAILS = (0.1, 2.5)
-#: Errors tried: each is about 30% above the last, which is fine beside the width of a Gaussian.
-_STEPS = 24
-#: A type that is this many of the largest error tried away has no evidence to speak of.
-_REACH = 5
+_SHAPE_SPREAD = 0.2
+#: The range of the error in each strain component, for a cell that states no uncertainties. It
+#: extends from a refined cell to the result of a first indexing.
+_DEFAULT_ERROR_RANGE = (0.0002, 0.003)
+#: Stated uncertainties omit systematic errors, so the true error may be up to this many times more.
+_MAX_UNDERESTIMATE = 4
+#: The smallest credible error, as a strain. No cell is measured better, whatever it states.
+_MIN_ERROR = 1e-6
+#: The distribution has tails of falling weight, to these multiples of the two ends of its range.
+_LOWER_TAIL = 0.1
+_UPPER_TAIL = 2.5
+#: The number of error sizes at which the distribution is sampled. Each size is about 30% above the
+#: previous size, which is a small step compared with the width of a Gaussian.
+_SAMPLE_COUNT = 24
+#: A type whose strain exceeds this multiple of the largest error has a negligible probability.
+_CUTOFF_IN_SIGMAS = 5
 
 
 class ErrorModel:
-    """The sizes that a cell's error may have, in each component of the strain, and the weight of each."""
+    """A distribution of a cell's measurement error σ in each component of the strain.
 
-    def __init__(self, least: float, most: float) -> None:
-        self.sizes = np.exp(
-            np.linspace(math.log(least * _TAILS[0]), math.log(most * _TAILS[1]), _STEPS)
-        )
-        self.weights = np.minimum(1, np.minimum(self.sizes / least, (most / self.sizes) ** 2))
-        #: The strain within which types must be weighed.
-        self.reach = min(_REACH * float(self.sizes[-1]), MAX_TOLERANCE)
+    The distribution is log-uniform from `low` to `high`, and has a tail on each side.
+
+    Attributes:
+        sigmas: The values of σ at which the distribution is sampled, as fractions.
+        weights: The relative weight of each value.
+        max_strain: The strain beyond which a Bravais type has a negligible probability.
+    """
+
+    def __init__(self, low: float, high: float) -> None:
+        log_smallest = math.log(low * _LOWER_TAIL)
+        log_largest = math.log(high * _UPPER_TAIL)
+        self.sigmas = np.exp(np.linspace(log_smallest, log_largest, _SAMPLE_COUNT))
+        self.weights = np.minimum(1, np.minimum(self.sigmas / low, (high / self.sigmas) ** 2))
+        self.max_strain = min(_CUTOFF_IN_SIGMAS * float(self.sigmas[-1]), MAX_TOLERANCE)
 
 
-_UNKNOWN_ERROR = ErrorModel(*_USUAL_ERRORS)
+_DEFAULT_ERROR_MODEL = ErrorModel(*_DEFAULT_ERROR_RANGE)
 
 
-def error_model(cell: Cell) -> ErrorModel:
-    """From the cell's uncertainties, if it has any. A parameter with none was constrained, and says nothing."""
+def choose_error_model(cell: Cell) -> ErrorModel:
+    """Return the error model for a cell's uncertainties, or the default model if it has none.
+
+    A parameter without an uncertainty was constrained in the refinement. It says nothing about the
+    error, and is ignored.
+    """
     strains = []
-    for position, uncertainty in enumerate(cell.uncertainties or ()):
-        if uncertainty and position < cell.dimension:
-            strains.append(uncertainty / cell[position])
+    for index, uncertainty in enumerate(cell.uncertainties or ()):
+        is_edge = index < cell.dimension
+        if uncertainty and is_edge:
+            strains.append(uncertainty / cell[index])
         elif uncertainty:
-            strains.append(
-                math.radians(uncertainty) / math.sqrt(2)
-            )  # The strain of a shear by that angle.
+            # This is the strain of a shear through the uncertainty of the angle.
+            strains.append(math.radians(uncertainty) / math.sqrt(2))
     if not strains:
-        return _UNKNOWN_ERROR
-    stated = min(max(math.hypot(*strains) / math.sqrt(len(strains)), _LEAST_ERROR), MAX_TOLERANCE)
-    return ErrorModel(stated, _UNDERSTATEMENT * stated)
+        return _DEFAULT_ERROR_MODEL
+    rms = math.hypot(*strains) / math.sqrt(len(strains))
+    stated_error = min(max(rms, _MIN_ERROR), MAX_TOLERANCE)
+    return ErrorModel(stated_error, _MAX_UNDERESTIMATE * stated_error)
 
 
-def probabilities(
-    strains: Mapping[str, float], volume: float, error: ErrorModel
+def _interpolate_weight(prior: _Prior, volume: float) -> float:
+    """Return a type's prior weight for a primitive volume in Å³, interpolated in logarithms."""
+    t = math.log(volume / _SMALL_VOLUME) / math.log(_LARGE_VOLUME / _SMALL_VOLUME)
+    t = min(max(t, 0), 1)
+    return math.pow(prior.small_cell_weight, 1 - t) * math.pow(prior.large_cell_weight, t)
+
+
+def compute_probabilities(
+    strains: Mapping[str, float], volume: float, error_model: ErrorModel
 ) -> dict[str, float]:
-    """The probability of each type, from its least strain and the primitive cell's volume in Å³. They sum to 1."""
-    largeness = min(
-        max(math.log(volume / _SMALL_VOLUME) / math.log(_LARGE_VOLUME / _SMALL_VOLUME), 0), 1
-    )
-    priors = [_PRIORS[kind] for kind in strains]
-    weights = np.array(
-        [prior.small ** (1 - largeness) * prior.large**largeness for prior in priors]
-    )
+    """Return the probability of each Bravais type, normalised to sum to 1.
+
+    Args:
+        strains: The least strain from the cell to each type, by Bravais symbol.
+        volume: The volume of the primitive cell in Å³.
+        error_model: The distribution of the cell's measurement error.
+    """
+    priors = [_PRIORS[bravais_type] for bravais_type in strains]
+    prior_weights = np.array([_interpolate_weight(prior, volume) for prior in priors])
+    # The symbols are those of docs/method.md. Rows are types, and columns are values of σ.
     k = np.array([[prior.constraints] for prior in priors])
-    rho, sigma = np.array([[strain] for strain in strains.values()]), error.sizes
-    densities = (_SPREAD / math.sqrt(2 * math.pi) / sigma) ** k * np.exp(-0.5 * (rho / sigma) ** 2)
-    evidence = weights * (densities @ error.weights)
+    rho = np.array([[strain] for strain in strains.values()])
+    sigma = error_model.sigmas
+    peak_heights = (_SHAPE_SPREAD / math.sqrt(2 * math.pi) / sigma) ** k
+    likelihoods = peak_heights * np.exp(-0.5 * (rho / sigma) ** 2)
+    evidence = prior_weights * (likelihoods @ error_model.weights)
     return dict(zip(strains, (evidence / evidence.sum()).tolist(), strict=True))

@@ -1,4 +1,4 @@
-"""How far apart two lattices are. None of this needs a database."""
+"""The public calls that measure the distance between two lattices and compare their atoms."""
 
 import math
 import warnings
@@ -8,11 +8,11 @@ import numpy as np
 
 from ..atoms.matcher import Test
 from ..crystal.cell import Cell, CellLike, as_cell
-from ..crystal.parsing.tolerance import as_displacement, as_fraction
+from ..crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ..errors import CellError, InputError
 from ..lattice.arrays import Floats
-from ..lattice.distance import other_measures as measures
+from ..lattice.distance import other_measures
 from ..lattice.distance.alignment import align, strain_bounds
 from ..lattice.distance.strain import MAX_SHAPE, strains
 from ..lattice.reduction.primitive import Reduced
@@ -21,23 +21,24 @@ from .batch import (
     Batch,
     Centrings,
     Transform,
-    cell_tuples,
     reduce_array,
     reduce_one,
-    transform_tuples,
+    to_cell_tuples,
+    to_transform_tuples,
 )
 from .superposition import Superposition, superpose
 
 
 @dataclass(frozen=True, slots=True)
 class Measures:
-    """Other distances between two lattices. Each is 0 for equal ones.
+    """Distances between two lattices other than the strain. Each is 0 for equal lattices.
 
     Attributes:
         relative_euclidean: The relative Euclidean distance between the metrics, with no unit.
         componentwise: The componentwise relative difference of the metrics, with no unit.
-        semi_metric: The semi-metric, in Å².
-        vonorm: The distance between the vonorms, in Å².
+        semi_metric: The least Euclidean distance between one reduced metric and a nearly reduced
+            metric of the other lattice, in Å².
+        vonorm: The Euclidean distance between the sorted vonorms, in Å².
         affine_invariant: The affine-invariant distance, which is twice the strain.
     """
 
@@ -50,17 +51,19 @@ class Measures:
 
 @dataclass(frozen=True, slots=True)
 class Comparison:
-    """How far apart two cells are, and how they correspond.
+    """The distance between two cells, and the change of basis that aligns them.
 
     Attributes:
         strain: The least strain between the lattices, as a fraction.
-        aligned_cell: The second cell in the first's setting and centring, in Å and degrees.
+        aligned_cell: The second cell in the setting and centring of the first, in Å and degrees.
         transform: The rows of the matrix that takes the second cell to `aligned_cell`.
-        differences: The aligned cell less the first, in Å and degrees.
-        measures: Other distances.
-        exact: False for shapes too far apart to search. `strain` is then an upper bound.
-        lower_bound: The least that the strain can be. It equals `strain` if that is exact.
-        structure: Whether the atoms are the same structure, or None if either has no atoms.
+        differences: The parameters of `aligned_cell` minus those of the first cell, in Å and
+            degrees.
+        measures: The distances other than the strain.
+        exact: False if the shapes are too different for an exact search. `strain` is then an upper
+            bound.
+        lower_bound: A lower bound on the strain. It equals `strain` if the result is exact.
+        structure: The comparison of the atoms, or None if either cell has no atoms.
     """
 
     strain: float
@@ -73,50 +76,58 @@ class Comparison:
     structure: Superposition | None = None
 
 
-def _require_one_dimension(first: Reduced, second: Reduced) -> None:
+def _require_same_dimension(first: Reduced, second: Reduced) -> None:
     if first.planar != second.planar:
         raise CellError("a 2D cell cannot be compared with a 3D one")
 
 
-def _strains(first: Reduced, second: Reduced) -> Floats:
-    _require_one_dimension(first, second)
-    if len(first.metrics) != len(second.metrics) and 1 not in (
-        len(first.metrics),
-        len(second.metrics),
-    ):
-        raise CellError(f"{len(first.metrics)} cells cannot be paired with {len(second.metrics)}")
-    i, j = map(
-        np.array, np.broadcast_arrays(np.arange(len(first.metrics)), np.arange(len(second.metrics)))
-    )
-    found = strains(first.metrics, i, second.metrics, j, first.planar)
-    if len(far := np.flatnonzero(np.isinf(found))):
+def _compute_paired_strains(first: Reduced, second: Reduced) -> Floats:
+    """Return the strain between corresponding rows. A single row is paired with every other row."""
+    _require_same_dimension(first, second)
+    first_count = len(first.metrics)
+    second_count = len(second.metrics)
+    if first_count != second_count and 1 not in (first_count, second_count):
+        raise CellError(
+            f"{first_count} cells cannot be paired with {second_count}: "
+            "give the same number of cells on each side, or a single cell on one side"
+        )
+    row_views = np.broadcast_arrays(np.arange(first_count), np.arange(second_count))
+    first_rows, second_rows = map(np.array, row_views)
+    result = strains(first.metrics, first_rows, second.metrics, second_rows, planar=first.planar)
+
+    distant_pairs = np.flatnonzero(np.isinf(result))
+    if len(distant_pairs):
         warnings.warn(
             f"shapes more than {MAX_SHAPE:.0%} apart: their strain is an upper bound", stacklevel=3
         )
-        found[far] = [
-            strain_bounds(first.metrics[i[n]], second.metrics[j[n]], first.planar)[1] for n in far
-        ]
-    return found
+    for pair in distant_pairs:
+        _, result[pair] = strain_bounds(
+            first.metrics[first_rows[pair]], second.metrics[second_rows[pair]], planar=first.planar
+        )
+    return result
 
 
 def strain(first: CellLike, second: CellLike) -> float:
-    """Find the least strain that takes one lattice to the other, whatever cell either is written in.
+    """Find the least strain that takes one lattice to another, whichever cells describe them.
 
     Args:
         first: A `Cell` or anything that `help(Cell)` lists, in Å and degrees.
-        second: Another, of the same dimension.
+        second: Another cell of the same dimension.
 
     Returns:
-        The strain, as a fraction. For shapes too far apart to search, an upper bound, with a warning.
+        The strain, as a fraction. If the shapes are too different for an exact search, the result
+        is an upper bound and a warning is issued.
 
     Raises:
-        CellError: A cell is impossible or unreadable, or one is 2D and the other 3D.
+        CellError: A cell is impossible or unreadable, or one cell is 2D and the other is 3D.
 
     Example:
         >>> round(strain("5 5 5 90 90 90", "5 5 5.05 90 90 90"), 5)
         0.00995
     """
-    return float(_strains(reduce_one(as_cell(first)), reduce_one(as_cell(second)))[0])
+    first_lattice = reduce_one(as_cell(first))
+    second_lattice = reduce_one(as_cell(second))
+    return float(_compute_paired_strains(first_lattice, second_lattice)[0])
 
 
 def strain_batch(
@@ -126,34 +137,38 @@ def strain_batch(
     first_centring: Centrings = OWN_OR_PRIMITIVE,
     second_centring: Centrings = OWN_OR_PRIMITIVE,
 ) -> Floats:
-    """`strain` row by row. Either array may have one row, which is paired with all of the other's.
+    """Find the `strain` between the corresponding rows of two arrays of cells.
+
+    Either array may have a single row, which is then paired with every row of the other array.
 
     Args:
-        first: An (N, 6) array of a, b, c, α, β, γ in Å and degrees, or (N, 3) of a, b, γ, or a list of cells.
-        second: Another such array.
-        first_centring: One of P A B C I F R for all rows, or one for each. By default a cell's own, or P.
-        second_centring: The same for `second`.
+        first: An (N, 6) array of a, b, c, α, β, γ in Å and degrees, an (N, 3) array of a, b, γ, or
+            a list of cells.
+        second: The cells to compare with `first`, in any of the same forms.
+        first_centring: One of P A B C I F R for all rows of `first`, or a letter for each row. By
+            default a cell keeps its own centring, and plain numbers are primitive.
+        second_centring: The centring of the rows of `second`, given like `first_centring`.
 
     Returns:
-        N strains, as fractions.
+        The N strains, as fractions.
 
     Raises:
-        CellError: A cell is impossible, or the shapes of the arrays do not fit.
+        CellError: A cell is impossible, or the shapes of the arrays are incompatible.
 
     Example:
         >>> strain_batch([[5, 5, 90]], [[5, 5, 90], [5, 5.05, 90]]).round(3).tolist()
         [0.0, 0.01]
     """
-    return _strains(
-        reduce_array(first, first_centring)[0], reduce_array(second, second_centring)[0]
-    )
+    first_lattices, _ = reduce_array(first, first_centring)
+    second_lattices, _ = reduce_array(second, second_centring)
+    return _compute_paired_strains(first_lattices, second_lattices)
 
 
-def _on_atoms(first: Cell, second: Cell, test: Test) -> Superposition | None:
+def _compare_atoms(first: Cell, second: Cell, criteria: Test) -> Superposition | None:
     try:
-        return superpose(first, second, test)
-    except InputError as error:  # The cells can still be compared.
-        return Superposition(None, reason=str(error))
+        return superpose(first, second, criteria)
+    except InputError as error:  # The sites are unusable, but the cells can still be compared.
+        return Superposition(same=None, reason=str(error))
 
 
 def compare(
@@ -163,47 +178,57 @@ def compare(
     tolerance: float | str = ATOMS_TOLERANCE,
     displacement: float | str = DISPLACEMENT,
 ) -> Comparison:
-    """Put the second cell in the setting of the first, and measure how far apart they are.
+    """Put the second cell in the setting of the first, and measure how far apart the cells are.
+
+    If both cells have atoms, the atoms are compared too.
 
     Args:
         first: A `Cell` or anything that `help(Cell)` lists, in Å and degrees.
-        second: Another, of the same dimension.
-        tolerance: For the atoms: the strain within which they are the same structure, as 0.03 or "3%".
-        displacement: For the atoms: how far one may be from its partner, in Å.
+        second: Another cell of the same dimension.
+        tolerance: The largest strain at which the atoms can be the same structure, as 0.03 or "3%".
+        displacement: The largest distance between corresponding atoms of the same structure, in Å.
 
     Returns:
-        The strain, the aligned cell with its transform, other measures, and the verdict on any atoms.
+        The strain, the aligned cell with its transform, other distances, and the comparison of
+        any atoms.
 
     Raises:
-        CellError: A cell is impossible or unreadable, or one is 2D and the other 3D.
+        CellError: A cell is impossible or unreadable, or one cell is 2D and the other is 3D.
 
     Example:
-        >>> found = compare("5 6 7 90 90 90", "7.07 5 6 90 90 90")
-        >>> [round(edge, 2) for edge in found.aligned_cell[:3]]
+        >>> comparison = compare("5 6 7 90 90 90", "7.07 5 6 90 90 90")
+        >>> [round(edge, 2) for edge in comparison.aligned_cell[:3]]
         [5.0, 6.0, 7.07]
     """
-    given, compared = as_cell(first, atoms=True), as_cell(second, atoms=True)
-    test = Test(as_fraction(tolerance), as_displacement(displacement))
-    one, other = reduce_one(given), reduce_one(compared)
-    _require_one_dimension(one, other)
-    pair = (one.metrics[0], other.metrics[0], one.planar)
-    aligned = align(one, np.zeros(1, dtype=np.int64), other)
-    found = float(aligned.strains[0])
-    lower, upper = (found, found) if math.isfinite(found) else strain_bounds(*pair)
-    cell = cell_tuples(aligned.cells, one.planar)[0]
+    first_cell = as_cell(first, atoms=True)
+    second_cell = as_cell(second, atoms=True)
+    criteria = Test(parse_relative_tolerance(tolerance), parse_displacement(displacement))
+    first_lattice = reduce_one(first_cell)
+    second_lattice = reduce_one(second_cell)
+    _require_same_dimension(first_lattice, second_lattice)
+    planar = first_lattice.planar
+    metrics = (first_lattice.metrics[0], second_lattice.metrics[0])
+
+    alignment = align(first_lattice, np.zeros(1, dtype=np.int64), second_lattice)
+    lower_bound = upper_bound = float(alignment.strains[0])
+    is_exact = math.isfinite(upper_bound)
+    if not is_exact:
+        lower_bound, upper_bound = strain_bounds(*metrics, planar=planar)
+    aligned_cell = to_cell_tuples(alignment.cells, planar=planar)[0]
+    measures = Measures(
+        relative_euclidean=other_measures.relative_euclidean(*metrics, planar=planar),
+        componentwise=other_measures.componentwise(*metrics, planar=planar),
+        semi_metric=other_measures.semi_metric(*metrics, planar=planar),
+        vonorm=other_measures.vonorm_distance(*metrics, planar=planar),
+        affine_invariant=2 * upper_bound,
+    )
     return Comparison(
-        upper,
-        cell,
-        transform_tuples(aligned.transforms, one.planar)[0],
-        tuple(x - y for x, y in zip(cell, given, strict=True)),
-        Measures(
-            measures.relative_euclidean(*pair),
-            measures.componentwise(*pair),
-            measures.semi_metric(*pair),
-            measures.vonorm_distance(*pair),
-            2 * upper,
-        ),
-        math.isfinite(found),
-        lower,
-        _on_atoms(given, compared, test),
+        strain=upper_bound,
+        aligned_cell=aligned_cell,
+        transform=to_transform_tuples(alignment.transforms, planar=planar)[0],
+        differences=tuple(x - y for x, y in zip(aligned_cell, first_cell, strict=True)),
+        measures=measures,
+        exact=is_exact,
+        lower_bound=lower_bound,
+        structure=_compare_atoms(first_cell, second_cell, criteria),
     )

@@ -1,4 +1,8 @@
-"""From the sites that a file lists to a folded structure, and from those to the arrays that the matcher takes."""
+"""Folding of listed sites into their smallest cell, and packing of structures for the matcher.
+
+To fold a structure is to expand its symmetry, and then to shrink its cell along every translation
+that maps the atoms onto themselves.
+"""
 
 import math
 from collections.abc import Sequence
@@ -13,7 +17,7 @@ from ..atoms.folding import fold_once
 from ..atoms.site_grid import Crowd, gather
 from ..crystal.formula_notation import SYMBOLS
 from ..crystal.operators import parse_operator
-from ..crystal.sites.folded import OCCUPANCY_STEPS, POSITION_STEPS, SITE, Folded
+from ..crystal.sites.folded import OCCUPANCY_SCALE, POSITION_SCALE, SITE_DTYPE, FoldedStructure
 from ..crystal.sites.model import Sites
 from ..defaults import MAX_SITES
 from ..errors import Cause, Fault, InputError
@@ -22,164 +26,204 @@ from ..lattice.algebra import determinant, inverted
 from ..lattice.arrays import Flags, Floats, inverse
 from ..lattice.reduction.primitive import Reduced, primitive_transforms, reduce_cells
 
-_NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS, 1)} | {"D": 1, "T": 1}
-#: Images of sites that are worked out. Each operator gives one of every site, before those that coincide are merged.
+#: The atomic number for each symbol. Deuterium and tritium count as hydrogen.
+_ATOMIC_NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS, 1)} | {"D": 1, "T": 1}
+#: The most symmetry images that are calculated. Each operator gives an image of every site, before
+#: coinciding images are merged.
 _MAX_IMAGES = 10 * MAX_SITES
-#: Å³ for each site, below which the sites cannot be right. Diamond has 5.7, and matter in a giant planet about 1.
-_LEAST_VOLUME = 0.2
+#: The volume per site, in Å³, below which the sites cannot be right. Diamond has 5.7 Å³, and
+#: matter in a giant planet has about 1 Å³.
+_MIN_VOLUME_PER_SITE = 0.2
 
 
-@lru_cache(maxsize=1024)
-def _operators(texts: tuple[str, ...], centring: str) -> Floats:
-    """(K, 3, 4): the identity and these operators, less any that differ from another by a lattice translation."""
-    to_primitive = inverse(primitive_transforms([centring])[0])
-    distinct: dict[tuple[float, ...], Floats] = {}
-    for text in ("x,y,z", *texts):
-        if (operator := parse_operator(text)) is None:
-            raise InputError(
-                Fault(Cause.SITES_IGNORED, f"a symmetry operator cannot be read: {text[:60]!r}")
-            )
-        matrix = np.column_stack(
-            [np.array(operator.rotation, dtype=float), np.array(operator.translation, dtype=float)]
-        )
-        shift = (matrix[:, 3] @ to_primitive).round(4) % 1
-        distinct.setdefault((*matrix[:, :3].ravel(), *shift.round(4)), matrix)
-    return np.array(list(distinct.values()))
+def _make_sites_error(detail: str) -> InputError:
+    return InputError(Fault(Cause.SITES_IGNORED, detail))
 
 
-def _listed(sites: Sites) -> Sitelist:
-    """Those that are occupied at all."""
-    positions = np.array(sites.positions, dtype=np.float64).reshape(-1, 3)
-    occupancies = np.array(sites.occupancies, dtype=np.float64)
-    try:
-        elements = np.fromiter(
-            map(_NUMBERS.__getitem__, sites.elements), np.int64, len(occupancies)
-        )
-    except KeyError as error:
-        raise InputError(
-            Fault(Cause.SITES_IGNORED, f"{error.args[0][:20]!r} is not an element")
-        ) from None
-    usable = np.count_nonzero(np.abs(positions) < 1e6) + np.count_nonzero(np.isfinite(occupancies))
-    if usable < positions.size + occupancies.size:
-        raise InputError(
-            Fault(Cause.SITES_IGNORED, "a coordinate or an occupancy is not a usable number")
-        )
-    present = occupancies > 0
-    if np.count_nonzero(present) == len(present):
-        return positions, elements, occupancies
-    return positions[present], elements[present], occupancies[present]
-
-
-def _rounded(sites: Sitelist, centring: str, is_left_handed: bool) -> Folded:
-    rows = np.empty(len(sites[1]), dtype=SITE)
-    rows["position"] = np.rint(sites[0] * POSITION_STEPS).astype(np.int64) % POSITION_STEPS
-    rows["element"], rows["occupancy"] = (
-        sites[1],
-        np.maximum(np.rint(np.minimum(sites[2], 1) * OCCUPANCY_STEPS), 1),
-    )
-    return Folded(centring, is_left_handed, rows)
-
-
-def _reduced(cell: Sequence[float], basis: Floats) -> Reduced:
-    return reduce_cells(np.array([cell], dtype=np.float64), basis[None], False, math.inf).checked()
-
-
-def _too_many(count: int) -> InputError:
+def _make_size_error(count: int) -> InputError:
     detail = (
         f"{count:,} in the primitive cell, and the limit is {MAX_SITES:,}; only the cell is kept"
     )
     return InputError(Fault(Cause.TOO_MANY_SITES, detail))
 
 
-def fold(cell: Sequence[float], centring: str, sites: Sites) -> Folded | None:
-    """Expand the symmetry, and find the smallest cell. None if there are no sites.
+@lru_cache(maxsize=1024)
+def _build_operator_matrices(operators: tuple[str, ...], centring: str) -> Floats:
+    """Return the identity and the given operators as (K, 3, 4) matrices.
 
-    Raises InputError, with a fault for a warning, if they cannot be used.
+    Of operators that differ only by a lattice translation, only the first is kept.
     """
-    listed = _listed(sites)
-    if not len(listed[1]) or len(cell) != 6:
+    to_primitive_coordinates = inverse(primitive_transforms([centring])[0])
+    distinct: dict[tuple[float, ...], Floats] = {}
+    for text in ("x,y,z", *operators):
+        operator = parse_operator(text)
+        if operator is None:
+            raise _make_sites_error(f"a symmetry operator cannot be read: {text[:60]!r}")
+        rotation = np.array(operator.rotation, dtype=float)
+        translation = np.array(operator.translation, dtype=float)
+        primitive_translation = (translation @ to_primitive_coordinates).round(4) % 1
+        key = (*rotation.ravel(), *primitive_translation.round(4))
+        distinct.setdefault(key, np.column_stack([rotation, translation]))
+    return np.array(list(distinct.values()))
+
+
+def _to_site_arrays(sites: Sites) -> Sitelist:
+    """Return the (N, 3) positions, the atomic numbers and the occupancies of the occupied sites."""
+    positions = np.array(sites.positions, dtype=np.float64).reshape(-1, 3)
+    occupancies = np.array(sites.occupancies, dtype=np.float64)
+    try:
+        atomic_numbers = map(_ATOMIC_NUMBERS.__getitem__, sites.elements)
+        elements = np.fromiter(atomic_numbers, np.int64, len(occupancies))
+    except KeyError as error:
+        raise _make_sites_error(f"{error.args[0][:20]!r} is not an element") from None
+    # On small arrays, `count_nonzero` is faster than `all`.
+    usable = np.count_nonzero(np.abs(positions) < 1e6) + np.count_nonzero(np.isfinite(occupancies))
+    if usable < positions.size + occupancies.size:
+        raise _make_sites_error("a coordinate or an occupancy is not a usable number")
+    occupied = occupancies > 0
+    if np.count_nonzero(occupied) == len(occupied):
+        return positions, elements, occupancies
+    return positions[occupied], elements[occupied], occupancies[occupied]
+
+
+def _quantise_sites(sites: Sitelist, centring: str, *, is_left_handed: bool) -> FoldedStructure:
+    """Round folded sites to their stored precision. A small occupancy never rounds to zero."""
+    positions, elements, occupancies = sites
+    records = np.empty(len(elements), dtype=SITE_DTYPE)
+    records["element"] = elements
+    records["position"] = np.rint(positions * POSITION_SCALE).astype(np.int64) % POSITION_SCALE
+    records["occupancy"] = np.maximum(np.rint(np.minimum(occupancies, 1) * OCCUPANCY_SCALE), 1)
+    return FoldedStructure(centring, is_left_handed=is_left_handed, sites=records)
+
+
+def _reduce_without_aspect_limit(cells: Sequence[Sequence[float]], to_primitive: Floats) -> Reduced:
+    """Reduce N 3D cells, however elongated, given (N, 3, 3) transforms to primitive cells."""
+    array = np.array(cells, dtype=np.float64).reshape(-1, 6)
+    return reduce_cells(array, to_primitive, planar=False, max_aspect=math.inf).checked()
+
+
+def _expand_symmetry(
+    listed: Sitelist, operators: Floats, lattice: Reduced, *, is_divided: bool
+) -> Sitelist:
+    """Return all sites of the reduced primitive cell, in the coordinates of that cell."""
+    image_count = len(operators) * len(listed[0])
+    if image_count > _MAX_IMAGES:
+        raise _make_size_error(image_count)
+    to_reduced_coordinates = np.array(inverted(lattice.transforms[0].tolist()))
+    metric = lattice.metrics[0]
+    expanded = expand(listed, operators, to_reduced_coordinates, metric, is_divided=is_divided)
+
+    site_count = len(expanded[0])
+    if site_count > MAX_SITES:
+        raise _make_size_error(site_count)
+    volume = math.sqrt(determinant(tuple(metric.tolist())))
+    if site_count * _MIN_VOLUME_PER_SITE > volume:
+        raise _make_sites_error(f"{site_count:,} sites cannot fit in so small a cell")
+    return expanded
+
+
+def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> FoldedStructure | None:
+    """Expand the symmetry of listed sites, and fold them into the smallest repeating cell.
+
+    Args:
+        cell: The parameters of the cell as written, in Å and degrees.
+        centring: The centring of that cell.
+        sites: The sites as they are listed.
+
+    Returns:
+        The folded structure, or None if no site is occupied or the cell is 2D.
+
+    Raises:
+        InputError: The sites cannot be used. The error's `fault` can be reported as a warning.
+    """
+    listed = _to_site_arrays(sites)
+    if not len(listed[0]) or len(cell) != 6:
         return None
     if sites.folded is not None:
-        _reduced(cell, primitive_transforms([sites.folded])[0])
-        return _rounded(listed, sites.folded, sites.is_left_handed)
-    operators, lattice = (
-        _operators(sites.operators, centring),
-        _reduced(cell, primitive_transforms([centring])[0]),
-    )
-    if len(operators) * len(listed[1]) > _MAX_IMAGES:
-        raise _too_many(len(operators) * len(listed[1]))
-    found = expand(
-        listed,
-        operators,
-        np.array(inverted(lattice.transforms[0].tolist())),
-        lattice.metrics[0],
-        sites.is_divided,
-    )
-    if len(found[1]) > MAX_SITES:
-        raise _too_many(len(found[1]))
-    if len(found[1]) * _LEAST_VOLUME > math.sqrt(determinant(tuple(lattice.metrics[0].tolist()))):
-        raise InputError(
-            Fault(Cause.SITES_IGNORED, f"{len(found[1]):,} sites cannot fit in so small a cell")
-        )
-    while len(found[1]) and (smaller := fold_once(found, lattice.metrics[0])):
-        basis = smaller[0] @ lattice.transforms[0]
-        points = round(1 / abs(np.linalg.det(basis)))
-        if points > centrings.MAX_MULTIPLICITY:
-            break
-        steps = np.rint(basis * points).astype(np.int64).tolist()
-        centring = centrings.from_translations(
-            frozenset(tuple(Fraction(x, points) for x in row) for row in steps)
-        )
-        lattice, (positions, elements, occupancies) = (
-            _reduced(cell, np.array(steps) / points),
-            smaller[1],
-        )
-        found = (positions @ basis @ inverse(lattice.transforms[0]), elements, occupancies)
-    if not len(found[1]):
+        # The sites are folded already. The reduction only checks that their lattice is usable.
+        _reduce_without_aspect_limit([cell], primitive_transforms([sites.folded]))
+        return _quantise_sites(listed, sites.folded, is_left_handed=sites.is_left_handed)
+
+    operators = _build_operator_matrices(sites.operators, centring)
+    lattice = _reduce_without_aspect_limit([cell], primitive_transforms([centring]))
+    expanded = _expand_symmetry(listed, operators, lattice, is_divided=sites.is_divided)
+    positions, elements, occupancies = expanded
+    if not len(elements):
         return None
-    return _rounded(
-        (found[0] @ lattice.transforms[0], found[1], found[2]), centring, sites.is_left_handed
-    )
+
+    # The positions always refer to the reduced cell of `lattice`, which shrinks at each step.
+    while step := fold_once((positions, elements, occupancies), lattice.metrics[0]):
+        smaller_basis, smaller_sites = step
+        basis = smaller_basis @ lattice.transforms[0]  # In terms of the cell as written.
+        multiplicity = round(1 / abs(np.linalg.det(basis)))
+        if multiplicity > centrings.MAX_MULTIPLICITY:
+            break
+        numerators = np.rint(basis * multiplicity).astype(np.int64)
+        translations = frozenset(
+            tuple(Fraction(x, multiplicity) for x in row) for row in numerators.tolist()
+        )
+        centring = centrings.from_translations(translations)
+        lattice = _reduce_without_aspect_limit([cell], numerators[None] / multiplicity)
+        positions, elements, occupancies = smaller_sites
+        positions = positions @ basis @ inverse(lattice.transforms[0])
+
+    in_written_cell = (positions @ lattice.transforms[0], elements, occupancies)
+    return _quantise_sites(in_written_cell, centring, is_left_handed=sites.is_left_handed)
 
 
-class Prepared(NamedTuple):
-    """Folded structures, ready to be matched."""
+class PackedStructures(NamedTuple):
+    """S folded structures, in the flat arrays that the structure matcher takes."""
 
+    #: The reduced metrics and the sites of all the structures, with their neighbour grids.
     crowd: Crowd
-    #: (S, 3, 3): each reduced folded cell in terms of the cell as it was written.
+    #: Each reduced folded cell in terms of the cell as it was written, of shape (S, 3, 3).
     transforms: Floats
-    #: −1 for left-handed axes, else 1.
-    hands: Floats
-    #: Whether at least half of its sites are firm. The others get no verdict.
+    #: For each structure, −1 if its axes are left-handed, or else 1.
+    handedness: Floats
+    #: For each structure, whether it can be compared: at least half of its sites must be at least
+    #: 75% occupied. A comparison with any other structure is undecided.
     judged: Flags
 
 
-def prepare(cells: Sequence[Sequence[float]], structures: Sequence[Folded]) -> Prepared:
+def pack_structures(
+    cells: Sequence[Sequence[float]], structures: Sequence[FoldedStructure]
+) -> PackedStructures:
+    """Convert folded structures to their reduced cells, and pack them for the structure matcher.
+
+    `cells` has the six parameters of each structure's cell as written, in Å and degrees.
+    """
     to_primitive = primitive_transforms([structure.centring for structure in structures])
-    lattices = reduce_cells(
-        np.array(cells, dtype=np.float64).reshape(-1, 6), to_primitive, False, math.inf
-    ).checked()
-    counts = np.array([len(structure.sites) for structure in structures], dtype=np.int64)
-    starts, owners = np.concatenate([[0], counts.cumsum()]), np.arange(len(counts)).repeat(counts)
-    sites = np.frombuffer(b"".join([structure.sites.data for structure in structures]), SITE)
-    written, to_folded = sites["position"] / POSITION_STEPS, inverse(lattices.transforms)
+    lattices = _reduce_without_aspect_limit(cells, to_primitive)
+    site_counts = np.array([len(structure.sites) for structure in structures], dtype=np.int64)
+    starts = np.concatenate([[0], site_counts.cumsum()])
+    structure_of_site = np.arange(len(structures)).repeat(site_counts)
+    sites = np.frombuffer(b"".join([structure.sites.data for structure in structures]), SITE_DTYPE)
+
+    written_positions = sites["position"] / POSITION_SCALE
+    to_reduced_coordinates = inverse(lattices.transforms)
     positions = np.zeros((len(sites), 3))
     for axis in range(3):
-        positions += written[:, axis, None] * to_folded[owners, axis]
-    elements, occupancies = sites["element"].astype(np.int64), sites["occupancy"] / OCCUPANCY_STEPS
-    crowd = gather(lattices.metrics, starts, positions, elements, occupancies)
-    hands = np.array([-1.0 if structure.is_left_handed else 1.0 for structure in structures])
-    return Prepared(
-        crowd,
-        lattices.transforms,
-        hands,
-        2 * np.bincount(owners, crowd.firm, len(counts)) >= counts,
-    )
+        matrix_rows = to_reduced_coordinates[structure_of_site, axis]
+        positions += written_positions[:, axis, None] * matrix_rows
+    elements = sites["element"].astype(np.int64)
+    occupancies = sites["occupancy"] / OCCUPANCY_SCALE
+    grid = gather(lattices.metrics, starts, positions, elements, occupancies)
+
+    handedness = np.array([-1.0 if structure.is_left_handed else 1.0 for structure in structures])
+    well_occupied_counts = np.bincount(structure_of_site, grid.firm, minlength=len(structures))
+    is_comparable = 2 * well_occupied_counts >= site_counts
+    return PackedStructures(grid, lattices.transforms, handedness, is_comparable)
 
 
-def folded_volume(cell: Sequence[float], structure: Folded) -> float:
-    """In Å³."""
+def compute_folded_volume(cell: Sequence[float], structure: FoldedStructure) -> float:
+    """Return the volume in Å³ of a structure's folded cell, given its cell as written."""
     x, y, z = (math.cos(math.radians(angle)) for angle in cell[3:])
     basis = centrings.primitive_basis(structure.centring)
-    share = basis[0][0] * basis[1][1] * basis[2][2]
-    return share * math.prod(cell[:3]) * math.sqrt(1 - x * x - y * y - z * z + 2 * x * y * z)
+    volume_ratio = basis[0][0] * basis[1][1] * basis[2][2]  # The basis is triangular.
+    angle_factor = math.sqrt(1 - x * x - y * y - z * z + 2 * x * y * z)
+    return volume_ratio * math.prod(cell[:3]) * angle_factor
+
+
+fold = fold_structure  # ALIAS
+folded_volume = compute_folded_volume  # ALIAS
+prepare = pack_structures  # ALIAS

@@ -1,34 +1,39 @@
-"""Whether two structures are the same, with the mapping that proves it."""
+"""Comparison of the atoms of two structures, with the mapping that superposes them."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from ..atoms.matcher import SAME, UNKNOWN, Fits, Room, Test, exchanged_elements, match, room_of
+from ..atoms.matcher import SAME, UNKNOWN, Fits, Test, exchanged_elements, match, room_of
 from ..crystal.cell import Cell
 from ..crystal.formula_notation import SYMBOLS
-from ..crystal.sites.folded import Folded
+from ..crystal.sites.folded import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
 from ..lattice.arrays import Floats, Integers, inverse
 from ..lattice.metrics import as_fractions
 from .batch import Transform
-from .folding import Prepared, fold, prepare
+from .folding import PackedStructures, fold_structure, pack_structures
 
-#: A near miss is looked for within this many times the strain, and up to this many Å or twice the displacement.
-_NEAR_STRAIN, _NEAR_DISPLACEMENT = 2.0, 1.2
+#: The search for a near miss allows this multiple of the requested strain.
+_NEAR_MISS_STRAIN_FACTOR = 2.0
+#: That search also allows this displacement in Å, or twice the requested displacement if larger.
+_NEAR_MISS_DISPLACEMENT = 1.2
+#: The index arrays that select the only pair of a matcher with two structures.
+_FIRST = np.array([0])
+_SECOND = np.array([1])
 
 
 @dataclass(frozen=True, slots=True)
 class NearMiss:
-    """The best mapping that was found between two structures that are not the same.
+    """The best mapping that was found between two structures that are similar but not the same.
 
     Attributes:
-        strain: That of the mapping, as a fraction.
-        displacement: How far the worst atom is from its partner, in Å.
-        element: That atom's element.
-        first: Its fractional coordinates in the first structure, as that was written.
-        second: Those of its partner in the second.
+        strain: The strain of the mapping, as a fraction.
+        displacement: The largest distance between corresponding atoms, in Å.
+        element: The element of the atom that is displaced most.
+        first: That atom's fractional coordinates in the first structure, as it was written.
+        second: The fractional coordinates of the corresponding atom in the second structure.
     """
 
     strain: float
@@ -40,21 +45,24 @@ class NearMiss:
 
 @dataclass(frozen=True, slots=True)
 class Superposition:
-    """Whether two structures are the same. The figures and the mapping are None unless they are.
+    """The result of comparing the atoms of two structures.
 
-    With x the fractional coordinates of the second as it was written, `x @ transform + shift` are fractional
-    coordinates in the first as it was written.
+    The fields from `strain` to `shift` are None unless the structures are the same. If x holds
+    fractional coordinates in the second structure as it was written, then `x @ transform + shift`
+    holds fractional coordinates in the first structure as it was written.
 
     Attributes:
-        same: The verdict, or None if none can be given.
-        strain: That of the mapping, as a fraction.
-        displacement: The farthest that an atom is from its partner, in Å: the least that any mapping gives.
-        rms: The root mean square of the displacements, in Å.
-        mirror: Whether they fit only as mirror images.
-        transform: The rows of the matrix. It has fractions where the cells are multiples.
-        shift: The shift of origin.
-        near_miss: Where they differ only a little: which atom is how far off.
-        reason: Why there is no verdict.
+        same: Whether the structures are the same, or None if that cannot be decided.
+        strain: The strain of the mapping, as a fraction.
+        displacement: The largest distance between corresponding atoms, in Å. No other mapping
+            gives a smaller value.
+        rms: The root mean square of the distances between corresponding atoms, in Å.
+        mirror: Whether the structures match only as mirror images.
+        transform: The rows of the mapping's matrix. It contains fractions if one cell is a
+            multiple of the other.
+        shift: The shift of origin, in fractional coordinates of the first structure.
+        near_miss: For structures that differ only slightly, the atom that is displaced most.
+        reason: An explanation of why `same` is None.
     """
 
     same: bool | None
@@ -69,102 +77,147 @@ class Superposition:
 
 
 class Matcher:
-    """Tests pairs of some structures, by their rows. It is for one thread."""
+    """A set of packed structures whose atoms can be compared in pairs, selected by index.
 
-    def __init__(self, prepared: Prepared) -> None:
+    A matcher reuses its working arrays, so only one thread may use it.
+    """
+
+    def __init__(self, prepared: PackedStructures) -> None:
         self.prepared = prepared
-        self._room: Room = room_of(prepared.crowd)
+        self._workspace = room_of(prepared.crowd)
 
     def fits(self, i: Integers, j: Integers, test: Test, labels: Integers | None = None) -> Fits:
-        """With `labels`, structures that fit are given one, and pairs that have one are passed over."""
-        crowd, _, hands, judged = self.prepared
-        return match(crowd, hands, judged, i, j, test, self._room, labels)
+        """Compare structure `i[n]` with structure `j[n]` for each n, under the limits in `test`.
+
+        `labels` is an optional union-find array with an item for each structure. Structures that
+        match are joined in it, and pairs that are already joined are skipped.
+        """
+        grid, _, handedness, is_comparable = self.prepared
+        return match(grid, handedness, is_comparable, i, j, test, self._workspace, labels)
 
     def exchanged(self, first: int, second: int, test: Test) -> tuple[tuple[str, str], ...]:
-        """The elements of the first that have another in their place in the second, where the two fit."""
-        fits = self.fits(np.array([first]), np.array([second]), test._replace(thorough=True))
-        pairs = exchanged_elements(self._room) if fits.verdicts[0] == SAME else []
-        ordered = (pair[::-1] if fits.swapped[0] else pair for pair in pairs)
-        return tuple(sorted((SYMBOLS[own - 1], SYMBOLS[other - 1]) for own, other in ordered))
+        """Return the element substitutions between two structures, or () if they do not match.
+
+        Each pair holds an element of the first structure, and the different element that takes its
+        place in the second structure.
+        """
+        result = self.fits(np.array([first]), np.array([second]), test._replace(thorough=True))
+        if result.verdicts[0] != SAME:
+            return ()
+        pairs = exchanged_elements(self._workspace)
+        if result.swapped[0]:
+            pairs = [(b, a) for a, b in pairs]
+        return tuple(sorted((SYMBOLS[a - 1], SYMBOLS[b - 1]) for a, b in pairs))
 
     def mappings(self, i: Integers, j: Integers, fits: Fits) -> tuple[Floats, Floats]:
-        """The transforms and shifts from the written coordinates of j to those of i. Any will do where none fits."""
-        g = np.where((fits.verdicts == SAME)[:, None, None], fits.bases, np.eye(3))
-        swapped, shifts = fits.swapped[:, None, None] != 0, fits.shifts[:, None]
-        to_first, transforms = np.where(swapped, inverse(g), g), self.prepared.transforms
-        shifts = np.where(swapped, shifts, -shifts @ g) @ transforms[i]
-        return as_fractions(inverse(transforms[j]) @ to_first @ transforms[i]), shifts[:, 0].round(
-            9
-        ) % 1
+        """Return the (N, 3, 3) transforms and (N, 3) shifts that superpose the compared pairs.
+
+        Row n maps the fractional coordinates of structure `j[n]` to those of structure `i[n]`, in
+        their cells as written. `fits` is the result of comparing these pairs. The rows of pairs
+        that did not match are meaningless.
+        """
+        # The matcher gives x_A = (x_B − shift) @ basis in the reduced folded cells. A is structure
+        # i and B is structure j, unless the pair was swapped.
+        matched = (fits.verdicts == SAME)[:, None, None]
+        swapped = fits.swapped[:, None, None] != 0
+        bases = np.where(matched, fits.bases, np.eye(3))
+        match_shifts = fits.shifts[:, None]
+        reduced_transforms = np.where(swapped, inverse(bases), bases)
+        reduced_shifts = np.where(swapped, match_shifts, -match_shifts @ bases)
+
+        to_written = self.prepared.transforms
+        transforms = inverse(to_written[j]) @ reduced_transforms @ to_written[i]
+        shifts = (reduced_shifts @ to_written[i])[:, 0]
+        return as_fractions(transforms), shifts.round(9) % 1
 
 
-def folded_of(cell: Cell) -> Folded | None:
-    """Raises InputError if its sites cannot be used."""
-    return fold(cell.parameters, cell.centring, cell.sites) if cell.sites else None
+def fold_cell_sites(cell: Cell) -> FoldedStructure | None:
+    """Return a cell's atoms folded into their smallest cell, or None if the cell has no atoms.
+
+    Raises InputError if the sites cannot be used.
+    """
+    return fold_structure(cell.parameters, cell.centring, cell.sites) if cell.sites else None
 
 
-def folded_centring(cell: Cell) -> str | None:
-    """The centring of the smallest lattice that its atoms repeat in. None if it has none that can be used."""
+def find_folded_centring(cell: Cell) -> str | None:
+    """Return the centring that describes the smallest cell in which a cell's atoms repeat.
+
+    The result is None if the cell has no usable atoms.
+    """
     try:
-        folded = folded_of(cell)
+        structure = fold_cell_sites(cell)
     except InputError:
         return None
-    return folded.centring if folded else None
+    return structure.centring if structure else None
 
 
-_FIRST, _SECOND = np.array([0]), np.array([1])
+def _get_written_position(structures: PackedStructures, index: int, site: int) -> tuple[float, ...]:
+    """Return a site's fractional coordinates in its structure's cell as written, to 5 decimals."""
+    position = structures.crowd.positions[site] @ structures.transforms[index]
+    return tuple((position.round(5) % 1).round(5).tolist())
 
 
-def _near_miss(matcher: Matcher, test: Test) -> NearMiss | None:
-    reach = min(max(_NEAR_DISPLACEMENT, 2 * test.displacement), MAX_DISPLACEMENT)
-    wider = Test(min(_NEAR_STRAIN * test.strain, MAX_TOLERANCE), reach)
-    tried = [
-        matcher.fits(_FIRST, _SECOND, wider._replace(other_anchor=other)) for other in (False, True)
+def _find_near_miss(matcher: Matcher, test: Test) -> NearMiss | None:
+    """Compare a matcher's two structures under wider limits, and describe the best mapping."""
+    strain = min(_NEAR_MISS_STRAIN_FACTOR * test.strain, MAX_TOLERANCE)
+    displacement = min(max(_NEAR_MISS_DISPLACEMENT, 2 * test.displacement), MAX_DISPLACEMENT)
+    # The displaced atom may be the one on which the matcher anchors, so try a second anchor too.
+    results = [
+        matcher.fits(_FIRST, _SECOND, Test(strain, displacement, other_anchor=other_anchor))
+        for other_anchor in (False, True)
     ]
-    fits = min(
-        (fits for fits in tried if fits.verdicts[0] == SAME),
-        key=lambda f: f.displacements[0],
-        default=None,
-    )
-    if fits is None:
+    matches = [result for result in results if result.verdicts[0] == SAME]
+    if not matches:
         return None
-    crowd, transforms, _, _ = matcher.prepared
-    sites = fits.farthest[0, ::-1] if fits.swapped[0] else fits.farthest[0]
-    first, second = (
-        tuple(((crowd.positions[sites[k]] @ transforms[k]).round(5) % 1).round(5).tolist())
-        for k in (0, 1)
+    best = min(matches, key=lambda result: result.displacements[0])
+    first_site, second_site = best.farthest[0, ::-1] if best.swapped[0] else best.farthest[0]
+    structures = matcher.prepared
+    return NearMiss(
+        strain=float(best.strains[0]),
+        displacement=float(best.displacements[0]),
+        element=SYMBOLS[structures.crowd.elements[first_site] - 1],
+        first=_get_written_position(structures, index=0, site=first_site),
+        second=_get_written_position(structures, index=1, site=second_site),
     )
-    element = SYMBOLS[crowd.elements[sites[0]] - 1]
-    return NearMiss(float(fits.strains[0]), float(fits.displacements[0]), element, first, second)
 
 
 def superpose(first: Cell, second: Cell, test: Test) -> Superposition | None:
-    """None if either has no atoms."""
+    """Decide whether the atoms of two cells are the same structure, under the limits in `test`.
+
+    The result is None if either cell has no atoms. Raises InputError if the sites cannot be used.
+    """
     if not (first.sites and second.sites):
         return None
-    one, other = folded_of(first), folded_of(second)
-    if one is None or other is None:
+    first_structure = fold_cell_sites(first)
+    second_structure = fold_cell_sites(second)
+    if first_structure is None or second_structure is None:
         return None
-    matcher = Matcher(prepare([first.parameters, second.parameters], [one, other]))
-    if not matcher.prepared.judged.all():
-        which = "second" if matcher.prepared.judged[0] else "first"
-        return Superposition(
-            None, reason=f"over half of the sites of the {which} are less than 75% occupied"
-        )
-    fits = matcher.fits(_FIRST, _SECOND, test)
-    if fits.verdicts[0] == UNKNOWN:
-        return Superposition(
-            None, reason="the atoms can be paired in too many ways: give a smaller displacement"
-        )
-    if fits.verdicts[0] != SAME:
-        return Superposition(False, near_miss=_near_miss(matcher, test))
-    transforms, shifts = matcher.mappings(_FIRST, _SECOND, fits)
+    structures = pack_structures(
+        [first.parameters, second.parameters], [first_structure, second_structure]
+    )
+    if not structures.judged.all():
+        which = "second" if structures.judged[0] else "first"
+        reason = f"over half of the sites of the {which} are less than 75% occupied"
+        return Superposition(same=None, reason=reason)
+
+    matcher = Matcher(structures)
+    result = matcher.fits(_FIRST, _SECOND, test)
+    if result.verdicts[0] == UNKNOWN:
+        reason = "the atoms can be paired in too many ways: give a smaller displacement"
+        return Superposition(same=None, reason=reason)
+    if result.verdicts[0] != SAME:
+        return Superposition(same=False, near_miss=_find_near_miss(matcher, test))
+    transforms, shifts = matcher.mappings(_FIRST, _SECOND, result)
     return Superposition(
         same=True,
-        strain=float(fits.strains[0]),
-        displacement=float(fits.displacements[0]),
-        rms=float(fits.rms[0]),
-        mirror=bool(fits.mirrored[0]),
+        strain=float(result.strains[0]),
+        displacement=float(result.displacements[0]),
+        rms=float(result.rms[0]),
+        mirror=bool(result.mirrored[0]),
         transform=tuple(map(tuple, transforms[0].tolist())),
         shift=tuple(shifts[0].tolist()),
     )
+
+
+folded_centring = find_folded_centring  # ALIAS
+folded_of = fold_cell_sites  # ALIAS
