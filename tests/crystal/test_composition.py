@@ -1,9 +1,20 @@
+from collections import Counter
+
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from cellindex.crystal.composition import composition, elements_in
+from cellindex.crystal.composition import (
+    count_atoms,
+    find_formula_elements,
+    format_hill_formula,
+    is_same_composition,
+    parse_composition,
+)
+from cellindex.crystal.formula_notation import SYMBOLS
 
-#: A formula, and a plain one of the same composition.
-SAME = {
+#: Formulae in various notations, each with a plain formula of the same composition.
+PLAIN_FORMULAE = {
     "Al2O3.2SiO2.2H2O": "Al2Si2H4O9",
     "3CaO.Al2O3.6H2O": "Ca3Al2O12H12",
     "K2O.Al2O3.6SiO2": "KAlSi3O8",
@@ -48,13 +59,72 @@ SAME = {
     "YBa2Cu3O6.5": "Y2Ba4Cu6O13",
     "(Mg0.5,Fe0.5)2SiO4": "MgFeSiO4",
 }
+NOT_FORMULAE = [
+    "Boron Nitride",
+    "Unknown",
+    "Copy",
+    "Any",
+    "No name",
+    "N/A",
+    "ZIF-8",
+    "?",
+    "DNA",
+    "CAF2",
+    "Me",
+    "Pen",
+    "",
+    "Fe(",
+    "Cozy",
+]
+#: Ac, Cm and Cn are left out, because they can also mean acetate, and carbon with a variable count.
+ELEMENTS = st.sampled_from([symbol for symbol in SYMBOLS if symbol not in ("Ac", "Cm", "Cn")])
+ATOM_COUNTS = st.dictionaries(ELEMENTS, st.integers(2, 200), min_size=1, max_size=4)
 
 
-@pytest.mark.parametrize(("formula", "plain"), SAME.items())
-def test_a_spelling_has_the_composition_of_its_plain_form(formula, plain):
-    expected = dict(composition(plain))
-    assert dict(composition(formula)) == pytest.approx(expected)
-    assert elements_in(formula) == (set(expected), True)
+def join_counts(counts):
+    return "".join(f"{symbol}{count}" for symbol, count in counts.items())
+
+
+@pytest.mark.parametrize(("formula", "plain"), PLAIN_FORMULAE.items())
+def test_formula_has_the_composition_of_its_plain_form(formula, plain):
+    expected = dict(parse_composition(plain))
+
+    composition = parse_composition(formula)
+    elements = find_formula_elements(formula)
+
+    assert dict(composition) == pytest.approx(expected)
+    assert elements.known == set(expected)
+    assert elements.complete
+
+
+@settings(max_examples=30)
+@given(
+    counts=st.dictionaries(
+        ELEMENTS, st.integers(1, 20_000).map(lambda n: n / 100), min_size=1, max_size=5
+    )
+)
+def test_parsing_a_hill_formula_gives_its_counts(counts):
+    formula = format_hill_formula(counts)
+
+    parsed = count_atoms(formula)
+
+    assert parsed == counts
+
+
+@settings(max_examples=30)
+@given(
+    core=ATOM_COUNTS,
+    group=ATOM_COUNTS,
+    multiplier=st.integers(2, 12),
+    template=st.sampled_from(["{core}({group}){n}", "[{group}]{n}{core}", "{core}·{n}{group}"]),
+)
+def test_multiplier_applies_to_every_atom_of_its_group(core, group, multiplier, template):
+    formula = template.format(core=join_counts(core), group=join_counts(group), n=multiplier)
+    multiplied = {symbol: multiplier * count for symbol, count in group.items()}
+
+    parsed = count_atoms(formula)
+
+    assert parsed == Counter(core) + Counter(multiplied)
 
 
 @pytest.mark.parametrize(
@@ -75,13 +145,54 @@ def test_a_spelling_has_the_composition_of_its_plain_form(formula, plain):
         ("LnPO4", "O P", False),
         ("MeFe2O4", "Fe O", False),
         ("C6 H6, x solvent", "C H", False),
-        *(
-            (text, "", False)
-            for text in ("Boron Nitride", "Unknown", "Copy", "Any", "No name", "N/A", "ZIF-8", "?")
-        ),
-        *((text, "", False) for text in ("DNA", "CAF2", "Me", "Pen", "", "Fe(", "Cozy")),
     ],
 )
-def test_the_elements_are_known_where_the_amounts_are_not(formula, known, complete):
-    assert composition(formula) is None
-    assert elements_in(formula) == (set(known.split()), complete)
+def test_elements_are_known_even_if_the_composition_is_not(formula, known, complete):
+    composition = parse_composition(formula)
+    elements = find_formula_elements(formula)
+
+    assert composition is None
+    assert elements.known == set(known.split())
+    assert elements.complete == complete
+
+
+@pytest.mark.parametrize("text", NOT_FORMULAE)
+def test_text_that_is_not_a_formula_has_no_elements(text):
+    composition = parse_composition(text)
+    elements = find_formula_elements(text)
+
+    assert composition is None
+    assert elements.known == set()
+    assert not elements.complete
+
+
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("Ti O2", "Ti O2"),
+        ("Ti O2", "O4 Ti2"),
+        ("Ti O2", "TiO2"),
+        ("Ti O2", "TiO₂"),
+        ("Ti O2", "Ti1.00 O1.99"),
+        ("Ti O2", "Ti4+ O2"),
+        ("Ti O2", "TI O2"),
+        ("CuSO4·5H2O", "CuSO4.5H2O"),
+        ("CuSO4·5H2O", "Cu H10 O9 S"),
+        ("CuSO4·5H2O", "[Cu(H2O)4]SO4 * H2O"),
+        ("CuSO4·5H2O", "Cu 2+, O4 S 2-, 5(H2 O)"),
+        ("Ca5(PO4)3OH", "Ca10 H2 O26 P6"),
+    ],
+)
+def test_formulae_of_one_compound_have_the_same_composition(first, second):
+    is_same = is_same_composition(parse_composition(first), parse_composition(second))
+
+    assert is_same
+
+
+@pytest.mark.parametrize(
+    ("first", "second"), [("TiO2", "Ti2O3"), ("CO", "Co"), ("FeO", "Fe0.95O"), ("TiO2", "SnO2")]
+)
+def test_formulae_of_different_compounds_have_different_compositions(first, second):
+    is_same = is_same_composition(parse_composition(first), parse_composition(second))
+
+    assert not is_same

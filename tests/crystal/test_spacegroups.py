@@ -4,53 +4,66 @@ import gemmi
 import pytest
 import spglib
 
-from cellindex.crystal.spacegroups import read_symbol, space_group_type, standard_operators
+from cellindex.crystal.spacegroups import (
+    get_hall_operators,
+    get_standard_operators,
+    identify_space_group,
+    parse_hall_symbol,
+    parse_space_group,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning")
+
 CUBE = (5, 5, 5, 90, 90, 90)
+#: The number of settings in spglib's table, which are also the first entries of gemmi's table.
+SETTING_COUNT = 530
+R_GROUP_SYMBOLS = ["R -3 m HR", "R-3mRS", "R -3 m :H", "R -3 m R", "H -3 m", "R -3 2/m H"]
 
 
-def spellings(symbol, number):
-    """Of a symbol with spaces, and with screw axes as 2_1."""
-    for screw in (r"\1\2", r"\1_\2", r"\1(\2)"):
-        spaced = re.sub(r"([2346])_([1-5])", screw, symbol)
+def iterate_spellings(symbol, number):
+    """Yield the ways to type a symbol that is given with spaces, and with screw axes as 2_1."""
+    for screw_axis in (r"\1\2", r"\1_\2", r"\1(\2)"):
+        spaced = re.sub(r"([2346])_([1-5])", screw_axis, symbol)
         for text in (spaced, spaced.replace(" ", "")):
             yield from (text, text.upper(), text.lower())
-            if number >= 200:
+            if number >= 200:  # Older symbols of cubic groups have no bar on the 3.
                 yield text.replace("-3", "3")
 
 
-def tabulated():
-    for serial in range(1, 531):
-        kind = spglib.get_spacegroup_type(serial)
-        for symbol in (kind.international_full, *kind.international.split(" = ")[-1:]):
-            yield symbol, kind.number
-    for group in list(gemmi.spacegroup_table())[:530]:
+def iterate_spglib_settings():
+    for hall_number in range(1, SETTING_COUNT + 1):
+        yield spglib.get_spacegroup_type(hall_number)
+
+
+def iterate_tabulated_symbols():
+    """Yield the symbol and group number of every setting, as spglib and gemmi write them."""
+    for setting in iterate_spglib_settings():
+        yield setting.international_full, setting.number
+        yield setting.international.split(" = ")[-1], setting.number
+    for group in list(gemmi.spacegroup_table())[:SETTING_COUNT]:
         yield re.sub(r"(?<=[2346])(?=[1-5])", "_", group.hm), group.number
 
 
-def test_every_spelling_of_every_setting_is_known_as_its_group():
-    wrong = set()
-    for symbol, number in tabulated():
+def test_every_spelling_of_every_setting_is_recognised():
+    for symbol, number in iterate_tabulated_symbols():
         if 3 <= number <= 15 and len(symbol.split()) == 2:
             continue  # A short monoclinic symbol does not name its unique axis.
-        for text in spellings(symbol, number):
-            said = read_symbol(text)
-            if (
-                space_group_type(text) != str(number)
-                or not said
-                or said.centring != symbol[0]
-                or not said.types
-            ):
-                wrong.add((text, number, space_group_type(text)))
-    assert not wrong
+        for text in iterate_spellings(symbol, number):
+            group = identify_space_group(text)
+            symmetry = parse_space_group(text)
+
+            assert group == str(number), text
+            assert symmetry is not None, text
+            assert symmetry.centring == symbol[0], text
+            assert symmetry.types, text
 
 
-def test_the_short_symbol_of_every_group():
-    for serial in range(1, 531):
-        kind = spglib.get_spacegroup_type(serial)
-        for text in spellings(kind.international_short, kind.number):
-            assert space_group_type(text) == str(kind.number), text
+def test_every_spelling_of_every_short_symbol_gives_its_group_number():
+    for setting in iterate_spglib_settings():
+        for text in iterate_spellings(setting.international_short, setting.number):
+            group = identify_space_group(text)
+
+            assert group == str(setting.number), text
 
 
 @pytest.mark.parametrize(
@@ -66,20 +79,50 @@ def test_the_short_symbol_of_every_group():
         " ({n})",
     ],
 )
-def test_every_origin_choice(suffix):
+def test_suffix_selects_the_origin_choice(suffix):
+    letter_of_origin = {"1": "S", "2": "Z"}
     for group in gemmi.spacegroup_table():
-        if group.ext in ("1", "2"):
-            text = group.hm + suffix.format(n=group.ext, letter={"1": "S", "2": "Z"}[group.ext])
-            assert read_symbol(text).centring == group.hm[0]
-            assert set(standard_operators(text, CUBE)) == {
-                op.triplet() for op in group.operations()
-            }, text
+        if group.ext not in letter_of_origin:
+            continue
+        text = group.hm + suffix.format(n=group.ext, letter=letter_of_origin[group.ext])
+
+        symmetry = parse_space_group(text)
+        operators = get_standard_operators(text, CUBE)
+
+        assert symmetry.centring == group.hm[0], text
+        assert set(operators) == {operator.triplet() for operator in group.operations()}, text
 
 
-@pytest.mark.parametrize(
-    "symbol", ["R -3 m HR", "R-3mRS", "R -3 m :H", "R -3 m R", "H -3 m", "R -3 2/m H"]
-)
-def test_the_cell_chooses_the_axes_of_an_r_group(symbol):
-    assert (read_symbol(symbol).centring, space_group_type(symbol)) == ("R", "166")
-    assert len(standard_operators(symbol, (5, 5, 12, 90, 90, 120))) == 36
-    assert len(standard_operators(symbol, (5, 5, 5, 57, 57, 57))) == 12
+@pytest.mark.parametrize("symbol", R_GROUP_SYMBOLS)
+def test_r_group_is_recognised_on_either_axes(symbol):
+    symmetry = parse_space_group(symbol)
+    group = identify_space_group(symbol)
+
+    assert symmetry.centring == "R"
+    assert group == "166"
+
+
+@pytest.mark.parametrize("symbol", R_GROUP_SYMBOLS)
+def test_cell_chooses_the_axes_of_an_r_group(symbol):
+    on_hexagonal_axes = get_standard_operators(symbol, (5, 5, 12, 90, 90, 120))
+    on_rhombohedral_axes = get_standard_operators(symbol, (5, 5, 5, 57, 57, 57))
+
+    assert len(on_hexagonal_axes) == 36
+    assert len(on_rhombohedral_axes) == 12
+
+
+@pytest.mark.parametrize("symbol", ["-C 2yc", "-C_2yc"])
+def test_hall_symbol_may_have_underscores_for_spaces(symbol):
+    expected = {operator.triplet() for operator in gemmi.SpaceGroup("C 1 2/c 1").operations()}
+
+    operators = get_hall_operators(symbol)
+    symmetry = parse_hall_symbol(symbol)
+
+    assert set(operators) == expected
+    assert symmetry.centring == "C"
+
+
+def test_invalid_hall_symbol_has_no_operators():
+    operators = get_hall_operators("not_a_symbol")
+
+    assert operators == ()

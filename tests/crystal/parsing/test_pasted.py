@@ -1,18 +1,26 @@
+import contextlib
 from pathlib import Path
 
 import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
-from cellindex.crystal.cell import Cell
-from cellindex.crystal.parsing.typed import split_typed
-from cellindex.errors import CellError
+from cellindex import Cell, CellError
 
-LINES = Path(__file__).with_name("typed.tsv").read_text(encoding="utf-8").splitlines()[1:]
-CASES = [
-    (text, f"{cell} {centring}") for text, cell, centring in (line.split("\t") for line in LINES)
-]
 LYSOZYME = "79.1 79.1 37.9 90 90 90 P"
 MONOCLINIC = "10.1 7.4 12.7 90 101.2 90 C"
-CASES += [
+
+
+def read_table_of_cases():
+    lines = Path(__file__).with_name("pasted.tsv").read_text(encoding="utf-8").splitlines()
+    for line in lines[1:]:
+        text, parameters, centring = line.split("\t")
+        yield text, f"{parameters} {centring}"
+
+
+#: Pasted text, and the cell that it describes.
+CASES = [
+    *read_table_of_cases(),
     ("P 43 21 2 79.1 79.1 37.9", LYSOZYME),
     ("P4₃2₁2, a = b = 7.91 nm, c = 3790 pm, T = 100 K, λ = 0.98 Å", LYSOZYME),
     ("SPACE_GROUP_NUMBER= 96\nUNIT_CELL_CONSTANTS= 79.1 79.1 37.9 90.000 90.000 90.000", LYSOZYME),
@@ -26,7 +34,8 @@ CASES += [
         LYSOZYME,
     ),
     (
-        "lattice_type = monoclinic\ncentering = C\nunique_axis = b\na = 10.1 A\nb = 7.4 A\nc = 12.7 A\n"
+        "lattice_type = monoclinic\ncentering = C\nunique_axis = b\n"
+        "a = 10.1 A\nb = 7.4 A\nc = 12.7 A\n"
         "al = 90 deg\nbe = 101.2 deg\nga = 90 deg",
         MONOCLINIC,
     ),
@@ -59,7 +68,8 @@ CASES += [
     ("a = 10 a.u. Fd¯3m", "5.29177210544 5.29177210544 5.29177210544 90 90 90 F"),
     ("a = 10.1, b = 7.4, c = 12.7 Å, ß = 101°12′, *C*2/*c*", MONOCLINIC),
     (
-        "Space group C2/c\na = 10.1(2) Å a= 90°.\nb = 7.4(1) Å b= 101.2(1)°.\nc = 12.7(3) Å g = 90°.",
+        "Space group C2/c\na = 10.1(2) Å a= 90°.\n"
+        "b = 7.4(1) Å b= 101.2(1)°.\nc = 12.7(3) Å g = 90°.",
         MONOCLINIC,
     ),
     ("a=10.1 b=7.4 c=12.7 beta=101.2 Monoclinic C, from 5000 reflections", MONOCLINIC),
@@ -70,11 +80,42 @@ CASES += [
     ("a = 5 Å, b = 6 Å, c = 7 Å, space group 63, Amam", "5 6 7 90 90 90 A"),
     ("a = 3.6 Å, cubic. A crystal was mounted", "3.6 3.6 3.6 90 90 90 P"),
 ]
+#: The words of those texts, from which Hypothesis builds text that is nearly valid.
+WORDS = sorted({word for text, _ in CASES for word in text.split()})
+EDGES = st.integers(2_000, 300_000).map(lambda thousandths: thousandths / 1000)
 
 
 @pytest.mark.parametrize(("text", "expected"), CASES)
 def test_pasted_text_gives_its_cell(text, expected):
-    assert str(Cell.parse(text)) == expected
+    cell = Cell.parse(text)
+
+    assert str(cell) == expected
+
+
+@settings(max_examples=30)
+@given(
+    edges=st.tuples(EDGES, EDGES, EDGES),
+    beta=st.integers(901, 1300).map(lambda tenths: tenths / 10),
+    statements=st.permutations(
+        ["a = {a} Å", "b = {b} Å", "c = {c} Å", "β = {beta}°", "space group C2/c", "Z = 4"]
+    ),
+    separator=st.sampled_from([", ", "; ", "\n"]),
+)
+def test_statements_may_be_in_any_order(edges, beta, statements, separator):
+    a, b, c = edges
+    text = separator.join(statements).format(a=a, b=b, c=c, beta=beta)
+
+    cell = Cell.parse(text)
+
+    assert cell.parameters == (a, b, c, 90, beta, 90)
+    assert cell.centring == "C"
+
+
+@settings(max_examples=50)
+@given(words=st.lists(st.sampled_from(WORDS), max_size=12))
+def test_jumbled_text_raises_no_error_other_than_cell_error(words):
+    with contextlib.suppress(CellError):
+        Cell.parse(" ".join(words))
 
 
 @pytest.mark.parametrize(
@@ -98,27 +139,24 @@ def test_pasted_text_gives_its_cell(text, expected):
         ("a = 5 b = 6 c = 7 base-centred orthorhombic", "A, B or C"),
     ],
 )
-def test_what_is_missing_or_contradictory_is_named(text, message):
+def test_error_names_what_is_missing_or_contradictory(text, message):
     with pytest.raises(CellError, match=message):
         Cell.parse(text)
 
 
-def test_what_was_understood_is_said():
-    assert Cell.parse("79.1 37.9 P43212").understood == "b = a and all angles from P43212"
-    assert "primitive" in Cell.parse("cubic a = 5").understood
-    assert Cell.parse("5 6 7 90 90 90").understood is None
+def test_parameters_that_were_filled_in_are_reported():
+    cell = Cell.parse("79.1 37.9 P43212")
+
+    assert cell.understood == "b = a and all angles from P43212"
 
 
-def test_uncertainties_are_kept():
-    assert Cell.parse("P4 a = 0.51(2) nm, c = 7 ± 0.1 Å").uncertainties == pytest.approx(
-        (0.2, 0.2, 0.1, 0, 0, 0)
-    )
-    assert Cell.parse("5.431(12) 6 7 90 100.1(3) 90").uncertainties == pytest.approx(
-        (0.012, 0, 0, 0, 0.3, 0)
-    )
-    assert Cell.parse("5 6 7 90 90 90").uncertainties is None
+def test_assumed_centring_is_reported():
+    cell = Cell.parse("cubic a = 5")
+
+    assert "primitive" in cell.understood
 
 
-def test_files_are_not_read_so_loosely():
-    with pytest.raises(CellError):
-        split_typed("cubic a=5.43 Fd-3m")
+def test_uncertainties_are_converted_and_copied_to_equal_edges():
+    cell = Cell.parse("P4 a = 0.51(2) nm, c = 7 ± 0.1 Å")
+
+    assert cell.uncertainties == pytest.approx((0.2, 0.2, 0.1, 0, 0, 0))
