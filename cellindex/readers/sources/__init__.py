@@ -1,1 +1,1 @@
-"""Where bytes come from: folders, archives, downloads and the public databases."""
+"""Finding and opening input: files, folders, archives, URLs and the public databases."""

@@ -1,4 +1,4 @@
-"""The members of zip and tar archives, streamed and never unpacked to disk."""
+"""Reading the members of zip and tar archives, without extracting them to disk."""
 
 import io
 import re
@@ -12,83 +12,56 @@ from typing import IO
 from ...errors import Cause, Fault, ReadError
 from ..options import MIB, Limits
 from ..streams import BLOCK, DAMAGE, Stream, check_ratio, damaged, plain_name, unpacked
-from .source import Failure, Found, Source, raw_bytes
+from .source import Failure, Source, SourceOrFailure, open_bytes
 
-#: A member up to this size is held in memory, so that a worker can be given it.
-_HELD = 32 * MIB
-_ARCHIVE = re.compile(r"(?i).*\.(zip|tar|tgz|tbz2?|txz)")
-_WORKBOOK = re.compile(r"(?i).*\.xls[xm]")
-
-
-def _location(archive: Source, name: str) -> str:
-    return f"{archive.location}!{name.removeprefix('./')}"
+#: A member of up to this many bytes is read into memory, so that it can be sent to a worker.
+_MAX_IN_MEMORY = 32 * MIB
+_ARCHIVE_NAME = re.compile(r"(?i).*\.(zip|tar|tgz|tbz2?|txz)")
+_WORKBOOK_NAME = re.compile(r"(?i).*\.xls[xm]")
 
 
-def _member(archive: Source, name: str, size: int, file: IO[bytes]) -> Source:
-    member = Source(_location(archive, name), name, named=False)
-    return (
-        replace(member, data=file.read(size + 1))
-        if size <= _HELD
-        else replace(member, stream=file, rewinds=False)
-    )
+def expand_archives(
+    source: Source, limits: Limits, on_archive_end: Callable[[str], None], depth: int = 0
+) -> Iterator[SourceOrFailure]:
+    """Yield the members of an archive and of any archives in it, or the source if it is no archive.
+
+    A source that the user named is recognised as an archive by its content too. In a folder only
+    the file name counts, because files such as `.docx` are also zip archives.
+
+    `on_archive_end` is called with the location of each archive that has been read to its end.
+    `depth` is the number of archives that contain `source`.
+    """
+    name = plain_name(source.name)
+    check_content = source.named and not _WORKBOOK_NAME.fullmatch(name)
+    if not (_ARCHIVE_NAME.fullmatch(name) or check_content):
+        yield source
+        return
+    if depth >= limits.nesting:
+        detail = f"archives are nested more than {limits.nesting} deep; extract the outer archive"
+        yield Failure(source.location, Fault(Cause.TOO_DEEP, detail))
+        return
+    try:
+        for member in _number_repeated_names(_read_members(source, limits)):
+            if member is source:
+                yield source
+                return
+            if isinstance(member, Failure):
+                yield member
+            else:
+                yield from expand_archives(member, limits, on_archive_end, depth + 1)
+        on_archive_end(source.location)
+    except ReadError as error:
+        yield Failure(source.location, error.fault)
+    except Exception as error:
+        # One bad archive must not stop a run, whatever zipfile or tarfile raises for it.
+        yield Failure(source.location, damaged(error).fault)
 
 
-def _zip_members(source: Source, file: IO[bytes], limits: Limits) -> Iterator[Found]:
-    size = file.seek(0, io.SEEK_END)
-    with zipfile.ZipFile(file) as archive:
-        members = [member for member in archive.infolist() if not member.filename.endswith("/")]
-        check_ratio(sum(member.file_size for member in members), size, limits)
-        for member in members:
-            try:
-                with archive.open(member) as content:
-                    yield _member(source, member.filename, member.file_size, content)
-            except (*DAMAGE, ValueError) as error:
-                yield Failure(_location(source, member.filename), damaged(error).fault)
-            except RuntimeError:
-                fault = Fault(
-                    Cause.UNREADABLE, "it is encrypted, or packed by a method that Python lacks"
-                )
-                yield Failure(_location(source, member.filename), fault)
+def _number_repeated_names(members: Iterator[SourceOrFailure]) -> Iterator[SourceOrFailure]:
+    """Yield the members, adding " (2)", " (3)" and so on to a location that has already occurred.
 
-
-def _tar_members(source: Source, stream: Stream, limits: Limits) -> Iterator[Found]:
-    with tarfile.open(fileobj=stream, mode="r|") as archive:  # type: ignore[call-overload]
-        while member := archive.next():
-            archive.members.clear()  # It would keep them all.
-            if member.issparse():
-                check_ratio(member.size, 0, limits)
-            if member.isfile():
-                yield _member(source, member.name, member.size, archive.extractfile(member))
-        # tarfile takes a damaged or missing header for the end. A whole archive ends in blocks of zeros.
-        ending = archive.fileobj.read(tarfile.BLOCKSIZE)
-        if archive.fileobj.tell() < archive.offset + tarfile.BLOCKSIZE or any(ending):
-            raise ReadError(Fault(Cause.DAMAGED, "the archive does not reach its end"))
-    while stream.read(BLOCK):  # The compression's checksum comes last.
-        pass
-
-
-def _members(source: Source, limits: Limits) -> Iterator[Found]:
-    """The members, or the source itself if it is no archive."""
-    by_name = _ARCHIVE.fullmatch(plain_name(source.name))
-    with raw_bytes(source) as raw:
-        packed = Stream(raw)
-        stream = unpacked(packed, limits)
-        if stream.head.startswith(b"PK") and (
-            by_name or (stream.head[2:4] == b"\3\4" and b"xl/work" not in stream.head)
-        ):
-            in_place = source.rewinds and stream is packed
-            yield from _zip_members(
-                source, raw if in_place else io.BytesIO(stream.read_all(limits.whole)), limits
-            )
-        elif by_name or stream.head[257:262] == b"ustar":
-            yield from _tar_members(source, stream, limits)
-        else:
-            raw.seek(0)
-            yield source
-
-
-def _told_apart(members: Iterator[Found]) -> Iterator[Found]:
-    """An archive can hold one name twice. The later members of that name get a number, so none replaces another."""
+    An archive can contain a name twice, and the later member must not replace the earlier.
+    """
     seen: set[str] = set()
     repeats: Counter[str] = Counter()
     for member in members:
@@ -100,35 +73,72 @@ def _told_apart(members: Iterator[Found]) -> Iterator[Found]:
         yield member if location == member.location else replace(member, location=location)
 
 
-def expanded(
-    source: Source, limits: Limits, done: Callable[[str], None], depth: int = 0
-) -> Iterator[Found]:
-    """A source, or all that is in it. In a folder only the name marks an archive: a .docx is a zip too.
+def _read_members(source: Source, limits: Limits) -> Iterator[SourceOrFailure]:
+    """Yield the direct members of a zip or tar archive, or the source if it is neither."""
+    has_archive_name = _ARCHIVE_NAME.fullmatch(plain_name(source.name))
+    with open_bytes(source) as file:
+        compressed = Stream(file)
+        stream = unpacked(compressed, limits)
+        head = stream.head
+        # An Excel workbook is a zip file too, but it has a reader of its own.
+        has_zip_content = head.startswith(b"PK\3\4") and b"xl/work" not in head
+        if has_zip_content or (has_archive_name and head.startswith(b"PK")):
+            # zipfile needs random access.
+            can_seek = source.rewinds and stream is compressed
+            zip_file = file if can_seek else io.BytesIO(stream.read_all(limits.whole))
+            yield from _read_zip_members(source, zip_file, limits)
+        elif has_archive_name or head[257:262] == b"ustar":
+            yield from _read_tar_members(source, stream, limits)
+        else:
+            file.seek(0)
+            yield source
 
-    `done` is given the location of each archive that has been read to its end.
-    """
-    name = plain_name(source.name)
-    if not (_ARCHIVE.fullmatch(name) or (source.named and not _WORKBOOK.fullmatch(name))):
-        yield source
-    elif depth >= limits.nesting:
-        yield Failure(
-            source.location, Fault(Cause.TOO_DEEP, f"archives go more than {limits.nesting} deep")
-        )
-    else:
-        try:
-            for found in _told_apart(_members(source, limits)):
-                if found is source:
-                    yield source
-                    return
-                yield from (
-                    [found]
-                    if isinstance(found, Failure)
-                    else expanded(found, limits, done, depth + 1)
+
+def _read_zip_members(source: Source, file: IO[bytes], limits: Limits) -> Iterator[SourceOrFailure]:
+    compressed_size = file.seek(0, io.SEEK_END)
+    with zipfile.ZipFile(file) as archive:
+        members = [member for member in archive.infolist() if not member.filename.endswith("/")]
+        check_ratio(sum(member.file_size for member in members), compressed_size, limits)
+        for member in members:
+            try:
+                with archive.open(member) as content:
+                    yield _make_member_source(source, member.filename, member.file_size, content)
+            except (*DAMAGE, ValueError) as error:
+                yield Failure(_locate_member(source, member.filename), damaged(error).fault)
+            except RuntimeError:
+                detail = (
+                    "the file is encrypted, or compressed by a method that Python does not "
+                    "support; extract it with another program"
                 )
-            done(source.location)
-        except ReadError as error:
-            yield Failure(source.location, error.fault)
-        except (
-            Exception
-        ) as error:  # One archive must not stop a run, whatever its library makes of it.
-            yield Failure(source.location, damaged(error).fault)
+                fault = Fault(Cause.UNREADABLE, detail)
+                yield Failure(_locate_member(source, member.filename), fault)
+
+
+def _read_tar_members(source: Source, stream: Stream, limits: Limits) -> Iterator[SourceOrFailure]:
+    with tarfile.open(fileobj=stream, mode="r|") as archive:  # type: ignore[call-overload]
+        while member := archive.next():
+            archive.members.clear()  # Otherwise tarfile keeps every header in memory.
+            if member.issparse():
+                check_ratio(member.size, 0, limits)
+            if member.isfile():
+                content = archive.extractfile(member)
+                yield _make_member_source(source, member.name, member.size, content)
+        # tarfile treats a damaged or missing header as the end of the archive. A complete archive
+        # ends in blocks of zeros.
+        last_block = archive.fileobj.read(tarfile.BLOCKSIZE)
+        if archive.fileobj.tell() < archive.offset + tarfile.BLOCKSIZE or any(last_block):
+            raise ReadError(Fault(Cause.DAMAGED, "the archive cannot be read to its end"))
+    # The checksum of a compressed archive comes last, and is verified only when it is read.
+    while stream.read(BLOCK):
+        pass
+
+
+def _make_member_source(archive: Source, name: str, size: int, content: IO[bytes]) -> Source:
+    location = _locate_member(archive, name)
+    if size <= _MAX_IN_MEMORY:
+        return Source(location, name, named=False, data=content.read(size + 1))
+    return Source(location, name, named=False, stream=content, rewinds=False)
+
+
+def _locate_member(archive: Source, name: str) -> str:
+    return f"{archive.location}!{name.removeprefix('./')}"

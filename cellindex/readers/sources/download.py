@@ -1,4 +1,4 @@
-"""HTTP with time-outs and retries. A reply is whole before anyone reads it."""
+"""HTTP downloads with timeouts and retries. A reply is received in full before it is read."""
 
 import json
 import logging
@@ -17,81 +17,67 @@ from ...text.escaping import remove_login
 from ...version import __version__
 from ..options import GIB, MIB
 
-#: Seconds to connect, and to wait for each piece of a reply. The COD takes its time over a large slice.
-CONNECT_TIMEOUT, READ_TIMEOUT = 20.0, 180.0
+#: Seconds to wait for a connection.
+CONNECT_TIMEOUT = 20.0
+#: Seconds to wait for each piece of a reply. The COD is slow to answer a large search.
+READ_TIMEOUT = 180.0
+#: Attempts at one request.
 ATTEMPTS = 4
-#: Seconds before the second attempt, doubled for each later one, where the server names no time.
+#: Seconds before the second attempt, unless the server names a time. Each later pause is doubled.
 FIRST_PAUSE = 0.5
-#: The same two for "429 Too Many Requests". Quotas are often by the minute, and these wait about five in all.
-THROTTLED_ATTEMPTS, THROTTLED_PAUSE = 7, 5.0
-#: Seconds at which the doubling stops.
-_LONGEST_BACKOFF = 160.0
-#: The bytes of a refusal that are searched for its reason, and the characters of that reason that are shown.
-_REFUSAL_BYTES, _REASON_LENGTH = MIB, 500
-#: A server that asks for a longer wait than this, in seconds, is not waited for.
+#: Attempts, and the first pause in seconds, after "429 Too Many Requests". Quotas are often per
+#: minute, and these values wait about five minutes in total.
+THROTTLED_ATTEMPTS = 7
+THROTTLED_FIRST_PAUSE = 5.0
+#: The pause, in seconds, at which the doubling stops.
+_MAX_BACKOFF = 160.0
+#: If a server asks for a pause of more than this many seconds, the download fails instead.
 MAX_PAUSE = 600.0
-#: Bytes in one reply.
+#: The largest reply, in bytes.
 MAX_DOWNLOAD = 64 * GIB
-_WORTH_RETRYING = frozenset((408, 425, 429, 500, 502, 503, 504))
+#: Bytes of an error reply that are searched for the server's explanation.
+_MAX_ERROR_BYTES = MIB
+#: Characters of that explanation that are shown.
+_MAX_ERROR_LENGTH = 500
+_RETRYABLE_STATUSES = frozenset((408, 425, 429, 500, 502, 503, 504))
+
+_log = logging.getLogger("cellindex")
 
 
 class Reply(NamedTuple):
+    """The body of a successful HTTP reply, in a temporary file."""
+
     body: IO[bytes]
-    #: Whether the server marked the end of the body. If not, a cut cannot be told from the end.
-    delimited: bool
+    #: Whether the server marked the end of the body, by a length or by chunked encoding. If it did
+    #: not, a broken connection looks like the end.
+    has_end_marker: bool
 
 
-class RefusedError(FetchError):
-    """A download that failed. `status` is that of the server's last answer, if there was one."""
+class RequestFailedError(FetchError):
+    """A failed request. `status` is the HTTP status of the last reply, or None if none came."""
 
     def __init__(self, fault: Fault, status: int | None = None) -> None:
         super().__init__(fault)
         self.status = status
 
 
-class _TransientError(Exception):
-    def __init__(self, reason: str, pause: float | None = None, status: int | None = None) -> None:
+class _RetryableError(Exception):
+    """A failed attempt that is worth repeating, after `retry_after` seconds if the server asked."""
+
+    def __init__(
+        self, reason: str, retry_after: float | None = None, status: int | None = None
+    ) -> None:
         super().__init__(reason)
-        self.pause, self.status = pause, status
-
-
-def error_details(reply: Any) -> str:
-    """What the `errors` of a JSON:API or GraphQL reply say, on one line. Empty if it has none."""
-    errors = reply.get("errors") if isinstance(reply, dict) else None
-    texts = []
-    for error in errors if isinstance(errors, list) else ():
-        text = (
-            (error.get("detail") or error.get("title") or error.get("message") or error)
-            if isinstance(error, dict)
-            else error
-        )
-        texts.append(" ".join(str(text).split()))
-    return "".join(filter(str.isprintable, "; ".join(texts)[:_REASON_LENGTH]))
-
-
-def _refusal(response: httpx.Response) -> str:
-    """The status in words, with the server's reason if it gives one."""
-    status = f"the server answered {response.status_code} {response.reason_phrase}"
-    try:
-        details = error_details(json.loads(next(response.iter_bytes(_REFUSAL_BYTES), b"")))
-    except (ValueError, RecursionError, httpx.RequestError):
-        return status
-    return f"{status}: {details}" if details else status
-
-
-def _asked_pause(header: str) -> float | None:
-    try:
-        return (
-            float(header)
-            if header.strip().isdecimal()
-            else max(0.0, parsedate_to_datetime(header).timestamp() - time.time())
-        )
-    except (ValueError, OverflowError):
-        return None
+        self.retry_after = retry_after
+        self.status = status
 
 
 class Downloader:
-    """`progress` is told the number of bytes of each piece as it arrives."""
+    """An HTTP client that retries temporary failures.
+
+    `progress` is called with the size in bytes of each piece that arrives. `timeout` is the number
+    of seconds of silence that ends an attempt.
+    """
 
     def __init__(
         self, progress: Callable[[int], None] | None = None, timeout: float = READ_TIMEOUT
@@ -104,82 +90,121 @@ class Downloader:
         )
 
     def close(self) -> None:
+        """Close the open connections."""
         self._client.close()
 
-    def _attempt(self, url: str, payload: Any, body: IO[bytes]) -> bool:
+    @contextmanager
+    def request(self, url: str, payload: Any = None) -> Iterator[Reply]:
+        """Download a URL with GET, or with POST if there is a JSON `payload`.
+
+        Raises FetchError if the request fails, or if the reply is empty or a web page.
+        """
+        with tempfile.SpooledTemporaryFile(16 * MIB) as body:
+            reply = self._request_with_retries(url, payload, body)
+            body.seek(0)
+            start = body.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n")
+            if not start:
+                raise FetchError(make_download_fault(url, "the reply is empty"))
+            if start.startswith(b"<"):
+                raise FetchError(make_download_fault(url, "the reply is a web page, not data"))
+            body.seek(0)
+            yield reply
+
+    def _request_with_retries(self, url: str, payload: Any, body: IO[bytes]) -> Reply:
+        # Throttled attempts and other failed attempts have separate limits.
+        failures: Counter[bool] = Counter()
+        while True:
+            body.seek(0)
+            body.truncate()
+            try:
+                return self._request_once(url, payload, body)
+            except _RetryableError as error:
+                is_throttled = error.status == httpx.codes.TOO_MANY_REQUESTS
+                pause = error.retry_after
+                if pause is None:
+                    first_pause = THROTTLED_FIRST_PAUSE if is_throttled else FIRST_PAUSE
+                    pause = min(first_pause * 2 ** failures.total(), _MAX_BACKOFF)
+                failures[is_throttled] += 1
+                if pause > MAX_PAUSE:
+                    fault = make_download_fault(url, f"{error}; try again in {pause:.0f} s")
+                    raise FetchError(fault) from None
+                if failures[is_throttled] == (THROTTLED_ATTEMPTS if is_throttled else ATTEMPTS):
+                    fault = make_download_fault(url, f"{error} ({failures.total()} attempts)")
+                    raise RequestFailedError(fault, error.status) from None
+                _log.info("%s: %s. Trying again in %.1f s.", remove_login(url), error, pause)
+                time.sleep(pause)
+
+    def _request_once(self, url: str, payload: Any, body: IO[bytes]) -> Reply:
+        method = "GET" if payload is None else "POST"
         try:
-            with self._client.stream(
-                "GET" if payload is None else "POST", url, json=payload
-            ) as response:
-                if response.status_code != 200:
-                    status, reason = response.status_code, _refusal(response)
-                    if status not in _WORTH_RETRYING:
-                        raise RefusedError(
-                            Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: {reason}"), status
-                        )
-                    raise _TransientError(
-                        reason, _asked_pause(response.headers.get("Retry-After", "")), status
-                    )
+            with self._client.stream(method, url, json=payload) as response:
+                _check_status(url, response)
                 for piece in response.iter_bytes():
                     body.write(piece)
                     self._progress(len(piece))
                     if body.tell() > MAX_DOWNLOAD:
-                        detail = f"{remove_login(url)} has more than {MAX_DOWNLOAD // GIB} GiB"
+                        detail = f"{remove_login(url)} is larger than {MAX_DOWNLOAD // GIB} GiB"
                         raise FetchError(Fault(Cause.TOO_LARGE, detail))
-                return (
-                    "Content-Length" in response.headers or "Transfer-Encoding" in response.headers
-                )
+                headers = response.headers
+                has_end_marker = "Content-Length" in headers or "Transfer-Encoding" in headers
+                return Reply(body, has_end_marker)
         except (
             httpx.InvalidURL,
             httpx.UnsupportedProtocol,
             httpx.TooManyRedirects,
             UnicodeError,
         ) as error:
-            raise FetchError(
-                Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: {remove_login(str(error))}")
-            ) from None
+            raise FetchError(make_download_fault(url, remove_login(str(error)))) from None
         except httpx.TimeoutException:
-            raise _TransientError("the server did not answer in time") from None
+            raise _RetryableError("the server did not answer in time") from None
         except httpx.RequestError as error:
-            raise _TransientError(remove_login(str(error)) or type(error).__name__) from None
+            raise _RetryableError(remove_login(str(error)) or type(error).__name__) from None
 
-    def _with_retries(self, url: str, payload: Any, body: IO[bytes]) -> bool:
-        failures: Counter[bool] = Counter()  # By whether the server was throttling.
-        while True:
-            body.seek(0)
-            body.truncate()
-            try:
-                return self._attempt(url, payload, body)
-            except _TransientError as error:
-                throttled = error.status == httpx.codes.TOO_MANY_REQUESTS
-                attempts, first_pause = (
-                    (THROTTLED_ATTEMPTS, THROTTLED_PAUSE) if throttled else (ATTEMPTS, FIRST_PAUSE)
-                )
-                backoff = min(first_pause * 2 ** failures.total(), _LONGEST_BACKOFF)
-                pause = backoff if error.pause is None else error.pause
-                failures[throttled] += 1
-                if pause > MAX_PAUSE:
-                    detail = f"{remove_login(url)}: {error}; try again in {pause:.0f} s"
-                    raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail)) from None
-                if failures[throttled] == attempts:
-                    detail = f"{remove_login(url)}: {error} ({failures.total()} attempts)"
-                    raise RefusedError(Fault(Cause.DOWNLOAD_FAILED, detail), error.status) from None
-                logging.getLogger("cellindex").info(
-                    "%s: %s. Trying again in %.1f s.", remove_login(url), error, pause
-                )
-                time.sleep(pause)
 
-    @contextmanager
-    def get(self, url: str, payload: Any = None) -> Iterator[Reply]:
-        """GET, or POST a JSON payload. Refuses a reply that is empty, or a web page."""
-        with tempfile.SpooledTemporaryFile(16 * MIB) as body:
-            delimited = self._with_retries(url, payload, body)
-            body.seek(0)
-            start = body.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n")
-            if not start or start.startswith(b"<"):
-                what = "a web page, not data" if start else "empty"
-                raise FetchError(
-                    Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: the reply is {what}")
-                )
-            body.seek(0)
-            yield Reply(body, delimited)
+def make_download_fault(url: str, problem: str) -> Fault:
+    """Return the fault for a failed download, naming the URL without its user name and password."""
+    return Fault(Cause.DOWNLOAD_FAILED, f"{remove_login(url)}: {problem}")
+
+
+def describe_api_errors(reply: Any) -> str:
+    """Return the `errors` of a parsed JSON:API or GraphQL reply as one line, or "" if none."""
+    errors = reply.get("errors") if isinstance(reply, dict) else None
+    if not isinstance(errors, list):
+        return ""
+    messages = []
+    for error in errors:
+        message = error
+        if isinstance(error, dict):
+            message = error.get("detail") or error.get("title") or error.get("message") or error
+        messages.append(" ".join(str(message).split()))
+    line = "; ".join(messages)[:_MAX_ERROR_LENGTH]
+    return "".join(filter(str.isprintable, line))
+
+
+def _check_status(url: str, response: httpx.Response) -> None:
+    """Raise an error, with any explanation that the server gives, unless the status is 200."""
+    status = response.status_code
+    if status == 200:
+        return
+    reason = f"the server answered {status} {response.reason_phrase}"
+    try:
+        start = next(response.iter_bytes(_MAX_ERROR_BYTES), b"")
+        explanation = describe_api_errors(json.loads(start))
+    except (ValueError, RecursionError, httpx.RequestError):
+        explanation = ""
+    if explanation:
+        reason += f": {explanation}"
+    if status not in _RETRYABLE_STATUSES:
+        raise RequestFailedError(make_download_fault(url, reason), status)
+    retry_after = _parse_retry_after(response.headers.get("Retry-After", ""))
+    raise _RetryableError(reason, retry_after, status)
+
+
+def _parse_retry_after(header: str) -> float | None:
+    """Return the seconds to wait, from a header that gives seconds or a date. None if invalid."""
+    try:
+        if header.strip().isdecimal():
+            return float(header)
+        return max(0.0, parsedate_to_datetime(header).timestamp() - time.time())
+    except (ValueError, OverflowError):
+        return None

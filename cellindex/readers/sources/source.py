@@ -1,4 +1,4 @@
-"""What a walk finds: a source (a file, an archive member or a URL), or the failure to reach one."""
+"""A source of cells (a file, an archive member or a download), and a failure to reach a source."""
 
 import io
 from collections.abc import Callable, Iterator
@@ -14,43 +14,52 @@ from ..streams import DAMAGE, damaged
 
 @dataclass(frozen=True, slots=True)
 class Source:
-    """Its bytes are at `path`, in `data`, or in `stream`, which only this process can read, and only now."""
+    """A file, archive member or download that may contain cells.
 
-    #: What it is known by in the database.
+    The content is in the file at `path`, in `data`, or in `stream`. A stream cannot be sent to
+    another process, and must be read before the next source is requested.
+    """
+
+    #: The path or URL that identifies the source in the database. An archive member is written as
+    #: `archive.zip!member.cif`.
     location: str
-    #: The name of its file.
+    #: The file name.
     name: str
-    #: Whether the user named it, rather than a folder or archive that holds it.
+    #: Whether the user named this source itself, rather than a folder or archive that contains it.
     named: bool
     path: str | None = None
     data: bytes | None = None
     stream: IO[bytes] | None = None
-    #: Whether `stream` can be read twice.
+    #: Whether `stream` can be read a second time.
     rewinds: bool = True
-    #: For a download whose server gave no length, so that it may have been cut short unseen.
-    unverified: bool = False
-    #: The size and times of its file, if a change would surely show in them.
+    #: Whether this is a download whose server gave no length, so truncation would go unnoticed.
+    may_be_truncated: bool = False
+    #: The size, timestamps and inode of the file. None unless any edit is sure to change them.
     signature: str | None = None
-    #: Its own options, where they are not those of the run.
+    #: The read options of this source, if they override the options of the run.
     options: ReadOptions | None = None
-    #: Whether another location is this very source, as an earlier release may have spelled it.
+    #: A test of whether a stored location is another spelling of this source's location, such as
+    #: an earlier release may have used.
     is_alias: Callable[[str], bool] | None = None
 
 
 @dataclass(frozen=True, slots=True)
 class Failure:
-    """A source that could not be reached."""
+    """A source that could not be reached or read, with the reason."""
 
     location: str
     fault: Fault
 
 
-Found = Source | Failure
+SourceOrFailure = Source | Failure
 
 
 @contextmanager
-def raw_bytes(source: Source) -> Iterator[IO[bytes]]:
-    """The bytes of a source. Whatever goes wrong with them becomes a ReadError."""
+def open_bytes(source: Source) -> Iterator[IO[bytes]]:
+    """Open a source as a binary file, without decompressing it.
+
+    I/O and decompression errors inside the `with` block are raised as ReadError.
+    """
     try:
         if source.path is not None:
             with Path(source.path).open("rb") as file:
@@ -59,3 +68,7 @@ def raw_bytes(source: Source) -> Iterator[IO[bytes]]:
             yield source.stream or io.BytesIO(source.data or b"")
     except DAMAGE as error:
         raise damaged(error) from None
+
+
+Found = SourceOrFailure  # ALIAS
+raw_bytes = open_bytes  # ALIAS

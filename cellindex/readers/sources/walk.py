@@ -1,6 +1,7 @@
-"""Where a walk has been, and so where it would have found a file that it did not.
+"""Finding the sources in the files, folders, archives, URLs and pipes that the user names.
 
-From what the user names (files, folders, archives, URLs, standard input) to sources.
+The walk also logs the paths that it visits. Ingest uses the log to tell a stored file that has been
+deleted from a file that the walk did not look for.
 """
 
 import hashlib
@@ -21,126 +22,222 @@ from ...errors import FetchError, ReadError
 from ...text.escaping import remove_login
 from ..options import MIB, Limits
 from ..streams import damaged
-from .archives import expanded
+from .archives import expand_archives
 from .globs import Globs
-from .source import Failure, Found, Source
+from .source import Failure, Source, SourceOrFailure
+
+#: What a caller may ask to read: a path, a URL, `-` for standard input, or a ready-made Source.
+SourceSpec = str | os.PathLike[str] | Source
+
+#: The resolution of file timestamps, in seconds, on a file system that keeps whole seconds (such
+#: as FAT), and on any other.
+_COARSE_TIMESTAMP_RESOLUTION = 2.5
+_FINE_TIMESTAMP_RESOLUTION = 0.05
+_VERSION_CONTROL_FOLDERS = (".git", ".svn", ".hg")
 
 
-class Place(NamedTuple):
-    """A file or a folder, which may have been reached through links."""
+class WalkedPath(NamedTuple):
+    """A file or folder that the walk reached, possibly through symbolic links."""
 
+    #: The path with links resolved, which is how locations are stored.
     real: str
-    #: What the user named, and the path from there by the links' own names. The globs are for that path.
+    #: The path that the user named.
     root: str
+    #: The path from `root` on, spelled with the names of the links. Globs are matched against it.
     apparent: str
 
-    def allows(self, location: str, globs: Globs) -> bool:
+    def is_selected(self, location: str, globs: Globs) -> bool:
+        """Return whether the globs select `location`, which is this path or lies below it."""
         path = self.apparent + location.removeprefix(self.real)
         return globs.includes(self.root, path) and not globs.excludes(self.root, path)
 
 
-class Trail:
+class WalkLog:
+    """The paths that a walk has covered so far."""
+
     def __init__(self) -> None:
-        #: What was named, and the folders and archives that links led to, or should have, in the order of the walk.
-        self.places: list[Place] = []
-        self._by_path: dict[str, list[Place]] = {}
-        #: The archives that were read to their end, and what the links that lead nowhere point at.
-        self.archives: set[str] = set()
-        self.dead_ends: set[str] = set()
+        #: In the order of the walk: the paths that the user named, the folders and archives that
+        #: links led to, and the targets of broken links.
+        self.paths: list[WalkedPath] = []
+        self._by_real_path: dict[str, list[WalkedPath]] = {}
+        #: The locations of the archives that were read to their end.
+        self.finished_archives: set[str] = set()
+        self.broken_link_targets: set[str] = set()
 
-    def visit(self, place: Place) -> None:
-        self.places.append(place)
-        self._by_path.setdefault(place.real.rstrip("/\\"), []).append(place)
+    def add(self, path: WalkedPath) -> None:
+        """Record that the walk covers a path and everything below it."""
+        self.paths.append(path)
+        self._by_real_path.setdefault(path.real.rstrip("/\\"), []).append(path)
 
-    def above(self, location: str) -> Iterator[Place]:
-        """The places that are this location or hold it."""
-        for end in re.finditer(r"[/\\!]|\Z", location):
-            yield from self._by_path.get(location[: end.start()], ())
-
-
-#: A path, a URL, `-` for standard input, or a source that is ready.
-Spec = str | os.PathLike[str] | Source
-#: Seconds between two times that a file system tells apart: one that keeps whole seconds, such as FAT, and any other.
-_COARSE_TICK, _FINE_TICK = 2.5, 0.05
+    def find_containing(self, location: str) -> Iterator[WalkedPath]:
+        """Yield the logged paths that equal or contain a location, outermost first."""
+        for separator in re.finditer(r"[/\\!]|\Z", location):
+            yield from self._by_real_path.get(location[: separator.start()], ())
 
 
-def is_url(spec: Spec) -> bool:
-    return isinstance(spec, str) and bool(re.match("(?i)https?://", spec))
+def walk(
+    specs: Iterable[SourceSpec],
+    limits: Limits,
+    globs: Globs | None = None,
+    log: WalkLog | None = None,
+) -> Iterator[SourceOrFailure]:
+    """Yield every source in the given files, folders, archives and URLs, or a Failure in its place.
+
+    `globs` select among the files in folders and archives. A file that the user names is always
+    yielded. `log` is filled in as the walk proceeds.
+    """
+    log = log or WalkLog()
+    roots = [(spec, _log_root(spec, log)) for spec in specs]
+    for spec, root in roots:
+        if os.path.isdir(root.real):  # noqa: PTH112 (unlike Path.is_dir, it never raises)
+            files = _walk_folder(root, globs or Globs(), log)
+        else:
+            files = ((file, root) for file in _open_named(spec))
+        for file, path in files:
+            if isinstance(file, Failure):
+                yield file
+                continue
+            for source in expand_archives(file, limits, log.finished_archives.add):
+                if (
+                    globs is None
+                    or isinstance(source, Failure)
+                    or source.named
+                    or path.is_selected(source.location, globs)
+                ):
+                    yield source
+            if path.real != path.apparent and path.real in log.finished_archives:
+                log.add(path)
 
 
-def require_present(specs: Iterable[Spec]) -> None:
-    """A mistyped name is refused before anything is done."""
+def require_present(specs: Iterable[SourceSpec]) -> None:
+    """Raise ReadError if a named path does not exist, so that a typo is caught before any work."""
     for spec in specs:
-        if (
-            not isinstance(spec, Source)
-            and spec != "-"
-            and not is_url(spec)
-            and not os.path.lexists(spec)
-        ):
+        if isinstance(spec, Source) or spec == "-" or _is_url(spec):
+            continue
+        if not os.path.lexists(spec):
             raise ReadError(f"{os.fspath(spec)}: there is no such file or folder")
 
 
-def _signature(status: os.stat_result) -> str | None:
-    """None for a file so fresh that it could change again within one tick of its clock."""
-    tick = _COARSE_TICK if status.st_mtime_ns % 1_000_000_000 == 0 else _FINE_TICK
-    now = time.time()
-    if abs(now - status.st_mtime) < tick or abs(now - status.st_ctime) < tick:
-        return None
-    # When folders swap their names, no file's times change, and files that were unpacked together have the same.
-    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+def _is_url(spec: SourceSpec) -> bool:
+    return isinstance(spec, str) and bool(re.match("(?i)https?://", spec))
 
 
-def _child(child: os.DirEntry[str], path: str) -> Source:
-    try:
-        status = child.stat()
-    except OSError as error:  # Reading it will say why, unless it is a dead link.
-        is_dead = child.is_symlink() and not isinstance(error, PermissionError)
-        return Source(path, child.name, named=False, path=None if is_dead else path)
-    if not stat.S_ISREG(
-        status.st_mode
-    ):  # A pipe or a device has no content, and would hang a reader.
-        return Source(path, child.name, named=False)
-    return Source(path, child.name, named=False, path=path, signature=_signature(status))
+def _log_root(spec: SourceSpec, log: WalkLog) -> WalkedPath:
+    """Log and return a path that the user named. For any other spec, return an empty path."""
+    if isinstance(spec, Source) or spec == "-" or _is_url(spec):
+        return WalkedPath("", "", "")
+    real = os.path.realpath(spec)
+    root = WalkedPath(real, root=real, apparent=real)
+    log.add(root)
+    unresolved = str(Path(spec).absolute())
+    if unresolved != real:
+        # Files may have been stored under this path before it became a link.
+        log.add(WalkedPath(unresolved, root=real, apparent=real))
+    return root
 
 
-def _folder(top: Place, globs: Globs, trail: Trail) -> Iterator[tuple[Found, Place]]:
-    """In the order of the names. Links are followed, and each folder is visited once."""
-    pending, seen = [top], {top.real}
-    while pending:
-        folder = pending.pop()
+def _walk_folder(
+    root: WalkedPath, globs: Globs, log: WalkLog
+) -> Iterator[tuple[SourceOrFailure, WalkedPath]]:
+    """Yield each file below a folder with its path, in order of name, files before subfolders.
+
+    Links are followed, and each folder is visited once.
+    """
+    stack = [root]
+    seen = {root.real}
+    while stack:
+        folder = stack.pop()
         try:
             with os.scandir(folder.real) as scan:
                 children = sorted(scan, key=lambda child: child.name)
         except OSError as error:
             yield Failure(folder.real, damaged(error).fault), folder
             continue
-        inner = []
+        subfolders = []
         for child in children:
             apparent = folder.apparent + child.path.removeprefix(folder.real)
-            if globs.excludes(top.root, apparent):
+            if globs.excludes(root.root, apparent):
                 continue
             is_link = child.is_symlink()
-            place = Place(
-                os.path.realpath(child.path) if is_link else child.path, top.root, apparent
-            )
+            real = os.path.realpath(child.path) if is_link else child.path
+            path = WalkedPath(real, root.root, apparent)
             try:
                 is_folder = child.is_dir()
-            except OSError:  # a link to itself
+            except OSError:  # The link points to itself.
                 is_folder = False
-            if is_link and not os.path.lexists(place.real):
-                trail.dead_ends.add(place.real)
-            if is_link and (is_folder or place.real in trail.dead_ends):
-                trail.visit(place)
+            if is_link and not os.path.lexists(real):
+                log.broken_link_targets.add(real)
+            if is_link and (is_folder or real in log.broken_link_targets):
+                log.add(path)
             if not is_folder:
-                yield _child(child, place.real), place
-            elif place.real not in seen and child.name not in (".git", ".svn", ".hg"):
-                seen.add(place.real)
-                inner.append(place)
-        pending += reversed(inner)
+                yield _make_file_source(child, real), path
+            elif real not in seen and child.name not in _VERSION_CONTROL_FOLDERS:
+                seen.add(real)
+                subfolders.append(path)
+        stack += reversed(subfolders)
 
 
-def _piped(pipe: IO[bytes]) -> Iterator[Source]:
-    """A pipe has no lasting name, so it goes by its content: one must not replace another."""
+def _make_file_source(file: os.DirEntry[str], real_path: str) -> Source:
+    """Return the source for a file in a folder. A broken link, pipe or device has no content."""
+    try:
+        status = file.stat()
+    except OSError as error:
+        # Unless this is a broken link, reading the file will report the error.
+        is_broken_link = file.is_symlink() and not isinstance(error, PermissionError)
+        return Source(real_path, file.name, named=False, path=None if is_broken_link else real_path)
+    if not stat.S_ISREG(status.st_mode):
+        # Reading a pipe or a device could block forever.
+        return Source(real_path, file.name, named=False)
+    signature = _make_signature(status)
+    return Source(real_path, file.name, named=False, path=real_path, signature=signature)
+
+
+def _make_signature(status: os.stat_result) -> str | None:
+    """Return a file's size, timestamps and inode as text that changes when the file does.
+
+    Return None if the file changed so recently that another edit could get the same timestamp.
+    """
+    has_whole_seconds = status.st_mtime_ns % 1_000_000_000 == 0
+    resolution = _COARSE_TIMESTAMP_RESOLUTION if has_whole_seconds else _FINE_TIMESTAMP_RESOLUTION
+    now = time.time()
+    if abs(now - status.st_mtime) < resolution or abs(now - status.st_ctime) < resolution:
+        return None
+    # The inode reveals folders that have swapped names. A swap changes no file's timestamps, and
+    # files that were extracted together have equal timestamps.
+    return f"{status.st_size} {status.st_mtime_ns} {status.st_ctime_ns} {status.st_ino}"
+
+
+def _open_named(spec: SourceSpec) -> Iterator[SourceOrFailure]:
+    """Yield the single source for a spec that is not a folder.
+
+    This is a generator so that a temporary file stays open while the caller reads the source.
+    """
+    if isinstance(spec, Source):
+        yield spec
+    elif _is_url(spec):
+        yield from _open_url(str(spec))
+    elif spec == "-":
+        yield from _open_pipe(sys.stdin.buffer)
+    else:
+        path = Path(spec)
+        real = os.path.realpath(spec)
+        try:
+            if path.is_file():
+                signature = _make_signature(path.stat())
+                yield Source(real, path.name, named=True, path=real, signature=signature)
+            else:
+                with path.open("rb") as pipe:
+                    yield from _open_pipe(pipe)
+        except OSError as error:
+            yield Failure(real, damaged(error).fault)
+
+
+def _open_pipe(pipe: IO[bytes]) -> Iterator[Source]:
+    """Copy a pipe to a temporary file, and yield the copy as a source.
+
+    A pipe has no permanent name, so its location is made from a hash of its content. This keeps one
+    piped input from replacing another.
+    """
     with tempfile.SpooledTemporaryFile(16 * MIB) as copy:
         shutil.copyfileobj(pipe, copy)
         copy.seek(0)
@@ -149,84 +246,24 @@ def _piped(pipe: IO[bytes]) -> Iterator[Source]:
         yield Source(f"stdin:{digest[:16]}", "stdin", named=True, stream=copy)
 
 
-def _downloaded(url: str) -> Iterator[Found]:
+def _open_url(url: str) -> Iterator[SourceOrFailure]:
     from .download import Downloader
 
+    location = remove_login(url)
     try:
-        with closing(Downloader()) as downloader, downloader.get(url) as reply:
-            name = unquote(urlsplit(url).path) or "download"
+        with closing(Downloader()) as downloader, downloader.request(url) as reply:
             yield Source(
-                remove_login(url),
-                name,
+                location,
+                name=unquote(urlsplit(url).path) or "download",
                 named=True,
                 stream=reply.body,
-                unverified=not reply.delimited,
+                may_be_truncated=not reply.has_end_marker,
             )
     except FetchError as error:
-        detail = error.fault.detail.replace(
-            f"{remove_login(url)}: ", ""
-        )  # The location already says it.
-        yield Failure(remove_login(url), error.fault._replace(detail=detail))
+        # The report shows the location beside the reason, so the reason need not repeat it.
+        detail = error.fault.detail.replace(f"{location}: ", "")
+        yield Failure(location, error.fault._replace(detail=detail))
 
 
-def _named(spec: Spec) -> Iterator[Found]:
-    if isinstance(spec, Source):
-        yield spec
-    elif is_url(spec):
-        yield from _downloaded(str(spec))
-    elif spec == "-":
-        yield from _piped(sys.stdin.buffer)
-    else:
-        path, real = Path(spec), os.path.realpath(spec)
-        try:
-            if path.is_file():
-                yield Source(
-                    real, path.name, named=True, path=real, signature=_signature(path.stat())
-                )
-            else:
-                with path.open("rb") as pipe:
-                    yield from _piped(pipe)
-        except OSError as error:
-            yield Failure(real, damaged(error).fault)
-
-
-def _top(spec: Spec, trail: Trail) -> Place:
-    if isinstance(spec, Source) or spec == "-" or is_url(spec):
-        return Place("", "", "")
-    real, written = os.path.realpath(spec), str(Path(spec).absolute())
-    trail.visit(top := Place(real, real, real))
-    if written != real:
-        trail.visit(
-            Place(written, real, real)
-        )  # Files may have been stored from there before it became a link.
-    return top
-
-
-def _files(spec: Spec, top: Place, globs: Globs, trail: Trail) -> Iterator[tuple[Found, Place]]:
-    if os.path.isdir(top.real):  # noqa: PTH112 (it raises nothing)
-        return _folder(top, globs, trail)
-    return ((found, top) for found in _named(spec))
-
-
-def walk(
-    specs: Iterable[Spec], limits: Limits, globs: Globs | None = None, trail: Trail | None = None
-) -> Iterator[Found]:
-    """The globs choose among what is found in folders and archives. What the user names is always read."""
-    trail = trail or Trail()
-    tops = [(spec, _top(spec, trail)) for spec in specs]
-    for spec, top in tops:
-        for found, place in _files(spec, top, globs or Globs(), trail):
-            for source in (
-                [found]
-                if isinstance(found, Failure)
-                else expanded(found, limits, trail.archives.add)
-            ):
-                if (
-                    globs is None
-                    or isinstance(source, Failure)
-                    or source.named
-                    or place.allows(source.location, globs)
-                ):
-                    yield source
-            if place.real != place.apparent and place.real in trail.archives:
-                trail.visit(place)
+Spec = SourceSpec  # ALIAS
+Trail = WalkLog  # ALIAS

@@ -1,25 +1,24 @@
 import threading
 import time
-from http.server import ThreadingHTTPServer
+from types import SimpleNamespace
 
 import pytest
 
 from cellindex.readers.sources import download
 from cellindex.readers.sources.providers import cod, pdb
 
-from .loopback import Handler
+from .loopback import LoopbackServer
 
 
 @pytest.fixture
 def server(monkeypatch):
-    with ThreadingHTTPServer(("127.0.0.1", 0), Handler) as running:
-        running.routes, running.requests, running.pauses = {}, [], []
-        running.url = f"http://127.0.0.1:{running.server_port}"
-        for module, name in ((pdb, "PDB_URL"), (pdb, "RCSB_URL"), (cod, "COD_URL")):
-            monkeypatch.setattr(module, name, f"{running.url}/default")
-        monkeypatch.setattr(
-            download, "time", type("Clock", (), {"sleep": running.pauses.append, "time": time.time})
-        )
-        threading.Thread(target=running.serve_forever, args=(0.01,), daemon=True).start()
-        yield running
-        running.shutdown()
+    """A running loopback server. Every default URL points to it, and retries do not sleep."""
+    with LoopbackServer() as server:
+        monkeypatch.setattr(pdb, "PDB_URL", f"{server.url}/default")
+        monkeypatch.setattr(pdb, "RCSB_URL", f"{server.url}/default")
+        monkeypatch.setattr(cod, "COD_URL", f"{server.url}/default")
+        clock = SimpleNamespace(sleep=server.pauses.append, time=time.time)
+        monkeypatch.setattr(download, "time", clock)
+        threading.Thread(target=server.serve_forever, args=(0.01,), daemon=True).start()
+        yield server
+        server.shutdown()

@@ -1,7 +1,6 @@
+"""Reading zip, tar and compressed files, including damaged and oversized files."""
+
 import gzip
-import io
-import tarfile
-import zipfile
 
 import pytest
 
@@ -11,93 +10,108 @@ from cellindex.readers.read_cells import cells_in
 from cellindex.readers.sources.source import Source
 from cellindex.readers.sources.walk import walk
 
-from ...support import cif
+from ...support import CUBE, cif
+from .archive_files import make_tar, make_zip
 
-GOOD = cif().encode()
-
-
-def zipped(members):
-    data = io.BytesIO()
-    with zipfile.ZipFile(data, "w", zipfile.ZIP_DEFLATED) as archive:
-        for name, content in members.items():
-            archive.writestr(name, content)
-    return data.getvalue()
+CIF = cif().encode()
+HIGHLY_COMPRESSIBLE_CIF = CIF + b" " * 10**7
 
 
-def tarred(members):
-    data = io.BytesIO()
-    with tarfile.open(fileobj=data, mode="w") as archive:
-        for name, content in members.items():
-            member = tarfile.TarInfo(name)
-            member.size = len(content)
-            archive.addfile(member, io.BytesIO(content))
-    return data.getvalue()
+def test_zip_member_without_a_name_does_not_stop_the_other_members(load):
+    # zipfile cuts a name at its first NUL.
+    archive = make_zip({"odd.cif": CIF, "b.cif": CIF}).replace(b"odd.cif", b"\0dd.cif")
+
+    entries, report = load("a.zip", archive)
+
+    assert entries[-1].source.endswith("!b.cif")
+    assert report.skipped == ()
 
 
-def test_a_zip_member_with_no_name_does_not_stop_the_rest(load):
-    entries, report = load(
-        "a.zip", zipped({"odd.cif": GOOD, "b.cif": GOOD}).replace(b"odd.cif", b"\0dd.cif")
-    )
-    assert (entries[-1].source[-6:], report.skipped) == ("!b.cif", ())
+def test_nested_archives_are_read_without_being_extracted(load, tmp_path):
+    inner = gzip.compress(make_tar({"../a.cif": CIF, "b.cif.gz": gzip.compress(CIF)}))
+    outer = make_zip({"in.tgz": inner, "c.cif": CIF, "notes.md": "text", "bad.cif": "?"})
+
+    entries, report = load("all.zip", outer)
+
+    members = [entry.source.partition("all.zip!")[2] for entry in entries]
+    assert members == ["in.tgz!../a.cif", "in.tgz!b.cif.gz", "c.cif"]
+    assert report.unrelated == 1
+    assert len(report.skipped) == 1
+    assert list(tmp_path.parent.glob("a.cif")) == []
+    assert list(tmp_path.rglob("*.cif")) == []
 
 
-def test_nested_archives_are_read_in_place(load, tmp_path):
-    inner = gzip.compress(tarred({"../a.cif": GOOD, "b.cif.gz": gzip.compress(GOOD)}))
-    entries, report = load(
-        "all.zip", zipped({"in.tgz": inner, "c.cif": GOOD, "notes.md": "text", "bad.cif": "?"})
-    )
-    assert [entry.source.partition("all.zip!")[2] for entry in entries] == [
-        "in.tgz!../a.cif",
-        "in.tgz!b.cif.gz",
-        "c.cif",
-    ]
-    assert (report.unrelated, len(report.skipped)) == (1, 1)
-    assert list(tmp_path.parent.glob("a.cif")) == list(tmp_path.rglob("*.cif")) == []
+def test_two_members_with_the_same_name_are_two_sources(db, tmp_path):
+    other_cell = (6, 7, 8, 90, 100, 90)
+    archive = make_zip({"a.cif": CIF, "b.cif": cif(other_cell)}).replace(b"b.cif", b"a.cif")
+    folder = tmp_path / "lab"
+    folder.mkdir()
+    (folder / "twice.zip").write_bytes(archive)
+
+    first = db.ingest(folder)
+    second = db.ingest(folder)
+
+    assert first.added == 2
+    assert second.unchanged == 2
+    assert [entry.cell for entry in db.export()] == [CUBE, other_cell]
 
 
 @pytest.mark.parametrize(
-    ("name", "content", "whole"),
+    ("name", "content", "intact_count"),
     [
-        ("a.cif.gz", gzip.compress(GOOD)[:-9], 0),
-        ("a.zip", zipped({"a.cif": GOOD})[:-30], 0),
-        ("a.tar", tarred({"a.cif": GOOD, "b.cif": GOOD})[:1100], 1),
+        pytest.param("a.cif.gz", gzip.compress(CIF)[:-9], 0, id="gzip"),
+        pytest.param("a.zip", make_zip({"a.cif": CIF})[:-30], 0, id="zip"),
+        pytest.param("a.tar", make_tar({"a.cif": CIF, "b.cif": CIF})[:1100], 1, id="tar"),
     ],
-    ids=["gzip", "zip", "tar"],
 )
-def test_damage_is_reported(load, name, content, whole):
+def test_truncated_file_is_reported_as_damaged(load, name, content, intact_count):
     entries, report = load(name, content)
-    assert (len(entries), list(report.skipped_by_reason)) == (whole, ["damaged or cut short"])
+
+    assert len(entries) == intact_count
+    assert list(report.skipped_by_reason) == ["damaged or cut short"]
 
 
 @pytest.mark.parametrize(
     ("name", "content", "limits", "message"),
     [
-        (
+        pytest.param(
             "a.cif.gz",
-            gzip.compress(GOOD + b" " * 10**7),
+            gzip.compress(HIGHLY_COMPRESSIBLE_CIF),
             Limits(unpacked=10**6),
-            "packed over 250 to 1",
+            "250 to 1",
+            id="gzip ratio",
         ),
-        (
+        pytest.param(
             "a.zip",
-            zipped({"a.cif": GOOD + b" " * 10**7}),
+            make_zip({"a.cif": HIGHLY_COMPRESSIBLE_CIF}),
             Limits(unpacked=10**6),
-            "packed over 250 to 1",
+            "250 to 1",
+            id="zip ratio",
         ),
-        ("a.cif", GOOD + b" " * 10**4, Limits(whole=1000), "over the size limit"),
-        (
+        pytest.param(
+            "a.cif", CIF + b" " * 10**4, Limits(whole=1000), "over the size limit", id="cif size"
+        ),
+        pytest.param(
             "a.xlsx",
-            zipped({"xl/workbook.xml": bytes(range(256)) * 40}),
+            make_zip({"xl/workbook.xml": bytes(range(256)) * 40}),
             Limits(whole=100),
             "read whole",
+            id="workbook size",
         ),
-        ("a.pdb", b"HEADER    " + b"x" * 10**4, Limits(line=1000), "a line has"),
-        ("a.zip", zipped({"b.zip": zipped({"a.cif": GOOD})}), Limits(nesting=1), "nesting limit"),
+        pytest.param(
+            "a.pdb", b"HEADER    " + b"x" * 10**4, Limits(line=1000), "a line has", id="line length"
+        ),
+        pytest.param(
+            "a.zip",
+            make_zip({"b.zip": make_zip({"a.cif": CIF})}),
+            Limits(nesting=1),
+            "nesting limit",
+            id="nesting",
+        ),
     ],
-    ids=["gzip", "zip", "cif", "whole", "line", "nesting"],
 )
-def test_limits(name, content, limits, message):
+def test_file_over_a_limit_is_refused(name, content, limits, message):
+    sources = walk([Source(name, name, named=True, data=content)], limits)
+
     with pytest.raises(ReadError, match=message):
-        cells_in(
-            walk([Source(name, name, named=True, data=content)], limits), ReadOptions(limits=limits)
-        )
+        cells_in(sources, ReadOptions(limits=limits))

@@ -1,1 +1,4 @@
-"""The public databases. Each is downloaded whole, checked, and then ingested as one source."""
+"""Downloading the public databases: the PDB, the COD and OPTIMADE providers.
+
+A database is downloaded in full, checked for completeness, and then ingested as one source.
+"""

@@ -1,4 +1,4 @@
-"""What the services share: asking for JSON, and holding the entries until the last has arrived."""
+"""Code shared by the providers: JSON requests, and collecting entries in a temporary file."""
 
 import json
 import tempfile
@@ -9,45 +9,48 @@ from typing import Any
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 from ....errors import Cause, Fault, FetchError
-from ....text.escaping import remove_login
-from ..download import Downloader
+from ..download import Downloader, make_download_fault
 from ..source import Source
 
 
 @dataclass(frozen=True, slots=True)
 class Download(Source):
-    """A whole service, with any cause to think it poorer than the download that it replaces."""
+    """A downloaded database, with any signs that it is worse than the download that it replaces."""
 
-    #: No count of the provider's proves that it is whole.
+    #: Whether the provider gave no count that proves the download complete.
     uncounted: bool = False
-    #: It is the PDB without titles and accessions.
+    #: Whether this is the PDB without titles and UniProt accessions.
     nameless: bool = False
-    #: Why it stands in for a better one.
+    #: If this is a fallback, the error with which the preferred download failed.
     fallback_for: FetchError | None = None
 
 
-def with_query(url: str, **parameters: str) -> str:
+def add_query_parameters(url: str, **parameters: str) -> str:
+    """Return the URL with these query parameters added, replacing any of the same name."""
     parts = urlsplit(url)
-    return parts._replace(
-        query=urlencode(dict(parse_qsl(parts.query)) | parameters, safe=",")
-    ).geturl()
+    query = dict(parse_qsl(parts.query)) | parameters
+    return parts._replace(query=urlencode(query, safe=",")).geturl()
 
 
-def get_json(web: Downloader, url: str, payload: Any = None) -> Any:
-    with web.get(url, payload) as reply:
+def request_json(downloader: Downloader, url: str, payload: Any = None) -> Any:
+    """Return the parsed JSON reply to a GET request, or to a POST if there is a `payload`."""
+    with downloader.request(url, payload) as reply:
         try:
             return json.load(reply.body)
         except (ValueError, RecursionError):
-            detail = f"{remove_login(url)}: the reply is not JSON, or is cut short"
-            raise FetchError(Fault(Cause.DOWNLOAD_FAILED, detail)) from None
+            fault = make_download_fault(url, "the reply is not JSON, or is cut short")
+            raise FetchError(fault) from None
 
 
 @contextmanager
-def spooled(location: str, values: Iterable[Any]) -> Iterator[Download]:
-    """The values as a JSON Lines source, once the last has arrived."""
+def collect_entries(location: str, entries: Iterable[Any]) -> Iterator[Download]:
+    """Write all entries to a temporary JSON Lines file, and then provide that file as a source.
+
+    Raises FetchError if there are no entries.
+    """
     with tempfile.TemporaryFile() as file:
-        for value in values:
-            file.write(json.dumps(value).encode() + b"\n")
+        for entry in entries:
+            file.write(json.dumps(entry).encode() + b"\n")
         if not file.tell():
             raise FetchError(Fault(Cause.DOWNLOAD_FAILED, f"{location} has no entries"))
         file.seek(0)

@@ -1,4 +1,4 @@
-"""From the name of a service to its download."""
+"""Checking the options of `fetch`, and choosing the provider module for a service's name."""
 
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
@@ -7,35 +7,47 @@ from urllib.parse import urlsplit
 from ....errors import InputError
 from ....text.escaping import remove_login
 from ..download import Downloader
-from .cod import whole_cod
+from .cod import download_cod
 from .common import Download
-from .optimade import whole_provider
-from .pdb import whole_pdb
+from .optimade import download_optimade
+from .pdb import download_pdb
 
 
-def download(
-    web: Downloader,
+def download_service(
+    downloader: Downloader,
     service: str,
     url: str | None,
     api_url: str | None,
     included: Sequence[str],
     batch_progress: Callable[[int, int], None] | None = None,
 ) -> AbstractContextManager[Download]:
-    for given in filter(None, (url, api_url)):
-        try:
-            usable = urlsplit(given).scheme in ("http", "https")
-        except ValueError:
-            usable = False
-        if not usable:
+    """Return a context manager that downloads `pdb`, `cod` or `optimade` as one source.
+
+    `included` lists the COD options that are turned on, such as `include_errors`. The other
+    arguments are described in `Database.fetch`. Raises InputError if an argument cannot be used.
+    """
+    for given_url in (url, api_url):
+        if given_url and not _is_http_url(given_url):
             raise InputError(
-                f"{remove_login(given)!r} is not a URL that starts with http:// or https://"
+                f"{remove_login(given_url)!r} is not a URL that starts with http:// or https://"
             )
     if included and service != "cod":
-        raise InputError(f"{included[0]} (--{included[0].replace('_', '-')}) is only for the COD")
+        keyword = included[0]
+        raise InputError(f"{keyword} (--{keyword.replace('_', '-')}) is only for the COD")
     if service == "pdb":
-        return whole_pdb(web, url, api_url, batch_progress)
+        return download_pdb(downloader, url, api_url, batch_progress)
     if service == "cod":
-        return whole_cod(web, url, included)
+        return download_cod(downloader, url, included)
     if service == "optimade":
-        return whole_provider(web, url)
+        return download_optimade(downloader, url)
     raise InputError(f"unknown service {service!r}: use pdb, cod or optimade")
+
+
+def _is_http_url(url: str) -> bool:
+    try:
+        return urlsplit(url).scheme in ("http", "https")
+    except ValueError:
+        return False
+
+
+download = download_service  # ALIAS
