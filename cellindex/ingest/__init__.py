@@ -1,1 +1,1 @@
-"""From sources to stored entries. A source goes in whole or not at all."""
+"""Reading sources and storing their cells as entries. A source is stored in full or not at all."""

@@ -1,4 +1,4 @@
-"""Records on their way into the store, as columns. They may be from many sources, or be part of one."""
+"""Converting records to the columns that the store inserts, a batch at a time."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import compress, groupby
@@ -16,179 +16,212 @@ from ..store.fields import cell_columns
 from ..store.reads import Reading
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import storable
-from .derive import derive, mask_of
-from .pending_source import Arrival
+from .derive import derive_properties, make_bravais_mask
+from .pending_source import PendingSource
 
-#: Characters of a name that are kept. PostgreSQL cannot index many more.
-MAX_NAME = 500
-#: The fields of a record that hold the user's text as it came.
-_TEXTS = ("name", "collection", "origin", "centring", "space_group", "formula")
+#: Names are cut to this many characters. PostgreSQL cannot index much longer text.
+MAX_NAME_LENGTH = 500
+#: The fields of a record that hold the user's text, which may have characters that need escaping.
+_TEXT_FIELDS = ("name", "collection", "origin", "centring", "space_group", "formula")
 
 
-class Screening(Protocol):
+class DuplicateFinder(Protocol):
+    """The test that `ingest --skip-duplicates` applies. The search package implements it."""
+
     def duplicates(
-        self, rows: Reading, new: FieldColumns, metrics: Floats, planar: bool
+        self, rows: Reading, new: FieldColumns, metrics: Floats, *, planar: bool
     ) -> dict[int, str]:
-        """For each new row to leave out, what it matches."""
+        """Return a description of the matching entry for each duplicate, keyed by its row in `new`.
 
-
-def _storable(column: Sequence[str | None]) -> Sequence[str | None]:
-    joined = "".join(filter(None, column))
-    return column if storable(joined) == joined else [text and storable(text) for text in column]
+        `rows` gives access to the stored entries, and `metrics` holds the (N, 6) reduced metrics of
+        the new records.
+        """
 
 
 class Batch:
-    """Records with all that is derived from them. `keep` says which are still to be stored."""
+    """Records and their derived properties, as columns for the `entries` table.
+
+    A batch may hold the records of many sources, or some of the records of one source. `sources`
+    gives the source of each record, and receives the record's skips and warnings. `collection`, if
+    given, overrides the collection that a record names.
+    """
 
     def __init__(
-        self, records: list[Record], owners: list[Arrival], collection: str | None
+        self, records: list[Record], sources: list[PendingSource], collection: str | None
     ) -> None:
-        self._records, self.owners = records, owners
-        #: A field of Record that has a column in `entries` is stored there with no more ado.
+        self._records = records
+        self._sources = sources
+        #: Any field of Record that shares its name with a column of `entries` is stored there.
         self._columns: dict[str, Sequence[Any]] = dict(
             zip(Record._fields, zip(*records, strict=True), strict=True)
         )
-        self._derived = derive(self._columns["cell"], self._columns["centring"])
-        self.keep = np.ones(len(records), dtype=np.bool_)
-        #: Whether each was stored before, with the same cell, and the id that each takes over.
-        self.as_before = np.zeros(len(records), dtype=np.bool_)
+        self._derived = derive_properties(self._columns["cell"], self._columns["centring"])
+        #: (N,) whether each record is still to be inserted.
+        self.to_insert = np.ones(len(records), dtype=np.bool_)
+        #: (N,) whether each record replaces an earlier entry that had the same cell.
+        self.is_unchanged = np.zeros(len(records), dtype=np.bool_)
+        #: The id that each record takes over from an earlier entry, if any.
         self._ids: list[int | None] = [None] * len(records)
         for row, fault in self._derived.faults.items():
             self._skip(row, fault)
-        self._check_symmetry()
-        self._cut_names()
-        self._add_columns(collection)
-        self._fold_atoms()
+        self._warn_of_missing_symmetry()
+        self._shorten_names()
+        self._add_derived_columns(collection)
+        self._add_atom_columns()
+
+    def group_rows_by_source(self) -> dict[PendingSource, list[int]]:
+        """Return the rows that are still to be inserted, for each source that has any."""
+        rows = np.flatnonzero(self.to_insert).tolist()
+        return {source: list(group) for source, group in groupby(rows, self._sources.__getitem__)}
+
+    def reuse_ids(self, source: PendingSource, rows: list[int]) -> None:
+        """Give these rows of a source the ids of the source's matching earlier entries."""
+        if source.reusable_ids is None:
+            return
+        names = [self._columns["name"][row] for row in rows]
+        cells = [self._columns["cell"][row] for row in rows]
+        ids, has_same_cell = source.reusable_ids.assign(names, cells)
+        for row, entry_id in zip(rows, ids, strict=True):
+            self._ids[row] = entry_id
+        self.is_unchanged[rows] = has_same_cell
+        source.unchanged_count += sum(has_same_cell)
+
+    def take_columns(self, selected: Flags) -> FieldColumns:
+        """Return the columns of the records that an (N,) mask selects, and mark them as inserted.
+
+        The extra column `pending_source` holds the source of each record.
+        """
+        columns = {**self._columns, "id": self._ids, "pending_source": self._sources}
+        if not selected.all():
+            mask = selected.tolist()
+            columns = {name: list(compress(column, mask)) for name, column in columns.items()}
+        self.to_insert = self.to_insert & ~selected
+        return columns
+
+    def skip_duplicates(self, reading: Reading, finder: DuplicateFinder) -> None:
+        """Skip each record that duplicates a stored entry or an earlier record of this batch."""
+        for planar in (False, True):
+            rows = np.flatnonzero(self.to_insert & (self._derived.planar == planar)).tolist()
+            if not rows:
+                continue
+            columns: dict[str, Sequence[Any]] = {}
+            for name in ("name", "formula", "cell", "folded"):
+                columns[name] = [self._columns[name][row] for row in rows]
+            metrics = self._derived.metrics[rows]
+            duplicates = finder.duplicates(reading, columns, metrics, planar=planar)
+            for position, match in duplicates.items():
+                row = rows[position]
+                self._skip(row, Fault(Cause.DUPLICATE, f"of {match}"))
+                self._sources[row].duplicate_count += 1
 
     def _skip(self, row: int, fault: Fault) -> None:
-        self.keep[row] = False
-        self.owners[row].notes.add(
-            Note(True, self._records[row].name, self._records[row].line, fault)
-        )
+        self.to_insert[row] = False
+        record = self._records[row]
+        note = Note(skipped=True, record=record.name, line=record.line, fault=fault)
+        self._sources[row].notes.add(note)
 
     def _warn(self, row: int, name: str, fault: Fault) -> None:
-        self.owners[row].notes.add(Note(False, name, self._records[row].line, fault))
+        note = Note(skipped=False, record=name, line=self._records[row].line, fault=fault)
+        self._sources[row].notes.add(note)
 
-    def _check_symmetry(self) -> None:
-        masks = {types: mask_of(types) for types in set(self._columns["declared"])}
-        declared = np.array([masks[types] for types in self._columns["declared"]], np.int64)
-        for row in np.flatnonzero(self.keep & (self._derived.masks & declared == 0)).tolist():
-            record, found = self._records[row], BRAVAIS_TYPES[self._derived.kinds[row]]
+    def _warn_of_missing_symmetry(self) -> None:
+        """Warn of each cell that fits none of the Bravais types that its space group allows."""
+        declared_types = [record.declared for record in self._records]
+        mask_by_types = {types: make_bravais_mask(types) for types in set(declared_types)}
+        declared_masks = np.array([mask_by_types[types] for types in declared_types], np.int64)
+        lacks_symmetry = (self._derived.bravais_masks & declared_masks) == 0
+        for row in np.flatnonzero(self.to_insert & lacks_symmetry).tolist():
+            record = self._records[row]
+            actual_type = BRAVAIS_TYPES[self._derived.kinds[row]]
             detail = (
                 f"{record.space_group} needs {record.declared[0]}, "
-                f"and within {STORED_BRAVAIS_TOLERANCE:.1%} the cell is {found}"
+                f"and within {STORED_BRAVAIS_TOLERANCE:.1%} the cell is {actual_type}"
             )
             self._warn(row, record.name, Fault(Cause.LACKS_SYMMETRY, detail))
 
-    def _cut_names(self) -> None:
+    def _shorten_names(self) -> None:
         names = self._columns["name"]
-        if max(map(len, names)) <= MAX_NAME:
+        if max(map(len, names)) <= MAX_NAME_LENGTH:
             return
+        fault = Fault(Cause.NAME_TOO_LONG, f"only its first {MAX_NAME_LENGTH} characters are kept")
         for row, name in enumerate(names):
-            if len(name) > MAX_NAME:
-                self._warn(
-                    row,
-                    name[:40],
-                    Fault(Cause.NAME_TOO_LONG, f"only its first {MAX_NAME} characters are kept"),
-                )
-        self._columns["name"] = [name[:MAX_NAME] for name in names]
+            if len(name) > MAX_NAME_LENGTH:
+                self._warn(row, name[:40], fault)
+        self._columns["name"] = [name[:MAX_NAME_LENGTH] for name in names]
 
-    def _add_columns(self, collection: str | None) -> None:
-        columns, derived = self._columns, self._derived
+    def _add_derived_columns(self, collection: str | None) -> None:
+        columns = self._columns
+        derived = self._derived
         columns["collection"] = [collection or own or COLLECTION for own in columns["collection"]]
-        for name in _TEXTS:
-            columns[name] = _storable(columns[name])
+        for name in _TEXT_FIELDS:
+            columns[name] = _escape_column(columns[name])
         columns["dimension"] = np.where(derived.planar, 2, 3).tolist()
         columns["bravais"] = [BRAVAIS_TYPES[kind] for kind in derived.kinds.tolist()]
         columns["volume"] = derived.volumes.tolist()
         columns |= cell_columns(CELL, derived.cells, derived.planar)
         columns |= cell_columns(REDUCED, derived.reduced_cells, derived.planar)
 
-    def _fold_atoms(self) -> None:
+    def _add_atom_columns(self) -> None:
+        """Fold each record's atoms into their smallest cell, and add the columns that store them.
+
+        A record whose atoms are unusable gets a warning, and is stored without atoms.
+        """
+        count = len(self._records)
         names = ("folded", "atoms", "atoms_centring", "structure")
-        columns: dict[str, list[Any]] = {name: [None] * len(self.keep) for name in names}
+        columns: dict[str, list[Any]] = {name: [None] * count for name in names}
         self._columns |= columns
-        for row in compress(range(len(self.keep)), self._columns["sites"]):
-            record = self._records[row]
+        for row, record in enumerate(self._records):
+            if not (record.sites and self.to_insert[row]):
+                continue
             try:
-                folded = (
-                    fold(record.cell, record.centring, record.sites)
-                    if record.sites and self.keep[row]
-                    else None
-                )
+                folded = fold(record.cell, record.centring, record.sites)
+            except CellError as error:
+                self._warn(row, record.name, Fault(Cause.SITES_IGNORED, str(error)))
+                continue
             except InputError as error:
-                fault = (
-                    Fault(Cause.SITES_IGNORED, str(error))
-                    if isinstance(error, CellError)
-                    else error.fault
-                )
-                self._warn(row, record.name, fault)
+                self._warn(row, record.name, error.fault)
                 continue
             if folded:
-                columns["folded"][row], columns["atoms"][row] = folded, len(folded.sites)
-                columns["atoms_centring"][row] = (
-                    None if folded.centring == record.centring else folded.centring
-                )
-                columns["structure"][row] = (
-                    folded.summary(folded_volume(record.cell, folded)),
-                    folded.packed(),
-                )
-
-    def rows_by_owner(self) -> dict[Arrival, list[int]]:
-        """The records that are still to be stored."""
-        found: dict[Arrival, list[int]] = {}
-        for owner, rows in groupby(np.flatnonzero(self.keep).tolist(), self.owners.__getitem__):
-            found[owner] = list(rows)
-        return found
-
-    def inherit_ids(self, owner: Arrival, rows: list[int]) -> None:
-        if owner.heirs:
-            names, cells = ([self._columns[name][row] for row in rows] for name in ("name", "cell"))
-            ids, self.as_before[rows] = owner.heirs.claim(names, cells)
-            for row, entry_id in zip(rows, ids, strict=True):
-                self._ids[row] = entry_id
-            owner.as_before += int(self.as_before[rows].sum())
-
-    def take(self, wanted: Flags) -> FieldColumns:
-        """The columns of these records, which then count as stored."""
-        columns = {**self._columns, "id": self._ids, "owner": self.owners}
-        if not wanted.all():
-            chosen = wanted.tolist()
-            columns = {name: list(compress(column, chosen)) for name, column in columns.items()}
-        self.keep = self.keep & ~wanted
-        return columns
-
-    def leave_out_duplicates(self, stored: Reading, screen: Screening) -> None:
-        for planar in (False, True):
-            rows = np.flatnonzero(self.keep & (self._derived.planar == planar)).tolist()
-            if not rows:
-                continue
-            new = {
-                name: [self._columns[name][row] for row in rows]
-                for name in ("name", "formula", "cell", "folded")
-            }
-            for position, match in screen.duplicates(
-                stored, new, self._derived.metrics[rows], planar
-            ).items():
-                self._skip(rows[position], Fault(Cause.DUPLICATE, f"of {match}"))
-                self.owners[rows[position]].left_out += 1
+                columns["folded"][row] = folded
+                columns["atoms"][row] = len(folded.sites)
+                if folded.centring != record.centring:
+                    columns["atoms_centring"][row] = folded.centring
+                summary = folded.summary(folded_volume(record.cell, folded))
+                columns["structure"][row] = (summary, folded.packed())
 
 
-def batches(arrivals: Iterable[Arrival], size: int, collection: str | None) -> Iterator[Batch]:
-    """The records of these sources, in order. The readers' notes go to their sources on the way."""
+def make_batches(
+    sources: Iterable[PendingSource], size: int, collection: str | None
+) -> Iterator[Batch]:
+    """Yield the records of the sources, in order, in batches of `size` records.
+
+    A record with atoms counts as several records, according to the memory that it takes. The skips
+    and warnings of the readers are added to the notes of their sources.
+    """
     records: list[Record] = []
-    owners: list[Arrival] = []
-    room = size
-    for arrival in arrivals:
-        for item in arrival.items:
+    record_sources: list[PendingSource] = []
+    total_weight = 0
+    for source in sources:
+        for item in source.items:
             if isinstance(item, Note):
-                arrival.notes.add(item)
+                source.notes.add(item)
                 continue
             records.append(item)
-            owners.append(arrival)
-            room -= weight(item) if item.sites else 1
-            if room <= 0:
-                yield Batch(records, owners, collection)
-                records, owners, room = [], [], size
+            record_sources.append(source)
+            total_weight += weight(item) if item.sites else 1
+            if total_weight >= size:
+                yield Batch(records, record_sources, collection)
+                records = []
+                record_sources = []
+                total_weight = 0
     if records:
-        yield Batch(records, owners, collection)
+        yield Batch(records, record_sources, collection)
+
+
+def _escape_column(column: Sequence[str | None]) -> Sequence[str | None]:
+    """Return a text column with the characters that a database rejects escaped."""
+    # Such characters are rare, so test the whole column at once.
+    joined = "".join(filter(None, column))
+    if storable(joined) == joined:
+        return column
+    return [storable(text) if text else text for text in column]

@@ -1,4 +1,4 @@
-"""What is worked out for each cell: its reduced cell, its volume and its Bravais type."""
+"""The stored properties that are computed from a cell: reduced cell, volume and Bravais type."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -14,44 +14,71 @@ from ..lattice.reduction.primitive import pad, primitive_transforms, reduce_cell
 
 
 @dataclass(frozen=True, slots=True)
-class Derived:
-    """A row for each cell, of either dimension. The rows of impossible cells mean nothing."""
+class DerivedProperties:
+    """The computed properties of N cells, 2D or 3D, as arrays with a row for each cell.
 
+    The computed values in the row of an impossible cell are meaningless.
+    """
+
+    #: (N,) whether each cell is two-dimensional.
     planar: Flags
+    #: (N, 6) cells as given, in Å and degrees. 2D cells are padded to six parameters.
     cells: Floats
+    #: (N, 6) metrics of the reduced cells, in Å².
     metrics: Floats
+    #: (N, 6) reduced cells, in Å and degrees.
     reduced_cells: Floats
+    #: (N,) primitive volumes in Å³, or areas in Å² for 2D cells.
     volumes: Floats
-    #: Indices into BRAVAIS_TYPES, and a bit for every type within the tolerance.
+    #: (N,) indices into BRAVAIS_TYPES of the most symmetric type within STORED_BRAVAIS_TOLERANCE.
     kinds: Integers
-    masks: Integers
-    #: What is wrong with each impossible cell.
+    #: (N,) bit masks of all types within that tolerance. Bit i stands for BRAVAIS_TYPES[i].
+    bravais_masks: Integers
+    #: What is wrong with each impossible cell, keyed by row.
     faults: dict[int, Fault]
 
 
-def derive(parameters: Sequence[Sequence[float]], centrings: Sequence[str]) -> Derived:
-    n = len(parameters)
-    planar = np.fromiter(map(len, parameters), np.int64, n) == 3
-    cells = np.array(
-        list(map(pad, parameters)) if planar.any() else parameters, dtype=np.float64
-    ).reshape(n, 6)
+def derive_properties(
+    parameters: Sequence[Sequence[float]], centrings: Sequence[str]
+) -> DerivedProperties:
+    """Compute the reduced cell, volume and Bravais type of each cell.
+
+    Each cell has six parameters, or three in 2D, in Å and degrees, and a centring symbol.
+    """
+    count = len(parameters)
+    planar = np.fromiter(map(len, parameters), np.int64, count) == 3
+    padded = list(map(pad, parameters)) if planar.any() else parameters
+    cells = np.array(padded, dtype=np.float64).reshape(count, 6)
     to_primitive = primitive_transforms(centrings)
-    out = Derived(
-        planar, cells, np.ones((n, 6)), np.ones((n, 6)), np.ones(n), *np.zeros((2, n), np.int64), {}
-    )  # type: ignore[call-arg]
-    for flag in set(planar.tolist()):
-        rows = np.flatnonzero(planar == flag)
-        lattices = reduce_cells(cells[rows], to_primitive[rows], flag)
-        out.faults.update(
-            (int(rows[i]), lattices.fault(int(i))) for i in np.flatnonzero(~lattices.valid)
-        )
-        rows, metrics = rows[lattices.valid], lattices.metrics[lattices.valid]
-        best, out.masks[rows] = best_candidates(metrics, flag, STORED_BRAVAIS_TOLERANCE)
-        out.metrics[rows], out.reduced_cells[rows] = metrics, to_cells(metrics)
-        out.volumes[rows], out.kinds[rows] = volumes(metrics), best.kinds
-    return out
+    derived = DerivedProperties(
+        planar=planar,
+        cells=cells,
+        metrics=np.ones((count, 6)),
+        reduced_cells=np.ones((count, 6)),
+        volumes=np.ones(count),
+        kinds=np.zeros(count, np.int64),
+        bravais_masks=np.zeros(count, np.int64),
+        faults={},
+    )
+    for is_planar in set(planar.tolist()):
+        rows = np.flatnonzero(planar == is_planar)
+        reduced = reduce_cells(cells[rows], to_primitive[rows], planar=is_planar)
+        for index in np.flatnonzero(~reduced.valid).tolist():
+            derived.faults[int(rows[index])] = reduced.fault(index)
+        valid_rows = rows[reduced.valid]
+        metrics = reduced.metrics[reduced.valid]
+        best, masks = best_candidates(metrics, planar=is_planar, tolerance=STORED_BRAVAIS_TOLERANCE)
+        derived.metrics[valid_rows] = metrics
+        derived.reduced_cells[valid_rows] = to_cells(metrics)
+        derived.volumes[valid_rows] = volumes(metrics)
+        derived.kinds[valid_rows] = best.kinds
+        derived.bravais_masks[valid_rows] = masks
+    return derived
 
 
-def mask_of(types: Sequence[str]) -> int:
-    """The bits of these types, or of all if there are none."""
-    return sum(1 << BRAVAIS_TYPES.index(name) for name in types) or -1
+def make_bravais_mask(types: Sequence[str]) -> int:
+    """Return the bit mask of the given Bravais types. An empty list gives the mask of all types."""
+    return sum(1 << BRAVAIS_TYPES.index(name) for name in types) if types else -1
+
+
+derive = derive_properties  # ALIAS

@@ -1,206 +1,274 @@
-"""What is stored from below the folders of one run, against what is there now."""
+"""Comparing the stored sources with the folders that an ingest walks.
+
+The comparison skips files that have not changed, and reports or prunes files that are missing.
+"""
 
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import Cause, Fault, ReadError, StoreError
 from ..readers.options import ReadOptions
 from ..readers.sources.globs import Globs
-from ..readers.sources.source import Failure, Found, Source
-from ..readers.sources.walk import Place, Trail
+from ..readers.sources.source import Failure, Source, SourceOrFailure
+from ..readers.sources.walk import WalkLog
 from ..store.connection import Store
 from ..store.reads import SourceRow
 from ..store.writes import Writing
 from ..text.escaping import storable
 from ..text.formatting import counted
 from .incremental import source_state
-from .incremental.moves import as_path, holders, is_gone, vanished_folder
-from .outcomes import Ledger
+from .incremental.moves import (
+    find_possible_containers,
+    find_vanished_folder,
+    is_gone,
+    to_system_path,
+)
+from .outcomes import OutcomeRecorder
 
-#: What a file manager leaves in a folder that it has shown, also in a mount point.
-_LITTER = frozenset({".ds_store", ".directory", "desktop.ini", "thumbs.db"})
-#: Times during a walk that the sources below new links are looked up. Each is a scan, and only spares reading.
-_MOST_LOOKS = 50
-_NO_SHARE = "like a share that is not mounted"
-
-
-def _why_not_to_prune(location: str, places: list[Place]) -> tuple[str, str] | None:
-    """A folder above a missing file, and what is wrong with it. `places` are those of the walk that hold the file."""
-    if not any(os.path.exists(place.real) for place in places):  # noqa: PTH110 (it raises nothing)
-        return places[0].real, f"a link leads there, and it is not there, {_NO_SHARE}"
-    for folder in Path(as_path(location)).parents:
-        try:
-            with os.scandir(folder) as children:
-                is_empty = all(child.name.lower() in _LITTER for child in children)
-            return (str(folder), f"it is empty, {_NO_SHARE}") if is_empty else None
-        except (FileNotFoundError, NotADirectoryError):
-            if folder.is_symlink():
-                return str(folder), f"it is a link that leads nowhere, {_NO_SHARE}"
-        except OSError as error:
-            return str(folder), f"it cannot be read: {error.strerror}"
-    return None
+#: Files that a file manager leaves in a folder that it has shown, even in an empty mount point.
+_FILE_MANAGER_FILES = frozenset({".ds_store", ".directory", "desktop.ini", "thumbs.db"})
+#: The most times during a walk that the stored sources below newly found links are loaded. Each
+#: load scans the `sources` table, and only serves to avoid opening unchanged files.
+_MAX_LOADS_DURING_WALK = 50
+_MAYBE_UNMOUNTED = "so it may be a share that is not mounted"
 
 
-def _is_untouched(source: Source, row: SourceRow) -> bool:
-    return source.signature is not None and source.signature == row.signature
+class _ProtectedFolder(NamedTuple):
+    """A folder below which missing files are not pruned, with the reason in words."""
+
+    path: str
+    reason: str
 
 
-class Survey:
-    """`trail` grows as the walk goes on, and `key` tells the sources of this collection."""
+class FolderSync:
+    """A comparison of one collection's stored sources with the files that a walk finds.
+
+    Args:
+        store: The database.
+        walk_log: The log of the walk, which grows while the sources are consumed.
+        key: The function that gives a location's key in this collection (`Writer.key`).
+        outcomes: The recorder to which unchanged, missing and pruned sources are reported.
+    """
 
     def __init__(
-        self, store: Store, trail: Trail, key: Callable[[str], str], ledger: Ledger
+        self, store: Store, walk_log: WalkLog, key: Callable[[str], str], outcomes: OutcomeRecorder
     ) -> None:
-        self._store, self._trail, self._key, self._ledger = store, trail, key, ledger
-        #: The stored sources that the walk has not come to, from below the first so many places of the trail.
+        self._store = store
+        self._walk_log = walk_log
+        self._make_key = key
+        self._outcomes = outcomes
+        #: The stored sources that the walk has not reached, by location. They have been loaded for
+        #: the first `_loaded_path_count` paths of the walk's log.
         self._unseen: dict[str, SourceRow] = {}
-        self._places = 0
-        #: All that it has come to, and all that could not be read to its end.
+        self._loaded_path_count = 0
+        #: The locations that the walk has reached.
         self._seen: set[str] = set()
+        #: The locations that the walk could not read to their end.
         self._failed: set[str] = set()
-        self._with_options: list[SourceRow] | None = None
-        self._signatures: list[tuple[str | None, int, str]] = []
-
-    def _stored_below(self, paths: Iterable[str]) -> list[SourceRow]:
-        with self._store.reading() as rows:
-            below = rows.sources_below([storable(path) for path in paths])
-            return [
-                row
-                for row in below
-                if row.location not in self._seen and row.key == self._key(row.location)
-            ]
-
-    def _catch_up(self) -> None:
-        places, self._places = self._trail.places[self._places :], len(self._trail.places)
-        if new := [place.real for place in places if next(self._trail.above(place.real)) is place]:
-            self._unseen.update((row.location, row) for row in self._stored_below(new))
+        #: The stored sources that have read options and whose file is gone. Loaded on first use.
+        self._gone_with_options: list[SourceRow] | None = None
+        #: The new signature, id and digest of each source whose signature alone has changed.
+        self._new_signatures: list[tuple[str | None, int, str]] = []
 
     def changed(
-        self, sources: Iterable[Found], options: ReadOptions, reread: bool
-    ) -> Iterator[Found]:
-        """Leave out, and count as unchanged, each file that has the size and the times that it had."""
-        looks = 0
-        for found in sources:
-            if self._places < len(self._trail.places) and looks < _MOST_LOOKS:
-                looks += 1
-                self._catch_up()
-            location = found.location if found.location.isascii() else storable(found.location)
-            if found.location in self._trail.dead_ends:
-                if location not in self._unseen:  # Otherwise it is reported as missing.
-                    yield found
+        self,
+        sources: Iterable[SourceOrFailure],
+        options: ReadOptions,
+        reread: bool,  # noqa: FBT001  # KEYWORD
+    ) -> Iterator[SourceOrFailure]:
+        """Yield the sources of a walk, except stored files whose size and timestamps are unchanged.
+
+        Those files are counted as unchanged. With `reread`, they are yielded too.
+        """
+        load_count = 0
+        for source in sources:
+            has_new_paths = self._loaded_path_count < len(self._walk_log.paths)
+            if has_new_paths and load_count < _MAX_LOADS_DURING_WALK:
+                load_count += 1
+                self._load_unseen_sources()
+            # The test for ASCII is a shortcut: such a path never needs escaping.
+            location = source.location if source.location.isascii() else storable(source.location)
+            if source.location in self._walk_log.broken_link_targets:
+                # If the target of the link is stored, `finish` reports it as missing instead.
+                if location not in self._unseen:
+                    yield source
                 continue
-            row = self._unseen.pop(location, None)
+            stored = self._unseen.pop(location, None)
             self._seen.add(location)
-            if isinstance(found, Failure):
+            if isinstance(source, Failure):
                 self._failed.add(location)
             elif (
-                row
+                stored
                 and not reread
-                and _is_untouched(found, row)
-                and source_state.is_current(options, row)
+                and source.signature is not None
+                and source.signature == stored.signature
+                and source_state.can_skip_if_unchanged(options, stored)
             ):
-                self._ledger.unchanged(row)
+                self._outcomes.record_unchanged(stored)
                 continue
-            yield found
+            yield source
 
-    def confirm(self, source: Source, row: SourceRow) -> None:
-        """A file was read and found unchanged. If its times are new, they will spare the next run that."""
-        self._ledger.unchanged(row)
-        if source.signature and source.signature != row.signature:
-            self._signatures.append((source.signature, row.id, row.digest))
+    def record_unchanged(self, source: Source, stored: SourceRow) -> None:
+        """Count a file that was opened and found to have its stored content.
 
-    def former(self, source: Source, digest: str | None) -> SourceRow | None:
-        """The row with options of its own, if there is one, of a file that has moved here."""
-        if self._with_options is None:
-            with self._store.reading() as rows:
-                own = [
-                    row for row in rows.sources_with_options() if row.key == self._key(row.location)
-                ]
-            self._with_options = [row for row in own if is_gone(row.location)]
-        if not self._with_options or source.stream is not None:
+        If the file's signature is new, `finish` saves it, so the next run need not open the file.
+        """
+        self._outcomes.record_unchanged(stored)
+        if source.signature and source.signature != stored.signature:
+            self._new_signatures.append((source.signature, stored.id, stored.digest))
+
+    def find_moved_row_with_options(self, source: Source, digest: str | None) -> SourceRow | None:
+        """Return the row of a new file's old location, if the file has moved and had read options.
+
+        `digest` is the digest of the file's content. If it is None, it is computed when needed.
+        """
+        if self._gone_with_options is None:
+            with self._store.reading() as reading:
+                rows = list(filter(self._is_in_collection, reading.sources_with_options()))
+            self._gone_with_options = [row for row in rows if is_gone(row.location)]
+        candidates = self._gone_with_options
+        if not candidates or source.stream is not None:
             return None
         with suppress(ReadError, OSError):
-            size = str(Path(source.path).stat().st_size) if source.path else None
-            alike = [
-                r
-                for r in self._with_options
-                if None in (size, r.signature) or f"{r.signature} ".split()[0] == size
-            ]
-            digest = digest or (source_state.digest_of(source) if alike else None)
-            return next((row for row in alike if row.digest == digest), None)
+            if source.path:
+                # A signature starts with the size, which rules out most files without hashing.
+                size_prefix = f"{Path(source.path).stat().st_size} "
+                candidates = [
+                    row
+                    for row in candidates
+                    if row.signature is None or row.signature.startswith(size_prefix)
+                ]
+            if candidates:
+                digest = digest or source_state.compute_digest(source)
+                return next((row for row in candidates if row.digest == digest), None)
         return None
 
-    def _is_absent(self, location: str, globs: Globs) -> bool:
-        """Whether the walk would have come to it, if it were there."""
-        path = as_path(location)
-        if not any(place.allows(path, globs) for place in self._trail.above(path)):
-            return False
-        if self._trail.archives.isdisjoint(holders(path)):
-            return is_gone(location)
-        return self._failed.isdisjoint(holders(location))
-
-    def _report_left_behind(self) -> None:
-        """A folder has moved here, but for some files that were changed or deleted. No later run looks there."""
-        folders = {str(Path(old).parent): old for old in self._ledger.vacated}
-        outside = [old for old in folders.values() if not any(self._trail.above(as_path(old)))]
-        counts = Counter[str]()
-        for row in self._stored_below(
-            {folder for old in outside if (folder := vanished_folder(old))}
-        ):
-            if not any(self._trail.above(as_path(row.location))) and (
-                folder := vanished_folder(row.location)
-            ):
-                counts[folder] += row.entry_count
-        self._ledger.tally.missing += counts.total()
-        for folder, count in (+counts).items():
-            self._warn_of_kept(
-                folder, "it is gone, and not all of its files have moved here unchanged", count
-            )
-
-    def finish(self, prune: bool, globs: Globs) -> None:
-        """Report the sources that are missing, or remove them."""
-        if self._signatures:
-            with suppress(StoreError), self._store.writing() as writing:  # It only saves time.
-                writing.set_signatures(self._signatures)
-        self._catch_up()
-        self._report_left_behind()
-        absent = [row for row in self._unseen.values() if self._is_absent(row.location, globs)]
-        if not absent:
+    def finish(self, prune: bool, globs: Globs) -> None:  # noqa: FBT001  # KEYWORD
+        """Report the stored sources that the walk did not find or, with `prune`, delete them."""
+        if self._new_signatures:
+            # Signatures only save time, so a failure to write them is not an error.
+            with suppress(StoreError), self._store.writing() as writing:
+                writing.set_signatures(self._new_signatures)
+        self._load_unseen_sources()
+        self._report_files_left_by_moves()
+        keys = [row.key for row in self._unseen.values() if self._is_missing(row.location, globs)]
+        if not keys:
             return
-        with self._store.writing() if prune else self._store.reading() as rows:
-            absent = list(
-                rows.sources([row.key for row in absent]).values()
-            )  # Those that moved have new keys.
-            doomed, spared = [], dict[tuple[str, str], int]()
-            for row in sorted(absent):
-                places = list(self._trail.above(as_path(row.location)))
-                obstacle = (
-                    _why_not_to_prune(row.location, places) if is_gone(row.location) else None
-                )
-                if prune and obstacle is None:
-                    doomed.append(row)
+        totals = self._outcomes.totals
+        to_prune = []
+        protected_counts: Counter[_ProtectedFolder] = Counter()
+        with self._store.writing() if prune else self._store.reading() as transaction:
+            # Looking the keys up again drops the sources that have moved, since their keys changed.
+            for row in sorted(transaction.sources(keys).values()):
+                protected = self._find_protected_folder(row.location)
+                if prune and protected is None:
+                    to_prune.append(row)
                     continue
-                self._ledger.tally.missing += row.entry_count
-                if obstacle:
-                    spared[obstacle] = spared.get(obstacle, 0) + row.entry_count
+                totals.missing += row.entry_count
+                if protected:
+                    protected_counts[protected] += row.entry_count
                 elif row.entry_count:
-                    self._warn(
-                        row.location, Cause.MISSING, "its entries are kept until you give --prune"
-                    )
-            if isinstance(rows, Writing):
-                rows.delete_sources([row.id for row in doomed])
-        self._ledger.tally.pruned += sum(row.entry_count for row in doomed)
-        for (folder, why), count in spared.items():
-            self._warn_of_kept(folder, why, count)
+                    detail = "its entries are kept; to remove them, ingest again with --prune"
+                    totals.warn(row.location, Fault(Cause.MISSING, detail))
+            if isinstance(transaction, Writing):
+                transaction.delete_sources([row.id for row in to_prune])
+        totals.pruned += sum(row.entry_count for row in to_prune)
+        for folder, entry_count in protected_counts.items():
+            self._warn_not_pruned(folder, entry_count)
 
-    def _warn_of_kept(self, folder: str, why: str, count: int) -> None:
-        kept = counted(count, "missing entry is", "missing entries are")
-        self._warn(
-            folder, Cause.NOT_PRUNED, f"{why}; {kept} kept, unless you remove them by --source"
-        )
+    def _is_in_collection(self, row: SourceRow) -> bool:
+        return row.key == self._make_key(row.location)
 
-    def _warn(self, location: str, cause: Cause, detail: str) -> None:
-        self._ledger.tally.warn(location, Fault(cause, detail))
+    def _find_unseen_below(self, paths: Iterable[str]) -> list[SourceRow]:
+        """Return this collection's sources at or below `paths`, except any that the walk found."""
+        with self._store.reading() as reading:
+            return [
+                row
+                for row in reading.sources_below([storable(path) for path in paths])
+                if row.location not in self._seen and self._is_in_collection(row)
+            ]
+
+    def _load_unseen_sources(self) -> None:
+        """Load the stored sources below the paths that the walk has logged since the last call."""
+        log = self._walk_log
+        new_paths = log.paths[self._loaded_path_count :]
+        self._loaded_path_count = len(log.paths)
+        # A path inside another logged path needs no query of its own.
+        outermost = [
+            path.real for path in new_paths if next(log.find_containing(path.real)) is path
+        ]
+        if outermost:
+            self._unseen.update((row.location, row) for row in self._find_unseen_below(outermost))
+
+    def _is_missing(self, location: str, globs: Globs) -> bool:
+        """Return whether an unseen source is absent, rather than excluded or unreadable."""
+        path = to_system_path(location)
+        walked_paths = self._walk_log.find_containing(path)
+        if not any(walked.is_selected(path, globs) for walked in walked_paths):
+            return False
+        if self._walk_log.finished_archives.isdisjoint(find_possible_containers(path)):
+            return is_gone(location)
+        # The source is a member of an archive that was read to its end. So it is missing, unless it
+        # is inside a nested archive that could not be read.
+        return self._failed.isdisjoint(find_possible_containers(location))
+
+    def _find_protected_folder(self, location: str) -> _ProtectedFolder | None:
+        """Return a folder above a missing file that looks unmounted or is unreadable, if any."""
+        if not is_gone(location):
+            return None  # The archive exists, and only this member of it is missing.
+        path = to_system_path(location)
+        walked_paths = [walked.real for walked in self._walk_log.find_containing(path)]
+        # Unlike Path.exists, os.path.exists never raises.
+        if not any(map(os.path.exists, walked_paths)):
+            reason = f"a link points to this path, which does not exist, {_MAYBE_UNMOUNTED}"
+            return _ProtectedFolder(walked_paths[0], reason)
+        for folder in Path(path).parents:
+            try:
+                with os.scandir(folder) as children:
+                    if any(child.name.lower() not in _FILE_MANAGER_FILES for child in children):
+                        return None
+                return _ProtectedFolder(str(folder), f"the folder is empty, {_MAYBE_UNMOUNTED}")
+            except (FileNotFoundError, NotADirectoryError):
+                if folder.is_symlink():
+                    reason = f"the folder is a broken link, {_MAYBE_UNMOUNTED}"
+                    return _ProtectedFolder(str(folder), reason)
+            except OSError as error:
+                return _ProtectedFolder(str(folder), f"the folder cannot be read: {error.strerror}")
+        return None
+
+    def _report_files_left_by_moves(self) -> None:
+        """Report the sources that are still stored under the old path of a folder that has moved.
+
+        These files were changed or deleted, so they were not recognised at the new path. They must
+        be reported now, because no later run walks the old path.
+        """
+        # One moved file from each folder is enough to find the folders that have vanished.
+        file_by_folder = {Path(old).parent: old for old in self._outcomes.moved_from}
+        vanished = set(map(self._find_unwalked_vanished_folder, file_by_folder.values()))
+        entry_counts: Counter[str] = Counter()
+        for row in self._find_unseen_below(filter(None, vanished)):
+            folder = self._find_unwalked_vanished_folder(row.location)
+            if folder:
+                entry_counts[folder] += row.entry_count
+        self._outcomes.totals.missing += entry_counts.total()
+        reason = "the folder has moved, and some of its files were changed or deleted"
+        for folder, entry_count in entry_counts.items():
+            if entry_count:
+                self._warn_not_pruned(_ProtectedFolder(folder, reason), entry_count)
+
+    def _find_unwalked_vanished_folder(self, location: str) -> str | None:
+        """Return the vanished folder above a location, unless the walk covered the location."""
+        was_walked = any(self._walk_log.find_containing(to_system_path(location)))
+        return None if was_walked else find_vanished_folder(location)
+
+    def _warn_not_pruned(self, folder: _ProtectedFolder, entry_count: int) -> None:
+        entries_are = counted(entry_count, "missing entry is", "missing entries are")
+        detail = f"{folder.reason}; {entries_are} kept, unless you run 'cellindex remove --source'"
+        self._outcomes.totals.warn(folder.path, Fault(Cause.NOT_PRUNED, detail))
+
+
+Survey = FolderSync  # ALIAS

@@ -1,114 +1,136 @@
-"""What each written source adds to the report."""
+"""Classifying each source of an ingest as added, replaced, moved or unchanged, for the report."""
 
 from collections.abc import Callable
 
 from ..errors import Cause, Fault
 from ..readers.options import MIB
-from ..readers.records import warning
+from ..readers.records import Note
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
-from .incremental.source_state import dropped_unit
-from .pending_source import Arrival
-from .report import Notes, Tally
+from .incremental.source_state import find_dropped_unit
+from .pending_source import PendingSource
+from .report import Notes, ReportBuilder
 
-#: Bytes of archive members that are held for a second screening. Beyond that, the next run does it.
-_MOST_HELD = 256 * MIB
+#: The most bytes of archive members that are kept in memory to be screened for duplicates again.
+#: Any further members are screened again by the next run.
+_MAX_DEFERRED_BYTES = 256 * MIB
 
-_KEPT = warning(None, None, Cause.EARLIER_KEPT, "the source now gives no usable cell")
-_REMOVED = warning(
-    None, None, Cause.EARLIER_REMOVED, "an earlier release took this file for cells, in error"
+_ENTRIES_KEPT = Fault(Cause.EARLIER_KEPT, "the source now gives no usable cell")
+_ENTRIES_REMOVED = Fault(
+    Cause.EARLIER_REMOVED, "this file has no cells, and an earlier release misread it"
 )
-_IN_DOUBT = warning(
-    None,
-    None,
-    Cause.OPTIONS_UNKNOWN,
-    "if this table needs --columns or --encoding, give them again",
+_COLUMNS_UNKNOWN = Fault(
+    Cause.OPTIONS_UNKNOWN, "if this table needs --columns or --encoding, give them again"
 )
 
 
-class Ledger:
-    """A source with duplicates left out is counted last, since what they matched may yet change in this run."""
+class OutcomeRecorder:
+    """A record of what happened to each source, from which the report of an ingest is built.
+
+    A source from which duplicates were left out is counted only at the end. The entries that its
+    duplicates matched may still change during the run, and the source is then written again.
+
+    `progress` is called with the number of entries in each unchanged source.
+    """
 
     def __init__(self, progress: Callable[[int], None]) -> None:
-        self.tally, self._progress = Tally(), progress
-        #: By location: the first and the latest arrival of each such source.
-        self._open: dict[str, tuple[Arrival, Arrival]] = {}
-        self._held, self._outdated = 0, False
+        self.totals = ReportBuilder()
+        self._progress = progress
+        #: The first and the latest write of each source that is not yet counted, by location.
+        self._deferred: dict[str, tuple[PendingSource, PendingSource]] = {}
+        self._deferred_bytes = 0
+        #: Whether stored entries have changed since a source was deferred.
+        self._is_screening_stale = False
         #: The old locations of the sources that have moved.
-        self.vacated: list[str] = []
+        self.moved_from: list[str] = []
 
-    def unchanged(self, stored: SourceRow) -> None:
-        self.tally.unchanged += stored.entry_count
+    def record_unchanged(self, stored: SourceRow) -> None:
+        """Count the entries of a source that need not be read, and repeat its stored skips."""
+        self.totals.unchanged += stored.entry_count
         if stored.skipped:
-            self.tally.note(stored.location, Notes.of_skips(stored.skipped))
+            self.totals.add_notes(stored.location, Notes.decode_skips(stored.skipped))
         self._progress(stored.entry_count)
 
-    def enter(self, arrivals: list[Arrival]) -> None:
-        """The sources of one transaction."""
-        for arrival in arrivals:
-            arrival.items = ()
-            if arrival.has_moved and arrival.old:
-                self.vacated.append(arrival.old.location)
-            size = len(arrival.source.data or b"")
-            if arrival.location in self._open:
-                self._open[arrival.location] = (self._open[arrival.location][0], arrival)
+    def record_written(self, sources: list[PendingSource]) -> None:
+        """Record the sources that the writer has handled in one transaction."""
+        for pending in sources:
+            pending.items = ()  # Free the records, since a deferred source is kept until the end.
+            if pending.has_moved and pending.stored_row:
+                self.moved_from.append(pending.stored_row.location)
+            size = len(pending.source.data or b"")
+            if pending.location in self._deferred:
+                first, _ = self._deferred[pending.location]
+                self._deferred[pending.location] = (first, pending)
             elif (
-                arrival.left_out
-                and arrival.source.stream is None
-                and self._held + size <= _MOST_HELD
+                pending.duplicate_count
+                and pending.source.stream is None
+                and self._deferred_bytes + size <= _MAX_DEFERRED_BYTES
             ):
-                self._open[arrival.location] = (arrival, arrival)
-                self._held += size
+                self._deferred[pending.location] = (pending, pending)
+                self._deferred_bytes += size
             else:
-                self._count(arrival, arrival)
-        if self._open and any(
-            arrival.old and not arrival.came_out_as_before() for arrival in arrivals
+                self._count_source(pending, pending)
+        if self._deferred and any(
+            pending.stored_row and not pending.has_same_entries() for pending in sources
         ):
-            self._outdated = True
+            self._is_screening_stale = True
+
+    def record_unusable(
+        self, source: Source, stored: SourceRow | None, fault: Fault | None
+    ) -> None:
+        """Record a source that could not be read or, if `fault` is None, is unrelated to cells."""
+        if fault is None:
+            self.totals.unrelated += 1
+        else:
+            self.totals.skip_source(source.location, fault)
+        if stored and stored.entry_count:
+            self.totals.warn(stored.location, _ENTRIES_KEPT)
 
     def to_screen_again(self) -> list[Source]:
-        """The sources whose duplicates were left out before another source changed or was pruned."""
-        return (
-            [latest.source for _, latest in self._open.values()]
-            if self._outdated or self.tally.pruned
-            else []
-        )
+        """Return the sources that must be screened for duplicates a second time.
 
-    def close(self) -> Tally:
-        for first, latest in self._open.values():
-            self._count(first, latest)
-        self._open.clear()
-        return self.tally
+        These sources had duplicates left out before another source changed or was pruned, so the
+        entries that the duplicates matched may be gone.
+        """
+        if self._is_screening_stale or self.totals.pruned:
+            return [latest.source for _, latest in self._deferred.values()]
+        return []
 
-    def _count(self, first: Arrival, latest: Arrival) -> None:
-        if latest.old and latest.id is None and latest.is_stored():
-            self.unchanged(latest.old)
+    def close(self) -> ReportBuilder:
+        """Count the deferred sources, and return the final totals."""
+        for first, latest in self._deferred.values():
+            self._count_source(first, latest)
+        self._deferred.clear()
+        return self.totals
+
+    def _count_source(self, first: PendingSource, latest: PendingSource) -> None:
+        """Add a source to the totals, given its first and its latest write in this run."""
+        if latest.stored_row and latest.id is None and latest.is_up_to_date():
+            self.record_unchanged(latest.stored_row)
             return
-        if first.old is None or not first.old.entry_count:
-            self.tally.added += latest.kept
+        warnings = []
+        if first.stored_row is None or not first.stored_row.entry_count:
+            self.totals.added += latest.inserted_count
         elif first.has_moved:
-            self.tally.moved += latest.kept
-        elif latest.id is None:
-            latest.notes.add(_REMOVED if latest.is_disowned() else _KEPT)
-        elif first.came_out_as_before() and latest.came_out_as_before():
-            self.tally.unchanged += latest.kept
+            self.totals.moved += latest.inserted_count
+        elif latest.id is None:  # The source has no usable cell.
+            warnings.append(_ENTRIES_REMOVED if latest.has_obsolete_entries() else _ENTRIES_KEPT)
+        elif first.has_same_entries() and latest.has_same_entries():
+            self.totals.unchanged += latest.inserted_count
         else:
-            self.tally.replaced += latest.kept
-        if first.old and (unit := dropped_unit(first.source, first.old)):
-            latest.notes.add(
-                warning(
-                    None, None, Cause.UNIT_DROPPED, f"it was read with unit={unit}, and is now in Å"
-                )
+            self.totals.replaced += latest.inserted_count
+        unit = find_dropped_unit(first.source, first.stored_row) if first.stored_row else None
+        if unit:
+            detail = (
+                f"the table was read with unit={unit} before, and is now read in Å; "
+                f"if that is wrong, add unit={unit} to --columns"
             )
-        if first.in_doubt:
-            latest.notes.add(_IN_DOUBT)
-        self.tally.note(latest.location, latest.notes)
+            warnings.append(Fault(Cause.UNIT_DROPPED, detail))
+        if first.columns_unknown:
+            warnings.append(_COLUMNS_UNKNOWN)
+        for fault in warnings:
+            latest.notes.add(Note(skipped=False, record=None, line=None, fault=fault))
+        self.totals.add_notes(latest.location, latest.notes)
 
-    def fail(self, source: Source, stored: SourceRow | None, fault: Fault | None) -> None:
-        """A source that could not be read or, with no fault, has nothing to do with cells."""
-        if fault is None:
-            self.tally.unrelated += 1
-        else:
-            self.tally.fail(source.location, fault)
-        if stored and stored.entry_count:
-            self.tally.warn(stored.location, _KEPT.fault)
+
+Ledger = OutcomeRecorder  # ALIAS

@@ -1,4 +1,4 @@
-"""One source on its way from a reader to the store."""
+"""The state of a source while its entries are being written."""
 
 from collections.abc import Callable, Iterable
 
@@ -7,74 +7,95 @@ from ..readers.records import Item
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
 from ..text.escaping import storable
-from .incremental.id_reuse import Heirs
-from .incremental.source_state import encoded_options, is_read_alike, reusable_digest
+from .incremental.id_reuse import ReusableIds
+from .incremental.source_state import encode_options, get_skippable_digest, is_read_as_before
 from .report import Notes
 
 
-class Arrival:
+class PendingSource:
+    """A source that is being written: its items, its earlier state, and the counts so far."""
+
     def __init__(
-        self, source: Source, items: Iterable[Item], digest: Callable[[], str | None]
+        self, source: Source, items: Iterable[Item], get_digest: Callable[[], str | None]
     ) -> None:
-        self.source, self.location = source, storable(source.location)
-        #: They may be read from the file as they are taken, so they are taken once.
+        self.source = source
+        #: The location as it is stored, with the characters that a database rejects escaped.
+        self.location = storable(source.location)
+        #: The records and notes. They may be read lazily from the file, so iterate only once.
         self.items = items
-        #: A stream that does not rewind has none until its last item has been taken.
-        self.digest = digest
-        #: Whether it is a table of format 0001 that may have been read with columns that were not recorded.
-        self.in_doubt = False
-        #: What was stored of this source before, and who takes over the ids of those entries.
-        self.old: SourceRow | None = None
-        #: Whether that was at another path, and any other source that was at this one.
+        #: Returns the digest of the content. For a stream that cannot be read twice, it returns
+        #: None until the last item has been read.
+        self.get_digest = get_digest
+        #: Whether this is a table that database format 0001 stored, and so may have been read with
+        #: a column mapping that was not recorded.
+        self.columns_unknown = False
+        #: The row that an earlier run stored for this source.
+        self.stored_row: SourceRow | None = None
+        #: Whether `stored_row` is from another path, from which the file has moved here.
         self.has_moved = False
-        self.displaced: SourceRow | None = None
-        self.heirs: Heirs | None = None
-        #: Of its row in `sources`. It gets one with its first usable cell.
+        #: The row of a different source that was at this path before the file moved here.
+        self.overwritten_row: SourceRow | None = None
+        #: The ids of the earlier entries, for the new records to take over.
+        self.reusable_ids: ReusableIds | None = None
+        #: The id of the new row in `sources`. It is assigned when the first usable cell is found.
         self.id: int | None = None
-        #: The records stored, those of them that were there before, and those left out as duplicates.
-        self.kept = self.as_before = self.left_out = 0
+        #: The number of records inserted.
+        self.inserted_count = 0
+        #: The number of records that replace an earlier entry with the same cell.
+        self.unchanged_count = 0
+        #: The number of records left out as duplicates.
+        self.duplicate_count = 0
         self.notes = Notes()
 
-    def has_old_content(self) -> bool:
-        return self.old is not None and self.digest() == self.old.digest
+    def has_same_content(self) -> bool:
+        """Return whether the content has the digest that an earlier run stored for this source."""
+        return self.stored_row is not None and self.get_digest() == self.stored_row.digest
 
-    def is_stored(self) -> bool:
-        """Whether there is no need to look at its items."""
-        if self.has_moved:
+    def is_up_to_date(self) -> bool:
+        """Return whether the source is already stored as it is, so its items can be ignored."""
+        if self.has_moved or not self.has_same_content():
             return False
-        return self.has_old_content() and self.digest() == reusable_digest(self.source, self.old)
+        return self.get_digest() == get_skippable_digest(self.source, self.stored_row)
 
-    def came_out_as_before(self) -> bool:
-        """After its items: whether they gave just the entries that it had."""
-        if (
-            self.old is None
-            or self.has_moved
-            or not (self.has_old_content() and is_read_alike(self.source, self.old))
-        ):
-            return False
-        return self.kept == self.as_before == self.old.entry_count
+    def has_same_entries(self) -> bool:
+        """Return whether reading the source gave exactly the entries that were already stored.
 
-    def is_disowned(self) -> bool:
-        """After its items: whether other readers made entries of this very content, and these make none."""
+        Call this only after all items have been read.
+        """
         return (
-            self.id is None
-            and self.old is not None
-            and self.old.reader != READER_VERSION
-            and self.has_old_content()
+            self.stored_row is not None
+            and not self.has_moved
+            and self.has_same_content()
+            and is_read_as_before(self.source.options, self.stored_row)
+            and self.inserted_count == self.unchanged_count == self.stored_row.entry_count
         )
 
-    def row(self, key: str) -> SourceRow:
+    def has_obsolete_entries(self) -> bool:
+        """Return whether this source's stored entries should be deleted.
+
+        This is the case when the file is unchanged, another reader version stored it, and the
+        current version finds no usable cell in it. Call this only after all items have been read.
+        """
+        return (
+            self.id is None
+            and self.stored_row is not None
+            and self.stored_row.reader != READER_VERSION
+            and self.has_same_content()
+        )
+
+    def make_row(self, key: str) -> SourceRow:
+        """Return the row for the `sources` table, with the counts and skips so far."""
         assert self.id is not None
         return SourceRow(
             id=self.id,
             key=key,
             location=self.location,
-            digest=self.digest() or "",
-            entry_count=self.kept,
-            complete=not self.left_out,
-            skipped=self.notes.encoded_skips(),
+            digest=self.get_digest() or "",
+            entry_count=self.inserted_count,
+            complete=not self.duplicate_count,
+            skipped=self.notes.encode_skips(),
             reader=READER_VERSION,
             signature=self.source.signature,
-            options=encoded_options(self.source),
+            options=encode_options(self.source),
             with_atoms=self.source.options is None or self.source.options.atoms,
         )

@@ -1,4 +1,9 @@
-"""The order of work: walk the sources, read them in chunks ahead of the writer, and store them in order."""
+"""The main loop of an ingest, which passes sources from the walk to the readers and the writer.
+
+Most sources are read in chunks by the workers, ahead of the writer, and are stored in the order of
+the walk. A large source, or a source that only this process can read, is streamed instead: the main
+process reads it while the writer stores it.
+"""
 
 import time
 from collections import deque
@@ -8,31 +13,34 @@ from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
 from pathlib import Path
+from typing import NamedTuple
 
 from ..errors import Cause, Fault, ReadError
 from ..readers.opened_source import Opened, UnrelatedError
 from ..readers.options import MIB, READER_VERSION, ReadOptions
 from ..readers.records import Item, Note
-from ..readers.sources.source import Failure, Found, Source, raw_bytes
+from ..readers.sources.source import Failure, Source, SourceOrFailure, open_bytes
 from ..readers.worker import Content, Outcome
 from ..store.reads import SourceRow
-from .folder_sync import Survey
+from .folder_sync import FolderSync
 from .incremental import own_exports, source_state
-from .outcomes import Ledger
-from .pending_source import Arrival
-from .workers import Pool, Tasks
-from .writer import BATCH, Writer
+from .outcomes import OutcomeRecorder
+from .pending_source import PendingSource
+from .workers import ReaderPool, ReadTask
+from .writer import BATCH_SIZE, Writer
 
-#: The sources, and bytes held in memory, of one task for a worker.
-_CHUNK, _CHUNK_BYTES = 64, 8 * MIB
-#: Chunks under way for each worker, so that none waits while the writer commits.
-_AHEAD = 6
-#: Seconds of reading between commits. Any longer, and the workers run out of chunks while atoms are folded.
+#: A chunk is sent to a worker when it has this many sources, or holds this many bytes in memory.
+_CHUNK_SOURCES = 64
+_CHUNK_BYTES = 8 * MIB
+#: The number of chunks queued for each worker, so that no worker is idle while the writer commits.
+_CHUNKS_PER_WORKER = 6
+#: Seconds between commits. With a longer interval, the workers run out of chunks while the writer
+#: folds the atoms.
 _COMMIT_INTERVAL = 0.4
-#: Bytes above which a file that the user named is likely a long table, and is streamed from the start.
-_LONG = MIB
-#: The failures which say that a file holds no cells, as against that it could not be read.
-_VERDICTS = (
+#: A named file of more bytes than this is probably a long table, so it is streamed from the start.
+_LONG_TABLE_BYTES = MIB
+#: The causes which show that a file contains no cells, as opposed to being unreadable.
+_NO_CELL_CAUSES = (
     Cause.UNKNOWN_FORMAT,
     Cause.NO_CELL,
     Cause.NO_CELL_COLUMNS,
@@ -42,185 +50,214 @@ _VERDICTS = (
 )
 
 
-def _is_streamed(source: Source) -> bool:
-    if source.stream is not None:
-        return True
-    try:
-        is_long = (
-            source.named and source.path is not None and Path(source.path).stat().st_size > _LONG
-        )
-    except OSError:
-        return False
-    return is_long and not any(mark in source.name.lower() for mark in ("cif", "xyz"))
+class _SubmittedChunk(NamedTuple):
+    """A chunk that is being read, with the row that was stored for each of its sources."""
 
-
-def _may_hide_options(row: SourceRow | None, outcome: Outcome) -> bool:
-    """Format 0001 kept only a digest of the content and the options together."""
-    if row is None or row.reader is not None:
-        return False
-    return not (isinstance(outcome, Content) and outcome.digest == row.digest)
+    future: Future[list[Outcome]]
+    tasks: list[ReadTask]
+    stored_rows: list[SourceRow | None]
 
 
 class Pipeline:
+    """The coordinator of an ingest: it sends sources to the readers, and records to the writer."""
+
     def __init__(
-        self, writer: Writer, ledger: Ledger, survey: Survey, pool: Pool, options: ReadOptions
+        self,
+        writer: Writer,
+        outcomes: OutcomeRecorder,
+        folder_sync: FolderSync,
+        pool: ReaderPool,
+        options: ReadOptions,
     ) -> None:
-        self._survey = survey
-        self._writer, self._ledger, self._pool, self._options = writer, ledger, pool, options
+        self._writer = writer
+        self._outcomes = outcomes
+        self._folder_sync = folder_sync
+        self._pool = pool
+        self._options = options
+        #: The sources for the next chunk, and the bytes that they hold in memory.
         self._chunk: list[Source] = []
         self._chunk_bytes = 0
-        self._under_way: deque[tuple[Future[list[Outcome]], Tasks, list[SourceRow | None]]] = (
-            deque()
-        )
-        self._read: dict[str, Arrival] = {}
-        #: What the user has named in this run. A source that was named in an earlier one is only read as named.
-        self._named: set[str] = set()
-        self._items, self._committed = 0, time.monotonic()
+        self._submitted: deque[_SubmittedChunk] = deque()
+        #: The sources that have been read and await the next commit, by location.
+        self._uncommitted: dict[str, PendingSource] = {}
+        #: The memory that their items take, counted in records without atoms.
+        self._uncommitted_weight = 0
+        self._last_commit_time = time.monotonic()
+        #: The locations that the user named in this run. `Source.named` cannot tell, because it is
+        #: also set for a source that was named in an earlier run.
+        self._named_in_this_run: set[str] = set()
 
-    def run(self, sources: Iterable[Found]) -> None:
-        for found in sources:
-            if isinstance(found, Source) and found.named:
-                self._named.add(found.location)
-            if isinstance(found, Failure):
-                self._ledger.tally.fail(found.location, found.fault)
-            elif _is_streamed(found):
-                self._finish()
-                self._stream(found)
+    def run(self, sources: Iterable[SourceOrFailure]) -> None:
+        """Read and store the sources, and return when all are committed."""
+        for source in sources:
+            if isinstance(source, Failure):
+                self._outcomes.totals.skip_source(source.location, source.fault)
+                continue
+            if source.named:
+                self._named_in_this_run.add(source.location)
+            if _should_stream(source):
+                self._flush()
+                self._stream(source)
             else:
-                self._chunk.append(found)
-                self._chunk_bytes += len(found.data or b"")
-                if len(self._chunk) >= _CHUNK or self._chunk_bytes >= _CHUNK_BYTES:
-                    self._submit()
-        self._finish()
+                self._chunk.append(source)
+                self._chunk_bytes += len(source.data or b"")
+                if len(self._chunk) >= _CHUNK_SOURCES or self._chunk_bytes >= _CHUNK_BYTES:
+                    self._submit_chunk()
+        self._flush()
 
-    def _submit(self) -> None:
+    def _flush(self) -> None:
+        """Read and commit all the sources that have been received so far."""
+        self._submit_chunk()
+        while self._submitted:
+            self._collect_oldest_chunk()
+        self._commit()
+
+    def _submit_chunk(self) -> None:
+        """Send the current chunk to the pool, and collect the chunks that are finished.
+
+        If too many chunks are queued, wait for the oldest.
+        """
         if self._chunk:
-            stored, tasks = self._writer.stored(self._chunk), Tasks()
-            for found, row in zip(self._chunk, stored, strict=True):
-                source = source_state.recalled(found, self._options, row)
-                tasks.append((source, source_state.reusable_digest(source, row)))
-            self._under_way.append((self._pool.submit(tasks), tasks, stored))
-            self._chunk, self._chunk_bytes = [], 0
-        while self._under_way and (
-            len(self._under_way) > _AHEAD * self._pool.workers or self._under_way[0][0].done()
+            stored_rows = self._writer.stored(self._chunk)
+            tasks = []
+            for source, stored in zip(self._chunk, stored_rows, strict=True):
+                source = source_state.apply_stored_options(source, self._options, stored)
+                tasks.append((source, source_state.get_skippable_digest(source, stored)))
+            self._submitted.append(_SubmittedChunk(self._pool.submit(tasks), tasks, stored_rows))
+            self._chunk = []
+            self._chunk_bytes = 0
+        max_queued = _CHUNKS_PER_WORKER * self._pool.worker_count
+        while self._submitted and (
+            len(self._submitted) > max_queued or self._submitted[0].future.done()
         ):
-            self._collect()
+            self._collect_oldest_chunk()
 
-    def _collect(self) -> None:
-        future, tasks, stored = self._under_way.popleft()
-        for (source, _), outcome, row in zip(
-            tasks, self._pool.result(future, tasks), stored, strict=True
-        ):
-            if (
-                isinstance(outcome, Source)
-                or _may_hide_options(row, outcome)
-                or (
-                    row is None
-                    and self._survey.former(
-                        source, outcome.digest if isinstance(outcome, Content) else None
-                    )
-                )
-            ):
+    def _collect_oldest_chunk(self) -> None:
+        """Wait for the oldest chunk, handle each of its sources, and commit if a commit is due."""
+        future, tasks, stored_rows = self._submitted.popleft()
+        outcomes = self._pool.wait_for_outcomes(future, tasks)
+        for (source, _), outcome, stored in zip(tasks, outcomes, stored_rows, strict=True):
+            # A worker returns a source unread if the source is too large.
+            if isinstance(outcome, Source) or self._may_need_other_options(source, outcome, stored):
                 self._commit()
                 self._stream(source)
             elif not isinstance(outcome, Content):
-                self._give_up(source, row, outcome.fault if outcome else None)
-            elif outcome.items is None and row:
-                self._survey.confirm(source, row)
-            elif not self._is_echo(source, outcome.items or (), outcome.digest, row):
-                self._hold(source, outcome)
-        if self._items >= BATCH or time.monotonic() - self._committed >= _COMMIT_INTERVAL:
+                self._handle_unusable(source, stored, outcome.fault if outcome else None)
+            elif outcome.items is None and stored:
+                self._folder_sync.record_unchanged(source, stored)
+            elif not self._skip_own_export(source, outcome.items or (), outcome.digest, stored):
+                self._queue_for_commit(source, outcome)
+        is_due = time.monotonic() - self._last_commit_time >= _COMMIT_INTERVAL
+        if is_due or self._uncommitted_weight >= BATCH_SIZE:
             self._commit()
 
-    def _is_echo(
-        self, source: Source, items: Sequence[Item], digest: str | None, row: SourceRow | None
+    def _may_need_other_options(
+        self, source: Source, outcome: Outcome, stored: SourceRow | None
     ) -> bool:
-        """Whether it is a new export of this very database that nobody named. If so, that is reported."""
-        if source.location in self._named or (row and row.digest == digest):
+        """Return whether a source may have earlier read options that the worker did not use."""
+        digest = outcome.digest if isinstance(outcome, Content) else None
+        if stored is None:
+            return self._folder_sync.find_moved_row_with_options(source, digest) is not None
+        # Database format 0001 stored no reader version, and hashed the options with the content.
+        return stored.reader is None and digest != stored.digest
+
+    def _skip_own_export(
+        self, source: Source, items: Sequence[Item], digest: str | None, stored: SourceRow | None
+    ) -> bool:
+        """Warn and return True if a source is an export of this database that must be skipped.
+
+        An export is not skipped if the user named it in this run, or if it is already stored with
+        the same content.
+        """
+        if source.location in self._named_in_this_run or (stored and stored.digest == digest):
             return False
-        if not own_exports.is_own_export(self._writer.store, source, items, digest, row):
+        if not own_exports.is_own_export(self._writer.store, source, items, digest, stored):
             return False
-        detail = "name the file itself to ingest it"
-        if row and row.entry_count:
-            detail += (
-                "; the entries that it gave earlier are kept, unless you remove them by --source"
-            )
-        self._ledger.tally.warn(source.location, Fault(Cause.OWN_EXPORT, detail))
+        detail = "to ingest it anyway, name the file itself"
+        if stored and stored.entry_count:
+            detail += "; its earlier entries are kept, and 'cellindex remove --source' removes them"
+        self._outcomes.totals.warn(source.location, Fault(Cause.OWN_EXPORT, detail))
         return True
 
-    def _hold(self, source: Source, content: Content) -> None:
-        """Keep what a worker has read for the next commit."""
-        if source.location in self._read:
-            self._commit()
-        self._read[source.location] = Arrival(source, content.items or [], lambda: content.digest)
-        self._items += content.weight
+    def _queue_for_commit(self, source: Source, content: Content) -> None:
+        if source.location in self._uncommitted:
+            self._commit()  # A transaction cannot hold the same location twice.
+        pending = PendingSource(source, content.items or [], get_digest=lambda: content.digest)
+        self._uncommitted[source.location] = pending
+        self._uncommitted_weight += content.weight
 
-    def _stream(self, found: Source) -> None:
-        """Read a source here, as the writer takes its items."""
-        row = self._writer.stored([found])[0]
-        former = None if row else self._survey.former(found, None)
-        if former:  # Its options move with it.
-            found = source_state.recalled(replace(found, options=None), self._options, former)
-        source, is_explained = source_state.recalled(found, self._options, row), True
+    def _stream(self, source: Source) -> None:
+        """Read a source in this process, while the writer stores its items in one transaction."""
+        (stored,) = self._writer.stored([source])
+        moved = None if stored else self._folder_sync.find_moved_row_with_options(source, None)
+        if moved:
+            # The options move with the file, and replace any that were set for it as a new source.
+            source = replace(source, options=None)
+        source = source_state.apply_stored_options(source, self._options, stored or moved)
+        columns_known = True
         try:
-            if row and row.reader is None and source.stream is None:
-                source, is_explained = source_state.with_earlier_options(source, row)
-            with raw_bytes(source) as raw:
-                opened = Opened(source, raw, self._options)
-                if (
-                    row
-                    and opened.digest
-                    and opened.digest == source_state.reusable_digest(source, row)
-                ):
-                    self._survey.confirm(source, row)
+            if stored and stored.reader is None and source.stream is None:
+                source, columns_known = source_state.recover_format_0001_options(source, stored)
+            with open_bytes(source) as file:
+                opened = Opened(source, file, self._options)
+                skippable_digest = source_state.get_skippable_digest(source, stored)
+                if stored and opened.digest and opened.digest == skippable_digest:
+                    self._folder_sync.record_unchanged(source, stored)
                     return
                 items = opened.items()
-                first = list(
-                    islice(items, 0 if source.location in self._named else own_exports.SAMPLE)
-                )
-                if self._is_echo(source, first, opened.digest, row or former):
+                is_named = source.location in self._named_in_this_run
+                sample = [] if is_named else list(islice(items, own_exports.SAMPLE_SIZE))
+                if self._skip_own_export(source, sample, opened.digest, stored or moved):
                     return
-                arrival = Arrival(source, chain(first, items), lambda: opened.digest)
-                arrival.in_doubt = opened.tabular and not is_explained
-                self._write([arrival])
+                pending = PendingSource(source, chain(sample, items), lambda: opened.digest)
+                pending.columns_unknown = opened.tabular and not columns_known
+                self._write([pending])
         except UnrelatedError:
-            self._give_up(source, row, None)
+            self._handle_unusable(source, stored, fault=None)
         except ReadError as error:
-            self._give_up(source, row, error.fault)
+            self._handle_unusable(source, stored, error.fault)
 
-    def _give_up(self, source: Source, row: SourceRow | None, fault: Fault | None) -> None:
-        """A source gives no record. If it has not changed, what other readers made of it was wrong."""
-        if (
-            row
-            and row.reader != READER_VERSION
-            and source.stream is None
-            and (not fault or fault.cause in _VERDICTS)
-        ):
+    def _handle_unusable(
+        self, source: Source, stored: SourceRow | None, fault: Fault | None
+    ) -> None:
+        """Report a source that gives no record. `fault` is None for a file unrelated to cells.
+
+        The source's earlier entries are normally kept. But if the file is unchanged and another
+        reader version stored it, that version misread the file, and the entries are deleted.
+        """
+        has_no_cells = fault is None or fault.cause in _NO_CELL_CAUSES
+        if has_no_cells and stored and stored.reader != READER_VERSION and source.stream is None:
             with suppress(ReadError):
-                if source_state.digest_of(source) == row.digest:
-                    self._write(
-                        [
-                            Arrival(
-                                source,
-                                [Note(True, None, None, fault)] if fault else [],
-                                lambda: row.digest,
-                            )
-                        ]
-                    )
+                if source_state.compute_digest(source) == stored.digest:
+                    # Writing the source without records deletes its obsolete entries.
+                    notes = []
+                    if fault:
+                        notes.append(Note(skipped=True, record=None, line=None, fault=fault))
+                    self._write([PendingSource(source, notes, get_digest=lambda: stored.digest)])
                     return
-        self._ledger.fail(source, row, fault)
-
-    def _write(self, arrivals: list[Arrival]) -> None:
-        self._writer.write(arrivals)
-        self._ledger.enter(arrivals)
+        self._outcomes.record_unusable(source, stored, fault)
 
     def _commit(self) -> None:
-        if self._read:
-            self._write(list(self._read.values()))
-        self._read, self._items, self._committed = {}, 0, time.monotonic()
+        if self._uncommitted:
+            self._write(list(self._uncommitted.values()))
+        self._uncommitted = {}
+        self._uncommitted_weight = 0
+        self._last_commit_time = time.monotonic()
 
-    def _finish(self) -> None:
-        self._submit()
-        while self._under_way:
-            self._collect()
-        self._commit()
+    def _write(self, sources: list[PendingSource]) -> None:
+        self._writer.write(sources)
+        self._outcomes.record_written(sources)
+
+
+def _should_stream(source: Source) -> bool:
+    """Return whether a source should be read in this process rather than sent to a worker."""
+    if source.stream is not None:
+        return True
+    if not source.named or source.path is None:
+        return False
+    try:
+        is_long = Path(source.path).stat().st_size > _LONG_TABLE_BYTES
+    except OSError:
+        return False
+    name = source.name.lower()
+    return is_long and "cif" not in name and "xyz" not in name

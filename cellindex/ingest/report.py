@@ -1,4 +1,4 @@
-"""What an ingest did."""
+"""The report of an ingest: counts of entries, and the skips and warnings."""
 
 import json
 from collections import Counter
@@ -9,20 +9,20 @@ from ..errors import Cause, Fault, ReadError
 from ..readers.records import Note
 from ..text.escaping import storable
 
-#: Skips, and warnings, of one kind that are listed one by one. All are counted.
+#: The most skips, and the most warnings, that are listed for each cause. The rest are only counted.
 MAX_LISTED = 100_000
 
 
 @dataclass(frozen=True, slots=True)
 class Notice:
-    """A skip or a warning.
+    """A skip or a warning in the report of an ingest.
 
     Attributes:
         source: The location of the file, archive member or URL.
-        record: The name of the record, or None where it concerns the whole source.
-        line: Its line in the file, if that is known.
+        record: The name of the record, or None if the notice is about the whole source.
+        line: The line number in the file, if it is known.
         reason: The cause and the details, in words.
-        cause: The heading of `reason`, and its key in the report's counts.
+        cause: The heading with which `reason` starts. It is a key in the report's counts.
     """
 
     source: str
@@ -34,20 +34,20 @@ class Notice:
 
 @dataclass(frozen=True, slots=True)
 class IngestReport:
-    """What an ingest did.
+    """The result of an ingest: counts of entries, and the skips and warnings.
 
     Attributes:
         added: The number of entries from new sources.
-        replaced: Those from sources that have changed, or were read in a new way.
-        unchanged: Those from the other sources.
-        skipped: What was not stored, and why.
-        warnings: What was stored, but deserves a look.
-        skipped_by_reason: The number of skips of each cause, commonest first.
-        warnings_by_reason: The same for warnings.
+        replaced: The number of entries from sources that have changed, or were read differently.
+        unchanged: The number of entries from sources that were already stored as they are.
+        skipped: The records and sources that were not stored, each with its reason.
+        warnings: Problems to check in the records and sources that were stored.
+        skipped_by_reason: The number of skips for each cause, most common first.
+        warnings_by_reason: The number of warnings for each cause, most common first.
         unrelated: The number of files in folders and archives that have nothing to do with cells.
-        moved: The number of entries that have followed their file to a new path.
-        pruned: Those removed because their file is gone.
-        missing: Those whose file is gone, and that are kept.
+        moved: The number of entries whose file has moved to a new path.
+        pruned: The number of entries that were removed because their file is gone.
+        missing: The number of entries that were kept although their file is gone.
     """
 
     added: int
@@ -64,7 +64,7 @@ class IngestReport:
 
     @property
     def found_cells(self) -> bool:
-        """Whether there was any usable cell, even one that was already there."""
+        """Whether the sources had any usable cell, including a cell that was already stored."""
         return bool(
             self.added
             or self.replaced
@@ -74,40 +74,48 @@ class IngestReport:
         )
 
     def require_cells(self) -> None:
-        """Make sure that there was a usable cell.
+        """Raise an error if the ingest found no usable cell and pruned no entry.
 
         Raises:
-            ReadError: There was none. It names the first cause.
+            ReadError: No usable cell was found. The message gives the first skip or warning.
 
         Example:
             >>> Database("cells.db").ingest("examples").require_cells()
         """
-        if not (self.found_cells or self.pruned):
-            first = next(iter(self.skipped or self.warnings), None)
-            cause = (
-                f"{first.source}: {first.reason}"
-                if first
-                else "no file is in a format that cellindex reads"
-            )
-            raise ReadError(f"no usable cell was found: {cause}")
+        if self.found_cells or self.pruned:
+            return
+        notices = self.skipped or self.warnings
+        if notices:
+            reason = f"{notices[0].source}: {notices[0].reason}"
+        else:
+            reason = "no file is in a format that cellindex reads"
+        raise ReadError(f"no usable cell was found: {reason}")
 
 
 class Notes:
-    """Skips and warnings. All are counted, and the first MAX_LISTED of each kind are kept."""
+    """The skips and warnings of one source.
+
+    All notes are counted. The first MAX_LISTED skips and warnings of each cause are also listed.
+    """
 
     def __init__(self) -> None:
         self.listed: list[Note] = []
-        #: By whether they are skips, and by their heading.
+        #: The number of notes, keyed by whether they are skips and by the heading of their cause.
         self.counts: dict[tuple[bool, str], int] = {}
 
     def add(self, note: Note) -> None:
-        kind = (note.skipped, note.fault.heading)
-        self.counts[kind] = self.counts.get(kind, 0) + 1
-        if self.counts[kind] <= MAX_LISTED:
+        """Count a note, and list it unless its cause has reached the limit."""
+        key = (note.skipped, note.fault.heading)
+        self.counts[key] = self.counts.get(key, 0) + 1
+        if self.counts[key] <= MAX_LISTED:
             self.listed.append(note)
 
-    def encoded_skips(self) -> str | None:
-        """Stored with a source, so that a run that finds it unchanged reports them again."""
+    def encode_skips(self) -> str | None:
+        """Return the skips other than duplicates as JSON, or None if there are none.
+
+        The JSON is stored with the source, so that a later run can report the skips again without
+        reading the unchanged source.
+        """
         skips = [
             (record, line, fault.cause.name, fault.detail, fault.subject)
             for skipped, record, line, fault in self.listed
@@ -116,23 +124,27 @@ class Notes:
         return json.dumps(skips[:MAX_LISTED]) if skips else None
 
     @classmethod
-    def of_skips(cls, encoded: str | None) -> "Notes":
+    def decode_skips(cls, encoded: str) -> "Notes":
+        """Return the skips in the JSON that `encode_skips` wrote."""
         notes = cls()
-        for record, line, cause, *texts in json.loads(encoded) if encoded else ():
-            notes.add(
-                Note(
-                    True,
-                    record,
-                    line,
-                    Fault(Cause.__members__.get(cause, Cause.UNREADABLE), *texts),
-                )
-            )
+        for record, line, cause_name, *detail_and_subject in json.loads(encoded):
+            cause = Cause.__members__.get(cause_name, Cause.UNREADABLE)
+            fault = Fault(cause, *detail_and_subject)
+            notes.add(Note(skipped=True, record=record, line=line, fault=fault))
         return notes
 
 
 @dataclass(slots=True)
-class Tally:
-    """A report while it grows."""
+class _NoticeList:
+    """Either the skips or the warnings of a whole run, with their counts by cause."""
+
+    listed: list[Notice] = field(default_factory=list)
+    counts: Counter[str] = field(default_factory=Counter)
+
+
+@dataclass(slots=True)
+class ReportBuilder:
+    """The running totals of an ingest. The counts have the same meaning as in IngestReport."""
 
     added: int = 0
     replaced: int = 0
@@ -141,43 +153,47 @@ class Tally:
     moved: int = 0
     pruned: int = 0
     missing: int = 0
-    #: Both are by whether the note is a skip.
-    _notices: dict[bool, list[Notice]] = field(default_factory=lambda: {True: [], False: []})
-    _counts: dict[bool, Counter[str]] = field(
-        default_factory=lambda: {True: Counter(), False: Counter()}
-    )
+    _skips: _NoticeList = field(default_factory=_NoticeList)
+    _warnings: _NoticeList = field(default_factory=_NoticeList)
 
-    def note(self, location: str, notes: Notes) -> None:
-        for skipped, record, line, fault in notes.listed:
-            heading = str(fault.heading)
-            self._counts[skipped][heading] += 1
-            if self._counts[skipped][heading] <= MAX_LISTED:
-                self._notices[skipped].append(Notice(location, record, line, str(fault), heading))
+    def add_notes(self, location: str, notes: Notes) -> None:
+        """Add the skips and warnings of the source at `location`."""
+        for note in notes.listed:
+            self._add_note(location, note)
         for (skipped, heading), count in notes.counts.items():
-            self._counts[skipped][str(heading)] += max(0, count - MAX_LISTED)
+            notices = self._skips if skipped else self._warnings
+            unlisted_count = max(0, count - MAX_LISTED)
+            notices.counts[str(heading)] += unlisted_count
 
-    def fail(self, location: str, fault: Fault) -> None:
-        self._note_on_source(location, Note(True, None, None, fault))
+    def skip_source(self, location: str, fault: Fault) -> None:
+        """Report that a whole source was skipped."""
+        self._add_note(storable(location), Note(skipped=True, record=None, line=None, fault=fault))
 
     def warn(self, location: str, fault: Fault) -> None:
-        self._note_on_source(location, Note(False, None, None, fault))
+        """Add a warning about a whole source or folder."""
+        self._add_note(storable(location), Note(skipped=False, record=None, line=None, fault=fault))
 
-    def _note_on_source(self, location: str, note: Note) -> None:
-        notes = Notes()
-        notes.add(note)
-        self.note(storable(location), notes)
+    def _add_note(self, location: str, note: Note) -> None:
+        notices = self._skips if note.skipped else self._warnings
+        heading = str(note.fault.heading)
+        notices.counts[heading] += 1
+        if notices.counts[heading] <= MAX_LISTED:
+            notices.listed.append(
+                Notice(location, note.record, note.line, str(note.fault), heading)
+            )
 
     def report(self) -> IngestReport:
+        """Return the totals so far as an immutable report."""
         return IngestReport(
-            self.added,
-            self.replaced,
-            self.unchanged,
-            tuple(self._notices[True]),
-            tuple(self._notices[False]),
-            dict(self._counts[True].most_common()),
-            dict(self._counts[False].most_common()),
-            self.unrelated,
-            self.moved,
-            self.pruned,
-            self.missing,
+            added=self.added,
+            replaced=self.replaced,
+            unchanged=self.unchanged,
+            skipped=tuple(self._skips.listed),
+            warnings=tuple(self._warnings.listed),
+            skipped_by_reason=dict(self._skips.counts.most_common()),
+            warnings_by_reason=dict(self._warnings.counts.most_common()),
+            unrelated=self.unrelated,
+            moved=self.moved,
+            pruned=self.pruned,
+            missing=self.missing,
         )

@@ -1,17 +1,21 @@
-"""From the items of whole sources to rows. Many small sources, or one of any size, make one transaction.
+"""Writing the records of sources to the store.
 
-1. Sources whose content is already stored are set aside, and those that have moved are recognised.
-2. The records of the others come in batches, each with its reduced cells and Bravais types.
-3. A source's first usable cell takes out its earlier entries, whose ids go to their heirs, and opens its row.
-4. Duplicates are left out, if that was asked for, and the rest are inserted.
-5. Each source's row is closed with its digest, count and skips. If none has changed, all is rolled back.
+A transaction holds many small sources, or one source of any size. It has these steps:
+
+1. Moved sources are recognised, and sources that are already up to date are set aside.
+2. The records of the other sources are put in batches, with their reduced cells and Bravais types.
+3. At a source's first usable cell, its earlier entries are deleted and its new row in `sources` is
+   inserted. The ids of the deleted entries pass to the matching new records.
+4. Duplicates are left out, if the user asked for that, and the remaining records are inserted.
+5. Each source's row gets its final digest, entry count and skips. If no source has changed, the
+   transaction is rolled back.
 """
 
 import hashlib
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from json.encoder import encode_basestring_ascii as as_json
+from json.encoder import encode_basestring_ascii
 
 from ..crystal.entry import FieldColumns
 from ..defaults import COLLECTION
@@ -22,168 +26,203 @@ from ..store.connection import Store
 from ..store.reads import Reading, SourceRow
 from ..store.writes import Writing
 from ..text.escaping import storable
-from .batch import Batch, Screening, batches
-from .incremental.id_reuse import Heirs
-from .incremental.moves import is_gone, is_on_disk, is_respelled, pair_off, spelling
-from .pending_source import Arrival
+from .batch import Batch, DuplicateFinder, make_batches
+from .incremental.id_reuse import ReusableIds
+from .incremental.moves import fold_case, is_gone, is_on_disk, is_renamed_by_case, match_moves
+from .pending_source import PendingSource
 
-#: Records that are derived and stored at once: some tens of MB.
-BATCH = 20_000
-#: The same when they are screened for duplicates. The work among themselves is quadratic.
-_SCREENED_BATCH = 1000
+#: The number of records that are processed and inserted at once. They take some tens of MB.
+BATCH_SIZE = 20_000
+#: The batch size when duplicates are left out. Comparing a batch with itself takes quadratic time.
+_SCREENED_BATCH_SIZE = 1000
 
 
 class _NothingChangedError(Exception):
-    """Rolls a transaction back."""
+    """The signal to roll back a transaction that has changed no entry."""
 
 
 class Writer:
+    """The writer of one ingest, which stores sources in transactions.
+
+    Args:
+        store: The database to write to.
+        collection: The collection for all entries. If it is None, a record goes to the collection
+            that it names, or else to the default collection.
+        screen: The test for duplicates to leave out, or None to store every record.
+        progress: Called with the number of entries after each insert.
+    """
+
     def __init__(
         self,
         store: Store,
         collection: str | None,
-        screen: Screening | None,
+        screen: DuplicateFinder | None,
         progress: Callable[[int], None],
     ) -> None:
-        self.store, self._collection, self._screen, self._progress = (
-            store,
-            collection,
-            screen,
-            progress,
-        )
-        #: Locations that this run has found, so that copies of them need not look.
-        self._present: set[str] = set()
+        self.store = store
+        self._collection = collection
+        self._duplicate_finder = screen
+        self._progress = progress
+        #: New and changed files that this run has found. When a copy of such a file turns up, there
+        #: is no need to ask the file system whether the original is gone.
+        self._existing_locations: set[str] = set()
 
     def key(self, location: str) -> str:
-        """A file is one source in each collection that it is ingested into."""
-        collection = self._collection or COLLECTION
-        return hashlib.sha256(f"[{as_json(collection)}, {as_json(location)}]".encode()).hexdigest()[
-            :40
-        ]
+        """Return the key of a source in the `sources` table: a hash of collection and location.
 
-    def _stored(self, rows: Reading, sources: list[Source]) -> list[SourceRow | None]:
-        keys = [self.key(source.location) for source in sources]
-        found = rows.sources(keys)
-        return [
-            found.get(key) or next(self._aliases(rows, s), None)
-            for s, key in zip(sources, keys, strict=True)
-        ]
-
-    def _aliases(self, rows: Reading, source: Source) -> Iterator[SourceRow]:
-        """The rows of this collection that hold the source under another spelling of its URL."""
-        for row in rows.sources_starting("http") if source.is_alias else ():
-            is_other = row.location != storable(source.location) and row.key == self.key(
-                row.location
-            )
-            if is_other and source.is_alias and source.is_alias(row.location):
-                yield row
+        A file that is ingested into two collections is therefore two sources.
+        """
+        # This builds the text of `json.dumps([collection, location])`, but faster.
+        collection_json = encode_basestring_ascii(self._collection or COLLECTION)
+        location_json = encode_basestring_ascii(location)
+        return hashlib.sha256(f"[{collection_json}, {location_json}]".encode()).hexdigest()[:40]
 
     def stored(self, sources: list[Source]) -> list[SourceRow | None]:
-        with self.store.reading() as rows:
-            return self._stored(rows, sources)
+        """Return the stored row of each source in this collection, or None for a new source."""
+        with self.store.reading() as reading:
+            return self._find_rows(reading, sources)
 
-    def write(self, arrivals: list[Arrival]) -> None:
-        """Store sources, all at different locations. If one of them raises, none is stored."""
+    def write(self, sources: list[PendingSource]) -> None:
+        """Store sources in one transaction. If reading any source raises, none is stored.
+
+        The sources must have different locations.
+        """
         with suppress(_NothingChangedError), self.store.writing() as writing:
-            # Only now is it certain what is stored: another writer may have been first.
-            for arrival, old in zip(
-                arrivals, self._stored(writing, [a.source for a in arrivals]), strict=True
-            ):
-                arrival.old = old
-            self._follow_moves(writing, arrivals)
-            to_read = [arrival for arrival in arrivals if not arrival.is_stored()]
-            for batch in unhindered(
-                batches(to_read, _SCREENED_BATCH if self._screen else BATCH, self._collection)
-            ):
-                self._open_sources(writing, batch)
-                if self._screen:  # What was there before stays, so it goes in first.
-                    self._insert(writing, batch.take(batch.as_before))
-                    batch.leave_out_duplicates(writing, self._screen)
-                self._insert(writing, batch.take(batch.keep))
-            self._close_sources(writing, to_read)
+            # Look the sources up again under the write lock, in case another writer came first.
+            stored_rows = self._find_rows(writing, [pending.source for pending in sources])
+            for pending, row in zip(sources, stored_rows, strict=True):
+                pending.stored_row = row
+            self._detect_moves(writing, sources)
+            outdated = [pending for pending in sources if not pending.is_up_to_date()]
+            batch_size = _SCREENED_BATCH_SIZE if self._duplicate_finder else BATCH_SIZE
+            for batch in unhindered(make_batches(outdated, batch_size, self._collection)):
+                self._start_sources(writing, batch)
+                if self._duplicate_finder:
+                    # A record that was already stored is never dropped as a duplicate, so insert
+                    # those records before screening the rest.
+                    self._insert_entries(writing, batch.take_columns(batch.is_unchanged))
+                    batch.skip_duplicates(writing, self._duplicate_finder)
+                self._insert_entries(writing, batch.take_columns(batch.to_insert))
+            self._finish_sources(writing, outdated)
 
-    def _follow_moves(self, rows: Reading, arrivals: list[Arrival]) -> None:
-        new = {}
-        for arrival in arrivals:
-            if (
-                (digest := arrival.digest())
-                and not arrival.has_old_content()
-                and is_on_disk(arrival.location)
-            ):
-                new[arrival.location] = digest
-        alike = rows.sources_with_digests(sorted(set(new.values())))
-        gone = [
-            row
-            for row in alike
-            if row.location not in self._present and row.key == self.key(row.location)
+    def _is_in_collection(self, row: SourceRow) -> bool:
+        return row.key == self.key(row.location)
+
+    def _find_rows(self, reading: Reading, sources: list[Source]) -> list[SourceRow | None]:
+        keys = [self.key(source.location) for source in sources]
+        rows_by_key = reading.sources(keys)
+        return [
+            rows_by_key.get(key) or next(self._find_aliases(reading, source), None)
+            for source, key in zip(sources, keys, strict=True)
         ]
-        spelled = {spelling(location): location for location in new} if gone else {}
-        gone = [
+
+    def _find_aliases(self, reading: Reading, source: Source) -> Iterator[SourceRow]:
+        """Yield this collection's rows that store a source under another spelling of its URL."""
+        if source.is_alias is None:
+            return
+        for row in reading.sources_starting("http"):
+            is_other_location = row.location != storable(source.location)
+            if is_other_location and self._is_in_collection(row) and source.is_alias(row.location):
+                yield row
+
+    def _detect_moves(self, reading: Reading, sources: list[PendingSource]) -> None:
+        """Link each new or changed file to any stored source of equal content that is gone."""
+        new_digests = {}
+        for pending in sources:
+            digest = pending.get_digest()
+            if digest and not pending.has_same_content() and is_on_disk(pending.location):
+                new_digests[pending.location] = digest
+        candidates = [
             row
-            for row in gone
-            if is_gone(row.location)
-            or is_respelled(row.location, spelled.get(spelling(row.location), row.location))
+            for row in reading.sources_with_digests(sorted(set(new_digests.values())))
+            if row.location not in self._existing_locations and self._is_in_collection(row)
         ]
-        self._present.update(new)
-        moved = pair_off(new, gone)
-        for arrival in arrivals:
-            if arrival.location in moved:
-                arrival.old, arrival.displaced, arrival.has_moved = (
-                    moved[arrival.location],
-                    arrival.old,
-                    True,
+        self._existing_locations.update(new_digests)
+        if not candidates:
+            return
+        # On macOS and Windows, the old path still opens after a rename that changes only the case.
+        new_by_folded_case = {fold_case(location): location for location in new_digests}
+        gone = []
+        for row in candidates:
+            new_spelling = new_by_folded_case.get(fold_case(row.location), row.location)
+            if is_gone(row.location) or is_renamed_by_case(row.location, new_spelling):
+                gone.append(row)
+        moves = match_moves(new_digests, gone)
+        for pending in sources:
+            if pending.location in moves:
+                pending.overwritten_row = pending.stored_row
+                pending.stored_row = moves[pending.location]
+                pending.has_moved = True
+
+    def _start_sources(self, writing: Writing, batch: Batch) -> None:
+        """Replace the stored row of each source whose first usable cell is in this batch.
+
+        Then give the records of the batch the ids of the earlier entries that they match.
+        """
+        rows_by_source = batch.group_rows_by_source()
+        starting = [pending for pending in rows_by_source if pending.id is None]
+        replaced_ids = [pending.stored_row.id for pending in starting if pending.stored_row]
+        earlier_entry_ids = writing.ids_of_sources(replaced_ids)
+        ids_to_delete = set(replaced_ids)
+        for source_id, pending in enumerate(starting, writing.next_source_id()):
+            pending.id = source_id
+            if pending.stored_row:
+                pending.reusable_ids = ReusableIds(
+                    writing,
+                    earlier_entry_ids[pending.stored_row.id],
+                    same_content=pending.has_same_content(),
                 )
+            if pending.overwritten_row:
+                ids_to_delete.add(pending.overwritten_row.id)
+            ids_to_delete.update(row.id for row in self._find_aliases(writing, pending.source))
+        writing.delete_sources(sorted(ids_to_delete))
+        self._write_source_rows(writing, starting)
+        for pending, rows in rows_by_source.items():
+            batch.reuse_ids(pending, rows)
 
-    def _open_sources(self, writing: Writing, batch: Batch) -> None:
-        rows_of = batch.rows_by_owner()
-        opening = [arrival for arrival in rows_of if arrival.id is None]
-        earlier = writing.ids_of_sources([arrival.old.id for arrival in opening if arrival.old])
-        for source_id, arrival in enumerate(opening, writing.next_source_id()):
-            arrival.id = source_id
-            if arrival.old:
-                arrival.heirs = Heirs(writing, earlier[arrival.old.id], arrival.has_old_content())
-        aliases = [row.id for arrival in opening for row in self._aliases(writing, arrival.source)]
-        displaced = [arrival.displaced.id for arrival in opening if arrival.displaced]
-        writing.delete_sources(sorted({*earlier, *aliases, *displaced}))
-        self._put_rows(writing, opening)
-        for arrival, rows in rows_of.items():
-            batch.inherit_ids(arrival, rows)
+    def _write_source_rows(self, writing: Writing, sources: list[PendingSource]) -> None:
+        rows = [pending.make_row(self.key(pending.source.location)) for pending in sources]
+        writing.put_sources(rows)
 
-    def _put_rows(self, writing: Writing, arrivals: list[Arrival]) -> None:
-        writing.put_sources(
-            [arrival.row(self.key(arrival.source.location)) for arrival in arrivals]
-        )
+    def _insert_entries(self, writing: Writing, columns: FieldColumns) -> None:
+        sources = columns["pending_source"]
+        writing.add_entries({**columns, "source_id": [pending.id for pending in sources]})
+        for pending, count in Counter(sources).items():
+            pending.inserted_count += count
+        self._progress(len(sources))
 
-    def _insert(self, writing: Writing, columns: FieldColumns) -> None:
-        writing.add_entries({**columns, "source_id": [arrival.id for arrival in columns["owner"]]})
-        for arrival, count in Counter(columns["owner"]).items():
-            arrival.kept += count
-        self._progress(len(columns["owner"]))
-
-    def _close_sources(self, writing: Writing, arrivals: list[Arrival]) -> None:
-        opened = [arrival for arrival in arrivals if arrival.id is not None]
-        disowned = [arrival.old.id for arrival in arrivals if arrival.old and arrival.is_disowned()]
-        for arrival in opened:
-            arrival.heirs = None
-            _refuse_loss(arrival)
-        if not disowned and all(arrival.came_out_as_before() for arrival in opened):
+    def _finish_sources(self, writing: Writing, sources: list[PendingSource]) -> None:
+        """Write the final row of each source, and delete sources whose entries are obsolete."""
+        started = [pending for pending in sources if pending.id is not None]
+        obsolete_ids = [
+            pending.stored_row.id
+            for pending in sources
+            if pending.stored_row and pending.has_obsolete_entries()
+        ]
+        for pending in started:
+            pending.reusable_ids = None  # Free the memory.
+            _check_for_data_loss(pending)
+        if not obsolete_ids and all(pending.has_same_entries() for pending in started):
             raise _NothingChangedError
-        self._put_rows(writing, opened)
-        writing.delete_sources(disowned)
+        self._write_source_rows(writing, started)
+        writing.delete_sources(obsolete_ids)
 
 
-def _refuse_loss(arrival: Arrival) -> None:
-    """Raise if there is cause to think that the earlier entries were the better ones."""
-    old = arrival.old
-    if old and arrival.source.unverified and arrival.kept + arrival.left_out < old.entry_count:
+def _check_for_data_loss(pending: PendingSource) -> None:
+    """Raise ReadError if a source's earlier entries are probably better than its new entries."""
+    stored = pending.stored_row
+    cell_count = pending.inserted_count + pending.duplicate_count
+    if stored and pending.source.may_be_truncated and cell_count < stored.entry_count:
         detail = (
-            f"it may be cut short, since the server gave no length and it has {arrival.kept:,} "
-            f"cells where there were {old.entry_count:,}; if that is right, remove the source first"
+            f"the reply may be cut short: the server gave no length, and there are "
+            f"{pending.inserted_count:,} cells where there were {stored.entry_count:,}; "
+            "if the smaller number is correct, remove the source and download it again"
         )
         raise ReadError(Fault(Cause.DOWNLOAD_FAILED, detail))
-    if arrival.in_doubt and not arrival.as_before:
+    if pending.columns_unknown and not pending.unchanged_count:
         detail = (
-            "an earlier release stored this table, and none of those entries is read from it now; "
-            "name it with its --columns, or with --columns '' if it needs none"
+            "an earlier release stored this table, and reading it now gives none of the same "
+            "entries; ingest the file by name with its --columns, or with --columns '' if it "
+            "needs none"
         )
         raise ReadError(Fault(Cause.OPTIONS_UNKNOWN, detail))

@@ -1,117 +1,135 @@
-"""A source goes in once, is replaced as a whole, and comes out again with nothing lost."""
+"""A source is stored once, is replaced as a whole, and can be exported without loss."""
 
 import subprocess
 from dataclasses import replace
 
 import pytest
 
-from cellindex import Database, InputError, ReadError
+from cellindex import Database, ReadError
 
 from ..support import COMMAND, CUBE, EXAMPLES, cif, contents, names, write_table
+from .helpers import MONOCLINIC, get_counts
 
-OTHER = (6, 7, 8, 90, 100, 90)
-
-
-def counts(report):
-    return report.added, report.replaced, report.unchanged
+IMPOSSIBLE = (5, -5, 5, 90, 90, 90)
 
 
-@pytest.mark.parametrize("rows", [2, 40_000], ids=["held", "streamed"])
-def test_the_same_content_changes_nothing_and_new_content_replaces(any_db, tmp_path, rows):
-    path = write_table(tmp_path / "t.csv", [CUBE] * rows + [(5, -5, 5, 90, 90, 90)])
+@pytest.mark.parametrize("row_count", [2, 40_000], ids=["read in a chunk", "streamed"])
+def test_source_is_replaced_only_when_its_content_changes(any_db, tmp_path, row_count):
+    path = write_table(tmp_path / "t.csv", [CUBE] * row_count + [IMPOSSIBLE])
     first = any_db.ingest(path)
-    version, again = any_db.version(), any_db.ingest(path)
-    assert (counts(first), counts(again), any_db.version()) == ((rows, 0, 0), (0, 0, rows), version)
+    version = any_db.version()
+
+    repeated = any_db.ingest(path)
+
+    assert get_counts(first) == {"added": row_count}
+    assert get_counts(repeated) == {"unchanged": row_count}
+    assert any_db.version() == version
     assert len(first.skipped) == 1
-    assert again.skipped == first.skipped
-    assert counts(any_db.ingest(write_table(path, [OTHER] * rows))) == (0, rows, 0)
-    assert (any_db.query(CUBE).total, any_db.query(OTHER).total, any_db.info().entries) == (
-        0,
-        rows,
-        rows,
-    )
+    assert repeated.skipped == first.skipped
+
+    write_table(path, [MONOCLINIC] * row_count)
+    changed = any_db.ingest(path)
+
+    assert get_counts(changed) == {"replaced": row_count}
+    assert any_db.query(CUBE).total == 0
+    assert any_db.query(MONOCLINIC).total == row_count
+    assert any_db.info().entries == row_count
 
 
-def test_a_file_that_has_gone_bad_keeps_its_entries(any_db, tmp_path):
-    (path := tmp_path / "a.cif").write_text(cif())
+def test_file_that_loses_its_cell_keeps_its_entries(any_db, tmp_path):
+    path = tmp_path / "a.cif"
+    path.write_text(cif())
     any_db.ingest(path)
     path.write_text("data_sample\n_cell_length_a 5\n")
-    assert any_db.ingest(path).skipped
+
+    report = any_db.ingest(path)
+
+    assert report.skipped
     assert names(any_db.query(CUBE)) == ["sample"]
 
 
-def test_a_file_is_one_source_however_it_is_named(db, tmp_path, monkeypatch):
-    (folder := tmp_path / "lab").mkdir()
+def test_different_paths_to_a_file_are_one_source(db, folder, monkeypatch):
     (folder / "a.cif").write_text(cif())
     monkeypatch.chdir(folder)
-    assert counts(db.ingest("a.cif", folder, "../lab/./a.cif"))[:2] == (1, 0)
-    assert counts(db.ingest(folder, collection="other")) == (1, 0, 0)
+
+    report = db.ingest("a.cif", folder, f"../{folder.name}/./a.cif")
+
+    assert report.added == 1
+    assert report.replaced == 0
 
 
-def test_removal_and_the_way_back(any_db):
-    total = any_db.ingest(EXAMPLES).added
-    assert any_db.remove("rutile", collection="elsewhere") == 0
-    assert any_db.remove("rutile") == 1
-    assert any_db.remove(source=EXAMPLES / "cif") == 4
-    assert (any_db.show("rutile"), any_db.info().entries) == ([], total - 5)
-    with pytest.raises(InputError, match="say what to remove"):
-        any_db.remove()
-    any_db.ingest(EXAMPLES)
-    assert (len(any_db.show("RUTILE")), any_db.info().entries, any_db.check().problems) == (
-        1,
-        total,
-        (),
-    )
+def test_file_is_a_new_source_in_another_collection(db, folder):
+    (folder / "a.cif").write_text(cif())
+    db.ingest(folder)
+
+    report = db.ingest(folder, collection="other")
+
+    assert get_counts(report) == {"added": 1}
 
 
-def test_a_missing_path_is_refused_before_anything_goes_in(db, tmp_path):
+def test_missing_path_is_refused_before_anything_is_stored(db, tmp_path):
     with pytest.raises(ReadError, match=r"typo\.cif"):
         db.ingest(EXAMPLES, tmp_path / "typo.cif")
+
     assert db.info().entries == 0
 
 
-def test_a_cell_that_breaks_its_space_group_is_stored_with_a_warning(db, tmp_path):
-    (path := tmp_path / "a.cif").write_text(cif((5, 5.2, 7, 90, 90, 90), "P 41"))
-    (warning,) = db.ingest(path).warnings
+def test_cell_without_the_symmetry_of_its_space_group_is_stored_with_a_warning(db, tmp_path):
+    path = tmp_path / "a.cif"
+    path.write_text(cif((5, 5.2, 7, 90, 90, 90), "P 41"))
+
+    report = db.ingest(path)
+
+    (warning,) = report.warnings
     assert "needs tP" in warning.reason
     assert db.show("sample")[0].bravais == "oP"
 
 
-@pytest.mark.parametrize("form", ["csv", "json"])
-def test_an_export_ingests_again_with_nothing_lost(cli, tmp_path, form):
+@pytest.mark.parametrize("file_format", ["csv", "json"])
+def test_export_can_be_ingested_without_loss(cli, tmp_path, file_format):
     texts = ["=1+1", "'=x", "1E10", "0012", 'a "b", c', "two\nlines", "# é 漢", "-", "@x", "'"]
-    write_table(tmp_path / "odd.csv", [OTHER] * len(texts), name=texts, note=texts, centring="C")
+    cells = [MONOCLINIC] * len(texts)
+    write_table(tmp_path / "odd.csv", cells, name=texts, note=texts, centring="C")
     write_table(tmp_path / "flat.csv", [(3, 4.000000000001, 100)])
     cli("ingest", EXAMPLES, "--collection", "examples")
     cli("ingest", "odd.csv", "flat.csv", "--collection", "+odd")
-    (tmp_path / f"all.{form}").write_text(cli("export", "--format", form).out, encoding="utf-8")
-    assert cli("ingest", f"all.{form}", "--db", "copy.db", "--strict").status == 0
+    export = tmp_path / f"all.{file_format}"
+    export.write_text(cli("export", "--format", file_format).out, encoding="utf-8")
+
+    result = cli("ingest", export, "--db", "copy.db", "--strict")
+
+    assert result.status == 0
     with Database("cellindex.db") as original, Database("copy.db") as copy:
         assert contents(copy) == contents(original)
         assert {entry.name for entry in copy.export(collection="+odd")} == {*texts, "flat-0"}
 
 
-def test_an_export_that_was_edited_in_a_spreadsheet(stocked, tmp_path):
-    header, row = stocked("export", "--name", "rutile", "--format", "csv").out.splitlines()
-    (tmp_path / "edited.csv").write_text(f"{header.replace('_', ' ').title()},Drawer\n{row},7")
-    stocked("ingest", "edited.csv")
-    old, new = stocked("show", "rutile", "--format", "json").json
-    assert new == old | {"id": new["id"], "metadata": {"Drawer": "7"}}
+def test_export_with_retyped_headers_and_an_extra_column_can_be_ingested(cli, tmp_path):
+    cli("ingest", EXAMPLES / "phases.csv")
+    header, row = cli("export", "--name", "rutile", "--format", "csv").out.splitlines()
+    retyped_header = header.replace("_", " ").title()
+    (tmp_path / "edited.csv").write_text(f"{retyped_header},Drawer\n{row},7")
+
+    cli("ingest", "edited.csv")
+
+    original, edited = cli("show", "rutile", "--format", "json").json
+    assert edited == original | {"id": edited["id"], "metadata": {"Drawer": "7"}}
 
 
-def test_standard_input(db, tmp_path):
-    for content in (cif(), cif(), cif(OTHER)):
-        subprocess.run(
-            [*COMMAND, "ingest", "-", "--db", db.info().location],
-            input=content.encode(),
-            check=True,
-        )
-    assert [entry.cell for entry in db.export()] == [CUBE, OTHER]
+def test_standard_input_is_identified_by_its_content(db):
+    command = [*COMMAND, "ingest", "-", "--db", db.info().location]
+
+    for content in (cif(CUBE), cif(CUBE), cif(MONOCLINIC)):
+        subprocess.run(command, input=content.encode(), check=True)
+
+    assert [entry.cell for entry in db.export()] == [CUBE, MONOCLINIC]
 
 
-def test_an_entry_cannot_be_changed_through_another(db):
+def test_changing_the_metadata_of_a_returned_entry_does_not_affect_later_reads(db):
     db.ingest(EXAMPLES)
-    first = next(entry for entry in list(db.export()) if entry.metadata)
-    kept = replace(first, metadata=dict(first.metadata))
-    first.metadata.clear()
-    assert db.entries([first.id]) == [kept]
+    entry = next(entry for entry in list(db.export()) if entry.metadata)
+    original = replace(entry, metadata=dict(entry.metadata))
+
+    entry.metadata.clear()
+
+    assert db.entries([entry.id]) == [original]

@@ -1,4 +1,4 @@
-"""Whoever reads the files, the entries are the same."""
+"""Every kind of worker gives the same entries, even if a worker crashes."""
 
 import multiprocessing
 import subprocess
@@ -10,79 +10,99 @@ from distributed import LocalCluster, SchedulerPlugin
 
 from ..support import contents
 
-
-def test_local_workers_need_no_main_guard(db, lab, undisturbed, tmp_path):
-    (script := tmp_path / "script.py").write_text(
-        "import sys, cellindex\nprint(cellindex.Database(sys.argv[1]).ingest(sys.argv[2], workers=2).added)"
-    )
-    done = subprocess.run(
-        [sys.executable, script, db.info().location, lab], capture_output=True, text=True
-    )
-    assert (done.stdout, done.stderr) == (f"{len(undisturbed)}\n", "")
-    assert contents(db) == undisturbed
+SCRIPT_WITHOUT_MAIN_GUARD = """
+import sys, cellindex
+print(cellindex.Database(sys.argv[1]).ingest(sys.argv[2], workers=2).added)
+"""
 
 
-def test_workers_started_by_spawn(db, lab, undisturbed):
-    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as executor:
-        db.ingest(lab, executor=executor)
-    assert contents(db) == undisturbed
+class CrashingExecutor(Executor):
+    """An executor that acts as if its worker crashed on any chunk that contains a given file."""
+
+    def __init__(self, file_name):
+        self.file_name = file_name
+
+    def submit(self, function, tasks, options):
+        future = Future()
+        if any(source.name == self.file_name for source, _ in tasks):
+            future.set_exception(BrokenExecutor())
+        else:
+            future.set_result(function(tasks, options))
+        return future
 
 
-def test_a_killed_local_worker_loses_nothing(db, lab, undisturbed):
-    killed = []
-
-    def kill_once(_):
-        workers = [
-            child
-            for child in psutil.Process().children()
-            if "LokyProcess" in " ".join(child.cmdline())
-        ]
-        if workers and not killed:
-            killed.append(workers[0].kill())
-
-    db.ingest(lab, workers=2, progress=kill_once)
-    assert killed
-    assert contents(db) == undisturbed
-
-
-def test_a_file_that_crashes_its_worker_is_named_and_the_rest_go_in(db, lab, undisturbed):
-    class Fragile(Executor):
-        def submit(self, function, tasks, options):
-            future = Future()
-            if any(source.name == "007.cif" for source, _ in tasks):
-                future.set_exception(BrokenExecutor())
-            else:
-                future.set_result(function(tasks, options))
-            return future
-
-    (notice,) = db.ingest(lab, executor=Fragile()).skipped
-    assert notice.source.endswith("007.cif")
-    assert "crashed" in notice.reason
-    assert contents(db) == [entry for entry in undisturbed if entry.name != "s7"]
-
-
-class Killer(SchedulerPlugin):
-    """Kills the worker that is given the third chunk."""
+class WorkerKiller(SchedulerPlugin):
+    """A Dask plugin that kills the worker that is given the third chunk."""
 
     def __init__(self, cluster):
-        self.cluster, self.started, self.killed = cluster, 0, False
+        self.cluster = cluster
+        self.started_chunks = 0
+        self.has_killed = False
 
     def transition(self, key, start, finish, *_, **__):
-        self.started += finish == "processing"
-        if self.started == 3 and not self.killed:
-            busy = self.cluster.scheduler.tasks[key].processing_on.address
-            (pid,) = (
-                nanny.pid for nanny in self.cluster.workers.values() if nanny.worker_address == busy
-            )
+        if finish == "processing":
+            self.started_chunks += 1
+        if self.started_chunks == 3 and not self.has_killed:
+            address = self.cluster.scheduler.tasks[key].processing_on.address
+            nannies = self.cluster.workers.values()
+            (pid,) = (nanny.pid for nanny in nannies if nanny.worker_address == address)
             psutil.Process(pid).kill()
-            self.killed = True
+            self.has_killed = True
 
 
-def test_a_dask_cluster_that_loses_a_worker(db, lab, undisturbed):
+def test_local_workers_need_no_main_guard(db, large_folder, expected_entries, tmp_path):
+    script = tmp_path / "script.py"
+    script.write_text(SCRIPT_WITHOUT_MAIN_GUARD)
+
+    result = subprocess.run(
+        [sys.executable, script, db.info().location, large_folder], capture_output=True, text=True
+    )
+
+    assert result.stderr == ""
+    assert result.stdout == f"{len(expected_entries)}\n"
+    assert contents(db) == expected_entries
+
+
+def test_executor_that_uses_spawn_gives_the_same_entries(db, large_folder, expected_entries):
+    with ProcessPoolExecutor(2, mp_context=multiprocessing.get_context("spawn")) as executor:
+        db.ingest(large_folder, executor=executor)
+
+    assert contents(db) == expected_entries
+
+
+def test_killed_local_worker_loses_no_entries(db, large_folder, expected_entries):
+    killed = []
+
+    def kill_one_worker(_):
+        for child in psutil.Process().children():
+            if not killed and "LokyProcess" in " ".join(child.cmdline()):
+                child.kill()
+                killed.append(child)
+
+    db.ingest(large_folder, workers=2, progress=kill_one_worker)
+
+    assert killed
+    assert contents(db) == expected_entries
+
+
+def test_only_the_file_that_crashes_its_worker_is_skipped(db, large_folder, expected_entries):
+    report = db.ingest(large_folder, executor=CrashingExecutor("007.cif"))
+
+    (notice,) = report.skipped
+    assert notice.source.endswith("007.cif")
+    assert "crashed" in notice.reason
+    assert contents(db) == [entry for entry in expected_entries if entry.name != "s7"]
+
+
+def test_killed_dask_worker_loses_no_entries(db, large_folder, expected_entries):
     with LocalCluster(
         n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
     ) as cluster:
-        cluster.scheduler.add_plugin(killer := Killer(cluster))
-        report = db.ingest(lab, scheduler=cluster.scheduler_address)
-    assert (killer.killed, report.skipped) == (True, ())
-    assert contents(db) == undisturbed
+        killer = WorkerKiller(cluster)
+        cluster.scheduler.add_plugin(killer)
+
+        report = db.ingest(large_folder, scheduler=cluster.scheduler_address)
+
+    assert killer.has_killed
+    assert report.skipped == ()
+    assert contents(db) == expected_entries

@@ -1,1 +1,1 @@
-"""Decisions about sources that have been ingested before."""
+"""Repeated ingests: detecting unchanged, moved and exported files, and keeping entry ids."""

@@ -1,4 +1,4 @@
-"""Which of a source's new records take over the ids of its earlier entries."""
+"""Keeping entry ids when a source is read again, by matching new records to earlier entries."""
 
 from array import array
 from collections.abc import Iterable, Sequence
@@ -9,59 +9,82 @@ from ...crystal.proteins import one_spelling
 from ...lattice.arrays import Flags
 from ...store.reads import PAGE, Reading
 
-Parameters = tuple[float, ...]
 
+class _EntryLookup:
+    """A table from a key, such as a name, to the earlier entries that have that key.
 
-class _Queues:
-    """Earlier entries by a key, each key's in the order of their ids. Arrays of hashes keep millions small."""
+    Only the hashes of the keys are kept, in sorted arrays, so millions of entries need little
+    memory. `hashes` and `is_taken` have an element for each earlier entry, in order of id. All
+    lookups of a source share `is_taken`, so that no entry is taken twice.
+    """
 
-    def __init__(self, hashes: Sequence[int], taken: Flags) -> None:
-        self._order = np.argsort(hashes, kind="stable")
-        self._hashes, self._taken = np.asarray(hashes, dtype=np.int64)[self._order], taken
-        self._heads = np.arange(len(hashes) + 1)
+    def __init__(self, hashes: Sequence[int], is_taken: Flags) -> None:
+        self._positions = np.argsort(hashes, kind="stable")
+        self._sorted_hashes = np.asarray(hashes, dtype=np.int64)[self._positions]
+        self._is_taken = is_taken
+        #: At the first index of each run of equal hashes: the next index of that run to try.
+        self._next_index = np.arange(len(hashes) + 1)
 
     def take(self, key: object) -> int | None:
-        """The position of the first entry with this key that is not yet taken."""
-        wanted = hash(key)
-        start = int(self._hashes.searchsorted(wanted))
-        for at in range(self._heads[start], len(self._hashes)):
-            if self._hashes[at] != wanted:
+        """Mark the first free entry with this key as taken, and return its position, if any."""
+        key_hash = hash(key)
+        run_start = int(self._sorted_hashes.searchsorted(key_hash))
+        for index in range(self._next_index[run_start], len(self._sorted_hashes)):
+            if self._sorted_hashes[index] != key_hash:
                 break
-            self._heads[start] = at + 1
-            if not self._taken[position := int(self._order[at])]:
-                self._taken[position] = True
+            self._next_index[run_start] = index + 1
+            position = int(self._positions[index])
+            if not self._is_taken[position]:
+                self._is_taken[position] = True
                 return position
         return None
 
 
-class Heirs:
-    def __init__(self, rows: Reading, ids: list[int], same_content: bool) -> None:
+class ReusableIds:
+    """The ids of a source's earlier entries, to be passed on to the source's new records.
+
+    `ids` must be in ascending order. `same_content` says whether the bytes of the source are
+    unchanged.
+    """
+
+    def __init__(self, reading: Reading, ids: list[int], *, same_content: bool) -> None:
         self._ids = array("q", ids)
-        both, cells, names = array("q"), array("q"), array("q")
+        name_and_cell_hashes = array("q")
+        cell_hashes = array("q")
+        name_hashes = array("q")
         for start in range(0, len(ids), PAGE):
-            page = rows.columns(("name", "cell"), ids[start : start + PAGE])
-            spelled = list(map(one_spelling, page["name"]))
-            both.extend(map(hash, zip(spelled, page["cell"], strict=True)))
-            cells.extend(map(hash, page["cell"]))
-            names.extend(map(hash, spelled))
-        taken = np.zeros(len(ids), dtype=np.bool_)
-        self._by_both, self._by_name = _Queues(both, taken), _Queues(names, taken)
-        # In other content, the same cell under another name may be another sample.
-        self._by_cell = _Queues(cells if same_content else [], taken)
+            page = reading.columns(("name", "cell"), ids[start : start + PAGE])
+            names = list(map(one_spelling, page["name"]))
+            name_and_cell_hashes.extend(map(hash, zip(names, page["cell"], strict=True)))
+            cell_hashes.extend(map(hash, page["cell"]))
+            name_hashes.extend(map(hash, names))
+        is_taken = np.zeros(len(ids), dtype=np.bool_)
+        self._by_name_and_cell = _EntryLookup(name_and_cell_hashes, is_taken)
+        # If the content has changed, an equal cell under another name may be another sample.
+        self._by_cell = _EntryLookup(cell_hashes if same_content else [], is_taken)
+        self._by_name = _EntryLookup(name_hashes, is_taken)
 
-    def _claim(self, queues: _Queues, keys: Iterable[object], ids: list[int | None]) -> None:
-        for row, key in enumerate(keys):
-            if ids[row] is None and (position := queues.take(key)) is not None:
-                ids[row] = self._ids[position]
-
-    def claim(
-        self, names: Sequence[str], cells: Sequence[Parameters]
+    def assign(
+        self, names: Sequence[str], cells: Sequence[tuple[float, ...]]
     ) -> tuple[list[int | None], list[bool]]:
-        """For each record: the id that it takes over, if any, and whether that entry had this very cell."""
+        """Match new records to earlier entries: by name and cell, then by cell, then by name.
+
+        Return two lists with an element for each record: the id that the record takes over, or
+        None, and whether the earlier entry had exactly the record's cell.
+        """
         names = list(map(one_spelling, names))
         ids: list[int | None] = [None] * len(names)
-        self._claim(self._by_both, zip(names, cells, strict=True), ids)
-        self._claim(self._by_cell, cells, ids)
-        as_before = [entry_id is not None for entry_id in ids]
-        self._claim(self._by_name, names, ids)
-        return ids, as_before
+        self._fill_in_ids(ids, self._by_name_and_cell, zip(names, cells, strict=True))
+        self._fill_in_ids(ids, self._by_cell, cells)
+        has_same_cell = [entry_id is not None for entry_id in ids]
+        self._fill_in_ids(ids, self._by_name, names)
+        return ids, has_same_cell
+
+    def _fill_in_ids(
+        self, ids: list[int | None], lookup: _EntryLookup, keys: Iterable[object]
+    ) -> None:
+        for row, key in enumerate(keys):
+            if ids[row] is None:
+                position = lookup.take(key)
+                if position is not None:
+                    ids[row] = self._ids[position]

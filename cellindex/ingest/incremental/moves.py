@@ -1,4 +1,4 @@
-"""A file whose content is known, and whose old path is gone, has moved."""
+"""Detecting moved files: a file has moved if its content is stored under a path that is gone."""
 
 import os
 import re
@@ -9,37 +9,40 @@ from pathlib import Path
 
 from ...store.reads import SourceRow
 
-#: Names at the end of a path that are compared, to tell which of several copies has moved where.
-_DEPTH = 8
+#: The number of trailing path components that are compared to tell which of several identical
+#: files has moved where.
+_MAX_COMPARED_COMPONENTS = 8
 
 
 def is_on_disk(location: str) -> bool:
-    """Whether it is a file or a member of one, and no URL, download or upload."""
-    return os.path.isabs(location)  # noqa: PTH117 (a Path costs more than all else for an unchanged file)
+    """Return whether a location is a file or a member of a file, not a URL, download or upload."""
+    # Creating a Path would cost more than all the other work for an unchanged file.
+    return os.path.isabs(location)  # noqa: PTH117
 
 
-def holders(location: str) -> Iterator[str]:
-    """The files that could hold it: itself, and any archive. A file's own name may have the archive's mark."""
+def find_possible_containers(location: str) -> Iterator[str]:
+    """Yield the files that could contain a source: its location, and each part before a `!`.
+
+    A `!` separates an archive from its member, but it may also occur in an ordinary file name.
+    """
     yield location
-    for mark in re.finditer("!", location):
-        yield location[: mark.start()]
+    for separator in re.finditer("!", location):
+        yield location[: separator.start()]
 
 
-def as_path(location: str) -> str:
-    """A stored location as the system knows it: bytes of a name that are no text were spelled out."""
-    return re.sub(r"\\(udc[0-9a-f]{2})", lambda found: chr(int(found[1][1:], 16)), location)
-
-
-def _is_behind_link(path: Path) -> bool:
-    """Locations are stored with their links resolved. So what was there has gone, and a link is left in its place."""
-    return any(part.is_symlink() for part in (path, *path.parents))
+def to_system_path(location: str) -> str:
+    """Return the path for a stored location, restoring undecodable bytes that were escaped."""
+    return re.sub(r"\\u(dc[0-9a-f]{2})", lambda match: chr(int(match[1], 16)), location)
 
 
 def is_gone(location: str) -> bool:
-    """Only if the system says so. A file that cannot be looked at may well be there."""
-    for path in map(Path, holders(as_path(location))):
+    """Return whether the file of a stored location is known not to exist.
+
+    A file that cannot be inspected, for lack of permission for example, is not gone.
+    """
+    for path in map(Path, find_possible_containers(to_system_path(location))):
         try:
-            if not (stat.S_ISDIR(path.lstat().st_mode) or _is_behind_link(path)):
+            if not stat.S_ISDIR(path.lstat().st_mode) and not _passes_through_link(path):
                 return False
         except (FileNotFoundError, NotADirectoryError):
             continue
@@ -48,49 +51,76 @@ def is_gone(location: str) -> bool:
     return is_on_disk(location)
 
 
-def spelling(location: str) -> str:
-    """The same for the paths that macOS or Windows takes for one."""
+def _passes_through_link(path: Path) -> bool:
+    """Return whether a path, or a folder above it, is a symbolic link.
+
+    Locations are stored with links resolved. So a link in a stored location means that the original
+    file or folder is gone, and the link was left in its place.
+    """
+    return any(part.is_symlink() for part in (path, *path.parents))
+
+
+def fold_case(location: str) -> str:
+    """Return a key that is equal for all paths that macOS or Windows treats as the same path."""
     return unicodedata.normalize("NFC", location).casefold()
 
 
-def is_respelled(old: str, new: str) -> bool:
-    """For two paths of one `spelling`: whether they are one file, since no folder lists both of their names."""
+def is_renamed_by_case(old: str, new: str) -> bool:
+    """Return whether two different paths with the same `fold_case` key are the same file.
+
+    They are the same file unless a folder lists both spellings of a name, or the paths differ
+    inside an archive.
+    """
+    old_parts = Path(to_system_path(old)).parts
+    new_parts = Path(to_system_path(new)).parts
     folder = Path()
-    for before, after in zip(Path(as_path(old)).parts, Path(as_path(new)).parts, strict=False):
-        names = {before.partition("!")[0], after.partition("!")[0]}
-        if before != after and len(names) == 1:  # Inside an archive, names differ on every system.
-            return False
+    for old_part, new_part in zip(old_parts, new_parts, strict=False):
+        file_names = {old_part.partition("!")[0], new_part.partition("!")[0]}
+        if old_part != new_part and len(file_names) == 1:
+            return False  # Names inside an archive are case-sensitive on every system.
         try:
-            if len(names) == 2 and names <= {child.name for child in folder.iterdir()}:
+            if len(file_names) == 2 and file_names <= {child.name for child in folder.iterdir()}:
                 return False
         except OSError:
             return False
-        folder /= after
+        folder /= new_part
     return old != new
 
 
-def vanished_folder(location: str) -> str | None:
-    """The highest folder above a file that has gone with it."""
-    for folder in reversed(Path(as_path(location)).parents):
-        if os.path.islink(folder) or not os.path.lexists(folder):  # noqa: PTH114 (it raises nothing)
+def find_vanished_folder(location: str) -> str | None:
+    """Return the outermost folder above a file that is gone or has become a link, if any."""
+    for folder in reversed(Path(to_system_path(location)).parents):
+        # Unlike Path.is_symlink, os.path.islink never raises.
+        if os.path.islink(folder) or not os.path.lexists(folder):  # noqa: PTH114
             return str(folder)
     return None
 
 
-def _tail(location: str, depth: int) -> tuple[str, ...]:
-    return tuple(re.split(r"[/\\!]", location)[-depth:]) if depth else ()
+def match_moves(new_digests: dict[str, str], gone: list[SourceRow]) -> dict[str, SourceRow]:
+    """Return the stored source that has moved to each new location, where there is such a source.
 
-
-def pair_off(new: dict[str, str], gone: list[SourceRow]) -> dict[str, SourceRow]:
-    """For new locations, each with its digest: the row that has moved there. Paths that end most alike pair first."""
-    found: dict[str, SourceRow] = {}
-    for depth in range(_DEPTH, -1, -1) if gone else ():
-        waiting: dict[tuple[str, ...], list[SourceRow]] = {}
+    `new_digests` maps each new location to the digest of its content, and `gone` lists stored
+    sources whose files are gone. Among identical files, the paths that share the most trailing
+    components are paired first.
+    """
+    moves: dict[str, SourceRow] = {}
+    for depth in range(_MAX_COMPARED_COMPONENTS, -1, -1):
+        if not gone:
+            break
+        candidates: dict[tuple[str, ...], list[SourceRow]] = {}
         for row in reversed(gone):
-            waiting.setdefault((row.digest, *_tail(row.location, depth)), []).append(row)
-        for location, digest in new.items():
-            if location not in found and (rows := waiting.get((digest, *_tail(location, depth)))):
-                found[location] = rows.pop()
-        taken = {row.id for row in found.values()}
-        gone = [row for row in gone if row.id not in taken]
-    return found
+            candidates.setdefault(_make_move_key(row.digest, row.location, depth), []).append(row)
+        for location, digest in new_digests.items():
+            if location not in moves:
+                rows = candidates.get(_make_move_key(digest, location, depth))
+                if rows:
+                    moves[location] = rows.pop()
+        matched_ids = {row.id for row in moves.values()}
+        gone = [row for row in gone if row.id not in matched_ids]
+    return moves
+
+
+def _make_move_key(digest: str, location: str, depth: int) -> tuple[str, ...]:
+    """Return the digest followed by the last `depth` components of the location."""
+    components = re.split(r"[/\\!]", location)[-depth:] if depth else []
+    return (digest, *components)
