@@ -1,4 +1,4 @@
-"""What every group of `Database`'s methods works on: the store, and the index that follows it."""
+"""The state that all methods of `Database` share: the SQL store, and the index that follows it."""
 
 import os
 from typing import Self
@@ -7,72 +7,85 @@ from .. import defaults
 from ..crystal.cell import Cell, CellLike, as_cell, settled_cell
 from ..crystal.entry import Entry
 from ..errors import InputError
-from ..search import notes as caveats
+from ..search import notes
 from ..search.filters import Filter
-from ..search.view import Views
+from ..search.view import ViewProvider
 from ..store.connection import Address, Store
 from ..store.reads import Reading
 
 
-def or_default(address: Address | None) -> Address:
-    return address if address is not None else os.environ.get("CELLINDEX_DB") or defaults.DATABASE
+def resolve_address(address: Address | None) -> Address:
+    """Return the given address, or else $CELLINDEX_DB, or else the default file name."""
+    if address is not None:
+        return address
+    return os.environ.get("CELLINDEX_DB") or defaults.DATABASE
 
 
-def with_atoms(rows: Reading, value: CellLike) -> Cell:
-    """A cell with its sites. Those of an entry are looked up, if it is one of this database."""
+def load_cell_with_atoms(transaction: Reading, value: CellLike) -> Cell:
+    """Return `value` as a cell with its atomic sites.
+
+    For an entry or a match, the sites are read from the database. An entry that belongs to another
+    database gets no sites.
+    """
     entry = getattr(value, "entry", value)
     if not isinstance(entry, Entry):
         return as_cell(value, atoms=True)
-    _, folded = rows.structures([entry.id]).get(entry.id, (None, None))
-    is_ours = folded is not None and rows.entries([entry.id]) == [entry]
-    sites = folded.as_sites() if folded and is_ours else None
+    _, folded = transaction.structures([entry.id]).get(entry.id, (None, None))
+    sites = None
+    if folded is not None and transaction.entries([entry.id]) == [entry]:
+        sites = folded.as_sites()
     return settled_cell(entry.cell, entry.centring, entry.space_group, entry.name, sites=sites)
 
 
-class Handle:
-    """An open database."""
+class DatabaseBase:
+    """An open database, and the base class of each group of `Database` methods."""
 
     def __init__(self, address: Address | None = None, *, create: bool = True) -> None:
-        self._store = Store(or_default(address), create)
-        self._views = Views(self._store)
-        self._census = caveats.Census()
+        self._store = Store(resolve_address(address), create=create)
+        self._views = ViewProvider(self._store)
+        self._collection_checker = notes.CollectionChecker()
 
     def close(self) -> None:
-        """Release the connections and the index in memory.
+        """Release the connections and the index that is held in memory.
 
         Example:
             >>> db.close()
         """
         self._store.close()
-        self._views = Views(self._store)
+        self._views = ViewProvider(self._store)
 
     def require_collections(self, *names: str) -> None:
-        """Make sure that collections exist. The calls that search one that does not only log a warning.
+        """Raise an error unless all the named collections exist.
+
+        The methods that search a missing collection only log a warning.
 
         Args:
-            *names: The collections.
+            *names: The names of the collections.
 
         Raises:
-            InputError: One has no entries. It names the nearest that has.
+            InputError: A collection has no entries. The message suggests the nearest existing name.
 
         Example:
             >>> db.require_collections("default")
         """
-        if names:
-            with self._store.reading() as rows:
-                if missing := self._census.missing(rows, names):
-                    raise InputError(missing[0])
+        if not names:
+            return
+        with self._store.reading() as transaction:
+            if messages := self._collection_checker.describe_missing(transaction, names):
+                raise InputError(messages[0])
 
-    def _announce_scope(
-        self, rows: Reading, where: Filter, against: str | None = None
+    def _warn_if_nothing_to_search(
+        self, transaction: Reading, where: Filter, against: str | None = None
     ) -> list[str]:
-        """Say so, and give the words, if there is nothing to search."""
-        names = {*(where.collections or ()), *([] if against is None else [against])}
-        notes = self._census.missing(rows, names)
-        if not names and rows.first_in(None) is None:
-            notes = [caveats.EMPTY]
-        caveats.announce(*notes)
-        return notes
+        """Announce and return a note if a named collection is missing or the database is empty."""
+        names = set(where.collections or ())
+        if against is not None:
+            names.add(against)
+        messages = self._collection_checker.describe_missing(transaction, names)
+        if not names and transaction.first_in(None) is None:
+            messages = [notes.EMPTY_DATABASE]
+        notes.announce(*messages)
+        return messages
 
     def __enter__(self) -> Self:
         return self

@@ -1,4 +1,4 @@
-"""Do the rows, the reduced cells, the atoms and the index agree?"""
+"""The consistency checks behind `Database.check`, for rows, derived values, atoms and the index."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -15,29 +15,40 @@ from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError
 from ..index import index_file
 from ..index.mapped_file import DamagedIndexError
+from ..index.segment import Segment
 from ..index.snapshot import Snapshot, caught_up, load_lattices
-from ..ingest.derive import derive
+from ..ingest.derive import Derived, derive
 from ..lattice import centring
+from ..lattice.arrays import Floats, Integers
 from ..lattice.distance.strain import strains
 from ..lattice.reduction.primitive import pad, reduce_cells
 from ..store import schema
 from ..store.reads import Reading
 from ..store.writes import Writing
 
-#: Problems that are listed. The rest are counted.
-_LISTED = 50
-#: The strain and the relative volume by which a stored value may differ from one worked out on this machine.
+#: The number of problems that a report lists. Any further problems are only counted.
+_MAX_LISTED_PROBLEMS = 50
+#: By how much a stored value may differ from the value computed on this machine, as a strain or as
+#: a relative difference.
 _ROUNDING = 1e-7
+#: The approximate number of indexed lattices that are compared with the rows at once.
+_CHUNK_SIZE = 100_000
+#: The positions of c, α and β, which a 2D cell lacks, among the six cell parameters.
+_ONLY_IN_3D = (2, 3, 4)
+
+_UNUSABLE_CELL = "its cell is unusable, so remove the entry or ingest its source again"
+_WRONG_DERIVED_VALUES = "its reduced cell, volume or Bravais type is wrong"
+_DAMAGED_ATOMS = "its atoms are damaged, so repair the database and then ingest its source again"
 
 
 @dataclass(frozen=True, slots=True)
 class CheckReport:
-    """What `Database.check` found.
+    """The result of `Database.check`.
 
     Attributes:
-        entries: The number of entries checked.
-        problems: What is wrong now, in words.
-        repaired: What was wrong before the repair, and no longer is.
+        entries: The number of entries that were checked.
+        problems: A description of each problem that the database still has.
+        repaired: A description of each problem that the repair removed.
     """
 
     entries: int
@@ -46,185 +57,232 @@ class CheckReport:
 
     @property
     def ok(self) -> bool:
-        """Whether nothing is wrong now."""
+        """Whether the database has no remaining problems."""
         return not self.problems
 
 
-def _is_readable(entry: Entry) -> bool:
+def _describe(entry: Entry, problem: str) -> str:
+    return f"entry {entry.id} ({entry.name}): {problem}"
+
+
+def _has_readable_cell(entry: Entry) -> bool:
+    """Return whether an entry's cell parameters are numbers and its centring is valid."""
+    if not all(isinstance(value, float) for value in entry.cell):
+        return False
     try:
-        return (
-            all(isinstance(x, float) for x in entry.cell)
-            and centring.normalise(entry.centring) == entry.centring
-        )
+        return centring.normalise(entry.centring) == entry.centring
     except CellError:
         return False
 
 
-def _numbers(values: tuple[Any, ...], length: int) -> list[float]:
-    usable = len(values) == length and all(isinstance(value, float) for value in values)
-    return list(pad(values)) if usable else [np.nan] * 6
+def _read_reduced_cell(entry: Entry) -> list[float]:
+    """Return an entry's stored reduced cell as six numbers, which are NaN if it is malformed."""
+    values = entry.reduced_cell
+    if len(values) == len(entry.cell) and all(isinstance(value, float) for value in values):
+        return list(pad(values))
+    return [np.nan] * 6
 
 
-def _wrongly_derived(entries: list[Entry], problems: list[str]) -> dict[int, dict[str, Any]]:
-    """The right values for each entry whose reduced cell, volume or Bravais type is wrong."""
-    hopeless = "its cell is unusable, so remove it or ingest its source again"
-    problems += [
-        f"entry {entry.id} ({entry.name}): {hopeless}"
-        for entry in entries
-        if not _is_readable(entry)
-    ]
-    entries = list(filter(_is_readable, entries))
-    right = derive([entry.cell for entry in entries], [entry.centring for entry in entries])
-    stored = np.array([_numbers(entry.reduced_cell, len(entry.cell)) for entry in entries]).reshape(
-        -1, 6
+def _is_equivalent_reduction(stored_cell: Floats, derived: Derived, row: int) -> bool:
+    """Return whether a stored cell is another valid reduced cell of the lattice in a derived row.
+
+    Another machine may have reduced a cell on a boundary of the Niggli cone to the other side.
+    """
+    planar = bool(derived.planar[row])
+    stored = reduce_cells(stored_cell[None], np.eye(3)[None], planar=planar)
+    has_same_edges = np.allclose(stored_cell[:3], derived.reduced_cells[row, :3], rtol=1e-5)
+    if not (stored.valid[0] and has_same_edges):
+        return False
+    strain = strains(
+        stored.metrics,
+        np.array([0]),
+        derived.metrics,
+        np.array([row]),
+        planar=planar,
+        limit=_ROUNDING,
     )
-    # On another machine, a cell on a boundary of the Niggli cone may have been reduced to the other side.
-    close = np.isclose(stored, right.reduced_cells, rtol=_ROUNDING, atol=0).all(axis=1)
-    for row in np.flatnonzero(~close).tolist():
-        planar, one = bool(right.planar[row]), np.zeros(1, dtype=np.int64)
-        own = reduce_cells(stored[row : row + 1], np.eye(3)[None], planar)
-        if (
-            row not in right.faults
-            and own.valid[0]
-            and np.allclose(stored[row, :3], right.reduced_cells[row, :3], rtol=1e-5)
-        ):
-            close[row] = (
-                strains(own.metrics, one, right.metrics, one + row, planar, _ROUNDING)[0] < np.inf
-            )
-    fixes = {}
-    for row, entry in enumerate(entries):
-        kind, volume = BRAVAIS_TYPES[right.kinds[row]], float(right.volumes[row])
-        if row in right.faults:
-            problems.append(f"entry {entry.id} ({entry.name}): {hopeless}")
-        elif not (
-            close[row]
-            and entry.bravais == kind
-            and isinstance(entry.volume, float)
-            and abs(entry.volume / volume - 1) < _ROUNDING
-        ):
-            problems.append(
-                f"entry {entry.id} ({entry.name}): its reduced cell, volume or Bravais type is wrong"
-            )
-            cell = [
-                None if right.planar[row] and k in (2, 3, 4) else x
-                for k, x in enumerate(right.reduced_cells[row].tolist())
-            ]
-            fixes[entry.id] = {
-                "bravais": kind,
-                "volume": volume,
-                **dict(zip(schema.REDUCED, cell, strict=True)),
-            }
-    return fixes
+    return bool(strain[0] < np.inf)
 
 
-def _has_sound_atoms(entry: Entry, folded: str | None, summary: bytes, data: bytes) -> bool:
-    if not entry.atoms or len(entry.cell) != 6 or len(data) != 1 + SITE.itemsize * entry.atoms:
+def _check_derived_values(entries: list[Entry]) -> tuple[list[str], dict[int, dict[str, Any]]]:
+    """Compute each entry's reduced cell, volume and Bravais type, and compare the stored values.
+
+    Return the problems, and the correct column values by id for the entries that can be repaired.
+    """
+    problems = []
+    readable = []
+    for entry in entries:
+        if _has_readable_cell(entry):
+            readable.append(entry)
+        else:
+            problems.append(_describe(entry, _UNUSABLE_CELL))
+    derived = derive([entry.cell for entry in readable], [entry.centring for entry in readable])
+    stored_cells = np.array(list(map(_read_reduced_cell, readable))).reshape(-1, 6)
+    is_close = np.isclose(stored_cells, derived.reduced_cells, rtol=_ROUNDING, atol=0).all(axis=1)
+
+    corrections = {}
+    for row, entry in enumerate(readable):
+        if row in derived.faults:
+            problems.append(_describe(entry, _UNUSABLE_CELL))
+            continue
+        bravais = BRAVAIS_TYPES[derived.kinds[row]]
+        volume = float(derived.volumes[row])
+        cell_agrees = is_close[row] or _is_equivalent_reduction(stored_cells[row], derived, row)
+        volume_agrees = (
+            isinstance(entry.volume, float) and abs(entry.volume / volume - 1) < _ROUNDING
+        )
+        if cell_agrees and volume_agrees and entry.bravais == bravais:
+            continue
+        problems.append(_describe(entry, _WRONG_DERIVED_VALUES))
+        reduced_cell = [
+            None if derived.planar[row] and position in _ONLY_IN_3D else value
+            for position, value in enumerate(derived.reduced_cells[row].tolist())
+        ]
+        reduced_columns = dict(zip(schema.REDUCED, reduced_cell, strict=True))
+        corrections[entry.id] = {"bravais": bravais, "volume": volume, **reduced_columns}
+    return problems, corrections
+
+
+def _has_intact_atoms(
+    entry: Entry, atoms_centring: str | None, summary: bytes, sites: bytes
+) -> bool:
+    """Return whether an entry's packed sites can be read, and agree with their stored summary."""
+    if not entry.atoms or len(entry.cell) != 6:
+        return False
+    if len(sites) != 1 + SITE.itemsize * entry.atoms or len(summary) != SUMMARY.itemsize:
         return False
     try:
-        structure = Folded.unpacked(data, centring.normalise(folded or entry.centring))
+        structure = Folded.unpacked(sites, centring.normalise(atoms_centring or entry.centring))
         volume = folded_volume(entry.cell, structure)
     except (CellError, ValueError, TypeError):
         return False
-    if len(summary) != SUMMARY.itemsize:
-        return False
-    said = float(np.frombuffer(summary, SUMMARY)["volume"][0])
     if structure.sites["element"].max() > len(SYMBOLS):
         return False
-    return abs(said - volume) <= _ROUNDING * volume and summary == structure.summary(said)
+    stored_volume = float(np.frombuffer(summary, SUMMARY)["volume"][0])
+    volume_agrees = abs(stored_volume - volume) <= _ROUNDING * volume
+    return volume_agrees and summary == structure.summary(stored_volume)
 
 
-def _with_damaged_atoms(rows: Reading, entries: list[Entry]) -> Iterator[Entry]:
+def _find_damaged_atoms(transaction: Reading, entries: list[Entry]) -> Iterator[Entry]:
+    """Yield each of these entries whose stored atoms are damaged or incomplete."""
     ids = [entry.id for entry in entries]
-    packed, centrings = (
-        rows.packed_structures(ids),
-        rows.columns(("atoms_centring",), ids)["atoms_centring"],
-    )
-    for entry, folded in zip(entries, centrings, strict=True):
-        has_any = entry.atoms is not None or folded is not None or entry.id in packed
-        if has_any and not _has_sound_atoms(entry, folded, *packed.get(entry.id, (b"", b""))):
+    packed = transaction.packed_structures(ids)
+    centrings = transaction.columns(("atoms_centring",), ids)["atoms_centring"]
+    for entry, atoms_centring in zip(entries, centrings, strict=True):
+        if entry.atoms is None and atoms_centring is None and entry.id not in packed:
+            continue
+        summary, sites = packed.get(entry.id, (b"", b""))
+        if not _has_intact_atoms(entry, atoms_centring, summary, sites):
             yield entry
 
 
-def check_rows(rows: Reading) -> tuple[int, list[str]]:
-    """The number of entries, and the problems in SQL. Given a writer's transaction, it mends what is derived."""
-    problems = [
-        f"the database file is damaged: {text}" for text in rows.backend.damage(rows.driver)
-    ]
-    miscounted = rows.miscounted_sources()
-    problems += [
-        f"source {where} has {found} entries, not {said}" for _, where, said, found in miscounted
-    ]
-    problems += [f"entry {key} has lost its source: remove it by its id" for key in rows.orphans()]
-    count, next_id = 0, rows.stamp().next_id
-    for entries in rows.scan():
+def check_rows(transaction: Reading) -> tuple[int, list[str]]:
+    """Check the SQL tables, and return the number of entries and the problems.
+
+    Given a write transaction, also repair the tables: correct the derived values and the counts,
+    drop damaged atoms, and invalidate every existing index.
+    """
+    damage = transaction.backend.damage(transaction.driver)
+    problems = [f"the database file is damaged: {detail}" for detail in damage]
+    miscounted = transaction.miscounted_sources()
+    for _, location, recorded, actual in miscounted:
+        problems.append(f"source {location} has {actual} entries, but {recorded} are recorded")
+    for entry_id in transaction.orphans():
+        problems.append(f"entry {entry_id} has lost its source: remove the entry by its id")
+
+    count = 0
+    next_id = transaction.stamp().next_id
+    for entries in transaction.scan():
         count += len(entries)
         problems += [
             f"entry {entry.id} is newer than the change counter"
             for entry in entries
             if entry.id >= next_id
         ]
-        for key, values in _wrongly_derived(entries, problems).items():
-            if isinstance(rows, Writing):
-                rows.update_entry(key, values)
-        for entry in _with_damaged_atoms(rows, entries):
-            problems.append(
-                f"entry {entry.id} ({entry.name}): its atoms are damaged; repair, and ingest it again"
-            )
-            if isinstance(rows, Writing):
-                rows.forget_atoms(entry.id)
-    if isinstance(rows, Writing):
-        rows.recount([source_id for source_id, *_ in miscounted])
-        rows.disown_indexes()
+        derived_problems, corrections = _check_derived_values(entries)
+        problems += derived_problems
+        with_damaged_atoms = list(_find_damaged_atoms(transaction, entries))
+        problems += [_describe(entry, _DAMAGED_ATOMS) for entry in with_damaged_atoms]
+        if isinstance(transaction, Writing):
+            for entry_id, values in corrections.items():
+                transaction.update_entry(entry_id, values)
+            for entry in with_damaged_atoms:
+                transaction.forget_atoms(entry.id)
+    if isinstance(transaction, Writing):
+        transaction.recount([source_id for source_id, *_ in miscounted])
+        transaction.disown_indexes()
     return count, problems
 
 
-def _agrees(snapshot: Snapshot, rows: Reading) -> bool:
+def _segment_agrees(
+    segment: Segment, rows: Integers, ids: Integers, metrics: Floats, id_order: Integers
+) -> bool:
+    """Return whether these rows of a segment are all among the stored `ids` and `metrics`.
+
+    `id_order` is the permutation that sorts `ids`.
+    """
+    for chunk in np.array_split(rows, len(rows) // _CHUNK_SIZE + 1):
+        indexed_ids = segment.ids[chunk]
+        ranks = np.searchsorted(ids, indexed_ids, sorter=id_order).clip(max=len(ids) - 1)
+        positions = id_order[ranks]
+        if (ids[positions] != indexed_ids).any():
+            return False
+        stored_metrics = metrics[positions]
+        errors = np.abs(stored_metrics - segment.metrics[chunk])
+        if not (errors <= 1e-12 * stored_metrics.max(axis=1, keepdims=True)).all():
+            return False
+    return True
+
+
+def _index_agrees(snapshot: Snapshot, transaction: Reading) -> bool:
+    """Return whether an up-to-date index is well formed and holds exactly the stored lattices."""
     segments = [segment.opened() for segment in snapshot.segments]
     if not all(segment.is_sound() for segment in segments):
         return False
-    indexed = sum(int(snapshot.is_alive(segment, segment.ids).sum()) for segment in segments)
-    for ids, metrics, planar in load_lattices(rows.lattices(0)):
-        indexed -= len(ids)
-        order = np.argsort(ids)
-        for segment in (segment for segment in segments if segment.planar == planar):
-            alive = np.flatnonzero(snapshot.is_alive(segment, segment.ids))
-            for part in np.array_split(alive, len(alive) // 100_000 + 1):
-                at = order[
-                    np.searchsorted(ids, segment.ids[part], sorter=order).clip(max=len(ids) - 1)
-                ]
-                error = np.abs(metrics[at] - segment.metrics[part])
-                if (ids[at] != segment.ids[part]).any() or not (
-                    error <= 1e-12 * metrics[at].max(axis=1, keepdims=True)
-                ).all():
-                    return False
-    return indexed == 0
+    indexed_count = sum(int(snapshot.is_alive(segment, segment.ids).sum()) for segment in segments)
+    stored_count = 0
+    for ids, metrics, planar in load_lattices(transaction.lattices(0)):
+        stored_count += len(ids)
+        id_order = np.argsort(ids)
+        for segment in segments:
+            if segment.planar != planar:
+                continue
+            live_rows = np.flatnonzero(snapshot.is_alive(segment, segment.ids))
+            if not _segment_agrees(segment, live_rows, ids, metrics, id_order):
+                return False
+    return indexed_count == stored_count
 
 
-def load_index(paths: list[Path]) -> tuple[list[tuple[Path, Snapshot]], list[str]]:
-    """The index files that are whole, and the problems of the others. A missing file is no problem."""
-    found, problems = [], []
-    for path in filter(Path.exists, paths):
-        try:
-            found.append((path, index_file.load(path).verified()))
-        except (OSError, DamagedIndexError):
-            if not index_file.is_of_another_release(path):
-                problems.append(f"the index {path} is damaged")
-    return found, problems
+def load_index_file(path: Path) -> tuple[Snapshot | None, list[str]]:
+    """Return the snapshot in an index file, or None if there is no usable file, and any problem.
+
+    A file that is missing, or that another release wrote, is not a problem.
+    """
+    if not path.exists():
+        return None, []
+    try:
+        return index_file.load(path).verified(), []
+    except (OSError, DamagedIndexError):
+        if index_file.is_of_another_release(path):
+            return None, []
+        return None, [f"the index {path} is damaged"]
 
 
-def check_index(path: Path, snapshot: Snapshot, rows: Reading) -> list[str]:
-    """One that is merely behind is no problem: it is checked as it will be when it has caught up."""
-    if not rows.descends_from(snapshot.stamp):
+def check_index(path: Path, snapshot: Snapshot, transaction: Reading) -> list[str]:
+    """Compare the snapshot from the index file at `path` with the rows, and return any problem.
+
+    An index that is only out of date is not a problem. It is checked after it has caught up.
+    """
+    if not transaction.descends_from(snapshot.stamp):
         return [f"the index {path} is from another database, or from before a repair"]
-    return (
-        []
-        if _agrees(caught_up(snapshot, rows), rows)
-        else [f"the index {path} does not agree with the rows"]
-    )
+    if not _index_agrees(caught_up(snapshot, transaction), transaction):
+        return [f"the index {path} does not agree with the rows"]
+    return []
 
 
-def listed(problems: list[str]) -> tuple[str, ...]:
-    return (
-        *problems[:_LISTED],
-        *[f"… and {len(problems) - _LISTED:,} more"] * (len(problems) > _LISTED),
-    )
+def truncate_problems(problems: list[str]) -> tuple[str, ...]:
+    """Return the first problems, followed by a count of the problems that are left out."""
+    omitted = len(problems) - _MAX_LISTED_PROBLEMS
+    if omitted <= 0:
+        return tuple(problems)
+    return (*problems[:_MAX_LISTED_PROBLEMS], f"… and {omitted:,} more")

@@ -1,4 +1,4 @@
-"""The object that a program holds, put together from its groups of methods."""
+"""The public `Database` class, assembled from its groups of methods, and two related functions."""
 
 import tempfile
 from collections.abc import Iterator
@@ -8,46 +8,50 @@ from pathlib import Path
 from ..store import revisions
 from ..store.connection import Address, backend_for
 from ..store.revisions import Upgrade
-from .base import or_default
-from .duplicates import Redundancy
-from .entries import Upkeep
-from .fetch import Fetching
-from .query import Matching
+from .base import resolve_address
+from .duplicates import DuplicateMethods
+from .entries import EntryMethods
+from .fetch import FetchMethods
+from .query import QueryMethods
 
 
-class Database(Fetching, Matching, Redundancy, Upkeep):
-    """A searchable store of cells. Close it, or use it in a `with` block.
+class Database(FetchMethods, QueryMethods, DuplicateMethods, EntryMethods):
+    """A searchable store of unit cells. Close it after use, or use it in a `with` block.
 
-    It is safe to use from several threads, and each call sees all that any process had committed when
-    the call began. Any method raises StoreError if the database is damaged or out of reach.
-    In the methods' examples, `db` is open and filled as below.
+    It is safe to use from several threads. Each call sees everything that any process had committed
+    when the call began. Any method raises StoreError if the database is damaged or unreachable. In
+    the examples of the methods, `db` is an open database that was filled as shown below.
 
     Args:
-        address: A SQLite file or a `postgresql://` URL. By default $CELLINDEX_DB, or else `cellindex.db`.
-        create: Whether to make the database if it does not exist.
+        address: A SQLite file or a `postgresql://` URL. The default is $CELLINDEX_DB, or else
+            `cellindex.db`.
+        create: Whether to create the database if it does not exist.
 
     Raises:
-        StoreError: It is missing, foreign, or of another release.
-        MissingExtraError: PostgreSQL needs the `postgres` extra.
+        StoreError: The database is missing, is not a cellindex database, or has the schema of
+            another release.
+        MissingExtraError: The address is a PostgreSQL URL, and the `postgres` extra is missing.
 
     Example:
         >>> with Database("cells.db") as db:
         ...     db.ingest("examples").added
-        47
+        51
     """
 
 
 def upgrade(address: Address | None = None) -> Upgrade:
-    """Bring a database to this release's schema, in one transaction, after a backup on SQLite.
+    """Migrate a database to this release's schema in one transaction. A SQLite file is backed up.
 
     Args:
-        address: A SQLite file or a `postgresql://` URL. By default $CELLINDEX_DB, or else `cellindex.db`.
+        address: A SQLite file or a `postgresql://` URL. The default is $CELLINDEX_DB, or else
+            `cellindex.db`.
 
     Returns:
-        The revisions before and after, and the backup's path.
+        The schema revisions before and after the upgrade, and the path of the backup.
 
     Raises:
-        StoreError: It is missing, foreign, or of a newer release.
+        StoreError: The database is missing, is not a cellindex database, or is from a newer
+            release.
 
     Example:
         >>> Database("cells.db").close()
@@ -55,7 +59,7 @@ def upgrade(address: Address | None = None) -> Upgrade:
         >>> done.previous == done.current, done.backup
         (True, None)
     """
-    backend = backend_for(or_default(address))
+    backend = backend_for(resolve_address(address))
     try:
         return revisions.upgrade(backend)
     finally:
@@ -64,7 +68,9 @@ def upgrade(address: Address | None = None) -> Upgrade:
 
 @contextmanager
 def scratch_database() -> Iterator[Database]:
-    """A database that lasts for one `with` block: the way to find duplicates in files and keep nothing.
+    """Create a temporary database that is deleted at the end of a `with` block.
+
+    Use it to find the duplicates among some files without keeping anything.
 
     Returns:
         A context manager that gives an empty `Database`.

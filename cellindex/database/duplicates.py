@@ -1,4 +1,4 @@
-"""The methods that find duplicates."""
+"""The `Database` methods that find duplicate entries."""
 
 from collections.abc import Generator
 from typing import Unpack
@@ -8,11 +8,11 @@ import cellindex
 from .. import defaults
 from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
 from ..search.filters import Filter, Filters
-from .base import Handle
+from .base import DatabaseBase
 
 
-class Redundancy(Handle):
-    """Finding duplicates."""
+class DuplicateMethods(DatabaseBase):
+    """The part of `Database` that finds duplicate entries."""
 
     def duplicates(
         self,
@@ -26,17 +26,21 @@ class Redundancy(Handle):
         displacement: float | str = defaults.DISPLACEMENT,
         **filters: Unpack[Filters],
     ) -> "list[cellindex.Group]":
-        """Find the connected groups of "within tolerance and of the same composition".
+        """Find the groups of duplicate entries.
 
-        Entries with no formula match only one another.
+        Two entries are linked if they are within the tolerance and have the same composition. A
+        group is a connected set of links. Entries with no formula are linked only to each other.
 
         Args:
-            tolerance: A strain, as 0.02 or "2%", of at most 20%. By default 0.5%.
-            ignore_formula: Link entries whatever their compositions.
-            same_space_group: Link only entries of one space-group type.
-            same_bravais: Link only entries of one Bravais type.
-            against: A collection. Only the links between it and other entries count.
-            atoms: Link only the same structures, in any setting or supercell. The tolerance is then 3% by default.
+            tolerance: The largest strain of a link, as 0.02 or "2%", up to 20%. The default is
+                0.5%.
+            ignore_formula: Link entries whatever their compositions are.
+            same_space_group: Link only entries with the same space-group type.
+            same_bravais: Link only entries with the same Bravais type.
+            against: The name of a collection. Only links between an entry inside it and an entry
+                outside it count.
+            atoms: Link only entries with the same structure, in any setting or supercell. The
+                default tolerance becomes 3%.
             displacement: How far an atom may be from its partner in the same structure, in Å.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
@@ -44,22 +48,28 @@ class Redundancy(Handle):
             The groups, largest first.
 
         Raises:
-            InputError: An option or a filter cannot be used.
+            InputError: An option or a filter is invalid.
 
         Example:
             >>> [len(group.entries) for group in db.duplicates(formula="Al2O3")]
             [2]
         """
-        from ..search.duplicates import scan
+        from ..search.duplicates.criteria import DuplicateCriteria
+        from ..search.duplicates.scan import find_groups
 
-        strain, length = duplicate_tolerance(tolerance, atoms), as_displacement(displacement)
-        sameness = scan.Sameness(
-            strain, ignore_formula, same_space_group, same_bravais, against, atoms, length
+        criteria = DuplicateCriteria(
+            tolerance=duplicate_tolerance(tolerance, atoms=atoms),
+            ignore_formula=ignore_formula,
+            same_space_group=same_space_group,
+            same_bravais=same_bravais,
+            against=against,
+            atoms=atoms,
+            displacement=as_displacement(displacement),
         )
-        where = Filter.of(filters)
-        with self._store.reading() as rows:
-            self._announce_scope(rows, where, against)
-            return scan.groups(rows, where, sameness)
+        where = Filter.parse(filters)
+        with self._store.reading() as transaction:
+            self._warn_if_nothing_to_search(transaction, where, against)
+            return find_groups(transaction, where, criteria)
 
     def duplicate_pairs(
         self,
@@ -73,35 +83,44 @@ class Redundancy(Handle):
         displacement: float | str = defaults.DISPLACEMENT,
         **filters: Unpack[Filters],
     ) -> "Generator[cellindex.Pair, None, None]":
-        """Find the links behind `duplicates`, one at a time.
+        """Yield the linked pairs of entries from which `duplicates` builds its groups.
 
         Args:
-            tolerance: A strain, as 0.02 or "2%", of at most 20%. By default 0.5%.
-            ignore_formula: Link entries whatever their compositions.
-            same_space_group: Link only entries of one space-group type.
-            same_bravais: Link only entries of one Bravais type.
-            against: A collection. Only the links between it and other entries count.
-            atoms: Link only the same structures, in any setting or supercell. The tolerance is then 3% by default.
+            tolerance: The largest strain of a link, as 0.02 or "2%", up to 20%. The default is
+                0.5%.
+            ignore_formula: Link entries whatever their compositions are.
+            same_space_group: Link only entries with the same space-group type.
+            same_bravais: Link only entries with the same Bravais type.
+            against: The name of a collection. Only links between an entry inside it and an entry
+                outside it count.
+            atoms: Link only entries with the same structure, in any setting or supercell. The
+                default tolerance becomes 3%.
             displacement: How far an atom may be from its partner in the same structure, in Å.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
-            A generator of each linked pair, once.
+            A generator that gives each linked pair once.
 
         Raises:
-            InputError: An option or a filter cannot be used.
+            InputError: An option or a filter is invalid.
 
         Example:
             >>> [pair.strain < 0.005 for pair in db.duplicate_pairs(formula="NaCl")]
             [True]
         """
-        from ..search.duplicates import scan
+        from ..search.duplicates.criteria import DuplicateCriteria
+        from ..search.duplicates.scan import iterate_pairs
 
-        strain, length = duplicate_tolerance(tolerance, atoms), as_displacement(displacement)
-        sameness = scan.Sameness(
-            strain, ignore_formula, same_space_group, same_bravais, against, atoms, length
+        criteria = DuplicateCriteria(
+            tolerance=duplicate_tolerance(tolerance, atoms=atoms),
+            ignore_formula=ignore_formula,
+            same_space_group=same_space_group,
+            same_bravais=same_bravais,
+            against=against,
+            atoms=atoms,
+            displacement=as_displacement(displacement),
         )
-        where = Filter.of(filters)
-        with self._store.reading() as rows:
-            self._announce_scope(rows, where, against)
-            yield from scan.pairs(rows, where, sameness)
+        where = Filter.parse(filters)
+        with self._store.reading() as transaction:
+            self._warn_if_nothing_to_search(transaction, where, against)
+            yield from iterate_pairs(transaction, where, criteria)

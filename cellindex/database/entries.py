@@ -1,4 +1,4 @@
-"""The methods that list, remove, count and verify entries."""
+"""The `Database` methods that list, remove, count and check entries."""
 
 import os
 from collections import Counter
@@ -17,16 +17,16 @@ from ..search import notes
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
 from ..text.escaping import storable
-from .base import Handle, with_atoms
+from .base import DatabaseBase, load_cell_with_atoms
 
 
 @dataclass(frozen=True, slots=True)
 class Info:
-    """What a database holds.
+    """A summary of what a database holds.
 
     Attributes:
-        location: The path, or the URL without its password.
-        schema: The revision of its tables.
+        location: The database's path, or its URL without the password.
+        schema: The revision of the database's schema.
         entries: The number of entries.
         sources: The number of files, archive members and downloads that were ingested.
         collections: The number of entries in each collection.
@@ -41,98 +41,102 @@ class Info:
     bravais: Mapping[str, int]
 
 
-def _numbers(ids: Iterable[int]) -> list[int]:
-    if isinstance(ids, str | bytes):  # Each of its digits would be an id.
-        raise InputError(f"ids are a list of numbers, not the text {ids[:40]!r}")
+def _parse_ids(ids: Iterable[int]) -> list[int]:
+    if isinstance(ids, str | bytes):  # Each digit of the text would be taken as an id.
+        raise InputError(f"ids must be a list of numbers, not the text {ids[:40]!r}")
     return list(map(int, ids))
 
 
-class Upkeep(Handle):
-    """Listing, removing, counting and verifying entries."""
+class EntryMethods(DatabaseBase):
+    """The part of `Database` that lists, removes, counts and checks entries."""
 
     def export(self, *, after: int = 0, **filters: Unpack[Filters]) -> Generator[Entry, None, None]:
-        """Give every entry that passes the filters.
+        """Yield every entry that passes the filters.
 
         Args:
-            after: Start with the id that follows this one.
+            after: Yield only entries with a larger id than this.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
-            A generator of entries, in the order of ingest.
+            A generator of entries, in the order in which they were ingested.
 
         Raises:
-            InputError: An option or a filter cannot be used.
+            InputError: An option or a filter is invalid.
 
         Example:
-            >>> [entry.name for entry in db.export(formula="TiO2")]
-            ['rutile', 'anatase', 'brookite']
+            >>> [entry.name for entry in db.export(formula="SiO2")]
+            ['quartz']
         """
-        where = Filter.of(filters)
-        with self._store.reading() as rows:
+        where = Filter.parse(filters)
+        with self._store.reading() as transaction:
             if where.collections:
-                self._announce_scope(rows, where)
-            unjudged = 0
+                self._warn_if_nothing_to_search(transaction, where)
+            unjudged_count = 0
             try:
-                for page in rows.scan(where.collections, after + 1):
-                    passing, doubted = where.among(page)
-                    unjudged += doubted
+                for page in transaction.scan(where.collections, first_id=after + 1):
+                    passing, unjudged_in_page = where.select_entries(page)
+                    unjudged_count += unjudged_in_page
                     yield from passing
-            finally:  # A caller who stops early should still hear of those so far.
-                notes.announce(*notes.of_unjudged(unjudged))
+            finally:  # A caller that stops early is still told about the entries seen so far.
+                notes.announce(*notes.describe_unjudged(unjudged_count))
 
     def show(self, name: str) -> list[Entry]:
-        """Look entries up by name.
+        """Return the entries that have a given name.
 
         Args:
-            name: The whole name. Another letter case is tried if no entry has this one. A PDB id is also
-                found in its other spelling: `1ABC` is `pdb_00001abc`.
+            name: The whole name. Letter case is ignored if no entry has the name exactly as given.
+                A PDB id is found in both of its spellings, such as `1ABC` and `pdb_00001abc`.
 
         Returns:
-            The entries of that name, perhaps none.
+            The entries with that name. The list may be empty.
 
         Example:
             >>> db.show("Quartz")[0].cell
             (4.913, 4.913, 5.405, 90.0, 90.0, 120.0)
         """
         names = spellings(name)
-        with self._store.reading() as rows:
-            any_case = not rows.find_ids([name])
-            return rows.entries(rows.find_ids(names, any_case=any_case))
+        with self._store.reading() as transaction:
+            any_case = not transaction.find_ids([name])
+            return transaction.entries(transaction.find_ids(names, any_case=any_case))
 
     def entries(self, ids: Iterable[int]) -> list[Entry]:
-        """Look entries up by id.
+        """Return the entries that have the given ids.
 
         Args:
-            ids: Values of `Entry.id`, such as those of a `MatchBatch`.
+            ids: Values of `Entry.id`, such as the `ids` of a `MatchBatch`.
 
         Returns:
-            The entries in the same order, less any that do not exist.
+            The entries, in the order of the ids. An id that does not exist is skipped.
 
         Example:
             >>> [entry.id for entry in db.entries([2, 999, 1])]
             [2, 1]
         """
-        wanted = _numbers(ids)
-        with self._store.reading() as rows:
-            present = set(rows.present(wanted))
-            return rows.entries([key for key in wanted if key in present])
+        requested = _parse_ids(ids)
+        with self._store.reading() as transaction:
+            existing = set(transaction.present(requested))
+            return transaction.entries([entry_id for entry_id in requested if entry_id in existing])
 
     def with_atoms(self, entries: Iterable[Entry]) -> list[Cell]:
-        """Load the atoms of entries, which no other call does unasked.
+        """Load the atoms of entries. The entries that other methods return do not carry atoms.
 
         Args:
             entries: Entries of this database.
 
         Returns:
-            The cell of each, as `compare` takes it. Its `sites` are those of the folded cell, in the coordinates
-            of the cell as it was written, or None if it has none.
+            A `Cell` for each entry, which can be passed to `compare`. Its `sites` are the sites of
+            the smallest repeating cell, in the coordinates of the cell as it was written. They are
+            None if the entry has no atoms.
 
         Example:
-            >>> [cell.sites for cell in db.with_atoms(db.show("rutile"))]
+            >>> [cell.sites for cell in db.with_atoms(db.show("quartz"))]
             [None]
         """
-        with self._store.reading() as rows:
-            return [with_atoms(rows, entry) if entry.atoms else as_cell(entry) for entry in entries]
+        with self._store.reading() as transaction:
+            return [
+                load_cell_with_atoms(transaction, entry) if entry.atoms else as_cell(entry)
+                for entry in entries
+            ]
 
     def remove(
         self,
@@ -141,122 +145,138 @@ class Upkeep(Handle):
         collection: str | None = None,
         source: Address | None = None,
     ) -> int:
-        """Delete the entries that meet every condition given. Ingesting their source again brings them back.
+        """Delete the entries that meet every given condition.
+
+        Ingesting their source again brings them back.
 
         Args:
-            *names: Has one of these names. If none has a PDB id as it is given, it is spelled as `show` finds it.
-            ids: Has one of these ids. An empty list matches nothing.
-            collection: Is in this collection.
-            source: Is from this location, or from below this folder or archive.
+            *names: The entry has one of these names. A PDB id that matches no entry as it is given
+                is also looked for in the other spellings that `show` accepts.
+            ids: The entry has one of these ids. An empty list matches nothing.
+            collection: The entry is in this collection.
+            source: The entry is from this location, or from below this folder or archive.
 
         Returns:
-            The number of entries deleted.
+            The number of entries that were deleted.
 
         Raises:
-            InputError: No condition is given, or the collection or the source is empty text.
+            InputError: No condition is given, or `collection` or `source` is an empty string.
 
         Example:
             >>> db.remove("gold", "silver")
             2
         """
         if not names and ids is None and collection is None and source is None:
-            raise InputError("say what to remove: names, ids, a collection or a source")
-        if "" in (collection, source):
             raise InputError(
-                f"say what to remove: the {'collection' if collection == '' else 'source'} is empty text"
+                "no entries were chosen: say what to remove, by name, id, collection or source"
             )
-        wanted = None if ids is None else _numbers(ids)
-        places = (
-            None
-            if source is None
-            else [storable(os.fspath(source)), storable(os.path.realpath(source))]
-        )
-        with self._store.writing() as writing:
-            found = writing.find_ids(names or None, wanted, collection, places)
-            codes = {name for name in names if PDB_CODE.fullmatch(name)}
-            for name in codes - {entry.name for entry in writing.entries(found if codes else [])}:
-                any_case = not writing.find_ids([name])
-                found += writing.find_ids(spellings(name), wanted, collection, places, any_case)
+        if "" in (collection, source):
+            argument = "collection" if collection == "" else "source"
+            raise InputError(f"the {argument} is an empty string: say what to remove")
+        id_list = None if ids is None else _parse_ids(ids)
+        locations = None
+        if source is not None:
+            locations = [storable(os.fspath(source)), storable(os.path.realpath(source))]
+
+        with self._store.writing() as transaction:
+            found = transaction.find_ids(names or None, id_list, collection, locations)
+            unmatched_pdb_ids = {name for name in names if PDB_CODE.fullmatch(name)}
+            if unmatched_pdb_ids:
+                unmatched_pdb_ids -= {entry.name for entry in transaction.entries(found)}
+            for name in unmatched_pdb_ids:
+                any_case = not transaction.find_ids([name])
+                found += transaction.find_ids(
+                    spellings(name), id_list, collection, locations, any_case=any_case
+                )
             found = sorted(set(found))
-            writing.delete_entries(found)
+            transaction.delete_entries(found)
         return len(found)
 
     def info(self) -> Info:
         """Count what the database holds.
 
         Returns:
-            Its location, schema and counts.
+            The database's location and schema, and its counts of entries and sources.
 
         Example:
             >>> db.info().collections
-            {'default': 47}
+            {'default': 51}
         """
-        with self._store.reading() as rows:
-            census, sources, revision = rows.census(), rows.source_count(), rows.revision
-        collections, types = Counter[str](), Counter[str]()
-        for collection, kind, count in census:
-            collections[collection] += count
-            types[kind] += count
-        in_order = {kind: types[kind] for kind in defaults.BRAVAIS_TYPES if kind in types}
-        label = self._store.backend.label
+        with self._store.reading() as transaction:
+            counts = transaction.census()
+            source_count = transaction.source_count()
+            revision = transaction.revision
+        by_collection = Counter[str]()
+        by_type = Counter[str]()
+        for collection, bravais, count in counts:
+            by_collection[collection] += count
+            by_type[bravais] += count
         return Info(
-            label, revision, types.total(), sources, dict(sorted(collections.items())), in_order
+            location=self._store.backend.label,
+            schema=revision,
+            entries=by_type.total(),
+            sources=source_count,
+            collections=dict(sorted(by_collection.items())),
+            bravais={name: by_type[name] for name in defaults.BRAVAIS_TYPES if name in by_type},
         )
 
     def version(self) -> str:
-        """Name the present state of the database, for keeping results until it changes.
+        """Return a token for the current state of the database, for use as a cache key.
 
         Returns:
-            Text that changes with every write.
+            A string that changes with every write.
 
         Example:
             >>> before = db.version()
             >>> db.remove("gold"), db.version() == before
             (1, False)
         """
-        with self._store.reading() as rows:
-            return rows.stamp().token
+        with self._store.reading() as transaction:
+            return transaction.stamp().token
 
     def identity(self) -> str:
-        """Name this database, as its exports do.
+        """Return the identifier of this database, which its exports also carry.
 
         Returns:
-            Text that was drawn at random when it was made. A copy of its file has the same.
+            A random string that was chosen when the database was created. A copy of the database's
+            file has the same identifier.
 
         Example:
             >>> db.identity() == Database("other.db").identity()
             False
         """
-        with self._store.reading() as rows:
-            return rows.identity()
+        with self._store.reading() as transaction:
+            return transaction.identity()
 
-    def check(self, repair: bool = False) -> "cellindex.CheckReport":
-        """Verify the rows, the reduced cells and the index against each other.
+    def check(self, repair: bool = False) -> "cellindex.CheckReport":  # noqa: FBT001, FBT002
+        """Verify that the rows, the reduced cells and the index agree with each other.
 
         Args:
-            repair: Work out again all that is derived, and rebuild the index.
+            repair: Also recompute all derived values, and rebuild the index.
 
         Returns:
-            What is wrong, and what was repaired.
+            The problems that remain, and the problems that were repaired.
 
         Example:
             >>> db.check().ok
             True
         """
-        from . import check as audit
+        from .check import CheckReport, check_index, check_rows, load_index_file, truncate_problems
 
-        indexes, problems = audit.load_index(self._store.backend.index_paths()[:1])
-        with self._store.reading() as rows:
-            count, in_rows = audit.check_rows(rows)
-            for path, snapshot in indexes if not in_rows else ():
-                problems += audit.check_index(path, snapshot, rows)
-        before = audit.CheckReport(count, audit.listed(in_rows + problems))
+        # The file is read before the transaction begins, so it cannot be newer than the rows.
+        index_path = self._store.backend.index_paths()[0]
+        snapshot, index_problems = load_index_file(index_path)
+        with self._store.reading() as transaction:
+            count, row_problems = check_rows(transaction)
+            if snapshot is not None and not row_problems:
+                index_problems += check_index(index_path, snapshot, transaction)
+        problems = truncate_problems(row_problems + index_problems)
         if not repair:
-            return before
-        with self._store.writing() as writing:
-            audit.check_rows(writing)
+            return CheckReport(count, problems)
+
+        with self._store.writing() as write_transaction:
+            check_rows(write_transaction)
         self._views.save_index()
-        after = self.check()
-        return audit.CheckReport(
-            count, after.problems, tuple(p for p in before.problems if p not in after.problems)
-        )
+        remaining = self.check().problems
+        repaired = tuple(problem for problem in problems if problem not in remaining)
+        return CheckReport(count, remaining, repaired)

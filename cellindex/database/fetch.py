@@ -1,4 +1,4 @@
-"""The method that downloads a public database."""
+"""The `Database` method that downloads a public database and ingests it."""
 
 from collections.abc import Callable
 from contextlib import closing
@@ -6,11 +6,11 @@ from contextlib import closing
 import cellindex
 
 from ..errors import FetchError
-from .ingest import Intake
+from .ingest import IngestMethods
 
 
-class Fetching(Intake):
-    """Adding the entries of a public database."""
+class FetchMethods(IngestMethods):
+    """The part of `Database` that downloads a public database."""
 
     def fetch(
         self,
@@ -26,27 +26,32 @@ class Fetching(Intake):
         include_theoretical: bool = False,
         batch_progress: Callable[[int, int], None] | None = None,
     ) -> "cellindex.IngestReport":
-        """Download a public database into a collection. A failure replaces nothing.
+        """Download a public database into a collection. If that fails, no entry is replaced.
 
         Args:
             service: `pdb`, `cod` or `optimade`.
-            url: The OPTIMADE provider's base URL, or a mirror of the PDB or the COD.
-            collection: Where entries go. By default the name of the service.
-            api_url: A mirror of RCSB's data API. Without `url` it alone is asked; with `url` it is the fallback.
-            timeout: The seconds of silence that end an attempt.
-            progress: Called with each further number of bytes received.
-            include_duplicates: Ask the COD for the entries that it marks as duplicates, which it otherwise leaves out.
-            include_errors: Likewise for those that it marks as having errors.
-            include_theoretical: Likewise for its theoretical structures.
-            batch_progress: Called with the batches done, and the number of all, as RCSB's data API is read.
+            url: The base URL of the OPTIMADE provider, or the URL of a mirror of the PDB or COD.
+            collection: The collection for the entries. The default is the name of the service.
+            api_url: A mirror of RCSB's data API. Without `url`, only this mirror is used. With
+                `url`, it is the fallback.
+            timeout: The number of seconds without data after which an attempt is abandoned.
+            progress: A function that is called with the number of bytes received since its last
+                call.
+            include_duplicates: Ask the COD for the entries that it marks as duplicates, which it
+                otherwise leaves out.
+            include_errors: Ask the COD for the entries that it marks as having errors.
+            include_theoretical: Ask the COD for its theoretical structures.
+            batch_progress: A function that is called with the number of finished batches and the
+                total number, while RCSB's data API is read.
 
         Returns:
-            The counts, and each skip and warning.
+            The counts, and every skip and warning.
 
         Raises:
-            FetchError: The download failed, was cut short, or has no cells. Or only `crystal.idx` is to be had,
-                and it would replace entries that have titles or accessions.
-            InputError: The service is unknown, lacks its URL, or has no such option.
+            FetchError: The download failed, was cut short or has no cells. It is also raised if
+                only `crystal.idx` is available and would replace entries that have titles or
+                accessions.
+            InputError: The service is unknown, needs a URL, or does not have a given option.
 
         Example:
             >>> db.fetch("optimade", provider_url, collection="computed").found_cells
@@ -55,23 +60,24 @@ class Fetching(Intake):
         from ..readers.options import ReadOptions
         from ..readers.sources.download import READ_TIMEOUT, Downloader
         from ..readers.sources.providers.dispatch import download
-        from .fetch_checks import Succession
+        from .fetch_checks import DataLossCheck
 
-        asked = {
+        collection = collection or service
+        cod_options = {
             "include_duplicates": include_duplicates,
             "include_errors": include_errors,
             "include_theoretical": include_theoretical,
         }
-        included = [name for name, wanted in asked.items() if wanted]
+        included = [name for name, is_set in cod_options.items() if is_set]
         with (
-            closing(Downloader(progress, timeout or READ_TIMEOUT)) as web,
-            download(web, service, url, api_url, included, batch_progress) as source,
+            closing(Downloader(progress, timeout or READ_TIMEOUT)) as downloader,
+            download(downloader, service, url, api_url, included, batch_progress) as source,
         ):
-            succession = Succession(self._store, collection or service, source)
-            succession.refuse_loss()
-            report = self._ingest([source], collection or service, ReadOptions())
+            loss_check = DataLossCheck(self._store, collection, source)
+            loss_check.reject_lossy_fallback()
+            report = self._ingest([source], collection, ReadOptions())
         if not report.found_cells:
             raise FetchError(
                 report.skipped[0].reason if report.skipped else "download failed: it has no cells"
             )
-        return succession.with_warnings(report)
+        return loss_check.add_warning(report)

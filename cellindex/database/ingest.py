@@ -1,11 +1,11 @@
-"""The methods that add entries."""
+"""The `Database` method that adds entries from files, folders, archives and URLs."""
 
 import os
 from collections.abc import Callable, Iterable, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing
 from dataclasses import replace
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import cellindex
 
@@ -14,32 +14,21 @@ from ..crystal.parsing.tolerance import as_fraction
 from ..errors import InputError
 from ..readers.sources.globs import Globs
 from ..readers.sources.source import Source
-from .base import Handle
+from .base import DatabaseBase
 
 if TYPE_CHECKING:
     from ..readers.options import ReadOptions
 
-#: A path, a URL, `-` for standard input, or a source that the package has made ready.
+#: A path, a URL, `-` for standard input, or a `Source` that cellindex itself has prepared.
 Ingestible = str | os.PathLike[str] | Source
 
 
-class Walking(NamedTuple):
-    """How the folders of one run are gone through."""
-
-    globs: Globs | None = None
-    prune: bool = False
-    reread: bool = False
-
-
-_PLAINLY = Walking()
-
-
-def _nothing(_: int) -> None:
+def _ignore_progress(_: int) -> None:
     pass
 
 
-class Intake(Handle):
-    """Adding entries."""
+class IngestMethods(DatabaseBase):
+    """The part of `Database` that adds entries from sources."""
 
     def ingest(
         self,
@@ -60,38 +49,47 @@ class Intake(Handle):
         include: str | Iterable[str] | None = None,
         reread: bool = False,
     ) -> "cellindex.IngestReport":
-        """Add the cells of files, folders, archives and URLs.
+        """Add the cells in files, folders, archives and URLs to the database.
 
-        The same content again changes nothing, and changed content replaces that source's entries, whose ids
-        stay with their names. A source keeps its `columns` and `encoding` until others are given; "" is none.
-        The entries of a file that has moved follow it.
+        Ingesting an unchanged source again changes nothing. If a source has changed, its entries
+        are replaced, and an entry whose name is unchanged keeps its id. If a file has moved, its
+        entries follow it. A source remembers its `columns` and `encoding` until different values
+        are given, and "" clears them.
 
         Args:
-            sources: A path, a URL, `-` for standard input, or an iterable of them.
+            sources: A path, a URL, `-` for standard input, or an iterable of these.
             *more: Further sources.
-            collection: Where entries go. By default `default`; those of an export keep their own.
-            columns: For tables, the header or position (from 1) of each role, as "a=len_a,name=1" or a mapping.
-            encoding: Of text with no byte-order mark, such as "cp1252". By default it is detected.
-            skip_duplicates: Leave out cells within `tolerance` of an entry of the same composition, unless
-                their atoms are known to differ.
+            collection: The collection for the new entries. The default is `default`, except that
+                the entries of a cellindex export keep their own collections.
+            columns: For tables, the header or position (from 1) of the column for each field, as
+                "a=len_a,name=1" or as a mapping.
+            encoding: The encoding of text that has no byte-order mark, such as "cp1252". By
+                default it is detected.
+            skip_duplicates: Leave out each cell that is within `tolerance` of an entry of the same
+                composition, unless their atoms are known to differ.
             tolerance: The strain for `skip_duplicates`, as 0.005 or "0.5%".
-            workers: The number of local processes that read files. By default it is chosen for you.
-            scheduler: The address of a Dask cluster that reads them instead.
-            executor: An executor of your own that reads them instead.
-            progress: Called with each further number of entries done.
-            atoms: Whether to keep the atoms too. A later ingest that does fills them in.
-            prune: Remove the entries of files that are gone from the folders, except below an empty or unreadable one.
-            exclude: Globs for files and folders to pass over, in folders and archives.
-            include: Globs for the only files to read there.
-            reread: Read every file, even if its size and its times are those of the last run.
+            workers: The number of local processes that read files. By default it is chosen
+                automatically.
+            scheduler: The address of a Dask cluster that reads the files instead.
+            executor: An executor of your own that reads the files instead.
+            progress: A function that is called with the number of entries done since its last call.
+            atoms: Whether to store the atoms too. If they are left out, a later ingest with atoms
+                adds them.
+            prune: Remove the entries of files that are gone from the given folders. Entries below
+                an empty or unreadable folder are kept.
+            exclude: Glob patterns for files and folders to skip, within folders and archives.
+            include: Glob patterns for the only files to read, within folders and archives.
+            reread: Read every file, even if its size and timestamps have not changed since the
+                last ingest.
 
         Returns:
-            The counts, and each skip and warning. A file that cannot be read is a skip, not an error.
+            The counts, and every skip and warning. A file that cannot be read is reported as a
+            skip, and raises no error.
 
         Raises:
             ReadError: A named path does not exist.
-            InputError: An option cannot be used.
-            MissingExtraError: `scheduler` needs the `cluster` extra.
+            InputError: An option is invalid.
+            MissingExtraError: `scheduler` is given, and the `cluster` extra is missing.
 
         Example:
             >>> report = db.ingest("examples/cif", collection="mine")
@@ -101,60 +99,72 @@ class Intake(Handle):
         from ..ingest.workers import cluster
         from ..readers.options import ReadOptions
 
-        specs = [
-            *([sources] if isinstance(sources, str | os.PathLike | Source) else sources),
-            *more,
-        ]
-        screening = as_fraction(tolerance) if skip_duplicates else None
+        if isinstance(sources, str | os.PathLike | Source):
+            sources = [sources]
+        all_sources = [*sources, *more]
+        skip_within = as_fraction(tolerance) if skip_duplicates else None
         options = replace(ReadOptions.of(columns, encoding), atoms=atoms)
-        walking = Walking(
-            None if exclude is include is None else Globs(exclude, include), prune, reread
-        )
+        globs = None if exclude is None and include is None else Globs(exclude, include)
         with ExitStack() as stack:
             if scheduler:
                 executor, workers = stack.enter_context(cluster(scheduler))
             return self._ingest(
-                specs, collection, options, screening, workers, executor, progress, walking
+                all_sources,
+                collection,
+                options,
+                skip_within=skip_within,
+                workers=workers,
+                executor=executor,
+                progress=progress or _ignore_progress,
+                globs=globs,
+                prune=prune,
+                reread=reread,
             )
 
     def _ingest(
         self,
-        specs: list[Ingestible],
+        sources: list[Ingestible],
         collection: str | None,
         options: "ReadOptions",
-        screening: float | None = None,
+        *,
+        skip_within: float | None = None,
         workers: int | None = None,
         executor: Executor | None = None,
-        progress: Callable[[int], None] | None = None,
-        walking: Walking = _PLAINLY,
+        progress: Callable[[int], None] = _ignore_progress,
+        globs: Globs | None = None,
+        prune: bool = False,
+        reread: bool = False,
     ) -> "cellindex.IngestReport":
+        """Assemble the ingest pipeline, and run it on the sources.
+
+        If `skip_within` is given, duplicates within that strain are left out.
+        """
         from ..ingest.folder_sync import Survey
         from ..ingest.outcomes import Ledger
         from ..ingest.pipeline import Pipeline
         from ..ingest.workers import Pool
         from ..ingest.writer import Writer
         from ..readers.sources.walk import Trail, require_present, walk
-        from ..search.duplicates.ingest_filter import Screen
+        from ..search.duplicates.ingest_filter import DuplicateFilter
 
-        require_present(specs)
+        require_present(sources)
         if collection is not None and not collection.strip():
-            raise InputError("a collection needs a name")
+            raise InputError("the collection's name is blank: give a name, or leave it out")
         self._store.make_writable()
-        screen = None
-        if screening is not None:
+        duplicate_filter = None
+        if skip_within is not None:
             with self._views.latest() as view:
-                screen = Screen(view.snapshot, screening)
-        writer = Writer(self._store, collection, screen, progress or _nothing)
-        ledger = Ledger(progress or _nothing)
-        trail = Trail()
-        survey = Survey(self._store, trail, writer.key, ledger)
-        sources = survey.changed(
-            walk(specs, options.limits, walking.globs, trail), options, walking.reread
-        )
+                duplicate_filter = DuplicateFilter(view.snapshot, skip_within)
+        writer = Writer(self._store, collection, duplicate_filter, progress)
+        outcomes = Ledger(progress)
+        visited = Trail()
+        folder_sync = Survey(self._store, visited, writer.key, outcomes)
+        found = walk(sources, options.limits, globs, visited)
+        changed = folder_sync.changed(found, options, reread=reread)
         with closing(Pool(options, workers, executor)) as pool:
-            pipeline = Pipeline(writer, ledger, survey, pool, options)
-            pipeline.run(sources)
-            survey.finish(walking.prune, walking.globs or Globs())
-            pipeline.run(ledger.to_screen_again())
+            pipeline = Pipeline(writer, outcomes, folder_sync, pool, options)
+            pipeline.run(changed)
+            folder_sync.finish(prune=prune, globs=globs or Globs())
+            pipeline.run(outcomes.to_screen_again())
         self._views.save_index()
-        return ledger.close().report()
+        return outcomes.close().report()

@@ -1,4 +1,4 @@
-"""The methods that look cells up."""
+"""The `Database` methods that search by cell or by structure."""
 
 from collections.abc import Iterable
 from typing import Unpack
@@ -12,15 +12,25 @@ from ..errors import InputError
 from ..search import cell_query
 from ..search.batch_results import MatchBatch
 from ..search.filters import Filter, Filters
-from ..search.options import Search
+from ..search.options import SearchOptions
 from ..search.results import Matches
 from ..search.view import View
-from .base import with_atoms
-from .entries import Upkeep
+from .base import load_cell_with_atoms
+from .entries import EntryMethods
 
 
-class Matching(Upkeep):
-    """Looking cells up."""
+def _query_structures(view: View, cells: list[CellLike], options: SearchOptions) -> list[Matches]:
+    from ..search import structure_query
+
+    structures = [load_cell_with_atoms(view.transaction, cell) for cell in cells]
+    return [
+        structure_query.query(view, structure, options.resolve_space_group(structure))
+        for structure in structures
+    ]
+
+
+class QueryMethods(EntryMethods):
+    """The part of `Database` that searches by cell or by structure."""
 
     def query(
         self,
@@ -42,51 +52,64 @@ class Matching(Upkeep):
     ) -> Matches:
         """Find every entry within a strain of a cell, whatever setting either is written in.
 
-        A length or angle tolerance replaces the strain.
+        A length or angle tolerance replaces the tolerance on the strain.
 
         Args:
-            cell: A `Cell` or anything that `help(Cell)` lists, in Å and degrees.
-            tolerance: A strain, as 0.02 or "2%", of at most 20%. By default 5%.
-            limit: The most matches to give, after the filters. 0 or None gives all.
-            nearest: Give this many instead, from within 20% or `tolerance`.
-            supercells: Also find sub- and superlattices up to this index, at most 4.
-            length_tolerance: A fraction of each edge as written. By default 1.5% once an angle is given.
-            angle_tolerance: Degrees on each angle as written. By default 2° once a length is given.
-            atoms: Find only the same structure, for a cell that has atoms. The tolerance is then 3% by default.
-            displacement: With `atoms`: how far one may be from its partner, in Å. By default 0.3.
-            chance: Also work out the `chance` and `form` of each match, and the answer's `identification`.
-            form: Give only the matches of the crystal form with this number.
-            same_space_group: Only entries in the cell's space group, in any setting, or in its enantiomorph.
-            entry: Search with the stored entry of this name, in place of `cell`.
+            cell: A `Cell`, or anything that `help(Cell)` lists, in Å and degrees.
+            tolerance: The largest strain, as 0.02 or "2%", up to 20%. The default is 5%.
+            limit: The largest number of matches to return, after filtering. 0 or None returns all.
+            nearest: Return this many nearest entries instead, from within `tolerance` or else 20%.
+            supercells: Also find sub- and superlattices up to this index, which is at most 4.
+            length_tolerance: The tolerance on each edge as written, as a fraction. The default is
+                1.5% if only `angle_tolerance` is given.
+            angle_tolerance: The tolerance on each angle as written, in degrees. The default is 2°
+                if only `length_tolerance` is given.
+            atoms: Find only entries with the same structure. The cell must have atoms, and the
+                default tolerance becomes 3%.
+            displacement: With `atoms`, how far an atom may be from its partner, in Å. The default
+                is 0.3.
+            chance: Also compute the `chance` and `form` of each match, and the `identification` of
+                the result.
+            form: Return only the matches in the crystal form with this number.
+            same_space_group: Find only entries in the cell's space group, in any setting, or in its
+                enantiomorph.
+            entry: The name of a stored entry to search with, in place of `cell`.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
             The matches, nearest first.
 
         Raises:
-            CellError: A cell is impossible or unreadable.
-            InputError: An option or a filter cannot be used.
+            CellError: The cell is impossible or unreadable.
+            InputError: An option or a filter is invalid.
 
         Example:
             >>> matches = db.query("5.43 5.43 5.43 90 90 90 F", "1%", exclude_elements="O")
             >>> [(match.entry.name, round(match.strain, 4)) for match in matches]
             [('silicon', 0.0003), ('sphalerite', 0.0067)]
         """
-        options = (tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
-        search = Search.of(*options, Filter.of(filters)).on_atoms(atoms, displacement)
-        return self._query(
-            [self._one(cell, entry)], search.identifying(chance, form, same_space_group)
-        )[0]
+        where = Filter.parse(filters)
+        options = SearchOptions.of(
+            tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance, where
+        )
+        options = options.on_atoms(atoms=atoms, displacement=displacement)
+        query_cell = self._resolve_cell_or_entry(cell, entry)
+        options = options.identifying(chance=chance, form=form, same_space_group=same_space_group)
+        return self._run_queries([query_cell], options)[0]
 
-    def _one(self, cell: CellLike | None, name: str | None) -> CellLike:
+    def _resolve_cell_or_entry(self, cell: CellLike | None, name: str | None) -> CellLike:
+        """Return the given cell, or else the only stored entry with the given name."""
         if cell is not None and name is None:
             return cell
         if cell is not None or name is None:
-            raise InputError("give a cell or the name of an entry, and not both")
+            raise InputError(
+                "a query needs exactly one input: give either a cell or the name of an entry"
+            )
         entries = self.show(name)
         if len(entries) != 1:
             raise InputError(
-                f"{len(entries):,} entries are named {name[:100]!r}: give one, or use query_many and show"
+                f"{len(entries):,} entries are named {name[:100]!r}: give a name that exactly one "
+                "entry has, or pass the result of show() to query_many()"
             )
         return entries[0]
 
@@ -107,21 +130,26 @@ class Matching(Upkeep):
         same_space_group: bool = False,
         **filters: Unpack[Filters],
     ) -> list[Matches]:
-        """`query` for each of many cells, as one batch on one state of the database.
+        """Run `query` for each of many cells, as one batch on one state of the database.
 
         Args:
-            cells: Each a `Cell` or anything that `help(Cell)` lists, in Å and degrees.
-            tolerance: A strain, as 0.02 or "2%", of at most 20%. By default 5%.
-            limit: The most matches for each cell. 0 or None gives all.
-            nearest: Give this many instead, from within 20% or `tolerance`.
-            supercells: Also find sub- and superlattices up to this index, at most 4.
-            length_tolerance: A fraction of each edge, as in `query`.
-            angle_tolerance: Degrees on each angle, as in `query`.
-            atoms: Find only the same structure, for a cell that has atoms. The tolerance is then 3% by default.
-            displacement: With `atoms`: how far one may be from its partner, in Å. By default 0.3.
-            chance: Also work out the `chance` and `form` of each match, and the answer's `identification`.
-            form: Give only the matches of the crystal form with this number.
-            same_space_group: Only entries in the cell's space group, in any setting, or in its enantiomorph.
+            cells: Items that are each a `Cell` or anything that `help(Cell)` lists, in Å and
+                degrees.
+            tolerance: The largest strain, as 0.02 or "2%", up to 20%. The default is 5%.
+            limit: The largest number of matches to return for each cell. 0 or None returns all.
+            nearest: Return this many nearest entries instead, from within `tolerance` or else 20%.
+            supercells: Also find sub- and superlattices up to this index, which is at most 4.
+            length_tolerance: The tolerance on each edge, as a fraction. See `query`.
+            angle_tolerance: The tolerance on each angle, in degrees. See `query`.
+            atoms: Find only entries with the same structure. The cells must have atoms, and the
+                default tolerance becomes 3%.
+            displacement: With `atoms`, how far an atom may be from its partner, in Å. The default
+                is 0.3.
+            chance: Also compute the `chance` and `form` of each match, and the `identification` of
+                each result.
+            form: Return only the matches in the crystal form with this number.
+            same_space_group: Find only entries in the cell's space group, in any setting, or in its
+                enantiomorph.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
@@ -129,39 +157,36 @@ class Matching(Upkeep):
 
         Raises:
             CellError: A cell is impossible or unreadable.
-            InputError: An option or a filter cannot be used.
+            InputError: An option or a filter is invalid.
 
         Example:
             >>> found = db.query_many(["3.57 3.57 3.57 90 90 90 F", (9, 9, 9, 90, 90, 90)], "0.5%")
             >>> [matches.total for matches in found]
             [1, 0]
         """
-        options = (tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
-        search = Search.of(*options, Filter.of(filters)).on_atoms(atoms, displacement)
-        return self._query(list(cells), search.identifying(chance, form, same_space_group))
+        where = Filter.parse(filters)
+        options = SearchOptions.of(
+            tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance, where
+        )
+        options = options.on_atoms(atoms=atoms, displacement=displacement)
+        options = options.identifying(chance=chance, form=form, same_space_group=same_space_group)
+        return self._run_queries(list(cells), options)
 
-    def _query(self, cells: list[CellLike], options: Search) -> list[Matches]:
-        given = list(map(as_cell, cells)) if options.displacement is None else []
+    def _run_queries(self, cells: list[CellLike], options: SearchOptions) -> list[Matches]:
+        by_cell = options.displacement is None
+        # Cells are parsed before the index is loaded, so that a mistake is reported at once.
+        parsed_cells = list(map(as_cell, cells)) if by_cell else []
         with self._views.latest() as view:
-            if options.displacement is None:
+            if by_cell:
                 own_ids = [cell.id if isinstance(cell, Entry) else None for cell in cells]
-                answers = cell_query.query(view, given, options, own_ids)
+                results = cell_query.query(view, parsed_cells, options, own_ids)
             else:
-                answers = self._query_atoms(view, cells, options)
-            if options.where.collections or not any(answers):
-                notes = self._announce_scope(view.rows, options.where)
-                for answer in answers:
-                    answer.notes = (*notes, *answer.notes)
-            return answers
-
-    def _query_atoms(self, view: View, cells: Iterable[CellLike], options: Search) -> list[Matches]:
-        from ..search import structure_query
-
-        given = [with_atoms(view.rows, cell) for cell in cells]
-        return [
-            structure_query.query(view, self._views.summaries, cell, options.for_cell(cell))
-            for cell in given
-        ]
+                results = _query_structures(view, cells, options)
+            if options.where.collections or not any(results):
+                warnings = self._warn_if_nothing_to_search(view.transaction, options.where)
+                for result in results:
+                    result.notes = (*warnings, *result.notes)
+            return results
 
     def query_batch(
         self,
@@ -171,27 +196,32 @@ class Matching(Upkeep):
         centring: Centrings = OWN_OR_PRIMITIVE,
         **filters: Unpack[Filters],
     ) -> MatchBatch:
-        """Find every match of each row of an array, on all cores: the fastest way for many cells.
+        """Find every match of each row of an array. This is the fastest way to look up many cells.
+
+        The search runs on all cores.
 
         Args:
-            cells: An (N, 6) array of a, b, c, α, β, γ in Å and degrees, or (N, 3) of a, b, γ, or a list of cells.
-            tolerance: A strain, as 0.02 or "2%", of at most 20%. By default 5%.
-            centring: One of P A B C I F R for all rows, or one for each. By default a cell's own, or P.
+            cells: An (N, 6) array of a, b, c, α, β, γ in Å and degrees, an (N, 3) array of a, b, γ,
+                or a list of cells.
+            tolerance: The largest strain, as 0.02 or "2%", up to 20%. The default is 5%.
+            centring: One of P, A, B, C, I, F and R for all rows, or a letter for each row. The
+                default is each cell's own centring, or else P.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
-            The ids and strains of the matches, as arrays.
+            The entry ids and strains of the matches, as arrays.
 
         Raises:
             CellError: A cell is impossible or unreadable.
-            InputError: An option or a filter cannot be used.
+            InputError: An option or a filter is invalid.
 
         Example:
             >>> found = db.query_batch([[3.57, 3.57, 3.57, 90, 90, 90]], 0.005, centring="F")
             >>> [entry.name for entry in db.entries(found.ids)]
             ['diamond']
         """
-        lattices, where = reduce_array(cells, centring)[0], Filter.of(filters)
+        lattices, _ = reduce_array(cells, centring)
+        where = Filter.parse(filters)
         with self._views.latest() as view:
-            self._announce_scope(view.rows, where)
+            self._warn_if_nothing_to_search(view.transaction, where)
             return cell_query.query_arrays(view, lattices, as_fraction(tolerance), where)

@@ -1,1 +1,1 @@
-"""Questions to a database: the matches of a cell, the duplicates, and the filters that narrow both."""
+"""Searches of a database: queries by cell or by structure, duplicate scans, and their filters."""

@@ -1,4 +1,7 @@
-"""What a query of arrays gives. It is apart from `answers`, which a remote query imports without NumPy."""
+"""The result of a batch query, as NumPy arrays.
+
+It is separate from `results`, which a remote query must be able to import without NumPy.
+"""
 
 from dataclasses import dataclass, field
 
@@ -9,11 +12,12 @@ from ..lattice.arrays import Flags, Floats, Integers
 
 @dataclass(frozen=True, slots=True)
 class MatchBatch:
-    """The matches of N cells, as arrays.
+    """The matches of N cells, as flat arrays.
 
     Attributes:
-        offsets: N + 1 positions. Query i has the matches offsets[i]:offsets[i + 1], nearest first.
-        ids: The entry of each match, for `Database.entries`.
+        offsets: N + 1 positions in the other arrays. The matches of query i are at
+            offsets[i]:offsets[i + 1], nearest first.
+        ids: The entry id of each match. `Database.entries` loads the entries.
         strains: The strain of each match, as a fraction.
         by_atoms: For each match, whether only the smaller lattice of the entry's atoms matched.
     """

@@ -1,4 +1,8 @@
-"""Queries: an index lookup, the exact check, the filters, and then the entries in the query's own setting."""
+"""Queries by unit cell.
+
+A query looks the lattice up in the index, which also checks the exact strain. It then applies the
+filters, sorts the hits, and loads the entries with their cells in the query's own setting.
+"""
 
 import math
 import os
@@ -22,276 +26,295 @@ from ..lattice.distance.window import NO_WINDOWS, enclosing_strain, windows
 from ..lattice.reduction.primitive import Reduced, reduce_cells, reduce_written, volumes
 from ..lattice.sublattices import related_lattices
 from ..store.allocation import draft_type, frozen
-from . import notes as caveats
+from . import notes
 from .batch_results import MatchBatch
 from .filters import Filter
-from .options import Search
-from .ranking import ranked
+from .options import SearchOptions
+from .ranking import rank_hits
 from .results import Match, Matches
 from .view import View
 
-#: The widest strain that such a window may need. It is reached only by a very oblique cell.
+#: The largest strain that length and angle tolerances may span. Only very oblique cells need more.
 MAX_WINDOW_STRAIN = 0.5
-#: The radii through which a search for the nearest entries widens.
-_RADII = (0.01, 0.03, 0.06, 0.1, 0.14, MAX_TOLERANCE)
-#: Lookups made at once. It bounds the memory of their candidates.
-_CHUNK = 256
+#: The strains through which a search for the nearest entries widens.
+_NEAREST_RADII = (0.01, 0.03, 0.06, 0.1, 0.14, MAX_TOLERANCE)
+#: The number of lattices that are looked up at once. It bounds the memory of their candidates.
+_CHUNK_SIZE = 256
 
 
-class _Sieve:
-    """Applies the filters to hits, and remembers those that they could not judge."""
+class _HitFilter:
+    """The filters of a query, with a record of the hits that they could not judge."""
 
     def __init__(self, view: View, where: Filter) -> None:
-        self._view, self._where = view, where
+        self._view = view
+        self._where = where
         self.unjudged: list[Hits] = []
 
-    def __call__(self, hits: Hits) -> Hits:
+    def apply(self, hits: Hits) -> Hits:
+        """Return the hits whose entries pass the filters."""
         if not self._where:
             return hits
-        ids = np.unique(own := np.abs(hits.keys))
-        passing, unjudged = self._where.judge(
-            self._view.rows.columns(self._where.reads, ids.tolist())
-        )
+        entry_ids = hits.entry_ids
+        distinct_ids = np.unique(entry_ids)
+        columns = self._view.transaction.columns(self._where.fields, distinct_ids.tolist())
+        passing, unjudged = self._where.select_rows(columns)
         if unjudged:
-            self.unjudged.append(hits.take(np.isin(own, ids[unjudged])))
-        return hits.take(np.isin(own, ids[passing]))
-
-    def count_unjudged(self, query: int, variants: int, reach: float) -> int:
-        hits = join(self.unjudged)
-        return len(
-            np.unique(np.abs(hits.keys)[(hits.rows // variants == query) & (hits.strains <= reach)])
-        )
+            self.unjudged.append(hits.take(np.isin(entry_ids, distinct_ids[unjudged])))
+        return hits.take(np.isin(entry_ids, distinct_ids[passing]))
 
 
-def _nearest(view: View, sieve: _Sieve, lattices: Reduced, variants: int, search: Search) -> Hits:
-    pending, parts = np.arange(len(lattices.metrics)), []
-    for radius in (*(radius for radius in _RADII if radius < search.tolerance), search.tolerance):
-        found = view.search(lattices.metrics[pending], lattices.planar, radius)
-        hits = ranked(sieve(found._replace(rows=pending[found.rows])), variants)
-        enough = np.bincount(hits.rows // variants, minlength=len(lattices.metrics)) >= search.limit
-        parts.append(hits.take(enough[hits.rows // variants] | (radius == search.tolerance)))
-        pending = pending[~enough[pending // variants]]
-        if not len(pending):
-            break
-    return join(parts)
+def _add_related_lattices(queries: Reduced, largest_index: int) -> tuple[Reduced, Floats]:
+    """Return each query followed by its sub- and superlattices, and their volume ratios.
 
-
-def _with_related(queries: Reduced, largest_index: int) -> tuple[Reduced, Floats]:
-    """Each query followed by its sub- and superlattices, and the volume ratios of one such run."""
-    bases, ratios = related_lattices(largest_index, queries.planar)
+    The ratios are listed once, since they are the same for every query.
+    """
+    bases, ratios = related_lattices(largest_index, planar=queries.planar)
     if largest_index == 1:
         return queries, ratios
+    cells = queries.cells.repeat(len(bases), axis=0)
     transforms = (bases @ queries.transforms[:, None]).reshape(-1, 3, 3)
-    return reduce_cells(
-        queries.cells.repeat(len(bases), axis=0), transforms, queries.planar, math.inf
-    ).checked(), ratios
+    lattices = reduce_cells(cells, transforms, planar=queries.planar, max_aspect=math.inf)
+    return lattices.checked(), ratios
 
 
-def _region(lattices: Reduced, search: Search) -> tuple[float, Floats]:
-    """The strain to search within, and the windows that narrow it. A windowed search has one query."""
-    if search.window is None:
-        return search.tolerance, NO_WINDOWS
-    radius = enclosing_strain(lattices.cells[0], lattices.planar, *search.window)
+def _choose_region(lattices: Reduced, options: SearchOptions) -> tuple[float, Floats]:
+    """Return the strain to search within, and any windows on lengths and angles that narrow it.
+
+    With length and angle tolerances, `lattices` must all belong to one query.
+    """
+    if options.window is None:
+        return options.tolerance, NO_WINDOWS
+    length, angle = options.window
+    radius = enclosing_strain(lattices.cells[0], planar=lattices.planar, length=length, angle=angle)
     if radius > MAX_WINDOW_STRAIN:
         raise InputError(
-            f"for this cell those length and angle tolerances reach beyond {MAX_WINDOW_STRAIN:.0%} strain: "
-            "give smaller ones, or query the reduced cell"
+            f"for this cell, the length and angle tolerances reach beyond {MAX_WINDOW_STRAIN:.0%} "
+            "strain: give smaller tolerances, or query the reduced cell"
         )
-    return radius, windows(lattices.cells, inverse(lattices.transforms), *search.window)
+    return radius, windows(lattices.cells, inverse(lattices.transforms), length, angle)
 
 
 class _Lookup:
-    """One search for some cells of one dimension."""
+    """The steps of one search, for one or more cells of the same dimension.
 
-    def __init__(self, view: View, cells: list[Cell], search: Search) -> None:
-        self.view, self.cells, self.search, self.sieve = (
-            view,
-            cells,
-            search,
-            _Sieve(view, search.where),
-        )
+    Each cell has `lattices_per_query` consecutive rows in `lattices`: its own lattice, and then any
+    sub- and superlattices. `Hits.rows` refers to these rows.
+    """
+
+    def __init__(self, view: View, cells: list[Cell], options: SearchOptions) -> None:
+        self._view = view
+        self._cells = cells
+        self._options = options
+        self._filter = _HitFilter(view, options.where)
         queries = reduce_written(
             [cell.parameters for cell in cells], [cell.centring for cell in cells]
         )
         if np.count_nonzero(queries.valid) < len(cells):
             raise CellError(f"impossible cell: {queries.fault(int(queries.valid.argmin()))}")
-        self.lattices, self.ratios = _with_related(queries, search.supercells)
-        self.radius, self.region = _region(self.lattices, search)
-        self.variants = len(self.ratios)
+        self.lattices, self._volume_ratios = _add_related_lattices(queries, options.supercells)
+        self.lattices_per_query = len(self._volume_ratios)
+        self._radius, self._windows = _choose_region(self.lattices, options)
 
-    def within(self, radius: float, region: Floats = NO_WINDOWS) -> Hits:
-        return self.sieve(
-            self.view.search(self.lattices.metrics, self.lattices.planar, radius, region)
-        )
+    def find_within(self, radius: float, windows: Floats = NO_WINDOWS) -> Hits:
+        """Return the unsorted hits that are within a strain and pass the filters."""
+        lattices = self.lattices
+        hits = self._view.search(lattices.metrics, radius, windows, planar=lattices.planar)
+        return self._filter.apply(hits)
 
-    def ranked(self) -> Hits:
-        """The matches, by cell and nearest first."""
-        if self.search.nearest:
-            return ranked(
-                _nearest(self.view, self.sieve, self.lattices, self.variants, self.search),
-                self.variants,
-            )
-        return ranked(self.within(self.radius, self.region), self.variants)
+    def _find_nearest(self) -> Hits:
+        """Widen the search for each cell until it has `limit` hits or reaches the tolerance."""
+        metrics = self.lattices.metrics
+        tolerance = self._options.tolerance
+        smaller_radii = [radius for radius in _NEAREST_RADII if radius < tolerance]
+        pending_rows = np.arange(len(metrics))
+        finished = []
+        for radius in (*smaller_radii, tolerance):
+            hits = self._view.search(metrics[pending_rows], radius, planar=self.lattices.planar)
+            hits = hits._replace(rows=pending_rows[hits.rows])
+            hits = rank_hits(self._filter.apply(hits), self.lattices_per_query)
+            queries = hits.rows // self.lattices_per_query
+            has_enough = np.bincount(queries, minlength=len(self._cells)) >= self._options.limit
+            finished.append(hits if radius == tolerance else hits.take(has_enough[queries]))
+            pending_rows = pending_rows[~has_enough[pending_rows // self.lattices_per_query]]
+            if not len(pending_rows):
+                break
+        return join(finished)
 
-    def load(self, hits: Hits, judged: Iterable[tuple[float, int]] = ()) -> list[Match]:
-        """`judged` has the chance and the form of each, or is empty."""
-        ratios = (
-            self.ratios[hits.rows % self.variants].tolist() if self.variants > 1 else repeat(1.0)
-        )
-        drafts = _drafts(self.view, self.lattices, hits, ratios, self.radius, self.region)
-        for draft, (chance, form) in zip(drafts, judged, strict=False):
-            draft.chance, draft.form = chance, form
+    def find_ranked(self) -> Hits:
+        """Return the hits that the options ask for, sorted by cell and then nearest first."""
+        if self._options.nearest:
+            hits = self._find_nearest()
+        else:
+            hits = self.find_within(self._radius, self._windows)
+        return rank_hits(hits, self.lattices_per_query)
+
+    def _draft_matches(self, hits: Hits) -> list[Any]:
+        """Return a mutable draft of the `Match` for each hit."""
+        transaction = self._view.transaction
+        entries = transaction.entries(hits.entry_ids.tolist())
+        if not entries:
+            return []
+
+        # The index holds only reduced cells, but a transform starts from the cell as written.
+        centrings = [entry.centring for entry in entries]
+        by_atoms = hits.by_atoms.nonzero()[0].tolist()
+        if by_atoms:
+            columns = transaction.columns(("atoms_centring",), [entries[i].id for i in by_atoms])
+            for i, centring in zip(by_atoms, columns["atoms_centring"], strict=True):
+                centrings[i] = centring
+        matched = reduce_written([entry.cell for entry in entries], centrings)
+        aligned = align(self.lattices, hits.rows, matched, self._radius + 1e-6, self._windows)
+        cells = cell_tuples(aligned.cells, planar=self.lattices.planar)
+        transforms = transform_tuples(aligned.transforms, planar=self.lattices.planar)
+
+        ratios: Iterable[float] = repeat(1.0)
+        if self.lattices_per_query > 1:
+            ratios = self._volume_ratios[hits.rows % self.lattices_per_query].tolist()
+        strains = hits.strains.tolist()
+        drafts = list(map(draft_type(Match), entries, strains, cells, transforms, ratios))
+        for i in by_atoms:
+            folded_volume = float(volumes(matched.metrics[i : i + 1])[0])
+            drafts[i].volume_ratio *= round(entries[i].volume / folded_volume)
+            drafts[i].lattice = "atoms"
+        return drafts
+
+    def load_matches(
+        self, hits: Hits, chances_and_forms: Iterable[tuple[float, int]] = ()
+    ) -> list[Match]:
+        """Return the `Match` for each hit, with its chance and form number if these are given."""
+        drafts = self._draft_matches(hits)
+        for draft, (chance, form) in zip(drafts, chances_and_forms, strict=False):
+            draft.chance = chance
+            draft.form = form
         return frozen(drafts, Match)
 
-    def noted(self, number: int, total: int, matches: list[Match], strains: Floats) -> Matches:
-        """The answer for one cell, given the strains of all that was found for it."""
-        search = self.search
-        answer = Matches(self.cells[number], len(matches) if search.nearest else total, matches)
-        reach = self.radius + SLACK
-        if search.nearest and len(answer) == search.limit:
-            reach = answer[-1].strain + SLACK
-            answer.tied = max(0, int((strains <= reach).sum()) - len(answer))
-        if self.sieve.unjudged:
-            answer.unjudged = self.sieve.count_unjudged(number, self.variants, reach)
-        notes = (
-            caveats.of_cell(answer.query)
-            + caveats.of_unjudged(answer.unjudged)
-            + caveats.of_tie(answer.tied)
+    def build_result(
+        self, position: int, total: int, matches: list[Match], all_strains: Floats
+    ) -> Matches:
+        """Return the result for the cell at `position`, with its counts and notes.
+
+        `all_strains` has the strain of every hit of that cell, including hits beyond the limit.
+        """
+        options = self._options
+        result = Matches(self._cells[position], len(matches) if options.nearest else total, matches)
+        radius = self._radius + SLACK
+        if options.nearest and len(result) == options.limit:
+            radius = result[-1].strain + SLACK
+            result.tied = max(0, int((all_strains <= radius).sum()) - len(result))
+        if self._filter.unjudged:
+            unjudged = join(self._filter.unjudged)
+            is_of_cell = unjudged.rows // self.lattices_per_query == position
+            is_within = unjudged.strains <= radius
+            result.unjudged = len(np.unique(unjudged.entry_ids[is_of_cell & is_within]))
+        result.notes = (
+            *notes.describe_plane_cell(result.query),
+            *notes.describe_unjudged(result.unjudged),
+            *notes.describe_tie(result.tied),
         )
-        answer.notes = tuple(notes)
-        return answer
+        return result
 
 
-def _answer(view: View, cells: list[Cell], search: Search) -> list[Matches]:
-    lookup = _Lookup(view, cells, search)
-    hits = lookup.ranked()
-    if len(cells) == 1:
-        return [
-            lookup.noted(
-                0, len(hits.keys), lookup.load(hits.take(slice(search.limit or None))), hits.strains
-            )
-        ]
-    ends = np.searchsorted(hits.rows // lookup.variants, np.arange(len(cells) + 1)).tolist()
-    spans = list(pairwise(ends))
-    shown = [
-        range(start, min(stop, start + search.limit) if search.limit else stop)
-        for start, stop in spans
-    ]
-    matches = iter(lookup.load(hits.take(np.fromiter(chain.from_iterable(shown), np.int64))))
-    return [
-        lookup.noted(
-            number,
-            stop - start,
-            list(islice(matches, len(shown[number]))),
-            hits.strains[start:stop],
-        )
-        for number, (start, stop) in enumerate(spans)
-    ]
+def _query_chunk(view: View, cells: list[Cell], options: SearchOptions) -> list[Matches]:
+    """Return the matches of cells of the same dimension, using one lookup for all of them."""
+    lookup = _Lookup(view, cells, options)
+    hits = lookup.find_ranked()
+    limit = options.limit or None
+    if len(cells) == 1:  # A shortcut for the commonest case.
+        matches = lookup.load_matches(hits.take(slice(limit)))
+        return [lookup.build_result(0, len(hits.keys), matches, hits.strains)]
+
+    queries = hits.rows // lookup.lattices_per_query
+    spans = list(pairwise(np.searchsorted(queries, np.arange(len(cells) + 1)).tolist()))
+    shown = [range(start, stop)[:limit] for start, stop in spans]
+    shown_hits = hits.take(np.fromiter(chain.from_iterable(shown), np.int64))
+    loaded = iter(lookup.load_matches(shown_hits))
+    results = []
+    for position, (start, stop) in enumerate(spans):
+        matches = list(islice(loaded, len(shown[position])))
+        all_strains = hits.strains[start:stop]
+        results.append(lookup.build_result(position, stop - start, matches, all_strains))
+    return results
 
 
-def _identified(view: View, cell: Cell, search: Search, own_id: int | None) -> Matches:
-    """The answer for one cell, with the chance and the form of each match."""
-    from .chance import NEIGHBOURHOOD
-    from .identification import Judgement
+def _query_with_chance(
+    view: View, cell: Cell, options: SearchOptions, own_id: int | None
+) -> Matches:
+    """Return the matches of one cell with their chances and forms, and the identification."""
+    from .chance import NEIGHBOURHOOD_RADIUS
+    from .identification import Identifier
 
-    lookup = _Lookup(view, [cell], search)
-    if search.nearest or search.window:
-        found = lookup.ranked()
-        hits = found.take(slice(search.limit)) if search.nearest else found
-        reach = max(NEIGHBOURHOOD, float(hits.strains.max(initial=0.0)) + SLACK)
-        around = _Lookup(view, [cell], search).within(reach)
+    lookup = _Lookup(view, [cell], options)
+    if options.nearest or options.window:
+        all_hits = lookup.find_ranked()
+        hits = all_hits.take(slice(options.limit)) if options.nearest else all_hits
+        radius = max(NEIGHBOURHOOD_RADIUS, float(hits.strains.max(initial=0.0)) + SLACK)
+        # A second lookup keeps the neighbours out of the first lookup's count of unjudged entries.
+        neighbours = _Lookup(view, [cell], options).find_within(radius)
     else:
-        around = lookup.within(reach := max(NEIGHBOURHOOD, search.tolerance))
-        found = hits = ranked(
-            around.take(around.strains <= search.tolerance + SLACK), lookup.variants
-        )
-    judgement = Judgement(view, search, lookup.lattices, cell.space_group, hits, around, reach)
-    wanted = judgement.wanted()
-    matches, identification = judgement.conclude(
-        wanted[: search.limit or None], own_id, lookup.load
+        radius = max(NEIGHBOURHOOD_RADIUS, options.tolerance)
+        neighbours = lookup.find_within(radius)
+        within_tolerance = neighbours.take(neighbours.strains <= options.tolerance + SLACK)
+        hits = rank_hits(within_tolerance, lookup.lattices_per_query)
+        all_hits = hits
+
+    identifier = Identifier(
+        view, options, lookup.lattices, cell.space_group, hits, neighbours, radius
     )
-    if search.form is not None and not len(wanted):
+    requested = identifier.select_requested()
+    shown = requested[: options.limit or None]
+    matches, identification = identifier.identify(shown, own_id, lookup.load_matches)
+    if options.form is not None and not len(requested):
         raise InputError(
-            f"there is no form {search.form}: this answer has {identification.form_count:,}"
+            f"there is no form {options.form}: the number of crystal forms among the matches is "
+            f"{identification.form_count:,}"
         )
-    answer = lookup.noted(0, len(wanted), matches, found.strains)
-    answer.identification = identification
-    return answer
-
-
-def _drafts(
-    view: View,
-    lattices: Reduced,
-    hits: Hits,
-    ratios: Iterable[float],
-    radius: float,
-    region: Floats,
-) -> list[Any]:
-    """A draft of the `Match` for each hit."""
-    ids = hits.keys.tolist()
-    entries = view.rows.entries(list(map(abs, ids)))
-    if not entries:
-        return []
-    # The index knows only the reduced cells. A transform starts from the cell as it was written.
-    centrings = [entry.centring for entry in entries]
-    by_atoms = [row for row, key in enumerate(ids) if key < 0]
-    if by_atoms:
-        folded = view.rows.columns(("atoms_centring",), [entries[row].id for row in by_atoms])[
-            "atoms_centring"
-        ]
-        for row, centring in zip(by_atoms, folded, strict=True):
-            centrings[row] = centring
-    written = reduce_written([entry.cell for entry in entries], centrings)
-    aligned = align(lattices, hits.rows, written, radius + 1e-6, region)
-    cells = cell_tuples(aligned.cells, lattices.planar)
-    transforms = transform_tuples(aligned.transforms, lattices.planar)
-    drafts = list(map(draft_type(Match), entries, hits.strains.tolist(), cells, transforms, ratios))
-    for row in by_atoms:
-        drafts[row].volume_ratio *= round(
-            entries[row].volume / float(volumes(written.metrics[row : row + 1])[0])
-        )
-        drafts[row].lattice = "atoms"
-    return drafts
+    result = lookup.build_result(0, len(requested), matches, all_hits.strains)
+    result.identification = identification
+    return result
 
 
 def query(
-    view: View, cells: Sequence[Cell], search: Search, own_ids: Sequence[int | None]
+    view: View, cells: Sequence[Cell], options: SearchOptions, own_ids: Sequence[int | None]
 ) -> list[Matches]:
-    """The matches of each cell, in the order of the cells. One that is a stored entry has its id in `own_ids`."""
-    if search.chance:
+    """Return the matches of each cell, in the order of the cells.
+
+    `own_ids` has the entry id of each cell that is a stored entry, and None for any other cell. The
+    identification does not count a query's own entry as evidence.
+    """
+    if options.chance:
         return [
-            _identified(view, cell, search.for_cell(cell), own)
-            for cell, own in zip(cells, own_ids, strict=True)
+            _query_with_chance(view, cell, options.resolve_space_group(cell), own_id)
+            for cell, own_id in zip(cells, own_ids, strict=True)
         ]
-    if search.same_space_group or len(cells) == 1:
-        return [_answer(view, [cell], search.for_cell(cell))[0] for cell in cells]
-    size = (
-        1 if search.window else max(1, _CHUNK // len(related_lattices(search.supercells, False)[1]))
-    )
+    if options.same_space_group or len(cells) == 1:
+        return [_query_chunk(view, [cell], options.resolve_space_group(cell))[0] for cell in cells]
+
+    _, ratios = related_lattices(options.supercells, planar=False)
+    cells_per_chunk = 1 if options.window else max(1, _CHUNK_SIZE // len(ratios))
     results: dict[int, Matches] = {}
     for dimension in (3, 2):
         positions = [i for i, cell in enumerate(cells) if cell.dimension == dimension]
-        for start in range(0, len(positions), size):
-            chunk = positions[start : start + size]
-            results.update(
-                zip(chunk, _answer(view, [cells[i] for i in chunk], search), strict=True)
-            )
+        for start in range(0, len(positions), cells_per_chunk):
+            chunk = positions[start : start + cells_per_chunk]
+            chunk_results = _query_chunk(view, [cells[i] for i in chunk], options)
+            results.update(zip(chunk, chunk_results, strict=True))
     return [results[i] for i in range(len(cells))]
 
 
 def query_arrays(view: View, queries: Reduced, tolerance: float, where: Filter) -> MatchBatch:
-    """Every match of every query, on all cores."""
+    """Return every match of every query lattice as arrays, searching on all cores."""
 
-    def search_from(start: int) -> Hits:
-        hits = ranked(
-            view.search(queries.metrics[start : start + _CHUNK], queries.planar, tolerance)
-        )
+    def search_chunk(start: int) -> Hits:
+        metrics = queries.metrics[start : start + _CHUNK_SIZE]
+        hits = rank_hits(view.search(metrics, tolerance, planar=queries.planar))
         return hits._replace(rows=hits.rows + start)
 
+    query_count = len(queries.metrics)
     with ThreadPoolExecutor(os.cpu_count(), initializer=stay_on_this_thread) as threads:
-        hits = join(list(threads.map(search_from, range(0, len(queries.metrics), _CHUNK))))
-    sieve = _Sieve(view, where)
-    hits = sieve(hits)
-    caveats.announce(*caveats.of_unjudged(len(np.unique(np.abs(join(sieve.unjudged).keys)))))
-    offsets = np.searchsorted(hits.rows, np.arange(len(queries.metrics) + 1))
-    return MatchBatch(offsets, np.abs(hits.keys), hits.strains, hits.keys < 0)
+        hits = join(list(threads.map(search_chunk, range(0, query_count, _CHUNK_SIZE))))
+    hit_filter = _HitFilter(view, where)
+    hits = hit_filter.apply(hits)
+    unjudged_ids = np.unique(join(hit_filter.unjudged).entry_ids)
+    notes.announce(*notes.describe_unjudged(len(unjudged_ids)))
+    offsets = np.searchsorted(hits.rows, np.arange(query_count + 1))
+    return MatchBatch(offsets, hits.entry_ids, hits.strains, hits.by_atoms)

@@ -1,4 +1,13 @@
-"""How many unrelated entries would be as close by luck. docs/method.md has the model."""
+"""The `chance` of a match: how many unrelated entries are expected to be as close by coincidence.
+
+Each entry near the query is imagined at a random place among the lattices of its Bravais type,
+within a strain R of the query. The probability that it lands within a strain s is
+
+    p(s) = (max(s² − ρ², 0) / (R² − ρ²)) ^ (d / 2)
+
+where d is the number of free parameters of the type, and ρ is the query's least strain to the type.
+docs/method.md explains the model.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,105 +24,153 @@ from ..lattice.metrics import to_metrics
 from ..lattice.reduction.primitive import Reduced
 from ..store.reads import Reading
 
-#: The strain within which the crowding around a cell is measured, unless the tolerance is wider.
-NEIGHBOURHOOD = 0.08
-#: The least s² − ρ² among entries of the match's own type: the rounding of a published cell.
-_LEAST_ROOM = 1e-8
-#: Strains whose chances are worked out at once.
-_CHUNK = 1000
-#: The fields of a neighbour that count.
-SYMMETRY = ("bravais", "space_group")
+#: R: the strain within which the neighbours of a query are counted, unless the tolerance is wider.
+NEIGHBOURHOOD_RADIUS = 0.08
+#: The fields of a neighbour that the model needs.
+SYMMETRY_FIELDS = ("bravais", "space_group")
+#: The least s² − ρ² for neighbours of the match's own type. It is the rounding of a published cell.
+_MIN_SQUARED_STRAIN = 1e-8
+#: The number of strains whose expected counts are computed at once.
+_CHUNK_SIZE = 1000
 
-_KINDS = {name: kind for kind, name in enumerate(BRAVAIS_TYPES)}
-_FREE = {"a": 6, "m": 4, "o": 3, "t": 2, "h": 2, "c": 1}
-_FREE_IN_PLANE = {"m": 3, "o": 2, "t": 1, "h": 1}
-#: Half the number of free parameters of each type.
-_POWERS = np.array(
-    [(_FREE_IN_PLANE if name.islower() else _FREE)[name[0]] / 2 for name in BRAVAIS_TYPES]
-)
+_TYPE_NUMBERS = {name: number for number, name in enumerate(BRAVAIS_TYPES)}
+#: The number of free cell parameters of each crystal family.
+_FREE_PARAMETERS_3D = {"a": 6, "m": 4, "o": 3, "t": 2, "h": 2, "c": 1}
+_FREE_PARAMETERS_2D = {"m": 3, "o": 2, "t": 1, "h": 1}
+
+
+def _count_free_parameters(bravais_type: str) -> int:
+    by_family = _FREE_PARAMETERS_2D if bravais_type.islower() else _FREE_PARAMETERS_3D
+    return by_family[bravais_type[0]]
+
+
+#: d / 2 for each of `BRAVAIS_TYPES`.
+_EXPONENTS = np.array([_count_free_parameters(name) / 2 for name in BRAVAIS_TYPES])
 
 
 @dataclass(frozen=True)
-class Surroundings:
-    """Entries near a query, each imagined at a random place among the lattices of its type, within `reach`."""
+class ChanceModel:
+    """The entries near one query, from which the chance of each match is computed.
 
-    kinds: Integers
-    #: ρ: the query's least strain to the entry's type, and at most the entry's own strain.
-    offsets: Floats
-    #: Whether it is in the query's space group. All are, for a query that has none.
+    Each array has one item for each of these neighbours.
+    """
+
+    #: The neighbour's Bravais type, as a position in `BRAVAIS_TYPES`.
+    types: Integers
+    #: ρ: the query's least strain to the neighbour's type, or to the neighbour if that is less.
+    strains_to_type: Floats
+    #: Whether the neighbour is in the query's space group. Always true if the query has no group.
     in_group: Flags
-    reach: float
+    #: R: the strain within which the neighbours were found.
+    radius: float
 
     @classmethod
-    def of(
+    def load(
         cls,
-        rows: Reading,
+        transaction: Reading,
         lattices: Reduced,
-        hits: Hits,
-        known: FieldColumns,
-        symbol: str | None,
-        reach: float,
-    ) -> "Surroundings":
-        """`hits` are by the rows of `lattices`: a query, and any sub- and superlattices of it.
+        neighbours: Hits,
+        preloaded: FieldColumns,
+        space_group: str | None,
+        radius: float,
+    ) -> "ChanceModel":
+        """Read the symmetry of a query's neighbours, and return the model.
 
-        `known` has the `SYMMETRY` of the first of them, which need not be read again.
+        Args:
+            transaction: The source of the neighbours' fields.
+            lattices: The query's lattice, followed by any of its sub- and superlattices.
+            neighbours: The hits within `radius`, whose rows refer to `lattices`.
+            preloaded: The `SYMMETRY_FIELDS` of the first neighbours, which are not read again.
+            space_group: The symbol of the query's space group, if it has a group.
+            radius: A strain, as a fraction.
         """
-        rest = rows.columns(SYMMETRY, np.abs(hits.keys[len(known["id"]) :]).tolist())
-        stored = {name: [*known[name], *rest[name]] for name in SYMMETRY}
-        kinds = np.fromiter(map(_KINDS.__getitem__, stored["bravais"]), np.int64, len(hits.keys))
-        if len(by_atoms := np.flatnonzero(hits.keys < 0)):
-            metrics = to_metrics(
-                np.asarray(rows.lattices_of_atoms((-hits.keys[by_atoms]).tolist())["lattice"])
+        entry_ids = neighbours.entry_ids
+        remaining = transaction.columns(SYMMETRY_FIELDS, entry_ids[len(preloaded["id"]) :].tolist())
+        type_names = [*preloaded["bravais"], *remaining["bravais"]]
+        symbols = [*preloaded["space_group"], *remaining["space_group"]]
+
+        types = np.fromiter(map(_TYPE_NUMBERS.__getitem__, type_names), np.int64, len(entry_ids))
+        # The stored type describes the written lattice, and not the smaller lattice of the atoms.
+        by_atoms = np.flatnonzero(neighbours.by_atoms)
+        if len(by_atoms):
+            cells = transaction.lattices_of_atoms(entry_ids[by_atoms].tolist())["lattice"]
+            candidates, _ = best_candidates(
+                to_metrics(np.asarray(cells)), planar=False, tolerance=STORED_BRAVAIS_TOLERANCE
             )
-            kinds[by_atoms] = best_candidates(metrics, False, STORED_BRAVAIS_TOLERANCE)[0].kinds
-        offsets = np.empty(len(kinds))
-        for row in set(hits.rows.tolist()):
-            own = hits.rows == row
-            offsets[own] = least_strains(lattices.metrics[row], lattices.planar, reach)[kinds[own]]
-        in_group = np.ones(len(kinds), dtype=np.bool_)
-        if (group := group_or_enantiomorph(symbol)) is not None:
-            is_in = {
-                other: group_or_enantiomorph(other) == group for other in set(stored["space_group"])
-            }
-            in_group[:] = list(map(is_in.__getitem__, stored["space_group"]))
-        return cls(kinds, np.minimum(offsets, hits.strains), in_group, reach)
+            types[by_atoms] = candidates.kinds
 
-    def take(self, which: Integers) -> "Surroundings":
-        return Surroundings(
-            self.kinds[which], self.offsets[which], self.in_group[which], self.reach
+        strains_to_type = np.empty(len(types))
+        for row in set(neighbours.rows.tolist()):
+            is_of_row = neighbours.rows == row
+            by_type = least_strains(lattices.metrics[row], planar=lattices.planar, tolerance=radius)
+            strains_to_type[is_of_row] = by_type[types[is_of_row]]
+
+        in_group = np.ones(len(types), dtype=np.bool_)
+        group = group_or_enantiomorph(space_group)
+        if group is not None:
+            is_same = {symbol: group_or_enantiomorph(symbol) == group for symbol in set(symbols)}
+            in_group[:] = list(map(is_same.__getitem__, symbols))
+        return cls(types, np.minimum(strains_to_type, neighbours.strains), in_group, radius)
+
+    def take(self, positions: Integers) -> "ChanceModel":
+        """Return the model of only the neighbours at these positions."""
+        return ChanceModel(
+            self.types[positions],
+            self.strains_to_type[positions],
+            self.in_group[positions],
+            self.radius,
         )
 
-    def odds(self, strains: Floats, kinds: Integers) -> Floats:
-        """p(s) of each neighbour, for matches of these strains and types. The arrays broadcast."""
-        room = np.maximum(
-            strains**2 - self.offsets**2, np.where(kinds == self.kinds, _LEAST_ROOM, 0.0)
-        )
-        whole = np.maximum(self.reach**2 - self.offsets**2, _LEAST_ROOM)
-        odds: Floats = np.minimum(room / whole, 1.0) ** _POWERS[self.kinds]
-        return odds
+    def _compute_probabilities(self, strains: Floats, types: Integers) -> Floats:
+        """Return p(s) of each neighbour, for matches of these strains and Bravais types.
+
+        The arguments are broadcast against the neighbours.
+        """
+        floor = np.where(types == self.types, _MIN_SQUARED_STRAIN, 0.0)
+        inner = np.maximum(strains**2 - self.strains_to_type**2, floor)
+        outer = np.maximum(self.radius**2 - self.strains_to_type**2, _MIN_SQUARED_STRAIN)
+        probabilities: Floats = np.minimum(inner / outer, 1.0) ** _EXPONENTS[self.types]
+        return probabilities
 
     @cached_property
-    def _distinct(self) -> tuple["Surroundings", Integers]:
-        """Most neighbours have the same odds as many others: one of each such set, and its size."""
-        keys = self.offsets + 2 * (2 * self.kinds + self.in_group)
-        _, firsts, counts = np.unique(keys, return_index=True, return_counts=True)
+    def _distinct(self) -> tuple["ChanceModel", Integers]:
+        """One neighbour from each set with the same p(s), and the size of each set.
+
+        Most neighbours share their p(s) with many others, so this saves most of the work.
+        """
+        # ρ is less than 2, so one float can encode all three values.
+        codes = self.strains_to_type + 2 * (2 * self.types + self.in_group)
+        _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
         return self.take(firsts), counts
 
-    def expected(self, strains: Floats, kinds: Integers, in_group: Flags) -> Floats:
-        """The sum of p(s), for matches that are or are not in the query's space group."""
-        (distinct, counts), sums = self._distinct, np.empty(len(strains))
-        for start in range(0, len(strains), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            odds = distinct.odds(strains[part, None], kinds[part, None])
-            sums[part] = np.where(
-                in_group[part], odds @ (counts * distinct.in_group), odds @ counts
+    def count_expected(self, strains: Floats, types: Integers, in_group: Flags) -> Floats:
+        """Return the sum of p(s) over the neighbours, for each of N matches.
+
+        The arrays have shape (N,). Where `in_group` says that a match is in the query's space
+        group, only the neighbours in that group are counted.
+        """
+        distinct, counts = self._distinct
+        sums = np.empty(len(strains))
+        for start in range(0, len(strains), _CHUNK_SIZE):
+            chunk = slice(start, start + _CHUNK_SIZE)
+            probabilities = distinct._compute_probabilities(
+                strains[chunk, None], types[chunk, None]
+            )
+            sums[chunk] = np.where(
+                in_group[chunk],
+                probabilities @ (counts * distinct.in_group),
+                probabilities @ counts,
             )
         return sums
 
-    def chances(self, matches: Integers, strains: Floats) -> Floats:
-        """For those of the neighbours that are matches. Each counts itself twice, so a lone one is never certain."""
-        own = self.take(matches)
-        chances: Floats = self.expected(strains, own.kinds, own.in_group) + own.odds(
-            strains, own.kinds
-        )
-        return chances + ~own.in_group
+    def compute_chances(self, positions: Integers, strains: Floats) -> Floats:
+        """Return the chance of the neighbours at these positions, which match at these strains.
+
+        A match counts itself twice, so that a lone match is never certain. A match outside the
+        query's space group gets 1 added.
+        """
+        matches = self.take(positions)
+        expected = self.count_expected(strains, matches.types, matches.in_group)
+        own_probabilities = matches._compute_probabilities(strains, matches.types)
+        chances: Floats = expected + own_probabilities + ~matches.in_group
+        return chances

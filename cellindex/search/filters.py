@@ -1,7 +1,7 @@
-"""Which entries a query, a duplicate scan or an export looks at.
+"""The filters that choose which entries a query, a duplicate scan or an export considers.
 
-A filter is one line of `Filters`. The library's keyword, the commands' option, the routes' parameter and the
-page's field all come from that line.
+Each filter is defined once, as an attribute of `Filters`. The library's keyword, the commands'
+option, the routes' parameter and the page's form field are all generated from that attribute.
 """
 
 import re
@@ -19,90 +19,94 @@ from ..crystal.spacegroups import group_or_enantiomorph
 from ..defaults import BRAVAIS_TYPES
 from ..errors import InputError
 
-#: One word, several separated by commas or spaces, or a list of either.
+#: One word, several words separated by commas or spaces, or a list of either.
 Words = str | Iterable[str] | None
 
 
-class Doubt(Enum):
-    """A filter cannot judge an entry. This says what becomes of it."""
+class Unjudged(Enum):
+    """What happens to an entry that lacks the data that a filter needs."""
 
-    LET_IN = auto()
-    LEFT_OUT = auto()
+    INCLUDED = auto()
+    EXCLUDED = auto()
 
 
-Verdict = bool | Doubt
-#: Whether an entry passes, from its values of the fields that the rule reads.
-Test = Callable[..., Verdict]
+Outcome = bool | Unjudged
+#: A function that tells whether an entry passes, given the entry's values of `Rule.fields`.
+Predicate = Callable[..., Outcome]
 
 
 @dataclass(frozen=True, slots=True, repr=False)
 class Rule:
-    #: On the page.
+    """The definition of one filter: how it is presented, and how it tests an entry."""
+
+    #: The label of the form field on the web page.
     label: str
-    #: What stands for the value in `--help`.
+    #: The placeholder for the value in `--help`.
     metavar: str
     help: str
-    #: Checks the user's value, and makes the test from it.
-    prepare: Callable[[Any], Test]
-    #: The fields of an entry that the test takes.
-    reads: tuple[str, ...]
-    #: Whether it takes a list of values, not one text.
+    #: A function that validates the user's value and returns the predicate for that value.
+    build_predicate: Callable[[Any], Predicate]
+    #: The fields of an entry that are passed to the predicate.
+    fields: tuple[str, ...]
+    #: Whether the filter takes a list of values, instead of one string.
     many: bool = False
 
     def __repr__(self) -> str:
         return repr(self.help)
 
 
-def _words(values: list[str]) -> list[str]:
+def _split_words(values: list[str]) -> list[str]:
     return [word for value in values for word in re.findall(r"[^\s,;]+", value)]
 
 
-def _symbols(values: list[str]) -> frozenset[str]:
-    symbols = frozenset(word.title() for word in _words(values))
+def _parse_elements(values: list[str]) -> frozenset[str]:
+    symbols = frozenset(word.title() for word in _split_words(values))
     if unknown := sorted(symbols - ELEMENTS):
         raise InputError(f"{unknown[0][:40]!r} is not an element: give symbols such as Fe,O")
     return symbols
 
 
-def _in_collections(values: list[str]) -> Test:
+def _match_collections(values: list[str]) -> Predicate:
     return frozenset(values).__contains__
 
 
-def _has_all(values: list[str]) -> Test:
-    wanted = _symbols(values)
+def _match_all_elements(values: list[str]) -> Predicate:
+    required = _parse_elements(values)
 
-    def test(formula: str | None) -> Verdict:
-        known, complete = elements_in(formula)
-        return wanted <= known or (False if complete else Doubt.LEFT_OUT)
+    def predicate(formula: str | None) -> Outcome:
+        elements, is_complete = elements_in(formula)
+        if required <= elements:
+            return True
+        return False if is_complete else Unjudged.EXCLUDED
 
-    return test
+    return predicate
 
 
-def _has_none(values: list[str]) -> Test:
-    unwanted = _symbols(values)
+def _match_without_elements(values: list[str]) -> Predicate:
+    excluded = _parse_elements(values)
 
-    def test(formula: str | None) -> Verdict:
-        known, complete = elements_in(formula)
-        if unwanted & known:
+    def predicate(formula: str | None) -> Outcome:
+        elements, is_complete = elements_in(formula)
+        if excluded & elements:
             return False
-        return complete or not unwanted or Doubt.LET_IN
+        return True if is_complete or not excluded else Unjudged.INCLUDED
 
-    return test
+    return predicate
 
 
-def _has_only(values: list[str]) -> Test:
-    allowed = _symbols(values)
+def _match_only_elements(values: list[str]) -> Predicate:
+    allowed = _parse_elements(values)
 
-    def test(formula: str | None) -> Verdict:
-        known, complete = elements_in(formula)
-        if not (allowed and known <= allowed):
+    def predicate(formula: str | None) -> Outcome:
+        elements, is_complete = elements_in(formula)
+        if not (allowed and elements <= allowed):
             return False
-        return complete or Doubt.LEFT_OUT
+        return True if is_complete else Unjudged.EXCLUDED
 
-    return test
+    return predicate
 
 
-def _has_composition(text: str) -> Test:
+def _match_composition(text: str) -> Predicate:
     wanted = composition(text)
     if wanted is None and elements_in(text).known:
         raise InputError(
@@ -111,260 +115,302 @@ def _has_composition(text: str) -> Test:
     if wanted is None:
         raise InputError(f"{text[:60]!r} is not a formula: write it like TiO2 or 'Ca C O3'")
 
-    def test(formula: str | None) -> Verdict:
-        if found := composition(formula or ""):
-            return same_composition(wanted, found)
-        return Doubt.LEFT_OUT if elements_in(formula).known <= dict(wanted).keys() else False
+    def predicate(formula: str | None) -> Outcome:
+        if stored := composition(formula or ""):
+            return same_composition(wanted, stored)
+        could_match = elements_in(formula).known <= dict(wanted).keys()
+        return Unjudged.EXCLUDED if could_match else False
 
-    return test
+    return predicate
 
 
-def _has_type(values: list[str]) -> Test:
-    types = frozenset(_words(values))
-    if strange := sorted(types.difference(BRAVAIS_TYPES)):
+def _match_bravais_types(values: list[str]) -> Predicate:
+    types = frozenset(_split_words(values))
+    if unknown := sorted(types.difference(BRAVAIS_TYPES)):
         raise InputError(
-            f"{strange[0][:40]!r} is not a Bravais type: use {' '.join(BRAVAIS_TYPES)}"
+            f"{unknown[0][:40]!r} is not a Bravais type: use {' '.join(BRAVAIS_TYPES)}"
         )
     return types.__contains__
 
 
-def _has_in_name(text: str) -> Test:
+def _match_name(text: str) -> Predicate:
     wanted = text.casefold()
     return lambda name: wanted in name.casefold()
 
 
-def _searchable(text: str) -> str:
+def _normalise_text(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().replace("\\", "/")
 
 
-def _texts_in(value: Any) -> Iterator[str]:
-    """The values in metadata. The keys are left out: "title" would find every entry that has one."""
-    if isinstance(value, Mapping | list | tuple):
-        for part in value.values() if isinstance(value, Mapping) else value:
-            yield from _texts_in(part)
+def _iterate_metadata_values(value: Any) -> Iterator[str]:
+    """Yield every value in nested metadata as text.
+
+    Keys are left out, because a search for "title" would find every entry that has a title.
+    """
+    if isinstance(value, Mapping):
+        value = list(value.values())
+    if isinstance(value, list | tuple):
+        for item in value:
+            yield from _iterate_metadata_values(item)
     elif value is not None:
         yield str(value)
 
 
-def _has_words(text: str) -> Test:
-    """A word that is a compound's formula also finds it in any spelling: a CIF writes TiO2 as `O2 Ti`."""
-    words = [
-        (_searchable(word), composition(word))
-        for word in unicodedata.normalize("NFKC", text).split()
-    ]
+def _is_same_compound(wanted: Composition | None, formula: str | None) -> bool:
+    """Return whether `wanted` has two or more elements and is the composition of `formula`."""
+    if wanted is None or len(wanted) < 2 or not formula:
+        return False
+    stored = composition(formula)
+    return stored is not None and same_composition(wanted, stored)
 
-    def is_compound(wanted: Composition | None, formula: str | None) -> bool:
-        if wanted is None or len(wanted) < 2 or not formula:
-            return False
-        found = composition(formula)
-        return found is not None and same_composition(wanted, found)
 
-    def test(name: str, formula: str | None, source: str, metadata: Mapping[str, Any]) -> Verdict:
+def _match_text(text: str) -> Predicate:
+    """Return a predicate that looks for every word of `text` in an entry.
+
+    A word that is the formula of a compound matches that compound in any spelling, because a CIF
+    writes TiO2 as `O2 Ti`.
+    """
+    words = unicodedata.normalize("NFKC", text).split()
+    terms = [(_normalise_text(word), composition(word)) for word in words]
+
+    def predicate(name: str, formula: str | None, source: str, metadata: Mapping[str, Any]) -> bool:
         formulae = [formula, formula.replace(" ", "")] if formula else []
-        known = _searchable(
-            "\n".join(
-                [name, *formulae, source, *_texts_in(metadata), contaminant_in(metadata) or ""]
-            )
+        contaminant = contaminant_in(metadata) or ""
+        parts = [name, *formulae, source, *_iterate_metadata_values(metadata), contaminant]
+        entry_text = _normalise_text("\n".join(parts))
+        return all(
+            word in entry_text or _is_same_compound(compound, formula) for word, compound in terms
         )
-        return all(word in known or is_compound(compound, formula) for word, compound in words)
 
-    return test
+    return predicate
 
 
 class Filters(TypedDict, total=False):
-    """The keyword arguments that narrow a search. An entry must pass all that are given.
+    """The keyword arguments that narrow a search. An entry must pass every filter that is given.
 
-    Elements and Bravais types are one word, several separated by commas or spaces, or a list of either.
-    None and empty text are no filter. An empty list of collections, types or only elements matches nothing.
+    Elements and Bravais types are given as one word, as several words separated by commas or
+    spaces, or as a list of either. None or an empty string turns a filter off. An empty list for
+    `collection`, `bravais` or `only_elements` matches nothing.
 
     Attributes:
-        collection: Is in one of these collections.
-        elements: Has all of these elements.
-        exclude_elements: Has none of these. An entry whose elements are not known passes, and is counted.
-        only_elements: Has no elements but these.
-        formula: Has this composition, as ratios to 1%.
-        bravais: Has one of these Bravais types.
-        name: Has this text in its name, in any letter case.
-        text: Has each of these words in its name, formula, source or metadata, in any letter case.
+        collection: The entry is in one of these collections.
+        elements: The entry has all of these elements.
+        exclude_elements: The entry has none of these elements. An entry whose elements are not
+            known passes, and is counted as unjudged.
+        only_elements: The entry has no elements other than these.
+        formula: The entry has this composition. Atomic ratios are compared to within 1%.
+        bravais: The entry has one of these Bravais types.
+        name: The entry's name contains this text, in any letter case.
+        text: Each of these words is in the entry's name, formula, source or metadata, in any
+            letter case.
     """
 
     collection: Annotated[
         str | Iterable[str] | None,
         Rule(
-            "Collection",
-            "NAME",
-            "Only this collection. May be repeated.",
-            _in_collections,
-            ("collection",),
-            True,
+            label="Collection",
+            metavar="NAME",
+            help="Only this collection. May be repeated.",
+            build_predicate=_match_collections,
+            fields=("collection",),
+            many=True,
         ),
     ]
     elements: Annotated[
         Words,
         Rule(
-            "Elements",
-            "EL,EL",
-            "Only entries with all of these elements.",
-            _has_all,
-            ("formula",),
-            True,
+            label="Elements",
+            metavar="EL,EL",
+            help="Only entries with all of these elements.",
+            build_predicate=_match_all_elements,
+            fields=("formula",),
+            many=True,
         ),
     ]
     exclude_elements: Annotated[
         Words,
         Rule(
-            "Without",
-            "EL,EL",
-            "Only entries with none of these elements.",
-            _has_none,
-            ("formula",),
-            True,
+            label="Without",
+            metavar="EL,EL",
+            help="Only entries with none of these elements.",
+            build_predicate=_match_without_elements,
+            fields=("formula",),
+            many=True,
         ),
     ]
     only_elements: Annotated[
         Words,
         Rule(
-            "Only these",
-            "EL,EL",
-            "Only entries with no elements but these.",
-            _has_only,
-            ("formula",),
-            True,
+            label="Only these",
+            metavar="EL,EL",
+            help="Only entries with no elements but these.",
+            build_predicate=_match_only_elements,
+            fields=("formula",),
+            many=True,
         ),
     ]
     formula: Annotated[
         str | None,
         Rule(
-            "Formula",
-            "TEXT",
-            "Only entries of this composition, in any spelling.",
-            _has_composition,
-            ("formula",),
+            label="Formula",
+            metavar="TEXT",
+            help="Only entries of this composition, in any spelling.",
+            build_predicate=_match_composition,
+            fields=("formula",),
         ),
     ]
     bravais: Annotated[
         Words,
         Rule(
-            "Bravais type",
-            "TYPE,TYPE",
-            "Only entries of these Bravais types.",
-            _has_type,
-            ("bravais",),
-            True,
+            label="Bravais type",
+            metavar="TYPE,TYPE",
+            help="Only entries of these Bravais types.",
+            build_predicate=_match_bravais_types,
+            fields=("bravais",),
+            many=True,
         ),
     ]
     name: Annotated[
         str | None,
-        Rule("Name", "TEXT", "Only entries with this text in their name.", _has_in_name, ("name",)),
+        Rule(
+            label="Name",
+            metavar="TEXT",
+            help="Only entries with this text in their name.",
+            build_predicate=_match_name,
+            fields=("name",),
+        ),
     ]
     text: Annotated[
         str | None,
         Rule(
-            "Text",
-            "WORDS",
-            "Only entries with all of these words in their name, formula, source or metadata.",
-            _has_words,
-            ("name", "formula", "source", "metadata"),
+            label="Text",
+            metavar="WORDS",
+            help="Only entries with all of these words in their name, formula, source or metadata.",
+            build_predicate=_match_text,
+            fields=("name", "formula", "source", "metadata"),
         ),
     ]
 
 
+#: The rule of each filter, by its keyword.
 RULES: Mapping[str, Rule] = {
     name: hint.__metadata__[0]
     for name, hint in get_type_hints(Filters, include_extras=True).items()
 }
 
 
-def given_filters(values: Mapping[str, Any]) -> Filters:
-    """The filters among a command's options or a request's parameters."""
+def extract_filters(values: Mapping[str, Any]) -> Filters:
+    """Return the filters that are set among a command's options or a request's parameters."""
     return cast(Filters, {name: values[name] for name in RULES if values.get(name) is not None})
 
 
 class Filter:
-    """`Filters`, checked and ready to apply."""
+    """A validated set of filters, ready to be applied to entries. It is false if it is empty.
 
-    def __init__(self, values: Mapping[str, Any], *more: tuple[tuple[str, ...], Test]) -> None:
+    Args:
+        values: The value of each filter, by its keyword in `Filters`.
+        *extra_predicates: Further conditions, each a pair of field names and their predicate.
+    """
+
+    def __init__(
+        self, values: Mapping[str, Any], *extra_predicates: tuple[tuple[str, ...], Predicate]
+    ) -> None:
         self._values = values
-        self._tests = [
-            (RULES[name].reads, RULES[name].prepare(value)) for name, value in values.items()
-        ] + list(more)
-        #: The fields of an entry that it looks at.
-        self.reads = tuple(dict.fromkeys(field for reads, _ in self._tests for field in reads))
-        #: For a scan to leave the others out in SQL.
+        self._predicates = [
+            (RULES[name].fields, RULES[name].build_predicate(value))
+            for name, value in values.items()
+        ]
+        self._predicates += extra_predicates
+        all_fields = [field for fields, _ in self._predicates for field in fields]
+        #: The fields of an entry that the predicates need.
+        self.fields = tuple(dict.fromkeys(all_fields))
+        #: The allowed collections, or None for all. A scan leaves the others out in its SQL.
         self.collections = frozenset[str](values["collection"]) if "collection" in values else None
 
     @classmethod
-    def of(cls, filters: Filters) -> "Filter":
+    def parse(cls, filters: Filters) -> "Filter":
+        """Validate the filter keywords of a library call, and return them as one `Filter`."""
         values = {}
         for name, value in cast(Mapping[str, Any], filters).items():
             if name not in RULES:
                 raise TypeError(f"unexpected keyword argument {name!r}")
             if value is None:
                 continue
-            given = [value] if isinstance(value, str) or not RULES[name].many else list(value)
-            if given and not any(
-                given
-            ):  # Empty text is a field left blank, but an empty list is a value.
+            takes_list = RULES[name].many
+            items = list(value) if takes_list and not isinstance(value, str) else [value]
+            # Empty text is a form field that was left blank, but an empty list is a real value.
+            if items and not any(items):
                 continue
-            values[name] = list(filter(None, given)) if RULES[name].many else value
-        return cls(values) if values else EVERYTHING
+            values[name] = list(filter(None, items)) if takes_list else value
+        return cls(values) if values else NO_FILTER
 
     def __bool__(self) -> bool:
-        return bool(self._tests)
+        return bool(self._predicates)
 
-    def also_in(self, collection: str) -> "Filter":
-        """The same, but letting one more collection through."""
+    def allow_collection(self, collection: str) -> "Filter":
+        """Return a filter like this one whose allowed collections include `collection`."""
         if self.collections is None:
             return self
         return Filter({**self._values, "collection": [*self.collections, collection]})
 
-    def in_group_of(self, cell: Cell) -> "Filter":
-        """The same, for only the entries in a cell's space group or its enantiomorph."""
+    def restrict_to_space_group(self, cell: Cell) -> "Filter":
+        """Return a filter that also requires the cell's space group or its enantiomorph."""
         wanted = group_or_enantiomorph(cell.space_group)
         if wanted is None:
             raise InputError(
                 f"{cell.name or 'the cell'} has no space group to compare: give one, such as P21/c"
             )
 
-        def test(symbol: str | None) -> Verdict:
+        def predicate(symbol: str | None) -> Outcome:
             group = group_or_enantiomorph(symbol)
-            return Doubt.LEFT_OUT if group is None else group == wanted
+            return Unjudged.EXCLUDED if group is None else group == wanted
 
-        return Filter(self._values, (("space_group",), test))
+        return Filter(self._values, (("space_group",), predicate))
 
-    def judge(self, columns: FieldColumns) -> tuple[list[int], list[int]]:
-        """The rows that pass, and those that no filter refuses but one cannot judge.
+    def select_rows(self, columns: FieldColumns) -> tuple[list[int], list[int]]:
+        """Return the positions of the entries that pass, and of the unjudged entries.
 
-        The columns have `id` and all of `reads`.
+        An entry is unjudged if no filter rejects it but some filter lacks the data to decide. It
+        may be in both lists. `columns` must have `id` and all of `fields`.
         """
         rows = list(range(len(columns["id"])))
-        doubted: dict[Doubt, set[int]] = {doubt: set() for doubt in Doubt}
-        for reads, test in self._tests:
-            verdicts = map(test, *([columns[field][row] for row in rows] for field in reads))
-            remaining = []
-            for row, verdict in zip(rows, verdicts, strict=True):
-                if isinstance(verdict, Doubt):
-                    doubted[verdict].add(row)
-                if verdict is not False:
-                    remaining.append(row)
-            rows = remaining
-        unjudged = doubted[Doubt.LET_IN] | doubted[Doubt.LEFT_OUT]
-        return [row for row in rows if row not in doubted[Doubt.LEFT_OUT]], [
-            row for row in rows if row in unjudged
-        ]
+        unjudged = set()
+        excluded = set()
+        for fields, predicate in self._predicates:
+            arguments = [[columns[field][row] for row in rows] for field in fields]
+            not_rejected = []
+            for row, outcome in zip(rows, map(predicate, *arguments), strict=True):
+                if outcome is False:
+                    continue
+                not_rejected.append(row)
+                if isinstance(outcome, Unjudged):
+                    unjudged.add(row)
+                    if outcome is Unjudged.EXCLUDED:
+                        excluded.add(row)
+            rows = not_rejected
+        passing = [row for row in rows if row not in excluded]
+        return passing, [row for row in rows if row in unjudged]
 
-    def among(self, entries: Sequence[Entry]) -> tuple[list[Entry], int]:
-        """The entries that pass, and the number that could not be judged."""
+    def select_entries(self, entries: Sequence[Entry]) -> tuple[list[Entry], int]:
+        """Return the entries that pass, and the number of unjudged entries."""
         columns = {
-            field: [getattr(entry, field) for entry in entries] for field in ("id", *self.reads)
+            field: [getattr(entry, field) for entry in entries] for field in ("id", *self.fields)
         }
-        passing, unjudged = self.judge(columns)
+        passing, unjudged = self.select_rows(columns)
         return [entries[row] for row in passing], len(unjudged)
 
 
-EVERYTHING = Filter({})
+#: The filter that every entry passes.
+NO_FILTER = Filter({})
 
 
-def named_collections(filters: Filters, against: str | None = None) -> list[str]:
-    """Those that a command or a request names, which must exist."""
-    return [*(Filter.of(filters).collections or ()), *([] if against is None else [against])]
+def list_named_collections(filters: Filters, against: str | None = None) -> list[str]:
+    """Return the collections that a command or request names, so that they can be checked."""
+    names = list(Filter.parse(filters).collections or ())
+    if against is not None:
+        names.append(against)
+    return names
+
+
+given_filters = extract_filters  # ALIAS
+named_collections = list_named_collections  # ALIAS

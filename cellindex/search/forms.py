@@ -1,4 +1,8 @@
-"""Matches as crystal forms: one space-group type, one compound where that is known, and near lattices."""
+"""The grouping of a query's matches into crystal forms.
+
+The matches in a form have similar lattices, the same space-group type and, where the compound is
+known, the same compound.
+"""
 
 import math
 from collections.abc import Hashable, Mapping
@@ -16,99 +20,139 @@ from ..lattice.distance.strain import strains
 from ..lattice.metrics import to_metrics
 from ..store.reads import Reading
 
-#: The strain from a form's nearest match to its others: the usual change of one crystal's cell where the compound
-#: is known to be the same, and less where only the lattice says so.
-_KNOWN, _UNKNOWN = 0.05, 0.02
 #: The fields of a match that decide its form.
-TRAITS = ("space_group", "formula", "metadata", "collection", "source", "atoms")
-#: Lists of matches, each with a strain.
-Sets = list[tuple[list[int], float]]
+FORM_FIELDS = ("space_group", "formula", "metadata", "collection", "source", "atoms")
+#: The largest strain from a form's nearest match to its other matches, if the compound is known. It
+#: is the usual change in one crystal's cell.
+_KNOWN_COMPOUND_STRAIN = 0.05
+#: The smaller limit for an unknown compound, where the lattice is the only evidence.
+_UNKNOWN_COMPOUND_STRAIN = 0.02
+
+#: Sets of matches that may belong together. Each item has the positions of the matches, and the
+#: largest strain that is allowed from the first match to the others.
+CandidateSets = list[tuple[list[int], float]]
 
 
-def _compound(formula: str | None, metadata: Mapping[str, Any]) -> Hashable:
-    if proteins := accessions(metadata):
-        return proteins
-    if ratios := composition(formula or ""):
-        return tuple((element, round(share, 3)) for element, share in ratios)
-    return " ".join(str(metadata.get("compound") or formula or "").casefold().split()) or None
+class FormAssignment(NamedTuple):
+    """The crystal form and the representative of each match."""
 
-
-class Forms(NamedTuple):
-    """For each match."""
-
-    #: Its form, from 1 in the order of their nearest.
+    #: Forms are numbered from 1, in the order of their nearest matches.
     numbers: Integers
-    #: The match that stands for it: the most complete file of its structure, which is mostly itself.
-    leads: Integers
+    #: The position of the match from the most complete file of the same structure. For most
+    #: matches this is their own position.
+    representatives: Integers
 
 
-class _Spacing:
-    """Whether matches are near each other, within sets that are each given with their limit, leader first.
+class _StrainChecker:
+    """A test of which matches in a candidate set are too far from the set's first match.
 
-    `reaches` are their strains to one lattice. So the triangle inequality settles most, with no lattice read.
+    The strain from the query to each match is known. The triangle inequality therefore settles most
+    cases, and only the lattices of the remaining matches are read.
     """
 
     def __init__(
-        self, rows: Reading, ids: list[int], reaches: list[float], planar: bool, sets: Sets
+        self,
+        transaction: Reading,
+        ids: list[int],
+        query_strains: list[float],
+        candidate_sets: CandidateSets,
+        *,
+        planar: bool,
     ) -> None:
-        self._reaches, self._planar, self._metrics = reaches, planar, np.empty((len(ids), 6))
-        wanted = []
-        for members, limit in sets:
-            if doubted := self._doubted(members, limit):
-                wanted += [members[0], *doubted]
-        if wanted:
-            cells = rows.columns(("lattice",), [ids[row] for row in wanted])["lattice"]
-            self._metrics[wanted] = to_metrics(np.asarray(cells))
+        self._query_strains = query_strains
+        self._planar = planar
+        self._metrics = np.empty((len(ids), 6))
+        needed = []
+        for members, limit in candidate_sets:
+            if unsettled := self._find_unsettled(members, limit):
+                needed += [members[0], *unsettled]
+        if needed:
+            cells = transaction.columns(("lattice",), [ids[i] for i in needed])["lattice"]
+            self._metrics[needed] = to_metrics(np.asarray(cells))
 
-    def _doubted(self, members: list[int], limit: float) -> list[int]:
-        room = limit - self._reaches[members[0]]
-        return [row for row in members[1:] if self._reaches[row] > room]
+    def _find_unsettled(self, members: list[int], limit: float) -> list[int]:
+        """Return the members that the triangle inequality does not place within the limit."""
+        margin = limit - self._query_strains[members[0]]
+        return [i for i in members[1:] if self._query_strains[i] > margin]
 
-    def beyond(self, members: list[int], limit: float) -> list[int]:
-        """Those that are farther than the limit from the first: for one of the sets, or for an earlier answer."""
-        if not (doubted := self._doubted(members, limit)):
+    def find_distant(self, members: list[int], limit: float) -> list[int]:
+        """Return the members whose strain to the first member is above the limit.
+
+        `members` must be a candidate set or an earlier result of this method, since no other
+        lattices have been read.
+        """
+        unsettled = self._find_unsettled(members, limit)
+        if not unsettled:
             return []
-        firsts, seconds = np.array([[members[0]] * len(doubted), doubted])
-        found = strains(self._metrics, firsts, self._metrics, seconds, self._planar, limit).tolist()
-        return [row for row, strain in zip(doubted, found, strict=True) if strain == math.inf]
+        firsts, others = np.array([[members[0]] * len(unsettled), unsettled])
+        metrics = self._metrics
+        exact = strains(metrics, firsts, metrics, others, planar=self._planar, limit=limit).tolist()
+        return [i for i, strain in zip(unsettled, exact, strict=True) if strain == math.inf]
 
 
-def _alike(stored: FieldColumns) -> Sets:
-    """The matches of each space-group type and compound that has more than one."""
-    found: dict[tuple[str | None, Hashable], list[int]] = {}
-    described = zip(stored["space_group"], stored["formula"], stored["metadata"], strict=True)
-    for row, (symbol, formula, metadata) in enumerate(described):
-        found.setdefault(
-            (symbol and space_group_type(symbol), _compound(formula, metadata)), []
-        ).append(row)
+def _identify_compound(formula: str | None, metadata: Mapping[str, Any]) -> Hashable:
+    """Return a key for the compound: its accessions, else composition, else name, else None."""
+    if proteins := accessions(metadata):
+        return proteins
+    if fractions := composition(formula or ""):
+        return tuple((element, round(fraction, 3)) for element, fraction in fractions)
+    name = str(metadata.get("compound") or formula or "")
+    return " ".join(name.casefold().split()) or None
+
+
+def _group_by_symmetry_and_compound(columns: FieldColumns) -> CandidateSets:
+    """Return each set of two or more matches that share a space-group type and a compound."""
+    groups: dict[tuple[str | None, Hashable], list[int]] = {}
+    fields = zip(columns["space_group"], columns["formula"], columns["metadata"], strict=True)
+    for position, (symbol, formula, metadata) in enumerate(fields):
+        key = (symbol and space_group_type(symbol), _identify_compound(formula, metadata))
+        groups.setdefault(key, []).append(position)
     return [
-        (rows, _UNKNOWN if compound is None else _KNOWN)
-        for (_, compound), rows in found.items()
-        if len(rows) > 1
+        (members, _UNKNOWN_COMPOUND_STRAIN if compound is None else _KNOWN_COMPOUND_STRAIN)
+        for (_, compound), members in groups.items()
+        if len(members) > 1
     ]
 
 
-def forms_of(rows: Reading, stored: FieldColumns, reaches: list[float], planar: bool) -> Forms:
-    """For matches that come nearest first. The files of one structure are in the form of the most complete.
+def assign_forms(
+    transaction: Reading, columns: FieldColumns, query_strains: list[float], *, planar: bool
+) -> FormAssignment:
+    """Assign each match of a query to a crystal form.
 
-    `stored` has their `TRAITS`. `reaches` are the strains from the query to their written lattices, or infinity.
+    All files of one structure go into the form of the most complete file.
+
+    Args:
+        transaction: The source of any lattices that are needed.
+        columns: The `FORM_FIELDS` of the matches, nearest match first.
+        query_strains: The strain from the query to each match's written lattice, or infinity if
+            that strain is not known.
+        planar: Whether the lattices are 2D.
     """
-    ids, alike = list(stored["id"]), _alike(stored)
-    related = [
-        (family, DRIFT)
-        for family in families(stored["collection"], stored["source"], stored["atoms"])
-    ]
-    spacing = _Spacing(rows, ids, reaches, planar, alike + related)
+    ids = list(columns["id"])
+    same_compound = _group_by_symmetry_and_compound(columns)
+    related_files = families(columns["collection"], columns["source"], columns["atoms"])
+    same_structure = [(files, DRIFT) for files in related_files]
+    checker = _StrainChecker(
+        transaction, ids, query_strains, same_compound + same_structure, planar=planar
+    )
 
-    leaders, leads = list(range(len(ids))), list(range(len(ids)))
-    for left, limit in alike:
-        while left:
-            for row in left:
-                leaders[row] = left[0]
-            left = spacing.beyond(left, limit)
-    for family, limit in related:
-        for row in set(family).difference(spacing.beyond(family, limit)):
-            leads[row] = family[0]
-    numbers: dict[int, int] = {}
-    found = [numbers.setdefault(leaders[lead], len(numbers) + 1) for lead in leads]
-    return Forms(np.array(found, dtype=np.int64), np.array(leads, dtype=np.int64))
+    # The nearest remaining match starts a form, which takes all matches within the limit of it.
+    nearest_in_form = list(range(len(ids)))
+    for remaining, limit in same_compound:
+        while remaining:
+            for i in remaining:
+                nearest_in_form[i] = remaining[0]
+            remaining = checker.find_distant(remaining, limit)
+
+    representatives = list(range(len(ids)))
+    for files, limit in same_structure:
+        for i in set(files).difference(checker.find_distant(files, limit)):
+            representatives[i] = files[0]
+
+    seen_forms: dict[int, int] = {}
+    numbers = [
+        seen_forms.setdefault(nearest_in_form[i], len(seen_forms) + 1) for i in representatives
+    ]
+    return FormAssignment(
+        np.array(numbers, dtype=np.int64), np.array(representatives, dtype=np.int64)
+    )

@@ -1,4 +1,4 @@
-"""From the matches of one cell to what they say about the crystal."""
+"""The identification of a crystal from the matches of its cell: best match, verdict and forms."""
 
 from collections.abc import Callable, Iterable
 
@@ -6,144 +6,196 @@ import numpy as np
 
 from ..crystal.proteins import is_all_contaminant
 from ..index.segment import Hits
-from ..lattice.arrays import Floats, Integers
+from ..lattice.arrays import Integers
 from ..lattice.reduction.primitive import Reduced
-from .chance import SYMMETRY, Surroundings
-from .forms import TRAITS, forms_of
-from .options import Search
+from .chance import SYMMETRY_FIELDS, ChanceModel
+from .forms import FORM_FIELDS, assign_forms
+from .options import SearchOptions
 from .results import Form, Identification, Match
 from .view import View
 
-#: The chances below which a best match is strong, and weak. Either raises the alarm, if it is a contaminant.
-STRONG, WEAK = 0.05, 0.3
-#: The strain between two measurements of one crystal form. A cell is too common where luck alone would rival that.
-_REMEASURED = 0.01
-#: Of the forms that come within that strain, one dominates with this many entries and twice those of any other.
-_DOMINANT_ENTRIES = 10
-#: Points on the curve of what luck would give.
-_CURVE = 21
-_STEPS = np.linspace(0, 1, _CURVE)
+#: The chance below which a best match is `strong`.
+STRONG_CHANCE = 0.05
+#: The chance below which a best match is at least `weak`, and raises the alarm if a contaminant.
+WEAK_CHANCE = 0.3
+#: The usual strain between two measurements of one crystal form. A cell is `common` if an unrelated
+#: entry is expected as close as that.
+_REMEASUREMENT_STRAIN = 0.01
+#: Among the forms within that strain, a form dominates if it has at least this many entries, and
+#: twice as many as any other.
+_MIN_DOMINANT_ENTRIES = 10
+#: The strains at which `Identification.expected` is sampled, as fractions of the largest.
+_CURVE_STEPS = np.linspace(0, 1, 21)
 
-#: From hits, with the chance and the form of each, to their matches.
-Loader = Callable[[Hits, Iterable[tuple[float, int]]], list[Match]]
-
-
-def _verdict(surroundings: Surroundings, best: int, chance: float) -> str:
-    if chance < WEAK:
-        return "strong" if chance < STRONG else "weak"
-    own = surroundings.take(np.array([best]))
-    rivals = surroundings.expected(np.hypot(own.offsets, _REMEASURED), own.kinds, np.array([True]))
-    return "common" if rivals[0] >= 1 else "nothing"
+#: A function that returns the matches for some hits, given the chance and form number of each.
+MatchLoader = Callable[[Hits, Iterable[tuple[float, int]]], list[Match]]
 
 
-def _curve(surroundings: Surroundings, reach: float) -> tuple[tuple[float, float], ...]:
-    steps = reach * _STEPS
-    counts = surroundings.expected(steps, np.full(_CURVE, -1), np.zeros(_CURVE, dtype=np.bool_))
-    return tuple(zip(steps.tolist(), counts.tolist(), strict=True))
-
-
-def _matches_first(hits: Hits, around: Hits, variants: int) -> Hits:
-    """`around`, led by those that are `hits`, in their order."""
-    keys = around.keys * variants + around.rows
-    order = keys.argsort()
-    places = order[np.searchsorted(keys, hits.keys * variants + hits.rows, sorter=order)]
+def _move_matches_to_front(hits: Hits, neighbours: Hits, lattice_count: int) -> Hits:
+    """Return `neighbours` reordered to begin with `hits`, which must all be among them."""
+    neighbour_codes = neighbours.keys * lattice_count + neighbours.rows
+    hit_codes = hits.keys * lattice_count + hits.rows
+    order = neighbour_codes.argsort()
+    hit_positions = order[np.searchsorted(neighbour_codes, hit_codes, sorter=order)]
     is_other = np.ones(len(order), dtype=np.bool_)
-    is_other[places] = False
-    return around.take(np.concatenate([places, is_other.nonzero()[0]]))
+    is_other[hit_positions] = False
+    return neighbours.take(np.concatenate([hit_positions, is_other.nonzero()[0]]))
 
 
-class Judgement:
-    """`hits` are all the matches of one cell, nearest first, and `around` all within `reach` of its lattices."""
+class Identifier:
+    """The chance and crystal form of every match of one cell, and the conclusions from them.
+
+    The methods refer to a match by its position in `hits`.
+
+    Args:
+        view: The state of the database that was searched.
+        options: The options of the query.
+        lattices: The query's lattice, followed by any of its sub- and superlattices.
+        space_group: The symbol of the query's space group, if it has a group.
+        hits: All matches of the cell, nearest first.
+        neighbours: All hits within `radius` of `lattices`, including the matches.
+        radius: A strain, as a fraction.
+    """
 
     def __init__(
         self,
         view: View,
-        search: Search,
+        options: SearchOptions,
         lattices: Reduced,
-        symbol: str | None,
+        space_group: str | None,
         hits: Hits,
-        around: Hits,
-        reach: float,
+        neighbours: Hits,
+        radius: float,
     ) -> None:
-        self._view, self._search, self._hits = view, search, hits
-        stored = view.rows.columns((*TRAITS, *SYMMETRY), np.abs(hits.keys).tolist())
-        neighbours = _matches_first(hits, around, len(lattices.metrics))
-        self._around = Surroundings.of(view.rows, lattices, neighbours, stored, symbol, reach)
-        self._chances: Floats = self._around.chances(np.arange(len(hits.keys)), hits.strains)
-        reaches = np.where(
-            (hits.rows == 0) & (hits.keys > 0), hits.strains, np.inf
-        )  # Row 0 is the query itself.
-        self._forms, self._leads = forms_of(view.rows, stored, reaches.tolist(), lattices.planar)
+        self._view = view
+        self._options = options
+        self._hits = hits
+        transaction = view.transaction
+        columns = transaction.columns((*FORM_FIELDS, *SYMMETRY_FIELDS), hits.entry_ids.tolist())
+        neighbours = _move_matches_to_front(hits, neighbours, len(lattices.metrics))
+        self._model = ChanceModel.load(
+            transaction, lattices, neighbours, columns, space_group, radius
+        )
+        self._chances = self._model.compute_chances(np.arange(len(hits.keys)), hits.strains)
+        # Row 0 is the query's own lattice. Other hits give no strain between the written lattices.
+        is_direct = (hits.rows == 0) & ~hits.by_atoms
+        query_strains = np.where(is_direct, hits.strains, np.inf).tolist()
+        self._forms, self._representatives = assign_forms(
+            transaction, columns, query_strains, planar=lattices.planar
+        )
 
-    def wanted(self) -> Integers:
-        """The matches that were asked for, before the limit."""
-        form = self._search.form
-        return np.arange(len(self._forms)) if form is None else np.flatnonzero(self._forms == form)
+    def select_requested(self) -> Integers:
+        """Return the matches in the requested form, or all matches. The limit is not applied."""
+        if self._options.form is None:
+            return np.arange(len(self._forms))
+        return np.flatnonzero(self._forms == self._options.form)
 
-    def _others(self, own_id: int | None) -> Integers:
-        """The matches that are evidence: all but the query's own files."""
+    def _select_evidence(self, own_id: int | None) -> Integers:
+        """Return all matches except the query's own entry and the other files of its structure."""
         if own_id is None:
-            return np.arange(len(self._leads))
-        own = self._leads[np.abs(self._hits.keys) == own_id]
-        return np.flatnonzero(~np.isin(self._leads, own))
+            return np.arange(len(self._representatives))
+        own = self._representatives[self._hits.entry_ids == own_id]
+        return np.flatnonzero(~np.isin(self._representatives, own))
 
-    def _best(self, others: Integers) -> int | None:
-        return int(self._leads[others[self._chances[others].argmin()]]) if len(others) else None
-
-    def _dominant(self, others: Integers) -> int | None:
-        """The nearest match of the form that dominates."""
-        if len(others) < _DOMINANT_ENTRIES:
+    def _find_best(self, evidence: Integers) -> int | None:
+        """Return the representative of the match with the lowest chance."""
+        if not len(evidence):
             return None
-        near = others[self._hits.strains[others] <= _REMEASURED]
-        counts = np.zeros(len(self._forms) + 1, dtype=np.int64)
-        counts[self._forms[near]] = np.bincount(self._forms[others])[self._forms[near]]
-        second, most = np.sort(counts)[-2:]
-        if most < max(_DOMINANT_ENTRIES, 2 * second):
-            return None
-        return int(self._leads[near[self._forms[near] == counts.argmax()][0]])
+        lowest = evidence[self._chances[evidence].argmin()]
+        return int(self._representatives[lowest])
 
-    def conclude(
-        self, shown: Integers, own_id: int | None, load: Loader
+    def _find_dominant(self, evidence: Integers) -> int | None:
+        """Return the nearest match of the dominant form, or None if no form dominates."""
+        if len(evidence) < _MIN_DOMINANT_ENTRIES:
+            return None
+        near = evidence[self._hits.strains[evidence] <= _REMEASUREMENT_STRAIN]
+        near_forms = self._forms[near]
+        sizes = np.zeros(len(self._forms) + 1, dtype=np.int64)
+        sizes[near_forms] = np.bincount(self._forms[evidence])[near_forms]
+        second_largest, largest = np.sort(sizes)[-2:]
+        if largest < max(_MIN_DOMINANT_ENTRIES, 2 * second_largest):
+            return None
+        nearest = near[near_forms == sizes.argmax()][0]
+        return int(self._representatives[nearest])
+
+    def _choose_verdict(self, best: int | None) -> str:
+        if best is None:
+            return "none"
+        if self._chances[best] < STRONG_CHANCE:
+            return "strong"
+        if self._chances[best] < WEAK_CHANCE:
+            return "weak"
+        # Count the unrelated entries that would be as close as a true match of this Bravais type.
+        match = self._model.take(np.array([best]))
+        strain = np.hypot(match.strains_to_type, _REMEASUREMENT_STRAIN)
+        expected = self._model.count_expected(strain, match.types, in_group=np.array([True]))
+        return "common" if expected[0] >= 1 else "nothing"
+
+    def _sample_expected_counts(self) -> tuple[tuple[float, float], ...]:
+        """Return pairs of a strain and the number of unrelated entries expected within it."""
+        if self._options.nearest or self._options.window:
+            largest_strain = float(self._hits.strains.max(initial=0.0))
+        else:
+            largest_strain = self._options.tolerance
+        strains = largest_strain * _CURVE_STEPS
+        # The curve is for no particular Bravais type, and counts the entries of every space group.
+        counts = self._model.count_expected(
+            strains,
+            types=np.full(len(strains), -1),
+            in_group=np.zeros(len(strains), dtype=np.bool_),
+        )
+        return tuple(zip(strains.tolist(), counts.tolist(), strict=True))
+
+    def _load(self, positions: list[int], load_matches: MatchLoader) -> dict[int, Match]:
+        """Return the `Match` at each of these positions, with its chance and form."""
+        selection = np.array(positions, dtype=np.int64)
+        chances = self._chances[selection].tolist()
+        forms = self._forms[selection].tolist()
+        matches = load_matches(self._hits.take(selection), zip(chances, forms, strict=True))
+        return dict(zip(positions, matches, strict=True))
+
+    def identify(
+        self, shown: Integers, own_id: int | None, load_matches: MatchLoader
     ) -> tuple[list[Match], Identification]:
-        """The matches to show, and the identification. `own_id` is that of a stored entry that is the query."""
-        numbers, counts = self._forms.tolist(), np.bincount(self._forms)[1:].tolist()
-        # The forms are numbered in the order of their first matches.
-        firsts = np.maximum.accumulate(self._forms).searchsorted(np.arange(len(counts)), "right")
-        leaders, others = (
-            self._leads[firsts[: self._search.limit or None]].tolist(),
-            self._others(own_id),
-        )
-        best, chief = self._best(others), self._dominant(others)
-        needed = sorted(
-            {*shown.tolist(), *leaders, *(row for row in (best, chief) if row is not None)}
-        )
-        chosen = np.array(needed, dtype=np.int64)
-        judged = zip(self._chances[chosen].tolist(), self._forms[chosen].tolist(), strict=True)
-        matches = dict(zip(needed, load(self._hits.take(chosen), judged), strict=True))
-        forms = tuple(Form(numbers[row], counts[numbers[row] - 1], matches[row]) for row in leaders)
+        """Return the matches at the positions in `shown`, and the identification.
 
-        dominant = None
-        if chief is not None:
-            number = numbers[chief]
-            dominant = Form(number, counts[number - 1], matches[chief])
+        If the query is a stored entry, `own_id` is its id.
+        """
+        form_numbers = self._forms.tolist()
+        form_sizes = np.bincount(self._forms)[1:].tolist()
+        # Forms are numbered in order, so the running maximum rises at the first match of each form.
+        running_maximum = np.maximum.accumulate(self._forms)
+        firsts = running_maximum.searchsorted(np.arange(len(form_sizes)), side="right")
+        nearest_of_forms = self._representatives[firsts[: self._options.limit or None]].tolist()
+        evidence = self._select_evidence(own_id)
+        best = self._find_best(evidence)
+        dominant = self._find_dominant(evidence)
 
-        verdict, alarm, best_count = "none", None, 0
+        needed = {*shown.tolist(), *nearest_of_forms}
+        needed.update(position for position in (best, dominant) if position is not None)
+        matches = self._load(sorted(needed), load_matches)
+
+        def build_form(nearest: int) -> Form:
+            number = form_numbers[nearest]
+            return Form(number, form_sizes[number - 1], matches[nearest])
+
+        best_match = None
+        best_count = 0
+        alarm = None
         if best is not None:
-            verdict = _verdict(self._around, best, self._chances[best])
-            best_count = counts[numbers[best] - 1]
-            if self._chances[best] < WEAK and is_all_contaminant(matches[best].entry.metadata):
-                alarm = matches[best].contaminant
-        is_plain = not (self._search.nearest or self._search.window)
-        reach = self._search.tolerance if is_plain else float(self._hits.strains.max(initial=0.0))
-        found = Identification(
-            verdict,
-            None if best is None else matches[best],
-            best_count,
-            alarm,
-            forms,
-            len(counts),
-            _curve(self._around, reach),
-            self._view.count_lattices(),
-            dominant,
+            best_match = matches[best]
+            best_count = form_sizes[form_numbers[best] - 1]
+            if self._chances[best] < WEAK_CHANCE and is_all_contaminant(best_match.entry.metadata):
+                alarm = best_match.contaminant
+        identification = Identification(
+            verdict=self._choose_verdict(best),
+            best=best_match,
+            best_count=best_count,
+            alarm=alarm,
+            forms=tuple(map(build_form, nearest_of_forms)),
+            form_count=len(form_sizes),
+            expected=self._sample_expected_counts(),
+            searched=self._view.count_lattices(),
+            dominant=None if dominant is None else build_form(dominant),
         )
-        return [matches[row] for row in shown.tolist()], found
+        return [matches[position] for position in shown.tolist()], identification

@@ -1,4 +1,7 @@
-"""What an answer must say about itself, lest "unknown" be taken for "no"."""
+"""Warnings that accompany a result, so that a user does not take "unknown" for "no".
+
+Each `describe_` function returns a list with one note, or an empty list if no note is needed.
+"""
 
 import logging
 from collections.abc import Iterable, Iterator
@@ -13,100 +16,127 @@ from ..text.formatting import counted
 if TYPE_CHECKING:
     from ..store.reads import Reading
 
-EMPTY = "The database is empty, so nothing was searched: fill it with 'cellindex ingest' or 'cellindex fetch'."
+EMPTY_DATABASE = (
+    "The database is empty, so nothing was searched: "
+    "fill it with 'cellindex ingest' or 'cellindex fetch'."
+)
 
-_collected: ContextVar[list[str] | None] = ContextVar("caveats", default=None)
+_collected_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
-    """Gather what this thread announces, for a reply, and keep it out of the log."""
+def collect_notes() -> Iterator[list[str]]:
+    """Collect the notes that this thread announces in a list, instead of logging them."""
     notes: list[str] = []
-    token = _collected.set(notes)
+    token = _collected_notes.set(notes)
     try:
         yield notes
     finally:
-        _collected.reset(token)
+        _collected_notes.reset(token)
 
 
 def announce(*notes: str) -> None:
-    if (gathered := _collected.get()) is not None:
-        gathered += notes
+    """Log each note as a warning or, within `collect_notes`, add it to that list."""
+    collected_notes = _collected_notes.get()
+    if collected_notes is not None:
+        collected_notes.extend(notes)
         return
     for note in notes:
         logging.getLogger("cellindex").warning("%s", note)
 
 
-def of_unjudged(count: int) -> list[str]:
+def describe_unjudged(count: int) -> list[str]:
+    """Return the note on entries that lack the data that a filter needs."""
     if not count:
         return []
     return [
-        f"The filters could not judge {counted(count, 'entry', 'entries')} whose formula, or space group, is not "
-        "fully known. These pass a filter that excludes elements, and no other."
+        f"The filters could not judge {counted(count, 'entry', 'entries')} whose formula, or space "
+        "group, is not fully known. Such entries pass a filter that excludes elements, and fail "
+        "any other filter that needs the missing data."
     ]
 
 
-def of_undecided(count: int, which: str) -> list[str]:
+def describe_undecided(count: int, qualifier: str) -> list[str]:
+    """Return the note on entries whose atoms could not be compared.
+
+    `qualifier` says which entries were considered, for example "in the scan".
+    """
     if not count:
         return []
     return [
-        f"No verdict on {counted(count, 'entry', 'entries')} {which}, for having no atoms or too much disorder. "
-        "These may be the same structure: compare by cell to see them."
+        f"No verdict on {counted(count, 'entry', 'entries')} {qualifier}, because of missing atoms "
+        "or too much disorder. Such entries may have the same structure: compare by cell to see "
+        "them."
     ]
 
 
-def of_unread(count: int) -> list[str]:
+def describe_unread_atoms(count: int) -> list[str]:
+    """Return the note on entries that were ingested without their atoms."""
     if not count:
         return []
     return [
-        f"The atoms of {counted(count, 'entry', 'entries')} were never read, by an earlier release or with "
-        "--no-atoms: run 'cellindex ingest' on their sources again. Ids stay."
+        f"{counted(count, 'entry was', 'entries were')} ingested without atoms, by an earlier "
+        "release or with --no-atoms. To add the atoms, run 'cellindex ingest' on their sources "
+        "again. The entries keep their ids."
     ]
 
 
-def of_tie(count: int) -> list[str]:
+def describe_tie(count: int) -> list[str]:
+    """Return the note on entries that `nearest` left out although they tie with the last match."""
     if not count:
         return []
     return [
-        f"The list ends in a tie, with {counted(count, 'more entry', 'more entries')} just as near as the last."
+        f"The list ends in a tie, with {counted(count, 'more entry', 'more entries')} just as near "
+        "as the last."
     ]
 
 
-def of_cell(cell: Cell) -> list[str]:
+def describe_plane_cell(cell: Cell) -> list[str]:
+    """Return the note on a 2D query, whose three numbers may have been meant as a, b and c."""
     if cell.dimension == 3:
         return []
-    a, b, third = (f"{value:.7g}" for value in cell)
-    note = f"This is a 2D cell, with γ = {third}°, and only 2D entries are searched."
-    if cell.name:
+    a, b, gamma = (f"{value:.7g}" for value in cell)
+    note = f"This is a 2D cell, with γ = {gamma}°, and only 2D entries are searched."
+    if cell.name:  # A named cell was not typed by hand.
         return [note]
-    return [f"{note} For a 3D cell, type all six numbers, as in '{a} {b} {third} 90 90 90'."]
+    return [f"{note} For a 3D cell, type all six numbers, as in '{a} {b} {gamma} 90 90 90'."]
 
 
-class Census:
-    """Whether collections exist. It keeps the id of an entry of each, so that asking again is one lookup."""
+class CollectionChecker:
+    """A check that named collections exist.
+
+    It remembers the id of one entry in each collection, so that a repeated check is one lookup.
+    """
 
     def __init__(self) -> None:
-        self._members: dict[str, int] = {}
+        self._member_ids: dict[str, int] = {}
 
-    def _exists(self, rows: "Reading", name: str) -> bool:
-        member = rows.first_in(name, self._members[name]) if name in self._members else None
-        if member := member or rows.first_in(name):
-            self._members[name] = member
-        return member is not None
+    def _exists(self, transaction: "Reading", name: str) -> bool:
+        member_id = None
+        if name in self._member_ids:
+            member_id = transaction.first_in(name, self._member_ids[name])
+        if member_id is None:
+            member_id = transaction.first_in(name)
+        if member_id is None:
+            return False
+        self._member_ids[name] = member_id
+        return True
 
-    def missing(self, rows: "Reading", collections: Iterable[str]) -> list[str]:
-        """A note for the first of these that does not exist, with the nearest name that does."""
-        name = next((name for name in sorted(collections) if not self._exists(rows, name)), None)
+    def describe_missing(self, transaction: "Reading", collections: Iterable[str]) -> list[str]:
+        """Return the note on the first collection that does not exist, with the nearest name."""
+        missing = (name for name in sorted(collections) if not self._exists(transaction, name))
+        name = next(missing, None)
         if name is None:
             return []
-        known = {
-            other.casefold(): other
-            for other in sorted({collection for collection, _, _ in rows.census()})
-        }
-        nearest = get_close_matches(name[:200].casefold(), known, 1, 0)
-        hint = (
-            f"the nearest name is {known[nearest[0]][:100]!r}"
-            if nearest
-            else "the database is empty"
-        )
+        existing = sorted({collection for collection, _, _ in transaction.census()})
+        by_lower_case = {collection.casefold(): collection for collection in existing}
+        nearest = get_close_matches(name[:200].casefold(), by_lower_case, n=1, cutoff=0)
+        if nearest:
+            hint = f"the nearest name is {by_lower_case[nearest[0]][:100]!r}"
+        else:
+            hint = "the database is empty"
         return [f"there is no collection named {name[:100]!r}: {hint}"]
+
+
+EMPTY = EMPTY_DATABASE  # ALIAS
+collected = collect_notes  # ALIAS

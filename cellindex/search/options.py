@@ -1,4 +1,4 @@
-"""What a query asks for, checked."""
+"""The options of a query, and their validation."""
 
 import math
 from numbers import Integral
@@ -9,36 +9,92 @@ from ..crystal.parsing.tolerance import as_degrees, as_displacement, as_fraction
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT, MAX_SUPERCELLS, MAX_TOLERANCE, QUERY_TOLERANCE
 from ..errors import InputError
 from ..text.formatting import round_percent
-from .filters import EVERYTHING, Filter
+from .filters import NO_FILTER, Filter
 
-#: What the CSD's users expect when they give only one of the two: a fraction of an edge, and degrees.
-LENGTH_TOLERANCE, ANGLE_TOLERANCE = 0.015, 2.0
-
-
-def _whole(value: object, name: str, least: int, most: float = math.inf) -> int:
-    if not isinstance(value, (int, Integral)) or not least <= int(value) <= most:
-        span = f"from {least} to {most}" if math.isfinite(most) else f"of at least {least}"
-        raise InputError(f"{name} must be a whole number {span}, not {value!r}")
-    return int(value)
+#: The tolerance on each edge, as a fraction, when only an angle tolerance is given. This value and
+#: the next are what users of the CSD expect.
+LENGTH_TOLERANCE = 0.015
+#: The tolerance on each angle, in degrees, when only a length tolerance is given.
+ANGLE_TOLERANCE = 2.0
 
 
-class Search(NamedTuple):
-    """The options of a query, checked."""
+class OptionNames(NamedTuple):
+    """The spelling of some query options in one interface, for use in error messages."""
 
+    #: For example "a CELL".
+    cell: str
+    #: For example "--entry NAME".
+    entry: str
+    #: For example "--form".
+    form: str
+    #: The option that turns the chance off, for example "--no-chance" or "chance=false".
+    no_chance: str
+
+
+def check_option_conflicts(
+    names: OptionNames,
+    *,
+    has_cell: bool = True,
+    has_entry: bool = False,
+    has_setting: bool = False,
+    has_form: bool = False,
+    chance: bool = True,
+) -> None:
+    """Raise InputError if the query options given to the command or the service conflict.
+
+    The defaults describe a valid query, so a caller may pass only the options that it knows. The
+    library does not use this function: there, asking for a form turns the chance on.
+
+    Args:
+        names: The caller's spelling of the options.
+        has_cell: Whether a cell to search with is given.
+        has_entry: Whether a stored entry to search with is given.
+        has_setting: Whether a centring or a space group is given.
+        has_form: Whether the number of a crystal form is given.
+        chance: False if the user turned the chance off.
+    """
+    if has_cell == has_entry:
+        raise InputError(
+            f"a query needs exactly one input: give either {names.cell} or {names.entry}"
+        )
+    if has_entry and has_setting:
+        raise InputError(
+            "a stored entry has its own centring and space group: to change them, type its cell"
+        )
+    if has_form and not chance:
+        raise InputError(
+            f"{names.form} cannot be used with {names.no_chance}, "
+            "which turns off grouping into crystal forms"
+        )
+
+
+def _require_integer(value: object, name: str, minimum: int, maximum: float = math.inf) -> int:
+    if isinstance(value, (int, Integral)) and minimum <= int(value) <= maximum:
+        return int(value)
+    allowed = f"from {minimum} to {maximum}" if math.isfinite(maximum) else f"of at least {minimum}"
+    raise InputError(f"{name} must be a whole number {allowed}, not {value!r}")
+
+
+class SearchOptions(NamedTuple):
+    """The validated options of a query."""
+
+    #: The largest strain of a match, as a fraction.
     tolerance: float
-    #: Zero for all.
+    #: The largest number of matches to return, or 0 for all.
     limit: int
     #: Whether to widen the search only until `limit` entries are found.
     nearest: bool
+    #: The largest index of the sub- and superlattices that are also looked up.
     supercells: int
+    #: The tolerances on edges (a fraction) and angles (degrees), if they replace the strain.
     window: tuple[float, float] | None
     where: Filter
-    #: Whether the tolerance is only the default.
-    is_default: bool = False
-    #: In Å, for a search on the atoms.
+    has_default_tolerance: bool = False
+    #: How far an atom may be from its partner, in Å. None unless the search compares atoms.
     displacement: float | None = None
-    #: Whether to work out the chance and the form of each match, and the one form to give.
+    #: Whether to compute the chance and the crystal form of each match.
     chance: bool = False
+    #: The number of the only crystal form whose matches are returned.
     form: int | None = None
     same_space_group: bool = False
 
@@ -51,66 +107,96 @@ class Search(NamedTuple):
         supercells: int,
         length: float | str | None,
         angle: float | str | None,
-        where: Filter = EVERYTHING,
-    ) -> "Search":
+        where: Filter = NO_FILTER,
+    ) -> "SearchOptions":
+        """Validate the arguments of `Database.query` that describe a search by cell.
+
+        `length` and `angle` are its `length_tolerance` and `angle_tolerance`.
+        """
         window = None
         if length is not None or angle is not None:
             if tolerance is not None or nearest is not None:
                 raise InputError(
-                    "length and angle tolerances replace the tolerance and nearest: give one kind"
+                    "length and angle tolerances cannot be combined with a strain tolerance or "
+                    "with nearest: give only one kind"
                 )
             window = (
                 LENGTH_TOLERANCE if length is None else as_fraction(length, "length tolerance"),
                 ANGLE_TOLERANCE if angle is None else as_degrees(angle),
             )
-        default = QUERY_TOLERANCE if nearest is None else MAX_TOLERANCE
+        default_strain = QUERY_TOLERANCE if nearest is None else MAX_TOLERANCE
+        strain = default_strain if tolerance is None else as_fraction(tolerance)
+        if nearest is None:
+            count = _require_integer(limit or 0, "the limit", minimum=0)
+        else:
+            count = _require_integer(nearest, "nearest", minimum=1)
         return cls(
-            default if tolerance is None else as_fraction(tolerance),
-            _whole(limit or 0, "the limit", 0)
-            if nearest is None
-            else _whole(nearest, "nearest", 1),
-            nearest is not None,
-            _whole(supercells, "supercells", 1, MAX_SUPERCELLS),
-            window,
-            where,
-            tolerance is None,
+            tolerance=strain,
+            limit=count,
+            nearest=nearest is not None,
+            supercells=_require_integer(supercells, "supercells", 1, MAX_SUPERCELLS),
+            window=window,
+            where=where,
+            has_default_tolerance=tolerance is None,
         )
 
-    def on_atoms(self, atoms: bool, displacement: float | str | None) -> "Search":
+    def on_atoms(
+        self,
+        atoms: bool,  # noqa: FBT001  # KEYWORD
+        displacement: float | str | None,
+    ) -> "SearchOptions":
+        """Return these options with the comparison of atoms added, if `atoms` is true."""
         if not atoms:
             if displacement is not None:
-                raise InputError("a displacement is for a search on the atoms: ask for that too")
+                raise InputError(
+                    "a displacement applies only to a search on the atoms: "
+                    "turn on the atoms option, or leave out the displacement"
+                )
             return self
         if self.nearest or self.window or self.supercells > 1:
             raise InputError(
-                "a search on the atoms takes a tolerance and a displacement, and covers every supercell"
+                "a search on the atoms cannot be combined with nearest, supercells, or length and "
+                "angle tolerances. It covers every supercell: give only a tolerance and a "
+                "displacement"
             )
-        tolerance = ATOMS_TOLERANCE if self.is_default else self.tolerance
-        length = DISPLACEMENT if displacement is None else as_displacement(displacement)
-        return self._replace(tolerance=tolerance, displacement=length)
-
-    def identifying(self, chance: bool, form: int | None, same_space_group: bool) -> "Search":
-        if not (chance or same_space_group) and form is None:
-            return self
-        if form is not None and (self.nearest or self.displacement is not None):
-            raise InputError(
-                "a form is one of those within a tolerance of a cell: leave out nearest and atoms"
-            )
-        number = None if form is None else _whole(form, "the form", 1)
         return self._replace(
-            chance=chance or form is not None, form=number, same_space_group=same_space_group
+            tolerance=ATOMS_TOLERANCE if self.has_default_tolerance else self.tolerance,
+            displacement=DISPLACEMENT if displacement is None else as_displacement(displacement),
         )
 
-    def for_cell(self, cell: Cell) -> "Search":
-        """With the filter on this cell's space group, if one was asked for."""
-        return self._replace(where=self.where.in_group_of(cell)) if self.same_space_group else self
+    def identifying(
+        self,
+        chance: bool,  # noqa: FBT001  # KEYWORD
+        form: int | None,
+        same_space_group: bool,  # noqa: FBT001  # KEYWORD
+    ) -> "SearchOptions":
+        """Return these options with the identification options added. A form implies `chance`."""
+        if form is None:
+            if chance or same_space_group:
+                return self._replace(chance=chance, same_space_group=same_space_group)
+            return self
+        if self.nearest or self.displacement is not None:
+            raise InputError(
+                "a crystal form can be chosen only among the matches within a tolerance of a cell: "
+                "leave out nearest and atoms"
+            )
+        number = _require_integer(form, "the form", minimum=1)
+        return self._replace(chance=True, form=number, same_space_group=same_space_group)
+
+    def resolve_space_group(self, cell: Cell) -> "SearchOptions":
+        """Return these options with `same_space_group` turned into a filter for this cell."""
+        if not self.same_space_group:
+            return self
+        return self._replace(where=self.where.restrict_to_space_group(cell))
 
     def reach(self) -> str:
-        """How far the search goes, in words."""
+        """Return the tolerances as text, such as "5%" or "3% and 0.3 Å"."""
         if self.displacement is not None:
             return f"{round_percent(self.tolerance)} and {self.displacement:g} Å"
-        return (
-            f"{round_percent(self.window[0])} and {self.window[1]:g}°"
-            if self.window
-            else round_percent(self.tolerance)
-        )
+        if self.window:
+            length, angle = self.window
+            return f"{round_percent(length)} and {angle:g}°"
+        return round_percent(self.tolerance)
+
+
+Search = SearchOptions  # ALIAS

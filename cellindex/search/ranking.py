@@ -6,7 +6,7 @@ from ..index.segment import Hits
 from ..lattice.distance.strain import SLACK
 
 
-def ranked(hits: Hits, lattices_per_query: int = 1) -> Hits:
+def rank_hits(hits: Hits, lattices_per_query: int = 1) -> Hits:
     """Return the hits sorted by query, then strain, then entry id, with each entry once per query.
 
     Each query owns `lattices_per_query` consecutive values of `hits.rows`: its own lattice, and

@@ -1,4 +1,4 @@
-"""What a query gives."""
+"""The results of a query: its matches, their crystal forms and the identification."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -10,19 +10,23 @@ from ..crystal.proteins import contaminant_in
 
 @dataclass(frozen=True, slots=True)
 class Match:
-    """An entry that is near a query.
+    """A stored entry that is within the tolerance of a query.
 
     Attributes:
-        entry: What is stored.
-        strain: Between the two lattices, as a fraction.
+        entry: The stored entry.
+        strain: The strain between the entry's lattice and the query's, as a fraction.
         aligned_cell: The entry's cell in the query's setting and centring, in Å and degrees.
         transform: The rows of the matrix that takes the entry's cell to `aligned_cell`.
-        volume_ratio: The entry's primitive volume over the query's: 1, or in a supercell search also 2, 1/2, 3 …
-        displacement: With `atoms`: the farthest that an atom is from its partner, in Å.
-        lattice: `written`, or `atoms` where only the smaller lattice of the atoms matched.
-        chance: With `chance`: the number of unrelated entries expected at least this close. It is not the
-            probability that the match is wrong.
-        form: With `chance`: the number of its crystal form, from 1 in the order of their nearest matches.
+        volume_ratio: The entry's primitive volume divided by the query's. It is 1, or in a
+            supercell search also 2, 1/2, 3 and so on.
+        displacement: The largest distance between an atom and its partner, in Å. Only a query with
+            `atoms` sets it.
+        lattice: `written` if the lattice of the entry's cell matched, or `atoms` if only the
+            smaller lattice on which its atoms repeat did.
+        chance: The expected number of unrelated entries that are at least this close to the query.
+            It is not the probability that the match is wrong. Only a query with `chance` sets it.
+        form: The number of the match's crystal form. Forms are numbered from 1, in the order of
+            their nearest matches. Only a query with `chance` sets it.
     """
 
     entry: Entry
@@ -37,18 +41,21 @@ class Match:
 
     @property
     def contaminant(self) -> str | None:
-        """The name of a known contaminant among the entry's `uniprot` accessions."""
+        """The name of a known contaminant among the entry's `uniprot` accessions, or None."""
         return contaminant_in(self.entry.metadata)
 
 
 @dataclass(frozen=True, slots=True)
 class Form:
-    """Matches of one space-group type, one compound where that is known, and near lattices.
+    """A crystal form: matches with similar lattices, one space-group type and one compound.
+
+    The compound is compared only where it is known.
 
     Attributes:
-        number: From 1, in the order of their nearest matches.
-        count: The number of its matches, with those beyond the limit.
-        nearest: The nearest of them. Where that is one of several files of a structure, the most complete of those.
+        number: The form's number. Forms are numbered from 1, in the order of their nearest matches.
+        count: The number of matches in the form, including any beyond the query's limit.
+        nearest: The form's nearest match. If several files describe that structure, this is the
+            match from the most complete file.
     """
 
     number: int
@@ -58,20 +65,26 @@ class Form:
 
 @dataclass(frozen=True, slots=True)
 class Identification:
-    """What the matches of a cell say about the crystal.
+    """An assessment of whether the matches of a cell identify the crystal.
 
     Attributes:
-        verdict: `strong` or `weak` for a best match that is unlikely to be luck; `common` for a cell so common that
-            even a true match would not stand out; `nothing` where none does; and `none` with no match at all.
-        best: The match of least chance, other than a stored entry that is itself the query.
-        best_count: The number of matches in its form.
-        alarm: The name of a contaminant, if the best match is that alone and has a low chance.
-        forms: The first crystal forms, as many as the limit.
-        form_count: The number of forms, with those beyond the limit.
-        expected: Strains up to the tolerance, each with the number of entries that luck would put within it.
-        searched: The number of lattices in the database. Among few, a low chance says little.
-        dominant: Of the forms that come within 1%, any that has 10 entries or more and twice as many as the next.
-            Its entries count as luck in `chance`, so a well-known crystal may get a high one.
+        verdict: `strong` or `weak` if the best match is unlikely to be a coincidence; `common` if
+            the cell is so common that even a true match would not stand out; `nothing` if no match
+            stands out; and `none` if there is no match at all.
+        best: The match with the lowest `chance`. A stored entry that is itself the query is
+            left out.
+        best_count: The number of matches in the best match's crystal form.
+        alarm: The name of a contaminant, if the best match holds no other protein and has a low
+            `chance`.
+        forms: The first crystal forms, up to the query's limit.
+        form_count: The number of forms, including any beyond the limit.
+        expected: Pairs of a strain, from zero to the tolerance, and the number of entries expected
+            within that strain by coincidence.
+        searched: The number of lattices in the database. If there are few, a low `chance` is weak
+            evidence.
+        dominant: Among the forms that come within 1% of the query, the form that has at least 10
+            entries and twice as many as the next, if there is such a form. `chance` counts its
+            entries as unrelated, so a well-known crystal may get a high value.
     """
 
     verdict: str
@@ -86,21 +99,27 @@ class Identification:
 
 
 class Matches(list[Match]):
-    """The matches of one cell: a list, nearest first.
+    """The list of a cell's matches, nearest first.
 
     Attributes:
         query: The cell that was looked up.
-        total: The number of matches, with those beyond the limit.
-        unjudged: The number of entries in reach that the filters could not judge, for want of a formula.
-        tied: With `nearest`, the number of entries left out that are just as near as the last.
-        undecided: With `atoms`, the number of entries of a matching lattice that got no verdict.
-        identification: With `chance`: the verdict and the crystal forms.
-        notes: What to know before trusting the answer, in words.
+        total: The number of matches, including any beyond the limit.
+        unjudged: The number of entries within the tolerance to which the filters could not be
+            applied, because the formula or space group is not fully known.
+        tied: In a query with `nearest`, the number of entries that were left out although they are
+            as near as the last match.
+        undecided: In a query with `atoms`, the number of entries whose lattice matches but whose
+            structure could not be compared.
+        identification: In a query with `chance`, the verdict and the crystal forms.
+        notes: Warnings, in words, to read before trusting the result.
     """
 
     def __init__(self, query: Cell, total: int, matches: Iterable[Match]) -> None:
         super().__init__(matches)
-        self.query, self.total = query, total
-        self.unjudged = self.tied = self.undecided = 0
+        self.query = query
+        self.total = total
+        self.unjudged = 0
+        self.tied = 0
+        self.undecided = 0
         self.identification: Identification | None = None
         self.notes: tuple[str, ...] = ()

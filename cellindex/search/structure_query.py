@@ -1,10 +1,14 @@
-"""Is this structure new? Every stored structure that its summary does not rule out gets the exact check.
+"""Queries by crystal structure (`query --atoms`), which tell whether a structure is new.
 
-No index of lattices will do, since a stored structure may be any multiple of the query's cell.
+The index of lattices cannot supply the candidates, because a stored structure may be any multiple
+of the query's cell. Instead, every stored structure that is not ruled out by its summary (volume,
+numbers of sites and elements) is compared with the query atom by atom.
+
+A site is "firm" if it is at least 75% occupied. Only firm sites need a partner.
 """
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,114 +25,154 @@ from ..lattice.arrays import Flags, Floats, inverse
 from ..lattice.distance.strain import SLACK
 from ..lattice.metrics import apply, as_fractions, to_cells, to_metrics
 from . import notes
-from .options import Search
+from .filters import Filter
+from .options import SearchOptions
 from .results import Match, Matches
-from .view import Summaries, View
+from .view import View
 
-#: Structures that are loaded at once.
-_CHUNK = 2000
+#: The number of stored structures that are loaded at once.
+_CHUNK_SIZE = 2000
+#: The positions, in a summary's `counts` and `elements`, of the values for all and for firm sites.
+_ALL_SITES = 0
+_FIRM_SITES = 1
 
 
-def _possible(stored: NDArray[Any], own: Any, strain: float) -> Flags:
-    """One volume is a multiple of the other, and each has enough sites, of the right elements, for the other's."""
-    spread = math.exp(math.sqrt(3) * (strain + SLACK)) + 1e-9
-    ratio = np.maximum(stored["volume"] / own["volume"], own["volume"] / stored["volume"])
-    possible: Flags = np.floor(ratio * spread) >= np.ceil(ratio / spread)
-    for one, other in ((stored, own), (own, stored)):
-        possible &= (
-            one["counts"][..., 1] / one["volume"]
-            <= spread * other["counts"][..., 0] / other["volume"]
-        )
-        possible &= ~(one["elements"][..., 1, :] & ~other["elements"][..., 0, :]).any(axis=-1)
+class _StructureHit(NamedTuple):
+    """A stored structure that is the same as the query."""
+
+    entry_id: int
+    strain: float
+    #: The largest distance between an atom and its partner, in Å.
+    displacement: float
+    #: The (3, 3) matrix from the entry's fractional coordinates to the query's.
+    mapping: Floats
+
+
+def _could_match(summaries: NDArray[Any], query_summary: Any, tolerance: float) -> Flags:
+    """Return whether the summary of each stored structure allows it to be the same as the query.
+
+    One volume must be a multiple of the other, within the tolerance. Each structure must also have
+    enough sites, and the right elements, to give the other structure's firm sites a partner.
+    """
+    volume_factor = math.exp(math.sqrt(3) * (tolerance + SLACK)) + 1e-9
+    ratio = np.maximum(
+        summaries["volume"] / query_summary["volume"], query_summary["volume"] / summaries["volume"]
+    )
+    possible: Flags = np.floor(ratio * volume_factor) >= np.ceil(ratio / volume_factor)
+    for one, other in ((summaries, query_summary), (query_summary, summaries)):
+        needed_density = one["counts"][..., _FIRM_SITES] / one["volume"]
+        available_density = volume_factor * other["counts"][..., _ALL_SITES] / other["volume"]
+        possible &= needed_density <= available_density
+        needed_elements = one["elements"][..., _FIRM_SITES, :]
+        available_elements = other["elements"][..., _ALL_SITES, :]
+        possible &= ~(needed_elements & ~available_elements).any(axis=-1)
     return possible
 
 
-def _as_match(
-    cell: Cell, entry: Entry, mapping: Floats, strain: float, displacement: float
-) -> Match:
-    transform = as_fractions(inverse(mapping))
-    transform = (
-        transform * np.sign(np.linalg.det(transform)) + 0.0
-    )  # The axes keep their hand, as in any match.
-    aligned = to_cells(apply(transform, to_metrics(np.array([entry.cell]))))
-    own = reduce_one(cell)
-    in_query = own.transforms[0] @ transform @ inverse(reduce_one(as_cell(entry)).transforms[0])
-    ratio = float(as_fractions(np.array(1 / abs(np.linalg.det(in_query)))))
-    is_written = ratio == 1 and np.allclose(in_query, np.rint(in_query))
-    rows = tuple(map(tuple, transform.tolist()))
+def _filter_ids(view: View, ids: list[int], where: Filter) -> tuple[list[int], int]:
+    """Return the ids that pass the filters, and the number that the filters could not judge."""
+    passing, unjudged = where.select_rows(view.transaction.columns(where.fields, ids))
+    return [ids[row] for row in passing], len(unjudged)
+
+
+def _compare_candidates(
+    view: View, cell: Cell, folded: Folded, candidate_ids: list[int], test: Test
+) -> tuple[list[_StructureHit], int]:
+    """Compare the query's atoms with those of each candidate.
+
+    Return the hits, nearest first, and the number of comparisons that were cut short with no
+    verdict. That number leaves out candidates that are too disordered to be compared at all.
+    """
+    hits = []
+    undecided = 0
+    for start in range(0, len(candidate_ids), _CHUNK_SIZE):
+        loaded = view.transaction.structures(candidate_ids[start : start + _CHUNK_SIZE])
+        ids = list(loaded)
+        # The query is structure 0 of the matcher, and the candidates follow it.
+        cells, structures = zip((cell.parameters, folded), *loaded.values(), strict=True)
+        matcher = Matcher(prepare(cells, structures))
+        query_rows = np.zeros(len(ids), dtype=np.int64)
+        candidate_rows = np.arange(len(ids)) + 1
+        fits = matcher.fits(query_rows, candidate_rows, test)
+        undecided += int(((fits.verdicts == UNKNOWN) & matcher.prepared.judged[1:]).sum())
+        mappings, _ = matcher.mappings(query_rows, candidate_rows, fits)
+        hits += [
+            _StructureHit(ids[n], float(fits.strains[n]), float(fits.displacements[n]), mappings[n])
+            for n in np.flatnonzero(fits.verdicts == SAME).tolist()
+        ]
+    hits.sort(key=lambda hit: (round(hit.strain / SLACK), hit.entry_id))
+    return hits, undecided
+
+
+def _count_incomparable(view: View, metrics: Floats, options: SearchOptions) -> int:
+    """Count the entries near these (N, 6) reduced metrics that lack atoms or are too disordered."""
+    hits = view.search(metrics, options.tolerance, planar=False)
+    near_ids, _ = _filter_ids(view, np.unique(hits.entry_ids).tolist(), options.where)
+    without_atoms = view.transaction.columns(("atoms",), near_ids)["atoms"].count(None)
+    ids, summaries = view.load_summaries()
+    site_counts = summaries["counts"]
+    disordered_ids = ids[2 * site_counts[:, _FIRM_SITES] < site_counts[:, _ALL_SITES]]
+    return without_atoms + int(np.isin(near_ids, disordered_ids).sum())
+
+
+def _build_match(cell: Cell, entry: Entry, hit: _StructureHit) -> Match:
+    transform = as_fractions(inverse(hit.mapping))
+    # The axes keep their handedness, as in any match. Adding 0.0 turns −0.0 into 0.0.
+    transform = transform * np.sign(np.linalg.det(transform)) + 0.0
+    aligned_cells = to_cells(apply(transform, to_metrics(np.array([entry.cell]))))
+    query_reduction = reduce_one(cell).transforms[0]
+    entry_reduction = reduce_one(as_cell(entry)).transforms[0]
+    between_primitive = query_reduction @ transform @ inverse(entry_reduction)
+    volume_ratio = float(as_fractions(np.array(1 / abs(np.linalg.det(between_primitive)))))
+    is_written = volume_ratio == 1 and np.allclose(between_primitive, np.rint(between_primitive))
     return Match(
-        entry,
-        strain,
-        tuple(aligned[0].tolist()),
-        rows,
-        ratio,
-        displacement,
-        "written" if is_written else "atoms",
+        entry=entry,
+        strain=hit.strain,
+        aligned_cell=tuple(aligned_cells[0].tolist()),
+        transform=tuple(map(tuple, transform.tolist())),
+        volume_ratio=volume_ratio,
+        displacement=hit.displacement,
+        lattice="written" if is_written else "atoms",
     )
 
 
-def _passing(view: View, ids: list[int], search: Search) -> tuple[list[int], set[int]]:
-    passing, unjudged = search.where.judge(view.rows.columns(search.where.reads, ids))
-    return [ids[row] for row in passing], {ids[row] for row in unjudged}
+def query(view: View, cell: Cell, options: SearchOptions) -> Matches:
+    """Return the stored entries that have the same structure as a cell with atoms, nearest first.
 
-
-def _folded_query(cell: Cell) -> Folded:
-    if (folded := folded_of(cell)) is None:
+    Raises:
+        InputError: The cell has no atoms, or is too disordered to be compared.
+    """
+    label = cell.name or "the cell"
+    folded = folded_of(cell)
+    if folded is None:
         raise InputError(
-            f"{cell.name or 'the cell'} has no atoms: give a file or an entry that has, or search by cell"
+            f"{label} has no atoms: give a file or an entry with atoms, or search by cell"
         )
-    return folded
-
-
-def query(view: View, summaries: Summaries, cell: Cell, search: Search) -> Matches:
-    test = Test(search.tolerance, search.displacement or 0.0)
-    own = _folded_query(cell)
-    alone = prepare([cell.parameters], [own])
-    if not alone.judged[0]:
+    prepared = prepare([cell.parameters], [folded])
+    if not prepared.judged[0]:
         raise InputError(
-            f"over half of the sites of {cell.name or 'the cell'} are under 75% occupied: search by cell"
+            f"over half of the sites of {label} are under 75% occupied, so its atoms cannot be "
+            "compared: search by cell"
         )
-    ids, stored = summaries.of(view)
-    summary = np.frombuffer(own.summary(folded_volume(cell.parameters, own)), SUMMARY)[0]
-    candidates, unjudged = _passing(
-        view, ids[_possible(stored, summary, test.strain)].tolist(), search
-    )
 
-    found, undecided = [], set[int]()
-    for start in range(0, len(candidates), _CHUNK):
-        loaded = view.rows.structures(candidates[start : start + _CHUNK])
-        cells, structures = zip((cell.parameters, own), *loaded.values(), strict=True)
-        matcher, keys = Matcher(prepare(cells, structures)), np.array(list(loaded))
-        i, j = np.zeros(len(keys), dtype=np.int64), np.arange(len(keys)) + 1
-        fits = matcher.fits(i, j, test)
-        undecided.update(keys[(fits.verdicts == UNKNOWN) & matcher.prepared.judged[1:]].tolist())
-        mappings = matcher.mappings(i, j, fits)[0]
-        for n in np.flatnonzero(fits.verdicts == SAME).tolist():
-            found.append(
-                (float(fits.strains[n]), int(keys[n]), float(fits.displacements[n]), mappings[n])
-            )
-    found.sort(key=lambda item: (round(item[0] / SLACK), item[1]))
+    ids, summaries = view.load_summaries()
+    packed_summary = folded.summary(folded_volume(cell.parameters, folded))
+    query_summary = np.frombuffer(packed_summary, SUMMARY)[0]
+    possible_ids = ids[_could_match(summaries, query_summary, options.tolerance)]
+    candidate_ids, unjudged = _filter_ids(view, possible_ids.tolist(), options.where)
+    test = Test(options.tolerance, options.displacement or 0.0)
+    hits, undecided = _compare_candidates(view, cell, folded, candidate_ids, test)
 
-    shown = found[: search.limit or None]
-    entries = view.rows.entries([key for _, key, _, _ in shown])
-    matches = [
-        _as_match(cell, e, mapping, s, d)
-        for e, (s, _, d, mapping) in zip(entries, shown, strict=True)
-    ]
-    answer = Matches(cell, len(found), matches)
-    lattices = np.concatenate([reduce_one(cell).metrics, alone.crowd.metrics])
-    alike, _ = _passing(
-        view, np.unique(np.abs(view.search(lattices, False, test.strain).keys)).tolist(), search
+    shown = hits[: options.limit or None]
+    entries = view.transaction.entries([hit.entry_id for hit in shown])
+    matches = [_build_match(cell, entry, hit) for entry, hit in zip(entries, shown, strict=True)]
+    result = Matches(cell, len(hits), matches)
+    result.unjudged = unjudged
+    written_and_folded = np.concatenate([reduce_one(cell).metrics, prepared.crowd.metrics])
+    result.undecided = undecided + _count_incomparable(view, written_and_folded, options)
+    result.notes = (
+        *notes.describe_unjudged(result.unjudged),
+        *notes.describe_undecided(result.undecided, "with a matching lattice"),
+        *notes.describe_unread_atoms(view.transaction.count_unread()),
     )
-    without = view.rows.columns(("atoms",), alike)
-    disordered = ids[2 * stored["counts"][:, 1] < stored["counts"][:, 0]]
-    answer.unjudged = len(unjudged)
-    answer.undecided = (
-        len(undecided) + without["atoms"].count(None) + int(np.isin(alike, disordered).sum())
-    )
-    answer.notes = (
-        *notes.of_unjudged(answer.unjudged),
-        *notes.of_undecided(answer.undecided, "of a matching lattice"),
-        *notes.of_unread(view.rows.count_unread()),
-    )
-    return answer
+    return result

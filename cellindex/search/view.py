@@ -1,4 +1,4 @@
-"""The store and the index, held at one and the same committed state."""
+"""Consistent views of a database: a read transaction with the index of the same committed state."""
 
 import threading
 from collections.abc import Iterator
@@ -18,90 +18,106 @@ from ..lattice.distance.window import NO_WINDOWS
 from ..store.connection import Store
 from ..store.reads import Reading
 
-#: Times that one search tries an index, before it blames the disk.
-_MENDINGS = 4
+#: How often one search tries the index, rebuilding it after each failure, before blaming the disk.
+_MAX_ATTEMPTS = 4
 
 
 class View:
-    def __init__(self, rows: Reading, snapshot: Snapshot, views: "Views") -> None:
-        self.rows, self.snapshot, self._views = rows, snapshot, views
+    """A read transaction, with the index snapshot of the state that the transaction sees."""
+
+    def __init__(self, transaction: Reading, snapshot: Snapshot, provider: "ViewProvider") -> None:
+        self.transaction = transaction
+        self.snapshot = snapshot
+        self._provider = provider
 
     def search(
-        self, metrics: Floats, planar: bool, tolerance: float, windows: Floats = NO_WINDOWS
+        self, metrics: Floats, tolerance: float, windows: Floats = NO_WINDOWS, *, planar: bool
     ) -> Hits:
-        """`Snapshot.search`, whatever has happened to the index file. Any thread may call it."""
+        """Return the stored lattices within a strain of each of (N, 6) reduced metrics.
+
+        Unlike `Snapshot.search`, this rebuilds the index if its file turns out to be damaged. Any
+        thread may call it.
+        """
         snapshot = self.snapshot
-        for _ in range(_MENDINGS):
+        for _ in range(_MAX_ATTEMPTS):
             try:
-                return snapshot.search(metrics, planar, tolerance, windows)
+                return snapshot.search(metrics, planar=planar, tolerance=tolerance, windows=windows)
             except DamagedIndexError:
-                snapshot = self._views.mend(self, snapshot)
-        raise StoreError(
-            f"the index {self._views.cache.paths[0]} is damaged as soon as it is written: check the disk"
-        )
+                snapshot = self._provider.repair_index(self, snapshot)
+        path = self._provider.index_cache.paths[0]
+        raise StoreError(f"the index {path} is damaged as soon as it is written: check the disk")
 
     def count_lattices(self) -> int:
-        """Those that are stored. The index may still hold some that have been removed."""
-        snapshot, counted = self.snapshot, self._views.counted
+        """Return the number of stored lattices. The index may still hold removed lattices."""
+        snapshot = self.snapshot
         if not len(snapshot.removed):
             return sum(segment.size for segment in snapshot.segments)
-        if counted is None or counted[0] != snapshot.stamp:
-            counted = self._views.counted = snapshot.stamp, self.rows.count_lattices()
-        return counted[1]
+        cached = self._provider.cached_lattice_count
+        if cached is None or cached[0] != snapshot.stamp:
+            cached = (snapshot.stamp, self.transaction.count_lattices())
+            self._provider.cached_lattice_count = cached
+        return cached[1]
+
+    def load_summaries(self) -> tuple[Integers, NDArray[Any]]:
+        """Return the ids and `SUMMARY` records of all entries with atoms, cached until a write."""
+        cached = self._provider.cached_summaries
+        if cached is None or cached[0] != self.snapshot.stamp:
+            cached = (self.snapshot.stamp, self.transaction.summaries())
+            self._provider.cached_summaries = cached
+        return cached[1]
 
 
-class Summaries:
-    """Those of all stored structures, kept until the next write."""
-
-    def __init__(self) -> None:
-        self._held: tuple[Stamp, Integers, NDArray[Any]] | None = None
-
-    def of(self, view: View) -> tuple[Integers, NDArray[Any]]:
-        held = self._held
-        if held is None or held[0] != view.snapshot.stamp:
-            held = self._held = (view.snapshot.stamp, *view.rows.summaries())
-        return held[1:]
-
-
-class Views:
-    """Hands out views to any number of threads."""
+class ViewProvider:
+    """A source of up-to-date views of one database, which any number of threads may share."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
-        self.cache = IndexCache(store.backend.index_paths())
-        self.summaries = Summaries()
-        self.counted: tuple[Stamp, int] | None = None
-        self._updating = threading.Lock()
+        self.index_cache = IndexCache(store.backend.index_paths())
+        # Values that the views share, each with the stamp of the state for which it is valid.
+        self.cached_lattice_count: tuple[Stamp, int] | None = None
+        self.cached_summaries: tuple[Stamp, tuple[Integers, NDArray[Any]]] | None = None
+        self._update_lock = threading.Lock()
 
     @contextmanager
     def latest(self) -> Iterator[View]:
-        with self.store.reading() as rows:
-            stamp, snapshot = rows.stamp(), self.cache.snapshot
+        """Open a view of the latest committed state, updating the index first if it is behind."""
+        with self.store.reading() as transaction:
+            stamp = transaction.stamp()
+            snapshot = self.index_cache.snapshot
             if snapshot.stamp == stamp:
-                yield View(rows, snapshot, self)
+                yield View(transaction, snapshot, self)
                 return
-        del snapshot  # It may be large, and about to be replaced.
+        del snapshot  # It may be large, and is about to be replaced.
         with ExitStack() as stack:
-            # A transaction begun after the file is read, and under the lock, is no older than any snapshot.
-            with self._updating:
-                self.cache.adopt_file()
-                rows = stack.enter_context(self.store.reading())
-                view = View(rows, self.cache.catch_up(rows), self)
+            # The transaction begins under the lock and after the index file is read. That way it
+            # cannot be older than any snapshot.
+            with self._update_lock:
+                self.index_cache.adopt_file()
+                transaction = stack.enter_context(self.store.reading())
+                view = View(transaction, self.index_cache.catch_up(transaction), self)
             yield view
 
-    def mend(self, view: View, damaged: Snapshot) -> Snapshot:
-        """A sound index for a view, which another thread may have made in the meantime."""
-        with self._updating:
+    def repair_index(self, view: View, damaged: Snapshot) -> Snapshot:
+        """Replace a view's damaged snapshot, and return the replacement.
+
+        The index is rebuilt unless another thread has rebuilt it in the meantime.
+        """
+        with self._update_lock:
             if view.snapshot is damaged:
-                held = self.cache.snapshot
-                is_mended = held is not damaged and held.stamp == damaged.stamp
-                view.snapshot = held if is_mended else self.cache.mend(view.rows)
+                current = self.index_cache.snapshot
+                if current is not damaged and current.stamp == damaged.stamp:
+                    view.snapshot = current
+                else:
+                    view.snapshot = self.index_cache.mend(view.transaction)
             return view.snapshot
 
     def save_index(self) -> None:
-        """After a write: leave a file from which the next process starts quickly."""
-        with self.store.reading() as rows:
-            recent = self.cache.file_is_recent(rows)
-        if not recent:
-            with self.latest():
+        """Update the index file after a write, so that the next process starts quickly."""
+        with self.store.reading() as transaction:
+            is_recent = self.index_cache.file_is_recent(transaction)
+        if not is_recent:
+            with self.latest():  # Updating the index also writes its file.
                 pass
+
+
+Views = ViewProvider  # ALIAS

@@ -1,4 +1,9 @@
-"""Duplicates on the atoms: the candidates, none missed, and then the exact check."""
+"""Duplicates that have the same structure (`duplicates --atoms`).
+
+A tree search lists the candidate pairs without missing any, and the matcher then compares the atoms
+of each pair. A "family" is a set of entries that could be connected, going by their compositions
+and other traits alone. A site is "firm" if it is at least 75% occupied.
+"""
 
 import math
 from collections.abc import Iterator
@@ -14,106 +19,139 @@ from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK
 from ...lattice.reduction.primitive import volumes
 from ...store.reads import Reading
-from .components import Kinds, components
-from .neighbours import Neighbourhood
+from .components import Traits, label_components
+from .neighbours import NeighbourFinder
 
-#: Sites that are held at once, some 200 MB, unless one composition has more.
-_HELD = 2_000_000
-#: The pairs tried for each structure in the first rounds. They join a crowd of copies before its pairs are listed.
-_ROUNDS = (2, 16, None)
-_CUBE = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
-
-
-def matcher_of(rows: Reading, ids: list[int]) -> Matcher:
-    """For entries that have atoms, in this order."""
-    stored = rows.structures(ids)
-    return Matcher(prepare([stored[key][0] for key in ids], [stored[key][1] for key in ids]))
+#: The number of sites that are loaded at once (about 200 MB), unless one family has more.
+_SITES_PER_BATCH = 2_000_000
+#: The most pairs that are tried for each structure in each round. The first rounds connect a large
+#: set of copies cheaply, so that the last round need not list all its pairs.
+_PAIRS_PER_ROUND = (2, 16, None)
+_UNIT_CUBE_METRIC = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 
-def parts(kinds: Kinds, sites: Integers) -> Iterator[tuple[Integers, Integers]]:
-    """Sets of rows with no link between them, each small enough to hold, and a family for each row.
+def load_matcher(transaction: Reading, ids: list[int]) -> Matcher:
+    """Return a matcher whose rows are the structures of these entries, which must have atoms."""
+    stored = transaction.structures(ids)
+    cells = [stored[entry_id][0] for entry_id in ids]
+    structures = [stored[entry_id][1] for entry_id in ids]
+    return Matcher(prepare(cells, structures))
 
-    A family is all that its composition, and whatever else must be equal, could link.
+
+def split_into_batches(
+    traits: Traits, site_counts: Integers
+) -> Iterator[tuple[Integers, Integers]]:
+    """Yield batches of entries that fit in memory, as their rows and their family numbers.
+
+    No family is split, so there are no links between batches. An entry that is alone in its family
+    is left out.
     """
-    if not len(sites):
+    if not len(site_counts):
         return
-    families = components(np.tile(_CUBE, (len(sites), 1)), False, 0.0, kinds)
-    rows = np.flatnonzero(np.bincount(families)[families] > 1)
-    rows = rows[np.argsort(families[rows], kind="stable")]
-    _, firsts, numbers = np.unique(families[rows], return_index=True, return_inverse=True)
-    part = (sites[rows].cumsum()[firsts] // _HELD)[numbers]
-    for number in np.unique(part):
-        yield rows[part == number], numbers[part == number]
+    # When all entries are given the same lattice, only their traits decide the components.
+    same_lattices = np.tile(_UNIT_CUBE_METRIC, (len(site_counts), 1))
+    labels = label_components(same_lattices, tolerance=0.0, traits=traits, planar=False)
+    rows = np.flatnonzero(np.bincount(labels)[labels] > 1)
+    rows = rows[np.argsort(labels[rows], kind="stable")]
+    _, family_starts, families = np.unique(labels[rows], return_index=True, return_inverse=True)
+    batch_of_family = site_counts[rows].cumsum()[family_starts] // _SITES_PER_BATCH
+    batch_of_row = batch_of_family[families]
+    for batch in np.unique(batch_of_row):
+        in_batch = batch_of_row == batch
+        yield rows[in_batch], families[in_batch]
 
 
-class Links:
-    """Those among some structures, by their rows."""
+class StructureLinker:
+    """A search for the pairs that have the same structure, among the structures of a matcher.
 
-    def __init__(self, matcher: Matcher, kinds: Kinds, families: Integers, test: Test) -> None:
-        self.matcher, self._kinds, self._test = matcher, kinds, test
-        #: The rows that got no verdict, alone or against another.
+    Args:
+        matcher: The structures. The results refer to them by their rows in the matcher.
+        traits: The traits of each structure.
+        families: The family number of each structure.
+        test: The limits on strain and displacement.
+    """
+
+    def __init__(self, matcher: Matcher, traits: Traits, families: Integers, test: Test) -> None:
+        self.matcher = matcher
+        self._traits = traits
+        self._test = test
+        #: Whether each structure got no verdict, either in itself or against another structure.
         self.undecided = ~matcher.prepared.judged
-        crowd = matcher.prepared.crowd
-        owners, smaller = superlattices(
-            crowd, self._index_bounds(families), test.strain, test.displacement, test.blind
-        )
-        points, further = embed(crowd.metrics, False), embed(smaller, False)
-        points[:, -1], further[:, -1] = (
-            families,
-            families[owners],
-        )  # The spare coordinate keeps the families apart.
-        self._neighbourhood = Neighbourhood(points, further, owners, test.strain + SLACK + MARGIN)
 
-    def _index_bounds(self, families: Integers) -> Integers:
-        """For each structure: the largest multiple of another that it could be, and a number that each divides."""
-        crowd, count = self.matcher.prepared.crowd, len(families)
-        owners = np.arange(count).repeat(np.diff(crowd.starts))
-        keys = owners * ELEMENTS + (0 if self._test.blind else crowd.elements)
-        distinct, which, sites = np.unique(keys, return_inverse=True, return_counts=True)
-        firm, firsts = (
-            np.bincount(which, crowd.firm),
-            np.searchsorted(distinct, np.arange(count) * ELEMENTS),
+        # A structure may be a supercell of another, so each lattice on which it nearly repeats is
+        # looked up too.
+        structures = matcher.prepared.crowd
+        index_bounds = self._bound_supercell_indices(families)
+        owners, smaller_metrics = superlattices(
+            structures, index_bounds, test.strain, test.displacement, blind=test.blind
         )
-        size, smallest = volumes(crowd.metrics), np.full(families.max() + 1, np.inf)
-        np.minimum.at(smallest, families, size)
-        by_volume = (
-            size / smallest[families] * math.exp(math.sqrt(3) * (self._test.strain + SLACK)) + 1e-9
-        )
-        by_sites = np.minimum.reduceat(np.where(firm > 0, sites, len(keys)), firsts)
-        most = np.where(self.matcher.prepared.judged, np.minimum(by_volume, by_sites), 0).astype(
-            np.int64
-        )
-        # Each cell of a multiple has as many sites of an element, if all of those are firm.
-        return np.column_stack([most, np.gcd.reduceat(np.where(firm == sites, sites, 0), firsts)])
+        points = embed(structures.metrics, planar=False)
+        extra_points = embed(smaller_metrics, planar=False)
+        # The spare coordinate keeps the families apart.
+        points[:, -1] = families
+        extra_points[:, -1] = families[owners]
+        radius = test.strain + SLACK + MARGIN
+        self._neighbours = NeighbourFinder(points, extra_points, owners, radius)
 
-    def _candidates(
-        self, labels: Integers, most: int | None
+    def _bound_supercell_indices(self, families: Integers) -> Integers:
+        """Return limits on the index n for which a structure could be an n-fold cell of another.
+
+        The result has shape (N, 2): the largest possible n, and a number that n must divide.
+        """
+        structures = self.matcher.prepared.crowd
+        count = len(families)
+        # Count all sites and the firm sites for each element of each structure.
+        owners = np.arange(count).repeat(np.diff(structures.starts))
+        codes = owners * ELEMENTS + (0 if self._test.blind else structures.elements)
+        distinct, code_rows, site_counts = np.unique(codes, return_inverse=True, return_counts=True)
+        firm_counts = np.bincount(code_rows, weights=structures.firm)
+        starts = np.searchsorted(distinct, np.arange(count) * ELEMENTS)
+
+        cell_volumes = volumes(structures.metrics)
+        smallest_in_family = np.full(families.max() + 1, np.inf)
+        np.minimum.at(smallest_in_family, families, cell_volumes)
+        volume_factor = math.exp(math.sqrt(3) * (self._test.strain + SLACK))
+        by_volume = cell_volumes / smallest_in_family[families] * volume_factor + 1e-9
+        by_sites = np.minimum.reduceat(np.where(firm_counts > 0, site_counts, len(codes)), starts)
+        largest = np.where(self.matcher.prepared.judged, np.minimum(by_volume, by_sites), 0)
+
+        # If all sites of an element are firm, each of the n subcells has the same number of them.
+        multiple = np.gcd.reduceat(np.where(firm_counts == site_counts, site_counts, 0), starts)
+        return np.column_stack([largest.astype(np.int64), multiple])
+
+    def _iterate_candidates(
+        self, labels: Integers, max_per_structure: int | None
     ) -> Iterator[tuple[Integers, Integers]]:
-        judged = self.matcher.prepared.judged
-        for i, j in self._neighbourhood.pairs(labels, most):
-            wanted = self._kinds.linkable(i, j) & judged[i] & judged[j]
-            yield i[wanted], j[wanted]
+        """Yield chunks of the pairs of rows whose labels differ and whose atoms need comparing."""
+        is_comparable = self.matcher.prepared.judged
+        for i, j in self._neighbours.iterate_pairs(labels, max_per_structure):
+            is_candidate = self._traits.can_link(i, j) & is_comparable[i] & is_comparable[j]
+            yield i[is_candidate], j[is_candidate]
 
-    def labels(self) -> Integers:
-        """A label for each row, which is the same within a group."""
-        labels, quick = np.arange(len(self.undecided)), self._test._replace(thorough=False)
-        for most in _ROUNDS:
-            for i, j in self._candidates(labels, most):
-                self.undecided[i[self.matcher.fits(i, j, quick, labels).verdicts == UNKNOWN]] = True
+    def label_groups(self) -> Integers:
+        """Return a label for each structure that identifies its connected group."""
+        labels = np.arange(len(self.undecided))
+        first_fit_test = self._test._replace(thorough=False)
+        for max_pairs in _PAIRS_PER_ROUND:
+            for i, j in self._iterate_candidates(labels, max_pairs):
+                # The matcher merges the labels of the pairs that fit.
+                fits = self.matcher.fits(i, j, first_fit_test, labels)
+                self.undecided[i[fits.verdicts == UNKNOWN]] = True
         return labels
 
-    def pairs(self) -> Iterator[tuple[int, int, float, float]]:
-        """Each linked pair once, with its strain and its displacement."""
-        count, seen = len(self.undecided), set[tuple[int, int]]()
-        for i, j in self._candidates(np.arange(count), None):
-            i, j = np.divmod(np.unique(np.minimum(i, j) * count + np.maximum(i, j)), count)
+    def iterate_pairs(self) -> Iterator[tuple[int, int, float, float]]:
+        """Yield each linked pair once: its two rows, its strain and its displacement in Å."""
+        count = len(self.undecided)
+        supercell_pairs: set[tuple[int, int]] = set()
+        for i, j in self._iterate_candidates(np.arange(count), max_per_structure=None):
+            distinct_pairs = np.unique(np.minimum(i, j) * count + np.maximum(i, j))
+            i, j = np.divmod(distinct_pairs, count)
             fits = self.matcher.fits(i, j, self._test)
             self.undecided[i[fits.verdicts == UNKNOWN]] = True
             for n in np.flatnonzero(fits.verdicts == SAME).tolist():
                 pair = (int(i[n]), int(j[n]))
-                if pair not in seen:
+                if pair not in supercell_pairs:
                     yield *pair, float(fits.strains[n]), float(fits.displacements[n])
-                if (
-                    abs(np.linalg.det(fits.bases[n])) > 1.5
-                ):  # Several superlattices can lead to one multiple.
-                    seen.add(pair)
+                # A supercell may be found again in a later chunk, through another superlattice.
+                if abs(np.linalg.det(fits.bases[n])) > 1.5:
+                    supercell_pairs.add(pair)

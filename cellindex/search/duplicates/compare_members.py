@@ -1,4 +1,4 @@
-"""Each member of a group against its first, on the atoms."""
+"""The comparison of each member of a duplicate group with the group's first entry, atom by atom."""
 
 import math
 from typing import NamedTuple
@@ -11,66 +11,89 @@ from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...lattice.arrays import Floats, Integers, inverse
 from ...lattice.reduction.primitive import reduce_cells
 from ...store.reads import Reading
-from .by_atoms import matcher_of
+from .by_atoms import load_matcher
 
-#: Members whose atoms are held at once.
-_CHUNK = 4000
-#: The ends of a chain do not fit each other. They are measured within these multiples of the test.
-_WIDENINGS = (1, 2, 4)
-_WORDS = {SAME: "same", DIFFERENT: "different", UNKNOWN: None}
+#: The number of members whose atoms are loaded at once.
+_CHUNK_SIZE = 4000
+#: The ends of a chain of links do not fit each other within the limits. To measure them anyway, the
+#: limits are multiplied by each of these factors in turn.
+_WIDENING_FACTORS = (1, 2, 4)
+_VERDICT_NAMES = {SAME: "same", DIFFERENT: "different", UNKNOWN: None}
 
 
-class Verdict(NamedTuple):
+class MemberComparison(NamedTuple):
+    """The result of comparing a member's atoms with the first entry's. `Member` has the details."""
+
     structure: str | None = None
     displacement: float | None = None
     exchanged: tuple[tuple[str, str], ...] = ()
 
 
-def _widened(test: Test, factor: int) -> Test:
-    strain, displacement = (
-        min(factor * test.strain, MAX_TOLERANCE),
-        min(factor * test.displacement, MAX_DISPLACEMENT),
+def _widen(test: Test, factor: int) -> Test:
+    return test._replace(
+        strain=min(factor * test.strain, MAX_TOLERANCE),
+        displacement=min(factor * test.displacement, MAX_DISPLACEMENT),
     )
-    return test._replace(strain=strain, displacement=displacement)
 
 
-def against_firsts(
-    rows: Reading, entries: list[Entry], firsts: Integers, test: Test, metrics: Floats | None
-) -> list[Verdict]:
-    """For groups on the atoms, `metrics` receives each member's lattice in the multiple that the first has."""
-    verdicts = [Verdict()] * len(entries)
+def compare_with_firsts(
+    transaction: Reading, entries: list[Entry], firsts: Integers, test: Test, metrics: Floats | None
+) -> list[MemberComparison]:
+    """Compare the atoms of each entry with the atoms of the first entry in its group.
+
+    Args:
+        transaction: The source of the atoms.
+        entries: The N members of all groups.
+        firsts: For each member, the position in `entries` of its group's first entry.
+        test: The limits on strain and displacement.
+        metrics: None for groups that were found by lattice. For groups that were found by atoms, an
+            (N, 6) array. It is overwritten with each member's reduced metric, in the multiple of
+            the cell that the first entry has, and the displacements are measured too.
+    """
+    results = [MemberComparison()] * len(entries)
     has_atoms = np.array([entry.atoms is not None for entry in entries])
-    wanted = np.flatnonzero(has_atoms & has_atoms[firsts])
-    for start in range(0, len(wanted), _CHUNK):
-        members = wanted[start : start + _CHUNK]
+    comparable = np.flatnonzero(has_atoms & has_atoms[firsts])
+    factors = (1,) if metrics is None else _WIDENING_FACTORS
+    for start in range(0, len(comparable), _CHUNK_SIZE):
+        members = comparable[start : start + _CHUNK_SIZE]
         loaded = np.union1d(members, firsts[members])
-        matcher = matcher_of(rows, [entries[row].id for row in loaded.tolist()])
-        i, j = np.searchsorted(loaded, firsts[members]), np.searchsorted(loaded, members)
-        if metrics is not None:
+        matcher = load_matcher(transaction, [entries[row].id for row in loaded.tolist()])
+        # The matcher's rows for each member's first entry, and for the member itself.
+        i = np.searchsorted(loaded, firsts[members])
+        j = np.searchsorted(loaded, members)
+        if metrics is None:
+            # A first entry is the same as itself. Skipping that comparison avoids compiling the
+            # matcher when no other member has atoms.
+            is_first = i == j
+            for row in members[is_first & matcher.prepared.judged[j]].tolist():
+                results[row] = MemberComparison(_VERDICT_NAMES[SAME])
+            members, i, j = (array[~is_first] for array in (members, i, j))
+        else:
             metrics[members] = matcher.prepared.crowd.metrics[j]
-        else:  # A first entry is itself. Where no other has atoms, the matcher then need not be compiled.
-            for row in members[(i == j) & matcher.prepared.judged[j]].tolist():
-                verdicts[row] = Verdict(_WORDS[SAME])
-            members, i, j = members[i != j], i[i != j], j[i != j]
-        for factor in _WIDENINGS if metrics is not None else (1,):
+
+        for factor in factors:
             if not len(members):
                 break
-            fits = matcher.fits(i, j, wider := _widened(test, factor))
-            same = fits.verdicts == SAME
-            for n, (row, verdict) in enumerate(
-                zip(members.tolist(), fits.verdicts.tolist(), strict=True)
-            ):
-                word = _WORDS[verdict] if factor == 1 else verdicts[row].structure
-                exchanged = (
-                    matcher.exchanged(int(i[n]), int(j[n]), wider) if test.blind and same[n] else ()
-                )
-                measured = metrics is not None and verdict == SAME
-                verdicts[row] = Verdict(
-                    word, float(fits.displacements[n]) if measured else None, exchanged
-                )
-            if metrics is not None and same.any():
-                bases = matcher.prepared.transforms[i] @ inverse(matcher.mappings(i, j, fits)[0])
-                cells = np.array([entries[row].cell for row in members[same].tolist()])
-                metrics[members[same]] = reduce_cells(cells, bases[same], False, math.inf).metrics
-            members, i, j = members[~same], i[~same], j[~same]
-    return verdicts
+            widened_test = _widen(test, factor)
+            fits = matcher.fits(i, j, widened_test)
+            for n, row in enumerate(members.tolist()):
+                verdict = int(fits.verdicts[n])
+                # Only the original limits decide whether the structure is the same.
+                structure = _VERDICT_NAMES[verdict] if factor == 1 else results[row].structure
+                displacement = None
+                exchanged: tuple[tuple[str, str], ...] = ()
+                if verdict == SAME and metrics is not None:
+                    displacement = float(fits.displacements[n])
+                if verdict == SAME and test.blind:
+                    exchanged = matcher.exchanged(int(i[n]), int(j[n]), widened_test)
+                results[row] = MemberComparison(structure, displacement, exchanged)
+
+            fitted = fits.verdicts == SAME
+            if metrics is not None and fitted.any():
+                mappings, _ = matcher.mappings(i, j, fits)
+                bases = matcher.prepared.transforms[i] @ inverse(mappings)
+                cells = np.array([entries[row].cell for row in members[fitted].tolist()])
+                lattices = reduce_cells(cells, bases[fitted], planar=False, max_aspect=math.inf)
+                metrics[members[fitted]] = lattices.metrics
+            members, i, j = (array[~fitted] for array in (members, i, j))
+    return results

@@ -1,8 +1,7 @@
-"""What two entries must have in common, besides their lattice, to be duplicates."""
+"""The criteria that two entries must meet to be duplicates."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from itertools import compress
 
 import numpy as np
 
@@ -10,65 +9,82 @@ from ...atoms.matcher import Test
 from ...crystal.composition import composition
 from ...crystal.spacegroups import space_group_type
 from ...defaults import ATOMS_TOLERANCE, COMPOSITION_TOLERANCE, DISPLACEMENT
-from .components import BOTH_SIDES, Kinds
+from .components import BOTH_SIDES, INSIDE, OUTSIDE, Traits
 
 
 @dataclass(frozen=True, slots=True)
-class Sameness:
+class DuplicateCriteria:
+    """The conditions for a link between two entries, as `Database.duplicates` takes them."""
+
+    #: The largest strain between linked entries, as a fraction.
     tolerance: float
     ignore_formula: bool = False
     same_space_group: bool = False
     same_bravais: bool = False
     #: If given, a link needs one entry from this collection and one from outside it.
     against: str | None = None
-    #: Whether a link needs the same structure, and not the same lattice.
+    #: Whether a link needs the same structure, instead of the same lattice.
     atoms: bool = False
+    #: How far an atom may be from its partner, in Å.
     displacement: float = DISPLACEMENT
 
     def test(self) -> Test:
-        """For the atoms. Where they only mark entries of one lattice, the strain is at least their usual one."""
+        """Return the limits for comparing the atoms of two entries.
+
+        Without `atoms`, the comparison only labels the members of a group as the same structure or
+        not. It then allows at least the default strain for structures.
+        """
         strain = self.tolerance if self.atoms else max(self.tolerance, ATOMS_TOLERANCE)
-        return Test(strain, self.displacement, self.ignore_formula, thorough=self.atoms)
+        return Test(strain, self.displacement, blind=self.ignore_formula, thorough=self.atoms)
 
+    @property
     def fields(self) -> tuple[str, ...]:
-        """The fields of an entry that matter."""
-        needed = (
-            not self.ignore_formula,
-            self.same_space_group,
-            self.same_bravais,
-            self.against is not None,
-        )
-        return tuple(compress(("formula", "space_group", "bravais", "collection"), needed))
+        """The fields of an entry that the criteria depend on, apart from its lattice and atoms."""
+        is_needed = {
+            "formula": not self.ignore_formula,
+            "space_group": self.same_space_group,
+            "bravais": self.same_bravais,
+            "collection": self.against is not None,
+        }
+        return tuple(field for field, needed in is_needed.items() if needed)
 
-    def kinds(self, traits: Sequence[tuple[str | None, ...]]) -> Kinds:
-        """From each entry's values of `fields`."""
-        distinct = {trait: row for row, trait in enumerate(dict.fromkeys(traits))}
-        classes: dict[Hashable, int] = {}
+    def encode_traits(self, field_values: Sequence[tuple[str | None, ...]]) -> Traits:
+        """Return the `Traits` of some entries, given each entry's values of `fields`."""
+        distinct = {values: row for row, values in enumerate(dict.fromkeys(field_values))}
+        class_numbers: dict[Hashable, int] = {}
         spans: dict[Hashable, tuple[int, int]] = {}
-        values: list[float] = []
+        fractions: list[float] = []
         table = []
-        for trait in distinct:
-            known = dict(zip(self.fields(), trait, strict=True))
-            formula, symbol = known.get("formula"), known.get("space_group")
-            ratios = (composition(formula) if formula else None) or ()
-            # Text that is no formula is the same only as the same text.
-            elements = (
-                tuple(element for element, _ in ratios)
-                or "".join((formula or "").split()).casefold()
-            )
-            if ratios not in spans:
-                spans[ratios] = (len(values), len(values) + len(ratios))
-                values += [fraction for _, fraction in ratios]
-            key = (elements, symbol and space_group_type(symbol), known.get("bravais"))
-            side = BOTH_SIDES if self.against is None else 1 + (known["collection"] == self.against)
-            table.append((classes.setdefault(key, len(classes)), *spans[ratios], side))
-        rows = np.array(table, dtype=np.int64).reshape(-1, 4)[
-            list(map(distinct.__getitem__, traits))
-        ]
-        return Kinds(
-            rows[:, 0].copy(),
-            rows[:, 1:3].copy(),
-            np.array(values),
-            COMPOSITION_TOLERANCE,
-            rows[:, 3].copy(),
+        fields = self.fields
+        for values in distinct:
+            entry = dict(zip(fields, values, strict=True))
+            formula = entry.get("formula") or ""
+            amounts = composition(formula) or ()
+            if amounts not in spans:
+                spans[amounts] = (len(fractions), len(fractions) + len(amounts))
+                fractions += [fraction for _, fraction in amounts]
+
+            elements = tuple(element for element, _ in amounts)
+            # Text that cannot be read as a formula matches only the same text.
+            compound = elements or "".join(formula.split()).casefold()
+            symbol = entry.get("space_group")
+            class_key = (compound, symbol and space_group_type(symbol), entry.get("bravais"))
+            class_number = class_numbers.setdefault(class_key, len(class_numbers))
+
+            side = BOTH_SIDES
+            if self.against is not None:
+                side = INSIDE if entry["collection"] == self.against else OUTSIDE
+            table.append((class_number, *spans[amounts], side))
+
+        distinct_rows = np.array(table, dtype=np.int64).reshape(-1, 4)
+        rows = distinct_rows[list(map(distinct.__getitem__, field_values))]
+        return Traits(
+            classes=rows[:, 0].copy(),
+            spans=rows[:, 1:3].copy(),
+            fractions=np.array(fractions),
+            fraction_tolerance=COMPOSITION_TOLERANCE,
+            sides=rows[:, 3].copy(),
         )
+
+
+Sameness = DuplicateCriteria  # ALIAS

@@ -1,4 +1,4 @@
-"""Why the entries of a group are together: what they share, and where they differ."""
+"""Groups of duplicates, with a description of what their entries share and how they differ."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -17,26 +17,30 @@ from ...lattice.metrics import to_metrics
 from ...lattice.reduction.primitive import pad
 from ...store.reads import Reading
 from ...text.quantities import quantity
-from .compare_members import Verdict, against_firsts
-from .criteria import Sameness
+from .compare_members import MemberComparison, compare_with_firsts
+from .criteria import DuplicateCriteria
 
-#: Up to this many entries, the spread comes from every pair. Beyond, the cost of that would be quadratic.
-_EXACT_SPREAD = 16
+#: The largest group whose spread is computed from every pair. The cost of that is quadratic.
+_MAX_EXACT_SPREAD_SIZE = 16
 
 
 @dataclass(frozen=True, slots=True)
 class Member:
-    """An entry in a group of duplicates.
+    """An entry in a group of duplicates, with its relation to the group's first entry.
 
     Attributes:
-        entry: What is stored.
-        strain: To the group's first entry, as a fraction.
-        relation: To that entry: `first`, `identical content`, `identical cell`, `near cell` or `another setting`.
-        copy_of: The id of an earlier member, if this one comes from a byte-for-byte copy of its file.
-        structure: Against that entry's atoms: `same`, `different`, or None if it is not known.
-        displacement: With `atoms`: the farthest that one is from its partner in that entry, in Å. None for the far
-            end of a long chain.
-        exchanged: With `ignore_formula`: each element of that entry that has another in its place here, with that one.
+        entry: The stored entry.
+        strain: The strain to the first entry, as a fraction.
+        relation: The relation to the first entry: `first`, `identical content`, `identical cell`,
+            `near cell` or `another setting`.
+        copy_of: The id of an earlier member, if this member's file is a byte-for-byte copy of that
+            member's file.
+        structure: `same` or `different`, from a comparison with the first entry's atoms. None if
+            that is not known.
+        displacement: In a scan with `atoms`, the largest distance between an atom and its partner
+            in the first entry, in Å. None for a member at the far end of a long chain of links.
+        exchanged: In a scan with `ignore_formula`, pairs of an element of the first entry and the
+            different element that takes its place in this member.
     """
 
     entry: Entry
@@ -50,15 +54,17 @@ class Member:
 
 @dataclass(frozen=True, slots=True)
 class Group:
-    """Entries that are linked, directly or through others.
+    """Entries that are duplicates of each other, directly or through a chain of other entries.
 
     Attributes:
-        entries: The members, in the order of their names.
-        spread: The strain across the group, as a fraction. More than the tolerance means a chain.
-        shared: Which of `content`, `cell`, `setting`, `space group`, `composition`, `temperature` and `pressure`
-            all the entries share.
-        differs: Which of them differ. One that is not known is in neither.
-        siblings: Whether the entries are only the several files of one structure, such as `x.res` and `x.cif`.
+        entries: The members, sorted by name.
+        spread: The largest strain between members, as a fraction. A spread above the tolerance
+            means that the group is a chain.
+        shared: The properties that all entries share, among `content`, `cell`, `setting`,
+            `space group`, `composition`, `temperature` and `pressure`.
+        differs: The properties that differ. A property that is not known is in neither list.
+        siblings: Whether the entries are just the files of one structure, such as `x.res` and
+            `x.cif`.
     """
 
     entries: tuple[Member, ...]
@@ -68,8 +74,8 @@ class Group:
     siblings: bool = False
 
 
-def order_of(entry: Entry) -> tuple[str, str, str, tuple[float, ...], str, str]:
-    """An order that does not depend on the order of ingest."""
+def get_sort_key(entry: Entry) -> tuple[str, str, str, tuple[float, ...], str, str]:
+    """Return a key that sorts entries by name, and does not depend on the order of ingest."""
     return (
         entry.name,
         entry.collection,
@@ -80,146 +86,195 @@ def order_of(entry: Entry) -> tuple[str, str, str, tuple[float, ...], str, str]:
     )
 
 
-def _spreads(
-    metrics: Floats, starts: Integers, owners: Integers, to_first: Floats, planar: bool
+def _compute_spreads(
+    metrics: Floats, starts: Integers, groups: Integers, strains_to_first: Floats, *, planar: bool
 ) -> Floats:
-    """The largest strain within each group. For a large one, that from the member farthest from the first."""
-    rows, sizes = np.arange(len(metrics)), np.diff(starts)
-    large = sizes[owners] > _EXACT_SPREAD
-    farthest = np.lexsort((to_first.round(9), owners))[starts[1:] - 1]
-    left, right = [farthest[owners[large]]], [rows[large]]
-    for gap in range(1, _EXACT_SPREAD):
-        left.append(rows[~large & (rows > starts[owners]) & (rows + gap < starts[owners + 1])])
-        right.append(left[-1] + gap)
-    i, j = np.concatenate(left), np.concatenate(right)
-    spreads: Floats = np.maximum.reduceat(to_first, starts[:-1])
-    np.maximum.at(spreads, owners[i], strains(metrics, i, metrics, j, planar))
+    """Return the largest strain within each group.
+
+    Group g has the rows starts[g]:starts[g + 1], and `groups` has the group of each row. A large
+    group is measured only from its first member and from the member farthest from the first.
+    """
+    rows = np.arange(len(metrics))
+    in_large_group = np.diff(starts)[groups] > _MAX_EXACT_SPREAD_SIZE
+    farthest = np.lexsort((strains_to_first.round(9), groups))[starts[1:] - 1]
+    left = [farthest[groups[in_large_group]]]
+    right = [rows[in_large_group]]
+
+    # In a small group, add every pair except those with the first member, whose strains are known.
+    is_paired = ~in_large_group & (rows > starts[groups])
+    stops = starts[groups + 1]
+    for gap in range(1, _MAX_EXACT_SPREAD_SIZE):
+        earlier = rows[is_paired & (rows + gap < stops)]
+        left.append(earlier)
+        right.append(earlier + gap)
+
+    i = np.concatenate(left)
+    j = np.concatenate(right)
+    spreads: Floats = np.maximum.reduceat(strains_to_first, starts[:-1])
+    np.maximum.at(spreads, groups[i], strains(metrics, i, metrics, j, planar=planar))
     return spreads
 
 
-def _other_settings(
-    entries: Sequence[Entry], firsts: Integers, to_first: Floats, tolerance: float
+def _detect_other_settings(
+    entries: Sequence[Entry], firsts: Integers, strains_to_first: Floats, tolerance: float
 ) -> Flags:
-    """Whether each cell, as written, is much further from its group's first than its lattice is."""
+    """Return whether each entry is written in a different setting from its group's first entry.
+
+    This is so if the centrings differ, or if the cells as written are much further apart than the
+    lattices are.
+    """
     written = to_metrics(np.array([pad(entry.cell) for entry in entries]))
     centrings = np.array([entry.centring for entry in entries])
-    other: Flags = direct_strains(written[firsts], written) > to_first + max(tolerance, 1e-6)
-    return other | (centrings != centrings[firsts])  # type: ignore[no-any-return]
+    written_strains = direct_strains(written[firsts], written)
+    has_other_axes = written_strains > strains_to_first + max(tolerance, 1e-6)
+    in_other_setting: Flags = has_other_axes | (centrings != centrings[firsts])
+    return in_other_setting
 
 
-def _compositions(formulae: set[str | None]) -> set[Hashable]:
-    """The formulae, with all those that have the composition of the first as one."""
+def _merge_equal_formulae(formulae: set[str | None]) -> set[Hashable]:
+    """Return the formulae, with all spellings of the first formula's composition counted as one."""
     known = sorted(filter(None, formulae))
-    if len(known) < 2 or not (first := composition(known[0])):
+    reference = composition(known[0]) if len(known) > 1 else None
+    if not reference:
         return set(formulae)
-    return {
-        known[0] if text and same_composition(first, composition(text) or ()) else text
-        for text in formulae
-    }
+    others = {text for text in known if not same_composition(reference, composition(text) or ())}
+    missing = formulae.difference(known)
+    return {known[0], *others, *missing}
 
 
-def sibling_sets(members: Sequence[Member]) -> list[list[int]]:
-    """The members that are files of one structure, each list led by the most complete."""
-    entries = [member.entry for member in members]
-    found = families(
-        (e.collection for e in entries), [e.source for e in entries], [e.atoms for e in entries]
-    )
-    return [family for family in found if _agree([members[row] for row in family], 0 in family)]
-
-
-def _agree(members: list[Member], has_first: bool) -> bool:
+def _could_be_one_structure(members: list[Member], *, includes_first: bool) -> bool:
+    """Return whether members compare alike with the group's first entry, in atoms and strain."""
     verdicts = {member.structure for member in members if member.relation != "first"} - {None}
-    if len(verdicts | {"same"} if has_first else verdicts) > 1:
-        return False
-    return (
-        max(member.strain for member in members) - min(member.strain for member in members) <= DRIFT
+    if includes_first:
+        verdicts.add("same")
+    member_strains = [member.strain for member in members]
+    return len(verdicts) <= 1 and max(member_strains) - min(member_strains) <= DRIFT
+
+
+def find_sibling_sets(members: Sequence[Member]) -> list[list[int]]:
+    """Return the sets of members that are files of one structure, such as `x.res` and `x.cif`.
+
+    Each set is a list of positions in `members`, starting with the most complete file.
+    """
+    candidates = families(
+        [member.entry.collection for member in members],
+        [member.entry.source for member in members],
+        [member.entry.atoms for member in members],
     )
+    return [
+        positions
+        for positions in candidates
+        if _could_be_one_structure([members[i] for i in positions], includes_first=0 in positions)
+    ]
 
 
-def _group(
+def _build_members(
     entries: Sequence[Entry],
-    origins: Sequence[tuple[int, str]],
-    to_first: list[float],
-    other: list[bool],
-    verdicts: list[Verdict],
-    spread: float,
-) -> Group:
-    first, members = entries[0], []
+    sources: Sequence[tuple[int, str]],
+    strains_to_first: list[float],
+    in_other_setting: list[bool],
+    comparisons: list[MemberComparison],
+) -> list[Member]:
+    """Return the members of one group. `sources` has the id and digest of each entry's source."""
+    first = entries[0]
+    # For each file content and cell: the source id and entry id with which it first appeared.
     originals: dict[Hashable, tuple[int, int]] = {}
-    for entry, (source, digest), strain, moved, verdict in zip(
-        entries, origins, to_first, other, verdicts, strict=True
-    ):
-        original = originals.setdefault((digest, entry.cell), (source, entry.id))
-        copy_of = original[1] if original[0] != source else None
-        if entry is first or copy_of == first.id:
-            relation = "first" if entry is first else "identical content"
+    members = []
+    for i, entry in enumerate(entries):
+        source_id, digest = sources[i]
+        original_source_id, original_id = originals.setdefault(
+            (digest, entry.cell), (source_id, entry.id)
+        )
+        copy_of = original_id if original_source_id != source_id else None
+        if entry is first:
+            relation = "first"
+        elif copy_of == first.id:
+            relation = "identical content"
+        elif in_other_setting[i]:
+            relation = "another setting"
+        elif entry.cell == first.cell:
+            relation = "identical cell"
         else:
-            relation = (
-                "another setting"
-                if moved
-                else "identical cell"
-                if entry.cell == first.cell
-                else "near cell"
-            )
-        members.append(Member(entry, strain, relation, copy_of, *verdict))
+            relation = "near cell"
+        members.append(Member(entry, strains_to_first[i], relation, copy_of, *comparisons[i]))
+    return members
 
-    relations = {member.relation for member in members[1:]}
-    traits: dict[str, set[Hashable]] = {
+
+def _build_group(members: list[Member], in_other_setting: list[bool], spread: float) -> Group:
+    """Return the group of these members, with the properties that they share and do not share."""
+    entries = [member.entry for member in members]
+    symbols = {entry.space_group for entry in entries}
+    # The distinct values of each property. None stands for an unknown value.
+    properties: dict[str, set[Hashable]] = {
         "cell": {(entry.cell, entry.centring) for entry in entries},
-        "setting": set(other),
-        "space group": {
-            symbol and space_group_type(symbol)
-            for symbol in {entry.space_group for entry in entries}
-        },
-        "composition": _compositions({entry.formula for entry in entries}),
+        "setting": set(in_other_setting),
+        "space group": {symbol and space_group_type(symbol) for symbol in symbols},
+        "composition": _merge_equal_formulae({entry.formula for entry in entries}),
     }
     for name in ("temperature", "pressure"):
-        traits[name] = {
+        properties[name] = {
             quantity(str(entry.metadata[name])) if name in entry.metadata else None
             for entry in entries
         }
-    shared = ["content"] * (relations == {"identical content"})
-    shared += [name for name, values in traits.items() if len(values) == 1 and None not in values]
-    differs = [name for name, values in traits.items() if len(values) - (None in values) > 1]
-    siblings = kind_of(first.source) is not None and list(map(len, sibling_sets(members))) == [
-        len(members)
+    shared = [
+        name for name, values in properties.items() if len(values) == 1 and None not in values
     ]
-    return Group(tuple(members), spread, tuple(shared), tuple(differs), siblings)
+    if all(member.relation == "identical content" for member in members[1:]):
+        shared.insert(0, "content")
+    differs = [name for name, values in properties.items() if len(values - {None}) > 1]
+
+    sibling_positions = find_sibling_sets(members) if kind_of(entries[0].source) else []
+    are_siblings = any(len(positions) == len(members) for positions in sibling_positions)
+    return Group(tuple(members), spread, tuple(shared), tuple(differs), are_siblings)
 
 
-def describe(
-    rows: Reading,
+def build_groups(
+    transaction: Reading,
     ids: Integers,
     metrics: Floats,
     labels: Integers,
+    criteria: DuplicateCriteria,
+    *,
     planar: bool,
-    sameness: Sameness,
 ) -> list[Group]:
-    """The groups of entries with equal labels."""
-    columns = rows.columns(("source_id", "digest"), ids.tolist())
-    entries, origins = (
-        rows.entries(ids.tolist()),
-        list(zip(columns["source_id"], columns["digest"], strict=True)),
-    )
-    keys = list(map(order_of, entries))
-    by_name = np.array(sorted(range(len(keys)), key=keys.__getitem__))
-    order = by_name[np.argsort(labels[by_name], kind="stable")]
-    positions, metrics = order.tolist(), metrics[order]
-    entries, origins = [entries[i] for i in positions], [origins[i] for i in positions]
+    """Load N entries, and return a `Group` for each set of entries with the same label.
 
-    _, starts, owners = np.unique(labels[order], return_index=True, return_inverse=True)
-    firsts, starts = starts[owners], np.append(starts, len(order))
-    verdicts = against_firsts(
-        rows, entries, firsts, sameness.test(), metrics if sameness.atoms else None
+    `metrics` has their reduced metrics, with shape (N, 6). Each label must occur at least twice.
+    """
+    columns = transaction.columns(("source_id", "digest"), ids.tolist())
+    sources = list(zip(columns["source_id"], columns["digest"], strict=True))
+    entries = transaction.entries(ids.tolist())
+
+    # Sort by group, and by name within each group.
+    sort_keys = list(map(get_sort_key, entries))
+    by_name = np.array(sorted(range(len(entries)), key=sort_keys.__getitem__))
+    order = by_name[np.argsort(labels[by_name], kind="stable")]
+    entries = [entries[i] for i in order.tolist()]
+    sources = [sources[i] for i in order.tolist()]
+    metrics = metrics[order]
+    _, starts, group_numbers = np.unique(labels[order], return_index=True, return_inverse=True)
+    firsts = starts[group_numbers]
+    starts = np.append(starts, len(order))
+
+    # In a scan by atoms this step changes `metrics`, so it must come before the strains.
+    comparisons = compare_with_firsts(
+        transaction, entries, firsts, criteria.test(), metrics if criteria.atoms else None
     )
-    to_first = strains(metrics, firsts, metrics, np.arange(len(order)), planar)
-    to_first[starts[:-1]] = 0
-    other = _other_settings(entries, firsts, to_first, sameness.tolerance).tolist()
-    spreads, strains_list = (
-        _spreads(metrics, starts, owners, to_first, planar).tolist(),
-        to_first.tolist(),
-    )
-    return [
-        _group(entries[a:b], origins[a:b], strains_list[a:b], other[a:b], verdicts[a:b], spread)
-        for (a, b), spread in zip(pairwise(starts.tolist()), spreads, strict=True)
-    ]
+    strains_to_first = strains(metrics, firsts, metrics, np.arange(len(order)), planar=planar)
+    strains_to_first[starts[:-1]] = 0
+    in_other_setting = _detect_other_settings(entries, firsts, strains_to_first, criteria.tolerance)
+    spreads = _compute_spreads(metrics, starts, group_numbers, strains_to_first, planar=planar)
+
+    groups = []
+    for (start, stop), spread in zip(pairwise(starts.tolist()), spreads.tolist(), strict=True):
+        span = slice(start, stop)
+        settings = in_other_setting[span].tolist()
+        member_strains = strains_to_first[span].tolist()
+        members = _build_members(
+            entries[span], sources[span], member_strains, settings, comparisons[span]
+        )
+        groups.append(_build_group(members, settings, spread))
+    return groups
+
+
+sibling_sets = find_sibling_sets  # ALIAS

@@ -1,4 +1,4 @@
-"""Which new cells are duplicates of what is already stored."""
+"""The detection of new cells that duplicate stored entries, for `ingest --skip-duplicates`."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -15,94 +15,130 @@ from ...index.segment import Hits
 from ...index.snapshot import NOTHING, Snapshot, caught_up
 from ...lattice.arrays import Flags, Floats, Integers
 from ...store.reads import Reading
-from .criteria import Sameness
-from .scan import linked_pairs
+from .criteria import DuplicateCriteria
+from .scan import iterate_linked_rows
 
 
-class Screen:
-    """Follows a writer's transactions with an index of its own, since they are not committed yet."""
+class DuplicateFilter:
+    """A check of new cells against the stored entries and against each other, during an ingest.
+
+    It keeps its own index snapshot, because it must also see the entries that the writer has not
+    yet committed.
+
+    Args:
+        snapshot: The index of the committed state when the ingest starts.
+        tolerance: The largest strain between duplicates, as a fraction.
+    """
 
     def __init__(self, snapshot: Snapshot, tolerance: float) -> None:
-        self._committed = self._snapshot = snapshot
-        self._sameness = Sameness(tolerance)
+        self._committed_snapshot = snapshot
+        self._snapshot = snapshot
+        self._criteria = DuplicateCriteria(tolerance)
 
-    def _not_different(
+    def _could_be_same_structure(
         self, cells: Sequence[Any], structures: Sequence[Folded | None], i: Integers, j: Integers
     ) -> Flags:
-        """For pairs of rows: False where the atoms are known to differ."""
+        """Return False for each pair of rows i[n] and j[n] whose atoms are known to differ."""
         has_atoms = np.array([structure is not None for structure in structures])
-        possible, both = (
-            np.ones(len(i), dtype=np.bool_),
-            np.flatnonzero(has_atoms[i] & has_atoms[j]),
-        )
-        if len(both):
-            used = np.union1d(i[both], j[both])
-            loaded = [structure for row in used.tolist() if (structure := structures[row])]
-            matcher = Matcher(prepare([cells[row] for row in used.tolist()], loaded))
-            fits = matcher.fits(
-                np.searchsorted(used, i[both]),
-                np.searchsorted(used, j[both]),
-                self._sameness.test(),
+        could_be_same = np.ones(len(i), dtype=np.bool_)
+        comparable = np.flatnonzero(has_atoms[i] & has_atoms[j])
+        if len(comparable):
+            rows = np.union1d(i[comparable], j[comparable])
+            used_cells = [cells[row] for row in rows.tolist()]
+            used_structures = [structure for row in rows.tolist() if (structure := structures[row])]
+            fits = Matcher(prepare(used_cells, used_structures)).fits(
+                np.searchsorted(rows, i[comparable]),
+                np.searchsorted(rows, j[comparable]),
+                self._criteria.test(),
             )
-            possible[both] = fits.verdicts != DIFFERENT
-        return possible
+            could_be_same[comparable] = fits.verdicts != DIFFERENT
+        return could_be_same
 
-    def _stored_matches(
-        self, rows: Reading, new: FieldColumns, metrics: Floats, planar: bool
-    ) -> Hits:
-        """The nearest for each row that has one."""
-        if not rows.descends_from(
-            self._snapshot.stamp
-        ):  # The transaction that it followed was rolled back.
-            self._snapshot = self._committed
-        self._snapshot = caught_up(self._snapshot, rows)
+    def _search(self, transaction: Reading, metrics: Floats, *, planar: bool) -> Hits:
+        """Bring the snapshot up to the writer's state, and look the metrics up in it."""
+        if not transaction.descends_from(self._snapshot.stamp):
+            # The snapshot includes a transaction that was rolled back.
+            self._snapshot = self._committed_snapshot
+        self._snapshot = caught_up(self._snapshot, transaction)
+        tolerance = self._criteria.tolerance
         try:
-            hits = self._snapshot.search(metrics, planar, self._sameness.tolerance)
+            return self._snapshot.search(metrics, planar=planar, tolerance=tolerance)
         except DamagedIndexError:
-            self._committed, self._snapshot = NOTHING, caught_up(NOTHING, rows)
-            hits = self._snapshot.search(metrics, planar, self._sameness.tolerance)
-        hits = hits.take(hits.keys > 0)
-        stored = np.unique(hits.keys)
-        formulae = [*new["formula"], *rows.columns(("formula",), stored.tolist())["formula"]]
-        kinds = self._sameness.kinds([(formula,) for formula in formulae])
-        hits = hits.take(
-            kinds.linkable(hits.rows, len(metrics) + np.searchsorted(stored, hits.keys))
-        )
+            self._snapshot = caught_up(NOTHING, transaction)
+            self._committed_snapshot = NOTHING
+            return self._snapshot.search(metrics, planar=planar, tolerance=tolerance)
+
+    def _find_stored_duplicates(
+        self, transaction: Reading, new: FieldColumns, metrics: Floats, *, planar: bool
+    ) -> Hits:
+        """Return the nearest stored duplicate of each new cell that has a stored duplicate."""
+        hits = self._search(transaction, metrics, planar=planar)
+        hits = hits.take(~hits.by_atoms)
+
+        # In the lists below, the stored entries follow the new cells.
+        stored_ids, positions = np.unique(hits.entry_ids, return_inverse=True)
+        stored_formulae = transaction.columns(("formula",), stored_ids.tolist())["formula"]
+        formulae = [*new["formula"], *stored_formulae]
+        traits = self._criteria.encode_traits([(formula,) for formula in formulae])
+        hits = hits.take(traits.can_link(hits.rows, len(metrics) + positions))
+
         if any(new["folded"]):
-            stored = np.unique(hits.keys)
-            loaded = rows.structures(stored.tolist())
-            others = [loaded.get(key, (None, None)) for key in stored.tolist()]
-            cells = [*new["cell"], *(cell for cell, _ in others)]
-            structures = [*new["folded"], *(structure for _, structure in others)]
-            positions = len(metrics) + np.searchsorted(stored, hits.keys)
-            hits = hits.take(self._not_different(cells, structures, hits.rows, positions))
-        hits = hits.take(np.lexsort((hits.keys, hits.strains)))
-        return hits.take(np.unique(hits.rows, return_index=True)[1])
+            stored_ids, positions = np.unique(hits.entry_ids, return_inverse=True)
+            loaded = transaction.structures(stored_ids.tolist())
+            stored = [loaded.get(entry_id, (None, None)) for entry_id in stored_ids.tolist()]
+            cells = [*new["cell"], *(cell for cell, _ in stored)]
+            structures = [*new["folded"], *(structure for _, structure in stored)]
+            stored_rows = len(metrics) + positions
+            hits = hits.take(
+                self._could_be_same_structure(cells, structures, hits.rows, stored_rows)
+            )
+
+        hits = hits.take(np.lexsort((hits.entry_ids, hits.strains)))
+        _, nearest = np.unique(hits.rows, return_index=True)
+        return hits.take(nearest)
 
     def duplicates(
-        self, rows: Reading, new: FieldColumns, metrics: Floats, planar: bool
+        self,
+        rows: Reading,
+        new: FieldColumns,
+        metrics: Floats,
+        planar: bool,  # noqa: FBT001  # KEYWORD
     ) -> dict[int, str]:
-        """For each row to leave out, what it matches: the nearest stored entry, or an earlier row that stays."""
-        hits, found = self._stored_matches(rows, new, metrics, planar), {}
-        for row, entry, strain in zip(
-            hits.rows.tolist(), rows.entries(hits.keys.tolist()), hits.strains, strict=True
-        ):
-            found[row] = f"{entry.name} (id {entry.id}, from {entry.source}), {strain:.3%} apart"
-        rest = np.setdiff1d(np.arange(len(metrics)), hits.rows)
-        kinds = self._sameness.kinds([(new["formula"][row],) for row in rest.tolist()])
-        for i, j, exact in (
-            linked_pairs(metrics[rest], planar, self._sameness.tolerance, kinds)
-            if len(rest)
-            else ()
-        ):
-            i, j = rest[i], rest[j]
-            wanted = ~np.isin(i, list(found)) & ~np.isin(j, list(found))
-            wanted[wanted] = self._not_different(new["cell"], new["folded"], i[wanted], j[wanted])
-            for earlier, later, strain in zip(
-                i[wanted].tolist(), j[wanted].tolist(), exact[wanted], strict=True
-            ):
-                if earlier not in found and later not in found:
-                    found[later] = (
-                        f"{new['name'][earlier]} (added by this ingest), {strain:.3%} apart"
-                    )
-        return found
+        """Return the positions of the new cells to skip, each with a description of its match.
+
+        The match is the nearest stored duplicate, or else an earlier new cell that is kept.
+
+        Args:
+            rows: The writer's transaction.
+            new: The `name`, `formula`, `cell` and `folded` atoms of N new cells of one dimension.
+            metrics: Their reduced metrics, with shape (N, 6).
+            planar: Whether the cells are 2D.
+        """
+        hits = self._find_stored_duplicates(rows, new, metrics, planar=planar)
+        entries = rows.entries(hits.entry_ids.tolist())
+        skipped = {
+            row: f"{entry.name} (id {entry.id}, from {entry.source}), {strain:.3%} apart"
+            for row, entry, strain in zip(hits.rows.tolist(), entries, hits.strains, strict=True)
+        }
+        remaining = np.setdiff1d(np.arange(len(metrics)), hits.rows)
+        if not len(remaining):
+            return skipped
+
+        traits = self._criteria.encode_traits([(new["formula"][i],) for i in remaining.tolist()])
+        tolerance = self._criteria.tolerance
+        chunks = iterate_linked_rows(metrics[remaining], tolerance, traits, planar=planar)
+        for i, j, strains in chunks:
+            i = remaining[i]
+            j = remaining[j]
+            is_linked = ~np.isin(i, list(skipped)) & ~np.isin(j, list(skipped))
+            is_linked[is_linked] = self._could_be_same_structure(
+                new["cell"], new["folded"], i[is_linked], j[is_linked]
+            )
+            links = zip(
+                i[is_linked].tolist(), j[is_linked].tolist(), strains[is_linked], strict=True
+            )
+            for earlier, later, strain in links:
+                if earlier not in skipped and later not in skipped:
+                    name = new["name"][earlier]
+                    skipped[later] = f"{name} (added by this ingest), {strain:.3%} apart"
+        return skipped

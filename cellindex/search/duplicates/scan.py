@@ -1,4 +1,4 @@
-"""Duplicates among stored entries, as groups or as a stream of pairs."""
+"""The scan of stored entries for duplicates, which gives either groups or a stream of pairs."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
@@ -18,25 +18,29 @@ from ...store.allocation import collector_paused
 from ...store.reads import Reading
 from .. import notes
 from ..filters import Filter
-from .by_atoms import Links, matcher_of, parts
-from .components import Kinds, components, placed
-from .criteria import Sameness as Sameness
-from .groups import Group, describe, order_of
+from .by_atoms import StructureLinker, load_matcher, split_into_batches
+from .components import Traits, embed_with_traits, label_components
+from .criteria import DuplicateCriteria
+from .groups import Group, build_groups, get_sort_key
 
-#: Entries whose pairs are looked up at once. Each may have as many pairs as there are entries.
-_PAIR_CHUNK = 32
+#: The number of entries whose pairs are looked up at once. It is small, because each entry may be
+#: paired with every other entry.
+_PAIR_CHUNK_SIZE = 32
 
 
 @dataclass(frozen=True, slots=True)
 class Pair:
-    """Two entries that are duplicates.
+    """Two entries that are duplicates of each other.
 
     Attributes:
-        first: The earlier by name or, with `against`, the one outside that collection.
-        second: The other.
-        strain: Between their lattices, as a fraction.
-        displacement: With `atoms`: the farthest that one is from its partner, in Å.
-        exchanged: With `atoms` and `ignore_formula`: each element of the first that has another in its place, with it.
+        first: The entry whose name sorts first or, in a scan with `against`, the entry outside that
+            collection.
+        second: The other entry.
+        strain: The strain between their lattices, as a fraction.
+        displacement: In a scan with `atoms`, the largest distance between an atom and its partner,
+            in Å.
+        exchanged: In a scan with `atoms` and `ignore_formula`, pairs of an element of the first
+            entry and the different element that takes its place in the second.
     """
 
     first: Entry
@@ -46,136 +50,159 @@ class Pair:
     exchanged: tuple[tuple[str, str], ...] = ()
 
 
-def _taking_part(
-    rows: Reading, where: Filter, sameness: Sameness, wanted: tuple[str, ...]
-) -> tuple[dict[str, Any], Kinds]:
-    """The `id` and the wanted fields of the entries that pass the filters, as arrays, and their kinds."""
-    if sameness.against is not None:
-        where = where.also_in(sameness.against)
-    fields, traits, unjudged = sameness.fields(), list[tuple[str | None, ...]](), 0
-    pieces: dict[str, list[Any]] = {name: [] for name in ("id", *wanted)}
-    for page in rows.pages((*wanted, *fields, *where.reads), where.collections):
+def _load_columns(
+    transaction: Reading, where: Filter, criteria: DuplicateCriteria, fields: tuple[str, ...]
+) -> tuple[dict[str, Any], Traits]:
+    """Return arrays of `id` and these numeric fields, and the traits, of the entries to scan."""
+    if criteria.against is not None:
+        where = where.allow_collection(criteria.against)
+    trait_fields = criteria.fields
+    trait_values: list[tuple[str | None, ...]] = []
+    pieces: dict[str, list[Any]] = {name: [] for name in ("id", *fields)}
+    unjudged_count = 0
+    for page in transaction.pages((*fields, *trait_fields, *where.fields), where.collections):
         if where:
-            passing, doubted = where.judge(page)
-            unjudged += len(doubted)
+            passing, unjudged = where.select_rows(page)
+            unjudged_count += len(unjudged)
             page = {name: [column[row] for row in passing] for name, column in page.items()}
-        traits += (
-            zip(*(page[name] for name in fields), strict=True) if fields else [()] * len(page["id"])
-        )
-        for name in pieces if page["id"] else ():
-            pieces[name].append(
-                np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64)
-            )
-    notes.announce(*notes.of_unjudged(unjudged))
-    return {
-        name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()
-    }, sameness.kinds(traits)
+        if not page["id"]:
+            continue
+        if trait_fields:
+            trait_values += zip(*(page[name] for name in trait_fields), strict=True)
+        else:
+            trait_values += [()] * len(page["id"])
+        for name, arrays in pieces.items():
+            arrays.append(np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64))
+    notes.announce(*notes.describe_unjudged(unjudged_count))
+    columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()}
+    return columns, criteria.encode_traits(trait_values)
 
 
-def _lattices(
-    rows: Reading, where: Filter, sameness: Sameness
-) -> Iterator[tuple[Integers, Floats, bool, Kinds]]:
-    """The ids, metrics, plane flag and kinds of the entries that take part, for each dimension."""
-    found, kinds = _taking_part(rows, where, sameness, ("dimension", "lattice"))
+def _load_lattices(
+    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+) -> Iterator[tuple[Integers, Floats, bool, Traits]]:
+    """Yield the ids, metrics, `planar` flag and traits of the entries to scan, 3D and then 2D."""
+    columns, traits = _load_columns(transaction, where, criteria, ("dimension", "lattice"))
     for dimension in (3, 2):
-        if len(chosen := np.flatnonzero(found["dimension"] == dimension)):
-            yield (
-                found["id"][chosen],
-                to_metrics(found["lattice"][chosen]),
-                dimension == 2,
-                kinds.take(chosen),
-            )
+        rows = np.flatnonzero(columns["dimension"] == dimension)
+        if len(rows):
+            metrics = to_metrics(columns["lattice"][rows])
+            yield columns["id"][rows], metrics, dimension == 2, traits.take(rows)
 
 
-def _structures(
-    rows: Reading, where: Filter, sameness: Sameness
-) -> Iterator[tuple[Integers, Links]]:
-    """The ids and the links of the entries that take part, a part at a time. At the end it says who could not."""
-    found, kinds = _taking_part(rows, where, sameness, ("atoms",))
-    chosen = np.flatnonzero(found["atoms"] > 0)
-    ids, kinds, undecided = found["id"][chosen], kinds.take(chosen), len(found["id"]) - len(chosen)
-    for part, families in parts(kinds, found["atoms"][chosen].astype(np.int64)):
-        links = Links(
-            matcher_of(rows, ids[part].tolist()), kinds.take(part), families, sameness.test()
-        )
-        yield ids[part], links
-        undecided += int(links.undecided.sum())
+def _load_structures(
+    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+) -> Iterator[tuple[Integers, StructureLinker]]:
+    """Yield the ids and a linker for each batch of the structures to scan.
+
+    After the last batch, announce how many entries could not be compared.
+    """
+    columns, traits = _load_columns(transaction, where, criteria, ("atoms",))
+    with_atoms = np.flatnonzero(columns["atoms"] > 0)
+    ids = columns["id"][with_atoms]
+    site_counts = columns["atoms"][with_atoms].astype(np.int64)
+    traits = traits.take(with_atoms)
+    undecided_count = len(columns["id"]) - len(with_atoms)
+    for rows, families in split_into_batches(traits, site_counts):
+        matcher = load_matcher(transaction, ids[rows].tolist())
+        linker = StructureLinker(matcher, traits.take(rows), families, criteria.test())
+        yield ids[rows], linker
+        undecided_count += int(linker.undecided.sum())
     notes.announce(
-        *notes.of_undecided(undecided, "in the scan"), *notes.of_unread(rows.count_unread())
+        *notes.describe_undecided(undecided_count, "in the scan"),
+        *notes.describe_unread_atoms(transaction.count_unread()),
     )
 
 
-def _labelled(
-    rows: Reading, where: Filter, sameness: Sameness
+def _label_entries(
+    transaction: Reading, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Integers]]:
-    """Ids, metrics, their plane flag, and labels that are equal within a group."""
-    if sameness.atoms:
-        for ids, links in _structures(rows, where, sameness):
-            yield ids, links.matcher.prepared.crowd.metrics, False, links.labels()
-        return
-    for ids, metrics, planar, kinds in _lattices(rows, where, sameness):
-        yield ids, metrics, planar, components(metrics, planar, sameness.tolerance, kinds)
+    """Yield the ids, metrics, `planar` flag and group labels of each batch of entries."""
+    if criteria.atoms:
+        for ids, linker in _load_structures(transaction, where, criteria):
+            yield ids, linker.matcher.prepared.crowd.metrics, False, linker.label_groups()
+    else:
+        for ids, metrics, planar, traits in _load_lattices(transaction, where, criteria):
+            labels = label_components(metrics, criteria.tolerance, traits, planar=planar)
+            yield ids, metrics, planar, labels
 
 
 @collector_paused()
-def groups(rows: Reading, where: Filter, sameness: Sameness) -> list[Group]:
-    """The connected components with more than one entry, largest first."""
-    found: list[Group] = []
-    for ids, metrics, planar, labels in _labelled(rows, where, sameness):
-        members = np.flatnonzero(np.bincount(labels)[labels] > 1)
-        if len(members):
-            found += describe(
-                rows, ids[members], metrics[members], labels[members], planar, sameness
+def find_groups(transaction: Reading, where: Filter, criteria: DuplicateCriteria) -> list[Group]:
+    """Return the groups of two or more linked entries, largest first."""
+    groups: list[Group] = []
+    for ids, metrics, planar, labels in _label_entries(transaction, where, criteria):
+        rows = np.flatnonzero(np.bincount(labels)[labels] > 1)
+        if len(rows):
+            groups += build_groups(
+                transaction, ids[rows], metrics[rows], labels[rows], criteria, planar=planar
             )
-    return sorted(found, key=lambda group: (-len(group.entries), order_of(group.entries[0].entry)))
+    groups.sort(key=lambda group: (-len(group.entries), get_sort_key(group.entries[0].entry)))
+    return groups
 
 
-def linked_pairs(
-    metrics: Floats, planar: bool, tolerance: float, kinds: Kinds
+def iterate_linked_rows(
+    metrics: Floats, tolerance: float, traits: Traits, *, planar: bool
 ) -> Iterator[tuple[Integers, Integers, Floats]]:
-    """Chunks of every linked pair of rows i < j, in order, with their strains."""
+    """Yield the linked pairs among (N, 6) reduced metrics, in chunks of rows i, rows j and strains.
+
+    Each pair has i < j, and the pairs are sorted by i and then by j.
+    """
     radius = tolerance + SLACK + MARGIN
-    points = placed(metrics, planar, radius, kinds)
+    points = embed_with_traits(metrics, radius, traits, planar=planar)
     tree = build_tree(points, LIST_SIZE)
     lists = build_lists(tree.starts, points[tree.order])
-    for start in range(0, len(metrics), _PAIR_CHUNK):
-        chunk = points[start : start + _PAIR_CHUNK]
-        i, j = lists.near(tree.boxes, chunk, radius)
-        i, j = i + start, tree.order[j]
-        wanted = np.flatnonzero((i < j) & kinds.linkable(i, j))
-        wanted = wanted[np.lexsort((j[wanted], i[wanted]))]
-        exact = strains(metrics, i[wanted], metrics, j[wanted], planar, tolerance)
-        within = np.isfinite(exact)
-        yield i[wanted[within]], j[wanted[within]], exact[within]
+    for start in range(0, len(metrics), _PAIR_CHUNK_SIZE):
+        chunk = points[start : start + _PAIR_CHUNK_SIZE]
+        chunk_rows, tree_rows = lists.near(tree.boxes, chunk, radius)
+        i = chunk_rows + start
+        j = tree.order[tree_rows]
+        candidates = np.flatnonzero((i < j) & traits.can_link(i, j))
+        candidates = candidates[np.lexsort((j[candidates], i[candidates]))]
+        i = i[candidates]
+        j = j[candidates]
+        pair_strains = strains(metrics, i, metrics, j, planar=planar, limit=tolerance)
+        is_linked = np.isfinite(pair_strains)
+        yield i[is_linked], j[is_linked], pair_strains[is_linked]
 
 
-def _in_order(pair: Pair, against: str | None) -> Pair:
-    first, second = pair.first, pair.second
-    if order_of(second) < order_of(first) if against is None else first.collection == against:
-        exchanged = tuple(sorted((other, own) for own, other in pair.exchanged))
-        return replace(pair, first=second, second=first, exchanged=exchanged)
-    return pair
+def _orient_pair(pair: Pair, against: str | None) -> Pair:
+    """Return the pair with its entries in the order that `Pair` documents."""
+    if against is None:
+        is_reversed = get_sort_key(pair.second) < get_sort_key(pair.first)
+    else:
+        is_reversed = pair.first.collection == against
+    if not is_reversed:
+        return pair
+    exchanged = tuple(sorted((second, first) for first, second in pair.exchanged))
+    return replace(pair, first=pair.second, second=pair.first, exchanged=exchanged)
 
 
-def _pairs_of_structures(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[Pair]:
-    test = sameness.test()
-    for ids, links in _structures(rows, where, sameness):
-        entries = rows.entries(ids.tolist())
-        for i, j, strain, displacement in links.pairs():
-            exchanged = links.matcher.exchanged(i, j, test) if test.blind else ()
+def _iterate_structure_pairs(
+    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+) -> Iterator[Pair]:
+    test = criteria.test()
+    for ids, linker in _load_structures(transaction, where, criteria):
+        entries = transaction.entries(ids.tolist())
+        for i, j, strain, displacement in linker.iterate_pairs():
+            exchanged = linker.matcher.exchanged(i, j, test) if criteria.ignore_formula else ()
             yield Pair(entries[i], entries[j], strain, displacement, exchanged)
 
 
-def _pairs_of_lattices(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[Pair]:
-    for ids, metrics, planar, kinds in _lattices(rows, where, sameness):
-        for i, j, exact in linked_pairs(metrics, planar, sameness.tolerance, kinds):
-            entries = rows.entries(np.concatenate([ids[i], ids[j]]).tolist())
-            yield from map(Pair, entries, entries[len(i) :], exact.tolist())
+def _iterate_lattice_pairs(
+    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+) -> Iterator[Pair]:
+    for ids, metrics, planar, traits in _load_lattices(transaction, where, criteria):
+        chunks = iterate_linked_rows(metrics, criteria.tolerance, traits, planar=planar)
+        for i, j, pair_strains in chunks:
+            entries = transaction.entries(np.concatenate([ids[i], ids[j]]).tolist())
+            yield from map(Pair, entries[: len(i)], entries[len(i) :], pair_strains.tolist())
 
 
-def pairs(rows: Reading, where: Filter, sameness: Sameness) -> Iterator[Pair]:
-    """Each linked pair once. The entry from the `against` collection comes second."""
-    for pair in (_pairs_of_structures if sameness.atoms else _pairs_of_lattices)(
-        rows, where, sameness
-    ):
-        yield _in_order(pair, sameness.against)
+def iterate_pairs(
+    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+) -> Iterator[Pair]:
+    """Yield each pair of linked entries once. An entry from `criteria.against` comes second."""
+    iterate = _iterate_structure_pairs if criteria.atoms else _iterate_lattice_pairs
+    for pair in iterate(transaction, where, criteria):
+        yield _orient_pair(pair, criteria.against)
