@@ -1,179 +1,116 @@
-"""Chance, crystal forms and the verdict."""
+"""The chance of a match, against its definition in docs/method.md."""
 
 import numpy as np
 import pytest
 
-from cellindex import Cell, InputError, bravais
-from cellindex.report.identification import sentence
+from cellindex import Cell, Database, bravais
 
 from ..lattices import scrambled, strained
-from ..support import CUBE, EXAMPLES, names, write_table
+from ..support import fresh_address, names, write_table
 
-FREE = {"a": 6, "m": 4, "o": 3, "t": 2, "h": 2, "c": 1}
-TETRAGONAL = (79, 79, 38, 90, 90, 90)
-
-
-def plain_chance(database, cell, match, group=None):
-    """The definition, an entry at a time."""
-    offsets = {candidate.type: candidate.strain for candidate in bravais(cell, 0.08)}
-
-    def odds(other):
-        rho = min(offsets.get(other.entry.bravais, 1), other.strain)
-        room = max(
-            match.strain**2 - rho**2, 1e-8 if other.entry.bravais == match.entry.bravais else 0
-        )
-        return (room / (0.08**2 - rho**2)) ** (FREE[other.entry.bravais[0]] / 2)
-
-    around = database.query(cell, 0.08, 0)
-    if group and match.entry.space_group in group:
-        return sum(odds(other) for other in around if other.entry.space_group in group) + odds(
-            match
-        )
-    return sum(map(odds, around)) + odds(match) + bool(group)
+FREE_PARAMETERS = {"a": 6, "m": 4, "o": 3, "t": 2, "h": 2, "c": 1}
+RADIUS = 0.08
+QUERY = strained(np.random.default_rng(141), (20, 20, 20.2, 90, 90, 90), 0.003)
+NEAR_SILICON = "5.44 5.44 5.44 90 90 90 F"
 
 
-@pytest.mark.parametrize("symbol", [None, "P 41 21 2"])
-def test_chance_is_its_definition_in_any_basis(any_db, tmp_path, symbol):
+def compute_chance_by_definition(match, neighbours, strains_to_type, groups):
+    """Sum p(s) one neighbour at a time. `groups` are the query's space group and enantiomorph."""
+
+    def compute_probability(neighbour):
+        kind = neighbour.entry.bravais
+        rho = min(strains_to_type.get(kind, 1), neighbour.strain)
+        floor = 1e-8 if kind == match.entry.bravais else 0
+        inner = max(match.strain**2 - rho**2, floor)
+        return (inner / (RADIUS**2 - rho**2)) ** (FREE_PARAMETERS[kind[0]] / 2)
+
+    penalty = 0
+    if match.entry.space_group in groups:
+        neighbours = [other for other in neighbours if other.entry.space_group in groups]
+    elif groups:
+        penalty = 1
+    return sum(map(compute_probability, neighbours)) + compute_probability(match) + penalty
+
+
+@pytest.fixture(scope="module", params=["sqlite", "postgres"])
+def nearly_cubic_db(request, tmp_path_factory):
+    """Twenty cubic, tetragonal, orthorhombic and triclinic cells each, all near a 20 Å cube."""
     rng = np.random.default_rng(140)
-    a, b, c = 20 * rng.uniform(0.95, 1.05, (3, 20))
-    cells = [(x, x, x, 90, 90, 90) for x in a] + [
-        (x, x, z, 90, 90, 90) for x, z in zip(b, c, strict=True)
-    ]
-    cells += [(*edges, 90, 90, 90) for edges in zip(a, b, c, strict=True)]
+    edges = 20 * rng.uniform(0.95, 1.05, (20, 3))
+    cells = [(a, a, a, 90, 90, 90) for a, _, _ in edges]
+    cells += [(b, b, c, 90, 90, 90) for _, b, c in edges]
+    cells += [(a, b, c, 90, 90, 90) for a, b, c in edges]
     cells += [strained(rng, (20, 20, 20, 90, 90, 90), amount) for amount in rng.uniform(0, 0.1, 20)]
     symbols = ["P23"] * 20 + ["P43212", "P41212", "P4", "P4"] * 5 + ["P222"] * 20 + ["P1"] * 20
-    any_db.ingest(write_table(tmp_path / "t.csv", cells, space_group=symbols))
-    cell = strained(rng, (20, 20, 20.2, 90, 90, 90), 0.003)
-    matches = any_db.query(Cell(*cell, space_group=symbol), limit=0, chance=True)
+    table = write_table(tmp_path_factory.mktemp("chance") / "t.csv", cells, space_group=symbols)
+    with fresh_address(request.param) as address, Database(address) as database:
+        database.ingest(table)
+        yield database
+
+
+@pytest.mark.parametrize(("symbol", "groups"), [(None, ()), ("P 41 21 2", ("P43212", "P41212"))])
+def test_chance_agrees_with_its_definition(nearly_cubic_db, symbol, groups):
+    neighbours = nearly_cubic_db.query(QUERY, RADIUS, limit=0)
+    strains_to_type = {candidate.type: candidate.strain for candidate in bravais(QUERY, RADIUS)}
+
+    matches = nearly_cubic_db.query(Cell(*QUERY, space_group=symbol), limit=0, chance=True)
+
     expected = [
-        plain_chance(any_db, cell, match, symbol and ("P43212", "P41212")) for match in matches
+        compute_chance_by_definition(match, neighbours, strains_to_type, groups)
+        for match in matches
     ]
     assert len(matches) > 20
     assert [match.chance for match in matches] == pytest.approx(expected, rel=1e-5, abs=1e-9)
-    assert names(matches) == names(any_db.query(cell, limit=0))
     assert matches.identification.best.chance == pytest.approx(min(expected), rel=1e-5)
-    for options in ({"limit": 3}, {"nearest": 3}):
-        few = any_db.query(Cell(*scrambled(rng, cell), space_group=symbol), chance=True, **options)
-        assert [match.chance for match in few] == pytest.approx(expected[:3], rel=1e-4, abs=1e-9)
-    assert any_db.query(cell)[0].chance is None
 
 
-def test_more_lattices_looked_up_give_more_chance(db):
-    db.ingest(EXAMPLES)
-    cell = "5.44 5.44 5.44 90 90 90 F"
-    alone, related = (
-        db.query(cell, chance=True, supercells=n, formula="Si")[0].chance for n in (1, 4)
-    )
-    assert alone == pytest.approx(related)
-    alone, related = (db.query(cell, "5%", 0, chance=True, supercells=n) for n in (1, 4))
-    assert related[-1].chance > alone[-1].chance
-    windowed = db.query(cell, length_tolerance="0.3%", chance=True)
-    assert (names(windowed), windowed[0].chance) == (["silicon"], pytest.approx(alone[0].chance))
+@pytest.mark.parametrize("option", ["limit", "nearest"])
+@pytest.mark.parametrize("symbol", [None, "P 41 21 2"])
+def test_chance_does_not_depend_on_the_basis_or_the_limit(nearly_cubic_db, symbol, option):
+    all_matches = nearly_cubic_db.query(Cell(*QUERY, space_group=symbol), limit=0, chance=True)
+    in_other_basis = Cell(*scrambled(np.random.default_rng(142), QUERY), space_group=symbol)
+
+    matches = nearly_cubic_db.query(in_other_basis, chance=True, **{option: 3})
+
+    expected = [match.chance for match in all_matches[:3]]
+    assert [match.chance for match in matches] == pytest.approx(expected, rel=1e-4, abs=1e-9)
 
 
-@pytest.fixture
-def proteins(db, tmp_path):
-    rows = {
-        "lysozyme": (TETRAGONAL, "P43212", "P00698"),
-        "other hand": ((79.1, 79.1, 38, 90, 90, 90), "P41212", "P00698"),
-        "shrunk": ((78.5, 78.5, 37.5, 90, 90, 90), "P 43 21 2", "p00698"),
-        "stranger": ((80, 80, 38.5, 90, 90, 90), "P43212", "Q99999"),
-        "unplaced": ((80.2, 80.2, 38.5, 90, 90, 90), "", ""),
-        "fusion": ((50, 60, 70, 90, 100, 90), "P21", "P0AEY0 Q88888"),
-    }
-    cells, symbols, codes = zip(*rows.values(), strict=True)
-    db.ingest(
-        write_table(tmp_path / "p.csv", cells, name=list(rows), space_group=symbols, uniprot=codes)
-    )
-    return db
+@pytest.mark.parametrize("symbol", [None, "P 41 21 2"])
+def test_asking_for_the_chance_does_not_change_the_matches(nearly_cubic_db, symbol):
+    plain = nearly_cubic_db.query(QUERY, limit=0)
+
+    with_chance = nearly_cubic_db.query(Cell(*QUERY, space_group=symbol), limit=0, chance=True)
+
+    assert names(with_chance) == names(plain)
 
 
-def test_forms_count_every_match_whatever_the_limit(proteins):
-    matches = proteins.query(TETRAGONAL, chance=True)
-    assert [(m.entry.name, m.form) for m in matches] == [
-        ("lysozyme", 1),
-        ("other hand", 2),
-        ("shrunk", 1),
-        ("stranger", 3),
-        ("unplaced", 4),
-    ]
-    found = proteins.query(TETRAGONAL, limit=2, chance=True).identification
-    assert ([(f.number, f.count, f.nearest.entry.name) for f in found.forms], found.form_count) == (
-        [(1, 2, "lysozyme"), (2, 1, "other hand")],
-        4,
-    )
-    assert names(proteins.query(TETRAGONAL, form=1)) == ["lysozyme", "shrunk"]
-    with pytest.raises(InputError, match="no form 9"):
-        proteins.query(TETRAGONAL, form=9)
+def test_chance_is_not_computed_by_default(nearly_cubic_db):
+    matches = nearly_cubic_db.query(QUERY)
+
+    assert matches[0].chance is None
 
 
-def test_the_alarm_needs_a_contaminant_alone_and_a_low_chance(proteins):
-    found = proteins.query(TETRAGONAL, chance=True).identification
-    assert (found.verdict, found.alarm) == ("strong", "Lysozyme C (Gallus gallus)")
-    distant = proteins.query((77, 77, 37, 90, 90, 90), chance=True).identification
-    assert (distant.best.contaminant, distant.verdict, distant.alarm) == (
-        found.alarm,
-        "nothing",
-        None,
-    )
-    fusion = proteins.query(entry="fusion", chance=True)
-    assert (fusion[0].contaminant[:7], fusion.identification.verdict) == ("Maltose", "none")
-    assert proteins.query((50, 60, 70, 90, 100, 90), chance=True).identification.alarm is None
+def test_a_supercell_search_raises_the_chance(examples_db):
+    plain = examples_db.query(NEAR_SILICON, limit=0, chance=True)
+
+    with_supercells = examples_db.query(NEAR_SILICON, limit=0, chance=True, supercells=4)
+
+    assert with_supercells[-1].chance > plain[-1].chance
 
 
-def test_a_crowded_cubic_cell_is_too_common_to_tell(db, tmp_path):
-    db.ingest(
-        write_table(
-            tmp_path / "c.csv", [(x, x, x, 90, 90, 90) for x in np.arange(4.705, 5.3, 0.01)]
-        )
-    )
-    assert db.query(CUBE, chance=True).identification.verdict == "common"
+def test_supercells_whose_neighbours_are_filtered_out_add_no_chance(examples_db):
+    plain = examples_db.query(NEAR_SILICON, chance=True, formula="Si")
+
+    with_supercells = examples_db.query(NEAR_SILICON, chance=True, formula="Si", supercells=4)
+
+    assert with_supercells[0].chance == pytest.approx(plain[0].chance)
 
 
-def test_same_space_group_takes_any_setting_and_the_enantiomorph(proteins):
-    for chance in (False, True):
-        matches = proteins.query(
-            Cell(*TETRAGONAL, space_group="No. 96"), same_space_group=True, chance=chance
-        )
-        assert (names(matches), matches.unjudged) == (
-            ["lysozyme", "other hand", "shrunk", "stranger"],
-            1,
-        )
-    with pytest.raises(InputError, match="no space group"):
-        proteins.query(TETRAGONAL, same_space_group=True)
+def test_a_length_tolerance_does_not_change_the_chance(examples_db):
+    plain = examples_db.query(NEAR_SILICON, chance=True)
 
+    matches = examples_db.query(NEAR_SILICON, length_tolerance="0.3%", chance=True)
 
-@pytest.fixture
-def crowd(db, tmp_path):
-    """One entry of unknown protein, a well-known form around it, and a larger form that is farther off."""
-    edges = [79.0, *np.linspace(78.6, 79.5, 30), *np.linspace(81, 81.5, 80)]
-    codes = ["", *["P00698"] * 30, *["Q99999"] * 80]
-    cells = [(a, a, 37.9, 90, 90, 90) for a in edges]
-    labels = [f"e{number}" for number in range(len(cells))]
-    db.ingest(
-        write_table(tmp_path / "c.csv", cells, name=labels, space_group="P43212", uniprot=codes)
-    )
-    return db
-
-
-@pytest.mark.parametrize("limit", [0, 1])
-def test_a_dominant_contaminant_is_named_behind_an_unknown_best_match(crowd, limit):
-    matches = crowd.query((79, 79, 37.9, 90, 90, 90), limit=limit, chance=True)
-    found, said = matches.identification, sentence(matches)
-    assert (found.verdict, found.best.entry.name, found.alarm) == ("strong", "e0", None)
-    assert (found.dominant.number, found.dominant.count) == (2, 30)
-    assert "Lysozyme C (Gallus gallus), dominates here and is a known contaminant" in said
-    assert "e0 has no UniProt accession" in said
-
-
-def test_a_match_in_a_dominant_form_is_not_called_luck_or_new(crowd):
-    for c in (38.0, 38.15):
-        matches = crowd.query((79.3, 79.3, c, 90, 90, 90), chance=True)
-        assert matches.identification.verdict != "strong"
-        assert "That form dominates" in sentence(matches)
-    assert crowd.query((79.3, 79.3, 38.6, 90, 90, 90), chance=True).identification.dominant is None
-    assert crowd.query(entry="e20", chance=True).identification.dominant.nearest.entry.name != "e20"
-
-
-def test_text_finds_the_name_that_a_contaminant_is_shown_by(crowd):
-    assert len(list(crowd.export(text="lysozyme gallus"))) == 30
+    assert names(matches) == ["silicon"]
+    assert matches[0].chance == pytest.approx(plain[0].chance)

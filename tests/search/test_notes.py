@@ -1,87 +1,117 @@
-"""An answer says what it could not know."""
+"""The notes with which a result says what the search could not know."""
 
 import pytest
-from fastapi.testclient import TestClient
 
-from cellindex.web.app import create_app
+from cellindex import Database
 
-from ..support import CUBE, EXAMPLES, cif, names, write_table
+from ..support import CUBE, EXAMPLES, names, write_table
 
-TYPED = "5 5 5 90 90 90"
-
-
-@pytest.mark.parametrize("name", ["collection", "bravais", "only_elements"])
-def test_an_empty_list_matches_nothing(db, name):
-    db.ingest(EXAMPLES)
-    assert (
-        db.query(CUBE, 0.2, **{name: []})
-        == list(db.export(**{name: []}))
-        == db.duplicates(**{name: []})
-        == []
-    )
-    assert len(list(db.export(**{name: None}))) == len(list(db.export(exclude_elements=[]))) == 47
-    with TestClient(create_app(db.info().location)) as client:
-        body = {"cells": [TYPED], "tolerance": 0.2}
-        totals = [
-            client.post("/api/v1/query", json=body | more).json()[0]["total"]
-            for more in ({name: []}, {})
-        ]
-    assert totals[0] == 0 < totals[1]
+CUBE_TEXT = "5 5 5 90 90 90"
+MISSING_COLLECTION = "no collection named 'lba': the nearest name is 'lab'"
 
 
 @pytest.mark.parametrize(
-    "words",
+    "arguments",
     [
-        ["query", TYPED, "--collection"],
+        ["query", CUBE_TEXT, "--collection"],
         ["duplicates", "--against"],
         ["export", "--collection"],
         ["remove", "--collection"],
     ],
     ids=" ".join,
 )
-def test_a_misspelt_collection_is_named(cli, words):
-    cli("ingest", EXAMPLES, "--collection", "lab")
+def test_a_command_rejects_a_misspelt_collection(cli, arguments):
+    cli("ingest", EXAMPLES / "phases.csv", "--collection", "lab")
     cli("ingest", EXAMPLES / "cif", "--collection", "reference")
-    status, out, err = cli(*words, "lba")
-    assert (status != 0, out) == (True, "")
-    assert "no collection named 'lba': the nearest name is 'lab'" in err
+
+    result = cli(*arguments, "lba")
+
+    assert result.status != 0
+    assert result.out == ""
+    assert MISSING_COLLECTION in result.err
 
 
-def test_the_library_and_the_service_name_it_too(db, caplog):
-    db.ingest(EXAMPLES, collection="lab")
-    assert "'lab'" in db.query(CUBE, collection="lba").notes[0]
-    assert (db.duplicates(against="lba"), caplog.text.count("no collection named 'lba'")) == ([], 2)
-    with TestClient(create_app(db.info().location)) as client:
-        for url in (
-            f"/api/v1/query?cell={TYPED}&",
-            "/api/v1/duplicates?",
-            f"/?cell={TYPED}&",
-            "/duplicates?",
-        ):
-            reply = client.get(f"{url}collection=lba")
-            assert (reply.status_code, "the nearest name is" in reply.text) == (422, True)
+def test_a_query_notes_and_logs_a_misspelt_collection(examples_db, caplog):
+    matches = examples_db.query(CUBE, collection="lba")
+
+    assert MISSING_COLLECTION in matches.notes[0]
+    assert caplog.text.count(MISSING_COLLECTION) == 1
 
 
-def test_an_empty_database_is_no_answer(cli, db):
-    asked = cli("query", TYPED, "--db", db.info().location)
-    assert ("is empty" in asked.out, "No match" in asked.out) == (True, False)
-    assert "is empty" in cli("duplicates", "--db", db.info().location).err
+def test_a_duplicate_scan_logs_a_misspelt_collection(examples_db, caplog):
+    groups = examples_db.duplicates(against="lba")
+
+    assert groups == []
+    assert caplog.text.count(MISSING_COLLECTION) == 1
 
 
-def test_three_numbers_say_that_they_are_a_2d_cell(stocked):
-    assert "'78.1 78.1 37.2 90 90 90'" in stocked("query", 78.1, 78.1, 37.2).out
-    assert "2D" in stocked("query", 78.1, 78.1, 37.2, "--format", "json").json[0]["notes"][0]
-    assert "2D" in stocked("bravais", 78.1, 78.1, 37.2).out
+@pytest.mark.parametrize(
+    "url",
+    [
+        f"/api/v1/query?cell={CUBE_TEXT}&collection=lba",
+        "/api/v1/duplicates?collection=lba",
+        f"/?cell={CUBE_TEXT}&collection=lba",
+        "/duplicates?collection=lba",
+    ],
+)
+def test_the_service_rejects_a_misspelt_collection(examples_client, url):
+    reply = examples_client.get(url)
+
+    assert reply.status_code == 422
+    assert "the nearest name is" in reply.text
 
 
-def test_nearest_says_when_it_cuts_through_a_tie(db, tmp_path):
-    db.ingest(
-        write_table(
-            tmp_path / "t.csv", [CUBE] + [(5.1, 5, 5, 90, 90, 90)] * 3 + [(5.2, 5, 5, 90, 90, 90)]
-        )
-    )
-    assert [db.query(CUBE, nearest=k).tied for k in range(1, 7)] == [0, 2, 1, 0, 0, 0]
-    assert "2 more entries" in db.query(CUBE, nearest=2).notes[0]
+def test_a_query_of_an_empty_database_says_so_instead_of_no_match(cli, db):
+    result = cli("query", CUBE_TEXT, "--db", db.info().location)
+
+    assert "is empty" in result.out
+    assert "No match" not in result.out
+
+
+def test_a_duplicate_scan_of_an_empty_database_says_so(cli, db):
+    result = cli("duplicates", "--db", db.info().location)
+
+    assert "is empty" in result.err
+
+
+def test_a_query_with_three_numbers_suggests_the_3d_cell(cli, examples_db):
+    result = cli("query", 78.1, 78.1, 37.2, "--db", examples_db.info().location)
+
+    assert "'78.1 78.1 37.2 90 90 90'" in result.out
+
+
+def test_the_json_of_a_query_with_three_numbers_notes_that_the_cell_is_2d(cli, examples_db):
+    location = examples_db.info().location
+
+    result = cli("query", 78.1, 78.1, 37.2, "--format", "json", "--db", location)
+
+    assert "2D" in result.json[0]["notes"][0]
+
+
+def test_bravais_with_three_numbers_says_that_the_cell_is_2d(cli):
+    result = cli("bravais", 78.1, 78.1, 37.2)
+
+    assert "2D" in result.out
+
+
+def test_nearest_says_when_its_list_ends_in_a_tie(db, tmp_path):
+    tied_cell = (5.1, 5, 5, 90, 90, 90)
+    cells = [CUBE, tied_cell, tied_cell, tied_cell, (5.2, 5, 5, 90, 90, 90)]
+    db.ingest(write_table(tmp_path / "t.csv", cells))
+
+    results = [db.query(CUBE, nearest=count) for count in range(1, 7)]
+
+    assert [matches.tied for matches in results] == [0, 2, 1, 0, 0, 0]
+    assert "2 more entries" in results[1].notes[0]
+
+
+@pytest.fixture(scope="module")
+def partly_known_db(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("formulae")
+    formulae = ["CuO", "Cu1-xZnxO", "NaCl", ""]
+    with Database(folder / "cells.db") as database:
+        database.ingest(write_table(folder / "t.csv", [CUBE] * 4, formula=formulae))
+        yield database
 
 
 @pytest.mark.parametrize(
@@ -95,28 +125,19 @@ def test_nearest_says_when_it_cuts_through_a_tie(db, tmp_path):
         ({"elements": "Cu", "name": "t-0"}, ["t-0"], 0),
     ],
 )
-def test_a_filter_counts_what_it_could_not_judge(db, tmp_path, caplog, filters, expected, unjudged):
-    db.ingest(write_table(tmp_path / "t.csv", [CUBE] * 4, formula=["CuO", "Cu1-xZnxO", "NaCl", ""]))
-    matches = db.query(CUBE, **filters)
-    assert (names(matches), matches.unjudged, len(matches.notes)) == (
-        expected,
-        unjudged,
-        bool(unjudged),
-    )
-    assert [entry.name for entry in db.export(**filters)] == expected
-    db.duplicates(**filters)
-    assert caplog.text.count(f"could not judge {unjudged} ") == (2 if unjudged else 0)
+class TestEntriesThatAFilterCannotJudge:
+    def test_a_query_counts_them(self, partly_known_db, filters, expected, unjudged):
+        matches = partly_known_db.query(CUBE, **filters)
 
+        assert names(matches) == expected
+        assert matches.unjudged == unjudged
+        assert len(matches.notes) == (1 if unjudged else 0)
 
-def test_the_page_heeds_its_url_and_the_centring_of_an_upload(db):
-    db.ingest(EXAMPLES)
-    with TestClient(create_app(db.info().location)) as client:
-        for page in ("/", "/search.csv"):
-            found = client.get(
-                page, params={"cell": "5.43 5.43 5.43 90 90 90 F", "formula": "CeO2"}
-            ).text
-            assert ("ceria" in found, "silicon" in found) == (True, False)
-        found = client.get("/duplicates", params={"formula": "ZrO2"}).text
-        assert ("baddeleyite" in found, "halite" in found) == (True, False)
-        upload = {"file": ("a.cif", cif((5.43, 5.43, 5.43, 90, 90, 90)))}
-        assert "silicon" in client.post("/search", data={"centring": "F"}, files=upload).text
+    def test_an_export_and_a_duplicate_scan_each_log_their_number(
+        self, partly_known_db, caplog, filters, expected, unjudged
+    ):
+        exported = list(partly_known_db.export(**filters))
+        partly_known_db.duplicates(**filters)
+
+        assert [entry.name for entry in exported] == expected
+        assert caplog.text.count(f"could not judge {unjudged} ") == (2 if unjudged else 0)

@@ -1,4 +1,4 @@
-"""Is this structure new? And the two lattices of an entry whose atoms repeat within its cell."""
+"""Queries by structure, and queries by cell for an entry whose atoms repeat within its cell."""
 
 import numpy as np
 import pytest
@@ -7,10 +7,11 @@ from cellindex import Database, InputError
 
 from ..lattices import metric
 from ..structures import write_models
-from ..support import names, sql
-from .test_duplicates_by_atoms import SEEDS, one_lattice, scanned, varied_models
+from ..support import fresh_address, names, sql
+from .support import SEEDS, compare_all_pairs, make_models_on_one_lattice, make_near_copies
 
-SALT = """salt
+#: Rock salt in its conventional cell. A POSCAR declares no centring, but the atoms are F-centred.
+SALT_POSCAR = """salt
 5.64
 1 0 0
 0 1 0
@@ -27,93 +28,142 @@ Direct
 0 .5 0
 0 0 .5
 """
-CUBE = (5.64, 5.64, 5.64, 90, 90, 90)
-AS_P, AS_F = (f"5.64 5.64 5.64 90 90 90 {centring}" for centring in "PF")
+SALT_CELL = (5.64, 5.64, 5.64, 90, 90, 90)
+SALT_P = "5.64 5.64 5.64 90 90 90 P"
+SALT_F = "5.64 5.64 5.64 90 90 90 F"
+
+
+def measure_strain(cell, axes):
+    squared_stretches = np.linalg.eigvals(np.linalg.solve(metric(cell), axes @ axes.T))
+    return np.linalg.norm(np.log(squared_stretches.real)) / 2
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_a_query_equals_a_scan(db, tmp_path, seed):
-    models = varied_models(seed + 100)
+def test_a_structure_query_agrees_with_comparing_all_pairs(db, tmp_path, seed):
+    models = make_near_copies(seed + 100)
     db.ingest(write_models(tmp_path / "all.cif", models))
-    expected = scanned(models)
-    for name, each in models.items():
-        partners = {
-            other: d
-            for pair, d in expected.items()
-            if name in pair
-            for other in pair
-            if other != name
-        }
-        found = db.query(each.structure(), atoms=True, limit=0)
-        assert {m.entry.name: m.displacement for m in found} == pytest.approx(
-            {name: 0, **partners}, abs=1e-3
-        )
-        for match in found:
-            stretches = np.linalg.eigvals(
-                np.linalg.solve(metric(match.aligned_cell), each.axes @ each.axes.T)
-            )
-            assert np.linalg.norm(np.log(stretches.real)) / 2 == pytest.approx(
-                match.strain, abs=1e-6
-            )
+    expected = {name: {name: 0} for name in models}
+    for (first, second), displacement in compare_all_pairs(models).items():
+        expected[first][second] = displacement
+        expected[second][first] = displacement
+
+    for name, model in models.items():
+        matches = db.query(model.structure(), atoms=True, limit=0)
+
+        displacements = {match.entry.name: match.displacement for match in matches}
+        assert displacements == pytest.approx(expected[name], abs=1e-3)
+        for match in matches:
+            strain = measure_strain(match.aligned_cell, model.axes)
+            assert match.strain == pytest.approx(strain, abs=1e-6)
 
 
-def test_what_cannot_be_judged_is_said(db, tmp_path):
-    models = one_lattice()
+def test_a_disordered_entry_is_counted_as_undecided(db, tmp_path):
+    models = make_models_on_one_lattice()
     db.ingest(write_models(tmp_path / "all.cif", models))
-    found = db.query(models["given"].structure(), atoms=True)
-    assert (sorted(names(found)), found.undecided) == (["copy", "given"], 1)
-    assert "No verdict on 1 entry" in found.notes[0]
+
+    matches = db.query(models["original"].structure(), atoms=True)
+
+    assert sorted(names(matches)) == ["copy", "original"]
+    assert matches.undecided == 1
+    assert "No verdict on 1 entry" in matches.notes[0]
+
+
+def test_a_query_without_atoms_is_rejected(examples_db):
     with pytest.raises(InputError, match="has no atoms"):
-        db.query(AS_P, atoms=True)
+        examples_db.query(SALT_P, atoms=True)
+
+
+def test_a_disordered_query_is_rejected(examples_db):
+    disordered = make_models_on_one_lattice()["disordered"].structure()
+
     with pytest.raises(InputError, match="under 75% occupied"):
-        db.query(models["vague"].structure(), atoms=True)
+        examples_db.query(disordered, atoms=True)
 
 
-def test_a_plain_query_never_reads_the_atoms(address, tmp_path):
-    (path := tmp_path / "salt.vasp").write_text(SALT)
+def ingest_poscar(database, folder, text=SALT_POSCAR):
+    path = folder / "salt.vasp"
+    path.write_text(text)
+    database.ingest(path)
+
+
+def find_lattices(database, cell, **options):
+    return [match.lattice for match in database.query(cell, **options)]
+
+
+def test_a_query_by_cell_never_reads_the_atoms(address, tmp_path):
     with Database(address) as database:
-        database.ingest(path)
+        ingest_poscar(database, tmp_path)
     sql(
         address,
         "ALTER TABLE structures RENAME COLUMN sites TO gone",
         "ALTER TABLE structures RENAME summary TO lost",
     )
+
     with Database(address) as database:
-        assert [len(database.query(cell)) for cell in (AS_P, AS_F)] == [1, 1]
-        assert len(database.query(AS_F, nearest=3)) == len(database.query_batch([CUBE]).ids) == 1
+        assert len(database.query(SALT_P)) == 1
+        assert len(database.query(SALT_F)) == 1
+        assert len(database.query(SALT_F, nearest=3)) == 1
+        assert len(database.query_batch([SALT_CELL]).ids) == 1
 
 
-def lattices(database, cell, **options):
-    return [match.lattice for match in database.query(cell, **options)]
+@pytest.fixture(scope="module", params=["sqlite", "postgres"])
+def salt_db(request, tmp_path_factory):
+    with fresh_address(request.param) as address, Database(address) as database:
+        ingest_poscar(database, tmp_path_factory.mktemp("salt"))
+        yield database
 
 
-def test_a_conventional_cell_is_found_under_both_lattices_once(any_db, tmp_path):
-    (path := tmp_path / "salt.vasp").write_text(SALT)
-    any_db.ingest(path)
+def test_an_entry_keeps_its_written_centring_and_its_folded_atoms(salt_db):
+    (entry,) = salt_db.export()
+
+    assert entry.centring == "P"
+    assert entry.atoms == 2
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"nearest": 5}, {"supercells": 4}, {"length_tolerance": "1%", "angle_tolerance": 1}],
+)
+def test_an_entry_is_found_once_from_either_of_its_lattices(salt_db, options):
+    from_written = find_lattices(salt_db, SALT_P, **options)
+    from_folded = salt_db.query(SALT_F, **options)
+
+    assert from_written == ["written"]
+    assert len(from_folded) == 1
+    assert from_folded.total == 1
+
+
+@pytest.mark.parametrize("options", [{}, {"nearest": 5}])
+def test_a_match_on_the_lattice_of_the_atoms_is_marked(salt_db, options):
+    lattices = find_lattices(salt_db, SALT_F, **options)
+
+    assert lattices == ["atoms"]
+
+
+def test_a_batch_marks_a_match_on_the_lattice_of_the_atoms(salt_db):
+    (entry,) = salt_db.export()
+
+    batch = salt_db.query_batch([SALT_CELL, SALT_CELL], centring=["P", "F"])
+
+    assert batch.ids.tolist() == [entry.id, entry.id]
+    assert batch.by_atoms.tolist() == [False, True]
+
+
+def test_the_index_follows_the_lattice_of_the_atoms_through_edits_and_removal(any_db, tmp_path):
+    ingest_poscar(any_db, tmp_path)
+    assert find_lattices(any_db, SALT_F) == ["atoms"]
+
+    with_displaced_atom = SALT_POSCAR.replace("0 0 .5\n", "0 .1 .5\n")
+    ingest_poscar(any_db, tmp_path, with_displaced_atom)
+    assert find_lattices(any_db, SALT_P) == ["written"]
+    assert find_lattices(any_db, SALT_F) == []
+
+    ingest_poscar(any_db, tmp_path)
+    assert find_lattices(any_db, SALT_F) == ["atoms"]
+
     (entry,) = any_db.export()
-    assert (entry.centring, entry.atoms) == ("P", 2)
-    for options in (
-        {},
-        {"nearest": 5},
-        {"supercells": 4},
-        {"length_tolerance": "1%", "angle_tolerance": 1},
-    ):
-        assert lattices(any_db, AS_P, **options) == ["written"], options
-        assert len(any_db.query(AS_F, **options)) == any_db.query(AS_F, **options).total == 1, (
-            options
-        )
-    assert lattices(any_db, AS_F) == lattices(any_db, AS_F, nearest=5) == ["atoms"]
-    batch = any_db.query_batch([CUBE, CUBE], centring=["P", "F"])
-    assert (batch.ids.tolist(), batch.by_atoms.tolist()) == ([entry.id, entry.id], [False, True])
-
-    path.write_text(SALT.replace("0 0 .5\n", "0 .1 .5\n"))
-    any_db.ingest(path)
-    assert (lattices(any_db, AS_P), lattices(any_db, AS_F)) == (["written"], [])
-    path.write_text(SALT)
-    any_db.ingest(path)
-    assert lattices(any_db, AS_F) == ["atoms"]
     any_db.remove(entry.name)
-    assert (
-        lattices(any_db, AS_P) == lattices(any_db, AS_F) == lattices(any_db, AS_F, nearest=5) == []
-    )
+    assert find_lattices(any_db, SALT_P) == []
+    assert find_lattices(any_db, SALT_F) == []
+    assert find_lattices(any_db, SALT_F, nearest=5) == []
     assert any_db.check().problems == ()
