@@ -82,7 +82,7 @@ class DatabaseBase:
         if against is not None:
             names.add(against)
         messages = self._collection_checker.describe_missing(transaction, names)
-        if not names and transaction.first_in(None) is None:
+        if not names and transaction.find_first_id(None) is None:
             messages = [notes.EMPTY_DATABASE]
         notes.announce(*messages)
         return messages

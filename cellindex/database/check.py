@@ -182,7 +182,7 @@ def check_rows(transaction: Reading) -> tuple[int, list[str]]:
     Given a write transaction, also repair the tables: correct the derived values and the counts,
     drop damaged atoms, and invalidate every existing index.
     """
-    damage = transaction.backend.damage(transaction.driver)
+    damage = transaction.backend.check_integrity(transaction.driver)
     problems = [f"the database file is damaged: {detail}" for detail in damage]
     miscounted = transaction.miscounted_sources()
     for _, location, recorded, actual in miscounted:
@@ -207,25 +207,25 @@ def check_rows(transaction: Reading) -> tuple[int, list[str]]:
             for entry_id, values in corrections.items():
                 transaction.update_entry(entry_id, values)
             for entry in with_damaged_atoms:
-                transaction.forget_atoms(entry.id)
+                transaction.delete_atoms(entry.id)
     if isinstance(transaction, Writing):
         transaction.recount([source_id for source_id, *_ in miscounted])
-        transaction.disown_indexes()
+        transaction.invalidate_indexes()
     return count, problems
 
 
 def _segment_agrees(
-    segment: Segment, rows: Integers, ids: Integers, metrics: Floats, id_order: Integers
+    segment: Segment, rows: Integers, keys: Integers, metrics: Floats, key_order: Integers
 ) -> bool:
-    """Return whether these rows of a segment are all among the stored `ids` and `metrics`.
+    """Return whether these rows of a segment are all among the stored `keys` and `metrics`.
 
-    `id_order` is the permutation that sorts `ids`.
+    `key_order` is the permutation that sorts `keys`.
     """
     for chunk in np.array_split(rows, len(rows) // _CHUNK_SIZE + 1):
-        indexed_ids = segment.ids[chunk]
-        ranks = np.searchsorted(ids, indexed_ids, sorter=id_order).clip(max=len(ids) - 1)
-        positions = id_order[ranks]
-        if (ids[positions] != indexed_ids).any():
+        indexed_keys = segment.keys[chunk]
+        ranks = np.searchsorted(keys, indexed_keys, sorter=key_order).clip(max=len(keys) - 1)
+        positions = key_order[ranks]
+        if (keys[positions] != indexed_keys).any():
             return False
         stored_metrics = metrics[positions]
         errors = np.abs(stored_metrics - segment.metrics[chunk])
@@ -236,19 +236,21 @@ def _segment_agrees(
 
 def _index_agrees(snapshot: Snapshot, transaction: Reading) -> bool:
     """Return whether an up-to-date index is well formed and holds exactly the stored lattices."""
-    segments = [segment.opened() for segment in snapshot.segments]
-    if not all(segment.is_sound() for segment in segments):
+    segments = [segment.load() for segment in snapshot.segments]
+    if not all(segment.is_consistent() for segment in segments):
         return False
-    indexed_count = sum(int(snapshot.is_alive(segment, segment.ids).sum()) for segment in segments)
+    indexed_count = sum(
+        int(snapshot.is_current(segment, segment.keys).sum()) for segment in segments
+    )
     stored_count = 0
-    for ids, metrics, planar in load_lattices(transaction.lattices(0)):
-        stored_count += len(ids)
-        id_order = np.argsort(ids)
+    for keys, metrics, planar in load_lattices(transaction.lattices(0)):
+        stored_count += len(keys)
+        key_order = np.argsort(keys)
         for segment in segments:
             if segment.planar != planar:
                 continue
-            live_rows = np.flatnonzero(snapshot.is_alive(segment, segment.ids))
-            if not _segment_agrees(segment, live_rows, ids, metrics, id_order):
+            live_rows = np.flatnonzero(snapshot.is_current(segment, segment.keys))
+            if not _segment_agrees(segment, live_rows, keys, metrics, key_order):
                 return False
     return indexed_count == stored_count
 

@@ -114,7 +114,7 @@ class EntryMethods(DatabaseBase):
         """
         requested = _parse_ids(ids)
         with self._store.reading() as transaction:
-            existing = set(transaction.present(requested))
+            existing = set(transaction.existing_ids(requested))
             return transaction.entries([entry_id for entry_id in requested if entry_id in existing])
 
     def with_atoms(self, entries: Iterable[Entry]) -> list[Cell]:
@@ -203,8 +203,8 @@ class EntryMethods(DatabaseBase):
             {'default': 51}
         """
         with self._store.reading() as transaction:
-            counts = transaction.census()
-            source_count = transaction.source_count()
+            counts = transaction.count_by_collection_and_type()
+            source_count = transaction.count_sources()
             revision = transaction.revision
         by_collection = Counter[str]()
         by_type = Counter[str]()

@@ -1,6 +1,5 @@
 """Small jobs that load or compile the Numba kernels before a user has to wait for them."""
 
-from ..index.inverted_lists import BATCH
 from ..readers.sources.source import Source
 from .core import Database, scratch_database
 
@@ -41,7 +40,7 @@ def _warm_service_kernels() -> None:
     with scratch_database() as scratch:
         two_cubes = _make_source("cubes.txt", "5 5 5 90 90 90\n" * 2)
         scratch.ingest(two_cubes, _make_source("plane.txt", "5 6 100\n"))
-        scratch.query_many([_CUBE] * BATCH)
+        scratch.query_many([_CUBE, _CUBE])
         scratch.query(_CUBE, chance=True)
         scratch.query(_CUBE, supercells=2)
         scratch.query(_CUBE, length_tolerance=0.01)

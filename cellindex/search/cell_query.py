@@ -17,7 +17,6 @@ from ..analysis.batch import cell_tuples, transform_tuples
 from ..crystal.cell import Cell
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
-from ..index.inverted_lists import stay_on_this_thread
 from ..index.segment import Hits, join
 from ..lattice.arrays import Floats, inverse
 from ..lattice.distance.alignment import align
@@ -310,7 +309,7 @@ def query_arrays(view: View, queries: Reduced, tolerance: float, where: Filter) 
         return hits._replace(rows=hits.rows + start)
 
     query_count = len(queries.metrics)
-    with ThreadPoolExecutor(os.cpu_count(), initializer=stay_on_this_thread) as threads:
+    with ThreadPoolExecutor(os.cpu_count()) as threads:
         hits = join(list(threads.map(search_chunk, range(0, query_count, _CHUNK_SIZE))))
     hit_filter = _HitFilter(view, where)
     hits = hit_filter.apply(hits)

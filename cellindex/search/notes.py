@@ -114,9 +114,9 @@ class CollectionChecker:
     def _exists(self, transaction: "Reading", name: str) -> bool:
         member_id = None
         if name in self._member_ids:
-            member_id = transaction.first_in(name, self._member_ids[name])
+            member_id = transaction.find_first_id(name, self._member_ids[name])
         if member_id is None:
-            member_id = transaction.first_in(name)
+            member_id = transaction.find_first_id(name)
         if member_id is None:
             return False
         self._member_ids[name] = member_id
@@ -128,7 +128,9 @@ class CollectionChecker:
         name = next(missing, None)
         if name is None:
             return []
-        existing = sorted({collection for collection, _, _ in transaction.census()})
+        existing = sorted(
+            {collection for collection, _, _ in transaction.count_by_collection_and_type()}
+        )
         by_lower_case = {collection.casefold(): collection for collection in existing}
         nearest = get_close_matches(name[:200].casefold(), by_lower_case, n=1, cutoff=0)
         if nearest:

@@ -4,7 +4,7 @@ The index of lattices cannot supply the candidates, because a stored structure m
 of the query's cell. Instead, every stored structure that is not ruled out by its summary (volume,
 numbers of sites and elements) is compared with the query atom by atom.
 
-A site is "firm" if it is at least 75% occupied. Only firm sites need a partner.
+Only the well-occupied sites, which are at least 75% occupied, need a partner.
 """
 
 import math
@@ -32,9 +32,9 @@ from .view import View
 
 #: The number of stored structures that are loaded at once.
 _CHUNK_SIZE = 2000
-#: The positions, in a summary's `counts` and `elements`, of the values for all and for firm sites.
+#: A summary's `counts` and `elements` each describe all sites, and then the well-occupied sites.
 _ALL_SITES = 0
-_FIRM_SITES = 1
+_WELL_OCCUPIED = 1
 
 
 class _StructureHit(NamedTuple):
@@ -52,7 +52,7 @@ def _could_match(summaries: NDArray[Any], query_summary: Any, tolerance: float) 
     """Return whether the summary of each stored structure allows it to be the same as the query.
 
     One volume must be a multiple of the other, within the tolerance. Each structure must also have
-    enough sites, and the right elements, to give the other structure's firm sites a partner.
+    enough sites, and the right elements, to pair with the other's well-occupied sites.
     """
     volume_factor = math.exp(math.sqrt(3) * (tolerance + SLACK)) + 1e-9
     ratio = np.maximum(
@@ -60,10 +60,10 @@ def _could_match(summaries: NDArray[Any], query_summary: Any, tolerance: float) 
     )
     possible: Flags = np.floor(ratio * volume_factor) >= np.ceil(ratio / volume_factor)
     for one, other in ((summaries, query_summary), (query_summary, summaries)):
-        needed_density = one["counts"][..., _FIRM_SITES] / one["volume"]
+        needed_density = one["counts"][..., _WELL_OCCUPIED] / one["volume"]
         available_density = volume_factor * other["counts"][..., _ALL_SITES] / other["volume"]
         possible &= needed_density <= available_density
-        needed_elements = one["elements"][..., _FIRM_SITES, :]
+        needed_elements = one["elements"][..., _WELL_OCCUPIED, :]
         available_elements = other["elements"][..., _ALL_SITES, :]
         possible &= ~(needed_elements & ~available_elements).any(axis=-1)
     return possible
@@ -111,7 +111,7 @@ def _count_incomparable(view: View, metrics: Floats, options: SearchOptions) -> 
     without_atoms = view.transaction.columns(("atoms",), near_ids)["atoms"].count(None)
     ids, summaries = view.load_summaries()
     site_counts = summaries["counts"]
-    disordered_ids = ids[2 * site_counts[:, _FIRM_SITES] < site_counts[:, _ALL_SITES]]
+    disordered_ids = ids[2 * site_counts[:, _WELL_OCCUPIED] < site_counts[:, _ALL_SITES]]
     return without_atoms + int(np.isin(near_ids, disordered_ids).sum())
 
 
@@ -173,6 +173,6 @@ def query(view: View, cell: Cell, options: SearchOptions) -> Matches:
     result.notes = (
         *notes.describe_unjudged(result.unjudged),
         *notes.describe_undecided(result.undecided, "with a matching lattice"),
-        *notes.describe_unread_atoms(view.transaction.count_unread()),
+        *notes.describe_unread_atoms(view.transaction.count_ingested_without_atoms()),
     )
     return result

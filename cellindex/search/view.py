@@ -92,9 +92,9 @@ class ViewProvider:
             # The transaction begins under the lock and after the index file is read. That way it
             # cannot be older than any snapshot.
             with self._update_lock:
-                self.index_cache.adopt_file()
+                self.index_cache.load_new_file()
                 transaction = stack.enter_context(self.store.reading())
-                view = View(transaction, self.index_cache.catch_up(transaction), self)
+                view = View(transaction, self.index_cache.update(transaction), self)
             yield view
 
     def repair_index(self, view: View, damaged: Snapshot) -> Snapshot:
@@ -108,7 +108,7 @@ class ViewProvider:
                 if current is not damaged and current.stamp == damaged.stamp:
                     view.snapshot = current
                 else:
-                    view.snapshot = self.index_cache.mend(view.transaction)
+                    view.snapshot = self.index_cache.repair(view.transaction)
             return view.snapshot
 
     def save_index(self) -> None:

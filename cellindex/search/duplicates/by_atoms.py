@@ -2,7 +2,7 @@
 
 A tree search lists the candidate pairs without missing any, and the matcher then compares the atoms
 of each pair. A "family" is a set of entries that could be connected, going by their compositions
-and other traits alone. A site is "firm" if it is at least 75% occupied.
+and other traits alone. A well-occupied site is at least 75% occupied.
 """
 
 import math
@@ -100,11 +100,11 @@ class StructureLinker:
         """
         structures = self.matcher.prepared.crowd
         count = len(families)
-        # Count all sites and the firm sites for each element of each structure.
+        # Count all sites and the well-occupied sites for each element of each structure.
         owners = np.arange(count).repeat(np.diff(structures.starts))
         codes = owners * ELEMENTS + (0 if self._test.blind else structures.elements)
         distinct, code_rows, site_counts = np.unique(codes, return_inverse=True, return_counts=True)
-        firm_counts = np.bincount(code_rows, weights=structures.firm)
+        well_occupied_counts = np.bincount(code_rows, weights=structures.firm)
         starts = np.searchsorted(distinct, np.arange(count) * ELEMENTS)
 
         cell_volumes = volumes(structures.metrics)
@@ -112,11 +112,14 @@ class StructureLinker:
         np.minimum.at(smallest_in_family, families, cell_volumes)
         volume_factor = math.exp(math.sqrt(3) * (self._test.strain + SLACK))
         by_volume = cell_volumes / smallest_in_family[families] * volume_factor + 1e-9
-        by_sites = np.minimum.reduceat(np.where(firm_counts > 0, site_counts, len(codes)), starts)
+        by_sites = np.minimum.reduceat(
+            np.where(well_occupied_counts > 0, site_counts, len(codes)), starts
+        )
         largest = np.where(self.matcher.prepared.judged, np.minimum(by_volume, by_sites), 0)
 
-        # If all sites of an element are firm, each of the n subcells has the same number of them.
-        multiple = np.gcd.reduceat(np.where(firm_counts == site_counts, site_counts, 0), starts)
+        # If all sites of an element are well occupied, each of the n subcells has equally many.
+        divisible_counts = np.where(well_occupied_counts == site_counts, site_counts, 0)
+        multiple = np.gcd.reduceat(divisible_counts, starts)
         return np.column_stack([largest.astype(np.int64), multiple])
 
     def _iterate_candidates(

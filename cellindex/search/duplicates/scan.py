@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...crystal.entry import Entry
-from ...index.inverted_lists import build_lists
+from ...index.inverted_lists import InvertedLists
 from ...index.segment import LIST_SIZE
 from ...lattice.arrays import Floats, Integers
 from ...lattice.distance.embedding import MARGIN
@@ -110,7 +110,7 @@ def _load_structures(
         undecided_count += int(linker.undecided.sum())
     notes.announce(
         *notes.describe_undecided(undecided_count, "in the scan"),
-        *notes.describe_unread_atoms(transaction.count_unread()),
+        *notes.describe_unread_atoms(transaction.count_ingested_without_atoms()),
     )
 
 
@@ -151,10 +151,10 @@ def iterate_linked_rows(
     radius = tolerance + SLACK + MARGIN
     points = embed_with_traits(metrics, radius, traits, planar=planar)
     tree = build_tree(points, LIST_SIZE)
-    lists = build_lists(tree.starts, points[tree.order])
+    lists = InvertedLists.build(tree.starts, points[tree.order])
     for start in range(0, len(metrics), _PAIR_CHUNK_SIZE):
         chunk = points[start : start + _PAIR_CHUNK_SIZE]
-        chunk_rows, tree_rows = lists.near(tree.boxes, chunk, radius)
+        chunk_rows, tree_rows = lists.search(tree.boxes, chunk, radius)
         i = chunk_rows + start
         j = tree.order[tree_rows]
         candidates = np.flatnonzero((i < j) & traits.can_link(i, j))
