@@ -17,7 +17,7 @@ from ..index import index_file
 from ..index.mapped_file import DamagedIndexError
 from ..index.segment import Segment
 from ..index.snapshot import Snapshot, caught_up, load_lattices
-from ..ingest.derive import Derived, derive
+from ..ingest.derive import DerivedProperties, derive
 from ..lattice import centring
 from ..lattice.arrays import Floats, Integers
 from ..lattice.distance.strain import strains
@@ -83,7 +83,7 @@ def _read_reduced_cell(entry: Entry) -> list[float]:
     return [np.nan] * 6
 
 
-def _is_equivalent_reduction(stored_cell: Floats, derived: Derived, row: int) -> bool:
+def _is_equivalent_reduction(stored_cell: Floats, derived: DerivedProperties, row: int) -> bool:
     """Return whether a stored cell is another valid reduced cell of the lattice in a derived row.
 
     Another machine may have reduced a cell on a boundary of the Niggli cone to the other side.
