@@ -1,4 +1,4 @@
-"""A real server on loopback, for the benchmarks and the tests."""
+"""A real `cellindex serve` process on loopback, for the benchmarks and the tests."""
 
 import socket
 import subprocess
@@ -6,37 +6,29 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 
 import httpx
 
 
-def _answers(url: str) -> bool:
-    with suppress(httpx.TransportError):
+def _is_healthy(url: str) -> bool:
+    try:
         return httpx.get(f"{url}/health", trust_env=False).is_success
-    return False
+    except httpx.TransportError:
+        return False
 
 
 @contextmanager
-def serving(address: str, *options: str) -> Iterator[tuple[str, int]]:
-    """The URL and the process id of `cellindex serve`, once it answers."""
+def run_server(address: str, *options: str) -> Iterator[tuple[str, int]]:
+    """Run `cellindex serve` on a free port, and yield its URL and process id once it responds."""
     with socket.create_server(("127.0.0.1", 0)) as probe:
         port = probe.getsockname()[1]
     url = f"http://127.0.0.1:{port}"
-    command = [
-        sys.executable,
-        "-m",
-        "cellindex",
-        "serve",
-        "--db",
-        address,
-        "--port",
-        str(port),
-        *options,
-    ]
+    command = [sys.executable, "-m", "cellindex", "serve"]
+    command += ["--db", address, "--port", str(port), *options]
     with tempfile.TemporaryFile("w+") as log, subprocess.Popen(command, stderr=log) as server:
         try:
-            while not _answers(url):
+            while not _is_healthy(url):
                 if server.poll() is not None:
                     log.seek(0)
                     raise RuntimeError(f"the server did not start: {log.read()}")
@@ -44,3 +36,6 @@ def serving(address: str, *options: str) -> Iterator[tuple[str, int]]:
             yield url, server.pid
         finally:
             server.terminate()
+
+
+serving = run_server  # ALIAS

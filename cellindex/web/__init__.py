@@ -1,1 +1,1 @@
-"""The service: an HTTP API and a search page, as a thin layer over `Database`."""
+"""The web service: an HTTP API and HTML pages, as a thin layer over `Database`."""

@@ -1,9 +1,13 @@
-"""/api/v1. Its JSON is the commands' JSON."""
+"""The public HTTP API under /api/v1. It returns the same JSON as the commands.
+
+FastAPI publishes the name and docstring of each route function in /openapi.json, as the
+operation's id and description. Renaming a route function would change generated clients.
+"""
 
 import hashlib
 import json
 import secrets
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from itertools import islice
@@ -12,8 +16,9 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, HTTPException, Query, Response, UploadFile
 from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
-from ..analysis import bravais as symmetry
 from ..analysis import comparison
+from ..analysis.bravais import bravais as list_bravais_candidates
+from ..analysis.bravais import likeliest_type
 from ..crystal.cell import Cell, overruled, settled_cell
 from ..crystal.entry import Entry
 from ..database import Info
@@ -22,284 +27,341 @@ from ..ingest.report import IngestReport
 from ..readers.sources.source import Source
 from ..readers.streams import plain_name
 from ..report import export, serialise
-from ..search import notes as caveats
+from ..search import notes
 from ..search.filters import named_collections
 from . import limits, models
-from .service import Served, Service, cells_of_upload
+from .service import InjectedService, Service, read_uploaded_cells
 
-_PROBLEMS: dict[int | str, dict[str, Any]] = {
-    status: {"model": models.Problem, "description": meaning}
-    for status, meaning in (
-        ("4XX", "A request that cannot be met, and why"),
-        (503, "The database is out of reach"),
-    )
+_ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
+    "4XX": {"model": models.Problem, "description": "The request was refused; `detail` says why"},
+    503: {"model": models.Problem, "description": "The database cannot be reached"},
 }
-#: Pasted cells whose reading is echoed in a header, which proxies limit to a few kilobytes.
-_ECHOES = 5
+#: The number of pasted cells whose interpretation is sent back in a header. Proxies limit a header
+#: to a few kilobytes.
+_MAX_INTERPRETATIONS = 5
 
-router = APIRouter(prefix="/api/v1", responses=_PROBLEMS)
-
-
-def reply(content: Any, status: int = 200, headers: Any = None) -> Response:
-    """Straight to JSON: the models describe the replies, and checking each against them would double the cost."""
-    return Response(json.dumps(content, separators=(",", ":")), status, headers, "application/json")
+router = APIRouter(prefix="/api/v1", responses=_ERROR_RESPONSES)
 
 
-def _notes_header(notes: list[str]) -> dict[str, str]:
-    return {"X-Notes": json.dumps([note[-200:] for note in notes]).replace("\x7f", "")}
+def make_json_response(
+    content: Any, status: int = 200, headers: Mapping[str, str] | None = None
+) -> Response:
+    """Return a response with `content` as compact JSON.
+
+    This bypasses FastAPI's validation against the response model, which would double the cost.
+    """
+    body = json.dumps(content, separators=(",", ":"))
+    return Response(body, status, headers, media_type="application/json")
 
 
-async def _authorised(
-    service: Served,
-    given: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
-) -> None:
-    if not service.token:
-        raise HTTPException(403, "the service is read-only: start it with a token to allow changes")
-    if not given or not secrets.compare_digest(given.credentials.encode(), service.token.encode()):
-        raise HTTPException(
-            401,
-            "send the service's token as 'Authorization: Bearer TOKEN'",
-            {"WWW-Authenticate": "Bearer"},
-        )
+def _make_notes_header(warnings: list[str]) -> dict[str, str]:
+    """Return an X-Notes header with the last 200 characters of each warning, as a JSON list."""
+    # DEL is the only character that JSON leaves unescaped and a header cannot hold.
+    return {"X-Notes": json.dumps([text[-200:] for text in warnings]).replace("\x7f", "")}
 
 
-def _cell_of(given: str | list[float] | models.SettledCell, told: models.Setting) -> Cell:
-    if isinstance(given, str):
-        return Cell.parse(given, told.centring, told.space_group)
-    if isinstance(given, list):
-        return Cell(*given, centring=told.centring, space_group=told.space_group)
-    checked = Cell(*given.cell, centring=given.centring)
-    cell = settled_cell(checked.parameters, checked.centring, given.space_group, given.name)
-    return overruled(cell, told.centring, told.space_group)
-
-
-def _understood(cells: Sequence[Cell | Entry]) -> dict[str, str]:
-    """The header that says how pasted text was read, for the first few cells."""
-    echoes = [
+def _make_interpretation_header(cells: Sequence[Cell | Entry]) -> dict[str, str]:
+    """Return an X-Notes header that says how pasted cells were interpreted, if there are any."""
+    interpretations = [
         f"Understood: {cell.understood}"
         for cell in cells
         if isinstance(cell, Cell) and cell.understood
     ]
-    return _notes_header(echoes[:_ECHOES]) if echoes else {}
+    return _make_notes_header(interpretations[:_MAX_INTERPRETATIONS]) if interpretations else {}
 
 
-async def _typed_query(
-    service: Service, given: list[Any], options: models.TypedOptions
+async def _require_token(
+    service: InjectedService,
+    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
+) -> None:
+    if not service.token:
+        raise HTTPException(403, "the service is read-only: start it with a token to allow changes")
+    if not bearer or not secrets.compare_digest(
+        bearer.credentials.encode(), service.token.encode()
+    ):
+        raise HTTPException(
+            401,
+            "the token is missing or wrong: send it as 'Authorization: Bearer TOKEN'",
+            headers={"WWW-Authenticate": "Bearer"},
+        )
+
+
+def _parse_cell(
+    value: str | list[float] | models.SettledCell, symmetry: models.SymmetryParameters
+) -> Cell:
+    """Return the cell that a request gives, with the request's centring or space group applied."""
+    if isinstance(value, str):
+        return Cell.parse(value, symmetry.centring, symmetry.space_group)
+    if isinstance(value, list):
+        return Cell(*value, centring=symmetry.centring, space_group=symmetry.space_group)
+    validated = Cell(*value.cell, centring=value.centring)
+    cell = settled_cell(validated.parameters, validated.centring, value.space_group, value.name)
+    return overruled(cell, symmetry.centring, symmetry.space_group)
+
+
+async def _query_cells_or_entry(
+    service: Service, values: list[Any], options: models.EntryQueryOptions
 ) -> Response:
-    if bool(given) == bool(name := options.entry or ""):
+    """Search with the cells in `values`, or with the stored entries that `options` names."""
+    name = options.entry or ""
+    if bool(values) == bool(name):
         raise InputError("give either a cell or the name of an entry")
     cells: Sequence[Cell | Entry]
     if name:
-        cells = await service.lanes.quick(lambda: service.named(name, options))
+        cells = await service.lanes.run_quick(lambda: service.find_query_entries(name, options))
     else:
-        lane = service.lanes.quick if len(given) == 1 else service.lanes.slow
-        cells = await lane(lambda: [_cell_of(cell, options) for cell in given])
+        run = service.lanes.run_quick if len(values) == 1 else service.lanes.run_slow
+        cells = await run(lambda: [_parse_cell(value, options) for value in values])
 
-    def work() -> Response:
-        return reply(
-            list(map(serialise.matches_json, service.query(cells, options))),
-            headers=_understood(cells),
-        )
+    def respond() -> Response:
+        content = [serialise.matches_json(matches) for matches in service.query(cells, options)]
+        return make_json_response(content, headers=_make_interpretation_header(cells))
 
-    return await service.in_lane(cells, options, work)
+    return await service.in_lane(cells, options, respond)
 
 
 @router.get("/query", response_model=list[models.Matches])
-async def query(service: Served, given: Annotated[models.QueryParameters, Query()]) -> Response:
-    """The entries within a tolerance of a cell, nearest first. `cell` may be repeated, or `entry` given."""
-    return await _typed_query(service, given.cell, given)
+async def query(
+    service: InjectedService, options: Annotated[models.QueryParameters, Query()]
+) -> Response:
+    """Find the entries within a tolerance of a cell, nearest first.
+
+    Repeat `cell` to search for several cells, or give `entry` to search with a stored entry.
+    """
+    return await _query_cells_or_entry(service, options.cell, options)
 
 
 @router.post("/query", response_model=list[models.Matches])
-async def query_batch(service: Served, given: models.QueryBody) -> Response:
-    """The same for a batch of cells, each a string, a list of numbers, or an object with its own setting and name."""
-    return await _typed_query(service, given.cells, given)
+async def query_batch(service: InjectedService, body: models.QueryBody) -> Response:
+    """Find the entries within a tolerance of each cell in a batch.
+
+    A cell is a string, a list of numbers, or an object with its own centring, space group and name.
+    """
+    return await _query_cells_or_entry(service, body.cells, body)
 
 
 @router.post("/query/file", response_model=list[models.Matches])
 async def query_file(
-    service: Served, file: UploadFile, given: Annotated[models.FileParameters, Query()]
+    service: InjectedService,
+    file: UploadFile,
+    options: Annotated[models.FileQueryParameters, Query()],
 ) -> Response:
-    """The same for a file's cells, or its structures. The header X-Notes has its skips and warnings, as a JSON list."""
+    """Find the entries that match each cell in a file, or each structure if `atoms` is set.
 
-    def work() -> Response:
-        cells, notes = cells_of_upload(file, given.columns, given.encoding)
-        cells = [overruled(cell, given.centring, given.space_group) for cell in cells]
-        answers = service.query(cells, given)
-        return reply(list(map(serialise.matches_json, answers)), headers=_notes_header(notes))
+    The header X-Notes holds the file's skips and warnings, as a JSON list.
+    """
 
-    return await service.lanes.slow(work)
+    def respond() -> Response:
+        cells, warnings = read_uploaded_cells(
+            file.filename or "", file.file.read(), options.columns, options.encoding
+        )
+        cells = [overruled(cell, options.centring, options.space_group) for cell in cells]
+        content = [serialise.matches_json(matches) for matches in service.query(cells, options)]
+        return make_json_response(content, headers=_make_notes_header(warnings))
+
+    return await service.lanes.run_slow(respond)
 
 
 @router.get("/bravais", response_model=list[models.Candidates])
-async def bravais(service: Served, given: Annotated[models.BravaisParameters, Query()]) -> Response:
-    """The Bravais types that a cell may have, highest symmetry first."""
-    cell = Cell.parse(given.cell, given.centring, given.space_group)
-    candidates = await service.lanes.quick(
-        lambda: symmetry.bravais(cell, given.tolerance, all=given.all)
+async def bravais(
+    service: InjectedService, options: Annotated[models.BravaisParameters, Query()]
+) -> Response:
+    """List the Bravais types that a cell may have, highest symmetry first."""
+    cell = Cell.parse(options.cell, options.centring, options.space_group)
+    candidates = await service.lanes.run_quick(
+        lambda: list_bravais_candidates(cell, options.tolerance, all=options.all)
     )
-    likeliest = await service.lanes.quick(lambda: symmetry.likeliest_type(cell, given.tolerance))
-    return reply(
-        [serialise.candidates_json(cell, candidates, likeliest)], headers=_understood([cell])
+    likeliest = await service.lanes.run_quick(lambda: likeliest_type(cell, options.tolerance))
+    content = [serialise.candidates_json(cell, candidates, likeliest)]
+    return make_json_response(content, headers=_make_interpretation_header([cell]))
+
+
+def _compare_to_json(
+    first: Cell, second: Cell, options: models.StructureTolerances
+) -> dict[str, Any]:
+    result = comparison.compare(
+        first, second, tolerance=options.tolerance, displacement=options.displacement
     )
+    return asdict(result)
 
 
-def _compared(first: Cell, second: Cell, test: models.AtomsTest) -> dict[str, Any]:
-    return asdict(
-        comparison.compare(first, second, tolerance=test.tolerance, displacement=test.displacement)
-    )
-
-
-def _typed_or_stored(service: Service, side: str, text: str | None, entry_id: int | None) -> Cell:
+def _get_compared_cell(service: Service, side: str, text: str | None, entry_id: int | None) -> Cell:
+    """Return the "first" or "second" cell of a comparison, from its text or its entry id."""
     if text is not None and entry_id is None:
         return Cell.parse(text)
     if entry_id is not None and text is None:
-        return service.structure(entry_id)
+        return service.get_cell_with_atoms(entry_id)
     raise InputError(f"{side}: give either a cell as '{side}' or an entry as '{side}_id'")
 
 
 @router.get("/compare", response_model=comparison.Comparison)
-async def compare(service: Served, given: Annotated[models.CompareParameters, Query()]) -> Response:
-    """The exact strain between two cells, the second in the setting of the first, and the verdict on any atoms."""
+async def compare(
+    service: InjectedService, options: Annotated[models.CompareParameters, Query()]
+) -> Response:
+    """Compare two cells or stored entries.
 
-    def work() -> Response:
-        first = _typed_or_stored(service, "first", given.first, given.first_id)
-        second = _typed_or_stored(service, "second", given.second, given.second_id)
-        return reply(_compared(first, second, given))
+    The result has the exact strain between them, the second cell in the setting of the first and,
+    if both have atoms, whether they are the same structure.
+    """
 
-    return await (service.lanes.slow if given.first_id or given.second_id else service.lanes.quick)(
-        work
-    )
+    def respond() -> Response:
+        first = _get_compared_cell(service, "first", options.first, options.first_id)
+        second = _get_compared_cell(service, "second", options.second, options.second_id)
+        return make_json_response(_compare_to_json(first, second, options))
+
+    if options.first_id or options.second_id:
+        return await service.lanes.run_slow(respond)
+    return await service.lanes.run_quick(respond)
 
 
 @router.post("/compare/file", response_model=comparison.Comparison)
 async def compare_files(
-    service: Served,
+    service: InjectedService,
     first: UploadFile,
     second: UploadFile,
-    given: Annotated[models.AtomsTest, Query()],
+    options: Annotated[models.StructureTolerances, Query()],
 ) -> Response:
-    """The same for two files, of one cell each. The header X-Notes has their warnings, as a JSON list."""
-    notes: list[str] = []
+    """Compare two files that hold one cell each, with the same result as `GET /compare`.
 
-    def only_cell(side: str, file: UploadFile) -> Cell:
-        cells, remarks = cells_of_upload(file)
+    The header X-Notes holds the files' warnings, as a JSON list.
+    """
+    warnings: list[str] = []
+
+    def read_single_cell(side: str, file: UploadFile) -> Cell:
+        cells, file_warnings = read_uploaded_cells(file.filename or "", file.file.read())
         if len(cells) != 1:
-            raise InputError(f"the {side} file holds {len(cells):,} cells: send a file of one")
-        notes.extend(remarks)
+            raise InputError(
+                f"the {side} file holds {len(cells):,} cells: send a file with exactly one cell"
+            )
+        warnings.extend(file_warnings)
         return cells[0]
 
-    def work() -> Response:
-        compared = _compared(only_cell("first", first), only_cell("second", second), given)
-        return reply(compared, headers=_notes_header(notes))
+    def respond() -> Response:
+        first_cell = read_single_cell("first", first)
+        second_cell = read_single_cell("second", second)
+        content = _compare_to_json(first_cell, second_cell, options)
+        return make_json_response(content, headers=_make_notes_header(warnings))
 
-    return await service.lanes.slow(work)
+    return await service.lanes.run_slow(respond)
 
 
 @router.get("/entries", response_model=list[models.Exported])
-async def entries(service: Served, given: Annotated[models.EntriesParameters, Query()]) -> Response:
-    """Entries in the order of their ids. For the next page, pass the last id as `after`."""
+async def entries(
+    service: InjectedService, options: Annotated[models.EntriesParameters, Query()]
+) -> Response:
+    """List entries in the order of their ids. For the next page, pass the last id as `after`."""
 
-    def work() -> Response:
-        service.database.require_collections(*named_collections(given.filters()))
-        entries = service.database.export(after=given.after, **given.filters())
-        with caveats.collected() as notes, closing(entries):
-            page = list(islice(entries, given.limit))
-        if (sites := sum(entry.atoms or 0 for entry in page)) > limits.MAX_PAGE_SITES:
+    def respond() -> Response:
+        filters = options.get_filters()
+        service.database.require_collections(*named_collections(filters))
+        selected = service.database.export(after=options.after, **filters)
+        with notes.collected() as warnings, closing(selected):
+            page = list(islice(selected, options.limit))
+        site_count = sum(entry.atoms or 0 for entry in page)
+        if site_count > limits.MAX_PAGE_SITES:
             raise InputError(
-                f"that page holds {sites:,} sites, and the limit is {limits.MAX_PAGE_SITES:,}: ask for fewer entries"
+                f"the page holds {site_count:,} sites, and the limit is "
+                f"{limits.MAX_PAGE_SITES:,}: ask for fewer entries"
             )
-        return reply(
-            list(export.entries_json(service.database, page)), headers=_notes_header(notes)
-        )
+        content = list(export.entries_json(service.database, page))
+        return make_json_response(content, headers=_make_notes_header(warnings))
 
-    return await service.lanes.slow(work)
+    return await service.lanes.run_slow(respond)
 
 
 @router.get("/entries/{entry_id}", response_model=models.Entry)
-async def entry(service: Served, entry_id: int) -> Response:
-    """One entry."""
-    return reply(serialise.entry_json(await service.lanes.quick(lambda: service.entry(entry_id))))
+async def entry(service: InjectedService, entry_id: int) -> Response:
+    """Return the entry with this id."""
+    stored = await service.lanes.run_quick(lambda: service.get_entry(entry_id))
+    return make_json_response(serialise.entry_json(stored))
 
 
 @router.get("/duplicates", response_model=list[models.Group])
 async def duplicates(
-    service: Served, given: Annotated[models.DuplicatesParameters, Query()]
+    service: InjectedService, options: Annotated[models.DuplicatesParameters, Query()]
 ) -> Response:
-    """A page of duplicate groups, largest first. The header X-Total-Count has the number of groups."""
+    """List a page of duplicate groups, largest first.
 
-    def work() -> Response:
-        groups, notes = service.duplicates(given)
-        page = groups[given.offset : given.offset + given.limit]
-        if (size := sum(len(group.entries) for group in page)) > limits.MAX_MATCHES:
+    The header X-Total-Count holds the number of groups on all pages.
+    """
+
+    def respond() -> Response:
+        groups, warnings = service.find_duplicates(options)
+        page = groups[options.offset : options.offset + options.limit]
+        entry_count = sum(len(group.entries) for group in page)
+        if entry_count > limits.MAX_MATCHES:
             raise InputError(
-                f"that page holds {size:,} entries, and the limit is {limits.MAX_MATCHES:,}: "
-                "ask for fewer groups, or use the duplicates command"
+                f"the page holds {entry_count:,} entries, and the limit is {limits.MAX_MATCHES:,}: "
+                "ask for fewer groups, or run 'cellindex duplicates'"
             )
-        return reply(
-            list(map(serialise.group_json, page)),
-            headers={"X-Total-Count": str(len(groups)), **_notes_header(notes)},
-        )
+        headers = {"X-Total-Count": str(len(groups)), **_make_notes_header(warnings)}
+        return make_json_response([serialise.group_json(group) for group in page], headers=headers)
 
-    return await service.lanes.slow(work)
+    return await service.lanes.run_slow(respond)
 
 
 @router.get("/collections", response_model=dict[str, int])
-async def collections(service: Served) -> Response:
-    """The number of entries in each collection."""
-    return reply((await service.lanes.slow(service.info)).collections)
+async def collections(service: InjectedService) -> Response:
+    """Count the entries in each collection."""
+    counts = await service.lanes.run_slow(service.get_info)
+    return make_json_response(counts.collections)
 
 
 @router.get("/info", response_model=Info)
-async def info(service: Served) -> Response:
-    """The number of entries, by collection and by Bravais type."""
-    return reply(asdict(await service.lanes.slow(service.info)))
+async def info(service: InjectedService) -> Response:
+    """Count the entries in total, by collection and by Bravais type."""
+    counts = await service.lanes.run_slow(service.get_info)
+    return make_json_response(asdict(counts))
 
 
 @router.get("/health")
-async def health(service: Served) -> dict[str, str]:
-    """Whether the database answers."""
-    await service.lanes.quick(service.database.version)
+async def health(service: InjectedService) -> dict[str, str]:
+    """Check that the database responds."""
+    await service.lanes.run_quick(service.database.version)
     return {"status": "ok"}
 
 
-@router.post("/ingest", dependencies=[Depends(_authorised)], response_model=IngestReport)
+@router.post("/ingest", dependencies=[Depends(_require_token)], response_model=IngestReport)
 async def ingest(
-    service: Served, file: UploadFile, given: Annotated[models.IngestParameters, Query()]
+    service: InjectedService, file: UploadFile, options: Annotated[models.IngestParameters, Query()]
 ) -> Response:
-    """Add the cells of a file or archive. The same file again changes nothing, and none replaces another."""
+    """Add the cells in a file or an archive to the database.
 
-    def work() -> Response:
-        data, name = file.file.read(), plain_name(file.filename or "")[-200:] or "upload"
-        source = Source(
-            f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}", name, named=True, data=data
-        )
-        report = service.database.ingest(source, workers=1, **given.model_dump(exclude_none=True))
+    Uploading the same file again changes nothing, and an upload never replaces an earlier one.
+    """
+
+    def respond() -> Response:
+        data = file.file.read()
+        name = plain_name(file.filename or "")[-200:] or "upload"
+        # The hash keeps different files with the same name from replacing each other.
+        location = f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}"
+        source = Source(location, name, named=True, data=data)
+        report = service.database.ingest(source, workers=1, **options.model_dump(exclude_none=True))
         report.require_cells()
-        return reply(asdict(report))
+        return make_json_response(asdict(report))
 
-    return await service.lanes.write(work)
+    return await service.lanes.run_write(respond)
 
 
 @router.delete(
-    "/entries/{entry_id}", dependencies=[Depends(_authorised)], response_model=dict[str, int]
+    "/entries/{entry_id}", dependencies=[Depends(_require_token)], response_model=dict[str, int]
 )
-async def remove_entry(service: Served, entry_id: int) -> Response:
-    """Delete one entry."""
-    return reply(
-        {
-            "removed": await service.lanes.write(
-                lambda: service.database.remove(ids=[service.entry(entry_id).id])
-            )
-        }
+async def remove_entry(service: InjectedService, entry_id: int) -> Response:
+    """Delete the entry with this id."""
+    removed = await service.lanes.run_write(
+        lambda: service.database.remove(ids=[service.get_entry(entry_id).id])
     )
+    return make_json_response({"removed": removed})
 
 
 @router.delete(
-    "/collections/{name:path}", dependencies=[Depends(_authorised)], response_model=dict[str, int]
+    "/collections/{name:path}",
+    dependencies=[Depends(_require_token)],
+    response_model=dict[str, int],
 )
-async def remove_collection(service: Served, name: str) -> Response:
+async def remove_collection(service: InjectedService, name: str) -> Response:
     """Delete every entry of a collection."""
-    if not (removed := await service.lanes.write(lambda: service.database.remove(collection=name))):
+    removed = await service.lanes.run_write(lambda: service.database.remove(collection=name))
+    if not removed:
         raise HTTPException(404, f"there is no collection named {name[:100]!r}")
-    return reply({"removed": removed})
+    return make_json_response({"removed": removed})

@@ -1,4 +1,4 @@
-"""The application, and the one place where an error becomes a reply."""
+"""The FastAPI application, and the handler that turns every error into a response."""
 
 import os
 from collections.abc import AsyncIterator
@@ -9,62 +9,55 @@ from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
-from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from ..database import Database, warm
 from ..errors import CellIndexError, StoreError
 from ..version import __version__
 from . import api, remote_api
-from .limits import BodyLimit
+from .middleware import BodyLimit, SecurityHeaders
 from .pages import browse, duplicates, entry, pair, search
 from .pages.rendering import render
 from .service import Service
 
-#: Nothing is loaded from elsewhere, and no script runs but our one file.
-_HEADERS = [
-    (
-        b"content-security-policy",
-        b"default-src 'self'; base-uri 'none'; form-action 'self'; frame-ancestors 'none'",
-    ),
-    (b"x-content-type-options", b"nosniff"),
-    (b"referrer-policy", b"same-origin"),
-]
+
+def _describe_validation_error(error: RequestValidationError) -> str:
+    """Return a message that names the first few invalid parameters, each with its problem."""
+    problems = []
+    for problem in error.errors()[:5]:
+        parameter = ".".join(map(str, problem["loc"][1:]))[:100] or "body"
+        problems.append(f"{parameter}: {problem['msg']}")
+    return "; ".join(problems)
 
 
-class _SafetyHeaders:
-    def __init__(self, app: ASGIApp) -> None:
-        self._app = app
-
-    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        async def marked(message: Message) -> None:
-            if message["type"] == "http.response.start":
-                message["headers"] = [*message.get("headers", ()), *_HEADERS]
-            await send(message)
-
-        await self._app(scope, receive, marked)
-
-
-async def _refuse(request: Request, error: Exception) -> Response:
+async def _handle_error(request: Request, error: Exception) -> Response:
+    """Return the response to an error: JSON for the API, and an HTML page for other routes."""
     headers = None
     if isinstance(error, HTTPException):
-        status, detail, headers = error.status_code, error.detail, error.headers
+        status = error.status_code
+        detail = error.detail
+        headers = error.headers
     elif isinstance(error, RequestValidationError):
-        faults = (
-            f"{'.'.join(map(str, fault['loc'][1:]))[:100] or 'body'}: {fault['msg']}"
-            for fault in error.errors()[:5]
-        )
-        status, detail = 422, "; ".join(faults)
+        status = 422
+        detail = _describe_validation_error(error)
     else:
-        status, detail = 503 if isinstance(error, StoreError) else 422, str(error)
-    if "/api/" in request.scope["path"] or request.scope["path"].endswith("/health"):
-        return api.reply({"detail": detail}, status, headers)
+        status = 503 if isinstance(error, StoreError) else 422
+        detail = str(error)
+    path = request.scope["path"]
+    if "/api/" in path or path.endswith("/health"):
+        return api.make_json_response({"detail": detail}, status, headers)
     response = render(request, "error.html", status, error=detail)
     response.headers.update(headers or {})
     return response
 
 
 def create_app(address: str | None, token: str | None = None) -> FastAPI:
-    """The service for one database. With no token it is read-only."""
+    """Create the application that serves one database.
+
+    Args:
+        address: The path or URL of the database, or None for the default of `Database`.
+        token: The bearer token that allows uploads and removals. Without a token the service is
+            read-only.
+    """
 
     @asynccontextmanager
     async def lifespan(app: FastAPI) -> AsyncIterator[None]:
@@ -73,7 +66,7 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
             app.state.service = Service(database, token)
             yield
 
-    # FastAPI's own documentation pages load their scripts from a CDN.
+    # FastAPI's own documentation pages are turned off, because they load scripts from a CDN.
     app = FastAPI(
         title="cellindex", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None
     )
@@ -84,12 +77,15 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
     app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_middleware(BodyLimit)
-    app.add_middleware(_SafetyHeaders)
-    for kind in (CellIndexError, HTTPException, RequestValidationError):
-        app.add_exception_handler(kind, _refuse)
+    app.add_middleware(SecurityHeaders)
+    for error_type in (CellIndexError, HTTPException, RequestValidationError):
+        app.add_exception_handler(error_type, _handle_error)
     return app
 
 
 def from_environment() -> FastAPI:
-    """The application of one worker. Workers are new processes, and inherit only the environment."""
-    return create_app(None, os.environ.get("CELLINDEX_TOKEN") or None)
+    """Create the application of a Uvicorn worker from CELLINDEX_DB and CELLINDEX_TOKEN.
+
+    Each worker is a new process, and inherits only the environment from `cellindex serve`.
+    """
+    return create_app(address=None, token=os.environ.get("CELLINDEX_TOKEN") or None)

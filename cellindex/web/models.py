@@ -1,4 +1,8 @@
-"""The parameters of requests, and the shapes of replies, as the OpenAPI description shows them."""
+"""Pydantic models of the API's request parameters and responses.
+
+The request models validate input. The response models only describe the JSON in /openapi.json,
+which also shows their names and docstrings.
+"""
 
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
 
@@ -11,16 +15,22 @@ from ..search.filters import RULES, Filters, Rule, given_filters
 from .limits import MAX_CELLS, MAX_LIST
 
 Text = Annotated[str, Field(max_length=1000)]
-Words = Annotated[list[Text], Field(max_length=200)]
+TextList = Annotated[list[Text], Field(max_length=200)]
 CellText = Annotated[
     str,
     Field(
         max_length=MAX_PASTED,
-        description="a b c α β γ, or a b γ, perhaps with a centring or space group; or pasted text. Never a path.",
+        description=(
+            "a b c α β γ (or a b γ in 2D) with an optional centring or space group, or text pasted "
+            "from a paper or a log. It is never read as a path."
+        ),
         examples=["5.431 5.431 5.431 90 90 90 F"],
     ),
 ]
-Strain = Annotated[Text | float, Field(description="As 2% or 0.02, at most 20%.", examples=["2%"])]
+Strain = Annotated[
+    Text | float,
+    Field(description="A strain, written as 2% or 0.02, of at most 20%.", examples=["2%"]),
+]
 Displacement = Annotated[
     Text | float,
     Field(
@@ -28,135 +38,172 @@ Displacement = Annotated[
         examples=[defaults.DISPLACEMENT],
     ),
 ]
-Numbers = Annotated[list[float], Field(max_length=6)]
+#: One number for each cell parameter, in Å and degrees: six in 3D, and three in 2D.
+CellNumbers = Annotated[list[float], Field(max_length=6)]
 EntryId = Annotated[int, Field(ge=1, le=2**62)]
 
 
-class Strict(BaseModel):
-    """A misspelt filter must not be taken for none."""
+class StrictModel(BaseModel):
+    """A model that rejects unknown fields, so that a misspelt filter is not silently ignored."""
 
     model_config = ConfigDict(extra="forbid")
 
 
-class _Narrowed(Strict):
-    def filters(self) -> Filters:
+class _FilterBase(StrictModel):
+    def get_filters(self) -> Filters:
+        """Return the filters of this request, as keyword arguments for `Database` methods."""
         return given_filters(vars(self))
 
 
-def _filter_field(rule: Rule) -> Any:
-    return (Words if rule.many else Text) | None, Field(default=None, description=rule.help)
+def _define_filter_field(rule: Rule) -> Any:
+    """Return the (type, field) pair that declares a filter to `create_model`."""
+    value_type = TextList if rule.many else Text
+    return value_type | None, Field(default=None, description=rule.help)
 
 
+# A base model with one field for each filter. mypy cannot subclass a model made at run time.
 if TYPE_CHECKING:
-    Narrowing = _Narrowed
+    FilterParameters = _FilterBase
 else:
-    Narrowing = create_model(
-        "Narrowing",
-        __base__=_Narrowed,
-        **{name: _filter_field(rule) for name, rule in RULES.items()},
+    FilterParameters = create_model(
+        "FilterParameters",
+        __base__=_FilterBase,
+        **{name: _define_filter_field(rule) for name, rule in RULES.items()},
     )
 
 
-class Setting(Strict):
+class SymmetryParameters(StrictModel):
+    """The centring or space group to use for the cells of a request."""
+
     centring: Text | None = None
     space_group: Text | None = None
 
 
-class QueryOptions(Narrowing, Setting):
+class QueryOptions(FilterParameters, SymmetryParameters):
+    """The options of a query, however its cells are given."""
+
     tolerance: Strain | None = None
     limit: int = Field(
         defaults.QUERY_LIMIT,
         ge=0,
         le=MAX_LIST,
-        description=f"0 for all, if there are at most {MAX_LIST}.",
+        description=f"Matches for each cell. 0 means all, if there are at most {MAX_LIST}.",
     )
     nearest: int | None = Field(default=None, ge=1, le=MAX_LIST)
     supercells: int = Field(default=1, ge=1, le=defaults.MAX_SUPERCELLS)
     length_tolerance: Text | float | None = None
     angle_tolerance: Text | float | None = None
     chance: bool = Field(
-        default=True, description="Work out each match's chance and form, and the identification."
+        default=True,
+        description="Compute the chance and crystal form of each match, and the identification.",
     )
     form: int | None = Field(
-        default=None, ge=1, le=2**31, description="Only the matches of this crystal form."
+        default=None, ge=1, le=2**31, description="Return only the matches of this crystal form."
     )
     same_space_group: bool = Field(
-        default=False, description="Only the cell's space group, or its enantiomorph."
+        default=False,
+        description="Return only entries in the cell's space group or its enantiomorph.",
     )
     atoms: bool = Field(
         default=False,
-        description="For a file or an entry: find only the same structure. The tolerance is then 3% by default.",
+        description=(
+            "Compare the atoms of a file or a stored entry, and return only the same structure. "
+            "The tolerance is then 3% by default."
+        ),
     )
     displacement: Displacement | None = None
 
 
-class TypedOptions(QueryOptions):
+class EntryQueryOptions(QueryOptions):
+    """The options of a query that may name a stored entry instead of giving cells."""
+
     entry: Text | None = Field(
-        default=None, description="Search with the stored entries of this name, not a cell."
+        default=None, description="Search with the stored entries of this name, instead of a cell."
     )
 
 
-class QueryParameters(TypedOptions):
+class QueryParameters(EntryQueryOptions):
+    """The parameters of `GET /query`."""
+
     cell: list[CellText] = Field(default=[], max_length=MAX_CELLS)
 
 
-class SettledCell(Strict):
-    """A cell as it was read from a file. Its centring holds, whatever its space group's symbol says."""
+class SettledCell(StrictModel):
+    """A cell as read from a file. Its centring is used even if its space group implies another."""
 
-    cell: Numbers
+    cell: CellNumbers
     centring: Text = "P"
     space_group: Text | None = None
     name: Text | None = None
 
 
-class QueryBody(TypedOptions):
-    cells: list[CellText | Numbers | SettledCell] = Field(default=[], max_length=MAX_CELLS)
+class QueryBody(EntryQueryOptions):
+    """The body of `POST /query`."""
+
+    cells: list[CellText | CellNumbers | SettledCell] = Field(default=[], max_length=MAX_CELLS)
 
 
-class FileParameters(QueryOptions):
-    columns: Text | None = Field(default=None, description="Which column of a table is which.")
+class FileQueryParameters(QueryOptions):
+    """The parameters of `POST /query/file`."""
+
+    columns: Text | None = Field(
+        default=None,
+        description="The roles of a table's columns, as ROLE=HEADER or ROLE=NUMBER, with commas.",
+    )
     encoding: Text | None = None
 
 
-class BravaisParameters(Setting):
+class BravaisParameters(SymmetryParameters):
+    """The parameters of `GET /bravais`."""
+
     cell: CellText
     tolerance: Strain = defaults.BRAVAIS_TOLERANCE
     all: bool = False
 
 
-class AtomsTest(Strict):
-    """Within what two sets of atoms are the same structure."""
+class StructureTolerances(StrictModel):
+    """The strain and displacement within which two sets of atoms are the same structure."""
 
     tolerance: Strain = defaults.ATOMS_TOLERANCE
     displacement: Displacement = defaults.DISPLACEMENT
 
 
-class CompareParameters(AtomsTest):
+class CompareParameters(StructureTolerances):
+    """The parameters of `GET /compare`."""
+
     first: CellText | None = None
     second: CellText | None = None
     first_id: EntryId | None = Field(
-        default=None, description="A stored entry with its atoms, in place of `first`."
+        default=None, description="The id of an entry to use, with its atoms, instead of `first`."
     )
-    second_id: EntryId | None = Field(default=None, description="The same in place of `second`.")
+    second_id: EntryId | None = Field(
+        default=None, description="The id of an entry to use, with its atoms, instead of `second`."
+    )
 
 
-class PairParameters(AtomsTest):
+class PairParameters(StructureTolerances):
+    """The parameters of the page that compares two entries."""
+
     first: EntryId
     second: EntryId
     ignore_formula: bool = False
 
 
-class EntriesParameters(Narrowing):
-    after: int = Field(default=0, ge=0, le=2**62, description="The last id of the page before.")
+class EntriesParameters(FilterParameters):
+    """The parameters of `GET /entries`."""
+
+    after: int = Field(default=0, ge=0, le=2**62, description="The last id of the previous page.")
     limit: int = Field(default=100, ge=1, le=MAX_LIST)
 
 
-class DuplicatesParameters(Narrowing):
+class DuplicatesParameters(FilterParameters):
+    """The parameters of `GET /duplicates`."""
+
     tolerance: Strain | None = Field(
         default=None, description="By default 0.5%, or 3% with `atoms`."
     )
     atoms: bool = Field(
-        default=False, description="Group the same structures, and not the same lattices."
+        default=False, description="Group entries by their structure, instead of their lattice."
     )
     displacement: Displacement = defaults.DISPLACEMENT
     ignore_formula: bool = False
@@ -167,34 +214,43 @@ class DuplicatesParameters(Narrowing):
     limit: int = Field(default=20, ge=1, le=MAX_LIST)
 
 
-class IngestParameters(Strict):
+class IngestParameters(StrictModel):
+    """The parameters of `POST /ingest`."""
+
     collection: Text | None = None
     skip_duplicates: bool = False
-    atoms: bool = Field(default=True, description="Keep the atoms, as well as the cells.")
+    atoms: bool = Field(default=True, description="Store the atoms as well as the cells.")
     tolerance: Strain = defaults.DUPLICATE_TOLERANCE
     columns: Text | None = None
     encoding: Text | None = None
 
 
 class Problem(BaseModel):
+    """The body of an error response."""
+
     detail: str
 
 
+# A stored entry: every field of `cellindex.Entry`, and its URL in a public database.
 if TYPE_CHECKING:
     Entry = BaseModel
 else:
     Entry = create_model(
         "Entry",
-        **{name: (kind, ...) for name, kind in get_type_hints(entry.Entry).items()},
+        **{name: (field_type, ...) for name, field_type in get_type_hints(entry.Entry).items()},
         url=(str | None, ...),
     )
 
 
 class Exported(Entry):
+    """An entry with its atomic sites."""
+
     sites: dict[str, Any] | None
 
 
 class Match(Entry):
+    """An entry that a query found, and how it compares with the query cell."""
+
     strain: float
     aligned_cell: list[float]
     transform: list[list[float]]
@@ -207,31 +263,39 @@ class Match(Entry):
 
 
 class Form(BaseModel):
+    """A crystal form among the matches: its number, its count of matches and its nearest match."""
+
     number: int
     count: int
     nearest: Match
 
 
 class Identification(BaseModel):
+    """The verdict on which crystal the query cell is, with the crystal forms that match it."""
+
     verdict: Literal["strong", "weak", "common", "nothing", "none"]
     sentence: str
-    best: int | None = Field(description="The id of the entry of least chance.")
+    best: int | None = Field(description="The entry id of the match with the lowest chance.")
     best_count: int
     alarm: str | None
     dominant: int | None = Field(
-        description="The number of the form that dominates within 1%, if one does."
+        description="The number of the form that dominates the matches within 1%, if any does."
     )
     form_count: int
     forms: list[Form]
 
 
-class Answer(BaseModel):
+class _CellResult(BaseModel):
+    """The fields with which a result repeats its query cell."""
+
     query: list[float]
     query_centring: str
     query_name: str | None
 
 
-class Matches(Answer):
+class Matches(_CellResult):
+    """The result of a query for one cell."""
+
     total: int
     unjudged: int
     tied: int
@@ -242,6 +306,8 @@ class Matches(Answer):
 
 
 class Candidate(BaseModel):
+    """A Bravais type that a cell may have, with its conventional cell."""
+
     type: str
     strain: float
     cell: list[float]
@@ -250,14 +316,21 @@ class Candidate(BaseModel):
     likeliest: bool
 
 
-class Candidates(Answer):
+class Candidates(_CellResult):
+    """The Bravais types that one cell may have."""
+
     likeliest_type: str = Field(
-        description="It may lie outside the tolerance, and then no candidate is marked."
+        description=(
+            "The most probable type. If it is outside the tolerance, no candidate is marked as "
+            "`likeliest`."
+        )
     )
     candidates: list[Candidate]
 
 
 class Member(Entry):
+    """An entry of a duplicate group, and how it compares with the group's first entry."""
+
     strain: float
     relation: str
     copy_of: int | None
@@ -267,6 +340,8 @@ class Member(Entry):
 
 
 class Group(BaseModel):
+    """A group of duplicate entries."""
+
     entries: list[Member]
     spread: float
     shared: list[str]

@@ -1,4 +1,8 @@
-"""What `query --db http://…` asks. Both ends are ours, so this is no part of the public API."""
+"""The routes that `cellindex query --db http://…` calls.
+
+They are not part of the public API, but released clients use them, so their paths and field names
+must not change. `report/remote_protocol.py` encodes the requests and the replies.
+"""
 
 import json
 from typing import Annotated, Any
@@ -16,16 +20,19 @@ from ..lattice.centring import normalise
 from ..report import remote_protocol
 from ..search import notes
 from . import limits, models
-from .service import Served, Service
+from .service import InjectedService, Service
 
-#: Of a large supercell in a cubic group, with its translations.
+#: Enough symmetry operators for a large supercell in a cubic group, with its translations.
 _MAX_OPERATORS = 20_000
 
 router = APIRouter(prefix=remote_protocol.ROUTE, include_in_schema=False)
 
 
-class SentSites(models.Strict):
+class RemoteSites(models.StrictModel):
+    """The atomic sites of a cell in a client's request. The fields are those of `Sites`."""
+
     elements: list[str]
+    #: Fractional coordinates as a flat list, three for each site.
     positions: list[float]
     occupancies: list[float]
     operators: Annotated[tuple[models.Text, ...], Field(max_length=_MAX_OPERATORS)]
@@ -33,36 +40,42 @@ class SentSites(models.Strict):
     is_left_handed: bool
     folded: models.Text | None
 
-    def checked(self) -> Sites:
+    def to_sites(self) -> Sites:
+        """Validate the sites as a file reader would, and return them as `Sites`."""
         count = len(self.elements)
-        if not count or (len(self.positions), len(self.occupancies)) != (3 * count, count):
+        if not count or len(self.positions) != 3 * count or len(self.occupancies) != count:
             raise InputError("each site needs an element, three coordinates and an occupancy")
-        listed = (
+        validated = gather_sites(
             ListedSite(self.elements[i], self.positions[3 * i : 3 * i + 3], self.occupancies[i])
             for i in range(count)
         )
-        if isinstance(fault := gather_sites(listed), Fault):
-            raise InputError(fault)
+        if isinstance(validated, Fault):
+            raise InputError(validated)
         return Sites(**vars(self))._replace(folded=self.folded and normalise(self.folded))
 
 
-class SentCell(models.Strict):
-    parameters: models.Numbers
+class RemoteCell(models.StrictModel):
+    """A cell in a client's request, as the client parsed it or read it from a file."""
+
+    parameters: models.CellNumbers
     centring: models.Text
     space_group: models.Text | None
     name: str | None
-    uncertainties: models.Numbers | None
-    sites: SentSites | None
+    uncertainties: models.CellNumbers | None
+    sites: RemoteSites | None
 
-    def checked(self) -> Cell:
-        """The centring holds as the reader settled it, whatever the symbol says."""
+    def to_cell(self) -> Cell:
+        """Validate the cell and return it as a `Cell`.
+
+        The centring that the client sent is kept, even if the space group symbol implies another.
+        """
         cell = Cell(*self.parameters, uncertainties=self.uncertainties)
-        centring = (
-            normalise(self.centring)
-            if cell.dimension == 3
-            else read_centring(self.centring, cell.parameters)
-        )
-        sites = self.sites.checked() if self.sites and cell.dimension == 3 else None
+        if cell.dimension == 3:
+            centring = normalise(self.centring)
+            sites = self.sites.to_sites() if self.sites else None
+        else:
+            centring = read_centring(self.centring, cell.parameters)
+            sites = None
         return settled_cell(
             cell.parameters,
             centring,
@@ -73,79 +86,95 @@ class SentCell(models.Strict):
         )
 
 
-class SentQuery(models.QueryOptions):
-    #: A number is the id of a stored entry.
-    cells: list[SentCell | models.EntryId] = Field(min_length=1)
-    # With no upper bounds here, they are refused in the words of the command.
+class RemoteQuery(models.QueryOptions):
+    """A client's request to search for cells."""
+
+    #: An integer is the id of a stored entry.
+    cells: list[RemoteCell | models.EntryId] = Field(min_length=1)
+    # `_run_query` checks the upper bounds, so that its message can name the command's options.
     limit: int = Field(default=defaults.QUERY_LIMIT, ge=0)
     nearest: int | None = Field(default=None, ge=1)
 
 
-class SentName(models.Strict):
+class RemoteEntryName(models.StrictModel):
+    """A client's request for the entries that have a name."""
+
     name: models.Text
 
 
-def _reply(action: str, content: Any) -> Response:
-    return Response(
-        json.dumps({action: content}, default=remote_protocol.record_json),
-        media_type="application/json",
-    )
+def _make_response(route: str, content: Any) -> Response:
+    """Return a JSON response that holds `content` under the name of the route."""
+    body = json.dumps({route: content}, default=remote_protocol.record_json)
+    return Response(body, media_type="application/json")
 
 
-def _stored(service: Service, entry_id: int) -> Entry:
-    """Its absence is no 404, which the command takes for a service that lacks these routes."""
-    if not (found := service.database.entries([entry_id])):
-        raise HTTPException(409, "the entry was replaced or removed just now: try again")
-    return found[0]
+def _get_entry(service: Service, entry_id: int) -> Entry:
+    """Return the entry with this id, or raise an HTTP 409 error.
+
+    A 404 would tell the client that the service does not have these routes.
+    """
+    entries = service.database.entries([entry_id])
+    if not entries:
+        raise HTTPException(409, "the entry has just been replaced or removed: try again")
+    return entries[0]
 
 
-def _answers(service: Service, given: SentQuery) -> Response:
-    if len(given.cells) > limits.MAX_CELLS:
+def _run_query(service: Service, request: RemoteQuery) -> Response:
+    if len(request.cells) > limits.MAX_CELLS:
         raise InputError(
-            f"that is {len(given.cells):,} cells, and a service takes {limits.MAX_CELLS:,}: send fewer"
+            f"the query has {len(request.cells):,} cells, and a service takes "
+            f"{limits.MAX_CELLS:,} at most: send fewer cells"
         )
-    if (given.nearest or given.limit) > limits.MAX_LIST:
-        option = "--nearest" if given.nearest else "--limit"
+    if (request.nearest or request.limit) > limits.MAX_LIST:
+        option = "--nearest" if request.nearest else "--limit"
         raise InputError(
-            f"a service sends at most {limits.MAX_LIST:,} matches of a cell: give a smaller {option}"
+            f"a service sends at most {limits.MAX_LIST:,} matches of a cell: "
+            f"give a smaller {option}"
         )
     try:
         cells: list[Cell | Entry] = [
-            _stored(service, cell) if isinstance(cell, int) else cell.checked()
-            for cell in given.cells
+            _get_entry(service, cell) if isinstance(cell, int) else cell.to_cell()
+            for cell in request.cells
         ]
-        # A search on the atoms has no chance anyway, and `form` is then refused as the command refuses it.
-        options = given.model_copy(update={"chance": given.chance or given.atoms})
-        with notes.collected():  # Each answer has its own notes.
+        # A search on the atoms never computes the chance. Setting `chance` for it only skips the
+        # service's check of `form`, so that the library rejects `form` as in a local query.
+        options = request.model_copy(update={"chance": request.chance or request.atoms})
+        with notes.collected():  # Keeps the notes out of the log. Each result carries its own.
             results = service.query(cells, options)
-    except CellError as error:  # The command's exit status tells it from a wrong option.
+    except CellError as error:
+        # A bad cell is 400 and a bad option is 422, because the command's exit status differs.
         raise HTTPException(400, str(error)) from None
-    for found in (matches.identification for matches in results):
-        if found and not (given.limit or given.nearest) and len(found.forms) < found.form_count:
-            raise InputError(
-                f"there are {found.form_count:,} forms, which is more than a service sends: give a limit"
-            )
-    return _reply("answers", list(map(remote_protocol.answer_json, results)))
+    if not (request.limit or request.nearest):
+        for matches in results:
+            identification = matches.identification
+            if identification and len(identification.forms) < identification.form_count:
+                raise InputError(
+                    f"there are {identification.form_count:,} crystal forms, which is more than "
+                    "a service sends: give a --limit"
+                )
+    return _make_response("answers", [remote_protocol.answer_json(matches) for matches in results])
 
 
 @router.post("/answers")
-async def answers(service: Served, given: SentQuery) -> Response:
-    is_single = len(given.cells) == 1 and given.supercells == 1 and not given.atoms
-    return await (service.lanes.quick if is_single else service.lanes.slow)(
-        lambda: _answers(service, given)
-    )
+async def query_cells(service: InjectedService, request: RemoteQuery) -> Response:
+    """Return the matches of each cell in the request."""
+    return await service.in_lane(request.cells, request, lambda: _run_query(service, request))
 
 
 @router.post("/entries")
-async def entries(service: Served, given: SentName) -> Response:
-    found = await service.lanes.quick(lambda: service.database.show(given.name))
-    if len(found) > limits.MAX_CELLS:
+async def find_entries(service: InjectedService, request: RemoteEntryName) -> Response:
+    """Return the entries with the requested name, for `query --entry`."""
+    entries = await service.lanes.run_quick(lambda: service.database.show(request.name))
+    if len(entries) > limits.MAX_CELLS:
         raise InputError(
-            f"{len(found):,} entries have that name, and a service takes {limits.MAX_CELLS:,}"
+            f"{len(entries):,} entries have that name, and a service takes "
+            f"{limits.MAX_CELLS:,} at most"
         )
-    return _reply("entries", found)
+    return _make_response("entries", entries)
 
 
 @router.post("/centring")
-async def centring(service: Served, given: SentCell) -> Response:
-    return _reply("centring", await service.lanes.slow(lambda: folded_centring(given.checked())))
+async def find_centring(service: InjectedService, cell: RemoteCell) -> Response:
+    """Return the centring of the smallest lattice in which a cell's atoms repeat."""
+    centring = await service.lanes.run_slow(lambda: folded_centring(cell.to_cell()))
+    return _make_response("centring", centring)

@@ -1,11 +1,11 @@
-"""What the API and the pages both do, within the limits."""
+"""The database operations that the API and the pages share, with the service's limits enforced."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Sequence, Sized
 from contextlib import closing
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
-from fastapi import Depends, HTTPException, Request, UploadFile
+from fastapi import Depends, HTTPException, Request
 
 from ..crystal.cell import Cell
 from ..crystal.entry import Entry
@@ -17,79 +17,106 @@ from ..readers.options import ReadOptions
 from ..readers.read_cells import cells_in
 from ..readers.sources.source import Source
 from ..readers.streams import plain_name
-from ..search import notes as caveats
+from ..search import notes
 from ..search.duplicates.groups import Group
 from ..search.filters import named_collections
 from ..search.results import Matches
 from ..text.formatting import round_percent
 from . import limits
+from .lanes import Lanes, T
 from .models import DuplicatesParameters, QueryOptions
 
 
+class _CachedScan(NamedTuple):
+    #: The version of the database and the options of the scan.
+    key: tuple[str, dict[str, Any]]
+    groups: list[Group]
+    notes: list[str]
+
+
 class Service:
+    """The state of one worker process: its database, write token, lanes and cached results."""
+
     def __init__(self, database: Database, token: str | None) -> None:
-        self.database, self.token, self.lanes = database, token, limits.Lanes()
-        self._lock = threading.Lock()
-        self._info: tuple[str, Info] | None = None
-        self._groups: tuple[Any, list[Group], list[str]] | None = None
+        self.database = database
+        self.token = token
+        self.lanes = Lanes()
+        self._info_lock = threading.Lock()
+        #: The version of the database, and its counts at that version.
+        self._cached_info: tuple[str, Info] | None = None
+        self._cached_scan: _CachedScan | None = None
 
     def query(
-        self, cells: Sequence[Cell | Entry], options: QueryOptions, longest: int = limits.MAX_LIST
+        self,
+        cells: Sequence[Cell | Entry],
+        options: QueryOptions,
+        max_list: int = limits.MAX_LIST,
     ) -> list[Matches]:
-        """No list is longer than `longest`, which a page raises to reach its own part of one."""
+        """Return the matches of each cell, or raise InputError if the query exceeds a limit.
+
+        `max_list` is the most matches that may be returned for one cell. The search page passes
+        a larger value to reach the later pages of a long list.
+        """
         if options.atoms and len(cells) > limits.MAX_STRUCTURES:
             raise InputError(
-                f"that is {len(cells):,} structures, and the limit is {limits.MAX_STRUCTURES}: send fewer"
+                f"the request has {len(cells):,} structures, and the limit is "
+                f"{limits.MAX_STRUCTURES}: send fewer structures"
             )
         if options.form and not options.chance:
             raise InputError("forms are worked out with the chance: leave out chance=false or form")
-        lookups = len(cells) * len(related_lattices(options.supercells, False)[1])
+        _, volume_ratios = related_lattices(options.supercells, planar=False)
+        lookups = len(cells) * len(volume_ratios)
         if lookups > limits.MAX_LOOKUPS:
             raise InputError(
-                f"that takes {lookups:,} lookups, and the limit is {limits.MAX_LOOKUPS:,}: send fewer cells"
+                f"the query needs {lookups:,} lookups, and the limit is {limits.MAX_LOOKUPS:,}: "
+                "send fewer cells"
             )
-        most = min(longest, limits.MAX_MATCHES // len(cells))
-        if (options.nearest or options.limit) > most:
+        max_per_cell = min(max_list, limits.MAX_MATCHES // len(cells))
+        if (options.nearest or options.limit) > max_per_cell:
             raise InputError(
-                f"a reply holds at most {limits.MAX_MATCHES:,} matches: ask for {most:,} a cell, or send fewer"
+                f"a response can hold at most {limits.MAX_MATCHES:,} matches: "
+                f"ask for at most {max_per_cell:,} for each cell, or send fewer cells"
             )
-        self.database.require_collections(*named_collections(options.filters()))
+        filters = options.get_filters()
+        self.database.require_collections(*named_collections(filters))
+        displacement = None
+        if options.displacement is not None:
+            displacement = _parse_displacement(options.displacement)
         results = self.database.query_many(
             cells,
             options.tolerance,
-            options.limit or most,
+            options.limit or max_per_cell,
             nearest=options.nearest,
             supercells=options.supercells,
             length_tolerance=options.length_tolerance,
             angle_tolerance=options.angle_tolerance,
             atoms=options.atoms,
-            displacement=None
-            if options.displacement is None
-            else _search_displacement(options.displacement),
+            displacement=displacement,
             chance=options.chance and not options.atoms,
             form=options.form,
             same_space_group=options.same_space_group,
-            **options.filters(),
+            **filters,
         )
-        if not options.limit and (total := max(matches.total for matches in results)) > most:
-            raise InputError(
-                f"there are {total:,} matches, and at most {most:,} are sent: give a limit or a smaller tolerance"
-            )
+        if not options.limit:
+            total = max(matches.total for matches in results)
+            if total > max_per_cell:
+                raise InputError(
+                    f"a cell has {total:,} matches, and the service sends at most "
+                    f"{max_per_cell:,}: give a limit or a smaller tolerance"
+                )
         return results
 
-    async def in_lane(
-        self,
-        cells: Sequence[Cell | Entry],
-        options: QueryOptions,
-        work: Callable[[], limits.Result],
-    ) -> limits.Result:
-        is_single = len(cells) == 1 and options.supercells == 1 and not options.atoms
-        return await (self.lanes.quick if is_single else self.lanes.slow)(work)
+    async def in_lane(self, cells: Sized, options: QueryOptions, work: Callable[[], T]) -> T:
+        """Run a query's work in the quick lane if it is a single lookup, else in the slow lane."""
+        if len(cells) == 1 and options.supercells == 1 and not options.atoms:
+            return await self.lanes.run_quick(work)
+        return await self.lanes.run_slow(work)
 
-    def named(self, name: str, options: QueryOptions) -> list[Entry]:
-        """The stored entries to search with."""
-        require_own_setting(options)
-        if not (entries := self.database.show(name)):
+    def find_query_entries(self, name: str, options: QueryOptions) -> list[Entry]:
+        """Return the stored entries with this name, to be used as the cells of a query."""
+        reject_symmetry_options(options)
+        entries = self.database.show(name)
+        if not entries:
             raise InputError(f"no entry is named {name[:100]!r}")
         if len(entries) > limits.MAX_CELLS:
             raise InputError(
@@ -97,62 +124,44 @@ class Service:
             )
         return entries
 
-    def entry(self, entry_id: int) -> Entry:
-        if not (found := self.database.entries([entry_id])):
+    def get_entry(self, entry_id: int) -> Entry:
+        """Return the entry with this id, or raise an HTTP 404 error."""
+        entries = self.database.entries([entry_id])
+        if not entries:
             raise HTTPException(
                 404, "there is no entry with that id: it may have been replaced or removed"
             )
-        return found[0]
+        return entries[0]
 
-    def structure(self, entry_id: int) -> Cell:
-        """The cell of an entry, with its atoms if it has any."""
-        return self.database.with_atoms([self.entry(entry_id)])[0]
+    def get_cell_with_atoms(self, entry_id: int) -> Cell:
+        """Return the cell of an entry, with its atoms if any are stored."""
+        return self.database.with_atoms([self.get_entry(entry_id)])[0]
 
-    def example(self) -> Entry | None:
-        """The first entry, or None if the database is empty."""
+    def get_first_entry(self) -> Entry | None:
+        """Return the entry with the lowest id, or None if the database is empty."""
         with closing(self.database.export()) as entries:
             return next(entries, None)
 
-    def info(self) -> Info:
-        """Counted again only after a write."""
+    def get_info(self) -> Info:
+        """Return the database's counts of entries, which are cached until the next write."""
         version = self.database.version()
-        with self._lock:
-            if self._info is None or self._info[0] != version:
-                self._info = (version, self.database.info())
-            return self._info[1]
+        with self._info_lock:
+            if self._cached_info is None or self._cached_info[0] != version:
+                self._cached_info = (version, self.database.info())
+            return self._cached_info[1]
 
-    def duplicates(self, options: DuplicatesParameters) -> tuple[list[Group], list[str]]:
-        """All the groups, and the notes on them. The last scan is kept until the next write, for paging."""
-        tolerance = duplicate_tolerance(options.tolerance, options.atoms)
-        displacement = _search_displacement(options.displacement)
-        if options.atoms:
-            scans, most, widest = (
-                "scans the atoms of",
-                limits.MAX_ATOMS_SCAN,
-                limits.MAX_ATOMS_SCAN_TOLERANCE,
-            )
-        else:
-            scans, most, widest = "scans", limits.MAX_SCAN, limits.MAX_SCAN_TOLERANCE
-        if tolerance > widest:
-            raise InputError(
-                f"the service scans within at most {round_percent(widest)}: for more, use the duplicates command"
-            )
-        counts = self.info().collections
-        self.database.require_collections(
-            *named_collections(options.filters(), options.against or None)
-        )
-        chosen = named_collections(options.filters())
-        size = sum(
-            counts.get(name, 0) for name in ({*chosen, options.against or ""} if chosen else counts)
-        )
-        if size > most:
-            raise InputError(
-                f"the service {scans} at most {most:,} entries: choose a collection, or use the command"
-            )
+    def find_duplicates(self, options: DuplicatesParameters) -> tuple[list[Group], list[str]]:
+        """Return all duplicate groups, whatever the offset and limit, and the scan's warnings.
+
+        The latest scan is cached until the next write, so that paging does not repeat it.
+        """
+        tolerance = duplicate_tolerance(options.tolerance, atoms=options.atoms)
+        displacement = _parse_displacement(options.displacement)
+        self._check_scan_limits(options, tolerance)
         key = (self.database.version(), options.model_dump(exclude={"offset", "limit"}))
-        if self._groups is None or self._groups[0] != key:
-            self._groups = None
-            with caveats.collected() as notes:
+        if self._cached_scan is None or self._cached_scan.key != key:
+            self._cached_scan = None  # Free the old groups before the new scan needs the memory.
+            with notes.collected() as warnings:
                 groups = self.database.duplicates(
                     tolerance,
                     ignore_formula=options.ignore_formula,
@@ -161,51 +170,75 @@ class Service:
                     against=options.against or None,
                     atoms=options.atoms,
                     displacement=displacement,
-                    **options.filters(),
+                    **options.get_filters(),
                 )
-            self._groups = (key, groups, notes)
-        return self._groups[1:]
+            self._cached_scan = _CachedScan(key, groups, warnings)
+        return self._cached_scan.groups, self._cached_scan.notes
+
+    def _check_scan_limits(self, options: DuplicatesParameters, tolerance: float) -> None:
+        """Raise InputError if a duplicate scan is too large or names an unknown collection."""
+        if options.atoms:
+            action = "scans the atoms of"
+            max_entries = limits.MAX_ATOMS_SCAN
+            max_tolerance = limits.MAX_ATOMS_SCAN_TOLERANCE
+        else:
+            action = "scans"
+            max_entries = limits.MAX_SCAN
+            max_tolerance = limits.MAX_SCAN_TOLERANCE
+        if tolerance > max_tolerance:
+            raise InputError(
+                f"the service allows a tolerance of at most {round_percent(max_tolerance)} for "
+                "this scan: for a larger tolerance, run 'cellindex duplicates'"
+            )
+        sizes = self.get_info().collections
+        filters = options.get_filters()
+        self.database.require_collections(*named_collections(filters, options.against or None))
+        selected = named_collections(filters)
+        scanned = {*selected, options.against or ""} if selected else sizes
+        if sum(sizes.get(name, 0) for name in scanned) > max_entries:
+            raise InputError(
+                f"the service {action} at most {max_entries:,} entries: "
+                "choose a collection, or run 'cellindex duplicates'"
+            )
 
 
-def require_own_setting(options: QueryOptions) -> None:
-    """For a search with a stored entry."""
+def reject_symmetry_options(options: QueryOptions) -> None:
+    """Raise InputError if a query with a stored entry also gives a centring or a space group."""
     if options.centring or options.space_group:
         raise InputError(
             "a stored entry has its own centring and space group: to change them, type its cell"
         )
 
 
-def _search_displacement(given: float | str) -> float:
-    if (displacement := as_displacement(given)) > limits.MAX_SEARCH_DISPLACEMENT:
+def _parse_displacement(value: float | str) -> float:
+    """Return the displacement tolerance in Å, or raise InputError if it exceeds the limit."""
+    displacement = as_displacement(value)
+    if displacement > limits.MAX_SEARCH_DISPLACEMENT:
         raise InputError(
-            f"the service searches within a displacement of at most {limits.MAX_SEARCH_DISPLACEMENT} Å: "
-            "for more, use the command"
+            f"the service allows a displacement of at most {limits.MAX_SEARCH_DISPLACEMENT} Å: "
+            "for a larger displacement, run the command on the database itself"
         )
     return displacement
 
 
-def cells_of_bytes(
+def read_uploaded_cells(
     name: str, data: bytes, columns: str | None = None, encoding: str | None = None
 ) -> tuple[list[Cell], list[str]]:
-    """The cells in an uploaded or pasted file, and the notes on it. The name is only a label."""
-    given = ReadOptions.of(columns or None, encoding or None)
-    source = Source(
-        plain_name(name)[-200:] or "upload", name[-200:] or "upload", named=True, data=data
-    )
-    return cells_in(
-        [source], ReadOptions(given.columns, given.encoding, limits.QUERY_FILE), limits.MAX_CELLS
-    )
+    """Return the cells in an uploaded or pasted file, and its skips and warnings as text.
+
+    `name` only labels the file. It is never opened as a path.
+    """
+    requested = ReadOptions.of(columns or None, encoding or None)
+    options = ReadOptions(requested.columns, requested.encoding, limits.QUERY_FILE_LIMITS)
+    location = plain_name(name)[-200:] or "upload"
+    source = Source(location, name[-200:] or "upload", named=True, data=data)
+    return cells_in([source], options, limits.MAX_CELLS)
 
 
-def cells_of_upload(
-    file: UploadFile, columns: str | None = None, encoding: str | None = None
-) -> tuple[list[Cell], list[str]]:
-    return cells_of_bytes(file.filename or "", file.file.read(), columns, encoding)
-
-
-async def _service(request: Request) -> Service:
+async def _get_service(request: Request) -> Service:
     service: Service = request.app.state.service
     return service
 
 
-Served = Annotated[Service, Depends(_service)]
+#: The annotation that makes FastAPI pass the worker's `Service` to a route.
+InjectedService = Annotated[Service, Depends(_get_service)]

@@ -1,3 +1,5 @@
+"""The HTTP API: its results, its token and its errors."""
+
 import gzip
 import subprocess
 import sys
@@ -5,31 +7,56 @@ import sys
 import pytest
 from fastapi.testclient import TestClient
 
+from cellindex import Database
 from cellindex.web import limits, models
 from cellindex.web.app import create_app
 
-from ..support import CUBE, EXAMPLES, cif
-from .conftest import AUTHORISED
+from ..support import CUBE, EXAMPLES, cif, fresh_address
+from .conftest import API, AUTHORISED, TOKEN
 
 SILICON = "5.43 5.43 5.43 90 90 90 F"
-API = "/api/v1"
+UPLOAD = {
+    "files": {"file": ("../../new.cif", cif((31, 31, 31, 90, 90, 90)))},
+    "params": {"collection": "a/b"},
+}
+#: The method, route and arguments of each request that changes the database.
+CHANGES = [
+    ("POST", "ingest", UPLOAD),
+    ("DELETE", "entries/1", {}),
+    ("DELETE", "collections/a/b", {}),
+]
 
 
-def test_the_json_is_the_commands_json(client, address, cli):
-    stored = ["--db", address]
-    for route, parameters, words in [
-        ("query", {"cell": SILICON, "limit": 3}, ["query", SILICON, "--limit", 3, *stored]),
+@pytest.fixture(scope="module", params=["sqlite", "postgres"])
+def examples_address(request):
+    """The address of a database with the examples. Tests share it, and must not change it."""
+    with fresh_address(request.param) as address:
+        with Database(address) as database:
+            database.ingest(EXAMPLES)
+        yield address
+
+
+@pytest.fixture(scope="module")
+def client(examples_address):
+    with TestClient(create_app(examples_address, TOKEN)) as client:
+        yield client
+
+
+@pytest.mark.parametrize(
+    ("route", "parameters", "command"),
+    [
+        ("query", {"cell": SILICON, "limit": 3}, ["query", SILICON, "--limit", 3]),
         (
             "query",
             {"cell": SILICON, "supercells": 2, "elements": "O"},
-            ["query", SILICON, "--supercells", 2, "--elements", "O", *stored],
+            ["query", SILICON, "--supercells", 2, "--elements", "O"],
         ),
-        ("query", {"cell": SILICON, "chance": False}, ["query", SILICON, "--no-chance", *stored]),
-        ("query", {"cell": SILICON, "form": 2}, ["query", SILICON, "--form", 2, *stored]),
+        ("query", {"cell": SILICON, "chance": False}, ["query", SILICON, "--no-chance"]),
+        ("query", {"cell": SILICON, "form": 2}, ["query", SILICON, "--form", 2]),
         (
             "query",
             {"entry": "silicon", "same_space_group": True},
-            ["query", "--entry", "silicon", "--same-space-group", *stored],
+            ["query", "--entry", "silicon", "--same-space-group"],
         ),
         (
             "bravais",
@@ -41,105 +68,137 @@ def test_the_json_is_the_commands_json(client, address, cli):
             {"first": SILICON, "second": "4 4 4 60 60 60"},
             ["compare", SILICON, "4 4 4 60 60 60"],
         ),
-        ("duplicates", {}, ["duplicates", *stored]),
-        ("entries", {"bravais": "cF"}, ["export", "--bravais", "cF", *stored]),
-        ("info", {}, ["info", *stored]),
-    ]:
-        assert (
-            client.get(f"{API}/{route}", params=parameters).json()
-            == cli(*words, "--format", "json").json
-        )
+        ("duplicates", {}, ["duplicates"]),
+        ("entries", {"bravais": "cF"}, ["export", "--bravais", "cF"]),
+        ("info", {}, ["info"]),
+    ],
+)
+def test_route_returns_the_same_json_as_the_command(
+    client, examples_address, cli, route, parameters, command
+):
+    database_option = [] if route in ("bravais", "compare") else ["--db", examples_address]
+    expected = cli(*command, *database_option, "--format", "json").json
+
+    response = client.get(f"{API}/{route}", params=parameters)
+
+    assert response.json() == expected
 
 
-def test_a_batch_a_file_and_pages(client):
-    batch = client.post(
-        f"{API}/query", json={"cells": [SILICON, [3.84, 3.84, 3.84, 60, 60, 60]], "nearest": 1}
-    )
-    assert [result["matches"][0]["name"] for result in batch.json()] == ["silicon"] * 2
-    upload = client.post(
-        f"{API}/query/file", files={"file": gzip.compress(cif(SILICON.split(), "Fd-3m").encode())}
-    )
-    assert upload.json()[0]["matches"][0]["name"] == "silicon"
-    page = client.get(f"{API}/duplicates", params={"offset": 1, "limit": 1})
-    assert (page.json(), page.headers["X-Total-Count"]) == (
-        client.get(f"{API}/duplicates").json()[1:2],
-        "3",
-    )
-    assert [
-        entry["id"]
-        for entry in client.get(f"{API}/entries", params={"after": 2, "limit": 2}).json()
-    ] == [3, 4]
+def test_batch_takes_cells_as_text_and_as_numbers(client):
+    cells = [SILICON, [3.84, 3.84, 3.84, 60, 60, 60]]
+
+    results = client.post(f"{API}/query", json={"cells": cells, "nearest": 1}).json()
+
+    assert [result["matches"][0]["name"] for result in results] == ["silicon", "silicon"]
 
 
-def test_the_models_describe_the_replies(client):
-    (answer,) = client.get(f"{API}/query", params={"cell": SILICON}).json()
-    (types,) = client.get(f"{API}/bravais", params={"cell": SILICON}).json()
-    assert answer["identification"]["best"] == answer["matches"][0]["id"]
-    for model, content in ((models.Matches, answer), (models.Candidates, types)):
-        assert model.model_validate(content).model_dump(mode="json") == content
-
-
-def test_a_cell_may_bring_its_own_setting_or_be_pasted(client):
-    settled = {
-        "cell": [5.43] * 3 + [90] * 3,
+def test_batch_takes_cells_as_objects_and_as_pasted_text(client):
+    named_cell = {
+        "cell": [5.43, 5.43, 5.43, 90, 90, 90],
         "centring": "F",
         "space_group": "Fd-3m",
         "name": "mine",
     }
-    reply = client.post(
-        f"{API}/query",
-        json={"cells": [settled, "cubic, a = 5.43 Å, Fd-3m"], "same_space_group": True},
-    )
-    assert [(one["query_name"], one["matches"][0]["name"]) for one in reply.json()] == [
-        ("mine", "silicon"),
-        (None, "silicon"),
-    ]
-    assert "Understood" in reply.headers["X-Notes"]
+    body = {"cells": [named_cell, "cubic, a = 5.43 Å, Fd-3m"], "same_space_group": True}
+
+    response = client.post(f"{API}/query", json=body)
+
+    assert [result["query_name"] for result in response.json()] == ["mine", None]
+    assert [result["matches"][0]["name"] for result in response.json()] == ["silicon", "silicon"]
+    assert "Understood" in response.headers["X-Notes"]
 
 
-def test_changes_need_the_token(client, address):
-    upload = {
-        "files": {"file": ("../../new.cif", cif((31, 31, 31, 90, 90, 90)))},
-        "params": {"collection": "a/b"},
-    }
-    changes = [
-        ("POST", "ingest", upload),
-        ("DELETE", "entries/1", {}),
-        ("DELETE", "collections/a/b", {}),
-    ]
-    with TestClient(create_app(address)) as read_only:
-        for (method, route, given), total in zip(changes, (1, 1, 0), strict=True):
-            assert (
-                read_only.request(method, f"{API}/{route}", headers=AUTHORISED, **given).status_code
-                == 403
-            )
-            for headers in ({}, {"Authorization": "Bearer guess"}):
-                assert (
-                    client.request(method, f"{API}/{route}", headers=headers, **given).status_code
-                    == 401
-                )
-            assert (
-                client.request(method, f"{API}/{route}", headers=AUTHORISED, **given).status_code
-                == 200
-            )
-            assert read_only.get(f"{API}/query?cell=31 31 31 90 90 90").json()[0]["total"] == total
-    assert client.get(f"{API}/entries/1").status_code == 404
+def test_query_takes_a_compressed_file(client):
+    content = gzip.compress(cif(SILICON.split(), "Fd-3m").encode())
+
+    (result,) = client.post(f"{API}/query/file", files={"file": content}).json()
+
+    assert result["matches"][0]["name"] == "silicon"
 
 
-def test_a_path_or_a_url_is_only_text(client):
-    path = str(EXAMPLES / "cif" / "zirconia-p21n.cif")
-    for text in (path, f"file://{path}", "-"):
-        for reply in (
-            client.get(f"{API}/query", params={"cell": text}),
-            client.post(f"{API}/query/file", files={"file": (text, text)}),
-            client.post(f"{API}/ingest", files={"file": (text, b"")}, headers=AUTHORISED),
-            client.post("/search", data={"cell": f"{text}\n{text}"}),
-        ):
-            assert reply.status_code == 422
+def test_duplicates_are_paged_by_offset_and_limit(client):
+    all_groups = client.get(f"{API}/duplicates").json()
+
+    response = client.get(f"{API}/duplicates", params={"offset": 1, "limit": 1})
+
+    assert response.json() == [all_groups[1]]
+    assert response.headers["X-Total-Count"] == "4"
+
+
+def test_entries_are_paged_by_the_last_id(client):
+    entries = client.get(f"{API}/entries", params={"after": 2, "limit": 2}).json()
+
+    assert [entry["id"] for entry in entries] == [3, 4]
+
+
+def test_best_match_is_given_by_its_entry_id(client):
+    (result,) = client.get(f"{API}/query", params={"cell": SILICON}).json()
+
+    assert result["identification"]["best"] == result["matches"][0]["id"]
 
 
 @pytest.mark.parametrize(
-    ("body", "status", "cause"),
+    ("route", "model"), [("query", models.Matches), ("bravais", models.Candidates)]
+)
+def test_response_model_describes_the_whole_response(client, route, model):
+    (result,) = client.get(f"{API}/{route}", params={"cell": SILICON}).json()
+
+    assert model.model_validate(result).model_dump(mode="json") == result
+
+
+def test_service_without_a_token_refuses_every_change(examples_address):
+    with TestClient(create_app(examples_address)) as read_only:
+        responses = [
+            read_only.request(method, f"{API}/{route}", headers=AUTHORISED, **arguments)
+            for method, route, arguments in CHANGES
+        ]
+
+    assert [response.status_code for response in responses] == [403, 403, 403]
+
+
+@pytest.mark.parametrize("headers", [{}, {"Authorization": "Bearer guess"}], ids=["none", "wrong"])
+@pytest.mark.parametrize(("method", "route", "arguments"), CHANGES)
+def test_change_without_the_right_token_is_refused(client, method, route, arguments, headers):
+    response = client.request(method, f"{API}/{route}", headers=headers, **arguments)
+
+    assert response.status_code == 401
+
+
+def test_changes_with_the_token_are_seen_by_another_service(any_db, address):
+    any_db.ingest(EXAMPLES)
+    totals = []
+
+    with (
+        TestClient(create_app(address, TOKEN), headers=AUTHORISED) as writer,
+        TestClient(create_app(address)) as reader,
+    ):
+        for method, route, arguments in CHANGES:
+            response = writer.request(method, f"{API}/{route}", **arguments)
+            assert response.status_code == 200
+            (result,) = reader.get(f"{API}/query?cell=31 31 31 90 90 90").json()
+            totals.append(result["total"])
+        removed_entry = writer.get(f"{API}/entries/1")
+
+    assert totals == [1, 1, 0]
+    assert removed_entry.status_code == 404
+
+
+@pytest.mark.parametrize("template", ["{}", "file://{}", "-"], ids=["path", "URL", "stdin"])
+def test_path_or_url_in_a_request_is_never_opened(client, template):
+    text = template.format(EXAMPLES / "cif" / "zirconia-p21n.cif")
+
+    responses = [
+        client.get(f"{API}/query", params={"cell": text}),
+        client.post(f"{API}/query/file", files={"file": (text, text)}),
+        client.post(f"{API}/ingest", files={"file": (text, b"")}, headers=AUTHORISED),
+        client.post("/search", data={"cell": f"{text}\n{text}"}),
+    ]
+
+    assert [response.status_code for response in responses] == [422, 422, 422, 422]
+
+
+@pytest.mark.parametrize(
+    ("body", "status", "message"),
     [
         ({"cells": ["5 5 5 130 130 130"]}, 422, "no parallelepiped"),
         ({}, 422, "either a cell or"),
@@ -154,31 +213,20 @@ def test_a_path_or_a_url_is_only_text(client):
         ({"cells": ["5" * limits.MAX_BODY]}, 413, "1 MiB"),
     ],
 )
-@pytest.mark.parametrize("address", ["sqlite"], indirect=True)
-def test_a_refusal_names_the_cause(client, body, status, cause):
-    reply = client.post(f"{API}/query", json=body)
-    assert reply.status_code == status
-    assert cause in reply.json()["detail"]
+def test_error_response_names_the_problem(client, body, status, message):
+    response = client.post(f"{API}/query", json=body)
+
+    assert response.status_code == status
+    assert message in response.json()["detail"]
 
 
-def test_an_empty_database_says_what_to_do(db):
-    with TestClient(create_app(db.info().location)) as client:
-        for page in ("/", "/duplicates", f"/?cell={SILICON}"):
-            assert "cellindex ingest FOLDER" in client.get(page).text
-
-
-def test_schemathesis_finds_no_server_error(site, tmp_path):
-    command = [
-        sys.executable,
-        "-m",
-        "schemathesis.cli",
-        "run",
-        f"{site}/openapi.json",
-        "--checks",
-        "not_a_server_error",
-    ]
-    command += ["--seed", "90", "--max-examples", "15", "--phases", "examples,coverage,fuzzing"]
+def test_schemathesis_finds_no_server_error(server_url, tmp_path):
+    command = [sys.executable, "-m", "schemathesis.cli", "run", f"{server_url}/openapi.json"]
+    command += ["--checks", "not_a_server_error", "--phases", "examples,coverage,fuzzing"]
+    command += ["--seed", "90", "--max-examples", "15"]
     command += ["--header", f"Authorization: {AUTHORISED['Authorization']}"]
-    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert done.returncode == 0, done.stdout + done.stderr
-    assert "Tested: 15" in done.stdout
+
+    process = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
+
+    assert process.returncode == 0, process.stdout + process.stderr
+    assert "Tested: 15" in process.stdout

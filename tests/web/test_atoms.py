@@ -1,143 +1,209 @@
-"""Atoms, through the API and the pages."""
+"""Searching and comparing by atoms, through the API and the pages."""
 
 import html
 import re
+from pathlib import Path
 
 import pytest
 from fastapi.testclient import TestClient
 
+from cellindex import Database
 from cellindex.web import limits
 from cellindex.web.app import create_app
 from cellindex.web.graphics import overlay
 
-from .conftest import AUTHORISED, TOKEN
-from .structures import ONE, STRUCTURES, poscar, write_structures
+from .conftest import API, AUTHORISED
+from .structures import POSITIONS, REFERENCE, STRUCTURES, make_poscar, write_structures
 
-API = "/api/v1"
+SAME_AS_REFERENCE = ("base", "cycled", "supercell")
 
 
-@pytest.fixture
-def served(db, tmp_path):
-    db.ingest(write_structures(tmp_path / "structures"))
-    with TestClient(create_app(db.info().location, TOKEN)) as client:
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    """A read-only client of a database with the test structures."""
+    folder = tmp_path_factory.mktemp("atoms")
+    with Database(folder / "cells.db") as database:
+        database.ingest(write_structures(folder / "structures"))
+    with TestClient(create_app(str(folder / "cells.db"))) as client:
         yield client
 
 
-@pytest.fixture
-def ids(served):
-    return {
-        entry["source"][-len("a.vasp")]: entry["id"]
-        for entry in served.get(f"{API}/entries").json()
+@pytest.fixture(scope="module")
+def ids(client):
+    """The entry id of each test structure, by its name."""
+    entries = client.get(f"{API}/entries").json()
+    return {Path(entry["source"]).stem: entry["id"] for entry in entries}
+
+
+def ingest_poscars(database, folder, *texts):
+    """Store each POSCAR, and return the ids of all entries."""
+    for number, text in enumerate(texts):
+        path = folder / f"{number}.vasp"
+        path.write_text(text)
+        database.ingest(path)
+    return [entry.id for entry in database.export()]
+
+
+def get_pair_page(client, first_id, second_id, **options):
+    return client.get("/pair", params={"first": first_id, "second": second_id, **options}).text
+
+
+def find_circles(page, css_class):
+    """Return the sorted centres of the circles of one class in the drawing of a pair."""
+    centres = re.findall(rf'class="{css_class}" cx="(\S+\.\d)" cy="(\S+)"', page)
+    return sorted((float(x), float(y)) for x, y in centres)
+
+
+def test_scan_groups_the_same_structures(client, ids):
+    (group,) = client.get(f"{API}/duplicates?atoms=true").json()
+
+    assert {member["id"] for member in group["entries"]} == {ids[n] for n in SAME_AS_REFERENCE}
+
+
+def test_file_query_finds_the_same_structures(client, ids):
+    url = f"{API}/query/file?atoms=true&displacement=0.1"
+
+    (result,) = client.post(url, files={"file": ("POSCAR", REFERENCE)}).json()
+
+    assert {match["id"] for match in result["matches"]} == {ids[n] for n in SAME_AS_REFERENCE}
+    assert all(match["displacement"] < 0.001 for match in result["matches"])
+
+
+def test_uploaded_files_are_compared_as_by_the_command(client, cli, tmp_path):
+    folder = write_structures(tmp_path / "structures")
+    expected = cli("compare", folder / "base.vasp", folder / "displaced.vasp", "--format", "json")
+    files = {
+        "first": ("base.vasp", REFERENCE),
+        "second": ("displaced.vasp", STRUCTURES["displaced"]),
     }
 
+    result = client.post(f"{API}/compare/file", files=files).json()
 
-def circles(page, kind):
-    return sorted(
-        (float(x), float(y))
-        for x, y in re.findall(rf'class="{kind}" cx="(\S+\.\d)" cy="(\S+)"', page)
-    )
+    assert result == expected.json
+    assert result["structure"]["same"] is False
 
 
-def test_a_scan_and_a_query_find_the_same_structures(served, ids):
-    same = {ids[name] for name in "abe"}
-    (group,) = served.get(f"{API}/duplicates?atoms=true").json()
-    assert {member["id"] for member in group["entries"]} == same
-    (answer,) = served.post(
-        f"{API}/query/file?atoms=true&displacement=0.1", files={"file": ("POSCAR", ONE)}
-    ).json()
-    assert {match["id"] for match in answer["matches"]} == same
-    assert all(match["displacement"] < 0.001 for match in answer["matches"])
+@pytest.mark.parametrize(("options", "is_same"), [({}, False), ({"displacement": 1}, True)])
+def test_stored_entries_are_compared_within_the_displacement(client, ids, options, is_same):
+    parameters = {"first_id": ids["base"], "second_id": ids["displaced"], **options}
+
+    result = client.get(f"{API}/compare", params=parameters).json()
+
+    assert result["structure"]["same"] is is_same
 
 
-def test_files_and_entries_compare_as_the_command_does(served, ids, cli, tmp_path):
-    files = {"first": ("a.vasp", ONE), "second": ("c.vasp", STRUCTURES["c"])}
-    paths = [tmp_path / "structures" / name for name, _ in files.values()]
-    uploaded = served.post(f"{API}/compare/file", files=files).json()
-    assert uploaded == cli("compare", *paths, "--format", "json").json
-    assert uploaded["structure"]["same"] is False
-    stored = {"first_id": ids["a"], "second_id": ids["c"]}
-    assert served.get(f"{API}/compare", params=stored).json()["structure"]["same"] is False
-    assert (
-        served.get(f"{API}/compare", params=stored | {"displacement": 1}).json()["structure"][
-            "same"
-        ]
-        is True
-    )
+def test_upload_can_be_stored_without_atoms(db, db_client, tmp_path):
+    (stored_id,) = ingest_poscars(db, tmp_path, REFERENCE)
 
-
-def test_an_upload_may_leave_its_atoms_out(served, ids):
-    served.post(
+    db_client.post(
         f"{API}/ingest?atoms=false&collection=bare",
-        files={"file": ("POSCAR", ONE)},
+        files={"file": ("POSCAR", REFERENCE)},
         headers=AUTHORISED,
     )
-    (bare,) = served.get(f"{API}/entries?collection=bare").json()
-    assert bare["atoms"] is None
-    assert "No atoms are stored" in served.get(f"/pair?first={ids['a']}&second={bare['id']}").text
+
+    (uploaded,) = db_client.get(f"{API}/entries?collection=bare").json()
+    assert uploaded["atoms"] is None
+    assert "No atoms are stored" in get_pair_page(db_client, stored_id, uploaded["id"])
 
 
-def test_refusals_name_the_limit(served, monkeypatch):
-    monkeypatch.setattr(limits, "MAX_ATOMS_SCAN", 2)
-    for route, cause in [
+@pytest.mark.parametrize(
+    ("route", "message"),
+    [
         ("duplicates?tolerance=3%25", "at most 2%"),
         ("duplicates?atoms=true&tolerance=6%25", "at most 5%"),
         ("duplicates?atoms=true&displacement=0.6", "0.5 Å"),
         ("duplicates?atoms=true", "at most 2 entries"),
         ("compare?first_id=1", "second_id"),
-    ]:
-        reply = served.get(f"{API}/{route}")
-        assert reply.status_code == 422
-        assert cause in reply.json()["detail"]
+    ],
+)
+def test_error_names_the_limit_or_the_missing_parameter(client, monkeypatch, route, message):
+    monkeypatch.setattr(limits, "MAX_ATOMS_SCAN", 2)
+
+    response = client.get(f"{API}/{route}")
+
+    assert response.status_code == 422
+    assert message in response.json()["detail"]
 
 
-def test_the_same_structures_are_drawn_on_each_other(served, ids):
-    for first, second in ("ab", "ba", "ae", "eb"):
-        page = served.get(f"/pair?first={ids[first]}&second={ids[second]}").text
-        assert "The same structure" in page
-        assert len(circles(page, "first")) >= 3
-        assert circles(page, "first") == [
-            pytest.approx(at, abs=0.11) for at in circles(page, "second")
-        ]
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [("base", "cycled"), ("cycled", "base"), ("base", "supercell"), ("supercell", "cycled")],
+)
+def test_atoms_of_the_same_structure_are_drawn_at_the_same_points(client, ids, first, second):
+    page = get_pair_page(client, ids[first], ids[second])
+
+    first_circles = find_circles(page, "first")
+    second_circles = find_circles(page, "second")
+    assert "The same structure" in page
+    assert len(first_circles) >= 3
+    assert first_circles == [pytest.approx(centre, abs=0.11) for centre in second_circles]
 
 
-def test_a_near_miss_is_marked_even_in_a_partial_drawing(served, ids, monkeypatch):
-    monkeypatch.setattr(overlay, "MAX_DRAWN", 1)
-    page = served.get(f"/pair?first={ids['a']}&second={ids['c']}").text
+def test_worst_atom_is_marked_even_in_a_partial_drawing(client, ids, monkeypatch):
+    monkeypatch.setattr(overlay, "MAX_DRAWN_ATOMS", 1)
+
+    page = get_pair_page(client, ids["base"], ids["displaced"])
+
     assert "A near miss" in page
     assert "nearest to the worst" in page
-    assert circles(page, "worst") == circles(page, "first") != []
+    assert find_circles(page, "worst") != []
+    assert find_circles(page, "worst") == find_circles(page, "first")
 
 
-def test_no_atom_is_blamed_where_only_the_strain_fails(served, db, ids, tmp_path):
-    (tmp_path / "long.vasp").write_text(ONE.replace("0 0 6.3", "0 0 6.55"))
-    db.ingest(tmp_path / "long.vasp", collection="long")
-    (long,) = db.export(collection="long")
-    page = served.get(f"/pair?first={ids['a']}&second={long.id}").text
+def test_no_atom_is_marked_when_only_the_strain_is_too_large(db, db_client, tmp_path):
+    stretched = REFERENCE.replace("0 0 6.3", "0 0 6.55")
+    first_id, second_id = ingest_poscars(db, tmp_path, REFERENCE, stretched)
+
+    page = get_pair_page(db_client, first_id, second_id)
+
     assert "but only at a strain of 3.892%" in page
     assert "worst" not in page.lower()
 
 
-def test_a_pair_gives_the_strain_of_its_row_and_says_why_its_mapping_has_more(served, db, tmp_path):
-    """The lattices are equal with a and b exchanged, and the atoms fit only without that."""
-    places = [(0, 0, 0), (0.5, 0.4, 0.2), (0.2, 0.7, 0.6)]
-    doubled = [(x, y, z / 2 + half) for x, y, z in places for half in (0, 0.5)]
-    (tmp_path / "p.vasp").write_text(poscar((5, 5.05, 7), "Sn O", "1 2", *places))
-    (tmp_path / "q.vasp").write_text(poscar((5.06, 5, 14), "Sn O", "2 4", *doubled))
-    db.ingest(tmp_path / "p.vasp", tmp_path / "q.vasp", collection="tin")
-    group = served.get("/duplicates?atoms=true&collection=tin").text
-    assert ">0.198%<" in group
-    page = served.get(html.unescape(re.search(r'href="(/pair[^"]+)', group)[1])).text
-    assert "0.198% between those in which the atoms repeat" in page
-    assert "More than the least" in page
-
-
-def test_the_pages_say_how_entries_are_related(served, ids):
-    pair = f"/pair?first={ids['a']}&second={ids['d']}"
-    assert "the cells are only aligned" in served.get(pair).text
-    assert "Ti → Zr" in served.get(f"{pair}&ignore_formula=true").text
-    assert "Ti → Zr" in served.get("/duplicates?atoms=true&ignore_formula=true").text
-    assert (
-        served.get("/?cell=4.1 5.2 6.3 90 90 90").text.count("by the smaller lattice of its atoms")
-        == 1
+def test_pair_repeats_the_strain_of_the_scan_and_explains_a_larger_one(db, db_client, tmp_path):
+    # The lattices agree best with a and b swapped, but the atoms fit only without the swap.
+    doubled = [(x, y, z / 2 + half) for x, y, z in POSITIONS for half in (0, 0.5)]
+    ingest_poscars(
+        db,
+        tmp_path,
+        make_poscar((5, 5.05, 7), "Sn O", "1 2", POSITIONS),
+        make_poscar((5.06, 5, 14), "Sn O", "2 4", doubled),
     )
-    assert re.search(r"<dt>Atoms[^<]*</dt><dd>3\b", served.get(f"/entries/{ids['e']}").text)
+
+    duplicates_page = db_client.get("/duplicates?atoms=true").text
+    pair_url = html.unescape(re.search(r'href="(/pair[^"]+)', duplicates_page)[1])
+    pair_page = db_client.get(pair_url).text
+
+    assert ">0.198%<" in duplicates_page
+    assert "0.198% between those in which the atoms repeat" in pair_page
+    assert "More than the least" in pair_page
+
+
+def test_pair_without_a_mapping_says_that_the_cells_are_only_aligned(client, ids):
+    page = get_pair_page(client, ids["base"], ids["substituted"])
+
+    assert "the cells are only aligned" in page
+
+
+def test_pair_lists_the_exchanged_elements(client, ids):
+    page = get_pair_page(client, ids["base"], ids["substituted"], ignore_formula=True)
+
+    assert "Ti → Zr" in page
+
+
+def test_duplicates_page_lists_the_exchanged_elements(client):
+    page = client.get("/duplicates?atoms=true&ignore_formula=true").text
+
+    assert "Ti → Zr" in page
+
+
+def test_search_page_labels_a_match_on_the_smaller_lattice_of_its_atoms(client):
+    page = client.get("/?cell=4.1 5.2 6.3 90 90 90").text
+
+    assert page.count("by the smaller lattice of its atoms") == 1
+
+
+def test_entry_page_counts_the_atoms_in_the_smallest_cell(client, ids):
+    page = client.get(f"/entries/{ids['supercell']}").text
+
+    assert re.search(r"<dt>Atoms[^<]*</dt><dd>3\b", page)

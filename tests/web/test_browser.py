@@ -1,4 +1,4 @@
-"""The pages, in headless Chromium."""
+"""The pages in headless Chromium."""
 
 import shutil
 from pathlib import Path
@@ -10,32 +10,49 @@ from ..support import EXAMPLES
 from .conftest import SCRIPT
 
 expect.set_options(timeout=30_000)
-OFFLINE = ["background-networking", "component-update", "sync", "quic"]
+#: Features of Chromium that would use the network.
+DISABLED_FEATURES = ["background-networking", "component-update", "sync", "quic"]
+PHONE = {"width": 360, "height": 700}
+ZIRCONIA_CIF = EXAMPLES / "cif" / "zirconia-p21n.cif"
+#: The cell of the two entries whose name is SCRIPT.
+SCRIPT_CELL = "31 32 33 90 90 90"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    if not (program := shutil.which("chromium")):
+    program = shutil.which("chromium")
+    if not program:
         pytest.skip("chromium is not installed")
     with sync_playwright() as playwright:
-        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in OFFLINE)]
+        flags = ["--no-first-run", *(f"--disable-{feature}" for feature in DISABLED_FEATURES)]
         yield playwright.chromium.launch(executable_path=program, args=flags)
 
 
 @pytest.fixture
-def page(browser, site):
-    """Fails the test if a script of the data's runs, one of ours breaks, or anything comes from elsewhere."""
-    faults = []
-    with browser.new_context(base_url=site) as context:
-        opened = context.new_page()
-        opened.on("dialog", lambda dialog: faults.append(dialog.message) or dialog.dismiss())
-        opened.on("pageerror", faults.append)
-        opened.on(
-            "request", lambda request: request.url.startswith(site) or faults.append(request.url)
-        )
-        opened.goto("/")
-        yield opened
-    assert faults == []
+def page(browser, server_url):
+    """A browser tab on the search page.
+
+    The test fails if a stored script opens a dialog, if the page's own script raises an error, or
+    if anything is requested from another server.
+    """
+    problems = []
+
+    def record_dialog(dialog):
+        problems.append(dialog.message)
+        dialog.dismiss()
+
+    def record_foreign_request(request):
+        if not request.url.startswith(server_url):
+            problems.append(request.url)
+
+    with browser.new_context(base_url=server_url) as context:
+        tab = context.new_page()
+        tab.on("dialog", record_dialog)
+        tab.on("pageerror", problems.append)
+        tab.on("request", record_foreign_request)
+        tab.goto("/")
+        yield tab
+    assert problems == []
 
 
 def search(page, text):
@@ -44,54 +61,75 @@ def search(page, text):
         page.press("#cell", "Enter")
 
 
-def best_match(page):
+def get_first_match(page):
     return page.get_by_role("region", name="Matches").get_by_role("link").first
 
 
-def test_type_a_cell_download_the_matches_and_open_an_entry(page):
+def measure_width(page):
+    return page.evaluate("document.documentElement.scrollWidth")
+
+
+def test_search_leads_to_matches_a_download_and_an_entry(page):
     search(page, "5.43 Å, 5.43 Å, 5.43 Å, 90°, 90°, 90°, Fd-3m")
-    page.goto(page.url)
-    expect(best_match(page)).to_have_text("silicon")
+    page.goto(page.url)  # The URL alone must reproduce the search.
+    expect(get_first_match(page)).to_have_text("silicon")
     expect(page.locator(".types")).to_contain_text("cF")
+
     with page.expect_download() as download:
         page.get_by_role("link", name="Download CSV").click()
-    assert (
-        '"silicon"' in Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()[1]
-    )
-    best_match(page).click()
+    csv_lines = Path(download.value.path()).read_text(encoding="utf-8-sig").splitlines()
+    assert '"silicon"' in csv_lines[1]
+
+    get_first_match(page).click()
     expect(page.get_by_role("heading", level=1)).to_contain_text("silicon")
     expect(page.get_by_role("main").get_by_role("img")).to_be_visible()
 
 
-def test_upload_a_cif(page):
-    page.set_input_files("#file", EXAMPLES / "cif" / "zirconia-p21n.cif")
-    expect(best_match(page)).to_have_text("zirconia_P21n")
+def test_choosing_a_file_starts_a_search(page):
+    page.set_input_files("#file", ZIRCONIA_CIF)
+
+    expect(get_first_match(page)).to_have_text("zirconia_P21n")
 
 
-def test_drop_a_cif(page):
-    content = (EXAMPLES / "cif" / "zirconia-p21n.cif").read_text()
-    drag = "text => { const drag = new DataTransfer(); drag.items.add(new File([text], 'z.cif')); return drag; }"
-    page.dispatch_event("#cell", "drop", {"dataTransfer": page.evaluate_handle(drag, content)})
-    expect(best_match(page)).to_have_text("zirconia_P21n")
+def test_dropping_a_file_starts_a_search(page):
+    make_transfer = """text => {
+        const transfer = new DataTransfer();
+        transfer.items.add(new File([text], 'z.cif'));
+        return transfer;
+    }"""
+    transfer = page.evaluate_handle(make_transfer, ZIRCONIA_CIF.read_text())
+
+    page.dispatch_event("#cell", "drop", {"dataTransfer": transfer})
+
+    expect(get_first_match(page)).to_have_text("zirconia_P21n")
 
 
-def test_an_impossible_cell_and_a_cell_with_no_match(page):
+def test_impossible_cell_shows_an_error_and_stays_in_the_box(page):
     search(page, "5 5 5 130 130 130")
+
     expect(page.get_by_role("alert")).to_contain_text("no parallelepiped")
     expect(page.locator("#cell")).to_have_value("5 5 5 130 130 130")
+
+
+def test_cell_without_a_match_links_to_a_search_with_supercells(page):
     search(page, "62 32 33 90 90 90")
+
     page.get_by_role("link", name="search with supercells").click()
+
     expect(page.get_by_role("region", name="Matches")).to_contain_text("× 1/2")
 
 
-def test_stored_text_is_shown_as_text(page):
-    search(page, "31 32 33 90 90 90")
-    expect(best_match(page)).to_have_text(SCRIPT)
-    best_match(page).click()
+def test_stored_html_is_shown_as_text_on_every_page(page):
+    search(page, SCRIPT_CELL)
+    expect(get_first_match(page)).to_have_text(SCRIPT)
+
+    get_first_match(page).click()
     expect(page.get_by_role("heading", level=1)).to_contain_text(SCRIPT)
     expect(page.get_by_role("main")).to_contain_text("<img src=x onerror=alert(2)>")
+
     page.goto("/duplicates")
     expect(page.get_by_role("link", name=SCRIPT)).to_have_count(2)
+
     page.get_by_role("link", name="Entries", exact=True).click()
     page.fill("#text", '"><img src=x')
     page.press("#text", "Enter")
@@ -100,47 +138,49 @@ def test_stored_text_is_shown_as_text(page):
     expect(page.locator("#text")).to_have_value('"><img src=x')
 
 
-def test_a_form_unfolds(page):
-    search(page, "31 32 33 90 90 90")
+def test_clicking_the_count_of_a_crystal_form_shows_its_other_entries(page):
+    search(page, SCRIPT_CELL)
     expect(page.locator(".member")).to_be_hidden()
+
     page.get_by_label("The 2 entries of form 1").click()
+
     expect(page.locator(".member")).to_be_visible()
 
 
-def test_a_typed_cell_takes_the_place_of_a_linked_entry(page):
+def test_typed_cell_replaces_the_entry_from_a_link(page):
     page.goto("/entries?text=rutile")
     page.get_by_title("Search with this entry").first.click()
     expect(page.get_by_role("main")).to_contain_text("Searching with the stored entry")
-    search(page, "31 32 33 90 90 90")
-    expect(best_match(page)).to_have_text(SCRIPT)
+
+    search(page, SCRIPT_CELL)
+
+    expect(get_first_match(page)).to_have_text(SCRIPT)
 
 
-def test_every_page_fits_a_phone(page):
-    page.set_viewport_size({"width": 360, "height": 700})
+def test_every_page_fits_the_width_of_a_phone(page):
+    page.set_viewport_size(PHONE)
     page.click("#example")
-    for url in (
-        page.url,
-        "/",
-        "/entries",
-        "/entries/1",
-        "/duplicates",
-        "/pair?first=1&second=2",
-        "/entries/99999",
-    ):
+    urls = [page.url, "/", "/entries", "/entries/1", "/duplicates", "/pair?first=1&second=2"]
+    urls.append("/entries/99999")  # The error page.
+
+    for url in urls:
         page.goto(url)
-        assert page.evaluate("document.documentElement.scrollWidth") <= 360, url
+        assert measure_width(page) <= PHONE["width"], url
 
 
-def test_from_a_group_to_a_pair_with_its_atoms(page):
-    page.set_viewport_size({"width": 360, "height": 700})
+def test_duplicate_group_links_to_the_drawing_of_each_pair(page):
+    page.set_viewport_size(PHONE)
     page.goto("/duplicates?collection=structures")
+
     page.get_by_role("link", name="different").click()
     expect(page.locator("#verdict")).to_contain_text("A near miss")
     expect(page.locator(".overlay .worst")).to_be_visible()
-    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+    assert measure_width(page) <= PHONE["width"]
+
     page.go_back()
     page.get_by_label("On the atoms").check()
     page.get_by_role("button", name="Find").click()
     expect(page.get_by_role("columnheader", name="Displacement")).to_be_visible()
+
     page.get_by_role("link", name="same structure").first.click()
     expect(page.locator("#verdict")).to_contain_text("The same structure")

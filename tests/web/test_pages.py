@@ -1,4 +1,4 @@
-"""What the pages say: identification, pasted text, browsing, paging and the files of one structure."""
+"""The content of the pages: identification, pasted text, browsing, paging and related files."""
 
 import html
 import re
@@ -6,176 +6,314 @@ import re
 import pytest
 from fastapi.testclient import TestClient
 
-from cellindex import Cell
+from cellindex import Cell, Database
 from cellindex.crystal.parsing.pasted import MAX_PASTED
 from cellindex.report import identification
 from cellindex.web.app import create_app
-from cellindex.web.pages.forms import as_typed
+from cellindex.web.pages.forms import format_cell_input
 
 from ..cli.test_related_files import write_structure
 from ..support import cif, write_table
 
 LYSOZYME = "78.1 78.1 37.2 90 90 90 P43212"
+HEN_NAMES = [f"hen-{n}" for n in range(30)]
 MARKUP = "</title><b x='\"'>&"
+#: How a row shows the four files that `write_structure` writes.
+RELATED_FILES = "abc.cif + .res .ins .p4p"
 
 
-@pytest.fixture
-def served(db, tmp_path):
-    """Thirty of one form, and thirty forms of one entry each."""
-    cells = [(78.1 + n / 100, 78.1 + n / 100, 37.2, 90, 90, 90) for n in range(30)]
-    db.ingest(
-        write_table(tmp_path / "hen.csv", cells, space_group="P 43 21 2", uniprot="P00698"),
-        collection="hen",
+@pytest.fixture(scope="module")
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("pages")
+
+
+@pytest.fixture(scope="module")
+def proteins(folder):
+    """A database with 30 lysozyme entries of one crystal form, and 30 forms of one entry each."""
+    hen_cells = [(78.1 + n / 100, 78.1 + n / 100, 37.2, 90, 90, 90) for n in range(30)]
+    hen = write_table(folder / "hen.csv", hen_cells, space_group="P 43 21 2", uniprot="P00698")
+    other = write_table(
+        folder / "other.csv",
+        [(79, 80, 37 + n / 100, 90, 90, 90) for n in range(30)],
+        space_group="P 21 21 21",
+        compound=[f"protein {n}" for n in range(30)],
     )
-    cells = [(79, 80, 37 + n / 100, 90, 90, 90) for n in range(30)]
-    compounds = [f"protein {n}" for n in range(30)]
-    db.ingest(
-        write_table(tmp_path / "other.csv", cells, space_group="P 21 21 21", compound=compounds),
-        collection="x",
-    )
-    with TestClient(create_app(db.info().location)) as client:
+    with Database(folder / "cells.db") as database:
+        database.ingest(hen, collection="hen")
+        database.ingest(other, collection="x")
+        yield database
+
+
+@pytest.fixture(scope="module")
+def client(proteins):
+    with TestClient(create_app(proteins.info().location)) as client:
         yield client
 
 
-def words(reply):
-    return " ".join(html.unescape(re.sub("<[^>]+>", "", reply.text)).split())
+def extract_text(response):
+    """Return the text of a page, without tags and with single spaces."""
+    return " ".join(html.unescape(re.sub("<[^>]+>", "", response.text)).split())
 
 
-def listed(reply):
-    """The name of each line, without those that a form unfolds."""
-    return re.findall(r'<tr>\s*<th scope="row" class="what">\s*<a [^>]+><bdi>([^<]+)', reply.text)
+def list_names(response):
+    """Return the entry name in each table row, except in the subrows of crystal forms."""
+    pattern = r'<tr>\s*<th scope="row" class="what">\s*<a [^>]+><bdi>([^<]+)'
+    return re.findall(pattern, response.text)
 
 
-def follow(client, reply, label):
-    return client.get(html.unescape(re.search(rf'href="([^"]+)"[^>]*>{label}', reply.text)[1]))
+def follow_link(client, response, label):
+    url = re.search(rf'href="([^"]+)"[^>]*>{label}', response.text)[1]
+    return client.get(html.unescape(url))
 
 
-def test_the_page_says_what_the_command_does(served, db):
-    reply, matches = served.get("/", params={"cell": LYSOZYME}), db.query(LYSOZYME, chance=True)
-    assert identification.sentence(matches) in words(reply)
-    assert identification.alarm(matches) in words(reply)
-    assert "60 matches in 31 crystal forms" in words(reply)
-    assert "tPlikeliest" in words(reply)
-    assert not re.search(
-        ">(Volume|Collection)</th>", served.get(f"/?cell={LYSOZYME}&collection=hen").text
-    )
+@pytest.mark.parametrize("url", ["/", "/duplicates", f"/?cell={LYSOZYME}"])
+def test_empty_database_says_how_to_add_entries(db_client, url):
+    response = db_client.get(url)
+
+    assert "cellindex ingest FOLDER" in response.text
 
 
-def test_paging_reaches_every_form_and_every_entry_of_one(served):
-    first = served.get("/", params={"cell": LYSOZYME})
-    assert sorted(listed(first) + listed(follow(served, first, "Next"))) == sorted(
-        ["hen-0", *(f"other-{n}" for n in range(30))]
-    )
-    form = follow(served, first, "All 30 entries of form 1")
-    assert listed(form) + listed(follow(served, form, "Next")) == [f"hen-{n}" for n in range(30)]
-    assert "The list ends before this page" in served.get(f"/?cell={LYSOZYME}&page=3").text
-    assert "There is no form 99" in served.get(f"/?cell={LYSOZYME}&form=99").text
+def test_search_shows_the_same_identification_as_the_command(client, proteins):
+    matches = proteins.query(LYSOZYME, chance=True)
+
+    text = extract_text(client.get("/", params={"cell": LYSOZYME}))
+
+    assert identification.sentence(matches) in text
+    assert identification.alarm(matches) in text
+    assert "60 matches in 31 crystal forms" in text
 
 
-def test_the_same_space_group(served):
-    assert listed(served.post("/search", data={"cell": LYSOZYME, "same_space_group": "true"})) == [
-        "hen-0"
-    ]
+def test_search_marks_the_likeliest_bravais_type(client):
+    response = client.get("/", params={"cell": LYSOZYME})
+
+    assert "tPlikeliest" in extract_text(response)
 
 
-def test_a_stored_entry_is_no_evidence_for_itself(served, db):
-    assert "The best match is hen-1," in words(served.get("/?entry=hen-0"))
-    (entry,) = db.show("hen-0")
-    assert "The best match is hen-1," in words(
-        follow(served, served.get(f"/entries/{entry.id}"), "Search with")
-    )
-    alone = served.get("/?entry=hen-0&tolerance=0.001%25")
-    assert "No other entry matches" in alone.text
-    assert 'class="plot"' not in alone.text
+def test_columns_with_nothing_to_show_are_left_out(client):
+    response = client.get("/", params={"cell": LYSOZYME, "collection": "hen"})
+
+    assert ">Volume</th>" not in response.text
+    assert ">Collection</th>" not in response.text
+
+
+def test_paging_reaches_every_crystal_form(client):
+    first_page = client.get("/", params={"cell": LYSOZYME})
+    second_page = follow_link(client, first_page, "Next")
+
+    names = list_names(first_page) + list_names(second_page)
+    assert sorted(names) == sorted(["hen-0", *(f"other-{n}" for n in range(30))])
+
+
+def test_paging_reaches_every_entry_of_a_crystal_form(client):
+    all_forms = client.get("/", params={"cell": LYSOZYME})
+
+    first_page = follow_link(client, all_forms, "All 30 entries of form 1")
+    second_page = follow_link(client, first_page, "Next")
+
+    assert list_names(first_page) + list_names(second_page) == HEN_NAMES
 
 
 @pytest.mark.parametrize(
-    ("text", "status", "says"),
+    ("parameter", "message"),
+    [("page=3", "The list ends before this page"), ("form=99", "There is no form 99")],
+)
+def test_page_or_form_beyond_the_last_is_explained(client, parameter, message):
+    response = client.get(f"/?cell={LYSOZYME}&{parameter}")
+
+    assert message in response.text
+
+
+@pytest.mark.parametrize("path", ["/", "/entries", "/duplicates"])
+def test_page_zero_is_refused(client, path):
+    response = client.get(f"{path}?cell={LYSOZYME}&page=0")
+
+    assert response.status_code == 422
+
+
+def test_search_can_be_limited_to_the_same_space_group(client):
+    response = client.post("/search", data={"cell": LYSOZYME, "same_space_group": "true"})
+
+    assert list_names(response) == ["hen-0"]
+
+
+def test_named_entry_is_not_its_own_best_match(client):
+    response = client.get("/?entry=hen-0")
+
+    assert "The best match is hen-1," in extract_text(response)
+
+
+def test_linked_entry_is_not_its_own_best_match(client, proteins):
+    (entry,) = proteins.show("hen-0")
+    entry_page = client.get(f"/entries/{entry.id}")
+
+    response = follow_link(client, entry_page, "Search with")
+
+    assert "The best match is hen-1," in extract_text(response)
+
+
+def test_entry_that_only_matches_itself_has_no_plot(client):
+    response = client.get("/?entry=hen-0&tolerance=0.001%25")
+
+    assert "No other entry matches" in response.text
+    assert 'class="plot"' not in response.text
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
     [
-        ("a = 78.1 Å\r\nc = 37.2 Å\r\nspace group P43212", 200, "Understood: "),
-        ("é " * (MAX_PASTED // 2 - 30) + "\na = 78.1 Å, c = 37.2 Å, P43212", 200, "Understood: "),
-        ("monoclinic\na = 10.1, b = 7.4, c = 12.7", 422, "β"),
-        (f"{LYSOZYME}\n5 5 5 130 130 130", 200, "line 2: the angles close no parallelepiped"),
-        (f"10 11 12 90 90 90\n{LYSOZYME}", 200, "Cell: 78.1 78.1 37.2"),
+        ("a = 78.1 Å\r\nc = 37.2 Å\r\nspace group P43212", "Understood: "),
+        ("é " * (MAX_PASTED // 2 - 30) + "\na = 78.1 Å, c = 37.2 Å, P43212", "Understood: "),
+        (f"{LYSOZYME}\n5 5 5 130 130 130", "line 2: the angles close no parallelepiped"),
+        (f"10 11 12 90 90 90\n{LYSOZYME}", "Cell: 78.1 78.1 37.2"),
         (
             cif((78.1, 78.1, 37.2, 90, 90, 90), more="# remark\n" * MAX_PASTED),
-            200,
             "Read 1 cell from pasted text",
         ),
     ],
-    ids=["lines", "too long for a URL", "missing", "bad in a list", "list", "file"],
+    ids=["several lines", "too long for a URL", "list with a bad cell", "list", "whole file"],
 )
-def test_pasted_text(served, text, status, says):
-    reply = served.post("/search", data={"cell": text})
-    assert reply.status_code == status
-    assert says in words(reply)
-    assert ("hen-0" in listed(reply)) == (status == 200)
+def test_pasted_text_is_searched(client, text, message):
+    response = client.post("/search", data={"cell": text})
+
+    assert response.status_code == 200
+    assert message in extract_text(response)
+    assert "hen-0" in list_names(response)
 
 
-def test_a_cell_keeps_its_uncertainties_in_a_url():
+def test_pasted_text_that_lacks_an_angle_is_refused(client):
+    response = client.post("/search", data={"cell": "monoclinic\na = 10.1, b = 7.4, c = 12.7"})
+
+    assert response.status_code == 422
+    assert "β" in extract_text(response)
+    assert list_names(response) == []
+
+
+def test_cell_keeps_its_uncertainties_in_the_search_box():
     cell = Cell.parse("10.120(12) 7.456(1) 120(2) 90 101.2(1) 90 C2/c")
-    again = Cell.parse(as_typed(cell))
-    assert (again.parameters, again.centring) == (cell.parameters, "C")
-    assert again.uncertainties == pytest.approx(cell.uncertainties)
+
+    reparsed = Cell.parse(format_cell_input(cell))
+
+    assert reparsed.parameters == cell.parameters
+    assert reparsed.centring == "C"
+    assert reparsed.uncertainties == pytest.approx(cell.uncertainties)
 
 
-def test_an_unknown_parameter_is_announced(served):
-    for path in ("/", "/entries", "/duplicates"):
-        assert "no parameter 'element', so it was ignored. Did you mean 'elements'?" in words(
-            served.get(f"{path}?element=O")
-        )
-        assert "no parameter" not in served.get(f"{path}?elements=O&page=1").text
-        assert served.get(f"{path}?cell={LYSOZYME}&page=0").status_code == 422
-    assert "'element'" in served.get(f"/search.csv?cell={LYSOZYME}&element=O").headers["X-Notes"]
+@pytest.mark.parametrize("path", ["/", "/entries", "/duplicates"])
+def test_unknown_parameter_gets_a_warning(client, path):
+    text = extract_text(client.get(f"{path}?element=O"))
+
+    assert "no parameter 'element', so it was ignored. Did you mean 'elements'?" in text
 
 
-def test_browsing(served, tmp_path):
-    first = served.get("/entries")
-    assert "Entries 1–50 of 60" in words(first)
-    assert str(tmp_path / "hen.csv") in words(first)
-    assert len({*listed(first), *listed(follow(served, first, "Next"))}) == 60
-    assert listed(served.post("/search", data={"text": "other-29"})) == ["other-29"]
-    assert listed(served.get("/entries?collection=hen")) == [f"hen-{n}" for n in range(30)]
-    assert "No entry passes" in served.get("/entries?text=absent").text
-    assert served.get("/entries?collection=absent").status_code == 422
+@pytest.mark.parametrize("path", ["/", "/entries", "/duplicates"])
+def test_known_parameters_get_no_warning(client, path):
+    response = client.get(f"{path}?elements=O&page=1")
+
+    assert "no parameter" not in response.text
 
 
-def test_the_files_of_one_structure_share_a_line(served, db, tmp_path):
-    write_structure(tmp_path / "lab" / "2004", "abc")
-    db.ingest(tmp_path / "lab", collection="lab")
-    for url in (
+def test_csv_download_names_an_unknown_parameter_in_a_header(client):
+    response = client.get(f"/search.csv?cell={LYSOZYME}&element=O")
+
+    assert "'element'" in response.headers["X-Notes"]
+
+
+def test_paging_reaches_every_stored_entry(client):
+    first_page = client.get("/entries")
+    second_page = follow_link(client, first_page, "Next")
+
+    assert "Entries 1–50 of 60" in extract_text(first_page)
+    assert len({*list_names(first_page), *list_names(second_page)}) == 60
+
+
+def test_entries_are_listed_with_their_sources(client, folder):
+    response = client.get("/entries")
+
+    assert str(folder / "hen.csv") in extract_text(response)
+
+
+def test_search_with_only_a_filter_lists_entries(client):
+    response = client.post("/search", data={"text": "other-29"})
+
+    assert list_names(response) == ["other-29"]
+
+
+def test_entries_can_be_limited_to_a_collection(client):
+    response = client.get("/entries?collection=hen")
+
+    assert list_names(response) == HEN_NAMES
+
+
+def test_filter_that_no_entry_passes_is_explained(client):
+    response = client.get("/entries?text=absent")
+
+    assert "No entry passes" in response.text
+
+
+def test_unknown_collection_is_refused(client):
+    response = client.get("/entries?collection=absent")
+
+    assert response.status_code == 422
+
+
+@pytest.mark.parametrize(
+    "url",
+    [
         "/?cell=7.099 8.2 9.3 90 101 90",
         "/?cell=7.1 8.2 9.3 90 101 90&form=1",
         "/entries?collection=lab",
-    ):
-        reply = served.get(url)
-        assert listed(reply) == ["abc"]
-        assert "abc.cif + .res .ins .p4p" in words(reply)
-        assert 'class="member"' not in reply.text
-    apart = served.get("/duplicates?collection=lab")
-    assert "Set apart: 1 group" in apart.text
-    assert (len(listed(apart)), len(listed(follow(served, apart, "List every file")))) == (0, 4)
+    ],
+)
+def test_files_of_one_structure_share_a_row(db, db_client, tmp_path, url):
+    write_structure(tmp_path / "lab" / "2004", "abc")
+    db.ingest(tmp_path / "lab", collection="lab")
+
+    response = db_client.get(url)
+
+    assert list_names(response) == ["abc"]
+    assert RELATED_FILES in extract_text(response)
+    assert 'class="member"' not in response.text
+
+
+def test_group_of_only_the_files_of_one_structure_is_hidden(db, db_client, tmp_path):
+    write_structure(tmp_path / "lab" / "2004", "abc")
+    db.ingest(tmp_path / "lab", collection="lab")
+
+    default_page = db_client.get("/duplicates?collection=lab")
+    expanded_page = follow_link(db_client, default_page, "List every file")
+
+    assert "Set apart: 1 group" in default_page.text
+    assert list_names(default_page) == []
+    assert len(list_names(expanded_page)) == 4
+
+
+def test_second_copy_of_a_structure_appears_as_a_second_row(db, db_client, tmp_path):
+    write_structure(tmp_path / "lab" / "2004", "abc")
+    db.ingest(tmp_path / "lab", collection="lab")
+    db_client.get("/duplicates?collection=lab")  # The next ingest must invalidate this scan.
     write_structure(tmp_path / "lab" / "2011", "abc")
     db.ingest(tmp_path / "lab", collection="lab")
-    assert words(served.get("/duplicates?collection=lab")).count("abc.cif + .res .ins .p4p") == 2
+
+    response = db_client.get("/duplicates?collection=lab")
+
+    assert extract_text(response).count(RELATED_FILES) == 2
 
 
-def test_names_titles_paths_and_collections_stay_text(served, db, tmp_path):
-    db.ingest(
-        write_table(
-            tmp_path / "t.csv", [(9, 10, 11, 90, 90, 90)] * 2, name=MARKUP, title=MARKUP * 2
-        )
-    )
+def test_names_titles_paths_and_collections_are_escaped(db, db_client, tmp_path):
+    cells = [(9, 10, 11, 90, 90, 90)] * 2
+    db.ingest(write_table(tmp_path / "t.csv", cells, name=MARKUP, title=MARKUP * 2))
     write_structure(tmp_path / "<b x='\"'>", "abc")
     db.ingest(tmp_path / "<b x='\"'>", collection="<b x=y>")
-    for path, given in [
-        ("/", {"cell": "9 10 11 90 90 90", "text": MARKUP}),
-        ("/", {"cell": "7.1 8.2 9.3 90 101 90"}),
-        ("/", {"entry": MARKUP}),
-        ("/entries", {"page": 2, MARKUP: 1}),
-        ("/duplicates", {"expand": "true"}),
-    ]:
-        reply = served.get(path, params=given)
-        assert reply.status_code == 200
-        assert "&lt;b x=&#39;&#34;&#39;&gt;" in reply.text
-        assert "<b " not in reply.text
+
+    responses = [
+        db_client.get("/", params={"cell": "9 10 11 90 90 90", "text": MARKUP}),
+        db_client.get("/", params={"cell": "7.1 8.2 9.3 90 101 90"}),
+        db_client.get("/", params={"entry": MARKUP}),
+        db_client.get("/entries", params={"page": 1, MARKUP: 1}),
+        db_client.get("/duplicates", params={"expand": "true"}),
+    ]
+
+    for response in responses:
+        assert response.status_code == 200, response.url
+        assert "&lt;b x=&#39;&#34;&#39;&gt;" in response.text, response.url
+        assert "<b " not in response.text, response.url

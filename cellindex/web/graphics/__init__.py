@@ -1,1 +1,1 @@
-"""SVG drawings for the web pages."""
+"""The geometry of the SVG drawings on the web pages. The templates write the SVG itself."""

@@ -1,4 +1,4 @@
-"""The geometry of two structures laid over each other, in the cell of the first."""
+"""The drawing of two structures on top of each other, in the cell of the first structure."""
 
 import itertools
 from dataclasses import dataclass
@@ -14,13 +14,17 @@ from ...lattice.arrays import Floats
 from ...lattice.centring import primitive_basis
 from .cell import CellDrawing, Point, Projection
 
-#: Atoms drawn of each structure, before those on a face are repeated. More would hide one another.
-MAX_DRAWN = 300
-#: Å from the origin's faces within which an atom is drawn on the opposite face too.
-_ON_FACE = 0.05
-#: An atom's radius in Å, and the least and most pixels that it is given.
-_RADIUS, _PIXELS = 0.17, (1.5, 6.0)
-#: They differ in lightness as well as hue, and show on a light or a dark page.
+#: The most atoms drawn for each structure, not counting their images on opposite faces of the
+#: cell. More atoms would hide one another.
+MAX_DRAWN_ATOMS = 300
+#: An atom within this many Å of a face through the origin is also drawn on the opposite face.
+_FACE_DISTANCE = 0.05
+#: The radius of an atom, in Å.
+_RADIUS = 0.17
+#: The smallest and largest radius on the canvas, in pixels.
+_RADIUS_RANGE = (1.5, 6.0)
+#: Colours for the elements. They differ in lightness as well as in hue, and are visible on both
+#: light and dark pages.
 _COLOURS = (
     "#2f7ed8",
     "#e08a00",
@@ -32,133 +36,172 @@ _COLOURS = (
     "#a8643c",
     "#39bcd6",
 )
-#: Degrees of hue between any further elements: the golden angle, which never repeats.
+#: Degrees of hue between the colours of any further elements. The golden angle avoids repeats.
 _HUE_STEP = 137.5
 
 
 class _Atom(NamedTuple):
     element: str
-    #: Fractional coordinates in the first's cell.
+    #: (3,): fractional coordinates in the cell of the first structure.
     position: Floats
+    #: Whether the atom belongs to the second structure.
     is_second: bool
 
 
 @dataclass(frozen=True, slots=True)
-class Dot:
-    at: Point
+class DrawnAtom:
+    """An atom of either structure, at its position on the canvas."""
+
+    point: Point
     element: str
+    #: Whether the atom belongs to the second structure.
     is_second: bool
 
 
 @dataclass(frozen=True, slots=True)
 class Overlay:
+    """A drawing of the atoms of two structures in one cell."""
+
     cell: CellDrawing
-    #: From the back to the front.
-    dots: list[Dot]
+    #: In drawing order, from the back to the front.
+    atoms: list[DrawnAtom]
+    #: The radius of an atom, in pixels.
     radius: float
+    #: The CSS colour of each element.
     colours: dict[str, str]
-    #: The worst atom of a near miss, if it is too far from its partner.
+    #: The position of the worst atom of a near miss, if that atom is too far from its partner.
     worst: Point | None
-    #: Whether atoms are left out, for MAX_DRAWN.
+    #: Whether atoms were left out because of MAX_DRAWN_ATOMS.
     is_partial: bool
 
 
-def _translations(generators: Floats) -> Floats:
-    """The points within one cell of the lattice that has these rows as a basis."""
-    count = max(1, round(1 / abs(np.linalg.det(generators))))
-    steps = np.rint(generators * count).astype(np.int64).tolist()
-    found: list[tuple[int, ...]] = [(0, 0, 0)]
-    seen = set(found)
-    for known in found:
+def _list_translations(basis: Floats) -> Floats:
+    """Return the (N, 3) points of a lattice that lie inside the unit cell.
+
+    The rows of `basis` generate the lattice. Both are in fractional coordinates of the cell.
+    """
+    count = max(1, round(1 / abs(np.linalg.det(basis))))
+    # Work in whole multiples of 1 / count, so that points can be compared exactly.
+    steps = np.rint(basis * count).astype(np.int64).tolist()
+    points: list[tuple[int, ...]] = [(0, 0, 0)]
+    seen = set(points)
+    for point in points:  # A breadth-first search: the list grows during the loop.
         for step in steps:
-            point = tuple((x + y) % count for x, y in zip(known, step, strict=True))
-            if point not in seen:
-                seen.add(point)
-                found.append(point)
-    return np.array(found, dtype=np.float64) / count
+            neighbour = tuple((x + y) % count for x, y in zip(point, step, strict=True))
+            if neighbour not in seen:
+                seen.add(neighbour)
+                points.append(neighbour)
+    return np.array(points, dtype=np.float64) / count
 
 
-def _filled(cell: Cell, transform: Floats, shift: Floats) -> tuple[list[str], Floats]:
-    """The elements of a stored structure's sites, and (sites, images, 3) of their places in the first's cell."""
+def _expand_sites(cell: Cell, transform: Floats, shift: Floats) -> tuple[list[str], Floats]:
+    """Fill the cell of the first structure with the sites of a stored structure.
+
+    `x @ transform + shift` converts the stored fractional coordinates x to those of the first cell.
+    Return the element of each site, and the (sites, images, 3) positions of its images.
+    """
     if not cell.sites:
         raise ValueError("only a cell with sites can be drawn")
-    steps = _translations(np.array(primitive_basis(cell.sites.folded or cell.centring)) @ transform)
+    basis = np.array(primitive_basis(cell.sites.folded or cell.centring)) @ transform
     positions = np.array(cell.sites.positions).reshape(-1, 3) @ transform + shift
-    return list(cell.sites.elements), positions[:, None] + steps
+    return list(cell.sites.elements), positions[:, None] + _list_translations(basis)
 
 
-def _nearest(
-    elements: list[str], positions: Floats, focus: Floats, view: Projection, is_second: bool
+def _wrap_into_cell(positions: Floats, projection: Projection) -> Floats:
+    """Return fractional coordinates modulo 1. Those just below 1 become just below 0 instead."""
+    margin = _FACE_DISTANCE / np.linalg.norm(projection.axes, axis=1)
+    return np.asarray((positions + margin) % 1 - margin)
+
+
+def _select_atoms(
+    elements: list[str], images: Floats, focus: Floats, projection: Projection, *, is_second: bool
 ) -> list[_Atom]:
-    """The atoms nearest to the focus, each brought into the cell."""
-    margin = _ON_FACE / np.linalg.norm(view.axes, axis=1)
-    inside = (positions.reshape(-1, 3) + margin) % 1 - margin
-    order = np.linalg.norm((inside - focus) @ view.axes, axis=1).argsort(kind="stable")[:MAX_DRAWN]
-    return [
-        _Atom(elements[row // positions.shape[1]], inside[row], is_second) for row in order.tolist()
-    ]
+    """Return the atoms nearest to `focus`, at most MAX_DRAWN_ATOMS, wrapped into the cell."""
+    images_per_site = images.shape[1]
+    positions = _wrap_into_cell(images.reshape(-1, 3), projection)
+    distances = np.linalg.norm((positions - focus) @ projection.axes, axis=1)
+    rows = distances.argsort(kind="stable")[:MAX_DRAWN_ATOMS].tolist()
+    return [_Atom(elements[row // images_per_site], positions[row], is_second) for row in rows]
 
 
-def _on_every_face(atom: _Atom, home: Floats, view: Projection) -> list[_Atom]:
-    """The atom, and its images for each face of the cell on which `home` lies."""
-    distances = np.abs(home) * np.linalg.norm(view.axes, axis=1)
-    steps = itertools.product(*((0, 1) if distance <= _ON_FACE else (0,) for distance in distances))
-    return [atom._replace(position=atom.position + step) for step in steps]
+def _repeat_on_faces(atom: _Atom, reference: Floats, projection: Projection) -> list[_Atom]:
+    """Return an atom, with its images opposite each cell face on which `reference` lies."""
+    distances = np.abs(reference) * np.linalg.norm(projection.axes, axis=1)
+    shifts = [(0, 1) if distance <= _FACE_DISTANCE else (0,) for distance in distances]
+    return [atom._replace(position=atom.position + shift) for shift in itertools.product(*shifts)]
 
 
-def _beside_partner(atom: _Atom, partners: Floats, view: Projection) -> list[_Atom]:
-    """A pair that straddles a face would otherwise be drawn at opposite ends of the cell."""
+def _place_beside_partner(atom: _Atom, partners: Floats, projection: Projection) -> list[_Atom]:
+    """Return the images of an atom that lie beside those of the nearest of the (N, 3) partners.
+
+    Otherwise a pair of atoms on either side of a face would be drawn at opposite ends of the cell.
+    """
     offsets = atom.position - partners
     offsets -= offsets.round()
-    distances = np.linalg.norm(offsets @ view.axes, axis=1)
-    row = distances.argmin()
-    if distances[row] > MAX_DISPLACEMENT:
-        return _on_every_face(atom, atom.position, view)
-    return _on_every_face(atom._replace(position=partners[row] + offsets[row]), partners[row], view)
+    distances = np.linalg.norm(offsets @ projection.axes, axis=1)
+    nearest = distances.argmin()
+    if distances[nearest] > MAX_DISPLACEMENT:
+        return _repeat_on_faces(atom, atom.position, projection)
+    moved = atom._replace(position=partners[nearest] + offsets[nearest])
+    return _repeat_on_faces(moved, partners[nearest], projection)
 
 
-def _colour(number: int) -> str:
-    return (
-        _COLOURS[number]
-        if number < len(_COLOURS)
-        else f"hsl({number * _HUE_STEP % 360:.0f}, 55%, 50%)"
-    )
+def _choose_colour(index: int) -> str:
+    if index < len(_COLOURS):
+        return _COLOURS[index]
+    return f"hsl({index * _HUE_STEP % 360:.0f}, 55%, 50%)"
 
 
-def draw(
+def draw_overlay(
     first: Cell,
     second: Cell,
     lattices: Comparison,
     mapping: Superposition | None,
-    miss: NearMiss | None,
+    near_miss: NearMiss | None,
 ) -> Overlay:
-    """With no mapping the second is put in its aligned cell, and keeps its own origin."""
-    view = Projection(first.parameters)
+    """Return a drawing of the atoms of two structures in the cell of the first.
+
+    Args:
+        first: The cell, with its sites, in which both structures are drawn.
+        second: The other cell, with its sites.
+        lattices: The comparison of the two lattices.
+        mapping: The transform and shift that superpose the atoms. Without a mapping, the second
+            cell is only aligned with the first as in `lattices`, and keeps its own origin.
+        near_miss: If given, its worst atom is marked, and the atoms nearest to it are drawn.
+    """
+    projection = Projection(first.parameters)
     if mapping:
-        transform, shift = np.array(mapping.transform), np.array(mapping.shift)
+        transform = np.array(mapping.transform)
+        shift = np.array(mapping.shift)
     else:
-        transform, shift = np.linalg.inv(np.array(lattices.transform)), np.zeros(3)
-    margin = _ON_FACE / np.linalg.norm(view.axes, axis=1)
-    focus = (np.array(miss.first) + margin) % 1 - margin if miss else np.full(3, 0.5)
-    own, other = _filled(first, np.eye(3), np.zeros(3)), _filled(second, transform, shift)
-    firsts = _nearest(*own, focus, view, is_second=False)
-    partners = np.array([atom.position for atom in firsts])
-    atoms = [image for atom in firsts for image in _on_every_face(atom, atom.position, view)]
-    for atom in _nearest(*other, focus, view, is_second=True):
-        atoms += (
-            _beside_partner(atom, partners, view)
-            if mapping
-            else _on_every_face(atom, atom.position, view)
-        )
-    atoms.sort(key=lambda atom: float(atom.position @ view.axes[:, 2]))
+        transform = np.linalg.inv(np.array(lattices.transform))
+        shift = np.zeros(3)
+    focus = _wrap_into_cell(np.array(near_miss.first), projection) if near_miss else np.full(3, 0.5)
+    first_elements, first_images = _expand_sites(first, np.eye(3), np.zeros(3))
+    second_elements, second_images = _expand_sites(second, transform, shift)
+    first_atoms = _select_atoms(first_elements, first_images, focus, projection, is_second=False)
+    second_atoms = _select_atoms(second_elements, second_images, focus, projection, is_second=True)
+
+    atoms = []
+    for atom in first_atoms:
+        atoms += _repeat_on_faces(atom, atom.position, projection)
+    partners = np.array([atom.position for atom in first_atoms])
+    for atom in second_atoms:
+        if mapping:
+            atoms += _place_beside_partner(atom, partners, projection)
+        else:
+            atoms += _repeat_on_faces(atom, atom.position, projection)
+    atoms.sort(key=lambda atom: float(atom.position @ projection.axes[:, 2]))
+
     elements = sorted({atom.element for atom in atoms})
     return Overlay(
-        cell=view.outline([]),
-        dots=[
-            Dot(view.place(atom.position.tolist()), atom.element, atom.is_second) for atom in atoms
+        cell=projection.draw_outline(points=[]),
+        atoms=[
+            DrawnAtom(projection.project(atom.position.tolist()), atom.element, atom.is_second)
+            for atom in atoms
         ],
-        radius=round(float(np.clip(_RADIUS * view.scale, *_PIXELS)), 1),
-        colours={element: _colour(number) for number, element in enumerate(elements)},
-        worst=view.place(focus.tolist()) if miss else None,
-        is_partial=max(own[1].size, other[1].size) > 3 * MAX_DRAWN,
+        radius=round(float(np.clip(_RADIUS * projection.scale, *_RADIUS_RANGE)), 1),
+        colours={element: _choose_colour(index) for index, element in enumerate(elements)},
+        worst=projection.project(focus.tolist()) if near_miss else None,
+        is_partial=max(first_images.size, second_images.size) > 3 * MAX_DRAWN_ATOMS,
     )

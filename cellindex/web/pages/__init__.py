@@ -1,1 +1,1 @@
-"""The pages. All are rendered on the server, and a URL says all there is to one."""
+"""The HTML pages. Each is rendered on the server, and is fully determined by its URL."""

@@ -1,7 +1,8 @@
-"""The page that lists entries, and finds them without a cell."""
+"""The /entries page, which lists the entries that pass the filters, without a query cell."""
 
 from contextlib import closing
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import islice
 
 from fastapi import APIRouter, Request, Response
@@ -11,82 +12,85 @@ from ...crystal.entry import Entry
 from ...crystal.related_files import DRIFT
 from ...errors import InputError
 from ...report.related_files import folded_rows
-from ...search import notes as caveats
+from ...search import notes
 from ...search.filters import Filters, given_filters, named_collections
-from ..service import Served, Service
-from .forms import form_of, query_string
+from ..service import InjectedService, Service
+from .forms import encode_query, read_form
 from .pagination import Page
 from .rendering import render
 
-#: Entries on one page, and the last that paging reaches.
-_ROWS, _DEEPEST = 50, 1_000_000
+_ENTRIES_PER_PAGE = 50
+#: The number of entries that can be reached by paging.
+_MAX_ENTRIES = 1_000_000
 
 router = APIRouter(include_in_schema=False)
 
 
 @dataclass(frozen=True, slots=True)
-class _Browsed:
-    page: Page = field(default_factory=lambda: Page(1, _ROWS))
+class _Listing:
+    """One page of the entries that pass the filters. The defaults describe an empty list."""
+
+    page: Page = field(default_factory=lambda: Page(1, _ENTRIES_PER_PAGE))
     entries: list[Entry] = field(default_factory=list)
-    #: None if only reading on to the end would tell. There is then another page.
+    #: The number of entries on all pages. None if another page follows, and counting would mean
+    #: reading to the end.
     total: int | None = 0
     notes: list[str] = field(default_factory=list)
 
 
-def _lines(entries: list[Entry]) -> list[list[Entry]]:
-    """Each is one entry, or the files of one structure."""
+def _group_related_files(entries: list[Entry]) -> list[list[Entry]]:
+    """Return the entries of each table row: a single entry, or the files of one structure."""
 
-    def agree(i: int, j: int) -> bool:
-        return (
-            len(entries[i].cell) == len(entries[j].cell)
-            and compare(entries[i], entries[j]).strain <= DRIFT
-        )
+    def lattices_agree(i: int, j: int) -> bool:
+        same_dimension = len(entries[i].cell) == len(entries[j].cell)
+        return same_dimension and compare(entries[i], entries[j]).strain <= DRIFT
 
-    return [[entries[row] for row in rows] for rows in folded_rows(entries, agree)]
+    return [[entries[i] for i in indices] for indices in folded_rows(entries, lattices_agree)]
 
 
-def _listing(service: Service, filters: Filters, page: Page) -> _Browsed:
-    chosen = named_collections(filters)
-    service.database.require_collections(*chosen)
-    passing, entries, seen = service.database.export(**filters), [], 0
-    with caveats.collected() as notes, closing(passing):
-        for seen, entry in enumerate(islice(passing, page.stop + 1), 1):
-            if page.start < seen <= page.stop:
+def _read_listing(service: Service, filters: Filters, page: Page) -> _Listing:
+    collections = named_collections(filters)
+    service.database.require_collections(*collections)
+    selected = service.database.export(**filters)
+    entries = []
+    count = 0
+    with notes.collected() as warnings, closing(selected):
+        # Read one entry beyond the page, to learn whether another page follows.
+        for count, entry in enumerate(islice(selected, page.stop + 1), 1):
+            if page.start < count <= page.stop:
                 entries.append(entry)
-    total = seen if seen <= page.stop else None
+    total = count if count <= page.stop else None
     if total is None and filters.keys() <= {"collection"}:
-        total = sum(
-            size
-            for name, size in service.info().collections.items()
-            if not chosen or name in chosen
-        )
-    return _Browsed(page, entries, total, notes)
+        sizes = service.get_info().collections
+        total = sum(size for name, size in sizes.items() if not collections or name in collections)
+    return _Listing(page, entries, total, warnings)
 
 
 @router.get("/entries")
-async def browse(request: Request, service: Served) -> Response:
-    form = form_of(request.query_params, ())
+async def browse_entries(request: Request, service: InjectedService) -> Response:
+    """Render one page of the entries that pass the filters in the URL."""
+    form = read_form(request.query_params, fields=())
 
-    def work() -> Response:
-        listing, error = _Browsed(), None
+    def respond() -> Response:
+        error = None
         try:
-            listing = _listing(
-                service, given_filters(form), Page.asked(request.query_params, _ROWS, _DEEPEST)
-            )
-        except InputError as refusal:
-            error = str(refusal)
+            page = Page.from_query(request.query_params, _ENTRIES_PER_PAGE, _MAX_ENTRIES)
+            listing = _read_listing(service, given_filters(form), page)
+        except InputError as problem:
+            listing = _Listing()
+            error = str(problem)
         return render(
             request,
             "browse.html",
-            422 if error else 200,
-            takes=(*form, "page"),
+            status=422 if error else 200,
+            known_parameters=(*form, "page"),
             form=form,
             error=error,
             listing=listing,
-            lines=_lines(listing.entries),
-            collections=service.info().collections,
+            rows=_group_related_files(listing.entries),
+            collections=service.get_info().collections,
             writable=bool(service.token),
-            link=lambda **changes: query_string(form, **changes),
+            link=partial(encode_query, form),
         )
 
-    return await service.lanes.slow(work)
+    return await service.lanes.run_slow(respond)

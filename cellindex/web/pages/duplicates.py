@@ -1,5 +1,6 @@
-"""The page of duplicate groups."""
+"""The /duplicates page, which lists groups of duplicate entries."""
 
+from functools import partial
 from typing import NamedTuple
 
 from fastapi import APIRouter, Request, Response
@@ -12,94 +13,106 @@ from ...search.duplicates.criteria import Sameness
 from ...search.duplicates.groups import Group, Member, sibling_sets
 from .. import limits
 from ..models import DuplicatesParameters
-from ..service import Served
-from .forms import checked, form_of, query_string
+from ..service import InjectedService
+from .forms import encode_query, read_form, validate_form
 from .pagination import Page
 from .rendering import render
 
-#: Groups on one page, and the members of each that have a row.
-_GROUPS, _MEMBERS = 20, 12
-_DUPLICATE_FLAGS = ("atoms", "ignore_formula", "same_space_group", "same_bravais", "expand")
+_GROUPS_PER_PAGE = 20
+#: Rows in the table of a group. Further members are listed by name only.
+_MAX_TABLE_ROWS = 12
+_CHECKBOXES = ("atoms", "ignore_formula", "same_space_group", "same_bravais", "expand")
 
 router = APIRouter(include_in_schema=False)
 
 
-class _GroupOptions(DuplicatesParameters):
-    #: Give every file its own line. It changes no scan.
+class _PageOptions(DuplicatesParameters):
+    #: Whether to give every file its own row. It is excluded from the key of the cached scan,
+    #: because it only changes the display.
     expand: bool = Field(default=False, exclude=True)
 
 
-class _Line(NamedTuple):
+class _MemberRow(NamedTuple):
     member: Member
-    #: The other files of its structure.
-    files: list[Entry]
+    #: The other files of the member's structure.
+    related_files: list[Entry]
 
 
-def _pair_test(options: DuplicatesParameters) -> str:
-    """The part of a pair's URL that makes its page judge the atoms as the scan did."""
-    strain = duplicate_tolerance(options.tolerance, options.atoms)
-    test = Sameness(strain, atoms=options.atoms).test()
-    ignore_formula = "true" if options.ignore_formula else None
-    return query_string(
+def _encode_pair_options(options: DuplicatesParameters, tolerance: float) -> str:
+    """Return the query string that makes the /pair page compare atoms as this scan did."""
+    atom_tolerances = Sameness(tolerance, atoms=options.atoms).test()
+    return encode_query(
         {
-            "tolerance": test.strain,
+            "tolerance": atom_tolerances.strain,
             "displacement": options.displacement,
-            "ignore_formula": ignore_formula,
+            "ignore_formula": "true" if options.ignore_formula else None,
         }
     )
 
 
-def _lines(group: Group, expand: bool) -> list[_Line]:
+def _make_rows(group: Group, *, expand: bool) -> list[_MemberRow]:
+    """Return a group's table rows. Unless `expand` is set, the files of a structure share a row."""
     members = group.entries
-    rows = {row: [row] for row in range(len(members))}
-    for family in () if expand else sibling_sets(members):
-        for row in family:
-            del rows[row]
-        rows[min(family)] = family
-    lines = (rows[row] for row in sorted(rows))
-    return [_Line(members[lead], [members[row].entry for row in others]) for lead, *others in lines]
+    # The indices of the members in each row, keyed by the row's position.
+    indices = {index: [index] for index in range(len(members))}
+    if not expand:
+        for related in sibling_sets(members):
+            for index in related:
+                del indices[index]
+            indices[min(related)] = related
+    rows = []
+    for position in sorted(indices):
+        first, *others = indices[position]
+        rows.append(_MemberRow(members[first], [members[index].entry for index in others]))
+    return rows
 
 
 @router.get("/duplicates")
-async def duplicates(request: Request, service: Served) -> Response:
-    form = form_of(
-        request.query_params, ("tolerance", "displacement", "against", *_DUPLICATE_FLAGS)
-    )
+async def show_duplicates(request: Request, service: InjectedService) -> Response:
+    """Render one page of the duplicate groups for the options in the URL."""
+    form = read_form(request.query_params, ("tolerance", "displacement", "against", *_CHECKBOXES))
 
-    def work() -> Response:
-        page, error = Page(1, _GROUPS), None
+    def respond() -> Response:
+        page = Page(1, _GROUPS_PER_PAGE)
+        error = None
         try:
-            page = Page.asked(request.query_params, _GROUPS, limits.MAX_SCAN)
-            options = checked(_GroupOptions, form)
-            form.update({flag: getattr(options, flag) for flag in _DUPLICATE_FLAGS})
-            every, notes = service.duplicates(options)
-            strain, pair_test = (
-                duplicate_tolerance(options.tolerance, options.atoms),
-                _pair_test(options),
-            )
-        except InputError as refusal:
-            every, notes, strain, pair_test, error = [], [], 0.0, "", str(refusal)
-        groups = [group for group in every if form["expand"] or not group.siblings]
-        shown = enumerate(groups[page.start : page.stop], page.start + 1)
+            page = Page.from_query(request.query_params, _GROUPS_PER_PAGE, limits.MAX_SCAN)
+            options = validate_form(_PageOptions, form)
+            form.update({name: getattr(options, name) for name in _CHECKBOXES})
+            all_groups, warnings = service.find_duplicates(options)
+            tolerance = duplicate_tolerance(options.tolerance, atoms=options.atoms)
+            pair_options = _encode_pair_options(options, tolerance)
+        except InputError as problem:
+            error = str(problem)
+            all_groups = []
+            warnings = []
+            tolerance = 0.0
+            pair_options = ""
+        # A group that only holds the files of one structure is hidden, unless every file is listed.
+        groups = [group for group in all_groups if form["expand"] or not group.siblings]
+        numbered_groups = [
+            (number, group, _make_rows(group, expand=form["expand"]))
+            for number, group in enumerate(groups[page.start : page.stop], page.start + 1)
+        ]
         return render(
             request,
             "duplicates.html",
-            422 if error else 200,
-            takes=(*form, "page"),
+            status=422 if error else 200,
+            known_parameters=(*form, "page"),
             form=form,
             error=error,
-            notes=notes,
-            collections=service.info().collections,
-            strain=strain,
-            pair_test=pair_test,
-            members_shown=_MEMBERS,
-            total=len(groups),
-            apart=len(every) - len(groups),
-            held=sum(len(group.entries) for group in groups),
-            groups=[(number, group, _lines(group, form["expand"])) for number, group in shown],
+            notes=warnings,
+            collections=service.get_info().collections,
+            tolerance=tolerance,
+            pair_options=pair_options,
+            max_table_rows=_MAX_TABLE_ROWS,
+            group_count=len(groups),
+            hidden_count=len(all_groups) - len(groups),
+            entry_count=sum(len(group.entries) for group in groups),
+            groups=numbered_groups,
             page=page,
             writable=bool(service.token),
-            link=lambda **changes: query_string(form, **changes),
+            link=partial(encode_query, form),
         )
 
-    return await service.lanes.slow(work)
+    return await service.lanes.run_slow(respond)

@@ -1,4 +1,4 @@
-"""Between the fields of a form and a URL."""
+"""Conversions between the fields of an HTML form, a URL's query string and request models."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -14,67 +14,75 @@ from ...crystal.cell import Cell
 from ...errors import CellError, InputError
 from ...search.filters import RULES
 
-#: Options of the search that have no field in the form unless the URL gives them.
+#: Search options that get a field in the form only when the URL gives them a value.
 RARE_FIELDS = ("space_group", "nearest", "length_tolerance", "angle_tolerance")
-#: Unknown parameters that a page names.
-_MOST_IGNORED = 10
+#: The most unknown URL parameters that a page warns about.
+_MAX_UNKNOWN_PARAMETERS = 10
 
 Model = TypeVar("Model", bound=BaseModel)
 
 
-def query_string(form: Mapping[str, Any], /, **changes: Any) -> str:
-    return urlencode(
-        {key: value for key, value in {**form, **changes}.items() if value},
-        doseq=True,
-        errors="replace",
-    )
+def encode_query(form: Mapping[str, Any], /, **changes: Any) -> str:
+    """Return a URL query string with the non-empty fields of a form, after applying `changes`."""
+    fields = {name: value for name, value in {**form, **changes}.items() if value}
+    return urlencode(fields, doseq=True, errors="replace")
 
 
-def form_of(given: ImmutableMultiDict[str, Any], fields: Sequence[str]) -> dict[str, Any]:
-    """The text of each field, or for a filter that takes many, their list."""
-    form: dict[str, Any] = {field: str(given.get(field, "")).strip() for field in fields}
+def read_form(parameters: ImmutableMultiDict[str, Any], fields: Sequence[str]) -> dict[str, Any]:
+    """Return the values of the named fields and of every filter, from a URL or a posted form.
+
+    A field's value is its text, which is empty if the field is absent. A filter's value is its
+    text, or a list if the filter takes several values, or None if the filter is absent.
+    """
+    form: dict[str, Any] = {field: str(parameters.get(field, "")).strip() for field in fields}
     for name, rule in RULES.items():
-        values = [
-            text[:1000] for value in given.getlist(name)[:200] if (text := str(value).strip())
-        ]
-        form[name] = (values if rule.many else "".join(values[-1:])) or None
+        stripped = [str(value).strip() for value in parameters.getlist(name)[:200]]
+        values = [text[:1000] for text in stripped if text]
+        if not values:
+            form[name] = None
+        else:
+            form[name] = values if rule.many else values[-1]
     return form
 
 
-def ignored(given: Iterable[str], known: Sequence[str]) -> list[str]:
-    """A note for each parameter of a URL that its page does not take, lest a misspelt filter be taken for none."""
-    notes = []
-    for name in [name[:60] for name in given if name not in known][:_MOST_IGNORED]:
-        hint = "".join(
-            f" Did you mean {near!r}?" for near in get_close_matches(name.lower(), known, 1)
-        )
-        notes.append(f"This page has no parameter {name!r}, so it was ignored.{hint}")
-    return notes
+def describe_unknown_parameters(names: Iterable[str], known: Sequence[str]) -> list[str]:
+    """Return a warning for each unknown URL parameter, so that a misspelt filter is noticed."""
+    unknown = [name[:60] for name in names if name not in known]
+    warnings = []
+    for name in unknown[:_MAX_UNKNOWN_PARAMETERS]:
+        similar = get_close_matches(name.lower(), known, n=1)
+        hint = f" Did you mean {similar[0]!r}?" if similar else ""
+        warnings.append(f"This page has no parameter {name!r}, so it was ignored.{hint}")
+    return warnings
 
 
-def checked(model: type[Model], form: Mapping[str, Any]) -> Model:
-    """The fields that are filled in, as the API's parameters."""
+def validate_form(model: type[Model], form: Mapping[str, Any]) -> Model:
+    """Return the non-empty fields of a form as a request model, or raise InputError."""
     try:
         return model.model_validate({name: value for name, value in form.items() if value})
     except ValidationError as error:
-        fault = error.errors()[0]
-        raise InputError(f"{fault['loc'][0]}: {fault['msg']}") from None
+        problem = error.errors()[0]
+        raise InputError(f"{problem['loc'][0]}: {problem['msg']}") from None
 
 
-def _with_uncertainty(text: str, uncertainty: float) -> str:
-    """`10.123(2)`, in as many places as the two need."""
+def _append_uncertainty(number: str, uncertainty: float) -> str:
+    """Return a number in the notation `10.123(2)`, with enough decimals for both parts."""
     if not uncertainty:
-        return text
-    value, error = Decimal(text), Decimal(f"{uncertainty:.2g}")
-    places = max(len(f"{number:f}".partition(".")[2]) for number in (value, error))
-    return f"{value:.{places}f}({error.scaleb(places):.0f})"
+        return number
+    value = Decimal(number)
+    error = Decimal(f"{uncertainty:.2g}")
+    decimals = max(len(f"{part:f}".partition(".")[2]) for part in (value, error))
+    return f"{value:.{decimals}f}({error.scaleb(decimals):.0f})"
 
 
-def as_typed(cell: Cell) -> str:
-    """With its uncertainties, and its space group where that gives its centring."""
+def format_cell_input(cell: Cell) -> str:
+    """Return text for the search box that parses back to this cell, with its uncertainties.
+
+    The text ends in the space group if that implies the cell's centring, and else in the centring.
+    """
     numbers = str(cell).removesuffix(cell.centring).split()
     if cell.uncertainties:
-        numbers = list(map(_with_uncertainty, numbers, cell.uncertainties))
+        numbers = list(map(_append_uncertainty, numbers, cell.uncertainties))
     with suppress(CellError):
         text = " ".join([*numbers, cell.space_group or cell.centring])
         if Cell.parse(text).centring == cell.centring:

@@ -1,4 +1,4 @@
-"""The page of two entries: the verdict on their atoms, its mapping, and one laid over the other."""
+"""The /pair page, which compares the atoms of two entries and draws them on top of each other."""
 
 import math
 from typing import Annotated
@@ -14,81 +14,108 @@ from ...crystal.cell import Cell
 from ...crystal.parsing.tolerance import as_displacement, as_fraction
 from ...lattice.distance.strain import strains
 from ...lattice.reduction.primitive import primitive_transforms, reduce_cells
-from ..graphics import overlay
+from ..graphics.overlay import draw_overlay
 from ..models import PairParameters
-from ..service import Served
+from ..service import InjectedService
 from .rendering import render
 
-#: Added to a near miss's strain and displacement, so that rounding does not leave it outside them.
-_SLACK = 1e-3
+#: Added to the strain and the displacement (in Å) of a near miss when they are used as tolerances,
+#: so that rounding cannot put the near miss outside them.
+_ROUNDING_MARGIN = 1e-3
 
 router = APIRouter(include_in_schema=False)
 
 
-def _mapping(first: Cell, second: Cell, verdict: Superposition) -> Superposition | None:
-    """The verdict if it has a mapping, or else the fit within the figures of its near miss."""
+def _find_mapping(first: Cell, second: Cell, verdict: Superposition) -> Superposition | None:
+    """Return a superposition of two structures that has a transform and a shift, if any is known.
+
+    The verdict on different structures has no mapping. If it has a near miss, the mapping is found
+    by matching again, with the near miss's strain and displacement as the tolerances.
+    """
     if verdict.same:
         return verdict
-    if miss := verdict.near_miss:
-        for other_anchor in (False, True):
-            test = Test(miss.strain + _SLACK, miss.displacement + _SLACK, other_anchor=other_anchor)
-            if (fit := superpose(first, second, test)) and fit.same:
-                return fit
+    if not verdict.near_miss:
+        return None
+    strain = verdict.near_miss.strain + _ROUNDING_MARGIN
+    displacement = verdict.near_miss.displacement + _ROUNDING_MARGIN
+    for other_anchor in (False, True):
+        fit = superpose(first, second, Test(strain, displacement, other_anchor=other_anchor))
+        if fit and fit.same:
+            return fit
     return None
 
 
-def _exchanged(first: Cell, second: Cell, test: Test) -> tuple[tuple[str, str], ...]:
+def _find_exchanged_elements(
+    first: Cell, second: Cell, tolerances: Test
+) -> tuple[tuple[str, str], ...]:
+    """Return each element of the first structure that the second replaces, with its replacement."""
     structures = [folded for cell in (first, second) if (folded := folded_of(cell))]
-    return Matcher(prepare([first.parameters, second.parameters], structures)).exchanged(0, 1, test)
+    matcher = Matcher(prepare([first.parameters, second.parameters], structures))
+    return matcher.exchanged(0, 1, tolerances)
 
 
-def _least_strain(first: Cell, second: Cell, mapping: Superposition | None) -> float | None:
-    """Between the lattices of the atoms, the second in the multiple that the first has: a scan on the atoms gives it.
+def _compute_least_strain(first: Cell, second: Cell, mapping: Superposition | None) -> float | None:
+    """Return the least strain between the lattices in which the atoms of two structures repeat.
 
-    The mapping's own strain can be more, since it takes the axes that fit the atoms best.
+    The second lattice is taken in the multiple that corresponds to the first. This is the strain
+    that a duplicate scan on the atoms reports. The strain of `mapping` can be larger, because the
+    mapping uses the axes that fit the atoms best. Without a mapping the result is None.
     """
-    if mapping is None or (folded := folded_of(first)) is None:
+    if mapping is None:
         return None
-    own = primitive_transforms([folded.centring])[0]
-    bases = np.array([own, own @ np.linalg.inv(np.array(mapping.transform))])
+    folded = folded_of(first)
+    if folded is None:
+        return None
+    first_to_primitive = primitive_transforms([folded.centring])[0]
+    second_to_primitive = first_to_primitive @ np.linalg.inv(np.array(mapping.transform))
     metrics = reduce_cells(
-        np.array([first.parameters, second.parameters]), bases, False, math.inf
+        np.array([first.parameters, second.parameters]),
+        np.array([first_to_primitive, second_to_primitive]),
+        planar=False,
+        max_aspect=math.inf,
     ).metrics
-    return float(strains(metrics, np.array([0]), metrics, np.array([1]), False)[0])
+    return float(strains(metrics, np.array([0]), metrics, np.array([1]), planar=False)[0])
 
 
 @router.get("/pair")
-async def pair(
-    request: Request, service: Served, given: Annotated[PairParameters, Query()]
+async def show_pair(
+    request: Request, service: InjectedService, options: Annotated[PairParameters, Query()]
 ) -> Response:
-    def work() -> Response:
-        entries = [service.entry(given.first), service.entry(given.second)]
+    """Render the comparison of the two entries that the URL names."""
+
+    def respond() -> Response:
+        entries = [service.get_entry(options.first), service.get_entry(options.second)]
         lattices = compare(entries[0], entries[1])
         first, second = service.database.with_atoms(entries)
-        test = Test(
-            as_fraction(given.tolerance), as_displacement(given.displacement), given.ignore_formula
-        )
-        verdict = superpose(first, second, test)
-        mapping = drawing = stray = None
+        strain = as_fraction(options.tolerance)
+        displacement = as_displacement(options.displacement)
+        tolerances = Test(strain, displacement, blind=options.ignore_formula)
+        verdict = superpose(first, second, tolerances)  # None if either entry has no atoms.
+        mapping = None
+        drawing = None
+        # The near miss, if an atom is too far from its partner. Otherwise only its strain fails.
+        misplaced_atom = None
+        exchanged: tuple[tuple[str, str], ...] = ()
         if verdict:
-            mapping = _mapping(first, second, verdict)
-            if verdict.near_miss and verdict.near_miss.displacement > test.displacement:
-                stray = verdict.near_miss
-            drawing = overlay.draw(first, second, lattices, mapping, stray)
+            mapping = _find_mapping(first, second, verdict)
+            if verdict.near_miss and verdict.near_miss.displacement > displacement:
+                misplaced_atom = verdict.near_miss
+            drawing = draw_overlay(first, second, lattices, mapping, misplaced_atom)
+            if verdict.same and options.ignore_formula:
+                exchanged = _find_exchanged_elements(first, second, tolerances)
         return render(
             request,
             "pair.html",
             entries=entries,
-            test=test,
+            max_strain=strain,
+            max_displacement=displacement,
             lattices=lattices,
             verdict=verdict,
             mapping=mapping,
-            stray=stray,
-            least_strain=_least_strain(first, second, mapping),
-            exchanged=_exchanged(first, second, test)
-            if test.blind and verdict and verdict.same
-            else (),
+            misplaced_atom=misplaced_atom,
+            least_strain=_compute_least_strain(first, second, mapping),
+            exchanged=exchanged,
             drawing=drawing,
         )
 
-    return await service.lanes.slow(work)
+    return await service.lanes.run_slow(respond)

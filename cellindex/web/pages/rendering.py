@@ -1,4 +1,4 @@
-"""From a template to a reply."""
+"""The Jinja environment, the functions that the templates call, and rendering to a response."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -10,19 +10,50 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...crystal.cell import Cell
 from ...crystal.related_files import kind_of
-from ...report import entry_labels, identification
-from ...report import formatting as wording
+from ...report import entry_labels, formatting, identification
 from ...search.filters import RULES, given_filters
 from ...search.results import Match
-from ...text import formatting
 from ...text.escaping import storable
+from ...text.formatting import counted, percent, round_percent
 from .. import limits
 from ..graphics import cell, overlay
-from .forms import RARE_FIELDS, ignored
-from .results import Line
+from .forms import RARE_FIELDS, describe_unknown_parameters
+from .results import MatchRow
 
-#: A difference is marked from here on: a fraction of an edge, and degrees.
-_MARKED_EDGE, _MARKED_ANGLE = 0.01, 1.0
+#: An edge is highlighted if it differs from the query's by at least this fraction.
+_HIGHLIGHTED_EDGE = 0.01
+#: An angle is highlighted if it differs from the query's by at least this many degrees.
+_HIGHLIGHTED_ANGLE = 1.0
+
+
+def _compare_parameters(query: Cell, match: Match) -> list[tuple[str, str, bool]]:
+    """Return (value, difference from the query, is highlighted) for each parameter of a match.
+
+    The value and the difference are text. A difference that rounds to zero is empty.
+    """
+    differences = [x - y for x, y in zip(match.aligned_cell, query, strict=True)]
+    highlights = []
+    for k, difference in enumerate(differences):
+        threshold = _HIGHLIGHTED_EDGE * query[k] if k < query.dimension else _HIGHLIGHTED_ANGLE
+        highlights.append(abs(difference) >= threshold)
+    texts = [
+        text.replace("-", "−") if float(text) else ""
+        for text in formatting.parameters(differences, signed=True)
+    ]
+    return list(zip(formatting.parameters(match.aligned_cell), texts, highlights, strict=True))
+
+
+def _choose_columns(rows: Sequence[MatchRow]) -> dict[str, bool]:
+    """Return whether each optional column of a table of matches has anything to show."""
+    matches = [row.match for row in rows]
+    matches += [subrow.match for row in rows for subrow in row.subrows]
+    return {
+        "counts": any(row.count > 1 + len(row.related_files) for row in rows),
+        "chance": any(match.chance is not None for match in matches),
+        "volume": any(match.volume_ratio != 1 for match in matches),
+        "collection": len({match.entry.collection for match in matches}) > 1,
+    }
+
 
 _templates = Environment(
     loader=FileSystemLoader(Path(__file__).parents[1] / "templates"),
@@ -31,50 +62,43 @@ _templates = Environment(
     trim_blocks=True,
     lstrip_blocks=True,
 )
-
-
-def _differences(query: Cell, match: Match) -> list[tuple[str, str, bool]]:
-    """For each parameter: its value, its difference from the query's if that shows, and whether to mark it."""
-    deltas = [x - y for x, y in zip(match.aligned_cell, query, strict=True)]
-    edges = query.dimension
-    marks = [
-        abs(d) >= (_MARKED_EDGE * query[k] if k < edges else _MARKED_ANGLE)
-        for k, d in enumerate(deltas)
-    ]
-    shown = [
-        text.replace("-", "−") if float(text) else ""
-        for text in wording.parameters(deltas, signed=True)
-    ]
-    return list(zip(wording.parameters(match.aligned_cell), shown, marks, strict=True))
-
-
-def _columns_of(lines: Sequence[Line]) -> dict[str, bool]:
-    """Which of the optional columns have something to say."""
-    matches = [
-        match for line in lines for match in (line.match, *(other.match for other in line.others))
-    ]
-    return {
-        "counts": any(line.count > 1 + len(line.files) for line in lines),
-        "chance": any(match.chance is not None for match in matches),
-        "volume": any(match.volume_ratio != 1 for match in matches),
-        "collection": len({match.entry.collection for match in matches}) > 1,
-    }
-
-
+# Each function is listed, rather than its module, so that mypy notices when one is renamed.
 _templates.globals.update(
-    conclusion=identification,
-    identity=entry_labels,
-    columns_of=_columns_of,
-    kind_of=kind_of,
-    wording=wording,
-    rules=RULES,
-    rare_fields=RARE_FIELDS,
-    given_filters=given_filters,
-    phrases=formatting,
-    differences=_differences,
-    most_drawn=overlay.MAX_DRAWN,
-    longest_list=limits.MAX_LIST,
-    canvas=cell.CANVAS,
+    # Numbers and cells
+    format_count=counted,
+    format_percent=percent,
+    format_round_percent=round_percent,
+    format_fraction=formatting.fraction,
+    format_cell=formatting.compact,
+    format_cell_heading=formatting.heading,
+    format_parameters=formatting.parameters,
+    get_parameter_names=formatting.parameter_names,
+    describe_setting=formatting.setting,
+    # Entries and duplicate groups
+    get_display_name=entry_labels.display_name,
+    get_description=entry_labels.beyond_name,
+    get_file_name=entry_labels.file_name,
+    get_local_path=entry_labels.own_path,
+    get_extension=kind_of,
+    list_entry_fields=formatting.entry_facts,
+    summarise_group=formatting.group_summary,
+    describe_hidden_groups=formatting.set_apart,
+    # Matches and Bravais types
+    choose_columns=_choose_columns,
+    compare_parameters=_compare_parameters,
+    describe_identification=identification.sentence,
+    describe_contaminant=identification.alarm,
+    format_chance=identification.chance_text,
+    format_probability=identification.probability_text,
+    find_likeliest_candidate=identification.likeliest,
+    describe_unlisted_likeliest=identification.likeliest_outside,
+    # Forms and limits
+    select_filters=given_filters,
+    FILTERS=RULES,
+    RARE_FIELDS=RARE_FIELDS,
+    CANVAS_SIZE=cell.CANVAS_SIZE,
+    MAX_DRAWN_ATOMS=overlay.MAX_DRAWN_ATOMS,
+    MAX_LIST=limits.MAX_LIST,
 )
 
 
@@ -82,12 +106,18 @@ def render(
     request: Request,
     template: str,
     status: int = 200,
-    takes: Sequence[str] | None = None,
+    known_parameters: Sequence[str] | None = None,
     **context: Any,
 ) -> HTMLResponse:
-    """`takes` names the page's parameters, unless a model has checked them. Any other in the URL is announced."""
-    unused = [] if takes is None else ignored(request.query_params, takes)
+    """Render a template with `context`, and return the page as a response.
+
+    The page warns about each URL parameter that is not in `known_parameters`. Pass None if a
+    request model has already checked the parameters.
+    """
+    warnings = []
+    if known_parameters is not None:
+        warnings = describe_unknown_parameters(request.query_params, known_parameters)
     html = _templates.get_template(template).render(
-        root=request.scope.get("root_path", ""), unused=unused, **context
+        root=request.scope.get("root_path", ""), parameter_warnings=warnings, **context
     )
     return HTMLResponse(storable(html), status)

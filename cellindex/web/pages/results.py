@@ -1,4 +1,4 @@
-"""What the search page shows for one cell."""
+"""The results that the search page shows for each cell: table rows, a plot and Bravais types."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -11,98 +11,138 @@ from ...defaults import BRAVAIS_TOLERANCE
 from ...report.related_files import folded_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
-from ..graphics.chance_plot import ChancePlot, chance_plot
+from ..graphics.chance_plot import ChancePlot, draw_chance_plot
 from ..models import QueryOptions
 from ..service import Service
 from .pagination import Page
 
-#: The further matches that a form's line unfolds. The rest are on the form's own page.
-_UNFOLDED = 8
+#: The rows that appear when a crystal form's row is expanded. The rest are on the form's own page.
+_MAX_SUBROWS = 8
 
 
 @dataclass(frozen=True, slots=True)
-class Line:
-    """One match, or a form: its nearest match, its count, and the next few."""
+class MatchRow:
+    """A row of the table of matches. It stands for one match, or for a whole crystal form."""
 
+    #: The match, or the nearest match of the form.
     match: Match
-    #: The other files of its structure.
-    files: Sequence[Entry] = ()
+    #: The other files of the match's structure.
+    related_files: Sequence[Entry] = ()
+    #: The number of matches in the form.
     count: int = 1
-    others: Sequence["Line"] = ()
+    #: The next nearest matches of the form, which appear when the row is expanded.
+    subrows: Sequence["MatchRow"] = ()
 
     @property
-    def held(self) -> int:
-        """The entries that it shows once it is unfolded."""
-        return 1 + len(self.files) + sum(other.held for other in self.others)
+    def shown_count(self) -> int:
+        """The number of entries that the row shows when it is expanded."""
+        return 1 + len(self.related_files) + sum(row.shown_count for row in self.subrows)
 
 
 @dataclass(frozen=True, slots=True)
-class Result:
+class CellResult:
+    """Everything that the search page shows for one query cell."""
+
     matches: Matches
-    #: The query, if it is stored.
+    #: The stored entry that was used as the query, if any.
     entry: Entry | None
-    #: Those on this page, and the number on all pages.
-    lines: list[Line]
-    line_count: int
+    #: The rows on the current page.
+    rows: list[MatchRow]
+    #: The number of rows on all pages.
+    row_count: int
     plot: ChancePlot | None
-    #: Where nothing matches: the nearest entry, if there is one.
+    #: If nothing matches: the nearest entry outside the tolerance, if there is any.
     nearest: Match | None
     candidates: list[bravais.BravaisCandidate]
     likeliest_type: str
 
 
-def lines_of(matches: Sequence[Match]) -> list[Line]:
+def make_match_rows(matches: Sequence[Match]) -> list[MatchRow]:
+    """Return a table row for each match. The files of one structure share a row."""
     return [
-        Line(lead, [other.entry for other in others]) for lead, *others in folded_matches(matches)
+        MatchRow(first, [match.entry for match in others])
+        for first, *others in folded_matches(matches)
     ]
 
 
-def _form_line(form: Form, members: list[Match]) -> Line:
-    """`members` are those that were read, which for a far form may be none."""
-    lead = form.nearest.entry.id
-    lines = lines_of([form.nearest, *(match for match in members if match.entry.id != lead)])
-    return Line(lines[0].match, lines[0].files, form.count, lines[1 : 1 + _UNFOLDED])
+def _make_form_row(form: Form, members: list[Match]) -> MatchRow:
+    """Return the table row of a crystal form.
+
+    `members` are the form's matches within the query's limit. A distant form may have none.
+    """
+    others = [match for match in members if match.entry.id != form.nearest.entry.id]
+    first, *subrows = make_match_rows([form.nearest, *others])
+    return MatchRow(first.match, first.related_files, form.count, subrows[:_MAX_SUBROWS])
 
 
-def _lines(matches: Matches, options: QueryOptions, page: Page) -> tuple[list[Line], int]:
-    found = matches.identification
-    if found is None or options.form or options.nearest:
-        lines = lines_of(matches)
-        return lines[page.start : page.stop], len(lines)
+def _make_page_rows(
+    matches: Matches, options: QueryOptions, page: Page
+) -> tuple[list[MatchRow], int]:
+    """Return the table rows on a page, and the number of rows on all pages.
+
+    Each row is a crystal form, unless the query asks for a single form or for the nearest entries.
+    """
+    identification = matches.identification
+    if identification is None or options.form or options.nearest:
+        rows = make_match_rows(matches)
+        return rows[page.start : page.stop], len(rows)
     members = defaultdict(list)
     for match in matches:
         members[match.form].append(match)
-    return [
-        _form_line(form, members[form.number]) for form in found.forms[page.start : page.stop]
-    ], found.form_count
+    forms = identification.forms[page.start : page.stop]
+    return [_make_form_row(form, members[form.number]) for form in forms], identification.form_count
 
 
-def _own(matches: Matches, entry: Entry) -> set[int]:
-    """The ids of the entry and of its structure's other files, among the matches."""
-    lines = ({match.entry.id for match in line} for line in folded_matches(matches))
-    return next((ids for ids in lines if entry.id in ids), set())
+def _find_ids_of_structure(matches: Matches, entry: Entry) -> set[int]:
+    """Return the ids of the matches that are this entry or another file of its structure."""
+    for related in folded_matches(matches):
+        ids = {match.entry.id for match in related}
+        if entry.id in ids:
+            return ids
+    return set()
 
 
-def results(
+def _find_nearest(service: Service, cell: Cell, options: QueryOptions) -> Match | None:
+    """Return the nearest entry that passes a query's filters, ignoring the query's tolerances."""
+    changes = {
+        "tolerance": None,
+        "length_tolerance": None,
+        "angle_tolerance": None,
+        "nearest": 1,
+        "chance": False,
+    }
+    (matches,) = service.query([cell], options.model_copy(update=changes))
+    return matches[0] if matches else None
+
+
+def search_cells(
     service: Service, cells: Sequence[Cell | Entry], options: QueryOptions, page: Page
-) -> list[Result]:
-    unbounded = dict.fromkeys(("tolerance", "length_tolerance", "angle_tolerance"))
-    widened = options.model_copy(update={**unbounded, "nearest": 1, "chance": False})
-    most = limits.MAX_MATCHES // len(cells)
-    depth = most if options.form else max(page.stop, min(limits.MAX_LIST, most))
-    found = service.query(cells, options.model_copy(update={"limit": depth}), longest=depth)
-    answers = []
-    for cell, matches in zip(cells, found, strict=True):
-        plot = nearest = None
+) -> list[CellResult]:
+    """Search for each cell, and return what the search page shows for it."""
+    limit = limits.MAX_MATCHES // len(cells)
+    if not options.form:
+        limit = max(page.stop, min(limits.MAX_LIST, limit))
+    all_matches = service.query(cells, options.model_copy(update={"limit": limit}), max_list=limit)
+    results = []
+    for cell, matches in zip(cells, all_matches, strict=True):
         entry = cell if isinstance(cell, Entry) else None
+        plot = None
         if matches.identification and matches.identification.best and not options.form:
-            plot = chance_plot(
-                matches, matches.identification, _own(matches, entry) if entry else ()
-            )
-        if not (matches or options.form):
-            nearest = next(iter(service.query([matches.query], widened)[0]), None)
-        lines, count = _lines(matches, options, page)
-        candidates = bravais.bravais(matches.query)
-        likeliest = bravais.likeliest_type(matches.query, BRAVAIS_TOLERANCE)
-        answers.append(Result(matches, entry, lines, count, plot, nearest, candidates, likeliest))
-    return answers
+            excluded_ids = _find_ids_of_structure(matches, entry) if entry else ()
+            plot = draw_chance_plot(matches, matches.identification, excluded_ids)
+        nearest = None
+        if not matches and not options.form:
+            nearest = _find_nearest(service, matches.query, options)
+        rows, row_count = _make_page_rows(matches, options, page)
+        result = CellResult(
+            matches=matches,
+            entry=entry,
+            rows=rows,
+            row_count=row_count,
+            plot=plot,
+            nearest=nearest,
+            candidates=bravais.bravais(matches.query),
+            likeliest_type=bravais.likeliest_type(matches.query, BRAVAIS_TOLERANCE),
+        )
+        results.append(result)
+    return results

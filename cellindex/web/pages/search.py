@@ -1,7 +1,12 @@
-"""The search page, and its matches as CSV."""
+"""The search page at /, the route that its form posts to, and the CSV download of its matches.
+
+In this module `form` holds the fields of the HTML form. The URL parameter "form" is the number of
+a crystal form, and is called `crystal_form`.
+"""
 
 import json
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 from fastapi import APIRouter, Request, Response
@@ -13,23 +18,31 @@ from ...crystal.cell import Cell, overruled
 from ...crystal.entry import Entry
 from ...crystal.parsing.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
-from ...report import formatting as wording
-from ...report import serialise
+from ...report import formatting, serialise
 from ...search.filters import given_filters
-from ...text import formatting
+from ...text.formatting import counted
 from .. import limits
-from ..models import EntryId, TypedOptions
-from ..service import Served, Service, cells_of_bytes, require_own_setting
-from .forms import RARE_FIELDS, as_typed, checked, form_of, ignored, query_string
+from ..models import EntryId, EntryQueryOptions
+from ..service import InjectedService, Service, read_uploaded_cells, reject_symmetry_options
+from .forms import (
+    RARE_FIELDS,
+    describe_unknown_parameters,
+    encode_query,
+    format_cell_input,
+    read_form,
+    validate_form,
+)
 from .pagination import Page
 from .rendering import render
-from .results import Result, results
+from .results import CellResult, search_cells
 
-#: Cells that one page searches for, and the lines of each on a page.
-MAX_CELLS, _ROWS = 10, 25
-#: Characters of a URL's query. Proxies commonly refuse a request line of more than 8,000.
-_LONGEST_URL = 4000
-#: What the search takes besides the filters.
+#: The most cells that the page searches for at once.
+_MAX_CELLS = 10
+#: Table rows for each cell on one page.
+_ROWS_PER_PAGE = 25
+#: Characters in a URL's query string. Proxies commonly refuse a request line of more than 8,000.
+_MAX_QUERY_STRING = 4000
+#: The fields of the search form, apart from the filters.
 _FIELDS = (
     "cell",
     "centring",
@@ -44,182 +57,212 @@ _FIELDS = (
 router = APIRouter(include_in_schema=False)
 
 
-class _Options(TypedOptions):
-    #: For a link to one entry, whose name others may share.
+class _PageOptions(EntryQueryOptions):
+    #: Selects the stored entry to search with. Links use the id, because names are not unique.
     entry_id: EntryId | None = None
 
 
-def _typed_cells(form: Mapping[str, Any]) -> list[Cell]:
-    """One cell, even over several lines, or else a cell on each line."""
-    text, told = form["cell"], (form["centring"] or None, form["space_group"] or None)
-    lines = [line.strip() for line in text.splitlines() if line.strip()]
+def _parse_cells(form: Mapping[str, Any]) -> list[Cell]:
+    """Parse the search box as one cell, which may span lines, or else as one cell on each line."""
+    centring = form["centring"] or None
+    space_group = form["space_group"] or None
+    lines = [line.strip() for line in form["cell"].splitlines() if line.strip()]
     try:
-        return [Cell.parse(text, *told)]
+        return [Cell.parse(form["cell"], centring, space_group)]
     except CellError as error:
         if len(lines) < 2:
             raise
-        as_one = error
+        whole_text_error = error
     cells: list[Cell] = []
     for line in lines:
         try:
-            cells.append(Cell.parse(line, *told))
+            cells.append(Cell.parse(line, centring, space_group))
         except CellError as error:
-            is_list = cells and cells[0].dimension == 3 and line[0].isdigit()
-            raise (CellError(f"cell {len(cells) + 1}: {error}") if is_list else as_one) from None
-        if len(cells) > MAX_CELLS:
+            # Blame this line only if the text looks like a list of cells.
+            if cells and cells[0].dimension == 3 and line[0].isdigit():
+                raise CellError(f"cell {len(cells) + 1}: {error}") from None
+            raise whole_text_error from None
+        if len(cells) > _MAX_CELLS:
             raise InputError(
-                f"the page takes {MAX_CELLS} cells at a time: for more, use the API or the command"
+                f"the page takes at most {_MAX_CELLS} cells at a time: "
+                "for more, use the API or 'cellindex query'"
             )
     return cells
 
 
-def _search_of(
+def _parse_search(
     service: Service, form: Mapping[str, Any], crystal_form: str | None
-) -> tuple[Sequence[Cell | Entry], TypedOptions]:
+) -> tuple[Sequence[Cell | Entry], EntryQueryOptions]:
+    """Return the cells or stored entries that the form searches with, and its validated options."""
     if form["supercells"] not in ("", *map(str, range(1, defaults.MAX_SUPERCELLS + 1))):
-        raise InputError(f"supercells is a whole number from 1 to {defaults.MAX_SUPERCELLS}")
-    options = checked(
-        _Options, {**form, "cell": None, "form": crystal_form, "limit": limits.MAX_LIST}
+        raise InputError(f"supercells must be a whole number from 1 to {defaults.MAX_SUPERCELLS}")
+    options = validate_form(
+        _PageOptions, {**form, "cell": None, "form": crystal_form, "limit": limits.MAX_LIST}
     )
     if sum(map(bool, (form["cell"], options.entry, options.entry_id))) > 1:
         raise InputError("give either a cell or a stored entry, and leave the other empty")
     if options.entry_id:
-        require_own_setting(options)
-        return [service.entry(options.entry_id)], options
+        reject_symmetry_options(options)
+        return [service.get_entry(options.entry_id)], options
     if not options.entry:
-        return _typed_cells(form), options
-    if len(entries := service.named(options.entry, options)) > MAX_CELLS:
+        return _parse_cells(form), options
+    entries = service.find_query_entries(options.entry, options)
+    if len(entries) > _MAX_CELLS:
         raise InputError(
-            f"{len(entries):,} entries have that name, and the page takes {MAX_CELLS}: use the command"
+            f"{len(entries):,} entries have that name, and the page takes at most {_MAX_CELLS}: "
+            "use 'cellindex query --entry'"
         )
     return entries, options
 
 
-async def _search_page(
+async def _render_search(
     request: Request, service: Service, form: dict[str, Any], error: str | None = None
 ) -> Response:
-    found: list[Result] = []
-    page, crystal_form = Page(1, _ROWS), request.query_params.get("form")
+    """Render the search page. Run the form's search first, unless there already is an error."""
+    results: list[CellResult] = []
+    page = Page(1, _ROWS_PER_PAGE)
+    crystal_form = request.query_params.get("form")
     if (form["cell"] or form["entry"] or form["entry_id"]) and not error:
         try:
-            page = Page.asked(request.query_params, _ROWS, limits.MAX_MATCHES)
-            cells, options = await service.lanes.quick(
-                lambda: _search_of(service, form, crystal_form)
+            page = Page.from_query(request.query_params, _ROWS_PER_PAGE, limits.MAX_MATCHES)
+            cells, options = await service.lanes.run_quick(
+                lambda: _parse_search(service, form, crystal_form)
             )
             form["same_space_group"] = "true" if options.same_space_group else ""
-            found = await service.in_lane(
-                cells, options, lambda: results(service, cells, options, page)
+            results = await service.in_lane(
+                cells, options, lambda: search_cells(service, cells, options, page)
             )
-        except InputError as refusal:
-            error = str(refusal)
-    example, info = await service.lanes.quick(lambda: (service.example(), service.info()))
+        except InputError as problem:
+            error = str(problem)
+    example, info = await service.lanes.run_quick(
+        lambda: (service.get_first_entry(), service.get_info())
+    )
 
-    def link_for(result: Result, **changes: Any) -> str:
-        """The same search, for only this one of its cells."""
-        alone: dict[str, Any] = {}
-        if len(found) > 1 and result.entry:
-            alone = {"entry": "", "entry_id": result.entry.id}
-        elif len(found) > 1:
-            alone = {"cell": as_typed(result.matches.query), "centring": "", "space_group": ""}
-        return query_string(form, **{"form": crystal_form, **alone, **changes})
+    def link_for(result: CellResult, **changes: Any) -> str:
+        """Return the query string of this search, narrowed to the cell of one result."""
+        single_cell: dict[str, Any] = {}
+        if len(results) > 1 and result.entry:
+            single_cell = {"entry": "", "entry_id": result.entry.id}
+        elif len(results) > 1:
+            text = format_cell_input(result.matches.query)
+            single_cell = {"cell": text, "centring": "", "space_group": ""}
+        return encode_query(form, **{"form": crystal_form, **single_cell, **changes})
 
     return render(
         request,
         "search.html",
-        422 if error else 200,
-        takes=(*form, "form", "page", "note"),
+        status=422 if error else 200,
+        known_parameters=(*form, "form", "page", "note"),
         form=form,
         error=error,
-        results=found,
+        results=results,
         page=page,
         crystal_form=crystal_form,
         collections=info.collections,
         notes=request.query_params.getlist("note")[:12],
-        example=example and f"{wording.compact(example.cell)} {example.centring}",
+        example=f"{formatting.compact(example.cell)} {example.centring}" if example else None,
         writable=bool(service.token),
-        link=lambda **changes: query_string(form, **changes),
+        link=partial(encode_query, form),
         link_for=link_for,
     )
 
 
 @router.get("/")
-async def search(request: Request, service: Served) -> Response:
-    return await _search_page(request, service, form_of(request.query_params, _FIELDS))
+async def show_search(request: Request, service: InjectedService) -> Response:
+    """Render the search page, with the results of any search in the URL."""
+    return await _render_search(request, service, read_form(request.query_params, _FIELDS))
 
 
-def _take_file(form: dict[str, Any], name: str, data: bytes) -> list[str]:
-    """Put its cells into the form. Returns the notes on it."""
-    cells, notes = cells_of_bytes(name, data)
+def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> list[str]:
+    """Put the cells of a file into the form's search box, and return notes for the user."""
+    cells, warnings = read_uploaded_cells(name, data)
     cells = [
         overruled(cell, form["centring"] or None, form["space_group"] or None) for cell in cells
     ]
-    form.update(cell="\n".join(map(as_typed, cells[:MAX_CELLS])), entry="")
-    cut = f" The first {MAX_CELLS} are searched here." if len(cells) > MAX_CELLS else ""
-    return [
-        f"Read {formatting.counted(len(cells), 'cell')} from {name[:100]}.{cut}",
-        *(note[:200] for note in notes[:4]),
-    ]
+    form["cell"] = "\n".join(map(format_cell_input, cells[:_MAX_CELLS]))
+    form["entry"] = ""
+    summary = f"Read {counted(len(cells), 'cell')} from {name[:100]}."
+    if len(cells) > _MAX_CELLS:
+        summary += f" The first {_MAX_CELLS} are searched here."
+    return [summary, *(warning[:200] for warning in warnings[:4])]
 
 
-async def _take_text(service: Service, form: dict[str, Any]) -> list[str]:
-    """Leave in the form what a URL can hold: the text, or else its cells. Returns the notes on it."""
-    text = form["cell"] = form["cell"].replace("\r\n", "\n")
+async def _fit_text_into_url(service: Service, form: dict[str, Any]) -> list[str]:
+    """Make the text in the form's search box fit into a URL, and return notes for the user.
+
+    Short text that parses as cells is kept. Longer text, or a pasted file, is replaced by the
+    cells that it holds.
+    """
+    text = form["cell"].replace("\r\n", "\n")
+    form["cell"] = text
     try:
-        cells = await service.lanes.quick(lambda: _typed_cells(form))
-    except InputError as as_cells:
+        cells = await service.lanes.run_quick(lambda: _parse_cells(form))
+    except InputError as parse_error:
         if "\n" not in text:
             raise
         try:
-            return await service.lanes.slow(
-                lambda: _take_file(form, "pasted text", text.encode(errors="replace"))
+            return await service.lanes.run_slow(
+                lambda: _fill_form_from_file(form, "pasted text", text.encode(errors="replace"))
             )
         except (ReadError, CellError):
+            # Text that is too long to be a pasted cell was meant as a file, so that error applies.
             if len(text) > MAX_PASTED:
                 raise
-            raise as_cells from None
-    if len(query_string(form)) <= _LONGEST_URL:
+            raise parse_error from None
+    if len(encode_query(form)) <= _MAX_QUERY_STRING:
         return []
-    form["cell"] = "\n".join(map(as_typed, cells))
+    form["cell"] = "\n".join(map(format_cell_input, cells))
     return [f"Understood: {cell.understood[:300]}" for cell in cells if cell.understood]
 
 
 @router.post("/search")
-async def submit(request: Request, service: Served) -> Response:
-    """Turn a file, dropped or pasted, into its cells, and go to the URL of that search."""
+async def submit_search(request: Request, service: InjectedService) -> Response:
+    """Redirect a posted form to the URL of its search, with the cells of any file as text.
+
+    A form that only has filters is redirected to the list of entries.
+    """
+    file_name = ""
+    data = b""
     async with request.form(max_files=1, max_fields=250) as posted:
-        form, file = form_of(posted, _FIELDS), posted.get("file")
-        name, data = (
-            (file.filename or "", await file.read()) if isinstance(file, UploadFile) else ("", b"")
-        )
-    root, notes = request.scope.get("root_path", ""), []
-    if name or form["cell"] or form["entry"]:
-        form["entry_id"] = ""  # It has no field to empty.
+        form = read_form(posted, _FIELDS)
+        file = posted.get("file")
+        if isinstance(file, UploadFile):
+            file_name = file.filename or ""
+            data = await file.read()
+    if file_name or form["cell"] or form["entry"]:
+        form["entry_id"] = ""  # The field is hidden, so the user cannot clear it.
+    root = request.scope.get("root_path", "")
+    notes = []
     try:
-        if name:
-            notes = await service.lanes.slow(lambda: _take_file(form, name, data))
+        if file_name:
+            notes = await service.lanes.run_slow(
+                lambda: _fill_form_from_file(form, file_name, data)
+            )
         elif form["cell"]:
-            notes = await _take_text(service, form)
+            notes = await _fit_text_into_url(service, form)
         elif (filters := given_filters(form)) and not (form["entry"] or form["entry_id"]):
-            return RedirectResponse(f"{root}/entries?{query_string(filters)}", 303)
+            return RedirectResponse(f"{root}/entries?{encode_query(filters)}", status_code=303)
     except (InputError, ReadError) as error:
-        return await _search_page(request, service, form, str(error))
-    return RedirectResponse(f"{root}/?{query_string(form, note=notes)}", 303)
+        return await _render_search(request, service, form, str(error))
+    return RedirectResponse(f"{root}/?{encode_query(form, note=notes)}", status_code=303)
 
 
 @router.get("/search.csv")
-async def download(request: Request, service: Served) -> Response:
-    form = form_of(request.query_params, _FIELDS)
+async def download_matches(request: Request, service: InjectedService) -> Response:
+    """Return the matches of the search in the URL as a CSV file, with one row for each match."""
+    form = read_form(request.query_params, _FIELDS)
 
-    def work() -> str:
-        cells, options = _search_of(service, form, request.query_params.get("form"))
-        rows = serialise.unnested(
-            map(serialise.matches_json, service.query(cells, options)), "matches", "query_number"
-        )
+    def make_csv() -> str:
+        cells, options = _parse_search(service, form, request.query_params.get("form"))
+        results = map(serialise.matches_json, service.query(cells, options))
+        rows = serialise.unnested(results, "matches", "query_number")
         return "".join(serialise.csv_lines(serialise.MATCH, rows))
 
-    # Excel takes a file with no byte-order mark for a Windows code page.
-    content = (await service.lanes.slow(work)).encode("utf-8-sig", "backslashreplace")
+    text = await service.lanes.run_slow(make_csv)
+    # Without a byte-order mark, Excel reads the file in a Windows code page.
+    content = text.encode("utf-8-sig", "backslashreplace")
     headers = {"Content-Disposition": 'attachment; filename="matches.csv"'}
-    if notes := ignored(request.query_params, (*form, "form")):
-        headers["X-Notes"] = json.dumps(notes)
-    return Response(content, 200, headers, "text/csv")
+    warnings = describe_unknown_parameters(request.query_params, (*form, "form"))
+    if warnings:
+        headers["X-Notes"] = json.dumps(warnings)
+    return Response(content, headers=headers, media_type="text/csv")

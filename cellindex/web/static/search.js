@@ -1,26 +1,31 @@
-// The form works without this. It adds Enter to search, and searching as soon as a file is chosen or dropped.
+// Submit the search form when Enter is pressed in the search box, or a file is chosen or dropped.
+// The form also works without this script.
 const form = document.getElementById("search");
 if (form) {
-  const cell = document.getElementById("cell");
-  const file = document.getElementById("file");
-  cell.addEventListener("keydown", (event) => {
+  const searchBox = document.getElementById("cell");
+  const fileInput = document.getElementById("file");
+  searchBox.addEventListener("keydown", (event) => {
     if (event.key === "Enter" && !event.shiftKey && !event.isComposing) {
       event.preventDefault();
       form.requestSubmit();
     }
   });
-  file.addEventListener("change", () => file.files.length && form.requestSubmit());
-  // After Back, the browser would send the last file again in place of a newly typed cell.
-  window.addEventListener("pageshow", () => (file.value = ""));
+  fileInput.addEventListener("change", () => {
+    if (fileInput.files.length) form.requestSubmit();
+  });
+  // Clear the file after Back, or the browser would send it again instead of a newly typed cell.
+  window.addEventListener("pageshow", () => {
+    fileInput.value = "";
+  });
   for (const name of ["dragover", "dragleave", "drop"]) {
     document.addEventListener(name, (event) => {
       if (!event.dataTransfer.types.includes("Files")) return;
       event.preventDefault();
       form.classList.toggle("dropping", name === "dragover");
       if (name === "drop") {
-        const first = new DataTransfer();
-        first.items.add(event.dataTransfer.files[0]);
-        file.files = first.files;
+        const firstFile = new DataTransfer();
+        firstFile.items.add(event.dataTransfer.files[0]);
+        fileInput.files = firstFile.files;
         form.requestSubmit();
       }
     });
