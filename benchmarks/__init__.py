@@ -1,1 +1,4 @@
-"""Speed, scale and recovery, each measured beside a baseline in the same run. See docs/performance.md."""
+"""Benchmarks of speed, scale and accuracy. docs/performance.md has the methods and the results.
+
+Each benchmark measures its baseline in the same run.
+"""

@@ -1,14 +1,13 @@
-"""How well `chance` tells a true match from luck: python -m benchmarks.identification [QUERIES]
+"""Benchmark of how well `chance` separates matches of the same protein from coincidences.
 
-Each query is a PDB entry under 0.3% noise, left out of the database. docs/performance.md gives the method.
+Each query is a PDB entry under a strain of 0.3%, and that entry is left out of the search.
+docs/performance.md describes the method.
 """
 
+import argparse
 import csv
-import logging
 import lzma
-import sys
 import tempfile
-from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
@@ -16,7 +15,7 @@ from pathlib import Path
 import numpy as np
 
 import cellindex
-from cellindex import Cell, Entry, Match
+from cellindex import Cell, Entry, Matches
 from cellindex.crystal.cell import settled_cell
 from cellindex.crystal.proteins import CONTAMINANTS
 from cellindex.lattice.arrays import Flags, Floats
@@ -26,181 +25,228 @@ from cellindex.search.options import Search
 from cellindex.search.view import Views
 from cellindex.store.connection import Store
 
-from .common import SEED, data, duration, print_table, race, strained
+from .common import (
+    SEED,
+    apply_random_strains,
+    format_duration,
+    get_data_path,
+    print_table,
+    silence_warnings,
+    time_alternately,
+)
 
-NOISE = 0.003
-_BINS = (0, 0.001, 0.01, 0.05, 0.3, 1, np.inf)
+#: The strain that is applied to each query cell.
+_NOISE = 0.003
+#: The edges of the bins of `chance` in the calibration table.
+_BIN_EDGES = (0, 0.001, 0.01, 0.05, 0.3, 1, np.inf)
 
 
 @dataclass(frozen=True)
 class Protein:
-    accessions: frozenset[str] = frozenset()
-    families: frozenset[str] = frozenset()
+    """The UniProt accessions and the sequence families of the proteins in a PDB entry."""
 
-    def is_akin(self, other: "Protein") -> bool:
+    accessions: frozenset[str]
+    families: frozenset[str]
+
+    def is_related_to(self, other: "Protein") -> bool:
+        """Return whether two entries share an accession or a sequence family."""
         return bool(self.accessions & other.accessions or self.families & other.families)
 
 
-def proteins() -> dict[str, Protein]:
-    with lzma.open(data("pdb-proteins.tsv.xz"), "rt") as file:
-        rows = csv.DictReader(file, delimiter="\t")
-        return {
-            row["id"]: Protein(
-                frozenset(row["uniprot"].split()), frozenset(row["families"].split())
-            )
-            for row in rows
-        }
+def _read_proteins() -> dict[str, Protein]:
+    """Return the proteins of each PDB entry for which they are known, by PDB id."""
+    proteins = {}
+    with lzma.open(get_data_path("pdb-proteins.tsv.xz"), "rt") as file:
+        for row in csv.DictReader(file, delimiter="\t"):
+            accessions = frozenset(row["uniprot"].split())
+            proteins[row["id"]] = Protein(accessions, frozenset(row["families"].split()))
+    return proteins
 
 
-def labelled_pdb(folder: Path, known: dict[str, Protein]) -> Path:
-    """A database of the cells whose protein is known, with its accessions."""
-    with (table := folder / "pdb.csv").open("w", newline="") as file:
+def _create_database(folder: Path, proteins: dict[str, Protein]) -> Path:
+    """Store the PDB cells of known proteins with their accessions. Return the database's path."""
+    table = folder / "pdb.csv"
+    with table.open("w", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(
             ["name", "a", "b", "c", "alpha", "beta", "gamma", "centring", "space_group", "uniprot"]
         )
-        for cell in cellindex.read_cells(data("crystal.idx.bz2")):
-            if protein := known.get(cell.name or ""):
-                writer.writerow(
-                    [
-                        cell.name,
-                        *cell,
-                        cell.centring,
-                        cell.space_group,
-                        " ".join(sorted(protein.accessions)),
-                    ]
-                )
-    with cellindex.Database(path := folder / "pdb.db") as database:
+        for cell in cellindex.read_cells(get_data_path("crystal.idx.bz2")):
+            protein = proteins.get(cell.name or "")
+            if protein:
+                accessions = " ".join(sorted(protein.accessions))
+                writer.writerow([cell.name, *cell, cell.centring, cell.space_group, accessions])
+    path = folder / "pdb.db"
+    with cellindex.Database(path) as database:
         database.ingest(table)
     return path
 
 
-def auc(scores: Floats, true: Flags) -> float:
-    """The odds that a true match has a lower score than a false one."""
-    false = np.sort(scores[~true])
-    below, up_to = (np.searchsorted(false, scores[true], side) for side in ("left", "right"))
-    return float(1 - (below + up_to).mean() / 2 / len(false))
+def _compute_auc(scores: Floats, is_true: Flags) -> float:
+    """Return the probability that a true match has a lower score than a false match.
+
+    This is the area under the ROC curve. A tie counts as one half.
+    """
+    false_scores = np.sort(scores[~is_true])
+    below = np.searchsorted(false_scores, scores[is_true], side="left")
+    below_or_equal = np.searchsorted(false_scores, scores[is_true], side="right")
+    return float(1 - (below + below_or_equal).mean() / 2 / len(false_scores))
 
 
-class Trial:
-    def __init__(self, path: Path, known: dict[str, Protein], count: int) -> None:
-        rng, self._known, self._path = np.random.default_rng(SEED), known, path
+class LeaveOneOutTrial:
+    """A random sample of PDB entries, each of which is searched for among the other entries."""
+
+    def __init__(self, path: Path, proteins: dict[str, Protein], count: int) -> None:
+        self._path = path
+        self._proteins = proteins
+        rng = np.random.default_rng(SEED)
         with cellindex.Database(path) as database:
-            self.entries = database.entries(
-                rng.choice(database.info().entries, count, replace=False) + 1
-            )
-        self._noisy = strained(
-            rng, np.array([entry.cell for entry in self.entries]), np.full(count, NOISE)
-        ).tolist()
+            ids = rng.choice(database.info().entries, count, replace=False) + 1
+            self._entries = database.entries(ids)
+        exact = np.array([entry.cell for entry in self._entries])
+        self._noisy_cells = apply_random_strains(rng, exact, np.full(count, _NOISE)).tolist()
 
-    def cells(self, with_group: bool) -> list[Cell]:
-        pairs = zip(self.entries, self._noisy, strict=True)
-        return [
-            settled_cell(cell, e.centring, e.space_group if with_group else None, None)
-            for e, cell in pairs
-        ]
+    def make_cells(self, *, with_space_group: bool) -> list[Cell]:
+        """Return the noisy query cell of each sampled entry."""
+        cells = []
+        for entry, parameters in zip(self._entries, self._noisy_cells, strict=True):
+            space_group = entry.space_group if with_space_group else None
+            cells.append(settled_cell(parameters, entry.centring, space_group, name=None))
+        return cells
 
-    def _without(self, entry: Entry, is_new: bool) -> Filter:
-        own = self._known[entry.name]
-        return Filter(
-            {},
-            (
-                ("name",),
-                lambda name: name != entry.name and not (is_new and own.is_akin(self._known[name])),
-            ),
-        )
+    def _make_filter(self, entry: Entry, *, as_new_protein: bool) -> Filter:
+        protein = self._proteins[entry.name]
 
-    def answers(self, with_group: bool, is_new: bool) -> list[cellindex.Matches]:
-        """With the entry left out, or with every entry of its protein and its family."""
-        found = []
-        with closing(Store(self._path, False)) as store, Views(store).latest() as view:
-            for entry, cell in zip(self.entries, self.cells(with_group), strict=True):
-                search = Search.of(None, 1, None, 1, None, None, self._without(entry, is_new))
-                found += cell_query.query(
-                    view, [cell], search.identifying(True, None, False), [None]
-                )
-        return found
+        def is_searched(name: str) -> bool:
+            if as_new_protein and protein.is_related_to(self._proteins[name]):
+                return False
+            return name != entry.name
 
-    def is_true(self, entry: Entry, match: Match) -> bool:
-        return bool(self._known[entry.name].accessions & self._known[match.entry.name].accessions)
+        return Filter({}, (("name",), is_searched))
 
-    def nearest(self, answers: list[cellindex.Matches]) -> tuple[Floats, Floats, Flags]:
-        """The strain, the chance and the truth of the nearest match of each query that has one."""
-        pairs = [
-            (entry, matches[0])
-            for entry, matches in zip(self.entries, answers, strict=True)
-            if matches
-        ]
-        strains, chances = np.array([(match.strain, match.chance) for _, match in pairs]).T
-        return strains, chances, np.array([self.is_true(*pair) for pair in pairs])
+    def search(self, *, with_space_group: bool, as_new_protein: bool) -> list[Matches]:
+        """Return the matches of each sampled entry, with that entry left out of the search.
 
-    def alarms(self, answers: list[cellindex.Matches]) -> tuple[Flags, Flags]:
-        """Whether each query that is a contaminant alone, and each that holds none, raised the alarm."""
-        raised = np.array(
-            [bool(matches.identification and matches.identification.alarm) for matches in answers]
-        )
-        held = [
-            [code in CONTAMINANTS for code in self._known[entry.name].accessions]
-            for entry in self.entries
-        ]
-        return raised[list(map(all, held))], raised[[not any(flags) for flags in held]]
+        With `as_new_protein`, every entry that shares an accession or a family is left out too.
+        """
+        cells = self.make_cells(with_space_group=with_space_group)
+        results = []
+        with closing(Store(self._path, create=False)) as store, Views(store).latest() as view:
+            for entry, cell in zip(self._entries, cells, strict=True):
+                options = Search.of(
+                    tolerance=None,
+                    limit=1,
+                    nearest=None,
+                    supercells=1,
+                    length=None,
+                    angle=None,
+                    where=self._make_filter(entry, as_new_protein=as_new_protein),
+                ).identifying(chance=True, form=None, same_space_group=False)
+                results += cell_query.query(view, [cell], options, [None])
+        return results
+
+    def score_nearest_matches(self, results: list[Matches]) -> tuple[Floats, Floats, Flags]:
+        """Return the strain, chance and truth of the nearest match of each query that has a match.
+
+        A match is true if it shares a UniProt accession with the query.
+        """
+        scores = []
+        is_true = []
+        for entry, matches in zip(self._entries, results, strict=True):
+            if matches:
+                nearest = matches[0]
+                wanted = self._proteins[entry.name].accessions
+                scores.append((nearest.strain, nearest.chance))
+                is_true.append(bool(wanted & self._proteins[nearest.entry.name].accessions))
+        strains, chances = np.array(scores).T
+        return strains, chances, np.array(is_true)
+
+    def describe_alarms(self, results: list[Matches]) -> str:
+        """Return, as text, how many queries raised the contaminant alarm.
+
+        The first count is among entries that hold only contaminants, and the second is among
+        entries that hold none.
+        """
+        contaminants = []
+        others = []
+        for entry, matches in zip(self._entries, results, strict=True):
+            has_alarm = bool(matches.identification and matches.identification.alarm)
+            accessions = self._proteins[entry.name].accessions
+            if accessions.issubset(CONTAMINANTS):
+                contaminants.append(has_alarm)
+            if accessions.isdisjoint(CONTAMINANTS):
+                others.append(has_alarm)
+        return f"{sum(contaminants)} of {len(contaminants)}; {sum(others)} of {len(others):,}"
 
 
-def least_chances(answers: list[cellindex.Matches]) -> Floats:
-    """That of the best match of each query, or infinity."""
-    best = [matches.identification and matches.identification.best for matches in answers]
+def _get_lowest_chances(results: list[Matches]) -> Floats:
+    """Return the chance of each query's best match, or infinity if the query has no match."""
+    best = [matches.identification and matches.identification.best for matches in results]
     return np.array([match.chance if match else np.inf for match in best])
 
 
-def _rows(trial: Trial, calibration: dict[str, list[str]]) -> Iterator[tuple[str, ...]]:
-    for label, with_group in (("`chance`", False), ("`chance`, with the space group", True)):
-        answers, new = (
-            trial.answers(with_group, False),
-            least_chances(trial.answers(with_group, True)),
-        )
-        strains, chances, true = trial.nearest(answers)
-        if not with_group:
-            yield "Strain alone", f"{auc(strains, true):.3f}", "", ""
-        caught, false = trial.alarms(answers)
-        alarms = f"{caught.sum()} of {len(caught)}; {false.sum()} of {len(false):,}"
-        yield (
-            label,
-            f"{auc(chances, true):.3f}",
-            ", ".join(f"{(new < x).mean():.1%}" for x in (0.01, 0.05, 0.1)),
-            alarms,
-        )
-        bins = np.digitize(chances, _BINS)
-        calibration[label] = [
-            f"{true[bins == k].mean():.0%} of {(bins == k).sum():,}" for k in range(1, len(_BINS))
-        ]
+def _describe_calibration(chances: Floats, is_true: Flags) -> list[str]:
+    """Return the share of true matches in each bin of `chance`, as text."""
+    bins = np.digitize(chances, _BIN_EDGES)
+    return [
+        f"{is_true[bins == k].mean():.0%} of {(bins == k).sum():,}"
+        for k in range(1, len(_BIN_EDGES))
+    ]
 
 
-def main() -> None:
-    logging.getLogger("cellindex").setLevel(logging.ERROR)
-    known = proteins()
-    with tempfile.TemporaryDirectory() as folder:
-        path, calibration = labelled_pdb(Path(folder), known), dict[str, list[str]]()
-        trial = Trial(path, known, int(sys.argv[1]) if sys.argv[1:] else 3000)
-        header = (
+def _print_accuracy(trial: LeaveOneOutTrial) -> None:
+    score_rows = []
+    calibration_rows = []
+    for label, with_space_group in (("`chance`", False), ("`chance`, with the space group", True)):
+        results = trial.search(with_space_group=with_space_group, as_new_protein=False)
+        strains, chances, is_true = trial.score_nearest_matches(results)
+        if not with_space_group:
+            score_rows.append(("Strain alone", f"{_compute_auc(strains, is_true):.3f}", "", ""))
+        new_results = trial.search(with_space_group=with_space_group, as_new_protein=True)
+        new_chances = _get_lowest_chances(new_results)
+        shares = ", ".join(f"{(new_chances < limit).mean():.1%}" for limit in (0.01, 0.05, 0.1))
+        auc = f"{_compute_auc(chances, is_true):.3f}"
+        score_rows.append((label, auc, shares, trial.describe_alarms(results)))
+        calibration_rows.append((label, *_describe_calibration(chances, is_true)))
+    print_table(
+        (
             "",
             "AUC",
             "New proteins with a chance under 0.01, 0.05, 0.1",
             "Alarms: contaminants; others",
+        ),
+        score_rows,
+    )
+    bin_labels = [f"under {edge:g}" for edge in _BIN_EDGES[1:-1]]
+    print_table(("The nearest match is the same protein", *bin_labels, "more"), calibration_rows)
+
+
+def _print_speed(path: Path, cells: list[Cell]) -> None:
+    with cellindex.Database(path) as database:
+        with_chance, without = time_alternately(
+            lambda: [len(database.query(cell, chance=True)) for cell in cells],
+            lambda: [len(database.query(cell)) for cell in cells],
         )
-        print_table(header, _rows(trial, calibration))
-        limits = [f"under {limit:g}" for limit in _BINS[1:-1]]
-        print_table(
-            ("The nearest match is the same protein", *limits, "more"),
-            ((k, *v) for k, v in calibration.items()),
-        )
-        with cellindex.Database(path) as database:
-            cells = trial.cells(True)[:500]
-            own, plain = race(
-                lambda: [len(database.query(cell, chance=True)) for cell in cells],
-                lambda: [len(database.query(cell)) for cell in cells],
-            )
-        row = (duration(own / len(cells)), duration(plain / len(cells)), f"{own / plain:.2f}")
-        print_table(("A query with `chance`", "Without", "Ratio (at most 5)"), [row])
+    row = (
+        format_duration(with_chance / len(cells)),
+        format_duration(without / len(cells)),
+        f"{with_chance / without:.2f}",
+    )
+    print_table(("A query with `chance`", "Without", "Ratio (at most 5)"), [row])
+
+
+def main() -> None:
+    """Run the benchmark and print its tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("queries", nargs="?", type=int, default=3000, help="entries to search for")
+    query_count = parser.parse_args().queries
+    silence_warnings()
+    proteins = _read_proteins()
+    with tempfile.TemporaryDirectory() as folder:
+        path = _create_database(Path(folder), proteins)
+        trial = LeaveOneOutTrial(path, proteins, query_count)
+        _print_accuracy(trial)
+        _print_speed(path, trial.make_cells(with_space_group=True)[:500])
 
 
 if __name__ == "__main__":

@@ -1,12 +1,15 @@
-"""How often is the likeliest Bravais type the declared one, and do the probabilities mean what they say?"""
+"""Benchmark of the Bravais type probabilities, on real cells with added noise.
+
+It measures how often the likeliest type is the type of the declared space group, and whether the
+probabilities are calibrated.
+"""
 
 import argparse
-import logging
 import tarfile
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,160 +17,202 @@ from cellindex import Cell, bravais, read_cells
 from cellindex.crystal.spacegroups import read_symbol
 from cellindex.lattice.arrays import Floats
 
-from .common import SEED, data, print_table, strained
+from .common import SEED, apply_random_strains, get_data_path, print_table, silence_warnings
 
-#: The size of each strain. The calibration is shown for `USUAL_NOISE`.
-NOISES, USUAL_NOISE = (0.0005, 0.002, 0.005, 0.01, 0.02), 0.002
-#: Claims in a bin, below which its share of right ones is too noisy to judge: a standard error of 3.5 points.
-WELL_FILLED = 200
-_BINS = 10
+#: The strains that are tried as noise.
+_NOISES = (0.0005, 0.002, 0.005, 0.01, 0.02)
+#: The noise for which the calibration is shown.
+USUAL_NOISE = 0.002
+#: A bin with fewer predictions is too noisy to judge. At this size, the standard error of its
+#: accuracy is 3.5 percentage points.
+_MIN_BIN_SIZE = 200
+_BIN_COUNT = 10
+
+#: What the size of the noise refers to: see `add_noise`.
+NoiseModel = Literal["cell", "component", "parameter"]
 
 
-class Claim(NamedTuple):
+class Prediction(NamedTuple):
+    """The probability given to a Bravais candidate, and whether it is the declared type."""
+
     probability: float
     is_right: bool
 
 
-class Trial(NamedTuple):
-    #: The share of cells whose highest type within 3% is the declared one.
+class TrialResult(NamedTuple):
+    """The predictions for a sample of noisy cells."""
+
+    #: The share of cells whose highest-symmetry type within 3% is the declared type.
     highest: float
-    likeliest: list[Claim]
-    every: list[Claim]
+    #: The likeliest candidate of each cell.
+    likeliest: list[Prediction]
+    #: Every candidate of every cell.
+    candidates: list[Prediction]
 
     @property
     def accuracy(self) -> float:
-        return float(np.mean([claim.is_right for claim in self.likeliest]))
+        """The share of cells whose likeliest type is the declared type."""
+        return float(np.mean([prediction.is_right for prediction in self.likeliest]))
 
 
-class Bin(NamedTuple):
-    start: float
-    claims: int
-    claimed: float
-    right: float
+class _Bin(NamedTuple):
+    """The predictions within one interval of probability."""
+
+    size: int
+    mean_probability: float
+    accuracy: float
 
 
-def declared_type(cell: Cell) -> str | None:
-    said = read_symbol(cell.space_group or "")
-    return said.types[0] if said and len(said.types) == 1 else None
+def get_declared_type(cell: Cell) -> str | None:
+    """Return the Bravais type of a cell's space group, or None if it is missing or ambiguous."""
+    symbol = read_symbol(cell.space_group or "")
+    return symbol.types[0] if symbol and len(symbol.types) == 1 else None
 
 
-def sample(source: Path, count: int) -> list[Cell]:
-    """Cells that declare a type. A source with too few gives each several times, to get other noise."""
-    cells = [cell for cell in read_cells(source) if declared_type(cell)]
-    return [cells[i] for i in np.resize(np.random.default_rng(SEED).permutation(len(cells)), count)]
+def sample_cells(source: Path, count: int) -> list[Cell]:
+    """Return `count` random cells from a source, each with a declared Bravais type.
+
+    If the source has too few, cells are repeated. Each repeat later gets different noise.
+    """
+    cells = [cell for cell in read_cells(source) if get_declared_type(cell)]
+    order = np.random.default_rng(SEED).permutation(len(cells))
+    return [cells[i] for i in np.resize(order, count)]
 
 
-def real_samples(count: int) -> dict[str, list[Cell]]:
-    logging.getLogger("cellindex").setLevel(logging.ERROR)
-    with tempfile.TemporaryDirectory() as folder, tarfile.open(data("corpus.tar.xz")) as archive:
-        archive.extractall(
-            folder, (member for member in archive if "cif/cod/" in member.name), filter="data"
-        )
-        return {"PDB": sample(data("crystal.idx.bz2"), count), "COD": sample(Path(folder), count)}
+def sample_real_cells(count: int) -> dict[str, list[Cell]]:
+    """Return `count` random cells each from the PDB and from the COD, by the database's name."""
+    silence_warnings()
+    with (
+        tempfile.TemporaryDirectory() as folder,
+        tarfile.open(get_data_path("corpus.tar.xz")) as archive,
+    ):
+        members = (member for member in archive if "cif/cod/" in member.name)
+        archive.extractall(folder, members, filter="data")
+        return {
+            "PDB": sample_cells(get_data_path("crystal.idx.bz2"), count),
+            "COD": sample_cells(Path(folder), count),
+        }
 
 
-def noisy(cells: Sequence[Cell], noise: float, per: str = "cell", stated: float = 0) -> list[Cell]:
-    """The noise is the whole strain, or its deviation per component or per parameter. `stated` of it is admitted."""
+def add_noise(
+    cells: Sequence[Cell], noise: float, per: NoiseModel = "cell", stated_fraction: float = 0
+) -> list[Cell]:
+    """Return the cells with random errors.
+
+    Args:
+        cells: The exact cells.
+        noise: The size of the errors, as a fraction.
+        per: "cell" if `noise` is the exact size of the whole strain, "component" if it is the
+            standard deviation of each strain component, and "parameter" if it is the relative
+            standard deviation of each cell parameter.
+        stated_fraction: The fraction of `noise` that the new cells state as their uncertainties.
+    """
     rng = np.random.default_rng([SEED, 1])
     exact = np.array([cell.parameters for cell in cells])
-    moved: Floats
+    perturbed: Floats
     if per == "parameter":
-        moved = exact * rng.normal(1, noise, exact.shape)
+        perturbed = exact * rng.normal(1, noise, exact.shape)
     elif per == "component":
-        moved = strained(rng, exact, noise * np.sqrt(rng.chisquare(6, len(cells))))
+        perturbed = apply_random_strains(rng, exact, noise * np.sqrt(rng.chisquare(6, len(cells))))
     else:
-        moved = strained(rng, exact, np.full(len(cells), noise))
+        perturbed = apply_random_strains(rng, exact, np.full(len(cells), noise))
     return [
-        Cell(*row, centring=cell.centring, uncertainties=stated * noise * row)
-        for cell, row in zip(cells, moved, strict=True)
+        Cell(*row, centring=cell.centring, uncertainties=stated_fraction * noise * row)
+        for cell, row in zip(cells, perturbed, strict=True)
     ]
 
 
-def trial(cells: Sequence[Cell], measured: Sequence[Cell]) -> Trial:
-    highest, likeliest, every = 0, [], []
-    for cell, observed in zip(cells, measured, strict=True):
-        declared = declared_type(cell)
-        claims = [
-            Claim(candidate.probability, candidate.type == declared)
-            for candidate in bravais(observed)
+def run_trial(cells: Sequence[Cell], noisy_cells: Sequence[Cell]) -> TrialResult:
+    """Compare the Bravais candidates of each noisy cell with its original's declared type."""
+    highest_right = 0
+    likeliest = []
+    candidates = []
+    for cell, noisy_cell in zip(cells, noisy_cells, strict=True):
+        declared = get_declared_type(cell)
+        predictions = [
+            Prediction(candidate.probability, is_right=candidate.type == declared)
+            for candidate in bravais(noisy_cell)
         ]
-        highest += claims[0].is_right
-        likeliest.append(max(claims, key=lambda claim: claim.probability))
-        every += claims
-    return Trial(highest / len(cells), likeliest, every)
+        highest_right += predictions[0].is_right
+        likeliest.append(max(predictions, key=lambda prediction: prediction.probability))
+        candidates += predictions
+    return TrialResult(highest_right / len(cells), likeliest, candidates)
 
 
-def calibration(claims: Sequence[Claim]) -> list[Bin]:
-    claimed, right = np.array(claims).T
-    places = np.minimum((claimed * _BINS).astype(int), _BINS - 1)
-    bins = []
-    for place in np.unique(places):
-        inside = places == place
-        bins.append(
-            Bin(place / _BINS, int(inside.sum()), claimed[inside].mean(), right[inside].mean())
-        )
+def _bin_predictions(predictions: Sequence[Prediction]) -> dict[int, _Bin]:
+    """Return the non-empty bins of probability, by their index from 0."""
+    probabilities, is_right = np.array(predictions).T
+    indices = np.minimum((probabilities * _BIN_COUNT).astype(int), _BIN_COUNT - 1)
+    bins = {}
+    for index in np.unique(indices).tolist():
+        inside = indices == index
+        bins[index] = _Bin(int(inside.sum()), probabilities[inside].mean(), is_right[inside].mean())
     return bins
 
 
-def worst_gap(result: Trial) -> float:
-    """The largest miss of a well-filled bin, among the likeliest or among all candidates."""
-    bins = calibration(result.likeliest) + calibration(result.every)
-    return max(abs(one.claimed - one.right) for one in bins if one.claims >= WELL_FILLED)
+def compute_calibration_error(result: TrialResult) -> float:
+    """Return the largest gap between the mean probability and the accuracy of any large enough bin.
+
+    The likeliest candidates and all candidates are binned separately, and both count.
+    """
+    bins = [
+        *_bin_predictions(result.likeliest).values(),
+        *_bin_predictions(result.candidates).values(),
+    ]
+    return max(abs(b.mean_probability - b.accuracy) for b in bins if b.size >= _MIN_BIN_SIZE)
 
 
-def _accuracy_rows(samples: dict[str, list[Cell]]) -> Iterator[list[str]]:
-    cases = {f"{100 * noise:g}%": (noise, "cell", 0.0) for noise in NOISES}
+def _make_accuracy_rows(samples: dict[str, list[Cell]]) -> Iterator[list[str]]:
+    cases: dict[str, tuple[float, NoiseModel, float]] = {
+        f"{100 * noise:g}%": (noise, "cell", 0) for noise in _NOISES
+    }
     cases["0.2% per component"] = (USUAL_NOISE, "component", 0)
     cases["0.2% per parameter"] = (USUAL_NOISE, "parameter", 0)
     cases["The same, stated"] = (USUAL_NOISE, "parameter", 1)
     cases["The same, a third stated"] = (USUAL_NOISE, "parameter", 1 / 3)
-    for label, case in cases.items():
+    for label, (noise, per, stated_fraction) in cases.items():
         row = [label]
         for cells in samples.values():
-            result = trial(cells, noisy(cells, *case))
-            row += [
-                f"{result.highest:.1%}",
-                f"{result.accuracy:.1%}",
-                f"{100 * worst_gap(result):.1f}",
-            ]
+            result = run_trial(cells, add_noise(cells, noise, per, stated_fraction))
+            error = compute_calibration_error(result)
+            row += [f"{result.highest:.1%}", f"{result.accuracy:.1%}", f"{100 * error:.1f}"]
         yield row
 
 
-def _calibration_rows(samples: dict[str, list[Cell]]) -> Iterator[list[str]]:
+def _make_calibration_rows(samples: dict[str, list[Cell]]) -> Iterator[list[str]]:
     columns = []
     for cells in samples.values():
-        result = trial(cells, noisy(cells, USUAL_NOISE))
-        for claims in (result.likeliest, result.every):
-            columns.append(
-                {
-                    b.start: f"{b.claimed:.1%}, {b.right:.1%} ({b.claims:,})"
-                    for b in calibration(claims)
-                }
-            )
-    for place in range(_BINS):
-        start = place / _BINS
-        yield [
-            f"{start:.0%} to {start + 1 / _BINS:.0%}",
-            *(column.get(start, "") for column in columns),
-        ]
+        result = run_trial(cells, add_noise(cells, USUAL_NOISE))
+        columns += [_bin_predictions(result.likeliest), _bin_predictions(result.candidates)]
+    for index in range(_BIN_COUNT):
+        row = [f"{index / _BIN_COUNT:.0%} to {(index + 1) / _BIN_COUNT:.0%}"]
+        for bins in columns:
+            b = bins.get(index)
+            row.append(f"{b.mean_probability:.1%}, {b.accuracy:.1%} ({b.size:,})" if b else "")
+        yield row
 
 
 def main() -> None:
+    """Run the benchmark and print its tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--cells", type=int, default=5000, help="trials of each database at each noise"
+        "--cells", type=int, default=5000, help="trials for each database at each noise"
     )
-    count = parser.parse_args().cells
-    samples = real_samples(count)
+    samples = sample_real_cells(parser.parse_args().cells)
     measures = [
         f"{name}: {measure}"
         for name in samples
         for measure in ("highest", "likeliest", "worst bin")
     ]
-    print_table(["Noise", *measures], _accuracy_rows(samples))
+    print_table(["Noise", *measures], _make_accuracy_rows(samples))
     groups = [f"{name}: {group}" for name in samples for group in ("likeliest", "all")]
-    print_table(["Probability", *groups], _calibration_rows(samples))
+    print_table(["Probability", *groups], _make_calibration_rows(samples))
 
 
 if __name__ == "__main__":
     main()
+
+noisy = add_noise  # ALIAS
+sample = sample_cells  # ALIAS
+trial = run_trial  # ALIAS
+worst_gap = compute_calibration_error  # ALIAS

@@ -1,9 +1,9 @@
-"""Millions of cells, spread out and crowded: python -m benchmarks.scale [MILLIONS ...]
+"""Benchmark of ingest, queries and the service's memory with millions of cells.
 
 Ten million cells need 5 GB in the temporary folder.
 """
 
-import sys
+import argparse
 import tempfile
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -19,96 +19,129 @@ from cellindex.index import index_file
 from cellindex.lattice.arrays import Floats
 from cellindex.lattice.distance.embedding import embed
 
-from .common import SEED, duration, pdb_cells, print_table, race, seconds, write_cells
-from .memory import cost, megabytes, tree_memory
-from .serving import serving
+from .common import (
+    SEED,
+    format_duration,
+    print_table,
+    read_pdb_cells,
+    time_alternately,
+    time_call,
+    write_random_cells,
+)
+from .memory import format_megabytes, measure_command, measure_tree_memory
+from .serving import run_server
 
-_QUERIES = 500
-#: The most strain that is put on a PDB cell. The second keeps the clusters of the real ones.
-_SPREADS = {"spread": 0.3, "crowded": 0.01}
-#: Seconds for each worker to start in, after the first has answered.
-_START = 4
+_QUERY_COUNT = 500
+#: The largest strain that is applied to the PDB cells, by the label of the data set. The smaller
+#: strain preserves the clusters that real cells form.
+_MAX_STRAINS = {"spread": 0.3, "crowded": 0.01}
+#: Seconds to allow for each worker to start, after the first worker has responded.
+_WORKER_START_TIME = 4
 
 
-def _served_memory(path: Path, cells: list[str], workers: int) -> int:
-    """Of the whole service, after enough requests on new connections that every worker has searched everywhere."""
-    options = ("--workers", str(workers))
-    with serving(str(path), *options) as (url, pid), ThreadPoolExecutor(4 * workers) as threads:
-        time.sleep(_START * workers)
-        with httpx.Client(
-            base_url=url, trust_env=False, timeout=60, headers={"Connection": "close"}
-        ) as client:
-            for reply in threads.map(
+def _measure_server_memory(path: Path, cells: list[str], workers: int) -> int:
+    """Return the bytes that all processes of a server use after it has answered many queries.
+
+    Each query uses a new connection, so that every worker searches all parts of the index.
+    """
+    with (
+        run_server(str(path), "--workers", str(workers)) as (url, pid),
+        ThreadPoolExecutor(4 * workers) as threads,
+    ):
+        time.sleep(_WORKER_START_TIME * workers)
+        headers = {"Connection": "close"}
+        with httpx.Client(base_url=url, trust_env=False, timeout=60, headers=headers) as client:
+            responses = threads.map(
                 lambda cell: client.get("/api/v1/query", params={"cell": cell}), cells * workers
-            ):
-                reply.raise_for_status()
-        return tree_memory(pid)
+            )
+            for response in responses:
+                response.raise_for_status()
+        return measure_tree_memory(pid)
 
 
-def _warm_queries(path: Path, index: Path, queries: Floats) -> dict[str, str]:
+def _measure_warm_queries(path: Path, index: Path, queries: Floats) -> dict[str, str]:
+    """Return table entries that compare queries with a k-d tree search of the same embeddings."""
     segments = [segment.opened() for segment in index_file.load(index).segments]
-    tree = cKDTree(np.concatenate([embed(segment.metrics, False) for segment in segments]))
-    vectors = embed(reduce_array(queries, "P")[0].metrics, False)
+    tree = cKDTree(np.concatenate([embed(segment.metrics, planar=False) for segment in segments]))
+    reduced, _ = reduce_array(queries, "P")
+    vectors = embed(reduced.metrics, planar=False)
     candidates = int(tree.query_ball_point(vectors, 0.05, p=np.inf, return_length=True).sum())
     cells = [cellindex.Cell(*cell) for cell in queries]
     with cellindex.Database(path) as database:
-        ours, theirs = race(
+        query_time, tree_time = time_alternately(
             lambda: [len(database.query(cell)) for cell in cells],
             lambda: [len(tree.query_ball_point(vector, 0.05, p=np.inf)) for vector in vectors],
         )
     return {
-        "One warm query, 5%": duration(ours / _QUERIES),
-        "… over the `cKDTree` filter": f"{ours / theirs:.2f}",
-        "… its candidates": f"{candidates / _QUERIES:,.0f}",
-        "… for each candidate": duration(ours / candidates),
+        "One warm query, 5%": format_duration(query_time / _QUERY_COUNT),
+        "… over the `cKDTree` filter": f"{query_time / tree_time:.2f}",
+        "… its candidates": f"{candidates / _QUERY_COUNT:,.0f}",
+        "… for each candidate": format_duration(query_time / candidates),
     }
 
 
-def _at_size(folder: Path, count: int, seeds: Floats, most: float) -> dict[str, str]:
-    path, index = folder / "cells.db", folder / "cells.db.index"
-    ingest, ingest_memory, _ = cost(
-        "ingest", write_cells(folder / "cells.csv", seeds, count, most), "--db", path
-    )
-    queries = seeds[np.random.default_rng(SEED).choice(len(seeds), _QUERIES)]
-    text = [" ".join(map(str, cell)) for cell in queries]
-    one, two, four = (_served_memory(path, text, workers) for workers in (1, 2, 4))
-    warm = _warm_queries(path, index, queries)
+def _time_one_addition(path: Path, table: Path, query: Floats) -> float:
+    """Return the seconds that it takes to ingest a small table and then run a query."""
     with cellindex.Database(path) as database:
-        database.query(queries[0])
-        table = write_cells(folder / "one.csv", seeds, 1, most)
-        addition = seconds(lambda: (database.ingest(table), database.query(queries[0])))
-    cold, cold_memory = np.median(
-        [cost("query", cell, "--db", path)[:2] for cell in text[:5]], axis=0
-    )
-    sizes = f"{megabytes(path.stat().st_size)}, {megabytes(index.stat().st_size)}"
-    index.unlink()
-    rebuild, rebuild_memory, _ = cost("query", text[0], "--db", path)
+        database.query(query)  # Loads the index, which is not part of the measurement.
+        return time_call(lambda: (database.ingest(table), database.query(query)))
+
+
+def _measure_database(
+    folder: Path, count: int, pdb_cells: Floats, max_strain: float
+) -> dict[str, str]:
+    """Build a database of `count` strained PDB cells, and return its column of the table."""
+    path = folder / "cells.db"
+    index = folder / "cells.db.index"
+    table = write_random_cells(folder / "cells.csv", pdb_cells, count, max_strain)
+    ingest = measure_command("ingest", table, "--db", path)
+
+    queries = pdb_cells[np.random.default_rng(SEED).choice(len(pdb_cells), _QUERY_COUNT)]
+    query_texts = [" ".join(map(str, cell)) for cell in queries]
+    memory = {workers: _measure_server_memory(path, query_texts, workers) for workers in (1, 2, 4)}
+    warm_queries = _measure_warm_queries(path, index, queries)
+
+    small_table = write_random_cells(folder / "one.csv", pdb_cells, 1, max_strain)
+    addition_time = _time_one_addition(path, small_table, queries[0])
+
+    cold_runs = [measure_command("query", text, "--db", path) for text in query_texts[:5]]
+    cold_time, cold_memory = np.median([(run.seconds, run.peak_bytes) for run in cold_runs], axis=0)
+    cold_cost = f"{format_duration(cold_time)}, {format_megabytes(cold_memory)}"
+
+    sizes = ", ".join(format_megabytes(file.stat().st_size) for file in (path, index))
+    index.unlink()  # The next query rebuilds the index.
+    rebuild = measure_command("query", query_texts[0], "--db", path)
     return {
-        "Ingest of one table, index included": f"{duration(ingest)}, {megabytes(ingest_memory)}",
+        "Ingest of one table, index included": ingest.format_cost(),
         "Database and index on disk": sizes,
-        "Memory of `serve` with one worker": megabytes(one),
-        "… each further worker adds": megabytes((four - two) / 2),
-        **warm,
-        "`query` as a new process": f"{duration(cold)}, {megabytes(cold_memory)}",
-        "Adding one file, and the query after it": duration(addition),
-        "A rebuild of the index, for comparison": f"{duration(rebuild)}, {megabytes(rebuild_memory)}",
+        "Memory of `serve` with one worker": format_megabytes(memory[1]),
+        "… each further worker adds": format_megabytes((memory[4] - memory[2]) / 2),
+        **warm_queries,
+        "`query` as a new process": cold_cost,
+        "Adding one file, and the query after it": format_duration(addition_time),
+        "A rebuild of the index, for comparison": rebuild.format_cost(),
     }
 
 
 def main() -> None:
-    cells, centrings = pdb_cells()
-    seeds = cellindex.reduce_batch(cells, centring=centrings).cells
-    columns = {}
-    for millions in sys.argv[1:] or ("1", "10"):
-        for label, most in _SPREADS.items():
-            with tempfile.TemporaryDirectory() as folder:
-                count = round(float(millions) * 1e6)
-                columns[f"{millions} million, {label}"] = _at_size(Path(folder), count, seeds, most)
-    labels = next(iter(columns.values()))
-    print_table(
-        ("", *columns),
-        ((label, *(column[label] for column in columns.values())) for label in labels),
+    """Run the benchmark and print its table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "millions", nargs="*", type=float, default=[1, 10], help="sizes, in millions of cells"
     )
+    sizes = parser.parse_args().millions
+    cells, centrings = read_pdb_cells()
+    reduced = cellindex.reduce_batch(cells, centring=centrings).cells
+    columns = {}
+    for millions in sizes:
+        for label, max_strain in _MAX_STRAINS.items():
+            with tempfile.TemporaryDirectory() as folder:
+                column = _measure_database(Path(folder), round(millions * 1e6), reduced, max_strain)
+            columns[f"{millions:g} million, {label}"] = column
+    rows = []
+    for measure in next(iter(columns.values())):
+        rows.append((measure, *(column[measure] for column in columns.values())))
+    print_table(("", *columns), rows)
 
 
 if __name__ == "__main__":

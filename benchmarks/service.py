@@ -1,12 +1,12 @@
-"""Sixteen clients query the PDB while another process ingests: python -m benchmarks.service [SECONDS]
+"""Benchmark of the web service: sixteen clients query the PDB, also while another process ingests.
 
 The clients, the server's two workers and the ingest all share this machine.
 """
 
+import argparse
 import http.client
 import itertools
 import multiprocessing
-import sys
 import tempfile
 import time
 from collections.abc import Sequence
@@ -18,23 +18,39 @@ import numpy as np
 
 import cellindex
 
-from .common import SEED, data, duration, pdb_cells, print_table, write_cells
-from .serving import serving
+from .common import (
+    SEED,
+    format_duration,
+    get_data_path,
+    print_table,
+    read_pdb_cells,
+    write_random_cells,
+)
+from .serving import run_server
 
 _CLIENTS = 16
-#: The writer commits a table of this many cells, and rests this many seconds.
-_TABLE, _REST = 500, 0.25
+#: The number of cells that the writer commits at a time.
+_CELLS_PER_COMMIT = 500
+#: The writer's pause after each commit, in seconds.
+_PAUSE = 0.25
 
 
-def _client(url: str, paths: Sequence[str], end: float) -> list[tuple[float, bool]]:
-    """The seconds and the success of each request. This light client leaves the cores to the server."""
-    connection, results = http.client.HTTPConnection(url.removeprefix("http://"), timeout=60), []
-    for path in itertools.takewhile(lambda _: time.time() < end, itertools.cycle(paths)):
+def _run_client(url: str, paths: Sequence[str], deadline: float) -> list[tuple[float, bool]]:
+    """Request the paths in turn until the deadline. Return each request's seconds and success.
+
+    This uses `http.client`, which is light enough to leave the cores to the server.
+    """
+    connection = http.client.HTTPConnection(url.removeprefix("http://"), timeout=60)
+    results = []
+    for path in itertools.cycle(paths):
+        if time.time() >= deadline:
+            break
         start = time.perf_counter()
         try:
             connection.request("GET", path)
-            reply = connection.getresponse()
-            success = reply.read().startswith((b'[{"query"', b'{"status"')) and reply.status == 200
+            response = connection.getresponse()
+            body = response.read()
+            success = response.status == 200 and body.startswith((b'[{"query"', b'{"status"'))
         except (OSError, http.client.HTTPException):
             connection.close()
             success = False
@@ -43,62 +59,77 @@ def _client(url: str, paths: Sequence[str], end: float) -> list[tuple[float, boo
     return results
 
 
-def _ingest(path: Path, end: float) -> int:
-    table, added = path.with_name("new.csv"), 0
-    seeds = np.random.default_rng(SEED).uniform(
-        (30, 30, 30, 80, 80, 80), (150, 150, 150, 100, 100, 100), (1000, 6)
+def _run_writer(path: Path, deadline: float) -> int:
+    """Ingest a small table repeatedly until the deadline, and return the number of cells added."""
+    originals = np.random.default_rng(SEED).uniform(
+        low=(30, 30, 30, 80, 80, 80), high=(150, 150, 150, 100, 100, 100), size=(1000, 6)
     )
-    write_cells(table, seeds, _TABLE, 0.3)
+    table = path.with_name("new.csv")
+    write_random_cells(table, originals, _CELLS_PER_COMMIT, max_strain=0.3)
+    added = 0
     with cellindex.Database(path) as database:
-        while time.time() < end:
+        while time.time() < deadline:
             added += database.ingest(table, collection=f"run {added}").added
-            time.sleep(_REST)
+            time.sleep(_PAUSE)
     return added
 
 
-def _load(
-    label: str, url: str, paths: Sequence[str], span: float, writing: Path | None = None
+def _measure_load(
+    label: str, url: str, paths: Sequence[str], seconds: float, ingest_into: Path | None = None
 ) -> tuple[str, ...]:
+    """Run all clients, and a writer if a database is given, and return a table row."""
     with (
-        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as other,
+        ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as process,
         ThreadPoolExecutor(_CLIENTS) as threads,
     ):
-        end = time.time() + span
-        added = other.submit(_ingest, writing, end) if writing else None
-        clients = [threads.submit(_client, url, paths[i::_CLIENTS], end) for i in range(_CLIENTS)]
+        deadline = time.time() + seconds
+        writer = process.submit(_run_writer, ingest_into, deadline) if ingest_into else None
+        clients = [
+            threads.submit(_run_client, url, paths[i::_CLIENTS], deadline) for i in range(_CLIENTS)
+        ]
         times, successes = np.array([result for client in clients for result in client.result()]).T
+    if writer:
+        label += f" of {writer.result():,} cells"
+    median, percentile_99 = np.percentile(times, (50, 99))
     return (
-        label + (f" of {added.result():,} cells" if added else ""),
-        f"{len(times) / span:,.0f}",
-        *(duration(float(value)) for value in np.percentile(times, (50, 99))),
+        label,
+        f"{len(times) / seconds:,.0f}",
+        format_duration(median),
+        format_duration(percentile_99),
         f"{int((successes == 0).sum()):,} of {len(times):,}",
     )
 
 
 def main() -> None:
-    span = float(sys.argv[1]) if sys.argv[1:] else 60
-    cells, centrings = pdb_cells()
-    rows = np.random.default_rng(SEED).choice(len(cells), 20_000)
-    paths = [
-        "/api/v1/query?cell=" + quote(" ".join(map(str, (*cells[i], centrings[i])))) for i in rows
-    ]
+    """Run the benchmark and print its table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "seconds",
+        nargs="?",
+        type=float,
+        default=60,
+        help="the duration of the load with an ingest; each other load lasts a quarter of this",
+    )
+    seconds = parser.parse_args().seconds
+    cells, centrings = read_pdb_cells()
+    queries = []
+    for i in np.random.default_rng(SEED).choice(len(cells), 20_000):
+        text = " ".join(map(str, (*cells[i], centrings[i])))
+        queries.append(f"/api/v1/query?cell={quote(text)}")
+    without_chance = [f"{query}&chance=false" for query in queries]
     with tempfile.TemporaryDirectory() as folder:
-        with cellindex.Database(path := Path(folder) / "pdb.db") as database:
-            database.ingest(data("crystal.idx.bz2"))
-        with serving(str(path), "--workers", "2") as (url, _):
-            time.sleep(5)  # One worker has answered. The other may still be starting.
-            results = [
-                _load("`/health`, the baseline", url, ["/health"] * _CLIENTS, span / 4),
-                _load(
-                    "Queries with `chance=false`",
-                    url,
-                    [f"{query}&chance=false" for query in paths],
-                    span / 4,
-                ),
-                _load("Queries", url, paths, span / 4),
-                _load("Queries, during an ingest", url, paths, span, path),
+        path = Path(folder) / "pdb.db"
+        with cellindex.Database(path) as database:
+            database.ingest(get_data_path("crystal.idx.bz2"))
+        with run_server(str(path), "--workers", "2") as (url, _):
+            time.sleep(5)  # One worker has responded, but the other may still be starting.
+            rows = [
+                _measure_load("`/health`, the baseline", url, ["/health"] * _CLIENTS, seconds / 4),
+                _measure_load("Queries with `chance=false`", url, without_chance, seconds / 4),
+                _measure_load("Queries", url, queries, seconds / 4),
+                _measure_load("Queries, during an ingest", url, queries, seconds, ingest_into=path),
             ]
-    print_table(("Load", "Requests a second", "Median", "99th percentile", "Failed"), results)
+    print_table(("Load", "Requests a second", "Median", "99th percentile", "Failed"), rows)
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""The speed of each main job, beside its baseline: python -m benchmarks.speed [NAME ...]"""
+"""Benchmark of the speed of each main job, compared with a baseline and a target ratio."""
 
+import argparse
 import bz2
 import itertools
 import os
@@ -27,12 +28,23 @@ from cellindex.lattice.arrays import Singles
 from cellindex.lattice.distance.embedding import WIDTH, embed
 
 from . import with_cctbx
-from .common import COMMAND, SEED, cores, data, duration, pdb_cells, print_table, race, seconds
-from .serving import serving
+from .common import (
+    COMMAND,
+    SEED,
+    format_duration,
+    get_data_path,
+    limit_cores,
+    print_table,
+    read_pdb_cells,
+    time_alternately,
+    time_call,
+)
+from .serving import run_server
 
+_HEADER = ("Work", "cellindex", "Baseline", "Ratio", "At most", "Met")
+#: A row of the table, with the columns of _HEADER.
 Row = tuple[str, str, str, str, str, str]
-_QUERY = ["query", "80.36 80.36 99.44 90 90 120 H 3"]
-_IMPORTS = [sys.executable, "-c", "import numpy, faiss, numba, sqlalchemy, typer"]
+#: The jobs that can be named on the command line. Each is the method `SpeedBenchmarks.time_JOB`.
 _JOBS = (
     "query",
     "batch",
@@ -45,159 +57,210 @@ _JOBS = (
     "remote",
     "first",
 )
-_ROOT = Path(__file__).parents[1]
+_QUERY_CELL = "80.36 80.36 99.44 90 90 120 H 3"
+#: The baseline for starting a command: a process that only imports the main dependencies.
+_IMPORT_COMMAND = [sys.executable, "-c", "import numpy, faiss, numba, sqlalchemy, typer"]
+_EXAMPLES = Path(__file__).parents[1] / "examples"
 _CORES = os.cpu_count() or 1
-#: Seconds that a first run may spend.
-_FIRST_RUN = 20
+#: The target for a first run that compiles its kernels, in seconds.
+_MAX_FIRST_RUN = 20
 
 
-def _row(
-    work: str, baseline: str, times: tuple[float, float], most: float | None, count: int = 1
+def _make_row(
+    work: str,
+    baseline: str,
+    times: tuple[float, float],
+    max_ratio: float | None = None,
+    count: int = 1,
 ) -> Row:
-    ratio = times[0] / times[1]
-    target = (f"{most:.2g}", "yes" if ratio <= most else "NO") if most else ("", "")
-    return (
-        work,
-        duration(times[0] / count),
-        f"{baseline}: {duration(times[1] / count)}",
-        f"{ratio:.3g}",
-        *target,
-    )
+    """Return a table row.
+
+    Args:
+        work: What cellindex did.
+        baseline: What the baseline did.
+        times: The seconds that cellindex and the baseline took.
+        max_ratio: The target for the ratio of the two times, if there is a target.
+        count: The number of items that each time covers. The row shows the time for one item.
+    """
+    our_time, baseline_time = times
+    ratio = our_time / baseline_time
+    target = ""
+    met = ""
+    if max_ratio:
+        target = f"{max_ratio:.2g}"
+        met = "yes" if ratio <= max_ratio else "NO"
+    baseline_text = f"{baseline}: {format_duration(baseline_time / count)}"
+    return work, format_duration(our_time / count), baseline_text, f"{ratio:.3g}", target, met
 
 
-def _on(count: int) -> str:
+def _describe_cores(count: int) -> str:
     return "one core" if count == 1 else f"{count} cores"
 
 
-def _parse(paths: list[str]) -> None:
+def _parse_cifs(paths: list[str]) -> None:
     for path in paths:
         gemmi.cif.read(path)
 
 
-def _parse_on_all_cores(paths: list[str]) -> None:
+def _parse_cifs_on_all_cores(paths: list[str]) -> None:
     with ProcessPoolExecutor(_CORES) as pool:
-        list(pool.map(_parse, [paths[k::_CORES] for k in range(_CORES)]))
+        list(pool.map(_parse_cifs, [paths[k::_CORES] for k in range(_CORES)]))
 
 
-def _run(command: list[str], **variables: str) -> bytes:
-    return subprocess.run(
-        command, check=True, capture_output=True, env=os.environ | variables
-    ).stderr
+def _run(command: list[str], **environment: str) -> bytes:
+    """Run a command with extra environment variables, and return its standard error."""
+    process = subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
+    return process.stderr
 
 
-class Benchmarks:
+def _time_against_imports(work: str, arguments: list[str], max_ratio: float) -> Row:
+    """Return a row that compares a cellindex command with a process that only does imports."""
+    run = partial(_run, COMMAND + arguments)
+    run()
+    times = time_alternately(run, partial(_run, _IMPORT_COMMAND), rounds=11)
+    return _make_row(work, "importing the libraries", times, max_ratio)
+
+
+def _time_with_kernel_cache(arguments: list[str], cache: Path) -> tuple[float, bool]:
+    """Return the seconds that a cellindex command takes, and whether it compiled any kernels."""
+    start = time.perf_counter()
+    messages = _run(COMMAND + arguments, NUMBA_CACHE_DIR=str(cache))
+    return time.perf_counter() - start, b"Compiling" in messages
+
+
+class SpeedBenchmarks:
+    """The timed jobs, which share a database of the PDB's cells. Each job yields table rows.
+
+    Most jobs make one untimed call first, which loads the kernels and the index.
+    """
+
     def __init__(self, folder: Path) -> None:
-        self.folder, self._numbers = folder, itertools.count()
-        self.cells, self.centrings = pdb_cells()
+        self.folder = folder
+        self._database_numbers = itertools.count()
+        self.cells, self.centrings = read_pdb_cells()
+        #: The rows of `cells` that are used as queries.
         self.sample = np.random.default_rng(SEED).choice(len(self.cells), 10_000, replace=False)
-        self.path = self.ingested(data("crystal.idx.bz2"))
+        self.path = self._create_database(get_data_path("crystal.idx.bz2"))
         self.database = cellindex.Database(self.path)
 
-    def fresh(self) -> Path:
-        return self.folder / f"{next(self._numbers)}.db"
+    def _make_database_path(self) -> Path:
+        return self.folder / f"{next(self._database_numbers)}.db"
 
-    def ingested(self, source: Path, atoms: bool = True) -> Path:
-        with cellindex.Database(path := self.fresh()) as database:
+    def _create_database(self, source: Path, *, atoms: bool = True) -> Path:
+        """Ingest a source into a new database, and return the database's path."""
+        path = self._make_database_path()
+        with cellindex.Database(path) as database:
             database.ingest(source, atoms=atoms).require_cells()
         return path
 
     @cached_property
     def vectors(self) -> Singles:
-        return embed(reduce_array(self.cells, self.centrings)[0].metrics, False)
+        """The (N, WIDTH) embeddings of the PDB's cells, as the index holds them."""
+        reduced, _ = reduce_array(self.cells, self.centrings)
+        return embed(reduced.metrics, planar=False)
 
     @cached_property
     def tree(self) -> cKDTree:
+        """A k-d tree of the embeddings, which is the baseline for finding candidates."""
         return cKDTree(self.vectors)
 
-    def query(self) -> Iterator[Row]:
-        flat, rows = faiss.IndexFlat(WIDTH, faiss.METRIC_Linf), self.sample[:2000]
-        flat.add(self.vectors)
+    def time_query(self) -> Iterator[Row]:
+        """Time single queries against a k-d tree and against a brute-force FAISS index."""
+        flat_index = faiss.IndexFlat(WIDTH, faiss.METRIC_Linf)
+        flat_index.add(self.vectors)
+        tree = self.tree
+        rows = self.sample[:2000]
         cells = [cellindex.Cell(*self.cells[i], centring=self.centrings[i]) for i in rows]
-        vectors, tree = list(self.vectors[rows]), self.tree
+        vectors = list(self.vectors[rows])
 
-        def ours(count: int = len(rows)) -> None:
+        def run_queries(count: int) -> None:
             for cell in cells[:count]:
-                self.database.query(cell, 0.05, 20)
+                self.database.query(cell, tolerance=0.05, limit=20)
 
-        ours(1)
-        times = race(
-            ours,
+        run_queries(1)
+        times = time_alternately(
+            partial(run_queries, len(cells)),
             lambda: [len(tree.query_ball_point(vector, 0.05, p=np.inf)) for vector in vectors],
-            15,
+            rounds=15,
         )
         work = "One warm query, 5%, 20 matches with entries"
-        yield _row(work, "`cKDTree.query_ball_point` filter", times, 3, len(rows))
-        times = race(
-            partial(ours, 200),
-            lambda: [flat.range_search(vector[None], 0.05) for vector in vectors[:200]],
+        baseline = "`cKDTree.query_ball_point` filter"
+        yield _make_row(work, baseline, times, max_ratio=3, count=len(cells))
+        times = time_alternately(
+            partial(run_queries, 200),
+            lambda: [flat_index.range_search(vector[None], 0.05) for vector in vectors[:200]],
         )
-        yield _row("The same", "FAISS `IndexFlat` filter", times, 0.1, 200)
+        yield _make_row("The same", "FAISS `IndexFlat` filter", times, max_ratio=0.1, count=200)
 
-    def batch(self) -> Iterator[Row]:
-        vectors, centrings = self.vectors[self.sample], [self.centrings[i] for i in self.sample]
+    def time_batch(self) -> Iterator[Row]:
+        """Time a batch of queries against a k-d tree, on all cores and on one core."""
+        vectors = self.vectors[self.sample]
+        centrings = [self.centrings[i] for i in self.sample]
         ours = partial(self.database.query_batch, self.cells[self.sample], 0.05, centring=centrings)
         ours()
-        for count in sorted({_CORES, 1}, reverse=True):
-            with cores(count):
-                times = race(
-                    ours,
-                    partial(self.tree.query_ball_point, vectors, 0.05, p=np.inf, workers=count),
-                )
-            work = f"Each of 10,000 queries in a batch, 5%, {_on(count)}"
-            yield _row(
-                work, f"`cKDTree.query_ball_point` filter, {_on(count)}", times, 3, len(vectors)
-            )
+        for cores in sorted({_CORES, 1}, reverse=True):
+            with limit_cores(cores):
+                theirs = partial(self.tree.query_ball_point, vectors, 0.05, p=np.inf, workers=cores)
+                times = time_alternately(ours, theirs)
+            work = f"Each of 10,000 queries in a batch, 5%, {_describe_cores(cores)}"
+            baseline = f"`cKDTree.query_ball_point` filter, {_describe_cores(cores)}"
+            yield _make_row(work, baseline, times, max_ratio=3, count=len(vectors))
 
-    def bravais(self) -> Iterator[Row]:
-        # Three per cent of strain is an obliquity of 2.4°.
+    def time_bravais(self) -> Iterator[Row]:
+        """Time `bravais_batch` against gemmi and cctbx."""
+        obliquity = 2.4  # In degrees. It corresponds to a strain of 3%.
         ours = partial(cellindex.bravais_batch, self.cells, 0.03, centring=self.centrings)
         cells = [gemmi.UnitCell(*cell) for cell in self.cells.tolist()]
         ours()
 
-        def with_gemmi() -> None:
+        def run_gemmi() -> None:
             for cell, centring in zip(cells, self.centrings, strict=True):
-                gemmi.find_lattice_symmetry(cell, centring, 2.4)
+                gemmi.find_lattice_symmetry(cell, centring, obliquity)
 
-        with cores(1):
-            times = race(ours, with_gemmi)
+        with limit_cores(1):
+            times = time_alternately(ours, run_gemmi)
         work = "Best Bravais type and cell, in a batch, 3%, one core"
-        yield _row(work, "`gemmi.find_lattice_symmetry`", times, 3, len(cells))
+        yield _make_row(work, "`gemmi.find_lattice_symmetry`", times, max_ratio=3, count=len(cells))
         few = cellindex.reduce_batch(self.cells[:100], centring=self.centrings[:100]).cells.tolist()
-        slow = with_cctbx.bravais_types(few, [2.4] * len(few))[0] / len(few)
-        yield _row("The same", "cctbx `metric_subgroups`", (times[0] / len(cells), slow), None)
+        cctbx_time, _ = with_cctbx.list_bravais_types(few, [obliquity] * len(few))
+        times_per_cell = (times[0] / len(cells), cctbx_time / len(few))
+        yield _make_row("The same", "cctbx `metric_subgroups`", times_per_cell)
 
-    def cifs(self) -> Iterator[Row]:
+    def _unpack_cifs(self) -> Path:
+        """Return a new folder with ten copies of the COD's CIFs from the test corpus."""
         folder = self.folder / "cifs"
-        with tarfile.open(data("corpus.tar.xz")) as archive:
-            archive.extractall(
-                folder / "0",
-                [m for m in archive if m.name.startswith("corpus/cif/cod/")],
-                filter="data",
-            )
+        with tarfile.open(get_data_path("corpus.tar.xz")) as archive:
+            members = [member for member in archive if member.name.startswith("corpus/cif/cod/")]
+            archive.extractall(folder / "0", members, filter="data")
         for copy in range(1, 10):
             shutil.copytree(folder / "0", folder / str(copy))
-        paths = list(map(str, folder.rglob("*.cif")))
-        for atoms, label, most in ((False, "`--no-atoms`", 1.5), (True, "with atoms", 2.5)):
-            times = race(partial(self.ingested, folder, atoms), partial(_parse, paths), 3)
-            yield _row(
-                f"Ingest {len(paths):,} CIFs, {label}, {_on(_CORES)}",
-                "`gemmi.cif.read`, one core",
-                times,
-                most,
-            )
-        shared = (times[0], seconds(partial(_parse_on_all_cores, paths)))
-        yield _row("The same", f"`gemmi.cif.read`, {_on(_CORES)}", shared, None)
-        with cellindex.Database(self.fresh()) as database:
-            start = time.process_time()
-            first = seconds(partial(database.ingest, folder))
-            own = (time.process_time() - start, times[1])
-            again = seconds(partial(database.ingest, folder))
-        yield _row(
-            "… the writer's processor time for each", "`gemmi.cif.read`", own, None, len(paths)
-        )
-        yield _row("… again, with no file changed", "the first time", (again, first), 0.1)
+        return folder
 
-    def compare(self) -> Iterator[Row]:
+    def time_cifs(self) -> Iterator[Row]:
+        """Time the ingest of a folder of CIFs against only parsing them with gemmi."""
+        folder = self._unpack_cifs()
+        paths = list(map(str, folder.rglob("*.cif")))
+        all_cores = _describe_cores(_CORES)
+        for atoms, label, max_ratio in ((False, "`--no-atoms`", 1.5), (True, "with atoms", 2.5)):
+            ingest = partial(self._create_database, folder, atoms=atoms)
+            times = time_alternately(ingest, partial(_parse_cifs, paths), rounds=3)
+            work = f"Ingest {len(paths):,} CIFs, {label}, {all_cores}"
+            yield _make_row(work, "`gemmi.cif.read`, one core", times, max_ratio)
+        ingest_time, parse_time = times  # From the run with atoms.
+        parallel_time = time_call(partial(_parse_cifs_on_all_cores, paths))
+        yield _make_row("The same", f"`gemmi.cif.read`, {all_cores}", (ingest_time, parallel_time))
+        with cellindex.Database(self._make_database_path()) as database:
+            start = time.process_time()
+            first_time = time_call(partial(database.ingest, folder))
+            writer_time = time.process_time() - start
+            second_time = time_call(partial(database.ingest, folder))
+        work = "… the writer's processor time for each"
+        yield _make_row(work, "`gemmi.cif.read`", (writer_time, parse_time), count=len(paths))
+        work = "… again, with no file changed"
+        yield _make_row(work, "the first time", (second_time, first_time), max_ratio=0.1)
+
+    def time_compare(self) -> Iterator[Row]:
+        """Time `compare` on cells of extreme shapes against ordinary cells."""
         ordinary = partial(cellindex.compare, (5, 6, 7, 80, 85, 95), (5.1, 6, 7, 80, 86, 95))
         ordinary()
         for label, first, second in (
@@ -205,101 +268,94 @@ class Benchmarks:
             ("two 3 × 1000 × 1000 Å plates", (3, 1000, 1000), (3.02, 990, 1010)),
             ("cubes of 3 and 1000 Å", (3, 3, 3), (1000, 1000, 1000)),
         ):
-            times = race(
-                partial(cellindex.compare, (*first, 90, 90, 90), (*second, 90.3, 89.5, 90.4)),
-                ordinary,
-                25,
-            )
-            yield _row(f"`compare` of {label}", "two ordinary cells", times, None)
+            extreme = partial(cellindex.compare, (*first, 90, 90, 90), (*second, 90.3, 89.5, 90.4))
+            times = time_alternately(extreme, ordinary, rounds=25)
+            yield _make_row(f"`compare` of {label}", "two ordinary cells", times)
 
-    def _bare_ingest(self) -> None:
+    def _ingest_with_sqlite3(self) -> None:
+        """Split the lines of crystal.idx and insert them into SQLite, with no checks or index."""
         with (
-            bz2.open(data("crystal.idx.bz2"), "rt") as lines,
-            closing(sqlite3.connect(self.fresh())) as bare,
-            bare,
+            bz2.open(get_data_path("crystal.idx.bz2"), "rt") as lines,
+            closing(sqlite3.connect(self._make_database_path())) as connection,
+            connection,  # Commits at the end.
         ):
-            bare.execute(
-                "CREATE TABLE cells (name, a REAL, b REAL, c REAL, alpha REAL, beta REAL, gamma REAL, symbol)"
+            connection.execute(
+                "CREATE TABLE cells "
+                "(name, a REAL, b REAL, c REAL, alpha REAL, beta REAL, gamma REAL, symbol)"
             )
-            split = (line.split(None, 8) for line in itertools.islice(lines, 4, None))
-            rows = ((words[0], *words[2:]) for words in split if len(words) == 9)
-            bare.executemany("INSERT INTO cells VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
+            records = (line.split(None, 8) for line in itertools.islice(lines, 4, None))
+            rows = ((words[0], *words[2:]) for words in records if len(words) == 9)
+            connection.executemany("INSERT INTO cells VALUES (?, ?, ?, ?, ?, ?, ?, ?)", rows)
 
-    def ingest(self) -> Iterator[Row]:
-        times = race(partial(self.ingested, data("crystal.idx.bz2")), self._bare_ingest)
-        yield _row("Ingest `crystal.idx.bz2`, index included", "split and bare `sqlite3`", times, 4)
+    def time_ingest(self) -> Iterator[Row]:
+        """Time the ingest of the PDB's list of cells against plain inserts with sqlite3."""
+        ingest = partial(self._create_database, get_data_path("crystal.idx.bz2"))
+        times = time_alternately(ingest, self._ingest_with_sqlite3)
+        work = "Ingest `crystal.idx.bz2`, index included"
+        yield _make_row(work, "split and bare `sqlite3`", times, max_ratio=4)
 
-    def duplicates(self) -> Iterator[Row]:
-        pairs = partial(self.tree.query_pairs, 0.005, p=np.inf, output_type="ndarray")
+    def time_duplicates(self) -> Iterator[Row]:
+        """Time a duplicate scan of the PDB against listing the close pairs with a k-d tree."""
+        find_pairs = partial(self.tree.query_pairs, 0.005, p=np.inf, output_type="ndarray")
         self.database.duplicates(name="1G2X")
-        with cores(1):
-            times = race(self.database.duplicates, pairs, 3)
-        yield _row(
-            "`duplicates` on the PDB, one core", "`cKDTree.query_pairs` filter", times, 1 / 3
-        )
+        with limit_cores(1):
+            times = time_alternately(self.database.duplicates, find_pairs, rounds=3)
+        work = "`duplicates` on the PDB, one core"
+        yield _make_row(work, "`cKDTree.query_pairs` filter", times, max_ratio=1 / 3)
 
-    def startup(self) -> Iterator[Row]:
-        for arguments, most in (
-            ([*_QUERY, "--db", str(self.path)], 1.5),
+    def time_startup(self) -> Iterator[Row]:
+        """Time short commands, each as a new process."""
+        for arguments, max_ratio in (
+            (["query", _QUERY_CELL, "--db", str(self.path)], 1.5),
             (["--help"], 1 / 3),
             (["--version"], 1 / 3),
         ):
-            _run(COMMAND + arguments)
-            times = race(partial(_run, COMMAND + arguments), partial(_run, _IMPORTS), 11)
-            yield _row(
-                f"`cellindex {arguments[0]}` as a new process",
-                "importing the libraries",
-                times,
-                most,
-            )
+            work = f"`cellindex {arguments[0]}` as a new process"
+            yield _time_against_imports(work, arguments, max_ratio)
 
-    def remote(self) -> Iterator[Row]:
-        with serving(str(self.path)) as (url, _):
-            for label, cell in (
-                ("a typed cell", _QUERY[1]),
-                ("a CIF", str(_ROOT / "examples" / "rutile" / "rutile.cif")),
-            ):
-                query = partial(_run, [*COMMAND, "query", cell, "--db", url])
-                query()
-                times = race(query, partial(_run, _IMPORTS), 11)
-                yield _row(
-                    f"`query --db http://…` of {label}", "importing the libraries", times, 0.5
-                )
+    def time_remote(self) -> Iterator[Row]:
+        """Time `query --db http://…` as a new process, with a typed cell and with a file."""
+        cif = str(_EXAMPLES / "rutile" / "rutile.cif")
+        with run_server(str(self.path)) as (url, _):
+            for label, cell in (("a typed cell", _QUERY_CELL), ("a CIF", cif)):
+                work = f"`query --db http://…` of {label}"
+                yield _time_against_imports(work, ["query", cell, "--db", url], max_ratio=0.5)
 
-    def first(self) -> Iterator[Row]:
-        """Each command with no compiled kernels at all."""
-        small = ["--db", str(self.fresh())]
-        structures = ["--db", str(self.ingested(_ROOT / "examples" / "rutile"))]
+    def time_first(self) -> Iterator[Row]:
+        """Time the first run of each command, with no kernels compiled, and its second run."""
+        examples_database = str(self._make_database_path())
+        rutile_database = str(self._create_database(_EXAMPLES / "rutile"))
         commands = {
-            "ingest": ["ingest", str(_ROOT / "examples"), *small],
-            "query": [*_QUERY, "--db", str(self.path)],
-            "duplicates": ["duplicates", *small],
-            "duplicates --atoms": ["duplicates", "--atoms", *structures],
+            "ingest": ["ingest", str(_EXAMPLES), "--db", examples_database],
+            "query": ["query", _QUERY_CELL, "--db", str(self.path)],
+            "duplicates": ["duplicates", "--db", examples_database],
+            "duplicates --atoms": ["duplicates", "--atoms", "--db", rutile_database],
         }
         for number, (label, arguments) in enumerate(commands.items()):
-            run = partial(
-                _run, COMMAND + arguments, NUMBA_CACHE_DIR=str(self.folder / f"kernels-{number}")
-            )
-            said: list[bytes] = []
-            first, second = (seconds(lambda: said.append(run())) for _ in range(2))  # noqa: B023
-            met = first <= _FIRST_RUN and b"Compiling" in said[0] and b"Compiling" not in said[1]
-            baseline = f"its second run: {duration(second)}"
+            cache = self.folder / f"kernels-{number}"
+            first_time, first_compiled = _time_with_kernel_cache(arguments, cache)
+            second_time, second_compiled = _time_with_kernel_cache(arguments, cache)
+            is_met = first_time <= _MAX_FIRST_RUN and first_compiled and not second_compiled
             yield (
                 f"First `{label}`, compiling",
-                duration(first),
-                baseline,
+                format_duration(first_time),
+                f"its second run: {format_duration(second_time)}",
                 "",
-                f"{_FIRST_RUN} s",
-                "yes" if met else "NO",
+                f"{_MAX_FIRST_RUN} s",
+                "yes" if is_met else "NO",
             )
 
 
 def main() -> None:
-    names = sys.argv[1:] or _JOBS
+    """Run the named jobs, or all jobs, and print their table."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument(
+        "jobs", nargs="*", default=_JOBS, help=f"any of {', '.join(_JOBS)}; by default all"
+    )
+    jobs = parser.parse_args().jobs
     with tempfile.TemporaryDirectory() as folder:
-        benchmarks = Benchmarks(Path(folder))
-        rows = (row for name in names for row in getattr(benchmarks, name)())
-        print_table(("Work", "cellindex", "Baseline", "Ratio", "At most", "Met"), rows)
+        benchmarks = SpeedBenchmarks(Path(folder))
+        print_table(_HEADER, (row for job in jobs for row in getattr(benchmarks, f"time_{job}")()))
         benchmarks.database.close()
 
 

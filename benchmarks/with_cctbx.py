@@ -1,6 +1,7 @@
-"""cctbx, in a process of its own: it crashes if NumPy's other C++ users are loaded first.
+"""Bravais types from cctbx, which runs in a separate process.
 
-Reads {"cells": [...], "obliquities": [...], "every": ...} and writes the seconds taken and each cell's Bravais types.
+cctbx crashes if other C++ extensions that use NumPy are loaded before it. `list_bravais_types`
+therefore runs this file as a script, which reads a request and writes its reply as JSON.
 """
 
 import json
@@ -10,69 +11,74 @@ import time
 from collections.abc import Sequence
 from functools import cache
 
-#: The rotations of a lattice, by its type or its family.
-_ROTATIONS = {"a": 1, "m": 2, "o": 4, "hR": 6, "t": 8, "hP": 12, "c": 24}
+#: The number of proper rotations of a lattice, by its crystal family or, if hexagonal, its type.
+_ROTATION_COUNTS = {"a": 1, "m": 2, "o": 4, "hR": 6, "t": 8, "hP": 12, "c": 24}
 
 
-def bravais_types(
-    cells: Sequence[Sequence[float]], obliquities: Sequence[float], every: bool = True
+def list_bravais_types(
+    cells: Sequence[Sequence[float]], obliquities: Sequence[float], *, all_types: bool = True
 ) -> tuple[float, list[list[str]]]:
-    """The seconds that `metric_subgroups` takes for primitive cells, and the types that it lists, highest first.
+    """Return the seconds spent in cctbx's `metric_subgroups`, and the types it lists for each cell.
 
-    Without `every`, the types below the highest may be left out, which is many times faster.
+    Args:
+        cells: The six parameters of each primitive cell, in Å and degrees.
+        obliquities: The tolerance for each cell, in degrees.
+        all_types: If false, the types after the first may be left out, which is many times faster.
+            The first type always has the highest symmetry.
     """
-    request = json.dumps({"cells": cells, "obliquities": obliquities, "every": every})
-    reply = subprocess.run(
+    request = json.dumps({"cells": cells, "obliquities": obliquities, "all_types": all_types})
+    process = subprocess.run(
         [sys.executable, __file__], input=request, text=True, capture_output=True, check=True
     )
-    elapsed, types = json.loads(reply.stdout)
+    elapsed, types = json.loads(process.stdout)
     return elapsed, types
 
 
-def _main() -> None:
+def _answer_request() -> None:
     from cctbx import crystal, sgtbx
     from cctbx.sgtbx import lattice_symmetry
     from cctbx.sgtbx.bravais_types import bravais_lattice
 
     @cache
-    def holohedry(group: sgtbx.space_group) -> str | None:
-        """The type whose rotations are exactly this group's."""
+    def find_holohedry(group: sgtbx.space_group) -> str | None:
+        """Return the Bravais type whose rotations are exactly this group's, if there is one."""
         name = str(bravais_lattice(group=group.info().reference_setting().group()))
-        return name if group.order_z() == _ROTATIONS[name if name[0] == "h" else name[0]] else None
+        rotation_count = _ROTATION_COUNTS[name if name[0] == "h" else name[0]]
+        return name if group.order_z() == rotation_count else None
 
-    def listed(
-        symmetry: crystal.symmetry, obliquity: float, every: bool
-    ) -> tuple[float, list[str]]:
-        # `metric_subgroups` lists the holohedries within this group, so if it is one itself, it comes first.
-        if not every:
-            minimum = symmetry.minimum_cell().unit_cell()
+    def list_types(cell: list[float], obliquity: float) -> tuple[float, list[str]]:
+        """Return the seconds spent in `metric_subgroups`, and the Bravais types of one cell."""
+        symmetry = crystal.symmetry(tuple(cell), "P 1")
+        if not request["all_types"]:
+            # `metric_subgroups` lists the holohedries within this group. If the group is itself a
+            # holohedry, it would come first.
             group = lattice_symmetry.group(
-                minimum, obliquity, enforce_max_delta_for_generated_two_folds=True
+                symmetry.minimum_cell().unit_cell(),
+                obliquity,
+                enforce_max_delta_for_generated_two_folds=True,
             )
-            if name := holohedry(group.make_tidy()):  # Only a tidy group has a hash.
+            name = find_holohedry(group.make_tidy())  # Only a tidy group is hashable.
+            if name:
                 return 0, [name]
         start = time.perf_counter()
-        found = lattice_symmetry.metric_subgroups(symmetry, obliquity).result_groups
+        subgroups = lattice_symmetry.metric_subgroups(symmetry, obliquity).result_groups
         seconds = time.perf_counter() - start
-        return seconds, [
-            str(bravais_lattice(group=one["best_subsym"].space_group())) for one in found
-        ]
+        groups = [subgroup["best_subsym"].space_group() for subgroup in subgroups]
+        return seconds, [str(bravais_lattice(group=group)) for group in groups]
 
-    request, elapsed, types = json.load(sys.stdin), 0.0, []
+    request = json.load(sys.stdin)
+    elapsed = 0.0
+    types: list[list[str]] = []
     for cell, obliquity in zip(request["cells"], request["obliquities"], strict=True):
         try:
-            seconds, names = listed(
-                crystal.symmetry(tuple(cell), "P 1"), obliquity, request["every"]
-            )
-        except (
-            RuntimeError,
-            AssertionError,
-        ):  # It gives up on some long cells, which counts as a miss.
-            seconds, names = 0, []
+            seconds, names = list_types(cell, obliquity)
+        except (RuntimeError, AssertionError):
+            types.append([])  # cctbx fails on some long cells, which counts as a miss.
+            continue
         elapsed += seconds
         types.append(list(dict.fromkeys(name.replace("mI", "mC") for name in names)))
     json.dump([elapsed, types], sys.stdout)
 
 
 if __name__ == "__main__":
-    _main()
+    _answer_request()

@@ -1,0 +1,76 @@
+"""Benchmark of `duplicates` and of queries when very many entries have the same lattice."""
+
+import argparse
+import tempfile
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+import cellindex
+
+from .common import SEED, format_duration, print_table, time_call, write_random_cells
+from .memory import format_megabytes, measure_command
+
+
+def _measure(label: str, table: Path, cell: str, formula: str | None = None) -> tuple[str, ...]:
+    """Ingest a table, and return a row with the cost of `duplicates` and of a query for `cell`."""
+    path = table.with_name(f"{label}.db")
+    measure_command("ingest", table, "--db", path)
+    scan = measure_command("duplicates", "--db", path)
+    with cellindex.Database(path) as database:
+        query_time = min(time_call(lambda: database.query(cell, formula=formula)) for _ in range(3))
+    return (
+        label,
+        scan.first_line.partition(" within")[0],
+        format_duration(scan.seconds),
+        format_megabytes(scan.peak_bytes),
+        format_duration(query_time),
+    )
+
+
+def _measure_repeated_cells(folder: Path) -> Iterator[tuple[str, ...]]:
+    """Yield rows for cells within half the tolerance of one cell, so that every pair matches."""
+    lysozyme = np.array([[79.1, 79.1, 37.9, 90, 90, 90]])
+    for label, max_strain, counts in (
+        ("copies", 0, (2, 50_000, 100_000)),
+        ("scattered cells", 0.0025, (2, 100_000, 200_000)),
+    ):
+        for count in counts:
+            table = write_random_cells(folder / "cells.csv", lysozyme, count, max_strain)
+            yield _measure(f"{count:,} {label}", table, "79.1 79.1 37.9 90 90 90")
+
+
+def _write_compositions(path: Path, count: int, max_atoms: int) -> Path:
+    """Write a table of cubic Ba-Ti-O cells whose edges agree within 0.2%, and return its path.
+
+    Each formula has a random number of atoms of each element, up to `max_atoms`.
+    """
+    rng = np.random.default_rng([SEED, count])
+    with path.open("w") as file:
+        file.write("name,a,b,c,alpha,beta,gamma,formula\n")
+        for row, edge in enumerate(rng.uniform(4, 4.008, count).round(6)):
+            i, j, k = rng.integers(1, max_atoms + 1, 3)
+            file.write(f"n{row},{edge},{edge},{edge},90,90,90,Ba{i}Ti{j}O{k}\n")
+    return path
+
+
+def _measure_compositions(folder: Path) -> Iterator[tuple[str, ...]]:
+    """Yield rows for many compositions on one lattice, as in a computational screening."""
+    for max_atoms in (20, 1000):
+        for count in (20_000, 200_000):
+            label = f"{count:,} cubic cells, formulae with counts to {max_atoms:,}"
+            table = _write_compositions(folder / "screening.csv", count, max_atoms)
+            yield _measure(label, table, "4 4 4 90 90 90", formula="BaTiO3")
+
+
+def main() -> None:
+    """Run the benchmark and print its table."""
+    argparse.ArgumentParser(description=__doc__).parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        rows = [*_measure_repeated_cells(Path(folder)), *_measure_compositions(Path(folder))]
+    print_table(("Entries", "`duplicates` finds", "Time", "Peak memory", "One warm query"), rows)
+
+
+if __name__ == "__main__":
+    main()
