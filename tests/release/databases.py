@@ -1,4 +1,4 @@
-"""The databases that releases wrote, and fresh copies of them."""
+"""The frozen database of each release: how it was made, how to restore it, and what it answers."""
 
 import gzip
 import json
@@ -8,9 +8,10 @@ FROZEN = Path(__file__).parent / "frozen"
 SOURCES = Path(__file__).parent / "sources"
 #: The commits that were released, oldest first. Each has a folder in FROZEN.
 RELEASES = ("b538df0", "6ecb63a")
-#: Where the sources lay when they were ingested.
-LAB = Path("/srv/lab")
-#: The sources in the order of ingest, with their keywords. export.json is an export of partner.csv.
+#: The folder that held a copy of SOURCES when they were ingested.
+ORIGINAL_FOLDER = Path("/srv/lab")
+#: The sources in the order of ingest, each with its options for `Database.ingest`. export.json is
+#: an export of partner.csv.
 _CELL_SOURCES = {
     "rutile.cif": {"collection": "oxides"},
     "cells.csv": {},
@@ -29,8 +30,11 @@ _ATOM_SOURCES = {
 }
 #: The sources that each release ingested.
 INGESTS = {"b538df0": _CELL_SOURCES, "6ecb63a": _ATOM_SOURCES | _CELL_SOURCES}
-#: Removed afterwards: an entry in the middle, and the one with the highest id.
+#: The entries that were removed after the ingest: one in the middle, and that with the highest id.
 REMOVED = ("mistake", "withdrawn")
+_ENTRY_FIELDS = ("id", "name", "collection", "source", "cell", "centring", "space_group", "formula")
+_ENTRY_FIELDS += ("reduced_cell", "volume", "bravais", "metadata", "url")
+_INFO_FIELDS = ("entries", "sources", "collections", "bravais")
 
 
 def stores_atoms(release):
@@ -38,12 +42,13 @@ def stores_atoms(release):
     return release != RELEASES[0]
 
 
-def recorded(release, name):
+def load_frozen(release, name):
+    """Return the content of one of a release's frozen JSON files."""
     return json.loads((FROZEN / release / f"{name}.json").read_text(encoding="utf-8"))
 
 
-def restore(release, address):
-    """Put a copy of a release's database in an empty place, without the help of cellindex."""
+def restore_database(release, address):
+    """Copy a release's database to an unused address, without cellindex. Return the address."""
     if str(address).startswith("postgresql://"):
         import psycopg
 
@@ -54,40 +59,40 @@ def restore(release, address):
     return address
 
 
-def answers(database, release):
-    """What a database holds and answers, as JSON."""
-    fields = ("id", "name", "collection", "source", "cell", "centring", "space_group", "formula")
-    fields += ("reduced_cell", "volume", "bravais", "metadata", "url")
-    entries, info = list(database.export()), database.info()
-    found = {
-        "entries": [{field: getattr(entry, field) for field in fields} for entry in entries],
-        "info": {
-            field: getattr(info, field)
-            for field in ("entries", "sources", "collections", "bravais")
-        },
-        "queries": {
-            entry.name: [match.entry.id for match in database.query(entry, "5%")]
-            for entry in entries
-        },
-        "duplicates": [
-            [member.entry.id for member in group.entries] for group in database.duplicates()
-        ],
+def describe_database(database, release):
+    """Return a database's entries, counts, query results and duplicate groups, as JSON values."""
+    entries = list(database.export())
+    info = database.info()
+    description = {
+        "entries": [{field: getattr(entry, field) for field in _ENTRY_FIELDS} for entry in entries],
+        "info": {field: getattr(info, field) for field in _INFO_FIELDS},
+        "queries": {entry.name: _list_ids(database.query(entry, "5%")) for entry in entries},
+        "duplicates": [_list_ids(group.entries) for group in database.duplicates()],
     }
     if stores_atoms(release):
-        found["atoms"] = _answers_on_atoms(database, entries)
-    return json.loads(json.dumps(found, default=dict))
+        description["atoms"] = _describe_atoms(database, entries)
+    # The round trip turns tuples into lists and mappings into dicts, as in the frozen file.
+    return json.loads(json.dumps(description, default=dict))
 
 
-def _answers_on_atoms(database, entries):
-    """Return the stored sites of each entry that has any, and the entries with the same structure."""
+def _list_ids(matches):
+    return [match.entry.id for match in matches]
+
+
+def _describe_atoms(database, entries):
+    """Return the sites of each entry that has any, and the ids of entries with that structure."""
     entries = [entry for entry in entries if entry.atoms]
-    found = {}
+    description = {}
     for entry, cell in zip(entries, database.with_atoms(entries), strict=True):
-        found[entry.name] = {
+        description[entry.name] = {
             "count": entry.atoms,
             "elements": list(cell.sites.elements),
             "positions": [round(float(value), 5) for value in cell.sites.positions],
             "occupancies": [round(float(value), 5) for value in cell.sites.occupancies],
-            "same": sorted(match.entry.id for match in database.query(cell, atoms=True)),
+            "same": sorted(_list_ids(database.query(cell, atoms=True))),
         }
-    return found
+    return description
+
+
+answers = describe_database  # ALIAS
+restore = restore_database  # ALIAS

@@ -1,9 +1,14 @@
-"""Pin a release: record its surface, and have it write a database on each backend.
+"""The script that pins a release by recording its interfaces, outputs and databases.
+
+Add COMMIT to RELEASES and INGESTS in databases.py, then run:
 
     cd tests && PYTHONPATH=/path/to/the/release python -m release.freeze COMMIT
 
-It needs pg_dump, a server in CELLINDEX_TEST_POSTGRES, and the right to make /srv/lab, which it removes again.
-First add COMMIT to RELEASES and INGESTS. What is frozen for an earlier release is never made again.
+The script needs pg_dump, a server in CELLINDEX_TEST_POSTGRES, and permission to create /srv/lab,
+which it removes again. The files of an earlier release are never regenerated.
+
+This module and those that it imports run against old releases. They may use only the names that
+`cellindex` exports, `cellindex.__main__.main` and `cellindex.web.app.create_app`.
 """
 
 import gzip
@@ -26,11 +31,22 @@ import cellindex
 from cellindex.__main__ import main
 
 from . import outputs, remote_client, surface
-from .databases import FROZEN, INGESTS, LAB, REMOVED, SOURCES, answers, restore
+from .databases import (
+    FROZEN,
+    INGESTS,
+    ORIGINAL_FOLDER,
+    REMOVED,
+    SOURCES,
+    describe_database,
+    restore_database,
+)
 
 
-def cli(*arguments):
-    out, err, status = io.StringIO(), io.StringIO(), 0
+def run_cli(*arguments):
+    """Run a command in this process, and return its status and output, like the `cli` fixture."""
+    out = io.StringIO()
+    err = io.StringIO()
+    status = 0
     with (
         patch("sys.argv", ["cellindex", *map(str, arguments)]),
         redirect_stdout(out),
@@ -38,41 +54,46 @@ def cli(*arguments):
     ):
         try:
             main()
-        except SystemExit as end:
-            status = end.code
+        except SystemExit as system_exit:
+            status = system_exit.code
     return SimpleNamespace(status=status, out=out.getvalue(), err=err.getvalue())
 
 
-def save(path, value):
+def save_json(path, value):
     path.write_text(json.dumps(value, indent=1, ensure_ascii=False) + "\n", encoding="utf-8")
 
 
-def fill(release, address):
+def fill_database(release, address):
+    """Ingest a release's sources and remove two entries. Return the content of database.json."""
     with cellindex.Database(address) as database:
-        for name, keywords in INGESTS[release].items():
-            database.ingest(LAB / name, **keywords)
+        for name, options in INGESTS[release].items():
+            database.ingest(ORIGINAL_FOLDER / name, **options)
         last_id = max(entry.id for entry in database.export())
-        assert database.remove(*REMOVED) == len(REMOVED)
+        removed = database.remove(*REMOVED)
+        assert removed == len(REMOVED)
         return {
             "last_id": last_id,
             "schema": database.info().schema,
-            "answers": answers(database, release),
+            "answers": describe_database(database, release),
         }
 
 
 def dump_postgres(release, expected):
-    server, name = os.environ["CELLINDEX_TEST_POSTGRES"], f"freeze_{os.getpid()}"
+    """Fill a PostgreSQL database, check that it matches `expected`, and return it as SQL."""
+    server = os.environ["CELLINDEX_TEST_POSTGRES"]
+    name = f"freeze_{os.getpid()}"
     url = f"{server.rpartition('/')[0]}/{name}"
     with psycopg.connect(server, autocommit=True) as admin:
         admin.execute(f"CREATE DATABASE {name}")
         try:
-            assert fill(release, url) == expected
+            description = fill_database(release, url)
+            assert description == expected
             dump = subprocess.check_output(
                 ["pg_dump", "--inserts", "--no-owner", "--no-acl", url], encoding="utf-8"
             )
         finally:
             admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
-    # Backslash commands are for psql alone, and the settings differ between versions of the server.
+    # Only psql understands backslash commands, and the settings differ between server versions.
     return "".join(
         f"{line}\n"
         for line in dump.splitlines()
@@ -80,47 +101,52 @@ def dump_postgres(release, expected):
     )
 
 
+def create_export():
+    """Write the source export.json, by ingesting partner.csv and exporting it."""
+    partner = ORIGINAL_FOLDER / "partner.csv"
+    run_cli("ingest", partner, "--collection", "partner", "--db", "partner.db")
+    export = run_cli("export", "--format", "json", "--db", "partner.db").out
+    for folder in (ORIGINAL_FOLDER, SOURCES):
+        (folder / "export.json").write_text(export, encoding="utf-8")
+
+
 def freeze_databases(release, folder):
-    shutil.copytree(SOURCES, LAB)
+    """Save a release's SQLite database, its PostgreSQL dump and their description in `folder`."""
+    shutil.copytree(SOURCES, ORIGINAL_FOLDER)
     try:
-        if not (LAB / "export.json").exists():
-            cli("ingest", LAB / "partner.csv", "--collection", "partner", "--db", "partner.db")
-            export = cli("export", "--format", "json", "--db", "partner.db").out
-            for place in (LAB, SOURCES):
-                (place / "export.json").write_text(export, encoding="utf-8")
-        expected = fill(release, "lab.db")
-        save(folder / "database.json", expected)
+        if not (ORIGINAL_FOLDER / "export.json").exists():
+            create_export()
+        expected = fill_database(release, "lab.db")
+        save_json(folder / "database.json", expected)
         (folder / "sqlite.gz").write_bytes(gzip.compress(Path("lab.db").read_bytes(), mtime=0))
         (folder / "postgres.sql").write_text(dump_postgres(release, expected), encoding="utf-8")
     finally:
-        shutil.rmtree(LAB)
+        shutil.rmtree(ORIGINAL_FOLDER)
 
 
 def freeze(release):
-    (folder := FROZEN / release).mkdir()
+    """Create the folder frozen/RELEASE from the cellindex that is on the import path."""
+    folder = FROZEN / release
+    folder.mkdir()
     migrations = sorted((Path(cellindex.__file__).parents[1] / "migrations").glob("*.py"))
-    save(
-        folder / "migrations.json",
-        {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in migrations},
-    )
+    digests = {path.name: hashlib.sha256(path.read_bytes()).hexdigest() for path in migrations}
+    save_json(folder / "migrations.json", digests)
     with tempfile.TemporaryDirectory() as scratch, chdir(scratch):
         os.environ["CELLINDEX_CACHE"] = scratch
         freeze_databases(release, folder)
-        save(folder / "library.json", surface.library())
-        save(folder / "commands.json", surface.commands(cli))
-        save(folder / "routes.json", surface.routes())
-        save(
-            folder / "command_outputs.json",
-            outputs.of_commands(cli, release, restore(release, "commands.db")),
-        )
-        save(
-            folder / "route_outputs.json", outputs.of_routes(release, restore(release, "routes.db"))
-        )
-        save(folder / "tolerances.json", outputs.default_tolerances(cli))
-        save(
-            folder / "remote_requests.json",
-            remote_client.record(cli, restore(release, "remote.db")),
-        )
+        for name in ("commands.db", "routes.db", "remote.db"):
+            restore_database(release, name)
+        descriptions = {
+            "library": surface.describe_library(),
+            "commands": surface.describe_commands(run_cli),
+            "routes": surface.describe_routes(),
+            "command_outputs": outputs.describe_command_outputs(run_cli, release, "commands.db"),
+            "route_outputs": outputs.describe_route_outputs(release, "routes.db"),
+            "tolerances": outputs.probe_default_tolerances(run_cli),
+            "remote_requests": remote_client.record_exchanges(run_cli, "remote.db"),
+        }
+    for name, description in descriptions.items():
+        save_json(folder / f"{name}.json", description)
 
 
 if __name__ == "__main__":

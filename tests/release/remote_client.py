@@ -1,4 +1,4 @@
-"""Record the requests that a release's `query --db http://...` sends, with the replies it accepts."""
+"""A recorder of the requests of a release's `query --db http://…`, and the replies it accepts."""
 
 import json
 import threading
@@ -11,6 +11,7 @@ from cellindex.web.app import create_app
 from .databases import SOURCES
 from .outputs import RUTILE
 
+#: The arguments of each recorded `query` command.
 QUERIES = (
     (RUTILE,),
     (RUTILE, "--space-group", "P42/mnm", "--elements", "Ti", "--supercells", "2"),
@@ -21,11 +22,11 @@ QUERIES = (
 )
 
 
-def record(cli, address):
+def record_exchanges(cli, address):
     """Run each query against a service on loopback, and return the requests and replies."""
     exchanges = []
 
-    class Recorder(BaseHTTPRequestHandler):
+    class RecordingProxy(BaseHTTPRequestHandler):
         def do_POST(self):
             request = json.loads(self.rfile.read(int(self.headers["Content-Length"])))
             reply = service.post(self.path, json=request)
@@ -37,7 +38,7 @@ def record(cli, address):
 
     with (
         TestClient(create_app(address)) as service,
-        HTTPServer(("127.0.0.1", 0), Recorder) as server,
+        HTTPServer(("127.0.0.1", 0), RecordingProxy) as server,
     ):
         threading.Thread(target=server.serve_forever, daemon=True).start()
         for arguments in QUERIES:

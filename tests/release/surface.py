@@ -1,4 +1,8 @@
-"""Describe the library, the commands and the routes by the names that their users see."""
+"""JSON descriptions of the public interfaces: the library, the commands and the routes.
+
+A set is written as a mapping whose values are all True, so that `list_breaking_changes` allows it
+to gain members in any order.
+"""
 
 import dataclasses
 import inspect
@@ -11,7 +15,8 @@ import typer
 import cellindex
 from cellindex.web.app import create_app
 
-PROTOCOLS = (
+#: The special methods that count as part of a class's interface.
+_SPECIAL_METHODS = (
     "__enter__",
     "__exit__",
     "__iter__",
@@ -23,14 +28,18 @@ PROTOCOLS = (
 )
 
 
-def signature(function):
-    positional, keywords, defaults, required = [], {}, {}, []
+def describe_signature(function):
+    """Return a function's positional, keyword and required parameters, and its defaults."""
+    positional = []
+    keywords = {}
+    defaults = {}
+    required = []
     for name, parameter in inspect.signature(function).parameters.items():
         if name == "self":
             continue
         if parameter.kind is parameter.VAR_POSITIONAL:
             positional.append("*")
-        elif parameter.kind is parameter.VAR_KEYWORD:  # The filters are the only such keywords.
+        elif parameter.kind is parameter.VAR_KEYWORD:  # The library uses ** only for the filters.
             keywords |= dict.fromkeys(cellindex.Filters.__annotations__, True)
         else:
             if parameter.kind is not parameter.KEYWORD_ONLY:
@@ -49,133 +58,145 @@ def signature(function):
     }
 
 
-def _class(cls):
+def _describe_members(cls):
+    """Return the public members and special methods that cellindex defines on a class."""
+    own_classes = [base for base in cls.__mro__ if base.__module__.startswith("cellindex")]
+    members = {}
+    for name in sorted({name for base in own_classes for name in vars(base)}):
+        member = getattr(cls, name, None)
+        if name in _SPECIAL_METHODS and member is not None:
+            members[name] = "protocol"
+        elif not name.startswith("_"):
+            members[name] = describe_signature(member) if inspect.isroutine(member) else "attribute"
+    return members
+
+
+def _describe_class(cls):
     if cls is cellindex.Filters:
         return {
             "keys": dict.fromkeys(cls.__annotations__, True),
             "required": sorted(cls.__required_keys__),
         }
-    bases = [
-        base
+    public_bases = [
+        base.__name__
         for base in cls.__mro__[1:]
         if base.__module__ == "builtins" or base.__name__ in cellindex.__all__
     ]
-    found = {"bases": {base.__name__: True for base in bases}, "members": {}}
-    ours = [base for base in cls.__mro__ if base.__module__.startswith("cellindex")]
+    description = {"bases": dict.fromkeys(public_bases, True), "members": _describe_members(cls)}
     if not issubclass(cls, Exception) or inspect.isfunction(cls.__init__):
-        found["call"] = signature(cls)
+        description["call"] = describe_signature(cls)
     if dataclasses.is_dataclass(cls):
-        found["fields"] = [field.name for field in dataclasses.fields(cls)]
-    for name in sorted({name for base in ours for name in vars(base)}):
-        member = getattr(cls, name, None)
-        if name in PROTOCOLS and member is not None:
-            found["members"][name] = "protocol"
-        elif not name.startswith("_"):
-            found["members"][name] = signature(member) if inspect.isroutine(member) else "attribute"
-    return found
+        description["fields"] = [field.name for field in dataclasses.fields(cls)]
+    return description
 
 
-def library():
-    found = {}
+def describe_library():
+    """Return a description of each name that `cellindex` exports."""
+    descriptions = {}
     for name in cellindex.__all__:
         value = getattr(cellindex, name)
         if inspect.isclass(value):
-            found[name] = _class(value)
+            descriptions[name] = _describe_class(value)
+        elif callable(value):
+            descriptions[name] = describe_signature(value)
         else:
-            found[name] = signature(value) if callable(value) else type(value).__name__
-    return found
+            descriptions[name] = type(value).__name__
+    return descriptions
 
 
-def _choices(parameter):
-    """Typer keeps them in a Click type or, in its later versions, only in the annotation."""
+def _list_choices(parameter):
+    """Return the values that a command's parameter is restricted to, if there are any."""
+    # Typer keeps them in a Click type or, in its later versions, only in the annotation.
     if hasattr(parameter, "type"):
         return list(map(str, getattr(parameter.type, "choices", ())))
     annotation = parameter.type_descriptor.annotation
-    for kind in (annotation, *typing.get_args(annotation)):
-        if isinstance(kind, EnumType):
-            return [member.value for member in kind]
+    for value_type in (annotation, *typing.get_args(annotation)):
+        if isinstance(value_type, EnumType):
+            return [member.value for member in value_type]
     return typing.get_args(annotation) if typing.get_origin(annotation) is typing.Literal else ()
 
 
-def _parameter(parameter):
-    found = {
+def _describe_parameter(parameter):
+    default = parameter.default.value if isinstance(parameter.default, Enum) else parameter.default
+    description = {
         "flag": getattr(parameter, "is_flag", False),
         "repeatable": parameter.multiple or parameter.nargs == -1,
-        "default": parameter.default.value
-        if isinstance(parameter.default, Enum)
-        else parameter.default,
+        "default": default,
     }
     if parameter.envvar:
-        found["variable"] = parameter.envvar
-    if choices := _choices(parameter):
-        found["choices"] = dict.fromkeys(choices, True)
-    return found
+        description["variable"] = parameter.envvar
+    if choices := _list_choices(parameter):
+        description["choices"] = dict.fromkeys(choices, True)
+    return description
 
 
-def _command(command):
-    arguments, options, required = [], {}, []
+def _describe_command(command):
+    arguments = []
+    options = {}
+    required = []
     for parameter in command.params:
+        description = _describe_parameter(parameter)
         if parameter.param_type_name == "argument":
-            arguments.append(_parameter(parameter))
+            arguments.append(description)
             label = f"argument {len(arguments)}"
         else:
-            options |= dict.fromkeys(
-                [*parameter.opts, *parameter.secondary_opts], _parameter(parameter)
-            )
+            options |= dict.fromkeys([*parameter.opts, *parameter.secondary_opts], description)
             label = parameter.opts[0]
         if parameter.required:
             required.append(label)
     return {"arguments": arguments, "options": options, "required": required}
 
 
-def commands(cli):
-    """Catches the application as it is called, so that it does not matter which module holds it."""
+def describe_commands(cli):
+    """Return the arguments and options of each command."""
+    # Intercept the Typer application when it is called, because its module differs by release.
     with patch.object(typer.Typer, "__call__", autospec=True, return_value=0) as call:
         cli("--help")
-    top = typer.main.get_command(call.call_args.args[0])
-    return {"cellindex": _command(top)} | {
-        name: _command(command) for name, command in top.commands.items()
-    }
+    program = typer.main.get_command(call.call_args.args[0])
+    commands = {"cellindex": program, **program.commands}
+    return {name: _describe_command(command) for name, command in commands.items()}
 
 
-def _accepted(schema):
-    """The types that a schema takes, as keys."""
+def _list_accepted_types(schema):
+    """Return the names of the JSON types that a schema accepts."""
     if "anyOf" in schema:
-        return {name: True for choice in schema["anyOf"] for name in _accepted(choice)}
+        return [name for choice in schema["anyOf"] for name in _list_accepted_types(choice)]
     if schema.get("type") == "array":
-        return {f"array of {name}": True for name in _accepted(schema["items"])}
-    return {schema.get("type", "any"): True}
+        return [f"array of {name}" for name in _list_accepted_types(schema["items"])]
+    return [schema.get("type", "any")]
 
 
-def _operation(operation, models):
-    schemas, required = {}, []
+def _describe_operation(operation, models):
+    """Return the parameters and body fields of an OpenAPI operation, and those it requires."""
+    schemas = {}
+    required = []
     for parameter in operation.get("parameters", ()):
         label = f"{parameter['in']} {parameter['name']}"
         schemas[label] = parameter["schema"]
         if parameter.get("required"):
             required.append(label)
-    for media, body in operation.get("requestBody", {}).get("content", {}).items():
+    for media_type, body in operation.get("requestBody", {}).get("content", {}).items():
         model = models[body["schema"]["$ref"].rpartition("/")[2]]
-        schemas |= {f"{media} {name}": schema for name, schema in model["properties"].items()}
-        required += [f"{media} {name}" for name in model.get("required", ())]
+        schemas |= {f"{media_type} {name}": schema for name, schema in model["properties"].items()}
+        required += [f"{media_type} {name}" for name in model.get("required", ())]
     if operation.get("security"):
         required.append("token")
     parameters = {}
     for label, schema in schemas.items():
         default = schema.get("default")
         parameters[label] = {
-            "accepts": _accepted(schema),
+            "accepts": dict.fromkeys(_list_accepted_types(schema), True),
             "default": None if default == [] else default,
         }
     return {"parameters": parameters, "required": required}
 
 
-def routes():
-    description = create_app("unopened.db").openapi()
-    found = {}
-    for path, operations in description["paths"].items():
+def describe_routes():
+    """Return the parameters of each route in the OpenAPI description, by method and path."""
+    openapi = create_app("unopened.db").openapi()
+    models = openapi["components"]["schemas"]
+    descriptions = {}
+    for path, operations in openapi["paths"].items():
         for method, operation in operations.items():
-            found[f"{method.upper()} {path}"] = _operation(
-                operation, description["components"]["schemas"]
-            )
-    return found
+            descriptions[f"{method.upper()} {path}"] = _describe_operation(operation, models)
+    return descriptions

@@ -1,4 +1,7 @@
-"""A link to a released page still leads to the same thing. Pages have no description, so each parameter is tried."""
+"""A link to a released page still works.
+
+The pages have no OpenAPI description to compare, so the effect of each parameter is tested.
+"""
 
 import pytest
 from fastapi.testclient import TestClient
@@ -6,23 +9,31 @@ from fastapi.testclient import TestClient
 from cellindex.web.app import create_app
 
 from ..support import CUBE, write_table
-from .databases import RELEASES, SOURCES, restore
+from .databases import RELEASES, SOURCES, restore_database
 from .outputs import RUTILE
 
 
 @pytest.fixture(scope="module")
 def client(tmp_path_factory):
-    with TestClient(
-        create_app(restore(RELEASES[0], str(tmp_path_factory.mktemp("pages") / "old.db")))
-    ) as served:
-        yield served
+    address = restore_database(RELEASES[0], str(tmp_path_factory.mktemp("pages") / "old.db"))
+    with TestClient(create_app(address)) as client:
+        yield client
+
+
+def finds_both_rutiles(client, method, path, form):
+    """Run a search, and return whether it lists the entries rutile and rutile_cold."""
+    response = client.get(path, params=form) if method == "GET" else client.post(path, data=form)
+    assert response.status_code == 200
+    if path.endswith(".csv"):
+        return '"rutile"' in response.text and '"rutile_cold"' in response.text
+    return ">rutile<" in response.text and ">rutile_cold<" in response.text
 
 
 @pytest.mark.parametrize(
     ("method", "path"), [("GET", "/"), ("GET", "/search.csv"), ("POST", "/search")]
 )
 @pytest.mark.parametrize(
-    ("cell", "parameter", "value", "finds"),
+    ("cell", "parameter", "value", "should_find"),
     [
         (RUTILE, "tolerance", "0.001%", False),
         (RUTILE, "centring", "F", False),
@@ -33,48 +44,59 @@ def client(tmp_path_factory):
     ],
 )
 def test_each_search_parameter_changes_the_result(
-    client, method, path, cell, parameter, value, finds
+    client, method, path, cell, parameter, value, should_find
 ):
-    def finds_both_rutiles(form):
-        reply = client.get(path, params=form) if method == "GET" else client.post(path, data=form)
-        assert reply.status_code == 200
-        if path.endswith(".csv"):
-            return '"rutile"' in reply.text and '"rutile_cold"' in reply.text
-        return ">rutile<" in reply.text and ">rutile_cold<" in reply.text
+    found_without = finds_both_rutiles(client, method, path, {"cell": cell})
+    found_with = finds_both_rutiles(client, method, path, {"cell": cell, parameter: value})
 
-    assert (
-        finds_both_rutiles({"cell": cell}),
-        finds_both_rutiles({"cell": cell, parameter: value}),
-    ) == (
-        not finds,
-        finds,
-    )
+    assert found_with == should_find
+    assert found_without != should_find
 
 
-def test_a_dropped_file_and_its_note(client):
-    reply = client.post(
-        "/search", files={"file": ("dropped.cif", (SOURCES / "rutile.cif").read_bytes())}
-    )
-    assert "dropped.cif" in reply.url.params["note"]
-    assert "from dropped.cif" in reply.text
-    assert "rutile_cold" in reply.text
+def test_uploaded_file_is_searched_and_named_in_a_note(client):
+    upload = {"file": ("dropped.cif", (SOURCES / "rutile.cif").read_bytes())}
+
+    response = client.post("/search", files=upload)
+
+    assert "dropped.cif" in response.url.params["note"]
+    assert "from dropped.cif" in response.text
+    assert "rutile_cold" in response.text
 
 
-@pytest.mark.parametrize("query", ["tolerance=0.001%25", "collection=films", "page=2"])
-def test_each_duplicates_parameter_changes_the_result(client, query):
-    assert "rutile_cold" in client.get("/duplicates").text
-    reply = client.get(f"/duplicates?{query}")
-    assert (reply.status_code, "rutile_cold" in reply.text) == (200, False)
+@pytest.mark.parametrize("parameter", ["tolerance=0.001%25", "collection=films", "page=2"])
+def test_each_duplicates_parameter_changes_the_result(client, parameter):
+    default = client.get("/duplicates")
+    changed = client.get(f"/duplicates?{parameter}")
+
+    assert "rutile_cold" in default.text
+    assert changed.status_code == 200
+    assert "rutile_cold" not in changed.text
 
 
-def test_duplicates_that_ignore_the_formula(db, tmp_path):
+def test_duplicates_page_can_ignore_the_formula(db, tmp_path):
     db.ingest(write_table(tmp_path / "t.csv", [CUBE, CUBE], formula=["Po", "Fe"]))
+
     with TestClient(create_app(db.info().location)) as client:
-        assert ">t-1<" not in client.get("/duplicates").text
-        assert ">t-1<" in client.get("/duplicates?ignore_formula=true").text
+        default = client.get("/duplicates")
+        ignoring = client.get("/duplicates?ignore_formula=true")
+
+    assert ">t-1<" not in default.text
+    assert ">t-1<" in ignoring.text
 
 
-def test_the_other_routes(client):
-    assert "/srv/lab/rutile.cif" in client.get("/entries/1").text
-    assert client.head("/health").status_code == 200
-    assert "/api/v1/query" in client.get("/openapi.json").json()["paths"]
+def test_entry_page_shows_the_source(client):
+    response = client.get("/entries/1")
+
+    assert "/srv/lab/rutile.cif" in response.text
+
+
+def test_health_accepts_a_head_request(client):
+    response = client.head("/health")
+
+    assert response.status_code == 200
+
+
+def test_openapi_description_is_served(client):
+    response = client.get("/openapi.json")
+
+    assert "/api/v1/query" in response.json()["paths"]

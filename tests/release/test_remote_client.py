@@ -1,4 +1,4 @@
-"""A released `query --db http://...` still works when its server is updated first."""
+"""A released `query --db http://…` still works when its server is updated first."""
 
 import json
 
@@ -7,20 +7,20 @@ from fastapi.testclient import TestClient
 
 from cellindex.web.app import create_app
 
-from .databases import RELEASES, recorded, restore
-from .losses import losses
-from .outputs import fields
+from .breaking_changes import list_breaking_changes
+from .databases import RELEASES, load_frozen, restore_database
+from .outputs import describe_json
 
 
-def entry_ids(answers):
+def list_entry_ids(answers):
     return [[match["entry"]["id"] for match in answer["matches"]] for answer in answers]
 
 
-def record_fields(paths):
+def select_strict_fields(paths):
     """Return the paths of the fields in matches, entries and identifications.
 
-    The released client rejects a record with a field that it does not know. It ignores unknown
-    fields at the top level of an answer, and accepts any metadata.
+    The released client rejects such a record if it has an unknown field. It ignores unknown fields
+    at the top level of an answer, and accepts any metadata.
     """
     return {
         path
@@ -32,18 +32,20 @@ def record_fields(paths):
 
 @pytest.mark.parametrize("release", RELEASES[1:])
 def test_requests_of_the_released_client_get_replies_that_it_accepts(release, tmp_path):
-    exchanges = recorded(release, "remote_requests")
-    actions = {exchange["path"].rpartition("/")[2] for exchange in exchanges}
-    assert actions == {"answers", "centring", "entries"}
+    exchanges = load_frozen(release, "remote_requests")
+    routes = {exchange["path"].rpartition("/")[2] for exchange in exchanges}
+    assert routes == {"answers", "centring", "entries"}
+    address = restore_database(release, str(tmp_path / "old.db"))
 
-    with TestClient(create_app(restore(release, str(tmp_path / "old.db")))) as client:
+    with TestClient(create_app(address)) as client:
         for exchange in exchanges:
-            reply = client.post(exchange["path"], json=exchange["request"])
+            response = client.post(exchange["path"], json=exchange["request"])
 
-            assert reply.status_code == 200, reply.text
-            expected = fields(json.dumps(exchange["reply"]))
-            found = fields(reply.text)
-            assert list(losses(expected, found)) == []
-            assert record_fields(found) == record_fields(expected)
+            assert response.status_code == 200, response.text
+            released_fields = describe_json(json.dumps(exchange["reply"]))
+            current_fields = describe_json(response.text)
+            assert list_breaking_changes(released_fields, current_fields) == []
+            assert select_strict_fields(current_fields) == select_strict_fields(released_fields)
             if "answers" in exchange["reply"]:
-                assert entry_ids(reply.json()["answers"]) == entry_ids(exchange["reply"]["answers"])
+                released_ids = list_entry_ids(exchange["reply"]["answers"])
+                assert list_entry_ids(response.json()["answers"]) == released_ids
