@@ -1,4 +1,4 @@
-"""The manual's examples run, and print what it says. In an output, `...` stands for any text."""
+"""The examples in the documentation run and print what it shows. `...` stands for any text."""
 
 import doctest
 import re
@@ -10,94 +10,131 @@ import pytest
 
 import cellindex
 
-from .reference import COMMANDS, reference
+from .reference import COMMANDS, format_reference
 from .support import EXAMPLES, ROOT
 
+#: The path of each page, by its file name.
 PAGES = {
     path.name: path
     for path in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
 }
-LOOSELY = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
+DOCTEST_FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
 
 
-def blocks(page, language):
-    return re.findall(rf"(?ms)^```{language}\n(.*?)^```", PAGES[page].read_text(encoding="utf-8"))
+def read_page(page):
+    return PAGES[page].read_text(encoding="utf-8")
+
+
+def read_code_blocks(page, language):
+    """Return the text of all of a page's code blocks in one language, joined together."""
+    return "".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", read_page(page)))
+
+
+def list_anchors(path):
+    """Return the anchors that GitHub makes from the headings of a Markdown file."""
+    headings = re.findall(r"(?m)^#+ (.*)", path.read_text(encoding="utf-8").lower())
+    return [re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings]
+
+
+def list_demo_commands():
+    """Return the cellindex command lines in the Makefile, without their --db option."""
+    makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
+    return re.findall(r"(?m)^\t\$\(BIN\)/(cellindex .*?)(?: \$\(DEMO\))?$", makefile)
 
 
 @pytest.fixture
-def run(cli):
-    """Runs a line of the manual, beside a copy of the examples."""
+def run_line(cli):
+    """A function that runs a command line and returns what a terminal would show.
+
+    The line may end in `> FILE`. It runs in a folder with a copy of the examples.
+    """
     shutil.copytree(EXAMPLES, "examples")
 
-    def line(text):
-        command, _, target = text.partition(" > ")
-        program, *words = shlex.split(command)
-        status, out, err = cli(*words)
-        assert (Path(program).name, status) == ("cellindex", 0), err
-        if target:
-            Path(target).write_text(out, encoding="utf-8")
-        return out * (not target) + err
+    def run(line):
+        command, _, output_file = line.partition(" > ")
+        program, *arguments = shlex.split(command)
+        assert Path(program).name == "cellindex"
+        result = cli(*arguments)
+        assert result.status == 0, result.err
+        if output_file:
+            Path(output_file).write_text(result.out, encoding="utf-8")
+            return result.err
+        return result.out + result.err
 
-    return line
+    return run
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "console")])
-def test_the_commands_of_a_page(page, run):
-    for example in re.split(r"(?m)^\$ ", "".join(blocks(page, "console")))[1:]:
+@pytest.mark.parametrize("page", [page for page in PAGES if read_code_blocks(page, "console")])
+def test_console_examples_print_what_the_page_shows(page, run_line):
+    checker = doctest.OutputChecker()
+    for example in re.split(r"(?m)^\$ ", read_code_blocks(page, "console"))[1:]:
         command, _, expected = example.partition("\n")
-        printed = re.sub("Compiling the numerical .*\n", "", run(command))
-        assert doctest.OutputChecker().check_output(expected, printed, LOOSELY), (
-            f"{command}\n{printed}"
-        )
+
+        printed = re.sub("Compiling the numerical .*\n", "", run_line(command))
+
+        assert checker.check_output(expected, printed, DOCTEST_FLAGS), f"{command}\n{printed}"
 
 
-@pytest.mark.parametrize("page", [page for page in PAGES if blocks(page, "pycon")])
-def test_the_python_of_a_page(page, run):
+@pytest.mark.usefixtures("run_line")  # For its folder with the examples.
+@pytest.mark.parametrize("page", [page for page in PAGES if read_code_blocks(page, "pycon")])
+def test_python_examples_print_what_the_page_shows(page):
     examples = doctest.DocTestParser().get_doctest(
-        "".join(blocks(page, "pycon")), {}, page, page, 0
+        read_code_blocks(page, "pycon"), globs={}, name=page, filename=page, lineno=0
     )
-    result = doctest.DocTestRunner(optionflags=LOOSELY).run(examples)
-    assert (result.failed, result.attempted > 0) == (0, True)
+
+    result = doctest.DocTestRunner(optionflags=DOCTEST_FLAGS).run(examples)
+
+    assert result.attempted > 0
+    assert result.failed == 0
 
 
-def test_the_examples_in_the_help(run):
+def test_example_in_the_help_of_each_command_runs(run_line):
     for name, command in COMMANDS.items():
-        if name not in ("fetch", "serve"):  # Their own tests run them, on loopback.
-            assert run(command.help.partition("Example: ")[2].strip())
+        if name in ("fetch", "serve"):  # Their own tests run them, on loopback.
+            continue
+
+        printed = run_line(command.help.partition("Example: ")[2].strip())
+
+        assert printed, name
 
 
-def test_the_command_reference_is_current():
-    assert PAGES["commands.md"].read_text(encoding="utf-8") == reference(), "run 'make reference'"
+def test_command_reference_is_up_to_date():
+    assert read_page("commands.md") == format_reference(), "run 'make reference'"
 
 
-def test_every_public_name_is_in_the_manual():
-    text = PAGES["library.md"].read_text(encoding="utf-8")
+def test_every_exported_name_exists():
+    missing = [name for name in cellindex.__all__ if not hasattr(cellindex, name)]
+
+    assert missing == []
+
+
+def test_every_public_name_is_in_the_library_page():
+    text = read_page("library.md")
     methods = [name for name in dir(cellindex.Database) if not name.startswith("_")]
-    assert [name for name in cellindex.__all__ if not hasattr(cellindex, name)] == []
-    assert [
-        name for name in cellindex.__all__ + methods if not re.search(rf"\b{name}\b", text)
-    ] == []
+
+    missing = [name for name in cellindex.__all__ + methods if not re.search(rf"\b{name}\b", text)]
+
+    assert missing == []
 
 
 @pytest.mark.parametrize("page", PAGES)
-def test_links_lead_somewhere(page):
-    for file, anchor in re.findall(
-        r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", PAGES[page].read_text(encoding="utf-8")
-    ):
+def test_relative_links_point_to_existing_files_and_headings(page):
+    for file, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", read_page(page)):
         target = PAGES[page].parent / (file or page)
+
         assert target.exists()
         if anchor:
-            headings = re.findall(r"(?m)^#+ (.*)", target.read_text(encoding="utf-8").lower())
-            assert anchor in [
-                re.sub(r"[^\w -]", "", heading).replace(" ", "-") for heading in headings
-            ]
+            assert anchor in list_anchors(target)
 
 
-def test_the_demo_runs_and_has_the_commands_of_the_readme(run):
-    lines = re.findall(
-        r"(?m)^\t\$\(BIN\)/(cellindex .*?)(?: \$\(DEMO\))?$", (ROOT / "Makefile").read_text("utf-8")
-    )
-    shown = re.findall(r"(?m)^\$ (cellindex .*)", "".join(blocks("README.md", "console")))
-    assert shown
-    assert set(shown) <= set(lines)
-    assert all(map(run, lines))
+def test_demo_includes_every_command_of_the_readme():
+    commands = re.findall(r"(?m)^\$ (cellindex .*)", read_code_blocks("README.md", "console"))
+
+    assert commands
+    assert set(commands) <= set(list_demo_commands())
+
+
+def test_demo_runs(run_line):
+    outputs = [run_line(line) for line in list_demo_commands()]
+
+    assert all(outputs)

@@ -1,9 +1,8 @@
-"""The package tree stays small enough to take in."""
+"""The top level of the package stays small, so that its folders show its structure."""
 
 from .support import ROOT
 
 PACKAGE = ROOT / "cellindex"
-#: With more modules than this at the top level, the folders no longer show the parts.
 MAX_TOP_LEVEL_MODULES = 6
 
 
