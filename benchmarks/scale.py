@@ -61,7 +61,7 @@ def _measure_server_memory(path: Path, cells: list[str], workers: int) -> int:
 
 def _measure_warm_queries(path: Path, index: Path, queries: Floats) -> dict[str, str]:
     """Return table entries that compare queries with a k-d tree search of the same embeddings."""
-    segments = [segment.opened() for segment in index_file.load(index).segments]
+    segments = [segment.load() for segment in index_file.load(index).segments]
     tree = cKDTree(np.concatenate([embed(segment.metrics, planar=False) for segment in segments]))
     reduced, _ = reduce_array(queries, "P")
     vectors = embed(reduced.metrics, planar=False)

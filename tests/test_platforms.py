@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from cellindex.cli import console
-from cellindex.index import index_file, mapped_file
+from cellindex.index import index_file, stored_segment
 from cellindex.store import sqlite
 from cellindex.store.connection import backend_for
 
@@ -20,7 +20,7 @@ from cellindex.store.connection import backend_for
 def windows(monkeypatch):
     """Make the modules that check the platform take their Windows branches."""
     monkeypatch.setattr(console, "_is_windows", lambda: True)
-    for module in (sqlite, index_file, mapped_file):
+    for module in (sqlite, index_file, stored_segment):
         monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
 
 
@@ -56,7 +56,7 @@ def test_full_fsync_is_on_for_macos(db):
 
 
 def test_check_of_a_writable_folder_leaves_no_file(windows, tmp_path):
-    is_writable = sqlite._takes_new_files(tmp_path)
+    is_writable = sqlite._is_writable(tmp_path)
 
     assert is_writable
     assert list(tmp_path.iterdir()) == []
@@ -68,7 +68,7 @@ def test_read_only_folder_is_detected_by_trying_to_create_a_file(windows, tmp_pa
 
     monkeypatch.setattr(Path, "touch", deny_access)
 
-    is_writable = sqlite._takes_new_files(tmp_path)
+    is_writable = sqlite._is_writable(tmp_path)
 
     assert not is_writable
 
@@ -90,16 +90,15 @@ def test_replacing_the_index_file_is_retried_while_it_is_in_use(windows, tmp_pat
     assert (tmp_path / "index").read_text() == "new"
 
 
-def test_index_file_is_read_instead_of_memory_mapped(windows, tmp_path, monkeypatch):
-    monkeypatch.setattr(mapped_file, "MAPPED_FROM", 0)
-    path = tmp_path / "index"
-    path.write_bytes(b"first")
+def test_segment_file_is_not_memory_mapped(windows, tmp_path, monkeypatch):
+    monkeypatch.setattr(stored_segment, "MIN_MAPPED_SIZE", 0)
+    path = tmp_path / "segment"
+    path.write_bytes(b"content")
 
     with path.open("rb") as file:
-        contents = mapped_file.Contents(file)
-    path.write_bytes(b"other")  # A memory map would show this change.
+        mapped = stored_segment._map_if_large(file)
 
-    assert bytes(contents.data) == b"first"
+    assert mapped is None
 
 
 def test_redirected_output_is_utf8(windows, monkeypatch):
@@ -118,7 +117,7 @@ def test_legacy_console_gets_no_escape_sequences(windows, monkeypatch, is_legacy
     monkeypatch.setattr(sys, "stdout", SimpleNamespace(isatty=lambda: True))
     monkeypatch.setattr("rich.console.detect_legacy_windows", lambda: is_legacy)
 
-    assert console.takes_escapes() is expected
+    assert console.supports_escape_codes() is expected
 
 
 def test_closed_pipe_is_distinguished_from_an_invalid_file_name(windows):

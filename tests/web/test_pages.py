@@ -12,13 +12,13 @@ from cellindex.report import identification
 from cellindex.web.app import create_app
 from cellindex.web.pages.forms import format_cell_input
 
-from ..cli.test_related_files import write_structure
+from ..cli.test_related_files import write_structure_files
 from ..support import cif, write_table
 
 LYSOZYME = "78.1 78.1 37.2 90 90 90 P43212"
 HEN_NAMES = [f"hen-{n}" for n in range(30)]
 MARKUP = "</title><b x='\"'>&"
-#: How a row shows the four files that `write_structure` writes.
+#: How a row shows the four files that `write_structure_files` writes.
 RELATED_FILES = "abc.cif + .res .ins .p4p"
 
 
@@ -265,7 +265,7 @@ def test_unknown_collection_is_refused(client):
     ],
 )
 def test_files_of_one_structure_share_a_row(db, db_client, tmp_path, url):
-    write_structure(tmp_path / "lab" / "2004", "abc")
+    write_structure_files(tmp_path / "lab" / "2004")
     db.ingest(tmp_path / "lab", collection="lab")
 
     response = db_client.get(url)
@@ -276,7 +276,7 @@ def test_files_of_one_structure_share_a_row(db, db_client, tmp_path, url):
 
 
 def test_group_of_only_the_files_of_one_structure_is_hidden(db, db_client, tmp_path):
-    write_structure(tmp_path / "lab" / "2004", "abc")
+    write_structure_files(tmp_path / "lab" / "2004")
     db.ingest(tmp_path / "lab", collection="lab")
 
     default_page = db_client.get("/duplicates?collection=lab")
@@ -288,10 +288,10 @@ def test_group_of_only_the_files_of_one_structure_is_hidden(db, db_client, tmp_p
 
 
 def test_second_copy_of_a_structure_appears_as_a_second_row(db, db_client, tmp_path):
-    write_structure(tmp_path / "lab" / "2004", "abc")
+    write_structure_files(tmp_path / "lab" / "2004")
     db.ingest(tmp_path / "lab", collection="lab")
     db_client.get("/duplicates?collection=lab")  # The next ingest must invalidate this scan.
-    write_structure(tmp_path / "lab" / "2011", "abc")
+    write_structure_files(tmp_path / "lab" / "2011")
     db.ingest(tmp_path / "lab", collection="lab")
 
     response = db_client.get("/duplicates?collection=lab")
@@ -302,7 +302,7 @@ def test_second_copy_of_a_structure_appears_as_a_second_row(db, db_client, tmp_p
 def test_names_titles_paths_and_collections_are_escaped(db, db_client, tmp_path):
     cells = [(9, 10, 11, 90, 90, 90)] * 2
     db.ingest(write_table(tmp_path / "t.csv", cells, name=MARKUP, title=MARKUP * 2))
-    write_structure(tmp_path / "<b x='\"'>", "abc")
+    write_structure_files(tmp_path / "<b x='\"'>")
     db.ingest(tmp_path / "<b x='\"'>", collection="<b x=y>")
 
     responses = [
