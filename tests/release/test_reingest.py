@@ -124,7 +124,7 @@ def test_reading_the_sources_again_adds_their_atoms(release, released_address, s
     assert after.atoms == 6
     assert after.id == before.id
     assert before.id in [match.entry.id for match in matches]
-    assert "never read" not in str(matches.notes)
+    assert "ingested without atoms" not in str(matches.notes)
 
 
 @pytest.mark.parametrize(
