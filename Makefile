@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DEMO = --db build/demo.db
 
-.PHONY: demo test lint bench bench-atoms bench-identification bench-scale bench-crowds bench-service bench-recovery bench-likeliest reference clean
+.PHONY: demo test lint bench bench-atoms bench-identification bench-scale bench-same_lattice bench-service bench-recovery bench-likeliest reference clean
 
 demo: $(VENV)/has-core
 	$(BIN)/cellindex ingest examples $(DEMO)
@@ -26,7 +26,7 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-bench-atoms bench-identification bench-scale bench-crowds bench-service bench-recovery bench-likeliest: bench-%: $(VENV)/has-bench
+bench-atoms bench-identification bench-scale bench-same_lattice bench-service bench-recovery bench-likeliest: bench-%: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 reference: $(VENV)/has-core

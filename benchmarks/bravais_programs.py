@@ -15,7 +15,7 @@ import numpy as np
 import spglib
 
 import cellindex
-from cellindex.analysis.bravais import likeliest_type
+from cellindex.analysis.bravais import find_likeliest_type
 from cellindex.defaults import BRAVAIS_TOLERANCE
 from cellindex.lattice.arrays import Floats
 
@@ -81,12 +81,12 @@ def _run_likeliest_with_uncertainties(cells: Floats, noise: float) -> Iterator[l
     for parameters in cells:
         uncertainties = [*(component * parameters[:3]), *angle_errors]
         cell = cellindex.Cell(*parameters, uncertainties=uncertainties)
-        types.append(likeliest_type(cell, MARGIN * noise))
+        types.append(find_likeliest_type(cell, MARGIN * noise))
     yield types
 
 
 def _run_likeliest_with_defaults(cells: Floats, noise: float) -> Iterator[list[str]]:
-    yield [likeliest_type(cell, BRAVAIS_TOLERANCE) for cell in cells]
+    yield [find_likeliest_type(cell, BRAVAIS_TOLERANCE) for cell in cells]
 
 
 def _run_highest_symmetry(cells: Floats, noise: float) -> Iterator[list[str]]:

@@ -16,13 +16,13 @@ import numpy as np
 
 import cellindex
 from cellindex import Cell, Entry, Matches
-from cellindex.crystal.cell import settled_cell
+from cellindex.crystal.cell import make_unchecked_cell
 from cellindex.crystal.proteins import CONTAMINANTS
 from cellindex.lattice.arrays import Flags, Floats
 from cellindex.search import cell_query
 from cellindex.search.filters import Filter
-from cellindex.search.options import Search
-from cellindex.search.view import Views
+from cellindex.search.options import SearchOptions
+from cellindex.search.view import ViewProvider
 from cellindex.store.connection import Store
 
 from .common import (
@@ -111,7 +111,7 @@ class LeaveOneOutTrial:
         cells = []
         for entry, parameters in zip(self._entries, self._noisy_cells, strict=True):
             space_group = entry.space_group if with_space_group else None
-            cells.append(settled_cell(parameters, entry.centring, space_group, name=None))
+            cells.append(make_unchecked_cell(parameters, entry.centring, space_group, name=None))
         return cells
 
     def _make_filter(self, entry: Entry, *, as_new_protein: bool) -> Filter:
@@ -131,9 +131,12 @@ class LeaveOneOutTrial:
         """
         cells = self.make_cells(with_space_group=with_space_group)
         results = []
-        with closing(Store(self._path, create=False)) as store, Views(store).latest() as view:
+        with (
+            closing(Store(self._path, create=False)) as store,
+            ViewProvider(store).open_latest() as view,
+        ):
             for entry, cell in zip(self._entries, cells, strict=True):
-                options = Search.of(
+                options = SearchOptions.parse(
                     tolerance=None,
                     limit=1,
                     nearest=None,
@@ -141,7 +144,7 @@ class LeaveOneOutTrial:
                     length=None,
                     angle=None,
                     where=self._make_filter(entry, as_new_protein=as_new_protein),
-                ).identifying(chance=True, form=None, same_space_group=False)
+                ).add_identification_options(chance=True, form=None, same_space_group=False)
                 results += cell_query.query(view, [cell], options, [None])
         return results
 

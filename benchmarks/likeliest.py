@@ -14,7 +14,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from cellindex import Cell, bravais, read_cells
-from cellindex.crystal.spacegroups import read_symbol
+from cellindex.crystal.spacegroups import parse_space_group
 from cellindex.lattice.arrays import Floats
 
 from .common import SEED, apply_random_strains, get_data_path, print_table, silence_warnings
@@ -65,7 +65,7 @@ class _Bin(NamedTuple):
 
 def get_declared_type(cell: Cell) -> str | None:
     """Return the Bravais type of a cell's space group, or None if it is missing or ambiguous."""
-    symbol = read_symbol(cell.space_group or "")
+    symbol = parse_space_group(cell.space_group or "")
     return symbol.types[0] if symbol and len(symbol.types) == 1 else None
 
 
@@ -211,8 +211,3 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
-
-noisy = add_noise  # ALIAS
-sample = sample_cells  # ALIAS
-trial = run_trial  # ALIAS
-worst_gap = compute_calibration_error  # ALIAS

@@ -159,5 +159,3 @@ def main() -> None:
 
 if __name__ == "__main__":
     main()
-
-standing_in = run_stand_in  # ALIAS

@@ -36,6 +36,3 @@ def run_server(address: str, *options: str) -> Iterator[tuple[str, int]]:
             yield url, server.pid
         finally:
             server.terminate()
-
-
-serving = run_server  # ALIAS

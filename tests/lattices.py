@@ -137,17 +137,3 @@ def random_difficult_cell(rng):
     centring = "FI"[choice - len(SHAPES)]
     cubic = transform_cell(TO_PRIMITIVE[centring], (7, 7, 7, 90, 90, 90))
     return strain_randomly(rng, cubic, rng.uniform(0, 0.02))
-
-
-PRIMITIVE = TO_PRIMITIVE  # ALIAS
-metric = cell_to_metric  # ALIAS
-parameters = metric_to_cell  # ALIAS
-moved = transform_cell  # ALIAS
-direct_strain = measure_fixed_basis_strain  # ALIAS
-unimodular = random_unimodular  # ALIAS
-unimodular_matrices = list_unimodular_matrices  # ALIAS
-scrambled = change_basis_randomly  # ALIAS
-strained = strain_randomly  # ALIAS
-conventional = random_conventional_cell  # ALIAS
-of_type = random_primitive_cell  # ALIAS
-awkward = random_difficult_cell  # ALIAS

@@ -218,7 +218,3 @@ def find_displacement_by_brute_force(first, second, strain=0.03, limit=0.3):
     for g in _list_mappings(small.axes, large.axes, index, strain):
         least = min(least, _try_every_pairing(_fill_supercell(small, g, index), large, limit))
     return least if least <= limit else None
-
-
-model = make_model  # ALIAS
-rewritten = redescribe_model  # ALIAS

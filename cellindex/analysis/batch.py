@@ -16,10 +16,10 @@ from ..crystal.cell import Cell, CellLike, as_cell, parse_centring
 from ..errors import CellError
 from ..lattice.arrays import Floats
 from ..lattice.reduction.primitive import (
-    Reduced,
-    primitive_transforms,
+    ReducedLattices,
+    get_primitive_transforms,
     reduce_cells,
-    reduce_written,
+    reduce_parameters,
 )
 
 
@@ -150,18 +150,18 @@ def _parse_batch(cells: Batch, centring: Centrings) -> tuple[Floats, list[str]]:
     return array, centrings
 
 
-def reduce_one(cell: Cell) -> Reduced:
+def reduce_one(cell: Cell) -> ReducedLattices:
     """Return the Niggli-reduced primitive lattice of a cell, as a batch with one row.
 
     Raises CellError if the cell cannot be reduced.
     """
-    lattice = reduce_written([cell.parameters], [cell.centring])
+    lattice = reduce_parameters([cell.parameters], [cell.centring])
     if not lattice.valid[0]:
         raise CellError(f"impossible cell: {lattice.fault(0)}")
     return lattice
 
 
-def reduce_array(cells: Batch, centring: Centrings) -> tuple[Reduced, Floats]:
+def reduce_array(cells: Batch, centring: Centrings) -> tuple[ReducedLattices, Floats]:
     """Niggli-reduce the cells of a batch call.
 
     Return the reduced lattices, and the (N, 3, 3) transforms from the cells as written to
@@ -172,7 +172,7 @@ def reduce_array(cells: Batch, centring: Centrings) -> tuple[Reduced, Floats]:
     if planar:
         c_alpha_beta = np.tile([1.0, 90.0, 90.0], (len(array), 1))
         array = np.column_stack([array[:, :2], c_alpha_beta, array[:, 2]])
-    to_primitive = primitive_transforms(centrings)
+    to_primitive = get_primitive_transforms(centrings)
     return reduce_cells(array, to_primitive, planar=planar).checked(), to_primitive
 
 
@@ -186,10 +186,7 @@ def unpad_transforms(transforms: Floats, *, planar: bool) -> Floats:
     return transforms[:, :2, :2] if planar else transforms
 
 
-def to_cell_tuples(
-    cells: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> list[tuple[float, ...]]:
+def to_cell_tuples(cells: Floats, *, planar: bool) -> list[tuple[float, ...]]:
     """Convert (N, 6) cells to tuples of six parameters, or of a, b, γ if the cells are planar."""
     return list(map(tuple, unpad_cells(cells, planar=planar).tolist()))
 
@@ -200,10 +197,7 @@ def _decode_transform(data: bytes, *, planar: bool) -> Transform:
     return tuple(map(tuple, matrix.tolist()))
 
 
-def to_transform_tuples(
-    transforms: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> list[Transform]:
+def to_transform_tuples(transforms: Floats, *, planar: bool) -> list[Transform]:
     """Convert (N, 3, 3) transforms to tuples of rows, which are 2×2 if the cells are planar.
 
     A few matrices make up most results, so the tuples are cached by the bytes of the matrix.
@@ -214,7 +208,3 @@ def to_transform_tuples(
         _decode_transform(data[start : start + size], planar=planar)
         for start in range(0, len(data), size)
     ]
-
-
-cell_tuples = to_cell_tuples  # ALIAS
-transform_tuples = to_transform_tuples  # ALIAS

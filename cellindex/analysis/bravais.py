@@ -9,11 +9,11 @@ from ..crystal.cell import CellLike, as_cell
 from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..defaults import BRAVAIS_TOLERANCE, BRAVAIS_TYPES, MAX_TOLERANCE
 from ..lattice.arrays import Floats
-from ..lattice.bravais.candidates import Candidates, all_candidates, best_candidates
-from ..lattice.bravais.conventional import conventional_cells
+from ..lattice.bravais.candidates import Candidates, find_all_candidates, find_best_candidates
+from ..lattice.bravais.conventional import build_conventional_cells
 from ..lattice.distance.strain import SLACK
-from ..lattice.metrics import as_fractions
-from ..lattice.reduction.primitive import volumes
+from ..lattice.metrics import snap_to_fractions
+from ..lattice.reduction.primitive import compute_volumes
 from .batch import (
     OWN_OR_PRIMITIVE,
     Batch,
@@ -102,26 +102,26 @@ def bravais(
 
     # The probabilities are normalised over all plausible types, however narrow the tolerance is.
     search_radius = max(max_strain, error_model.max_strain)
-    settings = all_candidates(lattice.metrics[0], planar=planar, tolerance=search_radius)
+    settings = find_all_candidates(lattice.metrics[0], planar=planar, tolerance=search_radius)
     types = [BRAVAIS_TYPES[kind] for kind in settings.kinds]
     strains = settings.strains.tolist()
     # The settings of each type are sorted by strain, so the first is the best.
     best_rows = {bravais_type: types.index(bravais_type) for bravais_type in types}
     least_strains = {bravais_type: strains[row] for bravais_type, row in best_rows.items()}
-    volume = float(volumes(lattice.metrics)[0])
+    volume = float(compute_volumes(lattice.metrics)[0])
     probabilities = compute_probabilities(least_strains, volume, error_model)
 
     eligible_rows = range(len(types)) if all else best_rows.values()
     rows = [row for row in eligible_rows if strains[row] <= max_strain + SLACK]
     selected = Candidates(settings.kinds[rows], settings.matrices[rows], settings.strains[rows])
-    cells, transforms = conventional_cells(
+    cells, transforms = build_conventional_cells(
         lattice.metrics.repeat(len(rows), axis=0),
         lattice.transforms.repeat(len(rows), axis=0),
         planar=planar,
         candidates=selected,
     )
     ideal_cells = to_cell_tuples(cells, planar=planar)
-    matrices = to_transform_tuples(as_fractions(transforms), planar=planar)
+    matrices = to_transform_tuples(snap_to_fractions(transforms), planar=planar)
 
     candidates = []
     for row, ideal_cell, transform in zip(rows, ideal_cells, matrices, strict=True):
@@ -191,17 +191,13 @@ def bravais_batch(
     lattices, _ = reduce_array(cells, centring)
     planar = lattices.planar
     max_strain = parse_relative_tolerance(tolerance)
-    best, _ = best_candidates(lattices.metrics, planar=planar, tolerance=max_strain)
-    ideal_cells, transforms = conventional_cells(
+    best, _ = find_best_candidates(lattices.metrics, planar=planar, tolerance=max_strain)
+    ideal_cells, transforms = build_conventional_cells(
         lattices.metrics, lattices.transforms, planar=planar, candidates=best
     )
     return BravaisBatch(
         types=np.array(BRAVAIS_TYPES)[best.kinds],
         strains=best.strains,
         cells=unpad_cells(ideal_cells, planar=planar),
-        transforms=unpad_transforms(as_fractions(transforms), planar=planar),
+        transforms=unpad_transforms(snap_to_fractions(transforms), planar=planar),
     )
-
-
-likeliest_type = find_likeliest_type  # ALIAS
-near_misses = find_near_misses  # ALIAS

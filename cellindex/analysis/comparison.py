@@ -6,16 +6,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..atoms.matcher import Test
+from ..atoms.matcher import MatchOptions
 from ..crystal.cell import Cell, CellLike, as_cell
 from ..crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ..errors import CellError, InputError
 from ..lattice.arrays import Floats
 from ..lattice.distance import other_measures
-from ..lattice.distance.alignment import align, strain_bounds
-from ..lattice.distance.strain import MAX_SHAPE, strains
-from ..lattice.reduction.primitive import Reduced
+from ..lattice.distance.alignment import align, compute_strain_bounds
+from ..lattice.distance.strain import MAX_SHAPE_STRAIN, compute_strains
+from ..lattice.reduction.primitive import ReducedLattices
 from .batch import (
     OWN_OR_PRIMITIVE,
     Batch,
@@ -76,12 +76,12 @@ class Comparison:
     structure: Superposition | None = None
 
 
-def _require_same_dimension(first: Reduced, second: Reduced) -> None:
+def _require_same_dimension(first: ReducedLattices, second: ReducedLattices) -> None:
     if first.planar != second.planar:
         raise CellError("a 2D cell cannot be compared with a 3D one")
 
 
-def _compute_paired_strains(first: Reduced, second: Reduced) -> Floats:
+def _compute_paired_strains(first: ReducedLattices, second: ReducedLattices) -> Floats:
     """Return the strain between corresponding rows. A single row is paired with every other row."""
     _require_same_dimension(first, second)
     first_count = len(first.metrics)
@@ -93,15 +93,18 @@ def _compute_paired_strains(first: Reduced, second: Reduced) -> Floats:
         )
     row_views = np.broadcast_arrays(np.arange(first_count), np.arange(second_count))
     first_rows, second_rows = map(np.array, row_views)
-    result = strains(first.metrics, first_rows, second.metrics, second_rows, planar=first.planar)
+    result = compute_strains(
+        first.metrics, first_rows, second.metrics, second_rows, planar=first.planar
+    )
 
     distant_pairs = np.flatnonzero(np.isinf(result))
     if len(distant_pairs):
         warnings.warn(
-            f"shapes more than {MAX_SHAPE:.0%} apart: their strain is an upper bound", stacklevel=3
+            f"shapes more than {MAX_SHAPE_STRAIN:.0%} apart: their strain is an upper bound",
+            stacklevel=3,
         )
     for pair in distant_pairs:
-        _, result[pair] = strain_bounds(
+        _, result[pair] = compute_strain_bounds(
             first.metrics[first_rows[pair]], second.metrics[second_rows[pair]], planar=first.planar
         )
     return result
@@ -164,7 +167,7 @@ def strain_batch(
     return _compute_paired_strains(first_lattices, second_lattices)
 
 
-def _compare_atoms(first: Cell, second: Cell, criteria: Test) -> Superposition | None:
+def _compare_atoms(first: Cell, second: Cell, criteria: MatchOptions) -> Superposition | None:
     try:
         return superpose(first, second, criteria)
     except InputError as error:  # The sites are unusable, but the cells can still be compared.
@@ -202,7 +205,7 @@ def compare(
     """
     first_cell = as_cell(first, atoms=True)
     second_cell = as_cell(second, atoms=True)
-    criteria = Test(parse_relative_tolerance(tolerance), parse_displacement(displacement))
+    criteria = MatchOptions(parse_relative_tolerance(tolerance), parse_displacement(displacement))
     first_lattice = reduce_one(first_cell)
     second_lattice = reduce_one(second_cell)
     _require_same_dimension(first_lattice, second_lattice)
@@ -213,13 +216,13 @@ def compare(
     lower_bound = upper_bound = float(alignment.strains[0])
     is_exact = math.isfinite(upper_bound)
     if not is_exact:
-        lower_bound, upper_bound = strain_bounds(*metrics, planar=planar)
+        lower_bound, upper_bound = compute_strain_bounds(*metrics, planar=planar)
     aligned_cell = to_cell_tuples(alignment.cells, planar=planar)[0]
     measures = Measures(
-        relative_euclidean=other_measures.relative_euclidean(*metrics, planar=planar),
-        componentwise=other_measures.componentwise(*metrics, planar=planar),
-        semi_metric=other_measures.semi_metric(*metrics, planar=planar),
-        vonorm=other_measures.vonorm_distance(*metrics, planar=planar),
+        relative_euclidean=other_measures.compute_relative_euclidean(*metrics, planar=planar),
+        componentwise=other_measures.compute_componentwise(*metrics, planar=planar),
+        semi_metric=other_measures.compute_semi_metric(*metrics, planar=planar),
+        vonorm=other_measures.compute_vonorm_distance(*metrics, planar=planar),
         affine_invariant=2 * upper_bound,
     )
     return Comparison(

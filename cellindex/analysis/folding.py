@@ -12,9 +12,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..atoms.expansion import Sitelist, expand
+from ..atoms.expansion import SiteArrays, expand_sites
 from ..atoms.folding import fold_once
-from ..atoms.site_grid import Crowd, gather
+from ..atoms.site_grid import GriddedStructures, build_site_grids
 from ..crystal.formula_notation import SYMBOLS
 from ..crystal.operators import parse_operator
 from ..crystal.sites.folded import OCCUPANCY_SCALE, POSITION_SCALE, SITE_DTYPE, FoldedStructure
@@ -22,9 +22,9 @@ from ..crystal.sites.model import Sites
 from ..defaults import MAX_SITES
 from ..errors import Cause, Fault, InputError
 from ..lattice import centring as centrings
-from ..lattice.algebra import determinant, inverted
-from ..lattice.arrays import Flags, Floats, inverse
-from ..lattice.reduction.primitive import Reduced, primitive_transforms, reduce_cells
+from ..lattice.algebra import determinant, invert_matrix
+from ..lattice.arrays import Flags, Floats, invert_matrices
+from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms, reduce_cells
 
 #: The atomic number for each symbol. Deuterium and tritium count as hydrogen.
 _ATOMIC_NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS, 1)} | {"D": 1, "T": 1}
@@ -53,7 +53,7 @@ def _build_operator_matrices(operators: tuple[str, ...], centring: str) -> Float
 
     Of operators that differ only by a lattice translation, only the first is kept.
     """
-    to_primitive_coordinates = inverse(primitive_transforms([centring])[0])
+    to_primitive_coordinates = invert_matrices(get_primitive_transforms([centring])[0])
     distinct: dict[tuple[float, ...], Floats] = {}
     for text in ("x,y,z", *operators):
         operator = parse_operator(text)
@@ -67,7 +67,7 @@ def _build_operator_matrices(operators: tuple[str, ...], centring: str) -> Float
     return np.array(list(distinct.values()))
 
 
-def _to_site_arrays(sites: Sites) -> Sitelist:
+def _to_site_arrays(sites: Sites) -> SiteArrays:
     """Return the (N, 3) positions, the atomic numbers and the occupancies of the occupied sites."""
     positions = np.array(sites.positions, dtype=np.float64).reshape(-1, 3)
     occupancies = np.array(sites.occupancies, dtype=np.float64)
@@ -86,7 +86,7 @@ def _to_site_arrays(sites: Sites) -> Sitelist:
     return positions[occupied], elements[occupied], occupancies[occupied]
 
 
-def _quantise_sites(sites: Sitelist, centring: str, *, is_left_handed: bool) -> FoldedStructure:
+def _quantise_sites(sites: SiteArrays, centring: str, *, is_left_handed: bool) -> FoldedStructure:
     """Round folded sites to their stored precision. A small occupancy never rounds to zero."""
     positions, elements, occupancies = sites
     records = np.empty(len(elements), dtype=SITE_DTYPE)
@@ -96,22 +96,26 @@ def _quantise_sites(sites: Sitelist, centring: str, *, is_left_handed: bool) -> 
     return FoldedStructure(centring, is_left_handed=is_left_handed, sites=records)
 
 
-def _reduce_without_aspect_limit(cells: Sequence[Sequence[float]], to_primitive: Floats) -> Reduced:
+def _reduce_without_aspect_limit(
+    cells: Sequence[Sequence[float]], to_primitive: Floats
+) -> ReducedLattices:
     """Reduce N 3D cells, however elongated, given (N, 3, 3) transforms to primitive cells."""
     array = np.array(cells, dtype=np.float64).reshape(-1, 6)
     return reduce_cells(array, to_primitive, planar=False, max_aspect=math.inf).checked()
 
 
 def _expand_symmetry(
-    listed: Sitelist, operators: Floats, lattice: Reduced, *, is_divided: bool
-) -> Sitelist:
+    listed: SiteArrays, operators: Floats, lattice: ReducedLattices, *, is_divided: bool
+) -> SiteArrays:
     """Return all sites of the reduced primitive cell, in the coordinates of that cell."""
     image_count = len(operators) * len(listed[0])
     if image_count > _MAX_IMAGES:
         raise _make_size_error(image_count)
-    to_reduced_coordinates = np.array(inverted(lattice.transforms[0].tolist()))
+    to_reduced_coordinates = np.array(invert_matrix(lattice.transforms[0].tolist()))
     metric = lattice.metrics[0]
-    expanded = expand(listed, operators, to_reduced_coordinates, metric, is_divided=is_divided)
+    expanded = expand_sites(
+        listed, operators, to_reduced_coordinates, metric, is_divided=is_divided
+    )
 
     site_count = len(expanded[0])
     if site_count > MAX_SITES:
@@ -141,11 +145,11 @@ def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> Folded
         return None
     if sites.folded is not None:
         # The sites are folded already. The reduction only checks that their lattice is usable.
-        _reduce_without_aspect_limit([cell], primitive_transforms([sites.folded]))
+        _reduce_without_aspect_limit([cell], get_primitive_transforms([sites.folded]))
         return _quantise_sites(listed, sites.folded, is_left_handed=sites.is_left_handed)
 
     operators = _build_operator_matrices(sites.operators, centring)
-    lattice = _reduce_without_aspect_limit([cell], primitive_transforms([centring]))
+    lattice = _reduce_without_aspect_limit([cell], get_primitive_transforms([centring]))
     expanded = _expand_symmetry(listed, operators, lattice, is_divided=sites.is_divided)
     positions, elements, occupancies = expanded
     if not len(elements):
@@ -165,7 +169,7 @@ def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> Folded
         centring = centrings.from_translations(translations)
         lattice = _reduce_without_aspect_limit([cell], numerators[None] / multiplicity)
         positions, elements, occupancies = smaller_sites
-        positions = positions @ basis @ inverse(lattice.transforms[0])
+        positions = positions @ basis @ invert_matrices(lattice.transforms[0])
 
     in_written_cell = (positions @ lattice.transforms[0], elements, occupancies)
     return _quantise_sites(in_written_cell, centring, is_left_handed=sites.is_left_handed)
@@ -175,14 +179,14 @@ class PackedStructures(NamedTuple):
     """S folded structures, in the flat arrays that the structure matcher takes."""
 
     #: The reduced metrics and the sites of all the structures, with their neighbour grids.
-    crowd: Crowd
+    grid: GriddedStructures
     #: Each reduced folded cell in terms of the cell as it was written, of shape (S, 3, 3).
     transforms: Floats
     #: For each structure, −1 if its axes are left-handed, or else 1.
     handedness: Floats
     #: For each structure, whether it can be compared: at least half of its sites must be at least
     #: 75% occupied. A comparison with any other structure is undecided.
-    judged: Flags
+    is_comparable: Flags
 
 
 def pack_structures(
@@ -192,7 +196,7 @@ def pack_structures(
 
     `cells` has the six parameters of each structure's cell as written, in Å and degrees.
     """
-    to_primitive = primitive_transforms([structure.centring for structure in structures])
+    to_primitive = get_primitive_transforms([structure.centring for structure in structures])
     lattices = _reduce_without_aspect_limit(cells, to_primitive)
     site_counts = np.array([len(structure.sites) for structure in structures], dtype=np.int64)
     starts = np.concatenate([[0], site_counts.cumsum()])
@@ -200,17 +204,19 @@ def pack_structures(
     sites = np.frombuffer(b"".join([structure.sites.data for structure in structures]), SITE_DTYPE)
 
     written_positions = sites["position"] / POSITION_SCALE
-    to_reduced_coordinates = inverse(lattices.transforms)
+    to_reduced_coordinates = invert_matrices(lattices.transforms)
     positions = np.zeros((len(sites), 3))
     for axis in range(3):
         matrix_rows = to_reduced_coordinates[structure_of_site, axis]
         positions += written_positions[:, axis, None] * matrix_rows
     elements = sites["element"].astype(np.int64)
     occupancies = sites["occupancy"] / OCCUPANCY_SCALE
-    grid = gather(lattices.metrics, starts, positions, elements, occupancies)
+    grid = build_site_grids(lattices.metrics, starts, positions, elements, occupancies)
 
     handedness = np.array([-1.0 if structure.is_left_handed else 1.0 for structure in structures])
-    well_occupied_counts = np.bincount(structure_of_site, grid.firm, minlength=len(structures))
+    well_occupied_counts = np.bincount(
+        structure_of_site, grid.well_occupied, minlength=len(structures)
+    )
     is_comparable = 2 * well_occupied_counts >= site_counts
     return PackedStructures(grid, lattices.transforms, handedness, is_comparable)
 
@@ -218,12 +224,7 @@ def pack_structures(
 def compute_folded_volume(cell: Sequence[float], structure: FoldedStructure) -> float:
     """Return the volume in Å³ of a structure's folded cell, given its cell as written."""
     x, y, z = (math.cos(math.radians(angle)) for angle in cell[3:])
-    basis = centrings.primitive_basis(structure.centring)
+    basis = centrings.get_primitive_basis(structure.centring)
     volume_ratio = basis[0][0] * basis[1][1] * basis[2][2]  # The basis is triangular.
     angle_factor = math.sqrt(1 - x * x - y * y - z * z + 2 * x * y * z)
     return volume_ratio * math.prod(cell[:3]) * angle_factor
-
-
-fold = fold_structure  # ALIAS
-folded_volume = compute_folded_volume  # ALIAS
-prepare = pack_structures  # ALIAS

@@ -9,11 +9,11 @@ from ..crystal.cell import CellLike, as_cell
 from ..errors import InputError
 from ..lattice import short_vectors as lattice_vectors
 from ..lattice.arrays import Floats
-from ..lattice.distance.other_measures import sorted_vonorms
-from ..lattice.metrics import apply, as_fractions, to_cells, to_metrics, unpack
+from ..lattice.distance.other_measures import compute_sorted_vonorms
+from ..lattice.metrics import snap_to_fractions, to_cells, to_metrics, transform_metrics, unpack
 from ..lattice.reduction import methods
-from ..lattice.reduction.primitive import Reduced, primitive_transforms
-from ..lattice.reduction.venkov import reference_metric
+from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms
+from ..lattice.reduction.venkov import parse_reference_metric
 from .batch import (
     OWN_OR_PRIMITIVE,
     Batch,
@@ -59,11 +59,11 @@ def _validate_method(method: str, s0: ArrayLike | None, *, planar: bool) -> Floa
     methods.check_method(method, planar=planar)
     if s0 is not None and method != "venkov":
         raise InputError("S0 belongs to the venkov method: choose that method, or leave out S0")
-    return reference_metric(s0, planar=planar)
+    return parse_reference_metric(s0, planar=planar)
 
 
 def _apply_method(
-    lattices: Reduced, to_primitive: Floats, method: str, s0: ArrayLike | None
+    lattices: ReducedLattices, to_primitive: Floats, method: str, s0: ArrayLike | None
 ) -> ReductionBatch:
     """Reduce Niggli-reduced lattices by the named method.
 
@@ -71,12 +71,12 @@ def _apply_method(
     """
     planar = lattices.planar
     reference = _validate_method(method, s0, planar=planar)
-    transforms = methods.reducing_transforms(lattices, to_primitive, method, reference)
-    transforms = as_fractions(transforms)
+    transforms = methods.find_reducing_transforms(lattices, to_primitive, method, reference)
+    transforms = snap_to_fractions(transforms)
     if method == "niggli" and not planar:
         metrics = lattices.metrics
     else:
-        metrics = apply(transforms, to_metrics(lattices.cells))
+        metrics = transform_metrics(transforms, to_metrics(lattices.cells))
     cells = to_cells(metrics)
     # A cell that was already reduced keeps its exact parameters, without rounding errors.
     unchanged = (transforms == np.eye(3)).all(axis=(1, 2))
@@ -107,7 +107,7 @@ def reduce(cell: CellLike, method: str = "niggli", *, s0: ArrayLike | None = Non
         [3.84, 3.84, 3.84, 60.0, 60.0, 60.0]
     """
     cell = as_cell(cell)
-    batch = _apply_method(reduce_one(cell), primitive_transforms([cell.centring]), method, s0)
+    batch = _apply_method(reduce_one(cell), get_primitive_transforms([cell.centring]), method, s0)
     return Reduction(
         cell=tuple(batch.cells[0].tolist()),
         transform=tuple(map(tuple, batch.transforms[0].tolist())),
@@ -198,8 +198,8 @@ def short_vectors(cell: CellLike, length: float) -> Floats:
         raise InputError(f"the length must be a positive number, not {length}")
     dimension = 2 if lattice.planar else 3
     metric = unpack(lattice.metrics[0])[:dimension, :dimension]
-    in_reduced_cell = lattice_vectors.short_vectors(metric, length * length)
-    return as_fractions(in_reduced_cell @ lattice.transforms[0, :dimension, :dimension])
+    in_reduced_cell = lattice_vectors.find_short_vectors(metric, length * length)
+    return snap_to_fractions(in_reduced_cell @ lattice.transforms[0, :dimension, :dimension])
 
 
 def vonorms(cell: CellLike) -> Floats:
@@ -219,7 +219,7 @@ def vonorms(cell: CellLike) -> Floats:
         [9.0, 16.0, 25.0]
     """
     lattice = reduce_one(as_cell(cell))
-    return sorted_vonorms(lattice.metrics[0], planar=lattice.planar)
+    return compute_sorted_vonorms(lattice.metrics[0], planar=lattice.planar)
 
 
 def selling_parameters(cell: CellLike) -> Floats:
@@ -239,7 +239,9 @@ def selling_parameters(cell: CellLike) -> Floats:
         [0, 9, 16]
     """
     lattice = reduce_one(as_cell(reduce(cell, "delaunay").cell))
-    products = methods.superbase_products(to_metrics(lattice.cells), planar=lattice.planar)[0]
+    products = methods.compute_superbase_products(to_metrics(lattice.cells), planar=lattice.planar)[
+        0
+    ]
     parameters: Floats = np.maximum(-products[np.triu_indices(len(products), 1)], 0.0)
     return parameters
 
@@ -265,6 +267,6 @@ def automorphisms(cell: CellLike) -> Floats:
     """
     lattice = reduce_one(as_cell(cell))
     to_reduced = lattice.transforms[0]
-    reduced_group = lattice_vectors.automorphisms(lattice.metrics[0], planar=lattice.planar)
+    reduced_group = lattice_vectors.find_automorphisms(lattice.metrics[0], planar=lattice.planar)
     group = np.linalg.inv(to_reduced) @ reduced_group @ to_reduced
-    return unpad_transforms(as_fractions(group), planar=lattice.planar)
+    return unpad_transforms(snap_to_fractions(group), planar=lattice.planar)

@@ -4,14 +4,22 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..atoms.matcher import SAME, UNKNOWN, Fits, Test, exchanged_elements, match, room_of
+from ..atoms.matcher import (
+    SAME,
+    UNKNOWN,
+    MatchOptions,
+    PairResults,
+    allocate_workspace,
+    list_exchanged_elements,
+    match_pairs,
+)
 from ..crystal.cell import Cell
 from ..crystal.formula_notation import SYMBOLS
 from ..crystal.sites.folded import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
-from ..lattice.arrays import Floats, Integers, inverse
-from ..lattice.metrics import as_fractions
+from ..lattice.arrays import Floats, Integers, invert_matrices
+from ..lattice.metrics import snap_to_fractions
 from .batch import Transform
 from .folding import PackedStructures, fold_structure, pack_structures
 
@@ -84,36 +92,44 @@ class Matcher:
 
     def __init__(self, prepared: PackedStructures) -> None:
         self.prepared = prepared
-        self._workspace = room_of(prepared.crowd)
+        self._workspace = allocate_workspace(prepared.grid)
 
-    def fits(self, i: Integers, j: Integers, test: Test, labels: Integers | None = None) -> Fits:
+    def compare_pairs(
+        self, i: Integers, j: Integers, test: MatchOptions, labels: Integers | None = None
+    ) -> PairResults:
         """Compare structure `i[n]` with structure `j[n]` for each n, under the limits in `test`.
 
         `labels` is an optional union-find array with an item for each structure. Structures that
         match are joined in it, and pairs that are already joined are skipped.
         """
         grid, _, handedness, is_comparable = self.prepared
-        return match(grid, handedness, is_comparable, i, j, test, self._workspace, labels)
+        return match_pairs(grid, handedness, is_comparable, i, j, test, self._workspace, labels)
 
-    def exchanged(self, first: int, second: int, test: Test) -> tuple[tuple[str, str], ...]:
+    def find_substitutions(
+        self, first: int, second: int, test: MatchOptions
+    ) -> tuple[tuple[str, str], ...]:
         """Return the element substitutions between two structures, or () if they do not match.
 
         Each pair holds an element of the first structure, and the different element that takes its
         place in the second structure.
         """
-        result = self.fits(np.array([first]), np.array([second]), test._replace(thorough=True))
+        result = self.compare_pairs(
+            np.array([first]), np.array([second]), test._replace(thorough=True)
+        )
         if result.verdicts[0] != SAME:
             return ()
-        pairs = exchanged_elements(self._workspace)
+        pairs = list_exchanged_elements(self._workspace)
         if result.swapped[0]:
             pairs = [(b, a) for a, b in pairs]
         return tuple(sorted((SYMBOLS[a - 1], SYMBOLS[b - 1]) for a, b in pairs))
 
-    def mappings(self, i: Integers, j: Integers, fits: Fits) -> tuple[Floats, Floats]:
+    def compute_mappings(
+        self, i: Integers, j: Integers, fits: PairResults
+    ) -> tuple[Floats, Floats]:
         """Return the (N, 3, 3) transforms and (N, 3) shifts that superpose the compared pairs.
 
         Row n maps the fractional coordinates of structure `j[n]` to those of structure `i[n]`, in
-        their cells as written. `fits` is the result of comparing these pairs. The rows of pairs
+        their cells as written. `compare_pairs` is the result of comparing these pairs. The rows of pairs
         that did not match are meaningless.
         """
         # The matcher gives x_A = (x_B − shift) @ basis in the reduced folded cells. A is structure
@@ -122,13 +138,13 @@ class Matcher:
         swapped = fits.swapped[:, None, None] != 0
         bases = np.where(matched, fits.bases, np.eye(3))
         match_shifts = fits.shifts[:, None]
-        reduced_transforms = np.where(swapped, inverse(bases), bases)
+        reduced_transforms = np.where(swapped, invert_matrices(bases), bases)
         reduced_shifts = np.where(swapped, match_shifts, -match_shifts @ bases)
 
         to_written = self.prepared.transforms
-        transforms = inverse(to_written[j]) @ reduced_transforms @ to_written[i]
+        transforms = invert_matrices(to_written[j]) @ reduced_transforms @ to_written[i]
         shifts = (reduced_shifts @ to_written[i])[:, 0]
-        return as_fractions(transforms), shifts.round(9) % 1
+        return snap_to_fractions(transforms), shifts.round(9) % 1
 
 
 def fold_cell_sites(cell: Cell) -> FoldedStructure | None:
@@ -153,17 +169,19 @@ def find_folded_centring(cell: Cell) -> str | None:
 
 def _get_written_position(structures: PackedStructures, index: int, site: int) -> tuple[float, ...]:
     """Return a site's fractional coordinates in its structure's cell as written, to 5 decimals."""
-    position = structures.crowd.positions[site] @ structures.transforms[index]
+    position = structures.grid.positions[site] @ structures.transforms[index]
     return tuple((position.round(5) % 1).round(5).tolist())
 
 
-def _find_near_miss(matcher: Matcher, test: Test) -> NearMiss | None:
+def _find_near_miss(matcher: Matcher, test: MatchOptions) -> NearMiss | None:
     """Compare a matcher's two structures under wider limits, and describe the best mapping."""
     strain = min(_NEAR_MISS_STRAIN_FACTOR * test.strain, MAX_TOLERANCE)
     displacement = min(max(_NEAR_MISS_DISPLACEMENT, 2 * test.displacement), MAX_DISPLACEMENT)
     # The displaced atom may be the one on which the matcher anchors, so try a second anchor too.
     results = [
-        matcher.fits(_FIRST, _SECOND, Test(strain, displacement, other_anchor=other_anchor))
+        matcher.compare_pairs(
+            _FIRST, _SECOND, MatchOptions(strain, displacement, other_anchor=other_anchor)
+        )
         for other_anchor in (False, True)
     ]
     matches = [result for result in results if result.verdicts[0] == SAME]
@@ -175,13 +193,13 @@ def _find_near_miss(matcher: Matcher, test: Test) -> NearMiss | None:
     return NearMiss(
         strain=float(best.strains[0]),
         displacement=float(best.displacements[0]),
-        element=SYMBOLS[structures.crowd.elements[first_site] - 1],
+        element=SYMBOLS[structures.grid.elements[first_site] - 1],
         first=_get_written_position(structures, index=0, site=first_site),
         second=_get_written_position(structures, index=1, site=second_site),
     )
 
 
-def superpose(first: Cell, second: Cell, test: Test) -> Superposition | None:
+def superpose(first: Cell, second: Cell, test: MatchOptions) -> Superposition | None:
     """Decide whether the atoms of two cells are the same structure, under the limits in `test`.
 
     The result is None if either cell has no atoms. Raises InputError if the sites cannot be used.
@@ -195,19 +213,19 @@ def superpose(first: Cell, second: Cell, test: Test) -> Superposition | None:
     structures = pack_structures(
         [first.parameters, second.parameters], [first_structure, second_structure]
     )
-    if not structures.judged.all():
-        which = "second" if structures.judged[0] else "first"
+    if not structures.is_comparable.all():
+        which = "second" if structures.is_comparable[0] else "first"
         reason = f"over half of the sites of the {which} are less than 75% occupied"
         return Superposition(same=None, reason=reason)
 
     matcher = Matcher(structures)
-    result = matcher.fits(_FIRST, _SECOND, test)
+    result = matcher.compare_pairs(_FIRST, _SECOND, test)
     if result.verdicts[0] == UNKNOWN:
         reason = "the atoms can be paired in too many ways: give a smaller displacement"
         return Superposition(same=None, reason=reason)
     if result.verdicts[0] != SAME:
         return Superposition(same=False, near_miss=_find_near_miss(matcher, test))
-    transforms, shifts = matcher.mappings(_FIRST, _SECOND, result)
+    transforms, shifts = matcher.compute_mappings(_FIRST, _SECOND, result)
     return Superposition(
         same=True,
         strain=float(result.strains[0]),
@@ -217,7 +235,3 @@ def superpose(first: Cell, second: Cell, test: Test) -> Superposition | None:
         transform=tuple(map(tuple, transforms[0].tolist())),
         shift=tuple(shifts[0].tolist()),
     )
-
-
-folded_centring = find_folded_centring  # ALIAS
-folded_of = fold_cell_sites  # ALIAS

@@ -126,7 +126,7 @@ def find_best_pairing(
     for row in range(row_count):
         candidate = table.starts[row]
         table.chosen[row] = UNPAIRED
-        if table.starts[row + 1] > candidate + 1 or not structures.firm[table.sites[row]]:
+        if table.starts[row + 1] > candidate + 1 or not structures.well_occupied[table.sites[row]]:
             table.ambiguous_rows[ambiguous_count] = row
             ambiguous_count += 1
         elif table.is_paired[sites[candidate] - b_start]:
@@ -136,7 +136,7 @@ def find_best_pairing(
             table.is_paired[sites[candidate] - b_start] = True
             total = add(total, get_vector(vectors, candidate))
             pair_count += 1
-            required -= structures.firm[sites[candidate]]
+            required -= structures.well_occupied[sites[candidate]]
     # The worst of those fixed pairs limits how far the other choices may move the mean.
     outlier = UNPAIRED
     if ambiguous_count > 0:
@@ -169,7 +169,7 @@ def find_best_pairing(
             table.is_paired[sites[previous] - b_start] = False
             total = subtract(total, get_vector(vectors, previous))
             pair_count -= 1
-            required += structures.firm[sites[previous]]
+            required += structures.well_occupied[sites[previous]]
         elif not is_descending:  # Staying unpaired was its last choice.
             depth -= 1
             continue
@@ -197,9 +197,9 @@ def find_best_pairing(
             table.is_paired[sites[candidate] - b_start] = True
             total = add(total, vector)
             pair_count += 1
-            required -= structures.firm[sites[candidate]]
+            required -= structures.well_occupied[sites[candidate]]
             break
-        may_stay_unpaired = not structures.firm[table.sites[row]] and required <= rows_left
+        may_stay_unpaired = not structures.well_occupied[table.sites[row]] and required <= rows_left
         is_descending = table.chosen[row] != UNPAIRED or may_stay_unpaired
         depth += 1 if is_descending else -1
     return Pairing(result.score, result.mean, is_complete=depth < 0)

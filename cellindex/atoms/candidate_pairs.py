@@ -87,7 +87,7 @@ def _sort_candidates(
     new_stop = start
     for m in range(start, stop):
         site = sites[m]
-        if only_well_occupied and not structures.firm[site]:
+        if only_well_occupied and not structures.well_occupied[site]:
             continue
         vector = get_vector(vectors, m)
         slot = new_stop
@@ -126,7 +126,7 @@ def fill_pairing_table(
     for cell in range(cell_count):
         origin = (float(cell % nx), float(cell // nx % ny), float(cell // (nx * ny)))
         for i in range(structures.starts[overlay.a], structures.starts[overlay.a + 1]):
-            is_partial = not structures.firm[i]
+            is_partial = not structures.well_occupied[i]
             # This keeps an ordered superstructure from matching its disordered average.
             if is_partial and cell_count > 1:
                 continue

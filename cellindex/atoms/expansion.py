@@ -104,7 +104,7 @@ def _collect_site(
         vector = get_vector(members.vectors, m)
         is_close = dot(ball.metric, vector, vector) <= _SHARED_SITE_DISTANCE * _SHARED_SITE_DISTANCE
         is_same_atom = images.input_indices[i] % listed_count == image % listed_count
-        if is_close or (is_same_atom and images.firm[i]):
+        if is_close or (is_same_atom and images.well_occupied[i]):
             states[image] = _MERGED
             members.sites[count] = j
             total = add(total, vector)
@@ -202,11 +202,7 @@ def _merge_images(
 
 
 def expand_sites(
-    listed: SiteArrays,
-    operators: Floats,
-    to_primitive: Floats,
-    metric: Floats,
-    is_divided: bool,  # KEYWORD
+    listed: SiteArrays, operators: Floats, to_primitive: Floats, metric: Floats, *, is_divided: bool
 ) -> SiteArrays:
     """Apply symmetry operators to the listed atoms, and return the sites of the primitive cell.
 
@@ -238,7 +234,3 @@ def expand_sites(
     out = (positions, elements, occupancies)
     count = _merge_images(images, listed, is_divided, buffer, states, out)
     return positions[:count], elements[:count], occupancies[:count]
-
-
-Sitelist = SiteArrays  # ALIAS
-expand = expand_sites  # ALIAS

@@ -72,7 +72,7 @@ class MatchOptions(NamedTuple):
     #: The largest displacement of an atom, in Å.
     displacement: float
     #: Whether to ignore the elements, so that any atom may pair with any other.
-    blind: bool = False
+    ignore_elements: bool = False
     #: Whether to go on after the first fit, to find the least displacement.
     thorough: bool = True
     #: Whether the anchor is B's last well-occupied site, instead of a site of its rarest element.
@@ -140,7 +140,7 @@ def allocate_workspace(structures: GriddedStructures) -> Workspace:
 @helper
 def _get_element(structures: GriddedStructures, site: int, options: MatchOptions) -> int:
     """Return the atomic number of a site, or 0 for every site if elements are ignored."""
-    return 0 if options.blind else int(structures.elements[site])
+    return 0 if options.ignore_elements else int(structures.elements[site])
 
 
 @helper
@@ -159,7 +159,7 @@ def _count_elements(
         for i in range(structures.starts[s], structures.starts[s + 1]):
             element = _get_element(structures, i, options)
             counts[all_row, element] += 1
-            counts[well_occupied_row, element] += structures.firm[i]
+            counts[well_occupied_row, element] += structures.well_occupied[i]
 
 
 @helper
@@ -200,7 +200,7 @@ def _choose_anchor(
     fewest_partners = 0
     well_occupied_count = 0
     for i in range(structures.starts[b], structures.starts[b + 1]):
-        if structures.firm[i]:
+        if structures.well_occupied[i]:
             well_occupied_count += 1
             partners = counts[_A_ALL, _get_element(structures, i, options)]
             if anchor < 0 or partners < fewest_partners or options.other_anchor:
@@ -294,7 +294,9 @@ def _try_supercells(
                 continue
             position = combine_rows(get_vector(structures.positions, i), overlay.to_b)
             shift = subtract(get_vector(structures.positions, anchor), position)
-            row_count = fill_pairing_table(structures, overlay, shift, options.blind, table)
+            row_count = fill_pairing_table(
+                structures, overlay, shift, options.ignore_elements, table
+            )
             if row_count < 0:
                 incomplete += 1
             elif row_count > 0:
@@ -352,7 +354,9 @@ def _match_pair(
     limit = min(options.displacement, _FIRST_LIMIT)
     while True:
         thorough = options.thorough and not has_fit
-        stage = MatchOptions(options.strain, limit, options.blind, thorough, options.other_anchor)
+        stage = MatchOptions(
+            options.strain, limit, options.ignore_elements, thorough, options.other_anchor
+        )
         incomplete = 0
         for index in range(min_index, max_index + 1):
             if _have_enough_sites(structures, a, b, index, options, workspace.element_counts):
@@ -455,12 +459,3 @@ def list_exchanged_elements(workspace: Workspace) -> list[tuple[int, int]]:
     latest_fit = workspace.element_pairs[0, 0]
     pairs = np.argwhere(workspace.element_pairs == latest_fit).tolist()
     return [(in_a, in_b) for in_a, in_b in pairs if in_a != in_b]
-
-
-ELEMENTS = ELEMENT_SLOTS  # ALIAS
-Test = MatchOptions  # ALIAS
-Fits = PairResults  # ALIAS
-Room = Workspace  # ALIAS
-room_of = allocate_workspace  # ALIAS
-match = match_pairs  # ALIAS
-exchanged_elements = list_exchanged_elements  # ALIAS

@@ -41,7 +41,7 @@ class GriddedStructures(NamedTuple):
     #: (N,): atomic numbers.
     elements: Integers
     #: (N,): whether each site is well occupied.
-    firm: Flags
+    well_occupied: Flags
     #: (S, 3): the number of boxes along each axis.
     grid_shapes: Integers
     #: Box k of structure s ends before site box_ends[_BOXES_PER_SITE * starts[s] + k].
@@ -128,7 +128,7 @@ def _sort_into_boxes(
         box_ends[site_boxes[i]] += 1
         structures.input_indices[site] = i
         structures.elements[site] = elements[i]
-        structures.firm[site] = occupancies[i] >= WELL_OCCUPIED
+        structures.well_occupied[site] = occupancies[i] >= WELL_OCCUPIED
         for k in range(3):
             structures.positions[site, k] = positions[i, k] - floor(positions[i, k])
 
@@ -151,7 +151,7 @@ def build_site_grids(
         starts,
         positions=np.empty((count, 3)),
         elements=np.empty(count, dtype=np.int64),
-        firm=np.empty(count, dtype=np.bool_),
+        well_occupied=np.empty(count, dtype=np.bool_),
         grid_shapes=np.empty((len(metrics), 3), dtype=np.int64),
         box_ends=np.zeros(_BOXES_PER_SITE * count, dtype=np.int64),
         input_indices=np.empty(count, dtype=np.int64),
@@ -217,8 +217,3 @@ def find_neighbours(
                             set_vector(out.vectors, length, vector)
                         length += 1
     return length
-
-
-FIRM = WELL_OCCUPIED  # ALIAS
-Crowd = GriddedStructures  # ALIAS
-gather = build_site_grids  # ALIAS

@@ -49,7 +49,7 @@ def _repeats_along(
 ) -> bool:
     """Return whether a translation takes each well-occupied site near a site of its element."""
     for i in range(structures.starts[s], structures.starts[s + 1]):
-        if not structures.firm[i]:
+        if not structures.well_occupied[i]:
             continue
         moved = add(get_vector(structures.positions, i), translation)
         element = ANY_ELEMENT if ignore_elements else structures.elements[i]
@@ -119,7 +119,8 @@ def find_superlattices(
     bounds: Integers,
     strain: float,
     displacement: float,
-    blind: bool,  # KEYWORD
+    *,
+    ignore_elements: bool,
 ) -> tuple[Integers, Floats]:
     """Return the superlattices along which each of S structures nearly repeats.
 
@@ -129,7 +130,7 @@ def find_superlattices(
             the index must divide, or 0 if no such number is known.
         strain: The strain limit of a match, as a fraction.
         displacement: The displacement limit of a match, in Å.
-        blind: Whether to ignore the elements.
+        ignore_elements: Whether to ignore the elements.
 
     Returns:
         For M superlattices, the (M,) indices of their structures and their (M, 6) metrics.
@@ -142,10 +143,9 @@ def find_superlattices(
     while True:
         owners = np.empty(capacity, dtype=np.int64)
         metrics = np.empty((capacity, 6))
-        count = _list_superlattices(structures, bounds, radius, blind, buffer, owners, metrics)
+        count = _list_superlattices(
+            structures, bounds, radius, ignore_elements, buffer, owners, metrics
+        )
         if count <= capacity:
             return owners[:count], metrics[:count]
         capacity = count
-
-
-superlattices = find_superlattices  # ALIAS

@@ -10,13 +10,13 @@ from itertools import chain, islice
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
-from ..crystal.cell import Cell, overruled
+from ..crystal.cell import Cell, override_symmetry
 from ..errors import CellError, InputError, ReadError
 from .console import expand_wildcards
 
 if TYPE_CHECKING:
     from ..readers.options import ReadOptions
-    from ..readers.sources.source import Found
+    from ..readers.sources.source import SourceOrFailure
 
 #: The longest character in any supported encoding.
 _MAX_CHARACTER_BYTES = 4
@@ -59,11 +59,13 @@ def _looks_like_cell(text: str) -> bool:
     return bool(re.search(r"=|[0-9][^0-9\s,;]*[\s,;][^0-9]*[0-9]", text))
 
 
-def _read_files(files: "Iterable[Found]", options: "ReadOptions", *, warn: bool) -> list[Cell]:
+def _read_files(
+    files: "Iterable[SourceOrFailure]", options: "ReadOptions", *, warn: bool
+) -> list[Cell]:
     """Return the cells in the files that a walk found, and log any warnings if `warn` is true."""
-    from ..readers.read_cells import cells_in
+    from ..readers.read_cells import collect_cells
 
-    cells, warnings = cells_in(files, options)
+    cells, warnings = collect_cells(files, options)
     if warn:
         for warning in warnings:
             logging.getLogger("cellindex").warning("%s", warning)
@@ -85,14 +87,14 @@ def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
     If the input is in no known file format and may be a pasted cell, return its text instead.
     """
     from ..crystal.parsing.pasted import MAX_PASTED
-    from ..readers.opened_source import formless_text
+    from ..readers.opened_source import read_unrecognised_text
     from ..readers.sources.source import Source
     from ..readers.sources.walk import walk
 
     files = walk(["-"], options.limits)
     peeked = list(islice(files, 1))
     if peeked and isinstance(peeked[0], Source):
-        text = formless_text(peeked[0], options, _MAX_CHARACTER_BYTES * MAX_PASTED)
+        text = read_unrecognised_text(peeked[0], options, _MAX_CHARACTER_BYTES * MAX_PASTED)
         if text and "\0" not in text and _looks_like_cell(text):
             return text.strip()
     return _read_files(chain(peeked, files), options, warn=True)
@@ -156,7 +158,7 @@ def read_cell_argument(
     require_present(words)
     # The number of cells is known only after a first pass, and some sources allow no second pass.
     atoms_in_first_pass = atoms or (atoms_up_to > 0 and not all(map(_can_reread, words)))
-    options = replace(ReadOptions.of(columns, encoding), atoms=atoms_in_first_pass)
+    options = replace(ReadOptions.parse(columns, encoding), atoms=atoms_in_first_pass)
     cells = _read_stdin(options) if words == ["-"] else _read_sources(words, options, warn=True)
     if isinstance(cells, str):
         try:
@@ -167,7 +169,7 @@ def read_cell_argument(
             ) from None
     if not atoms_in_first_pass and len(cells) <= atoms_up_to:
         cells = _read_sources(words, replace(options, atoms=True), warn=False)
-    cells = [overruled(cell, centring, space_group) for cell in cells]
+    cells = [override_symmetry(cell, centring, space_group) for cell in cells]
     return CellArgument(cells, centring_is_stated=True)
 
 

@@ -59,6 +59,3 @@ def expand_wildcards(words: list[str]) -> list[str]:
             paths = glob.glob(word.replace("[", "[[]"))  # noqa: PTH207
         expanded += sorted(paths) or [word]
     return expanded
-
-
-takes_escapes = supports_escape_codes  # ALIAS

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Option
 
 from .. import defaults
-from ..search.filters import RULES, given_filters
+from ..search.filters import RULES, extract_filters
 
 if TYPE_CHECKING:
     from ..database import Database
@@ -101,7 +101,7 @@ def add_filter_options(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def wrapper(**values: Any) -> None:
         other_values = {name: value for name, value in values.items() if name not in RULES}
-        command(where=given_filters(values), **other_values)
+        command(where=extract_filters(values), **other_values)
 
     wrapper.__signature__ = Signature(parameters)  # type: ignore[attr-defined]
     wrapper.__annotations__ = {parameter.name: parameter.annotation for parameter in parameters}

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..report import formatting, serialise
 from ..report.serialise import Json
-from ..text.escaping import printable
+from ..text.escaping import escape_for_terminal
 from . import console
 from .options import Format
 
@@ -35,12 +35,12 @@ _COLUMN_GAP = "  "
 
 def print_notice(text: str) -> None:
     """Print a line on standard error, with control characters escaped."""
-    print(printable(text), file=sys.stderr)
+    print(escape_for_terminal(text), file=sys.stderr)
 
 
 def print_line(text: str = "") -> None:
     """Print a line on standard output, with control characters escaped."""
-    print(printable(text))
+    print(escape_for_terminal(text))
 
 
 def _get_line_width() -> int:
@@ -54,7 +54,7 @@ def print_paragraph(text: str, indent: int = 0) -> None:
     width = max(min(_DEFAULT_WIDTH, _get_line_width()), _MIN_TEXT_WIDTH)
     margin = " " * indent
     wrapped = textwrap.fill(
-        printable(text),
+        escape_for_terminal(text),
         width,
         initial_indent=margin,
         subsequent_indent=margin,
@@ -87,7 +87,7 @@ def write_data(chunks: Iterable[str]) -> None:
     so its control characters are escaped.
     """
     if sys.stdout.isatty():
-        chunks = ("\n".join(map(printable, chunk.split("\n"))) for chunk in chunks)
+        chunks = ("\n".join(map(escape_for_terminal, chunk.split("\n"))) for chunk in chunks)
     elif isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(encoding="utf-8", newline="", errors="backslashreplace")
     sys.stdout.writelines(chunks)
@@ -192,7 +192,7 @@ def print_table(
     """
     lines = [[column.title for column in columns]]
     for row in rows:
-        lines.append([printable(text or "") for text in row])
+        lines.append([escape_for_terminal(text or "") for text in row])
     widths = _choose_widths(columns, lines, indent)
     is_terminal = console.supports_escape_codes()
     while is_terminal and len(widths) > 2:
@@ -217,7 +217,7 @@ def print_table(
 
 def print_facts(facts: Iterable[formatting.Fact]) -> None:
     """Print labels and their values in two aligned columns, omitting values that are None."""
-    known = [(printable(label), value) for label, value in facts if value is not None]
+    known = [(escape_for_terminal(label), value) for label, value in facts if value is not None]
     width = max(_measure(label) for label, _ in known)
     for label, value in known:
         padding = " " * (width - _measure(label))

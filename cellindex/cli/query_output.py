@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from .. import defaults
 from ..errors import CellIndexError
 from ..report import entry_labels, formatting, identification, related_files, structure_match
-from ..text.formatting import counted, percent, round_percent
+from ..text.formatting import format_count, format_percent, format_strain
 from . import output
 from .output import Column
 
@@ -81,7 +81,7 @@ def _make_row(match: "Match") -> _Row:
         _NAME: entry_labels.get_display_name(entry),
         _FORM: str(match.form) if match.form else None,
         _COUNT: None,
-        _STRAIN: percent(match.strain),
+        _STRAIN: format_strain(match.strain),
         _CHANCE: identification.format_chance(match.chance),
         _DISPLACEMENT: structure_match.format_displacement(match.displacement),
         _VOLUME_RATIO: formatting.format_fraction(match.volume_ratio),
@@ -218,9 +218,9 @@ def _describe_limit(shown: int, total: int) -> str:
 def _print_by_form(matches: "Matches", result: "Identification", display: DisplayOptions) -> None:
     """Print the number of matches, and a table with the nearest entry of each crystal form."""
     is_grouped = result.form_count < matches.total
-    summary = f"{counted(matches.total, 'match', 'matches')} within {display.tolerances}"
+    summary = f"{format_count(matches.total, 'match', 'matches')} within {display.tolerances}"
     if is_grouped:
-        summary += f", in {counted(result.form_count, 'crystal form')}"
+        summary += f", in {format_count(result.form_count, 'crystal form')}"
     output.print_line(f"{summary}{_describe_limit(len(result.forms), result.form_count)}.")
 
     hidden = set() if display.supercells > 1 else {_VOLUME_RATIO}
@@ -238,7 +238,7 @@ def _print_by_form(matches: "Matches", result: "Identification", display: Displa
 
 def _print_by_match(matches: "Matches", display: DisplayOptions) -> None:
     """Print the number of matches, and a table of the matches themselves."""
-    summary = f"{counted(matches.total, 'match', 'matches')} within {display.tolerances}"
+    summary = f"{format_count(matches.total, 'match', 'matches')} within {display.tolerances}"
     if display.nearest:
         output.print_line(f"The nearest {summary}.")
     else:
@@ -272,9 +272,9 @@ def print_no_match(nearest: "Matches", display: DisplayOptions) -> None:
     output.print_line(f"No match within {display.tolerances}.")
     if nearest:
         name = entry_labels.get_display_name(nearest[0].entry)
-        output.print_line(f"The nearest entry is {name}, {percent(nearest[0].strain)} away.")
+        output.print_line(f"The nearest entry is {name}, {format_strain(nearest[0].strain)} away.")
     else:
-        output.print_line(f"Nothing lies within {round_percent(defaults.MAX_TOLERANCE)}.")
+        output.print_line(f"Nothing lies within {format_percent(defaults.MAX_TOLERANCE)}.")
     if display.supercells == 1:
         output.print_line("If an axis may be doubled or the centring wrong, try --supercells 4.")
 

@@ -7,7 +7,7 @@ from typing import Any, cast
 
 from ..errors import CellError
 from ..lattice import centring as centrings
-from ..lattice.validation import impossibility
+from ..lattice.validation import find_cell_fault
 from .cell_adapters import (
     HasCell,
     HasCellpar,
@@ -232,7 +232,7 @@ def _validate_parameters(parameters: Iterable[float]) -> tuple[float, ...]:
         raise CellError(f"the cell parameters must be numbers: {CELL_FORMAT_HINT}") from None
     if len(values) not in (3, 6):
         raise CellError(f"a cell has 6 numbers, not {len(values)}: {CELL_FORMAT_HINT}")
-    if fault := impossibility(values):
+    if fault := find_cell_fault(values):
         raise CellError(f"impossible cell: {fault}")
     return values
 
@@ -389,8 +389,3 @@ def _convert_to_cell(value: CellLike) -> Cell:
         return Cell(*parameters, space_group=symbol)
     cell = Cell(*parameters, centring=centring)
     return make_unchecked_cell(cell.parameters, cell.centring, symbol, name=None)
-
-
-overruled = override_symmetry  # ALIAS
-read_centring = parse_centring  # ALIAS
-settled_cell = make_unchecked_cell  # ALIAS

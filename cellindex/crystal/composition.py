@@ -290,10 +290,3 @@ def find_formula_elements(formula: str | None) -> FormulaElements:
     if "A" in symbols:  # In a formula such as `AB2O4`, B names a site and is not boron.
         symbols -= {"B"}
     return FormulaElements(symbols & ELEMENTS, complete=symbols <= ELEMENTS)
-
-
-composition = parse_composition  # ALIAS
-element_of = parse_atom_label  # ALIAS
-elements_in = find_formula_elements  # ALIAS
-hill_formula = format_hill_formula  # ALIAS
-same_composition = is_same_composition  # ALIAS

@@ -83,6 +83,3 @@ class VersionStamp(NamedTuple):
     #: The next unused entry id. Ids are allocated under the write lock and never reused, so the
     #: entries added after this state are those with this id or a higher id.
     next_id: int
-
-
-Stamp = VersionStamp  # ALIAS

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from ..text.quantities import tidy
+from ..text.quantities import normalise_characters
 
 #: The element symbols in order of atomic number, starting with hydrogen.
 SYMBOLS = tuple(
@@ -206,7 +206,7 @@ def normalise_formula(formula: str) -> str:
     text = re.sub("[•∙⋅×・]", "·", text)
     text = re.sub(r"(?<=[^.·])\.(?=[¼-¾⅐-⅞])", "·", text)
     text = re.sub(r"((?<=[·\s])[0-9])?([¼-¾⅐-⅞])", _format_mixed_number, text)
-    text = tidy(text).replace("⁄", "/").replace("∞", "n").strip("- '\"")
+    text = normalise_characters(text).replace("⁄", "/").replace("∞", "n").strip("- '\"")
 
     text = re.sub(r"[~_$]|</?sub>", "", text)  # Subscript markup.
     text = _PREFIX.sub("", text)

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ..errors import CellError
 from ..lattice.centring import Basis, Translation, from_translations
-from ..text.quantities import tidy
+from ..text.quantities import normalise_characters
 
 #: Text that gemmi may misread: decimals, h, k, l, numbers that overflow, and a signed divisor.
 _UNSAFE_FOR_GEMMI = re.compile(r"[^-+*/,xyz0-9]|[0-9]{4}|/[-+]")
@@ -104,7 +104,7 @@ def parse_operator(text: str) -> Operator | None:
 
     The result is the operator's action on three-dimensional space, or None if the text is invalid.
     """
-    components = re.sub(r"[\s'\"]", "", tidy(text).lower()).split(",")
+    components = re.sub(r"[\s'\"]", "", normalise_characters(text).lower()).split(",")
     spatial = _parse_with_gemmi(",".join(components[:3])) or _parse_without_gemmi(components[:3])
     return Operator(*spatial, reversing="-1" in components[3:]) if spatial else None
 
@@ -127,6 +127,3 @@ def derive_centring(operators: Iterable[str]) -> str:
     """
     translations = filter(None, map(_parse_pure_translation, operators))
     return from_translations(frozenset(translations))
-
-
-centring_of = derive_centring  # ALIAS

@@ -172,12 +172,3 @@ def has_only_contaminants(metadata: Mapping[str, Any]) -> bool:
     """
     accessions = get_accessions(metadata)
     return bool(accessions) and all(accession in CONTAMINANTS for accession in accessions)
-
-
-accessions = get_accessions  # ALIAS
-contaminant_in = find_contaminant  # ALIAS
-is_all_contaminant = has_only_contaminants  # ALIAS
-is_extended = is_extended_pdb_id  # ALIAS
-one_spelling = normalise_pdb_id  # ALIAS
-spellings = list_pdb_id_spellings  # ALIAS
-uniprot_text = format_accessions  # ALIAS

@@ -50,8 +50,3 @@ def group_related_files(
         if len(rows) > 1 and len({sources[row] for row in rows}) == len(rows):
             groups.append(rows)
     return groups
-
-
-DRIFT = RELATED_FILE_TOLERANCE  # ALIAS
-families = group_related_files  # ALIAS
-kind_of = get_related_extension  # ALIAS

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from ..errors import CellError
 from ..lattice import centring as centrings
 from ..lattice.centring import Basis
-from ..text.quantities import tidy
+from ..text.quantities import normalise_characters
 from .operators import derive_centring, parse_operator
 
 #: How far a measured cell may be from rhombohedral or hexagonal axes, as a relative difference of
@@ -141,7 +141,7 @@ def _transform_centring(letter: str, change_of_basis: str) -> str | None:
     if matrix is None:
         return None
     translations = set()
-    for vector in centrings.primitive_basis(letter):
+    for vector in centrings.get_primitive_basis(letter):
         exact_vector = [Fraction(x).limit_denominator(6) for x in vector]
         translations.add(tuple(_dot(row, exact_vector) for row in matrix))
     return centrings.from_translations(frozenset(translations))
@@ -161,7 +161,7 @@ def _normalise_symbol(symbol: str) -> tuple[str, str]:
     has no spaces and no note on the setting. `P 2(1)/c (No. 14)` gives `p 21/c (no. 14)` and
     `p21/c`.
     """
-    full = tidy(symbol[:200]).lower()
+    full = normalise_characters(symbol[:200]).lower()
     full = re.sub(r"\\(?:bar|overline)|[\u0304\u0305$]", "", full).strip("'\" ")
     if number := _GROUP_NUMBER.fullmatch(full):
         full = (get_standard_symbol(int(number[1])) or "").lower()
@@ -297,7 +297,7 @@ def parse_bravais_symbol(symbol: str) -> Symmetry | None:
 
     The letter S, which means one centred face, is read as C.
     """
-    match = _BRAVAIS_SYMBOL.fullmatch(tidy(symbol[:200]).strip("'\" "))
+    match = _BRAVAIS_SYMBOL.fullmatch(normalise_characters(symbol[:200]).strip("'\" "))
     if not match:
         return None
     family = match[1][0]
@@ -397,16 +397,3 @@ def resolve_r_centring(centring: str, cell: Sequence[float]) -> str:
             "or rhombohedral axes (a = b = c, α = β = γ)"
         )
     return "R" if hexagonal_deviation <= rhombohedral_deviation else "P"
-
-
-centring_operators = get_centring_operators  # ALIAS
-group_or_enantiomorph = identify_group_or_enantiomorph  # ALIAS
-hall_operators = get_hall_operators  # ALIAS
-origin_of = parse_origin_choice  # ALIAS
-read_hall = parse_hall_symbol  # ALIAS
-read_plane_symbol = parse_plane_group  # ALIAS
-read_symbol = parse_space_group  # ALIAS
-resolve = resolve_r_centring  # ALIAS
-space_group_type = identify_space_group  # ALIAS
-standard_operators = get_standard_operators  # ALIAS
-symbol_of_number = get_standard_symbol  # ALIAS

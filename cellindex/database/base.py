@@ -4,14 +4,14 @@ import os
 from typing import Self
 
 from .. import defaults
-from ..crystal.cell import Cell, CellLike, as_cell, settled_cell
+from ..crystal.cell import Cell, CellLike, as_cell, make_unchecked_cell
 from ..crystal.entry import Entry
 from ..errors import InputError
 from ..search import notes
 from ..search.filters import Filter
 from ..search.view import ViewProvider
 from ..store.connection import Address, Store
-from ..store.reads import Reading
+from ..store.reads import ReadTransaction
 
 
 def resolve_address(address: Address | None) -> Address:
@@ -21,7 +21,7 @@ def resolve_address(address: Address | None) -> Address:
     return os.environ.get("CELLINDEX_DB") or defaults.DATABASE
 
 
-def load_cell_with_atoms(transaction: Reading, value: CellLike) -> Cell:
+def load_cell_with_atoms(transaction: ReadTransaction, value: CellLike) -> Cell:
     """Return `value` as a cell with its atomic sites.
 
     For an entry or a match, the sites are read from the database. An entry that belongs to another
@@ -34,7 +34,9 @@ def load_cell_with_atoms(transaction: Reading, value: CellLike) -> Cell:
     sites = None
     if folded is not None and transaction.entries([entry.id]) == [entry]:
         sites = folded.as_sites()
-    return settled_cell(entry.cell, entry.centring, entry.space_group, entry.name, sites=sites)
+    return make_unchecked_cell(
+        entry.cell, entry.centring, entry.space_group, entry.name, sites=sites
+    )
 
 
 class DatabaseBase:
@@ -75,7 +77,7 @@ class DatabaseBase:
                 raise InputError(messages[0])
 
     def _warn_if_nothing_to_search(
-        self, transaction: Reading, where: Filter, against: str | None = None
+        self, transaction: ReadTransaction, where: Filter, against: str | None = None
     ) -> list[str]:
         """Announce and return a note if a named collection is missing or the database is empty."""
         names = set(where.collections or ())

@@ -7,24 +7,24 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.folding import folded_volume
+from ..analysis.folding import compute_folded_volume
 from ..crystal.entry import Entry
 from ..crystal.formula_notation import SYMBOLS
-from ..crystal.sites.folded import SITE, SUMMARY, Folded
+from ..crystal.sites.folded import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError
 from ..index import index_file
-from ..index.mapped_file import DamagedIndexError
 from ..index.segment import Segment
-from ..index.snapshot import Snapshot, caught_up, load_lattices
-from ..ingest.derive import DerivedProperties, derive
+from ..index.snapshot import Snapshot, load_lattices, update_snapshot
+from ..index.stored_segment import DamagedIndexError
+from ..ingest.derive import DerivedProperties, derive_properties
 from ..lattice import centring
 from ..lattice.arrays import Floats, Integers
-from ..lattice.distance.strain import strains
-from ..lattice.reduction.primitive import pad, reduce_cells
+from ..lattice.distance.strain import compute_strains
+from ..lattice.reduction.primitive import pad_to_3d, reduce_cells
 from ..store import schema
-from ..store.reads import Reading
-from ..store.writes import Writing
+from ..store.reads import ReadTransaction
+from ..store.writes import WriteTransaction
 
 #: The number of problems that a report lists. Any further problems are only counted.
 _MAX_LISTED_PROBLEMS = 50
@@ -79,7 +79,7 @@ def _read_reduced_cell(entry: Entry) -> list[float]:
     """Return an entry's stored reduced cell as six numbers, which are NaN if it is malformed."""
     values = entry.reduced_cell
     if len(values) == len(entry.cell) and all(isinstance(value, float) for value in values):
-        return list(pad(values))
+        return list(pad_to_3d(values))
     return [np.nan] * 6
 
 
@@ -93,7 +93,7 @@ def _is_equivalent_reduction(stored_cell: Floats, derived: DerivedProperties, ro
     has_same_edges = np.allclose(stored_cell[:3], derived.reduced_cells[row, :3], rtol=1e-5)
     if not (stored.valid[0] and has_same_edges):
         return False
-    strain = strains(
+    strain = compute_strains(
         stored.metrics,
         np.array([0]),
         derived.metrics,
@@ -116,7 +116,9 @@ def _check_derived_values(entries: list[Entry]) -> tuple[list[str], dict[int, di
             readable.append(entry)
         else:
             problems.append(_describe(entry, _UNUSABLE_CELL))
-    derived = derive([entry.cell for entry in readable], [entry.centring for entry in readable])
+    derived = derive_properties(
+        [entry.cell for entry in readable], [entry.centring for entry in readable]
+    )
     stored_cells = np.array(list(map(_read_reduced_cell, readable))).reshape(-1, 6)
     is_close = np.isclose(stored_cells, derived.reduced_cells, rtol=_ROUNDING, atol=0).all(axis=1)
 
@@ -149,21 +151,26 @@ def _has_intact_atoms(
     """Return whether an entry's packed sites can be read, and agree with their stored summary."""
     if not entry.atoms or len(entry.cell) != 6:
         return False
-    if len(sites) != 1 + SITE.itemsize * entry.atoms or len(summary) != SUMMARY.itemsize:
+    if (
+        len(sites) != 1 + SITE_DTYPE.itemsize * entry.atoms
+        or len(summary) != SUMMARY_DTYPE.itemsize
+    ):
         return False
     try:
-        structure = Folded.unpacked(sites, centring.normalise(atoms_centring or entry.centring))
-        volume = folded_volume(entry.cell, structure)
+        structure = FoldedStructure.from_bytes(
+            sites, centring.normalise(atoms_centring or entry.centring)
+        )
+        volume = compute_folded_volume(entry.cell, structure)
     except (CellError, ValueError, TypeError):
         return False
     if structure.sites["element"].max() > len(SYMBOLS):
         return False
-    stored_volume = float(np.frombuffer(summary, SUMMARY)["volume"][0])
+    stored_volume = float(np.frombuffer(summary, SUMMARY_DTYPE)["volume"][0])
     volume_agrees = abs(stored_volume - volume) <= _ROUNDING * volume
     return volume_agrees and summary == structure.summary(stored_volume)
 
 
-def _find_damaged_atoms(transaction: Reading, entries: list[Entry]) -> Iterator[Entry]:
+def _find_damaged_atoms(transaction: ReadTransaction, entries: list[Entry]) -> Iterator[Entry]:
     """Yield each of these entries whose stored atoms are damaged or incomplete."""
     ids = [entry.id for entry in entries]
     packed = transaction.packed_structures(ids)
@@ -176,7 +183,7 @@ def _find_damaged_atoms(transaction: Reading, entries: list[Entry]) -> Iterator[
             yield entry
 
 
-def check_rows(transaction: Reading) -> tuple[int, list[str]]:
+def check_rows(transaction: ReadTransaction) -> tuple[int, list[str]]:
     """Check the SQL tables, and return the number of entries and the problems.
 
     Given a write transaction, also repair the tables: correct the derived values and the counts,
@@ -203,12 +210,12 @@ def check_rows(transaction: Reading) -> tuple[int, list[str]]:
         problems += derived_problems
         with_damaged_atoms = list(_find_damaged_atoms(transaction, entries))
         problems += [_describe(entry, _DAMAGED_ATOMS) for entry in with_damaged_atoms]
-        if isinstance(transaction, Writing):
+        if isinstance(transaction, WriteTransaction):
             for entry_id, values in corrections.items():
                 transaction.update_entry(entry_id, values)
             for entry in with_damaged_atoms:
                 transaction.delete_atoms(entry.id)
-    if isinstance(transaction, Writing):
+    if isinstance(transaction, WriteTransaction):
         transaction.recount([source_id for source_id, *_ in miscounted])
         transaction.invalidate_indexes()
     return count, problems
@@ -234,7 +241,7 @@ def _segment_agrees(
     return True
 
 
-def _index_agrees(snapshot: Snapshot, transaction: Reading) -> bool:
+def _index_agrees(snapshot: Snapshot, transaction: ReadTransaction) -> bool:
     """Return whether an up-to-date index is well formed and holds exactly the stored lattices."""
     segments = [segment.load() for segment in snapshot.segments]
     if not all(segment.is_consistent() for segment in segments):
@@ -270,14 +277,14 @@ def load_index_file(path: Path) -> tuple[Snapshot | None, list[str]]:
         return None, [f"the index {path} is damaged"]
 
 
-def check_index(path: Path, snapshot: Snapshot, transaction: Reading) -> list[str]:
+def check_index(path: Path, snapshot: Snapshot, transaction: ReadTransaction) -> list[str]:
     """Compare the snapshot from the index file at `path` with the rows, and return any problem.
 
     An index that is only out of date is not a problem. It is checked after it has caught up.
     """
     if not transaction.descends_from(snapshot.stamp):
         return [f"the index {path} is from another database, or from before a repair"]
-    if not _index_agrees(caught_up(snapshot, transaction), transaction):
+    if not _index_agrees(update_snapshot(snapshot, transaction), transaction):
         return [f"the index {path} does not agree with the rows"]
     return []
 

@@ -6,7 +6,7 @@ from typing import Unpack
 import cellindex
 
 from .. import defaults
-from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
+from ..crystal.parsing.tolerance import parse_displacement, parse_duplicate_tolerance
 from ..search.filters import Filter, Filters
 from .base import DatabaseBase
 
@@ -58,13 +58,13 @@ class DuplicateMethods(DatabaseBase):
         from ..search.duplicates.scan import find_groups
 
         criteria = DuplicateCriteria(
-            tolerance=duplicate_tolerance(tolerance, atoms=atoms),
+            tolerance=parse_duplicate_tolerance(tolerance, atoms=atoms),
             ignore_formula=ignore_formula,
             same_space_group=same_space_group,
             same_bravais=same_bravais,
             against=against,
             atoms=atoms,
-            displacement=as_displacement(displacement),
+            displacement=parse_displacement(displacement),
         )
         where = Filter.parse(filters)
         with self._store.reading() as transaction:
@@ -112,13 +112,13 @@ class DuplicateMethods(DatabaseBase):
         from ..search.duplicates.scan import iterate_pairs
 
         criteria = DuplicateCriteria(
-            tolerance=duplicate_tolerance(tolerance, atoms=atoms),
+            tolerance=parse_duplicate_tolerance(tolerance, atoms=atoms),
             ignore_formula=ignore_formula,
             same_space_group=same_space_group,
             same_bravais=same_bravais,
             against=against,
             atoms=atoms,
-            displacement=as_displacement(displacement),
+            displacement=parse_displacement(displacement),
         )
         where = Filter.parse(filters)
         with self._store.reading() as transaction:

@@ -11,12 +11,12 @@ import cellindex
 from .. import defaults
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
-from ..crystal.proteins import PDB_CODE, spellings
+from ..crystal.proteins import PDB_CODE, list_pdb_id_spellings
 from ..errors import InputError
 from ..search import notes
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
-from ..text.escaping import storable
+from ..text.escaping import escape_for_database
 from .base import DatabaseBase, load_cell_with_atoms
 
 
@@ -94,7 +94,7 @@ class EntryMethods(DatabaseBase):
             >>> db.show("Quartz")[0].cell
             (4.913, 4.913, 5.405, 90.0, 90.0, 120.0)
         """
-        names = spellings(name)
+        names = list_pdb_id_spellings(name)
         with self._store.reading() as transaction:
             any_case = not transaction.find_ids([name])
             return transaction.entries(transaction.find_ids(names, any_case=any_case))
@@ -176,7 +176,10 @@ class EntryMethods(DatabaseBase):
         id_list = None if ids is None else _parse_ids(ids)
         locations = None
         if source is not None:
-            locations = [storable(os.fspath(source)), storable(os.path.realpath(source))]
+            locations = [
+                escape_for_database(os.fspath(source)),
+                escape_for_database(os.path.realpath(source)),
+            ]
 
         with self._store.writing() as transaction:
             found = transaction.find_ids(names or None, id_list, collection, locations)
@@ -186,7 +189,7 @@ class EntryMethods(DatabaseBase):
             for name in unmatched_pdb_ids:
                 any_case = not transaction.find_ids([name])
                 found += transaction.find_ids(
-                    spellings(name), id_list, collection, locations, any_case=any_case
+                    list_pdb_id_spellings(name), id_list, collection, locations, any_case=any_case
                 )
             found = sorted(set(found))
             transaction.delete_entries(found)

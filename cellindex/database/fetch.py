@@ -59,7 +59,7 @@ class FetchMethods(IngestMethods):
         """
         from ..readers.options import ReadOptions
         from ..readers.sources.download import READ_TIMEOUT, Downloader
-        from ..readers.sources.providers.dispatch import download
+        from ..readers.sources.providers.dispatch import download_service
         from .fetch_checks import DataLossCheck
 
         collection = collection or service
@@ -71,7 +71,7 @@ class FetchMethods(IngestMethods):
         included = [name for name, is_set in cod_options.items() if is_set]
         with (
             closing(Downloader(progress, timeout or READ_TIMEOUT)) as downloader,
-            download(downloader, service, url, api_url, included, batch_progress) as source,
+            download_service(downloader, service, url, api_url, included, batch_progress) as source,
         ):
             loss_check = DataLossCheck(self._store, collection, source)
             loss_check.reject_lossy_fallback()

@@ -8,7 +8,7 @@ from ..ingest.writer import Writer
 from ..readers.sources.providers import pdb
 from ..readers.sources.providers.common import Download
 from ..store.connection import Store
-from ..store.reads import PAGE
+from ..store.reads import PAGE_SIZE
 
 #: If a provider states no entry count, a download with less than this fraction of the previous
 #: entries gets a warning. The fraction is below 1 because providers do withdraw a few entries.
@@ -18,8 +18,8 @@ _MIN_EXPECTED_FRACTION = 0.9
 def _has_titles_or_accessions(store: Store, source_id: int) -> bool:
     with store.reading() as transaction:
         ids = transaction.ids_of_sources([source_id])[source_id]
-        for start in range(0, len(ids), PAGE):
-            for entry in transaction.entries(ids[start : start + PAGE]):
+        for start in range(0, len(ids), PAGE_SIZE):
+            for entry in transaction.entries(ids[start : start + PAGE_SIZE]):
                 if entry.metadata.get("title") or entry.metadata.get("uniprot"):
                     return True
     return False
@@ -35,13 +35,15 @@ class DataLossCheck:
         self._download = download
         self._previous_count = 0
         self._loses_names = False
-        if not (download.uncounted or download.nameless):
+        if not (download.lacks_count or download.lacks_titles):
             return
         store.make_writable()
-        (previous,) = Writer(store, collection, None, lambda _: None).stored([download])
+        (previous,) = Writer(store, collection, None, lambda _: None).find_stored_rows([download])
         if previous:
             self._previous_count = previous.entry_count
-            self._loses_names = download.nameless and _has_titles_or_accessions(store, previous.id)
+            self._loses_names = download.lacks_titles and _has_titles_or_accessions(
+                store, previous.id
+            )
 
     def reject_lossy_fallback(self) -> None:
         """Raise FetchError if the download is a fallback that would remove titles and accessions.
@@ -63,7 +65,7 @@ class DataLossCheck:
         if self._loses_names:
             cause = Cause.NAMES_LOST
             detail = "crystal.idx does not have them. To restore them, fetch from the data API"
-        elif self._download.uncounted and count < _MIN_EXPECTED_FRACTION * self._previous_count:
+        elif self._download.lacks_count and count < _MIN_EXPECTED_FRACTION * self._previous_count:
             cause = Cause.SHRUNK
             detail = (
                 f"{count:,} replace {self._previous_count:,}, and the provider gives no count to "

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 import cellindex
 
 from .. import defaults
-from ..crystal.parsing.tolerance import as_fraction
+from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..errors import InputError
 from ..readers.sources.globs import Globs
 from ..readers.sources.source import Source
@@ -96,18 +96,18 @@ class IngestMethods(DatabaseBase):
             >>> report.added, report.skipped
             (4, ())
         """
-        from ..ingest.workers import cluster
+        from ..ingest.workers import connect_to_cluster
         from ..readers.options import ReadOptions
 
         if isinstance(sources, str | os.PathLike | Source):
             sources = [sources]
         all_sources = [*sources, *more]
-        skip_within = as_fraction(tolerance) if skip_duplicates else None
-        options = replace(ReadOptions.of(columns, encoding), atoms=atoms)
+        skip_within = parse_relative_tolerance(tolerance) if skip_duplicates else None
+        options = replace(ReadOptions.parse(columns, encoding), atoms=atoms)
         globs = None if exclude is None and include is None else Globs(exclude, include)
         with ExitStack() as stack:
             if scheduler:
-                executor, workers = stack.enter_context(cluster(scheduler))
+                executor, workers = stack.enter_context(connect_to_cluster(scheduler))
             return self._ingest(
                 all_sources,
                 collection,
@@ -139,12 +139,12 @@ class IngestMethods(DatabaseBase):
 
         If `skip_within` is given, duplicates within that strain are left out.
         """
-        from ..ingest.folder_sync import Survey
-        from ..ingest.outcomes import Ledger
+        from ..ingest.folder_sync import FolderSync
+        from ..ingest.outcomes import OutcomeRecorder
         from ..ingest.pipeline import Pipeline
-        from ..ingest.workers import Pool
+        from ..ingest.workers import ReaderPool
         from ..ingest.writer import Writer
-        from ..readers.sources.walk import Trail, require_present, walk
+        from ..readers.sources.walk import WalkLog, require_present, walk
         from ..search.duplicates.ingest_filter import DuplicateFilter
 
         require_present(sources)
@@ -153,18 +153,18 @@ class IngestMethods(DatabaseBase):
         self._store.make_writable()
         duplicate_filter = None
         if skip_within is not None:
-            with self._views.latest() as view:
+            with self._views.open_latest() as view:
                 duplicate_filter = DuplicateFilter(view.snapshot, skip_within)
         writer = Writer(self._store, collection, duplicate_filter, progress)
-        outcomes = Ledger(progress)
-        visited = Trail()
-        folder_sync = Survey(self._store, visited, writer.key, outcomes)
+        outcomes = OutcomeRecorder(progress)
+        visited = WalkLog()
+        folder_sync = FolderSync(self._store, visited, writer.key, outcomes)
         found = walk(sources, options.limits, globs, visited)
-        changed = folder_sync.changed(found, options, reread=reread)
-        with closing(Pool(options, workers, executor)) as pool:
+        changed = folder_sync.skip_unchanged(found, options, reread=reread)
+        with closing(ReaderPool(options, workers, executor)) as pool:
             pipeline = Pipeline(writer, outcomes, folder_sync, pool, options)
             pipeline.run(changed)
             folder_sync.finish(prune=prune, globs=globs or Globs())
-            pipeline.run(outcomes.to_screen_again())
+            pipeline.run(outcomes.list_sources_to_rescreen())
         self._views.save_index()
         return outcomes.close().report()

@@ -7,7 +7,7 @@ from .. import defaults
 from ..analysis.batch import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array
 from ..crystal.cell import CellLike, as_cell
 from ..crystal.entry import Entry
-from ..crystal.parsing.tolerance import as_fraction
+from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..errors import InputError
 from ..search import cell_query
 from ..search.batch_results import MatchBatch
@@ -89,12 +89,14 @@ class QueryMethods(EntryMethods):
             [('silicon', 0.0003), ('sphalerite', 0.0067)]
         """
         where = Filter.parse(filters)
-        options = SearchOptions.of(
+        options = SearchOptions.parse(
             tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance, where
         )
-        options = options.on_atoms(atoms=atoms, displacement=displacement)
+        options = options.add_atom_options(atoms=atoms, displacement=displacement)
         query_cell = self._resolve_cell_or_entry(cell, entry)
-        options = options.identifying(chance=chance, form=form, same_space_group=same_space_group)
+        options = options.add_identification_options(
+            chance=chance, form=form, same_space_group=same_space_group
+        )
         return self._run_queries([query_cell], options)[0]
 
     def _resolve_cell_or_entry(self, cell: CellLike | None, name: str | None) -> CellLike:
@@ -165,18 +167,20 @@ class QueryMethods(EntryMethods):
             [1, 0]
         """
         where = Filter.parse(filters)
-        options = SearchOptions.of(
+        options = SearchOptions.parse(
             tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance, where
         )
-        options = options.on_atoms(atoms=atoms, displacement=displacement)
-        options = options.identifying(chance=chance, form=form, same_space_group=same_space_group)
+        options = options.add_atom_options(atoms=atoms, displacement=displacement)
+        options = options.add_identification_options(
+            chance=chance, form=form, same_space_group=same_space_group
+        )
         return self._run_queries(list(cells), options)
 
     def _run_queries(self, cells: list[CellLike], options: SearchOptions) -> list[Matches]:
         by_cell = options.displacement is None
         # Cells are parsed before the index is loaded, so that a mistake is reported at once.
         parsed_cells = list(map(as_cell, cells)) if by_cell else []
-        with self._views.latest() as view:
+        with self._views.open_latest() as view:
             if by_cell:
                 own_ids = [cell.id if isinstance(cell, Entry) else None for cell in cells]
                 results = cell_query.query(view, parsed_cells, options, own_ids)
@@ -222,6 +226,8 @@ class QueryMethods(EntryMethods):
         """
         lattices, _ = reduce_array(cells, centring)
         where = Filter.parse(filters)
-        with self._views.latest() as view:
+        with self._views.open_latest() as view:
             self._warn_if_nothing_to_search(view.transaction, where)
-            return cell_query.query_arrays(view, lattices, as_fraction(tolerance), where)
+            return cell_query.query_arrays(
+                view, lattices, parse_relative_tolerance(tolerance), where
+            )

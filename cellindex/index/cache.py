@@ -4,7 +4,7 @@ import logging
 from contextlib import suppress
 from pathlib import Path
 
-from ..crystal.entry import Stamp
+from ..crystal.entry import VersionStamp
 from . import id_ranges, index_file
 from .snapshot import (
     EMPTY_SNAPSHOT,
@@ -23,7 +23,7 @@ _MAX_BACKLOG_FRACTION = 0.01
 _log = logging.getLogger("cellindex")
 
 
-def _is_recent(old: Stamp, store: LatticeStore) -> bool:
+def _is_recent(old: VersionStamp, store: LatticeStore) -> bool:
     """Return whether `old` is a state of this database with only a few changes since."""
     if not store.descends_from(old):
         return False
@@ -52,7 +52,7 @@ class IndexCache:
         self._from_file = EMPTY_SNAPSHOT
         self._file_is_damaged = False
 
-    def _find_newest_file(self) -> tuple[Stamp, Path] | None:
+    def _find_newest_file(self) -> tuple[VersionStamp, Path] | None:
         stamps = [(index_file.read_stamp(path), path) for path in self.paths]
         return max(((stamp, path) for stamp, path in stamps if stamp), default=None)
 
@@ -129,7 +129,3 @@ class IndexCache:
                 self.paths[0],
                 error.strerror,
             )
-
-    adopt_file = load_new_file  # ALIAS
-    catch_up = update  # ALIAS
-    mend = repair  # ALIAS

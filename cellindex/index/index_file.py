@@ -17,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from ..crystal.entry import Stamp
+from ..crystal.entry import VersionStamp
 from .snapshot import AnySegment, Snapshot, Tier
 from .stored_segment import DamagedIndexError, SegmentInfo, StoredSegment, write_segment
 
@@ -47,10 +47,10 @@ def _read_manifest(path: Path) -> dict[str, Any]:
     return manifest
 
 
-def read_stamp(path: Path) -> Stamp | None:
+def read_stamp(path: Path) -> VersionStamp | None:
     """Return the stamp of the index at `path`, or None if its manifest is missing or damaged."""
     with suppress(OSError, DamagedIndexError):
-        return Stamp(*_read_manifest(path)["stamp"])
+        return VersionStamp(*_read_manifest(path)["stamp"])
     return None
 
 
@@ -77,7 +77,7 @@ def load(path: Path) -> Snapshot:
         return tuple(StoredSegment(segment_folder(path), SegmentInfo(*info)) for info in infos)
 
     return Snapshot(
-        stamp=Stamp(*manifest["stamp"]),
+        stamp=VersionStamp(*manifest["stamp"]),
         tiers=tuple(Tier(first, stop, stored(infos)) for first, stop, infos in manifest["tiers"]),
         removed=np.array(manifest["removed"], dtype=np.int64).reshape(-1, 2),
         # Updating a snapshot reads these segments, so it gets copies that cannot change.

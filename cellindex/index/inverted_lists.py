@@ -84,8 +84,6 @@ class InvertedLists:
         limits = limits.view(np.int64)
         return query_rows.repeat(limits[1:] - limits[:-1]), point_rows
 
-    near = search  # ALIAS
-
 
 class _SingleThread:
     """A context in which FAISS starts no threads under the calling thread.
@@ -100,8 +98,3 @@ class _SingleThread:
 
     def __exit__(self, *_: object) -> None:
         faiss.omp_set_num_threads(self._previous)
-
-
-build_lists = InvertedLists.build  # ALIAS
-BATCH = 2  # ALIAS
-stay_on_this_thread = int  # ALIAS

@@ -10,7 +10,7 @@ import numpy as np
 from ..lattice.arrays import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import MARGIN, embed
 from ..lattice.distance.kdtree import build_tree
-from ..lattice.distance.strain import SLACK, strains
+from ..lattice.distance.strain import SLACK, compute_strains
 from ..lattice.jit import kernel
 from .inverted_lists import InvertedLists
 
@@ -36,11 +36,6 @@ class Hits(NamedTuple):
     rows: Integers
     keys: Integers
     strains: Floats
-
-    @property
-    def ids(self) -> Integers:  # ALIAS
-        """Alias."""
-        return self.keys
 
     @property
     def entry_ids(self) -> Integers:
@@ -117,11 +112,6 @@ class Segment:
         return cls(planar, keys, metrics, tree.boxes, lists)
 
     @property
-    def ids(self) -> Integers:  # ALIAS
-        """Alias."""
-        return self.keys
-
-    @property
     def size(self) -> int:
         """The number of lattices."""
         return len(self.keys)
@@ -136,12 +126,12 @@ class Segment:
         """Return this segment, which unlike a `StoredSegment` is already in memory."""
         return self
 
-    opened = load  # ALIAS
-
     def search(self, metrics: Floats, vectors: Singles, tolerance: float, windows: Floats) -> Hits:
         """Look up the queries' embeddings in FAISS, and check each candidate's exact strain."""
         rows, found = self.lists.search(self.boxes, vectors, box_radius(tolerance))
-        exact = strains(metrics, rows, self.metrics, found, self.planar, tolerance, windows)
+        exact = compute_strains(
+            metrics, rows, self.metrics, found, tolerance, windows, planar=self.planar
+        )
         count = _compact_matches(self.keys, rows, found, exact)
         return Hits(rows[:count], found[:count], exact[:count])
 
@@ -171,8 +161,6 @@ class Segment:
             start = stop
         return start == self.size
 
-    is_sound = is_consistent  # ALIAS
-
 
 def build_segments(keys: Integers, metrics: Floats, *, planar: bool) -> Iterator[Segment]:
     """Index reduced metrics in segments that each cover one region of the embedding space.
@@ -188,6 +176,3 @@ def build_segments(keys: Integers, metrics: Floats, *, planar: bool) -> Iterator
         del tree
     for start, stop in pairwise(starts):
         yield Segment.build(keys[start:stop], metrics[start:stop], planar=planar)
-
-
-join = concatenate_hits  # ALIAS

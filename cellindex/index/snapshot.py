@@ -14,7 +14,7 @@ from typing import Protocol
 
 import numpy as np
 
-from ..crystal.entry import FieldColumns, Stamp
+from ..crystal.entry import FieldColumns, VersionStamp
 from ..lattice.arrays import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import embed
 from ..lattice.distance.kdtree import find_nearby_boxes
@@ -35,13 +35,13 @@ AnySegment = Segment | StoredSegment
 class LatticeStore(Protocol):
     """The methods of a read transaction that the index needs."""
 
-    def stamp(self) -> Stamp:
+    def stamp(self) -> VersionStamp:
         """Return the stamp of the state that the transaction sees."""
 
-    def descends_from(self, stamp: Stamp) -> bool:
+    def descends_from(self, stamp: VersionStamp) -> bool:
         """Return whether `stamp` is the present state or an earlier state of this database."""
 
-    def removed_since(self, stamp: Stamp) -> Integers:
+    def removed_since(self, stamp: VersionStamp) -> Integers:
         """Return the (K, 2) ranges of ids that were deleted after the state `stamp`."""
 
     def lattices(self, first_id: int) -> Iterator[FieldColumns]:
@@ -79,7 +79,7 @@ class Snapshot:
         rewritten: The entries that have since been stored again under those ids.
     """
 
-    stamp: Stamp
+    stamp: VersionStamp
     tiers: tuple[Tier, ...]
     removed: Integers
     rewritten: tuple[Segment, ...] = ()
@@ -99,8 +99,6 @@ class Snapshot:
             return np.ones(len(keys), dtype=np.bool_)
         return ~id_ranges.contain(self.removed, np.abs(keys))
 
-    is_alive = is_current  # ALIAS
-
     def _find_nearby_segments(self, vectors: Singles, tolerance: float) -> Sequence[AnySegment]:
         if len(self.segments) < 2:
             return self.segments
@@ -108,11 +106,7 @@ class Snapshot:
         return [self.segments[position] for position in positions]
 
     def search(
-        self,
-        metrics: Floats,
-        planar: bool,  # noqa: FBT001  # KEYWORD
-        tolerance: float,
-        windows: Floats = NO_WINDOWS,
+        self, metrics: Floats, tolerance: float, windows: Floats = NO_WINDOWS, *, planar: bool
     ) -> Hits:
         """Find every lattice within the tolerance of each of (N, 6) reduced metrics, in any order.
 
@@ -137,7 +131,7 @@ class Snapshot:
 
 
 #: A snapshot of no database. Updating it builds the whole index.
-EMPTY_SNAPSHOT = Snapshot(Stamp(-1, "", 0), (), id_ranges.NO_RANGES)
+EMPTY_SNAPSHOT = Snapshot(VersionStamp(-1, "", 0), (), id_ranges.NO_RANGES)
 
 
 def _select_tiers_to_keep(
@@ -221,7 +215,3 @@ def update_snapshot(old: Snapshot, store: LatticeStore) -> Snapshot:
     if old.stamp == store.stamp():
         return old
     return add_missing_tier(keep_reusable_tiers(old, store), store)
-
-
-NOTHING = EMPTY_SNAPSHOT  # ALIAS
-caught_up = update_snapshot  # ALIAS

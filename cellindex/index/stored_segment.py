@@ -139,8 +139,6 @@ class StoredSegment:
             raise DamagedIndexError from error
         return loaded[0]
 
-    opened = load  # ALIAS
-
     def search(self, metrics: Floats, vectors: Singles, tolerance: float, windows: Floats) -> Hits:
         """Search like `Segment.search`, or raise `DamagedIndexError`."""
         hits = self.load().search(metrics, vectors, tolerance, windows)

@@ -6,16 +6,16 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..analysis.folding import fold, folded_volume
+from ..analysis.folding import compute_folded_volume, fold_structure
 from ..crystal.entry import FieldColumns
 from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
 from ..errors import Cause, CellError, Fault, InputError
 from ..lattice.arrays import Flags, Floats
-from ..readers.records import Note, Record, weight
+from ..readers.records import Note, Record, estimate_weight
 from ..store.fields import cell_columns
-from ..store.reads import Reading
+from ..store.reads import ReadTransaction
 from ..store.schema import CELL, REDUCED
-from ..text.escaping import storable
+from ..text.escaping import escape_for_database
 from .derive import derive_properties, make_bravais_mask
 from .pending_source import PendingSource
 
@@ -29,7 +29,7 @@ class DuplicateFinder(Protocol):
     """The test that `ingest --skip-duplicates` applies. The search package implements it."""
 
     def duplicates(
-        self, rows: Reading, new: FieldColumns, metrics: Floats, *, planar: bool
+        self, rows: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
     ) -> dict[int, str]:
         """Return a description of the matching entry for each duplicate, keyed by its row in `new`.
 
@@ -98,7 +98,7 @@ class Batch:
         self.to_insert = self.to_insert & ~selected
         return columns
 
-    def skip_duplicates(self, reading: Reading, finder: DuplicateFinder) -> None:
+    def skip_duplicates(self, reading: ReadTransaction, finder: DuplicateFinder) -> None:
         """Skip each record that duplicates a stored entry or an earlier record of this batch."""
         for planar in (False, True):
             rows = np.flatnonzero(self.to_insert & (self._derived.planar == planar)).tolist()
@@ -126,7 +126,7 @@ class Batch:
 
     def _warn_of_missing_symmetry(self) -> None:
         """Warn of each cell that fits none of the Bravais types that its space group allows."""
-        declared_types = [record.declared for record in self._records]
+        declared_types = [record.bravais_types for record in self._records]
         mask_by_types = {types: make_bravais_mask(types) for types in set(declared_types)}
         declared_masks = np.array([mask_by_types[types] for types in declared_types], np.int64)
         lacks_symmetry = (self._derived.bravais_masks & declared_masks) == 0
@@ -134,7 +134,7 @@ class Batch:
             record = self._records[row]
             actual_type = BRAVAIS_TYPES[self._derived.kinds[row]]
             detail = (
-                f"{record.space_group} needs {record.declared[0]}, "
+                f"{record.space_group} needs {record.bravais_types[0]}, "
                 f"and within {STORED_BRAVAIS_TOLERANCE:.1%} the cell is {actual_type}"
             )
             self._warn(row, record.name, Fault(Cause.LACKS_SYMMETRY, detail))
@@ -174,7 +174,7 @@ class Batch:
             if not (record.sites and self.to_insert[row]):
                 continue
             try:
-                folded = fold(record.cell, record.centring, record.sites)
+                folded = fold_structure(record.cell, record.centring, record.sites)
             except CellError as error:
                 self._warn(row, record.name, Fault(Cause.SITES_IGNORED, str(error)))
                 continue
@@ -186,8 +186,8 @@ class Batch:
                 columns["atoms"][row] = len(folded.sites)
                 if folded.centring != record.centring:
                     columns["atoms_centring"][row] = folded.centring
-                summary = folded.summary(folded_volume(record.cell, folded))
-                columns["structure"][row] = (summary, folded.packed())
+                summary = folded.summary(compute_folded_volume(record.cell, folded))
+                columns["structure"][row] = (summary, folded.to_bytes())
 
 
 def make_batches(
@@ -208,7 +208,7 @@ def make_batches(
                 continue
             records.append(item)
             record_sources.append(source)
-            total_weight += weight(item) if item.sites else 1
+            total_weight += estimate_weight(item) if item.sites else 1
             if total_weight >= size:
                 yield Batch(records, record_sources, collection)
                 records = []
@@ -222,6 +222,6 @@ def _escape_column(column: Sequence[str | None]) -> Sequence[str | None]:
     """Return a text column with the characters that a database rejects escaped."""
     # Such characters are rare, so test the whole column at once.
     joined = "".join(filter(None, column))
-    if storable(joined) == joined:
+    if escape_for_database(joined) == joined:
         return column
-    return [storable(text) if text else text for text in column]
+    return [escape_for_database(text) if text else text for text in column]

@@ -8,9 +8,14 @@ import numpy as np
 from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..errors import Fault
 from ..lattice.arrays import Flags, Floats, Integers
-from ..lattice.bravais.candidates import best_candidates
+from ..lattice.bravais.candidates import find_best_candidates
 from ..lattice.metrics import to_cells
-from ..lattice.reduction.primitive import pad, primitive_transforms, reduce_cells, volumes
+from ..lattice.reduction.primitive import (
+    compute_volumes,
+    get_primitive_transforms,
+    pad_to_3d,
+    reduce_cells,
+)
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,9 +52,9 @@ def derive_properties(
     """
     count = len(parameters)
     planar = np.fromiter(map(len, parameters), np.int64, count) == 3
-    padded = list(map(pad, parameters)) if planar.any() else parameters
+    padded = list(map(pad_to_3d, parameters)) if planar.any() else parameters
     cells = np.array(padded, dtype=np.float64).reshape(count, 6)
-    to_primitive = primitive_transforms(centrings)
+    to_primitive = get_primitive_transforms(centrings)
     derived = DerivedProperties(
         planar=planar,
         cells=cells,
@@ -67,10 +72,12 @@ def derive_properties(
             derived.faults[int(rows[index])] = reduced.fault(index)
         valid_rows = rows[reduced.valid]
         metrics = reduced.metrics[reduced.valid]
-        best, masks = best_candidates(metrics, planar=is_planar, tolerance=STORED_BRAVAIS_TOLERANCE)
+        best, masks = find_best_candidates(
+            metrics, planar=is_planar, tolerance=STORED_BRAVAIS_TOLERANCE
+        )
         derived.metrics[valid_rows] = metrics
         derived.reduced_cells[valid_rows] = to_cells(metrics)
-        derived.volumes[valid_rows] = volumes(metrics)
+        derived.volumes[valid_rows] = compute_volumes(metrics)
         derived.kinds[valid_rows] = best.kinds
         derived.bravais_masks[valid_rows] = masks
     return derived
@@ -79,6 +86,3 @@ def derive_properties(
 def make_bravais_mask(types: Sequence[str]) -> int:
     """Return the bit mask of the given Bravais types. An empty list gives the mask of all types."""
     return sum(1 << BRAVAIS_TYPES.index(name) for name in types) if types else -1
-
-
-derive = derive_properties  # ALIAS

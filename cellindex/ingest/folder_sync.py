@@ -17,9 +17,9 @@ from ..readers.sources.source import Failure, Source, SourceOrFailure
 from ..readers.sources.walk import WalkLog
 from ..store.connection import Store
 from ..store.reads import SourceRow
-from ..store.writes import Writing
-from ..text.escaping import storable
-from ..text.formatting import counted
+from ..store.writes import WriteTransaction
+from ..text.escaping import escape_for_database
+from ..text.formatting import format_count
 from .incremental import source_state
 from .incremental.moves import (
     find_possible_containers,
@@ -74,11 +74,8 @@ class FolderSync:
         #: The new signature, id and digest of each source whose signature alone has changed.
         self._new_signatures: list[tuple[str | None, int, str]] = []
 
-    def changed(
-        self,
-        sources: Iterable[SourceOrFailure],
-        options: ReadOptions,
-        reread: bool,  # noqa: FBT001  # KEYWORD
+    def skip_unchanged(
+        self, sources: Iterable[SourceOrFailure], options: ReadOptions, *, reread: bool
     ) -> Iterator[SourceOrFailure]:
         """Yield the sources of a walk, except stored files whose size and timestamps are unchanged.
 
@@ -91,7 +88,11 @@ class FolderSync:
                 load_count += 1
                 self._load_unseen_sources()
             # The test for ASCII is a shortcut: such a path never needs escaping.
-            location = source.location if source.location.isascii() else storable(source.location)
+            location = (
+                source.location
+                if source.location.isascii()
+                else escape_for_database(source.location)
+            )
             if source.location in self._walk_log.broken_link_targets:
                 # If the target of the link is stored, `finish` reports it as missing instead.
                 if location not in self._unseen:
@@ -147,7 +148,7 @@ class FolderSync:
                 return next((row for row in candidates if row.digest == digest), None)
         return None
 
-    def finish(self, prune: bool, globs: Globs) -> None:  # noqa: FBT001  # KEYWORD
+    def finish(self, globs: Globs, *, prune: bool) -> None:
         """Report the stored sources that the walk did not find or, with `prune`, delete them."""
         if self._new_signatures:
             # Signatures only save time, so a failure to write them is not an error.
@@ -174,7 +175,7 @@ class FolderSync:
                 elif row.entry_count:
                     detail = "its entries are kept; to remove them, ingest again with --prune"
                     totals.warn(row.location, Fault(Cause.MISSING, detail))
-            if isinstance(transaction, Writing):
+            if isinstance(transaction, WriteTransaction):
                 transaction.delete_sources([row.id for row in to_prune])
         totals.pruned += sum(row.entry_count for row in to_prune)
         for folder, entry_count in protected_counts.items():
@@ -188,7 +189,7 @@ class FolderSync:
         with self._store.reading() as reading:
             return [
                 row
-                for row in reading.sources_below([storable(path) for path in paths])
+                for row in reading.sources_below([escape_for_database(path) for path in paths])
                 if row.location not in self._seen and self._is_in_collection(row)
             ]
 
@@ -266,9 +267,6 @@ class FolderSync:
         return None if was_walked else find_vanished_folder(location)
 
     def _warn_not_pruned(self, folder: _ProtectedFolder, entry_count: int) -> None:
-        entries_are = counted(entry_count, "missing entry is", "missing entries are")
+        entries_are = format_count(entry_count, "missing entry is", "missing entries are")
         detail = f"{folder.reason}; {entries_are} kept, unless you run 'cellindex remove --source'"
         self._outcomes.totals.warn(folder.path, Fault(Cause.NOT_PRUNED, detail))
-
-
-Survey = FolderSync  # ALIAS

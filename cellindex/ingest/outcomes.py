@@ -86,7 +86,7 @@ class OutcomeRecorder:
         if stored and stored.entry_count:
             self.totals.warn(stored.location, _ENTRIES_KEPT)
 
-    def to_screen_again(self) -> list[Source]:
+    def list_sources_to_rescreen(self) -> list[Source]:
         """Return the sources that must be screened for duplicates a second time.
 
         These sources had duplicates left out before another source changed or was pruned, so the
@@ -131,6 +131,3 @@ class OutcomeRecorder:
         for fault in warnings:
             latest.notes.add(Note(skipped=False, record=None, line=None, fault=fault))
         self.totals.add_notes(latest.location, latest.notes)
-
-
-Ledger = OutcomeRecorder  # ALIAS

@@ -6,7 +6,7 @@ from ..readers.options import READER_VERSION
 from ..readers.records import Item
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
-from ..text.escaping import storable
+from ..text.escaping import escape_for_database
 from .incremental.id_reuse import ReusableIds
 from .incremental.source_state import encode_options, get_skippable_digest, is_read_as_before
 from .report import Notes
@@ -20,7 +20,7 @@ class PendingSource:
     ) -> None:
         self.source = source
         #: The location as it is stored, with the characters that a database rejects escaped.
-        self.location = storable(source.location)
+        self.location = escape_for_database(source.location)
         #: The records and notes. They may be read lazily from the file, so iterate only once.
         self.items = items
         #: Returns the digest of the content. For a stream that cannot be read twice, it returns

@@ -16,11 +16,11 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import Cause, Fault, ReadError
-from ..readers.opened_source import Opened, UnrelatedError
+from ..readers.opened_source import OpenedSource, UnrelatedFileError
 from ..readers.options import MIB, READER_VERSION, ReadOptions
 from ..readers.records import Item, Note
 from ..readers.sources.source import Failure, Source, SourceOrFailure, open_bytes
-from ..readers.worker import Content, Outcome
+from ..readers.worker import ReadOutcome, SourceContent
 from ..store.reads import SourceRow
 from .folder_sync import FolderSync
 from .incremental import own_exports, source_state
@@ -53,7 +53,7 @@ _NO_CELL_CAUSES = (
 class _SubmittedChunk(NamedTuple):
     """A chunk that is being read, with the row that was stored for each of its sources."""
 
-    future: Future[list[Outcome]]
+    future: Future[list[ReadOutcome]]
     tasks: list[ReadTask]
     stored_rows: list[SourceRow | None]
 
@@ -118,7 +118,7 @@ class Pipeline:
         If too many chunks are queued, wait for the oldest.
         """
         if self._chunk:
-            stored_rows = self._writer.stored(self._chunk)
+            stored_rows = self._writer.find_stored_rows(self._chunk)
             tasks = []
             for source, stored in zip(self._chunk, stored_rows, strict=True):
                 source = source_state.apply_stored_options(source, self._options, stored)
@@ -141,7 +141,7 @@ class Pipeline:
             if isinstance(outcome, Source) or self._may_need_other_options(source, outcome, stored):
                 self._commit()
                 self._stream(source)
-            elif not isinstance(outcome, Content):
+            elif not isinstance(outcome, SourceContent):
                 self._handle_unusable(source, stored, outcome.fault if outcome else None)
             elif outcome.items is None and stored:
                 self._folder_sync.record_unchanged(source, stored)
@@ -152,10 +152,10 @@ class Pipeline:
             self._commit()
 
     def _may_need_other_options(
-        self, source: Source, outcome: Outcome, stored: SourceRow | None
+        self, source: Source, outcome: ReadOutcome, stored: SourceRow | None
     ) -> bool:
         """Return whether a source may have earlier read options that the worker did not use."""
-        digest = outcome.digest if isinstance(outcome, Content) else None
+        digest = outcome.digest if isinstance(outcome, SourceContent) else None
         if stored is None:
             return self._folder_sync.find_moved_row_with_options(source, digest) is not None
         # Database format 0001 stored no reader version, and hashed the options with the content.
@@ -179,7 +179,7 @@ class Pipeline:
         self._outcomes.totals.warn(source.location, Fault(Cause.OWN_EXPORT, detail))
         return True
 
-    def _queue_for_commit(self, source: Source, content: Content) -> None:
+    def _queue_for_commit(self, source: Source, content: SourceContent) -> None:
         if source.location in self._uncommitted:
             self._commit()  # A transaction cannot hold the same location twice.
         pending = PendingSource(source, content.items or [], get_digest=lambda: content.digest)
@@ -188,7 +188,7 @@ class Pipeline:
 
     def _stream(self, source: Source) -> None:
         """Read a source in this process, while the writer stores its items in one transaction."""
-        (stored,) = self._writer.stored([source])
+        (stored,) = self._writer.find_stored_rows([source])
         moved = None if stored else self._folder_sync.find_moved_row_with_options(source, None)
         if moved:
             # The options move with the file, and replace any that were set for it as a new source.
@@ -199,7 +199,7 @@ class Pipeline:
             if stored and stored.reader is None and source.stream is None:
                 source, columns_known = source_state.recover_format_0001_options(source, stored)
             with open_bytes(source) as file:
-                opened = Opened(source, file, self._options)
+                opened = OpenedSource(source, file, self._options)
                 skippable_digest = source_state.get_skippable_digest(source, stored)
                 if stored and opened.digest and opened.digest == skippable_digest:
                     self._folder_sync.record_unchanged(source, stored)
@@ -212,7 +212,7 @@ class Pipeline:
                 pending = PendingSource(source, chain(sample, items), lambda: opened.digest)
                 pending.columns_unknown = opened.tabular and not columns_known
                 self._write([pending])
-        except UnrelatedError:
+        except UnrelatedFileError:
             self._handle_unusable(source, stored, fault=None)
         except ReadError as error:
             self._handle_unusable(source, stored, error.fault)

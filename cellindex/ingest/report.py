@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 from ..errors import Cause, Fault, ReadError
 from ..readers.records import Note
-from ..text.escaping import storable
+from ..text.escaping import escape_for_database
 
 #: The most skips, and the most warnings, that are listed for each cause. The rest are only counted.
 MAX_LISTED = 100_000
@@ -167,11 +167,15 @@ class ReportBuilder:
 
     def skip_source(self, location: str, fault: Fault) -> None:
         """Report that a whole source was skipped."""
-        self._add_note(storable(location), Note(skipped=True, record=None, line=None, fault=fault))
+        self._add_note(
+            escape_for_database(location), Note(skipped=True, record=None, line=None, fault=fault)
+        )
 
     def warn(self, location: str, fault: Fault) -> None:
         """Add a warning about a whole source or folder."""
-        self._add_note(storable(location), Note(skipped=False, record=None, line=None, fault=fault))
+        self._add_note(
+            escape_for_database(location), Note(skipped=False, record=None, line=None, fault=fault)
+        )
 
     def _add_note(self, location: str, note: Note) -> None:
         notices = self._skips if note.skipped else self._warnings

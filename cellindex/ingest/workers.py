@@ -41,13 +41,13 @@ class ReaderPool:
         self.worker_count = workers or min(os.cpu_count() or 1, MAX_WORKERS)
         self._submitted_count = 0
 
-    def submit(self, tasks: list[ReadTask]) -> "Future[list[worker.Outcome]]":
+    def submit(self, tasks: list[ReadTask]) -> "Future[list[worker.ReadOutcome]]":
         """Start reading a chunk of sources. Pass the returned future to `wait_for_outcomes`."""
         self._submitted_count += len(tasks)
         needs_workers = self.worker_count > 1 and self._submitted_count > _SOURCES_BEFORE_WORKERS
         if self._executor is None and needs_workers:
             self._executor = self._start_local_workers()
-        future: Future[list[worker.Outcome]] = Future()
+        future: Future[list[worker.ReadOutcome]] = Future()
         try:
             if self._executor is not None:
                 with _block_sigint():
@@ -58,8 +58,8 @@ class ReaderPool:
         return future
 
     def wait_for_outcomes(
-        self, future: "Future[list[worker.Outcome]]", tasks: list[ReadTask]
-    ) -> list[worker.Outcome]:
+        self, future: "Future[list[worker.ReadOutcome]]", tasks: list[ReadTask]
+    ) -> list[worker.ReadOutcome]:
         """Wait for a submitted chunk, and return the outcome of each of its tasks.
 
         If the chunk's worker died, each source is read again on its own, so that only the source
@@ -93,12 +93,12 @@ class ReaderPool:
         executor: Executor = ProcessPoolExecutor(
             self.worker_count,
             timeout=_IDLE_TIMEOUT,
-            initializer=worker.serve,
+            initializer=worker.initialise_worker,
             initargs=(os.getpid(),),
         )
         return executor
 
-    def _read_alone(self, task: ReadTask) -> worker.Outcome:
+    def _read_alone(self, task: ReadTask) -> worker.ReadOutcome:
         try:
             return self.submit([task]).result()[0]
         except Exception as error:
@@ -150,7 +150,3 @@ def _is_worker_crash(error: Exception) -> bool:
     # The errors of Dask and loky are recognised by name, so that neither has to be imported.
     library_errors = ("KilledWorker", "ShutdownExecutorError")
     return isinstance(error, BrokenExecutor) or type(error).__name__ in library_errors
-
-
-Pool = ReaderPool  # ALIAS
-cluster = connect_to_cluster  # ALIAS

@@ -21,11 +21,11 @@ from ..crystal.entry import FieldColumns
 from ..defaults import COLLECTION
 from ..errors import Cause, Fault, ReadError
 from ..readers.sources.source import Source
-from ..store.allocation import unhindered
+from ..store.allocation import iterate_with_gc_paused
 from ..store.connection import Store
-from ..store.reads import Reading, SourceRow
-from ..store.writes import Writing
-from ..text.escaping import storable
+from ..store.reads import ReadTransaction, SourceRow
+from ..store.writes import WriteTransaction
+from ..text.escaping import escape_for_database
 from .batch import Batch, DuplicateFinder, make_batches
 from .incremental.id_reuse import ReusableIds
 from .incremental.moves import fold_case, is_gone, is_on_disk, is_renamed_by_case, match_moves
@@ -77,7 +77,7 @@ class Writer:
         location_json = encode_basestring_ascii(location)
         return hashlib.sha256(f"[{collection_json}, {location_json}]".encode()).hexdigest()[:40]
 
-    def stored(self, sources: list[Source]) -> list[SourceRow | None]:
+    def find_stored_rows(self, sources: list[Source]) -> list[SourceRow | None]:
         """Return the stored row of each source in this collection, or None for a new source."""
         with self.store.reading() as reading:
             return self._find_rows(reading, sources)
@@ -95,7 +95,9 @@ class Writer:
             self._detect_moves(writing, sources)
             outdated = [pending for pending in sources if not pending.is_up_to_date()]
             batch_size = _SCREENED_BATCH_SIZE if self._duplicate_finder else BATCH_SIZE
-            for batch in unhindered(make_batches(outdated, batch_size, self._collection)):
+            for batch in iterate_with_gc_paused(
+                make_batches(outdated, batch_size, self._collection)
+            ):
                 self._start_sources(writing, batch)
                 if self._duplicate_finder:
                     # A record that was already stored is never dropped as a duplicate, so insert
@@ -108,7 +110,7 @@ class Writer:
     def _is_in_collection(self, row: SourceRow) -> bool:
         return row.key == self.key(row.location)
 
-    def _find_rows(self, reading: Reading, sources: list[Source]) -> list[SourceRow | None]:
+    def _find_rows(self, reading: ReadTransaction, sources: list[Source]) -> list[SourceRow | None]:
         keys = [self.key(source.location) for source in sources]
         rows_by_key = reading.sources(keys)
         return [
@@ -116,16 +118,16 @@ class Writer:
             for source, key in zip(sources, keys, strict=True)
         ]
 
-    def _find_aliases(self, reading: Reading, source: Source) -> Iterator[SourceRow]:
+    def _find_aliases(self, reading: ReadTransaction, source: Source) -> Iterator[SourceRow]:
         """Yield this collection's rows that store a source under another spelling of its URL."""
         if source.is_alias is None:
             return
         for row in reading.sources_starting("http"):
-            is_other_location = row.location != storable(source.location)
+            is_other_location = row.location != escape_for_database(source.location)
             if is_other_location and self._is_in_collection(row) and source.is_alias(row.location):
                 yield row
 
-    def _detect_moves(self, reading: Reading, sources: list[PendingSource]) -> None:
+    def _detect_moves(self, reading: ReadTransaction, sources: list[PendingSource]) -> None:
         """Link each new or changed file to any stored source of equal content that is gone."""
         new_digests = {}
         for pending in sources:
@@ -154,7 +156,7 @@ class Writer:
                 pending.stored_row = moves[pending.location]
                 pending.has_moved = True
 
-    def _start_sources(self, writing: Writing, batch: Batch) -> None:
+    def _start_sources(self, writing: WriteTransaction, batch: Batch) -> None:
         """Replace the stored row of each source whose first usable cell is in this batch.
 
         Then give the records of the batch the ids of the earlier entries that they match.
@@ -180,18 +182,18 @@ class Writer:
         for pending, rows in rows_by_source.items():
             batch.reuse_ids(pending, rows)
 
-    def _write_source_rows(self, writing: Writing, sources: list[PendingSource]) -> None:
+    def _write_source_rows(self, writing: WriteTransaction, sources: list[PendingSource]) -> None:
         rows = [pending.make_row(self.key(pending.source.location)) for pending in sources]
         writing.put_sources(rows)
 
-    def _insert_entries(self, writing: Writing, columns: FieldColumns) -> None:
+    def _insert_entries(self, writing: WriteTransaction, columns: FieldColumns) -> None:
         sources = columns["pending_source"]
         writing.add_entries({**columns, "source_id": [pending.id for pending in sources]})
         for pending, count in Counter(sources).items():
             pending.inserted_count += count
         self._progress(len(sources))
 
-    def _finish_sources(self, writing: Writing, sources: list[PendingSource]) -> None:
+    def _finish_sources(self, writing: WriteTransaction, sources: list[PendingSource]) -> None:
         """Write the final row of each source, and delete sources whose entries are obsolete."""
         started = [pending for pending in sources if pending.id is not None]
         obsolete_ids = [

@@ -238,8 +238,3 @@ def complete_basis(v: Vector) -> tuple[bool, Matrix]:
         return abs(v[2]) == 1.0, (v, E1, scale(v[2], E2))
     gcd, r, t = extended_gcd(d, v[2])
     return gcd == 1.0, (v, (-q, p, 0.0), (-t * v[0] / d, -t * v[1] / d, r))
-
-
-metric_at = get_metric  # ALIAS
-nearest = round_half_up  # ALIAS
-inverted = invert_matrix  # ALIAS

@@ -12,6 +12,3 @@ Flags = NDArray[np.bool_]
 def invert_matrices(matrices: Floats) -> Floats:
     """Return the inverse of each matrix of a (..., n, n) array."""
     return np.asarray(np.linalg.inv(matrices), dtype=np.float64)
-
-
-inverse = invert_matrices  # ALIAS

@@ -100,6 +100,3 @@ def get_primitive_basis(centring: str) -> tuple[tuple[float, ...], ...]:
     """
     translations = _parse_translations(_TRANSLATIONS_BY_LETTER.get(centring, centring))
     return tuple(tuple(map(float, row)) for row in _find_hermite_basis(translations))
-
-
-primitive_basis = get_primitive_basis  # ALIAS

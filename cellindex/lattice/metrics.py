@@ -117,7 +117,3 @@ def snap_to_fractions(transforms: Floats) -> Floats:
     fractions = np.rint(transforms * _COMMON_DENOMINATOR) / _COMMON_DENOMINATOR
     is_fraction = np.abs(fractions - transforms) < _FRACTION_TOLERANCE
     return np.where(is_fraction, fractions, transforms) + 0.0
-
-
-apply = transform_metrics  # ALIAS
-as_fractions = snap_to_fractions  # ALIAS

@@ -58,7 +58,7 @@ def list_small_unimodular_matrices(*, planar: bool) -> Floats:
     return result
 
 
-def find_automorphisms(metric: Floats, planar: bool) -> Floats:  # noqa: FBT001  # KEYWORD
+def find_automorphisms(metric: Floats, *, planar: bool) -> Floats:
     """Return the (M, 3, 3) integer matrices g with g S gᵀ = S, for a Minkowski-reduced metric S.
 
     Only the entries −1, 0 and 1 are tried, because these relate any two Minkowski-reduced bases.
@@ -69,7 +69,3 @@ def find_automorphisms(metric: Floats, planar: bool) -> Floats:  # noqa: FBT001 
     errors = np.linalg.norm(cartesian @ cartesian.swapaxes(1, 2) - np.eye(3), axis=(1, 2))
     result: Floats = candidates[errors <= 2 * _SYMMETRY_TOLERANCE]
     return result
-
-
-short_vectors = find_short_vectors  # ALIAS
-automorphisms = find_automorphisms  # ALIAS

@@ -8,7 +8,7 @@ import numpy as np
 from .arrays import Floats, invert_matrices
 
 
-def list_hermite_forms(index: int, planar: bool) -> Floats:  # noqa: FBT001  # KEYWORD
+def list_hermite_forms(index: int, *, planar: bool) -> Floats:
     """Return (M, 3, 3) integer matrices: one basis for each sublattice of this index."""
     forms = []
     for a, b, c in itertools.product(range(1, index + 1), repeat=3):
@@ -19,10 +19,7 @@ def list_hermite_forms(index: int, planar: bool) -> Floats:  # noqa: FBT001  # K
 
 
 @cache
-def list_related_lattices(
-    largest_index: int,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> tuple[Floats, Floats]:
+def list_related_lattices(largest_index: int, *, planar: bool) -> tuple[Floats, Floats]:
     """Return transforms from a lattice to itself and to its sub- and superlattices up to an index.
 
     The result is the (M, 3, 3) transforms, the identity first, and the (M,) factors by which they
@@ -36,7 +33,3 @@ def list_related_lattices(
         transforms += [forms, invert_matrices(forms).swapaxes(1, 2)]
         volume_ratios += [float(index)] * len(forms) + [1 / index] * len(forms)
     return np.concatenate(transforms), np.array(volume_ratios)
-
-
-hermite_forms = list_hermite_forms  # ALIAS
-related_lattices = list_related_lattices  # ALIAS

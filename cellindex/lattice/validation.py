@@ -63,6 +63,3 @@ def explain_failed_reduction(cell: Sequence[float], aspect: float) -> Fault:
     if aspect > MAX_ASPECT:
         return Fault(Cause.TOO_ELONGATED, f"{aspect:,.1f} to 1")
     return Fault(Cause.TOO_OBLIQUE, "the cell is too oblique for double precision")
-
-
-impossibility = find_cell_fault  # ALIAS

@@ -64,11 +64,7 @@ class Document:
     """
 
     def __init__(
-        self,
-        name: str,
-        stream: PeekableStream,
-        options: ReadOptions,
-        named: bool,  # noqa: FBT001  # KEYWORD
+        self, name: str, stream: PeekableStream, options: ReadOptions, *, named: bool
     ) -> None:
         self.name = name
         self.stream = stream
@@ -97,7 +93,7 @@ class Document:
         text = start.decode(self._encoding, _CP1252_FALLBACK).lstrip("\ufeff")
         return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
-    def numbered(self, count: int) -> str:
+    def make_cell_name(self, count: int) -> str:
         """Return a name for the file's nth cell, for formats that do not name their cells.
 
         `count` starts at 1. The cells of `a.xyz` are named `a.xyz`, `a.xyz#2`, and so on.

@@ -35,18 +35,18 @@ def create_source_hash(options: ReadOptions | None = None) -> "hashlib._Hash":
     return hashlib.sha256(repr(prefix).encode())
 
 
-def read_unrecognised_text(source: Source, options: ReadOptions, most: int) -> str | None:
+def read_unrecognised_text(source: Source, options: ReadOptions, max_size: int) -> str | None:
     """Return the text of a short stream that is in no known format, such as a pasted cell.
 
-    Return None unless the source is a rewindable stream that the user named, of at most `most`
+    Return None unless the source is a rewindable stream that the user named, of at most `max_size`
     bytes. The position of the stream does not change.
     """
-    if not (source.named and source.stream and source.rewinds):
+    if not (source.named and source.stream and source.seekable):
         return None
     position = source.stream.tell()
-    data = source.stream.read(most + 1)
+    data = source.stream.read(max_size + 1)
     source.stream.seek(position)
-    if len(data) > most:
+    if len(data) > max_size:
         return None
     try:
         stream = decompress_stream(PeekableStream(io.BytesIO(data)), options.limits)
@@ -86,7 +86,7 @@ class OpenedSource:
         options = source.options or options
         self._hash = create_source_hash()
         # A stream that cannot be read twice is hashed while it is read.
-        self._packed = PeekableStream(raw, on_block=None if source.rewinds else self._hash.update)
+        self._packed = PeekableStream(raw, on_block=None if source.seekable else self._hash.update)
         self._document = Document(
             simplify_file_name(source.name),
             decompress_stream(self._packed, options.limits),
@@ -99,7 +99,7 @@ class OpenedSource:
         #: The SHA-256 digest of the raw bytes. For a stream that cannot be rewound, it is None
         #: until all the items have been read.
         self.digest: str | None = None
-        if source.rewinds:
+        if source.seekable:
             position = raw.tell()
             raw.seek(0)
             while block := raw.read(BLOCK_SIZE):
@@ -144,9 +144,3 @@ class OpenedSource:
             while self._packed.read(BLOCK_SIZE):
                 pass
             self.digest = self._hash.hexdigest()
-
-
-Opened = OpenedSource  # ALIAS
-UnrelatedError = UnrelatedFileError  # ALIAS
-formless_text = read_unrecognised_text  # ALIAS
-new_hash = create_source_hash  # ALIAS

@@ -56,7 +56,7 @@ class ReadOptions:
     uncertainties: bool = False
 
     @classmethod
-    def of(
+    def parse(
         cls, columns: str | Mapping[str, str | int] | None, encoding: str | None
     ) -> "ReadOptions":
         """Return the options for the user's `--columns` and `--encoding`, after validating them.

@@ -4,20 +4,22 @@ import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
-from ..crystal.cell import Cell, settled_cell
+from ..crystal.cell import Cell, make_unchecked_cell
 from ..errors import ReadError
-from ..lattice.validation import impossibility
+from ..lattice.validation import find_cell_fault
 from .opened_source import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
 from .records import Item, Note, Record
-from .sources.source import Failure, Found, raw_bytes
-from .sources.walk import Spec, require_present, walk
+from .sources.source import Failure, SourceOrFailure, open_bytes
+from .sources.walk import SourceSpec, require_present, walk
 
 #: The number of skips and warnings that one call reports in full. The rest are only counted.
 _MAX_MESSAGES = 10
 
 
-def read_items(sources: Iterable[Found], options: ReadOptions) -> Iterator[tuple[str, Item]]:
+def read_items(
+    sources: Iterable[SourceOrFailure], options: ReadOptions
+) -> Iterator[tuple[str, Item]]:
     """Yield each record and note of the sources, paired with the location of its source.
 
     An unreadable source or an impossible cell becomes a skip. Unrelated files yield nothing.
@@ -26,9 +28,9 @@ def read_items(sources: Iterable[Found], options: ReadOptions) -> Iterator[tuple
         try:
             if isinstance(source, Failure):
                 raise ReadError(source.fault)
-            with raw_bytes(source) as raw:
+            with open_bytes(source) as raw:
                 for item in OpenedSource(source, raw, options).items():
-                    if isinstance(item, Record) and (fault := impossibility(item.cell)):
+                    if isinstance(item, Record) and (fault := find_cell_fault(item.cell)):
                         item = Note(skipped=True, record=item.name, line=item.line, fault=fault)
                     yield source.location, item
         except UnrelatedFileError:
@@ -38,12 +40,12 @@ def read_items(sources: Iterable[Found], options: ReadOptions) -> Iterator[tuple
 
 
 def collect_cells(
-    sources: Iterable[Found], options: ReadOptions, most: int | None = None
+    sources: Iterable[SourceOrFailure], options: ReadOptions, max_cells: int | None = None
 ) -> tuple[list[Cell], list[str]]:
     """Return the named cells in the sources, and messages that describe any skips and warnings.
 
     Raises:
-        ReadError: The sources hold no usable cell, or more than `most` cells.
+        ReadError: The sources hold no usable cell, or more than `max_cells` cells.
     """
     cells = []
     skips: list[str] = []
@@ -54,7 +56,7 @@ def collect_cells(
             messages = skips if item.skipped else warnings
             messages.append(f"{place}: {item.fault}")
             continue
-        cell = settled_cell(
+        cell = make_unchecked_cell(
             item.cell,
             item.centring,
             item.space_group,
@@ -63,8 +65,10 @@ def collect_cells(
             uncertainties=item.uncertainties,
         )
         cells.append(cell)
-        if most is not None and len(cells) > most:
-            raise ReadError(f"{location}: over the size limit: it holds more than {most:,} cells")
+        if max_cells is not None and len(cells) > max_cells:
+            raise ReadError(
+                f"{location}: over the size limit: it holds more than {max_cells:,} cells"
+            )
     if not cells:
         raise ReadError(skips[0] if skips else "no cell: no file is in a format that can be read")
 
@@ -75,7 +79,7 @@ def collect_cells(
 
 
 def read_cells(
-    source: Spec, *, columns: str | None = None, encoding: str | None = None
+    source: SourceSpec, *, columns: str | None = None, encoding: str | None = None
 ) -> list[Cell]:
     """Read the cells in a file without storing them.
 
@@ -102,12 +106,8 @@ def read_cells(
         ('silicon', '5.431 5.431 5.431 90 90 90 F')
     """
     require_present([source])
-    options = ReadOptions.of(columns, encoding)
+    options = ReadOptions.parse(columns, encoding)
     cells, messages = collect_cells(walk([source], options.limits), options)
     for message in messages:
         logging.getLogger("cellindex").warning("%s", message)
     return cells
-
-
-_items = read_items  # ALIAS
-cells_in = collect_cells  # ALIAS

@@ -12,19 +12,19 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from ..crystal.cell import read_centring
-from ..crystal.operators import centring_of
-from ..crystal.sites.model import Sites, placed
+from ..crystal.cell import parse_centring
+from ..crystal.operators import derive_centring
+from ..crystal.sites.model import Sites, place_in_cell
 from ..crystal.spacegroups import (
     Symmetry,
-    read_hall,
-    read_plane_symbol,
-    read_symbol,
-    resolve,
-    symbol_of_number,
+    get_standard_symbol,
+    parse_hall_symbol,
+    parse_plane_group,
+    parse_space_group,
+    resolve_r_centring,
 )
 from ..errors import Cause, CellError, Fault
-from ..lattice.validation import cell_volume, impossibility
+from ..lattice.validation import cell_volume, find_cell_fault
 from .records import Item, Note, Record, make_skip, make_warning
 
 #: A larger relative difference between the declared and computed volumes suggests a typing error.
@@ -102,11 +102,11 @@ def _parse_space_group(
 ) -> tuple[str | None, Symmetry | None]:
     """Return the symbol to store, and the symmetry that the symbol or else the number implies."""
     if is_2d:
-        return declared.symbol, read_plane_symbol(declared.symbol or "")
+        return declared.symbol, parse_plane_group(declared.symbol or "")
     symbol = declared.symbol or declared.number
     if symbol and symbol.isdecimal() and len(symbol) < 4:
-        symbol = symbol_of_number(int(symbol)) or declared.symbol
-    return symbol, read_symbol(symbol or "") or read_symbol(declared.number or "")
+        symbol = get_standard_symbol(int(symbol)) or declared.symbol
+    return symbol, parse_space_group(symbol or "") or parse_space_group(declared.number or "")
 
 
 def _fill_absent_angles(
@@ -147,20 +147,20 @@ def _list_centrings(
     centrings = []
     if declared.operators:
         try:
-            centrings.append(centring_of(declared.operators))
+            centrings.append(derive_centring(declared.operators))
         except CellError as error:
             warnings.append(Fault(Cause.OPERATORS_IGNORED, str(error)))
     if declared.centring:
-        centrings.append(read_centring(declared.centring, cell))
+        centrings.append(parse_centring(declared.centring, cell))
 
     letters = []
-    if declared.hall and len(cell) == 6 and (hall := read_hall(declared.hall)):
+    if declared.hall and len(cell) == 6 and (hall := parse_hall_symbol(declared.hall)):
         letters.append(hall.centring)
     if symmetry:
         letters.append(symmetry.centring)
     try:
         # A Hall symbol's R means hexagonal axes, but files use it with rhombohedral axes too.
-        centrings += [resolve(letter, cell) for letter in letters]
+        centrings += [resolve_r_centring(letter, cell) for letter in letters]
     except CellError:
         # The cell is on neither kind of axes. This is fatal only if nothing else gives a centring.
         if not centrings:
@@ -230,7 +230,7 @@ def build_record(
         parameters = _fill_absent_angles(cell, symmetry, warnings)
         # A computed structure may really have edges of 1 Å.
         fault = None if declared is PRIMITIVE else detect_placeholder(parameters)
-        fault = fault or impossibility(parameters)
+        fault = fault or find_cell_fault(parameters)
         if fault:
             yield Note(skipped=True, record=name, line=line, fault=fault)
             return
@@ -268,9 +268,7 @@ def attach_sites(items: Iterable[Item], sites: Sites | Fault | None) -> Iterator
 
 
 def express_sites_in_cell(
-    sites: Sites | Fault | None,
-    vectors: Sequence[Sequence[float]],
-    is_cartesian: bool,  # noqa: FBT001  # KEYWORD
+    sites: Sites | Fault | None, vectors: Sequence[Sequence[float]], *, is_cartesian: bool
 ) -> Sites | Fault | None:
     """Return the sites with fractional coordinates and the handedness of the lattice vectors.
 
@@ -279,7 +277,7 @@ def express_sites_in_cell(
     """
     if not isinstance(sites, Sites):
         return sites
-    return placed(sites, vectors, is_cartesian=is_cartesian)
+    return place_in_cell(sites, vectors, is_cartesian=is_cartesian)
 
 
 def attach_uncertainties(items: Iterable[Item], values: Sequence[float | None]) -> Iterator[Item]:
@@ -295,13 +293,3 @@ def attach_uncertainties(items: Iterable[Item], values: Sequence[float | None]) 
             yield item._replace(uncertainties=uncertainties)
         else:
             yield item
-
-
-Declared = DeclaredSymmetry  # ALIAS
-ENCODER = METADATA_ENCODER  # ALIAS
-cell_of_vectors = compute_cell_parameters  # ALIAS
-crystal = build_record  # ALIAS
-encode = encode_metadata  # ALIAS
-in_vectors = express_sites_in_cell  # ALIAS
-with_sites = attach_sites  # ALIAS
-with_uncertainties = attach_uncertainties  # ALIAS

@@ -21,7 +21,7 @@ class Record(NamedTuple):
     centring: str
     space_group: str | None = None
     #: The Bravais types that the space group allows. The cell should have one of them.
-    declared: tuple[str, ...] = ()
+    bravais_types: tuple[str, ...] = ()
     formula: str | None = None
     #: The text of a JSON object.
     metadata: str | None = None
@@ -68,8 +68,3 @@ def estimate_weight(item: Item) -> int:
     if isinstance(item, Record) and item.sites:
         return 1 + len(item.sites.elements) // _SITES_PER_WEIGHT
     return 1
-
-
-skip = make_skip  # ALIAS
-warning = make_warning  # ALIAS
-weight = estimate_weight  # ALIAS

@@ -153,13 +153,3 @@ def simplify_file_name(name: str) -> str:
     """Return a file's name without its folders or any `.gz`, `.bz2` and `.xz` suffixes."""
     file_name = name.replace("\\", "/").rpartition("/")[2]
     return _COMPRESSION_SUFFIXES.sub("", file_name)
-
-
-BLOCK = BLOCK_SIZE  # ALIAS
-DAMAGE = DAMAGE_ERRORS  # ALIAS
-Stream = PeekableStream  # ALIAS
-check_ratio = check_compression_ratio  # ALIAS
-damaged = make_damage_error  # ALIAS
-plain_name = simplify_file_name  # ALIAS
-too_large = make_size_error  # ALIAS
-unpacked = decompress_stream  # ALIAS

@@ -10,7 +10,7 @@ from ..errors import ReadError
 from .opened_source import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
 from .records import Item, estimate_weight
-from .sources.source import Failure, Source, raw_bytes
+from .sources.source import Failure, Source, open_bytes
 
 #: The maximum total weight (see `estimate_weight`) of the items that a worker returns for one
 #: chunk, which is about 100 MB. The writing process streams any source that does not fit.
@@ -38,7 +38,7 @@ def _read_source(
     source: Source, options: ReadOptions, stored_digest: str | None, max_weight: int
 ) -> ReadOutcome:
     try:
-        with raw_bytes(source) as raw:
+        with open_bytes(source) as raw:
             opened = OpenedSource(source, raw, options)
             assert opened.digest  # Only a stream can lack a digest, and workers get no streams.
             if opened.digest == stored_digest:
@@ -87,8 +87,3 @@ def initialise_worker(parent: int) -> None:
     # On Windows, `getppid` does not change when the parent exits. An idle worker times out instead.
     if os.name == "posix":
         threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-Content = SourceContent  # ALIAS
-Outcome = ReadOutcome  # ALIAS
-serve = initialise_worker  # ALIAS

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
-from ..crystal.proteins import accessions, contaminant_in
-from ..crystal.related_files import kind_of
+from ..crystal.proteins import find_contaminant, get_accessions
+from ..crystal.related_files import get_related_extension
 
 if TYPE_CHECKING:
     from ..crystal.entry import Entry
@@ -57,8 +57,8 @@ def describe_substance(entry: "Entry") -> str | None:
         text = " ".join(str(entry.metadata.get(key) or "").split())
         if text:
             return text
-    codes = accessions(entry.metadata)
-    if contaminant := contaminant_in(entry.metadata):
+    codes = get_accessions(entry.metadata)
+    if contaminant := find_contaminant(entry.metadata):
         return contaminant if len(codes) == 1 else f"{contaminant} with another protein"
     return f"UniProt {', '.join(codes)}" if codes else None
 
@@ -88,11 +88,5 @@ def format_related_extensions(related: "Iterable[Entry]") -> str:
 
     The text is meant to follow the path of the structure's most complete file.
     """
-    extensions = " ".join(f".{kind_of(entry.source)}" for entry in related)
+    extensions = " ".join(f".{get_related_extension(entry.source)}" for entry in related)
     return f" + {extensions}" if extensions else ""
-
-
-file_name = get_file_name  # ALIAS
-display_name = get_display_name  # ALIAS
-beyond_name = get_subtitle  # ALIAS
-own_path = get_local_path  # ALIAS

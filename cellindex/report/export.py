@@ -43,7 +43,7 @@ def serialise_with_atoms(database: "Database", entries: "Iterable[Entry]") -> It
             sites = sites_by_id.get(entry.id)
             yield serialise.serialise_entry(entry) | {
                 "database_identity": identity,
-                "sites": export.as_object(sites) if sites else None,
+                "sites": export.sites_to_json(sites) if sites else None,
             }
 
 
@@ -52,10 +52,7 @@ def stream_csv_with_atoms(items: Iterable[Json], max_sites: int) -> Iterator[str
 
     The table has enough site columns for an entry with `max_sites` sites.
     """
-    site_columns = export.column_names(max_sites)
+    site_columns = export.list_site_columns(max_sites)
     fields = (*serialise.ENTRY_CSV_FIELDS, "database_identity", *site_columns)
-    rows = (item | export.as_columns(item["sites"], site_columns) for item in items)
+    rows = (item | export.sites_to_columns(item["sites"], site_columns) for item in items)
     return serialise.stream_csv(fields, rows)
-
-
-entries_json = serialise_with_atoms  # ALIAS

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from ..text.formatting import counted, percent
+from ..text.formatting import format_count, format_strain
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
@@ -79,7 +79,7 @@ def describe_symmetry(cell: "Cell") -> str:
     return f"{cell.space_group}, {centring}" if cell.space_group else centring
 
 
-def format_heading(cell: "Cell", centring_is_stated: bool) -> str:  # noqa: FBT001  # KEYWORD
+def format_heading(cell: "Cell", *, centring_is_stated: bool) -> str:
     """Return the line that introduces the results for a cell: its name, parameters and symmetry.
 
     If the user stated no centring, the line says that the cell is taken as primitive.
@@ -95,7 +95,7 @@ def summarise_group(group: "Group", tolerance: float) -> str:
 
     `tolerance` is the strain, as a fraction, within which the entries were linked.
     """
-    spread = f"spread {percent(group.spread)}"
+    spread = f"spread {format_strain(group.spread)}"
     if group.spread > tolerance + 1e-9:
         spread += " (a chain: wider than the tolerance)"
     parts = [spread]
@@ -113,7 +113,7 @@ def summarise_group(group: "Group", tolerance: float) -> str:
 
 def describe_hidden_groups(count: int) -> str:
     """Return the sentence on duplicate groups that are hidden as only one structure's files."""
-    groups = counted(count, "group that is", "groups that are")
+    groups = format_count(count, "group that is", "groups that are")
     return f"Set apart: {groups} only the files of one structure."
 
 
@@ -141,14 +141,3 @@ def list_entry_facts(entry: "Entry") -> list[Fact]:
             value = f"{value} {_METADATA_UNITS[key]}"
         facts.append((_METADATA_LABELS.get(key, key), value))
     return facts
-
-
-parameter_names = get_parameter_names  # ALIAS
-parameters = format_parameters  # ALIAS
-compact = format_cell  # ALIAS
-fraction = format_fraction  # ALIAS
-setting = describe_symmetry  # ALIAS
-heading = format_heading  # ALIAS
-group_summary = summarise_group  # ALIAS
-set_apart = describe_hidden_groups  # ALIAS
-entry_facts = list_entry_facts  # ALIAS

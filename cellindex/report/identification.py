@@ -4,8 +4,8 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..crystal.proteins import accessions, is_all_contaminant
-from ..text.formatting import counted
+from ..crystal.proteins import get_accessions, has_only_contaminants
+from ..text.formatting import format_count
 from .entry_labels import get_display_name, get_subtitle
 
 if TYPE_CHECKING:
@@ -103,7 +103,10 @@ def _describe_dominant_form(result: "Identification", best: "Match", form: "Form
     if result.verdict == "common":
         opening = "This is too common a cell to tell by chance alone: the best match is"
     warning = ""
-    if is_all_contaminant(form.nearest.entry.metadata) and form.nearest.contaminant != result.alarm:
+    if (
+        has_only_contaminants(form.nearest.entry.metadata)
+        and form.nearest.contaminant != result.alarm
+    ):
         warning = " and is a known contaminant"
     if form.number == best.form:
         return (
@@ -149,7 +152,7 @@ def _describe_verdict(result: "Identification", best: "Match", *, has_space_grou
 def _may_be_unrecognised_contaminant(result: "Identification", best: "Match") -> bool:
     """Return whether a likely match is a protein that has no UniProt accession to check."""
     is_likely = result.verdict in ("strong", "weak")
-    return is_likely and _is_macromolecule(best) and not accessions(best.entry.metadata)
+    return is_likely and _is_macromolecule(best) and not get_accessions(best.entry.metadata)
 
 
 def describe_best_match(matches: "Matches") -> str | None:
@@ -172,7 +175,7 @@ def describe_best_match(matches: "Matches") -> str | None:
     if best.entry.bravais in ("cP", "cI", "cF"):
         sentences.append("A cubic cell is a single number, which unrelated crystals often share.")
     if result.searched < _SMALL_DATABASE_SIZE:
-        lattices = counted(result.searched, "lattice")
+        lattices = format_count(result.searched, "lattice")
         sentences.append(f"Among only {lattices}, a low chance says little.")
     return " ".join(sentences)
 
@@ -183,11 +186,3 @@ def describe_contaminant(matches: "Matches") -> str | None:
     if result is None or result.alarm is None:
         return None
     return f"Possible contaminant: {result.alarm}. Rule it out, unless it is your protein."
-
-
-chance_text = format_chance  # ALIAS
-probability_text = format_probability  # ALIAS
-likeliest = find_best_setting  # ALIAS
-likeliest_outside = describe_unlisted_type  # ALIAS
-sentence = describe_best_match  # ALIAS
-alarm = describe_contaminant  # ALIAS

@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
-from ..crystal.related_files import DRIFT, families
+from ..crystal.related_files import RELATED_FILE_TOLERANCE, group_related_files
 
 if TYPE_CHECKING:
     from ..crystal.entry import Entry
@@ -28,7 +28,7 @@ def group_related_entries(
     collections = (entry.collection for entry in entries)
     sources = [entry.source for entry in entries]
     atom_counts = [entry.atoms for entry in entries]
-    for related in families(collections, sources, atom_counts):
+    for related in group_related_files(collections, sources, atom_counts):
         group = [index for index in related if lattices_agree(related[0], index)]
         for index in group:
             del groups[index]
@@ -40,7 +40,7 @@ def _have_similar_cells(first: "Match", second: "Match") -> bool:
     if first.volume_ratio != second.volume_ratio:
         return False
     pairs = zip(first.aligned_cell, second.aligned_cell, strict=True)
-    return all(math.isclose(x, y, rel_tol=DRIFT) for x, y in pairs)
+    return all(math.isclose(x, y, rel_tol=RELATED_FILE_TOLERANCE) for x, y in pairs)
 
 
 def group_related_matches(matches: Sequence["Match"]) -> list[list["Match"]]:
@@ -50,7 +50,3 @@ def group_related_matches(matches: Sequence["Match"]) -> list[list["Match"]]:
         entries, lambda i, j: _have_similar_cells(matches[i], matches[j])
     )
     return [[matches[index] for index in group] for group in groups]
-
-
-folded_rows = group_related_entries  # ALIAS
-folded_matches = group_related_matches  # ALIAS

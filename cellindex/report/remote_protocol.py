@@ -9,7 +9,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
 from ..search.results import Identification, Match, Matches
-from ..text.escaping import storable
+from ..text.escaping import escape_for_database
 from .serialise import Json
 
 #: The prefix of the service's routes for this protocol. Raise the number when a field changes its
@@ -35,7 +35,7 @@ def encode_cell(cell: Cell, *, atoms: bool) -> Json:
         "centring": cell.centring,
         "space_group": cell.space_group,
         "uncertainties": cell.uncertainties,
-        "name": cell.name and storable(cell.name),
+        "name": cell.name and escape_for_database(cell.name),
         "sites": sites,
     }
 
@@ -91,8 +91,3 @@ def decode_matches(query: Cell | Entry, encoded: Json) -> Matches:
         annotation = annotations.get(name) or type(getattr(matches, name))
         setattr(matches, name, decode(annotation, encoded[name]))
     return matches
-
-
-MAX_REQUEST = MAX_REQUEST_BYTES  # ALIAS
-record_json = encode_dataclass  # ALIAS
-answer_json = encode_matches  # ALIAS

@@ -9,7 +9,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from ..crystal.entry import FIELDS
-from ..text.escaping import escape
+from ..text.escaping import escape_for_spreadsheet
 from . import identification
 
 if TYPE_CHECKING:
@@ -288,7 +288,7 @@ def _get_column_values(field: str, value: Any) -> Sequence[Any]:
     if isinstance(value, dict | list | tuple):
         return [json.dumps(value)]
     if isinstance(value, str):
-        return [escape(value)]
+        return [escape_for_spreadsheet(value)]
     return ["" if value is None else value]
 
 
@@ -310,12 +310,3 @@ def stream_csv(fields: Sequence[str], rows: Iterable[Json]) -> Iterator[str]:
         buffer.seek(0)
         buffer.truncate()
     yield header  # This is empty unless there were no rows.
-
-
-MATCH = MATCH_CSV_FIELDS  # ALIAS
-entry_json = serialise_entry  # ALIAS
-matches_json = serialise_matches  # ALIAS
-candidates_json = serialise_candidates  # ALIAS
-group_json = serialise_group  # ALIAS
-unnested = flatten_nested_lists  # ALIAS
-csv_lines = stream_csv  # ALIAS

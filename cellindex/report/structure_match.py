@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
-from ..text.formatting import counted, percent, round_percent
+from ..text.formatting import format_count, format_percent, format_strain
 from .formatting import Fact, format_linear_combination
 
 if TYPE_CHECKING:
@@ -14,8 +14,8 @@ if TYPE_CHECKING:
 def format_tolerances(strain: float, displacement: float | None) -> str:
     """Return a strain (a fraction) and an optional displacement (Å) as text: `3% and 0.3 Å`."""
     if displacement is None:
-        return round_percent(strain)
-    return f"{round_percent(strain)} and {displacement:g} Å"
+        return format_percent(strain)
+    return f"{format_percent(strain)} and {displacement:g} Å"
 
 
 def format_displacement(displacement: float | None) -> str | None:
@@ -59,7 +59,7 @@ def describe_novelty(
         count = matches.total
         qualifier = ""
     if count:
-        entries = counted(count, f"{qualifier}entry", f"{qualifier}entries")
+        entries = format_count(count, f"{qualifier}entry", f"{qualifier}entries")
         return f"Not new: the same structure as {entries}, within {tolerances}."
     subject = f"no {qualifier}entry"
     if is_filtered:
@@ -80,7 +80,7 @@ def _list_near_miss_facts(
     near_miss: "NearMiss", max_strain: float, max_displacement: float
 ) -> list[Fact]:
     """Return the facts that show which tolerance a near miss exceeds."""
-    strain = percent(near_miss.strain)
+    strain = format_strain(near_miss.strain)
     if near_miss.strain > max_strain:
         strain += ", which is too much"
     displacement = format_displacement(near_miss.displacement)
@@ -111,7 +111,7 @@ def describe_superposition(
         largest = format_displacement(result.displacement)
         mapping = format_mapping(result.transform, result.shift)
         return f"The same structure, within {tolerances}.", [
-            ("Strain of the mapping", percent(result.strain or 0)),
+            ("Strain of the mapping", format_strain(result.strain or 0)),
             ("Displacement", f"{largest} Å at most, {format_displacement(result.rms)} Å rms"),
             ("x, y, z of the second", f"{mapping} in the first"),
             ("Mirror", "needed: they are mirror images" if result.mirror else "not needed"),

@@ -13,18 +13,23 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.batch import cell_tuples, transform_tuples
+from ..analysis.batch import to_cell_tuples, to_transform_tuples
 from ..crystal.cell import Cell
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
-from ..index.segment import Hits, join
-from ..lattice.arrays import Floats, inverse
+from ..index.segment import Hits, concatenate_hits
+from ..lattice.arrays import Floats, invert_matrices
 from ..lattice.distance.alignment import align
 from ..lattice.distance.strain import SLACK
-from ..lattice.distance.window import NO_WINDOWS, enclosing_strain, windows
-from ..lattice.reduction.primitive import Reduced, reduce_cells, reduce_written, volumes
-from ..lattice.sublattices import related_lattices
-from ..store.allocation import draft_type, frozen
+from ..lattice.distance.window import NO_WINDOWS, build_windows, compute_enclosing_strain
+from ..lattice.reduction.primitive import (
+    ReducedLattices,
+    compute_volumes,
+    reduce_cells,
+    reduce_parameters,
+)
+from ..lattice.sublattices import list_related_lattices
+from ..store.allocation import freeze_all, make_mutable_class
 from . import notes
 from .batch_results import MatchBatch
 from .filters import Filter
@@ -62,12 +67,14 @@ class _HitFilter:
         return hits.take(np.isin(entry_ids, distinct_ids[passing]))
 
 
-def _add_related_lattices(queries: Reduced, largest_index: int) -> tuple[Reduced, Floats]:
+def _add_related_lattices(
+    queries: ReducedLattices, largest_index: int
+) -> tuple[ReducedLattices, Floats]:
     """Return each query followed by its sub- and superlattices, and their volume ratios.
 
     The ratios are listed once, since they are the same for every query.
     """
-    bases, ratios = related_lattices(largest_index, planar=queries.planar)
+    bases, ratios = list_related_lattices(largest_index, planar=queries.planar)
     if largest_index == 1:
         return queries, ratios
     cells = queries.cells.repeat(len(bases), axis=0)
@@ -76,7 +83,7 @@ def _add_related_lattices(queries: Reduced, largest_index: int) -> tuple[Reduced
     return lattices.checked(), ratios
 
 
-def _choose_region(lattices: Reduced, options: SearchOptions) -> tuple[float, Floats]:
+def _choose_region(lattices: ReducedLattices, options: SearchOptions) -> tuple[float, Floats]:
     """Return the strain to search within, and any windows on lengths and angles that narrow it.
 
     With length and angle tolerances, `lattices` must all belong to one query.
@@ -84,13 +91,17 @@ def _choose_region(lattices: Reduced, options: SearchOptions) -> tuple[float, Fl
     if options.window is None:
         return options.tolerance, NO_WINDOWS
     length, angle = options.window
-    radius = enclosing_strain(lattices.cells[0], planar=lattices.planar, length=length, angle=angle)
+    radius = compute_enclosing_strain(
+        lattices.cells[0], planar=lattices.planar, length=length, angle=angle
+    )
     if radius > MAX_WINDOW_STRAIN:
         raise InputError(
             f"for this cell, the length and angle tolerances reach beyond {MAX_WINDOW_STRAIN:.0%} "
             "strain: give smaller tolerances, or query the reduced cell"
         )
-    return radius, windows(lattices.cells, inverse(lattices.transforms), length, angle)
+    return radius, build_windows(
+        lattices.cells, invert_matrices(lattices.transforms), length, angle
+    )
 
 
 class _Lookup:
@@ -105,7 +116,7 @@ class _Lookup:
         self._cells = cells
         self._options = options
         self._filter = _HitFilter(view, options.where)
-        queries = reduce_written(
+        queries = reduce_parameters(
             [cell.parameters for cell in cells], [cell.centring for cell in cells]
         )
         if np.count_nonzero(queries.valid) < len(cells):
@@ -137,7 +148,7 @@ class _Lookup:
             pending_rows = pending_rows[~has_enough[pending_rows // self.lattices_per_query]]
             if not len(pending_rows):
                 break
-        return join(finished)
+        return concatenate_hits(finished)
 
     def find_ranked(self) -> Hits:
         """Return the hits that the options ask for, sorted by cell and then nearest first."""
@@ -161,18 +172,18 @@ class _Lookup:
             columns = transaction.columns(("atoms_centring",), [entries[i].id for i in by_atoms])
             for i, centring in zip(by_atoms, columns["atoms_centring"], strict=True):
                 centrings[i] = centring
-        matched = reduce_written([entry.cell for entry in entries], centrings)
+        matched = reduce_parameters([entry.cell for entry in entries], centrings)
         aligned = align(self.lattices, hits.rows, matched, self._radius + 1e-6, self._windows)
-        cells = cell_tuples(aligned.cells, planar=self.lattices.planar)
-        transforms = transform_tuples(aligned.transforms, planar=self.lattices.planar)
+        cells = to_cell_tuples(aligned.cells, planar=self.lattices.planar)
+        transforms = to_transform_tuples(aligned.transforms, planar=self.lattices.planar)
 
         ratios: Iterable[float] = repeat(1.0)
         if self.lattices_per_query > 1:
             ratios = self._volume_ratios[hits.rows % self.lattices_per_query].tolist()
         strains = hits.strains.tolist()
-        drafts = list(map(draft_type(Match), entries, strains, cells, transforms, ratios))
+        drafts = list(map(make_mutable_class(Match), entries, strains, cells, transforms, ratios))
         for i in by_atoms:
-            folded_volume = float(volumes(matched.metrics[i : i + 1])[0])
+            folded_volume = float(compute_volumes(matched.metrics[i : i + 1])[0])
             drafts[i].volume_ratio *= round(entries[i].volume / folded_volume)
             drafts[i].lattice = "atoms"
         return drafts
@@ -185,7 +196,7 @@ class _Lookup:
         for draft, (chance, form) in zip(drafts, chances_and_forms, strict=False):
             draft.chance = chance
             draft.form = form
-        return frozen(drafts, Match)
+        return freeze_all(drafts, Match)
 
     def build_result(
         self, position: int, total: int, matches: list[Match], all_strains: Floats
@@ -201,7 +212,7 @@ class _Lookup:
             radius = result[-1].strain + SLACK
             result.tied = max(0, int((all_strains <= radius).sum()) - len(result))
         if self._filter.unjudged:
-            unjudged = join(self._filter.unjudged)
+            unjudged = concatenate_hits(self._filter.unjudged)
             is_of_cell = unjudged.rows // self.lattices_per_query == position
             is_within = unjudged.strains <= radius
             result.unjudged = len(np.unique(unjudged.entry_ids[is_of_cell & is_within]))
@@ -288,7 +299,7 @@ def query(
     if options.same_space_group or len(cells) == 1:
         return [_query_chunk(view, [cell], options.resolve_space_group(cell))[0] for cell in cells]
 
-    _, ratios = related_lattices(options.supercells, planar=False)
+    _, ratios = list_related_lattices(options.supercells, planar=False)
     cells_per_chunk = 1 if options.window else max(1, _CHUNK_SIZE // len(ratios))
     results: dict[int, Matches] = {}
     for dimension in (3, 2):
@@ -300,7 +311,9 @@ def query(
     return [results[i] for i in range(len(cells))]
 
 
-def query_arrays(view: View, queries: Reduced, tolerance: float, where: Filter) -> MatchBatch:
+def query_arrays(
+    view: View, queries: ReducedLattices, tolerance: float, where: Filter
+) -> MatchBatch:
     """Return every match of every query lattice as arrays, searching on all cores."""
 
     def search_chunk(start: int) -> Hits:
@@ -310,10 +323,10 @@ def query_arrays(view: View, queries: Reduced, tolerance: float, where: Filter) 
 
     query_count = len(queries.metrics)
     with ThreadPoolExecutor(os.cpu_count()) as threads:
-        hits = join(list(threads.map(search_chunk, range(0, query_count, _CHUNK_SIZE))))
+        hits = concatenate_hits(list(threads.map(search_chunk, range(0, query_count, _CHUNK_SIZE))))
     hit_filter = _HitFilter(view, where)
     hits = hit_filter.apply(hits)
-    unjudged_ids = np.unique(join(hit_filter.unjudged).entry_ids)
+    unjudged_ids = np.unique(concatenate_hits(hit_filter.unjudged).entry_ids)
     notes.announce(*notes.describe_unjudged(len(unjudged_ids)))
     offsets = np.searchsorted(hits.rows, np.arange(query_count + 1))
     return MatchBatch(offsets, hits.entry_ids, hits.strains, hits.by_atoms)

@@ -15,14 +15,14 @@ from functools import cached_property
 import numpy as np
 
 from ..crystal.entry import FieldColumns
-from ..crystal.spacegroups import group_or_enantiomorph
+from ..crystal.spacegroups import identify_group_or_enantiomorph
 from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..index.segment import Hits
 from ..lattice.arrays import Flags, Floats, Integers
-from ..lattice.bravais.candidates import best_candidates, least_strains
+from ..lattice.bravais.candidates import find_best_candidates, find_strains_to_types
 from ..lattice.metrics import to_metrics
-from ..lattice.reduction.primitive import Reduced
-from ..store.reads import Reading
+from ..lattice.reduction.primitive import ReducedLattices
+from ..store.reads import ReadTransaction
 
 #: R: the strain within which the neighbours of a query are counted, unless the tolerance is wider.
 NEIGHBOURHOOD_RADIUS = 0.08
@@ -67,8 +67,8 @@ class ChanceModel:
     @classmethod
     def load(
         cls,
-        transaction: Reading,
-        lattices: Reduced,
+        transaction: ReadTransaction,
+        lattices: ReducedLattices,
         neighbours: Hits,
         preloaded: FieldColumns,
         space_group: str | None,
@@ -94,7 +94,7 @@ class ChanceModel:
         by_atoms = np.flatnonzero(neighbours.by_atoms)
         if len(by_atoms):
             cells = transaction.lattices_of_atoms(entry_ids[by_atoms].tolist())["lattice"]
-            candidates, _ = best_candidates(
+            candidates, _ = find_best_candidates(
                 to_metrics(np.asarray(cells)), planar=False, tolerance=STORED_BRAVAIS_TOLERANCE
             )
             types[by_atoms] = candidates.kinds
@@ -102,13 +102,17 @@ class ChanceModel:
         strains_to_type = np.empty(len(types))
         for row in set(neighbours.rows.tolist()):
             is_of_row = neighbours.rows == row
-            by_type = least_strains(lattices.metrics[row], planar=lattices.planar, tolerance=radius)
+            by_type = find_strains_to_types(
+                lattices.metrics[row], planar=lattices.planar, tolerance=radius
+            )
             strains_to_type[is_of_row] = by_type[types[is_of_row]]
 
         in_group = np.ones(len(types), dtype=np.bool_)
-        group = group_or_enantiomorph(space_group)
+        group = identify_group_or_enantiomorph(space_group)
         if group is not None:
-            is_same = {symbol: group_or_enantiomorph(symbol) == group for symbol in set(symbols)}
+            is_same = {
+                symbol: identify_group_or_enantiomorph(symbol) == group for symbol in set(symbols)
+            }
             in_group[:] = list(map(is_same.__getitem__, symbols))
         return cls(types, np.minimum(strains_to_type, neighbours.strains), in_group, radius)
 

@@ -12,10 +12,16 @@ from enum import Enum, auto
 from typing import Annotated, Any, TypedDict, cast, get_type_hints
 
 from ..crystal.cell import Cell
-from ..crystal.composition import ELEMENTS, Composition, composition, elements_in, same_composition
+from ..crystal.composition import (
+    ELEMENTS,
+    Composition,
+    find_formula_elements,
+    is_same_composition,
+    parse_composition,
+)
 from ..crystal.entry import Entry, FieldColumns
-from ..crystal.proteins import contaminant_in
-from ..crystal.spacegroups import group_or_enantiomorph
+from ..crystal.proteins import find_contaminant
+from ..crystal.spacegroups import identify_group_or_enantiomorph
 from ..defaults import BRAVAIS_TYPES
 from ..errors import InputError
 
@@ -74,7 +80,7 @@ def _match_all_elements(values: list[str]) -> Predicate:
     required = _parse_elements(values)
 
     def predicate(formula: str | None) -> Outcome:
-        elements, is_complete = elements_in(formula)
+        elements, is_complete = find_formula_elements(formula)
         if required <= elements:
             return True
         return False if is_complete else Unjudged.EXCLUDED
@@ -86,7 +92,7 @@ def _match_without_elements(values: list[str]) -> Predicate:
     excluded = _parse_elements(values)
 
     def predicate(formula: str | None) -> Outcome:
-        elements, is_complete = elements_in(formula)
+        elements, is_complete = find_formula_elements(formula)
         if excluded & elements:
             return False
         return True if is_complete or not excluded else Unjudged.INCLUDED
@@ -98,7 +104,7 @@ def _match_only_elements(values: list[str]) -> Predicate:
     allowed = _parse_elements(values)
 
     def predicate(formula: str | None) -> Outcome:
-        elements, is_complete = elements_in(formula)
+        elements, is_complete = find_formula_elements(formula)
         if not (allowed and elements <= allowed):
             return False
         return True if is_complete else Unjudged.EXCLUDED
@@ -107,8 +113,8 @@ def _match_only_elements(values: list[str]) -> Predicate:
 
 
 def _match_composition(text: str) -> Predicate:
-    wanted = composition(text)
-    if wanted is None and elements_in(text).known:
+    wanted = parse_composition(text)
+    if wanted is None and find_formula_elements(text).known:
         raise InputError(
             f"the amounts in {text[:60]!r} are not known: give them, or filter by its elements"
         )
@@ -116,9 +122,9 @@ def _match_composition(text: str) -> Predicate:
         raise InputError(f"{text[:60]!r} is not a formula: write it like TiO2 or 'Ca C O3'")
 
     def predicate(formula: str | None) -> Outcome:
-        if stored := composition(formula or ""):
-            return same_composition(wanted, stored)
-        could_match = elements_in(formula).known <= dict(wanted).keys()
+        if stored := parse_composition(formula or ""):
+            return is_same_composition(wanted, stored)
+        could_match = find_formula_elements(formula).known <= dict(wanted).keys()
         return Unjudged.EXCLUDED if could_match else False
 
     return predicate
@@ -160,8 +166,8 @@ def _is_same_compound(wanted: Composition | None, formula: str | None) -> bool:
     """Return whether `wanted` has two or more elements and is the composition of `formula`."""
     if wanted is None or len(wanted) < 2 or not formula:
         return False
-    stored = composition(formula)
-    return stored is not None and same_composition(wanted, stored)
+    stored = parse_composition(formula)
+    return stored is not None and is_same_composition(wanted, stored)
 
 
 def _match_text(text: str) -> Predicate:
@@ -171,11 +177,11 @@ def _match_text(text: str) -> Predicate:
     writes TiO2 as `O2 Ti`.
     """
     words = unicodedata.normalize("NFKC", text).split()
-    terms = [(_normalise_text(word), composition(word)) for word in words]
+    terms = [(_normalise_text(word), parse_composition(word)) for word in words]
 
     def predicate(name: str, formula: str | None, source: str, metadata: Mapping[str, Any]) -> bool:
         formulae = [formula, formula.replace(" ", "")] if formula else []
-        contaminant = contaminant_in(metadata) or ""
+        contaminant = find_contaminant(metadata) or ""
         parts = [name, *formulae, source, *_iterate_metadata_values(metadata), contaminant]
         entry_text = _normalise_text("\n".join(parts))
         return all(
@@ -355,14 +361,14 @@ class Filter:
 
     def restrict_to_space_group(self, cell: Cell) -> "Filter":
         """Return a filter that also requires the cell's space group or its enantiomorph."""
-        wanted = group_or_enantiomorph(cell.space_group)
+        wanted = identify_group_or_enantiomorph(cell.space_group)
         if wanted is None:
             raise InputError(
                 f"{cell.name or 'the cell'} has no space group to compare: give one, such as P21/c"
             )
 
         def predicate(symbol: str | None) -> Outcome:
-            group = group_or_enantiomorph(symbol)
+            group = identify_group_or_enantiomorph(symbol)
             return Unjudged.EXCLUDED if group is None else group == wanted
 
         return Filter(self._values, (("space_group",), predicate))
@@ -410,7 +416,3 @@ def list_named_collections(filters: Filters, against: str | None = None) -> list
     if against is not None:
         names.append(against)
     return names
-
-
-given_filters = extract_filters  # ALIAS
-named_collections = list_named_collections  # ALIAS

@@ -10,15 +10,15 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..crystal.composition import composition
+from ..crystal.composition import parse_composition
 from ..crystal.entry import FieldColumns
-from ..crystal.proteins import accessions
-from ..crystal.related_files import DRIFT, families
-from ..crystal.spacegroups import space_group_type
+from ..crystal.proteins import get_accessions
+from ..crystal.related_files import RELATED_FILE_TOLERANCE, group_related_files
+from ..crystal.spacegroups import identify_space_group
 from ..lattice.arrays import Integers
-from ..lattice.distance.strain import strains
+from ..lattice.distance.strain import compute_strains
 from ..lattice.metrics import to_metrics
-from ..store.reads import Reading
+from ..store.reads import ReadTransaction
 
 #: The fields of a match that decide its form.
 FORM_FIELDS = ("space_group", "formula", "metadata", "collection", "source", "atoms")
@@ -52,7 +52,7 @@ class _StrainChecker:
 
     def __init__(
         self,
-        transaction: Reading,
+        transaction: ReadTransaction,
         ids: list[int],
         query_strains: list[float],
         candidate_sets: CandidateSets,
@@ -86,15 +86,17 @@ class _StrainChecker:
             return []
         firsts, others = np.array([[members[0]] * len(unsettled), unsettled])
         metrics = self._metrics
-        exact = strains(metrics, firsts, metrics, others, planar=self._planar, limit=limit).tolist()
+        exact = compute_strains(
+            metrics, firsts, metrics, others, planar=self._planar, limit=limit
+        ).tolist()
         return [i for i, strain in zip(unsettled, exact, strict=True) if strain == math.inf]
 
 
 def _identify_compound(formula: str | None, metadata: Mapping[str, Any]) -> Hashable:
     """Return a key for the compound: its accessions, else composition, else name, else None."""
-    if proteins := accessions(metadata):
+    if proteins := get_accessions(metadata):
         return proteins
-    if fractions := composition(formula or ""):
+    if fractions := parse_composition(formula or ""):
         return tuple((element, round(fraction, 3)) for element, fraction in fractions)
     name = str(metadata.get("compound") or formula or "")
     return " ".join(name.casefold().split()) or None
@@ -105,7 +107,7 @@ def _group_by_symmetry_and_compound(columns: FieldColumns) -> CandidateSets:
     groups: dict[tuple[str | None, Hashable], list[int]] = {}
     fields = zip(columns["space_group"], columns["formula"], columns["metadata"], strict=True)
     for position, (symbol, formula, metadata) in enumerate(fields):
-        key = (symbol and space_group_type(symbol), _identify_compound(formula, metadata))
+        key = (symbol and identify_space_group(symbol), _identify_compound(formula, metadata))
         groups.setdefault(key, []).append(position)
     return [
         (members, _UNKNOWN_COMPOUND_STRAIN if compound is None else _KNOWN_COMPOUND_STRAIN)
@@ -115,7 +117,7 @@ def _group_by_symmetry_and_compound(columns: FieldColumns) -> CandidateSets:
 
 
 def assign_forms(
-    transaction: Reading, columns: FieldColumns, query_strains: list[float], *, planar: bool
+    transaction: ReadTransaction, columns: FieldColumns, query_strains: list[float], *, planar: bool
 ) -> FormAssignment:
     """Assign each match of a query to a crystal form.
 
@@ -130,8 +132,8 @@ def assign_forms(
     """
     ids = list(columns["id"])
     same_compound = _group_by_symmetry_and_compound(columns)
-    related_files = families(columns["collection"], columns["source"], columns["atoms"])
-    same_structure = [(files, DRIFT) for files in related_files]
+    related_files = group_related_files(columns["collection"], columns["source"], columns["atoms"])
+    same_structure = [(files, RELATED_FILE_TOLERANCE) for files in related_files]
     checker = _StrainChecker(
         transaction, ids, query_strains, same_compound + same_structure, planar=planar
     )

@@ -4,10 +4,10 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..crystal.proteins import is_all_contaminant
+from ..crystal.proteins import has_only_contaminants
 from ..index.segment import Hits
 from ..lattice.arrays import Integers
-from ..lattice.reduction.primitive import Reduced
+from ..lattice.reduction.primitive import ReducedLattices
 from .chance import SYMMETRY_FIELDS, ChanceModel
 from .forms import FORM_FIELDS, assign_forms
 from .options import SearchOptions
@@ -61,7 +61,7 @@ class Identifier:
         self,
         view: View,
         options: SearchOptions,
-        lattices: Reduced,
+        lattices: ReducedLattices,
         space_group: str | None,
         hits: Hits,
         neighbours: Hits,
@@ -185,7 +185,9 @@ class Identifier:
         if best is not None:
             best_match = matches[best]
             best_count = form_sizes[form_numbers[best] - 1]
-            if self._chances[best] < WEAK_CHANCE and is_all_contaminant(best_match.entry.metadata):
+            if self._chances[best] < WEAK_CHANCE and has_only_contaminants(
+                best_match.entry.metadata
+            ):
                 alarm = best_match.contaminant
         identification = Identification(
             verdict=self._choose_verdict(best),

@@ -11,10 +11,10 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from ..crystal.cell import Cell
-from ..text.formatting import counted
+from ..text.formatting import format_count
 
 if TYPE_CHECKING:
-    from ..store.reads import Reading
+    from ..store.reads import ReadTransaction
 
 EMPTY_DATABASE = (
     "The database is empty, so nothing was searched: "
@@ -49,8 +49,9 @@ def describe_unjudged(count: int) -> list[str]:
     """Return the note on entries that lack the data that a filter needs."""
     if not count:
         return []
+    entries = format_count(count, "entry", "entries")
     return [
-        f"The filters could not judge {counted(count, 'entry', 'entries')} whose formula, or space "
+        f"The filters could not judge {entries} whose formula, or space "
         "group, is not fully known. Such entries pass a filter that excludes elements, and fail "
         "any other filter that needs the missing data."
     ]
@@ -63,8 +64,9 @@ def describe_undecided(count: int, qualifier: str) -> list[str]:
     """
     if not count:
         return []
+    entries = format_count(count, "entry", "entries")
     return [
-        f"No verdict on {counted(count, 'entry', 'entries')} {qualifier}, because of missing atoms "
+        f"No verdict on {entries} {qualifier}, because of missing atoms "
         "or too much disorder. Such entries may have the same structure: compare by cell to see "
         "them."
     ]
@@ -75,7 +77,7 @@ def describe_unread_atoms(count: int) -> list[str]:
     if not count:
         return []
     return [
-        f"{counted(count, 'entry was', 'entries were')} ingested without atoms, by an earlier "
+        f"{format_count(count, 'entry was', 'entries were')} ingested without atoms, by an earlier "
         "release or with --no-atoms. To add the atoms, run 'cellindex ingest' on their sources "
         "again. The entries keep their ids."
     ]
@@ -85,10 +87,8 @@ def describe_tie(count: int) -> list[str]:
     """Return the note on entries that `nearest` left out although they tie with the last match."""
     if not count:
         return []
-    return [
-        f"The list ends in a tie, with {counted(count, 'more entry', 'more entries')} just as near "
-        "as the last."
-    ]
+    entries = format_count(count, "more entry", "more entries")
+    return [f"The list ends in a tie, with {entries} just as near as the last."]
 
 
 def describe_plane_cell(cell: Cell) -> list[str]:
@@ -111,7 +111,7 @@ class CollectionChecker:
     def __init__(self) -> None:
         self._member_ids: dict[str, int] = {}
 
-    def _exists(self, transaction: "Reading", name: str) -> bool:
+    def _exists(self, transaction: "ReadTransaction", name: str) -> bool:
         member_id = None
         if name in self._member_ids:
             member_id = transaction.find_first_id(name, self._member_ids[name])
@@ -122,7 +122,9 @@ class CollectionChecker:
         self._member_ids[name] = member_id
         return True
 
-    def describe_missing(self, transaction: "Reading", collections: Iterable[str]) -> list[str]:
+    def describe_missing(
+        self, transaction: "ReadTransaction", collections: Iterable[str]
+    ) -> list[str]:
         """Return the note on the first collection that does not exist, with the nearest name."""
         missing = (name for name in sorted(collections) if not self._exists(transaction, name))
         name = next(missing, None)
@@ -138,7 +140,3 @@ class CollectionChecker:
         else:
             hint = "the database is empty"
         return [f"there is no collection named {name[:100]!r}: {hint}"]
-
-
-EMPTY = EMPTY_DATABASE  # ALIAS
-collected = collect_notes  # ALIAS

@@ -5,10 +5,14 @@ from numbers import Integral
 from typing import NamedTuple
 
 from ..crystal.cell import Cell
-from ..crystal.parsing.tolerance import as_degrees, as_displacement, as_fraction
+from ..crystal.parsing.tolerance import (
+    parse_angle_tolerance,
+    parse_displacement,
+    parse_relative_tolerance,
+)
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT, MAX_SUPERCELLS, MAX_TOLERANCE, QUERY_TOLERANCE
 from ..errors import InputError
-from ..text.formatting import round_percent
+from ..text.formatting import format_percent
 from .filters import NO_FILTER, Filter
 
 #: The tolerance on each edge, as a fraction, when only an angle tolerance is given. This value and
@@ -99,7 +103,7 @@ class SearchOptions(NamedTuple):
     same_space_group: bool = False
 
     @classmethod
-    def of(
+    def parse(
         cls,
         tolerance: float | str | None,
         limit: int | None,
@@ -121,11 +125,13 @@ class SearchOptions(NamedTuple):
                     "with nearest: give only one kind"
                 )
             window = (
-                LENGTH_TOLERANCE if length is None else as_fraction(length, "length tolerance"),
-                ANGLE_TOLERANCE if angle is None else as_degrees(angle),
+                LENGTH_TOLERANCE
+                if length is None
+                else parse_relative_tolerance(length, "length tolerance"),
+                ANGLE_TOLERANCE if angle is None else parse_angle_tolerance(angle),
             )
         default_strain = QUERY_TOLERANCE if nearest is None else MAX_TOLERANCE
-        strain = default_strain if tolerance is None else as_fraction(tolerance)
+        strain = default_strain if tolerance is None else parse_relative_tolerance(tolerance)
         if nearest is None:
             count = _require_integer(limit or 0, "the limit", minimum=0)
         else:
@@ -140,11 +146,7 @@ class SearchOptions(NamedTuple):
             has_default_tolerance=tolerance is None,
         )
 
-    def on_atoms(
-        self,
-        atoms: bool,  # noqa: FBT001  # KEYWORD
-        displacement: float | str | None,
-    ) -> "SearchOptions":
+    def add_atom_options(self, displacement: float | str | None, *, atoms: bool) -> "SearchOptions":
         """Return these options with the comparison of atoms added, if `atoms` is true."""
         if not atoms:
             if displacement is not None:
@@ -161,14 +163,11 @@ class SearchOptions(NamedTuple):
             )
         return self._replace(
             tolerance=ATOMS_TOLERANCE if self.has_default_tolerance else self.tolerance,
-            displacement=DISPLACEMENT if displacement is None else as_displacement(displacement),
+            displacement=DISPLACEMENT if displacement is None else parse_displacement(displacement),
         )
 
-    def identifying(
-        self,
-        chance: bool,  # noqa: FBT001  # KEYWORD
-        form: int | None,
-        same_space_group: bool,  # noqa: FBT001  # KEYWORD
+    def add_identification_options(
+        self, form: int | None, *, chance: bool, same_space_group: bool
     ) -> "SearchOptions":
         """Return these options with the identification options added. A form implies `chance`."""
         if form is None:
@@ -189,14 +188,11 @@ class SearchOptions(NamedTuple):
             return self
         return self._replace(where=self.where.restrict_to_space_group(cell))
 
-    def reach(self) -> str:
+    def describe_tolerances(self) -> str:
         """Return the tolerances as text, such as "5%" or "3% and 0.3 Å"."""
         if self.displacement is not None:
-            return f"{round_percent(self.tolerance)} and {self.displacement:g} Å"
+            return f"{format_percent(self.tolerance)} and {self.displacement:g} Å"
         if self.window:
             length, angle = self.window
-            return f"{round_percent(length)} and {angle:g}°"
-        return round_percent(self.tolerance)
-
-
-Search = SearchOptions  # ALIAS
+            return f"{format_percent(length)} and {angle:g}°"
+        return format_percent(self.tolerance)

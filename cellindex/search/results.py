@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from ..crystal.cell import Cell
 from ..crystal.entry import Entry
-from ..crystal.proteins import contaminant_in
+from ..crystal.proteins import find_contaminant
 
 
 @dataclass(frozen=True, slots=True)
@@ -42,7 +42,7 @@ class Match:
     @property
     def contaminant(self) -> str | None:
         """The name of a known contaminant among the entry's `uniprot` accessions, or None."""
-        return contaminant_in(self.entry.metadata)
+        return find_contaminant(self.entry.metadata)
 
 
 @dataclass(frozen=True, slots=True)

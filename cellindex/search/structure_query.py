@@ -14,16 +14,16 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..analysis.batch import reduce_one
-from ..analysis.folding import folded_volume, prepare
-from ..analysis.superposition import Matcher, folded_of
-from ..atoms.matcher import SAME, UNKNOWN, Test
+from ..analysis.folding import compute_folded_volume, pack_structures
+from ..analysis.superposition import Matcher, fold_cell_sites
+from ..atoms.matcher import SAME, UNKNOWN, MatchOptions
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
-from ..crystal.sites.folded import SUMMARY, Folded
+from ..crystal.sites.folded import SUMMARY_DTYPE, FoldedStructure
 from ..errors import InputError
-from ..lattice.arrays import Flags, Floats, inverse
+from ..lattice.arrays import Flags, Floats, invert_matrices
 from ..lattice.distance.strain import SLACK
-from ..lattice.metrics import apply, as_fractions, to_cells, to_metrics
+from ..lattice.metrics import snap_to_fractions, to_cells, to_metrics, transform_metrics
 from . import notes
 from .filters import Filter
 from .options import SearchOptions
@@ -76,7 +76,7 @@ def _filter_ids(view: View, ids: list[int], where: Filter) -> tuple[list[int], i
 
 
 def _compare_candidates(
-    view: View, cell: Cell, folded: Folded, candidate_ids: list[int], test: Test
+    view: View, cell: Cell, folded: FoldedStructure, candidate_ids: list[int], test: MatchOptions
 ) -> tuple[list[_StructureHit], int]:
     """Compare the query's atoms with those of each candidate.
 
@@ -90,12 +90,12 @@ def _compare_candidates(
         ids = list(loaded)
         # The query is structure 0 of the matcher, and the candidates follow it.
         cells, structures = zip((cell.parameters, folded), *loaded.values(), strict=True)
-        matcher = Matcher(prepare(cells, structures))
+        matcher = Matcher(pack_structures(cells, structures))
         query_rows = np.zeros(len(ids), dtype=np.int64)
         candidate_rows = np.arange(len(ids)) + 1
-        fits = matcher.fits(query_rows, candidate_rows, test)
-        undecided += int(((fits.verdicts == UNKNOWN) & matcher.prepared.judged[1:]).sum())
-        mappings, _ = matcher.mappings(query_rows, candidate_rows, fits)
+        fits = matcher.compare_pairs(query_rows, candidate_rows, test)
+        undecided += int(((fits.verdicts == UNKNOWN) & matcher.prepared.is_comparable[1:]).sum())
+        mappings, _ = matcher.compute_mappings(query_rows, candidate_rows, fits)
         hits += [
             _StructureHit(ids[n], float(fits.strains[n]), float(fits.displacements[n]), mappings[n])
             for n in np.flatnonzero(fits.verdicts == SAME).tolist()
@@ -116,14 +116,14 @@ def _count_incomparable(view: View, metrics: Floats, options: SearchOptions) -> 
 
 
 def _build_match(cell: Cell, entry: Entry, hit: _StructureHit) -> Match:
-    transform = as_fractions(inverse(hit.mapping))
+    transform = snap_to_fractions(invert_matrices(hit.mapping))
     # The axes keep their handedness, as in any match. Adding 0.0 turns −0.0 into 0.0.
     transform = transform * np.sign(np.linalg.det(transform)) + 0.0
-    aligned_cells = to_cells(apply(transform, to_metrics(np.array([entry.cell]))))
+    aligned_cells = to_cells(transform_metrics(transform, to_metrics(np.array([entry.cell]))))
     query_reduction = reduce_one(cell).transforms[0]
     entry_reduction = reduce_one(as_cell(entry)).transforms[0]
-    between_primitive = query_reduction @ transform @ inverse(entry_reduction)
-    volume_ratio = float(as_fractions(np.array(1 / abs(np.linalg.det(between_primitive)))))
+    between_primitive = query_reduction @ transform @ invert_matrices(entry_reduction)
+    volume_ratio = float(snap_to_fractions(np.array(1 / abs(np.linalg.det(between_primitive)))))
     is_written = volume_ratio == 1 and np.allclose(between_primitive, np.rint(between_primitive))
     return Match(
         entry=entry,
@@ -143,24 +143,24 @@ def query(view: View, cell: Cell, options: SearchOptions) -> Matches:
         InputError: The cell has no atoms, or is too disordered to be compared.
     """
     label = cell.name or "the cell"
-    folded = folded_of(cell)
+    folded = fold_cell_sites(cell)
     if folded is None:
         raise InputError(
             f"{label} has no atoms: give a file or an entry with atoms, or search by cell"
         )
-    prepared = prepare([cell.parameters], [folded])
-    if not prepared.judged[0]:
+    prepared = pack_structures([cell.parameters], [folded])
+    if not prepared.is_comparable[0]:
         raise InputError(
             f"over half of the sites of {label} are under 75% occupied, so its atoms cannot be "
             "compared: search by cell"
         )
 
     ids, summaries = view.load_summaries()
-    packed_summary = folded.summary(folded_volume(cell.parameters, folded))
-    query_summary = np.frombuffer(packed_summary, SUMMARY)[0]
+    packed_summary = folded.summary(compute_folded_volume(cell.parameters, folded))
+    query_summary = np.frombuffer(packed_summary, SUMMARY_DTYPE)[0]
     possible_ids = ids[_could_match(summaries, query_summary, options.tolerance)]
     candidate_ids, unjudged = _filter_ids(view, possible_ids.tolist(), options.where)
-    test = Test(options.tolerance, options.displacement or 0.0)
+    test = MatchOptions(options.tolerance, options.displacement or 0.0)
     hits, undecided = _compare_candidates(view, cell, folded, candidate_ids, test)
 
     shown = hits[: options.limit or None]
@@ -168,7 +168,7 @@ def query(view: View, cell: Cell, options: SearchOptions) -> Matches:
     matches = [_build_match(cell, entry, hit) for entry, hit in zip(entries, shown, strict=True)]
     result = Matches(cell, len(hits), matches)
     result.unjudged = unjudged
-    written_and_folded = np.concatenate([reduce_one(cell).metrics, prepared.crowd.metrics])
+    written_and_folded = np.concatenate([reduce_one(cell).metrics, prepared.grid.metrics])
     result.undecided = undecided + _count_incomparable(view, written_and_folded, options)
     result.notes = (
         *notes.describe_unjudged(result.unjudged),

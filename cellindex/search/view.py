@@ -7,16 +7,16 @@ from typing import Any
 
 from numpy.typing import NDArray
 
-from ..crystal.entry import Stamp
+from ..crystal.entry import VersionStamp
 from ..errors import StoreError
 from ..index.cache import IndexCache
-from ..index.mapped_file import DamagedIndexError
 from ..index.segment import Hits
 from ..index.snapshot import Snapshot
+from ..index.stored_segment import DamagedIndexError
 from ..lattice.arrays import Floats, Integers
 from ..lattice.distance.window import NO_WINDOWS
 from ..store.connection import Store
-from ..store.reads import Reading
+from ..store.reads import ReadTransaction
 
 #: How often one search tries the index, rebuilding it after each failure, before blaming the disk.
 _MAX_ATTEMPTS = 4
@@ -25,7 +25,9 @@ _MAX_ATTEMPTS = 4
 class View:
     """A read transaction, with the index snapshot of the state that the transaction sees."""
 
-    def __init__(self, transaction: Reading, snapshot: Snapshot, provider: "ViewProvider") -> None:
+    def __init__(
+        self, transaction: ReadTransaction, snapshot: Snapshot, provider: "ViewProvider"
+    ) -> None:
         self.transaction = transaction
         self.snapshot = snapshot
         self._provider = provider
@@ -74,12 +76,12 @@ class ViewProvider:
         self.store = store
         self.index_cache = IndexCache(store.backend.index_paths())
         # Values that the views share, each with the stamp of the state for which it is valid.
-        self.cached_lattice_count: tuple[Stamp, int] | None = None
-        self.cached_summaries: tuple[Stamp, tuple[Integers, NDArray[Any]]] | None = None
+        self.cached_lattice_count: tuple[VersionStamp, int] | None = None
+        self.cached_summaries: tuple[VersionStamp, tuple[Integers, NDArray[Any]]] | None = None
         self._update_lock = threading.Lock()
 
     @contextmanager
-    def latest(self) -> Iterator[View]:
+    def open_latest(self) -> Iterator[View]:
         """Open a view of the latest committed state, updating the index first if it is behind."""
         with self.store.reading() as transaction:
             stamp = transaction.stamp()
@@ -116,8 +118,5 @@ class ViewProvider:
         with self.store.reading() as transaction:
             is_recent = self.index_cache.file_is_recent(transaction)
         if not is_recent:
-            with self.latest():  # Updating the index also writes its file.
+            with self.open_latest():  # Updating the index also writes its file.
                 pass
-
-
-Views = ViewProvider  # ALIAS

@@ -67,9 +67,3 @@ def freeze_all(records: list[Any], frozen_class: type[T]) -> list[T]:
     for record in records:
         record.__class__ = frozen_class
     return records
-
-
-collector_paused = gc_paused  # ALIAS
-unhindered = iterate_with_gc_paused  # ALIAS
-draft_type = make_mutable_class  # ALIAS
-frozen = freeze_all  # ALIAS

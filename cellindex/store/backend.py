@@ -109,10 +109,6 @@ class Backend(ABC):
         """Return the problems that the database's own integrity check finds."""
         return []
 
-    def damage(self, driver: DriverConnection) -> list[str]:  # ALIAS
-        """Alias."""
-        return self.check_integrity(driver)
-
     def explain(self, error: BaseException) -> str:
         """Return a driver's error as a message of one line."""
         return " ".join(str(error).split())

@@ -47,7 +47,7 @@ class Store:
     A database in an earlier format is read as it is, and upgraded before the first write.
     """
 
-    def __init__(self, address: Address, create: bool) -> None:  # noqa: FBT001  # KEYWORD
+    def __init__(self, address: Address, *, create: bool) -> None:
         self.backend = backend = backend_for(address)
         try:
             backend.prepare(revisions.create if create else None)

@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from sqlalchemy import ColumnElement, Connection, Select, bindparam, false, func, or_, select
 from sqlalchemy.types import NullType
 
-from ..crystal.entry import FIELDS, Entry, FieldColumns, Stamp
-from ..crystal.sites.folded import SITE, SUMMARY, Folded
+from ..crystal.entry import FIELDS, Entry, FieldColumns, VersionStamp
+from ..crystal.sites.folded import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..errors import StoreError
 from ..lattice.arrays import Integers
 from ..lattice.metrics import to_cells
-from ..lattice.reduction.primitive import primitive_transforms, reduce_cells
-from ..text.escaping import storable
+from ..lattice.reduction.primitive import get_primitive_transforms, reduce_cells
+from ..text.escaping import escape_for_database
 from . import schema
 from .allocation import iterate_with_gc_paused
 from .backend import Backend, DriverConnection
@@ -139,7 +139,7 @@ class ReadTransaction:
             return statement.order_by(entries.c.id).limit(bindparam("size", 0))
 
         key = ("pages", selection, collections is None)
-        names = self.backend.encode_list(sorted(map(storable, collections or ())))
+        names = self.backend.encode_list(sorted(map(escape_for_database, collections or ())))
         size = 1  # Pages grow, so that a caller who needs only the first rows does not wait.
         while rows := self._fetch_compiled(key, build, first_id=first_id, size=size, list=names):
             yield rows
@@ -160,25 +160,25 @@ class ReadTransaction:
 
     # The changes and the lattices, which the index follows.
 
-    def stamp(self) -> Stamp:
+    def stamp(self) -> VersionStamp:
         """Return the stamp of the state that this transaction sees."""
-        rows = self._fetch_compiled("stamp", lambda: select(*state.c[Stamp._fields]))
+        rows = self._fetch_compiled("stamp", lambda: select(*state.c[VersionStamp._fields]))
         if len(rows) != 1:
             raise StoreError(
                 f"{self.backend.label} is damaged (its change counter is gone): restore a backup"
             )
-        return Stamp(*rows[0])
+        return VersionStamp(*rows[0])
 
     def identity(self) -> str:
         """Return the random name that the database was given when it was created."""
         return str(self.connection.scalar(select(state.c.identity)))
 
-    def descends_from(self, stamp: Stamp) -> bool:
+    def descends_from(self, stamp: VersionStamp) -> bool:
         """Return whether `stamp` is the present state or an earlier state of this database."""
         statement = select(changes.c.token).where(changes.c.counter == stamp.counter)
         return bool(self.connection.scalar(statement) == stamp.token)
 
-    def removed_since(self, stamp: Stamp) -> Integers:
+    def removed_since(self, stamp: VersionStamp) -> Integers:
         """Return the (K, 2) half-open ranges of ids that were deleted after the state `stamp`.
 
         Some of these ids may have been stored again.
@@ -217,7 +217,7 @@ class ReadTransaction:
         rows = [row for row, centring in enumerate(columns["atoms_centring"]) if centring]
         cells: Any = np.reshape([columns["cell"][row] for row in rows], (-1, 6))
         if rows:
-            transforms = primitive_transforms([columns["atoms_centring"][row] for row in rows])
+            transforms = get_primitive_transforms([columns["atoms_centring"][row] for row in rows])
             cells = to_cells(
                 reduce_cells(cells, transforms, planar=False, max_aspect=np.inf).checked().metrics
             )
@@ -249,7 +249,8 @@ class ReadTransaction:
         ids: Sequence[int] | None = None,
         collection: str | None = None,
         places: Collection[str] | None = None,
-        any_case: bool = False,  # noqa: FBT001, FBT002  # KEYWORD
+        *,
+        any_case: bool = False,
     ) -> list[int]:
         """Return the sorted ids of the entries that meet every condition that is not None.
 
@@ -263,12 +264,12 @@ class ReadTransaction:
         """
         conditions: list[ColumnElement[bool]] = []
         if names is not None and any_case:
-            wanted = [storable(name).lower() for name in names]
+            wanted = [escape_for_database(name).lower() for name in names]
             conditions.append(func.lower(entries.c.name).in_(wanted))
         elif names is not None:
-            conditions.append(entries.c.name.in_([storable(name) for name in names]))
+            conditions.append(entries.c.name.in_([escape_for_database(name) for name in names]))
         if collection is not None:
-            conditions.append(entries.c.collection == storable(collection))
+            conditions.append(entries.c.collection == escape_for_database(collection))
         if places is not None:
             source_ids = select(sources.c.id).where(_is_at_or_below(sources.c.location, places))
             conditions.append(
@@ -300,18 +301,18 @@ class ReadTransaction:
         rows = self._fetch_listed("structures", statement, structures.c.entry_id, ids)
         return {entry_id: (bytes(summary), bytes(sites)) for entry_id, summary, sites in rows}
 
-    def structures(self, ids: list[int]) -> dict[int, tuple[tuple[float, ...], Folded]]:
+    def structures(self, ids: list[int]) -> dict[int, tuple[tuple[float, ...], FoldedStructure]]:
         """Return the cell as written and the folded atoms, for the entries that have atoms."""
         packed = self.packed_structures(ids)
         columns = self.columns(("cell", "centring", "atoms_centring", "atoms"), list(packed))
         found = {}
         for row, (entry_id, (_, data)) in enumerate(packed.items()):
-            if len(data) != 1 + SITE.itemsize * (columns["atoms"][row] or 0):
+            if len(data) != 1 + SITE_DTYPE.itemsize * (columns["atoms"][row] or 0):
                 raise StoreError(
                     f"the atoms of entry {entry_id} are damaged: run 'cellindex check --repair'"
                 )
             centring = columns["atoms_centring"][row] or columns["centring"][row]
-            found[entry_id] = (columns["cell"][row], Folded.unpacked(data, centring))
+            found[entry_id] = (columns["cell"][row], FoldedStructure.from_bytes(data, centring))
         return found
 
     def count_ingested_without_atoms(self) -> int:
@@ -329,12 +330,12 @@ class ReadTransaction:
             columns = structures.c["entry_id", "summary"]
             rows = self._fetch_compiled("summaries", lambda: select(*columns))
         data = b"".join([summary for _, summary in rows])
-        if len(data) != SUMMARY.itemsize * len(rows):
+        if len(data) != SUMMARY_DTYPE.itemsize * len(rows):
             raise StoreError(
                 f"{self.backend.label} has damaged atoms: run 'cellindex check --repair'"
             )
         ids = np.array([entry_id for entry_id, _ in rows], dtype=np.int64)
-        return ids, np.frombuffer(data, SUMMARY)
+        return ids, np.frombuffer(data, SUMMARY_DTYPE)
 
     # Sources.
 
@@ -397,13 +398,3 @@ class ReadTransaction:
         """Return the ids of the entries whose source is missing."""
         is_orphan = entries.c.source_id.not_in(select(sources.c.id))
         return list(self.connection.scalars(select(entries.c.id).where(is_orphan)))
-
-    present = existing_ids  # ALIAS
-    first_in = find_first_id  # ALIAS
-    census = count_by_collection_and_type  # ALIAS
-    count_unread = count_ingested_without_atoms  # ALIAS
-    source_count = count_sources  # ALIAS
-
-
-Reading = ReadTransaction  # ALIAS
-PAGE = PAGE_SIZE  # ALIAS

@@ -108,6 +108,3 @@ def upgrade(backend: Backend) -> Upgrade:
             backup = backend.back_up(previous)
             _migrate(connection)
     return Upgrade(previous, schema.REVISIONS[-1], backup)
-
-
-folders = find_alembic_folders  # ALIAS

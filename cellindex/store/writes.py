@@ -144,9 +144,3 @@ class WriteTransaction(ReadTransaction):
         self.connection.execute(delete(removals))
         largest_id = self.connection.scalar(select(func.max(entries.c.id))) or 0
         self._record_change(max(0, largest_id + 1 - self.stamp().next_id))
-
-    forget_atoms = delete_atoms  # ALIAS
-    disown_indexes = invalidate_indexes  # ALIAS
-
-
-Writing = WriteTransaction  # ALIAS

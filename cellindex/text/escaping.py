@@ -46,9 +46,3 @@ def remove_login(url: str, *, malformed: bool = False) -> str:
     """
     login = r"(?s)(?<=//).*@" if malformed else r"(?<=://)[^/?#]*@"
     return re.sub(login, "", url, count=1)
-
-
-storable = escape_for_database  # ALIAS
-printable = escape_for_terminal  # ALIAS
-escape = escape_for_spreadsheet  # ALIAS
-unescape = unescape_from_spreadsheet  # ALIAS

@@ -18,8 +18,3 @@ def format_count(number: int, singular: str, plural: str | None = None) -> str:
     """
     plural = plural or f"{singular}s"
     return f"{number:,} {singular if number == 1 else plural}"
-
-
-percent = format_strain  # ALIAS
-round_percent = format_percent  # ALIAS
-counted = format_count  # ALIAS

@@ -88,8 +88,3 @@ def parse_uncertainty(text: str | None) -> float | None:
     if match["digits"].isdigit():
         exponent -= len(match["decimals"] or "")
     return parse_quantity(f"{match['digits']}e{exponent}")
-
-
-tidy = normalise_characters  # ALIAS
-quantity = parse_quantity  # ALIAS
-convert = convert_unit  # ALIAS

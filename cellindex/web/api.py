@@ -18,19 +18,20 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 
 from ..analysis import comparison
 from ..analysis.bravais import bravais as list_bravais_candidates
-from ..analysis.bravais import likeliest_type
-from ..crystal.cell import Cell, overruled, settled_cell
+from ..analysis.bravais import find_likeliest_type
+from ..crystal.cell import Cell, make_unchecked_cell, override_symmetry
 from ..crystal.entry import Entry
 from ..database import Info
 from ..errors import InputError
 from ..ingest.report import IngestReport
 from ..readers.sources.source import Source
-from ..readers.streams import plain_name
+from ..readers.streams import simplify_file_name
 from ..report import export, serialise
 from ..search import notes
-from ..search.filters import named_collections
+from ..search.filters import list_named_collections
+from ..search.options import check_option_conflicts
 from . import limits, models
-from .service import InjectedService, Service, read_uploaded_cells
+from .service import OPTION_NAMES, InjectedService, Service, read_uploaded_cells
 
 _ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": models.Problem, "description": "The request was refused; `detail` says why"},
@@ -95,8 +96,10 @@ def _parse_cell(
     if isinstance(value, list):
         return Cell(*value, centring=symmetry.centring, space_group=symmetry.space_group)
     validated = Cell(*value.cell, centring=value.centring)
-    cell = settled_cell(validated.parameters, validated.centring, value.space_group, value.name)
-    return overruled(cell, symmetry.centring, symmetry.space_group)
+    cell = make_unchecked_cell(
+        validated.parameters, validated.centring, value.space_group, value.name
+    )
+    return override_symmetry(cell, symmetry.centring, symmetry.space_group)
 
 
 async def _query_cells_or_entry(
@@ -104,8 +107,7 @@ async def _query_cells_or_entry(
 ) -> Response:
     """Search with the cells in `values`, or with the stored entries that `options` names."""
     name = options.entry or ""
-    if bool(values) == bool(name):
-        raise InputError("give either a cell or the name of an entry")
+    check_option_conflicts(OPTION_NAMES, has_cell=bool(values), has_entry=bool(name))
     cells: Sequence[Cell | Entry]
     if name:
         cells = await service.lanes.run_quick(lambda: service.find_query_entries(name, options))
@@ -114,7 +116,9 @@ async def _query_cells_or_entry(
         cells = await run(lambda: [_parse_cell(value, options) for value in values])
 
     def respond() -> Response:
-        content = [serialise.matches_json(matches) for matches in service.query(cells, options)]
+        content = [
+            serialise.serialise_matches(matches) for matches in service.query(cells, options)
+        ]
         return make_json_response(content, headers=_make_interpretation_header(cells))
 
     return await service.in_lane(cells, options, respond)
@@ -155,8 +159,10 @@ async def query_file(
         cells, warnings = read_uploaded_cells(
             file.filename or "", file.file.read(), options.columns, options.encoding
         )
-        cells = [overruled(cell, options.centring, options.space_group) for cell in cells]
-        content = [serialise.matches_json(matches) for matches in service.query(cells, options)]
+        cells = [override_symmetry(cell, options.centring, options.space_group) for cell in cells]
+        content = [
+            serialise.serialise_matches(matches) for matches in service.query(cells, options)
+        ]
         return make_json_response(content, headers=_make_notes_header(warnings))
 
     return await service.lanes.run_slow(respond)
@@ -171,8 +177,8 @@ async def bravais(
     candidates = await service.lanes.run_quick(
         lambda: list_bravais_candidates(cell, options.tolerance, all=options.all)
     )
-    likeliest = await service.lanes.run_quick(lambda: likeliest_type(cell, options.tolerance))
-    content = [serialise.candidates_json(cell, candidates, likeliest)]
+    likeliest = await service.lanes.run_quick(lambda: find_likeliest_type(cell, options.tolerance))
+    content = [serialise.serialise_candidates(cell, candidates, likeliest)]
     return make_json_response(content, headers=_make_interpretation_header([cell]))
 
 
@@ -253,9 +259,9 @@ async def entries(
 
     def respond() -> Response:
         filters = options.get_filters()
-        service.database.require_collections(*named_collections(filters))
+        service.database.require_collections(*list_named_collections(filters))
         selected = service.database.export(after=options.after, **filters)
-        with notes.collected() as warnings, closing(selected):
+        with notes.collect_notes() as warnings, closing(selected):
             page = list(islice(selected, options.limit))
         site_count = sum(entry.atoms or 0 for entry in page)
         if site_count > limits.MAX_PAGE_SITES:
@@ -263,7 +269,7 @@ async def entries(
                 f"the page holds {site_count:,} sites, and the limit is "
                 f"{limits.MAX_PAGE_SITES:,}: ask for fewer entries"
             )
-        content = list(export.entries_json(service.database, page))
+        content = list(export.serialise_with_atoms(service.database, page))
         return make_json_response(content, headers=_make_notes_header(warnings))
 
     return await service.lanes.run_slow(respond)
@@ -273,7 +279,7 @@ async def entries(
 async def entry(service: InjectedService, entry_id: int) -> Response:
     """Return the entry with this id."""
     stored = await service.lanes.run_quick(lambda: service.get_entry(entry_id))
-    return make_json_response(serialise.entry_json(stored))
+    return make_json_response(serialise.serialise_entry(stored))
 
 
 @router.get("/duplicates", response_model=list[models.Group])
@@ -295,7 +301,9 @@ async def duplicates(
                 "ask for fewer groups, or run 'cellindex duplicates'"
             )
         headers = {"X-Total-Count": str(len(groups)), **_make_notes_header(warnings)}
-        return make_json_response([serialise.group_json(group) for group in page], headers=headers)
+        return make_json_response(
+            [serialise.serialise_group(group) for group in page], headers=headers
+        )
 
     return await service.lanes.run_slow(respond)
 
@@ -332,7 +340,7 @@ async def ingest(
 
     def respond() -> Response:
         data = file.file.read()
-        name = plain_name(file.filename or "")[-200:] or "upload"
+        name = simplify_file_name(file.filename or "")[-200:] or "upload"
         # The hash keeps different files with the same name from replacing each other.
         location = f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}"
         source = Source(location, name, named=True, data=data)

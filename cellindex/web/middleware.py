@@ -73,7 +73,7 @@ class BodyLimit:
 def _choose_body_limit(path: str, content_type: str) -> int:
     """Return the largest body that a request may have, in bytes."""
     if remote_protocol.ROUTE in path:
-        return remote_protocol.MAX_REQUEST
+        return remote_protocol.MAX_REQUEST_BYTES
     if path.endswith(_UPLOAD_ROUTES) and content_type.startswith("multipart/"):
         return limits.MAX_UPLOAD
     return limits.MAX_BODY

@@ -11,7 +11,7 @@ from pydantic import BaseModel, ConfigDict, Field, create_model
 from .. import defaults
 from ..crystal import entry
 from ..crystal.parsing.pasted import MAX_PASTED
-from ..search.filters import RULES, Filters, Rule, given_filters
+from ..search.filters import RULES, Filters, Rule, extract_filters
 from .limits import MAX_CELLS, MAX_LIST
 
 Text = Annotated[str, Field(max_length=1000)]
@@ -52,7 +52,7 @@ class StrictModel(BaseModel):
 class _FilterBase(StrictModel):
     def get_filters(self) -> Filters:
         """Return the filters of this request, as keyword arguments for `Database` methods."""
-        return given_filters(vars(self))
+        return extract_filters(vars(self))
 
 
 def _define_filter_field(rule: Rule) -> Any:

@@ -11,8 +11,8 @@ from fastapi import APIRouter, HTTPException, Response
 from pydantic import Field
 
 from .. import defaults
-from ..analysis.superposition import folded_centring
-from ..crystal.cell import Cell, read_centring, settled_cell
+from ..analysis.superposition import find_folded_centring
+from ..crystal.cell import Cell, make_unchecked_cell, parse_centring
 from ..crystal.entry import Entry
 from ..crystal.sites.model import ListedSite, Sites, gather_sites
 from ..errors import CellError, Fault, InputError
@@ -74,9 +74,9 @@ class RemoteCell(models.StrictModel):
             centring = normalise(self.centring)
             sites = self.sites.to_sites() if self.sites else None
         else:
-            centring = read_centring(self.centring, cell.parameters)
+            centring = parse_centring(self.centring, cell.parameters)
             sites = None
-        return settled_cell(
+        return make_unchecked_cell(
             cell.parameters,
             centring,
             self.space_group,
@@ -104,7 +104,7 @@ class RemoteEntryName(models.StrictModel):
 
 def _make_response(route: str, content: Any) -> Response:
     """Return a JSON response that holds `content` under the name of the route."""
-    body = json.dumps({route: content}, default=remote_protocol.record_json)
+    body = json.dumps({route: content}, default=remote_protocol.encode_dataclass)
     return Response(body, media_type="application/json")
 
 
@@ -139,7 +139,7 @@ def _run_query(service: Service, request: RemoteQuery) -> Response:
         # A search on the atoms never computes the chance. Setting `chance` for it only skips the
         # service's check of `form`, so that the library rejects `form` as in a local query.
         options = request.model_copy(update={"chance": request.chance or request.atoms})
-        with notes.collected():  # Keeps the notes out of the log. Each result carries its own.
+        with notes.collect_notes():  # Keeps the notes out of the log. Each result carries its own.
             results = service.query(cells, options)
     except CellError as error:
         # A bad cell is 400 and a bad option is 422, because the command's exit status differs.
@@ -152,7 +152,9 @@ def _run_query(service: Service, request: RemoteQuery) -> Response:
                     f"there are {identification.form_count:,} crystal forms, which is more than "
                     "a service sends: give a --limit"
                 )
-    return _make_response("answers", [remote_protocol.answer_json(matches) for matches in results])
+    return _make_response(
+        "answers", [remote_protocol.encode_matches(matches) for matches in results]
+    )
 
 
 @router.post("/answers")
@@ -176,5 +178,5 @@ async def find_entries(service: InjectedService, request: RemoteEntryName) -> Re
 @router.post("/centring")
 async def find_centring(service: InjectedService, cell: RemoteCell) -> Response:
     """Return the centring of the smallest lattice in which a cell's atoms repeat."""
-    centring = await service.lanes.run_slow(lambda: folded_centring(cell.to_cell()))
+    centring = await service.lanes.run_slow(lambda: find_folded_centring(cell.to_cell()))
     return _make_response("centring", centring)

@@ -9,22 +9,27 @@ from fastapi import Depends, HTTPException, Request
 
 from ..crystal.cell import Cell
 from ..crystal.entry import Entry
-from ..crystal.parsing.tolerance import as_displacement, duplicate_tolerance
+from ..crystal.parsing.tolerance import parse_displacement, parse_duplicate_tolerance
 from ..database import Database, Info
 from ..errors import InputError
-from ..lattice.sublattices import related_lattices
+from ..lattice.sublattices import list_related_lattices
 from ..readers.options import ReadOptions
-from ..readers.read_cells import cells_in
+from ..readers.read_cells import collect_cells
 from ..readers.sources.source import Source
-from ..readers.streams import plain_name
+from ..readers.streams import simplify_file_name
 from ..search import notes
 from ..search.duplicates.groups import Group
-from ..search.filters import named_collections
+from ..search.filters import list_named_collections
+from ..search.options import OptionNames, check_option_conflicts
 from ..search.results import Matches
-from ..text.formatting import round_percent
+from ..text.formatting import format_percent
 from . import limits
 from .lanes import Lanes, T
 from .models import DuplicatesParameters, QueryOptions
+
+OPTION_NAMES = OptionNames(
+    cell="a cell", entry="the name of an entry", form="form", no_chance="chance=false"
+)
 
 
 class _CachedScan(NamedTuple):
@@ -62,9 +67,8 @@ class Service:
                 f"the request has {len(cells):,} structures, and the limit is "
                 f"{limits.MAX_STRUCTURES}: send fewer structures"
             )
-        if options.form and not options.chance:
-            raise InputError("forms are worked out with the chance: leave out chance=false or form")
-        _, volume_ratios = related_lattices(options.supercells, planar=False)
+        check_option_conflicts(OPTION_NAMES, has_form=bool(options.form), chance=options.chance)
+        _, volume_ratios = list_related_lattices(options.supercells, planar=False)
         lookups = len(cells) * len(volume_ratios)
         if lookups > limits.MAX_LOOKUPS:
             raise InputError(
@@ -78,7 +82,7 @@ class Service:
                 f"ask for at most {max_per_cell:,} for each cell, or send fewer cells"
             )
         filters = options.get_filters()
-        self.database.require_collections(*named_collections(filters))
+        self.database.require_collections(*list_named_collections(filters))
         displacement = None
         if options.displacement is not None:
             displacement = _parse_displacement(options.displacement)
@@ -155,13 +159,13 @@ class Service:
 
         The latest scan is cached until the next write, so that paging does not repeat it.
         """
-        tolerance = duplicate_tolerance(options.tolerance, atoms=options.atoms)
+        tolerance = parse_duplicate_tolerance(options.tolerance, atoms=options.atoms)
         displacement = _parse_displacement(options.displacement)
         self._check_scan_limits(options, tolerance)
         key = (self.database.version(), options.model_dump(exclude={"offset", "limit"}))
         if self._cached_scan is None or self._cached_scan.key != key:
             self._cached_scan = None  # Free the old groups before the new scan needs the memory.
-            with notes.collected() as warnings:
+            with notes.collect_notes() as warnings:
                 groups = self.database.duplicates(
                     tolerance,
                     ignore_formula=options.ignore_formula,
@@ -187,13 +191,13 @@ class Service:
             max_tolerance = limits.MAX_SCAN_TOLERANCE
         if tolerance > max_tolerance:
             raise InputError(
-                f"the service allows a tolerance of at most {round_percent(max_tolerance)} for "
+                f"the service allows a tolerance of at most {format_percent(max_tolerance)} for "
                 "this scan: for a larger tolerance, run 'cellindex duplicates'"
             )
         sizes = self.get_info().collections
         filters = options.get_filters()
-        self.database.require_collections(*named_collections(filters, options.against or None))
-        selected = named_collections(filters)
+        self.database.require_collections(*list_named_collections(filters, options.against or None))
+        selected = list_named_collections(filters)
         scanned = {*selected, options.against or ""} if selected else sizes
         if sum(sizes.get(name, 0) for name in scanned) > max_entries:
             raise InputError(
@@ -204,15 +208,13 @@ class Service:
 
 def reject_symmetry_options(options: QueryOptions) -> None:
     """Raise InputError if a query with a stored entry also gives a centring or a space group."""
-    if options.centring or options.space_group:
-        raise InputError(
-            "a stored entry has its own centring and space group: to change them, type its cell"
-        )
+    has_setting = bool(options.centring or options.space_group)
+    check_option_conflicts(OPTION_NAMES, has_cell=False, has_entry=True, has_setting=has_setting)
 
 
 def _parse_displacement(value: float | str) -> float:
     """Return the displacement tolerance in Å, or raise InputError if it exceeds the limit."""
-    displacement = as_displacement(value)
+    displacement = parse_displacement(value)
     if displacement > limits.MAX_SEARCH_DISPLACEMENT:
         raise InputError(
             f"the service allows a displacement of at most {limits.MAX_SEARCH_DISPLACEMENT} Å: "
@@ -228,11 +230,11 @@ def read_uploaded_cells(
 
     `name` only labels the file. It is never opened as a path.
     """
-    requested = ReadOptions.of(columns or None, encoding or None)
+    requested = ReadOptions.parse(columns or None, encoding or None)
     options = ReadOptions(requested.columns, requested.encoding, limits.QUERY_FILE_LIMITS)
-    location = plain_name(name)[-200:] or "upload"
+    location = simplify_file_name(name)[-200:] or "upload"
     source = Source(location, name[-200:] or "upload", named=True, data=data)
-    return cells_in([source], options, limits.MAX_CELLS)
+    return collect_cells([source], options, limits.MAX_CELLS)
 
 
 async def _get_service(request: Request) -> Service:

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 
 from cellindex.defaults import SPACE_TYPES
 
-from ..lattices import PRIMITIVE, moved
+from ..lattices import TO_PRIMITIVE, transform_cell
 
 SIGNS = st.sampled_from([1, -1])
 
@@ -59,8 +59,8 @@ def primitive_cells(draw, bravais_types):
     """Primitive cells of lattices that have one of the Bravais types."""
     bravais_type = draw(st.sampled_from(bravais_types))
     dimension = 2 if bravais_type.islower() else 3
-    to_primitive = PRIMITIVE[bravais_type[1].upper()][:dimension, :dimension]
-    return moved(to_primitive, draw(conventional_cells(bravais_type)))
+    to_primitive = TO_PRIMITIVE[bravais_type[1].upper()][:dimension, :dimension]
+    return transform_cell(to_primitive, draw(conventional_cells(bravais_type)))
 
 
 @st.composite
@@ -75,7 +75,7 @@ def needles_and_plates(draw):
 def nearly_cubic_cells(draw):
     """Primitive cells of nearly cubic F and I lattices, whose short vectors are almost equal."""
     cell = draw(st.tuples(*[edges(7, 7.1)] * 3, *[angles(89, 91)] * 3))
-    return moved(PRIMITIVE[draw(st.sampled_from("FI"))], cell)
+    return transform_cell(TO_PRIMITIVE[draw(st.sampled_from("FI"))], cell)
 
 
 SPACE_CELLS = primitive_cells(SPACE_TYPES) | needles_and_plates() | nearly_cubic_cells()
@@ -99,4 +99,4 @@ def in_any_basis(draw, cells):
     """The lattices of a strategy of primitive cells, each written in an arbitrary basis."""
     cell = draw(cells)
     dimension = 2 if len(cell) == 3 else 3
-    return moved(draw(changes_of_basis(dimension)), cell)
+    return transform_cell(draw(changes_of_basis(dimension)), cell)

@@ -9,7 +9,14 @@ from cellindex.analysis.bravais import find_near_misses
 from cellindex.defaults import BRAVAIS_TYPES, SPACE_TYPES
 from cellindex.lattice.bravais import tables
 
-from ..lattices import conventional, direct_strain, moved, of_type, scrambled, strained
+from ..lattices import (
+    change_basis_randomly,
+    measure_fixed_basis_strain,
+    random_conventional_cell,
+    random_primitive_cell,
+    strain_randomly,
+    transform_cell,
+)
 
 #: Random lattices for each type and noise. docs/performance.md reports a run with many more.
 TRIALS = int(os.environ.get("CELLINDEX_TEST_TRIALS", "10"))
@@ -19,22 +26,26 @@ LATTICE_POINTS = {"P": 1, "C": 2, "I": 2, "R": 3, "F": 4}
 def assert_transform_matches_candidate(candidate, cell, centring="P"):
     """Check that the transform gives a cell of the candidate's volume, at its stated strain."""
     volume_ratio = LATTICE_POINTS[candidate.type[1].upper()] / LATTICE_POINTS[centring]
-    observed_cell = moved(candidate.transform, cell)
+    observed_cell = transform_cell(candidate.transform, cell)
     assert abs(np.linalg.det(candidate.transform) / volume_ratio - 1) <= 1e-6
-    assert abs(direct_strain(observed_cell, candidate.cell) - candidate.strain) <= 1e-7
+    assert abs(measure_fixed_basis_strain(observed_cell, candidate.cell) - candidate.strain) <= 1e-7
 
 
 def make_conventional_cells(bravais_type):
     rng = np.random.default_rng(21)
     centring = bravais_type[1]
-    return [Cell(*conventional(rng, bravais_type, 5), centring=centring) for _ in range(10)]
+    return [
+        Cell(*random_conventional_cell(rng, bravais_type, 5), centring=centring) for _ in range(10)
+    ]
 
 
 @pytest.mark.parametrize("bravais_type", BRAVAIS_TYPES)
 def test_true_type_is_listed_when_the_tolerance_just_exceeds_the_noise(bravais_type):
     rng = np.random.default_rng([20, *bravais_type.encode()])
     for noise in (0.001, 0.01, 0.03, 0.05, 0.1) * TRIALS:
-        cell = scrambled(rng, strained(rng, of_type(rng, bravais_type), noise))
+        cell = change_basis_randomly(
+            rng, strain_randomly(rng, random_primitive_cell(rng, bravais_type), noise)
+        )
         tolerance = 1.02 * noise
 
         candidates = bravais(cell, tolerance)
@@ -87,8 +98,8 @@ def test_candidate_tables_have_the_published_sizes():
 
 def test_batch_gives_the_best_candidate_of_each_cell():
     rng = np.random.default_rng(22)
-    exact_cells = [of_type(rng, bravais_type) for bravais_type in SPACE_TYPES * 3]
-    cells = [scrambled(rng, strained(rng, cell, 0.01)) for cell in exact_cells]
+    exact_cells = [random_primitive_cell(rng, bravais_type) for bravais_type in SPACE_TYPES * 3]
+    cells = [change_basis_randomly(rng, strain_randomly(rng, cell, 0.01)) for cell in exact_cells]
 
     batch = bravais_batch(cells)
 

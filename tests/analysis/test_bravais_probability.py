@@ -3,11 +3,17 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from benchmarks.likeliest import USUAL_NOISE, noisy, sample, trial, worst_gap
+from benchmarks.likeliest import (
+    USUAL_NOISE,
+    add_noise,
+    compute_calibration_error,
+    run_trial,
+    sample_cells,
+)
 from cellindex import Cell, bravais
 from cellindex.defaults import BRAVAIS_TOLERANCE, BRAVAIS_TYPES
 
-from ..lattices import moved, of_type, strained
+from ..lattices import random_primitive_cell, strain_randomly, transform_cell
 from .strategies import changes_of_basis
 
 
@@ -22,7 +28,9 @@ def find_most_probable_type(cell):
 @pytest.mark.parametrize("bravais_type", BRAVAIS_TYPES)
 def test_true_type_of_a_well_measured_cell_is_usually_the_most_probable(bravais_type):
     rng = np.random.default_rng([30, *bravais_type.encode()])
-    cells = [strained(rng, of_type(rng, bravais_type), 0.0002) for _ in range(20)]
+    cells = [
+        strain_randomly(rng, random_primitive_cell(rng, bravais_type), 0.0002) for _ in range(20)
+    ]
 
     types = [find_most_probable_type(cell) for cell in cells]
 
@@ -34,11 +42,13 @@ def test_true_type_of_a_well_measured_cell_is_usually_the_most_probable(bravais_
 @given(data=st.data())
 def test_probabilities_do_not_depend_on_the_basis(bravais_type, data):
     rng = np.random.default_rng([31, *bravais_type.encode()])
-    noisy_cells = [strained(rng, of_type(rng, bravais_type), 0.004) for _ in range(3)]
+    noisy_cells = [
+        strain_randomly(rng, random_primitive_cell(rng, bravais_type), 0.004) for _ in range(3)
+    ]
     cell = data.draw(st.sampled_from(noisy_cells))
     change_of_basis = data.draw(changes_of_basis(2 if bravais_type.islower() else 3))
 
-    probabilities = find_probabilities(moved(change_of_basis, cell))
+    probabilities = find_probabilities(transform_cell(change_of_basis, cell))
 
     assert probabilities == pytest.approx(find_probabilities(cell), abs=1e-4)
 
@@ -96,11 +106,11 @@ def test_real_cells_get_their_declared_type_as_often_as_documented(
     data, corpus, database, min_accuracy
 ):
     source = data / "crystal.idx.bz2" if database == "PDB" else corpus / "cif" / "cod"
-    cells = sample(source, 2000)
+    cells = sample_cells(source, 2000)
 
-    result = trial(cells, noisy(cells, USUAL_NOISE))
+    result = run_trial(cells, add_noise(cells, USUAL_NOISE))
 
     assert result.accuracy >= min_accuracy
     # Always choosing the highest symmetry within the tolerance is less accurate.
     assert result.highest < min_accuracy
-    assert worst_gap(result) <= 0.05
+    assert compute_calibration_error(result) <= 0.05

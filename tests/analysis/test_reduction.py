@@ -20,17 +20,17 @@ from cellindex import (
     vonorms,
 )
 from cellindex.defaults import PLANE_TYPES, SPACE_TYPES
-from cellindex.lattice.sublattices import hermite_forms
+from cellindex.lattice.sublattices import list_hermite_forms
 
 from ..lattices import (
-    conventional,
-    metric,
-    moved,
-    of_type,
-    parameters,
-    scrambled,
-    strained,
-    unimodular_matrices,
+    cell_to_metric,
+    change_basis_randomly,
+    list_unimodular_matrices,
+    metric_to_cell,
+    random_conventional_cell,
+    random_primitive_cell,
+    strain_randomly,
+    transform_cell,
 )
 from .strategies import (
     SPACE_CELLS,
@@ -62,7 +62,7 @@ POINT_GROUP_ORDERS = {
 
 
 def compute_superbase_products(cell):
-    cell_metric = metric(cell)
+    cell_metric = cell_to_metric(cell)
     dimension = len(cell_metric)
     superbase = np.vstack([np.eye(dimension), -np.ones(dimension)])
     return superbase @ cell_metric @ superbase.T
@@ -76,12 +76,12 @@ def list_integer_vectors(dimension, largest):
 
 @functools.cache
 def list_proper_unimodular_matrices(dimension):
-    matrices = unimodular_matrices(dimension, 3 if dimension == 2 else 1)
+    matrices = list_unimodular_matrices(dimension, 3 if dimension == 2 else 1)
     return matrices[np.linalg.det(matrices) > 0]
 
 
 def compute_squared_lengths(vectors, cell):
-    return ((vectors @ metric(cell)) * vectors).sum(axis=1)
+    return ((vectors @ cell_to_metric(cell)) * vectors).sum(axis=1)
 
 
 @functools.cache
@@ -95,13 +95,13 @@ def list_boundary_cells():
         for x, y, z in itertools.product((-2, -1, 0, 1, 2), repeat=3):
             cell_metric = np.diag(diagonal) + np.array([[0, z, y], [z, 0, x], [y, x, 0]])
             if np.linalg.eigvalsh(cell_metric)[0] > 0.1:
-                cells.append(parameters(7.3 * cell_metric))
+                cells.append(metric_to_cell(7.3 * cell_metric))
     return cells
 
 
 def convert_g6_to_cell(g6):
     aa, bb, cc, bc, ac, ab = g6
-    return parameters(np.array([[2 * aa, ab, ac], [ab, 2 * bb, bc], [ac, bc, 2 * cc]]) / 2)
+    return metric_to_cell(np.array([[2 * aa, ab, ac], [ab, 2 * bb, bc], [ac, bc, 2 * cc]]) / 2)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -112,7 +112,7 @@ def test_3d_reduction_gives_a_reduced_basis_of_the_same_lattice_and_handedness(m
 
     assert np.array_equal(result.transform, np.rint(result.transform))
     assert np.linalg.det(result.transform) == pytest.approx(1)
-    assert moved(result.transform, cell) == pytest.approx(result.cell)
+    assert transform_cell(result.transform, cell) == pytest.approx(result.cell)
     assert is_reduced(result.cell, method)
 
 
@@ -123,7 +123,7 @@ def test_2d_reduction_gives_a_reduced_basis_of_the_same_lattice_and_handedness(m
     result = reduce(cell, method)
 
     assert np.linalg.det(result.transform) == pytest.approx(1)
-    assert moved(result.transform, cell) == pytest.approx(result.cell)
+    assert transform_cell(result.transform, cell) == pytest.approx(result.cell)
     assert is_reduced(result.cell, method)
 
 
@@ -145,7 +145,7 @@ def test_reduced_cell_is_returned_unchanged(method, dimension, data):
 @settings(max_examples=30)
 @given(cell=primitive_cells(SPACE_TYPES), change_of_basis=changes_of_basis(3))
 def test_niggli_cell_does_not_depend_on_the_basis(cell, change_of_basis):
-    result = reduce(moved(change_of_basis, cell))
+    result = reduce(transform_cell(change_of_basis, cell))
 
     assert result.cell == pytest.approx(reduce(cell).cell)
 
@@ -158,7 +158,7 @@ def test_gauss_cell_meets_its_definition(bravais_type, data):
 
     result = reduce(cell, "gauss")
 
-    (aa, ab), (_, bb) = metric(result.cell)
+    (aa, ab), (_, bb) = cell_to_metric(result.cell)
     assert 2 * abs(ab) <= aa + 1e-6
     assert aa <= bb + 1e-6
     # Only an oblique lattice may need an acute γ to keep its handedness.
@@ -168,7 +168,7 @@ def test_gauss_cell_meets_its_definition(bravais_type, data):
 
 @pytest.mark.parametrize("method", METHODS)
 def test_sheared_cell_is_not_reduced(method):
-    cell = moved([[1, 0, 0], [2, 1, 0], [0, 0, 1]], (4, 5, 6, 90, 90, 90))
+    cell = transform_cell([[1, 0, 0], [2, 1, 0], [0, 0, 1]], (4, 5, 6, 90, 90, 90))
 
     assert not is_reduced(cell, method)
 
@@ -227,17 +227,17 @@ def test_venkov_cell_minimises_the_product_with_any_s0(dimension, data):
     cells = conventional_cells(GENERAL_TYPE[dimension], max_aspect=4)
     changes = changes_of_basis(dimension, keep_handedness=True)
     cell = reduce(data.draw(cells)).cell
-    reduced_s0 = metric(reduce(data.draw(cells)).cell)
+    reduced_s0 = cell_to_metric(reduce(data.draw(cells)).cell)
     # When both metrics are reduced, a matrix with small entries attains the minimum.
     matrices = list_proper_unimodular_matrices(dimension)
-    metrics = matrices @ metric(cell) @ matrices.swapaxes(1, 2)
+    metrics = matrices @ cell_to_metric(cell) @ matrices.swapaxes(1, 2)
     minimum = (metrics * reduced_s0).sum(axis=(1, 2)).min()
     s0_basis = data.draw(changes)
     s0 = s0_basis @ reduced_s0 @ s0_basis.T
 
-    result = reduce(moved(data.draw(changes), cell), "venkov", s0=s0)
+    result = reduce(transform_cell(data.draw(changes), cell), "venkov", s0=s0)
 
-    assert (metric(result.cell) * s0).sum() <= minimum * (1 + 1e-9)
+    assert (cell_to_metric(result.cell) * s0).sum() <= minimum * (1 + 1e-9)
     assert is_reduced(result.cell, "venkov", s0=s0)
 
 
@@ -251,8 +251,8 @@ def test_niggli_cell_agrees_with_gemmi_and_spglib(on_boundaries, noise):
     if on_boundaries:
         exact_cells = list_boundary_cells()
     else:
-        exact_cells = [conventional(rng, "aP") for _ in range(600)]
-    cells = [scrambled(rng, strained(rng, cell, noise)) for cell in exact_cells]
+        exact_cells = [random_conventional_cell(rng, "aP") for _ in range(600)]
+    cells = [change_basis_randomly(rng, strain_randomly(rng, cell, noise)) for cell in exact_cells]
 
     batch = reduce_batch(cells)
 
@@ -260,14 +260,16 @@ def test_niggli_cell_agrees_with_gemmi_and_spglib(on_boundaries, noise):
         gruber = gemmi.GruberVector(gemmi.UnitCell(*cell), None)
         gruber.niggli_reduce(1e-6, 1000)
         assert np.abs(reduced - gruber.cell_parameters()).max() <= 1e-5, cell
-        basis = spglib.niggli_reduce(np.linalg.cholesky(metric(cell)), 1e-6)
+        basis = spglib.niggli_reduce(np.linalg.cholesky(cell_to_metric(cell)), 1e-6)
         if on_boundaries or basis is not None:  # spglib gives up on some long random cells.
-            assert np.abs(reduced - parameters(basis @ basis.T)).max() <= 1e-5, cell
+            assert np.abs(reduced - metric_to_cell(basis @ basis.T)).max() <= 1e-5, cell
 
 
 def test_niggli_reduction_terminates_when_the_noise_is_as_large_as_its_epsilon():
     rng = np.random.default_rng(15)
-    cells = [strained(rng, cell, 10 ** rng.uniform(-9, -7)) for cell in list_boundary_cells() * 4]
+    cells = [
+        strain_randomly(rng, cell, 10 ** rng.uniform(-9, -7)) for cell in list_boundary_cells() * 4
+    ]
 
     batch = reduce_batch(cells)
 
@@ -286,7 +288,7 @@ def test_published_niggli_cells_are_reproduced(known):
 @given(data=st.data())
 def test_short_vectors_agree_with_an_enumeration(dimension, data):
     cell = data.draw(conventional_cells(GENERAL_TYPE[dimension], max_aspect=2))
-    transformed = moved(data.draw(changes_of_basis(dimension)), cell)
+    transformed = transform_cell(data.draw(changes_of_basis(dimension)), cell)
     limit = np.sqrt(196.00003)  # About 14 Å, and not the exact length of any vector.
     squares = compute_squared_lengths(list_integer_vectors(dimension, largest=6), cell)
     one_of_each_pair = np.sort(squares[squares <= limit**2])[::2]
@@ -301,7 +303,7 @@ def test_short_vectors_agree_with_an_enumeration(dimension, data):
 @given(data=st.data())
 def test_vonorms_agree_with_an_enumeration(dimension, data):
     cell = data.draw(conventional_cells(GENERAL_TYPE[dimension], max_aspect=2))
-    transformed = moved(data.draw(changes_of_basis(dimension)), cell)
+    transformed = transform_cell(data.draw(changes_of_basis(dimension)), cell)
     vectors = list_integer_vectors(dimension, largest=6)
     squares = compute_squared_lengths(vectors, cell)
     classes = (vectors % 2) @ 2 ** np.arange(dimension)
@@ -321,18 +323,18 @@ def test_short_vectors_of_a_centred_cell_have_fractional_coordinates():
 @pytest.mark.parametrize(("bravais_type", "order"), POINT_GROUP_ORDERS.items())
 def test_automorphisms_are_the_point_group_of_the_lattice(bravais_type, order):
     rng = np.random.default_rng(17)
-    cell = scrambled(rng, of_type(rng, bravais_type))
+    cell = change_basis_randomly(rng, random_primitive_cell(rng, bravais_type))
 
     group = automorphisms(cell)
 
     assert len(np.unique(group, axis=0)) == order
     for matrix in group:
-        assert moved(matrix, cell) == pytest.approx(cell)
+        assert transform_cell(matrix, cell) == pytest.approx(cell)
 
 
 @pytest.mark.parametrize(("planar", "expected"), [(False, [7, 13, 35]), (True, [3, 4, 7])])
 def test_number_of_sublattices_of_index_two_three_and_four(planar, expected):
-    counts = [len(hermite_forms(index, planar=planar)) for index in (2, 3, 4)]
+    counts = [len(list_hermite_forms(index, planar=planar)) for index in (2, 3, 4)]
 
     assert counts == expected
 

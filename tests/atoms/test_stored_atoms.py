@@ -6,7 +6,7 @@ import pytest
 from cellindex import Database, upgrade
 from cellindex.analysis import folding
 
-from ..release.databases import RELEASES, restore
+from ..release.databases import RELEASES, restore_database
 from ..structures import random_model, redescribe_model, write_models
 from ..support import grouped, names, sql
 
@@ -27,7 +27,7 @@ DAMAGE = {
 
 
 def describe_missing_atoms(count):
-    return f"atoms of {count} entries were never read"
+    return f"{count} entries were ingested without atoms"
 
 
 @pytest.fixture
@@ -72,7 +72,7 @@ def test_ingest_without_atoms_keeps_the_atoms_already_stored(any_db, two_copies)
 
 
 def test_database_of_the_first_release_warns_that_it_has_no_atoms(address, caplog):
-    with Database(restore(RELEASES[0], address)) as database:
+    with Database(restore_database(RELEASES[0], address)) as database:
         warning = describe_missing_atoms(database.info().entries)
 
         matches = database.query(MODEL.structure(), atoms=True)
@@ -86,7 +86,7 @@ def test_database_of_the_first_release_warns_that_it_has_no_atoms(address, caplo
 
 
 def test_upgraded_database_stores_atoms_and_still_warns_about_old_entries(address, two_copies):
-    with Database(restore(RELEASES[0], address)) as database:
+    with Database(restore_database(RELEASES[0], address)) as database:
         warning = describe_missing_atoms(database.info().entries)
         database.query(MODEL.structure(), atoms=True)  # Use the database in its old format first.
         upgrade(address)

@@ -18,7 +18,7 @@ from typing import NamedTuple
 import httpx
 import pytest
 
-from benchmarks.serving import serving
+from benchmarks.serving import run_server
 from cellindex import Cell, Database
 from cellindex.cli import remote
 from cellindex.errors import InputError
@@ -100,7 +100,7 @@ def service(tmp_path_factory):
     table = write_table(folder / "t.csv", [(31, 32, 33, 90, 90, 90)], name=CONTROL_TEXT)
     with Database(path) as database:
         database.ingest(EXAMPLES, table)
-    with serving(str(path)) as (url, _):
+    with run_server(str(path)) as (url, _):
         yield Service(path, url)
 
 

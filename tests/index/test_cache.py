@@ -11,7 +11,7 @@ from cellindex import Database, StoreError
 from cellindex.index.index_file import segment_folder
 from cellindex.index.segment import Segment
 
-from ..lattices import scrambled, strained
+from ..lattices import change_basis_randomly, strain_randomly
 from ..support import CUBE, EXAMPLES, full_scan, index_path, names, sql, write_table
 from .damage import DAMAGE, PARTS, damage_index
 
@@ -160,12 +160,14 @@ class History:
         self.old_manifests = []
 
     def cell_near_a_centre(self, strain):
-        return strained(self.rng, self.random.choice(self.CENTRES), strain)
+        return strain_randomly(self.rng, self.random.choice(self.CENTRES), strain)
 
     def ingest(self, database, file):
         size = self.random.choice([1, 3, 80])
         strains = self.rng.uniform(0, 0.06, size)
-        cells = [scrambled(self.rng, self.cell_near_a_centre(strain)) for strain in strains]
+        cells = [
+            change_basis_randomly(self.rng, self.cell_near_a_centre(strain)) for strain in strains
+        ]
         prefix = self.random.getrandbits(64)
         self.names_by_file[file] = [f"{prefix}-{i}" for i in range(size)]
         database.ingest(write_table(file, cells, name=self.names_by_file[file]))

@@ -3,7 +3,7 @@ import pytest
 
 from cellindex import scratch_database
 
-from ..lattices import conventional
+from ..lattices import random_conventional_cell
 from ..support import cif, contents, write_table
 
 
@@ -31,7 +31,7 @@ def large_folder(tmp_path_factory):
     path = tmp_path_factory.mktemp("large")
     rng = np.random.default_rng(50)
     for number in range(600):
-        cell = conventional(rng, "aP", 4)
+        cell = random_conventional_cell(rng, "aP", 4)
         (path / f"{number:03}.cif").write_text(cif(cell, name=f"s{number}"))
         if number % 100 == 50:
             cells = rng.uniform(0.9, 1.1, (4500, 6)) * (9, 14, 20, 90, 90, 90)

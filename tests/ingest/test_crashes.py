@@ -15,7 +15,7 @@ import pytest
 
 from cellindex import Database, upgrade
 
-from ..release.databases import RELEASES, answers, restore
+from ..release.databases import RELEASES, describe_database, restore_database
 from ..support import COMMAND, contents, fresh_address, wait_until
 
 KILL_COUNT = int(os.environ.get("CELLINDEX_TEST_KILLS", "3"))
@@ -135,8 +135,8 @@ def test_ingest_recovers_from_a_full_disk(tmp_path, large_folder, expected_entri
 
 def test_killed_upgrade_changes_nothing_and_can_be_repeated(address):
     first_release = RELEASES[0]
-    with Database(restore(first_release, address)) as database:
-        before = answers(database, first_release)
+    with Database(restore_database(first_release, address)) as database:
+        before = describe_database(database, first_release)
 
     for kill_at in ("3", "UPDATE alembic_version"):
         command = [sys.executable, "-c", INTERRUPTED_UPGRADE, address, kill_at]
@@ -145,11 +145,11 @@ def test_killed_upgrade_changes_nothing_and_can_be_repeated(address):
         assert killed.returncode == -signal.SIGKILL
         with Database(address) as database:
             assert database.info().schema == "0001"
-            assert answers(database, first_release) == before
+            assert describe_database(database, first_release) == before
 
     result = upgrade(address)
 
     assert result.previous == "0001"
     with Database(address) as database:
         assert database.check().problems == ()
-        assert answers(database, first_release) == before
+        assert describe_database(database, first_release) == before

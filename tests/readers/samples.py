@@ -9,14 +9,14 @@ import numpy as np
 from cellindex.errors import Cause
 from cellindex.readers.formats.registry import FORMATS
 
-from ..lattices import PRIMITIVE, metric
+from ..lattices import TO_PRIMITIVE, cell_to_metric
 
 #: The values of `Notice.cause` which mean that a reader raised an unexpected exception.
 READER_FAILURES = {Cause.READER_FAILED.format(file_format.title) for file_format in FORMATS}
 
 CELL = (10.5, 6.25, 7.75, 90, 104.5, 90)
 #: The lattice vectors of the primitive cell, as rows in Å.
-VECTORS = (PRIMITIVE["C"] @ np.linalg.cholesky(metric(CELL))).tolist()
+VECTORS = (TO_PRIMITIVE["C"] @ np.linalg.cholesky(cell_to_metric(CELL))).tolist()
 _XYZ_LATTICE = " ".join(str(x) for x in np.ravel(VECTORS).tolist())
 #: The vectors at half their length, for a POSCAR whose scale is 2.
 _POSCAR_LATTICE = "\n".join(f"{x / 2} {y / 2} {z / 2}" for x, y, z in VECTORS)

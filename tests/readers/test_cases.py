@@ -18,7 +18,7 @@ from pathlib import Path
 import pytest
 
 from cellindex import Cell, strain
-from cellindex.crystal.composition import composition
+from cellindex.crystal.composition import parse_composition
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED_NAMES = {
@@ -81,7 +81,7 @@ def assert_entries_match(entries, rows):
         if row["formula"] == "none":
             assert entry.formula is None
         elif row["formula"]:
-            assert composition(entry.formula or "") == composition(row["formula"]), row
+            assert parse_composition(entry.formula or "") == parse_composition(row["formula"]), row
 
 
 @named_or_in_folder

@@ -92,7 +92,3 @@ def _describe_atoms(database, entries):
             "same": sorted(_list_ids(database.query(cell, atoms=True))),
         }
     return description
-
-
-answers = describe_database  # ALIAS
-restore = restore_database  # ALIAS

@@ -3,14 +3,14 @@
 import numpy as np
 from hypothesis import strategies as st
 
-from ..lattices import PRIMITIVE, metric, moved, parameters
+from ..lattices import TO_PRIMITIVE, cell_to_metric, metric_to_cell, transform_cell
 
 _CUBE = (7, 7, 7, 90, 90, 90)
 _SPECIAL_CELLS = [
     (5, 6, 7, 90, 90, 90),
     (4, 5, 60, 90, 90, 90),
-    moved(PRIMITIVE["F"], _CUBE),
-    moved(PRIMITIVE["I"], _CUBE),
+    transform_cell(TO_PRIMITIVE["F"], _CUBE),
+    transform_cell(TO_PRIMITIVE["I"], _CUBE),
 ]
 _EDGES = st.floats(4, 9)
 _ANGLES = st.floats(70, 110)
@@ -54,8 +54,8 @@ def unit_strains(draw, dimension):
 def apply_strain(cell, tensor):
     """Return the cell deformed by a Hencky strain tensor."""
     values, vectors = np.linalg.eigh(tensor)
-    basis = np.linalg.cholesky(metric(tuple(cell))) @ vectors * np.exp(values)
-    return parameters(basis @ basis.T)
+    basis = np.linalg.cholesky(cell_to_metric(tuple(cell))) @ vectors * np.exp(values)
+    return metric_to_cell(basis @ basis.T)
 
 
 @st.composite
@@ -76,5 +76,5 @@ def clusters(draw, centre, max_strain):
     for direction, largest_strain, count, basis in draw(st.lists(rows, min_size=1, max_size=8)):
         for step in range(1, count + 1):
             cell = apply_strain(centre, direction * largest_strain * step / count)
-            cells.append(moved(basis, cell))
+            cells.append(transform_cell(basis, cell))
     return cells

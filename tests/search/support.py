@@ -7,7 +7,7 @@ import numpy as np
 
 import cellindex
 
-from ..structures import random_model, rewritten
+from ..structures import random_model, redescribe_model
 
 SEEDS = range(int(os.environ.get("CELLINDEX_TEST_ROUNDS", "1")))
 
@@ -42,7 +42,7 @@ def make_near_copies(seed):
             strain = rng.uniform(0, 0.03)
             if n == 0:  # The first copy is exact.
                 noise = strain = 0.0
-            copy = rewritten(rng, original, index, noise, strain)
+            copy = redescribe_model(rng, original, index, noise, strain)
             if n % 3 == 2:
                 copy.occupancies[0] = 0.6
             if n in (4, 9):
@@ -57,7 +57,7 @@ def make_models_on_one_lattice():
     original = random_model(rng)
     return {
         "original": original,
-        "copy": rewritten(rng, original, 1, 0.1),
+        "copy": redescribe_model(rng, original, 1, 0.1),
         "different": original._replace(positions=original.positions[::-1]),
         "disordered": original._replace(occupancies=np.full(7, 0.5)),
     }

@@ -8,14 +8,14 @@ from hypothesis import strategies as st
 from cellindex import Cell, Database, reduce, strain
 
 from ..lattices import (
-    PRIMITIVE,
-    direct_strain,
-    metric,
-    moved,
-    parameters,
-    scrambled,
-    strained,
-    unimodular_matrices,
+    TO_PRIMITIVE,
+    cell_to_metric,
+    change_basis_randomly,
+    list_unimodular_matrices,
+    measure_fixed_basis_strain,
+    metric_to_cell,
+    strain_randomly,
+    transform_cell,
 )
 from ..support import CUBE, fresh_address, full_scan, names, write_table
 from .strategies import (
@@ -37,8 +37,12 @@ SERIES_NAMES = [f"series-{k}" for k in range(60)]
 
 def assert_aligned(match, query):
     """Check that the transform gives the aligned cell, and that this is in the query's setting."""
-    assert moved(match.transform, match.entry.cell) == pytest.approx(match.aligned_cell, abs=1e-6)
-    assert direct_strain(query, match.aligned_cell) == pytest.approx(match.strain, abs=1e-7)
+    assert transform_cell(match.transform, match.entry.cell) == pytest.approx(
+        match.aligned_cell, abs=1e-6
+    )
+    assert measure_fixed_basis_strain(query, match.aligned_cell) == pytest.approx(
+        match.strain, abs=1e-7
+    )
 
 
 @st.composite
@@ -48,7 +52,7 @@ def searches(draw):
     dimension = 2 if len(centre) == 3 else 3
     cells = [centre, *draw(clusters(centre, max_strain=0.15))]
     query = apply_strain(centre, draw(unit_strains(dimension)) * draw(st.floats(0, 0.008)))
-    return cells, moved(draw(basis_changes(dimension)), query)
+    return cells, transform_cell(draw(basis_changes(dimension)), query)
 
 
 @pytest.mark.filterwarnings("ignore:shapes more than")
@@ -81,7 +85,10 @@ def triclinic_cluster(tmp_path_factory):
     """A database with two copies of each of 75 cells, so that every match is tied with another."""
     rng = np.random.default_rng(30)
     centre = (5, 6, 7, 80, 85, 95)
-    cells = [scrambled(rng, strained(rng, centre, rng.uniform(0, 0.15))) for _ in range(75)]
+    cells = [
+        change_basis_randomly(rng, strain_randomly(rng, centre, rng.uniform(0, 0.15)))
+        for _ in range(75)
+    ]
     folder = tmp_path_factory.mktemp("cluster")
     with Database(folder / "cells.db") as database:
         database.ingest(write_table(folder / "cells.csv", cells * 2))
@@ -94,7 +101,7 @@ def test_the_order_of_matches_does_not_depend_on_the_basis(triclinic_cluster, ba
     database, query = triclinic_cluster
     expected = names(database.query(query, tolerance, limit=0))
 
-    matches = database.query(moved(basis, query), tolerance, limit=0)
+    matches = database.query(transform_cell(basis, query), tolerance, limit=0)
 
     assert expected
     assert names(matches) == expected
@@ -105,7 +112,7 @@ def test_a_match_at_exactly_the_tolerance_is_found(db, tmp_path):
     triclinic = (5, 7, 11, 80, 85, 95)
     orthorhombic = (5, 7, 11, 90, 90, 90)
     stretched = (5 * np.exp(0.03), 7, 11, 90, 90, 90)
-    deformed = [strained(rng, triclinic, 0.03) for _ in range(50)]
+    deformed = [strain_randomly(rng, triclinic, 0.03) for _ in range(50)]
 
     db.ingest(write_table(tmp_path / "edge.csv", [stretched, *deformed]))
 
@@ -165,10 +172,10 @@ def test_2d_and_3d_cells_never_match_each_other(any_db, tmp_path):
 
 def fits_window_in_some_basis(cell, bases, query):
     """Return whether some basis puts the cell within 1.5% and 2° of the query."""
-    metrics = bases @ metric(cell) @ bases.swapaxes(1, 2)
+    metrics = bases @ cell_to_metric(cell) @ bases.swapaxes(1, 2)
     edges = np.sqrt(np.diagonal(metrics, axis1=1, axis2=2))
     with_matching_edges = metrics[(np.abs(edges / query[:3] - 1) <= 0.015).all(axis=1)]
-    return any((np.abs(parameters(s) - query)[3:] <= 2).all() for s in with_matching_edges)
+    return any((np.abs(metric_to_cell(s) - query)[3:] <= 2).all() for s in with_matching_edges)
 
 
 @pytest.mark.parametrize("centring", "PC")
@@ -177,10 +184,12 @@ def test_length_and_angle_tolerances_are_tested_in_every_basis(db, tmp_path, cen
     query = np.array([7, 7.1, 7.2, 88, 118, 91])
     query_cell = Cell(*query, centring=centring)
     cells = query + rng.uniform(-1, 1, (250, 6)) * [*query[:3] * 0.02, 2.6, 2.6, 2.6]
-    stored = [scrambled(rng, moved(PRIMITIVE[centring], cell)) for cell in cells]
+    stored = [
+        change_basis_randomly(rng, transform_cell(TO_PRIMITIVE[centring], cell)) for cell in cells
+    ]
     db.ingest(write_table(tmp_path / "w.csv", stored))
     reduction = np.array(reduce(query_cell).transform)
-    bases = np.linalg.inv(reduction) @ unimodular_matrices(3, 1) @ reduction
+    bases = np.linalg.inv(reduction) @ list_unimodular_matrices(3, 1) @ reduction
     expected = [
         f"w-{n}" for n, cell in enumerate(cells) if fits_window_in_some_basis(cell, bases, query)
     ]
@@ -209,10 +218,12 @@ def test_a_supercell_search_gives_each_entry_once_with_its_volume_ratio(
         np.eye(3),
         np.diag([1, 2, 1]),
         [[1, 1, 0], [-1, 2, 0], [0, 0, 1]],
-        PRIMITIVE["F"],
+        TO_PRIMITIVE["F"],
         np.diag([5, 1, 1]),
     ]
-    db.ingest(write_table(tmp_path / "s.csv", [moved(matrix, query) for matrix in transforms]))
+    db.ingest(
+        write_table(tmp_path / "s.csv", [transform_cell(matrix, query) for matrix in transforms])
+    )
 
     matches = db.query(query, 0.01, supercells=supercells)
 
@@ -253,13 +264,13 @@ def test_a_rhombohedral_pdb_cell_is_found_from_its_space_group(pdb):
 
 def misindex(rng, entry, mistake):
     """Return the parameters and centring of an entry, with 1% of strain and an indexing mistake."""
-    cell = strained(rng, entry.cell, 0.01)
+    cell = strain_randomly(rng, entry.cell, 0.01)
     if mistake == "centring dropped":
         return cell, "P"
     if mistake == "false centring":
         return cell, rng.choice(list("ABCIF"))
     factors = rng.permutation([2 if mistake == "doubled" else 3, 1, 1])
-    return moved(np.diag(factors) @ PRIMITIVE[entry.centring], cell), "P"
+    return transform_cell(np.diag(factors) @ TO_PRIMITIVE[entry.centring], cell), "P"
 
 
 @pytest.mark.parametrize("mistake", ["doubled", "tripled", "centring dropped", "false centring"])

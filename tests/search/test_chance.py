@@ -5,12 +5,12 @@ import pytest
 
 from cellindex import Cell, Database, bravais
 
-from ..lattices import scrambled, strained
+from ..lattices import change_basis_randomly, strain_randomly
 from ..support import fresh_address, names, write_table
 
 FREE_PARAMETERS = {"a": 6, "m": 4, "o": 3, "t": 2, "h": 2, "c": 1}
 RADIUS = 0.08
-QUERY = strained(np.random.default_rng(141), (20, 20, 20.2, 90, 90, 90), 0.003)
+QUERY = strain_randomly(np.random.default_rng(141), (20, 20, 20.2, 90, 90, 90), 0.003)
 NEAR_SILICON = "5.44 5.44 5.44 90 90 90 F"
 
 
@@ -40,7 +40,9 @@ def nearly_cubic_db(request, tmp_path_factory):
     cells = [(a, a, a, 90, 90, 90) for a, _, _ in edges]
     cells += [(b, b, c, 90, 90, 90) for _, b, c in edges]
     cells += [(a, b, c, 90, 90, 90) for a, b, c in edges]
-    cells += [strained(rng, (20, 20, 20, 90, 90, 90), amount) for amount in rng.uniform(0, 0.1, 20)]
+    cells += [
+        strain_randomly(rng, (20, 20, 20, 90, 90, 90), amount) for amount in rng.uniform(0, 0.1, 20)
+    ]
     symbols = ["P23"] * 20 + ["P43212", "P41212", "P4", "P4"] * 5 + ["P222"] * 20 + ["P1"] * 20
     table = write_table(tmp_path_factory.mktemp("chance") / "t.csv", cells, space_group=symbols)
     with fresh_address(request.param) as address, Database(address) as database:
@@ -68,7 +70,9 @@ def test_chance_agrees_with_its_definition(nearly_cubic_db, symbol, groups):
 @pytest.mark.parametrize("symbol", [None, "P 41 21 2"])
 def test_chance_does_not_depend_on_the_basis_or_the_limit(nearly_cubic_db, symbol, option):
     all_matches = nearly_cubic_db.query(Cell(*QUERY, space_group=symbol), limit=0, chance=True)
-    in_other_basis = Cell(*scrambled(np.random.default_rng(142), QUERY), space_group=symbol)
+    in_other_basis = Cell(
+        *change_basis_randomly(np.random.default_rng(142), QUERY), space_group=symbol
+    )
 
     matches = nearly_cubic_db.query(in_other_basis, chance=True, **{option: 3})
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellindex import Cell, Database, InputError
-from cellindex.report.identification import sentence
+from cellindex.report.identification import describe_best_match
 
 from ..support import CUBE, names, write_table
 
@@ -136,7 +136,7 @@ def dominated_db(tmp_path_factory):
 @pytest.mark.parametrize("limit", [0, 1])
 def test_a_dominant_contaminant_is_named_when_the_best_match_is_unknown(dominated_db, limit):
     matches = dominated_db.query((79, 79, 37.9, 90, 90, 90), limit=limit, chance=True)
-    summary = sentence(matches)
+    summary = describe_best_match(matches)
 
     identification = matches.identification
     assert identification.verdict == "strong"
@@ -153,7 +153,7 @@ def test_the_summary_of_a_match_with_a_high_chance_says_that_its_form_dominates(
     matches = dominated_db.query((79.3, 79.3, c, 90, 90, 90), chance=True)
 
     assert matches.identification.verdict != "strong"
-    assert "That form dominates" in sentence(matches)
+    assert "That form dominates" in describe_best_match(matches)
 
 
 def test_a_form_more_than_one_percent_away_does_not_dominate(dominated_db):

@@ -5,7 +5,7 @@ import pytest
 
 from cellindex import Database, InputError
 
-from ..lattices import metric
+from ..lattices import cell_to_metric
 from ..structures import write_models
 from ..support import fresh_address, names, sql
 from .support import SEEDS, compare_all_pairs, make_models_on_one_lattice, make_near_copies
@@ -34,7 +34,7 @@ SALT_F = "5.64 5.64 5.64 90 90 90 F"
 
 
 def measure_strain(cell, axes):
-    squared_stretches = np.linalg.eigvals(np.linalg.solve(metric(cell), axes @ axes.T))
+    squared_stretches = np.linalg.eigvals(np.linalg.solve(cell_to_metric(cell), axes @ axes.T))
     return np.linalg.norm(np.log(squared_stretches.real)) / 2
 
 

@@ -14,7 +14,7 @@ import pytest
 from cellindex import Database
 from cellindex.store.connection import backend_for
 
-from ..lattices import strained
+from ..lattices import strain_randomly
 from ..support import COMMAND, CUBE, EXAMPLES, index_path, names, wait_until, write_table
 
 SECONDS = float(os.environ.get("CELLINDEX_TEST_SECONDS", "3"))
@@ -29,7 +29,7 @@ def write_versions(address, path, barrier):
         end = time.monotonic() + SECONDS
         for version in count(1):
             cells = [
-                strained(rng, CUBE, rng.uniform(0, 0.02) + 0.04 * (i >= NEAR))
+                strain_randomly(rng, CUBE, rng.uniform(0, 0.02) + 0.04 * (i >= NEAR))
                 for i in range(2 * NEAR)
             ]
             database.ingest(

@@ -78,8 +78,8 @@ def test_search_shows_the_same_identification_as_the_command(client, proteins):
 
     text = extract_text(client.get("/", params={"cell": LYSOZYME}))
 
-    assert identification.sentence(matches) in text
-    assert identification.alarm(matches) in text
+    assert identification.describe_best_match(matches) in text
+    assert identification.describe_contaminant(matches) in text
     assert "60 matches in 31 crystal forms" in text
 
 

@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ...errors import CellIndexError, StoreError
-from ...text.formatting import counted
+from ...text.formatting import format_count
 from .. import options, output
 from ..options import Format
 
@@ -31,7 +31,7 @@ def check(
         for problem in report.problems:
             output.print_line(f"Problem: {problem}")
         if report.ok:
-            entries = counted(report.entries, "entry", "entries")
+            entries = format_count(report.entries, "entry", "entries")
             output.print_line(f"Checked {entries}: all is well.")
     else:
         output.write_object(output_format, {"ok": report.ok, **asdict(report)})

@@ -7,7 +7,7 @@ from typer import Option
 
 from ... import defaults
 from ...report import formatting, identification, serialise
-from ...text.formatting import percent, round_percent
+from ...text.formatting import format_percent, format_strain
 from .. import options, output
 from ..options import Format
 from ..output import Column
@@ -32,7 +32,7 @@ def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str)
         probability = identification.format_probability(candidate.probability)
         row = [
             f"{candidate.type} *" if candidate is likeliest else candidate.type,
-            percent(candidate.strain),
+            format_strain(candidate.strain),
             "" if candidate.type in seen_types else probability,
             *formatting.format_parameters(candidate.cell),
             formatting.format_axes(candidate.transform),
@@ -54,7 +54,7 @@ def bravais(
             help="The largest strain between the cell and a lattice of a listed type. "
             + options.STRAIN_HELP,
         ),
-    ] = round_percent(defaults.BRAVAIS_TOLERANCE),
+    ] = format_percent(defaults.BRAVAIS_TOLERANCE),
     all_settings: Annotated[
         bool, Option("--all", help="List every setting of each type, not only the best.")
     ] = False,
@@ -67,16 +67,16 @@ def bravais(
     Example: cellindex bravais 3.84 3.85 3.83 60.1 59.9 60.2 --tolerance 1%
     """
     from ...analysis import bravais as bravais_analysis
-    from ...crystal.parsing.tolerance import as_fraction
+    from ...crystal.parsing.tolerance import parse_relative_tolerance
     from ..arguments import read_cell_argument
 
-    max_strain = as_fraction(tolerance)
+    max_strain = parse_relative_tolerance(tolerance)
     argument = read_cell_argument(cell_words, centring, space_group, columns, encoding)
     output.print_parsing_notices(argument.cells, output_format)
     results = []
     for cell in argument.cells:
         candidates = bravais_analysis.bravais(cell, max_strain, all=all_settings)
-        results.append((cell, candidates, bravais_analysis.likeliest_type(cell, max_strain)))
+        results.append((cell, candidates, bravais_analysis.find_likeliest_type(cell, max_strain)))
 
     if output_format is not Format.table:
         for cell, candidates, likeliest_type in results:
@@ -94,11 +94,11 @@ def bravais(
             output.print_line()
         output.print_heading(cell, centring_is_stated=argument.centring_is_stated)
         output.print_line(
-            f"Within {round_percent(max_strain)}, highest symmetry first; * marks the likeliest:"
+            f"Within {format_percent(max_strain)}, highest symmetry first; * marks the likeliest:"
         )
         output.print_line()
         _print_candidates(candidates, likeliest_type)
-        if near_misses := bravais_analysis.near_misses(cell, max_strain):
+        if near_misses := bravais_analysis.find_near_misses(cell, max_strain):
             output.print_line()
             output.print_line("The nearest types outside the tolerance:")
             output.print_line()

@@ -8,7 +8,7 @@ from typer import Argument, Option
 from ... import defaults
 from ...errors import InputError
 from ...report import formatting, serialise, structure_match
-from ...text.formatting import percent, round_percent
+from ...text.formatting import format_percent, format_strain
 from .. import options, output
 from ..options import Format
 from ..output import Column
@@ -33,7 +33,7 @@ def _split_per_cell(values: list[str] | None, option: str) -> tuple[str | None, 
 def _print_lattice_comparison(first: "Cell", result: "Comparison") -> None:
     """Print the strain, the two cells in one setting and the other measures of distance."""
     if result.exact:
-        output.print_line(f"Strain: {percent(result.strain)}")
+        output.print_line(f"Strain: {format_strain(result.strain)}")
     else:
         output.print_line(
             f"Strain: between {result.lower_bound:.0%} and {result.strain:.0%}: "
@@ -92,7 +92,7 @@ def compare(
             metavar="STRAIN",
             help="The largest strain at which two structures with atoms count as the same.",
         ),
-    ] = round_percent(defaults.ATOMS_TOLERANCE),
+    ] = format_percent(defaults.ATOMS_TOLERANCE),
     displacement: options.Displacement = None,
     output_format: options.OutputFormat = Format.table,
 ) -> None:
@@ -104,12 +104,12 @@ def compare(
     Example: cellindex compare "5.431 5.431 5.431 90 90 90 F" "3.85 3.84 3.84 60 60 60"
     """
     from ...analysis import comparison
-    from ...crystal.parsing.tolerance import as_displacement, as_fraction
+    from ...crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
     from ..arguments import read_cell_argument, split_two_cells
 
-    max_strain = as_fraction(tolerance)
+    max_strain = parse_relative_tolerance(tolerance)
     max_displacement = (
-        defaults.DISPLACEMENT if displacement is None else as_displacement(displacement)
+        defaults.DISPLACEMENT if displacement is None else parse_displacement(displacement)
     )
     words = split_two_cells(cell_words)
     centrings = _split_per_cell(centring, "--centring")

@@ -12,8 +12,8 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...errors import InputError
 from ...report import entry_labels, formatting, serialise, structure_match
-from ...search.filters import Filters, named_collections
-from ...text.formatting import counted, percent, round_percent
+from ...search.filters import Filters, list_named_collections
+from ...text.formatting import format_count, format_percent, format_strain
 from .. import options, output
 from ..options import Format
 from ..output import Column
@@ -70,7 +70,7 @@ def _make_row(member: "Member") -> _Row:
     return {
         _NAME: entry_labels.get_display_name(entry),
         _ID: str(entry.id),
-        _STRAIN: percent(member.strain),
+        _STRAIN: format_strain(member.strain),
         _DISPLACEMENT: structure_match.format_displacement(member.displacement) or "far",
         _STRUCTURE: None if member.relation == "first" else structure,
         _SUBSTITUTIONS: structure_match.format_substitutions(member.exchanged),
@@ -87,9 +87,9 @@ def _merge_related_rows(rows: dict[int, _Row], group: "Group") -> None:
 
     `rows` is keyed by position in the group. A merged row takes the earliest of its positions.
     """
-    from ...search.duplicates.groups import sibling_sets
+    from ...search.duplicates.groups import find_sibling_sets
 
-    for positions in sibling_sets(group.entries):
+    for positions in find_sibling_sets(group.entries):
         most_complete, *related = positions
         row = rows[most_complete]
         extensions = entry_labels.format_related_extensions(
@@ -151,7 +151,7 @@ def _print_groups(
     atoms = max_displacement is not None
     tolerances = structure_match.format_tolerances(max_strain, max_displacement)
     listed = [group for group in groups if expand or not group.siblings]
-    group_count = counted(len(listed), "group")
+    group_count = format_count(len(listed), "group")
     entry_count = sum(len(group.entries) for group in listed)
     if listed:
         output.print_line(f"{group_count} within {tolerances}, holding {entry_count:,} entries.")
@@ -197,7 +197,7 @@ def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -
         if pair.exchanged:
             second += f"  {structure_match.format_substitutions(pair.exchanged)}"
         displacement = structure_match.format_displacement(pair.displacement)
-        print_row(percent(pair.strain), displacement, first, second)
+        print_row(format_strain(pair.strain), displacement, first, second)
     if allow_preview and next(pairs, None):
         output.print_line(f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all.")
 
@@ -229,8 +229,8 @@ def duplicates(
         Option(
             metavar="STRAIN",
             help=f"The largest strain between duplicates. {options.STRAIN_HELP} "
-            f"Default: {round_percent(defaults.DUPLICATE_TOLERANCE)}, "
-            f"or {round_percent(defaults.ATOMS_TOLERANCE)} with --atoms.",
+            f"Default: {format_percent(defaults.DUPLICATE_TOLERANCE)}, "
+            f"or {format_percent(defaults.ATOMS_TOLERANCE)} with --atoms.",
         ),
     ] = None,
     atoms: Annotated[
@@ -297,16 +297,16 @@ def duplicates(
 
     Example: cellindex duplicates --tolerance 1%
     """
-    from ...crystal.parsing.tolerance import as_displacement, duplicate_tolerance
+    from ...crystal.parsing.tolerance import parse_displacement, parse_duplicate_tolerance
 
     if files and (db or against):
         raise InputError(
             "files cannot be combined with --db or --against. To check files against a database, "
             "ingest them as a collection, and then use --against."
         )
-    max_strain = duplicate_tolerance(tolerance, atoms=atoms)
+    max_strain = parse_duplicate_tolerance(tolerance, atoms=atoms)
     max_displacement = (
-        defaults.DISPLACEMENT if displacement is None else as_displacement(displacement)
+        defaults.DISPLACEMENT if displacement is None else parse_displacement(displacement)
     )
     criteria: dict[str, Any] = {
         "ignore_formula": ignore_formula,
@@ -327,7 +327,7 @@ def duplicates(
     else:
         opened = options.open_database(db)
     with opened as database:
-        database.require_collections(*named_collections(where, against))
+        database.require_collections(*list_named_collections(where, against))
         if pairs:
             with closing(database.duplicate_pairs(max_strain, **criteria)) as all_pairs:
                 shown_pairs = islice(all_pairs, max_shown)

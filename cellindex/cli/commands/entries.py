@@ -12,8 +12,8 @@ from ...crystal.proteins import PDB_CODE
 from ...errors import CellIndexError, InputError
 from ...report import formatting, serialise
 from ...report.export import serialise_with_atoms, stream_csv_with_atoms
-from ...search.filters import Filters, named_collections
-from ...text.formatting import counted
+from ...search.filters import Filters, list_named_collections
+from ...text.formatting import format_count
 from .. import options, output
 from ..options import Format
 from ..output import Column
@@ -60,7 +60,7 @@ def _print_entries(entries: "Iterator[Entry]") -> None:
             if selected:
                 _print_entry_table(selected)
     output.print_notice(
-        f"{counted(count, 'entry', 'entries')}. "
+        f"{format_count(count, 'entry', 'entries')}. "
         "For a file that ingests again, use --format csv or json."
     )
 
@@ -72,7 +72,7 @@ def _find_max_sites(database: "Database", where: Filters) -> int:
     """
     from ...search import notes
 
-    with notes.collected():  # Suppress the notes here, because the export itself logs them.
+    with notes.collect_notes():  # Suppress the notes here, because the export itself logs them.
         return max((entry.atoms or 0 for entry in database.export(**where)), default=0)
 
 
@@ -90,7 +90,7 @@ def export(
     Example: cellindex export --elements Ti,O --format csv
     """
     with options.open_database(db) as database, closing(database.export(**where)) as entries:
-        database.require_collections(*named_collections(where))
+        database.require_collections(*list_named_collections(where))
         if output_format is Format.table:
             _print_entries(entries)
             return
@@ -192,7 +192,7 @@ def remove(
             "To see what is stored, run 'cellindex info' or 'cellindex export'."
         )
     if output_format is Format.table:
-        output.print_line(f"Removed {counted(count, 'entry', 'entries')}.")
+        output.print_line(f"Removed {format_count(count, 'entry', 'entries')}.")
     else:
         output.write_object(output_format, {"removed": count})
 

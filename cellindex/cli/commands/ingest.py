@@ -9,7 +9,7 @@ from typer import Argument, Option
 
 from ... import defaults
 from ...errors import Cause, CellIndexError
-from ...text.formatting import counted, round_percent
+from ...text.formatting import format_count, format_percent
 from .. import console, options, output
 from ..options import Format
 
@@ -75,7 +75,7 @@ def _write_csv_report(report: "IngestReport") -> None:
 def _print_text_report(report: "IngestReport") -> None:
     totals = _format_totals(report)
     if report.unrelated:
-        totals += f" Passed over {counted(report.unrelated, 'unrelated file')}."
+        totals += f" Passed over {format_count(report.unrelated, 'unrelated file')}."
     output.print_line(totals)
     for line in summarise_notices("Skipped", report.skipped_by_reason, report.skipped):
         output.print_line(line)
@@ -128,7 +128,7 @@ def ingest(
         Option(
             metavar="STRAIN", help="The largest strain between duplicates, for --skip-duplicates."
         ),
-    ] = round_percent(defaults.DUPLICATE_TOLERANCE),
+    ] = format_percent(defaults.DUPLICATE_TOLERANCE),
     no_atoms: Annotated[
         bool,
         Option(

@@ -9,7 +9,7 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...errors import InputError
 from ...report import serialise
-from ...search.filters import Filters, named_collections
+from ...search.filters import Filters, list_named_collections
 from .. import options, output, query_output
 from ..options import Format
 
@@ -43,9 +43,9 @@ def _find_smallest_centring(database: "Database | RemoteDatabase", cell: "Cell")
     if isinstance(database, RemoteDatabase):
         # This needs the Numba kernels, which the service has already loaded.
         return database.find_smallest_centring(cell)
-    from ...analysis.superposition import folded_centring
+    from ...analysis.superposition import find_folded_centring
 
-    return folded_centring(cell)
+    return find_folded_centring(cell)
 
 
 def _find_entries(database: "Database | RemoteDatabase", name: str) -> "list[Entry]":
@@ -177,22 +177,17 @@ def query(
     Example: cellindex query 5.43 5.43 5.43 90 90 90 --centring F --tolerance 2%
     """
     from ...search import notes
-    from ...search.options import Search
+    from ...search.options import OptionNames, SearchOptions, check_option_conflicts
     from ..arguments import read_cell_argument
 
-    if bool(cell_words) == (entry_name is not None):
-        raise InputError(
-            "query needs either a CELL or --entry NAME, but not both. See 'cellindex query --help'."
-        )
-    if entry_name is not None and (centring or space_group):
-        raise InputError(
-            "--centring and --space-group cannot be used with --entry, because a stored entry has "
-            "its own. To change them, type the entry's cell instead."
-        )
-    if crystal_form and no_chance:
-        raise InputError(
-            "--form cannot be used with --no-chance, which turns off grouping into crystal forms"
-        )
+    check_option_conflicts(
+        OptionNames(cell="a CELL", entry="--entry NAME", form="--form", no_chance="--no-chance"),
+        has_cell=bool(cell_words),
+        has_entry=entry_name is not None,
+        has_setting=bool(centring or space_group),
+        has_form=bool(crystal_form),
+        chance=not no_chance,
+    )
 
     is_table = output_format is Format.table
     with_chance = not (no_chance or atoms)
@@ -212,12 +207,16 @@ def query(
         )
         output.print_parsing_notices(argument.cells, output_format)
     # This also validates the options, before the database is opened.
-    search = Search.of(tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance)
-    tolerances = search.on_atoms(atoms=atoms, displacement=displacement).reach()
+    search = SearchOptions.parse(
+        tolerance, limit, nearest, supercells, length_tolerance, angle_tolerance
+    )
+    tolerances = search.add_atom_options(
+        atoms=atoms, displacement=displacement
+    ).describe_tolerances()
 
     # The notes are not logged, because each result carries its own.
-    with _open_database_or_service(db) as database, notes.collected():
-        database.require_collections(*named_collections(where))
+    with _open_database_or_service(db) as database, notes.collect_notes():
+        database.require_collections(*list_named_collections(where))
         run_queries = partial(
             database.query_many, supercells=supercells, same_space_group=same_space_group, **where
         )
@@ -264,7 +263,7 @@ def query(
             remarks += query_output.advise_on_smaller_lattice(matches.query, find_centring)
         for remark in remarks:
             output.print_line(remark)
-        if notes.EMPTY in matches.notes:
+        if notes.EMPTY_DATABASE in matches.notes:
             continue
         if atoms:
             query_id = entries[index].id if entries else None

@@ -3,7 +3,7 @@
 import re
 
 from ...errors import CellError
-from ...text.quantities import tidy
+from ...text.quantities import normalise_characters
 
 #: The centring for each value of SHELX's LATT instruction.
 _SHELX_CENTRINGS = dict(enumerate("PIRFABC", start=1))
@@ -85,7 +85,7 @@ def normalise_pasted_text(text: str) -> str:
 
     Lines that could be mistaken for the cell or its space group are removed.
     """
-    text = _DEGREES_AND_MINUTES.sub(_format_decimal_degrees, tidy(text))
+    text = _DEGREES_AND_MINUTES.sub(_format_decimal_degrees, normalise_characters(text))
     for pattern, replacement in _REPLACEMENTS:
         text = pattern.sub(replacement, text)
     return re.sub(r"(?m)^ *LATT +-?([0-9]{1,3})\b", _format_shelx_centring, text)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple
 
 from ...errors import CellError
-from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_uncertainty, quantity
+from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_quantity, parse_uncertainty
 from .symmetry import GAP
 from .typed import EDGES, INDEX_OF_LABEL
 
@@ -100,7 +100,7 @@ class RawValue(NamedTuple):
     def convert(self, index: int) -> Measurement:
         """Convert the value to Å or degrees, as the cell parameter with this index (0 to 5)."""
         units = LENGTH_UNITS if index in EDGES else ANGLE_UNITS
-        value = quantity(f"{self.number} {self.unit}", units)
+        value = parse_quantity(f"{self.number} {self.unit}", units)
         if value is None:
             raise CellError(f"{PARAMETER_NAMES[index]} cannot be {self.number[:30]} {self.unit}")
         uncertainty = parse_uncertainty(self.number) or 0.0
@@ -220,7 +220,7 @@ def _parse_volume(match: re.Match[str]) -> Measurement:
     scale = LENGTH_UNITS[(unit_after or unit_before or "å").lower()] ** 3
     decimals = re.match(r"-?[0-9]*\.?([0-9]*)", number)
     last_digit = 10.0 ** -len(decimals[1] if decimals else "")
-    value = quantity(number) or 0.0
+    value = parse_quantity(number) or 0.0
     uncertainty = max(last_digit, parse_uncertainty(number) or 0.0)
     return Measurement(value * scale, uncertainty * scale)
 

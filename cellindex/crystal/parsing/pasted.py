@@ -9,7 +9,7 @@ import re
 from typing import NamedTuple
 
 from ...errors import CellError
-from ...lattice.validation import cell_volume, impossibility
+from ...lattice.validation import cell_volume, find_cell_fault
 from ..spacegroups import parse_bravais_symbol, parse_space_group
 from .constraints import (
     RHOMBOHEDRAL,
@@ -164,7 +164,7 @@ def _determine_parameters(
 
     measurements = [known[index] for index in range(6)]
     cell = [measurement.value for measurement in measurements]
-    if fault := impossibility(cell):
+    if fault := find_cell_fault(cell):
         raise CellError(f"impossible cell: {fault}")
     remarks = [f"{' and '.join(filled_in)} from {family_source}"] if filled_in else []
     if axis_order_remark := check_constraints(cell, family, monoclinic_angle, family_source):

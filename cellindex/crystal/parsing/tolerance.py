@@ -2,7 +2,7 @@
 
 from ...defaults import ATOMS_TOLERANCE, DUPLICATE_TOLERANCE, MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...errors import InputError
-from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
+from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
 
 
 def parse_relative_tolerance(value: float | str, what: str = "tolerance") -> float:
@@ -14,7 +14,7 @@ def parse_relative_tolerance(value: float | str, what: str = "tolerance") -> flo
     if type(value) is float and 0 < value <= MAX_TOLERANCE:
         return value
     text = str(value).strip()
-    fraction = quantity(text, {"%": 0.01})
+    fraction = parse_quantity(text, {"%": 0.01})
     if fraction is None or fraction < 0:
         raise InputError(
             f"the {what} {text[:40]!r} is not a positive number: give it as 2% or 0.02"
@@ -29,7 +29,7 @@ def parse_relative_tolerance(value: float | str, what: str = "tolerance") -> flo
 
 def parse_angle_tolerance(value: float | str) -> float:
     """Return an angle tolerance in degrees, from a value such as `2` or `2°`."""
-    degrees = quantity(str(value), ANGLE_UNITS)
+    degrees = parse_quantity(str(value), ANGLE_UNITS)
     if degrees is None or degrees < 0:
         raise InputError(
             f"the angle tolerance {str(value)[:40]!r} is not a positive number of degrees"
@@ -39,7 +39,7 @@ def parse_angle_tolerance(value: float | str) -> float:
 
 def parse_displacement(value: float | str) -> float:
     """Return the allowed displacement of an atom in Å, from `0.3`, `0.3 Å` or `30 pm`."""
-    length = quantity(str(value), LENGTH_UNITS)
+    length = parse_quantity(str(value), LENGTH_UNITS)
     if length is None or not 0 <= length <= MAX_DISPLACEMENT:
         raise InputError(
             f"the displacement is a length from 0 to {MAX_DISPLACEMENT} Å, not {str(value)[:40]!r}"
@@ -47,10 +47,7 @@ def parse_displacement(value: float | str) -> float:
     return length
 
 
-def parse_duplicate_tolerance(
-    value: float | str | None,
-    atoms: bool,  # noqa: FBT001  # KEYWORD
-) -> float:
+def parse_duplicate_tolerance(value: float | str | None, *, atoms: bool) -> float:
     """Return the strain tolerance of a duplicate search, as a fraction.
 
     A value of None selects the default, which is wider if `atoms` are compared as well as cells.
@@ -58,9 +55,3 @@ def parse_duplicate_tolerance(
     if value is None:
         return ATOMS_TOLERANCE if atoms else DUPLICATE_TOLERANCE
     return parse_relative_tolerance(value)
-
-
-as_degrees = parse_angle_tolerance  # ALIAS
-as_displacement = parse_displacement  # ALIAS
-as_fraction = parse_relative_tolerance  # ALIAS
-duplicate_tolerance = parse_duplicate_tolerance  # ALIAS

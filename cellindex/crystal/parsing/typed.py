@@ -7,7 +7,13 @@ import re
 from typing import NamedTuple
 
 from ...errors import CellError
-from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_uncertainty, quantity, tidy
+from ...text.quantities import (
+    ANGLE_UNITS,
+    LENGTH_UNITS,
+    normalise_characters,
+    parse_quantity,
+    parse_uncertainty,
+)
 
 #: The remedy in error messages about a cell that cannot be read.
 CELL_FORMAT_HINT = "give a b c α β γ, as in '5.43 5.43 5.43 90 90 90', or a b γ for a 2D cell"
@@ -85,7 +91,9 @@ def parse_typed_cell(text: str) -> TypedCell:
     if len(text) > _MAX_LENGTH:
         raise CellError(f"a typed cell has at most {_MAX_LENGTH:,} characters: {CELL_FORMAT_HINT}")
     # Remove a leading keyword, and the quotes or opening brackets around the cell.
-    body = re.sub(r"(?i)^(?:cryst1|(?:unit[ _]?)?cell\w*)?[\s:=(\['\"]*", "", tidy(text))
+    body = re.sub(
+        r"(?i)^(?:cryst1|(?:unit[ _]?)?cell\w*)?[\s:=(\['\"]*", "", normalise_characters(text)
+    )
     body = _replace_decimal_commas(body.rstrip("'\" "))
     parameters, symbol, uncertainties = _parse_values(body)
 
@@ -184,9 +192,9 @@ def _parse_values(text: str) -> TypedCell:
     for index, (_, number, unit) in enumerate(values):
         is_edge = index < edge_count
         if is_edge:
-            value = quantity(f"{number} {unit or edge_unit}", LENGTH_UNITS)
+            value = parse_quantity(f"{number} {unit or edge_unit}", LENGTH_UNITS)
         else:
-            value = quantity(f"{number} {unit}", ANGLE_UNITS)
+            value = parse_quantity(f"{number} {unit}", ANGLE_UNITS)
         if value is None and number[-1].isalpha():
             value = float(number)  # This is nan or inf, for which `Cell` has a specific message.
         if value is None:
@@ -197,6 +205,3 @@ def _parse_values(text: str) -> TypedCell:
             scale = LENGTH_UNITS.get((unit or edge_unit).lower(), 1) if is_edge else 1
             uncertainties[index] = (parse_uncertainty(number) or 0.0) * scale
     return TypedCell(parameters, symbol, uncertainties)
-
-
-split_typed = split_typed_cell  # ALIAS

@@ -8,7 +8,7 @@ from typing import Any
 
 from ...errors import Cause, CellError, Fault
 from ...lattice import centring as centrings
-from ...text.quantities import quantity
+from ...text.quantities import parse_quantity
 from .model import ListedSite, Sites, gather_sites
 
 #: A site takes at most 38 characters, and a spreadsheet truncates a field at 32,767 characters.
@@ -93,7 +93,7 @@ def _parse_site(row: Any) -> ListedSite:
 def _validate_exported_sites(
     rows: Iterable[Any], centring: Any, handedness: Any, stated_count: Any
 ) -> Sites | Fault | None:
-    count = quantity(str(stated_count))
+    count = parse_quantity(str(stated_count))
     sites = gather_sites(map(_parse_site, rows))
     if sites is None:
         return _SITES_MISSING if count else None
@@ -155,12 +155,3 @@ def sites_from_columns(row: Mapping[str, str], stated: Any) -> Sites | Fault | N
     return _validate_exported_sites(
         map(str.split, site_texts), row.get(CENTRING_COLUMN), row.get(_HANDEDNESS_COLUMN), stated
     )
-
-
-CENTRING = CENTRING_COLUMN  # ALIAS
-as_columns = sites_to_columns  # ALIAS
-as_object = sites_to_json  # ALIAS
-column_names = list_site_columns  # ALIAS
-from_columns = sites_from_columns  # ALIAS
-from_object = sites_from_json  # ALIAS
-is_column = is_site_column  # ALIAS

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...atoms.site_grid import FIRM
+from ...atoms.site_grid import WELL_OCCUPIED
 from ..formula_notation import SYMBOLS
 from .model import Sites
 
@@ -45,12 +45,12 @@ class FoldedStructure(NamedTuple):
     #: An array of `SITE_DTYPE`, with one item for each site of the smallest cell.
     sites: NDArray[Any]
 
-    def packed(self) -> bytes:
+    def to_bytes(self) -> bytes:
         """Serialise the structure: one byte that is 1 for left-handed axes, and then the sites."""
         return bytes([self.is_left_handed]) + self.sites.tobytes()
 
     @classmethod
-    def unpacked(cls, data: bytes, centring: str) -> "FoldedStructure":
+    def from_bytes(cls, data: bytes, centring: str) -> "FoldedStructure":
         """Restore a structure from its serialised bytes and its separately stored centring."""
         sites = np.frombuffer(data, SITE_DTYPE, offset=1)
         return cls(centring, is_left_handed=bool(data[0]), sites=sites)
@@ -58,9 +58,9 @@ class FoldedStructure(NamedTuple):
     def summary(self, volume: float) -> bytes:
         """Return the bytes of a `SUMMARY_DTYPE` record, given the folded cell's volume in Å³."""
         elements = self.sites["element"]
-        well_occupied = elements[self.sites["occupancy"] >= FIRM * OCCUPANCY_SCALE]
+        well_occupied = elements[self.sites["occupancy"] >= WELL_OCCUPIED * OCCUPANCY_SCALE]
         masks = _make_element_mask(elements) + _make_element_mask(well_occupied)
-        checksum = zlib.crc32(self.packed())
+        checksum = zlib.crc32(self.to_bytes())
         return struct.pack("<dii32sI", volume, len(elements), len(well_occupied), masks, checksum)
 
     def as_sites(self) -> Sites:
@@ -72,8 +72,3 @@ class FoldedStructure(NamedTuple):
             is_left_handed=self.is_left_handed,
             folded=self.centring,
         )
-
-
-Folded = FoldedStructure  # ALIAS
-SITE = SITE_DTYPE  # ALIAS
-SUMMARY = SUMMARY_DTYPE  # ALIAS

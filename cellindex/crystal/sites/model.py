@@ -102,9 +102,7 @@ def compute_signed_volume(vectors: Sequence[Sequence[float]]) -> float:
 
 
 def place_in_cell(
-    sites: Sites,
-    vectors: Sequence[Sequence[float]],
-    is_cartesian: bool,  # noqa: FBT001  # KEYWORD
+    sites: Sites, vectors: Sequence[Sequence[float]], *, is_cartesian: bool
 ) -> Sites | Fault:
     """Return the sites in fractional coordinates, marked with the handedness of their cell.
 
@@ -123,7 +121,3 @@ def place_in_cell(
         points = zip(positions[::3], positions[1::3], positions[2::3], strict=True)
         positions = [(x * u + y * v + z * w) / volume for x, y, z in points for u, v, w in normals]
     return sites._replace(positions=positions, is_left_handed=volume < 0)
-
-
-placed = place_in_cell  # ALIAS
-signed_volume = compute_signed_volume  # ALIAS

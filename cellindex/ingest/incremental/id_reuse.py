@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from ...crystal.proteins import one_spelling
+from ...crystal.proteins import normalise_pdb_id
 from ...lattice.arrays import Flags
-from ...store.reads import PAGE, Reading
+from ...store.reads import PAGE_SIZE, ReadTransaction
 
 
 class _EntryLookup:
@@ -47,14 +47,14 @@ class ReusableIds:
     unchanged.
     """
 
-    def __init__(self, reading: Reading, ids: list[int], *, same_content: bool) -> None:
+    def __init__(self, reading: ReadTransaction, ids: list[int], *, same_content: bool) -> None:
         self._ids = array("q", ids)
         name_and_cell_hashes = array("q")
         cell_hashes = array("q")
         name_hashes = array("q")
-        for start in range(0, len(ids), PAGE):
-            page = reading.columns(("name", "cell"), ids[start : start + PAGE])
-            names = list(map(one_spelling, page["name"]))
+        for start in range(0, len(ids), PAGE_SIZE):
+            page = reading.columns(("name", "cell"), ids[start : start + PAGE_SIZE])
+            names = list(map(normalise_pdb_id, page["name"]))
             name_and_cell_hashes.extend(map(hash, zip(names, page["cell"], strict=True)))
             cell_hashes.extend(map(hash, page["cell"]))
             name_hashes.extend(map(hash, names))
@@ -72,7 +72,7 @@ class ReusableIds:
         Return two lists with an element for each record: the id that the record takes over, or
         None, and whether the earlier entry had exactly the record's cell.
         """
-        names = list(map(one_spelling, names))
+        names = list(map(normalise_pdb_id, names))
         ids: list[int | None] = [None] * len(names)
         self._fill_in_ids(ids, self._by_name_and_cell, zip(names, cells, strict=True))
         self._fill_in_ids(ids, self._by_cell, cells)

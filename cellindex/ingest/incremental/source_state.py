@@ -29,10 +29,10 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...readers.opened_source import new_hash
+from ...readers.opened_source import create_source_hash
 from ...readers.options import MIB, READER_VERSION, ReadOptions
 from ...readers.sources.source import Source, open_bytes
-from ...readers.streams import BLOCK
+from ...readers.streams import BLOCK_SIZE
 from ...store.reads import SourceRow
 
 #: Guessing the options of a source of format 0001 hashes its content about a hundred times, so it
@@ -135,9 +135,9 @@ def compute_digest(source: Source, options: ReadOptions | None = None) -> str:
 
     With `options`, return the digest that format 0001 stored for a source read with those options.
     """
-    digest = new_hash(options)
+    digest = create_source_hash(options)
     with open_bytes(source) as file:
-        while block := file.read(BLOCK):
+        while block := file.read(BLOCK_SIZE):
             digest.update(block)
     return digest.hexdigest()
 
@@ -163,9 +163,9 @@ def recover_format_0001_options(source: Source, stored: SourceRow) -> tuple[Sour
 @cache
 def _list_likely_options() -> list[ReadOptions]:
     """Return the options that set only a length unit, or only an encoding."""
-    options = [ReadOptions.of(f"unit={unit}", None) for unit in ("nm", "pm", "bohr")]
+    options = [ReadOptions.parse(f"unit={unit}", None) for unit in ("nm", "pm", "bohr")]
     for encoding in sorted(set(aliases.values())):
         # Some codecs are not text encodings, and some do not exist on this system.
         with suppress(InputError, ValueError):
-            options.append(ReadOptions.of(None, encoding))
+            options.append(ReadOptions.parse(None, encoding))
     return options

@@ -323,9 +323,7 @@ def _search(
 
 
 def find_best_candidates(
-    metrics: Floats,
-    planar: bool,  # KEYWORD
-    tolerance: float,
+    metrics: Floats, tolerance: float, *, planar: bool
 ) -> tuple[Candidates, Integers]:
     """Return the Bravais candidate of highest symmetry for each of (N, 6) reduced metrics.
 
@@ -336,7 +334,7 @@ def find_best_candidates(
     return best, masks
 
 
-def find_all_candidates(metric: Floats, planar: bool, tolerance: float) -> Candidates:  # KEYWORD
+def find_all_candidates(metric: Floats, tolerance: float, *, planar: bool) -> Candidates:
     """Return every Bravais candidate of a (6,) reduced metric whose strain is within `tolerance`.
 
     They are sorted by descending symmetry and then by strain. Each symmetry group appears once.
@@ -351,7 +349,7 @@ def find_all_candidates(metric: Floats, planar: bool, tolerance: float) -> Candi
     return _select(candidates, np.array(list(first_rows.values()), dtype=np.int64))
 
 
-def find_strains_to_types(metric: Floats, planar: bool, tolerance: float) -> Floats:  # KEYWORD
+def find_strains_to_types(metric: Floats, tolerance: float, *, planar: bool) -> Floats:
     """Return the least strain from a (6,) reduced metric to each type in `BRAVAIS_TYPES`.
 
     A strain above `tolerance` is returned as infinity.
@@ -360,8 +358,3 @@ def find_strains_to_types(metric: Floats, planar: bool, tolerance: float) -> Flo
     strains = np.full(len(BRAVAIS_TYPES), np.inf)
     np.minimum.at(strains, candidates.kinds, candidates.strains)
     return strains
-
-
-best_candidates = find_best_candidates  # ALIAS
-all_candidates = find_all_candidates  # ALIAS
-least_strains = find_strains_to_types  # ALIAS

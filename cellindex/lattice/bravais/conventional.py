@@ -78,10 +78,7 @@ def _build_conventional_rows(
 
 
 def build_conventional_cells(
-    metrics: Floats,
-    to_reduced: Floats,
-    planar: bool,  # KEYWORD
-    candidates: Candidates,
+    metrics: Floats, to_reduced: Floats, candidates: Candidates, *, planar: bool
 ) -> tuple[Floats, Floats]:
     """Return the conventional cell of each of N Bravais candidates, and the transform to it.
 
@@ -101,6 +98,3 @@ def build_conventional_cells(
         metrics, to_reduced, planar, candidates.kinds, candidates.matrices, cells, transforms
     )
     return cells, transforms
-
-
-conventional_cells = build_conventional_cells  # ALIAS

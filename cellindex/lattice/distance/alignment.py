@@ -86,11 +86,7 @@ def align(
     return Alignment(strains, cells, transforms)
 
 
-def compute_strain_bounds(
-    first: Floats,
-    second: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> tuple[float, float]:
+def compute_strain_bounds(first: Floats, second: Floats, *, planar: bool) -> tuple[float, float]:
     """Return a lower and an upper bound on the strain between two very different reduced metrics.
 
     The lower bound holds only if their shape strain is known to be above `MAX_SHAPE_STRAIN`. The
@@ -101,6 +97,3 @@ def compute_strain_bounds(
     stretches = np.linalg.svd(np.linalg.solve(frames[0], frames[1]), compute_uv=False)
     volume_strain = np.diff(np.log(compute_volumes(metrics)))[0] / math.sqrt(2 if planar else 3)
     return math.hypot(MAX_SHAPE_STRAIN, volume_strain), float(np.linalg.norm(np.log(stretches)))
-
-
-strain_bounds = compute_strain_bounds  # ALIAS

@@ -68,7 +68,7 @@ def _embed_rows(metrics: Floats, planar: bool, out: Singles) -> None:
         out[i, 3 if planar else 14] = log_volume / math.sqrt(2.0 if planar else 3.0)
 
 
-def embed(metrics: Floats, planar: bool) -> Singles:  # KEYWORD
+def embed(metrics: Floats, *, planar: bool) -> Singles:
     """Return the (N, 16) float32 index vectors of (N, 6) primitive metrics."""
     vectors = np.zeros((len(metrics), WIDTH), dtype=np.float32)
     _embed_rows(metrics, planar, vectors)

@@ -104,6 +104,3 @@ def compute_fixed_basis_strains(first: Floats, second: Floats) -> Floats:
     strains = np.empty(len(first))
     _compute_fixed_basis_rows(first, second, strains)
     return strains
-
-
-direct_strains = compute_fixed_basis_strains  # ALIAS

@@ -20,22 +20,14 @@ def _to_matrix(metric: Floats, *, planar: bool) -> Floats:
     return unpack(metric)[:2, :2] if planar else unpack(metric)
 
 
-def compute_relative_euclidean(
-    first: Floats,
-    second: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> float:
+def compute_relative_euclidean(first: Floats, second: Floats, *, planar: bool) -> float:
     """Return the relative Euclidean distance between two metrics: |S − T| / min(|S|, |T|)."""
     s = _to_matrix(first, planar=planar)
     t = _to_matrix(second, planar=planar)
     return float(np.linalg.norm(s - t) / min(np.linalg.norm(s), np.linalg.norm(t)))
 
 
-def compute_componentwise(
-    first: Floats,
-    second: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> float:
+def compute_componentwise(first: Floats, second: Floats, *, planar: bool) -> float:
     """Return the largest relative difference of two metrics in s_ii or in s_ii + s_jj + 2·s_ij.
 
     This is the least ε for which they pass the paper's component-wise test.
@@ -82,11 +74,7 @@ def _move_to_domain(metric: Floats, *, planar: bool) -> Floats:
     return reduced
 
 
-def compute_semi_metric(
-    first: Floats,
-    second: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> float:
+def compute_semi_metric(first: Floats, second: Floats, *, planar: bool) -> float:
     """Return the least Euclidean distance in Å² between two metrics over nearly reduced bases.
 
     Either metric stays reduced, while the other is moved into each neighbouring reduced domain.
@@ -99,24 +87,13 @@ def compute_semi_metric(
     return float(min(from_s, from_t))
 
 
-def compute_sorted_vonorms(metric: Floats, planar: bool) -> Floats:  # noqa: FBT001  # KEYWORD
+def compute_sorted_vonorms(metric: Floats, *, planar: bool) -> Floats:
     """Return the 7 vonorms of a reduced metric (3 in 2D) in ascending order, in Å²."""
     return np.sort(compute_vonorms(tuple(metric.tolist()))[: 3 if planar else 7])
 
 
-def compute_vonorm_distance(
-    first: Floats,
-    second: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-) -> float:
+def compute_vonorm_distance(first: Floats, second: Floats, *, planar: bool) -> float:
     """Return the Euclidean distance between the sorted vonorms of two metrics, in Å²."""
     s = compute_sorted_vonorms(first, planar=planar)
     t = compute_sorted_vonorms(second, planar=planar)
     return float(np.linalg.norm(s - t))
-
-
-relative_euclidean = compute_relative_euclidean  # ALIAS
-componentwise = compute_componentwise  # ALIAS
-semi_metric = compute_semi_metric  # ALIAS
-sorted_vonorms = compute_sorted_vonorms  # ALIAS
-vonorm_distance = compute_vonorm_distance  # ALIAS

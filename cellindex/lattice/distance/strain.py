@@ -314,10 +314,11 @@ def compute_strains(
     i: Integers,
     second: Floats,
     j: Integers,
-    planar: bool,  # KEYWORD
     limit: float = math.inf,
     windows: Floats = NO_WINDOWS,
     transforms: Floats = _NO_TRANSFORMS,
+    *,
+    planar: bool,
 ) -> Floats:
     """Return the strain between the lattices first[i] and second[j], pair by pair.
 
@@ -335,8 +336,3 @@ def compute_strains(
     strains = np.empty(len(i))
     _compute_strain_rows(first, i, second, j, planar, float(limit), windows, strains, transforms)
     return strains
-
-
-MAX_SHAPE = MAX_SHAPE_STRAIN  # ALIAS
-least_strain = find_least_strain  # ALIAS
-strains = compute_strains  # ALIAS

@@ -51,12 +51,7 @@ def is_in_window(windows: Floats, i: int, g: Matrix, t: Metric) -> bool:
     return True
 
 
-def compute_enclosing_strain(
-    cell: Floats,
-    planar: bool,  # noqa: FBT001  # KEYWORD
-    length: float,
-    angle: float,
-) -> float:
+def compute_enclosing_strain(cell: Floats, length: float, angle: float, *, planar: bool) -> float:
     """Return an upper bound on the strain from a (6,) cell to any cell in the window around it.
 
     `length` is a fraction and `angle` is in degrees. The bound is infinite if the window holds
@@ -87,7 +82,3 @@ def compute_enclosing_strain(
     stretches = inverse @ (unpack(to_metrics(corners)) - metric) @ inverse.T
     stretch = np.linalg.norm(stretches, axis=(1, 2)).max()
     return float(edge_strain - np.log1p(-stretch) / 2) if stretch < 1 else np.inf
-
-
-windows = build_windows  # ALIAS
-enclosing_strain = compute_enclosing_strain  # ALIAS

@@ -31,7 +31,7 @@ _NEGATE_B = np.diag([1.0, -1, 1])
 _MIRRORS = (_SWAP_AB, _NEGATE_B, np.array([[-1.0, 0, 0], [1, 1, 0], [0, 0, 1]]))
 
 
-def check_method(method: str, planar: bool) -> None:  # KEYWORD
+def check_method(method: str, *, planar: bool) -> None:
     """Raise InputError unless `method` names a reduction for cells of this dimension."""
     if method not in METHODS:
         raise InputError(f"unknown reduction {method!r}: use one of {', '.join(METHODS)}")
@@ -44,7 +44,7 @@ def _build_superbase(*, planar: bool) -> Floats:
     return np.vstack([axes, -axes.sum(axis=0)])
 
 
-def compute_superbase_products(metrics: Floats, planar: bool) -> Floats:  # KEYWORD
+def compute_superbase_products(metrics: Floats, *, planar: bool) -> Floats:
     """Return the paper's S̃: the scalar products among b1, …, bn and −b1 − … − bn, in Å².
 
     `metrics` is (..., 6). The result is (..., 4, 4), or (..., 3, 3) in 2D.
@@ -102,7 +102,7 @@ def _have_mirror(metrics: Floats, mirror: Floats, margin: float) -> Flags:
     return is_unchanged
 
 
-def is_reduced(metrics: Floats, planar: bool, method: str, reference: Floats) -> Flags:  # KEYWORD
+def is_reduced(metrics: Floats, method: str, reference: Floats, *, planar: bool) -> Flags:
     """Return which of (N, 6) metrics meet the conditions of a reduction.
 
     `reference` is the metric S0 of the Venkov reduction. A 2D lattice with no mirror symmetry also
@@ -196,7 +196,3 @@ def find_reducing_transforms(
     primitive = transform_metrics(to_primitive, to_metrics(lattices.cells))
     keep = is_reduced(primitive, planar=planar, method=method, reference=reference)
     return np.where(keep[:, None, None], to_primitive, g)
-
-
-superbase_products = compute_superbase_products  # ALIAS
-reducing_transforms = find_reducing_transforms  # ALIAS

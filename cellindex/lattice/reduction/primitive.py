@@ -130,10 +130,7 @@ def _reduce(
 
 
 def reduce_cells(
-    cells: Floats,
-    to_primitive: Floats,
-    planar: bool,  # KEYWORD
-    max_aspect: float = MAX_ASPECT,
+    cells: Floats, to_primitive: Floats, max_aspect: float = MAX_ASPECT, *, planar: bool
 ) -> ReducedLattices:
     """Niggli-reduce (N, 6) cells, given the (N, 3, 3) transforms that make them primitive.
 
@@ -159,10 +156,3 @@ def compute_volumes(metrics: Floats) -> Floats:
     """Return the cell volume in Å³ of each of (N, 6) metrics, or in 2D the area in Å²."""
     volumes: Floats = np.sqrt(determinant(tuple(metrics.T)))
     return volumes
-
-
-Reduced = ReducedLattices  # ALIAS
-pad = pad_to_3d  # ALIAS
-primitive_transforms = get_primitive_transforms  # ALIAS
-reduce_written = reduce_parameters  # ALIAS
-volumes = compute_volumes  # ALIAS

@@ -27,7 +27,7 @@ _MIN_GAIN = 1e-11
 _REVERSED_AXES = np.eye(3)[::-1]
 
 
-def parse_reference_metric(matrix: object, planar: bool) -> Floats:  # noqa: FBT001  # KEYWORD
+def parse_reference_metric(matrix: object, *, planar: bool) -> Floats:
     """Return the user's matrix S0 as a (6,) metric of determinant 1. None means the identity.
 
     Raises InputError unless the matrix is symmetric, positive definite and not too elongated.
@@ -150,6 +150,3 @@ def is_venkov_reduced(metric: Floats, reference: Floats, *, planar: bool) -> boo
     cost = (s * s0)[:n, :n].sum()
     least_cost = (g @ s @ g.T * s0)[:n, :n].sum()
     return bool(cost <= least_cost * (1 + 100 * _MIN_GAIN))
-
-
-reference_metric = parse_reference_metric  # ALIAS

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...crystal.composition import hill_formula
+from ...crystal.composition import format_hill_formula
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
 from ..record_builder import (
@@ -51,14 +51,9 @@ class Configuration:
             amounts[site.element] += site.occupancy or 0
         # Dummy positions let `gather_sites` validate the elements alone.
         validated = gather_sites(ListedSite(element, (0, 0, 0)) for element in amounts)
-        return hill_formula(amounts) if isinstance(validated, Sites) else None
+        return format_hill_formula(amounts) if isinstance(validated, Sites) else None
 
-    def items(
-        self,
-        name: str,
-        line: int | None,
-        atoms: bool,  # noqa: FBT001  # KEYWORD
-    ) -> Iterator[Item]:
+    def items(self, name: str, line: int | None, *, atoms: bool) -> Iterator[Item]:
         """Yield the structure's notes and record. The record has sites only if `atoms` is true."""
         yield from check_periodicity(name, line, self.periodic)
         if not any(self.periodic):

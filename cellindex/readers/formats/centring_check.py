@@ -12,10 +12,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...crystal.operators import centring_of, parse_operator
-from ...crystal.spacegroups import hall_operators, read_symbol, standard_operators
+from ...crystal.operators import derive_centring, parse_operator
+from ...crystal.spacegroups import get_hall_operators, get_standard_operators, parse_space_group
 from ...errors import Cause, CellError, Fault
-from ...lattice.centring import primitive_basis
+from ...lattice.centring import get_primitive_basis
 from ..record_builder import DeclaredSymmetry, compute_cell_parameters
 
 #: How much a rotation may change an element of the metric tensor, as a fraction of the product of
@@ -63,7 +63,7 @@ def _sites_have_centring(
     has_species = isinstance(species, list) and len(species) == len(sites)
     labels = np.array(list(map(str, species))) if has_species else np.zeros(len(sites))
     step = 1 + len(sites) // _MAX_TESTED_SITES
-    for translation in primitive_basis(centring):
+    for translation in get_primitive_basis(centring):
         for index in range(0, len(sites), step):
             offsets = sites[labels == labels[index]] - sites[index] - translation
             distances = np.linalg.norm((offsets - offsets.round()) @ basis, axis=1)
@@ -85,19 +85,19 @@ def verify_centring(
     """
     # Operators and Hall symbols fix the setting. A Hermann–Mauguin symbol or a number may only
     # name the group.
-    operators = tuple(declared.operators) or hall_operators(declared.hall or "")
+    operators = tuple(declared.operators) or get_hall_operators(declared.hall or "")
     setting_is_explicit = bool(operators)
     if not operators:
         cell = compute_cell_parameters(vectors)
-        operators = tuple(standard_operators(declared.symbol or "", cell))
+        operators = tuple(get_standard_operators(declared.symbol or "", cell))
     if not operators:
-        symmetry = read_symbol(declared.symbol or "")
+        symmetry = parse_space_group(declared.symbol or "")
         if symmetry and symmetry.centring == "P":
             return "P", None
         symbol = declared.symbol or declared.hall or ""
         return "P", Fault(Cause.UNKNOWN_SPACE_GROUP, f"{symbol[:60]!r}, taken as primitive")
     try:
-        centring = centring_of(operators)
+        centring = derive_centring(operators)
     except CellError as error:
         return "P", Fault(Cause.OPERATORS_IGNORED, f"{error}; the cell is taken as primitive")
     if centring == "P":

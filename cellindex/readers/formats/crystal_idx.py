@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator
 from functools import lru_cache
 
-from ...crystal.spacegroups import Symmetry, read_symbol
+from ...crystal.spacegroups import Symmetry, parse_space_group
 from ...errors import Cause
 from ..document import Document
 from ..record_builder import DeclaredSymmetry, build_record, detect_placeholder, encode_metadata
@@ -37,10 +37,15 @@ def _parse_row_end(text: str) -> tuple[str | None, Symmetry | None, int | None, 
         # the symbol's 11 columns, has no wide gap, and is a valid symbol as a whole.
         trimmed = text.rstrip()
         is_compact = len(trimmed) < 12 and "  " not in trimmed and "\t" not in text
-        if not (is_compact and read_symbol(text)):
+        if not (is_compact and parse_space_group(text)):
             z = int(words.pop())
     symbol = " ".join(words)
-    return symbol or None, read_symbol(symbol), z, encode_metadata({"z": z, "database": "PDB"})
+    return (
+        symbol or None,
+        parse_space_group(symbol),
+        z,
+        encode_metadata({"z": z, "database": "PDB"}),
+    )
 
 
 def read(document: Document) -> Iterator[Item]:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from ...text.quantities import tidy
+from ...text.quantities import normalise_characters
 from ..document import Document
 
 _ANSI_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -15,7 +15,4 @@ def read_log_lines(document: Document) -> Iterator[str]:
     Look-alike characters, such as non-breaking spaces, are replaced by their ordinary forms.
     """
     for line in document.lines():
-        yield tidy(_ANSI_COLOUR.sub("", line))
-
-
-log_lines = read_log_lines  # ALIAS
+        yield normalise_characters(_ANSI_COLOUR.sub("", line))

@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any
 
-from ...crystal.composition import composition
+from ...crystal.composition import parse_composition
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
-from ...crystal.spacegroups import symbol_of_number
+from ...crystal.spacegroups import get_standard_symbol
 from ...errors import Cause, Fault
 from ..record_builder import (
     PRIMITIVE,
@@ -57,7 +57,7 @@ def _read_symbol(attributes: dict[str, Any]) -> str | None:
     if symbol := _get_text(attributes, "space_group_symbol_hermann_mauguin"):
         return symbol
     number = _get_text(attributes, "space_group_it_number") or ""
-    return symbol_of_number(int(number)) if number.isdecimal() and len(number) <= 3 else None
+    return get_standard_symbol(int(number)) if number.isdecimal() and len(number) <= 3 else None
 
 
 def _read_symmetry(attributes: dict[str, Any]) -> DeclaredSymmetry:
@@ -120,20 +120,17 @@ def _read_cartesian_sites(attributes: dict[str, Any]) -> Sites | Fault | None:
 
 
 def read_structure(
-    resource: dict[str, Any],
-    unnamed: str,
-    line: int | None,
-    atoms: bool = True,  # noqa: FBT001, FBT002  # KEYWORD
+    resource: dict[str, Any], default_name: str, line: int | None, *, atoms: bool = True
 ) -> Iterator[Item]:
     """Yield the notes and the record of one OPTIMADE structure.
 
     Args:
         resource: The JSON object of the structure, with its `id` and `attributes`.
-        unnamed: The name to use if the structure has no id.
+        default_name: The name to use if the structure has no id.
         line: The line of the file on which the structure starts.
         atoms: Whether the record should include its sites.
     """
-    name = str(resource.get("id") or unnamed)
+    name = str(resource.get("id") or default_name)
     attributes = resource["attributes"]
     periodic = _read_periodicity(attributes)
     try:
@@ -147,7 +144,9 @@ def read_structure(
         return
 
     formulae = map(attributes.get, _FORMULA_FIELDS)
-    formula = next((text for text in formulae if isinstance(text, str) and composition(text)), None)
+    formula = next(
+        (text for text in formulae if isinstance(text, str) and parse_composition(text)), None
+    )
     declared = _read_symmetry(attributes)
     has_space_group = declared.operators or declared.hall or declared.symbol
     sites = _read_cartesian_sites(attributes) if atoms else None

@@ -8,7 +8,7 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ...crystal.composition import element_of
+from ...crystal.composition import parse_atom_label
 from ...crystal.sites.model import ListedSite
 from ...errors import Cause, Fault, MissingExtraError, ReadError
 from ..document import Document
@@ -63,17 +63,10 @@ def make_labelled_site(label: str, position: Any, occupancy: float = 1.0) -> Lis
 
     A label that names no element is kept, so that a warning can quote it.
     """
-    return ListedSite(element_of(label) or label, [float(x) for x in position], occupancy)
+    return ListedSite(parse_atom_label(label) or label, [float(x) for x in position], occupancy)
 
 
 def list_cartesian_sites(atoms: Any) -> list[ListedSite]:
     """Return the sites of an `ase.Atoms` object, with Cartesian positions in Å."""
     pairs = zip(atoms.get_chemical_symbols(), atoms.positions.tolist(), strict=True)
     return [ListedSite(element, position) for element, position in pairs]
-
-
-cartesian_sites = list_cartesian_sites  # ALIAS
-items_of = build_configuration_items  # ALIAS
-require = require_extra  # ALIAS
-site_of = make_labelled_site  # ALIAS
-through_ase = read_with_ase  # ALIAS

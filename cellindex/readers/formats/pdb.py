@@ -3,9 +3,9 @@
 import re
 from collections.abc import Iterator
 
-from ...crystal.proteins import PDB_CODE, uniprot_text
+from ...crystal.proteins import PDB_CODE, format_accessions
 from ...errors import Cause
-from ...text.quantities import quantity
+from ...text.quantities import parse_quantity
 from ..document import Document
 from ..record_builder import DeclaredSymmetry, build_record
 from ..records import Item, make_skip
@@ -31,7 +31,7 @@ def _parse_cryst1(line: str) -> tuple[list[float | None], str, str]:
     A line in the standard layout is split by column, because large numbers may touch. Any other
     line is split at its spaces.
     """
-    cell = [quantity(line[start:end]) for start, _, end in _CELL_COLUMNS]
+    cell = [parse_quantity(line[start:end]) for start, _, end in _CELL_COLUMNS]
     is_aligned = all(line[point] == "." for _, point, end in _CELL_COLUMNS if end <= len(line))
     if is_aligned and None not in cell:
         return cell, line[55:66].strip(), line[66:70].strip()
@@ -39,7 +39,7 @@ def _parse_cryst1(line: str) -> tuple[list[float | None], str, str]:
     words += [""] * (7 - len(words))
     # A symbol contains single spaces, so only a wider gap separates it from Z.
     symbol, _, z = re.sub(r"\s{2,}|\t", "\t", words[6].strip()).partition("\t")
-    return [quantity(word) for word in words[:6]], symbol, z
+    return [parse_quantity(word) for word in words[:6]], symbol, z
 
 
 def _parse_uniprot_accessions(dbref_lines: list[str]) -> str | None:
@@ -58,7 +58,7 @@ def _parse_uniprot_accessions(dbref_lines: list[str]) -> str | None:
             # only words that have the form of an accession.
             candidates += words
         follows_uniprot_dbref1 = record_type == "DBREF1" and "UNP" in words
-    return uniprot_text(candidates)
+    return format_accessions(candidates)
 
 
 def read(document: Document) -> Iterator[Item]:
@@ -85,7 +85,7 @@ def read(document: Document) -> Iterator[Item]:
         elif line.startswith("CRYST1") and line != previous_cryst1:
             previous_cryst1 = line
             count += 1
-            name = id_match[0] if id_match else document.numbered(count)
+            name = id_match[0] if id_match else document.make_cell_name(count)
             cell, symbol, z = _parse_cryst1(line)
             if None in cell:
                 yield make_skip(name, line_number, Cause.INCOMPLETE_CELL, repr(line[:70].strip()))

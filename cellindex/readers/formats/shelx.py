@@ -6,18 +6,18 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...crystal.composition import element_of, hill_formula
+from ...crystal.composition import format_hill_formula, parse_atom_label
 from ...crystal.operators import parse_operator
 from ...crystal.sites.model import Sites
 from ...crystal.spacegroups import (
-    centring_operators,
-    hall_operators,
-    read_symbol,
-    standard_operators,
+    get_centring_operators,
+    get_hall_operators,
+    get_standard_operators,
+    parse_space_group,
 )
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
-from ...text.quantities import quantity
+from ...text.quantities import parse_quantity
 from ..document import Document
 from ..record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record
 from ..records import Item, Record, make_skip, make_warning
@@ -99,12 +99,12 @@ class _Model:
 
     def get_numbers(self, keyword: str) -> list[float | None]:
         """Return the arguments of an instruction as numbers, with None for any other word."""
-        return [quantity(word) for word in self.get_words(keyword)]
+        return [parse_quantity(word) for word in self.get_words(keyword)]
 
     def get_first_number(self, keyword: str) -> float | None:
         """Return the first argument of an instruction, or None if it is absent or not a number."""
         words = self.get_words(keyword)
-        return quantity(words[0]) if words else None
+        return parse_quantity(words[0]) if words else None
 
 
 def recognises(document: Document) -> bool:
@@ -154,7 +154,7 @@ def _parse_instructions(lines: Iterable[str]) -> Iterator[_Instruction]:
 def _parse_argument(arguments: str, index: int) -> float | None:
     """Return the argument at an index as a number, or None if it is absent or not a number."""
     words = arguments.split()
-    return quantity(words[index]) if index < len(words) else None
+    return parse_quantity(words[index]) if index < len(words) else None
 
 
 def _split_models(instructions: Iterable[_Instruction], *, keep_atoms: bool) -> Iterator[_Model]:
@@ -200,7 +200,7 @@ def _read_elements(model: _Model) -> list[str | None]:
     """Return the elements that SFAC lists, with None for a name that is not an element."""
     names = [word.lstrip("$") for word in model.get_words("SFAC")]
     # In the long form of SFAC, the coefficients of a form factor follow the name.
-    return [element_of(name) for name in names if name[:1].isalpha()]
+    return [parse_atom_label(name) for name in names if name[:1].isalpha()]
 
 
 def _compute_formula(model: _Model) -> str | None:
@@ -226,7 +226,7 @@ def _compute_formula(model: _Model) -> str | None:
         if amount is None or not element:
             return None
         totals[element] += amount / z
-    return hill_formula(totals)
+    return format_hill_formula(totals)
 
 
 def _has_placeholder_unit(model: _Model, record: Record) -> bool:
@@ -256,7 +256,7 @@ def _find_title_symbol(title: str, lattice_letter: str) -> str | None:
     match = _TITLE_SYMBOL.search(title[:200])
     if not match:
         return None
-    symmetry = read_symbol(match[1])
+    symmetry = parse_space_group(match[1])
     return match[1] if symmetry and symmetry.centring == lattice_letter else None
 
 
@@ -272,7 +272,7 @@ def _read_symmetry(model: _Model, title: str) -> DeclaredSymmetry | None:
     letter = _LATTICE_LETTERS[int(lattice_type)]
     valid_operators = filter(parse_operator, model.instructions.get("SYMM", ()))
     return DeclaredSymmetry(
-        operators=[*centring_operators(letter), *valid_operators],
+        operators=[*get_centring_operators(letter), *valid_operators],
         symbol=symbol or _find_title_symbol(title, letter),
     )
 
@@ -282,8 +282,8 @@ def _find_site_operators(
 ) -> tuple[str, ...] | Fault:
     """Return the operators that apply to a model's atoms, or the reason that they are unknown."""
     if not declared.operators:  # A PLATON file names its space group instead.
-        operators = hall_operators(declared.hall) if declared.hall else ()
-        operators = operators or tuple(standard_operators(declared.symbol or "", record.cell))
+        operators = get_hall_operators(declared.hall) if declared.hall else ()
+        operators = operators or tuple(get_standard_operators(declared.symbol or "", record.cell))
         if not operators:
             return Fault(Cause.SITES_IGNORED, "the operators of the space group are not known")
         return operators
@@ -350,7 +350,7 @@ def _build_items(name: str, model: _Model) -> Iterator[Item]:
 def read(document: Document) -> Iterator[Item]:
     """Yield the notes and the record of each structure in a SHELX file."""
     for count, model in enumerate(_read_models(document), 1):
-        items = _build_items(document.numbered(count), model)
+        items = _build_items(document.make_cell_name(count), model)
         if document.options.uncertainties:
             # ZERR gives Z, and then the uncertainties of the six cell parameters.
             items = attach_uncertainties(items, model.get_numbers("ZERR")[1:7])

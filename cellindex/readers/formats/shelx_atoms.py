@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...crystal.operators import Operator, parse_operator
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Cause, Fault
-from ...text.quantities import quantity
+from ...text.quantities import parse_quantity
 
 #: Instructions that can take four numbers, and so could be mistaken for an atom.
 _ATOM_LIKE_INSTRUCTION = re.compile(
@@ -46,7 +46,7 @@ def parse_atom(label: str, arguments: str) -> Atom | None:
         return None
     if not label[0].isalpha() or label[0] == "Q" or _ATOM_LIKE_INSTRUCTION.match(label):
         return None
-    numbers = [quantity(word) for word in words[1:]]
+    numbers = [parse_quantity(word) for word in words[1:]]
     # A malformed line counts as an atom only if its label cannot be an instruction.
     is_malformed = len(numbers) < 3 or None in numbers
     if is_malformed and (_ANY_INSTRUCTION.match(label) or len(label) > 4):
@@ -57,7 +57,7 @@ def parse_atom(label: str, arguments: str) -> Atom | None:
 
 def parse_move(arguments: str) -> tuple[float, ...]:
     """Return the dx, dy, dz and sign of a MOVE instruction, with defaults for any left out."""
-    given = [quantity(word) or 0.0 for word in arguments.split()[:4]]
+    given = [parse_quantity(word) or 0.0 for word in arguments.split()[:4]]
     return (*given, *_MOVE_DEFAULTS[len(given) :])
 
 

@@ -11,11 +11,11 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
-from ...crystal.composition import element_of, hill_formula
+from ...crystal.composition import format_hill_formula, parse_atom_label
 from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sites
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
-from ...text.quantities import quantity
+from ...text.quantities import parse_quantity
 from ..document import Document
 from ..record_builder import (
     PRIMITIVE,
@@ -61,7 +61,7 @@ class _ElementColumn(NamedTuple):
     def parse_element(self, label: str) -> str | None:
         """Return the element that a value in this column stands for, or None."""
         if not label.isdecimal():
-            return element_of(label)
+            return parse_atom_label(label)
         if self.has_atomic_numbers and len(label) < 4 and 1 <= int(label) <= _MAX_ATOMIC_NUMBER:
             import gemmi
 
@@ -140,7 +140,7 @@ def _compute_formula(
         if not element:
             return None
         element_counts[element] += count
-    return hill_formula(element_counts) if element_counts.total() == atom_count else None
+    return format_hill_formula(element_counts) if element_counts.total() == atom_count else None
 
 
 def _parse_ase_occupancies(value: str) -> dict[str, dict[str, float]]:
@@ -186,14 +186,14 @@ def _read_cartesian_sites(
     for words in map(str.split, rows):
         label = _get_word(words, element_column.start)
         element = element_column.parse_element(label) or label
-        position = [quantity(word) for word in words[start : start + width]]
+        position = [parse_quantity(word) for word in words[start : start + width]]
         contents = (
             contents_by_kind.get(_get_word(words, kind_column.start)) if kind_column else None
         )
         if contents and element in contents:
             sites += [ListedSite(symbol, position, share) for symbol, share in contents.items()]
         elif occupancy_column:
-            occupancy = quantity(_get_word(words, occupancy_column.start))
+            occupancy = parse_quantity(_get_word(words, occupancy_column.start))
             sites.append(ListedSite(element, position, occupancy))
         else:
             sites.append(ListedSite(element, position))
@@ -208,7 +208,7 @@ def _build_items(
     if not words:
         yield make_skip(name, line, Cause.NO_CELL, "the frame has no Lattice")
         return
-    values = [value for value in map(quantity, words) if value is not None]
+    values = [value for value in map(parse_quantity, words) if value is not None]
     if len(values) != len(words) or len(values) not in (3, 9):
         yield make_skip(name, line, Cause.INCOMPLETE_CELL, "Lattice needs nine numbers")
         return
@@ -245,7 +245,7 @@ def read(document: Document) -> Iterator[Item]:
         if not count_text:
             continue
         frame_count += 1
-        name = document.numbered(frame_count)
+        name = document.make_cell_name(frame_count)
         if not count_text.isdecimal() or len(count_text) > 12:
             detail = f"{count_text[:40]!r} is not a number of atoms"
             yield make_skip(name, line_number, Cause.NOT_XYZ, detail)

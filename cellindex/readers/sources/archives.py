@@ -11,7 +11,15 @@ from typing import IO
 
 from ...errors import Cause, Fault, ReadError
 from ..options import MIB, Limits
-from ..streams import BLOCK, DAMAGE, Stream, check_ratio, damaged, plain_name, unpacked
+from ..streams import (
+    BLOCK_SIZE,
+    DAMAGE_ERRORS,
+    PeekableStream,
+    check_compression_ratio,
+    decompress_stream,
+    make_damage_error,
+    simplify_file_name,
+)
 from .source import Failure, Source, SourceOrFailure, open_bytes
 
 #: A member of up to this many bytes is read into memory, so that it can be sent to a worker.
@@ -31,7 +39,7 @@ def expand_archives(
     `on_archive_end` is called with the location of each archive that has been read to its end.
     `depth` is the number of archives that contain `source`.
     """
-    name = plain_name(source.name)
+    name = simplify_file_name(source.name)
     check_content = source.named and not _WORKBOOK_NAME.fullmatch(name)
     if not (_ARCHIVE_NAME.fullmatch(name) or check_content):
         yield source
@@ -54,7 +62,7 @@ def expand_archives(
         yield Failure(source.location, error.fault)
     except Exception as error:
         # One bad archive must not stop a run, whatever zipfile or tarfile raises for it.
-        yield Failure(source.location, damaged(error).fault)
+        yield Failure(source.location, make_damage_error(error).fault)
 
 
 def _number_repeated_names(members: Iterator[SourceOrFailure]) -> Iterator[SourceOrFailure]:
@@ -75,16 +83,16 @@ def _number_repeated_names(members: Iterator[SourceOrFailure]) -> Iterator[Sourc
 
 def _read_members(source: Source, limits: Limits) -> Iterator[SourceOrFailure]:
     """Yield the direct members of a zip or tar archive, or the source if it is neither."""
-    has_archive_name = _ARCHIVE_NAME.fullmatch(plain_name(source.name))
+    has_archive_name = _ARCHIVE_NAME.fullmatch(simplify_file_name(source.name))
     with open_bytes(source) as file:
-        compressed = Stream(file)
-        stream = unpacked(compressed, limits)
+        compressed = PeekableStream(file)
+        stream = decompress_stream(compressed, limits)
         head = stream.head
         # An Excel workbook is a zip file too, but it has a reader of its own.
         has_zip_content = head.startswith(b"PK\3\4") and b"xl/work" not in head
         if has_zip_content or (has_archive_name and head.startswith(b"PK")):
             # zipfile needs random access.
-            can_seek = source.rewinds and stream is compressed
+            can_seek = source.seekable and stream is compressed
             zip_file = file if can_seek else io.BytesIO(stream.read_all(limits.whole))
             yield from _read_zip_members(source, zip_file, limits)
         elif has_archive_name or head[257:262] == b"ustar":
@@ -98,13 +106,17 @@ def _read_zip_members(source: Source, file: IO[bytes], limits: Limits) -> Iterat
     compressed_size = file.seek(0, io.SEEK_END)
     with zipfile.ZipFile(file) as archive:
         members = [member for member in archive.infolist() if not member.filename.endswith("/")]
-        check_ratio(sum(member.file_size for member in members), compressed_size, limits)
+        check_compression_ratio(
+            sum(member.file_size for member in members), compressed_size, limits
+        )
         for member in members:
             try:
                 with archive.open(member) as content:
                     yield _make_member_source(source, member.filename, member.file_size, content)
-            except (*DAMAGE, ValueError) as error:
-                yield Failure(_locate_member(source, member.filename), damaged(error).fault)
+            except (*DAMAGE_ERRORS, ValueError) as error:
+                yield Failure(
+                    _locate_member(source, member.filename), make_damage_error(error).fault
+                )
             except RuntimeError:
                 detail = (
                     "the file is encrypted, or compressed by a method that Python does not "
@@ -114,12 +126,14 @@ def _read_zip_members(source: Source, file: IO[bytes], limits: Limits) -> Iterat
                 yield Failure(_locate_member(source, member.filename), fault)
 
 
-def _read_tar_members(source: Source, stream: Stream, limits: Limits) -> Iterator[SourceOrFailure]:
+def _read_tar_members(
+    source: Source, stream: PeekableStream, limits: Limits
+) -> Iterator[SourceOrFailure]:
     with tarfile.open(fileobj=stream, mode="r|") as archive:  # type: ignore[call-overload]
         while member := archive.next():
             archive.members.clear()  # Otherwise tarfile keeps every header in memory.
             if member.issparse():
-                check_ratio(member.size, 0, limits)
+                check_compression_ratio(member.size, 0, limits)
             if member.isfile():
                 content = archive.extractfile(member)
                 yield _make_member_source(source, member.name, member.size, content)
@@ -129,7 +143,7 @@ def _read_tar_members(source: Source, stream: Stream, limits: Limits) -> Iterato
         if archive.fileobj.tell() < archive.offset + tarfile.BLOCKSIZE or any(last_block):
             raise ReadError(Fault(Cause.DAMAGED, "the archive cannot be read to its end"))
     # The checksum of a compressed archive comes last, and is verified only when it is read.
-    while stream.read(BLOCK):
+    while stream.read(BLOCK_SIZE):
         pass
 
 
@@ -137,7 +151,7 @@ def _make_member_source(archive: Source, name: str, size: int, content: IO[bytes
     location = _locate_member(archive, name)
     if size <= _MAX_IN_MEMORY:
         return Source(location, name, named=False, data=content.read(size + 1))
-    return Source(location, name, named=False, stream=content, rewinds=False)
+    return Source(location, name, named=False, stream=content, seekable=False)
 
 
 def _locate_member(archive: Source, name: str) -> str:

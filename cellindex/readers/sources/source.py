@@ -9,7 +9,7 @@ from typing import IO
 
 from ...errors import Fault
 from ..options import ReadOptions
-from ..streams import DAMAGE, damaged
+from ..streams import DAMAGE_ERRORS, make_damage_error
 
 
 @dataclass(frozen=True, slots=True)
@@ -31,7 +31,7 @@ class Source:
     data: bytes | None = None
     stream: IO[bytes] | None = None
     #: Whether `stream` can be read a second time.
-    rewinds: bool = True
+    seekable: bool = True
     #: Whether this is a download whose server gave no length, so truncation would go unnoticed.
     may_be_truncated: bool = False
     #: The size, timestamps and inode of the file. None unless any edit is sure to change them.
@@ -66,9 +66,5 @@ def open_bytes(source: Source) -> Iterator[IO[bytes]]:
                 yield file
         else:
             yield source.stream or io.BytesIO(source.data or b"")
-    except DAMAGE as error:
-        raise damaged(error) from None
-
-
-Found = SourceOrFailure  # ALIAS
-raw_bytes = open_bytes  # ALIAS
+    except DAMAGE_ERRORS as error:
+        raise make_damage_error(error) from None

@@ -21,7 +21,7 @@ from urllib.parse import unquote, urlsplit
 from ...errors import FetchError, ReadError
 from ...text.escaping import remove_login
 from ..options import MIB, Limits
-from ..streams import damaged
+from ..streams import make_damage_error
 from .archives import expand_archives
 from .globs import Globs
 from .source import Failure, Source, SourceOrFailure
@@ -151,7 +151,7 @@ def _walk_folder(
             with os.scandir(folder.real) as scan:
                 children = sorted(scan, key=lambda child: child.name)
         except OSError as error:
-            yield Failure(folder.real, damaged(error).fault), folder
+            yield Failure(folder.real, make_damage_error(error).fault), folder
             continue
         subfolders = []
         for child in children:
@@ -229,7 +229,7 @@ def _open_named(spec: SourceSpec) -> Iterator[SourceOrFailure]:
                 with path.open("rb") as pipe:
                     yield from _open_pipe(pipe)
         except OSError as error:
-            yield Failure(real, damaged(error).fault)
+            yield Failure(real, make_damage_error(error).fault)
 
 
 def _open_pipe(pipe: IO[bytes]) -> Iterator[Source]:
@@ -263,7 +263,3 @@ def _open_url(url: str) -> Iterator[SourceOrFailure]:
         # The report shows the location beside the reason, so the reason need not repeat it.
         detail = error.fault.detail.replace(f"{location}: ", "")
         yield Failure(location, error.fault._replace(detail=detail))
-
-
-Spec = SourceSpec  # ALIAS
-Trail = WalkLog  # ALIAS

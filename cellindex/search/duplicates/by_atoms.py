@@ -10,15 +10,15 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...analysis.folding import prepare
+from ...analysis.folding import pack_structures
 from ...analysis.superposition import Matcher
-from ...atoms.matcher import ELEMENTS, SAME, UNKNOWN, Test
-from ...atoms.superlattices import superlattices
+from ...atoms.matcher import ELEMENT_SLOTS, SAME, UNKNOWN, MatchOptions
+from ...atoms.superlattices import find_superlattices
 from ...lattice.arrays import Integers
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK
-from ...lattice.reduction.primitive import volumes
-from ...store.reads import Reading
+from ...lattice.reduction.primitive import compute_volumes
+from ...store.reads import ReadTransaction
 from .components import Traits, label_components
 from .neighbours import NeighbourFinder
 
@@ -30,12 +30,12 @@ _PAIRS_PER_ROUND = (2, 16, None)
 _UNIT_CUBE_METRIC = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 
-def load_matcher(transaction: Reading, ids: list[int]) -> Matcher:
+def load_matcher(transaction: ReadTransaction, ids: list[int]) -> Matcher:
     """Return a matcher whose rows are the structures of these entries, which must have atoms."""
     stored = transaction.structures(ids)
     cells = [stored[entry_id][0] for entry_id in ids]
     structures = [stored[entry_id][1] for entry_id in ids]
-    return Matcher(prepare(cells, structures))
+    return Matcher(pack_structures(cells, structures))
 
 
 def split_into_batches(
@@ -71,19 +71,25 @@ class StructureLinker:
         test: The limits on strain and displacement.
     """
 
-    def __init__(self, matcher: Matcher, traits: Traits, families: Integers, test: Test) -> None:
+    def __init__(
+        self, matcher: Matcher, traits: Traits, families: Integers, test: MatchOptions
+    ) -> None:
         self.matcher = matcher
         self._traits = traits
         self._test = test
         #: Whether each structure got no verdict, either in itself or against another structure.
-        self.undecided = ~matcher.prepared.judged
+        self.undecided = ~matcher.prepared.is_comparable
 
         # A structure may be a supercell of another, so each lattice on which it nearly repeats is
         # looked up too.
-        structures = matcher.prepared.crowd
+        structures = matcher.prepared.grid
         index_bounds = self._bound_supercell_indices(families)
-        owners, smaller_metrics = superlattices(
-            structures, index_bounds, test.strain, test.displacement, blind=test.blind
+        owners, smaller_metrics = find_superlattices(
+            structures,
+            index_bounds,
+            test.strain,
+            test.displacement,
+            ignore_elements=test.ignore_elements,
         )
         points = embed(structures.metrics, planar=False)
         extra_points = embed(smaller_metrics, planar=False)
@@ -98,16 +104,16 @@ class StructureLinker:
 
         The result has shape (N, 2): the largest possible n, and a number that n must divide.
         """
-        structures = self.matcher.prepared.crowd
+        structures = self.matcher.prepared.grid
         count = len(families)
         # Count all sites and the well-occupied sites for each element of each structure.
         owners = np.arange(count).repeat(np.diff(structures.starts))
-        codes = owners * ELEMENTS + (0 if self._test.blind else structures.elements)
+        codes = owners * ELEMENT_SLOTS + (0 if self._test.ignore_elements else structures.elements)
         distinct, code_rows, site_counts = np.unique(codes, return_inverse=True, return_counts=True)
-        well_occupied_counts = np.bincount(code_rows, weights=structures.firm)
-        starts = np.searchsorted(distinct, np.arange(count) * ELEMENTS)
+        well_occupied_counts = np.bincount(code_rows, weights=structures.well_occupied)
+        starts = np.searchsorted(distinct, np.arange(count) * ELEMENT_SLOTS)
 
-        cell_volumes = volumes(structures.metrics)
+        cell_volumes = compute_volumes(structures.metrics)
         smallest_in_family = np.full(families.max() + 1, np.inf)
         np.minimum.at(smallest_in_family, families, cell_volumes)
         volume_factor = math.exp(math.sqrt(3) * (self._test.strain + SLACK))
@@ -115,7 +121,7 @@ class StructureLinker:
         by_sites = np.minimum.reduceat(
             np.where(well_occupied_counts > 0, site_counts, len(codes)), starts
         )
-        largest = np.where(self.matcher.prepared.judged, np.minimum(by_volume, by_sites), 0)
+        largest = np.where(self.matcher.prepared.is_comparable, np.minimum(by_volume, by_sites), 0)
 
         # If all sites of an element are well occupied, each of the n subcells has equally many.
         divisible_counts = np.where(well_occupied_counts == site_counts, site_counts, 0)
@@ -126,7 +132,7 @@ class StructureLinker:
         self, labels: Integers, max_per_structure: int | None
     ) -> Iterator[tuple[Integers, Integers]]:
         """Yield chunks of the pairs of rows whose labels differ and whose atoms need comparing."""
-        is_comparable = self.matcher.prepared.judged
+        is_comparable = self.matcher.prepared.is_comparable
         for i, j in self._neighbours.iterate_pairs(labels, max_per_structure):
             is_candidate = self._traits.can_link(i, j) & is_comparable[i] & is_comparable[j]
             yield i[is_candidate], j[is_candidate]
@@ -138,7 +144,7 @@ class StructureLinker:
         for max_pairs in _PAIRS_PER_ROUND:
             for i, j in self._iterate_candidates(labels, max_pairs):
                 # The matcher merges the labels of the pairs that fit.
-                fits = self.matcher.fits(i, j, first_fit_test, labels)
+                fits = self.matcher.compare_pairs(i, j, first_fit_test, labels)
                 self.undecided[i[fits.verdicts == UNKNOWN]] = True
         return labels
 
@@ -149,7 +155,7 @@ class StructureLinker:
         for i, j in self._iterate_candidates(np.arange(count), max_per_structure=None):
             distinct_pairs = np.unique(np.minimum(i, j) * count + np.maximum(i, j))
             i, j = np.divmod(distinct_pairs, count)
-            fits = self.matcher.fits(i, j, self._test)
+            fits = self.matcher.compare_pairs(i, j, self._test)
             self.undecided[i[fits.verdicts == UNKNOWN]] = True
             for n in np.flatnonzero(fits.verdicts == SAME).tolist():
                 pair = (int(i[n]), int(j[n]))

@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, Test
+from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.entry import Entry
 from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
-from ...lattice.arrays import Floats, Integers, inverse
+from ...lattice.arrays import Floats, Integers, invert_matrices
 from ...lattice.reduction.primitive import reduce_cells
-from ...store.reads import Reading
+from ...store.reads import ReadTransaction
 from .by_atoms import load_matcher
 
 #: The number of members whose atoms are loaded at once.
@@ -29,7 +29,7 @@ class MemberComparison(NamedTuple):
     exchanged: tuple[tuple[str, str], ...] = ()
 
 
-def _widen(test: Test, factor: int) -> Test:
+def _widen(test: MatchOptions, factor: int) -> MatchOptions:
     return test._replace(
         strain=min(factor * test.strain, MAX_TOLERANCE),
         displacement=min(factor * test.displacement, MAX_DISPLACEMENT),
@@ -37,7 +37,11 @@ def _widen(test: Test, factor: int) -> Test:
 
 
 def compare_with_firsts(
-    transaction: Reading, entries: list[Entry], firsts: Integers, test: Test, metrics: Floats | None
+    transaction: ReadTransaction,
+    entries: list[Entry],
+    firsts: Integers,
+    test: MatchOptions,
+    metrics: Floats | None,
 ) -> list[MemberComparison]:
     """Compare the atoms of each entry with the atoms of the first entry in its group.
 
@@ -65,17 +69,17 @@ def compare_with_firsts(
             # A first entry is the same as itself. Skipping that comparison avoids compiling the
             # matcher when no other member has atoms.
             is_first = i == j
-            for row in members[is_first & matcher.prepared.judged[j]].tolist():
+            for row in members[is_first & matcher.prepared.is_comparable[j]].tolist():
                 results[row] = MemberComparison(_VERDICT_NAMES[SAME])
             members, i, j = (array[~is_first] for array in (members, i, j))
         else:
-            metrics[members] = matcher.prepared.crowd.metrics[j]
+            metrics[members] = matcher.prepared.grid.metrics[j]
 
         for factor in factors:
             if not len(members):
                 break
             widened_test = _widen(test, factor)
-            fits = matcher.fits(i, j, widened_test)
+            fits = matcher.compare_pairs(i, j, widened_test)
             for n, row in enumerate(members.tolist()):
                 verdict = int(fits.verdicts[n])
                 # Only the original limits decide whether the structure is the same.
@@ -84,14 +88,14 @@ def compare_with_firsts(
                 exchanged: tuple[tuple[str, str], ...] = ()
                 if verdict == SAME and metrics is not None:
                     displacement = float(fits.displacements[n])
-                if verdict == SAME and test.blind:
-                    exchanged = matcher.exchanged(int(i[n]), int(j[n]), widened_test)
+                if verdict == SAME and test.ignore_elements:
+                    exchanged = matcher.find_substitutions(int(i[n]), int(j[n]), widened_test)
                 results[row] = MemberComparison(structure, displacement, exchanged)
 
             fitted = fits.verdicts == SAME
             if metrics is not None and fitted.any():
-                mappings, _ = matcher.mappings(i, j, fits)
-                bases = matcher.prepared.transforms[i] @ inverse(mappings)
+                mappings, _ = matcher.compute_mappings(i, j, fits)
+                bases = matcher.prepared.transforms[i] @ invert_matrices(mappings)
                 cells = np.array([entries[row].cell for row in members[fitted].tolist()])
                 lattices = reduce_cells(cells, bases[fitted], planar=False, max_aspect=math.inf)
                 metrics[members[fitted]] = lattices.metrics

@@ -9,11 +9,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...lattice.algebra import metric_at
+from ...lattice.algebra import get_metric
 from ...lattice.arrays import Flags, Floats, Integers, Singles
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.kdtree import boxes_are_apart, build_tree
-from ...lattice.distance.strain import least_strain
+from ...lattice.distance.strain import find_least_strain
 from ...lattice.distance.window import NO_WINDOWS
 from ...lattice.jit import helper, kernel
 from ...lattice.union_find import find_root
@@ -165,8 +165,8 @@ def _connect(
                     continue
                 if find_root(parents, i) == find_root(parents, j) or not _can_link(traits, i, j):
                     continue
-                strain, _ = least_strain(
-                    metric_at(metrics, i), metric_at(metrics, j), planar, tolerance, no_windows, i
+                strain, _ = find_least_strain(
+                    get_metric(metrics, i), get_metric(metrics, j), planar, tolerance, no_windows, i
                 )
                 if strain < np.inf:
                     parents[find_root(parents, j)] = find_root(parents, i)

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...atoms.matcher import Test
-from ...crystal.composition import composition
-from ...crystal.spacegroups import space_group_type
+from ...atoms.matcher import MatchOptions
+from ...crystal.composition import parse_composition
+from ...crystal.spacegroups import identify_space_group
 from ...defaults import ATOMS_TOLERANCE, COMPOSITION_TOLERANCE, DISPLACEMENT
 from .components import BOTH_SIDES, INSIDE, OUTSIDE, Traits
 
@@ -28,14 +28,16 @@ class DuplicateCriteria:
     #: How far an atom may be from its partner, in Å.
     displacement: float = DISPLACEMENT
 
-    def test(self) -> Test:
+    def build_match_options(self) -> MatchOptions:
         """Return the limits for comparing the atoms of two entries.
 
         Without `atoms`, the comparison only labels the members of a group as the same structure or
         not. It then allows at least the default strain for structures.
         """
         strain = self.tolerance if self.atoms else max(self.tolerance, ATOMS_TOLERANCE)
-        return Test(strain, self.displacement, blind=self.ignore_formula, thorough=self.atoms)
+        return MatchOptions(
+            strain, self.displacement, ignore_elements=self.ignore_formula, thorough=self.atoms
+        )
 
     @property
     def fields(self) -> tuple[str, ...]:
@@ -59,7 +61,7 @@ class DuplicateCriteria:
         for values in distinct:
             entry = dict(zip(fields, values, strict=True))
             formula = entry.get("formula") or ""
-            amounts = composition(formula) or ()
+            amounts = parse_composition(formula) or ()
             if amounts not in spans:
                 spans[amounts] = (len(fractions), len(fractions) + len(amounts))
                 fractions += [fraction for _, fraction in amounts]
@@ -68,7 +70,7 @@ class DuplicateCriteria:
             # Text that cannot be read as a formula matches only the same text.
             compound = elements or "".join(formula.split()).casefold()
             symbol = entry.get("space_group")
-            class_key = (compound, symbol and space_group_type(symbol), entry.get("bravais"))
+            class_key = (compound, symbol and identify_space_group(symbol), entry.get("bravais"))
             class_number = class_numbers.setdefault(class_key, len(class_numbers))
 
             side = BOTH_SIDES
@@ -85,6 +87,3 @@ class DuplicateCriteria:
             fraction_tolerance=COMPOSITION_TOLERANCE,
             sides=rows[:, 3].copy(),
         )
-
-
-Sameness = DuplicateCriteria  # ALIAS

@@ -6,17 +6,21 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...crystal.composition import composition, same_composition
+from ...crystal.composition import is_same_composition, parse_composition
 from ...crystal.entry import Entry
-from ...crystal.related_files import DRIFT, families, kind_of
-from ...crystal.spacegroups import space_group_type
+from ...crystal.related_files import (
+    RELATED_FILE_TOLERANCE,
+    get_related_extension,
+    group_related_files,
+)
+from ...crystal.spacegroups import identify_space_group
 from ...lattice.arrays import Flags, Floats, Integers
-from ...lattice.distance.hencky import direct_strains
-from ...lattice.distance.strain import strains
+from ...lattice.distance.hencky import compute_fixed_basis_strains
+from ...lattice.distance.strain import compute_strains
 from ...lattice.metrics import to_metrics
-from ...lattice.reduction.primitive import pad
-from ...store.reads import Reading
-from ...text.quantities import quantity
+from ...lattice.reduction.primitive import pad_to_3d
+from ...store.reads import ReadTransaction
+from ...text.quantities import parse_quantity
 from .compare_members import MemberComparison, compare_with_firsts
 from .criteria import DuplicateCriteria
 
@@ -111,7 +115,7 @@ def _compute_spreads(
     i = np.concatenate(left)
     j = np.concatenate(right)
     spreads: Floats = np.maximum.reduceat(strains_to_first, starts[:-1])
-    np.maximum.at(spreads, groups[i], strains(metrics, i, metrics, j, planar=planar))
+    np.maximum.at(spreads, groups[i], compute_strains(metrics, i, metrics, j, planar=planar))
     return spreads
 
 
@@ -123,9 +127,9 @@ def _detect_other_settings(
     This is so if the centrings differ, or if the cells as written are much further apart than the
     lattices are.
     """
-    written = to_metrics(np.array([pad(entry.cell) for entry in entries]))
+    written = to_metrics(np.array([pad_to_3d(entry.cell) for entry in entries]))
     centrings = np.array([entry.centring for entry in entries])
-    written_strains = direct_strains(written[firsts], written)
+    written_strains = compute_fixed_basis_strains(written[firsts], written)
     has_other_axes = written_strains > strains_to_first + max(tolerance, 1e-6)
     in_other_setting: Flags = has_other_axes | (centrings != centrings[firsts])
     return in_other_setting
@@ -134,10 +138,12 @@ def _detect_other_settings(
 def _merge_equal_formulae(formulae: set[str | None]) -> set[Hashable]:
     """Return the formulae, with all spellings of the first formula's composition counted as one."""
     known = sorted(filter(None, formulae))
-    reference = composition(known[0]) if len(known) > 1 else None
+    reference = parse_composition(known[0]) if len(known) > 1 else None
     if not reference:
         return set(formulae)
-    others = {text for text in known if not same_composition(reference, composition(text) or ())}
+    others = {
+        text for text in known if not is_same_composition(reference, parse_composition(text) or ())
+    }
     missing = formulae.difference(known)
     return {known[0], *others, *missing}
 
@@ -148,7 +154,9 @@ def _could_be_one_structure(members: list[Member], *, includes_first: bool) -> b
     if includes_first:
         verdicts.add("same")
     member_strains = [member.strain for member in members]
-    return len(verdicts) <= 1 and max(member_strains) - min(member_strains) <= DRIFT
+    return (
+        len(verdicts) <= 1 and max(member_strains) - min(member_strains) <= RELATED_FILE_TOLERANCE
+    )
 
 
 def find_sibling_sets(members: Sequence[Member]) -> list[list[int]]:
@@ -156,7 +164,7 @@ def find_sibling_sets(members: Sequence[Member]) -> list[list[int]]:
 
     Each set is a list of positions in `members`, starting with the most complete file.
     """
-    candidates = families(
+    candidates = group_related_files(
         [member.entry.collection for member in members],
         [member.entry.source for member in members],
         [member.entry.atoms for member in members],
@@ -208,12 +216,12 @@ def _build_group(members: list[Member], in_other_setting: list[bool], spread: fl
     properties: dict[str, set[Hashable]] = {
         "cell": {(entry.cell, entry.centring) for entry in entries},
         "setting": set(in_other_setting),
-        "space group": {symbol and space_group_type(symbol) for symbol in symbols},
+        "space group": {symbol and identify_space_group(symbol) for symbol in symbols},
         "composition": _merge_equal_formulae({entry.formula for entry in entries}),
     }
     for name in ("temperature", "pressure"):
         properties[name] = {
-            quantity(str(entry.metadata[name])) if name in entry.metadata else None
+            parse_quantity(str(entry.metadata[name])) if name in entry.metadata else None
             for entry in entries
         }
     shared = [
@@ -223,13 +231,15 @@ def _build_group(members: list[Member], in_other_setting: list[bool], spread: fl
         shared.insert(0, "content")
     differs = [name for name, values in properties.items() if len(values - {None}) > 1]
 
-    sibling_positions = find_sibling_sets(members) if kind_of(entries[0].source) else []
+    sibling_positions = (
+        find_sibling_sets(members) if get_related_extension(entries[0].source) else []
+    )
     are_siblings = any(len(positions) == len(members) for positions in sibling_positions)
     return Group(tuple(members), spread, tuple(shared), tuple(differs), are_siblings)
 
 
 def build_groups(
-    transaction: Reading,
+    transaction: ReadTransaction,
     ids: Integers,
     metrics: Floats,
     labels: Integers,
@@ -258,9 +268,15 @@ def build_groups(
 
     # In a scan by atoms this step changes `metrics`, so it must come before the strains.
     comparisons = compare_with_firsts(
-        transaction, entries, firsts, criteria.test(), metrics if criteria.atoms else None
+        transaction,
+        entries,
+        firsts,
+        criteria.build_match_options(),
+        metrics if criteria.atoms else None,
     )
-    strains_to_first = strains(metrics, firsts, metrics, np.arange(len(order)), planar=planar)
+    strains_to_first = compute_strains(
+        metrics, firsts, metrics, np.arange(len(order)), planar=planar
+    )
     strains_to_first[starts[:-1]] = 0
     in_other_setting = _detect_other_settings(entries, firsts, strains_to_first, criteria.tolerance)
     spreads = _compute_spreads(metrics, starts, group_numbers, strains_to_first, planar=planar)
@@ -275,6 +291,3 @@ def build_groups(
         )
         groups.append(_build_group(members, settings, spread))
     return groups
-
-
-sibling_sets = find_sibling_sets  # ALIAS

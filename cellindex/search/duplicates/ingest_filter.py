@@ -5,16 +5,16 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.folding import prepare
+from ...analysis.folding import pack_structures
 from ...analysis.superposition import Matcher
 from ...atoms.matcher import DIFFERENT
 from ...crystal.entry import FieldColumns
-from ...crystal.sites.folded import Folded
-from ...index.mapped_file import DamagedIndexError
+from ...crystal.sites.folded import FoldedStructure
 from ...index.segment import Hits
-from ...index.snapshot import NOTHING, Snapshot, caught_up
+from ...index.snapshot import EMPTY_SNAPSHOT, Snapshot, update_snapshot
+from ...index.stored_segment import DamagedIndexError
 from ...lattice.arrays import Flags, Floats, Integers
-from ...store.reads import Reading
+from ...store.reads import ReadTransaction
 from .criteria import DuplicateCriteria
 from .scan import iterate_linked_rows
 
@@ -36,7 +36,11 @@ class DuplicateFilter:
         self._criteria = DuplicateCriteria(tolerance)
 
     def _could_be_same_structure(
-        self, cells: Sequence[Any], structures: Sequence[Folded | None], i: Integers, j: Integers
+        self,
+        cells: Sequence[Any],
+        structures: Sequence[FoldedStructure | None],
+        i: Integers,
+        j: Integers,
     ) -> Flags:
         """Return False for each pair of rows i[n] and j[n] whose atoms are known to differ."""
         has_atoms = np.array([structure is not None for structure in structures])
@@ -46,30 +50,30 @@ class DuplicateFilter:
             rows = np.union1d(i[comparable], j[comparable])
             used_cells = [cells[row] for row in rows.tolist()]
             used_structures = [structure for row in rows.tolist() if (structure := structures[row])]
-            fits = Matcher(prepare(used_cells, used_structures)).fits(
+            fits = Matcher(pack_structures(used_cells, used_structures)).compare_pairs(
                 np.searchsorted(rows, i[comparable]),
                 np.searchsorted(rows, j[comparable]),
-                self._criteria.test(),
+                self._criteria.build_match_options(),
             )
             could_be_same[comparable] = fits.verdicts != DIFFERENT
         return could_be_same
 
-    def _search(self, transaction: Reading, metrics: Floats, *, planar: bool) -> Hits:
+    def _search(self, transaction: ReadTransaction, metrics: Floats, *, planar: bool) -> Hits:
         """Bring the snapshot up to the writer's state, and look the metrics up in it."""
         if not transaction.descends_from(self._snapshot.stamp):
             # The snapshot includes a transaction that was rolled back.
             self._snapshot = self._committed_snapshot
-        self._snapshot = caught_up(self._snapshot, transaction)
+        self._snapshot = update_snapshot(self._snapshot, transaction)
         tolerance = self._criteria.tolerance
         try:
             return self._snapshot.search(metrics, planar=planar, tolerance=tolerance)
         except DamagedIndexError:
-            self._snapshot = caught_up(NOTHING, transaction)
-            self._committed_snapshot = NOTHING
+            self._snapshot = update_snapshot(EMPTY_SNAPSHOT, transaction)
+            self._committed_snapshot = EMPTY_SNAPSHOT
             return self._snapshot.search(metrics, planar=planar, tolerance=tolerance)
 
     def _find_stored_duplicates(
-        self, transaction: Reading, new: FieldColumns, metrics: Floats, *, planar: bool
+        self, transaction: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
     ) -> Hits:
         """Return the nearest stored duplicate of each new cell that has a stored duplicate."""
         hits = self._search(transaction, metrics, planar=planar)
@@ -98,11 +102,7 @@ class DuplicateFilter:
         return hits.take(nearest)
 
     def duplicates(
-        self,
-        rows: Reading,
-        new: FieldColumns,
-        metrics: Floats,
-        planar: bool,  # noqa: FBT001  # KEYWORD
+        self, rows: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
     ) -> dict[int, str]:
         """Return the positions of the new cells to skip, each with a description of its match.
 

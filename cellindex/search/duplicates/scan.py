@@ -12,10 +12,10 @@ from ...index.segment import LIST_SIZE
 from ...lattice.arrays import Floats, Integers
 from ...lattice.distance.embedding import MARGIN
 from ...lattice.distance.kdtree import build_tree
-from ...lattice.distance.strain import SLACK, strains
+from ...lattice.distance.strain import SLACK, compute_strains
 from ...lattice.metrics import to_metrics
-from ...store.allocation import collector_paused
-from ...store.reads import Reading
+from ...store.allocation import gc_paused
+from ...store.reads import ReadTransaction
 from .. import notes
 from ..filters import Filter
 from .by_atoms import StructureLinker, load_matcher, split_into_batches
@@ -51,7 +51,10 @@ class Pair:
 
 
 def _load_columns(
-    transaction: Reading, where: Filter, criteria: DuplicateCriteria, fields: tuple[str, ...]
+    transaction: ReadTransaction,
+    where: Filter,
+    criteria: DuplicateCriteria,
+    fields: tuple[str, ...],
 ) -> tuple[dict[str, Any], Traits]:
     """Return arrays of `id` and these numeric fields, and the traits, of the entries to scan."""
     if criteria.against is not None:
@@ -79,7 +82,7 @@ def _load_columns(
 
 
 def _load_lattices(
-    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Traits]]:
     """Yield the ids, metrics, `planar` flag and traits of the entries to scan, 3D and then 2D."""
     columns, traits = _load_columns(transaction, where, criteria, ("dimension", "lattice"))
@@ -91,7 +94,7 @@ def _load_lattices(
 
 
 def _load_structures(
-    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, StructureLinker]]:
     """Yield the ids and a linker for each batch of the structures to scan.
 
@@ -105,7 +108,9 @@ def _load_structures(
     undecided_count = len(columns["id"]) - len(with_atoms)
     for rows, families in split_into_batches(traits, site_counts):
         matcher = load_matcher(transaction, ids[rows].tolist())
-        linker = StructureLinker(matcher, traits.take(rows), families, criteria.test())
+        linker = StructureLinker(
+            matcher, traits.take(rows), families, criteria.build_match_options()
+        )
         yield ids[rows], linker
         undecided_count += int(linker.undecided.sum())
     notes.announce(
@@ -115,20 +120,22 @@ def _load_structures(
 
 
 def _label_entries(
-    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Integers]]:
     """Yield the ids, metrics, `planar` flag and group labels of each batch of entries."""
     if criteria.atoms:
         for ids, linker in _load_structures(transaction, where, criteria):
-            yield ids, linker.matcher.prepared.crowd.metrics, False, linker.label_groups()
+            yield ids, linker.matcher.prepared.grid.metrics, False, linker.label_groups()
     else:
         for ids, metrics, planar, traits in _load_lattices(transaction, where, criteria):
             labels = label_components(metrics, criteria.tolerance, traits, planar=planar)
             yield ids, metrics, planar, labels
 
 
-@collector_paused()
-def find_groups(transaction: Reading, where: Filter, criteria: DuplicateCriteria) -> list[Group]:
+@gc_paused()
+def find_groups(
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
+) -> list[Group]:
     """Return the groups of two or more linked entries, largest first."""
     groups: list[Group] = []
     for ids, metrics, planar, labels in _label_entries(transaction, where, criteria):
@@ -161,7 +168,7 @@ def iterate_linked_rows(
         candidates = candidates[np.lexsort((j[candidates], i[candidates]))]
         i = i[candidates]
         j = j[candidates]
-        pair_strains = strains(metrics, i, metrics, j, planar=planar, limit=tolerance)
+        pair_strains = compute_strains(metrics, i, metrics, j, planar=planar, limit=tolerance)
         is_linked = np.isfinite(pair_strains)
         yield i[is_linked], j[is_linked], pair_strains[is_linked]
 
@@ -179,18 +186,20 @@ def _orient_pair(pair: Pair, against: str | None) -> Pair:
 
 
 def _iterate_structure_pairs(
-    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[Pair]:
-    test = criteria.test()
+    test = criteria.build_match_options()
     for ids, linker in _load_structures(transaction, where, criteria):
         entries = transaction.entries(ids.tolist())
         for i, j, strain, displacement in linker.iterate_pairs():
-            exchanged = linker.matcher.exchanged(i, j, test) if criteria.ignore_formula else ()
+            exchanged = (
+                linker.matcher.find_substitutions(i, j, test) if criteria.ignore_formula else ()
+            )
             yield Pair(entries[i], entries[j], strain, displacement, exchanged)
 
 
 def _iterate_lattice_pairs(
-    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[Pair]:
     for ids, metrics, planar, traits in _load_lattices(transaction, where, criteria):
         chunks = iterate_linked_rows(metrics, criteria.tolerance, traits, planar=planar)
@@ -200,7 +209,7 @@ def _iterate_lattice_pairs(
 
 
 def iterate_pairs(
-    transaction: Reading, where: Filter, criteria: DuplicateCriteria
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[Pair]:
     """Yield each pair of linked entries once. An entry from `criteria.against` comes second."""
     iterate = _iterate_structure_pairs if criteria.atoms else _iterate_lattice_pairs

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...crystal.entry import Entry
-from ...lattice.centring import primitive_basis
+from ...lattice.centring import get_primitive_basis
 from ...lattice.metrics import to_metrics, unpack
-from ...lattice.reduction.primitive import pad
+from ...lattice.reduction.primitive import pad_to_3d
 
 #: The side of the canvas, in pixels.
 CANVAS_SIZE = 300
@@ -51,7 +51,7 @@ class Projection:
 
     def __init__(self, cell: Sequence[float]) -> None:
         self.dimension = 3 if len(cell) == 6 else 2
-        metric = unpack(to_metrics(np.array([pad(cell)])))[0]
+        metric = unpack(to_metrics(np.array([pad_to_3d(cell)])))[0]
         view = _VIEW.T if self.dimension == 3 else _PLANAR_VIEW
         #: (3, 3): the cell vectors as rows, in Å to the right, down and towards the viewer.
         self.axes = np.linalg.cholesky(metric) @ view
@@ -101,7 +101,7 @@ def _list_lattice_points(centring: str, dimension: int) -> list[tuple[float, ...
     For a large supercell, only some of the points are returned.
     """
     multiples = np.array(list(itertools.product(range(6), repeat=3)))
-    inside = (multiples @ np.array(primitive_basis(centring))).round(6) % 1
+    inside = (multiples @ np.array(get_primitive_basis(centring))).round(6) % 1
     translations = np.array(list(itertools.product((0, 1), repeat=3)))
     images = (inside[:, None] + translations).reshape(-1, 3).round(5).tolist()
     return sorted({tuple(p) for p in images if max(p) <= 1 and not any(p[dimension:])})

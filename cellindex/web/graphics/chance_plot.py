@@ -4,9 +4,9 @@ import math
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 
-from ...report.entry_labels import display_name
+from ...report.entry_labels import get_display_name
 from ...search.results import Identification, Matches
-from ...text.formatting import percent, round_percent
+from ...text.formatting import format_percent, format_strain
 
 #: The edges of the plot area in pixels, on a canvas that is 310 wide and 170 high.
 _LEFT = 44
@@ -67,7 +67,7 @@ def draw_chance_plot(
     for count, match in enumerate(plotted, 1):
         steps += [(match.strain, count - 1), (match.strain, count)]
         if identification.best and match.entry.id == identification.best.entry.id:
-            tooltip = f"{display_name(match.entry)}, {percent(match.strain)}"
+            tooltip = f"{get_display_name(match.entry)}, {format_strain(match.strain)}"
             best = (to_x(match.strain), to_y(count), tooltip)
     steps.append((max_strain, matches.total - len(excluded_ids)))
     strains = [max_strain * step / _STRAIN_STEPS for step in range(_STRAIN_STEPS + 1)]
@@ -76,6 +76,6 @@ def draw_chance_plot(
         found=format_polyline(steps),
         expected=format_polyline(identification.expected),
         best=best,
-        strain_ticks=[(to_x(strain), round_percent(float(f"{strain:.2g}"))) for strain in strains],
+        strain_ticks=[(to_x(strain), format_percent(float(f"{strain:.2g}"))) for strain in strains],
         count_ticks=[(to_y(count), f"{count:,g}") for count in counts],
     )

@@ -11,7 +11,7 @@ from ...analysis.superposition import NearMiss, Superposition
 from ...crystal.cell import Cell
 from ...defaults import MAX_DISPLACEMENT
 from ...lattice.arrays import Floats
-from ...lattice.centring import primitive_basis
+from ...lattice.centring import get_primitive_basis
 from .cell import CellDrawing, Point, Projection
 
 #: The most atoms drawn for each structure, not counting their images on opposite faces of the
@@ -102,7 +102,7 @@ def _expand_sites(cell: Cell, transform: Floats, shift: Floats) -> tuple[list[st
     """
     if not cell.sites:
         raise ValueError("only a cell with sites can be drawn")
-    basis = np.array(primitive_basis(cell.sites.folded or cell.centring)) @ transform
+    basis = np.array(get_primitive_basis(cell.sites.folded or cell.centring)) @ transform
     positions = np.array(cell.sites.positions).reshape(-1, 3) @ transform + shift
     return list(cell.sites.elements), positions[:, None] + _list_translations(basis)
 

@@ -9,11 +9,11 @@ from fastapi import APIRouter, Request, Response
 
 from ...analysis.comparison import compare
 from ...crystal.entry import Entry
-from ...crystal.related_files import DRIFT
+from ...crystal.related_files import RELATED_FILE_TOLERANCE
 from ...errors import InputError
-from ...report.related_files import folded_rows
+from ...report.related_files import group_related_entries
 from ...search import notes
-from ...search.filters import Filters, given_filters, named_collections
+from ...search.filters import Filters, extract_filters, list_named_collections
 from ..service import InjectedService, Service
 from .forms import encode_query, read_form
 from .pagination import Page
@@ -43,18 +43,20 @@ def _group_related_files(entries: list[Entry]) -> list[list[Entry]]:
 
     def lattices_agree(i: int, j: int) -> bool:
         same_dimension = len(entries[i].cell) == len(entries[j].cell)
-        return same_dimension and compare(entries[i], entries[j]).strain <= DRIFT
+        return same_dimension and compare(entries[i], entries[j]).strain <= RELATED_FILE_TOLERANCE
 
-    return [[entries[i] for i in indices] for indices in folded_rows(entries, lattices_agree)]
+    return [
+        [entries[i] for i in indices] for indices in group_related_entries(entries, lattices_agree)
+    ]
 
 
 def _read_listing(service: Service, filters: Filters, page: Page) -> _Listing:
-    collections = named_collections(filters)
+    collections = list_named_collections(filters)
     service.database.require_collections(*collections)
     selected = service.database.export(**filters)
     entries = []
     count = 0
-    with notes.collected() as warnings, closing(selected):
+    with notes.collect_notes() as warnings, closing(selected):
         # Read one entry beyond the page, to learn whether another page follows.
         for count, entry in enumerate(islice(selected, page.stop + 1), 1):
             if page.start < count <= page.stop:
@@ -75,7 +77,7 @@ async def browse_entries(request: Request, service: InjectedService) -> Response
         error = None
         try:
             page = Page.from_query(request.query_params, _ENTRIES_PER_PAGE, _MAX_ENTRIES)
-            listing = _read_listing(service, given_filters(form), page)
+            listing = _read_listing(service, extract_filters(form), page)
         except InputError as problem:
             listing = _Listing()
             error = str(problem)

@@ -7,10 +7,10 @@ from fastapi import APIRouter, Request, Response
 from pydantic import Field
 
 from ...crystal.entry import Entry
-from ...crystal.parsing.tolerance import duplicate_tolerance
+from ...crystal.parsing.tolerance import parse_duplicate_tolerance
 from ...errors import InputError
-from ...search.duplicates.criteria import Sameness
-from ...search.duplicates.groups import Group, Member, sibling_sets
+from ...search.duplicates.criteria import DuplicateCriteria
+from ...search.duplicates.groups import Group, Member, find_sibling_sets
 from .. import limits
 from ..models import DuplicatesParameters
 from ..service import InjectedService
@@ -40,7 +40,7 @@ class _MemberRow(NamedTuple):
 
 def _encode_pair_options(options: DuplicatesParameters, tolerance: float) -> str:
     """Return the query string that makes the /pair page compare atoms as this scan did."""
-    atom_tolerances = Sameness(tolerance, atoms=options.atoms).test()
+    atom_tolerances = DuplicateCriteria(tolerance, atoms=options.atoms).build_match_options()
     return encode_query(
         {
             "tolerance": atom_tolerances.strain,
@@ -56,7 +56,7 @@ def _make_rows(group: Group, *, expand: bool) -> list[_MemberRow]:
     # The indices of the members in each row, keyed by the row's position.
     indices = {index: [index] for index in range(len(members))}
     if not expand:
-        for related in sibling_sets(members):
+        for related in find_sibling_sets(members):
             for index in related:
                 del indices[index]
             indices[min(related)] = related
@@ -80,7 +80,7 @@ async def show_duplicates(request: Request, service: InjectedService) -> Respons
             options = validate_form(_PageOptions, form)
             form.update({name: getattr(options, name) for name in _CHECKBOXES})
             all_groups, warnings = service.find_duplicates(options)
-            tolerance = duplicate_tolerance(options.tolerance, atoms=options.atoms)
+            tolerance = parse_duplicate_tolerance(options.tolerance, atoms=options.atoms)
             pair_options = _encode_pair_options(options, tolerance)
         except InputError as problem:
             error = str(problem)

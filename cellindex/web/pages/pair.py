@@ -7,13 +7,13 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from ...analysis.comparison import compare
-from ...analysis.folding import prepare
-from ...analysis.superposition import Matcher, Superposition, folded_of, superpose
-from ...atoms.matcher import Test
+from ...analysis.folding import pack_structures
+from ...analysis.superposition import Matcher, Superposition, fold_cell_sites, superpose
+from ...atoms.matcher import MatchOptions
 from ...crystal.cell import Cell
-from ...crystal.parsing.tolerance import as_displacement, as_fraction
-from ...lattice.distance.strain import strains
-from ...lattice.reduction.primitive import primitive_transforms, reduce_cells
+from ...crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
+from ...lattice.distance.strain import compute_strains
+from ...lattice.reduction.primitive import get_primitive_transforms, reduce_cells
 from ..graphics.overlay import draw_overlay
 from ..models import PairParameters
 from ..service import InjectedService
@@ -39,19 +39,21 @@ def _find_mapping(first: Cell, second: Cell, verdict: Superposition) -> Superpos
     strain = verdict.near_miss.strain + _ROUNDING_MARGIN
     displacement = verdict.near_miss.displacement + _ROUNDING_MARGIN
     for other_anchor in (False, True):
-        fit = superpose(first, second, Test(strain, displacement, other_anchor=other_anchor))
+        fit = superpose(
+            first, second, MatchOptions(strain, displacement, other_anchor=other_anchor)
+        )
         if fit and fit.same:
             return fit
     return None
 
 
 def _find_exchanged_elements(
-    first: Cell, second: Cell, tolerances: Test
+    first: Cell, second: Cell, tolerances: MatchOptions
 ) -> tuple[tuple[str, str], ...]:
     """Return each element of the first structure that the second replaces, with its replacement."""
-    structures = [folded for cell in (first, second) if (folded := folded_of(cell))]
-    matcher = Matcher(prepare([first.parameters, second.parameters], structures))
-    return matcher.exchanged(0, 1, tolerances)
+    structures = [folded for cell in (first, second) if (folded := fold_cell_sites(cell))]
+    matcher = Matcher(pack_structures([first.parameters, second.parameters], structures))
+    return matcher.find_substitutions(0, 1, tolerances)
 
 
 def _compute_least_strain(first: Cell, second: Cell, mapping: Superposition | None) -> float | None:
@@ -63,10 +65,10 @@ def _compute_least_strain(first: Cell, second: Cell, mapping: Superposition | No
     """
     if mapping is None:
         return None
-    folded = folded_of(first)
+    folded = fold_cell_sites(first)
     if folded is None:
         return None
-    first_to_primitive = primitive_transforms([folded.centring])[0]
+    first_to_primitive = get_primitive_transforms([folded.centring])[0]
     second_to_primitive = first_to_primitive @ np.linalg.inv(np.array(mapping.transform))
     metrics = reduce_cells(
         np.array([first.parameters, second.parameters]),
@@ -74,7 +76,7 @@ def _compute_least_strain(first: Cell, second: Cell, mapping: Superposition | No
         planar=False,
         max_aspect=math.inf,
     ).metrics
-    return float(strains(metrics, np.array([0]), metrics, np.array([1]), planar=False)[0])
+    return float(compute_strains(metrics, np.array([0]), metrics, np.array([1]), planar=False)[0])
 
 
 @router.get("/pair")
@@ -87,9 +89,9 @@ async def show_pair(
         entries = [service.get_entry(options.first), service.get_entry(options.second)]
         lattices = compare(entries[0], entries[1])
         first, second = service.database.with_atoms(entries)
-        strain = as_fraction(options.tolerance)
-        displacement = as_displacement(options.displacement)
-        tolerances = Test(strain, displacement, blind=options.ignore_formula)
+        strain = parse_relative_tolerance(options.tolerance)
+        displacement = parse_displacement(options.displacement)
+        tolerances = MatchOptions(strain, displacement, ignore_elements=options.ignore_formula)
         verdict = superpose(first, second, tolerances)  # None if either entry has no atoms.
         mapping = None
         drawing = None

@@ -9,12 +9,12 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...crystal.cell import Cell
-from ...crystal.related_files import kind_of
+from ...crystal.related_files import get_related_extension
 from ...report import entry_labels, formatting, identification
-from ...search.filters import RULES, given_filters
+from ...search.filters import RULES, extract_filters
 from ...search.results import Match
-from ...text.escaping import storable
-from ...text.formatting import counted, percent, round_percent
+from ...text.escaping import escape_for_database
+from ...text.formatting import format_count, format_percent, format_strain
 from .. import limits
 from ..graphics import cell, overlay
 from .forms import RARE_FIELDS, describe_unknown_parameters
@@ -38,9 +38,11 @@ def _compare_parameters(query: Cell, match: Match) -> list[tuple[str, str, bool]
         highlights.append(abs(difference) >= threshold)
     texts = [
         text.replace("-", "−") if float(text) else ""
-        for text in formatting.parameters(differences, signed=True)
+        for text in formatting.format_parameters(differences, signed=True)
     ]
-    return list(zip(formatting.parameters(match.aligned_cell), texts, highlights, strict=True))
+    return list(
+        zip(formatting.format_parameters(match.aligned_cell), texts, highlights, strict=True)
+    )
 
 
 def _choose_columns(rows: Sequence[MatchRow]) -> dict[str, bool]:
@@ -65,35 +67,35 @@ _templates = Environment(
 # Each function is listed, rather than its module, so that mypy notices when one is renamed.
 _templates.globals.update(
     # Numbers and cells
-    format_count=counted,
-    format_percent=percent,
-    format_round_percent=round_percent,
-    format_fraction=formatting.fraction,
-    format_cell=formatting.compact,
-    format_cell_heading=formatting.heading,
-    format_parameters=formatting.parameters,
-    get_parameter_names=formatting.parameter_names,
-    describe_setting=formatting.setting,
+    format_count=format_count,
+    format_percent=format_strain,
+    format_round_percent=format_percent,
+    format_fraction=formatting.format_fraction,
+    format_cell=formatting.format_cell,
+    format_cell_heading=formatting.format_heading,
+    format_parameters=formatting.format_parameters,
+    get_parameter_names=formatting.get_parameter_names,
+    describe_setting=formatting.describe_symmetry,
     # Entries and duplicate groups
-    get_display_name=entry_labels.display_name,
-    get_description=entry_labels.beyond_name,
-    get_file_name=entry_labels.file_name,
-    get_local_path=entry_labels.own_path,
-    get_extension=kind_of,
-    list_entry_fields=formatting.entry_facts,
-    summarise_group=formatting.group_summary,
-    describe_hidden_groups=formatting.set_apart,
+    get_display_name=entry_labels.get_display_name,
+    get_description=entry_labels.get_subtitle,
+    get_file_name=entry_labels.get_file_name,
+    get_local_path=entry_labels.get_local_path,
+    get_extension=get_related_extension,
+    list_entry_fields=formatting.list_entry_facts,
+    summarise_group=formatting.summarise_group,
+    describe_hidden_groups=formatting.describe_hidden_groups,
     # Matches and Bravais types
     choose_columns=_choose_columns,
     compare_parameters=_compare_parameters,
-    describe_identification=identification.sentence,
-    describe_contaminant=identification.alarm,
-    format_chance=identification.chance_text,
-    format_probability=identification.probability_text,
-    find_likeliest_candidate=identification.likeliest,
-    describe_unlisted_likeliest=identification.likeliest_outside,
+    describe_identification=identification.describe_best_match,
+    describe_contaminant=identification.describe_contaminant,
+    format_chance=identification.format_chance,
+    format_probability=identification.format_probability,
+    find_likeliest_candidate=identification.find_best_setting,
+    describe_unlisted_likeliest=identification.describe_unlisted_type,
     # Forms and limits
-    select_filters=given_filters,
+    select_filters=extract_filters,
     FILTERS=RULES,
     RARE_FIELDS=RARE_FIELDS,
     CANVAS_SIZE=cell.CANVAS_SIZE,
@@ -120,4 +122,4 @@ def render(
     html = _templates.get_template(template).render(
         root=request.scope.get("root_path", ""), parameter_warnings=warnings, **context
     )
-    return HTMLResponse(storable(html), status)
+    return HTMLResponse(escape_for_database(html), status)

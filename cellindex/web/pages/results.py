@@ -8,7 +8,7 @@ from ...analysis import bravais
 from ...crystal.cell import Cell
 from ...crystal.entry import Entry
 from ...defaults import BRAVAIS_TOLERANCE
-from ...report.related_files import folded_matches
+from ...report.related_files import group_related_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
 from ..graphics.chance_plot import ChancePlot, draw_chance_plot
@@ -61,7 +61,7 @@ def make_match_rows(matches: Sequence[Match]) -> list[MatchRow]:
     """Return a table row for each match. The files of one structure share a row."""
     return [
         MatchRow(first, [match.entry for match in others])
-        for first, *others in folded_matches(matches)
+        for first, *others in group_related_matches(matches)
     ]
 
 
@@ -95,7 +95,7 @@ def _make_page_rows(
 
 def _find_ids_of_structure(matches: Matches, entry: Entry) -> set[int]:
     """Return the ids of the matches that are this entry or another file of its structure."""
-    for related in folded_matches(matches):
+    for related in group_related_matches(matches):
         ids = {match.entry.id for match in related}
         if entry.id in ids:
             return ids
@@ -142,7 +142,7 @@ def search_cells(
             plot=plot,
             nearest=nearest,
             candidates=bravais.bravais(matches.query),
-            likeliest_type=bravais.likeliest_type(matches.query, BRAVAIS_TOLERANCE),
+            likeliest_type=bravais.find_likeliest_type(matches.query, BRAVAIS_TOLERANCE),
         )
         results.append(result)
     return results

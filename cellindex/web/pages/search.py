@@ -14,13 +14,13 @@ from fastapi.responses import RedirectResponse
 from starlette.datastructures import UploadFile
 
 from ... import defaults
-from ...crystal.cell import Cell, overruled
+from ...crystal.cell import Cell, override_symmetry
 from ...crystal.entry import Entry
 from ...crystal.parsing.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
 from ...report import formatting, serialise
-from ...search.filters import given_filters
-from ...text.formatting import counted
+from ...search.filters import extract_filters
+from ...text.formatting import format_count
 from .. import limits
 from ..models import EntryId, EntryQueryOptions
 from ..service import InjectedService, Service, read_uploaded_cells, reject_symmetry_options
@@ -160,7 +160,7 @@ async def _render_search(
         crystal_form=crystal_form,
         collections=info.collections,
         notes=request.query_params.getlist("note")[:12],
-        example=f"{formatting.compact(example.cell)} {example.centring}" if example else None,
+        example=f"{formatting.format_cell(example.cell)} {example.centring}" if example else None,
         writable=bool(service.token),
         link=partial(encode_query, form),
         link_for=link_for,
@@ -177,11 +177,12 @@ def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> list[s
     """Put the cells of a file into the form's search box, and return notes for the user."""
     cells, warnings = read_uploaded_cells(name, data)
     cells = [
-        overruled(cell, form["centring"] or None, form["space_group"] or None) for cell in cells
+        override_symmetry(cell, form["centring"] or None, form["space_group"] or None)
+        for cell in cells
     ]
     form["cell"] = "\n".join(map(format_cell_input, cells[:_MAX_CELLS]))
     form["entry"] = ""
-    summary = f"Read {counted(len(cells), 'cell')} from {name[:100]}."
+    summary = f"Read {format_count(len(cells), 'cell')} from {name[:100]}."
     if len(cells) > _MAX_CELLS:
         summary += f" The first {_MAX_CELLS} are searched here."
     return [summary, *(warning[:200] for warning in warnings[:4])]
@@ -240,7 +241,7 @@ async def submit_search(request: Request, service: InjectedService) -> Response:
             )
         elif form["cell"]:
             notes = await _fit_text_into_url(service, form)
-        elif (filters := given_filters(form)) and not (form["entry"] or form["entry_id"]):
+        elif (filters := extract_filters(form)) and not (form["entry"] or form["entry_id"]):
             return RedirectResponse(f"{root}/entries?{encode_query(filters)}", status_code=303)
     except (InputError, ReadError) as error:
         return await _render_search(request, service, form, str(error))
@@ -254,9 +255,9 @@ async def download_matches(request: Request, service: InjectedService) -> Respon
 
     def make_csv() -> str:
         cells, options = _parse_search(service, form, request.query_params.get("form"))
-        results = map(serialise.matches_json, service.query(cells, options))
-        rows = serialise.unnested(results, "matches", "query_number")
-        return "".join(serialise.csv_lines(serialise.MATCH, rows))
+        results = map(serialise.serialise_matches, service.query(cells, options))
+        rows = serialise.flatten_nested_lists(results, "matches", "query_number")
+        return "".join(serialise.stream_csv(serialise.MATCH_CSV_FIELDS, rows))
 
     text = await service.lanes.run_slow(make_csv)
     # Without a byte-order mark, Excel reads the file in a Windows code page.

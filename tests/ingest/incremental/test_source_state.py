@@ -32,11 +32,13 @@ STORED_ROW = SourceRow(
     [
         pytest.param(ReadOptions(), {}, True, id="no options given"),
         pytest.param(ReadOptions(), {"options": None}, True, id="no options at all"),
-        pytest.param(ReadOptions.of("unit=nm", "cp1251"), {}, True, id="same options"),
-        pytest.param(ReadOptions.of("unit=pm", None), {}, False, id="other columns"),
-        pytest.param(ReadOptions.of("", None), {}, False, id="columns cleared"),
-        pytest.param(ReadOptions.of("unit=nm", None), {"options": None}, False, id="new columns"),
-        pytest.param(ReadOptions.of(None, "cp1252"), {}, False, id="other encoding"),
+        pytest.param(ReadOptions.parse("unit=nm", "cp1251"), {}, True, id="same options"),
+        pytest.param(ReadOptions.parse("unit=pm", None), {}, False, id="other columns"),
+        pytest.param(ReadOptions.parse("", None), {}, False, id="columns cleared"),
+        pytest.param(
+            ReadOptions.parse("unit=nm", None), {"options": None}, False, id="new columns"
+        ),
+        pytest.param(ReadOptions.parse(None, "cp1252"), {}, False, id="other encoding"),
         pytest.param(ReadOptions(), {"with_atoms": False}, False, id="atoms newly wanted"),
         pytest.param(ReadOptions(atoms=False), {}, True, id="atoms not wanted"),
         pytest.param(ReadOptions(), {"reader": None}, False, id="other reader version"),

@@ -7,7 +7,7 @@ import lzma
 import pytest
 
 from cellindex import Cell, strain
-from cellindex.crystal.composition import composition
+from cellindex.crystal.composition import parse_composition
 from cellindex.errors import Cause
 
 from ..samples import CELL, SAMPLES
@@ -30,14 +30,14 @@ def make_variants(sample):
 
 @pytest.mark.parametrize("sample", SAMPLES.values(), ids=SAMPLES)
 def test_format_is_identified_by_name_and_by_content(load, sample):
-    expected_composition = composition("SiO2") if sample.has_formula else None
+    expected_composition = parse_composition("SiO2") if sample.has_formula else None
 
     for name, data in make_variants(sample).items():
         (entry,), report = load(name, data)
 
         assert strain(entry, Cell(*CELL, centring="C")) < 1e-9, name
         assert entry.bravais == "mC", name
-        assert composition(entry.formula or "") == expected_composition, name
+        assert parse_composition(entry.formula or "") == expected_composition, name
         assert report.skipped == (), name
         assert report.warnings == (), name
 

@@ -6,7 +6,7 @@ import pytest
 
 from cellindex import ReadError
 from cellindex.readers.options import Limits, ReadOptions
-from cellindex.readers.read_cells import cells_in
+from cellindex.readers.read_cells import collect_cells
 from cellindex.readers.sources.source import Source
 from cellindex.readers.sources.walk import walk
 
@@ -114,4 +114,4 @@ def test_file_over_a_limit_is_refused(name, content, limits, message):
     sources = walk([Source(name, name, named=True, data=content)], limits)
 
     with pytest.raises(ReadError, match=message):
-        cells_in(sources, ReadOptions(limits=limits))
+        collect_cells(sources, ReadOptions(limits=limits))

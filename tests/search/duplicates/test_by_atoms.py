@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from ...structures import model, random_model, rewritten, write_models
+from ...structures import make_model, random_model, redescribe_model, write_models
 from ...support import grouped, names
 from ..support import (
     SEEDS,
@@ -82,7 +82,7 @@ def test_ignore_formula_links_isotypes_and_names_the_exchanged_elements(db, tmp_
     original = random_model(rng)
     with_zirconium = np.where(original.elements == "Ti", "Zr", original.elements)
     models = {
-        "doubled": rewritten(rng, original, 2, 0.1),
+        "doubled": redescribe_model(rng, original, 2, 0.1),
         "substituted": original._replace(elements=with_zirconium),
     }
     db.ingest(write_models(tmp_path / "both.cif", models))
@@ -99,7 +99,7 @@ def test_ignore_formula_links_isotypes_and_names_the_exchanged_elements(db, tmp_
 def test_many_noisy_copies_are_one_group(db, tmp_path):
     rng = np.random.default_rng(2)
     original = random_model(rng)
-    copies = {f"c{n}": rewritten(rng, original, 1, 0.07, 0.01) for n in range(400)}
+    copies = {f"c{n}": redescribe_model(rng, original, 1, 0.07, 0.01) for n in range(400)}
     db.ingest(write_models(tmp_path / "copies.cif", copies))
 
     (group,) = db.duplicates(atoms=True)
@@ -133,8 +133,8 @@ def test_a_scan_by_atoms_reports_the_entries_that_it_cannot_compare(db, tmp_path
 def test_perovskites_with_swapped_cations_share_a_lattice_but_not_a_structure(db, tmp_path):
     positions = [[0, 0, 0], [0.5, 0.5, 0.5], [0.5, 0.5, 0], [0.5, 0, 0.5], [0, 0.5, 0.5]]
     models = {
-        "KVO3": model(4 * np.eye(3), "K V O O O", positions),
-        "VKO3": model(4 * np.eye(3), "V K O O O", positions),
+        "KVO3": make_model(4 * np.eye(3), "K V O O O", positions),
+        "VKO3": make_model(4 * np.eye(3), "V K O O O", positions),
     }
 
     db.ingest(write_models(tmp_path / "both.cif", models))

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from cellindex import strain_batch
-from cellindex.crystal.composition import composition, same_composition
+from cellindex.crystal.composition import is_same_composition, parse_composition
 from cellindex.search.duplicates.components import Traits
 
 from ...support import grouped, write_table
@@ -39,10 +39,10 @@ def test_groups_and_pairs_agree_with_a_full_scan(db, tmp_path, elements, amount_
     labels, cells, formulae = ingest_cubic_compounds(
         db, tmp_path, 400, elements.split(), amount_range, edge_spread=0.012
     )
-    compositions = list(map(composition, formulae))
+    compositions = list(map(parse_composition, formulae))
     all_pairs = itertools.combinations(range(len(labels)), 2)
     alike = np.array(
-        [(i, j) for i, j in all_pairs if same_composition(compositions[i], compositions[j])]
+        [(i, j) for i, j in all_pairs if is_same_composition(compositions[i], compositions[j])]
     )
     is_near = strain_batch(cells[alike[:, 0]], cells[alike[:, 1]]) <= 0.005
     links = [(labels[i], labels[j]) for i, j in alike[is_near]]

@@ -9,7 +9,7 @@ import pytest
 
 from cellindex import compare, read_cells
 
-from ...lattices import metric
+from ...lattices import cell_to_metric
 
 NEIGHBOURING_CELLS = np.array(list(itertools.product((-1, 0, 1), repeat=3)))
 
@@ -39,7 +39,7 @@ def measure_largest_distance(first, second):
     mapped = np.reshape(second.sites.positions, (-1, 3)) @ mapping.transform + mapping.shift
     offsets = mapped[:, None, None] - first_positions[None, :, None]
     offsets = offsets - np.rint(offsets) + NEIGHBOURING_CELLS
-    squares = np.einsum("...i,ij,...j", offsets, metric(first.parameters), offsets)
+    squares = np.einsum("...i,ij,...j", offsets, cell_to_metric(first.parameters), offsets)
     distances = np.sqrt(squares).min(axis=2)
     is_same_element = np.array(second.sites.elements)[:, None] == np.array(first.sites.elements)
     return np.where(is_same_element, distances, np.inf).min(axis=1).max()

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from cellindex import Database, read_cells, scratch_database, strain_batch
 
-from ...lattices import PRIMITIVE, moved
+from ...lattices import TO_PRIMITIVE, transform_cell
 from ...support import CUBE, cif, grouped, names, write_table
 from ..strategies import clusters, space_cells
 from ..support import connect_pairs, list_pair_names
@@ -84,7 +84,7 @@ def test_a_group_describes_its_members_and_what_they_share(any_db, tmp_path):
     shutil.copy(folder / "a.cif", folder / "a_copy.cif")
     write_zirconia("b", cell, temperature=100)
     write_zirconia("c", (5.01, *cell[1:]))
-    write_zirconia("d", moved([[1, 0, 0], [0, 1, 0], [1, 0, 1]], cell), symbol="P 21/n")
+    write_zirconia("d", transform_cell([[1, 0, 0], [0, 1, 0], [1, 0, 1]], cell), symbol="P 21/n")
     any_db.ingest(folder)
 
     (group,) = any_db.duplicates(same_space_group=True)
@@ -176,13 +176,13 @@ def write_variants(path, folder, number):
     block = gemmi.cif.read(str(path))[0]
     formula = gemmi.cif.as_string(block.find_value("_chemical_formula_sum") or "?")
     (cell,) = read_cells(path)
-    if not formula or "(" in formula or cell.centring not in PRIMITIVE:
+    if not formula or "(" in formula or cell.centring not in TO_PRIMITIVE:
         return
-    primitive = moved(PRIMITIVE[cell.centring], cell)
+    primitive = transform_cell(TO_PRIMITIVE[cell.centring], cell)
     respelled = f"({''.join(reversed(formula.split()))})2"
     variants = {
-        "permuted": (moved(np.roll(np.eye(3), 1, axis=0), primitive), respelled),
-        "sheared": (moved([[1, 0, 0], [0, 1, 0], [1, 0, 1]], primitive), formula),
+        "permuted": (transform_cell(np.roll(np.eye(3), 1, axis=0), primitive), respelled),
+        "sheared": (transform_cell([[1, 0, 0], [0, 1, 0], [1, 0, 1]], primitive), formula),
         "other_formula": (primitive, f"{formula} Og{number}"),
     }
     folder.mkdir(parents=True)

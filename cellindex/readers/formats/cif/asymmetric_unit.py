@@ -9,9 +9,9 @@ from dataclasses import dataclass
 import numpy as np
 from gemmi.cif import as_number
 
-from ....crystal.composition import element_of, hill_formula
+from ....crystal.composition import format_hill_formula, parse_atom_label
 from ....lattice.arrays import Floats
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from .blocks import Block, unquote_value
 from .elements import Species, infer_label_elements, parse_type_symbol
 from .operators import compute_multiplicities
@@ -65,7 +65,7 @@ class AsymmetricUnit:
         divisor = 1
         if all(abs(count - round(count)) < 1e-6 for count in counts.values()):
             divisor = math.gcd(*map(round, counts.values())) or 1
-        return hill_formula({element: count / divisor for element, count in counts.items()})
+        return format_hill_formula({element: count / divisor for element, count in counts.items()})
 
 
 def _parse_number(text: str | None, default: float) -> float:
@@ -76,7 +76,7 @@ def _parse_number(text: str | None, default: float) -> float:
         value: float | None = float(text.partition("(")[0])
     except ValueError:
         fraction = _FRACTION.fullmatch(text)
-        value = int(fraction[1]) / int(fraction[2]) if fraction else quantity(text)
+        value = int(fraction[1]) / int(fraction[2]) if fraction else parse_quantity(text)
     return value if value is not None and abs(value) < _MAX_MAGNITUDE else default
 
 
@@ -121,7 +121,7 @@ def _read_species(
     labels = [unquote_value(raw) or "" for raw in raw_labels]
     label_elements: Sequence[str | None] = [None] * site_count
     if not all(type_symbols.values()):
-        atom_types = [element_of(text or "") for text in block.get_column("atom_type_symbol")]
+        atom_types = [parse_atom_label(text or "") for text in block.get_column("atom_type_symbol")]
         declared_elements = frozenset(filter(None, atom_types))
         label_elements = infer_label_elements(labels, declared_elements, positions, cell, operators)
 

@@ -13,15 +13,15 @@ import numpy as np
 
 from ....crystal.composition import count_atoms
 from ....crystal.spacegroups import (
-    centring_operators,
-    hall_operators,
-    origin_of,
-    read_symbol,
-    standard_operators,
+    get_centring_operators,
+    get_hall_operators,
+    get_standard_operators,
+    parse_origin_choice,
+    parse_space_group,
 )
 from ....errors import Cause, Fault
 from ....lattice.arrays import Floats
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...record_builder import DeclaredSymmetry
 from .asymmetric_unit import AsymmetricUnit, UnusableSitesError, read_asymmetric_unit
 from .blocks import MAGNETIC_OPERATOR_KEYS, Block
@@ -80,7 +80,7 @@ def count_heavy_atoms(formula: str | None) -> dict[str, float]:
 
 def compute_expected_content(block: Block, formula_counts: Mapping[str, float]) -> dict[str, float]:
     """Return a formula's atom counts multiplied by the block's Z, or nothing if Z is unknown."""
-    z = quantity(block.get_value("cell_formula_units_z") or "")
+    z = parse_quantity(block.get_value("cell_formula_units_z") or "")
     if not z or z < 0:
         return {}
     return {element: z * count for element, count in formula_counts.items()}
@@ -155,13 +155,13 @@ def _look_up_settings(
     The Hall symbol is preferred, then the Hermann–Mauguin symbol, then the number. There are two
     settings if the origin choice is not stated, and none if the group is unknown.
     """
-    if operators := hall_operators(declared.hall or ""):
+    if operators := get_hall_operators(declared.hall or ""):
         return [parse_operator_matrices(tuple(operators))]
     code = (block.get_value(*_ORIGIN_KEYS) or "").lower()
-    stated_origin = code[0] if code.startswith(("1", "2")) else origin_of(f"P {code}")
+    stated_origin = code[0] if code.startswith(("1", "2")) else parse_origin_choice(f"P {code}")
     origins = [stated_origin] if stated_origin else ["1", "2"]
     for symbol in filter(None, (declared.symbol, declared.number)):
-        settings = [tuple(standard_operators(symbol, cell, origin)) for origin in origins]
+        settings = [tuple(get_standard_operators(symbol, cell, origin)) for origin in origins]
         if all(settings):
             # Most groups have only one origin, and then both choices give the same operators.
             return [parse_operator_matrices(setting) for setting in dict.fromkeys(settings)]
@@ -172,9 +172,9 @@ def _find_centring_translations(settings: list[Floats], symbol: str | None) -> F
     """Return the pure translations of the named group, or else of its symbol's lattice letter."""
     if settings:
         return select_pure_translations(settings[0])
-    symmetry = read_symbol(symbol or "")
+    symmetry = parse_space_group(symbol or "")
     letter = symmetry.centring if symmetry and len(symmetry.centring) == 1 else "P"
-    return parse_operator_matrices(centring_operators("P" if letter == "R" else letter))
+    return parse_operator_matrices(get_centring_operators("P" if letter == "R" else letter))
 
 
 def _choose_origin(block: Block, cell: Sequence[float], settings: list[Floats]) -> SymmetryChoice:

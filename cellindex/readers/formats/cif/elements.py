@@ -9,7 +9,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....crystal.composition import ELEMENTS, element_of
+from ....crystal.composition import ELEMENTS, parse_atom_label
 from ....lattice.arrays import Floats
 from .operators import measure_image_distances
 
@@ -38,7 +38,7 @@ _MIXTURE_TERM = re.compile(r"\s*([0-9]*\.?[0-9]+)\s*([A-Za-z]+)\s*")
 @lru_cache(maxsize=1024)
 def parse_type_symbol(symbol: str) -> Species | None:
     """Return the species of a type symbol, such as `Fe3+` or `0.7Ta + 0.3Hf`, or None."""
-    if element := element_of(symbol):
+    if element := parse_atom_label(symbol):
         return ((element, 1.0),)
     species = []
     for text in symbol.split("+"):
@@ -96,7 +96,7 @@ def infer_label_elements(
     for site, (label, prefix) in enumerate(zip(labels, prefixes, strict=True)):
         if not _is_ambiguous(prefix):
             is_water = prefix.lower().startswith("wat")
-            elements.append("O" if is_water else element_of(label))
+            elements.append("O" if is_water else parse_atom_label(label))
             continue
         light = prefix[0]
         heavy = prefix.title()

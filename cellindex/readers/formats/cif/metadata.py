@@ -2,8 +2,8 @@
 
 from typing import Any
 
-from ....crystal.proteins import is_extended, uniprot_text
-from ....text.quantities import quantity
+from ....crystal.proteins import format_accessions, is_extended_pdb_id
+from ....text.quantities import parse_quantity
 from .blocks import Block
 
 #: For each metadata field, the CIF items that may supply it, in order of preference.
@@ -55,7 +55,7 @@ def _read_number(block: Block, field: str) -> float | None:
     for key in _NUMBER_FIELDS[field]:
         if key not in block.columns:
             continue
-        value = quantity(block.get_value(key) or "", units={"k": 1.0})
+        value = parse_quantity(block.get_value(key) or "", units={"k": 1.0})
         # A Z or a temperature of 0 means "not measured", but a pressure of 0 is real.
         if value is not None and (0 < value < 1e15 or (value == 0 and field == "pressure")):
             return int(value) if value.is_integer() else value
@@ -86,7 +86,7 @@ def _find_database_code(block: Block) -> tuple[str | None, str | None]:
         block, "database_2_pdbx_database_accession", where="database_2_database_id", equals="PDB"
     )
     for code in (*accessions, block.name):
-        if is_extended(code):
+        if is_extended_pdb_id(code):
             return "PDB", code
     return None, None
 
@@ -103,5 +103,5 @@ def read_metadata(block: Block) -> dict[str, Any]:
     accessions = _select_values(
         block, "struct_ref_pdbx_db_accession", where="struct_ref_db_name", equals="UNP"
     )
-    metadata["uniprot"] = uniprot_text(accessions)
+    metadata["uniprot"] = format_accessions(accessions)
     return metadata

@@ -120,7 +120,3 @@ def measure_image_distances(
         offsets = images - point
         offsets -= np.rint(offsets)
         yield np.sqrt(np.maximum((offsets @ metric * offsets).sum(axis=2), 0))
-
-
-matrices = parse_operator_matrices  # ALIAS
-multiplicities = compute_multiplicities  # ALIAS

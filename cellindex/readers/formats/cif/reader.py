@@ -5,9 +5,9 @@ from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
 
-from ....crystal.spacegroups import read_hall, read_symbol
+from ....crystal.spacegroups import parse_hall_symbol, parse_space_group
 from ....errors import Cause
-from ....text.quantities import parse_uncertainty, quantity
+from ....text.quantities import parse_quantity, parse_uncertainty
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record
 from ...records import Item, Note, Record, make_skip, make_warning
@@ -93,15 +93,19 @@ def _read_uncertainty(block: Block, key: str, row: int) -> float | None:
     """
     in_brackets = parse_uncertainty(select_row(block.get_column(key), row))
     separate = block.get_meaningful_value((f"{key}_esd", f"{key}_su"), row)
-    return in_brackets or quantity(separate or "")
+    return in_brackets or parse_quantity(separate or "")
 
 
 def _operators_lack_centring(record: Record, declared: DeclaredSymmetry) -> bool:
     """Return whether the listed operators made a record primitive, although a symbol is centred."""
     if record.centring != "P" or not declared.operators:
         return False
-    symmetry = read_hall(declared.hall) if declared.hall else None
-    symmetry = symmetry or read_symbol(declared.symbol or "") or read_symbol(declared.number or "")
+    symmetry = parse_hall_symbol(declared.hall) if declared.hall else None
+    symmetry = (
+        symmetry
+        or parse_space_group(declared.symbol or "")
+        or parse_space_group(declared.number or "")
+    )
     return symmetry is not None and symmetry.centring != "P"
 
 
@@ -126,7 +130,7 @@ def _build_items(
         number=block.get_meaningful_value(_NUMBER_KEYS, row),
     )
     formula = block.get_meaningful_value(_FORMULA_KEYS, row)
-    volume = quantity(block.get_meaningful_value(["cell_volume"], row) or "")
+    volume = parse_quantity(block.get_meaningful_value(["cell_volume"], row) or "")
     metadata = read_metadata(block)
     *notes, record = build_record(name, block.line, cell, declared, formula, metadata, volume)
     if not isinstance(record, Record):
@@ -168,7 +172,7 @@ def _parse_cell(block: Block, texts: list[str | None]) -> tuple[list[float | Non
 
     An angle whose tag is absent is None, but is not a problem, because it has a default.
     """
-    cell = [quantity(text) if text else None for text in texts]
+    cell = [parse_quantity(text) if text else None for text in texts]
     problems = []
     for key, text, value in zip(CELL_KEYS, texts, cell, strict=True):
         if value is not None:
@@ -249,20 +253,16 @@ def _read_blocks(
         yield from _read_block(block, name, atoms=atoms, uncertainties=uncertainties)
 
 
-def read_cif_text(
-    text: str,
-    unnamed: str,
-    atoms: bool = True,  # noqa: FBT001, FBT002  # KEYWORD
-) -> Iterator[Item]:
+def read_cif_text(text: str, default_name: str, *, atoms: bool = True) -> Iterator[Item]:
     """Yield the notes and records of a CIF that is given as text, such as a field of a table.
 
     Args:
         text: The CIF. Line numbers are counted from its start.
-        unnamed: The name to use for a block that has no name.
+        default_name: The name to use for a block that has no name.
         atoms: Whether the records should include their sites.
     """
     text = text.replace("\r\n", "\n").replace("\r", "\n")
-    return _read_blocks(text, unnamed, atoms=atoms, uncertainties=False)
+    return _read_blocks(text, default_name, atoms=atoms, uncertainties=False)
 
 
 def read(document: Document) -> Iterator[Item]:
@@ -275,6 +275,3 @@ def read(document: Document) -> Iterator[Item]:
         if filtered.line_numbers:
             item = item._replace(line=filtered.find_file_line(item.line))
         yield item
-
-
-read_text = read_cif_text  # ALIAS

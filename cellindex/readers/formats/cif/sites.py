@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....crystal.composition import hill_formula
+from ....crystal.composition import format_hill_formula
 from ....crystal.sites.model import Sites
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault
@@ -89,8 +89,8 @@ def _compare_with_formula(
     if has_same_elements and measure_content_error(site_counts, expected) < CONTENT_TOLERANCE:
         return None
     detail = (
-        f"without hydrogen, the sites give {hill_formula(site_counts) or 'nothing'} "
-        f"but the formula is {hill_formula(formula_counts)}"
+        f"without hydrogen, the sites give {format_hill_formula(site_counts) or 'nothing'} "
+        f"but the formula is {format_hill_formula(formula_counts)}"
     )
     return Fault(Cause.SITES_DISAGREE, detail[:300])
 

@@ -7,7 +7,7 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, Configuration
-from ..optional import site_of, through_ase
+from ..optional import make_labelled_site, read_with_ase
 
 _VECTOR_LINE = re.compile(r"(?m)^[ \t]*lattice_vector(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}")
 _ATOM_LINE = re.compile(
@@ -32,7 +32,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield the record for the structure in an FHI-aims geometry file. This needs ASE."""
-    return through_ase(document, "FHI-aims", lambda _: parse_geometry(document.lines()))
+    return read_with_ase(document, "FHI-aims", lambda _: parse_geometry(document.lines()))
 
 
 def parse_geometry(lines: Iterable[str]) -> Configuration:
@@ -60,7 +60,7 @@ def parse_geometry(lines: Iterable[str]) -> Configuration:
         ]
         atoms = parse_geometry_lines(lines_for_ase)
         for words, position in zip(rows[keyword], atoms.positions, strict=True):
-            sites.append(site_of(words[4], position))
+            sites.append(make_labelled_site(words[4], position))
     return Configuration(atoms.cell.tolist(), sites, is_cartesian=True)
 
 

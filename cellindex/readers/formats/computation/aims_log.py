@@ -12,7 +12,7 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, Configuration
-from ..optional import cartesian_sites, through_ase
+from ..optional import list_cartesian_sites, read_with_ase
 from .aims_geometry import parse_geometry
 
 _BANNER = re.compile(r"(?m)^ *Invoking FHI-aims \.\.\.")
@@ -33,7 +33,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield the record for the last structure in an FHI-aims output. This needs ASE."""
-    return through_ase(document, "FHI-aims", _parse_last_run)
+    return read_with_ase(document, "FHI-aims", _parse_last_run)
 
 
 def _parse_last_run(document: Document) -> Configuration:
@@ -53,7 +53,7 @@ def _parse_last_run(document: Document) -> Configuration:
     stopped_early = "Have a nice day" not in text
     steps = _STEP.findall(text)
     if not steps:
-        sites = cartesian_sites(header.initial_atoms)
+        sites = list_cartesian_sites(header.initial_atoms)
         return Configuration(initial_vectors, sites, is_cartesian=True, is_unfinished=stopped_early)
 
     lines = steps[-1].split("\n")

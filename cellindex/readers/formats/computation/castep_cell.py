@@ -12,15 +12,15 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from ....crystal.operators import centring_of
+from ....crystal.operators import derive_centring
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import LENGTH_UNITS
 from ...document import Document
-from ...record_builder import PRIMITIVE, Declared
+from ...record_builder import PRIMITIVE, DeclaredSymmetry
 from ...records import Item
 from ..atomistic import Configuration, Vectors
-from ..optional import site_of, through_ase
+from ..optional import make_labelled_site, read_with_ase
 
 if TYPE_CHECKING:
     import numpy as np
@@ -63,7 +63,7 @@ def read(document: Document) -> Iterator[Item]:
     if _ONETEP_KEYWORD.search(text):
         detail = "this is a ONETEP file, whose units differ from CASTEP's"
         raise ReadError(Fault(Cause.UNKNOWN_FORMAT, detail))
-    yield from through_ase(document, "CASTEP", lambda _: _parse_structure(text))
+    yield from read_with_ase(document, "CASTEP", lambda _: _parse_structure(text))
 
 
 def parse_length_unit(unit: str) -> float:
@@ -178,7 +178,7 @@ def _parse_sites(blocks: dict[str, _Block], vectors: Vectors) -> list[ListedSite
             position = [_parse_number(word) for word in words[:3]] @ to_fractional
             mixture = _MIXTURE.search(" ".join(words[3:]))
             occupancy = _parse_number(mixture[1]) if mixture else 1.0
-            sites.append(site_of(label, position, occupancy))
+            sites.append(make_labelled_site(label, position, occupancy))
     return sites
 
 
@@ -193,7 +193,7 @@ def _parse_operators(block: _Block) -> "NDArray[np.float64]":
     return np.array([_parse_number(word) for row in block for word in row]).reshape(-1, 4, 3)
 
 
-def _find_centring(operators: "NDArray[np.float64]") -> Declared:
+def _find_centring(operators: "NDArray[np.float64]") -> DeclaredSymmetry:
     """Return the centring given by the pure translations among the operators.
 
     The translations of a supercell match no centring letter. Such a cell is kept as it is written,
@@ -210,10 +210,14 @@ def _find_centring(operators: "NDArray[np.float64]") -> Declared:
             )
             translations.append(f"x+{dx},y+{dy},z+{dz}")
     try:
-        centring = centring_of(translations)
+        centring = derive_centring(translations)
     except CellError:
         return PRIMITIVE
-    return Declared(centring=centring) if centring in ("A", "B", "C", "I", "F", "R") else PRIMITIVE
+    return (
+        DeclaredSymmetry(centring=centring)
+        if centring in ("A", "B", "C", "I", "F", "R")
+        else PRIMITIVE
+    )
 
 
 def _are_all_images_listed(

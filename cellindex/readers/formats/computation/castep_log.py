@@ -12,7 +12,7 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import Configuration
-from ..optional import items_of, site_of
+from ..optional import build_configuration_items, make_labelled_site
 from .castep_cell import parse_length_unit
 
 _BANNER = re.compile(r"(?m)^ *\|.*(?:Welcome to|Materials Studio).*CASTEP")
@@ -40,7 +40,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield the record for the structure that the last run in a CASTEP output ends with."""
-    yield from items_of(document, _parse_last_run(document.text()))
+    yield from build_configuration_items(document, _parse_last_run(document.text()))
 
 
 def _parse_last_run(text: str) -> Configuration:
@@ -77,4 +77,4 @@ def _parse_sites(text: str, step: int) -> list[ListedSite] | Fault:
     stated_count = _ATOM_COUNT.search(text)
     if not stated_count or len(atoms) != int(stated_count[1]):
         return Fault(Cause.SITES_IGNORED, "the table of atoms is incomplete")
-    return [site_of(label, position) for label, *position in atoms]
+    return [make_labelled_site(label, position) for label, *position in atoms]

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 
-from ....crystal.composition import ELEMENTS, element_of
+from ....crystal.composition import ELEMENTS, parse_atom_label
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
 from ..atomistic import Vectors
@@ -60,7 +60,7 @@ def _choose_element(label: str, potential_symbol: str) -> str | None:
     A label is free text, so the pseudopotential settles its meaning: `Os` may be a surface oxygen,
     and `FEU` is iron.
     """
-    from_label = element_of(label)
+    from_label = parse_atom_label(label)
     from_potential = potential_symbol.title()
     if from_potential not in ELEMENTS:
         return from_label or label

@@ -14,7 +14,7 @@ from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
-from ..optional import through_ase
+from ..optional import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 from .espresso_ibrav import build_ibrav_vectors, get_alat
 
@@ -46,7 +46,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield the record for the structure in a `pw.x` input. This needs ASE."""
-    return through_ase(document, "Quantum ESPRESSO", _parse_structure)
+    return read_with_ase(document, "Quantum ESPRESSO", _parse_structure)
 
 
 def _strip_comments(text: str) -> str:

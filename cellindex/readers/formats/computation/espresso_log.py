@@ -13,7 +13,7 @@ from ....text.quantities import LENGTH_UNITS
 from ...document import Document
 from ...records import Item
 from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration
-from ..optional import through_ase
+from ..optional import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 
 _BANNER = re.compile(r"(?m)^ *Program PWSCF +v\.")
@@ -49,7 +49,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield the record for the last structure in a `pw.x` output. This needs ASE."""
-    return through_ase(document, "Quantum ESPRESSO", _parse_last_run)
+    return read_with_ase(document, "Quantum ESPRESSO", _parse_last_run)
 
 
 def _parse_last_run(document: Document) -> Configuration:

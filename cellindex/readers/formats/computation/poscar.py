@@ -6,13 +6,19 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import chain, islice, repeat
 
-from ....crystal.composition import element_of, hill_formula
-from ....crystal.sites.model import ListedSite, Sites, gather_sites, signed_volume
+from ....crystal.composition import format_hill_formula, parse_atom_label
+from ....crystal.sites.model import ListedSite, Sites, compute_signed_volume, gather_sites
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import PRIMITIVE, cell_of_vectors, crystal, in_vectors, with_sites
+from ...record_builder import (
+    PRIMITIVE,
+    attach_sites,
+    build_record,
+    compute_cell_parameters,
+    express_sites_in_cell,
+)
 from ...records import Item
 
 _COORDINATE_MODE = re.compile(r"(?i)\s*(?:direct|cart|selective)")
@@ -53,16 +59,16 @@ def read(document: Document) -> Iterator[Item]:
     sites = _parse_sites(kept_lines, labels, counts, scales if is_cartesian else [1.0, 1.0, 1.0])
 
     metadata = {"title": head[0].strip()[:200] or None}
-    cell = cell_of_vectors(vectors)
-    items = crystal(document.name, _LATTICE_LINE, cell, PRIMITIVE, formula, metadata)
-    yield from with_sites(items, in_vectors(sites, vectors, is_cartesian=is_cartesian))
+    cell = compute_cell_parameters(vectors)
+    items = build_record(document.name, _LATTICE_LINE, cell, PRIMITIVE, formula, metadata)
+    yield from attach_sites(items, express_sites_in_cell(sites, vectors, is_cartesian=is_cartesian))
 
 
 def _parse_leading_numbers(line: str) -> list[float]:
     """Return the numbers at the start of a line, up to four."""
     numbers = []
     for word in line.split()[:4]:
-        number = quantity(word.partition("!")[0])
+        number = parse_quantity(word.partition("!")[0])
         if number is None:
             break
         numbers.append(number)
@@ -85,7 +91,7 @@ def _parse_scales(line: str, unscaled_vectors: list[list[float]]) -> list[float]
         return numbers
     scale = numbers[0]
     if scale < 0:
-        unscaled_volume = abs(signed_volume(unscaled_vectors))
+        unscaled_volume = abs(compute_signed_volume(unscaled_vectors))
         scale = math.cbrt(-scale / unscaled_volume) if unscaled_volume else 1.0
     return [scale] * 3
 
@@ -131,11 +137,11 @@ def _build_formula(label_counts: Iterable[tuple[str, int]], atom_count: int) -> 
     """Return the Hill formula, or None if a label is not an element or atoms are missing."""
     atoms: Counter[str] = Counter()
     for label, count in label_counts:
-        element = element_of(label)
+        element = parse_atom_label(label)
         if not element:
             return None
         atoms[element] += count
-    return hill_formula(atoms) if atoms.total() == atom_count else None
+    return format_hill_formula(atoms) if atoms.total() == atom_count else None
 
 
 def _parse_sites(
@@ -153,7 +159,9 @@ def _parse_sites(
         detail = "the line above the atom counts must name an element for each count"
         return Fault(Cause.SITES_IGNORED, detail)
     sites = (
-        ListedSite(element_of(label) or label, _apply_scales(_parse_leading_numbers(line), scales))
+        ListedSite(
+            parse_atom_label(label) or label, _apply_scales(_parse_leading_numbers(line), scales)
+        )
         for label, line in zip(atom_labels, position_lines, strict=False)
     )
     return gather_sites(sites, sum(counts))

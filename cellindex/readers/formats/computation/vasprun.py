@@ -10,12 +10,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
 from ...records import Item
-from ...streams import too_large
+from ...streams import make_size_error
 from ..atomistic import Configuration
-from ..optional import cartesian_sites, through_ase
+from ..optional import list_cartesian_sites, read_with_ase
 
 _GENERATOR = re.compile(r'(?i)<modeling>\s*<generator>\s*<i name="program"[^>]*>\s*vasp')
 #: The opening tag of the species or of a step. A structure with any other name, such as
@@ -65,7 +65,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield the record for the resulting structure in a `vasprun.xml`. This needs ASE."""
-    return through_ase(document, "vasprun.xml", _parse_structure)
+    return read_with_ase(document, "vasprun.xml", _parse_structure)
 
 
 def _parse_structure(document: Document) -> Configuration:
@@ -87,7 +87,7 @@ def _parse_structure(document: Document) -> Configuration:
     sites = (
         Fault(Cause.SITES_IGNORED, "the VCA setting turns the atoms into mixtures")
         if has_mixtures
-        else cartesian_sites(atoms)
+        else list_cartesian_sites(atoms)
     )
     return Configuration(
         atoms.cell.tolist(), sites, is_cartesian=True, is_unfinished=run.is_unfinished()
@@ -109,7 +109,7 @@ def _scan_run(document: Document) -> _Run:
             if content and not (tag in run.sections and run.is_phonon_run()):
                 run.sections[tag] = content
         elif not run.sections and (setting := _SETTING.match(line)):
-            run.settings[setting[1]] = [quantity(word) for word in setting[2].split()]
+            run.settings[setting[1]] = [parse_quantity(word) for word in setting[2].split()]
         elif "</calculation>" in line:
             run.step_count += 1
         elif "</modeling>" in line:
@@ -126,6 +126,6 @@ def _read_section(lines: Iterator[str], tag: str, max_size: int) -> str | None:
             return "\n".join(content)
         size += len(line) + 1
         if size > max_size:
-            raise too_large(f"one <{tag}> has", max_size)
+            raise make_size_error(f"one <{tag}> has", max_size)
         content.append(line)
     return None

@@ -6,10 +6,10 @@ from dataclasses import dataclass, field
 from xml.parsers import expat
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal
-from ...records import Item, skip
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, make_skip
 
 #: The tags of an indexing solution. Where one of these is nested in another, it describes the same
 #: lattice with another centring, and is not a separate solution.
@@ -114,29 +114,29 @@ def read(document: Document) -> Iterator[Item]:
         key = (solution.label or solution.line, *map(solution.get_text, _LATTICE_TAGS))
         if key not in seen:
             seen.add(key)
-            yield from _read_solution(document.numbered(len(seen)), solution)
+            yield from _read_solution(document.make_cell_name(len(seen)), solution)
 
 
 def _read_solution(name: str, solution: _Solution) -> Iterator[Item]:
     optimised = solution.get_text("OptimizedLatticeParameters")
     parameters = optimised or solution.get_text("ReducedLatticeParameters")
-    cell = [quantity(word) for word in parameters.split()]
+    cell = [parse_quantity(word) for word in parameters.split()]
     system = solution.get_text("CrystalSystem")
     if len(cell) != 6 or None in cell:
         detail = "the lattice parameters need six numbers"
-        yield skip(name, solution.line, Cause.INCOMPLETE_CELL, detail)
+        yield make_skip(name, solution.line, Cause.INCOMPLETE_CELL, detail)
     elif centring := _parse_centring(system, cell):
         metadata = {
             "crystal_system": system,
             "solution": solution.label,
             "selected": solution.is_selected or None,
-            "de_wolff_m": quantity(solution.get_text("FigureOfMeritWolff")),
+            "de_wolff_m": parse_quantity(solution.get_text("FigureOfMeritWolff")),
         }
-        declared = Declared(centring=centring)
-        yield from crystal(name, solution.line, cell, declared, metadata=metadata)
+        declared = DeclaredSymmetry(centring=centring)
+        yield from build_record(name, solution.line, cell, declared, metadata=metadata)
     else:
         detail = f"the crystal system {system[:60]!r} gives no centring for this cell"
-        yield skip(name, solution.line, Cause.UNUSABLE_SYMMETRY, detail)
+        yield make_skip(name, solution.line, Cause.UNUSABLE_SYMMETRY, detail)
 
 
 def _parse_centring(system: str, cell: list[float | None]) -> str | None:

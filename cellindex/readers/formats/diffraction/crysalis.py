@@ -11,10 +11,10 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ....errors import Cause
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal, with_uncertainties
-from ...records import Item, skip, warning
+from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
+from ...records import Item, make_skip, make_warning
 
 #: The key whose value is the six cell parameters and the volume.
 _CELL_KEY = "constants plus vol"
@@ -34,7 +34,7 @@ class _IniValue(NamedTuple):
     text: str = ""
 
     def parse_numbers(self) -> list[float | None]:
-        return [quantity(word) for word in self.text.split()]
+        return [parse_quantity(word) for word in self.text.split()]
 
     def has_cell(self) -> bool:
         """Return whether a cell is set. CrysAlisPro writes zeros until it has found a cell."""
@@ -68,7 +68,7 @@ def read(document: Document) -> Iterator[Item]:
     """
     if _PAR_FILE_LINE.search(document.preview):
         detail = "a .par file cannot be read; use expinfo/*_crystal.ini or the .cif_od file instead"
-        yield skip(None, None, Cause.NO_CELL, detail)
+        yield make_skip(None, None, Cause.NO_CELL, detail)
         return
     name = document.name
     values = _parse_ini(document)
@@ -77,20 +77,20 @@ def read(document: Document) -> Iterator[Item]:
     cell = values[section, _CELL_KEY]
     reduced_cell = values["reduced cell", "reduced cell plus vol"]
     if not cell.has_cell():
-        yield skip(name, cell.line, Cause.NO_CELL, "the crystal has not been indexed")
+        yield make_skip(name, cell.line, Cause.NO_CELL, "the crystal has not been indexed")
     elif centring := _find_centring(values, cell, reduced_cell):
         items = _read_cell(name, cell, centring)
         if document.options.uncertainties:
             uncertainties = values[section, f"error on {_CELL_KEY}"].parse_numbers()[:6]
-            items = with_uncertainties(items, uncertainties)
+            items = attach_uncertainties(items, uncertainties)
         yield from items
     elif reduced_cell.has_cell():
         detail = "no lattice type fits the cell, so the reduced cell is used"
-        yield warning(name, reduced_cell.line, Cause.CELL_UNCERTAIN, detail)
+        yield make_warning(name, reduced_cell.line, Cause.CELL_UNCERTAIN, detail)
         yield from _read_cell(name, reduced_cell, "P")
     else:
         detail = "the lattice type is absent, unknown or contradictory"
-        yield skip(name, cell.line, Cause.UNUSABLE_SYMMETRY, detail)
+        yield make_skip(name, cell.line, Cause.UNUSABLE_SYMMETRY, detail)
 
 
 def _parse_ini(document: Document) -> _IniValues:
@@ -133,7 +133,7 @@ def _find_centring(values: _IniValues, cell: _IniValue, reduced_cell: _IniValue)
 def _read_cell(name: str, value: _IniValue, centring: str) -> Iterator[Item]:
     cell = value.parse_numbers()[:6]
     if len(cell) < 6 or None in cell:
-        yield skip(name, value.line, Cause.INCOMPLETE_CELL, "the cell needs six numbers")
+        yield make_skip(name, value.line, Cause.INCOMPLETE_CELL, "the cell needs six numbers")
     else:
-        declared = Declared(centring=centring)
-        yield from crystal(name, value.line, cell, declared, volume=value.parse_volume())
+        declared = DeclaredSymmetry(centring=centring)
+        yield from build_record(name, value.line, cell, declared, volume=value.parse_volume())

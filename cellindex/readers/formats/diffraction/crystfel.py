@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterator
 
 from ....errors import Cause
-from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, quantity
+from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal
-from ...records import Item, skip
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, make_skip
 
 _CELL_LINE = re.compile(
     r"Cell parameters\s+(\S+)\s+(\S+)\s+(\S+)\s+nm,\s+(\S+)\s+(\S+)\s+(\S+)\s+deg"
@@ -32,13 +32,15 @@ def _read_cell_file(document: Document) -> Iterator[Item]:
     for line in document.lines():
         key, _, value = line.partition(";")[0].partition("=")
         fields[key.strip()] = value.strip()
-    cell = [quantity(fields.get(key, ""), LENGTH_UNITS) for key in ("a", "b", "c")]
-    cell += [quantity(fields.get(key, ""), ANGLE_UNITS) for key in ("al", "be", "ga")]
+    cell = [parse_quantity(fields.get(key, ""), LENGTH_UNITS) for key in ("a", "b", "c")]
+    cell += [parse_quantity(fields.get(key, ""), ANGLE_UNITS) for key in ("al", "be", "ga")]
     if None in cell:
         detail = "the file needs values for a, b, c, al, be and ga"
-        yield skip(document.name, None, Cause.INCOMPLETE_CELL, detail)
+        yield make_skip(document.name, None, Cause.INCOMPLETE_CELL, detail)
     else:
-        yield from crystal(document.name, None, cell, Declared(centring=fields.get("centering")))
+        yield from build_record(
+            document.name, None, cell, DeclaredSymmetry(centring=fields.get("centering"))
+        )
 
 
 def _read_stream(document: Document) -> Iterator[Item]:
@@ -60,7 +62,9 @@ def _read_stream(document: Document) -> Iterator[Item]:
             metadata["event"] = line.partition(":")[2].strip()
         elif line.startswith("Cell parameters"):
             if cell_line:
-                yield skip(document.numbered(count), cell_line, Cause.INCOMPLETE_CELL, _CUT_SHORT)
+                yield make_skip(
+                    document.make_cell_name(count), cell_line, Cause.INCOMPLETE_CELL, _CUT_SHORT
+                )
             count += 1
             cell_line = line_number
             cell = _parse_cell_line(line)
@@ -68,18 +72,20 @@ def _read_stream(document: Document) -> Iterator[Item]:
         elif line.startswith("centering"):
             centring = line.partition("=")[2].strip()
         elif line.startswith("--- End crystal") and cell_line:
-            name = document.numbered(count)
+            name = document.make_cell_name(count)
             if not cell or None in cell:
                 detail = "'Cell parameters' needs six numbers"
-                yield skip(name, cell_line, Cause.INCOMPLETE_CELL, detail)
+                yield make_skip(name, cell_line, Cause.INCOMPLETE_CELL, detail)
             else:
-                declared = Declared(centring=centring)
-                yield from crystal(name, cell_line, cell, declared, metadata=metadata)
+                declared = DeclaredSymmetry(centring=centring)
+                yield from build_record(name, cell_line, cell, declared, metadata=metadata)
             cell_line = 0
     if cell_line:
-        yield skip(document.numbered(count), cell_line, Cause.INCOMPLETE_CELL, _CUT_SHORT)
+        yield make_skip(
+            document.make_cell_name(count), cell_line, Cause.INCOMPLETE_CELL, _CUT_SHORT
+        )
     elif not count:
-        yield skip(None, None, Cause.NO_CELL, "no crystal in the stream is indexed")
+        yield make_skip(None, None, Cause.NO_CELL, "no crystal in the stream is indexed")
 
 
 def _parse_cell_line(line: str) -> list[float | None]:
@@ -87,5 +93,5 @@ def _parse_cell_line(line: str) -> list[float | None]:
     match = _CELL_LINE.match(line)
     if not match:
         return []
-    edges = [quantity(word, scale=LENGTH_UNITS["nm"]) for word in match.groups()[:3]]
-    return edges + [quantity(word) for word in match.groups()[3:]]
+    edges = [parse_quantity(word, scale=LENGTH_UNITS["nm"]) for word in match.groups()[:3]]
+    return edges + [parse_quantity(word) for word in match.groups()[3:]]

@@ -5,11 +5,11 @@ import re
 from collections.abc import Iterator
 from typing import Any
 
-from ....crystal.spacegroups import hall_operators
+from ....crystal.spacegroups import get_hall_operators
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
-from ...record_builder import Declared, cell_of_vectors, crystal
-from ...records import Item, skip
+from ...record_builder import DeclaredSymmetry, build_record, compute_cell_parameters
+from ...records import Item, make_skip
 
 _DIALS_ID = re.compile(r'"__id__"\s*:\s*"(?:ExperimentList|crystal)"')
 
@@ -31,28 +31,28 @@ def read(document: Document) -> Iterator[Item]:
     models = [content] if content.get("__id__") == "crystal" else content.get("crystal")
     if isinstance(models, list):
         for count, model in enumerate(models, 1):
-            yield from _read_crystal_model(document.numbered(count), model)
+            yield from _read_crystal_model(document.make_cell_name(count), model)
 
 
 def _read_crystal_model(name: str, model: Any) -> Iterator[Item]:
     if not isinstance(model, dict):
-        yield skip(name, None, Cause.NO_CELL, "the crystal model is not in this file")
+        yield make_skip(name, None, Cause.NO_CELL, "the crystal model is not in this file")
         return
     vectors: list[Any] = [model.get(f"real_space_{axis}") for axis in "abc"]
     hall = str(model.get("space_group_hall_symbol") or "").strip()
     if not all(_is_list_of_numbers(vector, length=3) for vector in vectors):
         detail = "real_space_a, real_space_b and real_space_c need three numbers each"
-        yield skip(name, None, Cause.INCOMPLETE_CELL, detail)
-    elif not hall or not hall_operators(hall):
-        yield skip(name, None, Cause.UNUSABLE_SYMMETRY, f"{hall[:60]!r} is not a Hall symbol")
+        yield make_skip(name, None, Cause.INCOMPLETE_CELL, detail)
+    elif not hall or not get_hall_operators(hall):
+        yield make_skip(name, None, Cause.UNUSABLE_SYMMETRY, f"{hall[:60]!r} is not a Hall symbol")
     else:
         # dials.two_theta_refine stores its refined cell separately, and leaves the vectors
         # unchanged. DIALS itself then prefers the refined cell.
         refined: Any = model.get("recalculated_unit_cell")
         is_refined = _is_list_of_numbers(refined, length=6)
-        cell = [float(x) for x in refined] if is_refined else cell_of_vectors(vectors)
-        declared = Declared(hall=hall, symbol=_find_hermann_mauguin_symbol(hall))
-        yield from crystal(name, None, cell, declared)
+        cell = [float(x) for x in refined] if is_refined else compute_cell_parameters(vectors)
+        declared = DeclaredSymmetry(hall=hall, symbol=_find_hermann_mauguin_symbol(hall))
+        yield from build_record(name, None, cell, declared)
 
 
 def _is_list_of_numbers(value: Any, length: int) -> bool:

@@ -9,12 +9,12 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ....crystal.sites.model import Sites
-from ....crystal.spacegroups import hall_operators, read_symbol, standard_operators
+from ....crystal.spacegroups import get_hall_operators, get_standard_operators, parse_space_group
 from ....errors import Cause, Fault
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal, with_sites
-from ...records import Item, Record, skip, warning
+from ...record_builder import DeclaredSymmetry, attach_sites, build_record
+from ...records import Item, Record, make_skip, make_warning
 
 _FULLPROF_COMMENT = re.compile(
     r"(?im)^[ \t]*![ \t]*(?:Job[ \t]+Npr|Nat[ \t]+Dis)\b|<--[ \t]*Space group symbol"
@@ -68,13 +68,13 @@ def read(document: Document) -> Iterator[Item]:
     """Yield a record for each phase, and a warning if the file states more phases than it has."""
     count = 0
     for count, phase in enumerate(_parse_phases(document), 1):
-        yield from _read_phase(document.numbered(count), phase, atoms=document.options.atoms)
+        yield from _read_phase(document.make_cell_name(count), phase, atoms=document.options.atoms)
     if not count:
         detail = "no phase has FullProf's own comments; run FullProf on the file to add them"
-        yield skip(None, None, Cause.NO_CELL, detail)
+        yield make_skip(None, None, Cause.NO_CELL, detail)
     elif count < phase.stated_phase_count:
         detail = f"the file states {phase.stated_phase_count:g} phases, but only {count} were found"
-        yield warning(None, None, Cause.DAMAGED, detail)
+        yield make_warning(None, None, Cause.DAMAGED, detail)
 
 
 def _iterate_data_lines(document: Document) -> Iterator[tuple[int, str, str]]:
@@ -93,7 +93,7 @@ def _iterate_data_lines(document: Document) -> Iterator[tuple[int, str, str]]:
 
 def _label_numbers(heading: str, words: list[str]) -> dict[str, float | None]:
     """Return the numbers on a line, keyed by the lower-case names in the heading above them."""
-    return dict(zip(heading[1:].lower().split(), map(quantity, words), strict=False))
+    return dict(zip(heading[1:].lower().split(), map(parse_quantity, words), strict=False))
 
 
 def _parse_phases(document: Document) -> Iterator[_Phase]:
@@ -111,7 +111,7 @@ def _parse_phases(document: Document) -> Iterator[_Phase]:
         if _SWITCHES_HEADING.match(heading) or (remark and is_between_phases):
             if phase:
                 yield phase
-            title = None if remark else previous_line
+            title: str | None = None if remark else previous_line
             phase = _Phase(line_number, title, stated_phase_count)
             in_atom_list = False
         # A phase ends at its first cell. The cell is repeated for each further pattern.
@@ -123,7 +123,7 @@ def _parse_phases(document: Document) -> Iterator[_Phase]:
                 phase.symbol_remark = remark[1].lower()
             elif _CELL_HEADING.match(heading):
                 phase.line = line_number
-                phase.cell = [quantity(word) for word in words[:6]]
+                phase.cell = [parse_quantity(word) for word in words[:6]]
             elif in_atom_list or _ATOMS_HEADING.match(heading):
                 in_atom_list = True
                 # An atom's later lines, and the profile lines after the atoms, hold only numbers.
@@ -139,32 +139,32 @@ def _read_phase(name: str, phase: _Phase, *, atoms: bool) -> Iterator[Item]:
     is_magnetic = phase.switches.get("jbt") in _MAGNETIC_JBT
     if is_magnetic or _MAGNETIC_OR_MODULATED_REMARK.search(phase.symbol_remark):
         detail = "the phase is magnetic or modulated, so its symbol may not describe its lattice"
-        yield skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, detail)
+        yield make_skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, detail)
     elif phase.cell is None or len(phase.cell) != 6 or None in phase.cell:
         detail = "six numbers must follow the line '! a b c alpha beta gamma'"
-        yield skip(name, phase.line, Cause.INCOMPLETE_CELL, detail)
+        yield make_skip(name, phase.line, Cause.INCOMPLETE_CELL, detail)
     elif declared := _parse_symmetry(phase.symbol or ""):
         metadata = {"title": phase.title}
-        for item in crystal(name, phase.line, phase.cell, declared, metadata=metadata):
+        for item in build_record(name, phase.line, phase.cell, declared, metadata=metadata):
             if isinstance(item, Record):
                 yield from _add_contents(item, phase, declared, atoms=atoms)
             else:
                 yield item
     else:
         detail = "there is no known symbol before '<--Space group symbol'"
-        yield skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, detail)
+        yield make_skip(name, phase.line, Cause.UNUSABLE_SYMMETRY, detail)
 
 
-def _parse_symmetry(symbol: str) -> Declared | None:
+def _parse_symmetry(symbol: str) -> DeclaredSymmetry | None:
     """Return the symmetry for a Hall or Hermann–Mauguin symbol, or None if it is unknown."""
     hall = re.sub(r"(?i)^hall:?\s*", "", symbol)
     if hall != symbol or symbol.startswith("-"):
-        return Declared(hall=hall) if hall_operators(hall) else None
-    return Declared(symbol=symbol) if read_symbol(symbol) else None
+        return DeclaredSymmetry(hall=hall) if get_hall_operators(hall) else None
+    return DeclaredSymmetry(symbol=symbol) if parse_space_group(symbol) else None
 
 
 def _add_contents(
-    record: Record, phase: _Phase, declared: Declared, *, atoms: bool
+    record: Record, phase: _Phase, declared: DeclaredSymmetry, *, atoms: bool
 ) -> Iterator[Item]:
     """Yield any warnings, then the record with the phase's formula and, if `atoms`, its sites."""
     nat = phase.switches.get("nat")
@@ -173,10 +173,10 @@ def _add_contents(
         yield record
         return
     if declared.hall:
-        operators = list(hall_operators(declared.hall))
+        operators = list(get_hall_operators(declared.hall))
     else:
         # FullProf puts the origin on a centre of symmetry, which is origin choice 2.
-        operators = standard_operators(record.space_group or "", record.cell, "2")
+        operators = get_standard_operators(record.space_group or "", record.cell, "2")
     sites: Sites | Fault | None
     if jbt != 0 or phase.switches.get("isy", 0) != 0:
         detail = "only a plain atom list in a tabulated space group (Jbt = 0, Isy = 0) can be read"
@@ -192,4 +192,4 @@ def _add_contents(
         yield from contents.warnings
         record = record._replace(formula=contents.formula)
         sites = contents.sites
-    yield from with_sites([record], sites if atoms else None)
+    yield from attach_sites([record], sites if atoms else None)

@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ....crystal.composition import element_of, hill_formula
+from ....crystal.composition import format_hill_formula, parse_atom_label
 from ....crystal.sites.model import ListedSite, Sites, gather_sites
 from ....errors import Cause, Fault
-from ....text.quantities import quantity
-from ...records import Note, Record, warning
-from ..cif.operators import matrices, multiplicities
+from ....text.quantities import parse_quantity
+from ...records import Note, Record, make_warning
+from ..cif.operators import compute_multiplicities, parse_operator_matrices
 
 #: An atom type that names an element or ion. A longer type names a user-defined form factor.
 _ELEMENT_TYPE = re.compile("[A-Za-z]{1,2}[-+0-9]*")
@@ -54,15 +54,15 @@ def read_phase_contents(
     if not isinstance(sites, Sites):
         return PhaseContents(sites)
     positions = np.reshape(sites.positions, (-1, 3))
-    group = matrices(operators)
-    site_multiplicities = multiplicities(positions, record.cell, group)
+    group = parse_operator_matrices(operators)
+    site_multiplicities = compute_multiplicities(positions, record.cell, group)
     occupancies = np.array(sites.occupancies) * len(group) / site_multiplicities
     warnings: tuple[Note, ...] = ()
     scale = _find_unconventional_scale(positions, occupancies)
     if scale is not None:
         occupancies /= scale
         detail = f"the fullest position has an occupancy of {scale:.3g}, and is assumed to be full"
-        warnings = (warning(record.name, record.line, Cause.OCCUPANCIES_SCALED, detail),)
+        warnings = (make_warning(record.name, record.line, Cause.OCCUPANCIES_SCALED, detail),)
 
     amounts: dict[str, float] = defaultdict(float)
     atoms_per_site = (occupancies * site_multiplicities).tolist()
@@ -71,14 +71,18 @@ def read_phase_contents(
     # Occ has five decimals, and only three remain significant after multiplying by up to 192.
     rounded = {element: round(amount, 2) or amount for element, amount in amounts.items()}
     sites = sites._replace(occupancies=occupancies.round(3).tolist(), operators=operators)
-    return PhaseContents(sites, hill_formula(rounded), warnings)
+    return PhaseContents(sites, format_hill_formula(rounded), warnings)
 
 
 def _parse_atom(words: list[str]) -> ListedSite:
     """Return the site for an atom's line, which starts with label, type, x, y, z, Biso and Occ."""
     _label, atom_type, x, y, z, _b_iso, occ = words[:7]
-    element = element_of(atom_type) if _ELEMENT_TYPE.fullmatch(atom_type) else None
-    return ListedSite(element or atom_type, [quantity(x), quantity(y), quantity(z)], quantity(occ))
+    element = parse_atom_label(atom_type) if _ELEMENT_TYPE.fullmatch(atom_type) else None
+    return ListedSite(
+        element or atom_type,
+        [parse_quantity(x), parse_quantity(y), parse_quantity(z)],
+        parse_quantity(occ),
+    )
 
 
 def _find_unconventional_scale(

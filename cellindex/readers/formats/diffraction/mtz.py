@@ -8,11 +8,11 @@ from collections.abc import Iterator
 from typing import Literal
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal
-from ...records import Item, skip
-from ...streams import BLOCK
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, make_skip
+from ...streams import BLOCK_SIZE
 
 _MAGIC = b"MTZ "
 #: The bytes at the start of the file that give the byte order and the position of the header.
@@ -35,17 +35,17 @@ def read(document: Document) -> Iterator[Item]:
     candidates = [text.split() for text in header.get("CELL", [])]
     candidates += [text.split()[1:] for text in header.get("DCELL", [])]  # Drop the data set's id.
     for words in candidates:
-        cell = [quantity(word) for word in words]
+        cell = [parse_quantity(word) for word in words]
         if len(cell) == 6 and all(cell):
             break
     else:
-        yield skip(None, None, Cause.NO_CELL, "the MTZ header has no usable CELL record")
+        yield make_skip(None, None, Cause.NO_CELL, "the MTZ header has no usable CELL record")
         return
     quoted_symbol = re.search(r"'(.+?)'", header.get("SYMINF", [""])[0])
     symbol = quoted_symbol[1].strip() if quoted_symbol else None
-    declared = Declared(operators=header.get("SYMM", []), symbol=symbol)
+    declared = DeclaredSymmetry(operators=header.get("SYMM", []), symbol=symbol)
     title = header.get("TITLE", [""])[0] or None
-    yield from crystal(document.name, None, cell, declared, metadata={"title": title})
+    yield from build_record(document.name, None, cell, declared, metadata={"title": title})
 
 
 def _skip_to_header(document: Document) -> None:
@@ -60,7 +60,7 @@ def _skip_to_header(document: Document) -> None:
     if position == -1:
         position = int.from_bytes(preamble[12:20], byte_order)
     remaining = 4 * (position - 1) - _PREAMBLE_SIZE
-    while remaining > 0 and (block := document.stream.read(min(remaining, BLOCK))):
+    while remaining > 0 and (block := document.stream.read(min(remaining, BLOCK_SIZE))):
         remaining -= len(block)
 
 

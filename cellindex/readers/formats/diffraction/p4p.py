@@ -9,12 +9,12 @@ import re
 from collections.abc import Iterable, Iterator, Sequence
 from typing import NamedTuple
 
-from ....crystal.composition import composition
+from ....crystal.composition import parse_composition
 from ....errors import Cause
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal, with_uncertainties
-from ...records import Item, skip
+from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
+from ...records import Item, make_skip
 
 _CARD = re.compile(r"(?i)\s*((?:CELL|CELLSD|BRAVAIS)[0-9]{0,2}|CHEM|TITLE|FILEID)(?:\s+(.*)|$)")
 _UNIQUE_AXIS = re.compile(r"\b[ABC][- ]UNIQUE|UNIQUE[- ][ABC]\b")
@@ -31,7 +31,7 @@ class _Card(NamedTuple):
     text: str
 
     def parse_numbers(self) -> list[float | None]:
-        return [quantity(word) for word in self.text.split()]
+        return [parse_quantity(word) for word in self.text.split()]
 
 
 _ABSENT = _Card(line=0, text="")
@@ -48,13 +48,13 @@ def read(document: Document) -> Iterator[Item]:
     for cards in _split_files(document.lines()):
         for suffix in _iterate_domain_suffixes(cards):
             count += 1
-            items = _read_domain(document.numbered(count), cards, suffix)
+            items = _read_domain(document.make_cell_name(count), cards, suffix)
             if document.options.uncertainties:
                 uncertainties = cards.get(f"CELLSD{suffix}", _ABSENT).parse_numbers()[:6]
-                items = with_uncertainties(items, uncertainties)
+                items = attach_uncertainties(items, uncertainties)
             yield from items
     if not count:
-        yield skip(None, None, Cause.NO_CELL, "there is no CELL line")
+        yield make_skip(None, None, Cause.NO_CELL, "there is no CELL line")
 
 
 def _split_files(lines: Iterable[str]) -> Iterator[dict[str, _Card]]:
@@ -85,23 +85,25 @@ def _read_domain(name: str, cards: dict[str, _Card], suffix: str) -> Iterator[It
     numbers = cell_card.parse_numbers()
     cell = numbers[:6]
     if len(cell) < 6 or None in cell:
-        yield skip(name, cell_card.line, Cause.INCOMPLETE_CELL, f"CELL{suffix} needs six numbers")
+        yield make_skip(
+            name, cell_card.line, Cause.INCOMPLETE_CELL, f"CELL{suffix} needs six numbers"
+        )
         return
     if cell == _UNINDEXED_CELL and not any(cards.get(f"CELLSD{suffix}", _ABSENT).parse_numbers()):
         detail = "a 10 Å cube with no uncertainties means that the crystal has not been indexed"
-        yield skip(name, cell_card.line, Cause.PLACEHOLDER, detail)
+        yield make_skip(name, cell_card.line, Cause.PLACEHOLDER, detail)
         return
     # BRAVAIS and CHEM describe the first domain. A domain with another cell may be another phase.
     first_cell = cards.get("CELL", cell_card).parse_numbers()[:6]
     shared_cards = cards if not suffix or _are_twin_cells(cell, first_cell) else {}
     bravais = cards.get(f"BRAVAIS{suffix}") or shared_cards.get("BRAVAIS", _ABSENT)
     chem = shared_cards.get("CHEM", _ABSENT).text
-    yield from crystal(
+    yield from build_record(
         name,
         cell_card.line,
         cell,
-        Declared(centring=_parse_centring(bravais.text)),
-        formula=chem if composition(chem) else None,
+        DeclaredSymmetry(centring=_parse_centring(bravais.text)),
+        formula=chem if parse_composition(chem) else None,
         metadata={"title": cards.get("TITLE", _ABSENT).text.strip("?") or None},
         volume=numbers[6] if len(numbers) > 6 else None,
     )

@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 
 from ....errors import Cause
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal
-from ...records import Item, skip
-from ..log_lines import log_lines
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, make_skip
+from ..log_lines import read_log_lines
 
 _BANNER = re.compile(r"(?m)^[ \t]*(?:### CCP4.{0,30}: POINTLESS\b|\*[ \t]+POINTLESS[ \t]+\*)")
 #: The groups hold the kind of group ("space" or "point") and its symbol.
@@ -30,20 +30,22 @@ def read(document: Document) -> Iterator[Item]:
     """Yield a record for each best solution in a POINTLESS log."""
     count = 0
     for count, (line_number, heading, cell_text) in enumerate(_find_solutions(document), 1):
-        name = document.numbered(count)
+        name = document.make_cell_name(count)
         symbol = heading[2].strip()
         cell = _parse_cell(cell_text)
         if len(cell) != 6 or None in cell:
             detail = "the best solution does not give its cell"
-            yield skip(name, line_number, Cause.INCOMPLETE_CELL, detail)
+            yield make_skip(name, line_number, Cause.INCOMPLETE_CELL, detail)
         elif heading[1] == "space":
-            yield from crystal(name, line_number, cell, Declared(symbol=symbol))
+            yield from build_record(name, line_number, cell, DeclaredSymmetry(symbol=symbol))
         else:
             # A point group leaves the screw axes undecided, so it gives only the centring.
-            declared = Declared(centring=symbol[0].replace("H", "R"))
-            yield from crystal(name, line_number, cell, declared, metadata={"point_group": symbol})
+            declared = DeclaredSymmetry(centring=symbol[0].replace("H", "R"))
+            yield from build_record(
+                name, line_number, cell, declared, metadata={"point_group": symbol}
+            )
     if not count:
-        yield skip(None, None, Cause.NO_CELL, "this run of POINTLESS has no best solution")
+        yield make_skip(None, None, Cause.NO_CELL, "this run of POINTLESS has no best solution")
 
 
 def _find_solutions(document: Document) -> Iterator[tuple[int, re.Match[str], str]]:
@@ -53,7 +55,7 @@ def _find_solutions(document: Document) -> Iterator[tuple[int, re.Match[str], st
     """
     heading = None
     heading_line = 0
-    for line_number, line in enumerate(log_lines(document), 1):
+    for line_number, line in enumerate(read_log_lines(document), 1):
         next_heading = _SOLUTION_HEADING.match(line)
         if heading:
             is_too_far = line_number > heading_line + _MAX_LINES_TO_CELL
@@ -75,4 +77,4 @@ def _parse_cell(text: str) -> list[float | None]:
     if len(words) != 6:
         # A long edge fills its field and touches the previous number. Each number has two decimals.
         words = re.findall(r"[0-9]{1,5}\.[0-9]{2}", text)
-    return [quantity(word) for word in words]
+    return [parse_quantity(word) for word in words]

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ....errors import Cause
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal
-from ...records import Item, skip
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, make_skip
 
 _MERGED_HEADER = re.compile(r"\s*1[ \t]*\n\s*-98[0-9]\b")
 #: Other programs write something else on the second line. This pattern is weak evidence, so it
@@ -39,7 +39,7 @@ def read(document: Document) -> Iterator[Item]:
     """Yield the record for the cell of a merged Scalepack file, or a skip for an unmerged file."""
     if _UNMERGED_HEADER.match(document.preview):
         detail = "an unmerged Scalepack file has no cell; use the merged file instead"
-        yield skip(None, None, Cause.NO_CELL, detail)
+        yield make_skip(None, None, Cause.NO_CELL, detail)
         return
     # Blank lines do not count, except for the second line, which a program may leave empty.
     counted_lines = (
@@ -51,18 +51,18 @@ def read(document: Document) -> Iterator[Item]:
         cell, symbol = _parse_cell_line(third_line)
         if None in cell:
             detail = "the third line needs six numbers"
-            yield skip(document.name, line_number, Cause.INCOMPLETE_CELL, detail)
+            yield make_skip(document.name, line_number, Cause.INCOMPLETE_CELL, detail)
         else:
-            declared = Declared(symbol=symbol.capitalize() or None)
-            yield from crystal(document.name, line_number, cell, declared)
+            declared = DeclaredSymmetry(symbol=symbol.capitalize() or None)
+            yield from build_record(document.name, line_number, cell, declared)
 
 
 def _parse_cell_line(line: str) -> tuple[list[float | None], str]:
     """Return the cell and the space group symbol, split at spaces or else at fixed columns."""
     words = line.split()
-    cell = [quantity(word) for word in words[:6]]
+    cell = [parse_quantity(word) for word in words[:6]]
     if len(cell) == 6 and None not in cell:
         return cell, " ".join(words[6:])
     cell_end = 6 * _FIELD_WIDTH
     fields = [line[start : start + _FIELD_WIDTH] for start in range(0, cell_end, _FIELD_WIDTH)]
-    return [quantity(field) for field in fields], line[cell_end:].strip()
+    return [parse_quantity(field) for field in fields], line[cell_end:].strip()

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 from itertools import islice
 
 from ....errors import Cause
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal
-from ...records import Item, skip
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, make_skip
 
 #: The cell keyword, or the banner of a log. The keyword does not count after a "!", where it is in
 #: a comment, or in a header that another program's log quotes.
@@ -70,22 +70,22 @@ def read(document: Document) -> Iterator[Item]:
     else:
         candidates = _find_xparm_cell(document.lines(), xparm_row)
     if not candidates:
-        yield skip(None, None, Cause.NO_CELL, "the file has no UNIT_CELL_CONSTANTS")
+        yield make_skip(None, None, Cause.NO_CELL, "the file has no UNIT_CELL_CONSTANTS")
         return
     best = max(candidates, key=lambda candidate: candidate.priority)
-    cell = [quantity(word) for word in best.parameters]
+    cell = [parse_quantity(word) for word in best.parameters]
     if best.is_placeholder:
         detail = "SPACE_GROUP_NUMBER=0 means that the cell is unknown"
-        yield skip(document.name, best.line, Cause.PLACEHOLDER, detail)
+        yield make_skip(document.name, best.line, Cause.PLACEHOLDER, detail)
     elif len(cell) != 6 or None in cell:
         detail = f"{' '.join(best.parameters)[:80]!r} is not six numbers"
-        yield skip(document.name, best.line, Cause.INCOMPLETE_CELL, detail)
+        yield make_skip(document.name, best.line, Cause.INCOMPLETE_CELL, detail)
     elif best.space_group == 0:
         # When the space group is unknown, XDS refines the reduced cell.
-        yield from crystal(document.name, best.line, cell, Declared(centring="P"))
+        yield from build_record(document.name, best.line, cell, DeclaredSymmetry(centring="P"))
     else:
         number = str(best.space_group) if best.space_group else None
-        yield from crystal(document.name, best.line, cell, Declared(number=number))
+        yield from build_record(document.name, best.line, cell, DeclaredSymmetry(number=number))
 
 
 def _find_xparm_cell_row(preview: str) -> int | None:
@@ -99,7 +99,7 @@ def _find_xparm_cell_row(preview: str) -> int | None:
     rows = [line.split() for line in preview.lstrip().split("\n", row_count)[:row_count]]
     if [len(row) for row in rows] != _OLD_XPARM_LAYOUT:
         return None
-    is_numeric = all(quantity(word) is not None for row in rows for word in row)
+    is_numeric = all(parse_quantity(word) is not None for row in rows for word in row)
     return _OLD_XPARM_LAYOUT.index(7) if is_numeric else None
 
 

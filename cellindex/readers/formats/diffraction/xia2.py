@@ -7,11 +7,11 @@ import re
 from collections.abc import Iterator
 
 from ....errors import Cause
-from ....text.quantities import parse_uncertainty, quantity
+from ....text.quantities import parse_quantity, parse_uncertainty
 from ...document import Document
-from ...record_builder import Declared, crystal, with_uncertainties
-from ...records import Item, skip
-from ..log_lines import log_lines
+from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
+from ...records import Item, make_skip
+from ..log_lines import read_log_lines
 
 _SPACE_GROUP_LABEL = "Assuming spacegroup:"
 _XIA2_LINE = re.compile(
@@ -34,19 +34,19 @@ def read(document: Document) -> Iterator[Item]:
     """Yield a record for the scaled cell and assumed space group of each crystal."""
     count = 0
     for count, (line_number, symbol, lines) in enumerate(_find_results(document), 1):
-        name = document.numbered(count)
+        name = document.make_cell_name(count)
         parameters = _find_cell_parameters(lines)
-        cell = [quantity(word) for word in parameters]
+        cell = [parse_quantity(word) for word in parameters]
         if len(cell) != 6 or None in cell:
             detail = "the assumed space group is not followed by six cell parameters"
-            yield skip(name, line_number, Cause.INCOMPLETE_CELL, detail)
+            yield make_skip(name, line_number, Cause.INCOMPLETE_CELL, detail)
             continue
-        items = crystal(name, line_number, cell, Declared(symbol=symbol or None))
+        items = build_record(name, line_number, cell, DeclaredSymmetry(symbol=symbol or None))
         if document.options.uncertainties:
-            items = with_uncertainties(items, [parse_uncertainty(word) for word in parameters])
+            items = attach_uncertainties(items, [parse_uncertainty(word) for word in parameters])
         yield from items
     if not count:
-        yield skip(None, None, Cause.NO_CELL, "this run of xia2 did not reach a scaled cell")
+        yield make_skip(None, None, Cause.NO_CELL, "this run of xia2 did not reach a scaled cell")
 
 
 def _find_results(document: Document) -> Iterator[tuple[int, str, list[str]]]:
@@ -54,7 +54,7 @@ def _find_results(document: Document) -> Iterator[tuple[int, str, list[str]]]:
     symbol_line = 0
     symbol = ""
     following_lines: list[str] = []
-    for line_number, line in enumerate(log_lines(document), 1):
+    for line_number, line in enumerate(read_log_lines(document), 1):
         if line.startswith(_SPACE_GROUP_LABEL):
             if symbol_line:
                 yield symbol_line, symbol, following_lines

@@ -8,13 +8,13 @@ import re
 from collections.abc import Iterable, Iterator
 from typing import NamedTuple
 
-from ....crystal.parsing.typed import split_typed
-from ....crystal.spacegroups import read_plane_symbol, read_symbol, symbol_of_number
+from ....crystal.parsing.typed import split_typed_cell
+from ....crystal.spacegroups import get_standard_symbol, parse_plane_group, parse_space_group
 from ....errors import Cause, CellError, Fault, ReadError
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import Declared, crystal
-from ...records import Item, Note, skip, warning
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, Note, make_skip, make_warning
 from . import heuristics
 from .headers import MAPPING_HINT
 
@@ -119,7 +119,7 @@ def read(document: Document) -> Iterator[Item]:
         if isinstance(row, _OtherLine):
             is_title = not count and not _THREE_DIGITS.search(row.text[:200])
             if not is_title:
-                yield skip(None, row.line, Cause.NOT_A_CELL, row.reason)
+                yield make_skip(None, row.line, Cause.NOT_A_CELL, row.reason)
             continue
         line, name, cell, symbol = row
         count += 1
@@ -129,20 +129,24 @@ def read(document: Document) -> Iterator[Item]:
                 "the line has three numbers, in a list of 3D cells; "
                 "if it is an oblique 2D cell, write p1 after it"
             )
-            yield skip(name or None, line, Cause.INCOMPLETE_CELL, detail)
+            yield make_skip(name or None, line, Cause.INCOMPLETE_CELL, detail)
             continue
         if not symbol and not has_warned_of_symmetry:
             has_warned_of_symmetry = True
             detail = "cells with no symbol after them are primitive"
-            yield warning(None, line, Cause.NO_SYMMETRY, detail)
+            yield make_warning(None, line, Cause.NO_SYMMETRY, detail)
         if is_2d and not has_warned_of_2d:
             has_warned_of_2d = True
-            yield warning(
+            yield make_warning(
                 None, line, Cause.THREE_NUMBERS, "they are read as a, b and γ of a 2D cell"
             )
         is_centring = len(symbol) <= 1 or symbol.startswith("X(")
-        declared = Declared(centring=symbol or "P") if is_centring else Declared(symbol=symbol)
-        yield from crystal(name or document.numbered(count), line, cell, declared)
+        declared = (
+            DeclaredSymmetry(centring=symbol or "P")
+            if is_centring
+            else DeclaredSymmetry(symbol=symbol)
+        )
+        yield from build_record(name or document.make_cell_name(count), line, cell, declared)
     yield from notes
 
 
@@ -154,7 +158,7 @@ def _iterate_data_lines(lines: Iterable[str], notes: list[Note]) -> Iterator[tup
     for line_number, line in enumerate(lines, 1):
         if _NUMBERED_SAMPLE.match(line):
             detail = "it is treated as a comment"
-            notes.append(warning(None, line_number, Cause.COMMENTED_ROW, detail))
+            notes.append(make_warning(None, line_number, Cause.COMMENTED_ROW, detail))
         if line.strip(" \t,;") and not line.lstrip().startswith("#"):
             yield line_number, line
 
@@ -194,7 +198,7 @@ def _parse_line(line_number: int, line: str, layout: re.Pattern[str]) -> _CellLi
     if not match:
         return _OtherLine(line_number, line, f"{line.strip()[:80]!r} is not a name and a cell")
     try:
-        cell, after_cell = split_typed(match[2].replace('"', "").rstrip(" \t,;"))
+        cell, after_cell = split_typed_cell(match[2].replace('"', "").rstrip(" \t,;"))
     except CellError as error:
         return _OtherLine(line_number, line, str(error))
     name, symbol = _find_name_and_symbol(match[1].strip(), cell, after_cell)
@@ -208,7 +212,7 @@ def _find_name_and_symbol(before: str, cell: list[float], after: str) -> tuple[s
     that is in the place of a symbol is returned as the symbol even if it is not a known symbol,
     unless it can serve as the name.
     """
-    parse_symbol = read_symbol if len(cell) == 6 else read_plane_symbol
+    parse_symbol = parse_space_group if len(cell) == 6 else parse_plane_group
     if not after:
         is_symbol = _UNMISTAKABLE_SYMBOL.fullmatch(before) and parse_symbol(before)
         return ("", before) if is_symbol else (before, "")
@@ -232,9 +236,9 @@ def _find_standalone_symbol(parsed: _CellLine | _OtherLine) -> str | None:
     labelled = _LABELLED_SYMBOL.fullmatch(parsed.text.rstrip())
     text = (labelled[1] if labelled else parsed.text[:60]).strip(" \t,;'\"")
     if labelled and text.isdecimal():
-        return symbol_of_number(int(text))
+        return get_standard_symbol(int(text))
     starts_like_symbol = len(text) > 1 and text[0] in "PABCIFRH" and not _ATOM_LABEL.fullmatch(text)
-    if (labelled or starts_like_symbol) and (read_symbol(text) or read_plane_symbol(text)):
+    if (labelled or starts_like_symbol) and (parse_space_group(text) or parse_plane_group(text)):
         return text
     return None
 
@@ -256,7 +260,7 @@ def _take_sample(document: Document) -> _Sample:
 def _check_sample(sample: _Sample, file_name: str) -> None:
     """Raise ReadError unless the sample can safely be read as a list of cells."""
     rows = sample.cell_lines
-    if rows and all(quantity(row.name) is not None for row in rows):
+    if rows and all(parse_quantity(row.name) is not None for row in rows):
         # Every name is a number, so there is no telling which column is the extra one.
         column_count = len(rows[0].cell) + 1
         detail = f"{column_count} columns hold numbers, and there is no header; {MAPPING_HINT}"

@@ -8,15 +8,15 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
-from ....crystal.cell import read_centring
+from ....crystal.cell import parse_centring
 from ....crystal.entry import FIELDS
 from ....crystal.sites import export
 from ....errors import Cause, CellError
 from ....lattice import centring as centrings
-from ....text.escaping import unescape
-from ....text.quantities import quantity
-from ...record_builder import ENCODER, Declared, crystal, with_sites
-from ...records import Item, Record, skip
+from ....text.escaping import unescape_from_spreadsheet
+from ....text.quantities import parse_quantity
+from ...record_builder import METADATA_ENCODER, DeclaredSymmetry, attach_sites, build_record
+from ...records import Item, Record, make_skip
 from .headers import PARAMETER_ROLES
 
 #: An object or a table that has all of these keys was exported by cellindex.
@@ -58,8 +58,8 @@ def read_entry_object(
     if not (entry.keys() >= _IDENTIFYING_KEYS or has_exported_sites):
         return _read_entry(entry, default_name, line)
     without_sites = {key: value for key, value in entry.items() if key != "sites"}
-    sites = export.from_object(sites_object, entry.get("atoms")) if atoms else None
-    return with_sites(_read_entry(without_sites, default_name, line), sites)
+    sites = export.sites_from_json(sites_object, entry.get("atoms")) if atoms else None
+    return attach_sites(_read_entry(without_sites, default_name, line), sites)
 
 
 def find_export_keys(headers: Sequence[str]) -> tuple[str, ...]:
@@ -70,7 +70,7 @@ def find_export_keys(headers: Sequence[str]) -> tuple[str, ...]:
     keys = []
     for header in headers:
         key = "_".join(header.lower().split())
-        is_export_column = key in _EXPORT_COLUMNS or export.is_column(key)
+        is_export_column = key in _EXPORT_COLUMNS or export.is_site_column(key)
         keys.append(key if is_export_column else header.strip())
     return tuple(keys) if {*_IDENTIFYING_KEYS, "a", "b", "gamma"}.issubset(keys) else ()
 
@@ -83,20 +83,22 @@ def read_export_row(
     Columns that were added to the table after the export are merged into the metadata.
     """
     entry: dict[str, Any] = {
-        key: unescape(text) for key, text in row.items() if not export.is_column(key)
+        key: unescape_from_spreadsheet(text)
+        for key, text in row.items()
+        if not export.is_site_column(key)
     }
     added = {
         key: text for key, text in entry.items() if key not in _EXPORT_COLUMNS and text.strip()
     }
     parameters = (row.get(key, "").strip() for key in PARAMETER_ROLES)
-    entry["cell"] = [quantity(text) for text in parameters if text]
+    entry["cell"] = [parse_quantity(text) for text in parameters if text]
     try:
         entry["metadata"] = JSON_DECODER.decode(entry["metadata"] or "{}") | added
     except (ValueError, TypeError, RecursionError):
         entry["metadata"] = "damaged"  # This is not an object, so the row will be skipped.
-    has_sites = row.get("atoms") or row.get(export.CENTRING) or row.get("sites_1")
-    sites = export.from_columns(row, row.get("atoms")) if atoms and has_sites else None
-    return with_sites(_read_entry(entry, default_name, line), sites)
+    has_sites = row.get("atoms") or row.get(export.CENTRING_COLUMN) or row.get("sites_1")
+    sites = export.sites_from_columns(row, row.get("atoms")) if atoms and has_sites else None
+    return attach_sites(_read_entry(entry, default_name, line), sites)
 
 
 def _read_entry(entry: Mapping[str, Any], default_name: str, line: int | None) -> Iterator[Item]:
@@ -114,22 +116,24 @@ def _read_entry(entry: Mapping[str, Any], default_name: str, line: int | None) -
     except (TypeError, ValueError, OverflowError):
         cell = ()
     if len(cell) not in (3, 6):
-        yield skip(name, line, Cause.INCOMPLETE_CELL, "the cell needs six numbers, or three in 2D")
+        yield make_skip(
+            name, line, Cause.INCOMPLETE_CELL, "the cell needs six numbers, or three in 2D"
+        )
         return
     if not isinstance(metadata, dict):
-        yield skip(name, line, Cause.UNUSABLE_METADATA, "the metadata must be a JSON object")
+        yield make_skip(name, line, Cause.UNUSABLE_METADATA, "the metadata must be a JSON object")
         return
     if not (entry.keys() >= _IDENTIFYING_KEYS and centring):
         extras = {key: value for key, value in entry.items() if key not in _NON_METADATA_KEYS}
-        declared = Declared(centring=centring, symbol=symbol)
-        yield from crystal(name, line, cell, declared, formula, extras | metadata)
+        declared = DeclaredSymmetry(centring=centring, symbol=symbol)
+        yield from build_record(name, line, cell, declared, formula, extras | metadata)
         return
     try:
         centring = (
-            centrings.normalise(centring) if len(cell) == 6 else read_centring(centring, cell)
+            centrings.normalise(centring) if len(cell) == 6 else parse_centring(centring, cell)
         )
     except CellError as error:
-        yield skip(name, line, Cause.UNUSABLE_SYMMETRY, str(error))
+        yield make_skip(name, line, Cause.UNUSABLE_SYMMETRY, str(error))
         return
     yield Record(
         name,
@@ -137,7 +141,7 @@ def _read_entry(entry: Mapping[str, Any], default_name: str, line: int | None) -
         centring,
         space_group=symbol,
         formula=formula,
-        metadata=ENCODER.encode(metadata) if metadata else None,
+        metadata=METADATA_ENCODER.encode(metadata) if metadata else None,
         line=line,
         collection=_get_text(entry, "collection"),
         origin=_get_text(entry, "source"),

@@ -6,11 +6,17 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ....crystal.parsing.typed import split_typed
+from ....crystal.parsing.typed import split_typed_cell
 from ....errors import Cause, CellError, Fault, ReadError
-from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, convert, quantity, tidy
-from ...record_builder import Declared, crystal
-from ...records import Item, Note, skip
+from ....text.quantities import (
+    ANGLE_UNITS,
+    LENGTH_UNITS,
+    convert_unit,
+    normalise_characters,
+    parse_quantity,
+)
+from ...record_builder import DeclaredSymmetry, build_record
+from ...records import Item, Note, make_skip
 from .cellindex_export import find_export_keys, read_export_row
 from .embedded_structure import contains_structure, read_embedded_structure
 from .headers import EDGE_ROLES, PARAMETER_ROLES, SYMMETRY_ROLES, assign_roles
@@ -53,11 +59,11 @@ class Columns:
 
     @staticmethod
     @lru_cache(maxsize=64)
-    def of(
+    def from_headers(
         headers: tuple[str, ...],
         mapping: tuple[tuple[str, str], ...],
-        named: bool,  # noqa: FBT001  # KEYWORD
         *,
+        named: bool,
         has_structures: bool = False,
     ) -> "Columns | None":
         """Return the layout for a row of headers, or None if they do not head a table of cells.
@@ -102,7 +108,7 @@ class Columns:
         cell: Sequence[float | None]
         try:
             if "cell" in self.positions:
-                cell, _ = split_typed(padded[self.positions["cell"]])
+                cell, _ = split_typed_cell(padded[self.positions["cell"]])
             else:
                 cell = self._parse_cell(padded)
         except CellError:
@@ -125,18 +131,14 @@ class Columns:
         parameters = []
         for parameter in self.parameters:
             text = "" if parameter.position is None else fields[parameter.position]
-            unit = tidy(text).lower().strip("()[]/. ")
+            unit = normalise_characters(text).lower().strip("()[]/. ")
             if unit and unit not in parameter.units:
                 return None
             parameters.append(parameter._replace(scale=parameter.units.get(unit, parameter.scale)))
         return replace(self, parameters=tuple(parameters))
 
     def read(
-        self,
-        fields: Sequence[str],
-        default_name: str,
-        line: int | None,
-        atoms: bool,  # noqa: FBT001  # KEYWORD
+        self, fields: Sequence[str], default_name: str, line: int | None, *, atoms: bool
     ) -> Iterator[Item]:
         """Yield the record for one row and its warnings, or the reason to skip the row.
 
@@ -169,13 +171,13 @@ class Columns:
                 return
             if "a" not in self.positions and "cell" not in self.positions:
                 detail = "the row has neither a CIF with _cell_length_a nor a pymatgen structure"
-                yield skip(name, line, Cause.NO_CELL, detail)
+                yield make_skip(name, line, Cause.NO_CELL, detail)
                 return
 
         cell: Sequence[float | None]
         try:
             if "cell" in values:
-                cell, symbol_after_cell = split_typed(values["cell"] or "")
+                cell, symbol_after_cell = split_typed_cell(values["cell"] or "")
                 values["space_group"] = values.get("space_group") or symbol_after_cell or None
             else:
                 cell = self._parse_cell(fields)
@@ -183,7 +185,7 @@ class Columns:
             yield Note(skipped=True, record=name, line=line, fault=error.fault)
             return
         metadata = self._collect_metadata(fields, name) if self.metadata_columns else {}
-        yield from crystal(name, line, cell, self._collect_symmetry(values), formula, metadata)
+        yield from build_record(name, line, cell, self._collect_symmetry(values), formula, metadata)
 
     def _parse_cell(self, fields: Sequence[str]) -> list[float | None]:
         """Return a row's six parameters, or a, b and γ for a 2D cell, in Å and degrees.
@@ -194,9 +196,9 @@ class Columns:
         for role, position, units, scale in self.parameters:
             text = "" if position is None else fields[position]
             try:
-                cell.append(float(text) if scale == 1 else convert(float(text), scale))
+                cell.append(float(text) if scale == 1 else convert_unit(float(text), scale))
             except ValueError:
-                value = quantity(text, units, scale)
+                value = parse_quantity(text, units, scale)
                 if value is None and _strip_or_none(text):
                     raise CellError(Fault(Cause.NOT_A_NUMBER, f"{role} is {text[:30]!r}")) from None
                 if _AMBIGUOUS_COMMA.fullmatch(text) and self._has_decimal_point(fields):
@@ -222,7 +224,7 @@ class Columns:
             if parameter.position is not None
         )
 
-    def _collect_symmetry(self, values: dict[str, str | None]) -> Declared:
+    def _collect_symmetry(self, values: dict[str, str | None]) -> DeclaredSymmetry:
         """Return the symmetry that a row declares, given its values by role."""
         centring = values.get("centring") if self.has_symmetry else "P"
         hall = values.get("hall")
@@ -232,7 +234,7 @@ class Columns:
         # the last resort.
         if not (centring or hall or symbol or number):
             symbol = values.get("bravais")
-        return Declared(centring=centring, hall=hall, symbol=symbol, number=number)
+        return DeclaredSymmetry(centring=centring, hall=hall, symbol=symbol, number=number)
 
     def _collect_metadata(self, fields: Sequence[str], name: str) -> dict[str, Any]:
         """Return the text of a row's metadata columns, with any temperature also as a number."""
@@ -242,7 +244,9 @@ class Columns:
             if (text := _strip_or_none(fields[position]))
         }
         if "temperature" not in metadata:
-            numbers = (quantity(text) for key, text in metadata.items() if _is_temperature(key))
+            numbers = (
+                parse_quantity(text) for key, text in metadata.items() if _is_temperature(key)
+            )
             metadata["temperature"] = next((x for x in numbers if x is not None), None)
         is_cod_table = "sgHall" in self.headers and "file" in self.headers
         if is_cod_table:

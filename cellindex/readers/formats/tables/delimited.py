@@ -7,7 +7,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ...document import Document
 from ...options import MIB
 from ...records import Item, Note
@@ -143,11 +143,13 @@ def _find_header(lines: list[str], document: Document) -> _Header | None:
             continue
         columns = header.columns
         above_a = columns.headers[columns.positions.get("a", 0)]
-        if is_mapped_by_position and quantity(above_a) is not None:
+        if is_mapped_by_position and parse_quantity(above_a) is not None:
             # This line is the first row. Unless a header came before it, the table has none.
             if best:
                 break
-            untitled = Columns.of(("",) * len(columns.headers), mapping, named=document.named)
+            untitled = Columns.from_headers(
+                ("",) * len(columns.headers), mapping, named=document.named
+            )
             return _Header(line_number - 1, header.delimiter, untitled) if untitled else None
         if not best or len(columns.positions) >= len(best.columns.positions):
             best = header
@@ -173,7 +175,7 @@ def _parse_header(
         headers = tuple(_split_header(line.lstrip("# "), delimiter))
         # A structure contains white space, so white space cannot separate it from other columns.
         can_hold_structures = has_structures and (delimiter != WHITESPACE or len(headers) == 1)
-        columns = Columns.of(
+        columns = Columns.from_headers(
             headers, mapping, named=document.named, has_structures=can_hold_structures
         )
         if columns:

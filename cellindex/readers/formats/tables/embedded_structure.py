@@ -11,9 +11,9 @@ from typing import Any
 
 from ....errors import Cause
 from ...options import MIB
-from ...record_builder import encode
-from ...records import Item, Record, skip
-from ..cif.reader import read_text
+from ...record_builder import encode_metadata
+from ...records import Item, Record, make_skip
+from ..cif.reader import read_cif_text
 from .pymatgen_dict import find_structure_rows, read_pymatgen_structure
 
 _CIF_CELL_TAG = re.compile(r"(?im)^[ \t]*_cell[._]length_a\s+[-+.0-9'\"?]")
@@ -47,7 +47,7 @@ def read_embedded_structure(
     if text.startswith(("{", "[")):
         items = _read_pymatgen_text(text, name, atoms=atoms)
     else:
-        items = read_text(text, name, atoms=atoms)
+        items = read_cif_text(text, name, atoms=atoms)
     count = 0
     for item in items:
         if not isinstance(item, Record):
@@ -58,7 +58,7 @@ def read_embedded_structure(
             name=name if count == 1 else f"{name}#{count}",
             line=line,
             formula=item.formula or formula or None,
-            metadata=encode({**metadata, **json.loads(item.metadata or "{}")}),
+            metadata=encode_metadata({**metadata, **json.loads(item.metadata or "{}")}),
         )
 
 
@@ -71,6 +71,8 @@ def _read_pymatgen_text(text: str, name: str, *, atoms: bool) -> Iterator[Item]:
     except (AttributeError, TypeError, ValueError, SyntaxError, RecursionError, MemoryError):
         rows = []
     if not rows:
-        yield skip(name, None, Cause.INVALID_JSON, "the field is not a complete pymatgen structure")
+        yield make_skip(
+            name, None, Cause.INVALID_JSON, "the field is not a complete pymatgen structure"
+        )
     for row in rows:
         yield from read_pymatgen_structure(row["structure"], name, None, atoms=atoms)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, tidy
+from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, normalise_characters
 
 EDGE_ROLES = ("a", "b", "c")
 ANGLE_ROLES = ("alpha", "beta", "gamma")
@@ -141,7 +141,7 @@ def find_symmetry_role(header: str) -> str | None:
 
 def _parse_header(header: str) -> tuple[str, int, str] | None:
     """Return a header's role, its rank among that role's headers, and its unit, or None."""
-    text = tidy(header[:100]).lower().replace("#", " number")
+    text = normalise_characters(header[:100]).lower().replace("#", " number")
     readings = [(text, "")]
     if match := _NAME_AND_UNIT.fullmatch(text):
         unit = (match[2] or match[3] or "").rstrip(".")
@@ -182,8 +182,8 @@ def _drop_element_columns(matches: _MatchesByRole, headers: Sequence[str]) -> No
 
 def _find_mapped_column(headers: Sequence[str], column: str) -> ColumnMatch | None:
     """Return the column that `--columns` names by header or by number (from 1), or None."""
-    folded_headers = [tidy(header).casefold() for header in headers]
-    folded_column = tidy(column).casefold()
+    folded_headers = [normalise_characters(header).casefold() for header in headers]
+    folded_column = normalise_characters(column).casefold()
     if column in headers:
         position = headers.index(column)
     elif folded_column in folded_headers:
@@ -192,7 +192,7 @@ def _find_mapped_column(headers: Sequence[str], column: str) -> ColumnMatch | No
         position = int(column) - 1
     else:
         return None
-    match = _NAME_AND_UNIT.fullmatch(tidy(headers[position][:100]).lower())
+    match = _NAME_AND_UNIT.fullmatch(normalise_characters(headers[position][:100]).lower())
     unit = (match[2] or match[3] or "") if match else ""
     return ColumnMatch(rank=0, position=position, unit=unit)
 

@@ -8,7 +8,7 @@ import re
 from collections.abc import Sequence
 from itertools import pairwise
 
-from ....lattice.validation import impossibility
+from ....lattice.validation import find_cell_fault
 
 #: The number of lines or rows from which a file is judged.
 SAMPLE_SIZE = 50
@@ -43,7 +43,7 @@ def has_special_angle(cell: Sequence[float]) -> bool:
 
 def is_typical_cell(cell: Sequence[float]) -> bool:
     """Return whether the numbers are a valid 3D cell with no short edge and no sharp angle."""
-    if len(cell) != 6 or impossibility(cell):
+    if len(cell) != 6 or find_cell_fault(cell):
         return False
     return min(cell[:3]) > MIN_EDGE and min(cell[3:]) > _MIN_TYPICAL_ANGLE
 
@@ -60,7 +60,7 @@ def looks_like_cell(cell: Sequence[float]) -> bool:
     sharpest = min(min(angle, 180 - angle) for angle in angles)
     if dimension == 2:
         return sharpest > _MIN_ANGLE and max(edges) < _MAX_PLANE_EDGE_RATIO * min(edges)
-    return sharpest > _MIN_TYPICAL_ANGLE or (sharpest > _MIN_ANGLE and not impossibility(cell))
+    return sharpest > _MIN_TYPICAL_ANGLE or (sharpest > _MIN_ANGLE and not find_cell_fault(cell))
 
 
 def is_scan_axis(values: Sequence[float]) -> bool:

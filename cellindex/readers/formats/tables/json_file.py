@@ -11,8 +11,8 @@ from typing import Any
 
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
-from ...records import Item, Record, skip, warning
-from ...streams import too_large
+from ...records import Item, Record, make_skip, make_warning
+from ...streams import make_size_error
 from ..optimade import read_structure
 from .cellindex_export import JSON_DECODER, read_entry_object
 from .columns import Columns
@@ -44,22 +44,26 @@ def read(document: Document) -> Iterator[Item]:
     for line, value in _decode_lines(document) if is_json_lines else _decode_values(document):
         if isinstance(value, Exception) and (count or document.named):
             detail = getattr(value, "msg", "the value is nested too deeply or is too long")
-            yield skip(None, line, Cause.INVALID_JSON, detail)
+            yield make_skip(None, line, Cause.INVALID_JSON, detail)
         for entry in _unwrap_objects(value):
             if isinstance(entry.get("attributes"), dict):  # An OPTIMADE resource.
                 if entry.get("type", "structures") == "structures":
                     count += 1
-                    yield from read_structure(entry, document.numbered(count), line, atoms=atoms)
+                    yield from read_structure(
+                        entry, document.make_cell_name(count), line, atoms=atoms
+                    )
             elif isinstance(entry.get("cell"), list):
                 count += 1
                 normalised = _normalise_symmetry_keys(entry)
                 yield from read_entry_object(
-                    normalised, document.numbered(count), line, atoms=atoms
+                    normalised, document.make_cell_name(count), line, atoms=atoms
                 )
             else:
                 for row in list(find_structure_rows(entry)) or [entry]:
                     count += 1
-                    yield from _read_as_table_row(row, document.numbered(count), line, document)
+                    yield from _read_as_table_row(
+                        row, document.make_cell_name(count), line, document
+                    )
 
 
 def _decode_lines(document: Document) -> Iterator[tuple[int, Any]]:
@@ -102,7 +106,7 @@ def _decode_values(document: Document) -> Iterator[tuple[int, Any]]:
                 raise ReadError(Fault(Cause.INVALID_JSON, detail)) from None
             # The value may only be incomplete, so try again with more text.
             if len(buffer) - offset > size_limit:
-                raise too_large("one JSON value has", size_limit) from None
+                raise make_size_error("one JSON value has", size_limit) from None
             buffer, is_at_end = _extend_buffer(buffer[offset:], blocks)
             offset = 0
         except (ValueError, RecursionError):
@@ -181,7 +185,7 @@ def _read_as_table_row(
         isinstance(value, str) and ("\n" in value or "{" in value) and contains_structure(value)
         for value in row.values()
     )
-    columns = Columns.of(
+    columns = Columns.from_headers(
         tuple(row), options.columns, named=document.named, has_structures=has_structures
     )
     if not columns:
@@ -189,7 +193,7 @@ def _read_as_table_row(
     fields = [_format_field(value) for value in row.values()]
     for item in columns.read(fields, default_name, line, atoms=options.atoms):
         if isinstance(item, Record) and not columns.has_symmetry:
-            yield warning(item.name, line, Cause.NO_SYMMETRY, "taken as primitive")
+            yield make_warning(item.name, line, Cause.NO_SYMMETRY, "taken as primitive")
         yield item
 
 

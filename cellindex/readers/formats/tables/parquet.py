@@ -9,8 +9,8 @@ from typing import Any
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item
-from ...streams import BLOCK, check_ratio
-from ..optional import require
+from ...streams import BLOCK_SIZE, check_compression_ratio
+from ..optional import require_extra
 from .columns import Columns
 from .embedded_structure import contains_structure
 from .headers import MAPPING_HINT
@@ -27,22 +27,22 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield a record for each row, with the row's number as its line. This needs PyArrow."""
-    require("pyarrow.parquet", "parquet", "Parquet")
+    require_extra("pyarrow.parquet", "parquet", "Parquet")
     from pyarrow.parquet import ParquetFile
 
     # Parquet describes its layout at the end of the file, and a document cannot seek.
     with tempfile.TemporaryFile() as copy:
-        while block := document.stream.read(BLOCK):
+        while block := document.stream.read(BLOCK_SIZE):
             copy.write(block)
         packed_size = copy.tell()
-        table = ParquetFile(copy, buffer_size=BLOCK, pre_buffer=False)
+        table = ParquetFile(copy, buffer_size=BLOCK_SIZE, pre_buffer=False)
         row_groups = map(table.metadata.row_group, range(table.num_row_groups))
         unpacked_size = sum(group.total_byte_size for group in row_groups)
-        check_ratio(unpacked_size, packed_size, document.options.limits)
+        check_compression_ratio(unpacked_size, packed_size, document.options.limits)
 
         rows = enumerate(_iterate_rows(table), 1)
         head = list(islice(rows, HEADER_SEARCH_LINES))
-        columns = Columns.of(
+        columns = Columns.from_headers(
             tuple(table.schema_arrow.names),
             document.options.columns,
             named=document.named,

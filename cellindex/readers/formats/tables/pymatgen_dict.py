@@ -5,7 +5,7 @@ from typing import Any
 
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
-from ...records import Item, skip
+from ...records import Item, make_skip
 from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration
 
 #: The keys under which a pymatgen entry or task document keeps its result, in order of preference.
@@ -100,7 +100,9 @@ def read_pymatgen_structure(
         a, b, c = ([float(x), float(y), float(z)] for x, y, z in lattice["matrix"])
         periodic = [bool(flag) for flag in lattice.get("pbc") or PERIODIC]
     except (TypeError, ValueError, OverflowError):
-        yield skip(name, line, Cause.INCOMPLETE_CELL, "the lattice needs a matrix of 3 × 3 numbers")
+        yield make_skip(
+            name, line, Cause.INCOMPLETE_CELL, "the lattice needs a matrix of 3 × 3 numbers"
+        )
         return
     if structure.get("@class") == "Slab":
         # The lattice of a pymatgen Slab claims to be periodic across the vacuum too.

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Iterator
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...options import MIB
-from ...records import Item, Note, Record, skip, warning
+from ...records import Item, Note, Record, make_skip, make_warning
 from .columns import Columns
 
 #: The delimiter value that stands for any run of white space.
@@ -59,13 +59,13 @@ def read_rows(
                 f"the row has {len(fields)} fields, but there are {width} headers; "
                 "if a value contains the separator, put it in quotes"
             )
-            yield skip(name, line, Cause.TOO_MANY_FIELDS, detail)
+            yield make_skip(name, line, Cause.TOO_MANY_FIELDS, detail)
             continue
-        for item in columns.read(fields, document.numbered(count), line, atoms=atoms):
+        for item in columns.read(fields, document.make_cell_name(count), line, atoms=atoms):
             if needs_symmetry_warning and isinstance(item, Record):
                 needs_symmetry_warning = False
                 detail = "the table has no space group or centring, so its cells are primitive"
-                yield warning(None, None, Cause.NO_SYMMETRY, detail)
+                yield make_warning(None, None, Cause.NO_SYMMETRY, detail)
             yield item
 
 
@@ -103,12 +103,14 @@ def _is_comment(
     """
     if re.match(r"\s*#[^\s#]", line) and columns.has_cell(fields):
         detail = "the row fits the header, so it is read as data"
-        notes.append(warning(fields[0][:40], line_number, Cause.COMMENTED_ROW, detail))
+        notes.append(make_warning(fields[0][:40], line_number, Cause.COMMENTED_ROW, detail))
         return False
     if re.match(r"\s*#[0-9]", line) and columns.has_any_parameter(fields):
         return False  # This is a sample with an error in its cell. Reading it reports the error.
     if len(fields) == len(columns.headers) and len(re.findall(r"[0-9]+", line)) > 5:
-        notes.append(warning(None, line_number, Cause.COMMENTED_ROW, "it is treated as a comment"))
+        notes.append(
+            make_warning(None, line_number, Cause.COMMENTED_ROW, "it is treated as a comment")
+        )
     return True
 
 
@@ -165,7 +167,7 @@ def _split_delimited_rows(
         for line_number, line in lines:
             if row_start and is_complete_row(line):
                 detail = f"line {line_number} is read as the next row"
-                notes.append(warning(None, row_start, Cause.UNCLOSED_QUOTE, detail))
+                notes.append(make_warning(None, row_start, Cause.UNCLOSED_QUOTE, detail))
                 has_stray_quote = True
                 yield '"\n'  # This ends the row, and the loop below then resets `row_start`.
             if not row_start:

@@ -10,7 +10,7 @@ from typing import Any
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
 from ...records import Item, Record
-from ...streams import too_large
+from ...streams import make_size_error
 from .columns import Columns
 from .embedded_structure import contains_structure
 from .headers import MAPPING_HINT
@@ -51,7 +51,7 @@ def _open_workbook(document: Document) -> Any:
     size_limit = document.options.limits.whole
     with zipfile.ZipFile(data) as archive:
         if sum(member.file_size for member in archive.infolist()) > size_limit:
-            raise too_large("the workbook unpacks to", size_limit)
+            raise make_size_error("the workbook unpacks to", size_limit)
     # openpyxl warns about styles and extensions, which are not needed here.
     with warnings.catch_warnings(action="ignore"):
         return load_workbook(data, read_only=True, data_only=True)
@@ -69,7 +69,7 @@ def _find_table(
     has_structures = any(contains_structure(field) for _, fields in head for field in fields)
     mapping = document.options.columns
     for row_number, headers in head:
-        columns = Columns.of(
+        columns = Columns.from_headers(
             tuple(headers), mapping, named=document.named, has_structures=has_structures
         )
         if columns:

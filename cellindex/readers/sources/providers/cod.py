@@ -12,9 +12,9 @@ from contextlib import AbstractContextManager
 from typing import Any
 from urllib.parse import parse_qs, urlsplit
 
-from ....crystal.spacegroups import read_hall, resolve
+from ....crystal.spacegroups import parse_hall_symbol, resolve_r_centring
 from ....errors import CellError, FetchError
-from ....text.quantities import quantity
+from ....text.quantities import parse_quantity
 from ..download import Downloader, make_download_fault
 from .common import Download, add_query_parameters, collect_entries
 
@@ -136,7 +136,7 @@ def _convert_row(row: Mapping[str, str]) -> dict[str, Any]:
         for column, text in row.items()
         if column and text.strip() not in _NULL_VALUES
     }
-    numbers = [quantity(values.get(column, "")) for column in _CELL_COLUMNS]
+    numbers = [parse_quantity(values.get(column, "")) for column in _CELL_COLUMNS]
     cell = [number for number in numbers if number is not None]
     if len(cell) < len(_CELL_COLUMNS):
         # The reader treats a flat object as a table row. It then fills in the usual angles, or
@@ -159,7 +159,7 @@ def _extract_metadata(values: Mapping[str, str]) -> dict[str, Any]:
         metadata[key] = next((values[column] for column in columns if column in values), None)
     for key, columns in _NUMBER_COLUMNS.items():
         for column in columns:
-            number = quantity(values.get(column, ""))
+            number = parse_quantity(values.get(column, ""))
             if number is not None:
                 metadata[key] = int(number) if number.is_integer() else number
                 break
@@ -168,11 +168,11 @@ def _extract_metadata(values: Mapping[str, str]) -> dict[str, Any]:
 
 def _find_centring(hall_symbol: str | None, cell: Sequence[float]) -> str | None:
     """Return the centring that a Hall symbol gives a cell, or None if there is no valid symbol."""
-    hall = read_hall(hall_symbol) if hall_symbol else None
+    hall = parse_hall_symbol(hall_symbol) if hall_symbol else None
     if not hall:
         return None
     try:
-        return resolve(hall.centring, cell)
+        return resolve_r_centring(hall.centring, cell)
     except CellError:
         # An R cell on neither hexagonal nor rhombohedral axes is reported when the entry is read.
         return hall.centring

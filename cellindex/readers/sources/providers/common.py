@@ -18,9 +18,9 @@ class Download(Source):
     """A downloaded database, with any signs that it is worse than the download that it replaces."""
 
     #: Whether the provider gave no count that proves the download complete.
-    uncounted: bool = False
+    lacks_count: bool = False
     #: Whether this is the PDB without titles and UniProt accessions.
-    nameless: bool = False
+    lacks_titles: bool = False
     #: If this is a fallback, the error with which the preferred download failed.
     fallback_for: FetchError | None = None
 

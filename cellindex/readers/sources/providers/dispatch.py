@@ -48,6 +48,3 @@ def _is_http_url(url: str) -> bool:
         return urlsplit(url).scheme in ("http", "https")
     except ValueError:
         return False
-
-
-download = download_service  # ALIAS

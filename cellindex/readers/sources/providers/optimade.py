@@ -109,7 +109,7 @@ def download_optimade(downloader: Downloader, url: str | None) -> Iterator[Downl
         yield replace(
             source,
             is_alias=partial(is_same_query, location),
-            uncounted=not check.is_proven_complete,
+            lacks_count=not check.is_proven_complete,
         )
 
 

@@ -7,14 +7,14 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urljoin
 
-from ....crystal.proteins import one_spelling, uniprot_text
+from ....crystal.proteins import format_accessions, normalise_pdb_id
 from ....errors import Fault, FetchError, ReadError
 from ....text.escaping import remove_login
-from ....text.formatting import counted
+from ....text.formatting import format_count
 from ...document import Document
 from ...formats import crystal_idx
 from ...options import Limits, ReadOptions
-from ...streams import DAMAGE, Stream, unpacked
+from ...streams import DAMAGE_ERRORS, PeekableStream, decompress_stream
 from ..download import Downloader, describe_api_errors, make_download_fault
 from .checkpoints import Checkpoints
 from .common import Download, collect_entries, request_json
@@ -99,10 +99,10 @@ def _download_with_fallback(
 def _download_crystal_idx(downloader: Downloader, url: str) -> Iterator[Download]:
     with downloader.request(url) as reply:
         try:
-            stream = unpacked(Stream(reply.body), Limits())
+            stream = decompress_stream(PeekableStream(reply.body), Limits())
             document = Document("", stream, ReadOptions(), named=True)
             is_complete = crystal_idx.recognises(document) and document.text().endswith("\n")
-        except (*DAMAGE, ReadError):
+        except (*DAMAGE_ERRORS, ReadError):
             is_complete = False
         if not is_complete:
             problem = "the reply is not crystal.idx, or is cut short"
@@ -114,7 +114,7 @@ def _download_crystal_idx(downloader: Downloader, url: str) -> Iterator[Download
             named=True,
             stream=reply.body,
             may_be_truncated=not reply.has_end_marker,
-            nameless=True,
+            lacks_titles=True,
         )
 
 
@@ -141,7 +141,7 @@ def _fetch_entries(
     ids = _fetch_current_ids(downloader, api_url)
     batch_starts = range(0, len(ids), RCSB_BATCH_SIZE)
     batch_count = len(batch_starts)
-    unserved = {one_spelling(pdb_id): pdb_id for pdb_id in ids}
+    unserved = {normalise_pdb_id(pdb_id): pdb_id for pdb_id in ids}
     progress(0, batch_count)
     for batch_number, start in enumerate(batch_starts, 1):
         batch_ids = ids[start : start + RCSB_BATCH_SIZE]
@@ -160,7 +160,7 @@ def _fetch_entries(
                 raise FetchError(Fault(error.fault.cause, detail)) from None
             checkpoints.save(request, entries)
         for entry in entries:
-            unserved.pop(one_spelling(str(entry["name"])), None)
+            unserved.pop(normalise_pdb_id(str(entry["name"])), None)
             yield entry
         progress(batch_number, batch_count)
     if unserved:
@@ -168,7 +168,7 @@ def _fetch_entries(
             "%s lists but did not serve %s, such as %r. The collection will be incomplete, so "
             "fetch again later.",
             remove_login(api_url),
-            counted(len(unserved), "entry", "entries"),
+            format_count(len(unserved), "entry", "entries"),
             next(iter(unserved.values()))[:20],
         )
 
@@ -178,7 +178,7 @@ def _fetch_current_ids(downloader: Downloader, api_url: str) -> list[str]:
     ids = request_json(downloader, f"{api_url}/rest/v1/holdings/current/entry_ids")
     if not isinstance(ids, list) or not all(isinstance(pdb_id, str) for pdb_id in ids):
         raise FetchError(make_download_fault(api_url, "the holdings are not a list of ids"))
-    distinct = {one_spelling(pdb_id): pdb_id for pdb_id in ids}
+    distinct = {normalise_pdb_id(pdb_id): pdb_id for pdb_id in ids}
     return [distinct[key] for key in sorted(distinct)]
 
 
@@ -208,7 +208,7 @@ def _convert_entry(entry: dict[str, Any]) -> dict[str, Any]:
     metadata = {
         "z": cell.get("Z_PDB"),
         "title": (entry.get("struct") or {}).get("title"),
-        "uniprot": uniprot_text(_find_uniprot_accessions(entry)),
+        "uniprot": format_accessions(_find_uniprot_accessions(entry)),
         "database": "PDB",
     }
     if None in parameters.values():

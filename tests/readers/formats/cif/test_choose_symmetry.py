@@ -1,6 +1,6 @@
 import pytest
 
-from cellindex.crystal.composition import composition
+from cellindex.crystal.composition import parse_composition
 from cellindex.errors import Cause
 from cellindex.readers.formats.cif.reader import read_cif_text
 
@@ -61,7 +61,7 @@ def test_cell_and_sites_decide_the_centring_if_the_only_operator_is_the_identity
     record, warnings = read_block(symbol, items, cell)
 
     assert record.centring == centring
-    assert composition(record.formula) == composition(formula)
+    assert parse_composition(record.formula) == parse_composition(formula)
     assert warnings == [Cause.CENTRINGS_DISAGREE]
 
 

@@ -1,7 +1,7 @@
 import pytest
 
 from cellindex.readers.options import ReadOptions
-from cellindex.readers.read_cells import _items
+from cellindex.readers.read_cells import read_items
 from cellindex.readers.records import Record
 from cellindex.readers.sources.walk import walk
 
@@ -13,7 +13,7 @@ def read(tmp_path):
     def read_file(name, text):
         (tmp_path / name).write_text(text)
         options = ReadOptions()
-        items = [item for _, item in _items(walk([tmp_path], options.limits), options)]
+        items = [item for _, item in read_items(walk([tmp_path], options.limits), options)]
         records = [item for item in items if isinstance(item, Record)]
         faults = [item.fault for item in items if not isinstance(item, Record)]
         return records, faults

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellindex.readers.formats.computation.espresso_ibrav import build_ibrav_vectors
-from cellindex.readers.record_builder import cell_of_vectors
+from cellindex.readers.record_builder import compute_cell_parameters
 
 EDGES = {"a": 3, "b": 4, "c": 5}
 CONVENTIONAL_VOLUME = 60
@@ -38,4 +38,4 @@ def test_vectors_span_a_right_handed_primitive_cell(ibrav):
 def test_each_cosine_sets_its_own_angle(ibrav, angles):
     vectors = build_ibrav_vectors(ibrav, EDGES | COSINES)
 
-    assert cell_of_vectors(vectors)[3:] == pytest.approx(angles)
+    assert compute_cell_parameters(vectors)[3:] == pytest.approx(angles)

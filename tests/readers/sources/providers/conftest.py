@@ -1,6 +1,6 @@
 import pytest
 
-from benchmarks.rcsb_standin import Deposit, standing_in
+from benchmarks.rcsb_standin import Deposit, run_stand_in
 from cellindex.readers.sources.providers import pdb
 
 
@@ -13,6 +13,6 @@ def api(server, monkeypatch, tmp_path):
         Deposit(f"{n}ABC", (10 * n, 20, 30, 90, 90, 90), "P 1", ("P69905", "P00698"), "T", z=4)
         for n in (1, 2, 3)
     ]
-    with standing_in(deposits) as api:
+    with run_stand_in(deposits) as api:
         monkeypatch.setattr(pdb, "RCSB_URL", api.url)
         yield api

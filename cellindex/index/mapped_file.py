@@ -1,3 +1,0 @@
-"""Alias."""
-
-from .stored_segment import DamagedIndexError as DamagedIndexError  # ALIAS
