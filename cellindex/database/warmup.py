@@ -1,5 +1,6 @@
 """Small jobs that load or compile the Numba kernels before a user has to wait for them."""
 
+from ..lattice.jit import use_compiled_kernels
 from ..readers.sources.source import Source
 from .core import Database, scratch_database
 
@@ -33,10 +34,11 @@ def _warm_structure_kernels(scratch: Database) -> None:
 
 
 def _warm_service_kernels() -> None:
-    """Call every kernel that a request to the service can reach."""
+    """Switch to machine code, and call every kernel that a request to the service can reach."""
     from ..analysis.bravais import bravais
     from ..analysis.comparison import compare
 
+    use_compiled_kernels()
     with scratch_database() as scratch:
         two_cubes = _make_source("cubes.txt", "5 5 5 90 90 90\n" * 2)
         scratch.ingest(two_cubes, _make_source("plane.txt", "5 6 100\n"))

@@ -1,6 +1,7 @@
 """3×3 linear algebra on tuples, which Numba keeps in registers.
 
-Integer vectors and matrices are stored as floats, which represent them exactly.
+Integer vectors and matrices are stored as floats, which represent them exactly. Values from arrays
+are converted with `float`, because plain Python is much slower with NumPy scalars.
 """
 
 import math
@@ -28,7 +29,7 @@ IDENTITY: Matrix = (E1, E2, E3)
 @helper
 def get_vector(rows: Floats, i: int) -> Vector:
     """Return row i of an (N, 3) array as a tuple."""
-    return rows[i, 0], rows[i, 1], rows[i, 2]
+    return float(rows[i, 0]), float(rows[i, 1]), float(rows[i, 2])
 
 
 @helper
@@ -40,7 +41,7 @@ def set_vector(rows: Floats, i: int, v: Vector) -> None:
 @helper
 def get_metric(rows: Floats, i: int) -> Metric:
     """Return row i of an (N, 6) array of metrics or cells as a tuple."""
-    return rows[i, 0], rows[i, 1], rows[i, 2], rows[i, 3], rows[i, 4], rows[i, 5]
+    return (*get_vector(rows, i), float(rows[i, 3]), float(rows[i, 4]), float(rows[i, 5]))
 
 
 @helper
@@ -54,9 +55,9 @@ def set_metric(rows: Floats, i: int, s: Metric) -> None:
 def get_matrix(rows: Floats, i: int) -> Matrix:
     """Return matrix i of an (N, 3, 3) array as a tuple of rows."""
     return (
-        (rows[i, 0, 0], rows[i, 0, 1], rows[i, 0, 2]),
-        (rows[i, 1, 0], rows[i, 1, 1], rows[i, 1, 2]),
-        (rows[i, 2, 0], rows[i, 2, 1], rows[i, 2, 2]),
+        (float(rows[i, 0, 0]), float(rows[i, 0, 1]), float(rows[i, 0, 2])),
+        (float(rows[i, 1, 0]), float(rows[i, 1, 1]), float(rows[i, 1, 2])),
+        (float(rows[i, 2, 0]), float(rows[i, 2, 1]), float(rows[i, 2, 2])),
     )
 
 

@@ -1,206 +1,203 @@
-"""How Numba is used: cached kernels that release the GIL, built from helpers that it inlines.
+"""Kernels: numerical functions that run as plain Python until it pays to compile them.
 
-Numba's internals are used only here, and only for speed. Each has a fallback that gives the same answers.
+Compiling a kernel takes seconds, and even loading Numba takes longer than a small job. So a kernel
+starts as plain Python, and switches to machine code for good once its plain calls have taken as
+long as the switch would. No job then takes more than about twice as long as it has to.
+
+A plain call that runs past that time is undone and repeated in machine code. So is a call that
+raises an error where machine code would continue with an infinity or a NaN.
 """
 
 import inspect
-import logging
-import os
-import re
-import zlib
+import math
+import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
-from functools import cache
-from pathlib import Path
+from contextlib import suppress
+from functools import cached_property, update_wrapper, wraps
+from time import perf_counter
 from typing import Any, TypeVar, cast
 
-import numba
-from numba.extending import register_jitable
+import numpy as np
 
-from ..defaults import user_cache_folder
+from .kernel_cache import is_cached
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-_LATTICE = Path(__file__).parent
-#: Callers own every buffer, so kernels need no allocator and no reference counts. C never calls them.
-_PRIVATE_OPTIONS = {"_nrt": False, "no_cfunc_wrapper": True}
-
-CACHE_REMEDY = "set NUMBA_CACHE_DIR to a folder that you can write"
-_COMPILING = "Compiling the numerical kernels that this needs, and keeping them. 'cellindex warm' compiles them all."
-_COMPILING_IN_VAIN = (
-    f"Compiling the numerical kernels. No cache can be written, so every run does this: {CACHE_REMEDY}, "
-    "or have the owner of the installation run 'cellindex warm'."
-)
-
-_log = logging.getLogger("cellindex")
-#: The folder that has the machine code of each kernel in use. None if it is only in memory.
-_kept_in: dict[Callable[..., Any], str | None] = {}
+#: Seconds that it takes to import Numba and load saved machine code.
+_LOAD_SECONDS = 0.25
+#: Seconds that it takes to start the compiler, and to compile one byte of a kernel's bytecode.
+_COMPILE_SECONDS = 0.5
+_COMPILE_SECONDS_PER_BYTE = 2.5e-4
+#: A call that would take this many seconds in plain Python is part of a large job.
+_LARGE_JOB_SECONDS = 15.0
+#: A plain call copies its arrays so that it can be undone. A call with more bytes is compiled.
+_MAX_COPIED_BYTES = 100_000_000
 
 
-@cache
-def _options() -> dict[str, Any]:
-    """The options of every compilation, with those private ones that this Numba knows."""
-    options: dict[str, Any] = {"error_model": "numpy"}
-    with suppress(ImportError):
-        from numba.core.cpu import CPUTargetOptions
-
-        options |= {
-            name: value
-            for name, value in _PRIVATE_OPTIONS.items()
-            if hasattr(CPUTargetOptions, name)
-        }
-    return options
+class _OutOfTimeError(Exception):
+    """A plain call has used up its time."""
 
 
-@cache
-def _checksum(folder: Path) -> int:
-    """Return a checksum of all of `lattice`, and of the files in `folder` that use this module."""
-    if folder.is_relative_to(_LATTICE):
-        return zlib.crc32(b"".join(path.read_bytes() for path in sorted(_LATTICE.rglob("*.py"))))
-    sources = [path.read_bytes() for path in sorted(folder.glob("*.py"))]
-    compiled = [source for source in sources if re.search(rb"\bjit\b", source)]
-    return zlib.crc32(b"".join(compiled), _checksum(_LATTICE))
+class _Deadline(threading.local):
+    """The time at which this thread's plain call must stop."""
+
+    time = math.inf
 
 
-def _cache_folder(function: Callable[..., Any]) -> str:
-    """A folder named after all the sources that a kernel can be built from.
+_deadline = _Deadline()
+_lock = threading.Lock()
+_kernels: list["Kernel"] = []
+#: The source of each helper, by the function that kernels call.
+_helpers: dict[Callable[..., Any], Callable[..., Any]] = {}
+_registered_helpers: set[Callable[..., Any]] = set()
+_always_compile = threading.Event()
 
-    Numba notices a change only in a kernel's own file, not in the files of its helpers.
+
+def use_compiled_kernels() -> None:
+    """Run every kernel as machine code from now on. Call this before a clearly large job."""
+    _always_compile.set()
+
+
+def _find_writable_arrays(values: tuple[Any, ...]) -> Iterator[Any]:
+    for value in values:
+        if isinstance(value, tuple):
+            yield from _find_writable_arrays(value)
+        elif isinstance(value, np.ndarray) and value.flags.writeable:
+            yield value
+
+
+def _to_builtin(value: Any) -> Any:
+    """Convert NumPy scalars in a kernel's result to the types that Numba would return."""
+    if type(value) is tuple:
+        return tuple(map(_to_builtin, value))
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def _find_called_functions(function: Callable[..., Any], found: set[Any]) -> set[Any]:
+    """Add a function, and every helper that it can reach, to `found`."""
+    found.add(function)
+    for name in function.__code__.co_names:
+        called = function.__globals__.get(name)
+        if inspect.isfunction(called) and called in _helpers and _helpers[called] not in found:
+            _find_called_functions(_helpers[called], found)
+    return found
+
+
+class Kernel:
+    """A function that switches from plain Python to machine code. Any thread may call it.
+
+    Attributes:
+        compiled: The Numba function, or None before the switch.
+        plain_seconds: The time that plain calls have taken.
     """
-    checksum = _checksum(Path(inspect.getfile(function)).parent)
-    return str(
-        Path(os.environ.get("NUMBA_CACHE_DIR") or _LATTICE / "__pycache__")
-        / f"kernels-{checksum:08x}"
-    )
 
+    def __init__(self, function: Callable[..., Any], estimate: Callable[[Any], float]) -> None:
+        update_wrapper(self, function)
+        self.compiled: Callable[..., Any] | None = None
+        self.plain_seconds = 0.0
+        self._function = function
+        self._estimate_seconds = estimate
+        _kernels.append(self)
 
-@contextmanager
-def _caching_in(folder: str) -> Iterator[None]:
-    configured, numba.config.CACHE_DIR = numba.config.CACHE_DIR, folder
-    try:
-        yield
-    finally:
-        numba.config.CACHE_DIR = configured
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        """Call the kernel in whichever way is quicker."""
+        if self.compiled is None:
+            with suppress(_OutOfTimeError, ArithmeticError, ValueError):
+                return self._call_plain(self._signature.bind(*arguments, **keywords).args)
+        return (self.compiled or self._switch())(*arguments, **keywords)
 
+    @cached_property
+    def _signature(self) -> inspect.Signature:
+        return inspect.signature(self._function)
 
-def _folders(folder: str) -> Iterator[str]:
-    """The installation's folder, which may be read-only, and then the user's own."""
-    yield folder
-    yield str(user_cache_folder() / Path(folder).name)
+    @cached_property
+    def _compile_seconds(self) -> float:
+        """The time that compiling would take, or 0 if the machine code is saved."""
+        if is_cached(self._function):
+            return 0.0
+        size = sum(len(f.__code__.co_code) for f in _find_called_functions(self._function, set()))
+        return _COMPILE_SECONDS + _COMPILE_SECONDS_PER_BYTE * size
 
+    def _get_seconds_left(self) -> float:
+        """Return how much longer this kernel may run as plain Python."""
+        if _always_compile.is_set():
+            return -math.inf
+        if self._compile_seconds:
+            return self._compile_seconds - self.plain_seconds
+        if any(other.compiled for other in _kernels):  # Numba is already loaded.
+            return -math.inf
+        return _LOAD_SECONDS - sum(other.plain_seconds for other in _kernels)
 
-def _can_write(folder: str) -> bool:
-    """By trying: on Windows `os.access` always says yes, and `tempfile` then retries without end."""
-    probe = Path(folder) / f"probe-{os.urandom(8).hex()}"
-    try:
-        probe.parent.mkdir(parents=True, exist_ok=True)
-        probe.touch()
-        probe.unlink()
-    except OSError:
-        return False
-    return True
+    def _call_plain(self, arguments: tuple[Any, ...]) -> Any:
+        """Call the function as plain Python. If it raises an error, the arrays are restored."""
+        estimate = self._estimate_seconds(arguments)
+        if estimate > _LARGE_JOB_SECONDS:
+            use_compiled_kernels()
+        seconds_left = self._get_seconds_left()
+        arrays = list(_find_writable_arrays(arguments))
+        is_too_large = sum(array.nbytes for array in arrays) > _MAX_COPIED_BYTES
+        if is_too_large or estimate > seconds_left:
+            raise _OutOfTimeError
+        start = perf_counter()
+        copies = [array.copy() for array in arrays]
+        _deadline.time = start + seconds_left
+        try:
+            with np.errstate(all="ignore"):
+                return _to_builtin(self._function(*arguments))
+        except Exception:
+            for array, copy in zip(arrays, copies, strict=True):
+                if array.tobytes() != copy.tobytes():  # Other threads may be reading the inputs.
+                    array[...] = copy
+            raise
+        finally:
+            _deadline.time = math.inf
+            self.plain_seconds += perf_counter() - start
 
+    def _switch(self) -> Callable[..., Any]:
+        from . import compiler
 
-@cache
-def _say_once(message: str) -> None:
-    _log.info(message)
-
-
-@cache
-def _quick_cache_type() -> Any:
-    from numba.core.caching import CompileResultCacheImpl, FunctionCache, UserProvidedCacheLocator
-
-    class FixedLocator(UserProvidedCacheLocator):  # type: ignore[misc]
-        """Numba's own passes over a folder that it cannot write, with all the kernels that are in it."""
-
-        @classmethod
-        def from_function(cls, function: Callable[..., Any], file: str) -> Any:
-            return cls(function, file)
-
-        def ensure_cache_path(self) -> None:
-            Path(self.get_cache_path()).mkdir(parents=True, exist_ok=True)
-
-    class FixedPlace(CompileResultCacheImpl):  # type: ignore[misc]
-        _locator_classes = (FixedLocator,)
-
-    class FolderCache(FunctionCache):  # type: ignore[misc]
-        _impl_class = FixedPlace
-
-    class QuickCache(FolderCache):
-        """Loads a compiled kernel without first importing the whole compiler, which takes most of a second."""
-
-        def __init__(self, function: Callable[..., Any], folder: str) -> None:
-            with _caching_in(folder):
-                super().__init__(function)
-            self._function, self._folder = function, folder
-
-        def _places(self) -> Iterator[Any]:
-            for folder in _folders(self._folder):
-                with _caching_in(folder):
-                    place = FolderCache(self._function)
-                yield place
-
-        def _writable(self) -> Any:
-            return next((place for place in self._places() if _can_write(place.cache_path)), None)
-
-        def load_overload(self, *arguments: Any, **keywords: Any) -> Any:
-            # Numba's own way comes second, and gets the compiler ready.
-            for way in ("_load_overload", "load_overload"):
-                for place in self._places():
-                    with suppress(Exception):  # A damaged file: compile afresh.
-                        if (compiled := getattr(place, way)(*arguments, **keywords)) is not None:
-                            _kept_in[self._function] = place.cache_path
-                            return compiled
-            _say_once(_COMPILING if self._writable() else _COMPILING_IN_VAIN)
-            return None
-
-        def save_overload(self, *arguments: Any, **keywords: Any) -> None:
-            _kept_in[self._function] = None
-            try:
-                if place := self._writable():
-                    place.save_overload(*arguments, **keywords)
-                    _kept_in[self._function] = place.cache_path
-            except Exception as error:  # A full disk or a damaged cache costs time, not the result.
-                _say_once(f"The compiled kernels could not be saved ({error}): {CACHE_REMEDY}.")
-
-    return QuickCache
-
-
-def _with_quick_cache(function: Callable[..., Any], folder: str) -> Any:
-    dispatcher = numba.njit(nogil=True, **_options())(function)
-    if not hasattr(dispatcher, "_cache"):
-        return None
-    dispatcher._cache = _quick_cache_type()(function, folder)
-    return dispatcher
-
-
-def _with_public_cache(function: Callable[..., Any], folder: str) -> Any:
-    """Only if Numba does take our folder. In its own, a kernel would outlive a change to its helpers."""
-    with _caching_in(folder):
-        dispatcher = numba.njit(nogil=True, cache=True, **_options())(function)
-    if not Path(dispatcher.stats.cache_path).is_relative_to(folder):
-        return None
-    _kept_in[function] = dispatcher.stats.cache_path
-    return dispatcher
-
-
-def cache_folders() -> list[str | None]:
-    """For each kernel in use, the folder under which it is kept, or None if it could not be saved."""
-    return [folder and str(Path(folder).parents[1]) for folder in _kept_in.values()]
-
-
-def helper(function: Function) -> Function:
-    """Mark a plain function that kernels may call: those of its own folder or, from `lattice`, any."""
-    return cast(Function, register_jitable(forceinline=True, **_options())(function))
+        with _lock:
+            for called in _helpers.copy().keys() - _registered_helpers:
+                compiler.register_helper(called, _helpers[called])
+                _registered_helpers.add(called)
+            if self.compiled is None:
+                self.compiled = compiler.compile_kernel(self._function)
+            return self.compiled
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function on its first call, and keep the machine code on disk if that can be done."""
-    folder = _cache_folder(function)
-    for cached in (_with_quick_cache, _with_public_cache):
-        # RuntimeError means that no folder is writable. The others mean a Numba whose internals differ.
-        with suppress(RuntimeError, ImportError, AttributeError, TypeError):
-            if (dispatcher := cached(function, folder)) is not None:
-                return cast(Function, dispatcher)
-    _kept_in[function] = None
-    return cast(Function, numba.njit(nogil=True, **_options())(function))
+    """Mark a function that Python calls, and that Numba compiles when that saves time.
+
+    A kernel allocates no arrays, and calls only helpers.
+    """
+    return cast(Function, Kernel(function, lambda _: 0.0))
+
+
+def batch_kernel(rows: str, seconds_per_row: float) -> Callable[[Function], Function]:
+    """Mark a kernel whose time can be estimated, so that a large call is compiled at once.
+
+    Args:
+        rows: The name of the parameter whose length is the number of rows.
+        seconds_per_row: A low estimate of the time that one row takes in plain Python.
+    """
+
+    def decorate(function: Function) -> Function:
+        position = function.__code__.co_varnames.index(rows)
+        return cast(Function, Kernel(function, lambda args: seconds_per_row * len(args[position])))
+
+    return decorate
+
+
+def helper(function: Function) -> Function:
+    """Mark a function that is inlined into kernels: those of its folder, or any if in `lattice`."""
+
+    @wraps(function)
+    def check_time_and_call(*arguments: Any, **keywords: Any) -> Any:
+        if perf_counter() > _deadline.time:
+            raise _OutOfTimeError
+        return function(*arguments, **keywords)
+
+    # Every long computation calls a helper with a loop, so the other helpers are spared the check.
+    called = check_time_and_call if "range" in function.__code__.co_names else function
+    _helpers[called] = function
+    return cast(Function, called)

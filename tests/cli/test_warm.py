@@ -4,28 +4,28 @@ import json
 import subprocess
 import sys
 
-from cellindex.lattice import jit
+from cellindex.lattice import compiler
 
 from ..support import EXAMPLES
 
 #: This script runs in its own process, because other tests compile kernels too. Its last line of
 #: output gives the number of compiled signatures of each kernel, after `warm` and after real use.
 PROBE = """
-import importlib, json, pathlib, sys
-from numba.core.dispatcher import Dispatcher
+import importlib, json, pathlib, re, sys
 import cellindex
 from cellindex.cli.app import run
+from cellindex.lattice import jit
 
 def count_signatures():
     package = pathlib.Path(cellindex.__file__).parent
-    counts = {}
     for path in package.rglob("*.py"):
-        if "@kernel" in path.read_text(encoding="utf-8"):
+        if re.search("^@(batch_)?kernel", path.read_text(encoding="utf-8"), re.MULTILINE):
             module_name = ".".join(path.relative_to(package.parent).with_suffix("").parts)
-            for value in vars(importlib.import_module(module_name)).values():
-                if isinstance(value, Dispatcher):
-                    counts[f"{value.__module__}.{value.__name__}"] = len(value.signatures)
-    return counts
+            importlib.import_module(module_name)
+    return {
+        f"{kernel.__module__}.{kernel.__name__}": len(getattr(kernel.compiled, "signatures", ()))
+        for kernel in jit._kernels
+    }
 
 assert run(["warm"]) == 0
 after_warm = count_signatures()
@@ -72,7 +72,7 @@ def test_warm_compiles_every_kernel_signature_that_is_used(tmp_path):
 
 
 def test_warm_fails_if_a_kernel_cannot_be_saved(cli, monkeypatch):
-    monkeypatch.setattr(jit, "cache_folders", lambda: ["somewhere", None])
+    monkeypatch.setattr(compiler, "list_saved_folders", lambda: ["somewhere", None])
 
     result = cli("warm")
 

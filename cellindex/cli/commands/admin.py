@@ -72,14 +72,15 @@ def warm(*, output_format: options.OutputFormat = Format.table) -> None:
     Example: cellindex warm
     """
     from ...database.warmup import compile_all
-    from ...lattice import jit
+    from ...lattice import compiler
+    from ...lattice.kernel_cache import CACHE_REMEDY
 
     compile_all()
-    kernel_folders = jit.cache_folders()
+    kernel_folders = compiler.list_saved_folders()
     kernel_count = len(kernel_folders)
     if unsaved_count := kernel_folders.count(None):
         raise CellIndexError(
-            f"{unsaved_count} of {kernel_count} kernels could not be saved: {jit.CACHE_REMEDY}"
+            f"{unsaved_count} of {kernel_count} kernels could not be saved: {CACHE_REMEDY}"
         )
     folders = sorted({str(folder) for folder in kernel_folders})
     if output_format is Format.table:

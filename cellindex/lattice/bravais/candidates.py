@@ -42,7 +42,7 @@ from ..algebra import (
 from ..arrays import Floats, Integers
 from ..distance.hencky import compute_stretch_between, sum_squared_logs, sum_squares
 from ..distance.strain import SLACK
-from ..jit import helper, kernel
+from ..jit import batch_kernel, helper
 from ..reduction.minkowski import MAX_STEPS, compute_epsilon, reduce_minkowski
 from ..reduction.selling import reduce_selling
 from . import tables
@@ -264,7 +264,7 @@ def _start_queue(s: Metric, planar: bool, limit: float, seeds: _Seeds, queue: Ca
     return length
 
 
-@kernel
+@batch_kernel(rows="metrics", seconds_per_row=1e-3)
 def _search_rows(
     metrics: Floats,
     planar: bool,

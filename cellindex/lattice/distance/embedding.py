@@ -13,7 +13,7 @@ import numpy as np
 
 from ..algebra import Metric, determinant, get_metric, invert_metric
 from ..arrays import Floats, Singles
-from ..jit import helper, kernel
+from ..jit import batch_kernel, helper
 from ..reduction.minkowski import reduce_minkowski
 
 #: The length of a vector: 7 vonorms, 7 vonorms of the reciprocal lattice, the volume and a zero.
@@ -58,7 +58,7 @@ def _write_sorted_logs(s: Metric, planar: bool, out: Singles, row: int, start: i
         out[row, column] = value
 
 
-@kernel
+@batch_kernel(rows="metrics", seconds_per_row=5e-5)
 def _embed_rows(metrics: Floats, planar: bool, out: Singles) -> None:
     for i in range(len(metrics)):
         s = get_metric(metrics, i)

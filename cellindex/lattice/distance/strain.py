@@ -38,7 +38,7 @@ from ..algebra import (
     transform_metric,
 )
 from ..arrays import Floats, Integers
-from ..jit import helper, kernel
+from ..jit import batch_kernel, helper
 from .hencky import bound_deformation, compute_stretch, sum_squared_logs
 from .window import NO_WINDOWS, is_in_window
 
@@ -289,7 +289,7 @@ def find_least_strain(
         shape_limit = min(final_limit, shape_limit + _LIMIT_STEP)
 
 
-@kernel
+@batch_kernel(rows="i", seconds_per_row=5e-5)
 def _compute_strain_rows(
     first: Floats,
     i: Integers,

@@ -25,7 +25,7 @@ from ..algebra import (
 )
 from ..arrays import Flags, Floats
 from ..centring import get_primitive_basis
-from ..jit import helper, kernel
+from ..jit import batch_kernel, helper
 from ..metrics import to_metric
 from ..validation import FLATNESS_LIMIT, explain_failed_reduction
 from .minkowski import reduce_minkowski
@@ -88,7 +88,7 @@ def _is_possible_cell(cell: Metric, s: Metric) -> bool:
     return determinant(s) >= FLATNESS_LIMIT * s[0] * s[1] * s[2]
 
 
-@kernel
+@batch_kernel(rows="cells", seconds_per_row=5e-5)
 def _reduce_rows(
     cells: Floats,
     planar: bool,
