@@ -129,7 +129,8 @@ class Matcher:
         """Return the (N, 3, 3) transforms and (N, 3) shifts that superpose the compared pairs.
 
         Row n maps the fractional coordinates of structure `j[n]` to those of structure `i[n]`, in
-        their cells as written. `compare_pairs` is the result of comparing these pairs. The rows of pairs
+        their cells as written. `compare_pairs` is the result of comparing these pairs. The rows of
+        pairs
         that did not match are meaningless.
         """
         # The matcher gives x_A = (x_B − shift) @ basis in the reduced folded cells. A is structure
