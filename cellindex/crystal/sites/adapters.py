@@ -32,8 +32,12 @@ def _iterate_ase_sites(atoms: Any) -> Iterator[ListedSite]:
 
 def _iterate_pymatgen_sites(structure: Any) -> Iterator[ListedSite]:
     for site in structure.sites:
+        # A site without a label of its own gives its list of species as the label.
+        label = str(getattr(site, "label", site.species_string))
+        if label == site.species_string:
+            label = ""
         for species, occupancy in site.species.items():
-            yield ListedSite(species.symbol, site.frac_coords.tolist(), float(occupancy))
+            yield ListedSite(species.symbol, site.frac_coords.tolist(), float(occupancy), label)
 
 
 def _find_gemmi_operators(structure: Any, cell: Sequence[float]) -> list[str]:
@@ -50,7 +54,8 @@ def _find_gemmi_operators(structure: Any, cell: Sequence[float]) -> list[str]:
 
 def _extract_gemmi_sites(structure: Any, cell: Sequence[float]) -> Sites | Fault | None:
     sites = gather_sites(
-        ListedSite(site.element.name, site.fract.tolist(), site.occ) for site in structure.sites
+        ListedSite(site.element.name, site.fract.tolist(), site.occ, site.label)
+        for site in structure.sites
     )
     if not isinstance(sites, Sites):
         return sites

@@ -37,6 +37,8 @@ class Sites(NamedTuple):
     #: For sites that cellindex has already folded into their smallest cell, as in an export: the
     #: centring that describes the lattice of the atoms. None for other sites.
     folded: str | None = None
+    #: N site labels, such as `C12A`, with "" for a site that has no label. None if no site has one.
+    labels: Sequence[str] | None = None
 
 
 class ListedSite(NamedTuple):
@@ -46,6 +48,8 @@ class ListedSite(NamedTuple):
     element: str
     position: Sequence[float | None]
     occupancy: float | None = 1.0
+    #: The name that the source gives the site, such as `C12A`, or "" if it gives none.
+    label: str = ""
 
 
 def _describe_problem(site: ListedSite) -> str | None:
@@ -76,6 +80,7 @@ def gather_sites(listed: Iterable[ListedSite], expected: int | None = None) -> S
     elements: list[str] = []
     positions: list[Any] = []
     occupancies: list[float] = []
+    labels: list[str] = []
     count = 0
     for count, site in enumerate(listed, 1):
         if max(count, expected or 0) > MAX_SITES:
@@ -86,9 +91,12 @@ def gather_sites(listed: Iterable[ListedSite], expected: int | None = None) -> S
             elements.append(site.element)
             positions.extend(site.position)
             occupancies.append(site.occupancy)
+            labels.append(site.label)
     if count and expected is not None and count != expected:
         return Fault(Cause.SITES_IGNORED, f"{count:,} sites are listed, not {expected:,}")
-    return Sites(elements, positions, occupancies) if elements else None
+    if not elements:
+        return None
+    return Sites(elements, positions, occupancies, labels=labels if any(labels) else None)
 
 
 def _cross(u: Sequence[float], v: Sequence[float]) -> list[float]:
