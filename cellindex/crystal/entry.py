@@ -14,6 +14,10 @@ _PUBLIC_DATABASES = {
         "https://www.rcsb.org/structure/{}",
     ),
     "COD": (re.compile(r"[0-9]{7}"), "https://www.crystallography.net/cod/{}.html"),
+    "AMCSD": (
+        re.compile(r"[0-9]{7}"),
+        "https://www.rruff.net/AMS/result.php?key=_database_code_amcsd+{}&viewing=html",
+    ),
 }
 
 
@@ -56,7 +60,7 @@ class Entry:
 
     @property
     def url(self) -> str | None:
-        """The URL of the entry's page at the PDB or the COD, or None if it is from neither."""
+        """The URL of the entry's page at the PDB, the COD or the AMCSD, or else None."""
         database = str(self.metadata.get("database"))
         if database not in _PUBLIC_DATABASES:
             return None

@@ -29,7 +29,8 @@ class FetchMethods(IngestMethods):
         """Download a public database into a collection. If that fails, no entry is replaced.
 
         Args:
-            service: `pdb`, `cod` or `optimade`.
+            service: `minerals`, `pdb`, `cod` or `optimade`. The minerals are 5,266 reference cells
+                from the AMCSD, which are part of the package and need no network.
             url: The base URL of the OPTIMADE provider, or the URL of a mirror of the PDB or COD.
             collection: The collection for the entries. The default is the name of the service.
             api_url: A mirror of RCSB's data API. Without `url`, only this mirror is used. With

@@ -42,7 +42,8 @@ def get_display_name(entry: "Entry") -> str:
     file_name = get_file_name(entry)
     is_generic = _GENERIC_NAME.fullmatch(entry.name.strip("()_ ")) is not None
     is_named_after_file = entry.name in (file_name, file_name.partition(".")[0])
-    if is_generic and _has_own_file(entry) and not is_named_after_file:
+    is_public = bool(entry.metadata.get("database"))
+    if is_generic and _has_own_file(entry) and not (is_named_after_file or is_public):
         return f"{entry.name} ({file_name})"
     return entry.name
 
@@ -64,12 +65,16 @@ def describe_substance(entry: "Entry") -> str | None:
 
 
 def get_subtitle(entry: "Entry") -> str | None:
-    """Return the description of an entry's substance, or None if it only repeats the entry name."""
+    """Return what to show beside an entry's name: its substance, and any conditions.
+
+    The substance is left out if it only repeats the name.
+    """
     description = describe_substance(entry)
     name = entry.name.casefold()
     if description and description.casefold() in (name, name.rpartition(".")[0]):
-        return None
-    return description
+        description = None
+    conditions = " ".join(str(entry.metadata.get("conditions") or "").split())
+    return ", ".join(filter(None, (description, conditions))) or None
 
 
 def get_local_path(entry: "Entry") -> str | None:

@@ -19,6 +19,7 @@ _BATCHES_PER_LINE = 25
 class Provider(StrEnum):
     """The public databases that `fetch` can download."""
 
+    minerals = "minerals"
     pdb = "pdb"
     cod = "cod"
     optimade = "optimade"
@@ -55,7 +56,7 @@ def _show_progress() -> Iterator[tuple[Callable[[int], None] | None, Callable[[i
 
 def fetch(
     service: Annotated[
-        Provider, Argument(case_sensitive=False, help="The public database to download.")
+        Provider, Argument(case_sensitive=False, help="The public database to add.")
     ],
     provider_url: Annotated[
         str | None,
@@ -83,7 +84,7 @@ def fetch(
         str | None,
         Option(
             metavar="NAME",
-            help="The collection to store the entries in. Default: pdb, cod or optimade.",
+            help="The collection to store the entries in. Default: the service's name.",
         ),
     ] = None,
     timeout: Annotated[
@@ -109,13 +110,16 @@ def fetch(
     db: options.DatabaseAddress = None,
     output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Download the PDB, the COD or an OPTIMADE provider into the database.
+    """Add the reference minerals, the PDB, the COD or an OPTIMADE provider to the database.
+
+    The minerals need no network. They are 5,266 cells of minerals and simple inorganic phases, a
+    part of the American Mineralogist Crystal Structure Database (AMCSD).
 
     A failed or incomplete download leaves the stored entries unchanged. The PDB is downloaded with
     titles and UniProt accessions, which takes several hundred requests. If that download fails, run
     the same command again to resume it.
 
-    Example: cellindex fetch pdb
+    Example: cellindex fetch minerals
     """
     with (
         options.open_database(db, create=True) as database,

@@ -9,6 +9,7 @@ from ....text.escaping import remove_login
 from ..download import Downloader
 from .cod import download_cod
 from .common import Download
+from .minerals import load_minerals
 from .optimade import download_optimade
 from .pdb import download_pdb
 
@@ -21,7 +22,7 @@ def download_service(
     included: Sequence[str],
     batch_progress: Callable[[int, int], None] | None = None,
 ) -> AbstractContextManager[Download]:
-    """Return a context manager that downloads `pdb`, `cod` or `optimade` as one source.
+    """Return a context manager that provides `minerals`, `pdb`, `cod` or `optimade` as one source.
 
     `included` lists the COD options that are turned on, such as `include_errors`. The other
     arguments are described in `Database.fetch`. Raises InputError if an argument cannot be used.
@@ -34,13 +35,17 @@ def download_service(
     if included and service != "cod":
         keyword = included[0]
         raise InputError(f"{keyword} (--{keyword.replace('_', '-')}) is only for the COD")
+    if service == "minerals":
+        if url or api_url:
+            raise InputError("the minerals are part of cellindex, so 'fetch minerals' takes no URL")
+        return load_minerals()
     if service == "pdb":
         return download_pdb(downloader, url, api_url, batch_progress)
     if service == "cod":
         return download_cod(downloader, url, included)
     if service == "optimade":
         return download_optimade(downloader, url)
-    raise InputError(f"unknown service {service!r}: use pdb, cod or optimade")
+    raise InputError(f"unknown service {service!r}: use minerals, pdb, cod or optimade")
 
 
 def _is_http_url(url: str) -> bool:
