@@ -26,6 +26,12 @@ from ..errors import StoreError
 #: A connection of the sqlite3 or psycopg driver. Queries and bulk loads use it directly, because
 #: SQLAlchemy's result rows would take longer than the SQL itself.
 DriverConnection = Any
+#: The remedy for a database that does not exist yet.
+CREATION_HINT = "make one with 'cellindex ingest FILE' or 'cellindex fetch minerals'"
+
+
+class MissingDatabaseError(StoreError):
+    """A database whose file does not exist, or that has no tables."""
 
 
 class CompiledStatement(NamedTuple):

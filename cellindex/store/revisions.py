@@ -7,7 +7,7 @@ from sqlalchemy import Connection, column, inspect, select, table
 
 from ..errors import StoreError
 from . import schema
-from .backend import Backend
+from .backend import CREATION_HINT, Backend, MissingDatabaseError
 
 _ALEMBIC_VERSION = table("alembic_version", column("version_num"))
 
@@ -88,9 +88,7 @@ def create(backend: Backend) -> None:
 
 def empty_database_error(backend: Backend) -> StoreError:
     """Return the error for a database that has no tables."""
-    return StoreError(
-        f"{backend.label} holds no database yet: make one with 'cellindex ingest FILE'"
-    )
+    return MissingDatabaseError(f"{backend.label} holds no database yet: {CREATION_HINT}")
 
 
 def upgrade(backend: Backend) -> Upgrade:

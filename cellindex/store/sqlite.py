@@ -28,7 +28,7 @@ from sqlalchemy.dialects.sqlite import insert
 from sqlalchemy.exc import DBAPIError
 
 from ..errors import StoreError
-from .backend import Backend, DriverConnection
+from .backend import CREATION_HINT, Backend, DriverConnection, MissingDatabaseError
 
 #: Milliseconds that a reader waits for a checkpoint or a recovery.
 _READ_TIMEOUT = 120_000
@@ -226,9 +226,7 @@ class SQLite(Backend):
         if self.path.exists():
             return
         if create is None:
-            raise StoreError(
-                f"there is no database at {self.label}: make one with 'cellindex ingest FILE'"
-            )
+            raise MissingDatabaseError(f"there is no database at {self.label}: {CREATION_HINT}")
         draft = SQLite(self.path.with_name(f"{self.path.name}-new-{uuid.uuid4().hex[:8]}"))
         try:
             self.path.parent.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from sqlalchemy import Column, Table, bindparam, delete, func, insert, select, u
 
 from ..crystal.entry import FieldColumns
 from .reads import ReadTransaction, SourceRow, split_into_pages
-from .schema import changes, entries, removals, sources, state, structures
+from .schema import ATOM_COLUMNS, changes, entries, removals, sources, state, structures
 
 
 class WriteTransaction(ReadTransaction):
@@ -67,7 +67,7 @@ class WriteTransaction(ReadTransaction):
         """Insert entries, given as columns. Columns that `entries` does not have are ignored.
 
         An `id` is None for a new entry, or the id of an entry that this transaction has deleted.
-        A `structure` is None, or the bytes of the summary and of the sites.
+        A `structure` is None, or the values of the first `ATOM_COLUMNS`. The others stay null.
         """
         if not columns["id"]:
             return
@@ -84,7 +84,9 @@ class WriteTransaction(ReadTransaction):
         self._insert(entries, zip(*(columns[name] for name in names), strict=True), names)
         self._record_change(next(new_ids) - first_new_id)
         packed = zip(ids, columns["structure"], strict=True)
-        self._insert(structures, ((entry_id, *data) for entry_id, data in packed if data))
+        nulls = (None,) * len(ATOM_COLUMNS)
+        rows = ((entry_id, *data, *nulls[len(data) :]) for entry_id, data in packed if data)
+        self._insert(structures, rows)
 
     def update_entry(self, entry_id: int, values: dict[str, Any]) -> None:
         """Overwrite columns of one entry, without telling the index."""

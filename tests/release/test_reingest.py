@@ -66,7 +66,7 @@ def test_first_write_upgrades_sqlite_and_keeps_a_backup(released_address):
 
         database.ingest(EXAMPLES)
 
-        assert reader.info().schema == "0002"
+        assert reader.info().schema == "0003"
         assert list(reader.export())[: len(old_entries)] == old_entries
     (backup,) = Path(released_address).parent.glob("*.backup")
     assert sql(str(backup), "SELECT version_num FROM alembic_version") == [("0001",)]
@@ -84,7 +84,7 @@ def test_first_write_to_postgres_requires_an_explicit_upgrade(released_address):
         upgrade(released_address)
         database.ingest(EXAMPLES)
 
-        assert reader.info().schema == "0002"
+        assert reader.info().schema == "0003"
         assert list(reader.export())[: len(old_entries)] == old_entries
 
 
