@@ -3,7 +3,7 @@
 import math
 import re
 from collections import defaultdict
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import NamedTuple
@@ -34,9 +34,14 @@ _TOKEN = re.compile(
     r"|(?P<separator>[,;·*])"
     r"|(?P<other>\S)"
 )
-#: A formula of only symbols and whole counts. Most formulae are, and need no `normalise_formula`.
-_SIMPLE_FORMULA = re.compile(r"(?:[A-Z][a-z]?(?:[1-9][0-9]{0,8})? ?)+")
-_SIMPLE_TERM = re.compile(r"([A-Z][a-z]?)([0-9]*)")
+#: A formula of only symbols and counts. Most formulae are, and need no `normalise_formula`. A full
+#: stop must be certain to be a decimal point, which it is not in `CuSO4.5H2O`. So either it follows
+#: a zero, or every term is followed by a space.
+_SIMPLE_FORMULA = re.compile(
+    r"(?:[A-Z][a-z]?+(?:[1-9][0-9]{0,8}+|0\.0{0,8}+[1-9][0-9]*+)?+ ?+)++"
+    r"|(?:[A-Z][a-z]?+(?:[1-9][0-9]{0,8}+(?:\.[0-9]++)?+|0\.0{0,8}+[1-9][0-9]*+)?+(?: |$))++"
+)
+_SIMPLE_TERM = re.compile(r"([A-Z][a-z]?)([0-9.]*)")
 #: Ac can also mean acetate or acetyl, and Cn and Cm can mean carbon with a variable count.
 _UNAMBIGUOUS_ELEMENTS = ELEMENTS - {"Ac", "Cn", "Cm"}
 #: The text inside a pair of brackets that contains no other brackets.
@@ -178,23 +183,21 @@ def _replace_unknown_group(match: re.Match[str]) -> str:
     return PLACEHOLDER if re.search("[A-Za-z]", group) else group
 
 
-def _parse_simple_formula(formula: str) -> _ParsedFormula | None:
-    if not _SIMPLE_FORMULA.fullmatch(formula):
+def _count_simple_formula(formula: str) -> dict[str, float] | None:
+    if len(formula) > _MAX_LENGTH or not _SIMPLE_FORMULA.fullmatch(formula):
         return None
     counts: dict[str, float] = {}
     for symbol, count in _SIMPLE_TERM.findall(formula):
         counts[symbol] = counts.get(symbol, 0.0) + float(count or 1)
-    if counts.keys() <= _UNAMBIGUOUS_ELEMENTS:
-        return _ParsedFormula(counts, amounts_known=True)
-    return None
+    return counts if _UNAMBIGUOUS_ELEMENTS.issuperset(counts) else None
 
 
 def _parse_formula(formula: str) -> _ParsedFormula | None:
     """Parse a formula in any supported notation, or return None if the text is not a formula."""
     if len(formula) > _MAX_LENGTH:
         return None
-    if parsed := _parse_simple_formula(formula):
-        return parsed
+    if counts := _count_simple_formula(formula):
+        return _ParsedFormula(counts, amounts_known=True)
     text = _SOLVENT.sub(PLACEHOLDER, normalise_formula(formula))
     parsed = _parse_tokens(_INNERMOST_GROUP.sub(_replace_unknown_group, text))
     if parsed is None or (parsed.is_definite and "n" not in text):
@@ -214,14 +217,16 @@ def count_atoms(formula: str) -> dict[str, float] | None:
     return parsed.counts if parsed and parsed.is_definite else None
 
 
+def _to_composition(counts: Mapping[str, float]) -> Composition:
+    total = sum(counts.values())
+    return tuple((symbol, counts[symbol] / total) for symbol in sorted(counts))
+
+
 @lru_cache(maxsize=_CACHE_SIZE)
 def parse_composition(formula: str) -> Composition | None:
     """Return the atomic fraction of each element in a formula, or None if they cannot be known."""
     counts = count_atoms(formula)
-    if counts is None:
-        return None
-    total = sum(counts.values())
-    return tuple((symbol, counts[symbol] / total) for symbol in sorted(counts))
+    return None if counts is None else _to_composition(counts)
 
 
 def is_same_composition(first: Composition, second: Composition) -> bool:
@@ -236,6 +241,30 @@ def is_same_composition(first: Composition, second: Composition) -> bool:
         if symbol != other_symbol or abs(fraction - other_fraction) > allowed_difference:
             return False
     return True
+
+
+def make_composition_test(wanted: Composition) -> Callable[[str], bool | None]:
+    """Return a function that tells whether a formula has a composition, for use on many formulae.
+
+    The function returns None if the formula leaves the answer open. It has no cache, because
+    filling a cache costs more than the test when most formulae are different.
+    """
+    elements = dict(wanted).keys()
+    first_element, first_fraction = wanted[0]
+
+    def has_composition(formula: str) -> bool | None:
+        counts = _count_simple_formula(formula) or count_atoms(formula)
+        if counts is None:
+            return None if find_formula_elements(formula).known <= elements else False
+        if counts.keys() != elements:
+            return False
+        # One fraction rules out nearly every other composition.
+        fraction = counts[first_element] / sum(counts.values())
+        if abs(fraction - first_fraction) > 2 * COMPOSITION_TOLERANCE * first_fraction:
+            return False
+        return is_same_composition(wanted, _to_composition(counts))
+
+    return has_composition
 
 
 def format_hill_formula(atoms: Mapping[str, float]) -> str | None:

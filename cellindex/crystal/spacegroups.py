@@ -63,6 +63,9 @@ _BRAVAIS_SYMBOL = re.compile(
 _ORIGIN_CHOICE = re.compile(
     r"(?:: ?|(?:origin|choice|setting)[ :=#]*|(?<![a-z])o ?|(?<=[a-z ])\()([12])(?![0-9/,])"
 )
+#: The ways to write an overbar: `3̄` and `3bar`, or `bar3` and LaTeX's `\bar{3}`.
+_OVERBAR_AFTER_DIGIT = re.compile(r"-?([1346])[ _-]?(?:bar|[\u0304\u0305])")
+_OVERBAR_BEFORE_DIGIT = re.compile(r"\\?(?:bar|overline)|[\u0304\u0305]")
 #: A space-group number, such as `14`, `no. 14`, `14.0`, `166:h` or `227:2`.
 _GROUP_NUMBER = re.compile(r"(?:no\.? ?|#)?([0-9]{1,3})(?:\.0*)?(?: ?:? ?[hr]|:[12])?")
 #: For each pair of enantiomorphic space groups, the higher number and the lower number. Only a
@@ -157,17 +160,18 @@ def get_standard_symbol(number: int) -> str | None:
 def _normalise_symbol(symbol: str) -> tuple[str, str]:
     """Return the full and the compact form of a space-group symbol or number.
 
-    The full form is in lower case and has no overbars or subscript markup. The compact form also
-    has no spaces and no note on the setting. `P 2(1)/c (No. 14)` gives `p 21/c (no. 14)` and
-    `p21/c`.
+    The full form is in lower case, has a minus sign for each overbar, and has no subscript markup.
+    The compact form also has no spaces and no note on the setting. `P 2(1)/c (No. 14)` gives
+    `p 21/c (no. 14)` and `p21/c`.
     """
     full = normalise_characters(symbol[:200]).lower()
-    full = re.sub(r"\\(?:bar|overline)|[\u0304\u0305$]", "", full).strip("'\" ")
+    full = _OVERBAR_AFTER_DIGIT.sub(r"-\1", full.replace("$", ""))
+    full = _OVERBAR_BEFORE_DIGIT.sub("-", full).strip("'\" ")
     if number := _GROUP_NUMBER.fullmatch(full):
         full = (get_standard_symbol(int(number[1])) or "").lower()
     full = re.sub(r"(?<=[2346])\(([1-5])\)|</?sub>", r"\1", full)
     without_notes = re.split(r"[(:\[,#]|origin|setting|no\.", full)[0]
-    compact = re.sub(r"[\s_~'{})]", "", without_notes).replace("bar", "")
+    compact = re.sub(r"[\s_~'{})]", "", without_notes)
     return full, compact
 
 
@@ -255,6 +259,38 @@ def identify_group_or_enantiomorph(symbol: str | None) -> str | None:
     if key.isdecimal():
         return str(_ENANTIOMORPHS.get(int(key), key))
     return key or None
+
+
+@lru_cache(maxsize=4096)
+def identify_patterson_group(symbol: str | None) -> str | None:
+    """Return a key that is equal for all space groups with the same Patterson symmetry.
+
+    Such groups have the same Laue class, in the same orientation, and the same centring. P321 and
+    P3121 share a key, and P312 has another. A symbol that is not in gemmi's table has the key from
+    `identify_group_or_enantiomorph`.
+    """
+    import gemmi
+
+    key = identify_group_or_enantiomorph(symbol)
+    group = _find_gemmi_group(symbol or "")
+    if key is None or group is None:
+        return key
+    standard = gemmi.find_spacegroup_by_number(group.number)
+    letter = standard.hm[0].replace("A", "C")
+    laue_class = standard.laue_str()
+    if letter == "P" and laue_class == "-3m":
+        laue_class = "-3m1" if standard.hm.endswith(" 1") else "-31m"
+    return f"{letter} {laue_class}"
+
+
+@lru_cache(maxsize=1024)
+def is_symmorphic(symbol: str) -> bool:
+    """Return whether the standard symbol of a space group has no screw axis or glide plane."""
+    group = _find_gemmi_group(symbol)
+    if group is None:
+        return False
+    directions = (get_standard_symbol(group.number) or "")[1:]
+    return not re.search("[abcden]|[2346][1-5]", directions)
 
 
 def get_standard_operators(

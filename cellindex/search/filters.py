@@ -4,6 +4,7 @@ Each filter is defined once, as an attribute of `Filters`. The library's keyword
 option, the routes' parameter and the page's form field are all generated from that attribute.
 """
 
+import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
@@ -17,16 +18,25 @@ from ..crystal.composition import (
     Composition,
     find_formula_elements,
     is_same_composition,
+    make_composition_test,
     parse_composition,
 )
 from ..crystal.entry import Entry, FieldColumns
 from ..crystal.proteins import find_contaminant
-from ..crystal.spacegroups import identify_group_or_enantiomorph
+from ..crystal.spacegroups import (
+    identify_group_or_enantiomorph,
+    identify_space_group,
+    parse_plane_group,
+    parse_space_group,
+)
 from ..defaults import BRAVAIS_TYPES
 from ..errors import InputError
+from ..text.quantities import normalise_characters, parse_quantity
 
 #: One word, several words separated by commas or spaces, or a list of either.
 Words = str | Iterable[str] | None
+#: Text such as `90:110`, or a pair of numbers. An end that is left out or None is open.
+Range = str | tuple[float | None, float | None] | None
 
 
 class Unjudged(Enum):
@@ -120,12 +130,11 @@ def _match_composition(text: str) -> Predicate:
         )
     if wanted is None:
         raise InputError(f"{text[:60]!r} is not a formula: write it like TiO2 or 'Ca C O3'")
+    has_composition = make_composition_test(wanted)
 
     def predicate(formula: str | None) -> Outcome:
-        if stored := parse_composition(formula or ""):
-            return is_same_composition(wanted, stored)
-        could_match = find_formula_elements(formula).known <= dict(wanted).keys()
-        return Unjudged.EXCLUDED if could_match else False
+        outcome = has_composition(formula or "")
+        return Unjudged.EXCLUDED if outcome is None else outcome
 
     return predicate
 
@@ -139,13 +148,69 @@ def _match_bravais_types(values: list[str]) -> Predicate:
     return types.__contains__
 
 
-def _match_name(text: str) -> Predicate:
-    wanted = text.casefold()
-    return lambda name: wanted in name.casefold()
+def _match_space_group(value: str | int) -> Predicate:
+    text = str(value)
+    is_symbol = parse_space_group(text) or parse_plane_group(text)
+    wanted = identify_space_group(text)
+    if not (is_symbol and identify_group_or_enantiomorph(text)):
+        raise InputError(
+            f"{text[:60]!r} is not a space group. Give a symbol such as P21/c, or a number from 1 "
+            "to 230."
+        )
+    if not (wanted.isdecimal() or parse_plane_group(text)):
+        raise InputError(
+            f"{text[:60]!r} is not a tabulated setting of a space group. Give the standard symbol "
+            "or the number."
+        )
+
+    def predicate(symbol: str | None) -> Outcome:
+        group = identify_space_group(symbol or "")
+        if group == wanted:
+            return True
+        is_known = group.isdecimal() or parse_plane_group(symbol or "")
+        return False if is_known else Unjudged.EXCLUDED
+
+    return predicate
+
+
+def _parse_kelvin(value: object) -> float | None:
+    return parse_quantity(str(value), {"k": 1.0})
+
+
+def _parse_temperature_range(value: object) -> tuple[float, float]:
+    """Return the lowest and the highest temperature of a `Range`, in K."""
+    if isinstance(value, tuple | list):
+        ends = ["" if end in (None, math.inf) else str(end) for end in value]
+    else:
+        ends = [end.strip() for end in normalise_characters(str(value)).split(":")]
+    if len(ends) == 2 and any(ends):
+        low = _parse_kelvin(ends[0]) if ends[0] else 0.0
+        high = _parse_kelvin(ends[1]) if ends[1] else math.inf
+        if low is not None and high is not None and 0 <= low <= high:
+            return low, high
+    raise InputError(
+        f"{str(value)[:60]!r} is not a temperature range. Give LOW:HIGH in kelvin, as in 90:110. "
+        "Leave out one end for no limit, as in :150."
+    )
+
+
+def _match_temperature(value: Range) -> Predicate:
+    low, high = _parse_temperature_range(value)
+
+    def predicate(metadata: Mapping[str, Any]) -> Outcome:
+        kelvin = _parse_kelvin(metadata["temperature"]) if "temperature" in metadata else None
+        return Unjudged.EXCLUDED if kelvin is None else low <= kelvin <= high
+
+    return predicate
 
 
 def _normalise_text(text: str) -> str:
     return unicodedata.normalize("NFKC", text).casefold().replace("\\", "/")
+
+
+def _match_name(text: str) -> Predicate:
+    wanted = _normalise_text(text)
+    return lambda name: wanted in _normalise_text(name)
 
 
 def _iterate_metadata_values(value: Any) -> Iterator[str]:
@@ -209,6 +274,11 @@ class Filters(TypedDict, total=False):
         name: The entry's name contains this text, in any letter case.
         text: Each of these words is in the entry's name, formula, source or metadata, in any
             letter case.
+        in_space_group: The entry is in this space group, in any setting. Give a symbol or a
+            number. Enantiomorphs, such as P41 and P43, are different groups.
+        temperature: The entry was measured in this range, in K, with both ends included. Give
+            "90:110" or (90, 110), or leave one end open, as in ":150" or (None, 150). An entry
+            with no temperature fails, and is counted as unjudged.
     """
 
     collection: Annotated[
@@ -296,6 +366,26 @@ class Filters(TypedDict, total=False):
             fields=("name", "formula", "source", "metadata"),
         ),
     ]
+    in_space_group: Annotated[
+        str | int | None,
+        Rule(
+            label="In space group",
+            metavar="SYMBOL",
+            help="Only entries in this space group, in any setting. Give a symbol or a number.",
+            build_predicate=_match_space_group,
+            fields=("space_group",),
+        ),
+    ]
+    temperature: Annotated[
+        Range,
+        Rule(
+            label="Temperature (K)",
+            metavar="LOW:HIGH",
+            help="Only entries measured in this range, in K, such as 90:110 or :150.",
+            build_predicate=_match_temperature,
+            fields=("metadata",),
+        ),
+    ]
 
 
 #: The rule of each filter, by its keyword.
@@ -345,7 +435,7 @@ class Filter:
             takes_list = RULES[name].many
             items = list(value) if takes_list and not isinstance(value, str) else [value]
             # Empty text is a form field that was left blank, but an empty list is a real value.
-            if items and not any(items):
+            if items and all(item in (None, "") for item in items):
                 continue
             values[name] = list(filter(None, items)) if takes_list else value
         return cls(values) if values else NO_FILTER

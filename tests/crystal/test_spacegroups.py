@@ -4,6 +4,7 @@ import gemmi
 import pytest
 import spglib
 
+from cellindex.crystal import spacegroups
 from cellindex.crystal.spacegroups import (
     get_hall_operators,
     get_standard_operators,
@@ -126,3 +127,44 @@ def test_invalid_hall_symbol_has_no_operators():
     operators = get_hall_operators("not_a_symbol")
 
     assert operators == ()
+
+
+@pytest.mark.parametrize(
+    ("symbol", "number"),
+    [
+        ("P1\u0304", "2"),
+        ("P 1bar", "2"),
+        (r"$R\bar{3}$", "148"),
+        (r"P\overline{4}2_1m", "113"),
+        ("P4bar3m", "215"),
+        ("Fmbar3m", "225"),
+    ],
+)
+def test_an_overbar_is_part_of_the_symbol(symbol, number):
+    assert spacegroups.identify_space_group(symbol) == number
+
+
+def test_there_are_24_patterson_groups_and_73_symmorphic_groups():
+    symbols = [str(number) for number in range(1, 231)]
+
+    assert len(set(map(spacegroups.identify_patterson_group, symbols))) == 24
+    assert sum(map(spacegroups.is_symmorphic, symbols)) == 73
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "compatible"),
+    [
+        ("P321", "P3121", True),
+        ("P321", "P312", False),
+        ("P422", "P43212", True),
+        ("P4", "P43212", False),
+        ("I2", "C2/c", True),
+        ("C222", "Amm2", True),
+        ("H32", "R-3c", True),
+        ("I23", "P213", False),
+    ],
+)
+def test_compatible_groups_share_a_patterson_group(first, second, compatible):
+    keys = set(map(spacegroups.identify_patterson_group, (first, second)))
+
+    assert (len(keys) == 1) == compatible

@@ -2,7 +2,7 @@ import pytest
 from fastapi.testclient import TestClient
 from typer.main import get_command
 
-from cellindex import Database, Filters
+from cellindex import Database, Filters, InputError
 from cellindex.cli.app import app
 from cellindex.web.app import create_app
 
@@ -159,3 +159,55 @@ def test_text_searches_the_values_of_metadata_but_not_the_keys(any_db, tmp_path,
 
     assert [entry.name for entry in exported] == expected
     assert names(matches) == expected
+
+
+@pytest.fixture(scope="module")
+def measured(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("measured")
+    table = write_table(
+        folder / "cells.csv",
+        [CUBE] * 5,
+        name=["Straße", "warm", "hot", "chiral", "unknown"],
+        space_group=["P 1 21/n 1", "P21/c", "P-1", "P1", ""],
+        temperature=["100", "293(2)", "500.5", "100", ""],
+    )
+    with Database(folder / "cells.db") as database:
+        database.ingest(table)
+        yield database
+
+
+@pytest.mark.parametrize(
+    ("filters", "expected"),
+    [
+        ({"in_space_group": "P21/a"}, ["Straße", "warm"]),
+        ({"in_space_group": 14}, ["Straße", "warm"]),
+        ({"in_space_group": "P1\u0304"}, ["hot"]),
+        ({"in_space_group": "P1"}, ["chiral"]),
+        ({"temperature": "100:293"}, ["Straße", "warm", "chiral"]),
+        ({"temperature": ":150 K"}, ["Straße", "chiral"]),
+        ({"temperature": "300:"}, ["hot"]),
+        ({"temperature": (200, None)}, ["warm", "hot"]),
+    ],
+)
+def test_an_entry_without_a_space_group_or_temperature_is_unjudged(measured, filters, expected):
+    matches = measured.query(CUBE, **filters)
+
+    assert names(matches) == expected
+    assert matches.unjudged == 1
+
+
+@pytest.mark.parametrize("symbol", ["P", "cF", "231", 0, "quartz", "Pddd"])
+def test_a_filter_that_names_no_space_group_is_rejected(measured, symbol):
+    with pytest.raises(InputError, match="space group"):
+        measured.query(CUBE, in_space_group=symbol)
+
+
+@pytest.mark.parametrize("value", ["100", 0, ":", "300:100", "-173:20", "20C:25C", "1:2:3", "nan:"])
+def test_a_filter_that_is_no_temperature_range_is_rejected(measured, value):
+    with pytest.raises(InputError, match="LOW:HIGH"):
+        measured.query(CUBE, temperature=value)
+
+
+@pytest.mark.parametrize("keyword", ["name", "text"])
+def test_text_filters_fold_case_beyond_ascii(measured, keyword):
+    assert names(measured.query(CUBE, **{keyword: "STRASSE"})) == ["Straße"]
