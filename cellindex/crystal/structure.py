@@ -1,13 +1,21 @@
-"""The `Structure` class, with which a program supplies a cell and its atoms."""
+"""The `Structure` class, with which a program supplies or receives a cell and its atoms."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, cast
 
 from ..errors import InputError
 from .cell import Cell, CellLike, as_cell, make_unchecked_cell, set_frozen_fields
 from .operators import derive_centring
 from .sites.model import ListedSite, Sites, gather_sites
 from .spacegroups import get_standard_operators, parse_bravais_symbol
+
+if TYPE_CHECKING:
+    from ase import Atoms
+    from pymatgen.core import Structure as PymatgenStructure
+else:
+    # The packages are optional and slow to import, but the type hints must resolve without them.
+    Atoms = PymatgenStructure = object
 
 
 @dataclass(frozen=True, slots=True, init=False)
@@ -39,6 +47,9 @@ class Structure:
     positions: tuple[tuple[float, ...], ...]
     occupancies: tuple[float, ...]
     sites: Sites = field(compare=False, repr=False)
+    #: The formula and the metadata of the entry that the structure came from, if there is one.
+    formula: str | None = field(default=None, compare=False, repr=False)
+    metadata: Mapping[str, Any] | None = field(default=None, compare=False, repr=False)
 
     def __init__(
         self,
@@ -78,7 +89,132 @@ class Structure:
             positions=coordinates,
             occupancies=occupancies,
             sites=sites,
+            formula=None,
+            metadata=None,
         )
+
+    def to_cif(self) -> str:
+        """Return the structure as a CIF data block, with its asymmetric unit and operators.
+
+        An atom on a special position gets the exact coordinates of that position. Left-handed axes
+        are reversed, which keeps the chirality. If the setting of the space group is not
+        tabulated, the symmetry is expanded, so that every program reads the same atoms.
+
+        Returns:
+            The text of the block. Save it as UTF-8.
+
+        Raises:
+            InputError: The structure holds only the sites for matching, or is too large to expand.
+
+        Example:
+            >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
+            >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
+            >>> salt.to_cif().splitlines()[-3:-1]
+            ['Na1 Na 0 0 0 1', 'Cl1 Cl 0.5 0.5 0.5 1']
+        """
+        from .writers.cif import format_cif
+
+        return format_cif(self.cell, self.formula, self.metadata)
+
+    def to_extxyz(self) -> str:
+        """Return every atom of the cell as a frame of extended XYZ.
+
+        Mixed and partly occupied sites, and deuterium, are written as `to_ase` describes.
+
+        Returns:
+            The text of the frame, with positions in Å. Save it as UTF-8.
+
+        Raises:
+            InputError: The structure holds only the sites for matching, or is too large to expand.
+
+        Example:
+            >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
+            >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
+            >>> salt.to_extxyz().splitlines()[0]
+            '8'
+        """
+        from .writers.atomistic import format_extxyz
+
+        return format_extxyz(self.cell, self.formula, self.metadata)
+
+    def to_ase(self) -> Atoms:
+        """Convert the structure to ASE `Atoms`.
+
+        As in ASE's CIF reader, a mixed or partly occupied site is one atom of its main element, and
+        `info["occupancy"]` gives the contents of each kind of site in `arrays["spacegroup_kinds"]`.
+        Deuterium is hydrogen with a larger mass. Site labels are in `arrays["label"]`.
+
+        Returns:
+            Every atom of the cell, on right-handed axes, with positions in Å.
+
+        Raises:
+            InputError: The structure holds only the sites for matching, or is too large to expand.
+            MissingExtraError: ASE is not installed.
+
+        Example:
+            >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
+            >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
+            >>> salt.to_ase().get_chemical_formula()
+            'Cl4Na4'
+        """
+        from .writers.atomistic import convert_to_ase
+
+        return cast(Atoms, convert_to_ase(self.cell))
+
+    def to_pymatgen(self) -> PymatgenStructure:
+        """Convert the structure to a pymatgen `Structure`.
+
+        If the occupancies of a site add up to more than 1, which pymatgen refuses, they are scaled
+        to 1 and a warning is logged.
+
+        Returns:
+            Every site of the cell, on right-handed axes, with its occupancies and label.
+
+        Raises:
+            InputError: The structure holds only the sites for matching, or is too large to expand.
+            MissingExtraError: pymatgen is not installed.
+
+        Example:
+            >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
+            >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
+            >>> salt.to_pymatgen().formula
+            'Na4 Cl4'
+        """
+        from .writers.atomistic import convert_to_pymatgen
+
+        return cast(PymatgenStructure, convert_to_pymatgen(self.cell))
+
+
+def make_structure(
+    cell: Cell, formula: str | None = None, metadata: Mapping[str, Any] | None = None
+) -> Structure:
+    """Create a `Structure` from a cell whose sites have been validated, for example by a reader.
+
+    Unlike the constructor, this keeps the operators, labels and handedness of the sites. Raises
+    InputError if the cell has no sites.
+    """
+    sites = cell.sites
+    if sites is None:
+        raise InputError("there is no structure: only the cell is known, and not the atoms")
+    occupancies = sites.occupancies
+    if sites.is_divided:
+        from .sites.contents import expand_listed_sites
+
+        orbits = expand_listed_sites(cell.parameters, cell.centring, sites)
+        occupancies = [orbit.occupants[0].occupancy for orbit in orbits]
+    xyz = list(map(float, sites.positions))
+    structure = object.__new__(Structure)
+    set_frozen_fields(
+        structure,
+        cell=cell,
+        elements=tuple(sites.elements),
+        positions=tuple(zip(xyz[::3], xyz[1::3], xyz[2::3], strict=True)),
+        occupancies=tuple(map(float, occupancies)),
+        sites=sites,
+        formula=formula,
+        metadata=metadata,
+    )
+    return structure
 
 
 def _validate_sites(

@@ -22,12 +22,16 @@ def _iterate_ase_sites(atoms: Any) -> Iterator[ListedSite]:
         occupancies_by_kind = {}
     kinds = atoms.arrays.get("spacegroup_kinds", atoms.get_tags()).tolist()
     symbols = atoms.get_chemical_symbols()
-    for symbol, position, kind in zip(symbols, atoms.positions.tolist(), kinds, strict=True):
+    labels = atoms.arrays.get("label")
+    if labels is None or labels.ndim != 1 or labels.dtype.kind not in "UO":
+        labels = [""] * len(symbols)
+    rows = zip(symbols, atoms.positions.tolist(), kinds, labels, strict=True)
+    for symbol, position, kind, label in rows:
         occupancies = occupancies_by_kind.get(str(kind), occupancies_by_kind.get(kind, {}))
         if symbol not in occupancies:  # The record is out of date if the atom has been replaced.
             occupancies = {symbol: 1.0}
         for element, occupancy in occupancies.items():
-            yield ListedSite(element, position, float(occupancy))
+            yield ListedSite(element, position, float(occupancy), str(label or ""))
 
 
 def _iterate_pymatgen_sites(structure: Any) -> Iterator[ListedSite]:

@@ -1,4 +1,7 @@
-"""Conversion of folded sites to and from the JSON object and the CSV columns of an export."""
+"""Conversion of sites to and from the JSON objects and the CSV columns of an export.
+
+Folded sites have both forms. The full sites, as they were read, have only a JSON form.
+"""
 
 import math
 import re
@@ -6,9 +9,10 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 from typing import Any
 
-from ...errors import Cause, CellError, Fault
+from ...errors import Cause, CellError, Fault, InputError
 from ...lattice import centring as centrings
 from ...text.quantities import parse_quantity
+from ..operators import parse_operator
 from .model import ListedSite, Sites, gather_sites
 
 #: A site takes at most 38 characters, and a spreadsheet truncates a field at 32,767 characters.
@@ -128,6 +132,71 @@ def sites_from_json(written: Any, stated: Any) -> Sites | Fault | None:
         return Fault(Cause.SITES_IGNORED, "'sites' is not an object with a 'list'")
     return _validate_exported_sites(
         written["list"], written.get("centring"), written.get("hand"), stated
+    )
+
+
+def full_sites_to_json(sites: Sites) -> dict[str, Any]:
+    """Return sites as they were read, as a JSON object that loses nothing.
+
+    Its keys are `operators`, `hand`, `divided` (see `Sites.is_divided`), `list` as in
+    `sites_to_json`, and `labels`, which may be null. Raises InputError for folded sites.
+    """
+    if sites.folded is not None:
+        raise InputError("folded sites cannot be exported as the sites that were read")
+    folded_form = sites_to_json(sites)
+    return {
+        "operators": list(sites.operators),
+        "hand": folded_form["hand"],
+        "divided": sites.is_divided,
+        "list": [[element, *map(float, numbers)] for element, *numbers in folded_form["list"]],
+        "labels": list(sites.labels) if sites.labels else None,
+    }
+
+
+def _is_list_of_texts(value: Any) -> bool:
+    return isinstance(value, list) and all(isinstance(item, str) for item in value)
+
+
+def _describe_full_sites_problem(written: Any) -> str | None:
+    if not isinstance(written, dict) or not isinstance(written.get("list"), list):
+        return "is not an object with a 'list'"
+    if not written["list"]:
+        return "lists no sites"
+    if written.get("hand") not in ("left", "right"):
+        return "needs a 'hand' of left or right"
+    if not isinstance(written.get("divided"), bool):
+        return "needs a 'divided' of true or false"
+    labels = written.get("labels")
+    if labels is not None and not (
+        _is_list_of_texts(labels) and len(labels) == len(written["list"])
+    ):
+        return "needs one label for each site, or null for 'labels'"
+    if not _is_list_of_texts(written.get("operators")):
+        return "needs a list of 'operators'"
+    for text in written["operators"]:
+        if parse_operator(text) is None:
+            return f"has an operator that cannot be read: {text[:60]!r}"
+    return None
+
+
+def full_sites_from_json(written: Any) -> Sites | Fault | None:
+    """Read an entry's `full_sites` value in a JSON export.
+
+    Return the sites, or the reason why they cannot be used, or None if the value is None.
+    """
+    if written is None:
+        return None
+    if problem := _describe_full_sites_problem(written):
+        return Fault(Cause.SITES_IGNORED, f"'full_sites' {problem}")
+    labels = written.get("labels") or [""] * len(written["list"])
+    rows = zip(written["list"], labels, strict=True)
+    sites = gather_sites(_parse_site(row)._replace(label=label) for row, label in rows)
+    if not isinstance(sites, Sites):
+        return sites
+    return sites._replace(
+        operators=tuple(written["operators"]),
+        is_divided=written["divided"],
+        is_left_handed=written["hand"] == "left",
     )
 
 
