@@ -32,7 +32,7 @@ def _pack_numbers(numbers: Sequence[float]) -> bytes:
     if np.count_nonzero(np.abs(values) < _MAX_SCALED_NUMBER) == len(values):
         scaled = np.rint(values * _SCALE)
         if not np.count_nonzero(scaled / _SCALE != values):
-            return scaled.astype("<i4").tobytes()
+            return bytes(scaled.astype("<i4"))
     return values.tobytes()
 
 

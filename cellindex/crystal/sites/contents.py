@@ -130,7 +130,8 @@ def build_operators(operators: tuple[str, ...], centring: str, *, is_left_handed
         operator = parse_operator(text)
         if operator is None:
             raise InputError(f"a symmetry operator cannot be read: {text[:60]!r}")
-        matrix = np.column_stack([operator.rotation, operator.translation]).astype(float)
+        rotation = np.array(operator.rotation, dtype=float)
+        matrix = np.column_stack([rotation, np.array(operator.translation, dtype=float)])
         by_rotation.setdefault(operator.rotation, []).append(matrix)
     representatives = []
     for group in by_rotation.values():

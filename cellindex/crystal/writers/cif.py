@@ -3,7 +3,7 @@
 import html
 import json
 import re
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, NamedTuple
 
@@ -192,7 +192,7 @@ def _format_metadata(metadata: Mapping[str, Any]) -> Iterator[str]:
 
 def _compute_formula(orbits: list[contents.Orbit]) -> str:
     """Return the contents of the whole cell as a Hill formula."""
-    counts: dict[str, float] = Counter()
+    counts: dict[str, float] = defaultdict(float)
     for occupants, positions in orbits:
         for occupant in occupants:
             counts[occupant.element] += occupant.occupancy * len(positions)
