@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DEMO = --db build/demo.db
 
-.PHONY: demo test lint bench bench-atoms bench-identification bench-scale bench-same_lattice bench-service bench-recovery bench-likeliest reference clean
+.PHONY: demo test lint bench reference clean
 
 demo: $(VENV)/has-core
 	$(BIN)/cellindex ingest examples $(DEMO)
@@ -26,7 +26,8 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)
 
-bench-atoms bench-identification bench-scale bench-same_lattice bench-service bench-recovery bench-likeliest: bench-%: $(VENV)/has-bench
+# For example, bench-scale runs benchmarks/scale.py.
+bench-%: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.$* $(ARGS)
 
 reference: $(VENV)/has-core
@@ -39,6 +40,7 @@ $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit("Python 3.11 or later is needed: run make PYTHON=..." if sys.version_info < (3, 11) else 0)'
 	$(PYTHON) -m venv $(VENV)
 
+.PRECIOUS: $(VENV)/has-%
 $(VENV)/has-%: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --editable '.$(if $(filter core,$*),,[$*])'
 	@touch $@

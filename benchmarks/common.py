@@ -14,8 +14,11 @@ import numpy as np
 
 import cellindex
 from cellindex.lattice.arrays import Floats
+from cellindex.lattice.jit import use_compiled_kernels
 
 COMMAND = [sys.executable, "-m", "cellindex"]
+#: The baseline for starting a command: a process that only imports the main dependencies.
+IMPORT_COMMAND = [sys.executable, "-c", "import numpy, faiss, numba, sqlalchemy, typer"]
 SEED = 20_260_101
 #: The number of cells that are generated and written at a time.
 _BLOCK_SIZE = 100_000
@@ -103,7 +106,8 @@ def limit_cores(count: int) -> Iterator[None]:
 
 
 def time_call(work: Callable[[], object]) -> float:
-    """Call a function once, and return the elapsed time in seconds."""
+    """Call a function once, with compiled kernels, and return the elapsed time in seconds."""
+    use_compiled_kernels()
     start = time.perf_counter()
     work()
     return time.perf_counter() - start

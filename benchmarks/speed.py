@@ -7,7 +7,6 @@ import os
 import shutil
 import sqlite3
 import subprocess
-import sys
 import tarfile
 import tempfile
 import time
@@ -30,6 +29,7 @@ from cellindex.lattice.distance.embedding import WIDTH, embed
 from . import with_cctbx
 from .common import (
     COMMAND,
+    IMPORT_COMMAND,
     SEED,
     format_duration,
     get_data_path,
@@ -55,15 +55,10 @@ _JOBS = (
     "duplicates",
     "startup",
     "remote",
-    "first",
 )
 _QUERY_CELL = "80.36 80.36 99.44 90 90 120 H 3"
-#: The baseline for starting a command: a process that only imports the main dependencies.
-_IMPORT_COMMAND = [sys.executable, "-c", "import numpy, faiss, numba, sqlalchemy, typer"]
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _CORES = os.cpu_count() or 1
-#: The target for a first run that compiles its kernels, in seconds.
-_MAX_FIRST_RUN = 20
 
 
 def _make_row(
@@ -107,25 +102,16 @@ def _parse_cifs_on_all_cores(paths: list[str]) -> None:
         list(pool.map(_parse_cifs, [paths[k::_CORES] for k in range(_CORES)]))
 
 
-def _run(command: list[str], **environment: str) -> bytes:
-    """Run a command with extra environment variables, and return its standard error."""
-    process = subprocess.run(command, check=True, capture_output=True, env=os.environ | environment)
-    return process.stderr
+def _run(command: list[str]) -> None:
+    subprocess.run(command, check=True, capture_output=True)
 
 
 def _time_against_imports(work: str, arguments: list[str], max_ratio: float) -> Row:
     """Return a row that compares a cellindex command with a process that only does imports."""
     run = partial(_run, COMMAND + arguments)
     run()
-    times = time_alternately(run, partial(_run, _IMPORT_COMMAND), rounds=11)
+    times = time_alternately(run, partial(_run, IMPORT_COMMAND), rounds=11)
     return _make_row(work, "importing the libraries", times, max_ratio)
-
-
-def _time_with_kernel_cache(arguments: list[str], cache: Path) -> tuple[float, bool]:
-    """Return the seconds that a cellindex command takes, and whether it compiled any kernels."""
-    start = time.perf_counter()
-    messages = _run(COMMAND + arguments, NUMBA_CACHE_DIR=str(cache))
-    return time.perf_counter() - start, b"Compiling" in messages
 
 
 class SpeedBenchmarks:
@@ -320,30 +306,6 @@ class SpeedBenchmarks:
             for label, cell in (("a typed cell", _QUERY_CELL), ("a CIF", cif)):
                 work = f"`query --db http://…` of {label}"
                 yield _time_against_imports(work, ["query", cell, "--db", url], max_ratio=0.5)
-
-    def time_first(self) -> Iterator[Row]:
-        """Time the first run of each command, with no kernels compiled, and its second run."""
-        examples_database = str(self._make_database_path())
-        rutile_database = str(self._create_database(_EXAMPLES / "rutile"))
-        commands = {
-            "ingest": ["ingest", str(_EXAMPLES), "--db", examples_database],
-            "query": ["query", _QUERY_CELL, "--db", str(self.path)],
-            "duplicates": ["duplicates", "--db", examples_database],
-            "duplicates --atoms": ["duplicates", "--atoms", "--db", rutile_database],
-        }
-        for number, (label, arguments) in enumerate(commands.items()):
-            cache = self.folder / f"kernels-{number}"
-            first_time, first_compiled = _time_with_kernel_cache(arguments, cache)
-            second_time, second_compiled = _time_with_kernel_cache(arguments, cache)
-            is_met = first_time <= _MAX_FIRST_RUN and first_compiled and not second_compiled
-            yield (
-                f"First `{label}`, compiling",
-                format_duration(first_time),
-                f"its second run: {format_duration(second_time)}",
-                "",
-                f"{_MAX_FIRST_RUN} s",
-                "yes" if is_met else "NO",
-            )
 
 
 def main() -> None:
