@@ -77,9 +77,10 @@ class InvertedLists:
         query_rows, lists = find_nearby_leaves(boxes, queries, radius, NPROBE)
         if not len(query_rows):
             return query_rows, query_rows.copy()
+        unused_distances = np.zeros(lists.shape, dtype=np.float32)
         with _SingleThread():
             limits, _, point_rows = self._index.range_search_preassigned(
-                queries.take(query_rows, axis=0), radius, lists, None
+                queries.take(query_rows, axis=0), radius, lists, unused_distances
             )
         limits = limits.view(np.int64)
         return query_rows.repeat(limits[1:] - limits[:-1]), point_rows
