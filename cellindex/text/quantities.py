@@ -4,7 +4,8 @@ import math
 import re
 import unicodedata
 
-_ANGSTROM_NAMES = ("a", "å", "ang", "angs", "angstrom", "angstroms", "ångström", "angstroem")
+_ANGSTROM_WORDS = ("ang", "angstrom", "angstroem", "ångstrom", "angström", "ångström")
+_ANGSTROM_NAMES = ("a", "å", *_ANGSTROM_WORDS, *(f"{word}s" for word in _ANGSTROM_WORDS))
 _DEGREE_NAMES = ("°", "o", "deg", "degree", "degrees", "grad")
 #: The size of each unit of length, in Å.
 LENGTH_UNITS = dict.fromkeys(_ANGSTROM_NAMES, 1.0) | {
@@ -31,7 +32,7 @@ _NUMBER_WITH_UNCERTAINTY = re.compile(
     r"|(?:±|\+/?-)\s?(?P<absolute>[0-9.,]+))"
 )
 _LOOKALIKES = str.maketrans(
-    {"−": "-", "–": "-", "˚": "°", "º": "°", "\u200b": None, "\ufeff": None}
+    {"−": "-", "–": "-", "˚": "°", "º": "°", "◦": "°", "∘": "°", "\u200b": None, "\ufeff": None}
 )
 
 

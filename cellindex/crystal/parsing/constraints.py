@@ -79,7 +79,7 @@ def fill_in_parameters(
     return descriptions + angle_descriptions
 
 
-def _describe_violation(cell: Sequence[float], family: str, monoclinic_angle: int) -> str | None:
+def describe_violation(cell: Sequence[float], family: str, monoclinic_angle: int) -> str | None:
     """Describe the first constraint that the cell violates, or return None if it meets them all."""
     for index, angle in _get_fixed_angles(family, monoclinic_angle).items():
         if abs(cell[index] - angle) > _ANGLE_TOLERANCE:
@@ -102,11 +102,11 @@ def check_constraints(
     in another order. Otherwise raise CellError. Messages quote `family_source`, which is the symbol
     or crystal system that gave the family.
     """
-    violation = _describe_violation(cell, family, monoclinic_angle)
+    violation = describe_violation(cell, family, monoclinic_angle)
     if not violation:
         return None
     a, b, c, alpha, beta, gamma = cell
     for permuted in ((b, c, a, beta, gamma, alpha), (c, a, b, gamma, alpha, beta)):
-        if not _describe_violation(permuted, family, monoclinic_angle):
+        if not describe_violation(permuted, family, monoclinic_angle):
             return f"the axes are not in the usual order for {family_source}"
     raise CellError(f"the cell contradicts {family_source}, which needs {violation}")

@@ -1,7 +1,9 @@
 """Extraction of the cell parameters from pasted text, separating them from its other numbers."""
 
 import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
+from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from ...errors import CellError
@@ -10,10 +12,13 @@ from .symmetry import GAP
 from .typed import EDGES, INDEX_OF_LABEL
 
 PARAMETER_NAMES = ("a", "b", "c", "α", "β", "γ")
+#: The relative difference allowed between a stated volume and the cell's volume. Rounding the
+#: edges to three significant figures can cause this much.
+_VOLUME_TOLERANCE = 0.01
 
 #: A unit of length or angle. A capital A stands for Å, and a small o for the degree sign.
 _UNIT = (
-    r"(?:ångströms?|angstroms?|ang|å|nm|pm|bohr|°|deg(?:rees?)?|rad|(?-i:A)(?! *=)|(?-i:o))"
+    r"(?:[aå]ngstr(?:ö|oe?)ms?|ang|å|nm|pm|bohr|°|deg(?:rees?)?|rad|(?-i:A)(?! *=)|(?-i:o))"
     r"(?![a-z])"
 )
 _PLAIN_NUMBER = (
@@ -33,19 +38,20 @@ _LABELLED_ROW = re.compile(
     rf"[\s=:≈()\[]*(?P<row>{_ROW})",
     re.IGNORECASE,
 )
-#: A row after a heading, such as `Cell parameters (Å): 5.1 6.2 7.3`.
-_HEADED_ROW = re.compile(
-    r"(?:cell|lattice)"
+#: A row without labels. It may have a heading, as in `Cell parameters (Å): 5.1 6.2 7.3`.
+_UNLABELLED_ROW = re.compile(
+    r"(?:(?P<heading>cell|lattice|lengths)"
     r"(?:[ _](?:parameters?|constants?|dimensions?|lengths|edges|is|are|of|were)){0,2}"
-    rf"(?: *[(\[](?P<unit>{_UNIT})(?:, ?{_UNIT})?[)\]])?[\s:=(\[']*(?P<row>{_ROW})",
+    rf"(?: *[(\[](?P<unit>{_UNIT})(?:, ?{_UNIT})?[)\]])?[\s:=(\[']*"
+    rf"|(?<![\w.])(?<![0-9][-*/~]))(?P<row>{_ROW})",
     re.IGNORECASE,
 )
-#: A row with neither labels nor a heading. The empty `unit` group makes the three patterns alike.
-_BARE_ROW = re.compile(rf"(?<![\w.])(?P<row>{_ROW})(?P<unit>)", re.IGNORECASE)
 #: The cell volume. The groups are the unit before the number, the number, and the unit after it.
 _VOLUME = re.compile(
     r"(?<![\w/])(?:(?:unit[ -])?cell[ _])?(?:volume(?:,? V)?|vol\.?|(?-i:V|U(?= *=)))"
-    rf"(?: *[(\[/]? *(å|a|nm|pm) ?3[)\]]?)?[\s=:]*({_NUMBER})(?: *(å|a|nm|pm) ?3)?",
+    rf"(?: *[(\[/]? *(å|a|nm|pm) ?3[)\]]?)?"
+    # At the end of a table's header, the word is followed by a whole row.
+    rf"(?![ =:]*\n *{_NUMBER}[ ,]+{_NUMBER})[\s=:]*({_NUMBER})(?: *(å|a|nm|pm) ?3)?",
     re.IGNORECASE,
 )
 #: Another quantity that often accompanies a cell. The group is its name, if the text gives a name.
@@ -79,6 +85,10 @@ class Measurement(NamedTuple):
     value: float
     uncertainty: float = 0.0
 
+    def agrees_with(self, volume: float) -> bool:
+        """Return whether this stated volume is, within rounding, a cell's volume in Å³."""
+        return abs(volume - self.value) <= _VOLUME_TOLERANCE * self.value + self.uncertainty
+
 
 class RawValue(NamedTuple):
     """A number as pasted text gives it, before it is assigned to a cell parameter."""
@@ -107,21 +117,60 @@ class RawValue(NamedTuple):
         return Measurement(value, uncertainty * units.get(self.unit, 1.0))
 
 
+class Run(NamedTuple):
+    """Consecutive numbers, with only separators between them."""
+
+    values: list[RawValue]
+    #: The positions at which a cell may start. If the run spans lines, these are the lines' starts.
+    starts: Sequence[int]
+    #: The run as written, and the rest of the text on either side of it.
+    text: str
+    before: str
+    after: str
+    #: Whether a heading such as `Unit cell` introduces the run, and the unit in that heading.
+    has_heading: bool = False
+    heading_unit: str = ""
+
+    def get_row(self, start: int = 0, stop: int | None = None) -> list[RawValue]:
+        """Return a slice of the values, with a common unit of length on the first three."""
+        row = self.values[start:stop]
+        units = [value.unit for value in row[:3]] + [self.heading_unit]
+        length_unit = next((unit for unit in units if unit in LENGTH_UNITS), "")
+        return [value.with_default_unit(length_unit) for value in row[:3]] + row[3:]
+
+    def check_end(self) -> None:
+        """Raise CellError if the last number may be only a part of a value."""
+        if continuation := _CONTINUATION.match(self.text + self.after, len(self.text)):
+            excerpt = (self.text + continuation[0])[-40:]
+            raise CellError(
+                f"cannot read {excerpt!r}: give each parameter as one number, in Å or °"
+            )
+        if len(self.values) == 2 and re.fullmatch(r"[0-9]+,[0-9]+\D*", self.text):
+            raise CellError(
+                f"{self.text[:30]!r} could be one number or two: write decimals with a point"
+            )
+
+
 @dataclass(slots=True)
 class StatedNumbers:
     """The numbers in pasted text, sorted by what they describe."""
 
     #: The values whose cell parameter is known, by parameter index (0 to 5).
     labelled: dict[int, RawValue] = field(default_factory=dict)
-    #: Rows of values without labels. Each row should describe the cell.
+    #: All the numbers without labels.
+    runs: list[Run] = field(default_factory=list)
+    #: The values from those runs that were chosen. Each row should describe the cell.
     rows: list[list[RawValue]] = field(default_factory=list)
-    #: The volume in Å³. Its uncertainty is at least one unit in its last digit.
-    volume: Measurement | None = None
+    #: The volumes in Å³. The uncertainty of each is at least one unit in its last digit.
+    volumes: list[Measurement] = field(default_factory=list)
     #: Six uncertainties that are listed separately from the parameters, as by SHELX's ZERR.
     uncertainties: tuple[float, ...] | None = None
     #: The names of the other quantities in the text, such as Z.
     other_quantities: list[str] = field(default_factory=list)
-    #: The text that was not recognised.
+    #: Remarks for the user on how the numbers were read.
+    remarks: list[str] = field(default_factory=list)
+    #: The text that was not recognised, as it stands and without filler words.
+    remaining_text: str = ""
     unparsed_text: str = ""
     #: Whether a label or a heading identifies the numbers as a cell.
     is_identified: bool = True
@@ -136,33 +185,58 @@ class StatedNumbers:
             )
 
 
-def _parse_row(match: re.Match[str]) -> list[RawValue]:
-    """Return the values of a matched row, with a common unit of length on the first three."""
+def _parse_values(text: str) -> list[RawValue]:
+    return [RawValue(number, unit.lower()) for number, unit in _VALUE.findall(text)]
+
+
+def _split_into_runs(match: re.Match[str]) -> Iterator[Run]:
+    """Yield the runs of an unlabelled row. A line that can hold a whole cell is a run by itself."""
     row_text = match["row"]
-    if continuation := _CONTINUATION.match(match.string, match.end()):
-        excerpt = (row_text + continuation[0])[-40:]
-        raise CellError(f"cannot read {excerpt!r}: give each parameter as one number, in Å or °")
-    row = [
-        RawValue(number, unit.lower().replace("ångströms", "å"))
-        for number, unit in _VALUE.findall(row_text)
-    ]
-    if len(row) == 2 and re.fullmatch(r"[0-9]+,[0-9]+\D*", row_text):
-        raise CellError(
-            f"{row_text[:30]!r} could be one number or two: write decimals with a point"
+    words = [word.strip(",;") for word in row_text.split()]
+    if "." not in row_text and len(words) > 2 and all(word.count(",") < 2 for word in words):
+        row_text = re.sub(r"(?<=[0-9]),(?=[0-9])", ".", row_text)
+
+    pieces: list[list[str]] = []
+    lines = row_text.split("\n")
+    for is_long, group in groupby(lines, key=lambda line: len(_parse_values(line)) >= 6):
+        grouped_lines = list(group)
+        pieces += [[line] for line in grouped_lines] if is_long else [grouped_lines]
+    position = match.start("row")
+    for piece in pieces:
+        text = "\n".join(piece)
+        values = _parse_values(text)
+        line_starts = [0, *accumulate(len(_parse_values(line)) for line in piece)]
+        yield Run(
+            values,
+            starts=line_starts if len(piece) > 1 else range(len(values)),
+            text=text,
+            before=match.string[:position],
+            after=match.string[position + len(text) :],
+            has_heading=bool(match["heading"]) and piece is pieces[0],
+            heading_unit=(match["unit"] or "").lower(),
         )
-    heading_unit = (match["unit"] or "").lower()
-    units = [value.unit for value in row[:3]] + [heading_unit]
-    length_unit = next((unit for unit in units if unit in LENGTH_UNITS), "")
-    row[:3] = [value.with_default_unit(length_unit) for value in row[:3]]
-    return row
+        position += len(text) + 1
 
 
-def _assign_labelled_row(numbers: StatedNumbers, match: re.Match[str]) -> None:
-    """Pair the labels of a matched row with its values, and record them in `numbers`."""
+def _take_labelled_row(numbers: StatedNumbers, match: re.Match[str]) -> str:
+    """Record the labelled values of a matched row in `numbers`, and return the text to leave."""
     # Labels that are joined by equals signs form a group, which takes one value.
     labels = re.sub(" *= *", "=", match["labels"].lower().replace("and", ","))
     groups = [re.findall(_LABEL, group) for group in re.split(r"[ ,]+", labels)]
-    row = _parse_row(match)
+    values = _parse_values(match["row"])
+    indices = [INDEX_OF_LABEL[label] for group in groups for label in group]
+    is_table_header = indices == list(range(6)) and len(groups) == 6 and len(values) != 6
+    is_vector = len(indices) == 1 and len(values) == 3 and "\n" not in match["row"]
+    if is_table_header:
+        return f"cell {match.string[match.end('labels') : match.end()]}"
+    if is_vector and numbers.labelled.keys() >= set(range(6)):
+        return GAP
+
+    unit = (match["unit"] or "").lower()
+    after = match.string[match.end() :]
+    run = Run(values, starts=(), text=match["row"], before="", after=after, heading_unit=unit)
+    run.check_end()
+    row = run.get_row()
     if len(groups) == 2 and len(row) == 1 and match["labels"].startswith(("a ", "A ")):
         groups = groups[1:]  # The first "a" is an article or the unit Å.
     if len(groups) == 1 and len(groups[0]) == len(row):
@@ -179,13 +253,14 @@ def _assign_labelled_row(numbers: StatedNumbers, match: re.Match[str]) -> None:
         raise CellError(f"{match[0][:60]!r} has more numbers than labels: give one cell")
 
     # More than three groups include both edges and angles, which cannot have the same unit.
-    label_unit = (match["unit"] or "").lower() if len(groups) <= 3 else ""
+    label_unit = unit if len(groups) <= 3 else ""
     for group, value in zip(groups, row, strict=False):
         for label in group:
             numbers.assign(INDEX_OF_LABEL[label], value.with_default_unit(label_unit))
+    return GAP
 
 
-def _fill_in_edge_units(numbers: StatedNumbers, remaining_text: str) -> None:
+def fill_in_edge_units(numbers: StatedNumbers) -> None:
     """Give the edges that have no unit the unit of the other edges, or else that of the heading.
 
     For example, both edges of `a = 0.49, c = 0.54 nm` are in nm.
@@ -198,8 +273,8 @@ def _fill_in_edge_units(numbers: StatedNumbers, remaining_text: str) -> None:
 
     units = [edge.unit for edge in edges if edge.unit in LENGTH_UNITS]
     if not units:
-        units = [unit.lower() for unit in _CELL_UNIT.findall(remaining_text)]
-    if not units and (detached := _DETACHED_UNIT.search(remaining_text)):
+        units = [unit.lower() for unit in _CELL_UNIT.findall(numbers.remaining_text)]
+    if not units and (detached := _DETACHED_UNIT.search(numbers.remaining_text)):
         raise CellError(
             f"the text mentions {detached[1]}, but the edges have no unit: "
             "write the unit after the edges"
@@ -215,9 +290,9 @@ def _fill_in_edge_units(numbers: StatedNumbers, remaining_text: str) -> None:
         row[:3] = [value.with_default_unit(common_unit) for value in row[:3]]
 
 
-def _parse_volume(match: re.Match[str]) -> Measurement:
-    unit_before, number, unit_after = match.groups()
-    scale = LENGTH_UNITS[(unit_after or unit_before or "å").lower()] ** 3
+def parse_volume(number: str, length_unit: str = "") -> Measurement:
+    """Return a volume in Å³, from a number in the cube of a unit of length, by default Å."""
+    scale = LENGTH_UNITS[length_unit.lower() or "å"] ** 3
     decimals = re.match(r"-?[0-9]*\.?([0-9]*)", number)
     last_digit = 10.0 ** -len(decimals[1] if decimals else "")
     value = parse_quantity(number) or 0.0
@@ -234,8 +309,8 @@ def extract_numbers(text: str) -> StatedNumbers:
     numbers = StatedNumbers()
     if uncertainties := _UNCERTAINTY_ROW.search(text):
         numbers.uncertainties = tuple(abs(float(word)) for word in uncertainties[1].split())
-    if volume := _VOLUME.search(text):
-        numbers.volume = _parse_volume(volume)
+    for unit_before, number, unit_after in _VOLUME.findall(text):
+        numbers.volumes.append(parse_volume(number, unit_after or unit_before))
     text = _UNCERTAINTY_ROW.sub(GAP, text)
     text = _VOLUME.sub(GAP, text)
 
@@ -243,24 +318,11 @@ def extract_numbers(text: str) -> StatedNumbers:
     numbers.other_quantities = list(dict.fromkeys(names))
     text = _OTHER_QUANTITY.sub(GAP, text)
 
-    for match in _LABELLED_ROW.finditer(text):
-        _assign_labelled_row(numbers, match)
-    text = _LABELLED_ROW.sub(GAP, text)
-    numbers.rows = [_parse_row(match) for match in _HEADED_ROW.finditer(text)]
-    text = _HEADED_ROW.sub(GAP, text)
-
-    numbers.is_identified = bool(numbers.rows) or any(edge in numbers.labelled for edge in EDGES)
-    if numbers.is_identified:
-        # Other numbers are ignored, unless they look like a whole cell, which must then agree.
-        for match in _BARE_ROW.finditer(text):
-            if len(_VALUE.findall(match["row"])) == 6:
-                row = _parse_row(match)
-                if all("." in value.number for value in row[:3]):
-                    numbers.rows.append(row)
-    else:
-        numbers.rows = [_parse_row(match) for match in _BARE_ROW.finditer(text)]
-        text = _BARE_ROW.sub(GAP, text)
-
-    _fill_in_edge_units(numbers, text)
-    numbers.unparsed_text = " ".join(_FILLER.sub(" ", text).split())
+    text = _LABELLED_ROW.sub(lambda match: _take_labelled_row(numbers, match), text)
+    for match in _UNLABELLED_ROW.finditer(text):
+        numbers.runs += _split_into_runs(match)
+    has_heading = any(run.has_heading for run in numbers.runs)
+    numbers.is_identified = has_heading or any(edge in numbers.labelled for edge in EDGES)
+    numbers.remaining_text = _UNLABELLED_ROW.sub(GAP, text)
+    numbers.unparsed_text = " ".join(_FILLER.sub(" ", numbers.remaining_text).split())
     return numbers

@@ -1,11 +1,13 @@
 """Parsing of a cell in text that was pasted from a paper, a table or a log.
 
 The text is normalised (`normalise.py`), and its symmetry (`symmetry.py`) and numbers
-(`parameters.py`) are extracted. The crystal family then supplies the parameters that the text
-leaves out (`constraints.py`).
+(`parameters.py`) are extracted. Where numbers have no labels, the cell is chosen among them
+(`runs.py`). The crystal family then supplies the parameters that the text leaves out
+(`constraints.py`).
 """
 
 import re
+from dataclasses import replace
 from typing import NamedTuple
 
 from ...errors import CellError
@@ -14,24 +16,31 @@ from ..spacegroups import parse_bravais_symbol, parse_space_group
 from .constraints import (
     RHOMBOHEDRAL,
     check_constraints,
+    describe_violation,
     fill_in_parameters,
     find_monoclinic_angle,
 )
 from .normalise import normalise_pasted_text
-from .parameters import PARAMETER_NAMES, Measurement, RawValue, StatedNumbers, extract_numbers
-from .symmetry import FAMILY_OF_SYSTEM, StatedSymmetry, extract_symmetry
+from .parameters import (
+    PARAMETER_NAMES,
+    Measurement,
+    RawValue,
+    StatedNumbers,
+    extract_numbers,
+    fill_in_edge_units,
+)
+from .runs import Candidate, CellTest, choose_cell, may_be_group_number, read_vectors
+from .symmetry import FAMILY_OF_SYSTEM, GAP, StatedSymmetry, extract_symmetry
 from .typed import ALPHA, ANGLES, BETA, GAMMA, A, B, C
 
 #: The most characters of pasted text. This allows a table of crystal data or a screen of a log,
 #: but not a whole file.
 MAX_PASTED = 5000
-#: The relative difference allowed between a stated volume and the cell's volume. Rounding the
-#: edges to three significant figures can cause this much.
-_VOLUME_TOLERANCE = 0.01
 #: For an R lattice, an unlabelled second number in this range could be c in Å or α in degrees.
 _RHOMBOHEDRAL_ANGLE_RANGE = (20, 120)
 _ANGLE_OF_UNIQUE_AXIS = {"a": ALPHA, "b": BETA, "c": GAMMA}
 _SYMBOL_HINT = "give a symbol such as P 21/c, or a centring"
+_SEVERAL_ROWS = "the text has more than one row of numbers: give one cell"
 
 
 class PastedCell(NamedTuple):
@@ -119,10 +128,33 @@ def _find_most_oblique_angle(known: dict[int, Measurement]) -> int:
     return max(oblique, key=lambda index: abs(known[index].value - 90), default=BETA)
 
 
-def _check_volume(cell: list[float], stated: Measurement) -> None:
+def _check_volume(cell: list[float], stated: list[Measurement]) -> None:
     volume = cell_volume(cell)
-    if not abs(volume - stated.value) <= _VOLUME_TOLERANCE * stated.value + stated.uncertainty:
-        raise CellError(f"the text says V = {stated.value:g} Å³, but its cell has {volume:.6g} Å³")
+    if not any(each.agrees_with(volume) for each in stated):
+        raise CellError(
+            f"the text says V = {stated[0].value:g} Å³, but its cell has {volume:.6g} Å³"
+        )
+
+
+def _find_stated_angle(symmetry: StatedSymmetry, symbol: str | None) -> int | None:
+    """Return the index of the monoclinic angle, if the symbol or the text names the unique axis."""
+    return find_monoclinic_angle(symbol) or _ANGLE_OF_UNIQUE_AXIS.get(symmetry.unique_axis or "")
+
+
+def _make_symmetry_tests(symmetry: StatedSymmetry, symbol: str | None) -> list[CellTest]:
+    """Return tests of whether a cell has the stated symmetry: in the usual setting, then in any."""
+    families = [_find_family(symbol, symmetry.system)]
+    if _allows_rhombohedral_axes(symbol, symmetry.system):
+        families.append(RHOMBOHEDRAL)
+
+    def make_test(monoclinic_angles: tuple[int, ...]) -> CellTest:
+        return lambda cell: any(
+            not describe_violation(cell, family, angle)
+            for family in families
+            for angle in monoclinic_angles
+        )
+
+    return [make_test((_find_stated_angle(symmetry, symbol) or BETA,)), make_test(ANGLES)]
 
 
 def _determine_parameters(
@@ -137,10 +169,9 @@ def _determine_parameters(
     may_be_rhombohedral = _allows_rhombohedral_axes(symbol, symmetry.system)
     if may_be_rhombohedral and symbol and re.search("[: ]R$", symbol.upper()):
         family = RHOMBOHEDRAL
-    stated_angle = find_monoclinic_angle(symbol)
-    if stated_angle is None and symmetry.unique_axis:
-        stated_angle = _ANGLE_OF_UNIQUE_AXIS[symmetry.unique_axis]
+    stated_angle = _find_stated_angle(symmetry, symbol)
 
+    fill_in_edge_units(numbers)
     for row in numbers.rows:
         indices = _infer_indices(
             row, family, stated_angle or BETA, may_be_rhombohedral=may_be_rhombohedral
@@ -151,7 +182,7 @@ def _determine_parameters(
 
     if may_be_rhombohedral and _has_rhombohedral_axes(known):
         family = RHOMBOHEDRAL
-    family = family or _infer_family_from_volume(known, numbers.volume)
+    family = family or _infer_family_from_volume(known, next(iter(numbers.volumes), None))
     monoclinic_angle = stated_angle or _find_most_oblique_angle(known)
     filled_in = fill_in_parameters(known, family, monoclinic_angle)
     missing = ", ".join(PARAMETER_NAMES[index] for index in range(6) if index not in known)
@@ -172,14 +203,81 @@ def _determine_parameters(
         if filled_in and family not in ("t", "c"):
             raise CellError(f"{axis_order_remark}: give all six parameters")
         remarks.append(axis_order_remark)
-    if numbers.volume:
-        _check_volume(cell, numbers.volume)
+    if numbers.volumes:
+        _check_volume(cell, numbers.volumes)
         remarks.append("V checked")
     return measurements, remarks
 
 
 def _resembles_symbol(text: str) -> bool:
     return bool(re.fullmatch(r"[A-Z](?: ?[-0-9][-\w/ ]{0,8}|[a-z]{3})?", text))
+
+
+def _extract_statements(text: str) -> tuple[StatedSymmetry, StatedNumbers]:
+    """Return the symmetry and the numbers of pasted text."""
+    text = normalise_pasted_text(text)
+    try:
+        symmetry = extract_symmetry(text)
+    except CellError:
+        # A table of solutions has several symmetries. A list of its cells is the better message.
+        choose_cell(replace(extract_numbers(text), volumes=[]), symmetry_tests=[])
+        raise
+    return symmetry, extract_numbers(symmetry.remaining_text)
+
+
+def _is_mistyped_cell(chosen: Candidate, numbers: StatedNumbers, symmetry: StatedSymmetry) -> bool:
+    """Return whether the text is a typed cell whose symbol is wrong, rather than pasted output."""
+    if numbers.is_identified or chosen.run.before.strip(" (['") or chosen.volume:
+        return False
+    if symmetry.symbol or symmetry.system or symmetry.centring:
+        # In `P 21 21 27`, only the start is a symbol.
+        return bool(re.match(rf"\s*{GAP}+ [0-9]+(?![0-9.])", chosen.run.after))
+    is_complete = not (numbers.unparsed_text or chosen.unused_values or len(numbers.runs) > 1)
+    return not (is_complete or numbers.volumes)
+
+
+def _take_chosen_cell(chosen: Candidate, numbers: StatedNumbers, *, has_symbol: bool) -> None:
+    """Record the chosen cell in `numbers`, unless the numbers beside it put it in doubt."""
+    if chosen.stop == len(chosen.run.values):
+        chosen.run.check_end()
+    unused = chosen.unused_values
+    if len(unused) == 1 and may_be_group_number(unused[0]) and not has_symbol:
+        number = unused[0].number
+        raise CellError(
+            f"{number} could be the number of a space group: write 'No. {number}', or leave it out"
+        )
+    letter = re.search(r"(?<!\S)([ABCIFR])[ ,:]*$", chosen.run.before)
+    letter = letter or re.match(r"[ ,;]*([BCIFR])(?![^\s,;])", chosen.run.after)
+    if letter and not (has_symbol or numbers.is_identified):
+        raise CellError(
+            f"{letter[1]} could be the centring: write 'centring {letter[1]}', or leave it out"
+        )
+    other_runs = [run for run in numbers.runs if run is not chosen.run]
+    is_plain_list = not (numbers.is_identified or numbers.unparsed_text)
+    for run in other_runs:
+        starts_line = not run.before.rpartition("\n")[2].strip(f" {GAP}")
+        is_on_other_line = run.before.count("\n") != chosen.run.before.count("\n")
+        if is_plain_list and starts_line and is_on_other_line and len(run.values) > 1:
+            raise CellError(_SEVERAL_ROWS)
+    numbers.rows = [chosen.row]
+    if chosen.volume:
+        numbers.volumes.append(chosen.volume)
+    if chosen.stop - chosen.start == 9:
+        numbers.remarks.append("three lattice vectors")
+    if unused or other_runs:
+        numbers.other_quantities.append("other numbers")
+
+
+def _take_short_rows(numbers: StatedNumbers) -> None:
+    """Record the runs that stand for the cell in text where no six numbers can be one."""
+    runs = [run for run in numbers.runs if run.has_heading or not numbers.is_identified]
+    if len(runs) > 1 and not numbers.is_identified:
+        raise CellError(_SEVERAL_ROWS)
+    for run in runs:
+        run.check_end()
+        numbers.rows.append(run.get_row())
+    if len(runs) < len(numbers.runs):
+        numbers.other_quantities.append("other numbers")
 
 
 def parse_pasted_cell(
@@ -203,30 +301,39 @@ def parse_pasted_cell(
         raise CellError(
             f"a pasted cell has at most {MAX_PASTED:,} characters: paste the lines that hold it"
         )
-    symmetry = extract_symmetry(normalise_pasted_text(text))
-    numbers = extract_numbers(symmetry.remaining_text)
-    if not (numbers.labelled or numbers.rows):
+    symmetry, numbers = _extract_statements(text)
+    if not (numbers.labelled or numbers.runs):
+        return None
+    symbol = symmetry.symbol or space_group
+    chosen = choose_cell(numbers, _make_symmetry_tests(symmetry, symbol))
+    if not (chosen or numbers.labelled):
+        chosen = read_vectors(numbers)
+    if chosen and _is_mistyped_cell(chosen, numbers, symmetry):
         return None
 
-    symbol = symmetry.symbol or space_group
     text_centring = symmetry.centring
     unparsed = numbers.unparsed_text
-    is_lattice_letter = re.fullmatch("[PABCIFRH]", unparsed)
-    if is_lattice_letter and not text_centring and (numbers.is_identified or symmetry.system):
-        text_centring = unparsed
-        unparsed = ""
+    # A symbol that was not recognised is all that is left of the text, or of the cell's line.
+    last_word = chosen.run.after.partition("\n")[0].strip(f" ,;.)]{GAP}") if chosen else ""
+    leftover = last_word if _resembles_symbol(last_word) else unparsed
+    is_cell = chosen or numbers.is_identified
+    if re.fullmatch("[PABCIFRH]", leftover) and not text_centring and (is_cell or symmetry.system):
+        text_centring = leftover
+        unparsed = unparsed.removesuffix(leftover)
+    elif is_cell and not symmetry.symbol and _resembles_symbol(leftover):
+        raise CellError(f"unknown space group {leftover!r}: {_SYMBOL_HINT}")
 
-    if not numbers.is_identified:
-        # Bare numbers are a cell only if there is other text, and all of it is about a crystal.
-        has_symmetry = symbol or symmetry.system or text_centring
-        if unparsed or not (has_symmetry or numbers.volume or numbers.other_quantities):
+    if chosen:
+        _take_chosen_cell(chosen, numbers, has_symbol=bool(symbol or text_centring))
+    else:
+        # Fewer numbers are a cell only if there is other text, and all of it is about a crystal.
+        has_evidence = symbol or symmetry.system or text_centring or numbers.volumes
+        if not is_cell and (unparsed or not (has_evidence or numbers.other_quantities)):
             return None
-        if len(numbers.rows) > 1:
-            raise CellError("the text has more than one row of numbers: give one cell")
-    elif not symmetry.symbol and _resembles_symbol(unparsed):
-        raise CellError(f"unknown space group {unparsed!r}: {_SYMBOL_HINT}")
+        _take_short_rows(numbers)
 
     measurements, remarks = _determine_parameters(numbers, symmetry, symbol)
+    remarks = numbers.remarks + remarks
     if not (symbol or text_centring or centring):
         if symmetry.system == "rhombohedral":
             text_centring = "R"

@@ -32,12 +32,13 @@ _SYSTEM = re.compile(rf"(?i)(?<![\w-])({_SYSTEM_NAME})\b")
 _CENTRING = re.compile(
     r"(?i:cent(?:e?ring|red)(?: type)?)[ =:]+([PABCIFRH])\b"  # centring = C
     r"|\b([ABCIFR]|(?i:body|face))[- ]cent(?:re|ere)d"  # C-centred, body-centred
+    r"|\b([PBCIFR](?=[- ])|A(?=-)).(?i:lattice)\b"  # C-lattice
 )
 _CENTRING_OF_WORD = {"body": "I", "face": "F"}
 #: A single letter after a crystal system or the word "lattice", as in `Monoclinic C`.
 _LATTICE_LETTER = re.compile(
-    rf"(?i:\b(?:{_SYSTEM_NAME}) +|\blattice(?: type)?[ =:]+)([PABCIFR])"
-    r"(?= *(?:[,;)\n\0]|\.(?!\w)|$)| +\w+ ?=)"
+    rf"(?i:\b(?:{_SYSTEM_NAME}) +|\b(?:lattice|bravais)(?: type)?[ =:]+)([PABCIFR])"
+    r"(?= *(?:[,;)\n\0]|\.(?!\w)|$)| +\w+ ?[=:]| +selected)"
 )
 #: A description of a centred face that does not say which face is centred.
 _BASE_CENTRED = re.compile(r"(?i)\b(?:base|side|end)[- ]cent(?:re|ere)d")
@@ -209,8 +210,7 @@ def extract_symmetry(text: str) -> StatedSymmetry:
     axes = [axis.lower() for axis in _UNIQUE_AXIS.findall(text)]
     unique_axis = _require_single("unique axis", axes)
     centrings = [
-        letter or _CENTRING_OF_WORD.get(prefix.lower(), prefix)
-        for letter, prefix in _CENTRING.findall(text)
+        _CENTRING_OF_WORD.get(word.lower(), word) for word in map("".join, _CENTRING.findall(text))
     ]
     text = _UNIQUE_AXIS.sub(GAP, text)
     text = _CENTRING.sub(GAP, text)

@@ -43,9 +43,18 @@ INDEX_OF_LABEL = {
 _LABEL = "|".join(INDEX_OF_LABEL)
 _NUMBER = r"[-+]?(?:nan|inf|(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:e[-+]?[0-9]{1,3})?)"
 _UNCERTAINTY = r"\s?\([0-9.]*\)|\s?(?:±|\+/-)\s?[0-9.]+"
-_UNIT = r"ångströms?|angstroms?|å|nm|pm|°|deg(?:rees?)?\.?"
+_UNIT = r"[aå]ngstr(?:ö|oe?)ms?|å|nm|pm|°|deg(?:rees?)?\.?"
 #: The letter A as a spelling of Å, which must be followed by another number or a label.
-_A_AS_UNIT = r"a(?=\s*[,;]?\s*(?:[0-9.]|\w+\s*[=:]))"
+_A_AS_UNIT = r"a(?![a-z])(?=\s*[,;]?\s*(?:[0-9.]|\w+\s*[=:]))"
+#: Three edges as ASE prints a cell with right angles, on its own or as part of an `Atoms`.
+_ASE_EDGES = re.compile(
+    r"(\bCell\(\[|\bAtoms\(.{0,200}?\bcell=\[)((?:[-+0-9.e]+, *){2}[-+0-9.e]+)(?=\])"
+)
+
+
+def add_implied_right_angles(text: str) -> str:
+    """Return the text with the angles that ASE leaves out of `Cell([a, b, c])`."""
+    return _ASE_EDGES.sub(r"\1\2, 90, 90, 90", text)
 
 
 def _compile_value_pattern(unit: str) -> re.Pattern[str]:
@@ -91,9 +100,8 @@ def parse_typed_cell(text: str) -> TypedCell:
     if len(text) > _MAX_LENGTH:
         raise CellError(f"a typed cell has at most {_MAX_LENGTH:,} characters: {CELL_FORMAT_HINT}")
     # Remove a leading keyword, and the quotes or opening brackets around the cell.
-    body = re.sub(
-        r"(?i)^(?:cryst1|(?:unit[ _]?)?cell\w*)?[\s:=(\['\"]*", "", normalise_characters(text)
-    )
+    body = add_implied_right_angles(normalise_characters(text))
+    body = re.sub(r"(?i)^(?:cryst1|(?:unit[ _]?)?cell\w*)?[\s:=(\['\"]*", "", body)
     body = _replace_decimal_commas(body.rstrip("'\" "))
     parameters, symbol, uncertainties = _parse_values(body)
 

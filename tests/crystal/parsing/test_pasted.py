@@ -15,12 +15,11 @@ def read_table_of_cases():
     lines = Path(__file__).with_name("pasted.tsv").read_text(encoding="utf-8").splitlines()
     for line in lines[1:]:
         text, parameters, centring = line.split("\t")
-        yield text, f"{parameters} {centring}"
+        yield text.replace("\\n", "\n"), [float(word) for word in parameters.split()], centring
 
 
 #: Pasted text, and the cell that it describes.
 CASES = [
-    *read_table_of_cases(),
     ("P 43 21 2 79.1 79.1 37.9", LYSOZYME),
     ("P4₃2₁2, a = b = 7.91 nm, c = 3790 pm, T = 100 K, λ = 0.98 Å", LYSOZYME),
     ("SPACE_GROUP_NUMBER= 96\nUNIT_CELL_CONSTANTS= 79.1 79.1 37.9 90.000 90.000 90.000", LYSOZYME),
@@ -81,8 +80,16 @@ CASES = [
     ("a = 3.6 Å, cubic. A crystal was mounted", "3.6 3.6 3.6 90 90 90 P"),
 ]
 #: The words of those texts, from which Hypothesis builds text that is nearly valid.
-WORDS = sorted({word for text, _ in CASES for word in text.split()})
+WORDS = sorted({word for text, *_ in [*CASES, *read_table_of_cases()] for word in text.split()})
 EDGES = st.integers(2_000, 300_000).map(lambda thousandths: thousandths / 1000)
+
+
+@pytest.mark.parametrize(("text", "parameters", "centring"), list(read_table_of_cases()))
+def test_text_in_the_table_of_cases_gives_its_cell(text, parameters, centring):
+    cell = Cell.parse(text)
+
+    assert cell.parameters == pytest.approx(parameters, abs=5e-5)
+    assert cell.centring == centring
 
 
 @pytest.mark.parametrize(("text", "expected"), CASES)

@@ -23,6 +23,7 @@ PARAMETERS = st.tuples(EDGES, EDGES, EDGES, ANGLES, ANGLES, ANGLES)
         "5.1(2) 6.2(3) 7.3(12) 90 101.5(1) 90",
         "5.1 Å 6.2 Å 7.3 Å 90° 101.5° 90°",
         "5.1\u212b\t6.2\u212b\u00a07.3\u212b 90º 101.5º 90º",
+        "5.1 6.2 7.3 ångströms 90 101.5 90",
         "0.51 0.62 0.73 nm 90 101.5 90",
         "a = 5.1, b = 6.2, c = 7.3 A, α = γ = 90°, β = 101.5°",
         "(5.1, 6.2, 7.3, 90, 101.5, 90)",
@@ -75,6 +76,11 @@ def test_plain_numbers_have_no_uncertainties_and_need_no_explanation():
 
     assert cell.uncertainties is None
     assert cell.understood is None
+
+
+@pytest.mark.parametrize("text", ["a=5 b=6 c=7 alpha=90 beta=90 gamma=90", "Cell([5.0, 6.0, 7.0])"])
+def test_parser_used_for_files_reads_spelled_out_labels_and_ase_cells(text):
+    assert split_typed_cell(text) == ([5, 6, 7, 90, 90, 90], "")
 
 
 def test_parser_used_for_files_does_not_accept_pasted_text():
