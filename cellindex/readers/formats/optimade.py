@@ -4,8 +4,9 @@ from collections.abc import Iterator
 from typing import Any
 
 from ...crystal.composition import parse_composition
+from ...crystal.operators import parse_operator
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
-from ...crystal.spacegroups import get_standard_symbol
+from ...crystal.spacegroups import get_hall_operators, get_standard_operators, get_standard_symbol
 from ...errors import Cause, Fault
 from ..record_builder import (
     PRIMITIVE,
@@ -24,21 +25,53 @@ _FORMULA_FIELDS = (
     "chemical_formula_hill",
     "chemical_formula_descriptive",
 )
-#: The basic fields to request from every provider.
-FIELDS = ("lattice_vectors", "dimension_types", "nperiodic_dimensions", *_FORMULA_FIELDS)
-#: The further fields to request: the space group (from OPTIMADE 1.2) and the sites. The sites also
-#: show whether the cell is centred.
-SYMMETRY_FIELDS = (
+#: The fields to request from a provider.
+FIELDS = (
+    "lattice_vectors",
+    "dimension_types",
+    "nperiodic_dimensions",
+    *_FORMULA_FIELDS,
+    "cartesian_site_positions",
+    "species_at_sites",
+    "species",
+    "structure_features",
+    # From version 1.2.
     "space_group_symmetry_operations_xyz",
     "space_group_symbol_hall",
     "space_group_symbol_hermann_mauguin_extended",
     "space_group_symbol_hermann_mauguin",
     "space_group_it_number",
-    "cartesian_site_positions",
-    "species_at_sites",
-    "species",
-    "structure_features",
+    # From version 1.3.
+    "fractional_site_positions",
+    "site_coordinate_span",
 )
+#: The values of `site_coordinate_span` for sites that fill the cell, and for sites that fill it
+#: once the space group is applied. Other values do not say how to obtain the atoms of one cell.
+_WHOLE_CELL_SPANS = ("unit_cell", "molecular_unit_cell")
+_ASYMMETRIC_SPANS = (
+    "asymmetric_unit",
+    "fundamental_domain",
+    "molecular_asymmetric_unit",
+    "molecular_fundamental_domain",
+)
+#: The space groups whose number fixes their axes: all but the monoclinic and orthorhombic groups.
+_NUMBERS_WITH_FIXED_AXES = (1, 2, *range(75, 231))
+
+
+def find_partial_data_links(resource: Any) -> dict[str, str | None]:
+    """Return the fields that a structure omits for their size, each with its JSON Lines link.
+
+    The link is None if the field is offered only in other formats.
+    """
+    try:
+        links = resource["meta"]["partial_data_links"]
+        return {
+            field: next((x["link"] for x in links[field] if x["format"] == "jsonlines"), None)
+            for field in FIELDS
+            if field in links and resource["attributes"].get(field) is None
+        }
+    except (KeyError, TypeError, AttributeError):
+        return {}
 
 
 def _get_text(attributes: dict[str, Any], key: str) -> str | None:
@@ -96,10 +129,65 @@ def _list_sites(
                 yield ListedSite(str(element), coordinates, float(concentration))
 
 
-def _read_cartesian_sites(attributes: dict[str, Any]) -> Sites | Fault | None:
+def _read_positions(attributes: dict[str, Any], vectors: list[list[float]]) -> Any:
+    """Return the positions of the sites in Å, as unvalidated JSON."""
+    cartesian = attributes.get("cartesian_site_positions")
+    fractional = attributes.get("fractional_site_positions")
+    if cartesian or not fractional:
+        return cartesian
+    try:
+        return [
+            [float(x) * u + float(y) * v + float(z) * w for u, v, w in zip(*vectors, strict=True)]
+            for x, y, z in fractional
+        ]
+    except (TypeError, ValueError, OverflowError):
+        return [None]  # This is reported like a malformed Cartesian position.
+
+
+def _find_operators(attributes: dict[str, Any], vectors: list[list[float]]) -> tuple[str, ...]:
+    """Return the operators of the space group, or () if its setting or origin is in doubt."""
+    declared = _read_symmetry(attributes)
+    if operators := tuple(declared.operators) or get_hall_operators(declared.hall or ""):
+        return operators if all(map(parse_operator, operators)) else ()
+    has_symbol = any(_get_text(attributes, field) for field in FIELDS if "mauguin" in field)
+    if not has_symbol and attributes.get("space_group_it_number") not in _NUMBERS_WITH_FIXED_AXES:
+        return ()
+    cell = compute_cell_parameters(vectors)
+    first, second = (get_standard_operators(declared.symbol or "", cell, origin) for origin in "12")
+    return tuple(first) if first == second else ()
+
+
+def _add_operators(
+    sites: Sites, span: str, attributes: dict[str, Any], vectors: list[list[float]]
+) -> Sites | Fault:
+    """Return sites that do not fill the cell with the operators that complete them, or a fault."""
+    # These imports load NumPy, which most files do not need.
+    import numpy as np
+
+    from .centring_check import _shape_fits_group
+
+    if span not in _ASYMMETRIC_SPANS:
+        problem = "which does not define the contents of one cell"
+    elif not (operators := _find_operators(attributes, vectors)):
+        problem = "and the symmetry operators are not known"
+    elif not _shape_fits_group(np.array(vectors), operators):
+        problem = "and the symmetry operators do not fit the cell"
+    else:
+        return sites._replace(operators=operators)
+    return Fault(Cause.SITES_IGNORED, f"site_coordinate_span is {span[:40]!r}, {problem}")
+
+
+def _read_cartesian_sites(resource: dict[str, Any], positions: Any) -> Sites | Fault | None:
     """Return the sites with positions in Å, the reason they are unusable, or None if absent."""
-    positions = attributes.get("cartesian_site_positions")
+    attributes = resource["attributes"]
     species_names = attributes.get("species_at_sites")
+    for field in find_partial_data_links(resource):
+        if "species" in field or not positions:
+            detail = (
+                f"{field} is given only as a link, which 'cellindex fetch' follows if it leads to "
+                "JSON Lines within the limit on sites"
+            )
+            return Fault(Cause.SITES_IGNORED, detail)
     if not positions or not species_names:
         return None
     features = attributes.get("structure_features") or []
@@ -149,8 +237,14 @@ def read_structure(
     )
     declared = _read_symmetry(attributes)
     has_space_group = declared.operators or declared.hall or declared.symbol
-    sites = _read_cartesian_sites(attributes) if atoms else None
+    positions = _read_positions(attributes, vectors)
+    sites = _read_cartesian_sites(resource, positions) if atoms else None
     sites = express_sites_in_cell(sites, vectors, is_cartesian=True)
+    span = _get_text(attributes, "site_coordinate_span") or "unit_cell"
+    if span not in _WHOLE_CELL_SPANS:
+        positions = None  # Only the sites of a whole cell can confirm or refute a centring.
+        if isinstance(sites, Sites):
+            sites = _add_operators(sites, span, attributes, vectors)
     # The record is built as primitive. The declared centring is applied only once it is verified.
     items = build_record(name, line, compute_cell_parameters(vectors), PRIMITIVE, formula)
     for item in attach_sites(items, sites):
@@ -158,7 +252,6 @@ def read_structure(
             # This import loads NumPy, which most files do not need.
             from .centring_check import verify_centring
 
-            positions = attributes.get("cartesian_site_positions")
             species = attributes.get("species_at_sites")
             centring, fault = verify_centring(declared, vectors, positions, species)
             if fault:

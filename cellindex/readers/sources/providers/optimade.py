@@ -1,7 +1,9 @@
 """Downloading all structures of an OPTIMADE query, checked against the provider's own count."""
 
 import logging
-from collections.abc import Iterator, Sequence
+import re
+import time
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
@@ -10,15 +12,22 @@ from urllib.parse import parse_qs, urljoin, urlsplit
 
 from ....errors import FetchError, InputError
 from ...formats import optimade
-from ..download import Downloader, RequestFailedError, describe_api_errors, make_download_fault
+from ..download import (
+    MAX_PAUSE,
+    Downloader,
+    RequestFailedError,
+    describe_api_errors,
+    make_download_fault,
+)
 from .common import Download, add_query_parameters, collect_entries, request_json
+from .optimade_partial import fetch_partial_data
 from .optimade_urls import OFFSET_PARAMETERS, is_same_query, make_first_page_url, normalise_url
 
 #: The most consecutive pages without a new structure. A provider that filters after paging sends a
 #: few such pages, and a broken provider sends them forever.
 MAX_EMPTY_PAGES = 10
-#: The HTTP statuses with which a provider may reject a field from a newer version of OPTIMADE.
-_UNKNOWN_FIELD_STATUSES = frozenset((400, 422, 500, 501))
+#: The most warnings from a provider that are shown in one download.
+_MAX_WARNINGS = 20
 
 _log = logging.getLogger("cellindex")
 
@@ -33,6 +42,46 @@ class _Page:
     data_returned: int | None
     data_available: int | None
     more_data_available: bool
+
+
+class _Client:
+    """Requests to one provider, with the pauses that it asks for. Its warnings are logged."""
+
+    def __init__(self, downloader: Downloader, location: str) -> None:
+        self._downloader = downloader
+        self._location = location
+        self._delay = 0.0
+        self._warnings: set[str] = set()
+
+    def fetch_json(self, url: str) -> Any:
+        """Return the parsed reply from a URL."""
+        self._wait()
+        return request_json(self._downloader, url)
+
+    def fetch_lines(self, url: str) -> list[bytes]:
+        """Return the lines of the reply from a URL, without blank lines."""
+        self._wait()
+        with self._downloader.request(url) as reply:
+            return [line for line in reply.body if line.strip()]
+
+    def follow_meta(self, meta: dict[str, Any]) -> None:
+        """Take the delay before further requests from a page's `meta`, and log new warnings."""
+        delay = meta.get("request_delay")
+        self._delay = delay if isinstance(delay, int | float) else 0.0
+        warnings = meta.get("warnings")
+        for warning in warnings if isinstance(warnings, list) else ():
+            # A warning object has the same fields as an error object.
+            message = describe_api_errors({"errors": [warning]})
+            if message not in self._warnings and len(self._warnings) < _MAX_WARNINGS:
+                self._warnings.add(message)
+                _log.warning("%s warns: %s", self._location, message)
+
+    def _wait(self) -> None:
+        if self._delay > MAX_PAUSE:
+            problem = f"the provider asks for more than {MAX_PAUSE:.0f} s between requests"
+            raise FetchError(make_download_fault(self._location, f"{problem}; try again later"))
+        if self._delay > 0:
+            time.sleep(self._delay)
 
 
 class _CompletenessCheck:
@@ -103,9 +152,10 @@ def download_optimade(downloader: Downloader, url: str | None) -> Iterator[Downl
     for parameter in sorted(OFFSET_PARAMETERS.intersection(parse_qs(urlsplit(url).query))):
         _log.info("%s is ignored, because every page is fetched.", parameter)
     location = normalise_url(url)
-    first_page = _fetch_first_page(downloader, make_first_page_url(url))
+    client = _Client(downloader, location)
+    first_page = _fetch_first_page(client, make_first_page_url(url))
     check = _CompletenessCheck(first_page)
-    with collect_entries(location, _fetch_structures(downloader, first_page, check)) as source:
+    with collect_entries(location, _fetch_structures(client, first_page, check)) as source:
         yield replace(
             source,
             is_alias=partial(is_same_query, location),
@@ -113,16 +163,16 @@ def download_optimade(downloader: Downloader, url: str | None) -> Iterator[Downl
         )
 
 
-def _fetch_structures(
-    downloader: Downloader, page: _Page, check: _CompletenessCheck
-) -> Iterator[Any]:
+def _fetch_structures(client: _Client, page: _Page, check: _CompletenessCheck) -> Iterator[Any]:
     """Yield the distinct structures of `page` and of all following pages."""
     visited_urls = set()
     empty_pages = 0
     while True:
         visited_urls.add(page.url)
         new_structures = check.add_page(page)
-        yield from new_structures
+        for structure in new_structures:
+            _fetch_omitted_fields(client, structure, page.url)
+            yield structure
         empty_pages = 0 if new_structures else empty_pages + 1
         if (
             not page.next_url
@@ -132,30 +182,46 @@ def _fetch_structures(
         ):
             check.require_complete(page)
             return
-        page = _fetch_page(downloader, page.next_url)
+        page = _fetch_page(client, page.next_url)
 
 
-def _fetch_first_page(downloader: Downloader, url: str) -> _Page:
-    """Return the first page, with the symmetry fields unless the provider rejects them."""
+def _fetch_omitted_fields(client: _Client, structure: Any, page_url: str) -> None:
+    """Fill in the fields that the provider left out of a structure because of their size."""
+    for field, link in optimade.find_partial_data_links(structure).items():
+        if link:
+            structure["attributes"][field] = fetch_partial_data(client.fetch_lines, page_url, link)
 
-    def fetch_with(fields: Sequence[str]) -> _Page:
-        return _fetch_page(downloader, add_query_parameters(url, response_fields=",".join(fields)))
 
-    try:
-        return fetch_with(optimade.FIELDS + optimade.SYMMETRY_FIELDS)
-    except RequestFailedError as error:
-        if error.status not in _UNKNOWN_FIELD_STATUSES:
-            raise
-    page = fetch_with(optimade.FIELDS)
-    _log.info(
-        "%s does not support the symmetry fields, so its cells are taken as primitive.",
-        normalise_url(url),
-    )
+def _find_rejected_fields(error: RequestFailedError, url: str, fields: list[str]) -> list[str]:
+    """Return the fields that a client error names. Other errors say nothing about fields."""
+    if not 400 <= (error.status or 0) < 500 or error.status in (408, 425, 429):
+        return []
+    explanation = error.fault.detail.removeprefix(make_download_fault(url, "").detail)
+    words = set(re.findall(r"\w+", explanation))
+    # Every version has lattice vectors, so an error that names them is only quoting the request.
+    return [] if "lattice_vectors" in words else [field for field in fields if field in words]
+
+
+def _fetch_first_page(client: _Client, url: str) -> _Page:
+    """Return the first page, with every field that the provider does not reject by name."""
+    fields = list(optimade.FIELDS)
+    while True:
+        page_url = add_query_parameters(url, response_fields=",".join(fields))
+        try:
+            page = _fetch_page(client, page_url)
+            break
+        except RequestFailedError as error:
+            rejected = _find_rejected_fields(error, page_url, fields)
+            if not rejected:
+                raise
+            fields = [field for field in fields if field not in rejected]
+    if dropped := [field for field in optimade.FIELDS if field not in fields]:
+        _log.info("%s does not support %s.", normalise_url(url), ", ".join(dropped))
     return page
 
 
-def _fetch_page(downloader: Downloader, url: str) -> _Page:
-    reply = request_json(downloader, url)
+def _fetch_page(client: _Client, url: str) -> _Page:
+    reply = client.fetch_json(url)
     errors = describe_api_errors(reply)
     if errors:
         raise FetchError(make_download_fault(url, f"the server reports an error: {errors}"))
@@ -164,6 +230,7 @@ def _fetch_page(downloader: Downloader, url: str) -> _Page:
         if isinstance(next_link, dict):
             next_link = next_link.get("href")
         meta = reply.get("meta") or {}
+        client.follow_meta(meta)
         data = reply["data"]
         return _Page(
             url,

@@ -164,20 +164,6 @@ def test_error_detail_of_the_provider_is_shown_without_control_characters(db, se
         db.fetch("optimade", server.url)
 
 
-def test_provider_that_rejects_the_symmetry_fields_is_asked_again_without_them(db, server):
-    def answer(parameters):
-        if "hall" in parameters["response_fields"]:
-            return Reply(status=400)
-        return Reply(json.dumps({"data": [STRUCTURE]}))
-
-    server.routes["/v1/structures"] = answer
-
-    report = db.fetch("optimade", server.url)
-
-    assert report.added == 1
-    assert len(server.requests) == 2
-
-
 @pytest.mark.parametrize(("meta", "expect_warning"), [({}, True), ({"data_returned": 3}, False)])
 def test_much_smaller_download_gets_a_warning_unless_a_count_confirms_it(
     db, server, meta, expect_warning
