@@ -4,7 +4,7 @@ VENV ?= .venv
 BIN = $(VENV)/$(if $(filter Windows_NT,$(OS)),Scripts,bin)
 DEMO = --db build/demo.db
 
-.PHONY: demo test lint bench reference clean
+.PHONY: demo test lint docs bench reference clean
 
 demo: $(VENV)/has-core
 	$(BIN)/cellindex ingest examples $(DEMO)
@@ -22,6 +22,9 @@ lint: $(VENV)/has-test $(VENV)/has-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+docs: $(VENV)/has-docs
+	$(BIN)/mkdocs build
 
 bench: $(VENV)/has-bench
 	$(BIN)/python -m benchmarks.speed $(ARGS)

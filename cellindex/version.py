@@ -1,4 +1,4 @@
 """The version of this release."""
 
-__version__ = "1.1.0"
+__version__ = "1.2.0"
 VERSION_LINE = f"cellindex {__version__}"

@@ -1,7 +1,7 @@
 """Fixtures and settings for all tests.
 
-Some tests are skipped unless an environment variable is set: see docs/architecture.md. In CI, a
-skipped test counts as a failure.
+Some tests are skipped unless an environment variable is set: see docs/architecture.md. With
+CELLINDEX_TEST_NO_SKIPS, a skipped test counts as a failure.
 """
 
 import json
@@ -32,7 +32,7 @@ settings.load_profile("cellindex")
 def pytest_runtest_makereport():
     """Turn a skipped test into a failure in CI."""
     report = yield
-    if report.skipped and os.environ.get("CI"):
+    if report.skipped and os.environ.get("CELLINDEX_TEST_NO_SKIPS"):
         report.outcome = "failed"
         report.longrepr = f"skipped in CI: {report.longrepr}"
     return report

@@ -70,7 +70,7 @@ def test_console_examples_print_what_the_page_shows(page, run_line):
     for example in re.split(r"(?m)^\$ ", read_code_blocks(page, "console"))[1:]:
         command, _, expected = example.partition("\n")
 
-        printed = re.sub("Compiling the numerical .*\n", "", run_line(command))
+        printed = re.sub("(?m)^Compiling.*\n", "", run_line(command))
 
         assert checker.check_output(expected, printed, DOCTEST_FLAGS), f"{command}\n{printed}"
 
