@@ -86,7 +86,8 @@ def check_file(path: Path) -> str:
     except (ValueError, RuntimeError):
         return "gemmi cannot read the original"
     if cell.sites is None:
-        return "cellindex reads no atoms" if original.sites else "the original has no atoms"
+        has_atoms = any(np.isfinite(site.fract.x) for site in original.sites)
+        return "cellindex reads no atoms" if has_atoms else "the original has no atoms"
     block = gemmi.cif.read_string(export_through_bytes(cell)).sole_block()
     return compare_contents(original, gemmi.make_small_structure_from_block(block))
 

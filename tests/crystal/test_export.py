@@ -69,6 +69,15 @@ CASES = {
         build(CUBIC, "I", [("W", 0, 0, 0, 0.5), ("W", 0.5, 0.5, 0.5, 0.5)], "Im-3m"),
         {"W": 1},
     ),
+    "half atoms on both sides of a mirror": (
+        build(
+            MONOCLINIC,
+            "P",
+            [("C", 0.2, 0, 0.2, 1), ("H", 0.3, 0.1, 0.2, 0.5), ("H", 0.3, -0.1, 0.2, 0.5)],
+            "P 1 m 1",
+        ),
+        {"C": 1, "H": 2},
+    ),
     "one element listed in two parts": (
         build(CUBIC, "P", [("Fe", 0, 0, 0, 0.4), ("Fe", 0, 0, 0, 0.4)]),
         {"Fe": 0.8},

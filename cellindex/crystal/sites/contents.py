@@ -28,6 +28,8 @@ _WELL_OCCUPIED_SPECIAL_DISTANCE = 0.4
 _SHARED_SITE_DISTANCE = 0.01
 #: Two well-occupied atoms of one element within this distance, in Å, are one atom listed twice.
 _REPEATED_ATOM_DISTANCE = 0.1
+#: Two atoms are listed at the same position if no fractional coordinate differs by more than this.
+_SAME_LISTED_POSITION = 0.05
 #: The most steps towards a special position. One is enough if the images are all close together.
 _MAX_CENTRING_STEPS = 50
 #: The rounding error of a full site's divided occupancy: 48 times 0.0208 is 0.9984.
@@ -232,8 +234,27 @@ def _iterate_earlier_neighbours(
         yield sorted(pairs)
 
 
-def _merge_atom(site: Orbit, atom: Orbit, distance: float, *, is_divided: bool) -> bool:
-    """Add a listed atom to a site at a distance in Å if it belongs there, and return whether so."""
+def _lists_symmetry_copies(
+    atoms: list[Orbit], neighbour_lists: list[list[tuple[int, float]]]
+) -> bool:
+    """Return whether a source lists atoms that its operators generate anyway.
+
+    Only well-occupied atoms can show this, so it is assumed if there are none. Partly occupied
+    images of each other may be parts that add up, as in a methyl group on a mirror plane.
+    """
+    is_full = [atom.occupants[0].occupancy >= WELL_OCCUPIED for atom in atoms]
+    return not any(is_full) or any(
+        is_full[index] and is_full[earlier]
+        for index, neighbours in enumerate(neighbour_lists)
+        for earlier, _ in neighbours
+    )
+
+
+def _merge_atom(site: Orbit, atom: Orbit, distance: float, *, has_copies: bool) -> bool:
+    """Add a listed atom to a site at a distance in Å if it belongs there, and return whether so.
+
+    With `has_copies`, a symmetry image of the site with the same occupancy adds nothing to it.
+    """
     [new] = atom.occupants
     is_shared = distance <= _SHARED_SITE_DISTANCE and len(site.positions) == len(atom.positions)
     for index, old in enumerate(site.occupants):
@@ -243,9 +264,9 @@ def _merge_atom(site: Orbit, atom: Orbit, distance: float, *, is_divided: bool) 
             return True
         if not is_shared:
             return False
-        # A file may list the symmetry copies of a partly occupied site. They add nothing.
-        is_listed_apart = np.abs(site.positions[0] - atom.positions[0]).max() > 0.05
-        if is_divided or not is_listed_apart or old.occupancy != new.occupancy:
+        offset = np.abs(site.positions[0] - atom.positions[0]).max()
+        is_copy = has_copies and offset > _SAME_LISTED_POSITION and old.occupancy == new.occupancy
+        if not is_copy:
             site.occupants[index] = old._replace(occupancy=min(old.occupancy + new.occupancy, 1.0))
         return True
     if is_shared:
@@ -262,11 +283,12 @@ def find_orbits(cell: Sequence[float], centring: str, sites: Sites | None) -> li
     sites = require_full_sites(sites)
     atoms = expand_listed_sites(cell, centring, sites)
     orbits: dict[int, Orbit] = {}
-    neighbour_lists = _iterate_earlier_neighbours(atoms, compute_cell_vectors(cell))
+    neighbour_lists = list(_iterate_earlier_neighbours(atoms, compute_cell_vectors(cell)))
+    has_copies = not sites.is_divided and _lists_symmetry_copies(atoms, neighbour_lists)
     for index, (atom, neighbours) in enumerate(zip(atoms, neighbour_lists, strict=True)):
         for earlier, distance in neighbours:
             site = orbits.get(earlier)
-            if site and _merge_atom(site, atom, distance, is_divided=sites.is_divided):
+            if site and _merge_atom(site, atom, distance, has_copies=has_copies):
                 break
         else:
             orbits[index] = atom
