@@ -3,12 +3,13 @@
 import os
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager
-from pathlib import Path
+from pathlib import Path, PurePath
 
 from fastapi import FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.staticfiles import StaticFiles
 from starlette.exceptions import HTTPException
+from starlette.types import Scope
 
 from ..database import Database, warm
 from ..errors import CellIndexError, StoreError
@@ -18,6 +19,28 @@ from .middleware import BodyLimit, SecurityHeaders
 from .pages import browse, duplicates, entry, pair, search
 from .pages.rendering import render
 from .service import Service
+
+_MEDIA_TYPES = {
+    ".css": "text/css; charset=utf-8",
+    ".js": "text/javascript; charset=utf-8",
+    ".svg": "image/svg+xml",
+}
+
+
+class _StaticFiles(StaticFiles):
+    """The pages' scripts, styles and icon, with fixed media types.
+
+    The system's table of media types is often wrong on Windows, and a browser refuses a script or
+    a style sheet that has the wrong type.
+    """
+
+    async def get_response(self, path: str, scope: Scope) -> Response:
+        """Return the file at `path`, which a browser must revalidate so that it sees upgrades."""
+        response = await super().get_response(path, scope)
+        response.headers["cache-control"] = "no-cache"
+        if media_type := _MEDIA_TYPES.get(PurePath(path).suffix):
+            response.headers["content-type"] = media_type
+        return response
 
 
 def _describe_validation_error(error: RequestValidationError) -> str:
@@ -75,7 +98,7 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
     for page in (search, browse, entry, duplicates, pair):
         app.include_router(page.router)
     app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)
-    app.mount("/static", StaticFiles(directory=Path(__file__).parent / "static"))
+    app.mount("/static", _StaticFiles(directory=Path(__file__).parent / "static"))
     app.add_middleware(BodyLimit)
     app.add_middleware(SecurityHeaders)
     for error_type in (CellIndexError, HTTPException, RequestValidationError):
