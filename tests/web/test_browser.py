@@ -12,10 +12,19 @@ from .conftest import SCRIPT
 expect.set_options(timeout=30_000)
 #: Features of Chromium that would use the network.
 DISABLED_FEATURES = ["background-networking", "component-update", "sync", "quic"]
+DESKTOP = {"width": 1280, "height": 800}
 PHONE = {"width": 360, "height": 700}
 ZIRCONIA_CIF = EXAMPLES / "cif" / "zirconia-p21n.cif"
 #: The cell of the two entries whose name is SCRIPT.
 SCRIPT_CELL = "31 32 33 90 90 90"
+SILICON_CELL = "5.43 5.43 5.43 90 90 90 F"
+
+at_both_widths = pytest.mark.parametrize(
+    "page", [{"viewport": DESKTOP}, {"viewport": PHONE}], ids=["desktop", "phone"], indirect=True
+)
+without_javascript = pytest.mark.parametrize(
+    "page", [{"java_script_enabled": False}], ids=["no script"], indirect=True
+)
 
 
 @pytest.fixture(scope="module")
@@ -29,11 +38,12 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, server_url):
+def page(browser, server_url, request):
     """A browser tab on the search page.
 
-    The test fails if a stored script opens a dialog, if the page's own script raises an error, or
-    if anything is requested from another server.
+    An indirect parameter gives the options of the browser's context. The test fails if a stored
+    script opens a dialog, if the page's own script raises an error, or if anything is requested
+    from another server.
     """
     problems = []
 
@@ -45,7 +55,8 @@ def page(browser, server_url):
         if not request.url.startswith(server_url):
             problems.append(request.url)
 
-    with browser.new_context(base_url=server_url) as context:
+    options = getattr(request, "param", {})
+    with browser.new_context(base_url=server_url, **options) as context:
         tab = context.new_page()
         tab.on("dialog", record_dialog)
         tab.on("pageerror", problems.append)
@@ -62,7 +73,7 @@ def search(page, text):
 
 
 def get_first_match(page):
-    return page.get_by_role("region", name="Matches").get_by_role("link").first
+    return page.get_by_role("region", name="Matches").locator("tbody a").first
 
 
 def measure_width(page):
@@ -178,9 +189,127 @@ def test_duplicate_group_links_to_the_drawing_of_each_pair(page):
     assert measure_width(page) <= PHONE["width"]
 
     page.go_back()
-    page.get_by_label("On the atoms").check()
+    page.get_by_label("Compare atoms").check()
     page.get_by_role("button", name="Find").click()
-    expect(page.get_by_role("columnheader", name="Displacement")).to_be_visible()
+    expect(page.get_by_role("columnheader", name="Max. shift")).to_be_visible()
 
     page.get_by_role("link", name="same structure").first.click()
     expect(page.locator("#verdict")).to_contain_text("The same structure")
+
+
+def list_row_names(page):
+    return page.locator("tr:not(.member) > th.what > a:first-child").all_inner_texts()
+
+
+@at_both_widths
+def test_no_value_of_a_table_is_cut_off(page):
+    find_cut_off = """() => [...document.querySelectorAll(".list :is(th, td)")]
+        .filter(cell => cell.getBoundingClientRect().right > innerWidth
+            || cell.scrollWidth > cell.clientWidth + 1)
+        .map(cell => cell.innerText)"""
+
+    for url in (f"/?cell={SILICON_CELL}&supercells=2", "/entries", "/entries/1", "/duplicates"):
+        page.goto(url)
+        assert page.locator(".list td").count() > 20, url
+        assert page.evaluate(find_cut_off) == [], url
+
+
+@without_javascript
+def test_search_and_sorting_work_without_javascript(page):
+    page.set_viewport_size(PHONE)
+    page.fill("#cell", SILICON_CELL)
+    page.get_by_role("button", name="Search").click()
+    expect(page.locator("[data-label=Chance]").first).to_be_visible()
+    by_strain = list_row_names(page)
+
+    page.get_by_role("link", name="Name", exact=True).click()
+    expect(page.locator("[aria-sort=ascending]")).to_have_text("Name")
+    assert list_row_names(page) == sorted(by_strain, key=str.casefold)
+
+    page.get_by_role("link", name="Name", exact=True).click()
+    expect(page.locator("[aria-sort=descending]")).to_have_text("Name")
+    assert list_row_names(page) == sorted(by_strain, key=str.casefold, reverse=True)
+
+
+@at_both_widths
+def test_entries_are_filtered_by_space_group_and_temperature(page):
+    page.goto("/entries")
+    page.get_by_text("Filters").click()
+
+    page.get_by_label("In space group").fill("167")
+    page.get_by_label("Temperature").fill("290:300")
+    page.get_by_role("button", name="Find").click()
+
+    expect(page.get_by_role("heading", level=2)).to_have_text("Entries 1–2 of 2")
+    assert list_row_names(page) == ["corundum_hex", "corundum_rho"]
+
+
+def open_structure(page):
+    """Open the page of an entry with atoms, and return its drawing."""
+    page.goto("/entries?text=rutile.cif")
+    page.get_by_role("link", name="rutile", exact=True).click()
+    drawing = page.get_by_role("img", name="The atoms and bonds")
+    drawing.scroll_into_view_if_needed()
+    return drawing
+
+
+def find_label(page, axis):
+    """Return the position of an axis label in the drawing, after any pending redraw."""
+    script = """async label => {
+        await new Promise(requestAnimationFrame);
+        const matrix = label.parentNode.transform.baseVal[0].matrix;
+        return [matrix.e, matrix.f];
+    }"""
+    return page.locator(".structure text", has_text=axis).evaluate(script)
+
+
+@at_both_widths
+def test_structure_is_rotated_by_mouse_and_keyboard(page):
+    drawing = open_structure(page)
+    expect(drawing).to_have_attribute("tabindex", "0")
+    start = find_label(page, "0")  # The origin is at the back, so it moves against the pointer.
+
+    drawing.drag_to(
+        drawing, source_position={"x": 99, "y": 99}, target_position={"x": 150, "y": 99}
+    )
+    assert find_label(page, "0")[0] < start[0] - 5
+
+    page.get_by_role("button", name="Reset").click()
+    assert find_label(page, "0") == pytest.approx(start, abs=0.1)
+
+    drawing.press("ArrowDown")
+    assert find_label(page, "0")[1] < start[1] - 5
+
+    page.get_by_role("button", name="Along c").click()
+    assert find_label(page, "c") == pytest.approx(find_label(page, "0"), abs=0.5)
+    assert find_label(page, "b")[1] < find_label(page, "0")[1]  # The view is not mirrored.
+
+
+@pytest.mark.parametrize("page", [{"viewport": PHONE, "has_touch": True}], indirect=True)
+def test_structure_is_rotated_and_zoomed_by_touch(page):
+    drawing = open_structure(page)
+    expect(drawing).to_have_attribute("tabindex", "0")
+    start = find_label(page, "0")
+    y = drawing.bounding_box()["y"] + 150
+    session = page.context.new_cdp_session(page)
+
+    def swipe(*frames):
+        """Touch the screen at the x positions of each frame in turn, with a finger for each."""
+        for kind, xs in zip(("touchStart", "touchMove", "touchEnd"), [*frames, []], strict=True):
+            points = [{"x": x, "y": y, "id": finger} for finger, x in enumerate(xs)]
+            session.send("Input.dispatchTouchEvent", {"type": kind, "touchPoints": points})
+
+    swipe([100], [150])
+    assert find_label(page, "0")[0] < start[0] - 5
+
+    swipe([150, 200], [125, 225])
+    expect(drawing).to_have_attribute("viewBox", "-75 -75 150 150")
+
+
+@without_javascript
+def test_structure_is_drawn_without_javascript(page):
+    drawing = open_structure(page)
+
+    expect(drawing.locator("circle")).to_have_count(15)
+    expect(drawing.locator(".atoms path").first).to_be_visible()
+    expect(page.get_by_role("button", name="Reset")).to_be_hidden()

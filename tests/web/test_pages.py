@@ -1,6 +1,7 @@
 """The content of the pages: identification, pasted text, browsing, paging and related files."""
 
 import html
+import mimetypes
 import re
 
 import pytest
@@ -9,7 +10,9 @@ from fastapi.testclient import TestClient
 from cellindex import Cell, Database
 from cellindex.crystal.parsing.pasted import MAX_PASTED
 from cellindex.report import identification
+from cellindex.web import limits
 from cellindex.web.app import create_app
+from cellindex.web.pages import browse
 from cellindex.web.pages.forms import format_cell_input
 
 from ..cli.test_related_files import write_structure_files
@@ -71,6 +74,7 @@ def test_empty_database_says_how_to_add_entries(db_client, url):
     response = db_client.get(url)
 
     assert "cellindex ingest FOLDER" in response.text
+    assert "cellindex fetch minerals" in response.text
 
 
 def test_search_shows_the_same_identification_as_the_command(client, proteins):
@@ -92,8 +96,8 @@ def test_search_marks_the_likeliest_bravais_type(client):
 def test_columns_with_nothing_to_show_are_left_out(client):
     response = client.get("/", params={"cell": LYSOZYME, "collection": "hen"})
 
-    assert ">Volume</th>" not in response.text
-    assert ">Collection</th>" not in response.text
+    assert "sort=volume" not in response.text
+    assert "sort=collection" not in response.text
 
 
 def test_paging_reaches_every_crystal_form(client):
@@ -115,7 +119,7 @@ def test_paging_reaches_every_entry_of_a_crystal_form(client):
 
 @pytest.mark.parametrize(
     ("parameter", "message"),
-    [("page=3", "The list ends before this page"), ("form=99", "There is no form 99")],
+    [("page=3", "past the end of the list"), ("form=99", "There is no form 99")],
 )
 def test_page_or_form_beyond_the_last_is_explained(client, parameter, message):
     response = client.get(f"/?cell={LYSOZYME}&{parameter}")
@@ -202,14 +206,14 @@ def test_cell_keeps_its_uncertainties_in_the_search_box():
 def test_unknown_parameter_gets_a_warning(client, path):
     text = extract_text(client.get(f"{path}?element=O"))
 
-    assert "no parameter 'element', so it was ignored. Did you mean 'elements'?" in text
+    assert "unknown parameter 'element'. Did you mean 'elements'?" in text
 
 
 @pytest.mark.parametrize("path", ["/", "/entries", "/duplicates"])
 def test_known_parameters_get_no_warning(client, path):
     response = client.get(f"{path}?elements=O&page=1")
 
-    assert "no parameter" not in response.text
+    assert "unknown parameter" not in response.text
 
 
 def test_csv_download_names_an_unknown_parameter_in_a_header(client):
@@ -247,7 +251,7 @@ def test_entries_can_be_limited_to_a_collection(client):
 def test_filter_that_no_entry_passes_is_explained(client):
     response = client.get("/entries?text=absent")
 
-    assert "No entry passes" in response.text
+    assert "No entry matches" in response.text
 
 
 def test_unknown_collection_is_refused(client):
@@ -317,3 +321,148 @@ def test_names_titles_paths_and_collections_are_escaped(db, db_client, tmp_path)
         assert response.status_code == 200, response.url
         assert "&lt;b x=&#39;&#34;&#39;&gt;" in response.text, response.url
         assert "<b " not in response.text, response.url
+
+
+def read_all_pages(client, first_page):
+    """Return the names on a page and on every page after it."""
+    names = list_names(first_page)
+    if 'rel="next"' in first_page.text:
+        names += read_all_pages(client, follow_link(client, first_page, "Next"))
+    return names
+
+
+def test_crystal_forms_are_sorted_over_all_pages(client):
+    first_page = client.get("/", params={"cell": LYSOZYME, "sort": "-name"})
+
+    names = read_all_pages(client, first_page)
+
+    assert names == [*(f"other-{n}" for n in reversed(range(30))), "hen-0"]
+
+
+def test_entries_of_a_crystal_form_are_sorted_over_all_pages(client):
+    first_page = client.get("/", params={"cell": LYSOZYME, "form": 1, "sort": "-a"})
+
+    assert read_all_pages(client, first_page) == HEN_NAMES[::-1]
+
+
+def test_sorting_reaches_forms_beyond_the_limit_of_an_unsorted_search(client, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_LIST", 5)
+
+    response = client.get("/", params={"cell": LYSOZYME, "sort": "-strain"})
+
+    assert list_names(response)[0] == "other-0"
+
+
+def test_sorting_says_when_it_cannot_reach_every_form(client, monkeypatch):
+    monkeypatch.setattr(limits, "MAX_MATCHES", 28)
+
+    response = client.get("/", params={"cell": LYSOZYME, "sort": "name"})
+
+    assert "Only the closest 28 crystal forms are sorted" in response.text
+
+
+def test_entries_are_sorted_over_all_pages(client):
+    names = read_all_pages(client, client.get("/entries?sort=-c"))
+
+    assert names[:9] == [f"other-{n}" for n in range(29, 20, -1)]
+    assert names[-3:] == ["other-2", "other-1", "other-0"]
+    assert len(set(names)) == 60
+
+
+def test_too_many_entries_are_not_sorted(client, monkeypatch):
+    monkeypatch.setattr(browse, "_MAX_ENTRIES", 55)
+
+    response = client.get("/entries?sort=name")
+
+    assert "sorts at most 55 entries" in response.text
+
+
+@pytest.mark.parametrize("path", ["/?cell=9 10 11 90 90 90&", "/entries?", "/duplicates?"])
+@pytest.mark.parametrize(
+    ("sort", "expected"),
+    [("temperature", ["cold", "warm", "unknown"]), ("-temperature", ["warm", "cold", "unknown"])],
+)
+def test_unknown_values_sort_last(db, db_client, tmp_path, path, sort, expected):
+    cells = [(9, 10, 11, 90, 90, 90)] * 3
+    names = ["unknown", "warm", "cold"]
+    groups = ["P 2 2 2", "P m m m", "P m m 2"]  # Each entry is then a crystal form of its own.
+    table = write_table(
+        tmp_path / "t.csv", cells, name=names, temperature=["", 293, 90], space_group=groups
+    )
+    db.ingest(table)
+
+    response = db_client.get(f"{path}sort={sort}")
+
+    assert list_names(response) == expected
+
+
+@pytest.mark.parametrize("url", [f"/?cell={LYSOZYME}", "/entries", "/entries/1", "/duplicates"])
+def test_every_column_header_sorts_by_its_column(client, url):
+    headers = re.findall(r'<th scope="col"[^>]*><a href="([^"#]+)', client.get(url).text)
+
+    assert len(set(headers)) >= 9
+    for link in map(html.unescape, set(headers)):
+        page = client.get(link).text
+        direction = "descending" if "sort=-" in link else "ascending"
+        column = link.rpartition("=")[2].lstrip("-")
+        assert re.search(rf'aria-sort="{direction}"><a href="[^"]+sort=-?{column}#', page), link
+
+
+@pytest.mark.parametrize("path", ["/", "/entries", "/entries/1", "/duplicates"])
+def test_unknown_column_is_refused(client, path):
+    response = client.get(f"{path}?cell={LYSOZYME}&sort=colour")
+
+    assert response.status_code == 422
+    assert "no column 'colour': sort by one of name" in extract_text(response)
+
+
+def test_list_with_2d_and_3d_cells_keeps_each_value_in_its_column(db, db_client, tmp_path):
+    (tmp_path / "flat.csv").write_text("name,a,b,gamma\nflat,3,4,100\n")
+    db.ingest(tmp_path / "flat.csv")
+    db.ingest(write_table(tmp_path / "solid.csv", [(5, 6, 7, 90, 90, 90)]))
+
+    page = db_client.get("/entries").text
+
+    assert re.findall(r'data-label="c">([^<]*)', page) == ["", "7.000"]
+    assert re.findall(r'data-label="γ">([^<]*)', page) == ["100.00", "90.00"]
+
+
+def test_formulae_are_shown_as_chemists_write_them(db, db_client, tmp_path):
+    db.ingest(write_table(tmp_path / "t.csv", [(5, 6, 7, 90, 90, 90)], formula="O2 Ti"))
+
+    text = extract_text(db_client.get("/entries"))
+
+    assert "TiO2" in text
+    assert "O2 Ti" not in text
+
+
+def test_entry_shows_its_conditions_reference_and_database(db, db_client, tmp_path):
+    table = write_table(
+        tmp_path / "t.csv",
+        [(5, 6, 7, 90, 90, 90)],
+        database="AMCSD",
+        database_code="0000789",
+        conditions="T = 500 C",
+        reference="Made up 1 (2000) 1-2",
+    )
+    db.ingest(table)
+
+    response = db_client.get("/entries/1")
+
+    assert "T = 500 C" in response.text
+    assert "Made up 1 (2000) 1-2" in response.text
+    assert re.search(r'href="https://[^"]+0000789[^"]*">Open at the AMCSD', response.text)
+
+
+@pytest.mark.parametrize(
+    ("name", "media_type"),
+    [("viewer.js", "text/javascript"), ("style.css", "text/css"), ("icon.svg", "image/svg+xml")],
+)
+def test_static_files_ignore_the_media_types_of_the_system(client, monkeypatch, name, media_type):
+    mimetypes.guess_type(name)  # The first call loads the system's table.
+    monkeypatch.setitem(mimetypes.types_map, name[name.index(".") :], "text/plain")
+    assert mimetypes.guess_type(name)[0] == "text/plain"
+
+    response = client.get(f"/static/{name}")
+
+    assert response.headers["content-type"].partition(";")[0] == media_type

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...crystal.entry import Entry
+from ...lattice.arrays import Floats
 from ...lattice.centring import get_primitive_basis
 from ...lattice.metrics import to_metrics, unpack
 from ...lattice.reduction.primitive import pad_to_3d
@@ -93,6 +94,25 @@ class Projection:
         return all(
             (2 * start[k] - 1) * towards_viewer[k] < 0 for k in range(3) if start[k] == end[k]
         )
+
+
+def list_translations(basis: Floats) -> Floats:
+    """Return the (N, 3) points of a lattice that lie inside the unit cell.
+
+    The rows of `basis` generate the lattice. Both are in fractional coordinates of the cell.
+    """
+    count = max(1, round(1 / abs(np.linalg.det(basis))))
+    # Work in whole multiples of 1 / count, so that points can be compared exactly.
+    steps = np.rint(basis * count).astype(np.int64).tolist()
+    points: list[tuple[int, ...]] = [(0, 0, 0)]
+    seen = set(points)
+    for point in points:  # A breadth-first search: the list grows during the loop.
+        for step in steps:
+            neighbour = tuple((x + y) % count for x, y in zip(point, step, strict=True))
+            if neighbour not in seen:
+                seen.add(neighbour)
+                points.append(neighbour)
+    return np.array(points, dtype=np.float64) / count
 
 
 def _list_lattice_points(centring: str, dimension: int) -> list[tuple[float, ...]]:

@@ -12,7 +12,7 @@ from ...crystal.cell import Cell
 from ...defaults import MAX_DISPLACEMENT
 from ...lattice.arrays import Floats
 from ...lattice.centring import get_primitive_basis
-from .cell import CellDrawing, Point, Projection
+from .cell import CellDrawing, Point, Projection, list_translations
 
 #: The most atoms drawn for each structure, not counting their images on opposite faces of the
 #: cell. More atoms would hide one another.
@@ -75,25 +75,6 @@ class Overlay:
     is_partial: bool
 
 
-def _list_translations(basis: Floats) -> Floats:
-    """Return the (N, 3) points of a lattice that lie inside the unit cell.
-
-    The rows of `basis` generate the lattice. Both are in fractional coordinates of the cell.
-    """
-    count = max(1, round(1 / abs(np.linalg.det(basis))))
-    # Work in whole multiples of 1 / count, so that points can be compared exactly.
-    steps = np.rint(basis * count).astype(np.int64).tolist()
-    points: list[tuple[int, ...]] = [(0, 0, 0)]
-    seen = set(points)
-    for point in points:  # A breadth-first search: the list grows during the loop.
-        for step in steps:
-            neighbour = tuple((x + y) % count for x, y in zip(point, step, strict=True))
-            if neighbour not in seen:
-                seen.add(neighbour)
-                points.append(neighbour)
-    return np.array(points, dtype=np.float64) / count
-
-
 def _expand_sites(cell: Cell, transform: Floats, shift: Floats) -> tuple[list[str], Floats]:
     """Fill the cell of the first structure with the sites of a stored structure.
 
@@ -104,7 +85,7 @@ def _expand_sites(cell: Cell, transform: Floats, shift: Floats) -> tuple[list[st
         raise ValueError("only a cell with sites can be drawn")
     basis = np.array(get_primitive_basis(cell.sites.folded or cell.centring)) @ transform
     positions = np.array(cell.sites.positions).reshape(-1, 3) @ transform + shift
-    return list(cell.sites.elements), positions[:, None] + _list_translations(basis)
+    return list(cell.sites.elements), positions[:, None] + list_translations(basis)
 
 
 def _wrap_into_cell(positions: Floats, projection: Projection) -> Floats:

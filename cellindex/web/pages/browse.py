@@ -18,10 +18,17 @@ from ..service import InjectedService, Service
 from .forms import encode_query, read_form
 from .pagination import Page
 from .rendering import render
+from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys, make_text_key
 
 _ENTRIES_PER_PAGE = 50
-#: The number of entries that can be reached by paging.
+#: The number of entries that can be reached by paging, or sorted.
 _MAX_ENTRIES = 1_000_000
+_SORT_KEYS: SortKeys[Entry] = {
+    **make_entry_keys(lambda entry: entry),
+    **make_parameter_keys(lambda entry: entry.cell),
+    "volume": lambda entry: entry.volume if len(entry.cell) == 6 else None,
+    "source": lambda entry: make_text_key(entry.source),
+}
 
 router = APIRouter(include_in_schema=False)
 
@@ -50,9 +57,18 @@ def _group_related_files(entries: list[Entry]) -> list[list[Entry]]:
     ]
 
 
-def _read_listing(service: Service, filters: Filters, page: Page) -> _Listing:
+def _count_without_scan(service: Service, filters: Filters) -> int | None:
+    """Return the number of entries that pass the filters, or None if only a scan can tell."""
+    if filters.keys() - {"collection"}:
+        return None
     collections = list_named_collections(filters)
-    service.database.require_collections(*collections)
+    sizes = service.get_info().collections
+    return sum(size for name, size in sizes.items() if not collections or name in collections)
+
+
+def _read_listing(service: Service, filters: Filters, page: Page) -> _Listing:
+    """Return one page of the entries that pass the filters, in the order of their ids."""
+    service.database.require_collections(*list_named_collections(filters))
     selected = service.database.export(**filters)
     entries = []
     count = 0
@@ -61,23 +77,42 @@ def _read_listing(service: Service, filters: Filters, page: Page) -> _Listing:
         for count, entry in enumerate(islice(selected, page.stop + 1), 1):
             if page.start < count <= page.stop:
                 entries.append(entry)
-    total = count if count <= page.stop else None
-    if total is None and filters.keys() <= {"collection"}:
-        sizes = service.get_info().collections
-        total = sum(size for name, size in sizes.items() if not collections or name in collections)
+    total = count if count <= page.stop else _count_without_scan(service, filters)
     return _Listing(page, entries, total, warnings)
+
+
+def _read_sorted_listing(service: Service, filters: Filters, page: Page, order: Order) -> _Listing:
+    """Sort all entries that pass the filters, and return one page of them."""
+    service.database.require_collections(*list_named_collections(filters))
+    too_many = InputError(
+        f"the page sorts at most {_MAX_ENTRIES:,} entries: choose a collection or another filter"
+    )
+    if (_count_without_scan(service, filters) or 0) > _MAX_ENTRIES:
+        raise too_many
+    key = _SORT_KEYS[order.column]
+    selected = service.database.export(**filters)
+    with notes.collect_notes() as warnings, closing(selected):
+        pairs = [(key(entry), entry.id) for entry in islice(selected, _MAX_ENTRIES + 1)]
+    if len(pairs) > _MAX_ENTRIES:
+        raise too_many
+    ids = order.sort_pairs(pairs)[page.start : page.stop]
+    return _Listing(page, service.database.entries(ids), len(pairs), warnings)
 
 
 @router.get("/entries")
 async def browse_entries(request: Request, service: InjectedService) -> Response:
     """Render one page of the entries that pass the filters in the URL."""
-    form = read_form(request.query_params, fields=())
+    form = read_form(request.query_params, fields=("sort",))
 
     def respond() -> Response:
         error = None
         try:
             page = Page.from_query(request.query_params, _ENTRIES_PER_PAGE, _MAX_ENTRIES)
-            listing = _read_listing(service, extract_filters(form), page)
+            filters = extract_filters(form)
+            if order := Order.parse(form["sort"], _SORT_KEYS):
+                listing = _read_sorted_listing(service, filters, page, order)
+            else:
+                listing = _read_listing(service, filters, page)
         except InputError as problem:
             listing = _Listing()
             error = str(problem)

@@ -17,11 +17,13 @@ from ..service import InjectedService
 from .forms import encode_query, read_form, validate_form
 from .pagination import Page
 from .rendering import render
+from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys
 
 _GROUPS_PER_PAGE = 20
 #: Rows in the table of a group. Further members are listed by name only.
 _MAX_TABLE_ROWS = 12
 _CHECKBOXES = ("atoms", "ignore_formula", "same_space_group", "same_bravais", "expand")
+_FIELDS = ("tolerance", "displacement", "against", "sort", *_CHECKBOXES)
 
 router = APIRouter(include_in_schema=False)
 
@@ -36,6 +38,18 @@ class _MemberRow(NamedTuple):
     member: Member
     #: The other files of the member's structure.
     related_files: list[Entry]
+    #: Whether the row holds the group's first entry, with which the others are compared.
+    is_first: bool
+
+
+_SORT_KEYS: SortKeys[_MemberRow] = {
+    **make_entry_keys(lambda row: row.member.entry),
+    **make_parameter_keys(lambda row: row.member.entry.cell),
+    "strain": lambda row: row.member.strain,
+    "relation": lambda row: None if row.is_first else row.member.relation,
+    "atoms": lambda row: None if row.is_first else row.member.structure,
+    "shift": lambda row: None if row.is_first else row.member.displacement,
+}
 
 
 def _encode_pair_options(options: DuplicatesParameters, tolerance: float) -> str:
@@ -50,7 +64,7 @@ def _encode_pair_options(options: DuplicatesParameters, tolerance: float) -> str
     )
 
 
-def _make_rows(group: Group, *, expand: bool) -> list[_MemberRow]:
+def _make_rows(group: Group, order: Order | None, *, expand: bool) -> list[_MemberRow]:
     """Return a group's table rows. Unless `expand` is set, the files of a structure share a row."""
     members = group.entries
     # The indices of the members in each row, keyed by the row's position.
@@ -63,21 +77,24 @@ def _make_rows(group: Group, *, expand: bool) -> list[_MemberRow]:
     rows = []
     for position in sorted(indices):
         first, *others = indices[position]
-        rows.append(_MemberRow(members[first], [members[index].entry for index in others]))
-    return rows
+        related_files = [members[index].entry for index in others]
+        rows.append(_MemberRow(members[first], related_files, is_first=position == 0))
+    return order.sort(rows, _SORT_KEYS) if order else rows
 
 
 @router.get("/duplicates")
 async def show_duplicates(request: Request, service: InjectedService) -> Response:
     """Render one page of the duplicate groups for the options in the URL."""
-    form = read_form(request.query_params, ("tolerance", "displacement", "against", *_CHECKBOXES))
+    form = read_form(request.query_params, _FIELDS)
 
     def respond() -> Response:
         page = Page(1, _GROUPS_PER_PAGE)
+        order = None
         error = None
         try:
             page = Page.from_query(request.query_params, _GROUPS_PER_PAGE, limits.MAX_SCAN)
-            options = validate_form(_PageOptions, form)
+            order = Order.parse(form["sort"], _SORT_KEYS)
+            options = validate_form(_PageOptions, {**form, "sort": None})
             form.update({name: getattr(options, name) for name in _CHECKBOXES})
             all_groups, warnings = service.find_duplicates(options)
             tolerance = parse_duplicate_tolerance(options.tolerance, atoms=options.atoms)
@@ -91,7 +108,7 @@ async def show_duplicates(request: Request, service: InjectedService) -> Respons
         # A group that only holds the files of one structure is hidden, unless every file is listed.
         groups = [group for group in all_groups if form["expand"] or not group.siblings]
         numbered_groups = [
-            (number, group, _make_rows(group, expand=form["expand"]))
+            (number, group, _make_rows(group, order, expand=form["expand"]))
             for number, group in enumerate(groups[page.start : page.stop], page.start + 1)
         ]
         return render(

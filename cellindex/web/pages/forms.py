@@ -52,7 +52,7 @@ def describe_unknown_parameters(names: Iterable[str], known: Sequence[str]) -> l
     for name in unknown[:_MAX_UNKNOWN_PARAMETERS]:
         similar = get_close_matches(name.lower(), known, n=1)
         hint = f" Did you mean {similar[0]!r}?" if similar else ""
-        warnings.append(f"This page has no parameter {name!r}, so it was ignored.{hint}")
+        warnings.append(f"Ignored the unknown parameter {name!r}.{hint}")
     return warnings
 
 

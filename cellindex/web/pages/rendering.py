@@ -9,6 +9,7 @@ from fastapi.responses import HTMLResponse
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from ...crystal.cell import Cell
+from ...crystal.formula_display import format_formula
 from ...crystal.related_files import get_related_extension
 from ...report import entry_labels, formatting, identification
 from ...search.filters import RULES, extract_filters
@@ -16,9 +17,10 @@ from ...search.results import Match
 from ...text.escaping import escape_for_database
 from ...text.formatting import format_count, format_percent, format_strain
 from .. import limits
-from ..graphics import cell, overlay
+from ..graphics import cell, overlay, structure
 from .forms import RARE_FIELDS, describe_unknown_parameters
 from .results import MatchRow
+from .sorting import PARAMETER_COLUMNS, get_temperature, has_temperatures
 
 #: An edge is highlighted if it differs from the query's by at least this fraction.
 _HIGHLIGHTED_EDGE = 0.01
@@ -45,16 +47,21 @@ def _compare_parameters(query: Cell, match: Match) -> list[tuple[str, str, bool]
     )
 
 
-def _choose_columns(rows: Sequence[MatchRow]) -> dict[str, bool]:
-    """Return whether each optional column of a table of matches has anything to show."""
+def _choose_columns(rows: Sequence[MatchRow], sort: str) -> dict[str, bool]:
+    """Return whether each optional column of a table of matches is shown.
+
+    A column is shown if it has anything to show, or if the table is sorted by it.
+    """
     matches = [row.match for row in rows]
     matches += [subrow.match for row in rows for subrow in row.subrows]
-    return {
-        "counts": any(row.count > 1 + len(row.related_files) for row in rows),
+    columns = {
+        "entries": any(row.count > 1 + len(row.related_files) for row in rows),
         "chance": any(match.chance is not None for match in matches),
         "volume": any(match.volume_ratio != 1 for match in matches),
+        "temperature": has_temperatures(match.entry for match in matches),
         "collection": len({match.entry.collection for match in matches}) > 1,
     }
+    return {name: is_used or name == sort.removeprefix("-") for name, is_used in columns.items()}
 
 
 _templates = Environment(
@@ -81,6 +88,9 @@ _templates.globals.update(
     get_description=entry_labels.get_subtitle,
     get_file_name=entry_labels.get_file_name,
     get_local_path=entry_labels.get_local_path,
+    format_formula=format_formula,
+    get_temperature=get_temperature,
+    has_temperatures=has_temperatures,
     get_extension=get_related_extension,
     list_entry_fields=formatting.list_entry_facts,
     summarise_group=formatting.summarise_group,
@@ -100,6 +110,8 @@ _templates.globals.update(
     RARE_FIELDS=RARE_FIELDS,
     CANVAS_SIZE=cell.CANVAS_SIZE,
     MAX_DRAWN_ATOMS=overlay.MAX_DRAWN_ATOMS,
+    MAX_CELL_ATOMS=structure.MAX_CELL_ATOMS,
+    PARAMETER_COLUMNS=PARAMETER_COLUMNS,
     MAX_LIST=limits.MAX_LIST,
 )
 

@@ -15,6 +15,7 @@ from ..graphics.chance_plot import ChancePlot, draw_chance_plot
 from ..models import QueryOptions
 from ..service import Service
 from .pagination import Page
+from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys
 
 #: The rows that appear when a crystal form's row is expanded. The rest are on the form's own page.
 _MAX_SUBROWS = 8
@@ -39,6 +40,17 @@ class MatchRow:
         return 1 + len(self.related_files) + sum(row.shown_count for row in self.subrows)
 
 
+#: The columns by which a table of matches can be sorted.
+MATCH_SORT_KEYS: SortKeys[MatchRow] = {
+    **make_entry_keys(lambda row: row.match.entry),
+    **make_parameter_keys(lambda row: row.match.aligned_cell),
+    "entries": lambda row: row.count,
+    "strain": lambda row: row.match.strain,
+    "chance": lambda row: row.match.chance,
+    "volume": lambda row: row.match.volume_ratio,
+}
+
+
 @dataclass(frozen=True, slots=True)
 class CellResult:
     """Everything that the search page shows for one query cell."""
@@ -50,6 +62,8 @@ class CellResult:
     rows: list[MatchRow]
     #: The number of rows on all pages.
     row_count: int
+    #: Whether the rows are sorted, and some distant rows were beyond the limit of a search.
+    is_truncated: bool
     plot: ChancePlot | None
     #: If nothing matches: the nearest entry outside the tolerance, if there is any.
     nearest: Match | None
@@ -75,22 +89,20 @@ def _make_form_row(form: Form, members: list[Match]) -> MatchRow:
     return MatchRow(first.match, first.related_files, form.count, subrows[:_MAX_SUBROWS])
 
 
-def _make_page_rows(
-    matches: Matches, options: QueryOptions, page: Page
-) -> tuple[list[MatchRow], int]:
-    """Return the table rows on a page, and the number of rows on all pages.
+def _make_rows(matches: Matches, options: QueryOptions) -> tuple[list[MatchRow], int]:
+    """Return the table rows within the query's limit, and the number of rows without a limit.
 
     Each row is a crystal form, unless the query asks for a single form or for the nearest entries.
     """
     identification = matches.identification
     if identification is None or options.form or options.nearest:
         rows = make_match_rows(matches)
-        return rows[page.start : page.stop], len(rows)
+        return rows, len(rows)
     members = defaultdict(list)
     for match in matches:
         members[match.form].append(match)
-    forms = identification.forms[page.start : page.stop]
-    return [_make_form_row(form, members[form.number]) for form in forms], identification.form_count
+    rows = [_make_form_row(form, members[form.number]) for form in identification.forms]
+    return rows, identification.form_count
 
 
 def _find_ids_of_structure(matches: Matches, entry: Entry) -> set[int]:
@@ -116,11 +128,15 @@ def _find_nearest(service: Service, cell: Cell, options: QueryOptions) -> Match 
 
 
 def search_cells(
-    service: Service, cells: Sequence[Cell | Entry], options: QueryOptions, page: Page
+    service: Service,
+    cells: Sequence[Cell | Entry],
+    options: QueryOptions,
+    page: Page,
+    order: Order | None,
 ) -> list[CellResult]:
     """Search for each cell, and return what the search page shows for it."""
     limit = limits.MAX_MATCHES // len(cells)
-    if not options.form:
+    if not (options.form or order):  # Sorting needs the rows of all pages.
         limit = max(page.stop, min(limits.MAX_LIST, limit))
     all_matches = service.query(cells, options.model_copy(update={"limit": limit}), max_list=limit)
     results = []
@@ -133,12 +149,15 @@ def search_cells(
         nearest = None
         if not matches and not options.form:
             nearest = _find_nearest(service, matches.query, options)
-        rows, row_count = _make_page_rows(matches, options, page)
+        rows, row_count = _make_rows(matches, options)
+        if order:
+            rows = order.sort(rows, MATCH_SORT_KEYS)
         result = CellResult(
             matches=matches,
             entry=entry,
-            rows=rows,
-            row_count=row_count,
+            rows=rows[page.start : page.stop],
+            row_count=len(rows) if order else row_count,
+            is_truncated=order is not None and len(rows) < row_count,
             plot=plot,
             nearest=nearest,
             candidates=bravais.bravais(matches.query),

@@ -34,7 +34,8 @@ from .forms import (
 )
 from .pagination import Page
 from .rendering import render
-from .results import CellResult, search_cells
+from .results import MATCH_SORT_KEYS, CellResult, search_cells
+from .sorting import Order
 
 #: The most cells that the page searches for at once.
 _MAX_CELLS = 10
@@ -51,6 +52,7 @@ _FIELDS = (
     "same_space_group",
     "entry",
     "entry_id",
+    "sort",
     *RARE_FIELDS,
 )
 
@@ -84,7 +86,7 @@ def _parse_cells(form: Mapping[str, Any]) -> list[Cell]:
             raise whole_text_error from None
         if len(cells) > _MAX_CELLS:
             raise InputError(
-                f"the page takes at most {_MAX_CELLS} cells at a time: "
+                f"the page searches at most {_MAX_CELLS} cells at a time: "
                 "for more, use the API or 'cellindex query'"
             )
     return cells
@@ -96,11 +98,10 @@ def _parse_search(
     """Return the cells or stored entries that the form searches with, and its validated options."""
     if form["supercells"] not in ("", *map(str, range(1, defaults.MAX_SUPERCELLS + 1))):
         raise InputError(f"supercells must be a whole number from 1 to {defaults.MAX_SUPERCELLS}")
-    options = validate_form(
-        _PageOptions, {**form, "cell": None, "form": crystal_form, "limit": limits.MAX_LIST}
-    )
+    changes = {"cell": None, "sort": None, "form": crystal_form, "limit": limits.MAX_LIST}
+    options = validate_form(_PageOptions, {**form, **changes})
     if sum(map(bool, (form["cell"], options.entry, options.entry_id))) > 1:
-        raise InputError("give either a cell or a stored entry, and leave the other empty")
+        raise InputError("both a cell and a stored entry are given: clear one of the two fields")
     if options.entry_id:
         reject_symmetry_options(options)
         return [service.get_entry(options.entry_id)], options
@@ -129,9 +130,12 @@ async def _render_search(
                 lambda: _parse_search(service, form, crystal_form)
             )
             form["same_space_group"] = "true" if options.same_space_group else ""
-            results = await service.in_lane(
-                cells, options, lambda: search_cells(service, cells, options, page)
-            )
+            order = Order.parse(form["sort"], MATCH_SORT_KEYS)
+            search = partial(search_cells, service, cells, options, page, order)
+            if order:
+                results = await service.lanes.run_slow(search)
+            else:
+                results = await service.in_lane(cells, options, search)
         except InputError as problem:
             error = str(problem)
     example, info = await service.lanes.run_quick(
@@ -184,7 +188,7 @@ def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> list[s
     form["entry"] = ""
     summary = f"Read {format_count(len(cells), 'cell')} from {name[:100]}."
     if len(cells) > _MAX_CELLS:
-        summary += f" The first {_MAX_CELLS} are searched here."
+        summary += f" Only the first {_MAX_CELLS} are searched. For all, use 'cellindex query'."
     return [summary, *(warning[:200] for warning in warnings[:4])]
 
 
