@@ -75,6 +75,7 @@ class Cause(StrEnum):
     UNIT_DROPPED = "the new columns have no unit"
     INCLUDE_UNREAD = "an included file is not read"
     UNCLOSED_QUOTE = "a quote is not closed"
+    CUT_SHORT = "the file seems to be cut short"
 
     # Warnings about a record
     ANGLES_ABSENT = "angles are absent"
@@ -167,3 +168,8 @@ class MissingExtraError(CellIndexError, ImportError):
             f"{purpose} needs the '{extra}' extra: run pip install 'cellindex[{extra}]' "
             f"(in a clone, pip install '.[{extra}]')"
         )
+        self._arguments = (purpose, extra)
+
+    def __reduce__(self) -> tuple[object, ...]:
+        # By default, unpickling would call the constructor with the message alone.
+        return type(self), self._arguments, self.__dict__

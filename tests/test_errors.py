@@ -4,7 +4,7 @@ import pickle
 
 from cellindex import FetchError, ReadError
 from cellindex.defaults import MAX_ASPECT, MAX_EDGE, MIN_EDGE
-from cellindex.errors import Cause, Fault
+from cellindex.errors import Cause, Fault, MissingExtraError
 
 
 def test_error_keeps_its_fault_when_pickled():
@@ -33,3 +33,12 @@ def test_subject_is_inserted_into_the_heading():
 def test_headings_quote_the_current_limits():
     assert f" {MIN_EDGE:g} to {MAX_EDGE:g} Å" in Cause.EDGE_OUT_OF_RANGE
     assert f" {MAX_ASPECT:,.0f} to 1" in Cause.TOO_ELONGATED
+
+
+def test_missing_extra_error_survives_pickling():
+    error = MissingExtraError("reading Parquet", "parquet")
+
+    copy = pickle.loads(pickle.dumps(error))
+
+    assert isinstance(copy, MissingExtraError)
+    assert str(copy) == str(error)
