@@ -10,7 +10,7 @@ MIB = 1 << 20
 GIB = 1 << 30
 #: Raise this in any release whose readers produce different entries from some file. The next
 #: ingest then reads every source again.
-READER_VERSION = 1
+READER_VERSION = 2
 #: The quantities that `--columns` can assign to the columns of a table.
 _COLUMN_ROLES = (
     *("a", "b", "c", "alpha", "beta", "gamma", "cell"),

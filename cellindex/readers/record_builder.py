@@ -10,10 +10,11 @@ import math
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any
 
 from ..crystal.cell import parse_centring
-from ..crystal.operators import derive_centring
+from ..crystal.operators import Operator, derive_centring, parse_operator
 from ..crystal.sites.model import Sites, place_in_cell
 from ..crystal.spacegroups import (
     Symmetry,
@@ -29,6 +30,10 @@ from .records import Item, Note, Record, make_skip, make_warning
 
 #: A larger relative difference between the declared and computed volumes suggests a typing error.
 _VOLUME_TOLERANCE = 0.01
+
+#: A word for electrons as the radiation. A free-electron laser gives X-rays.
+_ELECTRONS = re.compile(r"(?i)(?<!free.)\belectrons?\b(?! (?:param|spin))|\b(?:micro|3D)[ -]?ED\b")
+_OTHER_RADIATION = re.compile(r"(?i)x-?ray|neutron")
 
 #: The encoder for a record's metadata. It writes JSON without spaces.
 METADATA_ENCODER = json.JSONEncoder(separators=(",", ":"))
@@ -68,6 +73,63 @@ def encode_metadata(metadata: Mapping[str, Any] | None) -> str | None:
     """Return metadata as JSON text, leaving out values of None. Return None if nothing is left."""
     known = {key: value for key, value in (metadata or {}).items() if value is not None}
     return METADATA_ENCODER.encode(known) if known else None
+
+
+def identify_radiation(statements: Iterable[str | None]) -> str | None:
+    """Return the metadata value "electron" if a file's radiation or method is electrons alone."""
+    text = " ".join(filter(None, statements))
+    return "electron" if _ELECTRONS.search(text) and not _OTHER_RADIATION.search(text) else None
+
+
+@lru_cache(maxsize=512)
+def name_space_group(operators: tuple[str, ...]) -> str | None:
+    """Return the Hermann–Mauguin symbol of the group that some x, y, z operators generate.
+
+    The origin may be shifted by any multiple of 1/24. Return None if an operator is invalid, or
+    if the axes are not those of a tabulated setting.
+    """
+    import gemmi
+
+    generators = dict.fromkeys(map(parse_operator, ("x,y,z", *operators)))
+    try:
+        group = gemmi.GroupOps([_convert_to_gemmi(operator) for operator in generators])
+        group.add_missing_elements()
+    except (RuntimeError, TypeError, ValueError):
+        return None
+    if setting := gemmi.find_spacegroup_by_ops(group):
+        return setting.xhm()
+    settings = gemmi.spacegroup_table()
+    return next(
+        (known.hm for known in settings if _differ_by_origin(group, known.operations())), None
+    )
+
+
+def _convert_to_gemmi(operator: Operator | None) -> Any:
+    """Return an operator as a `gemmi.Op`. Raise ValueError if gemmi cannot hold it exactly."""
+    import gemmi
+
+    if operator is None or any(shift * gemmi.Op.DEN % 1 for shift in operator.translation):
+        raise ValueError(operator)
+    converted = gemmi.Op()
+    converted.rot = [[int(factor * gemmi.Op.DEN) for factor in row] for row in operator.rotation]
+    converted.tran = [int(shift * gemmi.Op.DEN) for shift in operator.translation]
+    return converted
+
+
+def _differ_by_origin(first: Any, second: Any) -> bool:
+    """Return whether a shift of the origin turns one `gemmi.GroupOps` into another."""
+    import numpy as np
+
+    if not (first.has_same_centring(second) and first.has_same_rotations(second)):
+        return False
+    steps = first.sym_ops[0].DEN
+    translations = {str(operator.rot): operator.tran for operator in second.sym_ops}
+    shifts = np.indices((steps,) * 3).reshape(3, -1).T
+    for operator in first.sym_ops:
+        shifted = operator.tran + shifts - shifts @ np.transpose(operator.rot) // steps
+        differences = (shifted - translations[str(operator.rot)]) % steps
+        shifts = shifts[(differences[:, None] == first.cen_ops).all(axis=2).any(axis=1)]
+    return len(shifts) > 0
 
 
 def compute_cell_parameters(vectors: Sequence[Sequence[float]]) -> tuple[float, ...]:

@@ -1,7 +1,9 @@
 import pytest
 
 from cellindex.readers.options import ReadOptions
-from cellindex.readers.read_cells import collect_cells
+from cellindex.readers.read_cells import collect_cells, read_items
+from cellindex.readers.records import Record
+from cellindex.readers.sources.source import Source
 from cellindex.readers.sources.walk import walk
 
 
@@ -29,5 +31,19 @@ def read_sites(tmp_path):
         options = ReadOptions(atoms=atoms)
         (cell,), messages = collect_cells(walk([path], options.limits), options)
         return cell.sites, messages
+
+    return read
+
+
+@pytest.fixture
+def read_named():
+    """A function that reads text or bytes as a named file, and returns the records and faults."""
+
+    def read(name, content, **options):
+        data = content.encode() if isinstance(content, str) else content
+        source = Source(name, name, named=True, data=data)
+        items = [item for _, item in read_items([source], ReadOptions(**options))]
+        records = [item for item in items if isinstance(item, Record)]
+        return records, [item.fault for item in items if not isinstance(item, Record)]
 
     return read

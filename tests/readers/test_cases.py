@@ -19,6 +19,7 @@ import pytest
 
 from cellindex import Cell, strain
 from cellindex.crystal.composition import parse_composition
+from cellindex.crystal.spacegroups import identify_space_group
 
 CASES = Path(__file__).parent / "cases"
 EXPECTED_NAMES = {
@@ -78,6 +79,8 @@ def assert_entries_match(entries, rows):
         centring = row["centring"] or entry.centring
         assert strain(entry, Cell(*parameters, centring=centring)) < 1e-4, row
         assert entry.centring == centring, row
+        if row.get("space_group"):
+            assert identify_space_group(entry.space_group) == row["space_group"], row
         if row["formula"] == "none":
             assert entry.formula is None
         elif row["formula"]:

@@ -120,10 +120,10 @@ def test_sites_are_left_out_when_atoms_are_not_requested(read_sites, name):
     ],
 )
 def test_unusable_sites_leave_the_cell_with_a_warning(read_sites, name, text, reason):
-    sites, (message,) = read_sites(name, text)
+    sites, messages = read_sites(name, text)
 
     assert sites is None
-    assert reason in message
+    assert reason in messages[-1]
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,8 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from ...crystal.composition import format_hill_formula
+from ...crystal.composition import format_hill_formula, parse_atom_label
+from ...crystal.formula_notation import SYMBOLS
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
 from ..record_builder import (
@@ -24,6 +25,19 @@ Vectors = Sequence[Sequence[float]]
 PERIODIC = (True, True, True)
 SLAB = (True, True, False)
 MOLECULE = (False, False, False)
+#: The elements after einsteinium, of which no crystal has been made.
+SUPERHEAVY_ELEMENTS = frozenset(SYMBOLS[SYMBOLS.index("Es") + 1 :])
+
+
+def parse_species_label(label: str) -> str | None:
+    """Return the element that a label such as `Fe1` or `NH4` stands for, or None.
+
+    A superheavy element is accepted only in its exact spelling, so `NH4` is nitrogen.
+    """
+    element = parse_atom_label(label)
+    if element in SUPERHEAVY_ELEMENTS and label != element:
+        return parse_atom_label(label[0])
+    return element
 
 
 @dataclass(frozen=True, slots=True)
@@ -41,6 +55,8 @@ class Configuration:
     is_unfinished: bool = False
     #: The text of a warning, if something had to be assumed to place the atoms.
     assumption: str | None = None
+    #: Whether the file ends in a number with no line break after it, which may have lost digits.
+    ends_in_number: bool = False
 
     def _compute_formula(self) -> str | None:
         """Return the content of the cell as a formula, or None unless every element is known."""

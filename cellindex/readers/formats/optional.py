@@ -8,12 +8,12 @@ import warnings
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from ...crystal.composition import parse_atom_label
 from ...crystal.sites.model import ListedSite
 from ...errors import Cause, Fault, MissingExtraError, ReadError
 from ..document import Document
 from ..records import Item, make_warning
-from .atomistic import Configuration
+from ..streams import DAMAGE_ERRORS
+from .atomistic import Configuration, parse_species_label
 
 
 def require_extra(module: str, extra: str, title: str) -> None:
@@ -43,6 +43,12 @@ def read_with_ase(
         except StopIteration:
             detail = "the file ends within a list of vectors or atoms"
             raise ReadError(Fault(Cause.DAMAGED, detail)) from None
+        except (ReadError, MemoryError, *DAMAGE_ERRORS):
+            raise
+        except Exception as error:
+            # ASE has no error of its own for bad input, and its messages describe its code.
+            detail = f"a number, keyword or line of the {title} structure is missing or invalid"
+            raise ReadError(Fault(Cause.DAMAGED, detail)) from error
     yield from build_configuration_items(document, configuration)
 
 
@@ -52,6 +58,8 @@ def build_configuration_items(document: Document, configuration: Configuration) 
     if configuration.is_unfinished:
         detail = "the run stopped early or did not converge, so this is its last step"
         yield make_warning(name, line=None, cause=Cause.CELL_UNCERTAIN, detail=detail)
+    if configuration.ends_in_number:
+        yield make_warning(name, None, Cause.CUT_SHORT, "no line break follows its last number")
     if configuration.assumption and document.options.atoms:
         detail = configuration.assumption
         yield make_warning(name, line=None, cause=Cause.SETTING_GUESSED, detail=detail)
@@ -63,7 +71,7 @@ def make_labelled_site(label: str, position: Any, occupancy: float = 1.0) -> Lis
 
     A label that names no element is kept, so that a warning can quote it.
     """
-    return ListedSite(parse_atom_label(label) or label, [float(x) for x in position], occupancy)
+    return ListedSite(parse_species_label(label) or label, [float(x) for x in position], occupancy)
 
 
 def list_cartesian_sites(atoms: Any) -> list[ListedSite]:

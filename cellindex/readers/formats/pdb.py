@@ -7,8 +7,8 @@ from ...crystal.proteins import PDB_CODE, format_accessions
 from ...errors import Cause
 from ...text.quantities import parse_quantity
 from ..document import Document
-from ..record_builder import DeclaredSymmetry, build_record
-from ..records import Item, make_skip
+from ..record_builder import DeclaredSymmetry, build_record, identify_radiation
+from ..records import Item, make_skip, make_warning
 
 _SIGNATURE = re.compile(r"(?m)^(?:CRYST1[ 0-9]|HEADER {4}|ATOM  [ 0-9]{5} )")
 #: For each cell parameter in a CRYST1 record, the offsets of its start, decimal point and end.
@@ -18,6 +18,8 @@ _ID_COLUMN = 62
 #: The maximum number of DBREF records to keep per entry, far more than the format's 62 chains need.
 _MAX_DBREF_LINES = 1000
 _MAX_TITLE_LINES = 20
+#: The offset at which the coordinates of an ATOM record end.
+_COORDINATES_END = 54
 
 
 def recognises(document: Document) -> bool:
@@ -71,13 +73,19 @@ def read(document: Document) -> Iterator[Item]:
     title_lines: list[str] = []
     dbref_lines: list[str] = []
     previous_cryst1 = None
+    method = ""
     count = 0
+    last_line = ""
     for line_number, line in enumerate(document.lines(), 1):
+        last_line = line.rstrip() or last_line
         if line.startswith("HEADER"):
             id_match = PDB_CODE.match(line, _ID_COLUMN)
             title_lines = []
             dbref_lines = []
             previous_cryst1 = None
+            method = ""
+        elif line.startswith("EXPDTA"):
+            method = f"{method[:200]} {line[6:80]}"
         elif line.startswith("DBREF") and len(dbref_lines) < _MAX_DBREF_LINES:
             dbref_lines.append(line[:100])
         elif line.startswith("TITLE ") and len(title_lines) < _MAX_TITLE_LINES:
@@ -95,9 +103,16 @@ def read(document: Document) -> Iterator[Item]:
                 "uniprot": _parse_uniprot_accessions(dbref_lines),
                 "z": int(z) if z.isdecimal() and len(z) < 9 else None,
                 "database": "PDB" if id_match else None,
+                "radiation": identify_radiation([method]),
             }
             declared = DeclaredSymmetry(symbol=symbol or None)
             yield from build_record(name, line_number, cell, declared, metadata=metadata)
     if not count:
         detail = "there is no CRYST1 record"
         yield make_skip(record=None, line=None, cause=Cause.NO_CELL, detail=detail)
+    elif last_line.startswith(("ATOM", "HETATM", "ANISOU")) and (
+        id_match or len(last_line) < _COORDINATES_END
+    ):
+        # Many programs omit END, but an entry of the wwPDB always has it.
+        detail = "it ends among the atoms, with no END record"
+        yield make_warning(record=None, line=None, cause=Cause.CUT_SHORT, detail=detail)

@@ -11,6 +11,7 @@ from .cif import reader as cif
 from .computation import (
     aims_geometry,
     aims_log,
+    ase_formats,
     castep_cell,
     castep_log,
     espresso_input,
@@ -59,7 +60,8 @@ class FileFormat(NamedTuple):
     tabular: bool = False
 
 
-#: The only formats that are tried on a binary file whose name does not identify it.
+_PARQUET = FileFormat("Parquet", parquet, r".*\.(parquet|parq|pq)", tabular=True)
+#: With Parquet, the only formats that are tried on a binary file whose name does not identify it.
 _BINARY_FORMATS = (
     FileFormat("MTZ", mtz, r".*\.mtz", name_is_conclusive=True),
     FileFormat("Excel", xlsx, r".*\.xls[xm]", tabular=True),
@@ -73,7 +75,7 @@ _PROGRAM_FORMATS = (
     FileFormat("CrysAlisPro", crysalis, r".*crystal\.ini"),
     FileFormat("POINTLESS", pointless, r".*\.log"),
     FileFormat("xia2", xia2, r".*\.log|xia2\.txt"),
-    FileFormat("Parquet", parquet, r".*\.(parquet|parq|pq)", tabular=True),
+    _PARQUET,
     # Outputs come before inputs, because an output may quote its input. Any program may write
     # `.in` and `.out` files, so those are identified by content alone.
     FileFormat("vasprun.xml", vasprun, r".*\.xml"),
@@ -99,8 +101,9 @@ FORMATS = (
     FileFormat("XDS", xds, r".*\.(a?hkl|lp|xds)|xds\.inp"),
     FileFormat("extended XYZ", xyz, r".*\.(ext)?xyz", name_is_conclusive=True),
     FileFormat(
-        "POSCAR", poscar, r"(pos|cont)car([._-].*)?|.*\.(vasp|poscar)", name_is_conclusive=True
+        "POSCAR", poscar, r"(pos|cont|xdat)car([._-].*)?|.*\.(vasp|poscar)", name_is_conclusive=True
     ),
+    *(FileFormat(known.title, known, known.name_pattern) for known in ase_formats.FORMATS),
     _TABLE,
     FileFormat("list of cells", cell_list, ""),
 )
@@ -161,7 +164,7 @@ def _identify_by_content(
     if not is_binary and cif.recognises(document) and delimited.has_cif_column(document):
         return _TABLE
     strict_tests = _STRICT_TESTS if strict else {}
-    for candidate in _BINARY_FORMATS if is_binary else FORMATS:
+    for candidate in (*_BINARY_FORMATS, _PARQUET) if is_binary else FORMATS:
         recognises = strict_tests.get(candidate.reader, candidate.reader.recognises)
         if candidate not in already_tried and recognises(document):
             return candidate

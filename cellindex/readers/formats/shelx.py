@@ -6,21 +6,27 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from ...crystal.composition import format_hill_formula, parse_atom_label
+from ...crystal.composition import format_hill_formula
 from ...crystal.operators import parse_operator
 from ...crystal.sites.model import Sites
 from ...crystal.spacegroups import (
     get_centring_operators,
     get_hall_operators,
     get_standard_operators,
-    parse_space_group,
 )
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import parse_quantity
 from ..document import Document
-from ..record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record
+from ..record_builder import (
+    DeclaredSymmetry,
+    attach_sites,
+    attach_uncertainties,
+    build_record,
+    name_space_group,
+)
 from ..records import Item, Record, make_skip, make_warning
+from .atomistic import parse_species_label
 from .shelx_atoms import (
     Atom,
     build_model_sites,
@@ -50,13 +56,15 @@ _MAX_INSTRUCTION_LENGTH = 10_000
 #: The largest plausible volume per atom, in Å³. Even caesium iodide has under 50, so a UNIT that
 #: implies more than this is not a real count of the atoms.
 _MAX_VOLUME_PER_ATOM = 60
+#: The wavelength in Å of electrons at 60 kV. X-rays for diffraction are longer.
+_MAX_ELECTRON_WAVELENGTH = 0.05
 
 
 class _Instruction(NamedTuple):
     """One instruction or atom of a SHELX file, with its continuation lines joined."""
 
     line: int
-    #: The first word in upper case, or "+" for a line that includes another file.
+    #: The first word, or "+" for a line that includes another file.
     keyword: str
     arguments: str
 
@@ -91,7 +99,7 @@ class _Model:
             # In an AFIX group, coordinates of zero ask SHELXL to calculate the position.
             if self.in_afix_group and not any(position):
                 position = (None, None, None)
-            self.atoms.append(Atom(atom.sfac_number, position, occupancy, self.move))
+            self.atoms.append(Atom(atom.sfac_number, position, occupancy, self.move, atom.label))
 
     def get_words(self, keyword: str) -> list[str]:
         """Return the arguments of every occurrence of an instruction, as one list of words."""
@@ -140,7 +148,7 @@ def _parse_instructions(lines: Iterable[str]) -> Iterator[_Instruction]:
             instruction = _Instruction(line_number, "+", text.lstrip("+").strip())
         else:
             keyword, *arguments = text.split(None, 1)
-            instruction = _Instruction(line_number, keyword.upper(), "".join(arguments).strip())
+            instruction = _Instruction(line_number, keyword, "".join(arguments).strip())
 
         if continuation_mark:
             unfinished = instruction
@@ -160,7 +168,8 @@ def _parse_argument(arguments: str, index: int) -> float | None:
 def _split_models(instructions: Iterable[_Instruction], *, keep_atoms: bool) -> Iterator[_Model]:
     """Yield each model. A model starts at TITL or CELL, and ends at HKLF, END or the next model."""
     model = _Model()
-    for line_number, keyword, arguments in instructions:
+    for line_number, first_word, arguments in instructions:
+        keyword = first_word.upper()
         if keyword in ("TITL", "CELL") and (model.cell_line or model.has_ended):
             yield model
             model = _Model()
@@ -181,7 +190,7 @@ def _split_models(instructions: Iterable[_Instruction], *, keep_atoms: bool) -> 
             model.move = parse_move(arguments)
         elif keyword == "AFIX":
             model.in_afix_group = bool(_parse_argument(arguments, index=0))
-        elif not model.in_fragment and (atom := parse_atom(keyword, arguments)):
+        elif not model.in_fragment and (atom := parse_atom(first_word, arguments)):
             model.add_atom(atom, keep_atoms=keep_atoms)
     yield model
 
@@ -200,7 +209,7 @@ def _read_elements(model: _Model) -> list[str | None]:
     """Return the elements that SFAC lists, with None for a name that is not an element."""
     names = [word.lstrip("$") for word in model.get_words("SFAC")]
     # In the long form of SFAC, the coefficients of a form factor follow the name.
-    return [parse_atom_label(name) for name in names if name[:1].isalpha()]
+    return [parse_species_label(name) for name in names if name[:1].isalpha()]
 
 
 def _compute_formula(model: _Model) -> str | None:
@@ -248,16 +257,27 @@ def _has_placeholder_unit(model: _Model, record: Record) -> bool:
     return gemmi.UnitCell(*record.cell).volume > _MAX_VOLUME_PER_ATOM * sum(counts)
 
 
-def _find_title_symbol(title: str, lattice_letter: str) -> str | None:
-    """Return the space group in a title such as `sucrose in P2(1)`, if it agrees with LATT.
+def _find_symbol(model: _Model, lattice_letter: str, title: str) -> str | None:
+    """Return the space group that LATT and SYMM generate, or None if they do not state one.
 
-    A title is often left as it was after a change of setting, so it cannot be trusted alone.
+    A title such as `sucrose in P2(1)` is a comment, and is often left as it was after a change of
+    space group. It supplies only the spelling, and only if it names the same operators.
     """
-    match = _TITLE_SYMBOL.search(title[:200])
-    if not match:
+    symm_operators = model.instructions.get("SYMM", ())
+    # A structure search lists every atom with no operators, whatever the symmetry.
+    is_unstated = "LATT" not in model.instructions or _AIRSS_ATOM_COUNT.search(title)
+    if not symm_operators and (is_unstated or model.included_files):
         return None
-    symmetry = parse_space_group(match[1])
-    return match[1] if symmetry and symmetry.centring == lattice_letter else None
+    operators = expand_symm_operators(model.get_first_number("LATT") or 1, symm_operators)
+    if isinstance(operators, Fault):
+        return None
+    symbol = name_space_group((*get_centring_operators(lattice_letter), *operators))
+    in_title = _TITLE_SYMBOL.search(title[:200])
+    spelling = " ".join(model.get_words("SPGR")) or (in_title[1] if in_title else "")
+    cell = [number or 0 for number in model.get_numbers("CELL")[1:]]
+    named_operators = tuple(get_standard_operators(spelling, cell))
+    is_same_group = symbol and named_operators and name_space_group(named_operators) == symbol
+    return spelling if is_same_group else symbol
 
 
 def _read_symmetry(model: _Model, title: str) -> DeclaredSymmetry | None:
@@ -273,7 +293,7 @@ def _read_symmetry(model: _Model, title: str) -> DeclaredSymmetry | None:
     valid_operators = filter(parse_operator, model.instructions.get("SYMM", ()))
     return DeclaredSymmetry(
         operators=[*get_centring_operators(letter), *valid_operators],
-        symbol=symbol or _find_title_symbol(title, letter),
+        symbol=_find_symbol(model, letter, title) or symbol or None,
     )
 
 
@@ -335,7 +355,15 @@ def _build_items(name: str, model: _Model) -> Iterator[Item]:
 
     celsius = model.get_first_number("TEMP")
     kelvin = None if celsius is None else round(celsius + 273.15, 2)
-    metadata = {"title": title or None, "z": model.get_first_number("ZERR"), "temperature": kelvin}
+    wavelength = model.get_first_number("CELL") or 0
+    metadata = {
+        "title": title or None,
+        "z": model.get_first_number("ZERR"),
+        "temperature": kelvin,
+        "radiation": "electron" if 0 < wavelength < _MAX_ELECTRON_WAVELENGTH else None,
+    }
+    if model.atom_counts and not model.has_ended:
+        yield make_warning(name, line, Cause.CUT_SHORT, "no HKLF or END follows the atoms")
     for item in build_record(name, line, cell, declared, _compute_formula(model), metadata):
         if not isinstance(item, Record):
             yield item

@@ -34,25 +34,27 @@ class Atom(NamedTuple):
     occupancy: float | None
     #: The dx, dy, dz and sign of the MOVE instruction that applies to the atom, if any.
     move: tuple[float, ...] = ()
+    label: str = ""
 
 
 def parse_atom(label: str, arguments: str) -> Atom | None:
     """Return the atom on a line, or None if the line is an instruction or a difference-map peak.
 
-    `label` is the first word of the line in upper case, and `arguments` is the rest.
+    `label` is the first word of the line, and `arguments` is the rest.
     """
+    keyword = label.upper()
     words = arguments.split()[:5]
     if len(words) < 2 or not words[0].isdecimal() or len(words[0]) > 3:
         return None
-    if not label[0].isalpha() or label[0] == "Q" or _ATOM_LIKE_INSTRUCTION.match(label):
+    if not label[0].isalpha() or keyword[0] == "Q" or _ATOM_LIKE_INSTRUCTION.match(keyword):
         return None
     numbers = [parse_quantity(word) for word in words[1:]]
     # A malformed line counts as an atom only if its label cannot be an instruction.
     is_malformed = len(numbers) < 3 or None in numbers
-    if is_malformed and (_ANY_INSTRUCTION.match(label) or len(label) > 4):
+    if is_malformed and (_ANY_INSTRUCTION.match(keyword) or len(label) > 4):
         return None
     occupancy = numbers[3] if len(numbers) == 4 else 1.0
-    return Atom(int(words[0]), tuple(numbers[:3]), occupancy)
+    return Atom(int(words[0]), tuple(numbers[:3]), occupancy, label=label)
 
 
 def parse_move(arguments: str) -> tuple[float, ...]:
@@ -121,7 +123,7 @@ def _decode_atom(
             for x, shift in zip(position, shifts, strict=False)
         ]
     occupancy = decode_parameter(atom.occupancy, free_variables)
-    return ListedSite(element or f"SFAC {atom.sfac_number}", position, occupancy)
+    return ListedSite(element or f"SFAC {atom.sfac_number}", position, occupancy, atom.label)
 
 
 def build_model_sites(

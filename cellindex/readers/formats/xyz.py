@@ -6,12 +6,13 @@ atom. Every frame whose comment has a `Lattice` gives one cell.
 
 import json
 import re
-from collections import Counter
-from collections.abc import Iterable, Iterator, Sequence
+from collections import Counter, defaultdict
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain, islice
 from typing import NamedTuple
 
-from ...crystal.composition import format_hill_formula, parse_atom_label
+from ...crystal.composition import format_hill_formula
+from ...crystal.formula_notation import ELEMENTS
 from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sites
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
@@ -26,6 +27,7 @@ from ..record_builder import (
     express_sites_in_cell,
 )
 from ..records import Item, make_skip, make_warning
+from .atomistic import parse_species_label
 
 _SIGNATURE = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'
@@ -38,6 +40,8 @@ _KEY_VALUE = re.compile(
 _BOOLEANS = {"t": True, "true": True, "1": True, "f": False, "false": False, "0": False}
 #: The atomic number of oganesson.
 _MAX_ATOMIC_NUMBER = 118
+#: The words of an atom's line that give its element, its kind of site and its occupancy.
+_SiteWords = tuple[str, str, str]
 
 
 class _Columns(NamedTuple):
@@ -61,7 +65,7 @@ class _ElementColumn(NamedTuple):
     def parse_element(self, label: str) -> str | None:
         """Return the element that a value in this column stands for, or None."""
         if not label.isdecimal():
-            return parse_atom_label(label)
+            return parse_species_label(label)
         if self.has_atomic_numbers and len(label) < 4 and 1 <= int(label) <= _MAX_ATOMIC_NUMBER:
             import gemmi
 
@@ -122,27 +126,6 @@ def _find_element_column(layout: dict[str, _Columns]) -> _ElementColumn | None:
     return None
 
 
-def _compute_formula(
-    rows: Iterable[str], layout: dict[str, _Columns], atom_count: int
-) -> str | None:
-    """Return a frame's formula, or None unless it has `atom_count` rows of known elements.
-
-    All the rows are always consumed, which moves the file on to the next frame.
-    """
-    column = _find_element_column(layout)
-    index = column.start if column else 0
-    label_counts = Counter(_get_word(row.split(None, index + 1), index) for row in rows)
-    if not column:
-        return None
-    element_counts: Counter[str] = Counter()
-    for label, count in label_counts.items():
-        element = column.parse_element(label)
-        if not element:
-            return None
-        element_counts[element] += count
-    return format_hill_formula(element_counts) if element_counts.total() == atom_count else None
-
-
 def _parse_ase_occupancies(value: str) -> dict[str, dict[str, float]]:
     """Return the occupancy of each element on each kind of site, from ASE's `occupancy` key.
 
@@ -160,44 +143,68 @@ def _parse_ase_occupancies(value: str) -> dict[str, dict[str, float]]:
     return occupancies
 
 
-def _read_cartesian_sites(
-    rows: list[str], layout: dict[str, _Columns], occupancy_value: str, atom_count: int
-) -> Sites | Fault | None:
-    """Return the sites with positions in Å, the reason they are unusable, or None if absent."""
-    position_columns = layout.get("pos") or layout.get("positions")
-    if not rows or not position_columns:
-        return None
-    element_column = _find_element_column(layout)
-    if not element_column:
-        return Fault(Cause.SITES_IGNORED, "no column names the elements")
-    if atom_count > MAX_SITES:
-        return TOO_MANY_SITES
-    if len(rows) < atom_count:
-        return Fault(Cause.SITES_IGNORED, f"{len(rows):,} sites are listed, not {atom_count:,}")
-    try:
-        contents_by_kind = _parse_ase_occupancies(occupancy_value)
-    except ValueError:
-        return Fault(Cause.SITES_IGNORED, "the occupancies cannot be read")
+class _AtomParser:
+    """A parser for the atom lines of one frame, whose comment line holds `fields`."""
 
-    start, width = position_columns
-    kind_column = layout.get("spacegroup_kinds") or layout.get("tags")
-    occupancy_column = layout.get("occupancy")
-    sites = []
-    for words in map(str.split, rows):
-        label = _get_word(words, element_column.start)
-        element = element_column.parse_element(label) or label
-        position = [parse_quantity(word) for word in words[start : start + width]]
-        contents = (
-            contents_by_kind.get(_get_word(words, kind_column.start)) if kind_column else None
-        )
-        if contents and element in contents:
-            sites += [ListedSite(symbol, position, share) for symbol, share in contents.items()]
-        elif occupancy_column:
-            occupancy = parse_quantity(_get_word(words, occupancy_column.start))
-            sites.append(ListedSite(element, position, occupancy))
-        else:
-            sites.append(ListedSite(element, position))
-    return gather_sites(sites)
+    def __init__(self, fields: Mapping[str, str]) -> None:
+        layout = _parse_layout(fields.get("properties", ""))
+        self._positions = layout.get("pos") or layout.get("positions")
+        self._elements = _find_element_column(layout)
+        self._kinds = layout.get("spacegroup_kinds") or layout.get("tags")
+        self._occupancies = layout.get("occupancy")
+        #: Why the contents of the sites are unknown, if they are.
+        self._problem = None if self._elements else "no column names the elements"
+        try:
+            self._contents_by_kind = _parse_ase_occupancies(fields.get("occupancy", ""))
+        except ValueError:
+            self._contents_by_kind = {}
+            self._problem = "the occupancies cannot be read"
+
+    def _select_words(self, index: int, words: list[str]) -> _SiteWords:
+        """Return the words that give the contents of the site with an index, counted from 0."""
+        label = _get_word(words, self._elements.start) if self._elements else ""
+        occupancy = _get_word(words, self._occupancies.start) if self._occupancies else "1"
+        if not self._contents_by_kind:
+            return label, "", occupancy
+        return label, _get_word(words, self._kinds.start) if self._kinds else str(index), occupancy
+
+    def _parse_contents(self, label: str, kind: str, occupancy: str) -> Mapping[str, float | None]:
+        """Return the occupancy of each element on a site."""
+        element = (self._elements and self._elements.parse_element(label)) or label
+        contents = self._contents_by_kind.get(kind, {})
+        return contents if element in contents else {element: parse_quantity(occupancy)}
+
+    def count_sites(self, rows: Iterable[str]) -> Counter[_SiteWords]:
+        """Return the number of sites with each content."""
+        return Counter(self._select_words(index, row.split()) for index, row in enumerate(rows))
+
+    def compute_formula(self, site_counts: Counter[_SiteWords]) -> str | None:
+        """Return the formula of the counted sites, or None unless all their contents are known."""
+        amounts: defaultdict[str, float] = defaultdict(float)
+        for words, count in site_counts.items():
+            for element, occupancy in self._parse_contents(*words).items():
+                if self._problem or element not in ELEMENTS or occupancy is None or occupancy < 0:
+                    return None
+                amounts[element] += count * occupancy
+        return format_hill_formula(amounts)
+
+    def read_cartesian_sites(self, rows: list[str], atom_count: int) -> Sites | Fault | None:
+        """Return the sites with positions in Å, the reason they are unusable, or None if absent."""
+        if not rows or not self._positions:
+            return None
+        if self._problem:
+            return Fault(Cause.SITES_IGNORED, self._problem)
+        if atom_count > MAX_SITES:
+            return TOO_MANY_SITES
+        if len(rows) < atom_count:
+            return Fault(Cause.SITES_IGNORED, f"{len(rows):,} sites are listed, not {atom_count:,}")
+        start, width = self._positions
+        sites = []
+        for index, words in enumerate(map(str.split, rows)):
+            position = [parse_quantity(word) for word in words[start : start + width]]
+            contents = self._parse_contents(*self._select_words(index, words))
+            sites += [ListedSite(element, position, share) for element, share in contents.items()]
+        return gather_sites(sites)
 
 
 def _build_items(
@@ -253,11 +260,16 @@ def read(document: Document) -> Iterator[Item]:
         atom_count = int(count_text)
         _, comment = next(lines, (0, ""))
         fields = _parse_comment(comment)
-        layout = _parse_layout(fields.get("properties", ""))
+        parser = _AtomParser(fields)
 
         # Only the rows that may become sites are held in memory. The others are just counted.
         rows = (row for _, row in islice(lines, atom_count))
         kept_rows = list(islice(rows, MAX_SITES if document.options.atoms else 0))
-        formula = _compute_formula(chain(kept_rows, rows), layout, atom_count)
-        sites = _read_cartesian_sites(kept_rows, layout, fields.get("occupancy", ""), atom_count)
+        site_counts = parser.count_sites(chain(kept_rows, rows))
+        is_whole = site_counts.total() == atom_count
+        if not is_whole:
+            detail = f"it ends after {site_counts.total():,} of the frame's {atom_count:,} atoms"
+            yield make_warning(name, line_number, Cause.CUT_SHORT, detail)
+        formula = parser.compute_formula(site_counts) if is_whole else None
+        sites = parser.read_cartesian_sites(kept_rows, atom_count)
         yield from _build_items(name, line_number + 1, fields, formula, sites)

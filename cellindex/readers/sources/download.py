@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import tempfile
 import time
 from collections import Counter
@@ -40,6 +41,11 @@ _MAX_ERROR_BYTES = MIB
 #: Characters of that explanation that are shown.
 _MAX_ERROR_LENGTH = 500
 _RETRYABLE_STATUSES = frozenset((408, 425, 429, 500, 502, 503, 504))
+#: The start of an HTML page: any XML declaration and comments, and then an HTML tag.
+_HTML_START = re.compile(
+    rb"(?is)(?>\s*(?:<\?.*?>|<!--.*?-->))*+\s*"
+    rb"<(?:!doctype\s+html|html|head|body|title|meta|link|script|style|center|div|pre|br|h1|[abp])\b"
+)
 
 _log = logging.getLogger("cellindex")
 
@@ -94,10 +100,11 @@ class Downloader:
         self._client.close()
 
     @contextmanager
-    def request(self, url: str, payload: Any = None) -> Iterator[Reply]:
+    def request(self, url: str, payload: Any = None, *, allow_xml: bool = False) -> Iterator[Reply]:
         """Download a URL with GET, or with POST if there is a JSON `payload`.
 
-        Raises FetchError if the request fails, or if the reply is empty or a web page.
+        Raises FetchError if the request fails, or if the reply is empty or a web page. Any reply
+        that starts with a tag counts as a web page, unless `allow_xml` is true.
         """
         with tempfile.SpooledTemporaryFile(16 * MIB) as body:
             reply = self._request_with_retries(url, payload, body)
@@ -105,7 +112,7 @@ class Downloader:
             start = body.read(4096).lstrip(b"\xef\xbb\xbf \t\r\n")
             if not start:
                 raise FetchError(make_download_fault(url, "the reply is empty"))
-            if start.startswith(b"<"):
+            if _HTML_START.match(start) if allow_xml else start.startswith(b"<"):
                 raise FetchError(make_download_fault(url, "the reply is a web page, not data"))
             body.seek(0)
             yield reply

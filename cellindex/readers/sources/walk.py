@@ -251,7 +251,7 @@ def _open_url(url: str) -> Iterator[SourceOrFailure]:
 
     location = remove_login(url)
     try:
-        with closing(Downloader()) as downloader, downloader.request(url) as reply:
+        with closing(Downloader()) as downloader, downloader.request(url, allow_xml=True) as reply:
             yield Source(
                 location,
                 name=unquote(urlsplit(url).path) or "download",

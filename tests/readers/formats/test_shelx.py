@@ -83,3 +83,19 @@ def test_platon_file_gets_its_centring_from_spgr(load):
     (entry,), _ = load("a.spf", text)
 
     assert entry.centring == "C"
+
+
+@pytest.mark.parametrize(
+    ("title", "symmetry", "symbol"),
+    [
+        ("a in P2(1)/c", "LATT 1\nSYMM -X,.5+Y,.5-Z", "P2(1)/c"),
+        ("a in P2(1)/c", "LATT 1\nSYMM .5-X,.5+Y,.5-Z", "P 1 21/n 1"),
+        ("a in P2(1)/c", "LATT -1", "P 1"),
+        ("shifted origin", "LATT -1\nSYMM .25-X,.5+Y,-Z", "P 1 21 1"),
+        ("a 0 1 1 0 0 1 (P21) n - 1", "LATT -1", None),
+    ],
+)
+def test_space_group_follows_from_latt_and_symm(read_named, title, symmetry, symbol):
+    (record,), _ = read_named("a.res", f"TITL {title}\nCELL 0.71 7 8 9 90 105 90\n{symmetry}\n")
+
+    assert record.space_group == symbol

@@ -55,3 +55,12 @@ def test_unreadable_pbc_gets_a_warning(load):
     _, report = load("a.xyz", f'1\n{LATTICE} pbc="p p s"\nSi 0 0 0\n')
 
     assert "pbc=" in str(report.warnings)
+
+
+@pytest.mark.parametrize("atoms", [True, False])
+def test_formula_counts_occupancies_even_without_atoms(read_named, atoms):
+    comment = 'Lattice="4 0 0 0 4 0 0 0 4" Properties=species:S:1:pos:R:3:occupancy:R:1'
+
+    (record,), _ = read_named("a.xyz", f"2\n{comment}\nFe 0 0 0 0.9\nO 2 2 2 1\n", atoms=atoms)
+
+    assert record.formula == "Fe0.9 O"

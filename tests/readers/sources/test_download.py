@@ -5,6 +5,7 @@ import pytest
 from cellindex.text.escaping import remove_login
 
 from ...support import cif
+from ..formats.computation.samples import UNCLOSED_VASPRUN
 from .loopback import Reply
 
 
@@ -66,3 +67,20 @@ def test_throttled_download_fails_after_some_minutes(db, server):
 
     assert "429" in report.skipped[0].reason
     assert 120 < sum(server.pauses) < 600
+
+
+def test_xml_file_is_read_from_a_url(db, server):
+    server.routes["/vasprun.xml"] = Reply(UNCLOSED_VASPRUN + "</modeling>\n")
+
+    report = db.ingest(f"{server.url}/vasprun.xml")
+
+    assert report.added == 1
+
+
+@pytest.mark.parametrize("page", ["<!DOCTYPE html><p>Log in", "<?xml ?>\n<!-- -->\n<html>"])
+def test_web_page_is_refused_whatever_its_name(db, server, page):
+    server.routes["/vasprun.xml"] = Reply(page)
+
+    report = db.ingest(f"{server.url}/vasprun.xml")
+
+    assert "web page" in report.skipped[0].reason

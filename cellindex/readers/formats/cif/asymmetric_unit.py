@@ -9,16 +9,18 @@ from dataclasses import dataclass
 import numpy as np
 from gemmi.cif import as_number
 
-from ....crystal.composition import format_hill_formula, parse_atom_label
+from ....crystal.composition import ELEMENTS, format_hill_formula
 from ....lattice.arrays import Floats
 from ....text.quantities import parse_quantity
-from .blocks import Block, unquote_value
-from .elements import Species, infer_label_elements, parse_type_symbol
-from .operators import compute_multiplicities
+from .blocks import FORMULA_KEYS, Block, unquote_value
+from .elements import Geometry, Species, infer_species
+from .operators import compute_metric_tensor, compute_multiplicities
 
 _FRACTION = re.compile(r"([-+]?[0-9]{1,6})/([1-9][0-9]{0,5})")
 #: A coordinate or occupancy of this magnitude or more is treated as unknown.
 _MAX_MAGNITUDE = 1e6
+#: The fraction by which the metric tensor of a stated matrix may differ from the cell's.
+_MATRIX_TOLERANCE = 0.02
 
 
 class UnusableSitesError(ValueError):
@@ -42,6 +44,10 @@ class AsymmetricUnit:
     positions: Floats
     #: Shape (M, 3, 4): each rotation, with its translation as a fourth column.
     operators: Floats
+    #: The label of each atom's site, or "" where the file gives none.
+    labels: tuple[str, ...]
+    #: Whether the file gives Cartesian coordinates in an oblique cell, without defining their axes.
+    has_assumed_axes: bool
 
     def count_cell_atoms(self, *, is_divided: bool = False) -> dict[str, float]:
         """Return the number of atoms of each element in the whole cell.
@@ -96,45 +102,70 @@ def _get_site_column(block: Block, key: str, site_count: int) -> list[str]:
     return raw_values if len(raw_values) == site_count else ["?"] * site_count
 
 
-def _read_species(
-    block: Block, positions: Floats, cell: Sequence[float], operators: Floats
-) -> list[Species]:
+def _read_transformation(block: Block, system: str) -> tuple[Floats, Floats] | None:
+    """Return the matrix and vector that give coordinates in a system, "fract" or "cartn", or None.
+
+    The core dictionary and mmCIF spell the items differently.
+    """
+
+    def read_term(kind: str, indices: str, default: float) -> float:
+        in_brackets = "".join(f"[{index}]" for index in indices)
+        endings = (f"_{kind}_{indices}", f"sf_{kind}_{indices}", f"sf_{kind}{in_brackets}")
+        keys = [f"atom_sites_{system}_tran{ending}" for ending in endings]
+        return _parse_number(block.get_value(*keys), default)
+
+    matrix = np.array([[read_term("matrix", i + j, math.nan) for j in "123"] for i in "123"])
+    vector = np.array([read_term("vector", i, 0.0) for i in "123"])
+    return None if np.isnan(matrix).any() else (matrix, vector)
+
+
+def _convert_to_fractional(
+    block: Block, cell: Sequence[float], positions: Floats
+) -> tuple[Floats, bool]:
+    """Return Cartesian positions as fractional ones, and whether the axes had to be guessed.
+
+    With no matrix, x is along a and z along c*. This is a guess only if the cell is oblique.
+    """
+    metric = compute_metric_tensor(cell)
+    to_fractional = _read_transformation(block, "fract")
+    to_cartesian = _read_transformation(block, "cartn")
+    if to_fractional and np.linalg.det(to_fractional[0]):
+        vectors = np.linalg.inv(to_fractional[0])
+        origin = -vectors @ to_fractional[1]
+    else:
+        vectors, origin = to_cartesian or (np.linalg.cholesky(metric).T, np.zeros(3))
+    misfit = np.abs(vectors.T @ vectors - metric) / np.outer(cell[:3], cell[:3])
+    if misfit.max() > _MATRIX_TOLERANCE:
+        raise UnusableSitesError("the matrix of the Cartesian axes does not fit the cell")
+    is_guess = not (to_fractional or to_cartesian) and any(angle != 90 for angle in cell[3:])
+    return (positions - origin) @ np.linalg.inv(vectors).T, is_guess
+
+
+def _read_species(block: Block, labels: Sequence[str], geometry: Geometry) -> list[Species]:
     """Return the species on each site, from its type symbol or else from its label.
 
     A dummy site, such as a centroid, and a SHELX difference peak (`Q1`) have an empty species.
     Raise UnusableSitesError if the element of any other site is unknown.
     """
-    site_count = len(positions)
-    raw_types = _get_site_column(block, "atom_site_type_symbol", site_count)
-    raw_flags = _get_site_column(block, "atom_site_calc_flag", site_count)
+    raw_types = _get_site_column(block, "atom_site_type_symbol", len(labels))
+    raw_flags = _get_site_column(block, "atom_site_calc_flag", len(labels))
     dummy_flags = {raw for raw in set(raw_flags) if (unquote_value(raw) or "").lower() == "dum"}
-    # Each distinct type symbol is parsed once. Both dictionaries are keyed by its raw text.
+    # Each distinct type symbol is unquoted once. The dictionary is keyed by its raw text.
     type_symbols = {raw: unquote_value(raw) or "" for raw in set(raw_types)}
-    species_by_type = {}
-    for raw_type, symbol in type_symbols.items():
-        if symbol and symbol[0] != "Q" and (parsed := parse_type_symbol(symbol)):
-            species_by_type[raw_type] = parsed
-    if len(species_by_type) == len(type_symbols) and not dummy_flags:
-        return [species_by_type[raw_type] for raw_type in raw_types]
+    if ELEMENTS.issuperset(type_symbols.values()) and not dummy_flags:
+        return [((type_symbols[raw_type], 1.0),) for raw_type in raw_types]
 
-    raw_labels = _get_site_column(block, "atom_site_label", site_count)
-    labels = [unquote_value(raw) or "" for raw in raw_labels]
-    label_elements: Sequence[str | None] = [None] * site_count
-    if not all(type_symbols.values()):
-        atom_types = [parse_atom_label(text or "") for text in block.get_column("atom_type_symbol")]
-        declared_elements = frozenset(filter(None, atom_types))
-        label_elements = infer_label_elements(labels, declared_elements, positions, cell, operators)
-
+    types = [type_symbols[raw_type] for raw_type in raw_types]
+    names = [symbol or label for symbol, label in zip(types, labels, strict=True)]
+    formula = block.get_meaningful_value(FORMULA_KEYS)
+    atom_types = list(filter(None, block.get_column("atom_type_symbol")))
+    inferred = infer_species(names, list(map(bool, types)), formula, atom_types, geometry)
     species: list[Species] = []
-    rows = zip(raw_types, raw_flags, labels, label_elements, strict=True)
-    for raw_type, raw_flag, label, label_element in rows:
-        name = type_symbols[raw_type] or label
+    for name, raw_flag, site_species in zip(names, raw_flags, inferred, strict=True):
         if raw_flag in dummy_flags or name.startswith("Q"):
             species.append(())
-        elif raw_type in species_by_type:
-            species.append(species_by_type[raw_type])
-        elif label_element and not type_symbols[raw_type]:
-            species.append(((label_element, 1.0),))
+        elif site_species:
+            species.append(site_species)
         elif name:
             raise UnusableSitesError(f"the element of {name[:30]!r} is not known")
         else:
@@ -154,24 +185,33 @@ def read_asymmetric_unit(
     Empty sites and dummy sites are left out. `operators` have shape (M, 3, 4).
 
     Raises:
-        UnusableSitesError: The coordinate columns differ in length, or an element is unknown.
+        UnusableSitesError: The coordinate columns differ in length, an element is unknown, or
+            the matrix of Cartesian coordinates contradicts the cell.
     """
-    x, y, z = (list(block.columns.get(f"atom_site_fract_{axis}", ())) for axis in "xyz")
+    system = "cartn" if block.has_only_cartesian_sites() else "fract"
+    x, y, z = (list(block.columns.get(f"atom_site_{system}_{axis}", ())) for axis in "xyz")
     if not len(x) == len(y) == len(z):
         raise UnusableSitesError("the sites do not each have three coordinates")
     if not any(map(unquote_value, x)):
         return None
     positions = _parse_numbers(x + y + z, default=math.nan).reshape(3, -1).T
+    has_assumed_axes = False
+    if system == "cartn":
+        positions, has_assumed_axes = _convert_to_fractional(block, cell, positions)
     occupancies = np.ones(len(x))
     if "atom_site_occupancy" in block.columns:
         raw_occupancies = _get_site_column(block, "atom_site_occupancy", len(x))
         occupancies = _parse_numbers(raw_occupancies, default=1.0)
-    site_species = _read_species(block, positions, cell, operators)
+    raw_labels = _get_site_column(block, "atom_site_label", len(x))
+    labels = tuple([unquote_value(raw) or "" for raw in raw_labels])
+    site_species = _read_species(block, labels, Geometry(cell, operators, positions, occupancies))
 
     # Usually each site is exactly one atom, and the arrays can be used as they are.
     if occupancies.min() > 0 and all(map(_is_single_element, set(site_species))):
         elements = tuple([species[0][0] for species in site_species])
-        return AsymmetricUnit(tuple(cell), elements, occupancies, positions, operators)
+        return AsymmetricUnit(
+            tuple(cell), elements, occupancies, positions, operators, labels, has_assumed_axes
+        )
 
     atoms = []
     for site, occupancy in enumerate(occupancies.tolist()):
@@ -182,5 +222,11 @@ def read_asymmetric_unit(
         return None
     elements, atom_occupancies, sites = zip(*atoms, strict=True)
     return AsymmetricUnit(
-        tuple(cell), elements, np.array(atom_occupancies), positions[list(sites)], operators
+        tuple(cell),
+        elements,
+        np.array(atom_occupancies),
+        positions[list(sites)],
+        operators,
+        tuple(labels[site] for site in sites),
+        has_assumed_axes,
     )

@@ -19,6 +19,7 @@ CELL_KEYS = (
     "cell_angle_beta",
     "cell_angle_gamma",
 )
+FORMULA_KEYS = ("chemical_formula_sum", "chemical_formula_moiety", "chemical_formula_structural")
 MAGNETIC_OPERATOR_KEYS = (
     "space_group_symop_magn_operation_xyz",
     "space_group_symop_magn_ssg_operation_algebraic",
@@ -27,11 +28,15 @@ MAGNETIC_CENTRING_KEYS = (
     "space_group_symop_magn_centering_xyz",
     "space_group_symop_magn_ssg_centering_algebraic",
 )
+#: The columns that only the atoms of a macromolecule have.
+RESIDUE_KEYS = ("atom_site_group_pdb", "atom_site_label_comp_id", "atom_site_auth_comp_id")
 
 #: The start of every key that cellindex uses. All other items are dropped during parsing.
 _USED_KEY = re.compile(
     r"cell_|symmetry_|space_group_|chemical_(?:formula|name)_|database_|cod_database_code"
     r"|journal_paper_doi|atom_site_(?:label|type_symbol|fract_.|occupancy|calc_flag)$"
+    r"|atom_site_(?:cartn_.|group_pdb|(?:label|auth)_comp_id)$|atom_sites_(?:fract|cartn)_tran"
+    r"|diffrn_radiation_(?:type|probe|pdbx_scattering_type)$|exptl_method$"
     r"|diffrn_ambient_|struct_title|pd_phase_name|citation_(?:id$|(?:pdbx_database_id_)?doi)"
     r"|atom_type_symbol$|struct_ref_(?:db_name|pdbx_db_accession)$"
 )
@@ -94,6 +99,12 @@ class Block:
     def has_any(self, keys: Iterable[str]) -> bool:
         """Return whether the block has any of the keys, even with an unknown value."""
         return any(key in self.columns for key in keys)
+
+    def has_only_cartesian_sites(self) -> bool:
+        """Return whether the sites are Cartesian alone, and are not those of a macromolecule."""
+        if "atom_site_cartn_x" not in self.columns or self.has_any((*RESIDUE_KEYS, "cell_z_pdb")):
+            return False
+        return not self.get_value("atom_site_fract_x")
 
     def get_column(self, *keys: str) -> list[str | None]:
         """Return the unquoted values of the first key that has any known value, or an empty list.

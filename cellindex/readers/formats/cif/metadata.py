@@ -4,6 +4,7 @@ from typing import Any
 
 from ....crystal.proteins import format_accessions, is_extended_pdb_id
 from ....text.quantities import parse_quantity
+from ...record_builder import identify_radiation
 from .blocks import Block
 
 #: For each metadata field, the CIF items that may supply it, in order of preference.
@@ -27,6 +28,12 @@ _NUMBER_FIELDS = {
     ),
     "pressure": ("cell_measurement_pressure", "diffrn_ambient_pressure"),
 }
+_RADIATION_KEYS = (
+    "diffrn_radiation_probe",
+    "diffrn_radiation_type",
+    "diffrn_radiation_pdbx_scattering_type",
+    "exptl_method",
+)
 _CITATION_DOI_KEYS = ("citation_pdbx_database_id_doi", "citation_doi")
 #: The database whose code each CIF item holds, in order of preference.
 _DATABASES = {
@@ -104,4 +111,7 @@ def read_metadata(block: Block) -> dict[str, Any]:
         block, "struct_ref_pdbx_db_accession", where="struct_ref_db_name", equals="UNP"
     )
     metadata["uniprot"] = format_accessions(accessions)
+    # A default such as `x-ray` is often left in one item when another has been corrected.
+    radiations = (identify_radiation(block.get_column(key)) for key in _RADIATION_KEYS)
+    metadata["radiation"] = next(filter(None, radiations), None)
     return metadata

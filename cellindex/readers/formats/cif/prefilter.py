@@ -12,7 +12,7 @@ from typing import NamedTuple
 
 from ...document import Document
 from ...streams import make_size_error
-from .blocks import normalise_tag
+from .blocks import RESIDUE_KEYS, normalise_tag
 from .lenient_parser import TOKEN
 
 #: A file of up to this many characters is not filtered, because parsing it directly is faster.
@@ -43,8 +43,10 @@ class FilteredText(NamedTuple):
 def _is_loop_used(keys: Sequence[str | None]) -> bool:
     """Return whether a loop has a column that cellindex uses.
 
-    A loop of atom sites is used only if it has fractional coordinates, which a protein's lacks.
+    A loop of atom sites is used only if it has coordinates, and not a protein's Cartesian ones.
     """
+    if "atom_site_cartn_x" in keys and set(keys).isdisjoint(RESIDUE_KEYS):
+        return True
     return any(
         key == "atom_site_fract_x" or not key.startswith("atom_site_") for key in keys if key
     )

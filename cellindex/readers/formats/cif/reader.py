@@ -13,6 +13,7 @@ from ...record_builder import DeclaredSymmetry, attach_sites, attach_uncertainti
 from ...records import Item, Note, Record, make_skip, make_warning
 from .blocks import (
     CELL_KEYS,
+    FORMULA_KEYS,
     MAGNETIC_CENTRING_KEYS,
     MAGNETIC_OPERATOR_KEYS,
     Block,
@@ -29,6 +30,10 @@ _SIGNATURE = re.compile(
 )
 #: The line number and the reason in one of gemmi's error messages.
 _GEMMI_ERROR = re.compile(r"\w+:(?P<line>[0-9]*)[^ ]* ?(?P<reason>.*)")
+#: The reasons that gemmi gives for an incomplete loop, value or text field.
+_UNFINISHED_ITEM = re.compile("Wrong number of values|has no value|unterminated")
+#: The remaining tags of a loop, and then any text up to a line that starts another item.
+_LATER_ITEM = re.compile(r"(?ims)(?:\s*+_\S++)*+.*?^[ \t]*(?:_|loop_|data_)")
 
 # Each tuple lists the items that may hold one piece of information, in order of preference.
 _OPERATOR_KEYS = (
@@ -47,7 +52,6 @@ _SYMBOL_KEYS = (
     "space_group_ssg_name",
 )
 _NUMBER_KEYS = ("space_group_it_number", "symmetry_int_tables_number")
-_FORMULA_KEYS = ("chemical_formula_sum", "chemical_formula_moiety", "chemical_formula_structural")
 
 _SYMMETRY_KEYS = _OPERATOR_KEYS + MAGNETIC_OPERATOR_KEYS + _HALL_KEYS + _SYMBOL_KEYS + _NUMBER_KEYS
 
@@ -129,7 +133,7 @@ def _build_items(
         symbol=block.get_meaningful_value(_SYMBOL_KEYS, row),
         number=block.get_meaningful_value(_NUMBER_KEYS, row),
     )
-    formula = block.get_meaningful_value(_FORMULA_KEYS, row)
+    formula = block.get_meaningful_value(FORMULA_KEYS, row)
     volume = parse_quantity(block.get_meaningful_value(["cell_volume"], row) or "")
     metadata = read_metadata(block)
     *notes, record = build_record(name, block.line, cell, declared, formula, metadata, volume)
@@ -139,8 +143,10 @@ def _build_items(
     if block.get_value(*MAGNETIC_OPERATOR_KEYS):
         # The centring in a magnetic symbol may reverse time, so only the operators are trusted.
         declared = DeclaredSymmetry(operators=operators)
-    has_sites = "atom_site_fract_x" in block.columns
     is_macromolecule = metadata["database"] == "PDB" or "cell_z_pdb" in block.columns
+    has_sites = "atom_site_fract_x" in block.columns or (
+        not is_macromolecule and block.has_only_cartesian_sites()
+    )
     keep_sites = atoms and has_sites and not is_macromolecule
     lacks_centring = _operators_lack_centring(record, declared)
     if not (keep_sites or lacks_centring or (has_sites and not formula)):
@@ -217,10 +223,18 @@ def _merge_global_block(blocks: list[Block]) -> None:
             block.columns = symmetry_block.columns | block.columns
 
 
-def _make_syntax_warning(gemmi_message: str) -> Note:
+def _ends_inside_item(text: str, reason: str, line: int) -> bool:
+    """Return whether gemmi's error on a line is about a loop or item that the file ends within."""
+    rest = text.split("\n", line)[-1] if 0 < line <= text.count("\n") else ""
+    return bool(_UNFINISHED_ITEM.search(reason)) and not _LATER_ITEM.match(rest)
+
+
+def _make_syntax_warning(gemmi_message: str, text: str) -> Note:
     match = _GEMMI_ERROR.match(gemmi_message)
     line = int(match["line"] or 0) if match else 0
     reason = match["reason"] if match else gemmi_message
+    if _ends_inside_item(text, reason, line):
+        reason = f"{reason[:120]}. This is the last item, so the file may be cut short."
     return make_warning(
         record=None, line=line or None, cause=Cause.INVALID_CIF, detail=reason[:200]
     )
@@ -246,7 +260,7 @@ def _read_blocks(
         detail = "no block has _cell_length_a"
         yield make_skip(record=None, line=None, cause=Cause.NO_CELL, detail=detail)
     elif syntax_error:
-        yield _make_syntax_warning(syntax_error)
+        yield _make_syntax_warning(syntax_error, text)
     for count, block in enumerate(blocks, 1):
         numbered_name = default_name if count == 1 else f"{default_name}#{count}"
         name = block.name or numbered_name

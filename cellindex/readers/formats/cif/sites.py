@@ -128,6 +128,9 @@ def build_sites(
         return fault, []
 
     warnings = [choice.positions_warning] if choice.positions_warning else []
+    if unit.has_assumed_axes:
+        detail = "no matrix defines the Cartesian axes, so x is taken along a, and z along c*"
+        warnings.append(Fault(Cause.SETTING_GUESSED, detail))
     is_divided = False
     if formula_counts := count_heavy_atoms(formula):
         content = unit.count_cell_atoms()
@@ -148,5 +151,6 @@ def build_sites(
         occupancies=array("d", unit.occupancies.tobytes()),
         operators=_format_operators(unit.operators.tobytes()),
         is_divided=is_divided,
+        labels=unit.labels if any(unit.labels) else None,
     )
     return sites, warnings

@@ -7,7 +7,7 @@ from ....errors import Cause
 from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record
-from ...records import Item, make_skip
+from ...records import Item, make_skip, make_warning
 
 _CELL_LINE = re.compile(
     r"Cell parameters\s+(\S+)\s+(\S+)\s+(\S+)\s+nm,\s+(\S+)\s+(\S+)\s+(\S+)\s+deg"
@@ -53,11 +53,14 @@ def _read_stream(document: Document) -> Iterator[Item]:
     cell: list[float | None] = []
     centring = None
     metadata: dict[str, str] = {}
+    in_chunk = False
     for line_number, line in enumerate(document.lines(), 1):
         if line[:1] in " 0123456789":  # Most lines are peaks and reflections.
             continue
         if line.startswith("Image filename:"):
             metadata = {"image": line.partition(":")[2].strip()}
+        elif line.startswith(("----- Begin chunk", "----- End chunk")):
+            in_chunk = "Begin" in line
         elif line.startswith("Event:"):
             metadata["event"] = line.partition(":")[2].strip()
         elif line.startswith("Cell parameters"):
@@ -86,6 +89,8 @@ def _read_stream(document: Document) -> Iterator[Item]:
         )
     elif not count:
         yield make_skip(None, None, Cause.NO_CELL, "no crystal in the stream is indexed")
+    elif in_chunk:
+        yield make_warning(None, None, Cause.CUT_SHORT, "the last chunk has no 'End chunk' line")
 
 
 def _parse_cell_line(line: str) -> list[float | None]:

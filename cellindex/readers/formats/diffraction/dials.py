@@ -8,7 +8,12 @@ from typing import Any
 from ....crystal.spacegroups import get_hall_operators
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
-from ...record_builder import DeclaredSymmetry, build_record, compute_cell_parameters
+from ...record_builder import (
+    DeclaredSymmetry,
+    build_record,
+    compute_cell_parameters,
+    identify_radiation,
+)
 from ...records import Item, make_skip
 
 _DIALS_ID = re.compile(r'"__id__"\s*:\s*"(?:ExperimentList|crystal)"')
@@ -29,12 +34,20 @@ def read(document: Document) -> Iterator[Item]:
     if not isinstance(content, dict):
         return
     models = [content] if content.get("__id__") == "crystal" else content.get("crystal")
+    beams = content.get("beam")
+    probes = (
+        [str(beam.get("probe")) for beam in beams if isinstance(beam, dict)]
+        if isinstance(beams, list)
+        else []
+    )
     if isinstance(models, list):
         for count, model in enumerate(models, 1):
-            yield from _read_crystal_model(document.make_cell_name(count), model)
+            yield from _read_crystal_model(
+                document.make_cell_name(count), model, identify_radiation(probes)
+            )
 
 
-def _read_crystal_model(name: str, model: Any) -> Iterator[Item]:
+def _read_crystal_model(name: str, model: Any, radiation: str | None) -> Iterator[Item]:
     if not isinstance(model, dict):
         yield make_skip(name, None, Cause.NO_CELL, "the crystal model is not in this file")
         return
@@ -52,7 +65,7 @@ def _read_crystal_model(name: str, model: Any) -> Iterator[Item]:
         is_refined = _is_list_of_numbers(refined, length=6)
         cell = [float(x) for x in refined] if is_refined else compute_cell_parameters(vectors)
         declared = DeclaredSymmetry(hall=hall, symbol=_find_hermann_mauguin_symbol(hall))
-        yield from build_record(name, None, cell, declared)
+        yield from build_record(name, None, cell, declared, metadata={"radiation": radiation})
 
 
 def _is_list_of_numbers(value: Any, length: int) -> bool:

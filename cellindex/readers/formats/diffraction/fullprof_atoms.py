@@ -76,12 +76,13 @@ def read_phase_contents(
 
 def _parse_atom(words: list[str]) -> ListedSite:
     """Return the site for an atom's line, which starts with label, type, x, y, z, Biso and Occ."""
-    _label, atom_type, x, y, z, _b_iso, occ = words[:7]
+    label, atom_type, x, y, z, _b_iso, occ = words[:7]
     element = parse_atom_label(atom_type) if _ELEMENT_TYPE.fullmatch(atom_type) else None
     return ListedSite(
         element or atom_type,
         [parse_quantity(x), parse_quantity(y), parse_quantity(z)],
         parse_quantity(occ),
+        label,
     )
 
 

@@ -10,7 +10,7 @@ from typing import Literal
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import parse_quantity
 from ...document import Document
-from ...record_builder import DeclaredSymmetry, build_record
+from ...record_builder import DeclaredSymmetry, build_record, name_space_group
 from ...records import Item, make_skip
 from ...streams import BLOCK_SIZE
 
@@ -41,11 +41,24 @@ def read(document: Document) -> Iterator[Item]:
     else:
         yield make_skip(None, None, Cause.NO_CELL, "the MTZ header has no usable CELL record")
         return
-    quoted_symbol = re.search(r"'(.+?)'", header.get("SYMINF", [""])[0])
-    symbol = quoted_symbol[1].strip() if quoted_symbol else None
-    declared = DeclaredSymmetry(operators=header.get("SYMM", []), symbol=symbol)
+    operators = tuple(header.get("SYMM", ()))
+    declared = DeclaredSymmetry(
+        operators, symbol=_find_symbol(header.get("SYMINF", [""])[0], operators)
+    )
     title = header.get("TITLE", [""])[0] or None
     yield from build_record(document.name, None, cell, declared, metadata={"title": title})
+
+
+def _find_symbol(syminf: str, operators: tuple[str, ...]) -> str | None:
+    """Return the space group, given the text of the SYMINF record and the operators.
+
+    SYMINF holds two counts of operators, the lattice letter, the group's number, its symbol and
+    its point group. Without quotes, the end of the symbol is uncertain, so the operators name it.
+    """
+    if quoted := re.search(r"""['"] *([^'"\s][^'"]*?) *['"]""", syminf):
+        return quoted[1]
+    unquoted = " ".join(syminf.partition("PG")[0].split()[4:])
+    return (name_space_group(operators) if operators else None) or unquoted or None
 
 
 def _skip_to_header(document: Document) -> None:

@@ -49,6 +49,10 @@ _RECIPROCAL_HEADER = re.compile(r"(?i)\ba\s?(?:\*|_?star).*\bb\s?(?:\*|_?star)")
 #: A comment that could instead be a sample's number and its cell, as in `#12 5 5 5 90 90 90`.
 _NUMBERED_SAMPLE = re.compile(r"\s*#[0-9]+(?:[\s,;]+[0-9][0-9.()]*){6}")
 _THREE_DIGITS = re.compile("[0-9].*[0-9].*[0-9]")
+_HEADER_HINT = (
+    "if this is a list of cells, put a header such as "
+    "'a b c alpha beta gamma' or 'a b gamma' above them"
+)
 
 
 class _CellLine(NamedTuple):
@@ -115,7 +119,12 @@ def read(document: Document) -> Iterator[Item]:
     has_warned_of_symmetry = False
     has_warned_of_2d = False
     notes: list[Note] = []
-    for row in _parse_lines(_iterate_data_lines(document.lines(), notes), sample.layout):
+    rows: Iterable[_CellLine | _OtherLine]
+    rows = _parse_lines(_iterate_data_lines(document.lines(), notes), sample.layout)
+    if not is_mostly_3d:
+        # Any line, however late, can show that the file is not a list of 2D cells.
+        rows = [_require_cell(row) for row in rows]
+    for row in rows:
         if isinstance(row, _OtherLine):
             is_title = not count and not _THREE_DIGITS.search(row.text[:200])
             if not is_title:
@@ -124,10 +133,11 @@ def read(document: Document) -> Iterator[Item]:
         line, name, cell, symbol = row
         count += 1
         is_2d = len(cell) == 3
-        if is_mostly_3d and is_2d and not symbol and not heuristics.looks_like_cell(cell):
+        is_doubtful = is_2d and (bool(sample.other_lines) or not heuristics.looks_like_cell(cell))
+        if is_mostly_3d and is_doubtful and not _is_plane_symbol(symbol):
             detail = (
                 "the line has three numbers, in a list of 3D cells; "
-                "if it is an oblique 2D cell, write p1 after it"
+                "if it is a 2D cell, write its plane group after it, such as p1"
             )
             yield make_skip(name or None, line, Cause.INCOMPLETE_CELL, detail)
             continue
@@ -266,11 +276,25 @@ def _check_sample(sample: _Sample, file_name: str) -> None:
         detail = f"{column_count} columns hold numbers, and there is no header; {MAPPING_HINT}"
         raise ReadError(Fault(Cause.NO_CELL_COLUMNS, detail))
     if reason := _find_reason_to_reject(sample, file_name):
-        detail = (
-            f"{reason}; if this is a list of cells, put a header such as "
-            "'a b c alpha beta gamma' or 'a b gamma' above them"
-        )
-        raise ReadError(Fault(Cause.UNKNOWN_FORMAT, detail))
+        raise ReadError(Fault(Cause.UNKNOWN_FORMAT, f"{reason}; {_HEADER_HINT}"))
+
+
+def _is_plane_symbol(text: str) -> bool:
+    """Return whether text is a plane group, a plane lattice or the centring letter of a 2D cell."""
+    return text.upper() in ("P", "C") or parse_plane_group(text) is not None
+
+
+def _require_cell(row: _CellLine | _OtherLine) -> _CellLine:
+    """Return a line of a list of 2D cells. Raise ReadError if the line is anything else.
+
+    Three numbers are weak evidence of a cell, since any list of atoms has them.
+    """
+    if isinstance(row, _CellLine) and (
+        len(row.cell) == 6 or not row.symbol or _is_plane_symbol(row.symbol)
+    ):
+        return row
+    reason = f"line {row.line} is not a cell, so the rows of three numbers may not be 2D cells"
+    raise ReadError(Fault(Cause.UNKNOWN_FORMAT, f"{reason}; {_HEADER_HINT}"))
 
 
 def _find_reason_to_reject(sample: _Sample, file_name: str) -> str | None:
@@ -308,9 +332,8 @@ def _is_list_of_2d_cells(sample: _Sample, file_name: str) -> bool:
         return False
     atom_labels = [row.name for row in rows if _ATOM_LABEL.fullmatch(row.name)]
     repeats_atom_label = len(set(atom_labels)) < len(atom_labels)
-    states_row_count = any(other.text.strip() == str(len(rows)) for other in sample.other_lines)
     is_scan = heuristics.is_scan_axis([row.cell[0] for row in rows])
-    if repeats_atom_label or states_row_count or is_scan:
+    if repeats_atom_label or is_scan:
         return False
     cell_count = sum(heuristics.looks_like_cell(row.cell) for row in rows)
     return cell_count >= _MIN_CELL_FRACTION * len(rows)

@@ -7,6 +7,7 @@ exports), and flat objects whose keys are the headers of a table of cells.
 import json
 import re
 from collections.abc import Iterator
+from itertools import accumulate
 from typing import Any
 
 from ....errors import Cause, Fault, ReadError
@@ -28,6 +29,9 @@ from .pymatgen_dict import (
 #: The start of an object or of an array of objects, or an empty array.
 _JSON_START = re.compile(r"\s*(?:\[\s*)?\{\s*\"|\s*\[\s*\]\s*$")
 _SEPARATORS = re.compile(r"[\s,]*")
+#: A translation of each opening bracket to the signed byte 1, and of each closing bracket to -1.
+_UNIFORM_BRACKETS = bytes.maketrans(b"[{]}", b"\x01\x01\xff\xff")
+_OTHER_BYTES = bytes(byte for byte in range(256) if byte not in b'[]{}"')
 
 
 def recognises(document: Document) -> bool:
@@ -100,14 +104,15 @@ def _decode_values(document: Document) -> Iterator[tuple[int, Any]]:
         try:
             value, end = JSON_DECODER.raw_decode(buffer, offset)
         except json.JSONDecodeError as error:
-            if is_at_end:
+            scanner = _BracketScanner()
+            is_closed = scanner.closes_value(buffer[offset:])
+            if is_at_end or is_closed:
                 error_line = line + buffer.count("\n", offset, error.pos)
                 detail = f"{error.msg} at line {error_line}"
+                if not is_closed and (in_array or scanner.depth):
+                    detail += ". A bracket is never closed, so the file may be cut short."
                 raise ReadError(Fault(Cause.INVALID_JSON, detail)) from None
-            # The value may only be incomplete, so try again with more text.
-            if len(buffer) - offset > size_limit:
-                raise make_size_error("one JSON value has", size_limit) from None
-            buffer, is_at_end = _extend_buffer(buffer[offset:], blocks)
+            buffer, is_at_end = _extend_buffer(buffer[offset:], blocks, scanner, size_limit)
             offset = 0
         except (ValueError, RecursionError):
             detail = f"the value at line {line} is nested too deeply or is too long"
@@ -118,17 +123,47 @@ def _decode_values(document: Document) -> Iterator[tuple[int, Any]]:
             offset = end
 
 
-def _extend_buffer(buffer: str, blocks: Iterator[str]) -> tuple[str, bool]:
-    """Return the buffer extended to more than twice its length, and whether the blocks ran out.
+class _BracketScanner:
+    """A counter of the brackets outside strings, which finds a value's end without parsing it."""
 
-    Doubling keeps the total cost of the repeated decoding attempts linear in the size of a value.
+    def __init__(self) -> None:
+        self.depth = 0
+        self._in_string = False
+        #: A backslash that ended the previous text, and so escapes the next character.
+        self._open_escape = b""
+
+    def closes_value(self, text: str) -> bool:
+        """Scan the next piece of text, and return whether it closes the outermost bracket."""
+        data = self._open_escape + text.encode(errors="replace")
+        if b"\\" in data:
+            data = data.replace(b"\\\\", b"").replace(b'\\"', b"")
+        self._open_escape = b"\\" if data.endswith(b"\\") else b""
+        # Most strings hold no brackets, and dropping them first makes the split much shorter.
+        marks = data.translate(_UNIFORM_BRACKETS, _OTHER_BYTES).replace(b'""', b"")
+        pieces = marks.split(b'"')
+        brackets = b"".join(pieces[self._in_string :: 2])
+        self._in_string ^= len(pieces) % 2 == 0
+        is_closed = min(accumulate(memoryview(brackets).cast("b")), default=1) <= -self.depth
+        self.depth += 2 * brackets.count(1) - len(brackets)
+        return is_closed
+
+
+def _extend_buffer(
+    buffer: str, blocks: Iterator[str], scanner: _BracketScanner, size_limit: int
+) -> tuple[str, bool]:
+    """Return the buffer extended to the end of its first value, and whether the blocks ran out.
+
+    `scanner` has scanned `buffer`. An empty buffer is extended by one block. Raise ReadError,
+    before the value is parsed, if it has more than `size_limit` characters.
     """
     pieces = [buffer]
-    added_length = 0
+    size = len(buffer)
     for block in blocks:
+        if size > size_limit:
+            raise make_size_error("one JSON value has", size_limit)
         pieces.append(block)
-        added_length += len(block)
-        if added_length > len(buffer):
+        size += len(block)
+        if not buffer or scanner.closes_value(block):
             return "".join(pieces), False
     return "".join(pieces), True
 

@@ -18,11 +18,13 @@ from .rows import HEADER_SEARCH_LINES, read_rows
 
 #: The number of rows in memory at once. It is small because each row may hold a whole structure.
 _BATCH_SIZE = 256
+#: The first and the last bytes of a Parquet file.
+_MAGIC = b"PAR1"
 
 
 def recognises(document: Document) -> bool:
     """Return whether the document starts with the magic bytes of a Parquet file."""
-    return document.stream.head.startswith(b"PAR1")
+    return document.stream.head.startswith(_MAGIC)
 
 
 def read(document: Document) -> Iterator[Item]:
@@ -35,6 +37,9 @@ def read(document: Document) -> Iterator[Item]:
         while block := document.stream.read(BLOCK_SIZE):
             copy.write(block)
         packed_size = copy.tell()
+        copy.seek(max(0, packed_size - len(_MAGIC)))
+        if recognises(document) and copy.read() != _MAGIC:
+            raise ReadError(Fault(Cause.DAMAGED, "the Parquet footer is missing"))
         table = ParquetFile(copy, buffer_size=BLOCK_SIZE, pre_buffer=False)
         row_groups = map(table.metadata.row_group, range(table.num_row_groups))
         unpacked_size = sum(group.total_byte_size for group in row_groups)

@@ -2,7 +2,7 @@
 
 import csv
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Generator, Iterable, Iterator
 
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
@@ -26,7 +26,7 @@ _NumberedRows = Iterator[tuple[int, list[str]]]
 
 def read_rows(
     columns: Columns, rows: Iterable[tuple[int, list[str]]], document: Document, count: int = 0
-) -> Iterator[Item]:
+) -> Generator[Item, None, int]:
     """Yield the records, skips and warnings for the rows of a table.
 
     Empty rows are ignored, as are repeats of the header, which concatenated files have. The first
@@ -36,8 +36,11 @@ def read_rows(
         columns: The layout of the table.
         rows: The line number and the fields of each row.
         document: The file that holds the table.
-        count: The number of cells that earlier tables in the file gave. Unnamed rows are numbered
-            on from there.
+        count: The number of rows in the earlier tables of the file. Unnamed rows are numbered on
+            from there.
+
+    Returns:
+        `count` plus the number of rows in this table, including any that were skipped.
     """
     width = len(columns.headers)
     atoms = document.options.atoms
@@ -67,6 +70,7 @@ def read_rows(
                 detail = "the table has no space group or centring, so its cells are primitive"
                 yield make_warning(None, None, Cause.NO_SYMMETRY, detail)
             yield item
+    return count
 
 
 def split_rows(

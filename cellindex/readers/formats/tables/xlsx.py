@@ -9,7 +9,7 @@ from typing import Any
 
 from ....errors import Cause, Fault, ReadError
 from ...document import Document
-from ...records import Item, Record
+from ...records import Item
 from ...streams import make_size_error
 from .columns import Columns
 from .embedded_structure import contains_structure
@@ -26,7 +26,7 @@ def recognises(document: Document) -> bool:
 
 def read(document: Document) -> Iterator[Item]:
     """Yield a record for each row of each sheet that has a table of cells."""
-    record_count = 0
+    row_count = 0
     has_table = False
     for sheet in _open_workbook(document).worksheets:
         table = _find_table(sheet, document)
@@ -34,10 +34,7 @@ def read(document: Document) -> Iterator[Item]:
             continue
         has_table = True
         columns, rows = table
-        for item in read_rows(columns, rows, document, record_count):
-            if isinstance(item, Record):
-                record_count += 1
-            yield item
+        row_count = yield from read_rows(columns, rows, document, row_count)
     if not has_table and document.named:
         detail = f"no sheet has headers for a, b, c, α, β and γ; {MAPPING_HINT}"
         raise ReadError(Fault(Cause.NO_CELL_COLUMNS, detail))

@@ -1,5 +1,7 @@
 import pytest
 
+from cellindex.errors import Cause
+
 from .support import make_site_loop, read_block
 
 
@@ -32,3 +34,64 @@ def test_mixed_type_symbol_adds_each_element_to_the_formula():
     record, _ = read_block("Im-3m", sites)
 
     assert record.formula == "Hf0.6 Ta1.4"
+
+
+@pytest.mark.parametrize(
+    ("formula", "rows", "elements"),
+    [
+        ("?", "NH4 0 0 0\nNO3 .5 .5 .5\nCN1 .2 .2 .2", "N N C"),
+        ("?", "Mg 0 0 0\nH2O .21 0 0", "Mg O"),
+        ("?", "O2 0 0 0\nH2O .09 0 0", "O H"),
+        ("?", "S1 0 0 0\nOS1 .147 0 0", "S O"),
+        ("?", "S1 0 0 0\nOS1 .24 0 0", "S Os"),
+        ("?", "K 0 0 0\nCN .5 .5 .5", "K C N"),
+        ("Ca O", "CA1 0 0 0\nOS1 .5 .5 .5", "Ca O"),
+        ("Mg C", "Mg 0 0 0\nCO3 .5 .5 .5", "Mg C"),
+        ("Co O", "CO3 0 0 0\nO .5 .5 .5", "Co O"),
+        ("S O2", "S 0 0 0\nO1 .3 0 0\nOs1 0 .3 0", "S O O"),
+        ("Na O H2", "Na 0 0 0\nW1 .3 0 0", "Na O"),
+        ("Fe O", "FEA 0 0 0\nO .3 0 0", "Fe O"),
+    ],
+)
+def test_label_is_read_by_the_formula_and_the_bonds(formula, rows, elements):
+    record, causes = read_block("P 1", f"_chemical_formula_sum '{formula}'\n{make_site_loop(rows)}")
+
+    assert record.sites.elements == tuple(elements.split())
+    assert causes == []
+
+
+def test_element_that_the_formula_overlooks_is_kept_with_a_warning():
+    sites = make_site_loop("C1 0 0 0\nN1 .14 0 0\nCl1 .5 .5 .5")
+
+    record, causes = read_block("P 1", f"_chemical_formula_sum 'C N'\n{sites}")
+
+    assert record.sites.elements == ("C", "N", "Cl")
+    assert causes == [Cause.SITES_DISAGREE]
+
+
+def test_name_of_a_site_is_not_taken_for_an_element_that_the_formula_lacks():
+    sites = make_site_loop("Y 0 0 0\nO1 .2 0 0")
+
+    record, causes = read_block("P 1", f"_chemical_formula_sum 'Mg O'\n{sites}")
+
+    assert record.sites is None
+    assert causes == [Cause.SITES_IGNORED]
+
+
+@pytest.mark.parametrize(
+    ("symbol", "formula"),
+    [
+        ("NH4+", "N"),
+        ("D2O", "O"),
+        ("OH-", "O"),
+        ("CO3+", "Co"),
+        ("CO32-", "C"),
+        ("0.70(2)Fe3+ + 0.30(2)Al3+", "Al0.3 Fe0.7"),
+        ("0.6OH + 0.4F", "F0.4 O0.6"),
+        ("Ti0.70(2) Zr0.30(2)", "Ti0.7 Zr0.3"),
+    ],
+)
+def test_type_symbol_of_a_group_or_a_mixture(symbol, formula):
+    record, _ = read_block("P 1", make_site_loop(f"'{symbol}' 0 0 0", first_column="type_symbol"))
+
+    assert record.formula == formula

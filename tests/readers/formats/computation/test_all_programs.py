@@ -1,5 +1,6 @@
 """Behaviour that the readers for all electronic-structure programs share."""
 
+import re
 import subprocess
 import sys
 
@@ -80,3 +81,13 @@ def test_importing_the_readers_loads_no_optional_library():
     process = subprocess.run([sys.executable, "-c", code])
 
     assert process.returncode == 0
+
+
+@pytest.mark.parametrize("name", FILES)
+def test_damaged_number_never_gives_a_python_exception_as_the_reason(read_named, name):
+    text, _ = FILES[name]
+
+    for number in re.finditer(r"[0-9][0-9.]*", text):
+        _, faults = read_named(name, text[: number.start()] + "***" + text[number.end() :])
+
+        assert Cause.READER_FAILED not in [fault.cause for fault in faults]

@@ -34,3 +34,19 @@ def test_each_cell_of_a_list_is_read_with_its_centring(load, kind, name):
     entries, _ = load(name, text)
 
     assert [entry.centring for entry in entries] == centrings
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "coordinates\n3 4 90\n5 6 120\n",
+        "OW 5.1 6.4 11.2 WAT 1\nHA 5.9 6.8 11.3 WAT 1\n",
+        "3 4 90\n" * 300 + "end\n",
+    ],
+    ids=["title", "other columns", "late line"],
+)
+def test_rows_of_three_numbers_among_other_text_are_not_2d_cells(read_named, text):
+    records, (fault,) = read_named("cells.txt", text)
+
+    assert records == []
+    assert "put a header" in fault.detail

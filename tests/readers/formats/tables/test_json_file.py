@@ -1,6 +1,11 @@
 import json
+from types import SimpleNamespace
 
 import pytest
+
+from cellindex.errors import Cause
+from cellindex.readers.formats.tables import json_file
+from cellindex.readers.options import MIB, Limits
 
 from .samples import ALLOY, assert_is_alloy
 
@@ -43,3 +48,30 @@ def test_final_structure_and_its_id_are_found_wherever_they_are_nested(load, nam
 
     assert entry.name == "x-1"
     assert_is_alloy(entry)
+
+
+def test_oversized_value_is_refused_without_being_parsed(read_named, monkeypatch):
+    lengths = []
+
+    def decode(text, start):
+        lengths.append(len(text))
+        return json.JSONDecoder().raw_decode(text, start)
+
+    monkeypatch.setattr(json_file, "JSON_DECODER", SimpleNamespace(raw_decode=decode))
+    text = json.dumps({"data": ["x" * 1000] * 5000})
+
+    _, (fault,) = read_named("a.json", text, limits=Limits(whole=3 * MIB))
+
+    assert fault.cause is Cause.TOO_LARGE
+    assert max(lengths) <= MIB
+
+
+@pytest.mark.parametrize("block_size", [1, 2, 3, 7, 50])
+def test_values_are_found_wherever_the_blocks_end(read_named, monkeypatch, block_size):
+    monkeypatch.setattr("cellindex.readers.document.BLOCK_SIZE", block_size)
+    names = ['}"]', "\\", '\\"{[', "é"]
+    values = [{"name": name, "cell": [4, 5, 6, 90, 90, 90], "more": [[], ""]} for name in names]
+
+    records, _ = read_named("a.json", json.dumps([*values, 12345, "]", True, *values]))
+
+    assert [record.name for record in records] == 2 * names

@@ -57,3 +57,15 @@ def test_without_pyarrow_the_skip_names_the_extra(load, monkeypatch):
 
     assert report.skipped[0].cause == Cause.MISSING_EXTRA
     assert "cellindex[parquet]" in report.skipped[0].reason
+
+
+def test_parquet_is_recognised_without_its_suffix(read_named):
+    records, _ = read_named("table", parquet_bytes({"cif": [ALLOY_CIF]}))
+
+    assert len(records) == 1
+
+
+def test_parquet_without_its_footer_is_reported_as_cut_short(read_named):
+    _, (fault,) = read_named("t.parquet", parquet_bytes({"cif": [ALLOY_CIF]})[:-20])
+
+    assert fault.cause is Cause.DAMAGED
