@@ -18,6 +18,14 @@ DISPLACEMENT = 0.3
 #: The largest displacement limit, in Å. Beyond a bond length, an atom is as close to its partner's
 #: neighbours as to its partner.
 MAX_DISPLACEMENT = 1.5
+#: The limits on the strain, and on the displacement in Å, of similar structures at equal volume.
+#: They cover the difference between a measured phase and its computed counterpart.
+SIMILAR_TOLERANCE = 0.2
+SIMILAR_DISPLACEMENT = 0.75
+#: The volumes of similar structures differ by less than this factor.
+SIMILAR_VOLUME_FACTOR = 2.0
+#: The largest fraction of the atoms, without hydrogen, that differs between similar structures.
+SIMILAR_COMPOSITION = 0.1
 #: The most sites in a primitive cell. The largest frameworks have about 15,000.
 MAX_SITES = 100_000
 #: The default tolerance of Bravais determination. It is wide enough for a freshly indexed cell.

@@ -183,7 +183,8 @@ def compare(
 ) -> Comparison:
     """Put the second cell in the setting of the first, and measure how far apart the cells are.
 
-    If both cells have atoms, the atoms are compared too.
+    If both cells have atoms, `structure.verdict` says whether they are the same structure, similar
+    or different.
 
     Args:
         first: A `Cell` or anything that `help(Cell)` lists, in Å and degrees.

@@ -13,8 +13,10 @@ from typing import NamedTuple
 import numpy as np
 
 from ..atoms.expansion import SiteArrays, expand_sites
-from ..atoms.folding import fold_once
+from ..atoms.folding import POSITION_TOLERANCE, fold_once
 from ..atoms.site_grid import GriddedStructures, build_site_grids
+from ..crystal.cell import Cell
+from ..crystal.composition import format_hill_formula
 from ..crystal.formula_notation import SYMBOLS
 from ..crystal.operators import parse_operator
 from ..crystal.sites.folded import OCCUPANCY_SCALE, POSITION_SCALE, SITE_DTYPE, FoldedStructure
@@ -151,12 +153,26 @@ def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> Folded
     operators = _build_operator_matrices(sites.operators, centring)
     lattice = _reduce_without_aspect_limit([cell], get_primitive_transforms([centring]))
     expanded = _expand_symmetry(listed, operators, lattice, is_divided=sites.is_divided)
-    positions, elements, occupancies = expanded
-    if not len(elements):
+    if not len(expanded[0]):
         return None
+    folded, centring = _fold_repeatedly(cell, centring, lattice, expanded, POSITION_TOLERANCE)
+    return _quantise_sites(folded, centring, is_left_handed=sites.is_left_handed)
 
+
+def _fold_repeatedly(
+    cell: Sequence[float],
+    centring: str,
+    lattice: ReducedLattices,
+    sites: SiteArrays,
+    tolerance: float,
+) -> tuple[SiteArrays, str]:
+    """Fold the sites of a reduced primitive cell along every translation within `tolerance` Å.
+
+    Return the remaining sites, in the coordinates of the cell as written, and their centring.
+    """
+    positions, elements, occupancies = sites
     # The positions always refer to the reduced cell of `lattice`, which shrinks at each step.
-    while step := fold_once((positions, elements, occupancies), lattice.metrics[0]):
+    while step := fold_once((positions, elements, occupancies), lattice.metrics[0], tolerance):
         smaller_basis, smaller_sites = step
         basis = smaller_basis @ lattice.transforms[0]  # In terms of the cell as written.
         multiplicity = round(1 / abs(np.linalg.det(basis)))
@@ -171,8 +187,66 @@ def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> Folded
         positions, elements, occupancies = smaller_sites
         positions = positions @ basis @ invert_matrices(lattice.transforms[0])
 
-    in_written_cell = (positions @ lattice.transforms[0], elements, occupancies)
-    return _quantise_sites(in_written_cell, centring, is_left_handed=sites.is_left_handed)
+    return (positions @ lattice.transforms[0], elements, occupancies), centring
+
+
+class Crystal(NamedTuple):
+    """A structure in the form in which it is stored, which is all that a comparison uses."""
+
+    #: The parameters of the cell as written, in Å and degrees.
+    cell: Sequence[float]
+    folded: FoldedStructure
+    #: The formula as it was declared, or else as calculated from the sites. None if not known.
+    formula: str | None
+
+
+def fold_further(crystal: Crystal, tolerance: float) -> Crystal:
+    """Fold a structure again, along the translations that hold within a wider tolerance in Å."""
+    cell, folded, _ = crystal
+    elements = folded.sites["element"].astype(np.int64)
+    if math.gcd(*np.bincount(elements).tolist()) == 1:
+        return crystal
+    lattice = _reduce_without_aspect_limit([cell], get_primitive_transforms([folded.centring]))
+    positions = folded.sites["position"] / POSITION_SCALE @ invert_matrices(lattice.transforms[0])
+    sites = (positions, elements, folded.sites["occupancy"] / OCCUPANCY_SCALE)
+    sites, centring = _fold_repeatedly(cell, folded.centring, lattice, sites, tolerance)
+    if len(sites[0]) == len(elements):
+        return crystal
+    smaller = _quantise_sites(sites, centring, is_left_handed=folded.is_left_handed)
+    return crystal._replace(folded=smaller)
+
+
+def _compute_formula(cell: Cell, sites: Sites) -> str | None:
+    """Return the content of a cell as a formula, with its hydrogen and its minority elements."""
+    positions, elements, occupancies = _to_site_arrays(sites)
+    amounts = np.bincount(elements, occupancies)
+    if sites.operators or cell.centring != "P":
+        operators = _build_operator_matrices(sites.operators, cell.centring)
+        to_primitive = get_primitive_transforms([cell.centring])
+        lattice = _reduce_without_aspect_limit([cell.parameters], to_primitive)
+        # Expanded by itself, an element shares no site and is bonded to no other element.
+        for element in np.flatnonzero(amounts):
+            rows = elements == element
+            listed = (positions[rows], elements[rows], occupancies[rows])
+            expanded = _expand_symmetry(listed, operators, lattice, is_divided=sites.is_divided)
+            amounts[element] = expanded[2].sum()
+    return format_hill_formula({SYMBOLS[n - 1]: float(amounts[n]) for n in np.flatnonzero(amounts)})
+
+
+def fold_cell(cell: Cell) -> Crystal | None:
+    """Return a cell's structure as it would be stored, or None if the cell has no atoms.
+
+    Raises InputError if the sites cannot be used.
+    """
+    sites = cell.sites
+    folded = fold_structure(cell.parameters, cell.centring, sites) if sites else None
+    if sites is None or folded is None:
+        return None
+    formula = getattr(sites, "formula", None)
+    # Folded sites lack hydrogen and minority elements, so they cannot give the composition.
+    if not formula and sites.folded is None:
+        formula = _compute_formula(cell, sites)
+    return Crystal(cell.parameters, folded, formula)
 
 
 class PackedStructures(NamedTuple):

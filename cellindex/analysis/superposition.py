@@ -1,27 +1,20 @@
 """Comparison of the atoms of two structures, with the mapping that superposes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..atoms.matcher import (
-    SAME,
-    UNKNOWN,
-    MatchOptions,
-    PairResults,
-    allocate_workspace,
-    list_exchanged_elements,
-    match_pairs,
-)
+from ..atoms.matcher import SAME, UNKNOWN, MatchOptions
 from ..crystal.cell import Cell
 from ..crystal.formula_notation import SYMBOLS
 from ..crystal.sites.folded import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
-from ..lattice.arrays import Floats, Integers, invert_matrices
-from ..lattice.metrics import snap_to_fractions
 from .batch import Transform
-from .folding import PackedStructures, fold_structure, pack_structures
+from .chemistry import compare_compositions, parse_fractions
+from .folding import PackedStructures, fold_cell, fold_structure
+from .matcher import Matcher as Matcher
+from .verdicts import Judge, SimilarFits
 
 #: The search for a near miss allows this multiple of the requested strain.
 _NEAR_MISS_STRAIN_FACTOR = 2.0
@@ -34,7 +27,7 @@ _SECOND = np.array([1])
 
 @dataclass(frozen=True, slots=True)
 class NearMiss:
-    """The best mapping that was found between two structures that are similar but not the same.
+    """The best mapping that was found between two structures that are nearly the same.
 
     Attributes:
         strain: The strain of the mapping, as a fraction.
@@ -49,6 +42,28 @@ class NearMiss:
     element: str
     first: tuple[float, ...]
     second: tuple[float, ...]
+
+
+@dataclass(frozen=True, slots=True)
+class Similarity:
+    """The mapping between two similar structures, after scaling their cells to equal volume.
+
+    Attributes:
+        strain: The strain that remains after scaling, as a fraction.
+        displacement: The largest distance between corresponding atoms, in Å.
+        rms: The root mean square of those distances, in Å.
+        volume_change: By how much the second structure is larger than the first, as a fraction of
+            the first's volume. It is negative if the second is smaller.
+        transform: The rows of the mapping's matrix, as in `Superposition`.
+        shift: The shift of origin, as in `Superposition`.
+    """
+
+    strain: float
+    displacement: float
+    rms: float
+    volume_change: float
+    transform: Transform
+    shift: tuple[float, ...]
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,7 +85,14 @@ class Superposition:
             multiple of the other.
         shift: The shift of origin, in fractional coordinates of the first structure.
         near_miss: For structures that differ only slightly, the atom that is displaced most.
-        reason: An explanation of why `same` is None.
+        reason: An explanation of why `verdict` is None.
+        verdict: `same`, `similar` or `different`, or None if that cannot be decided.
+        similarity: The mapping between the structures, if they are similar.
+        formulae: The formula of each structure, or None where it is not known.
+        same_composition: Whether the compositions are equal, or None if that is not known.
+        composition_distance: Half the sum of the differences in atomic fractions, without
+            hydrogen. It is 0 for equal compositions, and 1 if they share no element.
+        ignores_hydrogen: Whether only one formula lists hydrogen, which was therefore left out.
     """
 
     same: bool | None
@@ -82,70 +104,12 @@ class Superposition:
     shift: tuple[float, ...] | None = None
     near_miss: NearMiss | None = None
     reason: str | None = None
-
-
-class Matcher:
-    """A set of packed structures whose atoms can be compared in pairs, selected by index.
-
-    A matcher reuses its working arrays, so only one thread may use it.
-    """
-
-    def __init__(self, prepared: PackedStructures) -> None:
-        self.prepared = prepared
-        self._workspace = allocate_workspace(prepared.grid)
-
-    def compare_pairs(
-        self, i: Integers, j: Integers, test: MatchOptions, labels: Integers | None = None
-    ) -> PairResults:
-        """Compare structure `i[n]` with structure `j[n]` for each n, under the limits in `test`.
-
-        `labels` is an optional union-find array with an item for each structure. Structures that
-        match are joined in it, and pairs that are already joined are skipped.
-        """
-        grid, _, handedness, is_comparable = self.prepared
-        return match_pairs(grid, handedness, is_comparable, i, j, test, self._workspace, labels)
-
-    def find_substitutions(
-        self, first: int, second: int, test: MatchOptions
-    ) -> tuple[tuple[str, str], ...]:
-        """Return the element substitutions between two structures, or () if they do not match.
-
-        Each pair holds an element of the first structure, and the different element that takes its
-        place in the second structure.
-        """
-        result = self.compare_pairs(
-            np.array([first]), np.array([second]), test._replace(thorough=True)
-        )
-        if result.verdicts[0] != SAME:
-            return ()
-        pairs = list_exchanged_elements(self._workspace)
-        if result.swapped[0]:
-            pairs = [(b, a) for a, b in pairs]
-        return tuple(sorted((SYMBOLS[a - 1], SYMBOLS[b - 1]) for a, b in pairs))
-
-    def compute_mappings(
-        self, i: Integers, j: Integers, fits: PairResults
-    ) -> tuple[Floats, Floats]:
-        """Return the (N, 3, 3) transforms and (N, 3) shifts that superpose the compared pairs.
-
-        Row n maps the fractional coordinates of structure `j[n]` to those of structure `i[n]`, in
-        their cells as written. `compare_pairs` is the result of comparing these pairs. The rows of
-        pairs
-        that did not match are meaningless.
-        """
-        # The matcher gives x_A = (x_B − shift) @ basis in the reduced folded cells. A is structure
-        # i and B is structure j, unless the pair was swapped.
-        matched = (fits.verdicts == SAME)[:, None, None]
-        swapped = fits.swapped[:, None, None] != 0
-        bases = np.where(matched, fits.bases, np.eye(3))
-        match_shifts = fits.shifts[:, None]
-        reduced_transforms = np.where(swapped, invert_matrices(bases), bases)
-        reduced_shifts = np.where(swapped, match_shifts, -match_shifts @ bases)
-
-        to_written = self.prepared.transforms
-        transforms = invert_matrices(to_written[j]) @ reduced_transforms @ to_written[i]
-        shifts = (reduced_shifts @ to_written[i])[:, 0]
-        return snap_to_fractions(transforms), shifts.round(9) % 1
+    verdict: str | None = None
+    similarity: Similarity | None = None
+    formulae: tuple[str | None, ...] = ()
+    same_composition: bool | None = None
+    composition_distance: float | None = None
+    ignores_hydrogen: bool = False
 
 
 def fold_cell_sites(cell: Cell) -> FoldedStructure | None:
@@ -189,6 +153,8 @@ def _find_near_miss(matcher: Matcher, test: MatchOptions) -> NearMiss | None:
     if not matches:
         return None
     best = min(matches, key=lambda result: result.displacements[0])
+    if best.strains[0] <= test.strain and best.displacements[0] <= test.displacement:
+        return None  # The atoms match, so only the compositions differ.
     first_site, second_site = best.farthest[0, ::-1] if best.swapped[0] else best.farthest[0]
     structures = matcher.prepared
     return NearMiss(
@@ -200,39 +166,73 @@ def _find_near_miss(matcher: Matcher, test: MatchOptions) -> NearMiss | None:
     )
 
 
-def superpose(first: Cell, second: Cell, test: MatchOptions) -> Superposition | None:
-    """Decide whether the atoms of two cells are the same structure, under the limits in `test`.
+def _explain_missing_verdict(judge: Judge, *, compositions_are_known: bool) -> str:
+    is_comparable = judge.matcher.prepared.is_comparable
+    if not is_comparable.all():
+        which = "second" if is_comparable[0] else "first"
+        return f"over half of the sites of the {which} are less than 75% occupied"
+    if not compositions_are_known:
+        which = "second" if parse_fractions(judge.crystals[0].formula, hydrogen=True) else "first"
+        return f"the atoms may match, but the composition of the {which} is not known"
+    return "the atoms can be paired in too many ways: give a smaller displacement"
 
-    The result is None if either cell has no atoms. Raises InputError if the sites cannot be used.
+
+def _build_similarity(fits: SimilarFits) -> Similarity:
+    return Similarity(
+        strain=float(fits.strains[0]),
+        displacement=float(fits.displacements[0]),
+        rms=float(fits.rms[0]),
+        volume_change=float(fits.volume_ratios[0] - 1),
+        transform=tuple(map(tuple, fits.transforms[0].tolist())),
+        shift=tuple(fits.shifts[0].tolist()),
+    )
+
+
+def superpose(first: Cell, second: Cell, test: MatchOptions) -> Superposition | None:
+    """Decide whether two cells with atoms are the same structure, similar or different.
+
+    `test` has the limits for the same structure. The result is None if either cell has no atoms.
+    Raises InputError if the sites cannot be used.
     """
     if not (first.sites and second.sites):
         return None
-    first_structure = fold_cell_sites(first)
-    second_structure = fold_cell_sites(second)
-    if first_structure is None or second_structure is None:
+    crystals = [crystal for cell in (first, second) if (crystal := fold_cell(cell))]
+    if len(crystals) < 2:
         return None
-    structures = pack_structures(
-        [first.parameters, second.parameters], [first_structure, second_structure]
+    formulae = tuple(crystal.formula for crystal in crystals)
+    compositions = compare_compositions(*formulae)
+    result = Superposition(
+        same=None,
+        formulae=formulae,
+        same_composition=None if compositions.distance is None else compositions.is_same,
+        composition_distance=compositions.distance,
+        ignores_hydrogen=compositions.ignores_hydrogen,
     )
-    if not structures.is_comparable.all():
-        which = "second" if structures.is_comparable[0] else "first"
-        reason = f"over half of the sites of the {which} are less than 75% occupied"
-        return Superposition(same=None, reason=reason)
+    judge = Judge(crystals)
+    are_known = test.ignore_elements or compositions.is_same is not None
+    reason = _explain_missing_verdict(judge, compositions_are_known=are_known)
 
-    matcher = Matcher(structures)
-    result = matcher.compare_pairs(_FIRST, _SECOND, test)
-    if result.verdicts[0] == UNKNOWN:
-        reason = "the atoms can be paired in too many ways: give a smaller displacement"
-        return Superposition(same=None, reason=reason)
-    if result.verdicts[0] != SAME:
-        return Superposition(same=False, near_miss=_find_near_miss(matcher, test))
-    transforms, shifts = matcher.compute_mappings(_FIRST, _SECOND, result)
-    return Superposition(
-        same=True,
-        strain=float(result.strains[0]),
-        displacement=float(result.displacements[0]),
-        rms=float(result.rms[0]),
-        mirror=bool(result.mirrored[0]),
-        transform=tuple(map(tuple, transforms[0].tolist())),
-        shift=tuple(shifts[0].tolist()),
-    )
+    fits = judge.find_same(_FIRST, _SECOND, test)
+    if fits.verdicts[0] == UNKNOWN:
+        return replace(result, reason=reason)
+    if fits.verdicts[0] == SAME:
+        transforms, shifts = judge.matcher.compute_mappings(_FIRST, _SECOND, fits)
+        return replace(
+            result,
+            same=True,
+            verdict="same",
+            strain=float(fits.strains[0]),
+            displacement=float(fits.displacements[0]),
+            rms=float(fits.rms[0]),
+            mirror=bool(fits.mirrored[0]),
+            transform=tuple(map(tuple, transforms[0].tolist())),
+            shift=tuple(shifts[0].tolist()),
+        )
+
+    result = replace(result, same=False, near_miss=_find_near_miss(judge.matcher, test))
+    similar = judge.find_similar(_FIRST, _SECOND, ignore_elements=test.ignore_elements)
+    if similar.verdicts[0] == SAME:
+        return replace(result, verdict="similar", similarity=_build_similarity(similar))
+    if similar.verdicts[0] == UNKNOWN:
+        return replace(result, reason=reason.partition(":")[0])
+    return replace(result, verdict="different")

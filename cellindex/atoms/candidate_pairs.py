@@ -18,7 +18,6 @@ from ..lattice.algebra import (
     cross,
     dot,
     extended_gcd,
-    get_metric,
     get_vector,
     invert_matrix,
     scale_metric,
@@ -53,14 +52,14 @@ def _gcd(v: Vector) -> int:
 
 @helper
 def make_overlay(
-    structures: GriddedStructures, a: int, b: int, g: Matrix, index: int, limit: float
+    a: int, b: int, metrics: tuple[Metric, Metric], g: Matrix, index: int, limit: float
 ) -> Overlay:
     """Return the overlay of A's supercell g, with |det g| = `index`, on the cell of B.
 
-    `limit` is the largest displacement allowed, in Å.
+    `metrics` has the metrics of A and B. `limit` is the largest displacement allowed, in Å.
     """
-    s = transform_metric(g, get_metric(structures.metrics, a))
-    t = get_metric(structures.metrics, b)
+    s = transform_metric(g, metrics[0])
+    t = metrics[1]
     total = (s[0] + t[0], s[1] + t[1], s[2] + t[2], s[3] + t[3], s[4] + t[4], s[5] + t[5])
     ball = make_ball(scale_metric(0.5, total), 2.0 * limit + SLACK)
     # The repeats are the diagonal of g's Hermite normal form. They follow from the common divisors

@@ -30,7 +30,7 @@ from .site_grid import (
 
 #: How far a translated site may land from an equivalent site, in Å. This is more than the noise of
 #: a computed relaxation, and less than any real distortion.
-_POSITION_TOLERANCE = 0.05
+POSITION_TOLERANCE = 0.05
 #: Two occupancies that differ by no more than this count as equal.
 _OCCUPANCY_TOLERANCE = 0.02
 
@@ -40,6 +40,7 @@ def _try_translation(
     structure: GriddedStructures,
     occupancies: Floats,
     translation: Vector,
+    tolerance: float,
     buffer: Neighbours,
     targets: Neighbours,
 ) -> float:
@@ -48,7 +49,7 @@ def _try_translation(
     It is infinite unless every site lands near exactly one site of the same element and occupancy.
     Row i of `targets` receives the site that site i lands near.
     """
-    ball = make_ball(get_metric(structure.metrics, 0), _POSITION_TOLERANCE)
+    ball = make_ball(get_metric(structure.metrics, 0), tolerance)
     largest = 0.0
     for i in range(len(structure.elements)):
         moved = add(get_vector(structure.positions, i), translation)
@@ -68,6 +69,7 @@ def _find_translation(
     occupancies: Floats,
     anchor: int,
     prime: int,
+    tolerance: float,
     buffer: Neighbours,
     targets: Neighbours,
     best: Floats,
@@ -87,9 +89,10 @@ def _find_translation(
         if steps[0] % prime == 0 and steps[1] % prime == 0 and steps[2] % prime == 0:
             continue  # This is already a lattice vector.
         residual = add_multiple((x, y, z), -1.0 / prime, steps)
-        if dot(metric, residual, residual) > _POSITION_TOLERANCE * _POSITION_TOLERANCE:
+        if dot(metric, residual, residual) > tolerance * tolerance:
             continue
-        error = _try_translation(structure, occupancies, scale(1.0 / prime, steps), buffer, targets)
+        translation = scale(1.0 / prime, steps)
+        error = _try_translation(structure, occupancies, translation, tolerance, buffer, targets)
         if error < least_error:
             least_error = error
             set_vector(best, 0, steps)
@@ -97,7 +100,7 @@ def _find_translation(
         return False
     # Later candidates may have overwritten `targets`.
     translation = scale(1.0 / prime, get_vector(best, 0))
-    _try_translation(structure, occupancies, translation, buffer, targets)
+    _try_translation(structure, occupancies, translation, tolerance, buffer, targets)
     return True
 
 
@@ -146,8 +149,12 @@ def _average_orbits(sites: SiteArrays, targets: Neighbours, prime: int) -> SiteA
     return mean_positions, elements[kept], mean_occupancies
 
 
-def fold_once(sites: SiteArrays, metric: Floats) -> tuple[Floats, SiteArrays] | None:
+def fold_once(
+    sites: SiteArrays, metric: Floats, tolerance: float
+) -> tuple[Floats, SiteArrays] | None:
     """Fold a structure along one translational symmetry of prime order, if it has one.
+
+    `tolerance` is how far a translated site may land from an equivalent site, in Å.
 
     Return the (3, 3) basis of the smaller cell in terms of the given cell, and the sites in the
     smaller cell. Return None if the structure has no smaller cell.
@@ -165,7 +172,9 @@ def fold_once(sites: SiteArrays, metric: Floats) -> tuple[Floats, SiteArrays] | 
     targets = allocate_neighbours(len(elements))
     steps = np.empty((1, 3))
     for prime in primes:
-        if not _find_translation(structure, occupancies, anchor, prime, buffer, targets, steps):
+        if not _find_translation(
+            structure, occupancies, anchor, prime, tolerance, buffer, targets, steps
+        ):
             continue
         folded = _average_orbits(
             (structure.positions, structure.elements, occupancies), targets, prime

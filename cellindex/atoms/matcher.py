@@ -27,6 +27,7 @@ from ..lattice.algebra import (
     get_metric,
     get_vector,
     scale,
+    scale_metric,
     set_matrix,
     set_vector,
     subtract,
@@ -78,6 +79,8 @@ class MatchOptions(NamedTuple):
     #: Whether the anchor is B's last well-occupied site, instead of a site of its rarest element.
     #: The search for a near miss tries both, in case the usual anchor is the misplaced atom.
     other_anchor: bool = False
+    #: Whether to scale both cells to the geometric mean of their volumes. No supercell is tried.
+    equal_volume: bool = False
 
 
 class PairResults(NamedTuple):
@@ -105,6 +108,18 @@ class PairResults(NamedTuple):
     shifts: Floats
     #: (P, 2): the site of A and the site of B that have the largest displacement.
     farthest: Integers
+
+
+def allocate_results(count: int) -> PairResults:
+    """Return the results of `count` pairs, each with the verdict `DIFFERENT`."""
+    verdicts, swapped, mirrored = np.zeros((3, count), dtype=np.int64)
+    strains, displacements, rms = np.full((3, count), np.nan)
+    bases = np.zeros((count, 3, 3))
+    shifts = np.zeros((count, 3))
+    farthest = np.zeros((count, 2), dtype=np.int64)
+    return PairResults(
+        verdicts, swapped, mirrored, strains, displacements, rms, bases, shifts, farthest
+    )
 
 
 class Workspace(NamedTuple):
@@ -141,6 +156,17 @@ def allocate_workspace(structures: GriddedStructures) -> Workspace:
 def _get_element(structures: GriddedStructures, site: int, options: MatchOptions) -> int:
     """Return the atomic number of a site, or 0 for every site if elements are ignored."""
     return 0 if options.ignore_elements else int(structures.elements[site])
+
+
+@helper
+def _get_metrics(
+    structures: GriddedStructures, a: int, b: int, options: MatchOptions
+) -> tuple[Metric, Metric]:
+    """Return the metrics of A and B, scaled to equal volume if the options ask for that."""
+    s = get_metric(structures.metrics, a)
+    t = get_metric(structures.metrics, b)
+    factor = (determinant(t) / determinant(s)) ** (1.0 / 6.0) if options.equal_volume else 1.0
+    return scale_metric(factor, s), scale_metric(1.0 / factor, t)
 
 
 @helper
@@ -264,8 +290,7 @@ def _try_supercells(
 
     Return the number of searches that were cut short or that overflowed a buffer.
     """
-    s = get_metric(structures.metrics, a)
-    t = get_metric(structures.metrics, b)
+    s, t = _get_metrics(structures, a, b, options)
     table = workspace.table
     mappings = workspace.lattice_mappings
     mapping_count = list_lattice_mappings(
@@ -287,7 +312,7 @@ def _try_supercells(
         margin = _MIRROR_MARGIN if is_mirrored else 1e-9
         h = get_matrix(mappings, trial % mapping_count)
         g = (scale(sign, h[0]), scale(sign, h[1]), scale(sign, h[2]))
-        overlay = make_overlay(structures, a, b, g, index, min(options.displacement, best_score))
+        overlay = make_overlay(a, b, (s, t), g, index, min(options.displacement, best_score))
         metric = overlay.ball.metric
         for i in range(structures.starts[a], structures.starts[a + 1]):
             if _get_element(structures, i, options) != anchor_element:
@@ -341,8 +366,7 @@ def _match_pair(
 
     `handedness` is −1 if the axes of A and of B have opposite handedness, and otherwise 1.
     """
-    s = get_metric(structures.metrics, a)
-    t = get_metric(structures.metrics, b)
+    s, t = _get_metrics(structures, a, b, options)
     volume_ratio = math.sqrt(determinant(t) / determinant(s))
     max_volume_change = math.exp(math.sqrt(3.0) * (options.strain + SLACK))
     b_site_count = structures.starts[b + 1] - structures.starts[b]
@@ -351,11 +375,18 @@ def _match_pair(
     _count_elements(structures, a, b, options, workspace.element_counts)
     results.verdicts[pair] = DIFFERENT
     has_fit = False
-    limit = min(options.displacement, _FIRST_LIMIT)
+    # Few of the pairs that are screened at equal volume fit, so stages would only repeat the work.
+    is_screening = options.equal_volume and not options.thorough
+    limit = options.displacement if is_screening else min(options.displacement, _FIRST_LIMIT)
     while True:
         thorough = options.thorough and not has_fit
         stage = MatchOptions(
-            options.strain, limit, options.ignore_elements, thorough, options.other_anchor
+            options.strain,
+            limit,
+            options.ignore_elements,
+            thorough,
+            options.other_anchor,
+            options.equal_volume,
         )
         incomplete = 0
         for index in range(min_index, max_index + 1):
@@ -431,15 +462,7 @@ def match_pairs(
             that match are merged in place. A pair that is already in one group is skipped, and
             keeps the verdict `DIFFERENT`.
     """
-    count = len(i)
-    verdicts, swapped, mirrored = np.zeros((3, count), dtype=np.int64)
-    strains, displacements, rms = np.full((3, count), np.nan)
-    bases = np.zeros((count, 3, 3))
-    shifts = np.zeros((count, 3))
-    farthest = np.zeros((count, 2), dtype=np.int64)
-    results = PairResults(
-        verdicts, swapped, mirrored, strains, displacements, rms, bases, shifts, farthest
-    )
+    results = allocate_results(len(i))
     # Any other argument types would make Numba compile the kernel again.
     strain, displacement, *flags = options
     options = MatchOptions(float(strain), float(displacement), *map(bool, flags))

@@ -24,6 +24,8 @@ class DuplicateMethods(DatabaseBase):
         against: str | None = None,
         atoms: bool = False,
         displacement: float | str = defaults.DISPLACEMENT,
+        similar: bool = False,
+        tight: bool = False,
         **filters: Unpack[Filters],
     ) -> "list[cellindex.Group]":
         """Find the groups of duplicate entries.
@@ -42,6 +44,9 @@ class DuplicateMethods(DatabaseBase):
             atoms: Link only entries with the same structure, in any setting or supercell. The
                 default tolerance becomes 3%.
             displacement: How far an atom may be from its partner in the same structure, in Å.
+            similar: Link similar structures too, such as one phase at two pressures. This implies
+                `atoms`.
+            tight: Split chains of links, so that every member is linked to its group's first entry.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
@@ -58,13 +63,15 @@ class DuplicateMethods(DatabaseBase):
         from ..search.duplicates.scan import find_groups
 
         criteria = DuplicateCriteria(
-            tolerance=parse_duplicate_tolerance(tolerance, atoms=atoms),
+            tolerance=parse_duplicate_tolerance(tolerance, atoms=atoms or similar),
             ignore_formula=ignore_formula,
             same_space_group=same_space_group,
             same_bravais=same_bravais,
             against=against,
-            atoms=atoms,
+            atoms=atoms or similar,
             displacement=parse_displacement(displacement),
+            similar=similar,
+            tight=tight,
         )
         where = Filter.parse(filters)
         with self._store.reading() as transaction:
@@ -81,6 +88,7 @@ class DuplicateMethods(DatabaseBase):
         against: str | None = None,
         atoms: bool = False,
         displacement: float | str = defaults.DISPLACEMENT,
+        similar: bool = False,
         **filters: Unpack[Filters],
     ) -> "Generator[cellindex.Pair, None, None]":
         """Yield the linked pairs of entries from which `duplicates` builds its groups.
@@ -96,6 +104,8 @@ class DuplicateMethods(DatabaseBase):
             atoms: Link only entries with the same structure, in any setting or supercell. The
                 default tolerance becomes 3%.
             displacement: How far an atom may be from its partner in the same structure, in Å.
+            similar: Link similar structures too, such as one phase at two pressures. This implies
+                `atoms`.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
@@ -112,13 +122,14 @@ class DuplicateMethods(DatabaseBase):
         from ..search.duplicates.scan import iterate_pairs
 
         criteria = DuplicateCriteria(
-            tolerance=parse_duplicate_tolerance(tolerance, atoms=atoms),
+            tolerance=parse_duplicate_tolerance(tolerance, atoms=atoms or similar),
             ignore_formula=ignore_formula,
             same_space_group=same_space_group,
             same_bravais=same_bravais,
             against=against,
-            atoms=atoms,
+            atoms=atoms or similar,
             displacement=parse_displacement(displacement),
+            similar=similar,
         )
         where = Filter.parse(filters)
         with self._store.reading() as transaction:

@@ -20,13 +20,12 @@ from .entries import EntryMethods
 
 
 def _query_structures(view: View, cells: list[CellLike], options: SearchOptions) -> list[Matches]:
-    from ..search import structure_query
+    from ..search.structures.query import query
 
     structures = [load_cell_with_atoms(view.transaction, cell) for cell in cells]
-    return [
-        structure_query.query(view, structure, options.resolve_space_group(structure))
-        for structure in structures
-    ]
+    entries = [getattr(cell, "entry", cell) for cell in cells]
+    own_ids = [entry.id if isinstance(entry, Entry) else None for entry in entries]
+    return query(view, structures, options, own_ids)
 
 
 class QueryMethods(EntryMethods):
@@ -65,7 +64,8 @@ class QueryMethods(EntryMethods):
             angle_tolerance: The tolerance on each angle as written, in degrees. The default is 2°
                 if only `length_tolerance` is given.
             atoms: Find only entries with the same structure. The cell must have atoms, and the
-                default tolerance becomes 3%.
+                default tolerance becomes 3%. The result also has `novelty`, `similar` and
+                `nearest`.
             displacement: With `atoms`, how far an atom may be from its partner, in Å. The default
                 is 0.3.
             chance: Also compute the `chance` and `form` of each match, and the `identification` of
@@ -143,8 +143,9 @@ class QueryMethods(EntryMethods):
             supercells: Also find sub- and superlattices up to this index, which is at most 4.
             length_tolerance: The tolerance on each edge, as a fraction. See `query`.
             angle_tolerance: The tolerance on each angle, in degrees. See `query`.
-            atoms: Find only entries with the same structure. The cells must have atoms, and the
-                default tolerance becomes 3%.
+            atoms: Find only entries with the same structure. The default tolerance becomes 3%.
+                Each result also has `novelty`, `similar` and `nearest`. A cell that cannot be
+                compared is `undecided`, and does not stop the others.
             displacement: With `atoms`, how far an atom may be from its partner, in Å. The default
                 is 0.3.
             chance: Also compute the `chance` and `form` of each match, and the `identification` of
@@ -190,6 +191,8 @@ class QueryMethods(EntryMethods):
                 warnings = self._warn_if_nothing_to_search(view.transaction, options.where)
                 for result in results:
                     result.notes = (*warnings, *result.notes)
+                    if warnings and result.novelty == "new":
+                        result.novelty = "undecided"
             return results
 
     def query_batch(

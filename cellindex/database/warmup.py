@@ -8,6 +8,7 @@ from .core import Database, scratch_database
 _POSCAR_TEMPLATE = (
     "warm\n1\n4 0 0\n0 4 0\n0 0 8\nCs Cl\n2 2\nDirect\n0 0 0\n0 0 0.5\n0.5 0.5 {}\n0.5 0.5 {}\n"
 )
+_XYZ_FRAME = '1\nLattice="3 0 0 0 3 0 0 0 3"\nPo 0 0 0\n'
 _CUBE = (5, 5, 5, 90, 90, 90)
 
 
@@ -28,6 +29,11 @@ def _warm_structure_kernels(scratch: Database) -> None:
     for ignore_formula in (False, True):
         scratch.duplicates(atoms=True, ignore_formula=ignore_formula, collection="atoms")
         scratch.duplicates(ignore_formula=ignore_formula)
+    scratch.duplicates(similar=True, tight=True, collection="atoms")
+    scratch.query(near_miss, atoms=True, name="original")
+    # The neighbour filter is used only where there are many pairs.
+    scratch.ingest(_make_source("many.xyz", _XYZ_FRAME * 20), collection="many")
+    list(scratch.duplicate_pairs(atoms=True, collection="many"))
     compare(original, copy)
     compare(original, near_miss)
     scratch.ingest(_make_source("again.vasp", displaced), collection="again", skip_duplicates=True)

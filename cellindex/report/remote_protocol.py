@@ -8,7 +8,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
-from ..search.results import Identification, Match, Matches
+from ..search.results import Identification, Match, Matches, SimilarMatch
 from ..text.escaping import escape_for_database
 from .serialise import Json
 
@@ -25,10 +25,14 @@ def encode_cell(cell: Cell, *, atoms: bool) -> Json:
     """Return a query cell as a JSON object. Its sites are included only if `atoms` is true."""
     sites = None
     if atoms and cell.sites:
-        sites = cell.sites._asdict() | {
+        sites = {
             "elements": list(cell.sites.elements),
             "positions": list(map(float, cell.sites.positions)),
             "occupancies": list(map(float, cell.sites.occupancies)),
+            "operators": cell.sites.operators,
+            "is_divided": cell.sites.is_divided,
+            "is_left_handed": cell.sites.is_left_handed,
+            "folded": cell.sites.folded,
         }
     return {
         "parameters": cell.parameters,
@@ -70,6 +74,8 @@ def decode(annotation: Any, value: Any) -> Any:
         item_types = arguments[:1] * len(value) if arguments[-1] is Ellipsis else arguments
         pairs = zip(item_types, value, strict=True)
         return tuple(decode(item_type, item) for item_type, item in pairs)
+    if origin is list and isinstance(value, list):
+        return [decode(arguments[0], item) for item in value]
     if origin is Mapping and isinstance(value, dict):
         return value
     if isinstance(annotation, type) and is_dataclass(annotation) and isinstance(value, dict):
@@ -86,7 +92,13 @@ def decode_matches(query: Cell | Entry, encoded: Json) -> Matches:
     """Rebuild the result of a query from the JSON object that `encode_matches` produced."""
     matches = Matches(as_cell(query), 0, decode(tuple[Match, ...], encoded["matches"]))
     # The initial value of every other attribute shows its type.
-    annotations = {"identification": Identification | None, "notes": tuple[str, ...]}
+    annotations = {
+        "identification": Identification | None,
+        "notes": tuple[str, ...],
+        "novelty": str | None,
+        "similar": list[SimilarMatch],
+        "nearest": SimilarMatch | None,
+    }
     for name in vars(matches).keys() - {"query"}:
         annotation = annotations.get(name) or type(getattr(matches, name))
         setattr(matches, name, decode(annotation, encoded[name]))

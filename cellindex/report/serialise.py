@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from ..crystal.entry import Entry
     from ..search.duplicates.groups import Group
     from ..search.duplicates.scan import Pair
-    from ..search.results import Match, Matches
+    from ..search.results import Match, Matches, SimilarMatch
 
 Json = dict[str, Any]
 
@@ -102,6 +102,7 @@ PAIR_CSV_FIELDS = (
     "second_source",
     "displacement",
     "exchanged",
+    "structure",
 )
 CANDIDATE_CSV_FIELDS = (
     "query_number",
@@ -123,6 +124,9 @@ _SUPERPOSITION_CSV_FIELDS = (
     "shift",
     "near_miss",
     "reason",
+    "verdict",
+    "similarity",
+    "composition_distance",
 )
 
 
@@ -147,6 +151,15 @@ def _serialise_match(match: "Match") -> Json:
         "chance": match.chance,
         "form": match.form,
         "contaminant": match.contaminant,
+    }
+
+
+def _serialise_similar_match(match: "SimilarMatch") -> Json:
+    return _serialise_match(match) | {
+        "rms": match.rms,
+        "volume_change": match.volume_change,
+        "composition_distance": match.composition_distance,
+        "neighbour_distance": match.neighbour_distance,
     }
 
 
@@ -179,6 +192,10 @@ def serialise_matches(matches: "Matches") -> Json:
         "undecided": matches.undecided,
         "notes": matches.notes,
         "identification": _serialise_identification(matches),
+        "novelty": matches.novelty,
+        "similar": [_serialise_similar_match(match) for match in matches.similar],
+        "similar_total": matches.similar_total,
+        "nearest": _serialise_similar_match(matches.nearest) if matches.nearest else None,
     }
 
 
@@ -226,6 +243,7 @@ def serialise_pair(pair: "Pair") -> Json:
         "strain": pair.strain,
         "displacement": pair.displacement,
         "exchanged": pair.exchanged,
+        "structure": pair.structure,
     }
 
 

@@ -21,6 +21,11 @@ EMPTY_DATABASE = (
     "fill it with 'cellindex ingest' or 'cellindex fetch'."
 )
 
+UNKNOWN_COMPOSITION = (
+    "The composition of the query is not known, because its formula is missing or leaves amounts "
+    "open. Only entries with the same formula text could be judged."
+)
+
 _collected_notes: ContextVar[list[str] | None] = ContextVar("notes", default=None)
 
 
@@ -66,8 +71,8 @@ def describe_undecided(count: int, qualifier: str) -> list[str]:
         return []
     entries = format_count(count, "entry", "entries")
     return [
-        f"No verdict on {entries} {qualifier}, because of missing atoms "
-        "or too much disorder. Such entries may have the same structure: compare by cell to see "
+        f"No verdict on {entries} {qualifier}, because of missing atoms, too much disorder or an "
+        "unknown composition. Such entries may have the same structure: compare by cell to see "
         "them."
     ]
 

@@ -46,6 +46,31 @@ class Match:
 
 
 @dataclass(frozen=True, slots=True)
+class SimilarMatch(Match):
+    """A stored structure that is not the same as a query, with the ways in which it differs.
+
+    `strain` includes the change of volume. `displacement` and `rms` are measured after scaling both
+    cells to equal volume. For the nearest entry to a new structure they are None if no mapping of
+    the atoms was found, and the other fields of `Match` then describe only the lattices.
+
+    Attributes:
+        rms: The root mean square distance between corresponding atoms, in Å.
+        volume_change: By how much the query is larger than the entry, for the same number of
+            sites, as a fraction of the entry's volume. It is negative if the query is smaller.
+        composition_distance: Half the sum of the differences in atomic fractions, without
+            hydrogen. None if the amounts in the formulae are not known.
+        neighbour_distance: The root mean square difference of the mean distances to the 24 nearest
+            atoms of the same element, at equal density, in Å. It needs no mapping, and is set only
+            for the nearest entry to a new structure.
+    """
+
+    rms: float | None = None
+    volume_change: float = 0.0
+    composition_distance: float | None = None
+    neighbour_distance: float | None = None
+
+
+@dataclass(frozen=True, slots=True)
 class Form:
     """A crystal form: matches with similar lattices, one space-group type and one compound.
 
@@ -112,6 +137,13 @@ class Matches(list[Match]):
             structure could not be compared.
         identification: In a query with `chance`, the verdict and the crystal forms.
         notes: Warnings, in words, to read before trusting the result.
+        novelty: In a query with `atoms`: `same` if an entry is the same structure, or else
+            `similar`, `new` or `undecided`. A stored entry that is itself the query is left out.
+        similar: In a query with `atoms`, the entries that are similar but not the same, up to the
+            limit. The entry with the lowest `rms` is first.
+        similar_total: The number of similar entries, including any beyond the limit.
+        nearest: If no entry is the same or similar, the nearest structure of about the query's
+            composition, if there is any.
     """
 
     def __init__(self, query: Cell, total: int, matches: Iterable[Match]) -> None:
@@ -123,3 +155,7 @@ class Matches(list[Match]):
         self.undecided = 0
         self.identification: Identification | None = None
         self.notes: tuple[str, ...] = ()
+        self.novelty: str | None = None
+        self.similar: list[SimilarMatch] = []
+        self.similar_total = 0
+        self.nearest: SimilarMatch | None = None

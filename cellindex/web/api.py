@@ -207,7 +207,7 @@ async def compare(
     """Compare two cells or stored entries.
 
     The result has the exact strain between them, the second cell in the setting of the first and,
-    if both have atoms, whether they are the same structure.
+    if both have atoms, whether they are the same structure, similar or different.
     """
 
     def respond() -> Response:

@@ -4,9 +4,9 @@ The request models validate input. The response models only describe the JSON in
 which also shows their names and docstrings.
 """
 
-from typing import TYPE_CHECKING, Annotated, Any, Literal, get_type_hints
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_type_hints
 
-from pydantic import BaseModel, ConfigDict, Field, create_model
+from pydantic import BaseModel, ConfigDict, Field, create_model, model_validator
 
 from .. import defaults
 from ..crystal import entry
@@ -212,6 +212,17 @@ class DuplicatesParameters(FilterParameters):
     against: Text | None = None
     offset: int = Field(default=0, ge=0, le=2**62)
     limit: int = Field(default=20, ge=1, le=MAX_LIST)
+    similar: bool = Field(
+        default=False, description="Link similar structures too. This implies `atoms`."
+    )
+    tight: bool = Field(
+        default=False, description="Require every member to be linked to its group's first entry."
+    )
+
+    @model_validator(mode="after")
+    def _imply_atoms(self) -> Self:
+        self.atoms = self.atoms or self.similar
+        return self
 
 
 class IngestParameters(StrictModel):
@@ -262,6 +273,15 @@ class Match(Entry):
     contaminant: str | None
 
 
+class SimilarMatch(Match):
+    """A stored structure that is not the same as the query, and how it differs."""
+
+    rms: float | None = Field(description="The rms displacement at equal volume, in Å.")
+    volume_change: float = Field(description="The query's volume over the entry's, less 1.")
+    composition_distance: float | None
+    neighbour_distance: float | None
+
+
 class Form(BaseModel):
     """A crystal form among the matches: its number, its count of matches and its nearest match."""
 
@@ -303,6 +323,10 @@ class Matches(_CellResult):
     notes: list[str]
     matches: list[Match]
     identification: Identification | None
+    novelty: Literal["same", "similar", "new", "undecided"] | None = None
+    similar: list[SimilarMatch] = []
+    similar_total: int = 0
+    nearest: SimilarMatch | None = None
 
 
 class Candidate(BaseModel):
@@ -334,7 +358,7 @@ class Member(Entry):
     strain: float
     relation: str
     copy_of: int | None
-    structure: Literal["same", "different"] | None
+    structure: Literal["same", "different", "similar"] | None
     displacement: float | None
     exchanged: list[tuple[str, str]]
 

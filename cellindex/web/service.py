@@ -174,6 +174,8 @@ class Service:
                     against=options.against or None,
                     atoms=options.atoms,
                     displacement=displacement,
+                    similar=options.similar,
+                    tight=options.tight,
                     **options.get_filters(),
                 )
             self._cached_scan = _CachedScan(key, groups, warnings)

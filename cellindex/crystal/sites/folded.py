@@ -2,6 +2,7 @@
 
 import struct
 import zlib
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,9 +31,9 @@ SUMMARY_DTYPE = np.dtype(
 )
 
 
-def _make_element_mask(atomic_numbers: NDArray[np.uint8]) -> bytes:
+def make_element_mask(atomic_numbers: Iterable[int]) -> bytes:
     """Return 128 bits, one for each atomic number. The highest bit of the first byte is for 0."""
-    return sum(1 << (127 - number) for number in set(atomic_numbers.tobytes())).to_bytes(16)
+    return sum(1 << (127 - number) for number in set(atomic_numbers)).to_bytes(16)
 
 
 class FoldedStructure(NamedTuple):
@@ -59,7 +60,7 @@ class FoldedStructure(NamedTuple):
         """Return the bytes of a `SUMMARY_DTYPE` record, given the folded cell's volume in Å³."""
         elements = self.sites["element"]
         well_occupied = elements[self.sites["occupancy"] >= WELL_OCCUPIED * OCCUPANCY_SCALE]
-        masks = _make_element_mask(elements) + _make_element_mask(well_occupied)
+        masks = make_element_mask(elements.tobytes()) + make_element_mask(well_occupied.tobytes())
         checksum = zlib.crc32(self.to_bytes())
         return struct.pack("<dii32sI", volume, len(elements), len(well_occupied), masks, checksum)
 

@@ -7,18 +7,18 @@ and other traits alone. A well-occupied site is at least 75% occupied.
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.folding import pack_structures
-from ...analysis.superposition import Matcher
+from ...analysis.verdicts import Judge
 from ...atoms.matcher import ELEMENT_SLOTS, SAME, UNKNOWN, MatchOptions
+from ...atoms.site_grid import GriddedStructures
 from ...atoms.superlattices import find_superlattices
-from ...lattice.arrays import Integers
+from ...lattice.arrays import Flags, Integers
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK
 from ...lattice.reduction.primitive import compute_volumes
-from ...store.reads import ReadTransaction
 from .components import Traits, label_components
 from .neighbours import NeighbourFinder
 
@@ -30,12 +30,11 @@ _PAIRS_PER_ROUND = (2, 16, None)
 _UNIT_CUBE_METRIC = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 
-def load_matcher(transaction: ReadTransaction, ids: list[int]) -> Matcher:
-    """Return a matcher whose rows are the structures of these entries, which must have atoms."""
-    stored = transaction.structures(ids)
-    cells = [stored[entry_id][0] for entry_id in ids]
-    structures = [stored[entry_id][1] for entry_id in ids]
-    return Matcher(pack_structures(cells, structures))
+def label_families(traits: Traits) -> Integers:
+    """Return a label for each entry that identifies its family."""
+    # When all entries are given the same lattice, only their traits decide the components.
+    same_lattices = np.tile(_UNIT_CUBE_METRIC, (len(traits.classes), 1))
+    return label_components(same_lattices, tolerance=0.0, traits=traits, planar=False)
 
 
 def split_into_batches(
@@ -48,9 +47,7 @@ def split_into_batches(
     """
     if not len(site_counts):
         return
-    # When all entries are given the same lattice, only their traits decide the components.
-    same_lattices = np.tile(_UNIT_CUBE_METRIC, (len(site_counts), 1))
-    labels = label_components(same_lattices, tolerance=0.0, traits=traits, planar=False)
+    labels = label_families(traits)
     rows = np.flatnonzero(np.bincount(labels)[labels] > 1)
     rows = rows[np.argsort(labels[rows], kind="stable")]
     _, family_starts, families = np.unique(labels[rows], return_index=True, return_inverse=True)
@@ -61,29 +58,46 @@ def split_into_batches(
         yield rows[in_batch], families[in_batch]
 
 
+class Link(NamedTuple):
+    """Two structures that are linked, by their rows."""
+
+    first: int
+    second: int
+    strain: float
+    #: The largest distance between an atom and its partner, in Å.
+    displacement: float
+    #: `same` or `similar`.
+    verdict: str
+
+
 class StructureLinker:
-    """A search for the pairs that have the same structure, among the structures of a matcher.
+    """A search for the pairs that have the same structure, among the structures of a judge.
 
     Args:
-        matcher: The structures. The results refer to them by their rows in the matcher.
+        judge: The structures. The results refer to them by their rows in the judge.
         traits: The traits of each structure.
         families: The family number of each structure.
         test: The limits on strain and displacement.
     """
 
     def __init__(
-        self, matcher: Matcher, traits: Traits, families: Integers, test: MatchOptions
+        self, judge: Judge, traits: Traits, families: Integers, test: MatchOptions
     ) -> None:
-        self.matcher = matcher
+        self.judge = judge
+        self.matcher = judge.matcher
         self._traits = traits
         self._test = test
         #: Whether each structure got no verdict, either in itself or against another structure.
-        self.undecided = ~matcher.prepared.is_comparable
+        self.undecided = ~self.matcher.prepared.is_comparable
 
         # A structure may be a supercell of another, so each lattice on which it nearly repeats is
         # looked up too.
-        structures = matcher.prepared.grid
-        index_bounds = self._bound_supercell_indices(families)
+        structures = self.matcher.prepared.grid
+        # In a family with mixed sites, a translation may take a site to one of another element.
+        is_mixed = np.isin(families, families[judge.find_mixed()])
+        is_mixed = is_mixed.repeat(np.diff(structures.starts))
+        structures = structures._replace(elements=np.where(is_mixed, 0, structures.elements))
+        index_bounds = self._bound_supercell_indices(structures, families)
         owners, smaller_metrics = find_superlattices(
             structures,
             index_bounds,
@@ -99,12 +113,13 @@ class StructureLinker:
         radius = test.strain + SLACK + MARGIN
         self._neighbours = NeighbourFinder(points, extra_points, owners, radius)
 
-    def _bound_supercell_indices(self, families: Integers) -> Integers:
+    def _bound_supercell_indices(
+        self, structures: GriddedStructures, families: Integers
+    ) -> Integers:
         """Return limits on the index n for which a structure could be an n-fold cell of another.
 
         The result has shape (N, 2): the largest possible n, and a number that n must divide.
         """
-        structures = self.matcher.prepared.grid
         count = len(families)
         # Count all sites and the well-occupied sites for each element of each structure.
         owners = np.arange(count).repeat(np.diff(structures.starts))
@@ -144,23 +159,30 @@ class StructureLinker:
         for max_pairs in _PAIRS_PER_ROUND:
             for i, j in self._iterate_candidates(labels, max_pairs):
                 # The matcher merges the labels of the pairs that fit.
-                fits = self.matcher.compare_pairs(i, j, first_fit_test, labels)
+                fits = self.judge.find_same(i, j, first_fit_test, labels)
                 self.undecided[i[fits.verdicts == UNKNOWN]] = True
         return labels
 
-    def iterate_pairs(self) -> Iterator[tuple[int, int, float, float]]:
-        """Yield each linked pair once: its two rows, its strain and its displacement in Å."""
+    def are_linked(self, i: Integers, j: Integers) -> Flags:
+        """Return whether rows i[n] and j[n] are linked directly, for each n."""
+        is_linked = self._traits.can_link(i, j)
+        fits = self.judge.find_same(i[is_linked], j[is_linked], self._test._replace(thorough=False))
+        is_linked[is_linked] = fits.verdicts == SAME
+        return is_linked
+
+    def iterate_pairs(self) -> Iterator[Link]:
+        """Yield each linked pair once."""
         count = len(self.undecided)
         supercell_pairs: set[tuple[int, int]] = set()
         for i, j in self._iterate_candidates(np.arange(count), max_per_structure=None):
             distinct_pairs = np.unique(np.minimum(i, j) * count + np.maximum(i, j))
             i, j = np.divmod(distinct_pairs, count)
-            fits = self.matcher.compare_pairs(i, j, self._test)
+            fits = self.judge.find_same(i, j, self._test)
             self.undecided[i[fits.verdicts == UNKNOWN]] = True
             for n in np.flatnonzero(fits.verdicts == SAME).tolist():
                 pair = (int(i[n]), int(j[n]))
                 if pair not in supercell_pairs:
-                    yield *pair, float(fits.strains[n]), float(fits.displacements[n])
+                    yield Link(*pair, float(fits.strains[n]), float(fits.displacements[n]), "same")
                 # A supercell may be found again in a later chunk, through another superlattice.
                 if abs(np.linalg.det(fits.bases[n])) > 1.5:
                     supercell_pairs.add(pair)

@@ -5,13 +5,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...analysis.verdicts import SIMILAR_LIMITS, Judge
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.entry import Entry
 from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...lattice.arrays import Floats, Integers, invert_matrices
 from ...lattice.reduction.primitive import reduce_cells
 from ...store.reads import ReadTransaction
-from .by_atoms import load_matcher
+from ..structures.candidates import load_crystals
 
 #: The number of members whose atoms are loaded at once.
 _CHUNK_SIZE = 4000
@@ -36,12 +37,58 @@ def _widen(test: MatchOptions, factor: int) -> MatchOptions:
     )
 
 
+def _map_atoms(
+    judge: Judge, i: Integers, j: Integers, test: MatchOptions, *, measure: bool, similar: bool
+) -> tuple[list[MemberComparison], Floats]:
+    """Compare each row j[n] with its first entry i[n], and return the (N, 3, 3) mappings too.
+
+    With `measure`, displacements are given, and a pair that does not match is measured under wider
+    limits. A mapping is meaningful only where there is a displacement.
+    """
+    matcher = judge.matcher
+    fits = judge.find_same(i, j, test)
+    structures = [_VERDICT_NAMES[verdict] for verdict in fits.verdicts.tolist()]
+    mappings, _ = matcher.compute_mappings(i, j, fits)
+    displacements = np.where(fits.verdicts == SAME, fits.displacements, np.nan)
+    # The limits under which each pair was mapped.
+    limits = dict.fromkeys(np.flatnonzero(fits.verdicts == SAME).tolist(), test)
+
+    if similar:
+        rows = np.flatnonzero(fits.verdicts == DIFFERENT)
+        loose = judge.find_similar(i[rows], j[rows], ignore_elements=test.ignore_elements)
+        is_similar = loose.verdicts == SAME
+        mappings[rows[is_similar]] = loose.transforms[is_similar]
+        displacements[rows[is_similar]] = loose.displacements[is_similar]
+        for n in rows[is_similar].tolist():
+            structures[n] = "similar"
+            limits[n] = SIMILAR_LIMITS._replace(ignore_elements=test.ignore_elements)
+
+    for factor in _WIDENING_FACTORS if measure else ():
+        rows = np.flatnonzero(np.isnan(displacements))
+        fits = matcher.compare_pairs(i[rows], j[rows], _widen(test, factor))
+        is_fitted = fits.verdicts == SAME
+        mappings[rows] = matcher.compute_mappings(i[rows], j[rows], fits)[0]
+        displacements[rows[is_fitted]] = fits.displacements[is_fitted]
+        limits |= dict.fromkeys(rows[is_fitted].tolist(), _widen(test, factor))
+
+    results = []
+    for n, structure in enumerate(structures):
+        displacement = float(displacements[n]) if measure and n in limits else None
+        exchanged: tuple[tuple[str, str], ...] = ()
+        if test.ignore_elements and n in limits:
+            exchanged = matcher.find_substitutions(int(i[n]), int(j[n]), limits[n])
+        results.append(MemberComparison(structure, displacement, exchanged))
+    return results, mappings
+
+
 def compare_with_firsts(
     transaction: ReadTransaction,
     entries: list[Entry],
     firsts: Integers,
     test: MatchOptions,
     metrics: Floats | None,
+    *,
+    similar: bool,
 ) -> list[MemberComparison]:
     """Compare the atoms of each entry with the atoms of the first entry in its group.
 
@@ -53,15 +100,16 @@ def compare_with_firsts(
         metrics: None for groups that were found by lattice. For groups that were found by atoms, an
             (N, 6) array. It is overwritten with each member's reduced metric, in the multiple of
             the cell that the first entry has, and the displacements are measured too.
+        similar: Whether to test the members that are not the same for similarity.
     """
     results = [MemberComparison()] * len(entries)
     has_atoms = np.array([entry.atoms is not None for entry in entries])
     comparable = np.flatnonzero(has_atoms & has_atoms[firsts])
-    factors = (1,) if metrics is None else _WIDENING_FACTORS
     for start in range(0, len(comparable), _CHUNK_SIZE):
         members = comparable[start : start + _CHUNK_SIZE]
         loaded = np.union1d(members, firsts[members])
-        matcher = load_matcher(transaction, [entries[row].id for row in loaded.tolist()])
+        judge = Judge(load_crystals(transaction, [entries[row].id for row in loaded.tolist()]))
+        matcher = judge.matcher
         # The matcher's rows for each member's first entry, and for the member itself.
         i = np.searchsorted(loaded, firsts[members])
         j = np.searchsorted(loaded, members)
@@ -75,29 +123,16 @@ def compare_with_firsts(
         else:
             metrics[members] = matcher.prepared.grid.metrics[j]
 
-        for factor in factors:
-            if not len(members):
-                break
-            widened_test = _widen(test, factor)
-            fits = matcher.compare_pairs(i, j, widened_test)
-            for n, row in enumerate(members.tolist()):
-                verdict = int(fits.verdicts[n])
-                # Only the original limits decide whether the structure is the same.
-                structure = _VERDICT_NAMES[verdict] if factor == 1 else results[row].structure
-                displacement = None
-                exchanged: tuple[tuple[str, str], ...] = ()
-                if verdict == SAME and metrics is not None:
-                    displacement = float(fits.displacements[n])
-                if verdict == SAME and test.ignore_elements:
-                    exchanged = matcher.find_substitutions(int(i[n]), int(j[n]), widened_test)
-                results[row] = MemberComparison(structure, displacement, exchanged)
-
-            fitted = fits.verdicts == SAME
-            if metrics is not None and fitted.any():
-                mappings, _ = matcher.compute_mappings(i, j, fits)
-                bases = matcher.prepared.transforms[i] @ invert_matrices(mappings)
-                cells = np.array([entries[row].cell for row in members[fitted].tolist()])
-                lattices = reduce_cells(cells, bases[fitted], planar=False, max_aspect=math.inf)
-                metrics[members[fitted]] = lattices.metrics
-            members, i, j = (array[~fitted] for array in (members, i, j))
+        if not len(members):
+            continue
+        measure = metrics is not None
+        comparisons, mappings = _map_atoms(judge, i, j, test, measure=measure, similar=similar)
+        for row, comparison in zip(members.tolist(), comparisons, strict=True):
+            results[row] = comparison
+        fitted = np.array([comparison.displacement is not None for comparison in comparisons])
+        if metrics is not None and fitted.any():
+            bases = matcher.prepared.transforms[i[fitted]] @ invert_matrices(mappings[fitted])
+            cells = np.array([entries[row].cell for row in members[fitted].tolist()])
+            lattices = reduce_cells(cells, bases, planar=False, max_aspect=math.inf)
+            metrics[members[fitted]] = lattices.metrics
     return results

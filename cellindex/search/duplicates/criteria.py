@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...analysis.chemistry import normalise_unknown_formula, parse_fractions
 from ...atoms.matcher import MatchOptions
 from ...crystal.composition import parse_composition
 from ...crystal.spacegroups import identify_space_group
@@ -27,6 +28,10 @@ class DuplicateCriteria:
     atoms: bool = False
     #: How far an atom may be from its partner, in Å.
     displacement: float = DISPLACEMENT
+    #: With `atoms`, whether similar structures are linked too.
+    similar: bool = False
+    #: Whether every member of a group must be linked to the group's first entry.
+    tight: bool = False
 
     def build_match_options(self) -> MatchOptions:
         """Return the limits for comparing the atoms of two entries.
@@ -50,8 +55,14 @@ class DuplicateCriteria:
         }
         return tuple(field for field, needed in is_needed.items() if needed)
 
-    def encode_traits(self, field_values: Sequence[tuple[str | None, ...]]) -> Traits:
-        """Return the `Traits` of some entries, given each entry's values of `fields`."""
+    def encode_traits(
+        self, field_values: Sequence[tuple[str | None, ...]], *, with_formula: bool = True
+    ) -> Traits:
+        """Return the `Traits` of some entries, given each entry's values of `fields`.
+
+        With `atoms`, the traits only rule out compositions that cannot be equal, whether or not
+        hydrogen counts. The verdict on the structures then decides.
+        """
         distinct = {values: row for row, values in enumerate(dict.fromkeys(field_values))}
         class_numbers: dict[Hashable, int] = {}
         spans: dict[Hashable, tuple[int, int]] = {}
@@ -60,15 +71,18 @@ class DuplicateCriteria:
         fields = self.fields
         for values in distinct:
             entry = dict(zip(fields, values, strict=True))
-            formula = entry.get("formula") or ""
-            amounts = parse_composition(formula) or ()
+            formula = (entry.get("formula") or "") if with_formula else ""
+            if self.atoms:
+                amounts = parse_fractions(formula, hydrogen=False) or ()
+            else:
+                amounts = parse_composition(formula) or ()
             if amounts not in spans:
                 spans[amounts] = (len(fractions), len(fractions) + len(amounts))
                 fractions += [fraction for _, fraction in amounts]
 
             elements = tuple(element for element, _ in amounts)
             # Text that cannot be read as a formula matches only the same text.
-            compound = elements or "".join(formula.split()).casefold()
+            compound = elements or normalise_unknown_formula(formula)
             symbol = entry.get("space_group")
             class_key = (compound, symbol and identify_space_group(symbol), entry.get("bravais"))
             class_number = class_numbers.setdefault(class_key, len(class_numbers))
@@ -84,6 +98,7 @@ class DuplicateCriteria:
             classes=rows[:, 0].copy(),
             spans=rows[:, 1:3].copy(),
             fractions=np.array(fractions),
-            fraction_tolerance=COMPOSITION_TOLERANCE,
+            # Leaving out hydrogen can double the relative difference of two fractions.
+            fraction_tolerance=COMPOSITION_TOLERANCE * (2 if self.atoms else 1),
             sides=rows[:, 3].copy(),
         )

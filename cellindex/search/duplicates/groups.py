@@ -40,7 +40,7 @@ class Member:
         copy_of: The id of an earlier member, if this member's file is a byte-for-byte copy of that
             member's file.
         structure: `same` or `different`, from a comparison with the first entry's atoms. None if
-            that is not known.
+            that is not known. In a scan with `similar`, it can also be `similar`.
         displacement: In a scan with `atoms`, the largest distance between an atom and its partner
             in the first entry, in Å. None for a member at the far end of a long chain of links.
         exchanged: In a scan with `ignore_formula`, pairs of an element of the first entry and the
@@ -61,7 +61,8 @@ class Group:
     """Entries that are duplicates of each other, directly or through a chain of other entries.
 
     Attributes:
-        entries: The members, sorted by name.
+        entries: The members, sorted by name. In a tight group, the entry to which all others are
+            linked comes first.
         spread: The largest strain between members, as a fraction. A spread above the tolerance
             means that the group is a chain.
         shared: The properties that all entries share, among `content`, `cell`, `setting`,
@@ -250,15 +251,17 @@ def build_groups(
     """Load N entries, and return a `Group` for each set of entries with the same label.
 
     `metrics` has their reduced metrics, with shape (N, 6). Each label must occur at least twice.
+    For tight groups, the label is the id of the group's leader.
     """
     columns = transaction.columns(("source_id", "digest"), ids.tolist())
     sources = list(zip(columns["source_id"], columns["digest"], strict=True))
     entries = transaction.entries(ids.tolist())
 
-    # Sort by group, and by name within each group.
+    # Sort by group, and within each group by name, after any leader.
     sort_keys = list(map(get_sort_key, entries))
     by_name = np.array(sorted(range(len(entries)), key=sort_keys.__getitem__))
-    order = by_name[np.argsort(labels[by_name], kind="stable")]
+    is_follower = (labels != ids) & criteria.tight
+    order = by_name[np.lexsort((is_follower[by_name], labels[by_name]))]
     entries = [entries[i] for i in order.tolist()]
     sources = [sources[i] for i in order.tolist()]
     metrics = metrics[order]
@@ -273,6 +276,7 @@ def build_groups(
         firsts,
         criteria.build_match_options(),
         metrics if criteria.atoms else None,
+        similar=criteria.similar,
     )
     strains_to_first = compute_strains(
         metrics, firsts, metrics, np.arange(len(order)), planar=planar

@@ -1,22 +1,30 @@
 """The detection of new cells that duplicate stored entries, for `ingest --skip-duplicates`."""
 
 from collections.abc import Sequence
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.folding import pack_structures
-from ...analysis.superposition import Matcher
-from ...atoms.matcher import DIFFERENT
+from ...analysis.folding import Crystal
+from ...analysis.verdicts import Judge
+from ...atoms.matcher import SAME, UNKNOWN
 from ...crystal.entry import FieldColumns
-from ...crystal.sites.folded import FoldedStructure
 from ...index.segment import Hits
 from ...index.snapshot import EMPTY_SNAPSHOT, Snapshot, update_snapshot
 from ...index.stored_segment import DamagedIndexError
 from ...lattice.arrays import Flags, Floats, Integers
 from ...store.reads import ReadTransaction
+from .components import Traits
 from .criteria import DuplicateCriteria
 from .scan import iterate_linked_rows
+
+
+def _list_new_crystals(new: FieldColumns) -> list[Crystal | None]:
+    """Return the structure of each new cell, or None for a cell without atoms."""
+    return [
+        Crystal(cell, folded, formula) if folded else None
+        for cell, folded, formula in zip(new["cell"], new["folded"], new["formula"], strict=True)
+    ]
 
 
 class DuplicateFilter:
@@ -35,28 +43,31 @@ class DuplicateFilter:
         self._snapshot = snapshot
         self._criteria = DuplicateCriteria(tolerance)
 
-    def _could_be_same_structure(
-        self,
-        cells: Sequence[Any],
-        structures: Sequence[FoldedStructure | None],
-        i: Integers,
-        j: Integers,
+    def _encode_traits(self, formulae: Sequence[str | None], *, atoms: bool) -> Traits:
+        criteria = replace(self._criteria, atoms=atoms)
+        return criteria.encode_traits([(formula,) for formula in formulae])
+
+    def _are_duplicates(
+        self, crystals: Sequence[Crystal | None], traits: Traits, i: Integers, j: Integers
     ) -> Flags:
-        """Return False for each pair of rows i[n] and j[n] whose atoms are known to differ."""
-        has_atoms = np.array([structure is not None for structure in structures])
-        could_be_same = np.ones(len(i), dtype=np.bool_)
-        comparable = np.flatnonzero(has_atoms[i] & has_atoms[j])
-        if len(comparable):
-            rows = np.union1d(i[comparable], j[comparable])
-            used_cells = [cells[row] for row in rows.tolist()]
-            used_structures = [structure for row in rows.tolist() if (structure := structures[row])]
-            fits = Matcher(pack_structures(used_cells, used_structures)).compare_pairs(
-                np.searchsorted(rows, i[comparable]),
-                np.searchsorted(rows, j[comparable]),
+        """Return whether rows i[n] and j[n], whose lattices match, are duplicates.
+
+        The verdict on the structures decides. Where there is none, the compositions in `traits` do.
+        """
+        has_atoms = np.array([crystal is not None for crystal in crystals])
+        is_duplicate = traits.can_link(i, j)
+        pairs = np.flatnonzero(has_atoms[i] & has_atoms[j])
+        if len(pairs):
+            rows = np.union1d(i[pairs], j[pairs])
+            judge = Judge([crystal for row in rows.tolist() if (crystal := crystals[row])])
+            fits = judge.find_same(
+                np.searchsorted(rows, i[pairs]),
+                np.searchsorted(rows, j[pairs]),
                 self._criteria.build_match_options(),
             )
-            could_be_same[comparable] = fits.verdicts != DIFFERENT
-        return could_be_same
+            is_decided = fits.verdicts != UNKNOWN
+            is_duplicate[pairs[is_decided]] = fits.verdicts[is_decided] == SAME
+        return is_duplicate
 
     def _search(self, transaction: ReadTransaction, metrics: Floats, *, planar: bool) -> Hits:
         """Bring the snapshot up to the writer's state, and look the metrics up in it."""
@@ -83,19 +94,18 @@ class DuplicateFilter:
         stored_ids, positions = np.unique(hits.entry_ids, return_inverse=True)
         stored_formulae = transaction.columns(("formula",), stored_ids.tolist())["formula"]
         formulae = [*new["formula"], *stored_formulae]
-        traits = self._criteria.encode_traits([(formula,) for formula in formulae])
-        hits = hits.take(traits.can_link(hits.rows, len(metrics) + positions))
+        stored_rows = len(metrics) + positions
+        is_possible = self._encode_traits(formulae, atoms=True).can_link(hits.rows, stored_rows)
+        hits = hits.take(is_possible)
 
-        if any(new["folded"]):
-            stored_ids, positions = np.unique(hits.entry_ids, return_inverse=True)
-            loaded = transaction.structures(stored_ids.tolist())
-            stored = [loaded.get(entry_id, (None, None)) for entry_id in stored_ids.tolist()]
-            cells = [*new["cell"], *(cell for cell, _ in stored)]
-            structures = [*new["folded"], *(structure for _, structure in stored)]
-            stored_rows = len(metrics) + positions
-            hits = hits.take(
-                self._could_be_same_structure(cells, structures, hits.rows, stored_rows)
-            )
+        crystals = _list_new_crystals(new)
+        loaded = transaction.structures(np.unique(hits.entry_ids).tolist()) if any(crystals) else {}
+        for entry_id, formula in zip(stored_ids.tolist(), stored_formulae, strict=True):
+            crystals.append(Crystal(*loaded[entry_id], formula) if entry_id in loaded else None)
+        traits = self._encode_traits(formulae, atoms=False)
+        hits = hits.take(
+            self._are_duplicates(crystals, traits, hits.rows, stored_rows[is_possible])
+        )
 
         hits = hits.take(np.lexsort((hits.entry_ids, hits.strains)))
         _, nearest = np.unique(hits.rows, return_index=True)
@@ -124,15 +134,17 @@ class DuplicateFilter:
         if not len(remaining):
             return skipped
 
-        traits = self._criteria.encode_traits([(new["formula"][i],) for i in remaining.tolist()])
+        crystals = _list_new_crystals(new)
+        traits = self._encode_traits(new["formula"], atoms=False)
+        loose_traits = self._encode_traits(new["formula"], atoms=True).take(remaining)
         tolerance = self._criteria.tolerance
-        chunks = iterate_linked_rows(metrics[remaining], tolerance, traits, planar=planar)
+        chunks = iterate_linked_rows(metrics[remaining], tolerance, loose_traits, planar=planar)
         for i, j, strains in chunks:
             i = remaining[i]
             j = remaining[j]
             is_linked = ~np.isin(i, list(skipped)) & ~np.isin(j, list(skipped))
-            is_linked[is_linked] = self._could_be_same_structure(
-                new["cell"], new["folded"], i[is_linked], j[is_linked]
+            is_linked[is_linked] = self._are_duplicates(
+                crystals, traits, i[is_linked], j[is_linked]
             )
             links = zip(
                 i[is_linked].tolist(), j[is_linked].tolist(), strains[is_linked], strict=True

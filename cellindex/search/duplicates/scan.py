@@ -2,14 +2,16 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
+from ...analysis.verdicts import Judge
 from ...crystal.entry import Entry
 from ...index.inverted_lists import InvertedLists
 from ...index.segment import LIST_SIZE
-from ...lattice.arrays import Floats, Integers
+from ...lattice.arrays import Flags, Floats, Integers
 from ...lattice.distance.embedding import MARGIN
 from ...lattice.distance.kdtree import build_tree
 from ...lattice.distance.strain import SLACK, compute_strains
@@ -18,10 +20,13 @@ from ...store.allocation import gc_paused
 from ...store.reads import ReadTransaction
 from .. import notes
 from ..filters import Filter
-from .by_atoms import StructureLinker, load_matcher, split_into_batches
+from ..structures.candidates import load_crystals
+from .by_atoms import StructureLinker, split_into_batches
 from .components import Traits, embed_with_traits, label_components
 from .criteria import DuplicateCriteria
 from .groups import Group, build_groups, get_sort_key
+from .leaders import LinkTest, choose_leaders
+from .similar import SimilarLinker
 
 #: The number of entries whose pairs are looked up at once. It is small, because each entry may be
 #: paired with every other entry.
@@ -41,6 +46,7 @@ class Pair:
             in Å.
         exchanged: In a scan with `atoms` and `ignore_formula`, pairs of an element of the first
             entry and the different element that takes its place in the second.
+        structure: In a scan with `atoms`, `same` or `similar`.
     """
 
     first: Entry
@@ -48,6 +54,7 @@ class Pair:
     strain: float
     displacement: float | None = None
     exchanged: tuple[tuple[str, str], ...] = ()
+    structure: str | None = None
 
 
 def _load_columns(
@@ -55,8 +62,11 @@ def _load_columns(
     where: Filter,
     criteria: DuplicateCriteria,
     fields: tuple[str, ...],
-) -> tuple[dict[str, Any], Traits]:
-    """Return arrays of `id` and these numeric fields, and the traits, of the entries to scan."""
+) -> tuple[dict[str, Any], list[tuple[str | None, ...]]]:
+    """Return arrays of `id` and these numeric fields, for the entries to scan.
+
+    The second result has each entry's values of `criteria.fields`.
+    """
     if criteria.against is not None:
         where = where.allow_collection(criteria.against)
     trait_fields = criteria.fields
@@ -78,14 +88,15 @@ def _load_columns(
             arrays.append(np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64))
     notes.announce(*notes.describe_unjudged(unjudged_count))
     columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()}
-    return columns, criteria.encode_traits(trait_values)
+    return columns, trait_values
 
 
 def _load_lattices(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Traits]]:
     """Yield the ids, metrics, `planar` flag and traits of the entries to scan, 3D and then 2D."""
-    columns, traits = _load_columns(transaction, where, criteria, ("dimension", "lattice"))
+    columns, trait_values = _load_columns(transaction, where, criteria, ("dimension", "lattice"))
+    traits = criteria.encode_traits(trait_values)
     for dimension in (3, 2):
         rows = np.flatnonzero(columns["dimension"] == dimension)
         if len(rows):
@@ -100,17 +111,23 @@ def _load_structures(
 
     After the last batch, announce how many entries could not be compared.
     """
-    columns, traits = _load_columns(transaction, where, criteria, ("atoms",))
+    columns, trait_values = _load_columns(transaction, where, criteria, ("atoms",))
     with_atoms = np.flatnonzero(columns["atoms"] > 0)
     ids = columns["id"][with_atoms]
     site_counts = columns["atoms"][with_atoms].astype(np.int64)
-    traits = traits.take(with_atoms)
+    traits = criteria.encode_traits(trait_values).take(with_atoms)
+    batch_traits = traits
+    if criteria.similar:
+        batch_traits = criteria.encode_traits(trait_values, with_formula=False).take(with_atoms)
+    test = criteria.build_match_options()
     undecided_count = len(columns["id"]) - len(with_atoms)
-    for rows, families in split_into_batches(traits, site_counts):
-        matcher = load_matcher(transaction, ids[rows].tolist())
-        linker = StructureLinker(
-            matcher, traits.take(rows), families, criteria.build_match_options()
-        )
+    for rows, families in split_into_batches(batch_traits, site_counts):
+        judge = Judge(load_crystals(transaction, ids[rows].tolist()))
+        linker: StructureLinker
+        if criteria.similar:
+            linker = SimilarLinker(judge, traits.take(rows), batch_traits.take(rows), test)
+        else:
+            linker = StructureLinker(judge, traits.take(rows), families, test)
         yield ids[rows], linker
         undecided_count += int(linker.undecided.sum())
     notes.announce(
@@ -119,17 +136,31 @@ def _load_structures(
     )
 
 
+def _are_lattices_linked(
+    metrics: Floats, traits: Traits, tolerance: float, i: Integers, j: Integers, *, planar: bool
+) -> Flags:
+    strains = compute_strains(metrics, i, metrics, j, planar=planar, limit=tolerance)
+    return traits.can_link(i, j) & np.isfinite(strains)
+
+
 def _label_entries(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
-) -> Iterator[tuple[Integers, Floats, bool, Integers]]:
-    """Yield the ids, metrics, `planar` flag and group labels of each batch of entries."""
+) -> Iterator[tuple[Integers, Floats, bool, Integers, LinkTest]]:
+    """Yield the ids, metrics, `planar` flag, group labels and link test of each batch."""
     if criteria.atoms:
         for ids, linker in _load_structures(transaction, where, criteria):
-            yield ids, linker.matcher.prepared.grid.metrics, False, linker.label_groups()
+            metrics = linker.matcher.prepared.grid.metrics
+            yield ids, metrics, False, linker.label_groups(), linker.are_linked
     else:
+        tolerance = criteria.tolerance
         for ids, metrics, planar, traits in _load_lattices(transaction, where, criteria):
-            labels = label_components(metrics, criteria.tolerance, traits, planar=planar)
-            yield ids, metrics, planar, labels
+            labels = label_components(metrics, tolerance, traits, planar=planar)
+            are_linked = partial(_are_lattices_linked, metrics, traits, tolerance, planar=planar)
+            yield ids, metrics, planar, labels, are_linked
+
+
+def _find_grouped_rows(labels: Integers) -> Integers:
+    return np.flatnonzero(np.bincount(labels)[labels] > 1)
 
 
 @gc_paused()
@@ -138,8 +169,16 @@ def find_groups(
 ) -> list[Group]:
     """Return the groups of two or more linked entries, largest first."""
     groups: list[Group] = []
-    for ids, metrics, planar, labels in _label_entries(transaction, where, criteria):
-        rows = np.flatnonzero(np.bincount(labels)[labels] > 1)
+    for ids, metrics, planar, components, are_linked in _label_entries(
+        transaction, where, criteria
+    ):
+        labels = components
+        rows = _find_grouped_rows(labels)
+        if criteria.tight and len(rows):
+            entries = transaction.entries(ids[rows].tolist())
+            labels = ids[choose_leaders(rows, entries, components, are_linked)]
+            _, numbers = np.unique(labels, return_inverse=True)
+            rows = _find_grouped_rows(numbers)
         if len(rows):
             groups += build_groups(
                 transaction, ids[rows], metrics[rows], labels[rows], criteria, planar=planar
@@ -191,11 +230,11 @@ def _iterate_structure_pairs(
     test = criteria.build_match_options()
     for ids, linker in _load_structures(transaction, where, criteria):
         entries = transaction.entries(ids.tolist())
-        for i, j, strain, displacement in linker.iterate_pairs():
+        for i, j, strain, displacement, verdict in linker.iterate_pairs():
             exchanged = (
                 linker.matcher.find_substitutions(i, j, test) if criteria.ignore_formula else ()
             )
-            yield Pair(entries[i], entries[j], strain, displacement, exchanged)
+            yield Pair(entries[i], entries[j], strain, displacement, exchanged, verdict)
 
 
 def _iterate_lattice_pairs(

@@ -1,0 +1,243 @@
+"""The rule that says whether two structures are the same, similar or different.
+
+Every command that compares atoms asks a `Judge`. docs/method.md explains the rule.
+
+- The same: the compositions are equal, and the atoms match within the given limits in any supercell.
+- Similar: the compositions are close, and the atoms match within wider limits once the cells are
+  scaled to equal volume.
+
+A pair gets no verdict if the atoms cannot be compared, or if they match and a composition is not
+known.
+"""
+
+from collections.abc import Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions, PairResults, allocate_results
+from ..atoms.neighbour_filter import NeighbourFilter, list_sites
+from ..crystal.sites.folded import OCCUPANCY_SCALE
+from ..defaults import SIMILAR_DISPLACEMENT, SIMILAR_TOLERANCE, SIMILAR_VOLUME_FACTOR
+from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.reduction.primitive import compute_volumes
+from .chemistry import (
+    Exchanges,
+    SiteAmounts,
+    compare_compositions,
+    find_exchanges,
+    has_mixed_sites,
+)
+from .folding import Crystal, fold_further, pack_structures
+from .matcher import Matcher
+
+#: The limits within which two structures are similar.
+SIMILAR_LIMITS = MatchOptions(SIMILAR_TOLERANCE, SIMILAR_DISPLACEMENT, equal_volume=True)
+#: Similar structures are also compared after folding at this tolerance, in Å, so that two noisy
+#: supercells of different index meet in one cell.
+COARSE_FOLDING = 0.25
+#: The neighbour filter is used once there are this many pairs for each structure to be measured.
+_MIN_PAIRS_TO_FILTER = 8
+_COMPOSITION_VERDICTS = {True: SAME, False: DIFFERENT, None: UNKNOWN}
+
+
+class SimilarFits(NamedTuple):
+    """The results of testing P pairs for similarity, meaningful where the verdict is `SAME`."""
+
+    #: (P,): `SAME` for a similar pair, or else `DIFFERENT` or `UNKNOWN`.
+    verdicts: Integers
+    #: (P,): the strain of the mapping, at equal volume.
+    strains: Floats
+    #: (P,): the largest and the root mean square displacement at equal volume, in Å.
+    displacements: Floats
+    rms: Floats
+    #: (P,): the volume of the second structure divided by that of the same atoms in the first.
+    volume_ratios: Floats
+    #: (P, 3, 3) and (P, 3): the mappings, as `Matcher.compute_mappings` gives them.
+    transforms: Floats
+    shifts: Floats
+
+
+class _Chemistry(NamedTuple):
+    """What the formulae say about each of P pairs."""
+
+    #: (P,): the verdict on the compositions alone.
+    verdicts: Integers
+    #: (P,): an index into `exchanges`, whose first item is empty.
+    exchange_numbers: Integers
+    exchanges: list[Exchanges]
+
+    def take(self, rows: Integers) -> "_Chemistry":
+        return _Chemistry(self.verdicts[rows], self.exchange_numbers[rows], self.exchanges)
+
+
+def _sum_site_amounts(crystal: Crystal) -> SiteAmounts:
+    sites = crystal.folded.sites
+    totals = np.bincount(sites["element"], sites["occupancy"])
+    numbers = totals.nonzero()[0]
+    return tuple(zip(numbers.tolist(), (totals[numbers] / OCCUPANCY_SCALE).tolist(), strict=True))
+
+
+def _build_matcher(crystals: Sequence[Crystal]) -> Matcher:
+    cells = [crystal.cell for crystal in crystals]
+    return Matcher(pack_structures(cells, [crystal.folded for crystal in crystals]))
+
+
+def _match(
+    matcher: Matcher,
+    i: Integers,
+    j: Integers,
+    test: MatchOptions,
+    chemistry: _Chemistry,
+    labels: Integers | None = None,
+) -> PairResults:
+    """Match the atoms of the pairs whose compositions allow it, letting mixed sites pair."""
+    results = allocate_results(len(i))
+    grid = matcher.prepared.grid
+    allowed = np.flatnonzero(chemistry.verdicts != DIFFERENT)
+    # The pairs of one run have the same exchanges, and either all or none have known compositions.
+    runs = 2 * chemistry.exchange_numbers[allowed] + (chemistry.verdicts[allowed] == UNKNOWN)
+    for run in np.unique(runs).tolist():
+        pairs = allowed[runs == run]
+        exchange_number, is_unknown = divmod(run, 2)
+        exchanges = chemistry.exchanges[exchange_number]
+        # For the length of the run, the elements of each exchange share one atomic number.
+        sites, _ = list_sites(grid, np.union1d(i[pairs], j[pairs]) if exchanges else pairs[:0])
+        elements = grid.elements[sites]
+        try:
+            for numbers in exchanges:
+                grid.elements[sites[np.isin(elements, numbers)]] = numbers[0]
+            fits = matcher.compare_pairs(i[pairs], j[pairs], test, None if is_unknown else labels)
+        finally:
+            grid.elements[sites] = elements
+        if is_unknown:
+            fits.verdicts[fits.verdicts == SAME] = UNKNOWN
+        for column, values in zip(results, fits, strict=True):
+            column[pairs] = values
+    return results
+
+
+def _fit_at_equal_volume(
+    matcher: Matcher, i: Integers, j: Integers, test: MatchOptions, chemistry: _Chemistry
+) -> SimilarFits:
+    """Match pairs of folded cells whose volumes are close enough, without trying supercells."""
+    volumes = compute_volumes(matcher.prepared.grid.metrics)
+    ratios = volumes[j] / volumes[i]
+    is_close = np.maximum(ratios, 1 / ratios) < SIMILAR_VOLUME_FACTOR
+    chemistry = chemistry._replace(verdicts=np.where(is_close, chemistry.verdicts, DIFFERENT))
+    fits = _match(matcher, i, j, test._replace(thorough=False), chemistry)
+    # The search in stages finds the best mapping, and can settle what the quick search could not.
+    rows = np.flatnonzero(fits.verdicts != DIFFERENT)
+    best = _match(matcher, i[rows], j[rows], test._replace(thorough=True), chemistry.take(rows))
+    is_better = (best.verdicts == SAME) | (fits.verdicts[rows] != SAME)
+    for column, values in zip(fits, best, strict=True):
+        column[rows[is_better]] = values[is_better]
+    transforms, shifts = matcher.compute_mappings(i, j, fits)
+    return SimilarFits(
+        fits.verdicts, fits.strains, fits.displacements, fits.rms, ratios, transforms, shifts
+    )
+
+
+class Judge:
+    """A set of structures on which verdicts are given in pairs, selected by index.
+
+    Options that ignore the elements ignore the compositions too. Only one thread may use a judge.
+
+    Attributes:
+        crystals: The structures.
+        matcher: Their geometric matcher, with the same indices.
+    """
+
+    def __init__(self, crystals: Sequence[Crystal]) -> None:
+        self.crystals = crystals
+        self.matcher = _build_matcher(crystals)
+        # Structures with the same formula and the same site amounts are chemically of one kind.
+        kinds: dict[tuple[str | None, SiteAmounts], int] = {}
+        keys = ((crystal.formula, _sum_site_amounts(crystal)) for crystal in crystals)
+        self._kind_numbers = np.array([kinds.setdefault(key, len(kinds)) for key in keys])
+        self._kinds = list(kinds)
+        self._coarse_crystals: dict[int, Crystal] = {}
+
+    @cached_property
+    def _filter(self) -> NeighbourFilter:
+        return NeighbourFilter(self.matcher.prepared.grid)
+
+    def find_mixed(self) -> Flags:
+        """Return whether each structure has sites that might pair with those of another element."""
+        is_mixed: Flags = np.array([has_mixed_sites(*kind) for kind in self._kinds])
+        return is_mixed[self._kind_numbers]
+
+    def fold_coarsely(self, row: int) -> Crystal:
+        """Return a structure folded at the wider tolerance that similar structures are allowed."""
+        if row not in self._coarse_crystals:
+            self._coarse_crystals[row] = fold_further(self.crystals[row], COARSE_FOLDING)
+        return self._coarse_crystals[row]
+
+    def _compare_chemistry(self, i: Integers, j: Integers, test: MatchOptions) -> _Chemistry:
+        if test.ignore_elements:
+            return _Chemistry(np.full(len(i), SAME), np.zeros(len(i), dtype=np.int64), [()])
+        codes = self._kind_numbers[i] * len(self._kinds) + self._kind_numbers[j]
+        distinct = np.unique(codes)
+        exchange_numbers: dict[Exchanges, int] = {(): 0}
+        table = np.zeros((2, len(distinct)), dtype=np.int64)
+        for n, code in enumerate(distinct.tolist()):
+            first, second = (self._kinds[kind] for kind in divmod(code, len(self._kinds)))
+            compositions = compare_compositions(first[0], second[0])
+            agree = compositions.is_similar if test.equal_volume else compositions.is_same
+            exchanges = find_exchanges(first, second) if agree else ()
+            table[0, n] = _COMPOSITION_VERDICTS[agree]
+            table[1, n] = exchange_numbers.setdefault(exchanges, len(exchange_numbers))
+        rows = np.searchsorted(distinct, codes)
+        return _Chemistry(table[0, rows], table[1, rows], list(exchange_numbers))
+
+    def find_same(
+        self, i: Integers, j: Integers, test: MatchOptions, labels: Integers | None = None
+    ) -> PairResults:
+        """Test whether structure i[n] is the same as structure j[n], for each n.
+
+        The arguments are those of `Matcher.compare_pairs`.
+        """
+        chemistry = self._compare_chemistry(i, j, test)
+        if len(i) >= _MIN_PAIRS_TO_FILTER and not test.ignore_elements:
+            is_worthwhile = len(i) >= _MIN_PAIRS_TO_FILTER * self._filter.count_unmeasured(i, j)
+            if is_worthwhile:
+                is_rejected = self._filter.reject(i, j, test) & (chemistry.exchange_numbers == 0)
+                chemistry.verdicts[is_rejected] = DIFFERENT
+        return _match(self.matcher, i, j, test, chemistry, labels)
+
+    def find_similar(
+        self,
+        i: Integers,
+        j: Integers,
+        limits: MatchOptions = SIMILAR_LIMITS,
+        *,
+        ignore_elements: bool = False,
+    ) -> SimilarFits:
+        """Test whether structure i[n] is similar to structure j[n], for each n.
+
+        Structures that are the same in a supercell need not be similar, so ask `find_same` first.
+        """
+        test = limits._replace(ignore_elements=ignore_elements)
+        chemistry = self._compare_chemistry(i, j, test)
+        fits = _fit_at_equal_volume(self.matcher, i, j, test, chemistry)
+
+        pending = np.flatnonzero((fits.verdicts != SAME) & (chemistry.verdicts != DIFFERENT))
+        rows = np.union1d(i[pending], j[pending]).tolist()
+        shrunk = [row for row in rows if self.fold_coarsely(row) is not self.crystals[row]]
+        pending = pending[np.isin(i[pending], shrunk) | np.isin(j[pending], shrunk)]
+        if len(pending):
+            used = np.union1d(i[pending], j[pending])
+            matcher = _build_matcher([self.fold_coarsely(row) for row in used.tolist()])
+            first = np.searchsorted(used, i[pending])
+            second = np.searchsorted(used, j[pending])
+            coarse = _fit_at_equal_volume(matcher, first, second, test, chemistry.take(pending))
+            is_better = coarse.verdicts != DIFFERENT
+            for column, values in zip(fits, coarse, strict=True):
+                column[pending[is_better]] = values[is_better]
+
+        # The sizes of the cells do not rule out a structure that is too disordered to be folded.
+        is_comparable = self.matcher.prepared.is_comparable
+        is_disordered = ~(is_comparable[i] & is_comparable[j])
+        fits.verdicts[is_disordered & (chemistry.verdicts != DIFFERENT)] = UNKNOWN
+        return fits
