@@ -2,7 +2,7 @@
 
 Every command that compares atoms asks a `Judge`. docs/method.md explains the rule.
 
-- The same: the compositions are equal, and the atoms match within the given limits in any supercell.
+- The same: the compositions are equal, and the atoms match within given limits in any supercell.
 - Similar: the compositions are close, and the atoms match within wider limits once the cells are
   scaled to equal volume.
 
@@ -165,8 +165,9 @@ class Judge:
 
     def find_mixed(self) -> Flags:
         """Return whether each structure has sites that might pair with those of another element."""
-        is_mixed: Flags = np.array([has_mixed_sites(*kind) for kind in self._kinds])
-        return is_mixed[self._kind_numbers]
+        by_kind = np.array([has_mixed_sites(*kind) for kind in self._kinds])
+        is_mixed: Flags = by_kind[self._kind_numbers]
+        return is_mixed
 
     def fold_coarsely(self, row: int) -> Crystal:
         """Return a structure folded at the wider tolerance that similar structures are allowed."""

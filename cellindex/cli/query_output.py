@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .. import defaults
+from ..crystal.formula_display import format_formula
 from ..errors import CellIndexError
 from ..report import entry_labels, formatting, identification, related_files, structure_match
 from ..text.formatting import format_count, format_percent, format_strain
@@ -25,7 +26,7 @@ _FORM = Column("Form", numeric=True)
 _COUNT = Column("Count", numeric=True)
 _STRAIN = Column("Strain", numeric=True)
 _CHANCE = Column("Chance", numeric=True)
-_DISPLACEMENT = Column("Off/Å", numeric=True)
+_DISPLACEMENT = Column(structure_match.MAX_SHIFT_HEADING, numeric=True)
 _VOLUME_RATIO = Column("Vol", numeric=True)
 _MATCHED_LATTICE = Column("Via")
 _BRAVAIS_TYPE = Column("Type")
@@ -89,7 +90,7 @@ def _make_row(match: "Match") -> _Row:
         **dict(zip(parameter_columns, parameters, strict=True)),
         _BRAVAIS_TYPE: entry.bravais,
         _SPACE_GROUP: entry.space_group,
-        _FORMULA: entry.formula,
+        _FORMULA: format_formula(entry.formula),
         _SUBSTANCE: _describe_substance(match),
         _FILE: path.removeprefix(f"{Path.cwd()}{os.sep}") if path else None,
     }
@@ -172,8 +173,6 @@ def _print_rows(
     if any(match.contaminant for match in matches):
         first_line.append(f"{_CONTAMINANT_MARK} holds a known contaminant.")
     legend = [" ".join(first_line)] if first_line else []
-    if atoms_were_compared:
-        legend.append("Off is the farthest that an atom is from its partner.")
     if _MATCHED_LATTICE not in hidden:
         legend.append(
             "Via atoms: its atoms repeat in a smaller lattice than its file declares, "
@@ -279,21 +278,9 @@ def print_no_match(nearest: "Matches", display: DisplayOptions) -> None:
         output.print_line("If an axis may be doubled or the centring wrong, try --supercells 4.")
 
 
-def print_structure_matches(
-    matches: "Matches", display: DisplayOptions, query_id: int | None
-) -> None:
-    """Print the result of `query --atoms`: whether the structure is new, then any matches.
-
-    `query_id` is the id of the query, if the query is a stored entry.
-    """
-    verdict = structure_match.describe_novelty(
-        matches, display.tolerances, is_filtered=display.is_filtered, query_id=query_id
-    )
-    output.print_line(verdict)
-    if len(matches) < matches.total:
-        output.print_line(f"Showing the nearest {len(matches):,} (--limit 0 for all).")
-    if matches:
-        _print_match_table(matches, hidden={_VOLUME_RATIO, _FORM}, expand=display.expand)
+def print_same_structures(matches: "Matches", display: DisplayOptions) -> None:
+    """Print the table of the entries that are the same structure as a query."""
+    _print_match_table(matches, hidden={_VOLUME_RATIO, _FORM}, expand=display.expand)
 
 
 def advise_on_smaller_lattice(

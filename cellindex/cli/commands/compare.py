@@ -15,7 +15,6 @@ from ..output import Column
 
 if TYPE_CHECKING:
     from ...analysis.comparison import Comparison
-    from ...analysis.superposition import Superposition
     from ...crystal.cell import Cell
 
 _PER_CELL_HELP = "Give it once to apply to both cells, or once for each cell."
@@ -30,16 +29,38 @@ def _split_per_cell(values: list[str] | None, option: str) -> tuple[str | None, 
     return values[0], values[-1]
 
 
-def _print_lattice_comparison(first: "Cell", result: "Comparison") -> None:
-    """Print the strain, the two cells in one setting and the other measures of distance."""
+def _describe_strain(result: "Comparison") -> str:
     if result.exact:
-        output.print_line(f"Strain: {format_strain(result.strain)}")
-    else:
-        output.print_line(
-            f"Strain: between {result.lower_bound:.0%} and {result.strain:.0%}: "
-            "too far apart for an exact value"
+        return f"The lattices differ by a strain of {format_strain(result.strain)}."
+    return (
+        f"The lattices differ by a strain of between {result.lower_bound:.0%} and "
+        f"{result.strain:.0%}. They are too far apart for an exact value."
+    )
+
+
+def _print_verdict(
+    first: "Cell", second: "Cell", result: "Comparison", max_strain: float, max_displacement: float
+) -> None:
+    """Print the verdict on the atoms with its supporting facts, and the strain of the lattices."""
+    structure = result.structure
+    if structure:
+        sentence, facts = structure_match.describe_superposition(
+            structure, max_strain, max_displacement
         )
-    output.print_line()
+        output.print_paragraph(sentence)
+        if facts:
+            output.print_facts(facts)
+        output.print_line()
+    output.print_paragraph(_describe_strain(result))
+    if structure and structure.same and result.strain > max_strain:
+        output.print_line("That is for the cells as written. The atoms repeat in a smaller cell.")
+    elif not structure and (first.sites or second.sites):
+        without_atoms = "second" if first.sites else "first"
+        output.print_line(f"The atoms are not compared, since the {without_atoms} has none.")
+
+
+def _print_cells(first: "Cell", result: "Comparison", *, with_measures: bool) -> None:
+    """Print the two cells in one setting and, on request, the other measures of distance."""
     rows = [
         ["First", *formatting.format_parameters(first.parameters)],
         ["Second, aligned", *formatting.format_parameters(result.aligned_cell)],
@@ -47,31 +68,17 @@ def _print_lattice_comparison(first: "Cell", result: "Comparison") -> None:
     ]
     output.print_table([Column(""), *output.make_parameter_columns(first.parameters)], rows)
     output.print_line()
-    measures = result.measures
-    output.print_facts(
-        [
-            ("New axes of the second", formatting.format_axes(result.transform)),
+    facts = [("New axes of the second", formatting.format_axes(result.transform))]
+    if with_measures:
+        measures = result.measures
+        facts += [
             ("Relative Euclidean difference", f"{measures.relative_euclidean:.6f}"),
             ("Component-wise ε", f"{measures.componentwise:.6f}"),
             ("Semi-metric", f"{measures.semi_metric:.4f} Å²"),
             ("Vonorm distance", f"{measures.vonorm:.4f} Å²"),
             ("Affine-invariant distance", f"{measures.affine_invariant:.6f}"),
         ]
-    )
-
-
-def _print_structure_comparison(
-    result: "Superposition", max_strain: float, max_displacement: float, *, lattices_differ: bool
-) -> None:
-    sentence, facts = structure_match.describe_superposition(result, max_strain, max_displacement)
-    output.print_line()
-    output.print_line(sentence)
-    if result.same and lattices_differ:
-        output.print_line(
-            "The figures above are for the lattices as written. The atoms repeat in a smaller one."
-        )
-    if facts:
-        output.print_facts(facts)
+    output.print_facts(facts)
 
 
 def compare(
@@ -94,12 +101,16 @@ def compare(
         ),
     ] = format_percent(defaults.ATOMS_TOLERANCE),
     displacement: options.Displacement = None,
+    measures: Annotated[
+        bool,
+        Option("--measures", help="Also show the other measures of the distance between lattices."),
+    ] = False,
     output_format: options.OutputFormat = Format.table,
 ) -> None:
     """Show the exact strain between two cells, and the second cell in the setting of the first.
 
-    If both cells come from files with atoms, also show whether they are the same structure, and how
-    the coordinates of one map onto the other.
+    If both cells come from files with atoms, first say whether the structures are the same,
+    similar or different.
 
     Example: cellindex compare "5.431 5.431 5.431 90 90 90 F" "3.85 3.84 3.84 60 60 60"
     """
@@ -132,15 +143,9 @@ def compare(
         item = asdict(result)
         output.write_object(output_format, item, csv_row=serialise.flatten_comparison(item))
         return
+    _print_verdict(first, second, result, max_strain, max_displacement)
+    output.print_line()
     for argument in arguments:
         output.print_heading(argument.cells[0], centring_is_stated=argument.centring_is_stated)
-    _print_lattice_comparison(first, result)
-    if result.structure:
-        lattices_differ = result.strain > max_strain
-        _print_structure_comparison(
-            result.structure, max_strain, max_displacement, lattices_differ=lattices_differ
-        )
-    elif first.sites or second.sites:
-        without_atoms = "second" if first.sites else "first"
-        output.print_line()
-        output.print_line(f"The atoms are not compared, since the {without_atoms} has none.")
+    output.print_line()
+    _print_cells(first, result, with_measures=measures)

@@ -1,5 +1,6 @@
 """The `duplicates` command, which lists groups or pairs of duplicate entries."""
 
+import math
 import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
@@ -10,8 +11,9 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument, Context, Option
 
 from ... import defaults
+from ...crystal.formula_display import format_formula
 from ...errors import InputError
-from ...report import entry_labels, formatting, serialise, structure_match
+from ...report import entry_labels, formatting, related_files, serialise, structure_match
 from ...search.filters import Filters, list_named_collections
 from ...text.formatting import format_count, format_percent, format_strain
 from .. import options, output
@@ -29,7 +31,7 @@ _Row = dict[Column, str | None]
 _NAME = Column("Name")
 _ID = Column("Id", numeric=True)
 _STRAIN = Column("Strain", numeric=True)
-_DISPLACEMENT = Column("Off/Å", numeric=True)
+_DISPLACEMENT = Column(structure_match.MAX_SHIFT_HEADING, numeric=True)
 _STRUCTURE = Column("Structure")
 _SUBSTITUTIONS = Column("Elements")
 _RELATION = Column("Relation")
@@ -62,7 +64,7 @@ def _ingest_into_scratch_database(
         yield database
 
 
-def _make_row(member: "Member") -> _Row:
+def _make_row(member: "Member", path: str) -> _Row:
     """Return the text of every possible column for a group member, in the order of the columns."""
     entry = member.entry
     structure = member.structure or "unknown"
@@ -76,9 +78,9 @@ def _make_row(member: "Member") -> _Row:
         _SUBSTITUTIONS: structure_match.format_substitutions(member.exchanged),
         _RELATION: f"copy of id {member.copy_of}" if member.copy_of else member.relation,
         _SPACE_GROUP: entry.space_group,
-        _FORMULA: entry.formula,
+        _FORMULA: format_formula(entry.formula),
         _TEMPERATURE: str(temperature) if temperature else None,
-        _SOURCE: entry_labels.get_file_name(entry),
+        _SOURCE: path,
     }
 
 
@@ -107,13 +109,19 @@ def _merge_related_rows(rows: dict[int, _Row], group: "Group") -> None:
 
 def _print_members(group: "Group", *, atoms: bool, expand: bool, max_rows: int | None) -> None:
     """Print the table of a group's entries, without the columns on atoms that do not apply."""
-    rows = {position: _make_row(member) for position, member in enumerate(group.entries)}
+    paths = related_files.shorten_paths(member.entry.source for member in group.entries)
+    rows = {
+        position: _make_row(member, paths[member.entry.source])
+        for position, member in enumerate(group.entries)
+    }
     if not expand:
         _merge_related_rows(rows, group)
     later_members = group.entries[1:]
     is_shown = {
         _DISPLACEMENT: atoms,
-        _STRUCTURE: not atoms and any(member.structure for member in later_members),
+        _STRUCTURE: any(
+            member.structure == "similar" if atoms else member.structure for member in later_members
+        ),
         _SUBSTITUTIONS: any(member.exchanged for member in later_members),
     }
     columns = [column for column in rows[0] if is_shown.get(column, True)]
@@ -135,6 +143,7 @@ def _print_groups(
     *,
     limit: int | None,
     expand: bool,
+    similar: bool,
     allow_preview: bool,
 ) -> None:
     """Print a summary of the duplicate groups, and then a table for each group.
@@ -146,24 +155,24 @@ def _print_groups(
             comparing atoms.
         limit: The number of groups to print, or None for all.
         expand: Whether to list each file of a structure separately.
+        similar: Whether similar structures were linked too.
         allow_preview: Whether to print only the start of a list that is longer than the screen.
     """
     atoms = max_displacement is not None
     tolerances = structure_match.format_tolerances(max_strain, max_displacement)
+    criterion = "with the same or a similar structure" if similar else f"within {tolerances}"
     listed = [group for group in groups if expand or not group.siblings]
     group_count = format_count(len(listed), "group")
     entry_count = sum(len(group.entries) for group in listed)
     if listed:
-        output.print_line(f"{group_count} within {tolerances}, holding {entry_count:,} entries.")
+        output.print_line(f"{group_count} {criterion}, holding {entry_count:,} entries.")
     else:
-        output.print_line(f"No duplicates within {tolerances}.")
+        output.print_line(f"No duplicates {criterion}.")
     if hidden_count := len(groups) - len(listed):
         sentence = formatting.describe_hidden_groups(hidden_count)
         output.print_line(f"{sentence} --expand lists every file.")
     if atoms and listed:
-        output.print_line(
-            "Off is the farthest that an atom is from its partner in the group's first entry."
-        )
+        output.print_line("Strains and shifts are measured from the first entry of each group.")
 
     is_preview = allow_preview and entry_count > _SCREENFUL
     shown = listed[:_PREVIEW_GROUPS] if is_preview else listed[:limit]
@@ -173,7 +182,9 @@ def _print_groups(
         cell = f"{formatting.format_cell(first.cell)} {first.centring}"
         output.print_line()
         output.print_line(f"Group {number:,}: {len(group.entries):,} entries, {cell}")
-        output.print_paragraph(formatting.summarise_group(group, max_strain), indent=2)
+        output.print_paragraph(
+            formatting.summarise_group(group, math.inf if similar else max_strain), indent=2
+        )
         _print_members(group, atoms=atoms, expand=expand, max_rows=max_rows)
     if is_preview:
         output.print_line()
@@ -187,13 +198,15 @@ def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -
     """Print each pair as soon as it is found. For that reason the columns have fixed widths."""
 
     def print_row(strain: str, displacement: str | None, first: str, second: str) -> None:
-        distances = f"{strain:>8}{displacement:>8}" if atoms else f"{strain:>8}"
+        distances = f"{strain:>8}{displacement:>16}" if atoms else f"{strain:>8}"
         output.print_line(f"{distances}  {first:<40}  {second}")
 
-    print_row("Strain", "Off/Å", "First (id)", "Second (id)")
+    print_row("Strain", structure_match.MAX_SHIFT_HEADING, "First (id)", "Second (id)")
     for pair in islice(pairs, _SCREENFUL if allow_preview else None):
         first = f"{entry_labels.get_display_name(pair.first)} ({pair.first.id})"
         second = f"{entry_labels.get_display_name(pair.second)} ({pair.second.id})"
+        if pair.structure == "similar":
+            second += "  similar"
         if pair.exchanged:
             second += f"  {structure_match.format_substitutions(pair.exchanged)}"
         displacement = structure_match.format_displacement(pair.displacement)
@@ -242,6 +255,20 @@ def duplicates(
         ),
     ] = False,
     displacement: options.Displacement = None,
+    similar: Annotated[
+        bool,
+        Option(
+            "--similar",
+            help="Also group similar structures, such as one phase at two pressures. This implies "
+            "--atoms.",
+        ),
+    ] = False,
+    tight: Annotated[
+        bool,
+        Option(
+            "--tight", help="Split chains, so that every member matches its group's first entry."
+        ),
+    ] = False,
     ignore_formula: Annotated[
         bool,
         Option(
@@ -304,6 +331,9 @@ def duplicates(
             "files cannot be combined with --db or --against. To check files against a database, "
             "ingest them as a collection, and then use --against."
         )
+    if tight and pairs:
+        raise InputError("--tight cannot be used with --pairs, which forms no groups")
+    atoms = atoms or similar
     max_strain = parse_duplicate_tolerance(tolerance, atoms=atoms)
     max_displacement = (
         defaults.DISPLACEMENT if displacement is None else parse_displacement(displacement)
@@ -315,6 +345,7 @@ def duplicates(
         "against": against,
         "atoms": atoms,
         "displacement": max_displacement,
+        "similar": similar,
         **where,
     }
     max_shown = limit or None
@@ -336,7 +367,7 @@ def duplicates(
                 else:
                     _write_pairs(shown_pairs, output_format)
             return
-        groups = database.duplicates(max_strain, **criteria)
+        groups = database.duplicates(max_strain, tight=tight, **criteria)
     if output_format is Format.table:
         _print_groups(
             groups,
@@ -344,6 +375,7 @@ def duplicates(
             max_displacement if atoms else None,
             limit=max_shown,
             expand=expand,
+            similar=similar,
             allow_preview=allow_preview,
         )
     else:

@@ -10,7 +10,7 @@ from ... import defaults
 from ...errors import InputError
 from ...report import serialise
 from ...search.filters import Filters, list_named_collections
-from .. import options, output, query_output
+from .. import options, output, query_output, structure_output
 from ..options import Format
 
 if TYPE_CHECKING:
@@ -126,8 +126,8 @@ def query(
         bool,
         Option(
             "--atoms",
-            help="Compare the atoms, to tell whether the structure is new. Only the same structure "
-            "matches, in any setting or supercell.",
+            help="Compare the atoms, to tell whether the structure is the same as an entry, similar "
+            "to one, or new. Many structures get a summary.",
         ),
     ] = False,
     displacement: options.Displacement = None,
@@ -152,7 +152,11 @@ def query(
         Option("--form", min=1, metavar="N", help="List only the matches in crystal form N."),
     ] = None,
     expand: Annotated[
-        bool, Option("--expand", help="List every match, instead of one line per crystal form.")
+        bool,
+        Option(
+            "--expand",
+            help="List every match, instead of one line per crystal form or structure.",
+        ),
     ] = False,
     no_chance: Annotated[
         bool,
@@ -241,6 +245,10 @@ def query(
         fallbacks = run_queries([results[index].query for index in unmatched], nearest=1)
         nearest_by_index = dict(zip(unmatched, fallbacks, strict=True))
 
+    if atoms and len(results) > 1 and not expand:
+        query_ids = [entries[n].id if entries else None for n in range(len(results))]
+        structure_output.print_batch(results, query_ids)
+        return
     display = query_output.DisplayOptions(
         tolerances=tolerances,
         supercells=supercells,
@@ -267,7 +275,7 @@ def query(
             continue
         if atoms:
             query_id = entries[index].id if entries else None
-            query_output.print_structure_matches(matches, display, query_id)
+            structure_output.print_novelty(matches, display, query_id)
         elif matches:
             query_output.print_matches(matches, display)
         else:

@@ -29,7 +29,7 @@ _MAX_DISTANCE = SIMILAR_COMPOSITION + 1e-5
 
 
 def _group_by_composition(formulae: Sequence[str | None]) -> Iterator[tuple[Integers, Integers]]:
-    """Yield the rows of each composition, with the rows of all compositions that are close to it."""
+    """Yield the rows of each composition, and the rows of all compositions that are close to it."""
     rows: dict[Composition | str, list[int]] = defaultdict(list)
     for row, formula in enumerate(formulae):
         fractions = parse_fractions(formula, hydrogen=False)

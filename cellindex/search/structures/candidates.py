@@ -46,7 +46,7 @@ def could_be_multiple(
     """Return whether the cells in `large` could be whole multiples of the cells in `small`.
 
     Both are summaries, and either may be a single record. After multiplying, the volumes must agree
-    within `volume_factor`, and each cell must have enough sites for the other's well-occupied sites.
+    within `volume_factor`, and each must have enough sites for the other's well-occupied sites.
     """
     ratio = large["volume"] / small["volume"]
     by_sites = large["counts"][..., _WELL_OCCUPIED] / small["counts"][..., _ALL_SITES]

@@ -49,15 +49,15 @@ def _describe_mapping(cell: Cell, entry: Entry, hit: Hit) -> dict[str, Any]:
     between_primitive = query_reduction @ transform @ invert_matrices(entry_reduction)
     volume_ratio = float(snap_to_fractions(np.array(1 / abs(np.linalg.det(between_primitive)))))
     is_written = volume_ratio == 1 and np.allclose(between_primitive, np.rint(between_primitive))
-    return dict(
-        entry=entry,
-        strain=hit.strain,
-        aligned_cell=tuple(aligned_cells[0].tolist()),
-        transform=tuple(map(tuple, transform.tolist())),
-        volume_ratio=volume_ratio,
-        displacement=hit.displacement,
-        lattice="written" if is_written else "atoms",
-    )
+    return {
+        "entry": entry,
+        "strain": hit.strain,
+        "aligned_cell": tuple(aligned_cells[0].tolist()),
+        "transform": tuple(map(tuple, transform.tolist())),
+        "volume_ratio": volume_ratio,
+        "displacement": hit.displacement,
+        "lattice": "written" if is_written else "atoms",
+    }
 
 
 def build_match(cell: Cell, entry: Entry, hit: Hit) -> Match:
