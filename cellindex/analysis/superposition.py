@@ -234,5 +234,6 @@ def superpose(first: Cell, second: Cell, test: MatchOptions) -> Superposition | 
     if similar.verdicts[0] == SAME:
         return replace(result, verdict="similar", similarity=_build_similarity(similar))
     if similar.verdicts[0] == UNKNOWN:
-        return replace(result, reason=reason.partition(":")[0])
+        same = False if judge.matcher.prepared.is_comparable.all() else None
+        return replace(result, same=same, reason=reason.partition(":")[0])
     return replace(result, verdict="different")

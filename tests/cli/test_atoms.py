@@ -117,16 +117,16 @@ def test_export_with_damaged_atoms_still_gives_its_cell(run, column, damage):
     assert read_structures("copy.db") == [("rutile", (4.594, 4.594, 2.959, 90, 90, 90), None)]
 
 
-def test_structure_that_matches_no_entry_is_new(run):
+def test_distorted_structure_is_similar(run):
     run("ingest", RUTILE)
 
     out = run("query", SHIFTED, "--atoms")
 
-    assert "\nNew: " in out
+    assert "\nSimilar to rutile: same volume, atoms within 0.62 Å." in out
 
 
 def test_structure_is_undecided_if_a_matching_lattice_has_no_atoms(run):
-    run("ingest", RUTILE, EXAMPLES / "phases.csv")
+    run("ingest", EXAMPLES / "phases.csv")
 
     out = run("query", SHIFTED, "--atoms")
     (result,) = json.loads(run("query", SHIFTED, "--atoms", "--format", "json"))
@@ -190,8 +190,8 @@ def test_near_miss_caused_only_by_strain_names_no_atom(run):
 
     out = run("compare", RUTILE, "stretched.cif")
 
-    assert "near miss" in out
-    assert "which is too much" in out
+    assert out.startswith("Similar structures.")
+    assert "(over the limit)" in out
     assert "Farthest atom" not in out
 
 

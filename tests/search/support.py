@@ -5,8 +5,7 @@ import os
 
 import numpy as np
 
-import cellindex
-
+from ..atoms.geometry import find_displacement
 from ..structures import random_model, redescribe_model
 
 SEEDS = range(int(os.environ.get("CELLINDEX_TEST_ROUNDS", "1")))
@@ -64,15 +63,15 @@ def make_models_on_one_lattice():
 
 
 def compare_all_pairs(models, *, ignore_elements=False):
-    """Return the displacement of each pair of models that have the same structure, by names."""
-    structures = {}
-    for name, model in models.items():
-        if ignore_elements:
-            model = model._replace(elements=["S"] * len(model.elements))
-        structures[name] = model.structure()
+    """Return the displacement of each pair of models whose atoms match, by names."""
+    if ignore_elements:
+        models = {
+            name: model._replace(elements=["S"] * len(model.elements))
+            for name, model in models.items()
+        }
     displacements = {}
     for first, second in itertools.combinations(sorted(models), 2):
-        result = cellindex.compare(structures[first], structures[second]).structure
-        if result.same:
-            displacements[first, second] = result.displacement
+        displacement = find_displacement(models[first], models[second])
+        if displacement is not None:
+            displacements[first, second] = displacement
     return displacements

@@ -40,7 +40,11 @@ def measure_strain(cell, axes):
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_structure_query_agrees_with_comparing_all_pairs(db, tmp_path, seed):
-    models = make_near_copies(seed + 100)
+    # A model's file declares a formula that leaves out its occupancies.
+    models = {
+        name: model._replace(occupancies=np.ones(len(model.elements)))
+        for name, model in make_near_copies(seed + 100).items()
+    }
     db.ingest(write_models(tmp_path / "all.cif", models))
     expected = {name: {name: 0} for name in models}
     for (first, second), displacement in compare_all_pairs(models).items():

@@ -126,8 +126,8 @@ def query(
         bool,
         Option(
             "--atoms",
-            help="Compare the atoms, to tell whether the structure is the same as an entry, similar "
-            "to one, or new. Many structures get a summary.",
+            help="Compare the atoms, to tell whether the structure is the same as an entry, "
+            "similar to one, or new. Many structures get a summary.",
         ),
     ] = False,
     displacement: options.Displacement = None,
