@@ -131,7 +131,7 @@ def _measure_agreement(folder: Path) -> Iterator[Row]:
             frozenset(map(_get_code, (pair.first, pair.second))): pair.structure
             for pair in database.duplicate_pairs(similar=True)
         }
-    by_query = {}
+    by_query: dict[tuple[str, str], str] = {}
     for code, matches in zip(codes, results, strict=True):
         by_query |= {(code, _get_code(match.entry)): "same" for match in matches}
         by_query |= {(code, _get_code(match.entry)): "similar" for match in matches.similar}
