@@ -26,9 +26,11 @@ from .crystal.entry import Entry as Entry
 from .crystal.structure import Structure as Structure
 from .database import Database as Database
 from .database import Info as Info
+from .database import restore as restore
 from .database import scratch_database as scratch_database
 from .database import upgrade as upgrade
 from .database.check import CheckReport as CheckReport
+from .database.entries import Removal as Removal
 from .errors import CellError as CellError
 from .errors import CellIndexError as CellIndexError
 from .errors import FetchError as FetchError
@@ -38,6 +40,8 @@ from .errors import ReadError as ReadError
 from .errors import StoreError as StoreError
 from .ingest.report import IngestReport as IngestReport
 from .ingest.report import Notice as Notice
+from .ingest.report import SourceChange as SourceChange
+from .ingest.restoration import Restoration as Restoration
 from .readers.read_cells import read_cells as read_cells
 from .search.batch_results import MatchBatch as MatchBatch
 from .search.duplicates.groups import Group as Group
@@ -48,5 +52,7 @@ from .search.results import Form as Form
 from .search.results import Identification as Identification
 from .search.results import Match as Match
 from .search.results import Matches as Matches
+from .store.backup import BackupReport as BackupReport
 from .store.revisions import Upgrade as Upgrade
+from .store.trash import TrashOperation as TrashOperation
 from .version import __version__ as __version__

@@ -20,6 +20,7 @@ from .commands import (
     fetch,
     ingest,
     query,
+    recovery,
     reduce,
     serve,
 )
@@ -37,19 +38,36 @@ app = typer.Typer(
 )
 
 
+trash_app = typer.Typer(
+    help="List, restore or delete the entries removed in the last 30 days.", rich_markup_mode=None
+)
+
+
+def _get_summary(command: Callable[..., None]) -> str:
+    # Without an explicit short help, Typer truncates the summary to fit one line.
+    return (command.__doc__ or "").partition("\n")[0]
+
+
 def _register(*commands: Callable[..., None], takes_cells: bool = False) -> None:
     # A word of a cell can look like an option: the edge -5, or the -1 of P -1. Typer must pass such
     # words through, and the `arguments` module then rejects the real unknown options.
     settings = {"ignore_unknown_options": True} if takes_cells else None
     for command in commands:
-        # Without an explicit short help, Typer truncates the summary to fit one line.
-        summary = (command.__doc__ or "").partition("\n")[0]
-        app.command(short_help=summary, context_settings=settings)(command)
+        app.command(short_help=_get_summary(command), context_settings=settings)(command)
+
+
+def _register_trash(*commands: Callable[..., None]) -> None:
+    for command in commands:
+        name = command.__name__.removeprefix("trash_")
+        trash_app.command(name, short_help=_get_summary(command))(command)
+    app.add_typer(trash_app, name="trash", short_help=trash_app.info.help)
 
 
 _register(ingest.ingest, fetch.fetch)
 _register(query.query, bravais.bravais, reduce.reduce, compare.compare, takes_cells=True)
 _register(duplicates.duplicates, entries.export, entries.show, entries.remove, entries.info)
+_register(recovery.backup, recovery.restore)
+_register_trash(recovery.trash_list, recovery.trash_restore, recovery.trash_empty)
 _register(admin.check, admin.upgrade, admin.warm, serve.serve)
 
 

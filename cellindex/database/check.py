@@ -280,10 +280,11 @@ def load_index_file(path: Path) -> tuple[Snapshot | None, list[str]]:
 def check_index(path: Path, snapshot: Snapshot, transaction: ReadTransaction) -> list[str]:
     """Compare the snapshot from the index file at `path` with the rows, and return any problem.
 
-    An index that is only out of date is not a problem. It is checked after it has caught up.
+    An index that is only out of date is not a problem. It is checked after it has caught up. Nor is
+    an index of another state, as after a restore, because the next search rebuilds it.
     """
     if not transaction.descends_from(snapshot.stamp):
-        return [f"the index {path} is from another database, or from before a repair"]
+        return []
     if not _index_agrees(update_snapshot(snapshot, transaction), transaction):
         return [f"the index {path} does not agree with the rows"]
     return []

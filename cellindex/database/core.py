@@ -13,9 +13,10 @@ from .duplicates import DuplicateMethods
 from .entries import EntryMethods
 from .fetch import FetchMethods
 from .query import QueryMethods
+from .recovery import RecoveryMethods
 
 
-class Database(FetchMethods, QueryMethods, DuplicateMethods, EntryMethods):
+class Database(FetchMethods, QueryMethods, DuplicateMethods, EntryMethods, RecoveryMethods):
     """A searchable store of unit cells. Close it after use, or use it in a `with` block.
 
     It is safe to use from several threads. Each call sees everything that any process had committed

@@ -2,7 +2,7 @@
 
 import os
 from collections import Counter
-from collections.abc import Generator, Iterable, Mapping
+from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Unpack
 
@@ -16,6 +16,7 @@ from ..errors import InputError
 from ..search import notes
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
+from ..store.reads import ReadTransaction
 from ..text.escaping import escape_for_database
 from .base import DatabaseBase, load_cell_with_atoms
 
@@ -39,6 +40,54 @@ class Info:
     sources: int
     collections: Mapping[str, int]
     bravais: Mapping[str, int]
+
+
+@dataclass(frozen=True, slots=True)
+class Removal:
+    """What `Database.remove` removed, or in a dry run would remove.
+
+    Attributes:
+        ids: The ids of the entries, in ascending order.
+        sources: The number of entries from each source, by its location.
+        trash_id: The id to give to `Database.trash_restore`. None if there is nothing to restore.
+    """
+
+    ids: tuple[int, ...]
+    sources: Mapping[str, int]
+    trash_id: int | None
+
+
+def _find_locations(transaction: ReadTransaction, source: Address) -> list[str]:
+    """Return the stored locations that are at a path or URL, or inside it."""
+    from ..ingest.incremental.moves import select_locations_inside
+
+    places = {os.fspath(source), os.path.realpath(source)}
+    return [
+        location
+        for place in map(escape_for_database, places)
+        for location in select_locations_inside(place, transaction.locations_below(place))
+    ]
+
+
+def _find_ids_to_remove(
+    transaction: ReadTransaction,
+    names: tuple[str, ...],
+    ids: list[int] | None,
+    collection: str | None,
+    source: Address | None,
+) -> list[int]:
+    """Return the sorted ids of the entries that meet the conditions of `Database.remove`."""
+    locations = None if source is None else _find_locations(transaction, source)
+    found = transaction.find_ids(names or None, ids, collection, locations)
+    unmatched_pdb_ids = {name for name in names if PDB_CODE.fullmatch(name)}
+    if unmatched_pdb_ids:
+        unmatched_pdb_ids -= {entry.name for entry in transaction.entries(found)}
+    for name in unmatched_pdb_ids:
+        any_case = not transaction.find_ids([name])
+        found += transaction.find_ids(
+            list_pdb_id_spellings(name), ids, collection, locations, any_case=any_case
+        )
+    return sorted(set(found))
 
 
 def _parse_ids(ids: Iterable[int]) -> list[int]:
@@ -144,10 +193,14 @@ class EntryMethods(DatabaseBase):
         ids: Iterable[int] | None = None,
         collection: str | None = None,
         source: Address | None = None,
+        dry_run: bool = False,
+        keep_out: bool = False,
+        purge: bool = False,
+        on_removal: Callable[[Removal], None] | None = None,
     ) -> int:
-        """Delete the entries that meet every given condition.
+        """Move the entries that meet every given condition to the trash.
 
-        Ingesting their source again brings them back.
+        `trash_restore` brings them back, and so does ingesting their source again.
 
         Args:
             *names: The entry has one of these names. A PDB id that matches no entry as it is given
@@ -155,9 +208,15 @@ class EntryMethods(DatabaseBase):
             ids: The entry has one of these ids. An empty list matches nothing.
             collection: The entry is in this collection.
             source: The entry is from this location, or from below this folder or archive.
+            dry_run: Only count the entries, and change nothing.
+            keep_out: Do not let an ingest of their source bring the entries back, even after the
+                source has changed or moved. This lasts until `trash_restore` ends it.
+            purge: Delete the entries for good, instead of moving them to the trash.
+            on_removal: A function that is called at the end, with the ids and the sources of the
+                entries and their place in the trash.
 
         Returns:
-            The number of entries that were deleted.
+            The number of entries that were removed.
 
         Raises:
             InputError: No condition is given, or `collection` or `source` is an empty string.
@@ -174,25 +233,29 @@ class EntryMethods(DatabaseBase):
             argument = "collection" if collection == "" else "source"
             raise InputError(f"the {argument} is an empty string: say what to remove")
         id_list = None if ids is None else _parse_ids(ids)
-        locations = None
-        if source is not None:
-            locations = [
-                escape_for_database(os.fspath(source)),
-                escape_for_database(os.path.realpath(source)),
-            ]
+        if dry_run:
+            with self._store.reading() as transaction:
+                found = _find_ids_to_remove(transaction, names, id_list, collection, source)
+                removal = Removal(tuple(found), transaction.count_by_location(found), None)
+        else:
+            from ..store.trash import Operation
 
-        with self._store.writing() as transaction:
-            found = transaction.find_ids(names or None, id_list, collection, locations)
-            unmatched_pdb_ids = {name for name in names if PDB_CODE.fullmatch(name)}
-            if unmatched_pdb_ids:
-                unmatched_pdb_ids -= {entry.name for entry in transaction.entries(found)}
-            for name in unmatched_pdb_ids:
-                any_case = not transaction.find_ids([name])
-                found += transaction.find_ids(
-                    list_pdb_id_spellings(name), id_list, collection, locations, any_case=any_case
-                )
-            found = sorted(set(found))
-            transaction.delete_entries(found)
+            reason = "kept out" if keep_out else "removed"
+            if len(names) == 1:
+                reason += f" {names[0][:80]}"
+            operation = Operation(self._store)
+            with operation.writing(reason) as removals:
+                writing = removals.transaction
+                found = _find_ids_to_remove(writing, names, id_list, collection, source)
+                counts = writing.count_by_location(found)
+                if keep_out:
+                    removals.keep_out(found)
+                if not purge:
+                    removals.save(found)
+                writing.delete_entries(found)
+            removal = Removal(tuple(found), counts, operation.id)
+        if on_removal:
+            on_removal(removal)
         return len(found)
 
     def info(self) -> Info:

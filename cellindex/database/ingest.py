@@ -1,10 +1,12 @@
 """The `Database` method that adds entries from files, folders, archives and URLs."""
 
 import os
-from collections.abc import Callable, Iterable, Mapping
+import tempfile
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 import cellindex
@@ -14,6 +16,7 @@ from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..errors import InputError
 from ..readers.sources.globs import Globs
 from ..readers.sources.source import Source
+from ..store.schema import REVISIONS
 from .base import DatabaseBase
 
 if TYPE_CHECKING:
@@ -48,13 +51,14 @@ class IngestMethods(DatabaseBase):
         exclude: str | Iterable[str] | None = None,
         include: str | Iterable[str] | None = None,
         reread: bool = False,
+        dry_run: bool = False,
     ) -> "cellindex.IngestReport":
         """Add the cells in files, folders, archives and URLs to the database.
 
         Ingesting an unchanged source again changes nothing. If a source has changed, its entries
-        are replaced, and an entry whose name is unchanged keeps its id. If a file has moved, its
-        entries follow it. A source remembers its `columns` and `encoding` until different values
-        are given, and "" clears them.
+        are replaced: an entry whose name is unchanged keeps its id, and an entry that the source no
+        longer has goes to the trash. If a file has moved, its entries follow it. A source remembers
+        its `columns` and `encoding` until different values are given, and "" clears them.
 
         Args:
             sources: A path, a URL, `-` for standard input, or an iterable of these.
@@ -75,12 +79,14 @@ class IngestMethods(DatabaseBase):
             progress: A function that is called with the number of entries done since its last call.
             atoms: Whether to store the atoms too. If they are left out, a later ingest with atoms
                 adds them.
-            prune: Remove the entries of files that are gone from the given folders. Entries below
-                an empty or unreadable folder are kept.
+            prune: Move the entries of files that are gone from the given folders to the trash.
+                Entries below an empty or unreadable folder are kept.
             exclude: Glob patterns for files and folders to skip, within folders and archives.
             include: Glob patterns for the only files to read, within folders and archives.
             reread: Read every file, even if its size and timestamps have not changed since the
                 last ingest.
+            dry_run: Only report what would happen. The ingest runs on a temporary copy of the
+                database, so it needs that much room in the folder for temporary files.
 
         Returns:
             The counts, and every skip and warning. A file that cannot be read is reported as a
@@ -108,7 +114,8 @@ class IngestMethods(DatabaseBase):
         with ExitStack() as stack:
             if scheduler:
                 executor, workers = stack.enter_context(connect_to_cluster(scheduler))
-            return self._ingest(
+            target = stack.enter_context(self._open_copy()) if dry_run else self
+            return target._ingest(
                 all_sources,
                 collection,
                 options,
@@ -119,7 +126,23 @@ class IngestMethods(DatabaseBase):
                 globs=globs,
                 prune=prune,
                 reread=reread,
+                save_index=not dry_run,
             )
+
+    @contextmanager
+    def _open_copy(self) -> Iterator["IngestMethods"]:
+        """Open a temporary copy of the database, in the current format."""
+        from ..store import backup, revisions
+
+        with tempfile.TemporaryDirectory(prefix="cellindex-", ignore_cleanup_errors=True) as folder:
+            path = Path(folder) / "copy.db"
+            backup.write_copy(self._store, path)
+            with IngestMethods(path) as copy:
+                copy._store.backend.after_creation()
+                with copy._store.backend.transaction(write=True) as connection:
+                    if revisions.read_revision(connection, str(path)) != REVISIONS[-1]:
+                        revisions.migrate(connection)
+                yield copy
 
     def _ingest(
         self,
@@ -134,6 +157,7 @@ class IngestMethods(DatabaseBase):
         globs: Globs | None = None,
         prune: bool = False,
         reread: bool = False,
+        save_index: bool = True,
     ) -> "cellindex.IngestReport":
         """Assemble the ingest pipeline, and run it on the sources.
 
@@ -158,7 +182,7 @@ class IngestMethods(DatabaseBase):
         writer = Writer(self._store, collection, duplicate_filter, progress)
         outcomes = OutcomeRecorder(progress)
         visited = WalkLog()
-        folder_sync = FolderSync(self._store, visited, writer.key, outcomes)
+        folder_sync = FolderSync(writer, visited, outcomes)
         found = walk(sources, options.limits, globs, visited)
         changed = folder_sync.skip_unchanged(found, options, reread=reread)
         with closing(ReaderPool(options, workers, executor)) as pool:
@@ -166,5 +190,8 @@ class IngestMethods(DatabaseBase):
             pipeline.run(changed)
             folder_sync.finish(prune=prune, globs=globs or Globs())
             pipeline.run(outcomes.list_sources_to_rescreen())
-        self._views.save_index()
-        return outcomes.close().report()
+        if save_index:
+            self._views.save_index()
+        totals = outcomes.close()
+        totals.count_removals(writer.operation.id, writer.operation.counts)
+        return totals.report()

@@ -17,6 +17,7 @@ from ..store.reads import ReadTransaction
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import escape_for_database
 from .derive import derive_properties, make_bravais_mask
+from .incremental.imports import find_superseded
 from .pending_source import PendingSource
 
 #: Names are cut to this many characters. PostgreSQL cannot index much longer text.
@@ -60,6 +61,8 @@ class Batch:
         self.to_insert = np.ones(len(records), dtype=np.bool_)
         #: (N,) whether each record replaces an earlier entry that had the same cell.
         self.is_unchanged = np.zeros(len(records), dtype=np.bool_)
+        #: (N,) whether each record is that of an entry that was removed with `--keep-out`.
+        self.is_kept_out = np.zeros(len(records), dtype=np.bool_)
         #: The id that each record takes over from an earlier entry, if any.
         self._ids: list[int | None] = [None] * len(records)
         for row, fault in self._derived.faults.items():
@@ -81,10 +84,40 @@ class Batch:
         names = [self._columns["name"][row] for row in rows]
         cells = [self._columns["cell"][row] for row in rows]
         ids, has_same_cell = source.reusable_ids.assign(names, cells)
-        for row, entry_id in zip(rows, ids, strict=True):
+        for row, entry_id, is_unchanged in zip(rows, ids, has_same_cell, strict=True):
             self._ids[row] = entry_id
-        self.is_unchanged[rows] = has_same_cell
-        source.unchanged_count += sum(has_same_cell)
+            if entry_id in source.reusable_ids.removed_ids:
+                self.is_kept_out[row] = True
+                source.kept_out_count += 1
+            elif is_unchanged:
+                self.is_unchanged[row] = True
+                source.unchanged_count += 1
+
+    def list_imported_ids(self) -> list[int]:
+        """Return the ids that records take over from entries that came in an export."""
+        pairs = zip(self._ids, self._sources, self.is_kept_out.tolist(), strict=True)
+        return [
+            i
+            for i, source, is_kept_out in pairs
+            if i and source.replaces_import and not is_kept_out
+        ]
+
+    def skip_superseded(self, reading: ReadTransaction) -> None:
+        """Skip the records of a stored export whose original files have been ingested since."""
+        rows = [
+            row
+            for row, origin in enumerate(self._columns["origin"])
+            if origin
+            and self.to_insert[row]
+            and not self._ids[row]
+            and self._sources[row].stored_row
+        ]
+        for row in find_superseded(reading, self._columns, rows) if rows else ():
+            origin = self._columns["origin"][row]
+            self._skip(
+                row, Fault(Cause.DUPLICATE, f"of the entry from its original file, {origin}")
+            )
+            self._sources[row].duplicate_count += 1
 
     def take_columns(self, selected: Flags) -> FieldColumns:
         """Return the columns of the records that an (N,) mask selects, and mark them as inserted.

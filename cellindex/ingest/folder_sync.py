@@ -5,8 +5,9 @@ The comparison skips files that have not changed, and reports or prunes files th
 
 import os
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import NamedTuple
 
@@ -15,9 +16,8 @@ from ..readers.options import ReadOptions
 from ..readers.sources.globs import Globs
 from ..readers.sources.source import Failure, Source, SourceOrFailure
 from ..readers.sources.walk import WalkLog
-from ..store.connection import Store
+from ..store import trash
 from ..store.reads import SourceRow
-from ..store.writes import WriteTransaction
 from ..text.escaping import escape_for_database
 from ..text.formatting import format_count
 from .incremental import source_state
@@ -28,9 +28,11 @@ from .incremental.moves import (
     to_system_path,
 )
 from .outcomes import OutcomeRecorder
+from .writer import Writer
 
-#: Files that a file manager leaves in a folder that it has shown, even in an empty mount point.
-_FILE_MANAGER_FILES = frozenset({".ds_store", ".directory", "desktop.ini", "thumbs.db"})
+#: Files that Windows leaves in a folder that it has shown, even in an empty mount point. Other
+#: systems leave files whose names start with a dot.
+_FILE_MANAGER_FILES = frozenset({"desktop.ini", "thumbs.db"})
 #: The most times during a walk that the stored sources below newly found links are loaded. Each
 #: load scans the `sources` table, and only serves to avoid opening unchanged files.
 _MAX_LOADS_DURING_WALK = 50
@@ -44,22 +46,24 @@ class _ProtectedFolder(NamedTuple):
     reason: str
 
 
+def _is_marker(name: str) -> bool:
+    """Return whether a file with this name could be in a mount point that is not in use."""
+    return name.startswith(".") or name.lower() in _FILE_MANAGER_FILES
+
+
 class FolderSync:
     """A comparison of one collection's stored sources with the files that a walk finds.
 
     Args:
-        store: The database.
+        writer: The writer of the ingest, which knows the database and the collection.
         walk_log: The log of the walk, which grows while the sources are consumed.
-        key: The function that gives a location's key in this collection (`Writer.key`).
         outcomes: The recorder to which unchanged, missing and pruned sources are reported.
     """
 
-    def __init__(
-        self, store: Store, walk_log: WalkLog, key: Callable[[str], str], outcomes: OutcomeRecorder
-    ) -> None:
-        self._store = store
+    def __init__(self, writer: Writer, walk_log: WalkLog, outcomes: OutcomeRecorder) -> None:
+        self._writer = writer
+        self._store = writer.store
         self._walk_log = walk_log
-        self._make_key = key
         self._outcomes = outcomes
         #: The stored sources that the walk has not reached, by location. They have been loaded for
         #: the first `_loaded_path_count` paths of the walk's log.
@@ -129,7 +133,7 @@ class FolderSync:
         """
         if self._gone_with_options is None:
             with self._store.reading() as reading:
-                rows = list(filter(self._is_in_collection, reading.sources_with_options()))
+                rows = list(filter(self._writer.is_in_collection, reading.sources_with_options()))
             self._gone_with_options = [row for row in rows if is_gone(row.location)]
         candidates = self._gone_with_options
         if not candidates or source.stream is not None:
@@ -159,30 +163,42 @@ class FolderSync:
         keys = [row.key for row in self._unseen.values() if self._is_missing(row.location, globs)]
         if not keys:
             return
+        # Looking the keys up again drops the sources that have moved, since their keys changed.
+        if not prune:
+            with self._store.reading() as reading:
+                self._report_missing(reading.sources(keys).values(), prune=False)
+            return
+        with self._writer.operation.writing("pruned") as removals:
+            writing = removals.transaction
+            to_prune = self._report_missing(writing.sources(keys).values(), prune=True)
+            # A source with entries that are kept out keeps its row, in case the file has moved.
+            kept_out = trash.find_kept_out(writing, keys)
+            removals.delete_sources([row.id for row in to_prune if row.key not in kept_out])
+            remembered = writing.ids_of_sources([row.id for row in to_prune if row.key in kept_out])
+            ids = sorted(chain.from_iterable(remembered.values()))
+            removals.save(ids)
+            writing.delete_entries(ids)
+
+    def _report_missing(self, rows: Iterable[SourceRow], *, prune: bool) -> list[SourceRow]:
+        """Count missing sources as kept or as pruned, and return the sources to prune."""
         totals = self._outcomes.totals
         to_prune = []
         protected_counts: Counter[_ProtectedFolder] = Counter()
-        with self._store.writing() if prune else self._store.reading() as transaction:
-            # Looking the keys up again drops the sources that have moved, since their keys changed.
-            for row in sorted(transaction.sources(keys).values()):
-                protected = self._find_protected_folder(row.location)
-                if prune and protected is None:
-                    to_prune.append(row)
-                    continue
+        for row in sorted(rows):
+            protected = self._find_protected_folder(row.location)
+            if prune and protected is None:
+                to_prune.append(row)
+                totals.count_change(row.location, "pruned", row.entry_count)
+            elif row.entry_count:
                 totals.missing += row.entry_count
                 if protected:
                     protected_counts[protected] += row.entry_count
-                elif row.entry_count:
+                else:
                     detail = "its entries are kept; to remove them, ingest again with --prune"
                     totals.warn(row.location, Fault(Cause.MISSING, detail))
-            if isinstance(transaction, WriteTransaction):
-                transaction.delete_sources([row.id for row in to_prune])
-        totals.pruned += sum(row.entry_count for row in to_prune)
         for folder, entry_count in protected_counts.items():
             self._warn_not_pruned(folder, entry_count)
-
-    def _is_in_collection(self, row: SourceRow) -> bool:
-        return row.key == self._make_key(row.location)
+        return to_prune
 
     def _find_unseen_below(self, paths: Iterable[str]) -> list[SourceRow]:
         """Return this collection's sources at or below `paths`, except any that the walk found."""
@@ -190,7 +206,7 @@ class FolderSync:
             return [
                 row
                 for row in reading.sources_below([escape_for_database(path) for path in paths])
-                if row.location not in self._seen and self._is_in_collection(row)
+                if row.location not in self._seen and self._writer.is_in_collection(row)
             ]
 
     def _load_unseen_sources(self) -> None:
@@ -230,7 +246,7 @@ class FolderSync:
         for folder in Path(path).parents:
             try:
                 with os.scandir(folder) as children:
-                    if any(child.name.lower() not in _FILE_MANAGER_FILES for child in children):
+                    if not all(_is_marker(child.name) for child in children):
                         return None
                 return _ProtectedFolder(str(folder), f"the folder is empty, {_MAYBE_UNMOUNTED}")
             except (FileNotFoundError, NotADirectoryError):

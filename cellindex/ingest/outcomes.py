@@ -109,16 +109,19 @@ class OutcomeRecorder:
             self.record_unchanged(latest.stored_row)
             return
         warnings = []
-        if first.stored_row is None or not first.stored_row.entry_count:
-            self.totals.added += latest.inserted_count
+        self.totals.kept_out += latest.kept_out_count
+        if first.replaces_import:
+            self.totals.count_change(latest.location, "replaced", latest.inserted_count)
+        elif first.stored_row is None or not first.stored_row.entry_count:
+            self.totals.count_change(latest.location, "added", latest.inserted_count)
         elif first.has_moved:
-            self.totals.moved += latest.inserted_count
+            self.totals.count_change(latest.location, "moved", latest.inserted_count)
         elif latest.id is None:  # The source has no usable cell.
             warnings.append(_ENTRIES_REMOVED if latest.has_obsolete_entries() else _ENTRIES_KEPT)
         elif first.has_same_entries() and latest.has_same_entries():
             self.totals.unchanged += latest.inserted_count
         else:
-            self.totals.replaced += latest.inserted_count
+            self.totals.count_change(latest.location, "replaced", latest.inserted_count)
         unit = find_dropped_unit(first.source, first.stored_row) if first.stored_row else None
         if unit:
             detail = (

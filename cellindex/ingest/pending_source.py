@@ -45,6 +45,10 @@ class PendingSource:
         self.unchanged_count = 0
         #: The number of records left out as duplicates.
         self.duplicate_count = 0
+        #: The number of records left out because their entries were removed with `--keep-out`.
+        self.kept_out_count = 0
+        #: Whether the earlier entries came in an export, rather than from this source itself.
+        self.replaces_import = False
         self.notes = Notes()
 
     def has_same_content(self) -> bool:
@@ -70,6 +74,15 @@ class PendingSource:
             and self.inserted_count == self.unchanged_count == self.stored_row.entry_count
         )
 
+    def is_complete(self) -> bool:
+        """Return whether every usable record so far was stored."""
+        return not (self.duplicate_count or self.kept_out_count)
+
+    def needs_commit(self) -> bool:
+        """Return whether the entries have changed, or the source has become complete."""
+        was_complete = self.stored_row is not None and self.stored_row.complete
+        return not self.has_same_entries() or (self.is_complete() and not was_complete)
+
     def has_obsolete_entries(self) -> bool:
         """Return whether this source's stored entries should be deleted.
 
@@ -92,7 +105,7 @@ class PendingSource:
             location=self.location,
             digest=self.get_digest() or "",
             entry_count=self.inserted_count,
-            complete=not self.duplicate_count,
+            complete=self.is_complete(),
             skipped=self.notes.encode_skips(),
             reader=READER_VERSION,
             signature=self.source.signature,

@@ -33,6 +33,21 @@ class Notice:
 
 
 @dataclass(frozen=True, slots=True)
+class SourceChange:
+    """What an ingest did with some entries of one source.
+
+    Attributes:
+        source: The location of the file, archive member or URL.
+        action: `added`, `replaced`, `moved`, `removed` or `pruned`, as in `IngestReport`.
+        entries: The number of entries.
+    """
+
+    source: str
+    action: str
+    entries: int
+
+
+@dataclass(frozen=True, slots=True)
 class IngestReport:
     """The result of an ingest: counts of entries, and the skips and warnings.
 
@@ -48,6 +63,11 @@ class IngestReport:
         moved: The number of entries whose file has moved to a new path.
         pruned: The number of entries that were removed because their file is gone.
         missing: The number of entries that were kept although their file is gone.
+        removed: The number of entries that were removed because their source no longer has them.
+        kept_out: The number of records that were left out because of `remove(keep_out=True)`.
+        trash_id: The id with which `Database.trash_restore` brings back the removed and pruned
+            entries, or None if there are none.
+        changes: The entries that were added, replaced, moved, removed or pruned, by source.
     """
 
     added: int
@@ -61,6 +81,10 @@ class IngestReport:
     moved: int = 0
     pruned: int = 0
     missing: int = 0
+    removed: int = 0
+    kept_out: int = 0
+    trash_id: int | None = None
+    changes: tuple[SourceChange, ...] = ()
 
     @property
     def found_cells(self) -> bool:
@@ -70,6 +94,7 @@ class IngestReport:
             or self.replaced
             or self.unchanged
             or self.moved
+            or self.kept_out
             or Cause.DUPLICATE in self.skipped_by_reason
         )
 
@@ -153,8 +178,25 @@ class ReportBuilder:
     moved: int = 0
     pruned: int = 0
     missing: int = 0
+    removed: int = 0
+    kept_out: int = 0
+    trash_id: int | None = None
+    _changes: list[SourceChange] = field(default_factory=list)
     _skips: _NoticeList = field(default_factory=_NoticeList)
     _warnings: _NoticeList = field(default_factory=_NoticeList)
+
+    def count_change(self, location: str, action: str, count: int) -> None:
+        """Add entries of one source to the total that `action` names, and list the source."""
+        if count:
+            setattr(self, action, getattr(self, action) + count)
+            self._changes.append(SourceChange(location, action, count))
+
+    def count_removals(self, trash_id: int | None, counts: Counter[str]) -> None:
+        """Record all that went to the trash, by location, including what was counted as pruned."""
+        self.trash_id = trash_id
+        pruned = Counter({c.source: c.entries for c in self._changes if c.action == "pruned"})
+        for location, count in (counts - pruned).items():
+            self.count_change(location, "removed", count)
 
     def add_notes(self, location: str, notes: Notes) -> None:
         """Add the skips and warnings of the source at `location`."""
@@ -200,4 +242,8 @@ class ReportBuilder:
             moved=self.moved,
             pruned=self.pruned,
             missing=self.missing,
+            removed=self.removed,
+            kept_out=self.kept_out,
+            trash_id=self.trash_id,
+            changes=tuple(self._changes),
         )

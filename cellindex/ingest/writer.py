@@ -4,9 +4,10 @@ A transaction holds many small sources, or one source of any size. It has these 
 
 1. Moved sources are recognised, and sources that are already up to date are set aside.
 2. The records of the other sources are put in batches, with their reduced cells and Bravais types.
-3. At a source's first usable cell, its earlier entries are deleted and its new row in `sources` is
-   inserted. The ids of the deleted entries pass to the matching new records.
-4. Duplicates are left out, if the user asked for that, and the remaining records are inserted.
+3. At a source's first usable cell, its earlier entries go to the trash and its new row in `sources`
+   is inserted. The ids of those entries pass to the matching new records.
+4. Records that are kept out are dropped, and so are duplicates if the user asked for that. The
+   remaining records are inserted, and the entries that they update leave the trash again.
 5. Each source's row gets its final digest, entry count and skips. If no source has changed, the
    transaction is rolled back.
 """
@@ -21,14 +22,23 @@ from ..crystal.entry import FieldColumns
 from ..defaults import COLLECTION
 from ..errors import Cause, Fault, ReadError
 from ..readers.sources.source import Source
+from ..store import trash
 from ..store.allocation import iterate_with_gc_paused
 from ..store.connection import Store
 from ..store.reads import ReadTransaction, SourceRow
 from ..store.writes import WriteTransaction
 from ..text.escaping import escape_for_database
 from .batch import Batch, DuplicateFinder, make_batches
-from .incremental.id_reuse import ReusableIds
-from .incremental.moves import fold_case, is_gone, is_on_disk, is_renamed_by_case, match_moves
+from .incremental.id_reuse import ReusableIds, load_names_and_cells
+from .incremental.imports import ImportedEntries
+from .incremental.moves import (
+    fold_case,
+    is_gone,
+    is_on_disk,
+    is_renamed_by_case,
+    match_moves,
+    to_system_path,
+)
 from .pending_source import PendingSource
 
 #: The number of records that are processed and inserted at once. They take some tens of MB.
@@ -60,6 +70,9 @@ class Writer:
         progress: Callable[[int], None],
     ) -> None:
         self.store = store
+        #: The operation under which the trash keeps whatever this ingest removes.
+        self.operation = trash.Operation(store)
+        self._imported: ImportedEntries | None = None
         self._collection = collection
         self._duplicate_finder = screen
         self._progress = progress
@@ -87,7 +100,8 @@ class Writer:
 
         The sources must have different locations.
         """
-        with suppress(_NothingChangedError), self.store.writing() as writing:
+        with suppress(_NothingChangedError), self.operation.writing("source changed") as removals:
+            writing = removals.transaction
             # Look the sources up again under the write lock, in case another writer came first.
             stored_rows = self._find_rows(writing, [pending.source for pending in sources])
             for pending, row in zip(sources, stored_rows, strict=True):
@@ -98,17 +112,24 @@ class Writer:
             for batch in iterate_with_gc_paused(
                 make_batches(outdated, batch_size, self._collection)
             ):
-                self._start_sources(writing, batch)
+                self._start_sources(removals, batch)
+                if batch.is_kept_out.any():
+                    trash.update_kept_out(writing, batch.take_columns(batch.is_kept_out))
+                batch.skip_superseded(writing)
                 if self._duplicate_finder:
                     # A record that was already stored is never dropped as a duplicate, so insert
                     # those records before screening the rest.
                     self._insert_entries(writing, batch.take_columns(batch.is_unchanged))
                     batch.skip_duplicates(writing, self._duplicate_finder)
                 self._insert_entries(writing, batch.take_columns(batch.to_insert))
-            self._finish_sources(writing, outdated)
+            self._finish_sources(removals, outdated)
 
-    def _is_in_collection(self, row: SourceRow) -> bool:
-        return row.key == self.key(row.location)
+    def is_in_collection(self, row: SourceRow) -> bool:
+        """Return whether a stored source belongs to the collection of this ingest."""
+        # The key is a hash of the path itself, whereas the location has undecodable bytes escaped.
+        return row.key == self.key(row.location) or row.key == self.key(
+            to_system_path(row.location)
+        )
 
     def _find_rows(self, reading: ReadTransaction, sources: list[Source]) -> list[SourceRow | None]:
         keys = [self.key(source.location) for source in sources]
@@ -124,7 +145,7 @@ class Writer:
             return
         for row in reading.sources_starting("http"):
             is_other_location = row.location != escape_for_database(source.location)
-            if is_other_location and self._is_in_collection(row) and source.is_alias(row.location):
+            if is_other_location and self.is_in_collection(row) and source.is_alias(row.location):
                 yield row
 
     def _detect_moves(self, reading: ReadTransaction, sources: list[PendingSource]) -> None:
@@ -137,7 +158,7 @@ class Writer:
         candidates = [
             row
             for row in reading.sources_with_digests(sorted(set(new_digests.values())))
-            if row.location not in self._existing_locations and self._is_in_collection(row)
+            if row.location not in self._existing_locations and self.is_in_collection(row)
         ]
         self._existing_locations.update(new_digests)
         if not candidates:
@@ -156,31 +177,60 @@ class Writer:
                 pending.stored_row = moves[pending.location]
                 pending.has_moved = True
 
-    def _start_sources(self, writing: WriteTransaction, batch: Batch) -> None:
+    def _start_sources(self, removals: trash.Removals, batch: Batch) -> None:
         """Replace the stored row of each source whose first usable cell is in this batch.
 
         Then give the records of the batch the ids of the earlier entries that they match.
         """
         rows_by_source = batch.group_rows_by_source()
         starting = [pending for pending in rows_by_source if pending.id is None]
-        replaced_ids = [pending.stored_row.id for pending in starting if pending.stored_row]
-        earlier_entry_ids = writing.ids_of_sources(replaced_ids)
-        ids_to_delete = set(replaced_ids)
+        writing = removals.transaction
+        ids_to_delete = set()
+        moves = []
         for source_id, pending in enumerate(starting, writing.next_source_id()):
             pending.id = source_id
-            if pending.stored_row:
-                pending.reusable_ids = ReusableIds(
-                    writing,
-                    earlier_entry_ids[pending.stored_row.id],
-                    same_content=pending.has_same_content(),
-                )
-            if pending.overwritten_row:
-                ids_to_delete.add(pending.overwritten_row.id)
-            ids_to_delete.update(row.id for row in self._find_aliases(writing, pending.source))
-        writing.delete_sources(sorted(ids_to_delete))
+            key = self.key(pending.source.location)
+            for row in (
+                pending.stored_row,
+                pending.overwritten_row,
+                *self._find_aliases(writing, pending.source),
+            ):
+                if row:
+                    ids_to_delete.add(row.id)
+            if pending.stored_row and pending.stored_row.key != key:
+                moves.append((pending.stored_row.key, key, pending.location))
+        self._load_reusable_ids(writing, starting)
+        removals.delete_sources(sorted(ids_to_delete))
+        trash.follow_moves(writing, moves)
         self._write_source_rows(writing, starting)
         for pending, rows in rows_by_source.items():
             batch.reuse_ids(pending, rows)
+        if any(pending.replaces_import for pending in rows_by_source):
+            writing.release_ids(batch.list_imported_ids())
+
+    def _load_reusable_ids(self, reading: ReadTransaction, sources: list[PendingSource]) -> None:
+        """Give each source its earlier entries: stored, kept out, or else imported in an export."""
+        if self._imported is None:
+            collection = escape_for_database(self._collection or COLLECTION)
+            self._imported = ImportedEntries(reading, collection)
+        stored_ids = reading.ids_of_sources([p.stored_row.id for p in sources if p.stored_row])
+        imported_ids = self._imported.find_ids(
+            reading, [pending.location for pending in sources if not pending.stored_row]
+        )
+        keys = [p.stored_row.key if p.stored_row else self.key(p.source.location) for p in sources]
+        kept_out = trash.find_kept_out(reading, keys)
+        for pending, key in zip(sources, keys, strict=True):
+            if pending.stored_row:
+                ids = stored_ids[pending.stored_row.id]
+            else:
+                ids = imported_ids.get(pending.location, [])
+                pending.replaces_import = bool(ids)
+            if ids or key in kept_out:
+                pending.reusable_ids = ReusableIds(
+                    load_names_and_cells(reading, ids),
+                    kept_out.get(key),
+                    same_content=pending.has_same_content(),
+                )
 
     def _write_source_rows(self, writing: WriteTransaction, sources: list[PendingSource]) -> None:
         rows = [pending.make_row(self.key(pending.source.location)) for pending in sources]
@@ -193,7 +243,7 @@ class Writer:
             pending.inserted_count += count
         self._progress(len(sources))
 
-    def _finish_sources(self, writing: WriteTransaction, sources: list[PendingSource]) -> None:
+    def _finish_sources(self, removals: trash.Removals, sources: list[PendingSource]) -> None:
         """Write the final row of each source, and delete sources whose entries are obsolete."""
         started = [pending for pending in sources if pending.id is not None]
         obsolete_ids = [
@@ -204,16 +254,16 @@ class Writer:
         for pending in started:
             pending.reusable_ids = None  # Free the memory.
             _check_for_data_loss(pending)
-        if not obsolete_ids and all(pending.has_same_entries() for pending in started):
+        if not obsolete_ids and not any(pending.needs_commit() for pending in started):
             raise _NothingChangedError
-        self._write_source_rows(writing, started)
-        writing.delete_sources(obsolete_ids)
+        self._write_source_rows(removals.transaction, started)
+        removals.delete_sources(obsolete_ids)
 
 
 def _check_for_data_loss(pending: PendingSource) -> None:
     """Raise ReadError if a source's earlier entries are probably better than its new entries."""
     stored = pending.stored_row
-    cell_count = pending.inserted_count + pending.duplicate_count
+    cell_count = pending.inserted_count + pending.duplicate_count + pending.kept_out_count
     if stored and pending.source.may_be_truncated and cell_count < stored.entry_count:
         detail = (
             f"the reply may be cut short: the server gave no length, and there are "

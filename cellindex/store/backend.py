@@ -1,9 +1,10 @@
 """The base class for what differs between SQLite and PostgreSQL."""
 
 import logging
+import time
 import zlib
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Hashable, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -32,6 +33,10 @@ CREATION_HINT = "make one with 'cellindex ingest FILE' or 'cellindex fetch miner
 
 class MissingDatabaseError(StoreError):
     """A database whose file does not exist, or that has no tables."""
+
+
+class DamagedDatabaseError(StoreError):
+    """A database whose file is corrupt, or that has lost a table or its stamp."""
 
 
 class CompiledStatement(NamedTuple):
@@ -80,6 +85,19 @@ class Backend(ABC):
         """Return a statement that inserts a whole row, or overwrites the row with the same id."""
 
     @abstractmethod
+    def may_equal_any_case(
+        self, column: ColumnElement[str], texts: list[str]
+    ) -> ColumnElement[bool]:
+        """Return the condition that a value is not ASCII, or in lower case is one of `texts`.
+
+        Databases differ in the case of other letters, so the caller must compare those itself.
+        """
+
+    @abstractmethod
+    def iterate_rows(self, driver: DriverConnection, sql: str) -> Generator[Any, None, None]:
+        """Yield the rows of a query, without holding them all in memory."""
+
+    @abstractmethod
     def begin_read(self, driver: DriverConnection) -> None:
         """Start a transaction that sees one committed state throughout."""
 
@@ -114,6 +132,14 @@ class Backend(ABC):
     def check_integrity(self, driver: DriverConnection) -> list[str]:
         """Return the problems that the database's own integrity check finds."""
         return []
+
+    def read_clock(self, driver: DriverConnection) -> int:
+        """Return the Unix time in seconds, by a clock that all users of the database share."""
+        return int(time.time())
+
+    def is_damage(self, error: BaseException) -> bool:
+        """Return whether a driver's error means that the database is corrupt."""
+        return False
 
     def explain(self, error: BaseException) -> str:
         """Return a driver's error as a message of one line."""
@@ -171,4 +197,5 @@ class Backend(ABC):
     def as_store_error(self, error: Exception) -> StoreError:
         """Convert an error of the driver or of SQLAlchemy."""
         cause = error.orig if isinstance(error, DBAPIError) and error.orig else error
-        return StoreError(f"{self.label}: {self.explain(cause)}")
+        error_class = DamagedDatabaseError if self.is_damage(cause) else StoreError
+        return error_class(f"{self.label}: {self.explain(cause)}")

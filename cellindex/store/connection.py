@@ -49,6 +49,8 @@ class Store:
 
     def __init__(self, address: Address, *, create: bool) -> None:
         self.backend = backend = backend_for(address)
+        #: The address, which stays valid if the working directory changes.
+        self.address: Address = backend.path if isinstance(backend, SQLite) else address
         try:
             backend.prepare(revisions.create if create else None)
             with backend.transaction(write=False) as connection:

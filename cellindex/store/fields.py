@@ -67,7 +67,8 @@ def _planar_cell(cell: Sequence[Any]) -> tuple[float, ...]:
     return cell[0], cell[1], cell[5]
 
 
-def _cells_from_columns(parameters: Sequence[Sequence[Any]]) -> list[tuple[float, ...]]:
+def cells_from_columns(parameters: Sequence[Sequence[Any]]) -> list[tuple[float, ...]]:
+    """Convert the six stored columns of cells to a tuple of three or six numbers for each."""
     cells = list(zip(*parameters, strict=True))
     if None not in parameters[2]:
         return cells
@@ -103,7 +104,7 @@ class Selection:
             if name == "lattice":
                 columns[name] = np.array(raw[span], dtype=np.float64).T
             elif name in ("cell", "reduced_cell"):
-                columns[name] = _cells_from_columns(raw[span])
+                columns[name] = cells_from_columns(raw[span])
             elif name == "metadata":
                 columns[name] = list(map(_parse_metadata, columns["id"], raw[span.start]))
             else:

@@ -1,7 +1,7 @@
 """The PostgreSQL backend, which many machines can share. Each machine keeps its own index."""
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Generator, Iterable, Sequence
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -13,6 +13,7 @@ from sqlalchemy import (
     Table,
     any_,
     create_engine,
+    func,
     make_url,
 )
 from sqlalchemy.dialects.postgresql import insert
@@ -25,6 +26,8 @@ from .backend import Backend, DriverConnection
 _WRITE_LOCK = 0x63656C6C696E6478
 #: Seconds to wait for a server that does not answer.
 _CONNECT_TIMEOUT = "15"
+#: The number of rows that a backup fetches at once.
+_ROWS_PER_FETCH = 2000
 
 
 def _quote_passwords(address: str) -> str:
@@ -93,6 +96,24 @@ class PostgreSQL(Backend):
         statement = insert(table)
         updates = {column.name: column for column in statement.excluded if column.name != "id"}
         return statement.on_conflict_do_update(index_elements=["id"], set_=updates)
+
+    def may_equal_any_case(
+        self, column: ColumnElement[str], texts: list[str]
+    ) -> ColumnElement[bool]:
+        """Return the condition that a value is not ASCII, or in lower case is one of `texts`."""
+        plain = column.collate("C")  # In a Turkish locale, the lower case of I is not i.
+        return plain.regexp_match(r"[^\x01-\x7f]") | func.lower(plain).in_(texts)
+
+    def iterate_rows(self, driver: DriverConnection, sql: str) -> Generator[Any, None, None]:
+        """Yield the rows of a query from a cursor on the server."""
+        # The binary format gives exact numbers, whatever the server's `extra_float_digits` is.
+        with driver.cursor(name="rows", binary=True) as cursor:
+            cursor.itersize = _ROWS_PER_FETCH
+            yield from cursor.execute(sql)
+
+    def read_clock(self, driver: DriverConnection) -> int:
+        """Return the server's time, so that a machine with a wrong clock cannot empty the trash."""
+        return int(driver.execute("SELECT extract(epoch FROM clock_timestamp())").fetchone()[0])
 
     def begin_read(self, driver: DriverConnection) -> None:
         """Start a read-only transaction with a fixed snapshot."""

@@ -1,6 +1,8 @@
 """The SQL queries of a read transaction."""
 
 import os
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Collection, Hashable, Iterator, Sequence
 from typing import Any, NamedTuple
 
@@ -18,7 +20,7 @@ from ..lattice.reduction.primitive import get_primitive_transforms, reduce_cells
 from ..text.escaping import escape_for_database
 from . import schema
 from .allocation import iterate_with_gc_paused
-from .backend import Backend, DriverConnection
+from .backend import Backend, DamagedDatabaseError, DriverConnection
 from .fields import Selection, get_selection
 from .schema import changes, entries, removals, sources, state, structures
 
@@ -30,6 +32,7 @@ _SEPARATORS = "/\\!"
 #: The parameter of a compiled statement that takes a list from `Backend.encode_list`.
 _LIST = bindparam("list", None, type_=NullType)
 _HAS_SMALLER_LATTICE = entries.c.atoms_centring.is_not(None)
+_IS_IMPORTED = entries.c.origin.is_not(None)
 
 
 class SourceRow(NamedTuple):
@@ -61,6 +64,11 @@ def split_into_pages(values: list[Any]) -> Iterator[list[Any]]:
     """Yield consecutive parts of a list, each short enough for one statement."""
     for start in range(0, len(values), PAGE_SIZE):
         yield values[start : start + PAGE_SIZE]
+
+
+def _fold_case(name: str) -> str:
+    """Return a form of a name that ignores letter case, and how accents are encoded."""
+    return unicodedata.normalize("NFD", unicodedata.normalize("NFD", name).casefold())
 
 
 def _child_prefixes(places: Collection[str]) -> tuple[str, ...]:
@@ -164,7 +172,7 @@ class ReadTransaction:
         """Return the stamp of the state that this transaction sees."""
         rows = self._fetch_compiled("stamp", lambda: select(*state.c[VersionStamp._fields]))
         if len(rows) != 1:
-            raise StoreError(
+            raise DamagedDatabaseError(
                 f"{self.backend.label} is damaged (its change counter is gone): restore a backup"
             )
         return VersionStamp(*rows[0])
@@ -248,7 +256,7 @@ class ReadTransaction:
         names: Collection[str] | None = None,
         ids: Sequence[int] | None = None,
         collection: str | None = None,
-        places: Collection[str] | None = None,
+        locations: list[str] | None = None,
         *,
         any_case: bool = False,
     ) -> list[int]:
@@ -258,22 +266,26 @@ class ReadTransaction:
             names: The entry has one of these names.
             ids: The entry has one of these ids.
             collection: The entry is in this collection.
-            places: The entry's source is one of these locations, or lies in a folder or archive
-                among them. An entry that came from an export also counts under its first source.
+            locations: The entry's source is at one of these locations. An entry that came from an
+                export also counts under its first source.
             any_case: Ignore the case of names.
         """
         conditions: list[ColumnElement[bool]] = []
         if names is not None and any_case:
-            wanted = [escape_for_database(name).lower() for name in names]
-            conditions.append(func.lower(entries.c.name).in_(wanted))
+            wanted = {_fold_case(escape_for_database(name)) for name in names}
+            is_possible = self.backend.may_equal_any_case(entries.c.name, list(wanted))
+            possible = self.connection.scalars(select(entries.c.name).where(is_possible))
+            spellings = {name for name in possible if _fold_case(name) in wanted}
+            conditions.append(self.backend.is_in(entries.c.name, list(spellings)))
         elif names is not None:
             conditions.append(entries.c.name.in_([escape_for_database(name) for name in names]))
         if collection is not None:
             conditions.append(entries.c.collection == escape_for_database(collection))
-        if places is not None:
-            source_ids = select(sources.c.id).where(_is_at_or_below(sources.c.location, places))
+        if locations is not None:
+            is_in = self.backend.is_in
+            source_ids = select(sources.c.id).where(is_in(sources.c.location, locations))
             conditions.append(
-                entries.c.source_id.in_(source_ids) | _is_at_or_below(entries.c.origin, places)
+                entries.c.source_id.in_(source_ids) | is_in(entries.c.origin, locations)
             )
         if ids is not None and not conditions:
             return self.existing_ids(list(ids))
@@ -361,6 +373,55 @@ class ReadTransaction:
         for row in self.sources_starting(os.path.commonprefix(places)) if places else ():  # noqa: RUF071
             if row.location in exact or row.location.startswith(prefixes):
                 yield row
+
+    def sources_at(self, locations: list[str]) -> list[SourceRow]:
+        """Return the sources in any collection that have one of these locations."""
+        return self._find_sources(self.backend.is_in(sources.c.location, locations))
+
+    def locations_below(self, place: str) -> set[str]:
+        """Return the locations and origins that are `place`, or continue it after a separator."""
+        return {
+            location
+            for column in (sources.c.location, entries.c.origin)
+            for location in self.connection.scalars(
+                select(column).where(column.is_not(None), _is_at_or_below(column, [place]))
+            )
+        }
+
+    def origins(self, collection: str) -> set[str]:
+        """Return the first sources of a collection's entries that came in exports."""
+        statement = select(entries.c.origin).where(_IS_IMPORTED, entries.c.collection == collection)
+        return set(self.connection.scalars(statement.distinct()))
+
+    def ids_of_origins(
+        self, origins: list[str], collection: str, stop_id: int
+    ) -> dict[str, list[int]]:
+        """Return the sorted ids below `stop_id` of a collection's entries, by their origin."""
+        statement = select(entries.c.origin, entries.c.id).where(
+            _IS_IMPORTED,
+            self.backend.is_in(entries.c.origin, origins),
+            entries.c.collection == collection,
+            entries.c.id < stop_id,
+        )
+        found: dict[str, list[int]] = {}
+        for origin, entry_id in self._fetch(statement.order_by(entries.c.id)):
+            found.setdefault(origin, []).append(entry_id)
+        return found
+
+    def sources_of_entries(self, ids: list[int]) -> list[int]:
+        """Return the sorted ids of the sources of these entries."""
+        statement = select(entries.c.source_id).distinct()
+        rows = self._fetch_listed("sources of entries", statement, entries.c.id, ids)
+        return sorted({source_id for (source_id,) in rows})
+
+    def count_by_location(self, ids: list[int]) -> Counter[str]:
+        """Count these entries by the location of their source."""
+        statement = select(sources.c.location, func.count()).join(entries)
+        statement = statement.group_by(sources.c.location)
+        counts: Counter[str] = Counter()
+        for location, count in self._fetch_listed("locations", statement, entries.c.id, ids):
+            counts[location] += count
+        return counts
 
     def sources_with_digests(self, digests: list[str]) -> list[SourceRow]:
         """Return the sources whose content has one of these hashes."""

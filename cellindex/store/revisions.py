@@ -12,6 +12,10 @@ from .backend import CREATION_HINT, Backend, MissingDatabaseError
 _ALEMBIC_VERSION = table("alembic_version", column("version_num"))
 
 
+class ForeignDatabaseError(StoreError):
+    """A database that belongs to another program."""
+
+
 @dataclass(frozen=True, slots=True)
 class Upgrade:
     """The result of `upgrade`.
@@ -48,7 +52,7 @@ def detect_revision(connection: Connection, label: str) -> str | None:
     if not tables:
         return None
     if not tables >= {schema.state.name, _ALEMBIC_VERSION.name}:
-        raise StoreError(
+        raise ForeignDatabaseError(
             f"{label} is not a cellindex database, and is left untouched: name another with --db"
         )
     return read_revision(connection, label)
@@ -65,7 +69,8 @@ def read_revision(connection: Connection, label: str) -> str:
     return revision
 
 
-def _migrate(connection: Connection) -> None:
+def migrate(connection: Connection) -> None:
+    """Apply the migrations that a database lacks, in the connection's transaction."""
     from alembic import command
     from alembic.config import Config
 
@@ -82,7 +87,7 @@ def create(backend: Backend) -> None:
     """Give an empty database the current schema, unless another process has just done so."""
     with backend.transaction(write=True) as connection:
         if detect_revision(connection, backend.label) is None:
-            _migrate(connection)
+            migrate(connection)
     backend.after_creation()
 
 
@@ -104,5 +109,5 @@ def upgrade(backend: Backend) -> Upgrade:
             raise empty_database_error(backend)
         if previous != schema.REVISIONS[-1]:
             backup = backend.back_up(previous)
-            _migrate(connection)
+            migrate(connection)
     return Upgrade(previous, schema.REVISIONS[-1], backup)

@@ -5,7 +5,7 @@ import os
 import sqlite3
 import sys
 import uuid
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from contextlib import AbstractContextManager, closing, contextmanager, suppress
 from pathlib import Path, PurePath
 from typing import Any, cast
@@ -16,6 +16,7 @@ from sqlalchemy import (
     ClauseElement,
     ColumnElement,
     Connection,
+    LargeBinary,
     NullPool,
     QueuePool,
     Table,
@@ -53,7 +54,7 @@ _ERROR_MESSAGES = {
     ),
     "SQLITE_FULL": f"the disk is full: {_FREE_SPACE_HINT}",
     "SQLITE_IOERR": f"the disk failed or is full: {_FREE_SPACE_HINT}",
-    "SQLITE_CORRUPT": "the file is damaged: restore it from a backup",
+    "SQLITE_CORRUPT": "the file is damaged: replace it with 'cellindex restore BACKUP'",
     "SQLITE_READONLY": (
         "the database or its folder is read-only, so it can be searched but not changed"
     ),
@@ -268,6 +269,17 @@ class SQLite(Backend):
         updates = {column.name: column for column in statement.excluded if column.name != "id"}
         return statement.on_conflict_do_update(index_elements=["id"], set_=updates)
 
+    def may_equal_any_case(
+        self, column: ColumnElement[str], texts: list[str]
+    ) -> ColumnElement[bool]:
+        """Return the condition that a value is not ASCII, or in lower case is one of `texts`."""
+        is_not_ascii = func.length(column) != func.length(column.cast(LargeBinary))
+        return is_not_ascii | func.lower(column).in_(texts)
+
+    def iterate_rows(self, driver: DriverConnection, sql: str) -> Generator[Any, None, None]:
+        """Yield the rows of a query, which SQLite reads as they are needed."""
+        yield from driver.execute(sql)
+
     def begin_read(self, driver: DriverConnection) -> None:
         """Start a deferred transaction, which sees the state at its first read."""
         driver.execute("BEGIN")
@@ -325,6 +337,11 @@ class SQLite(Backend):
     def check_integrity(self, driver: DriverConnection) -> list[str]:
         """Return the first ten problems that `PRAGMA integrity_check` finds."""
         return [text for (text,) in driver.execute("PRAGMA integrity_check(10)") if text != "ok"]
+
+    def is_damage(self, error: BaseException) -> bool:
+        """Return whether the file is corrupt, or no longer starts as a SQLite file does."""
+        name: str = getattr(error, "sqlite_errorname", "")
+        return name.startswith(("SQLITE_CORRUPT", "SQLITE_NOTADB"))
 
     def explain(self, error: BaseException) -> str:
         """Return a message with a remedy for the common errors, or else SQLite's own message."""

@@ -10,11 +10,11 @@ from itertools import chain, count
 from typing import Any
 
 import numpy as np
-from sqlalchemy import Column, Table, bindparam, delete, func, insert, select, update
+from sqlalchemy import Column, Table, bindparam, delete, exists, func, insert, select, update
 
 from ..crystal.entry import FieldColumns
 from .reads import ReadTransaction, SourceRow, split_into_pages
-from .schema import ATOM_COLUMNS, changes, entries, removals, sources, state, structures
+from .schema import ATOM_COLUMNS, changes, entries, kept_out, removals, sources, state, structures
 
 
 class WriteTransaction(ReadTransaction):
@@ -101,13 +101,16 @@ class WriteTransaction(ReadTransaction):
             update(sources).where(sources.c.id == source_id).values(with_atoms=False)
         )
 
-    def _delete_entry_rows(self, ids: list[int]) -> None:
-        """Delete entries, given in ascending order, and record their ids for the index."""
+    def record_changed_ids(self, ids: list[int]) -> None:
+        """Tell the index that entries, given in ascending order, were deleted or stored again."""
         if ids:
             counter = self._record_change()
             runs = np.split(np.array(ids), np.flatnonzero(np.diff(ids) > 1) + 1)
             self._insert(removals, [(counter, int(run[0]), int(run[-1]) + 1) for run in runs])
-            self._delete(entries.c.id, ids)
+
+    def _delete_entry_rows(self, ids: list[int]) -> None:
+        self.record_changed_ids(ids)
+        self._delete(entries.c.id, ids)
 
     def delete_sources(self, source_ids: list[int]) -> None:
         """Delete sources with all their entries."""
@@ -117,26 +120,35 @@ class WriteTransaction(ReadTransaction):
 
     def delete_entries(self, ids: list[int]) -> None:
         """Delete entries, given in ascending order, and update their sources."""
-        statement = select(entries.c.source_id).where(self.backend.is_in(entries.c.id, ids))
-        source_ids = list(self.connection.scalars(statement.distinct()))
+        source_ids = self.sources_of_entries(ids)
         self._delete_entry_rows(ids)
         self.recount(source_ids)
+
+    def release_ids(self, ids: list[int]) -> None:
+        """Delete entries that another source is about to store again under the same ids."""
+        source_ids = self.sources_of_entries(ids)
+        self._delete_entry_rows(sorted(ids))
+        self.update_counts(source_ids, complete=False)
+
+    def update_counts(self, source_ids: list[int], **values: Any) -> None:
+        """Count the entries of sources again, and set any other columns of the sources."""
+        count = select(func.count()).where(entries.c.source_id == sources.c.id).scalar_subquery()
+        statement = update(sources).where(self.backend.is_in(sources.c.id, source_ids))
+        self.connection.execute(statement.values(entry_count=count, **values))
 
     def recount(self, source_ids: list[int]) -> None:
         """Count the entries of sources that have lost some, and mark the sources as incomplete.
 
-        A source with no entries left is deleted, unless it has read options to remember.
+        A source with no entries left is deleted, unless it has read options to remember or entries
+        that are kept out. Those must follow the file if it moves.
         """
-        is_affected = self.backend.is_in(sources.c.id, source_ids)
-        remaining = select(func.count()).where(entries.c.source_id == sources.c.id)
-        self.connection.execute(
-            update(sources)
-            .where(is_affected)
-            .values(complete=False, entry_count=remaining.scalar_subquery())
-        )
+        self.update_counts(source_ids, complete=False)
         self.connection.execute(
             delete(sources).where(
-                is_affected, sources.c.entry_count == 0, sources.c.options.is_(None)
+                self.backend.is_in(sources.c.id, source_ids),
+                sources.c.entry_count == 0,
+                sources.c.options.is_(None),
+                ~exists().where(kept_out.c.source_key == sources.c.key),
             )
         )
 

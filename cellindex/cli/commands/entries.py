@@ -17,10 +17,12 @@ from ...text.formatting import format_count
 from .. import options, output
 from ..options import Format
 from ..output import Column
+from .ingest import MAX_LISTED_SOURCES, format_restore_command
 
 if TYPE_CHECKING:
     from ...crystal.entry import Entry
     from ...database import Database
+    from ...database.entries import Removal
 
 #: A long export is printed as several tables of this many rows, so it is never all in memory.
 _ROWS_PER_TABLE = 1000
@@ -144,6 +146,32 @@ def _reject_ambiguous_name(database: "Database", name: str, collection: str | No
         )
 
 
+def _describe_removal(removal: "Removal", *, keep_out: bool, purge: bool) -> Iterator[str]:
+    """Yield lines on the sources of removed entries, and on how the entries can come back."""
+    for location, count in islice(removal.sources.items(), MAX_LISTED_SOURCES):
+        yield f"{count:>9,}  from {location}"
+    if len(removal.sources) > MAX_LISTED_SOURCES:
+        others = format_count(len(removal.sources) - MAX_LISTED_SOURCES, "more source")
+        yield f"{'':>9}  and {others}"
+    if purge:
+        yield "Nothing went to the trash, because of --purge."
+    if removal.trash_id is not None:
+        command = format_restore_command(removal.trash_id)
+        yield f"To {'end --keep-out' if purge else 'undo this'}, run {command}."
+    if keep_out:
+        yield "Later ingests will keep these entries out."
+    else:
+        yield "Removed entries return when their source is ingested, unless you give --keep-out."
+
+
+def _list_entries_to_remove(database: "Database", removal: "Removal") -> Iterator[str]:
+    """Yield a line for each entry that a dry run would remove."""
+    for start in range(0, len(removal.ids), _ROWS_PER_TABLE):
+        for entry in database.entries(removal.ids[start : start + _ROWS_PER_TABLE]):
+            yield f"  {entry.name} (id {entry.id}, from {entry.source})"
+    yield "This was a dry run, so nothing was changed."
+
+
 def remove(
     names: Annotated[
         list[str] | None, Argument(metavar="[NAME]...", help="The names of the entries to remove.")
@@ -167,10 +195,19 @@ def remove(
     allow_shared_names: Annotated[
         bool, Option("--all", help="If several entries have a given name, remove them all.")
     ] = False,
+    dry_run: Annotated[
+        bool, Option("--dry-run", help="List the entries that would be removed. Change nothing.")
+    ] = False,
+    keep_out: Annotated[
+        bool, Option("--keep-out", help="Do not let a later ingest bring the entries back.")
+    ] = False,
+    purge: Annotated[
+        bool, Option("--purge", help="Delete the entries for good, without using the trash.")
+    ] = False,
     db: options.DatabaseAddress = None,
     output_format: options.OutputFormat = Format.table,
 ) -> None:
-    """Delete the entries that meet all of the given conditions.
+    """Move the entries that meet all of the given conditions to the trash.
 
     Example: cellindex remove quartz --collection examples
     """
@@ -179,22 +216,41 @@ def remove(
         if not (allow_shared_names or ids or source):
             for name in names:
                 _reject_ambiguous_name(database, name, collection)
-        count = database.remove(*names, ids=ids or None, collection=collection, source=source)
+        removals: list[Removal] = []
+        count = database.remove(
+            *names,
+            ids=ids or None,
+            collection=collection,
+            source=source,
+            dry_run=dry_run,
+            keep_out=keep_out,
+            purge=purge,
+            on_removal=removals.append,
+        )
         if collection and not count:
             try:
                 database.require_collections(collection)
             except InputError as error:
                 # Removing nothing has the exit status of a failure, not of wrong usage.
                 raise CellIndexError(str(error)) from None
-    if not count:
-        raise CellIndexError(
-            "no entry meets those conditions. "
-            "To see what is stored, run 'cellindex info' or 'cellindex export'."
-        )
-    if output_format is Format.table:
-        output.print_line(f"Removed {format_count(count, 'entry', 'entries')}.")
-    else:
-        output.write_object(output_format, {"removed": count})
+        if not count:
+            raise CellIndexError(
+                "no entry meets those conditions. "
+                "To see what is stored, run 'cellindex info' or 'cellindex export'."
+            )
+        if output_format is Format.table:
+            verb = "Would remove" if dry_run else "Removed"
+            output.print_line(f"{verb} {format_count(count, 'entry', 'entries')}.")
+        else:
+            output.write_object(output_format, {"removed": count})
+        (removal,) = removals
+        if dry_run:
+            print_text = output.print_line if output_format is Format.table else output.print_notice
+            for line in _list_entries_to_remove(database, removal):
+                print_text(line)
+        else:
+            for line in _describe_removal(removal, keep_out=keep_out, purge=purge):
+                output.print_notice(line)
 
 
 def info(

@@ -1,6 +1,7 @@
 """The `ingest` command, and the printing of its report."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from dataclasses import asdict
 from itertools import chain
 from typing import TYPE_CHECKING, Annotated
@@ -14,12 +15,15 @@ from .. import console, options, output
 from ..options import Format
 
 if TYPE_CHECKING:
+    from ...database import Database
     from ...ingest.report import IngestReport, Notice
 
 #: The number of examples that are shown for each cause of a skip or a warning.
 _MAX_EXAMPLES = 2
 #: Every skipped duplicate is worth seeing, up to a screenful.
 _MAX_DUPLICATE_EXAMPLES = 40
+#: The number of sources that are listed after a removal. A dry run lists them all.
+MAX_LISTED_SOURCES = 10
 
 
 def _format_example(notice: "Notice") -> str:
@@ -49,17 +53,46 @@ def summarise_notices(
 
 def _format_totals(report: "IngestReport") -> str:
     text = f"Added {report.added:,}, replaced {report.replaced:,}, unchanged {report.unchanged:,}."
-    other_counts = {"Moved": report.moved, "Pruned": report.pruned, "Missing": report.missing}
+    other_counts = {
+        "Moved": report.moved,
+        "Removed": report.removed,
+        "Pruned": report.pruned,
+        "Missing": report.missing,
+        "Kept out": report.kept_out,
+    }
     for label, count in other_counts.items():
         if count:
             text += f" {label} {count:,}."
     return text
 
 
+def format_restore_command(trash_id: int) -> str:
+    """Return the quoted command that restores an operation."""
+    return f"'cellindex trash restore {trash_id}'"
+
+
+def _describe_changes(report: "IngestReport", *, dry_run: bool) -> list[str]:
+    """Return lines on the sources that lost entries or, for a dry run, on all changed sources."""
+    changes = [c for c in report.changes if dry_run or c.action in ("removed", "pruned")]
+    listed = changes if dry_run else changes[:MAX_LISTED_SOURCES]
+    lines = [f"{change.entries:>9,}  {change.action:<8}  {change.source}" for change in listed]
+    if len(listed) < len(changes):
+        others = format_count(len(changes) - len(listed), "more source")
+        lines.append(f"{'':>9}  and {others}, which --format json lists")
+    if dry_run:
+        return ["This was a dry run, so nothing was changed.", *lines]
+    if report.trash_id is None:
+        return []
+    entries = format_count(report.removed + report.pruned, "entry", "entries")
+    command = format_restore_command(report.trash_id)
+    return [f"Moved {entries} to the trash. To undo that, run {command}.", *lines]
+
+
 def _write_json_report(report: "IngestReport") -> None:
     item = {name: getattr(report, name) for name in report.__slots__}
     item["skipped"] = [asdict(notice) for notice in report.skipped]
     item["warnings"] = [asdict(notice) for notice in report.warnings]
+    item["changes"] = [asdict(change) for change in report.changes]
     output.write_object(Format.json, item)
 
 
@@ -86,14 +119,28 @@ def _print_text_report(report: "IngestReport") -> None:
         output.print_notice("--format json or csv lists every one.")
 
 
-def print_report(report: "IngestReport", output_format: Format) -> None:
-    """Print the counts, skips and warnings of an ingest or a fetch."""
+def print_report(report: "IngestReport", output_format: Format, *, dry_run: bool = False) -> None:
+    """Print the counts, skips, warnings and removals of an ingest or a fetch."""
     if output_format is Format.json:
         _write_json_report(report)
     elif output_format is Format.csv:
         _write_csv_report(report)
     else:
         _print_text_report(report)
+    print_text = output.print_line if output_format is Format.table else output.print_notice
+    for line in _describe_changes(report, dry_run=dry_run):
+        print_text(line)
+
+
+def _open_for_ingest(address: str | None, *, dry_run: bool) -> "AbstractContextManager[Database]":
+    """Open or create the database. A dry run uses an empty stand-in for a missing database."""
+    from ...database import scratch_database
+    from ...store.backend import MissingDatabaseError
+
+    try:
+        return options.open_database(address, create=not dry_run)
+    except MissingDatabaseError:
+        return scratch_database()
 
 
 def ingest(
@@ -114,7 +161,11 @@ def ingest(
         ),
     ] = None,
     strict: Annotated[
-        bool, Option("--strict", help="Exit with status 1 if anything was skipped.")
+        bool,
+        Option(
+            "--strict",
+            help="Exit with status 1 if anything was skipped, or a changed source lost entries.",
+        ),
     ] = False,
     skip_duplicates: Annotated[
         bool,
@@ -140,7 +191,8 @@ def ingest(
     prune: Annotated[
         bool,
         Option(
-            "--prune", help="Remove the entries of files that are no longer in the given folders."
+            "--prune",
+            help="Move the entries of files that are gone from the given folders to the trash.",
         ),
     ] = False,
     exclude: Annotated[
@@ -160,6 +212,10 @@ def ingest(
             "--reread",
             help="Read every file, even if its size and timestamps are unchanged.",
         ),
+    ] = False,
+    dry_run: Annotated[
+        bool,
+        Option("--dry-run", help="List what would be added, replaced and removed. Change nothing."),
     ] = False,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
@@ -181,7 +237,8 @@ def ingest(
     """Add cells to the database, and create the database if it does not exist.
 
     Ingesting an unchanged source again has no effect. If a source has changed, its entries are
-    replaced. A file that has moved keeps its entries.
+    replaced, and any that it no longer has go to the trash. A file that has moved keeps its
+    entries.
 
     Example: cellindex ingest examples --collection examples
     """
@@ -190,7 +247,7 @@ def ingest(
     sources = console.expand_wildcards(sources)
     require_present(sources)
     with (
-        options.open_database(db, create=True) as database,
+        _open_for_ingest(db, dry_run=dry_run) as database,
         output.show_progress("Ingesting", "entries") as advance,
     ):
         report = database.ingest(
@@ -205,11 +262,14 @@ def ingest(
             exclude=exclude,
             include=include,
             reread=reread,
+            dry_run=dry_run,
             workers=workers,
             scheduler=scheduler,
             progress=advance,
         )
-    print_report(report, output_format)
+    print_report(report, output_format, dry_run=dry_run)
     report.require_cells()
     if strict and report.skipped:
         raise CellIndexError("some input was skipped, which --strict treats as a failure")
+    if strict and report.removed:
+        raise CellIndexError("a changed source lost entries, which --strict treats as a failure")

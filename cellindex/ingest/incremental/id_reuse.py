@@ -1,29 +1,39 @@
 """Keeping entry ids when a source is read again, by matching new records to earlier entries."""
 
+import re
 from array import array
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain
 
 import numpy as np
 
+from ...crystal.entry import FieldColumns
 from ...crystal.proteins import normalise_pdb_id
-from ...lattice.arrays import Flags
-from ...store.reads import PAGE_SIZE, ReadTransaction
+from ...lattice.arrays import Flags, Integers
+from ...store.reads import ReadTransaction, split_into_pages
+
+#: The name that the readers give to the second or a later record of a file that names none, such
+#: as `cells.csv#2`. The first record has the same name without the number.
+_NUMBERED_NAME = re.compile(r"(.*\S)#\d+")
 
 
 class _EntryLookup:
     """A table from a key, such as a name, to the earlier entries that have that key.
 
     Only the hashes of the keys are kept, in sorted arrays, so millions of entries need little
-    memory. `hashes` and `is_taken` have an element for each earlier entry, in order of id. All
-    lookups of a source share `is_taken`, so that no entry is taken twice.
+    memory. `hashes` and `is_taken` have an element for each earlier entry. Only the entries at
+    `positions` are in the table, and the first of them is preferred. All lookups of a source share
+    `is_taken`, so that no entry is taken twice.
     """
 
-    def __init__(self, hashes: Sequence[int], is_taken: Flags) -> None:
-        self._positions = np.argsort(hashes, kind="stable")
-        self._sorted_hashes = np.asarray(hashes, dtype=np.int64)[self._positions]
+    def __init__(self, hashes: Sequence[int], positions: Integers, is_taken: Flags) -> None:
+        selected = np.asarray(hashes, dtype=np.int64)[positions]
+        order = np.argsort(selected, kind="stable")
+        self._positions = positions[order]
+        self._sorted_hashes = selected[order]
         self._is_taken = is_taken
         #: At the first index of each run of equal hashes: the next index of that run to try.
-        self._next_index = np.arange(len(hashes) + 1)
+        self._next_index = np.arange(len(positions) + 1)
 
     def take(self, key: object) -> int | None:
         """Mark the first free entry with this key as taken, and return its position, if any."""
@@ -40,29 +50,51 @@ class _EntryLookup:
         return None
 
 
+def load_names_and_cells(reading: ReadTransaction, ids: list[int]) -> Iterator[FieldColumns]:
+    """Yield pages of `id`, `name` and `cell` of stored entries."""
+    return (reading.columns(("name", "cell"), page) for page in split_into_pages(ids))
+
+
 class ReusableIds:
     """The ids of a source's earlier entries, to be passed on to the source's new records.
 
-    `ids` must be in ascending order. `same_content` says whether the bytes of the source are
-    unchanged.
+    Args:
+        stored: Pages of `id`, `name` and `cell` of the stored entries, in order of id.
+        removed: The same columns for entries that were removed, if there are any.
+        same_content: Whether the bytes of the source are unchanged.
     """
 
-    def __init__(self, reading: ReadTransaction, ids: list[int], *, same_content: bool) -> None:
-        self._ids = array("q", ids)
+    def __init__(
+        self, stored: Iterable[FieldColumns], removed: FieldColumns | None, *, same_content: bool
+    ) -> None:
+        self.removed_ids = frozenset(removed["id"] if removed else ())
+        self._ids = array("q")
         name_and_cell_hashes = array("q")
         cell_hashes = array("q")
         name_hashes = array("q")
-        for start in range(0, len(ids), PAGE_SIZE):
-            page = reading.columns(("name", "cell"), ids[start : start + PAGE_SIZE])
+        positional_hashes = array("q")
+        for page in chain(stored, [removed] if removed else []):
             names = list(map(normalise_pdb_id, page["name"]))
+            self._ids.extend(page["id"])
             name_and_cell_hashes.extend(map(hash, zip(names, page["cell"], strict=True)))
             cell_hashes.extend(map(hash, page["cell"]))
             name_hashes.extend(map(hash, names))
-        is_taken = np.zeros(len(ids), dtype=np.bool_)
-        self._by_name_and_cell = _EntryLookup(name_and_cell_hashes, is_taken)
-        # If the content has changed, an equal cell under another name may be another sample.
-        self._by_cell = _EntryLookup(cell_hashes if same_content else [], is_taken)
-        self._by_name = _EntryLookup(name_hashes, is_taken)
+            for name in names:
+                if "#" in name and (match := _NUMBERED_NAME.fullmatch(name)):
+                    positional_hashes.extend((hash(name), hash(match[1])))
+
+        count = len(self._ids)
+        # In an unchanged source, equal records come in the order of their ids. In a changed source
+        # a record that could be either a stored or a removed entry is taken to be the stored entry.
+        order = np.argsort(self._ids) if same_content else np.arange(count)
+        is_removed = order >= count - len(self.removed_ids)
+        is_positional = np.isin(name_hashes, positional_hashes)[order]
+        is_taken = np.zeros(count, dtype=np.bool_)
+        self._by_name_and_cell = _EntryLookup(name_and_cell_hashes, order, is_taken)
+        # If the content has changed, an equal cell under another name may be another sample. But a
+        # name that is only a position changes whenever an earlier record is inserted or deleted.
+        self._by_cell = _EntryLookup(cell_hashes, order[is_positional | same_content], is_taken)
+        self._by_name = _EntryLookup(name_hashes, order[~(is_positional & is_removed)], is_taken)
 
     def assign(
         self, names: Sequence[str], cells: Sequence[tuple[float, ...]]

@@ -4,7 +4,7 @@ import os
 import re
 import stat
 import unicodedata
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from ...store.reads import SourceRow
@@ -49,6 +49,31 @@ def is_gone(location: str) -> bool:
         except OSError:
             return False
     return is_on_disk(location)
+
+
+def select_locations_inside(place: str, locations: Collection[str]) -> list[str]:
+    """Return the locations that are at `place`, or inside the folder or archive there.
+
+    Each location is `place`, or continues it after a slash, a backslash or a `!`. The last two may
+    also be part of a name: the folder `data!old` is not inside `data`.
+    """
+    stem = place.rstrip("/\\")
+    folder_prefixes = (f"{stem}/",) if place.startswith("/") else (f"{stem}/", f"{stem}\\")
+    inside = {x for x in locations if x == place or x.startswith(folder_prefixes)}
+    path = to_system_path(stem)
+    # Unlike the methods of Path, the functions of os.path never raise.
+    if os.path.lexists(path):
+        is_archive = os.path.isfile(path)  # noqa: PTH113
+    else:
+        has_files = any(location.startswith(folder_prefixes) for location in inside)
+        is_archive = not has_files and (bool(Path(path).suffix) or not is_on_disk(path))
+    if is_archive:
+        for location in locations:
+            if location.startswith(f"{stem}!"):
+                first_name = re.split(r"[/\\!]", location[len(stem) + 1 :])[0]
+                if not os.path.lexists(to_system_path(f"{stem}!{first_name}")):
+                    inside.add(location)
+    return sorted(inside)
 
 
 def _passes_through_link(path: Path) -> bool:
@@ -101,8 +126,9 @@ def match_moves(new_digests: dict[str, str], gone: list[SourceRow]) -> dict[str,
 
     `new_digests` maps each new location to the digest of its content, and `gone` lists stored
     sources whose files are gone. Among identical files, the paths that share the most trailing
-    components are paired first.
+    components are paired first, and then the sources that have entries.
     """
+    gone = sorted(gone, key=lambda row: not row.entry_count)
     moves: dict[str, SourceRow] = {}
     for depth in range(_MAX_COMPARED_COMPONENTS, -1, -1):
         if not gone:
