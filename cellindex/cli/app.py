@@ -38,8 +38,9 @@ app = typer.Typer(
 )
 
 
+_TRASH_SUMMARY = "List, restore or delete the entries that were removed in the last 30 days."
 trash_app = typer.Typer(
-    help="List, restore or delete the entries removed in the last 30 days.", rich_markup_mode=None
+    help=f"{_TRASH_SUMMARY}\n\nExample: cellindex trash list", rich_markup_mode=None
 )
 
 
@@ -60,7 +61,7 @@ def _register_trash(*commands: Callable[..., None]) -> None:
     for command in commands:
         name = command.__name__.removeprefix("trash_")
         trash_app.command(name, short_help=_get_summary(command))(command)
-    app.add_typer(trash_app, name="trash", short_help=trash_app.info.help)
+    app.add_typer(trash_app, name="trash", short_help=_TRASH_SUMMARY)
 
 
 _register(ingest.ingest, fetch.fetch)

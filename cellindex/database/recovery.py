@@ -27,7 +27,9 @@ def restore(file: Address, address: Address | None = None) -> "cellindex.BackupR
             that of another program's database. Nothing is replaced.
 
     Example:
-        >>> report = db.backup("moving.backup")
+        >>> with Database("cells.db") as db:
+        ...     db.ingest("examples").added, db.backup("moving.backup").entries
+        (51, 51)
         >>> restore("moving.backup", "moved.db")
         BackupReport(entries=51, previous=None)
     """

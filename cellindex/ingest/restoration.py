@@ -91,7 +91,8 @@ def _find_returned(transaction: ReadTransaction, operation_id: int) -> dict[int,
             )
         ]
         has_moved = all(r.key != saved.key and r.digest == saved.digest for r in present[saved.id])
-        old_ids, _ = ReusableIds([], removed, same_content=has_moved).assign(
+        reusable = ReusableIds([], removed, same_content=has_moved, by_name=not has_namesakes)
+        old_ids, _ = reusable.assign(
             [stored["name"][position] for position in candidates],
             [stored["cell"][position] for position in candidates],
         )

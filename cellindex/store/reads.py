@@ -416,7 +416,8 @@ class ReadTransaction:
 
     def count_by_location(self, ids: list[int]) -> Counter[str]:
         """Count these entries by the location of their source."""
-        statement = select(sources.c.location, func.count()).join(entries)
+        columns: list[ColumnElement[Any]] = [sources.c.location, func.count()]
+        statement: Select[Any] = select(*columns).join(entries)
         statement = statement.group_by(sources.c.location)
         counts: Counter[str] = Counter()
         for location, count in self._fetch_listed("locations", statement, entries.c.id, ids):

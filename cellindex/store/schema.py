@@ -171,7 +171,7 @@ trash_sources = Table(
     Column("operation_id", BigInteger, nullable=False, index=True),
     # Entries with this id or a higher id were added after the removal.
     Column("next_entry_id", BigInteger, nullable=False),
-    # Whether different entries of the source may have the same name.
+    # Whether different entries of the source may have the same name, now or later.
     Column("has_namesakes", Boolean, nullable=False),
     Index("ix_trash_sources_key", "key"),
     info=_SINCE_0003,

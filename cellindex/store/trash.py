@@ -16,6 +16,7 @@ from sqlalchemy import (
     Select,
     Table,
     bindparam,
+    case,
     delete,
     exists,
     func,
@@ -115,7 +116,9 @@ class Removals:
         transaction = self.transaction
         is_in = transaction.backend.is_in
         offset = self._find_last_id(trash_sources)
-        repeats_names = select(func.count() > func.count(entries.c.name.distinct())).where(
+        # A name such as `cells.csv#2` is a position, which another record may take.
+        plain_name = case((~entries.c.name.contains("#"), entries.c.name))
+        repeats_names = select(func.count() > func.count(plain_name.distinct())).where(
             entries.c.source_id == sources.c.id
         )
         had_namesakes = exists().where(

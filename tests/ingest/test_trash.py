@@ -41,7 +41,7 @@ def test_table_that_was_cut_short_fails_strict_and_can_be_restored(cli, folder):
     table = shutil.copy(EXAMPLES / "phases.csv", folder / "phases.csv")
     cli("ingest", table)
     before = cli("export", "--format", "json").json
-    table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[:6]))
+    table.write_bytes(b"".join(table.read_bytes().splitlines(keepends=True)[:7]))
 
     result = cli("ingest", table, "--strict")
     (operation,) = cli("trash", "list", "--format", "json").json

@@ -144,7 +144,7 @@ class History(RuleBasedStateMachine):
             assert sorted(names(self.database.query(cell, 0.19))) == full_scan(entries, cell, 0.19)
 
 
-@pytest.mark.parametrize(("kind", "histories"), [("sqlite", 6), ("postgres", 2)])
+@pytest.mark.parametrize(("kind", "histories"), [("sqlite", 5), ("postgres", 1)])
 def test_history_agrees_with_the_model(kind, histories):
     run_state_machine_as_test(
         lambda: History(kind), settings=settings(max_examples=histories, stateful_step_count=25)

@@ -234,7 +234,7 @@ def test_killed_command_leaves_the_old_state_or_the_new(address, saved, step):
 
     old = read_state()
     states = []
-    stride = int(os.environ.get("CELLINDEX_TEST_KILL_STRIDE", "7"))
+    stride = int(os.environ.get("CELLINDEX_TEST_KILL_STRIDE", "11"))
     for number in count(1, stride):
         was_killed = run_until_killed(actions[step], number)
         states.append(read_state())

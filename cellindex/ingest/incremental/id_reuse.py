@@ -62,10 +62,16 @@ class ReusableIds:
         stored: Pages of `id`, `name` and `cell` of the stored entries, in order of id.
         removed: The same columns for entries that were removed, if there are any.
         same_content: Whether the bytes of the source are unchanged.
+        by_name: Whether an equal name is enough for a match.
     """
 
     def __init__(
-        self, stored: Iterable[FieldColumns], removed: FieldColumns | None, *, same_content: bool
+        self,
+        stored: Iterable[FieldColumns],
+        removed: FieldColumns | None,
+        *,
+        same_content: bool,
+        by_name: bool = True,
     ) -> None:
         self.removed_ids = frozenset(removed["id"] if removed else ())
         self._ids = array("q")
@@ -94,7 +100,8 @@ class ReusableIds:
         # If the content has changed, an equal cell under another name may be another sample. But a
         # name that is only a position changes whenever an earlier record is inserted or deleted.
         self._by_cell = _EntryLookup(cell_hashes, order[is_positional | same_content], is_taken)
-        self._by_name = _EntryLookup(name_hashes, order[~(is_positional & is_removed)], is_taken)
+        has_usable_name = by_name & ~(is_positional & is_removed)
+        self._by_name = _EntryLookup(name_hashes, order[has_usable_name], is_taken)
 
     def assign(
         self, names: Sequence[str], cells: Sequence[tuple[float, ...]]
