@@ -2,12 +2,14 @@
 
 import argparse
 import tempfile
+import time
 from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 import cellindex
+from cellindex.lattice import jit
 
 from .common import SEED, format_duration, print_table, time_call, write_random_cells
 from .memory import format_megabytes, measure_command
@@ -64,10 +66,46 @@ def _measure_compositions(folder: Path) -> Iterator[tuple[str, ...]]:
             yield _measure(label, table, "4 4 4 90 90 90", formula="BaTiO3")
 
 
+def _time_formula_query(folder: Path, count: int, max_atoms: int) -> tuple[float, float]:
+    """Return the processor time of the first query with a formula, and of a query by name."""
+    table = _write_compositions(folder / "screening.csv", count, max_atoms)
+    with cellindex.Database(folder / f"formula-{count}-{max_atoms}.db") as database:
+        database.ingest(table)
+        database.query("4 4 4 90 90 90")
+        start = time.process_time()
+        database.query("4 4 4 90 90 90", formula="BaTiO3")
+        middle = time.process_time()
+        database.query("4 4 4 90 90 90", name="n1")
+        return middle - start, time.process_time() - middle
+
+
+def _measure_formula_growth(folder: Path) -> Iterator[tuple[str, ...]]:
+    """Yield rows that compare a query with `formula` among 20,000 and 200,000 entries."""
+    for max_atoms in (20, 1000):
+        small, _ = _time_formula_query(folder, 20_000, max_atoms)
+        large, by_name = _time_formula_query(folder, 200_000, max_atoms)
+        yield (
+            f"Counts to {max_atoms:,}",
+            format_duration(small),
+            format_duration(large),
+            f"{large / small:.1f}",
+            f"{large / by_name:.1f}",
+        )
+
+
 def main() -> None:
-    """Run the benchmark and print its table."""
-    argparse.ArgumentParser(description=__doc__).parse_args()
+    """Run the benchmark and print its tables."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--formula-only", action="store_true", help="time only the formula filter")
+    formula_only = parser.parse_args().formula_only
+    jit.use_compiled_kernels()
     with tempfile.TemporaryDirectory() as folder:
+        print_table(
+            ("Formulae", "20,000", "200,000", "Growth (at most 15)", "Ratio to a name filter"),
+            _measure_formula_growth(Path(folder)),
+        )
+        if formula_only:
+            return
         rows = [*_measure_repeated_cells(Path(folder)), *_measure_compositions(Path(folder))]
     print_table(("Entries", "`duplicates` finds", "Time", "Peak memory", "One warm query"), rows)
 
