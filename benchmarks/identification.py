@@ -1,6 +1,7 @@
 """Benchmark of how well `chance` separates matches of the same protein from coincidences.
 
-Each query is a PDB entry under a strain of 0.3%, and that entry is left out of the search.
+Each query is a PDB entry under a strain of 0.3%, and that entry is left out of the search. The
+table of verdicts uses 0.2%, and also gives each cell the point group that data processing would.
 docs/performance.md describes the method.
 """
 
@@ -8,19 +9,24 @@ import argparse
 import csv
 import lzma
 import tempfile
+from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
 from pathlib import Path
 
+import gemmi
 import numpy as np
 
 import cellindex
 from cellindex import Cell, Entry, Matches
 from cellindex.crystal.cell import make_unchecked_cell
 from cellindex.crystal.proteins import CONTAMINANTS
+from cellindex.crystal.spacegroups import identify_space_group
+from cellindex.lattice import jit
 from cellindex.lattice.arrays import Flags, Floats
 from cellindex.search import cell_query
 from cellindex.search.filters import Filter
+from cellindex.search.identification import STRONG_CHANCE
 from cellindex.search.options import SearchOptions
 from cellindex.search.view import ViewProvider
 from cellindex.store.connection import Store
@@ -37,6 +43,9 @@ from .common import (
 
 #: The strain that is applied to each query cell.
 _NOISE = 0.003
+#: The strain and the largest number of queries for the table of verdicts.
+_VERDICT_NOISE = 0.002
+_VERDICT_QUERIES = 1000
 #: The edges of the bins of `chance` in the calibration table.
 _BIN_EDGES = (0, 0.001, 0.01, 0.05, 0.3, 1, np.inf)
 
@@ -82,6 +91,26 @@ def _create_database(folder: Path, proteins: dict[str, Protein]) -> Path:
     return path
 
 
+#: A function from an entry's space group to the symbol that its query is given.
+SymbolChoice = Callable[[str | None], str | None]
+
+
+def _remove_screw_axes(symbol: str | None) -> str | None:
+    """Return the symbol that data processing gives before the screw axes are known: P422."""
+    key = identify_space_group(symbol or "")
+    if not key.isdecimal():
+        return symbol
+    letter, *directions = gemmi.find_spacegroup_by_number(int(key)).hm.split()
+    return " ".join([letter, *(part[0] if part.isdecimal() else part for part in directions)])
+
+
+_SYMBOL_CHOICES: dict[str, SymbolChoice] = {
+    "no symbol": lambda _: None,
+    "the point group": _remove_screw_axes,
+    "the space group": lambda symbol: symbol,
+}
+
+
 def _compute_auc(scores: Floats, is_true: Flags) -> float:
     """Return the probability that a true match has a lower score than a false match.
 
@@ -96,7 +125,7 @@ def _compute_auc(scores: Floats, is_true: Flags) -> float:
 class LeaveOneOutTrial:
     """A random sample of PDB entries, each of which is searched for among the other entries."""
 
-    def __init__(self, path: Path, proteins: dict[str, Protein], count: int) -> None:
+    def __init__(self, path: Path, proteins: dict[str, Protein], count: int, noise: float) -> None:
         self._path = path
         self._proteins = proteins
         rng = np.random.default_rng(SEED)
@@ -104,13 +133,13 @@ class LeaveOneOutTrial:
             ids = rng.choice(database.info().entries, count, replace=False) + 1
             self._entries = database.entries(ids)
         exact = np.array([entry.cell for entry in self._entries])
-        self._noisy_cells = apply_random_strains(rng, exact, np.full(count, _NOISE)).tolist()
+        self._noisy_cells = apply_random_strains(rng, exact, np.full(count, noise)).tolist()
 
-    def make_cells(self, *, with_space_group: bool) -> list[Cell]:
+    def make_cells(self, choose_symbol: SymbolChoice) -> list[Cell]:
         """Return the noisy query cell of each sampled entry."""
         cells = []
         for entry, parameters in zip(self._entries, self._noisy_cells, strict=True):
-            space_group = entry.space_group if with_space_group else None
+            space_group = choose_symbol(entry.space_group)
             cells.append(make_unchecked_cell(parameters, entry.centring, space_group, name=None))
         return cells
 
@@ -124,12 +153,12 @@ class LeaveOneOutTrial:
 
         return Filter({}, (("name",), is_searched))
 
-    def search(self, *, with_space_group: bool, as_new_protein: bool) -> list[Matches]:
+    def search(self, choose_symbol: SymbolChoice, *, as_new_protein: bool) -> list[Matches]:
         """Return the matches of each sampled entry, with that entry left out of the search.
 
         With `as_new_protein`, every entry that shares an accession or a family is left out too.
         """
-        cells = self.make_cells(with_space_group=with_space_group)
+        cells = self.make_cells(choose_symbol)
         results = []
         with (
             closing(Store(self._path, create=False)) as store,
@@ -200,12 +229,13 @@ def _describe_calibration(chances: Floats, is_true: Flags) -> list[str]:
 def _print_accuracy(trial: LeaveOneOutTrial) -> None:
     score_rows = []
     calibration_rows = []
-    for label, with_space_group in (("`chance`", False), ("`chance`, with the space group", True)):
-        results = trial.search(with_space_group=with_space_group, as_new_protein=False)
+    for given, choose_symbol in _SYMBOL_CHOICES.items():
+        label = f"`chance`, with {given}"
+        results = trial.search(choose_symbol, as_new_protein=False)
         strains, chances, is_true = trial.score_nearest_matches(results)
-        if not with_space_group:
+        if not score_rows:
             score_rows.append(("Strain alone", f"{_compute_auc(strains, is_true):.3f}", "", ""))
-        new_results = trial.search(with_space_group=with_space_group, as_new_protein=True)
+        new_results = trial.search(choose_symbol, as_new_protein=True)
         new_chances = _get_lowest_chances(new_results)
         shares = ", ".join(f"{(new_chances < limit).mean():.1%}" for limit in (0.01, 0.05, 0.1))
         auc = f"{_compute_auc(chances, is_true):.3f}"
@@ -222,6 +252,19 @@ def _print_accuracy(trial: LeaveOneOutTrial) -> None:
     )
     bin_labels = [f"under {edge:g}" for edge in _BIN_EDGES[1:-1]]
     print_table(("The nearest match is the same protein", *bin_labels, "more"), calibration_rows)
+
+
+def _print_verdicts(trial: LeaveOneOutTrial) -> None:
+    rows = []
+    for given, choose_symbol in _SYMBOL_CHOICES.items():
+        shares = []
+        for as_new_protein in (False, True):
+            chances = _get_lowest_chances(
+                trial.search(choose_symbol, as_new_protein=as_new_protein)
+            )
+            shares.append(f"{(chances < STRONG_CHANCE).mean():.1%}")
+        rows.append((f"With {given}", *shares))
+    print_table(("Strong verdicts", "Only the entry left out", "New proteins (at most 8%)"), rows)
 
 
 def _print_speed(path: Path, cells: list[Cell]) -> None:
@@ -244,12 +287,15 @@ def main() -> None:
     parser.add_argument("queries", nargs="?", type=int, default=3000, help="entries to search for")
     query_count = parser.parse_args().queries
     silence_warnings()
+    jit.use_compiled_kernels()
     proteins = _read_proteins()
     with tempfile.TemporaryDirectory() as folder:
         path = _create_database(Path(folder), proteins)
-        trial = LeaveOneOutTrial(path, proteins, query_count)
+        trial = LeaveOneOutTrial(path, proteins, query_count, _NOISE)
         _print_accuracy(trial)
-        _print_speed(path, trial.make_cells(with_space_group=True)[:500])
+        verdict_count = min(query_count, _VERDICT_QUERIES)
+        _print_verdicts(LeaveOneOutTrial(path, proteins, verdict_count, _VERDICT_NOISE))
+        _print_speed(path, trial.make_cells(_SYMBOL_CHOICES["the space group"])[:500])
 
 
 if __name__ == "__main__":

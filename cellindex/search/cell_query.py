@@ -250,7 +250,7 @@ def _query_with_chance(
     view: View, cell: Cell, options: SearchOptions, own_id: int | None
 ) -> Matches:
     """Return the matches of one cell with their chances and forms, and the identification."""
-    from .chance import NEIGHBOURHOOD_RADIUS
+    from .chance import NEIGHBOURHOOD_RADIUS, get_informative_group
     from .identification import Identifier
 
     lookup = _Lookup(view, [cell], options)
@@ -268,7 +268,7 @@ def _query_with_chance(
         all_hits = hits
 
     identifier = Identifier(
-        view, options, lookup.lattices, cell.space_group, hits, neighbours, radius
+        view, options, lookup.lattices, get_informative_group(cell), hits, neighbours, radius
     )
     requested = identifier.select_requested()
     shown = requested[: options.limit or None]

@@ -10,15 +10,22 @@ docs/method.md explains the model.
 """
 
 from dataclasses import dataclass
+from enum import IntEnum
 from functools import cached_property
 
 import numpy as np
 
+from ..analysis.bravais import find_likeliest_type
+from ..crystal.cell import Cell
 from ..crystal.entry import FieldColumns
-from ..crystal.spacegroups import identify_group_or_enantiomorph
+from ..crystal.spacegroups import (
+    identify_group_or_enantiomorph,
+    identify_patterson_group,
+    is_symmorphic,
+)
 from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..index.segment import Hits
-from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.arrays import Floats, Integers
 from ..lattice.bravais.candidates import find_best_candidates, find_strains_to_types
 from ..lattice.metrics import to_metrics
 from ..lattice.reduction.primitive import ReducedLattices
@@ -48,6 +55,40 @@ def _count_free_parameters(bravais_type: str) -> int:
 _EXPONENTS = np.array([_count_free_parameters(name) / 2 for name in BRAVAIS_TYPES])
 
 
+class Agreement(IntEnum):
+    """How well an entry's space group agrees with the query's."""
+
+    NONE = 0
+    #: The groups have the same Patterson symmetry, but the query names other screw axes or glides.
+    COMPATIBLE = 1
+    #: The entry agrees with everything that the query says about its symmetry.
+    FULL = 2
+
+
+def get_informative_group(cell: Cell) -> str | None:
+    """Return the space group of a query, or None if it says nothing about the crystal.
+
+    P1 on a lattice of higher symmetry usually means that the symmetry was not determined.
+    """
+    group = identify_group_or_enantiomorph(cell.space_group)
+    if group is None or (group == "1" and find_likeliest_type(cell, 0) not in ("aP", "mp")):
+        return None
+    return cell.space_group
+
+
+def _compare_groups(query: str, entry: str | None) -> Agreement:
+    """Return the agreement of an entry's space-group symbol with the query's.
+
+    Data processing writes a Laue class as a group without screw axes, such as P422. Such a query
+    agrees fully with every group of that Patterson symmetry.
+    """
+    if identify_group_or_enantiomorph(query) == identify_group_or_enantiomorph(entry):
+        return Agreement.FULL
+    if identify_patterson_group(query) != identify_patterson_group(entry):
+        return Agreement.NONE
+    return Agreement.FULL if is_symmorphic(query) else Agreement.COMPATIBLE
+
+
 @dataclass(frozen=True)
 class ChanceModel:
     """The entries near one query, from which the chance of each match is computed.
@@ -59,8 +100,8 @@ class ChanceModel:
     types: Integers
     #: ρ: the query's least strain to the neighbour's type, or to the neighbour if that is less.
     strains_to_type: Floats
-    #: Whether the neighbour is in the query's space group. Always true if the query has no group.
-    in_group: Flags
+    #: The `Agreement` of the neighbour's space group. It is full if the query has no group.
+    agreements: Integers
     #: R: the strain within which the neighbours were found.
     radius: float
 
@@ -81,7 +122,7 @@ class ChanceModel:
             lattices: The query's lattice, followed by any of its sub- and superlattices.
             neighbours: The hits within `radius`, whose rows refer to `lattices`.
             preloaded: The `SYMMETRY_FIELDS` of the first neighbours, which are not read again.
-            space_group: The symbol of the query's space group, if it has a group.
+            space_group: The query's symbol, from `get_informative_group`.
             radius: A strain, as a fraction.
         """
         entry_ids = neighbours.entry_ids
@@ -107,21 +148,20 @@ class ChanceModel:
             )
             strains_to_type[is_of_row] = by_type[types[is_of_row]]
 
-        in_group = np.ones(len(types), dtype=np.bool_)
-        group = identify_group_or_enantiomorph(space_group)
-        if group is not None:
-            is_same = {
-                symbol: identify_group_or_enantiomorph(symbol) == group for symbol in set(symbols)
+        agreements = np.full(len(types), Agreement.FULL, dtype=np.int64)
+        if space_group is not None:
+            by_symbol = {
+                symbol: int(_compare_groups(space_group, symbol)) for symbol in set(symbols)
             }
-            in_group[:] = list(map(is_same.__getitem__, symbols))
-        return cls(types, np.minimum(strains_to_type, neighbours.strains), in_group, radius)
+            agreements[:] = list(map(by_symbol.__getitem__, symbols))
+        return cls(types, np.minimum(strains_to_type, neighbours.strains), agreements, radius)
 
     def take(self, positions: Integers) -> "ChanceModel":
         """Return the model of only the neighbours at these positions."""
         return ChanceModel(
             self.types[positions],
             self.strains_to_type[positions],
-            self.in_group[positions],
+            self.agreements[positions],
             self.radius,
         )
 
@@ -143,15 +183,15 @@ class ChanceModel:
         Most neighbours share their p(s) with many others, so this saves most of the work.
         """
         # ρ is less than 2, so one float can encode all three values.
-        codes = self.strains_to_type + 2 * (2 * self.types + self.in_group)
+        codes = self.strains_to_type + 2 * (len(Agreement) * self.types + self.agreements)
         _, firsts, counts = np.unique(codes, return_index=True, return_counts=True)
         return self.take(firsts), counts
 
-    def count_expected(self, strains: Floats, types: Integers, in_group: Flags) -> Floats:
+    def count_expected(self, strains: Floats, types: Integers, agreements: Integers) -> Floats:
         """Return the sum of p(s) over the neighbours, for each of N matches.
 
-        The arrays have shape (N,). Where `in_group` says that a match is in the query's space
-        group, only the neighbours in that group are counted.
+        The arrays have shape (N,). Each match counts only the neighbours whose space group agrees
+        with the query's at least as well as its item of `agreements`.
         """
         distinct, counts = self._distinct
         sums = np.empty(len(strains))
@@ -160,21 +200,18 @@ class ChanceModel:
             probabilities = distinct._compute_probabilities(
                 strains[chunk, None], types[chunk, None]
             )
-            sums[chunk] = np.where(
-                in_group[chunk],
-                probabilities @ (counts * distinct.in_group),
-                probabilities @ counts,
-            )
+            is_counted = distinct.agreements >= agreements[chunk, None]
+            sums[chunk] = (probabilities * is_counted) @ counts
         return sums
 
     def compute_chances(self, positions: Integers, strains: Floats) -> Floats:
         """Return the chance of the neighbours at these positions, which match at these strains.
 
-        A match counts itself twice, so that a lone match is never certain. A match outside the
-        query's space group gets 1 added.
+        A match counts itself twice, so that a lone match is never certain. A match whose space
+        group is incompatible with the query's gets 1 added.
         """
         matches = self.take(positions)
-        expected = self.count_expected(strains, matches.types, matches.in_group)
+        expected = self.count_expected(strains, matches.types, matches.agreements)
         own_probabilities = matches._compute_probabilities(strains, matches.types)
-        chances: Floats = expected + own_probabilities + ~matches.in_group
+        chances: Floats = expected + own_probabilities + (matches.agreements == Agreement.NONE)
         return chances

@@ -8,7 +8,7 @@ from ..crystal.proteins import has_only_contaminants
 from ..index.segment import Hits
 from ..lattice.arrays import Integers
 from ..lattice.reduction.primitive import ReducedLattices
-from .chance import SYMMETRY_FIELDS, ChanceModel
+from .chance import SYMMETRY_FIELDS, Agreement, ChanceModel
 from .forms import FORM_FIELDS, assign_forms
 from .options import SearchOptions
 from .results import Form, Identification, Match
@@ -51,7 +51,7 @@ class Identifier:
         view: The state of the database that was searched.
         options: The options of the query.
         lattices: The query's lattice, followed by any of its sub- and superlattices.
-        space_group: The symbol of the query's space group, if it has a group.
+        space_group: The query's symbol, from `get_informative_group`.
         hits: All matches of the cell, nearest first.
         neighbours: All hits within `radius` of `lattices`, including the matches.
         radius: A strain, as a fraction.
@@ -128,7 +128,8 @@ class Identifier:
         # Count the unrelated entries that would be as close as a true match of this Bravais type.
         match = self._model.take(np.array([best]))
         strain = np.hypot(match.strains_to_type, _REMEASUREMENT_STRAIN)
-        expected = self._model.count_expected(strain, match.types, in_group=np.array([True]))
+        agreement = match.agreements[0] or Agreement.FULL
+        expected = self._model.count_expected(strain, match.types, np.array([agreement]))
         return "common" if expected[0] >= 1 else "nothing"
 
     def _sample_expected_counts(self) -> tuple[tuple[float, float], ...]:
@@ -142,7 +143,7 @@ class Identifier:
         counts = self._model.count_expected(
             strains,
             types=np.full(len(strains), -1),
-            in_group=np.zeros(len(strains), dtype=np.bool_),
+            agreements=np.full(len(strains), Agreement.NONE),
         )
         return tuple(zip(strains.tolist(), counts.tolist(), strict=True))
 

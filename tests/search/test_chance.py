@@ -15,7 +15,7 @@ NEAR_SILICON = "5.44 5.44 5.44 90 90 90 F"
 
 
 def compute_chance_by_definition(match, neighbours, strains_to_type, groups):
-    """Sum p(s) one neighbour at a time. `groups` are the query's space group and enantiomorph."""
+    """Sum p(s) one neighbour at a time. `groups` lists the query's groups, narrowest first."""
 
     def compute_probability(neighbour):
         kind = neighbour.entry.bravais
@@ -25,8 +25,9 @@ def compute_chance_by_definition(match, neighbours, strains_to_type, groups):
         return (inner / (RADIUS**2 - rho**2)) ** (FREE_PARAMETERS[kind[0]] / 2)
 
     penalty = 0
-    if match.entry.space_group in groups:
-        neighbours = [other for other in neighbours if other.entry.space_group in groups]
+    counted = next((group for group in groups if match.entry.space_group in group), None)
+    if counted:
+        neighbours = [other for other in neighbours if other.entry.space_group in counted]
     elif groups:
         penalty = 1
     return sum(map(compute_probability, neighbours)) + compute_probability(match) + penalty
@@ -43,14 +44,22 @@ def nearly_cubic_db(request, tmp_path_factory):
     cells += [
         strain_randomly(rng, (20, 20, 20, 90, 90, 90), amount) for amount in rng.uniform(0, 0.1, 20)
     ]
-    symbols = ["P23"] * 20 + ["P43212", "P41212", "P4", "P4"] * 5 + ["P222"] * 20 + ["P1"] * 20
+    symbols = ["P23"] * 20 + ["P43212", "P41212", "P4122", "P4"] * 5 + ["P222"] * 20 + ["P1"] * 20
     table = write_table(tmp_path_factory.mktemp("chance") / "t.csv", cells, space_group=symbols)
     with fresh_address(request.param) as address, Database(address) as database:
         database.ingest(table)
         yield database
 
 
-@pytest.mark.parametrize(("symbol", "groups"), [(None, ()), ("P 41 21 2", ("P43212", "P41212"))])
+@pytest.mark.parametrize(
+    ("symbol", "groups"),
+    [
+        (None, []),
+        ("P 41 21 2", [{"P43212", "P41212"}, {"P43212", "P41212", "P4122"}]),
+        ("P422", [{"P43212", "P41212", "P4122"}]),
+        ("P1", []),
+    ],
+)
 def test_chance_agrees_with_its_definition(nearly_cubic_db, symbol, groups):
     neighbours = nearly_cubic_db.query(QUERY, RADIUS, limit=0)
     strains_to_type = {candidate.type: candidate.strain for candidate in bravais(QUERY, RADIUS)}
@@ -87,6 +96,15 @@ def test_asking_for_the_chance_does_not_change_the_matches(nearly_cubic_db, symb
     with_chance = nearly_cubic_db.query(Cell(*QUERY, space_group=symbol), limit=0, chance=True)
 
     assert names(with_chance) == names(plain)
+
+
+def test_p1_is_evidence_on_a_triclinic_lattice(db, tmp_path):
+    cell = (20, 23, 27, 71, 78, 83)
+    db.ingest(write_table(tmp_path / "t.csv", [cell, cell], space_group=["P-1", "P21"]))
+
+    matches = db.query(Cell(*cell, space_group="P1"), chance=True)
+
+    assert [match.chance for match in matches] == pytest.approx([0, 1], abs=1e-3)
 
 
 def test_chance_is_not_computed_by_default(nearly_cubic_db):

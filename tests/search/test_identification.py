@@ -64,8 +64,11 @@ def test_a_form_that_does_not_exist_is_rejected(proteins):
         proteins.query(LYSOZYME_CELL, form=9)
 
 
-def test_a_strong_match_to_a_contaminant_raises_the_alarm(proteins):
-    identification = proteins.query(LYSOZYME_CELL, chance=True).identification
+@pytest.mark.parametrize("symbol", [None, "P43212", "P422", "P4212", "P1"])
+def test_a_strong_match_to_a_contaminant_raises_the_alarm(proteins, symbol):
+    cell = Cell(*LYSOZYME_CELL, space_group=symbol)
+
+    identification = proteins.query(cell, chance=True).identification
 
     assert identification.verdict == "strong"
     assert identification.alarm == LYSOZYME_NAME
