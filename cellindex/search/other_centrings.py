@@ -1,0 +1,128 @@
+"""The search for a centring letter that was left out of a typed cell."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..crystal.cell import Cell, make_unchecked_cell
+from ..errors import CellError
+from ..lattice.distance.strain import SLACK
+from . import cell_query
+from .options import SearchOptions
+from .results import Match, Matches
+from .view import View
+
+#: How far an angle may be from 90° or 120°, in degrees. It allows for an unconstrained cell.
+_ANGLE_TOLERANCE = 1.5
+#: The relative difference within which two edges are equal.
+_EDGE_TOLERANCE = 0.003
+#: For the unique axis a, b and c in turn, the centrings of a conventional monoclinic cell.
+_MONOCLINIC_CENTRINGS = ("BCI", "ACI", "ABI")
+
+
+@dataclass(frozen=True, slots=True)
+class OtherCentring:
+    """A centring with which a query fits a stored entry better than it does as a primitive cell.
+
+    Attributes:
+        centring: The letter to add to the query: A, B, C, I, F or R.
+        match: The nearest match of the query with that centring.
+    """
+
+    centring: str
+    match: Match
+
+
+def _is_near(angle: float, ideal: float) -> bool:
+    return abs(angle - ideal) <= _ANGLE_TOLERANCE
+
+
+def _list_conventional_centrings(cell: Cell) -> str:
+    """Return the centrings that a conventional cell of this shape can have, other than P."""
+    edges = cell.parameters[: cell.dimension]
+    angles = cell.parameters[cell.dimension :]
+    is_right = [_is_near(angle, 90) for angle in angles]
+    if cell.dimension == 2:
+        return "C" if all(is_right) else ""
+    if all(is_right):
+        equal_pairs = sum(
+            math.isclose(edges[i], edges[i - 1], rel_tol=_EDGE_TOLERANCE) for i in range(3)
+        )
+        return ("ABCIF", "I", "IF", "IF")[equal_pairs]
+    if sum(is_right) != 2:
+        return ""
+    unique_axis = is_right.index(False)
+    # An error in γ distorts the hexagonal net as much as this difference between a and b does.
+    has_equal_edges = math.isclose(edges[0], edges[1], rel_tol=math.radians(_ANGLE_TOLERANCE))
+    if _is_near(angles[2], 120) and has_equal_edges:
+        return "R"
+    return _MONOCLINIC_CENTRINGS[unique_axis]
+
+
+def _list_centred_cells(cell: Cell) -> list[Cell]:
+    """Return the cell with each centring that is worth looking up."""
+    letters = _list_conventional_centrings(cell)
+    if cell.dimension == 3:
+        letters = "".join(dict.fromkeys(letters + "CIFAB"))
+    return [make_unchecked_cell(cell.parameters, letter, None, name=None) for letter in letters]
+
+
+def _find_nearest(view: View, cells: list[Cell], options: SearchOptions) -> list[Matches]:
+    """Return the matches of each cell, leaving out cells that are too elongated to look up."""
+    try:
+        return cell_query.query(view, cells, options, [None] * len(cells))
+    except CellError:
+        if len(cells) == 1:
+            return [Matches(cells[0], 0, ())]
+        return [_find_nearest(view, [cell], options)[0] for cell in cells]
+
+
+def _is_better(centred: Matches, primitive: Matches) -> bool:
+    """Return whether the nearest match of a centred cell is worth reporting.
+
+    A centring that is not conventional for the shape, as in the C-1 of feldspars, counts only if
+    the entry was itself written with that centring.
+    """
+    if not centred or (primitive and centred[0].strain >= primitive[0].strain - SLACK):
+        return False
+    letter = centred.query.centring
+    is_written_so = letter == centred[0].entry.centring
+    return is_written_so or letter in _list_conventional_centrings(primitive.query)
+
+
+def find_other_centrings(
+    view: View, results: Sequence[Matches], options: SearchOptions
+) -> list[tuple[OtherCentring, ...]]:
+    """Return the centrings that fit better than each query does, nearest match first.
+
+    A cell that is centred, or has a space group or atoms, gets none.
+
+    Args:
+        view: The state of the database that was searched.
+        results: The results of queries whose centring was not stated.
+        options: The options of those queries. Their tolerances and filters apply here too.
+    """
+    # Only a closer match counts, so the search reaches no farther than the query's nearest match.
+    # Rounding that strain up to a power of two lets many queries share a lookup.
+    by_radius: dict[float, list[tuple[int, Cell]]] = defaultdict(list)
+    for position, matches in enumerate(results):
+        cell = matches.query
+        radius = matches[0].strain if matches else options.tolerance
+        is_described = cell.centring != "P" or cell.space_group or cell.sites
+        if is_described or options.form or (matches and radius <= SLACK):
+            continue
+        if len(results) > 1:
+            radius = min(2.0 ** math.frexp(radius)[1], options.tolerance)
+        by_radius[radius] += [(position, centred) for centred in _list_centred_cells(cell)]
+
+    found: list[list[OtherCentring]] = [[] for _ in results]
+    for radius, trials in by_radius.items():
+        narrowed = options._replace(
+            tolerance=radius, limit=1, nearest=False, supercells=1, chance=False
+        )
+        centred_results = _find_nearest(view, [cell for _, cell in trials], narrowed)
+        for (position, cell), centred in zip(trials, centred_results, strict=True):
+            if _is_better(centred, results[position]):
+                found[position].append(OtherCentring(cell.centring, centred[0]))
+    return [tuple(sorted(hints, key=lambda hint: hint.match.strain)) for hints in found]
