@@ -1,5 +1,6 @@
 """The public calls that find the Bravais types a measured cell may have."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -26,10 +27,12 @@ from .batch import (
     unpad_cells,
     unpad_transforms,
 )
-from .bravais_probability import choose_error_model, compute_probabilities
+from .bravais_probability import ELECTRON_ACCURACY, choose_error_model, compute_probabilities
 
 #: The number of types shown beyond the tolerance: enough to see whether a gap in strain follows.
 _NEAR_MISS_COUNT = 3
+#: The accuracies at which a cell of unknown accuracy is also judged.
+_POOR_ACCURACIES = (0.01, ELECTRON_ACCURACY)
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,8 +74,25 @@ class BravaisBatch:
     transforms: Floats
 
 
+def get_default_accuracy(cell: CellLike) -> float | None:
+    """Return the accuracy that a cell's `metadata["radiation"]` implies, as a fraction, or None."""
+    metadata = getattr(getattr(cell, "entry", cell), "metadata", None)
+    is_electron = isinstance(metadata, Mapping) and metadata.get("radiation") == "electron"
+    return ELECTRON_ACCURACY if is_electron else None
+
+
+def _resolve_accuracy(cell: CellLike, accuracy: float | str | None) -> float | None:
+    if accuracy is None:
+        return get_default_accuracy(cell)
+    return parse_relative_tolerance(accuracy, "accuracy")
+
+
 def bravais(
-    cell: CellLike, tolerance: float | str = BRAVAIS_TOLERANCE, *, all: bool = False
+    cell: CellLike,
+    tolerance: float | str = BRAVAIS_TOLERANCE,
+    *,
+    all: bool = False,
+    accuracy: float | str | None = None,
 ) -> list[BravaisCandidate]:
     """Find the Bravais types that are within a given strain of a cell.
 
@@ -80,25 +100,28 @@ def bravais(
         cell: A `Cell` or anything that `help(Cell)` lists, in Å and degrees.
         tolerance: The largest strain, as 0.02 or "2%". It is at most 20%, and by default 3%.
         all: Return every setting of each type, and not only the best setting.
+        accuracy: The relative error of the cell's edges, as 0.01 or "1%". It changes only the
+            probabilities. The default is 2% if the cell's `metadata["radiation"]` is "electron".
+            Otherwise the cell's `uncertainties` are used, or else errors of up to 0.3% are assumed.
 
     Returns:
-        The candidates, highest symmetry first. Their probabilities take account of the cell's
-        `uncertainties`, if it has any.
+        The candidates, highest symmetry first.
 
     Raises:
         CellError: The cell is impossible or unreadable.
-        InputError: The tolerance cannot be used.
+        InputError: The tolerance or the accuracy cannot be used.
 
     Example:
         >>> best = bravais([3.84, 3.85, 3.83, 60.1, 59.9, 60.2], "1%")[0]
         >>> best.type, round(best.cell[0], 3)
         ('cF', 5.433)
     """
+    accuracy = _resolve_accuracy(cell, accuracy)
     cell = as_cell(cell)
     lattice = reduce_one(cell)
     planar = lattice.planar
     max_strain = parse_relative_tolerance(tolerance)
-    error_model = choose_error_model(cell)
+    error_model = choose_error_model(cell, accuracy)
 
     # The probabilities are normalised over all plausible types, however narrow the tolerance is.
     search_radius = max(max_strain, error_model.max_strain)
@@ -133,28 +156,51 @@ def bravais(
     return candidates
 
 
-def find_likeliest_type(cell: CellLike, tolerance: float | str) -> str:
+def find_likeliest_type(
+    cell: CellLike, tolerance: float | str, *, accuracy: float | str | None = None
+) -> str:
     """Return the symbol of a cell's most probable Bravais type.
 
     Every type to which `bravais` assigns a probability is considered, so the result may be beyond
     `tolerance`.
     """
+    accuracy = _resolve_accuracy(cell, accuracy)
     cell = as_cell(cell)
-    search_radius = max(parse_relative_tolerance(tolerance), choose_error_model(cell).max_strain)
-    candidates = bravais(cell, search_radius)
+    error_model = choose_error_model(cell, accuracy)
+    search_radius = max(parse_relative_tolerance(tolerance), error_model.max_strain)
+    candidates = bravais(cell, search_radius, accuracy=accuracy)
     return max(candidates, key=lambda candidate: candidate.probability).type
 
 
-def find_near_misses(cell: CellLike, tolerance: float | str) -> list[BravaisCandidate]:
+def find_type_if_inaccurate(cell: CellLike) -> tuple[str, float] | None:
+    """Return a higher type that is the likeliest if a cell has errors of 1 or 2%, and that error.
+
+    Return None if there is no such type, or if the cell's uncertainties or radiation already say
+    how accurate it is.
+    """
+    if get_default_accuracy(cell) or any(as_cell(cell).uncertainties or ()):
+        return None
+    likeliest = find_likeliest_type(cell, BRAVAIS_TOLERANCE)
+    for accuracy in _POOR_ACCURACIES:
+        other = find_likeliest_type(cell, BRAVAIS_TOLERANCE, accuracy=accuracy)
+        is_other_family = other[0] != likeliest[0] or "hR" in (other, likeliest)
+        if is_other_family and BRAVAIS_TYPES.index(other) > BRAVAIS_TYPES.index(likeliest):
+            return other, accuracy
+    return None
+
+
+def find_near_misses(
+    cell: CellLike, tolerance: float | str, *, accuracy: float | str | None = None
+) -> list[BravaisCandidate]:
     """Return the nearest Bravais types whose strain exceeds `tolerance`, nearest first.
 
     The most probable type is added at the end if it is further away still.
     """
     types_within = {candidate.type for candidate in bravais(cell, tolerance)}
-    candidates = bravais(cell, MAX_TOLERANCE)
+    candidates = bravais(cell, MAX_TOLERANCE, accuracy=accuracy)
     beyond = [candidate for candidate in candidates if candidate.type not in types_within]
     beyond.sort(key=lambda candidate: candidate.strain)
-    likeliest = find_likeliest_type(cell, tolerance)
+    likeliest = find_likeliest_type(cell, tolerance, accuracy=accuracy)
     return [
         candidate
         for rank, candidate in enumerate(beyond)

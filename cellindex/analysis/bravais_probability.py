@@ -55,6 +55,9 @@ _SHAPE_SPREAD = 0.2
 #: The range of the error in each strain component, for a cell that states no uncertainties. It
 #: extends from a refined cell to the result of a first indexing.
 _DEFAULT_ERROR_RANGE = (0.0002, 0.003)
+#: The accuracy of a cell from electron diffraction, whose errors are 1 to 2%. They come from the
+#: calibration and the lenses, so the uncertainties in a file do not include them.
+ELECTRON_ACCURACY = 0.02
 #: Stated uncertainties omit systematic errors, so the true error may be up to this many times more.
 _MAX_UNDERESTIMATE = 4
 #: The smallest credible error, as a strain. No cell is measured better, whatever it states.
@@ -78,9 +81,11 @@ class ErrorModel:
         sigmas: The values of σ at which the distribution is sampled, as fractions.
         weights: The relative weight of each value.
         max_strain: The strain beyond which a Bravais type has a negligible probability.
+        symmetry_factor: The factor on the large-cell weight of every type that has constraints.
     """
 
-    def __init__(self, low: float, high: float) -> None:
+    def __init__(self, low: float, high: float, symmetry_factor: float = 1.0) -> None:
+        self.symmetry_factor = symmetry_factor
         log_smallest = math.log(low * _LOWER_TAIL)
         log_largest = math.log(high * _UPPER_TAIL)
         self.sigmas = np.exp(np.linspace(log_smallest, log_largest, _SAMPLE_COUNT))
@@ -91,12 +96,18 @@ class ErrorModel:
 _DEFAULT_ERROR_MODEL = ErrorModel(*_DEFAULT_ERROR_RANGE)
 
 
-def choose_error_model(cell: Cell) -> ErrorModel:
-    """Return the error model for a cell's uncertainties, or the default model if it has none.
+def choose_error_model(cell: Cell, accuracy: float | None = None) -> ErrorModel:
+    """Return the error model for an accuracy, else for a cell's uncertainties, else the default.
 
-    A parameter without an uncertainty was constrained in the refinement. It says nothing about the
-    error, and is ignored.
+    An accuracy is a fraction, and means errors from half of it to all of it. A parameter without an
+    uncertainty was constrained in the refinement. It says nothing about the error, and is ignored.
     """
+    if accuracy is not None:
+        largest_error = max(accuracy, _MIN_ERROR)
+        # The weights are fitted at small errors, where they allow for the many triclinic protein
+        # cells that are almost symmetric. Refitted at larger errors, they grow in proportion.
+        symmetry_factor = max(1.0, largest_error / _DEFAULT_ERROR_RANGE[1])
+        return ErrorModel(largest_error / 2, largest_error, symmetry_factor)
     strains = []
     for index, uncertainty in enumerate(cell.uncertainties or ()):
         is_edge = index < cell.dimension
@@ -112,11 +123,12 @@ def choose_error_model(cell: Cell) -> ErrorModel:
     return ErrorModel(stated_error, _MAX_UNDERESTIMATE * stated_error)
 
 
-def _interpolate_weight(prior: _Prior, volume: float) -> float:
+def _interpolate_weight(prior: _Prior, volume: float, symmetry_factor: float) -> float:
     """Return a type's prior weight for a primitive volume in Å³, interpolated in logarithms."""
     t = math.log(volume / _SMALL_VOLUME) / math.log(_LARGE_VOLUME / _SMALL_VOLUME)
     t = min(max(t, 0), 1)
-    return math.pow(prior.small_cell_weight, 1 - t) * math.pow(prior.large_cell_weight, t)
+    large_cell_weight = prior.large_cell_weight * (symmetry_factor if prior.constraints else 1)
+    return math.pow(prior.small_cell_weight, 1 - t) * math.pow(large_cell_weight, t)
 
 
 def compute_probabilities(
@@ -130,7 +142,9 @@ def compute_probabilities(
         error_model: The distribution of the cell's measurement error.
     """
     priors = [_PRIORS[bravais_type] for bravais_type in strains]
-    prior_weights = np.array([_interpolate_weight(prior, volume) for prior in priors])
+    prior_weights = np.array(
+        [_interpolate_weight(prior, volume, error_model.symmetry_factor) for prior in priors]
+    )
     # The symbols are those of docs/method.md. Rows are types, and columns are values of σ.
     k = np.array([[prior.constraints] for prior in priors])
     rho = np.array([[strain] for strain in strains.values()])

@@ -10,7 +10,7 @@ from benchmarks.likeliest import (
     run_trial,
     sample_cells,
 )
-from cellindex import Cell, bravais
+from cellindex import Cell, Entry, bravais
 from cellindex.defaults import BRAVAIS_TOLERANCE, BRAVAIS_TYPES
 
 from ..lattices import random_primitive_cell, strain_randomly, transform_cell
@@ -114,3 +114,18 @@ def test_real_cells_get_their_declared_type_as_often_as_documented(
     # Always choosing the highest symmetry within the tolerance is less accurate.
     assert result.highest < min_accuracy
     assert compute_calibration_error(result) <= 0.05
+
+
+@pytest.mark.parametrize(
+    ("radiation", "accuracy", "expected"),
+    [("electron", None, "mC"), ("electron", "0.1%", "aP"), ("x-ray", None, "aP")],
+)
+def test_electron_diffraction_sets_the_default_accuracy(radiation, accuracy, expected):
+    cell = (29.798, 49.57, 51.81, 72.83, 89.19, 73.43)
+    entry = Entry(
+        1, "x", "c", "x.cif", cell, "P", None, None, cell, 1, "aP", {"radiation": radiation}
+    )
+
+    candidates = bravais(entry, accuracy=accuracy)
+
+    assert max(candidates, key=lambda candidate: candidate.probability).type == expected
