@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
+from ..crystal.formula_display import format_formula
 from ..text.formatting import format_count, format_strain
 
 if TYPE_CHECKING:
@@ -19,6 +20,7 @@ _METADATA_UNITS = {"temperature": "K", "pressure": "kPa"}
 _METADATA_LABELS = {
     "temperature": "Temperature",
     "pressure": "Pressure",
+    "radiation": "Radiation",
     "compound": "Compound",
     "title": "Title",
     "z": "Z",
@@ -82,11 +84,11 @@ def describe_symmetry(cell: "Cell") -> str:
 def format_heading(cell: "Cell", *, centring_is_stated: bool) -> str:
     """Return the line that introduces the results for a cell: its name, parameters and symmetry.
 
-    If the user stated no centring, the line says that the cell is taken as primitive.
+    If the user stated no centring, the line says that the cell is assumed to be primitive.
     """
-    remark = describe_symmetry(cell) if centring_is_stated else "taken as primitive"
+    remark = describe_symmetry(cell) if centring_is_stated else "assumed primitive"
     if cell.dimension == 2:
-        remark = f"2D: a b γ, where a 3D cell needs six numbers; {remark}"
+        remark = f"2D cell a b γ, {remark}"
     return f"{cell.name or 'Cell'}: {format_cell(cell.parameters)} ({remark})"
 
 
@@ -95,26 +97,25 @@ def summarise_group(group: "Group", tolerance: float) -> str:
 
     `tolerance` is the strain, as a fraction, within which the entries were linked.
     """
-    spread = f"spread {format_strain(group.spread)}"
+    parts = [f"Cells differ by up to {format_strain(group.spread)}."]
     if group.spread > tolerance + 1e-9:
-        spread += " (a chain: wider than the tolerance)"
-    parts = [spread]
+        parts.append("Some entries are linked only through others.")
     if group.siblings:
-        parts.append("the files of one structure")
+        parts.append("These are the files of one structure.")
     elif "content" in group.shared:
-        parts.append("copies of one file")
+        parts.append("These are copies of one file.")
     else:
         if group.shared:
-            parts.append(f"same {', '.join(group.shared)}")
+            parts.append(f"Same: {', '.join(group.shared)}.")
         if group.differs:
-            parts.append(f"different {', '.join(group.differs)}")
-    return "; ".join(parts)
+            parts.append(f"Different: {', '.join(group.differs)}.")
+    return " ".join(parts)
 
 
 def describe_hidden_groups(count: int) -> str:
     """Return the sentence on duplicate groups that are hidden as only one structure's files."""
-    groups = format_count(count, "group that is", "groups that are")
-    return f"Set apart: {groups} only the files of one structure."
+    groups = format_count(count, "group that holds", "groups that each hold")
+    return f"Not shown: {groups} only the files of one structure."
 
 
 def list_entry_facts(entry: "Entry") -> list[Fact]:
@@ -130,11 +131,11 @@ def list_entry_facts(entry: "Entry") -> list[Fact]:
         ("Cell", format_cell(entry.cell)),
         ("Centring", entry.centring),
         ("Space group", entry.space_group),
-        ("Formula", entry.formula),
+        ("Formula", format_formula(entry.formula)),
         ("Reduced cell", format_cell(entry.reduced_cell)),
         size,
         ("Bravais type", entry.bravais),
-        ("Atoms", f"{entry.atoms:,} in its smallest cell" if entry.atoms else None),
+        ("Atoms", f"{entry.atoms:,} in the smallest repeating cell" if entry.atoms else None),
     ]
     for key, value in entry.metadata.items():
         if key in _METADATA_UNITS and isinstance(value, int | float):

@@ -4,12 +4,15 @@ import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..crystal.formula_display import format_formula
 from ..crystal.proteins import get_accessions, has_only_contaminants
-from ..text.formatting import format_count
+from ..crystal.spacegroups import identify_group_or_enantiomorph, identify_patterson_group
+from ..text.formatting import format_percent
 from .entry_labels import get_display_name, get_subtitle
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
+    from ..search.other_centrings import OtherCentring
     from ..search.results import Form, Identification, Match, Matches
 
 #: A database with fewer lattices than this is so sparse that any match looks rare.
@@ -20,6 +23,21 @@ _MAX_TITLE_LENGTH = 60
 _MIN_SHOWN_CHANCE = 0.001
 #: The advice treats an entry with no formula as a macromolecule above this primitive volume, in Å³.
 _MACROMOLECULE_VOLUME = 20_000
+
+_VERDICT_LABELS = {"strong": "Strong match", "weak": "Possible match"}
+_CENTRING_NAMES = {"P": "primitive", "C": "C-centred", "I": "body-centred", "F": "face-centred"}
+_FAMILY_NAMES = {"m": "monoclinic", "o": "orthorhombic", "t": "tetragonal", "c": "cubic"}
+#: The Bravais types whose names are not a centring followed by a crystal family.
+_TYPE_NAMES = {
+    "aP": "triclinic",
+    "hP": "hexagonal",
+    "hR": "rhombohedral",
+    "mp": "oblique",
+    "op": "rectangular",
+    "oc": "centred rectangular",
+    "tp": "square",
+    "hp": "hexagonal",
+}
 
 
 def format_chance(chance: float | None) -> str | None:
@@ -60,13 +78,45 @@ def describe_unlisted_type(
     """Return a sentence if the likeliest Bravais type is not among the candidates, or else None."""
     if find_best_setting(candidates, likeliest_type):
         return None
-    return f"The likeliest type, {likeliest_type}, lies outside the tolerance."
+    return f"The most likely type, {likeliest_type}, is outside the tolerance."
+
+
+def _name_type(bravais_type: str) -> str:
+    """Return a Bravais symbol with its meaning: `cF (face-centred cubic)`."""
+    if bravais_type in _TYPE_NAMES:
+        return f"{bravais_type} ({_TYPE_NAMES[bravais_type]})"
+    family, centring = bravais_type
+    return f"{bravais_type} ({_CENTRING_NAMES[centring]} {_FAMILY_NAMES[family]})"
+
+
+def describe_likeliest_type(candidates: Sequence["BravaisCandidate"], likeliest_type: str) -> str:
+    """Return the sentences that name the likeliest Bravais type and give its probability."""
+    text = f"Most likely lattice: {_name_type(likeliest_type)}."
+    if best := find_best_setting(candidates, likeliest_type):
+        text += f" Probability: {format_probability(best.probability)}."
+    return text
+
+
+def describe_electron_accuracy(accuracy: float) -> str:
+    """Return the announcement of the accuracy that is assumed for electron diffraction."""
+    return (
+        "The cell is from electron diffraction, so an accuracy of "
+        f"{format_percent(accuracy)} is assumed."
+    )
+
+
+def describe_type_if_inaccurate(bravais_type: str, accuracy: float) -> str:
+    """Return the sentence on a higher Bravais type that is the likeliest at a poor accuracy."""
+    return (
+        f"If the cell has errors of {format_percent(accuracy)}, as in electron diffraction, "
+        f"{_name_type(bravais_type)} is more likely."
+    )
 
 
 def _name_match(match: "Match") -> str:
     """Return the name of the matched entry, followed by its shortened title or its formula."""
     name = get_display_name(match.entry)
-    description = get_subtitle(match.entry) or match.entry.formula
+    description = get_subtitle(match.entry) or format_formula(match.entry.formula)
     if not description or description.casefold() == name.casefold():
         return name
     shortened = textwrap.shorten(description, _MAX_TITLE_LENGTH, placeholder="…")
@@ -75,11 +125,13 @@ def _name_match(match: "Match") -> str:
     return f"{name}, {shortened}"
 
 
-def _describe_match(match: "Match", form_size: int) -> str:
-    """Return a phrase with a match's name, strain, chance and the size of its crystal form."""
-    form = "alone in its form" if form_size == 1 else f"one of {form_size:,} in its form"
-    chance = format_chance(match.chance)
-    return f"{_name_match(match)}, at {match.strain:.2%} strain with chance {chance}, {form}"
+def _describe_evidence(match: "Match", form_size: int) -> list[str]:
+    """Return the sentences with a match's strain, the size of its crystal form and its chance."""
+    sentences = [f"The cell differs by {match.strain:.2%}."]
+    if form_size > 1:
+        sentences.append(f"{form_size:,} entries share this crystal form.")
+    sentences.append(f"Expected random matches: {format_chance(match.chance)}.")
+    return sentences
 
 
 def _is_macromolecule(match: "Match") -> bool:
@@ -88,65 +140,76 @@ def _is_macromolecule(match: "Match") -> bool:
 
 def _suggest_check(match: "Match") -> str:
     """Return the method by which the user can confirm that the crystal is the matched entry."""
-    return "molecular replacement" if _is_macromolecule(match) else "its formula and space group"
+    if _is_macromolecule(match):
+        return "molecular replacement"
+    return "comparing the composition and the space group"
 
 
-def _describe_dominant_form(result: "Identification", best: "Match", form: "Form") -> str:
-    """Return the verdict for a query whose nearby matches are mostly of one crystal form.
+def _describe_verdict(result: "Identification", best: "Match") -> list[str]:
+    """Return the sentences that rate and name the best match, and give its figures."""
+    if result.verdict == "nothing" and not result.dominant:
+        is_closest = all(best.strain <= form.nearest.strain for form in result.forms)
+        label = "Closest" if is_closest else "Best candidate"
+        return ["No significant match.", f"{label}: {_name_match(best)} ({best.strain:.2%})."]
+    is_small = result.searched < _SMALL_DATABASE_SIZE
+    label = "Best match" if is_small else _VERDICT_LABELS.get(result.verdict, "Best match")
+    sentences = [f"{label}: {_name_match(best)}.", *_describe_evidence(best, result.best_count)]
+    if result.verdict == "common" and not result.dominant:
+        sentences.insert(0, "This cell is too common to identify the crystal.")
+    if is_small and result.verdict in _VERDICT_LABELS:
+        sentences.append("The database is too small to judge significance.")
+    elif result.verdict == "weak":
+        sentences.append("This may be a coincidence.")
+    return sentences
+
+
+def _advise_on_dominant_form(result: "Identification", best: "Match", form: "Form") -> list[str]:
+    """Return the advice for a query whose nearby matches are mostly of one crystal form.
 
     The chance counts a form's own entries as unrelated, so it understates the evidence for a form
-    that fills the region. The sentence therefore advises testing that form.
+    that fills the region. The advice is therefore to test that form.
     """
-    match = _describe_match(best, result.best_count)
-    check = _suggest_check(best)
-    opening = "The best match is"
-    if result.verdict == "common":
-        opening = "This is too common a cell to tell by chance alone: the best match is"
-    warning = ""
-    if (
-        has_only_contaminants(form.nearest.entry.metadata)
-        and form.nearest.contaminant != result.alarm
-    ):
-        warning = " and is a known contaminant"
     if form.number == best.form:
-        return (
-            f"{opening} {match}. That form dominates here{warning}, so test it first, by {check}."
-        )
-    return (
-        f"{opening} {match}. But form {form.number}, with {form.count:,} entries such as "
-        f"{_name_match(form.nearest)}, dominates here{warning}, so test both, by {check}."
-    )
+        sentences = ["This is the most common form near your cell."]
+        action = "Test it first"
+    else:
+        sentences = [
+            f"The most common form near your cell is form {form.number}, with {form.count:,} "
+            f"entries such as {_name_match(form.nearest)}."
+        ]
+        action = "Test both"
+    is_contaminant = has_only_contaminants(form.nearest.entry.metadata)
+    if is_contaminant and form.nearest.contaminant != result.alarm:
+        sentences.append("It is a known contaminant.")
+    return [*sentences, f"{action} by {_suggest_check(best)}."]
 
 
-def _describe_verdict(result: "Identification", best: "Match", *, has_space_group: bool) -> str:
-    """Return the sentence that names the best match, rates it and advises on the next step."""
+def _advise(result: "Identification", best: "Match", *, has_space_group: bool) -> list[str]:
+    """Return the sentences on what to do next."""
     dominant = result.dominant
     if dominant and not (result.verdict == "strong" and dominant.number == best.form):
-        return _describe_dominant_form(result, best, dominant)
-    match = _describe_match(best, result.best_count)
-    check = _suggest_check(best)
-    if result.verdict == "strong":
-        if result.searched < _SMALL_DATABASE_SIZE:
-            return f"The best match is {match}: confirm it by {check}."
-        return f"The best match is {match}: unlikely to be luck, so confirm it by {check}."
-    if result.verdict == "weak":
-        return (
-            f"The best match is {match}: it may be luck, "
-            f"so treat it as a lead and test it by {check}."
-        )
+        return _advise_on_dominant_form(result, best, dominant)
     if result.verdict == "nothing":
-        return (
-            f"Of these matches nothing stands out: the best, {match}, "
-            "is no closer than luck would give, so the crystal may be new."
-        )
-    if has_space_group:
-        advice = "go by what the sample may contain"
-    else:
-        advice = "give the space group, or what it may contain"
-    return (
-        f"This is too common a cell to tell: the best match is {match}, "
-        f"but luck would give as much, so {advice}."
-    )
+        return ["The crystal may not be in this database."]
+    if result.verdict == "common":
+        missing = "" if has_space_group else "give the space group or "
+        known = "protein name" if _is_macromolecule(best) else "elements"
+        return [f"To narrow the search, {missing}filter by {known}."]
+    verb = "Confirm" if result.verdict == "strong" else "Test"
+    return [f"{verb} the match by {_suggest_check(best)}."]
+
+
+def _describe_group_conflict(query_symbol: str | None, best: "Match") -> list[str]:
+    """Return a sentence if the space group counts against the best match."""
+    # P1 often means only that the symmetry is not known yet.
+    if identify_group_or_enantiomorph(query_symbol) in (None, "1"):
+        return []
+    symbol = best.entry.space_group
+    if identify_patterson_group(symbol) is None:
+        return ["The entry has no space group to compare with yours."]
+    if identify_patterson_group(symbol) == identify_patterson_group(query_symbol):
+        return []
+    return [f"Its space group, {symbol}, has a different Patterson symmetry from yours."]
 
 
 def _may_be_unrecognised_contaminant(result: "Identification", best: "Match") -> bool:
@@ -166,17 +229,16 @@ def describe_best_match(matches: "Matches") -> str | None:
     best = result.best
     if best is None:
         return "No other entry matches." if result.form_count else "No entry matches."
-    sentences = [_describe_verdict(result, best, has_space_group=bool(matches.query.space_group))]
+    symbol = matches.query.space_group
+    sentences = _describe_verdict(result, best) + _describe_group_conflict(symbol, best)
+    if best.entry.bravais in ("cP", "cI", "cF") and result.verdict != "nothing":
+        sentences.append("Unrelated cubic crystals often have the same cell.")
+    sentences += _advise(result, best, has_space_group=bool(symbol))
     if _may_be_unrecognised_contaminant(result, best):
         sentences.append(
             f"{get_display_name(best.entry)} has no UniProt accession here, "
-            "so whether it is a contaminant is not known."
+            "so it was not checked against known contaminants."
         )
-    if best.entry.bravais in ("cP", "cI", "cF"):
-        sentences.append("A cubic cell is a single number, which unrelated crystals often share.")
-    if result.searched < _SMALL_DATABASE_SIZE:
-        lattices = format_count(result.searched, "lattice")
-        sentences.append(f"Among only {lattices}, a low chance says little.")
     return " ".join(sentences)
 
 
@@ -185,4 +247,27 @@ def describe_contaminant(matches: "Matches") -> str | None:
     result = matches.identification
     if result is None or result.alarm is None:
         return None
-    return f"Possible contaminant: {result.alarm}. Rule it out, unless it is your protein."
+    return f"Possible contaminant: {result.alarm}. If this is not your protein, rule it out first."
+
+
+def describe_other_centrings(other_centrings: Sequence["OtherCentring"]) -> str | None:
+    """Return a paragraph on the centrings that fit better than a query as typed, or else None.
+
+    `other_centrings` is sorted by strain.
+    """
+    if not other_centrings:
+        return None
+    best = other_centrings[0]
+    others = [other for other in other_centrings if other.match.entry.id != best.match.entry.id]
+    sentences = [
+        f"The centring may be missing. With {best.centring} centring, the closest entry is "
+        f"{_name_match(best.match)} ({best.match.strain:.2%}).",
+        f"To search with it, add {best.centring} after the cell.",
+    ]
+    if others:
+        alternatives = ", ".join(
+            f"{other.centring} ({get_display_name(other.match.entry)}, {other.match.strain:.2%})"
+            for other in others
+        )
+        sentences.append(f"Other possible centrings: {alternatives}.")
+    return " ".join(sentences)

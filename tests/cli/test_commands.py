@@ -91,7 +91,7 @@ def test_query_without_a_match_names_the_nearest_entry(cli, examples_db):
 def test_query_says_that_a_cell_without_centring_is_taken_as_primitive(cli, examples_db):
     result = cli("query", SILICON)
 
-    assert "taken as primitive" in result.out
+    assert "assumed primitive" in result.out
 
 
 def test_file_of_many_cells_gives_a_result_for_each(cli, examples_db):

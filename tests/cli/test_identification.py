@@ -23,6 +23,8 @@ _cell_angle_gamma 90
 """
 #: The likeliest type of this cell is cP, although more than three other types are nearer.
 NEARLY_CUBIC = "10 10.01 10.02 90.05 89.96 90.03"
+#: A cell from electron diffraction that was published as C2.
+ELECTRON_CELL = "29.798 49.57 51.81 72.83 89.19 73.43"
 
 
 def write_proteins(path):
@@ -83,8 +85,9 @@ def test_summary_names_the_contaminant_and_the_best_match(query):
     out = query(LYSOZYME).out
 
     assert "Possible contaminant: Lysozyme C" in out
-    assert "The best match is lys0, Hen lysozyme" in unwrap(out)
-    assert "one of 30 in its form" in unwrap(out)
+    assert "Best match: lys0, Hen lysozyme." in unwrap(out)
+    assert "30 entries share this crystal form." in unwrap(out)
+    assert "The database is too small to judge significance." in unwrap(out)
 
 
 def test_table_row_starts_with_the_name_number_and_size_of_a_form(query):
@@ -173,21 +176,26 @@ def test_csv_has_a_row_for_each_match_with_its_chance_and_form(query):
 def test_cube_among_many_similar_cubes_is_too_common_to_identify(query):
     out = unwrap(query("125.125 125.125 125.125 90 90 90").out)
 
-    assert "too common a cell to tell" in out
-    assert "A cubic cell" in out
-    assert "a low chance says little" in out
+    assert "too common to identify the crystal" in out
+    assert "Unrelated cubic crystals" in out
 
 
 def test_distant_matches_do_not_stand_out(query):
     out = unwrap(query("83 83.5 38 90 90 90").out)
 
-    assert "nothing stands out" in out
+    assert "No significant match." in out
+
+
+def test_summary_says_when_the_space_group_counts_against_a_match(query):
+    out = unwrap(query("20 30 40 90 90 90 P21").out)
+
+    assert "Its space group, P222, has a different Patterson symmetry" in out
 
 
 def test_stored_entry_is_not_its_own_best_match(query):
     result = query("--entry", "lys0")
 
-    assert "The best match is lys1," in result.out
+    assert "Best match: lys1," in result.out
 
 
 def test_entries_that_share_a_name_are_each_queried(query):
@@ -275,7 +283,7 @@ def test_table_marks_a_likeliest_type_outside_the_tolerance(cli, options):
 
     marked_types = [line[:2] for line in out.splitlines() if line[2:4] == " *"]
     assert marked_types == ["cP"]
-    assert "The likeliest type, cP, lies outside the tolerance." in out
+    assert "The most likely type, cP, is outside the tolerance." in out
 
 
 @pytest.mark.parametrize("options", [[], ["--all"]])
@@ -293,4 +301,30 @@ def test_csv_comes_with_a_notice_of_a_likeliest_type_outside_the_tolerance(cli, 
     result = cli("bravais", NEARLY_CUBIC, "--tolerance", "0.01%", *options, "--format", "csv")
 
     assert "true" not in result.out.lower()
-    assert "cP, lies outside" in result.err
+    assert "cP, is outside" in result.err
+
+
+def test_a_higher_type_that_would_win_at_a_poor_accuracy_is_mentioned(cli):
+    out = unwrap(cli("bravais", ELECTRON_CELL).out)
+
+    assert "Most likely lattice: aP" in out
+    assert "mC (C-centred monoclinic) is more likely" in out
+
+
+@pytest.mark.parametrize(("accuracy", "expected"), [("0.1%", "aP"), ("1%", "mC"), ("0.02", "mC")])
+def test_a_stated_accuracy_decides_the_likeliest_type(cli, accuracy, expected):
+    result = cli("bravais", ELECTRON_CELL, "--accuracy", accuracy, "--format", "json")
+
+    assert result.json[0]["likeliest_type"] == expected
+    assert result.err == ""
+
+
+@pytest.mark.parametrize(
+    "cell", ["10 10.15 14 90 90 90", "29.798(2) 49.57(1) 51.81(1) 72.83(1) 89.19(1) 73.43(1)"]
+)
+def test_a_constrained_or_precise_cell_gets_no_remark_on_accuracy(cli, cell):
+    assert "--accuracy" not in cli("bravais", cell).out
+
+
+def test_an_accuracy_without_its_percent_sign_is_rejected(cli):
+    assert "did you mean 2%" in cli("bravais", ELECTRON_CELL, "--accuracy", "2").err

@@ -147,7 +147,7 @@ def test_a_dominant_contaminant_is_named_when_the_best_match_is_unknown(dominate
     assert identification.alarm is None
     assert identification.dominant.number == 2
     assert identification.dominant.count == 30
-    assert f"{LYSOZYME_NAME}, dominates here and is a known contaminant" in summary
+    assert f"{LYSOZYME_NAME}. It is a known contaminant." in summary
     assert "e0 has no UniProt accession" in summary
 
 
@@ -156,7 +156,7 @@ def test_the_summary_of_a_match_with_a_high_chance_says_that_its_form_dominates(
     matches = dominated_db.query((79.3, 79.3, c, 90, 90, 90), chance=True)
 
     assert matches.identification.verdict != "strong"
-    assert "That form dominates" in describe_best_match(matches)
+    assert "This is the most common form" in describe_best_match(matches)
 
 
 def test_a_form_more_than_one_percent_away_does_not_dominate(dominated_db):

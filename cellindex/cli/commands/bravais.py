@@ -1,7 +1,7 @@
 """The `bravais` command, which lists the Bravais types that a cell may have."""
 
 from functools import partial
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, NamedTuple
 
 from typer import Option
 
@@ -14,6 +14,36 @@ from ..output import Column
 
 if TYPE_CHECKING:
     from ...analysis.bravais import BravaisCandidate
+    from ...crystal.cell import Cell
+
+
+class _Result(NamedTuple):
+    """The Bravais types of one cell, with the notes that qualify them."""
+
+    cell: "Cell"
+    candidates: "list[BravaisCandidate]"
+    likeliest_type: str
+    notes: list[str]
+
+
+def _analyse(
+    cell: "Cell", max_strain: float, accuracy: float | None, *, all_settings: bool
+) -> _Result:
+    from ...analysis import bravais as analysis
+
+    candidates = analysis.bravais(cell, max_strain, all=all_settings, accuracy=accuracy)
+    likeliest_type = analysis.find_likeliest_type(cell, max_strain, accuracy=accuracy)
+    notes = []
+    if note := identification.describe_unlisted_type(candidates, likeliest_type):
+        notes.append(note)
+    if accuracy is None:
+        if default := analysis.get_default_accuracy(cell):
+            note = identification.describe_electron_accuracy(default)
+            notes.append(f"{note} Use --accuracy to change this.")
+        elif alternative := analysis.find_type_if_inaccurate(cell):
+            note = identification.describe_type_if_inaccurate(*alternative)
+            notes.append(f"{note} To check, add --accuracy {format_percent(alternative[1])}.")
+    return _Result(cell, candidates, likeliest_type, notes)
 
 
 def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str) -> None:
@@ -42,6 +72,28 @@ def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str)
     output.print_table(columns, rows)
 
 
+def _print_result(result: _Result, max_strain: float, accuracy: float | None) -> None:
+    """Print the likeliest type and the notes, and then the tables of candidates."""
+    from ...analysis.bravais import find_near_misses
+
+    near_misses = find_near_misses(result.cell, max_strain, accuracy=accuracy)
+    candidates = [*result.candidates, *near_misses]
+    output.print_line(identification.describe_likeliest_type(candidates, result.likeliest_type))
+    for note in result.notes:
+        output.print_paragraph(note)
+    output.print_line()
+    output.print_line(
+        f"Types within {format_percent(max_strain)} strain, highest symmetry first (* most likely):"
+    )
+    _print_candidates(result.candidates, result.likeliest_type)
+    if near_misses:
+        output.print_line()
+        output.print_line(f"Nearest types beyond {format_percent(max_strain)}:")
+        _print_candidates(near_misses, result.likeliest_type)
+    output.print_line()
+    output.print_line("Only the cell was tested. The intensities may show a lower symmetry.")
+
+
 def bravais(
     cell_words: options.CellWords,
     *,
@@ -58,6 +110,15 @@ def bravais(
     all_settings: Annotated[
         bool, Option("--all", help="List every setting of each type, not only the best.")
     ] = False,
+    accuracy: Annotated[
+        str | None,
+        Option(
+            metavar="ERROR",
+            help="The relative error of the cell's edges, such as 1%. It changes the "
+            "probabilities. Default: 2% for a file from electron diffraction, otherwise the "
+            "cell's uncertainties, otherwise up to 0.3%.",
+        ),
+    ] = None,
     columns: options.Columns = None,
     encoding: options.Encoding = None,
     output_format: options.OutputFormat = Format.table,
@@ -66,43 +127,33 @@ def bravais(
 
     Example: cellindex bravais 3.84 3.85 3.83 60.1 59.9 60.2 --tolerance 1%
     """
-    from ...analysis import bravais as bravais_analysis
     from ...crystal.parsing.tolerance import parse_relative_tolerance
     from ..arguments import read_cell_argument
 
     max_strain = parse_relative_tolerance(tolerance)
+    error = None if accuracy is None else parse_relative_tolerance(accuracy, "accuracy")
     argument = read_cell_argument(cell_words, centring, space_group, columns, encoding)
     output.print_parsing_notices(argument.cells, output_format)
-    results = []
-    for cell in argument.cells:
-        candidates = bravais_analysis.bravais(cell, max_strain, all=all_settings)
-        results.append((cell, candidates, bravais_analysis.find_likeliest_type(cell, max_strain)))
+    results = [
+        _analyse(cell, max_strain, error, all_settings=all_settings) for cell in argument.cells
+    ]
 
     if output_format is not Format.table:
-        for cell, candidates, likeliest_type in results:
-            if note := identification.describe_unlisted_type(candidates, likeliest_type):
-                output.print_notice(f"{cell.name or cell}: {note}")
-        items = (serialise.serialise_candidates(*result) for result in results)
+        for result in results:
+            for note in result.notes:
+                output.print_notice(f"{result.cell.name or result.cell}: {note}")
+        items = (
+            serialise.serialise_candidates(result.cell, result.candidates, result.likeliest_type)
+            for result in results
+        )
         flatten = partial(
             serialise.flatten_nested_lists, inner="candidates", counter="query_number"
         )
         output.write_list(output_format, items, serialise.CANDIDATE_CSV_FIELDS, flatten)
         return
 
-    for index, (cell, candidates, likeliest_type) in enumerate(results):
+    for index, result in enumerate(results):
         if index > 0:
             output.print_line()
-        output.print_heading(cell, centring_is_stated=argument.centring_is_stated)
-        output.print_line(
-            f"Within {format_percent(max_strain)}, highest symmetry first; * marks the likeliest:"
-        )
-        output.print_line()
-        _print_candidates(candidates, likeliest_type)
-        if near_misses := bravais_analysis.find_near_misses(cell, max_strain):
-            output.print_line()
-            output.print_line("The nearest types outside the tolerance:")
-            output.print_line()
-            _print_candidates(near_misses, likeliest_type)
-        if note := identification.describe_unlisted_type(candidates, likeliest_type):
-            output.print_line()
-            output.print_line(note)
+        output.print_heading(result.cell, centring_is_stated=argument.centring_is_stated)
+        _print_result(result, max_strain, error)

@@ -67,11 +67,14 @@ def reduce(
         if index > 0:
             output.print_line()
         output.print_heading(cell, centring_is_stated=argument.centring_is_stated)
+        output.print_line(f"{method.value.title()}-reduced primitive cell:")
         output.print_line()
-        header = [Column("Method"), *output.make_parameter_columns(result.cell), Column("New axes")]
+        header = [*output.make_parameter_columns(result.cell), Column("New axes")]
         row = [
-            method.value,
             *formatting.format_parameters(result.cell),
             formatting.format_axes(result.transform),
         ]
         output.print_table(header, [row])
+    if results:
+        output.print_line()
+        output.print_line("The new axes are given in terms of the axes of your cell.")
