@@ -246,8 +246,8 @@ def is_same_composition(first: Composition, second: Composition) -> bool:
 def make_composition_test(wanted: Composition) -> Callable[[str], bool | None]:
     """Return a function that tells whether a formula has a composition, for use on many formulae.
 
-    The function returns None if the formula leaves the answer open. It has no cache, because
-    filling a cache costs more than the test when most formulae are different.
+    The function returns None if the formula leaves the answer open. It is quicker than
+    `parse_composition` when most formulae are different, because it builds few compositions.
     """
     elements = dict(wanted).keys()
     first_element, first_fraction = wanted[0]

@@ -17,8 +17,8 @@ from ..analysis.batch import to_cell_tuples, to_transform_tuples
 from ..crystal.cell import Cell
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
-from ..index.segment import Hits, concatenate_hits
-from ..lattice.arrays import Floats, invert_matrices
+from ..index.segment import NO_HITS, Hits, concatenate_hits
+from ..lattice.arrays import Floats, Integers, invert_matrices
 from ..lattice.distance.alignment import align
 from ..lattice.distance.strain import SLACK
 from ..lattice.distance.window import NO_WINDOWS, build_windows, compute_enclosing_strain
@@ -29,7 +29,7 @@ from ..lattice.reduction.primitive import (
     reduce_parameters,
 )
 from ..lattice.sublattices import list_related_lattices
-from ..store.allocation import freeze_all, make_mutable_class
+from ..store.allocation import freeze_all, gc_paused, make_mutable_class
 from . import notes
 from .batch_results import MatchBatch
 from .filters import Filter
@@ -47,24 +47,36 @@ _CHUNK_SIZE = 256
 
 
 class _HitFilter:
-    """The filters of a query, with a record of the hits that they could not judge."""
+    """The filters of a query, with a record of the hits that they could not judge.
+
+    Each entry is read and tested only once, however often a search is widened.
+    """
 
     def __init__(self, view: View, where: Filter) -> None:
         self._view = view
         self._where = where
+        self._tested_ids = self._passing_ids = self._unjudged_ids = NO_HITS.keys
         self.unjudged: list[Hits] = []
 
-    def apply(self, hits: Hits) -> Hits:
+    def _test_entries(self, entry_ids: Integers) -> None:
+        new_ids = np.sort(entry_ids[~np.isin(entry_ids, self._tested_ids)])
+        new_ids = new_ids[np.diff(new_ids, prepend=0) > 0]  # Much quicker than `np.unique`.
+        with gc_paused():
+            columns = self._view.transaction.columns(self._where.fields, new_ids.tolist())
+            passing, unjudged = self._where.select_rows(columns)
+        self._tested_ids = np.concatenate([self._tested_ids, new_ids])
+        self._passing_ids = np.concatenate([self._passing_ids, new_ids[passing]])
+        self._unjudged_ids = np.concatenate([self._unjudged_ids, new_ids[unjudged]])
+
+    def apply(self, hits: Hits, *, count_unjudged: bool = True) -> Hits:
         """Return the hits whose entries pass the filters."""
         if not self._where:
             return hits
         entry_ids = hits.entry_ids
-        distinct_ids = np.unique(entry_ids)
-        columns = self._view.transaction.columns(self._where.fields, distinct_ids.tolist())
-        passing, unjudged = self._where.select_rows(columns)
-        if unjudged:
-            self.unjudged.append(hits.take(np.isin(entry_ids, distinct_ids[unjudged])))
-        return hits.take(np.isin(entry_ids, distinct_ids[passing]))
+        self._test_entries(entry_ids)
+        if count_unjudged and len(self._unjudged_ids):
+            self.unjudged.append(hits.take(np.isin(entry_ids, self._unjudged_ids)))
+        return hits.take(np.isin(entry_ids, self._passing_ids))
 
 
 def _add_related_lattices(
@@ -125,11 +137,13 @@ class _Lookup:
         self.lattices_per_query = len(self._volume_ratios)
         self._radius, self._windows = _choose_region(self.lattices, options)
 
-    def find_within(self, radius: float, windows: Floats = NO_WINDOWS) -> Hits:
+    def find_within(
+        self, radius: float, windows: Floats = NO_WINDOWS, *, count_unjudged: bool = True
+    ) -> Hits:
         """Return the unsorted hits that are within a strain and pass the filters."""
         lattices = self.lattices
         hits = self._view.search(lattices.metrics, radius, windows, planar=lattices.planar)
-        return self._filter.apply(hits)
+        return self._filter.apply(hits, count_unjudged=count_unjudged)
 
     def _find_nearest(self) -> Hits:
         """Widen the search for each cell until it has `limit` hits or reaches the tolerance."""
@@ -258,8 +272,7 @@ def _query_with_chance(
         all_hits = lookup.find_ranked()
         hits = all_hits.take(slice(options.limit)) if options.nearest else all_hits
         radius = max(NEIGHBOURHOOD_RADIUS, float(hits.strains.max(initial=0.0)) + SLACK)
-        # A second lookup keeps the neighbours out of the first lookup's count of unjudged entries.
-        neighbours = _Lookup(view, [cell], options).find_within(radius)
+        neighbours = lookup.find_within(radius, count_unjudged=False)
     else:
         radius = max(NEIGHBOURHOOD_RADIUS, options.tolerance)
         neighbours = lookup.find_within(radius)

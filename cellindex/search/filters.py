@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import lru_cache
 from typing import Annotated, Any, TypedDict, cast, get_type_hints
 
 from ..crystal.cell import Cell
@@ -37,6 +38,8 @@ from ..text.quantities import normalise_characters, parse_quantity
 Words = str | Iterable[str] | None
 #: Text such as `90:110`, or a pair of numbers. An end that is left out or None is open.
 Range = str | tuple[float | None, float | None] | None
+#: The number of formulae whose outcome one filter remembers.
+_OUTCOME_CACHE_SIZE = 16384
 
 
 class Unjudged(Enum):
@@ -132,6 +135,7 @@ def _match_composition(text: str) -> Predicate:
         raise InputError(f"{text[:60]!r} is not a formula: write it like TiO2 or 'Ca C O3'")
     has_composition = make_composition_test(wanted)
 
+    @lru_cache(maxsize=_OUTCOME_CACHE_SIZE)
     def predicate(formula: str | None) -> Outcome:
         outcome = has_composition(formula or "")
         return Unjudged.EXCLUDED if outcome is None else outcome

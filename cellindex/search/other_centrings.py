@@ -17,6 +17,8 @@ from .view import View
 _ANGLE_TOLERANCE = 1.5
 #: The relative difference within which two edges are equal.
 _EDGE_TOLERANCE = 0.003
+#: The number of matches that are loaded for each centring, to find one that was written with it.
+_MATCH_LIMIT = 5
 #: For the unique axis a, b and c in turn, the centrings of a conventional monoclinic cell.
 _MONOCLINIC_CENTRINGS = ("BCI", "ACI", "ABI")
 
@@ -78,17 +80,22 @@ def _find_nearest(view: View, cells: list[Cell], options: SearchOptions) -> list
         return [_find_nearest(view, [cell], options)[0] for cell in cells]
 
 
-def _is_better(centred: Matches, primitive: Matches) -> bool:
-    """Return whether the nearest match of a centred cell is worth reporting.
+def _choose_match(centred: Matches, primitive: Matches) -> Match | None:
+    """Return the nearest match of a centred cell, if it is nearer than the primitive cell's.
 
-    A centring that is not conventional for the shape, as in the C-1 of feldspars, counts only if
-    the entry was itself written with that centring.
+    A centring that is not conventional for the shape, as in the C-1 of feldspars, counts only for
+    an entry that was itself written with that centring.
     """
-    if not centred or (primitive and centred[0].strain >= primitive[0].strain - SLACK):
-        return False
+    limit = primitive[0].strain - SLACK if primitive else math.inf
     letter = centred.query.centring
-    is_written_so = letter == centred[0].entry.centring
-    return is_written_so or letter in _list_conventional_centrings(primitive.query)
+    for match in centred:
+        if match.strain >= limit:
+            break
+        if letter == match.entry.centring or letter in _list_conventional_centrings(
+            primitive.query
+        ):
+            return match
+    return None
 
 
 def find_other_centrings(
@@ -119,10 +126,10 @@ def find_other_centrings(
     found: list[list[OtherCentring]] = [[] for _ in results]
     for radius, trials in by_radius.items():
         narrowed = options._replace(
-            tolerance=radius, limit=1, nearest=False, supercells=1, chance=False
+            tolerance=radius, limit=_MATCH_LIMIT, nearest=False, supercells=1, chance=False
         )
         centred_results = _find_nearest(view, [cell for _, cell in trials], narrowed)
         for (position, cell), centred in zip(trials, centred_results, strict=True):
-            if _is_better(centred, results[position]):
-                found[position].append(OtherCentring(cell.centring, centred[0]))
+            if match := _choose_match(centred, results[position]):
+                found[position].append(OtherCentring(cell.centring, match))
     return [tuple(sorted(hints, key=lambda hint: hint.match.strain)) for hints in found]
