@@ -84,9 +84,9 @@ def describe_symmetry(cell: "Cell") -> str:
 def format_heading(cell: "Cell", *, centring_is_stated: bool) -> str:
     """Return the line that introduces the results for a cell: its name, parameters and symmetry.
 
-    If the user stated no centring, the line says that the cell is assumed to be primitive.
+    If the user stated no centring, the line says that the cell is taken as primitive.
     """
-    remark = describe_symmetry(cell) if centring_is_stated else "assumed primitive"
+    remark = describe_symmetry(cell) if centring_is_stated else "taken as primitive"
     if cell.dimension == 2:
         remark = f"2D cell a b γ, {remark}"
     return f"{cell.name or 'Cell'}: {format_cell(cell.parameters)} ({remark})"

@@ -91,7 +91,7 @@ def test_query_without_a_match_names_the_nearest_entry(cli, examples_db):
 def test_query_says_that_a_cell_without_centring_is_taken_as_primitive(cli, examples_db):
     result = cli("query", SILICON)
 
-    assert "assumed primitive" in result.out
+    assert "taken as primitive" in result.out
 
 
 def test_file_of_many_cells_gives_a_result_for_each(cli, examples_db):
@@ -189,7 +189,7 @@ def test_bravais_lists_the_highest_symmetry_first(cli, leaves_no_files):
 def test_bravais_lists_the_nearest_types_outside_the_tolerance(cli, leaves_no_files):
     result = cli("bravais", "5 5.1 7 90 90 90", "--tolerance", "0.1%")
 
-    assert "outside the tolerance" in result.out
+    assert "Nearest types beyond" in result.out
 
 
 def test_reduce_gives_the_primitive_cell(cli, leaves_no_files):

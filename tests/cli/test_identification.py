@@ -224,7 +224,7 @@ def test_invalid_query_options_are_wrong_usage(query, words):
     ("files", "expected"),
     [
         (["rutile.cif"], "New: no other entry"),
-        (["rutile.cif", "turned.cif"], "the same structure as 1 other entry"),
+        (["rutile.cif", "turned.cif"], "the same structure as turned"),
     ],
 )
 def test_stored_structure_does_not_count_as_its_own_match(cli, files, expected):
