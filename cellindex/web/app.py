@@ -16,7 +16,7 @@ from ..errors import CellIndexError, StoreError
 from ..version import __version__
 from . import api, remote_api
 from .middleware import BodyLimit, SecurityHeaders
-from .pages import browse, duplicates, entry, pair, search
+from .pages import browse, curation, duplicates, entry, pair, search
 from .pages.rendering import render
 from .service import Service
 
@@ -78,8 +78,8 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
 
     Args:
         address: The path or URL of the database, or None for the default of `Database`.
-        token: The bearer token that allows uploads and removals. Without a token the service is
-            read-only.
+        token: The token that allows changes, through the API or from the pages. Without a token
+            the service is read-only.
     """
 
     @asynccontextmanager
@@ -95,7 +95,7 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
     )
     app.include_router(api.router)
     app.include_router(remote_api.router)
-    for page in (search, browse, entry, duplicates, pair):
+    for page in (search, browse, entry, duplicates, pair, curation):
         app.include_router(page.router)
     app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", _StaticFiles(directory=Path(__file__).parent / "static"))

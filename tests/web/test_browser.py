@@ -7,7 +7,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from ..support import EXAMPLES
-from .conftest import SCRIPT
+from .conftest import SCRIPT, TOKEN
 
 expect.set_options(timeout=30_000)
 #: Features of Chromium that would use the network.
@@ -313,3 +313,39 @@ def test_structure_is_drawn_without_javascript(page):
     expect(drawing.locator("circle")).to_have_count(15)
     expect(drawing.locator(".atoms path").first).to_be_visible()
     expect(page.get_by_role("button", name="Reset")).to_be_hidden()
+
+
+@pytest.mark.parametrize(
+    "page",
+    [{"viewport": DESKTOP}, {"viewport": PHONE, "java_script_enabled": False}],
+    ids=["desktop", "phone without script"],
+    indirect=True,
+)
+def test_curator_adds_removes_and_restores_an_entry(page):
+    urls = []
+    page.on("request", lambda request: urls.append(request.url))
+    name = f"added-{page.viewport_size['width']}"
+    table = f"name,a,b,c,alpha,beta,gamma\n{name},{len(name)}1,52,53,90,90,90\n"
+
+    page.get_by_role("link", name="Sign in").click()
+    page.get_by_label("Token").fill(TOKEN)
+    page.get_by_role("button", name="Sign in").click()
+    file = {"name": "new.csv", "mimeType": "text/csv", "buffer": table.encode()}
+    page.get_by_label("Files").set_input_files(file)
+    page.get_by_role("button", name="Add files").click()
+    expect(page.get_by_role("status")).to_contain_text("Added 1 entry.")
+
+    page.get_by_role("link", name="List the uploaded entries").click()
+    page.get_by_role("link", name=name).click()
+    entry_url = page.url
+    page.get_by_role("button", name="Move to trash").click()
+    expect(page.get_by_role("region", name="Removals")).to_contain_text(name)
+    assert page.request.get(entry_url).status == 404
+
+    page.get_by_role("button", name="Restore").first.click()
+    expect(page.get_by_role("status")).to_contain_text("Restored 1 entry.")
+    assert page.request.get(entry_url).status == 200
+
+    page.get_by_role("button", name="Sign out").click()
+    expect(page.get_by_role("link", name="Sign in")).to_be_visible()
+    assert [url for url in urls if "sesame" in url] == []

@@ -126,7 +126,6 @@ async def browse_entries(request: Request, service: InjectedService) -> Response
             listing=listing,
             rows=_group_related_files(listing.entries),
             collections=service.get_info().collections,
-            writable=bool(service.token),
             link=partial(encode_query, form),
         )
 

@@ -128,7 +128,6 @@ async def show_duplicates(request: Request, service: InjectedService) -> Respons
             entry_count=sum(len(group.entries) for group in groups),
             groups=numbered_groups,
             page=page,
-            writable=bool(service.token),
             link=partial(encode_query, form),
         )
 

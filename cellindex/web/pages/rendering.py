@@ -11,12 +11,13 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ...crystal.cell import Cell
 from ...crystal.formula_display import format_formula
 from ...crystal.related_files import get_related_extension
+from ...readers.options import MIB
 from ...report import entry_labels, formatting, identification
 from ...search.filters import RULES, extract_filters
 from ...search.results import Match
 from ...text.escaping import escape_for_database
 from ...text.formatting import format_count, format_percent, format_strain
-from .. import limits
+from .. import limits, sessions
 from ..graphics import cell, overlay, structure
 from .forms import RARE_FIELDS, describe_unknown_parameters
 from .results import MatchRow
@@ -112,6 +113,8 @@ _templates.globals.update(
     MAX_DRAWN_ATOMS=overlay.MAX_DRAWN_ATOMS,
     MAX_CELL_ATOMS=structure.MAX_CELL_ATOMS,
     PARAMETER_COLUMNS=PARAMETER_COLUMNS,
+    MAX_FILES=sessions.MAX_FILES,
+    MAX_UPLOAD_MIB=limits.MAX_UPLOAD // MIB,
     MAX_LIST=limits.MAX_LIST,
 )
 
@@ -131,7 +134,14 @@ def render(
     warnings = []
     if known_parameters is not None:
         warnings = describe_unknown_parameters(request.query_params, known_parameters)
+    csrf = sessions.get_csrf_token(request)
     html = _templates.get_template(template).render(
-        root=request.scope.get("root_path", ""), parameter_warnings=warnings, **context
+        root=request.scope.get("root_path", ""),
+        parameter_warnings=warnings,
+        writable=bool(sessions.get_token(request)),
+        csrf=csrf,
+        **context,
     )
-    return HTMLResponse(escape_for_database(html), status)
+    # A proxy must not pass a curator's page on to other users.
+    headers = {"Cache-Control": "private, no-cache"} if csrf else None
+    return HTMLResponse(escape_for_database(html), status, headers)

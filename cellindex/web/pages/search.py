@@ -165,7 +165,6 @@ async def _render_search(
         collections=info.collections,
         notes=request.query_params.getlist("note")[:12],
         example=f"{formatting.format_cell(example.cell)} {example.centring}" if example else None,
-        writable=bool(service.token),
         link=partial(encode_query, form),
         link_for=link_for,
     )
