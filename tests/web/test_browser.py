@@ -115,6 +115,16 @@ def test_dropping_a_file_starts_a_search(page):
     expect(get_first_match(page)).to_have_text("zirconia_P21n")
 
 
+@at_both_widths
+def test_file_with_atoms_gets_a_verdict_on_its_structure(page):
+    page.set_input_files("#file", EXAMPLES / "rutile" / "turned.cif")
+
+    structure = page.get_by_role("region", name="Structure", exact=True)
+    expect(structure).to_contain_text("the same structure as")
+    expect(structure.get_by_role("link", name="doubled.vasp")).to_be_visible()
+    assert measure_width(page) <= page.viewport_size["width"]
+
+
 def test_impossible_cell_shows_an_error_and_stays_in_the_box(page):
     search(page, "5 5 5 130 130 130")
 

@@ -17,6 +17,7 @@ from cellindex.web.pages.forms import format_cell_input
 
 from ..cli.test_related_files import write_structure_files
 from ..support import cif, write_table
+from .structures import POSITIONS, REFERENCE, STRUCTURES, make_poscar
 
 LYSOZYME = "78.1 78.1 37.2 90 90 90 P43212"
 HEN_NAMES = [f"hen-{n}" for n in range(30)]
@@ -286,7 +287,7 @@ def test_group_of_only_the_files_of_one_structure_is_hidden(db, db_client, tmp_p
     default_page = db_client.get("/duplicates?collection=lab")
     expanded_page = follow_link(db_client, default_page, "List every file")
 
-    assert "Set apart: 1 group" in default_page.text
+    assert "1 group that" in default_page.text
     assert list_names(default_page) == []
     assert len(list_names(expanded_page)) == 4
 
@@ -466,3 +467,60 @@ def test_static_files_ignore_the_media_types_of_the_system(client, monkeypatch, 
     response = client.get(f"/static/{name}")
 
     assert response.headers["content-type"].partition(";")[0] == media_type
+
+
+@pytest.fixture
+def search_file(db, db_client, tmp_path):
+    """A function that posts a file to the search page of a database with one structure."""
+    (tmp_path / "base.vasp").write_text(REFERENCE)
+    db.ingest(tmp_path / "base.vasp")
+    return lambda text, **form: db_client.post("/search", data=form, files={"file": ("x", text)})
+
+
+@pytest.mark.parametrize(
+    ("text", "verdict"),
+    [
+        (STRUCTURES["supercell"], "Not new: the same structure as"),
+        (make_poscar((4.4, 5.6, 6.75), "Ti O", "1 2", POSITIONS), "Similar to"),
+        (STRUCTURES["substituted"], "New:"),
+    ],
+    ids=["same", "similar", "new"],
+)
+def test_file_with_atoms_is_called_same_similar_or_new(search_file, text, verdict):
+    page = extract_text(search_file(text))
+
+    assert f"Structure {verdict}" in page
+    assert "The crystal may be new" not in page
+
+
+def test_verdict_on_a_structure_respects_the_filters(search_file):
+    page = extract_text(search_file(REFERENCE, elements="Zr"))
+
+    assert "Structure New:" in page
+    assert "filter" in page.partition("Structure New:")[2].partition(".")[0]
+
+
+def test_file_without_atoms_is_searched_by_its_url(search_file):
+    response = search_file(cif((4.1, 5.2, 6.3, 90, 90, 90)))
+
+    assert "cell" in response.url.params
+    assert 'class="novelty"' not in response.text
+
+
+def test_atoms_that_cannot_be_compared_get_no_verdict(search_file):
+    sites = "loop_\n_atom_site_label\n_atom_site_fract_x\n_atom_site_fract_y\n"
+    sites += "_atom_site_fract_z\n_atom_site_occupancy\nTi1 0 0 0 0.3\n"
+
+    response = search_file(cif((4.1, 5.2, 6.3, 90, 90, 90), more=sites))
+
+    assert "The atoms were not compared" in response.text
+    assert len(list_names(response)) == 1
+
+
+def test_pair_of_similar_structures_is_called_similar(db, db_client, search_file, tmp_path):
+    (tmp_path / "hot.vasp").write_text(make_poscar((4.4, 5.6, 6.75), "Ti O", "1 2", POSITIONS))
+    db.ingest(tmp_path / "hot.vasp")
+
+    duplicates_page = db_client.get("/duplicates?similar=true")
+
+    assert "Similar structures." in follow_link(db_client, duplicates_page, "similar").text

@@ -22,7 +22,15 @@ from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys
 _GROUPS_PER_PAGE = 20
 #: Rows in the table of a group. Further members are listed by name only.
 _MAX_TABLE_ROWS = 12
-_CHECKBOXES = ("atoms", "ignore_formula", "same_space_group", "same_bravais", "expand")
+_CHECKBOXES = (
+    "atoms",
+    "similar",
+    "tight",
+    "ignore_formula",
+    "same_space_group",
+    "same_bravais",
+    "expand",
+)
 _FIELDS = ("tolerance", "displacement", "against", "sort", *_CHECKBOXES)
 
 router = APIRouter(include_in_schema=False)

@@ -12,7 +12,7 @@ from ...crystal.cell import Cell
 from ...crystal.formula_display import format_formula
 from ...crystal.related_files import get_related_extension
 from ...readers.options import MIB
-from ...report import entry_labels, formatting, identification
+from ...report import entry_labels, formatting, identification, structure_match
 from ...search.filters import RULES, extract_filters
 from ...search.results import Match
 from ...text.escaping import escape_for_database
@@ -105,6 +105,10 @@ _templates.globals.update(
     format_probability=identification.format_probability,
     find_likeliest_candidate=identification.find_best_setting,
     describe_unlisted_likeliest=identification.describe_unlisted_type,
+    # Structures
+    describe_differences=structure_match.describe_differences,
+    format_displacement=structure_match.format_displacement,
+    format_volume_change=structure_match.format_volume_change,
     # Forms and limits
     select_filters=extract_filters,
     FILTERS=RULES,

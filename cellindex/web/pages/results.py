@@ -1,4 +1,4 @@
-"""The results that the search page shows for each cell: table rows, a plot and Bravais types."""
+"""What the search page shows for each cell: verdicts, table rows, a plot and Bravais types."""
 
 from collections import defaultdict
 from collections.abc import Sequence
@@ -7,7 +7,9 @@ from dataclasses import dataclass
 from ...analysis import bravais
 from ...crystal.cell import Cell
 from ...crystal.entry import Entry
-from ...defaults import BRAVAIS_TOLERANCE
+from ...defaults import ATOMS_TOLERANCE, BRAVAIS_TOLERANCE, DISPLACEMENT
+from ...errors import InputError
+from ...report import structure_match
 from ...report.related_files import group_related_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
@@ -19,6 +21,8 @@ from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys
 
 #: The rows that appear when a crystal form's row is expanded. The rest are on the form's own page.
 _MAX_SUBROWS = 8
+#: The most entries of the same structure that are listed, and the most similar entries.
+_MAX_STRUCTURE_MATCHES = 10
 
 
 @dataclass(frozen=True, slots=True)
@@ -69,6 +73,15 @@ class CellResult:
     nearest: Match | None
     candidates: list[bravais.BravaisCandidate]
     likeliest_type: str
+
+
+@dataclass(frozen=True, slots=True)
+class StructureResult:
+    """Whether the structure in an uploaded file is the same as an entry, similar or new."""
+
+    verdict: str
+    #: The result of the query on the atoms, or None if the atoms could not be compared.
+    matches: Matches | None
 
 
 def make_match_rows(matches: Sequence[Match]) -> list[MatchRow]:
@@ -125,6 +138,32 @@ def _find_nearest(service: Service, cell: Cell, options: QueryOptions) -> Match 
     }
     (matches,) = service.query([cell], options.model_copy(update=changes))
     return matches[0] if matches else None
+
+
+def search_structure(service: Service, cell: Cell, options: QueryOptions) -> StructureResult:
+    """Compare the atoms of a cell with those of the entries that pass a query's filters.
+
+    The query's tolerances are meant for cells, so the default tolerances for atoms are used.
+    """
+    filters = options.get_filters()
+    try:
+        matches = service.database.query(
+            cell,
+            limit=_MAX_STRUCTURE_MATCHES,
+            atoms=True,
+            same_space_group=options.same_space_group,
+            **filters,
+        )
+    except InputError as error:
+        reason = str(error).removesuffix(": search by cell")
+        return StructureResult(f"The atoms were not compared: {reason}.", None)
+    verdict = structure_match.describe_novelty(
+        matches,
+        structure_match.format_tolerances(ATOMS_TOLERANCE, DISPLACEMENT),
+        is_filtered=bool(filters or options.same_space_group),
+        query_id=None,
+    )
+    return StructureResult(verdict, matches)
 
 
 def search_cells(

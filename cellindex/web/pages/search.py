@@ -7,7 +7,7 @@ a crystal form, and is called `crystal_form`.
 import json
 from collections.abc import Mapping, Sequence
 from functools import partial
-from typing import Any
+from typing import Any, NamedTuple
 
 from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
@@ -34,7 +34,7 @@ from .forms import (
 )
 from .pagination import Page
 from .rendering import render
-from .results import MATCH_SORT_KEYS, CellResult, search_cells
+from .results import MATCH_SORT_KEYS, CellResult, StructureResult, search_cells, search_structure
 from .sorting import Order
 
 #: The most cells that the page searches for at once.
@@ -62,6 +62,15 @@ router = APIRouter(include_in_schema=False)
 class _PageOptions(EntryQueryOptions):
     #: Selects the stored entry to search with. Links use the id, because names are not unique.
     entry_id: EntryId | None = None
+
+
+class _Upload(NamedTuple):
+    """What was read from an uploaded or pasted file."""
+
+    #: The cells that were put into the search box, with their atoms.
+    cells: list[Cell]
+    #: Sentences for the user.
+    notes: list[str]
 
 
 def _parse_cells(form: Mapping[str, Any]) -> list[Cell]:
@@ -117,10 +126,19 @@ def _parse_search(
 
 
 async def _render_search(
-    request: Request, service: Service, form: dict[str, Any], error: str | None = None
+    request: Request,
+    service: Service,
+    form: dict[str, Any],
+    *,
+    error: str | None = None,
+    upload: _Upload | None = None,
 ) -> Response:
-    """Render the search page. Run the form's search first, unless there already is an error."""
+    """Render the search page. Run the form's search first, unless there already is an error.
+
+    If the form's cells are from an `upload`, the page also gives a verdict on each structure.
+    """
     results: list[CellResult] = []
+    structures: dict[int, StructureResult] = {}
     page = Page(1, _ROWS_PER_PAGE)
     crystal_form = request.query_params.get("form")
     if (form["cell"] or form["entry"] or form["entry_id"]) and not error:
@@ -136,6 +154,10 @@ async def _render_search(
                 results = await service.lanes.run_slow(search)
             else:
                 results = await service.in_lane(cells, options, search)
+            for index, cell in enumerate(upload.cells if upload else ()):
+                if cell.sites:
+                    compare = partial(search_structure, service, cell, options)
+                    structures[index] = await service.lanes.run_slow(compare)
         except InputError as problem:
             error = str(problem)
     example, info = await service.lanes.run_quick(
@@ -160,10 +182,11 @@ async def _render_search(
         form=form,
         error=error,
         results=results,
+        structures=structures,
         page=page,
         crystal_form=crystal_form,
         collections=info.collections,
-        notes=request.query_params.getlist("note")[:12],
+        notes=upload.notes if upload else request.query_params.getlist("note")[:12],
         example=f"{formatting.format_cell(example.cell)} {example.centring}" if example else None,
         link=partial(encode_query, form),
         link_for=link_for,
@@ -176,8 +199,8 @@ async def show_search(request: Request, service: InjectedService) -> Response:
     return await _render_search(request, service, read_form(request.query_params, _FIELDS))
 
 
-def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> list[str]:
-    """Put the cells of a file into the form's search box, and return notes for the user."""
+def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> _Upload:
+    """Put the cells of a file into the form's search box, and return what was read."""
     cells, warnings = read_uploaded_cells(name, data)
     cells = [
         override_symmetry(cell, form["centring"] or None, form["space_group"] or None)
@@ -188,11 +211,11 @@ def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> list[s
     summary = f"Read {format_count(len(cells), 'cell')} from {name[:100]}."
     if len(cells) > _MAX_CELLS:
         summary += f" Only the first {_MAX_CELLS} are searched. For all, use 'cellindex query'."
-    return [summary, *(warning[:200] for warning in warnings[:4])]
+    return _Upload(cells[:_MAX_CELLS], [summary, *(warning[:200] for warning in warnings[:4])])
 
 
-async def _fit_text_into_url(service: Service, form: dict[str, Any]) -> list[str]:
-    """Make the text in the form's search box fit into a URL, and return notes for the user.
+async def _fit_text_into_url(service: Service, form: dict[str, Any]) -> _Upload:
+    """Make the text in the form's search box fit into a URL, and return what replaced it.
 
     Short text that parses as cells is kept. Longer text, or a pasted file, is replaced by the
     cells that it holds.
@@ -214,16 +237,18 @@ async def _fit_text_into_url(service: Service, form: dict[str, Any]) -> list[str
                 raise
             raise parse_error from None
     if len(encode_query(form)) <= _MAX_QUERY_STRING:
-        return []
+        return _Upload([], [])
     form["cell"] = "\n".join(map(format_cell_input, cells))
-    return [f"Understood: {cell.understood[:300]}" for cell in cells if cell.understood]
+    notes = [f"Understood: {cell.understood[:300]}" for cell in cells if cell.understood]
+    return _Upload(cells, notes)
 
 
 @router.post("/search")
 async def submit_search(request: Request, service: InjectedService) -> Response:
     """Redirect a posted form to the URL of its search, with the cells of any file as text.
 
-    A form that only has filters is redirected to the list of entries.
+    A form that only has filters is redirected to the list of entries. Atoms do not fit into a URL,
+    so the results for a file with atoms are rendered at once.
     """
     file_name = ""
     data = b""
@@ -236,19 +261,27 @@ async def submit_search(request: Request, service: InjectedService) -> Response:
     if file_name or form["cell"] or form["entry"]:
         form["entry_id"] = ""  # The field is hidden, so the user cannot clear it.
     root = request.scope.get("root_path", "")
-    notes = []
+    upload = _Upload([], [])
     try:
         if file_name:
-            notes = await service.lanes.run_slow(
+            upload = await service.lanes.run_slow(
                 lambda: _fill_form_from_file(form, file_name, data)
             )
         elif form["cell"]:
-            notes = await _fit_text_into_url(service, form)
+            upload = await _fit_text_into_url(service, form)
         elif (filters := extract_filters(form)) and not (form["entry"] or form["entry_id"]):
             return RedirectResponse(f"{root}/entries?{encode_query(filters)}", status_code=303)
     except (InputError, ReadError) as error:
-        return await _render_search(request, service, form, str(error))
-    return RedirectResponse(f"{root}/?{encode_query(form, note=notes)}", status_code=303)
+        return await _render_search(request, service, form, error=str(error))
+    if any(cell.sites for cell in upload.cells):
+        return await _render_search(request, service, form, upload=upload)
+    return RedirectResponse(f"{root}/?{encode_query(form, note=upload.notes)}", status_code=303)
+
+
+@router.get("/search")
+async def leave_upload(request: Request) -> Response:
+    """Redirect to the search page. A browser shows this URL after posting a file with atoms."""
+    return RedirectResponse(request.scope.get("root_path", "") + "/", status_code=303)
 
 
 @router.get("/search.csv")
