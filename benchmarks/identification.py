@@ -227,7 +227,7 @@ def _describe_calibration(chances: Floats, is_true: Flags) -> list[str]:
 
 
 def _print_accuracy(trial: LeaveOneOutTrial) -> None:
-    score_rows = []
+    score_rows: list[tuple[str, ...]] = []
     calibration_rows = []
     for given, choose_symbol in _SYMBOL_CHOICES.items():
         label = f"`chance`, with {given}"

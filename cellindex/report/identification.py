@@ -85,7 +85,7 @@ def _name_type(bravais_type: str) -> str:
     """Return a Bravais symbol with its meaning: `cF (face-centred cubic)`."""
     if bravais_type in _TYPE_NAMES:
         return f"{bravais_type} ({_TYPE_NAMES[bravais_type]})"
-    family, centring = bravais_type
+    family, centring = bravais_type[0], bravais_type[1]
     return f"{bravais_type} ({_CENTRING_NAMES[centring]} {_FAMILY_NAMES[family]})"
 
 
