@@ -6,7 +6,7 @@ import sqlite3
 import time
 import uuid
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -219,7 +219,8 @@ def _restore_in_place(backup: ReadTransaction, address: Address, backup_path: Pa
 def _restore_as_new_file(backup: ReadTransaction, path: Path, *, is_damaged: bool) -> str | None:
     """Put a new SQLite file at `path`. Keep a copy of a damaged file, and return its path."""
     previous = path.with_name(f"{path.name}.{_make_label('damaged')}")
-    path.parent.mkdir(parents=True, exist_ok=True)
+    with suppress(OSError):  # Writing the draft then fails, with a better message.
+        path.parent.mkdir(parents=True, exist_ok=True)
     with _draft_of(path) as draft:
         with closing(Store(draft, create=True)) as store, store.writing() as target:
             _replace_contents(backup, target)

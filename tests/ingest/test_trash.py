@@ -5,8 +5,10 @@ import shutil
 import sys
 
 import pytest
+from fastapi.testclient import TestClient
 
 from cellindex import Database, StoreError
+from cellindex.web.app import create_app
 
 from ..support import EXAMPLES, cif, sql, write_table
 from .helpers import get_ids_by_name, get_names, write_zip_of_cifs
@@ -280,3 +282,15 @@ def test_names_ignore_case_beyond_ascii(any_db, folder):
 
     assert [entry.name for (entry,) in found] == names
     assert any_db.show("akermanite") == []
+
+
+def test_delete_route_uses_the_trash(db, lab):
+    db.ingest(lab)
+    before = describe(db)
+    with TestClient(create_app(db.info().location, token="secret")) as client:
+        client.delete("/api/v1/collections/default", headers={"Authorization": "Bearer secret"})
+
+    result = db.trash_restore()
+
+    assert result.restored == 4
+    assert describe(db) == before
