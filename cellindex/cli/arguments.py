@@ -93,11 +93,22 @@ def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
 
     files = walk(["-"], options.limits)
     peeked = list(islice(files, 1))
+    table_text = None
     if peeked and isinstance(peeked[0], Source):
-        text = read_unrecognised_text(peeked[0], options, _MAX_CHARACTER_BYTES * MAX_PASTED)
+        max_size = _MAX_CHARACTER_BYTES * MAX_PASTED
+        text = read_unrecognised_text(peeked[0], options, max_size)
         if text and "\0" not in text and _looks_like_cell(text):
             return text.strip()
-    return _read_files(chain(peeked, files), options, warn=True)
+        table_text = read_unrecognised_text(peeked[0], options, max_size, allow_tables=True)
+    try:
+        return _read_files(chain(peeked, files), options, warn=True)
+    except ReadError:
+        # A program's output often resembles a table without being one.
+        if table_text and not options.columns:
+            with suppress(CellError):
+                Cell.parse(table_text)
+                return table_text.strip()
+        raise
 
 
 def _parse_cell(words: list[str], centring: str | None, space_group: str | None) -> Cell:

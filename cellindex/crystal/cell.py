@@ -1,7 +1,7 @@
 """The `Cell` class, and the conversion to it of everything that the library accepts as a cell."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, cast
 
@@ -75,6 +75,8 @@ class Cell:
     #: The standard uncertainty of each parameter in Å or degrees, with 0 for a parameter that has
     #: no uncertainty. None if no parameter has an uncertainty.
     uncertainties: tuple[float, ...] | None = field(default=None, compare=False, repr=False)
+    #: For a cell that was read from a file, its other values, with the keys of `Entry.metadata`.
+    metadata: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
 
     def __init__(
         self,
@@ -97,6 +99,7 @@ class Cell:
             sites=None,
             understood=None,
             uncertainties=uncertainties,
+            metadata={},
         )
 
     @classmethod
@@ -306,6 +309,7 @@ def make_unchecked_cell(
     *,
     uncertainties: tuple[float, ...] | None = None,
     understood: str | None = None,
+    metadata: Mapping[str, Any] | None = None,
 ) -> Cell:
     """Create a `Cell` from fields that have already been validated, for example by a reader.
 
@@ -322,6 +326,7 @@ def make_unchecked_cell(
         sites=sites,
         understood=understood,
         uncertainties=uncertainties,
+        metadata=metadata or {},
     )
     return cell
 
@@ -342,6 +347,7 @@ def override_symmetry(cell: Cell, centring: str | None, space_group: str | None)
         cell.name,
         sites=cell.sites if overridden.centring == cell.centring else None,
         uncertainties=cell.uncertainties,
+        metadata=cell.metadata,
     )
 
 

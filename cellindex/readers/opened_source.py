@@ -35,11 +35,14 @@ def create_source_hash(options: ReadOptions | None = None) -> "hashlib._Hash":
     return hashlib.sha256(repr(prefix).encode())
 
 
-def read_unrecognised_text(source: Source, options: ReadOptions, max_size: int) -> str | None:
+def read_unrecognised_text(
+    source: Source, options: ReadOptions, max_size: int, *, allow_tables: bool = False
+) -> str | None:
     """Return the text of a short stream that is in no known format, such as a pasted cell.
 
     Return None unless the source is a rewindable stream that the user named, of at most `max_size`
-    bytes. The position of the stream does not change.
+    bytes. The position of the stream does not change. With `allow_tables`, text that resembles a
+    table or a list of cells is returned too.
     """
     if not (source.named and source.stream and source.seekable):
         return None
@@ -51,7 +54,9 @@ def read_unrecognised_text(source: Source, options: ReadOptions, max_size: int) 
     try:
         stream = decompress_stream(PeekableStream(io.BytesIO(data)), options.limits)
         document = Document(source.name, stream, options, named=True)
-        return None if identify_format(document) else document.text()
+        file_format = identify_format(document)
+        is_table = file_format is not None and file_format.title in ("table", "list of cells")
+        return document.text() if file_format is None or (allow_tables and is_table) else None
     except (ReadError, *DAMAGE_ERRORS):
         # The caller goes on to read the source as a file, which reports the problem.
         return None

@@ -1,5 +1,6 @@
 """The reading of cells from files without storing them, for queries and calculations."""
 
+import json
 import logging
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
@@ -63,6 +64,7 @@ def collect_cells(
             item.name,
             item.sites,
             uncertainties=item.uncertainties,
+            metadata=json.loads(item.metadata or "{}"),
         )
         cells.append(cell)
         if max_cells is not None and len(cells) > max_cells:

@@ -36,7 +36,7 @@ def _parse_rotations(operators: tuple[str, ...]) -> NDArray[np.float64]:
     return np.array(list(rotations), dtype=float)
 
 
-def _shape_fits_group(basis: NDArray[np.float64], operators: tuple[str, ...]) -> bool:
+def shape_fits_group(basis: NDArray[np.float64], operators: tuple[str, ...]) -> bool:
     """Return whether every rotation of the group leaves the cell's metric tensor unchanged."""
     metric = basis @ basis.T
     rotations = _parse_rotations(operators)
@@ -105,7 +105,7 @@ def verify_centring(
 
     basis = np.array(vectors, dtype=float)
     sites_fit = _sites_have_centring(basis, centring, positions, species)
-    if not _shape_fits_group(basis, operators):
+    if not shape_fits_group(basis, operators):
         if sites_fit is False:  # The shape and the sites agree that the cell is not centred.
             return "P", None
         detail = f"taken as primitive, since its shape is not that of the group's {centring} cell"

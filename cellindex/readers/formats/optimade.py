@@ -164,13 +164,13 @@ def _add_operators(
     # These imports load NumPy, which most files do not need.
     import numpy as np
 
-    from .centring_check import _shape_fits_group
+    from .centring_check import shape_fits_group
 
     if span not in _ASYMMETRIC_SPANS:
         problem = "which does not define the contents of one cell"
     elif not (operators := _find_operators(attributes, vectors)):
         problem = "and the symmetry operators are not known"
-    elif not _shape_fits_group(np.array(vectors), operators):
+    elif not shape_fits_group(np.array(vectors), operators):
         problem = "and the symmetry operators do not fit the cell"
     else:
         return sites._replace(operators=operators)

@@ -4,6 +4,8 @@ import json
 
 import pytest
 
+from cellindex import read_cells
+
 from ...support import cif
 from .cif.support import make_site_loop
 
@@ -37,6 +39,15 @@ def test_radiation_is_kept_only_for_electrons(read_named, text, radiation):
     (record,), _ = read_named("file", text)
 
     assert json.loads(record.metadata or "{}").get("radiation") == radiation
+
+
+def test_cell_from_a_file_has_its_radiation(tmp_path):
+    path = tmp_path / "a.cif"
+    path.write_text(cif(more="_diffrn_radiation_probe electron\n"))
+
+    (cell,) = read_cells(path)
+
+    assert cell.metadata["radiation"] == "electron"
 
 
 @pytest.mark.parametrize("text", [SHELX.format(0.7), cif(more=make_site_loop("Cl1a 0 0 0"))])
