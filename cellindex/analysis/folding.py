@@ -220,7 +220,7 @@ def _compute_formula(cell: Cell, sites: Sites) -> str | None:
     """Return the content of a cell as a formula, with its hydrogen and its minority elements."""
     positions, elements, occupancies = _to_site_arrays(sites)
     amounts = np.bincount(elements, occupancies)
-    if sites.folded is None and (sites.operators or cell.centring != "P"):
+    if sites.operators or cell.centring != "P":
         operators = _build_operator_matrices(sites.operators, cell.centring)
         to_primitive = get_primitive_transforms([cell.centring])
         lattice = _reduce_without_aspect_limit([cell.parameters], to_primitive)
@@ -242,7 +242,11 @@ def fold_cell(cell: Cell) -> Crystal | None:
     folded = fold_structure(cell.parameters, cell.centring, sites) if sites else None
     if sites is None or folded is None:
         return None
-    return Crystal(cell.parameters, folded, _compute_formula(cell, sites))
+    formula = sites.formula
+    # Folded sites lack hydrogen and minority elements, so they cannot give the composition.
+    if not formula and sites.folded is None:
+        formula = _compute_formula(cell, sites)
+    return Crystal(cell.parameters, folded, formula)
 
 
 class PackedStructures(NamedTuple):

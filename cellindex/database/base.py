@@ -33,7 +33,7 @@ def load_cell_with_atoms(transaction: ReadTransaction, value: CellLike) -> Cell:
     _, folded = transaction.structures([entry.id]).get(entry.id, (None, None))
     sites = None
     if folded is not None and transaction.entries([entry.id]) == [entry]:
-        sites = folded.as_sites()
+        sites = folded.as_sites()._replace(formula=entry.formula)
     return make_unchecked_cell(
         entry.cell, entry.centring, entry.space_group, entry.name, sites=sites
     )

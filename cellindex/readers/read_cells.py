@@ -62,7 +62,7 @@ def collect_cells(
             item.centring,
             item.space_group,
             item.name,
-            item.sites,
+            item.sites and item.sites._replace(formula=item.formula),
             uncertainties=item.uncertainties,
             metadata=json.loads(item.metadata or "{}"),
         )

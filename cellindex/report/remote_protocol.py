@@ -33,6 +33,7 @@ def encode_cell(cell: Cell, *, atoms: bool) -> Json:
             "is_divided": cell.sites.is_divided,
             "is_left_handed": cell.sites.is_left_handed,
             "folded": cell.sites.folded,
+            "formula": cell.sites.formula and escape_for_database(cell.sites.formula),
         }
     return {
         "parameters": cell.parameters,

@@ -39,6 +39,8 @@ class RemoteSites(models.StrictModel):
     is_divided: bool
     is_left_handed: bool
     folded: models.Text | None
+    #: Earlier clients do not send the formula, which is then calculated from the sites.
+    formula: str | None = None
 
     def to_sites(self) -> Sites:
         """Validate the sites as a file reader would, and return them as `Sites`."""

@@ -160,6 +160,17 @@ def test_entry_of_unknown_composition_is_undecided(db, tmp_path):
     assert matches.undecided == 1
 
 
+def test_declared_formula_is_used_for_a_file_and_for_an_entry(db, tmp_path):
+    # The file declares one atom for each site, whatever its occupancy.
+    vacancies = MODEL._replace(occupancies=np.array([1, 1, 1, 1, 1, 1, 0.8]))
+    path = write_models(tmp_path / "all.cif", {"vacancies": vacancies})
+    db.ingest(path)
+
+    results = db.query_many([*cellindex.read_cells(path), *db.export()], atoms=True)
+
+    assert [names(matches) for matches in results] == [["vacancies"], ["vacancies"]]
+
+
 def test_stored_query_is_not_its_own_duplicate(db, tmp_path):
     db.ingest(write_models(tmp_path / "all.cif", {"stored": MODEL}))
 

@@ -39,6 +39,9 @@ class Sites(NamedTuple):
     folded: str | None = None
     #: N site labels, such as `C12A`, with "" for a site that has no label. None if no site has one.
     labels: Sequence[str] | None = None
+    #: The formula that the source or the entry gives, by which compositions are compared. If it is
+    #: None, the formula is calculated from the sites, unless they are folded.
+    formula: str | None = None
 
 
 class ListedSite(NamedTuple):
