@@ -162,6 +162,15 @@ def test_upload_reports_what_was_added_and_skipped(db_client, fields):
     assert len(list_names(follow_link(db_client, response, "List the uploaded"))) == 1
 
 
+def test_upload_can_name_the_columns_of_a_table(db, db_client, fields):
+    columns = "name=7,a=4,b=5,c=6,alpha=1,beta=2,gamma=3"
+    table = "p,q,r,s,t,u,v\n90,100,90,5,6,7,mine\n"
+
+    upload(db_client, {**fields, "columns": columns}, ("t.csv", table))
+
+    assert db.show("mine")[0].cell == (5, 6, 7, 90, 100, 90)
+
+
 def test_file_that_the_api_stored_is_not_added_again(db_client, fields):
     file = ("cube.cif", CUBE_CIF + "# remark\n" * (limits.MAX_BODY // 8))
     headers = {"Authorization": f"Bearer {TOKEN}"}

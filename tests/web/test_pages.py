@@ -91,7 +91,13 @@ def test_search_shows_the_same_identification_as_the_command(client, proteins):
 def test_search_marks_the_likeliest_bravais_type(client):
     response = client.get("/", params={"cell": LYSOZYME})
 
-    assert "tPlikeliest" in extract_text(response)
+    assert "tPmost likely" in extract_text(response)
+
+
+def test_search_mentions_the_type_of_a_less_accurate_cell(client):
+    response = client.get("/", params={"cell": "29.798 49.57 51.81 72.83 89.19 73.43"})
+
+    assert "as in electron diffraction, mC" in response.text
 
 
 def test_columns_with_nothing_to_show_are_left_out(client):
@@ -144,7 +150,7 @@ def test_search_can_be_limited_to_the_same_space_group(client):
 def test_named_entry_is_not_its_own_best_match(client):
     response = client.get("/?entry=hen-0")
 
-    assert "The best match is hen-1," in extract_text(response)
+    assert "match: hen-1," in extract_text(response)
 
 
 def test_linked_entry_is_not_its_own_best_match(client, proteins):
@@ -153,7 +159,7 @@ def test_linked_entry_is_not_its_own_best_match(client, proteins):
 
     response = follow_link(client, entry_page, "Search with")
 
-    assert "The best match is hen-1," in extract_text(response)
+    assert "match: hen-1," in extract_text(response)
 
 
 def test_entry_that_only_matches_itself_has_no_plot(client):

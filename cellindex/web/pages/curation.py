@@ -102,7 +102,8 @@ async def add_files(request: Request, service: InjectedService, form: CuratorFor
     def ingest() -> IngestReport:
         if not files:
             raise InputError("no file was chosen. Choose at least one file.")
-        fields = {"collection": collection, "skip_duplicates": form.get("skip_duplicates")}
+        fields = {name: form.get(name) for name in ("columns", "skip_duplicates")}
+        fields["collection"] = collection
         options = validate_form(IngestParameters, fields).model_dump(exclude_none=True)
         return service.database.ingest(list(map(_read_upload, files)), workers=1, **options)
 

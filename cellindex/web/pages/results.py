@@ -73,6 +73,8 @@ class CellResult:
     nearest: Match | None
     candidates: list[bravais.BravaisCandidate]
     likeliest_type: str
+    #: A higher Bravais type that is the likeliest for a less accurate cell, and that accuracy.
+    type_if_inaccurate: tuple[str, float] | None
 
 
 @dataclass(frozen=True, slots=True)
@@ -82,6 +84,11 @@ class StructureResult:
     verdict: str
     #: The result of the query on the atoms, or None if the atoms could not be compared.
     matches: Matches | None
+
+    @property
+    def is_known(self) -> bool:
+        """Whether an entry is the same structure or a similar structure."""
+        return self.matches is not None and self.matches.novelty in ("same", "similar")
 
 
 def make_match_rows(matches: Sequence[Match]) -> list[MatchRow]:
@@ -201,6 +208,7 @@ def search_cells(
             nearest=nearest,
             candidates=bravais.bravais(matches.query),
             likeliest_type=bravais.find_likeliest_type(matches.query, BRAVAIS_TOLERANCE),
+            type_if_inaccurate=bravais.find_type_if_inaccurate(matches.query),
         )
         results.append(result)
     return results
