@@ -44,6 +44,8 @@ MAX_WINDOW_STRAIN = 0.5
 _NEAREST_RADII = (0.01, 0.03, 0.06, 0.1, 0.14, MAX_TOLERANCE)
 #: The number of lattices that are looked up at once. It bounds the memory of their candidates.
 _CHUNK_SIZE = 256
+#: The number of entries that are read and filtered at once. Small pages stay in the CPU's cache.
+_FILTER_PAGE_SIZE = 4096
 
 
 class _HitFilter:
@@ -61,12 +63,18 @@ class _HitFilter:
     def _test_entries(self, entry_ids: Integers) -> None:
         new_ids = np.sort(entry_ids[~np.isin(entry_ids, self._tested_ids)])
         new_ids = new_ids[np.diff(new_ids, prepend=0) > 0]  # Much quicker than `np.unique`.
-        with gc_paused():
-            columns = self._view.transaction.columns(self._where.fields, new_ids.tolist())
-            passing, unjudged = self._where.select_rows(columns)
+        passing_ids = [self._passing_ids]
+        unjudged_ids = [self._unjudged_ids]
+        for start in range(0, len(new_ids), _FILTER_PAGE_SIZE):
+            page = new_ids[start : start + _FILTER_PAGE_SIZE]
+            with gc_paused():
+                columns = self._view.transaction.columns(self._where.fields, page.tolist())
+                passing, unjudged = self._where.select_rows(columns)
+            passing_ids.append(page[passing])
+            unjudged_ids.append(page[unjudged])
         self._tested_ids = np.concatenate([self._tested_ids, new_ids])
-        self._passing_ids = np.concatenate([self._passing_ids, new_ids[passing]])
-        self._unjudged_ids = np.concatenate([self._unjudged_ids, new_ids[unjudged]])
+        self._passing_ids = np.concatenate(passing_ids)
+        self._unjudged_ids = np.concatenate(unjudged_ids)
 
     def apply(self, hits: Hits, *, count_unjudged: bool = True) -> Hits:
         """Return the hits whose entries pass the filters."""
