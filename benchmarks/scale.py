@@ -16,6 +16,7 @@ from scipy.spatial import cKDTree
 import cellindex
 from cellindex.analysis.batch import reduce_array
 from cellindex.index import index_file
+from cellindex.index.stored_segment import StoredSegment
 from cellindex.lattice.arrays import Floats
 from cellindex.lattice.distance.embedding import embed
 
@@ -80,6 +81,10 @@ def _measure_warm_queries(path: Path, index: Path, queries: Floats) -> dict[str,
     }
 
 
+def _list_stored_segments(index: Path) -> list[StoredSegment]:
+    return [each for each in index_file.load(index).segments if isinstance(each, StoredSegment)]
+
+
 def _time_one_addition(path: Path, table: Path, query: Floats) -> float:
     """Return the seconds that it takes to ingest a small table and then run a query."""
     with cellindex.Database(path) as database:
@@ -108,7 +113,8 @@ def _measure_database(
     cold_time, cold_memory = np.median([(run.seconds, run.peak_bytes) for run in cold_runs], axis=0)
     cold_cost = f"{format_duration(cold_time)}, {format_megabytes(cold_memory)}"
 
-    sizes = ", ".join(format_megabytes(file.stat().st_size) for file in (path, index))
+    index_size = sum(segment.path.stat().st_size for segment in _list_stored_segments(index))
+    sizes = ", ".join(map(format_megabytes, (path.stat().st_size, index_size)))
     index.unlink()  # The next query rebuilds the index.
     rebuild = measure_command("query", query_texts[0], "--db", path)
     return {
@@ -129,12 +135,14 @@ def main() -> None:
     parser.add_argument(
         "millions", nargs="*", type=float, default=[1, 10], help="sizes, in millions of cells"
     )
-    sizes = parser.parse_args().millions
+    parser.add_argument("--only", choices=_MAX_STRAINS, help="measure one kind of database")
+    arguments = parser.parse_args()
     cells, centrings = read_pdb_cells()
     reduced = cellindex.reduce_batch(cells, centring=centrings).cells
     columns = {}
-    for millions in sizes:
-        for label, max_strain in _MAX_STRAINS.items():
+    for millions in arguments.millions:
+        for label in [arguments.only] if arguments.only else _MAX_STRAINS:
+            max_strain = _MAX_STRAINS[label]
             with tempfile.TemporaryDirectory() as folder:
                 column = _measure_database(Path(folder), round(millions * 1e6), reduced, max_strain)
             columns[f"{millions:g} million, {label}"] = column

@@ -9,8 +9,12 @@ from typer.main import get_command
 
 from cellindex.cli.app import app
 
-#: Each command of the CLI, by name.
-COMMANDS = get_command(app).commands
+#: Each command of the CLI, by name. A subcommand is named like `trash list`.
+COMMANDS = {
+    f"{group_name} {name}".strip(): command
+    for group_name, group in get_command(app).commands.items()
+    for name, command in getattr(group, "commands", {"": group}).items()
+}
 #: An option that at least this many commands have is described once, at the top of the page.
 _MIN_SHARED_USES = 3
 PREFACE = """# Commands
