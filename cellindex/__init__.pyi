@@ -20,6 +20,7 @@ from .analysis.reduction import selling_parameters as selling_parameters
 from .analysis.reduction import short_vectors as short_vectors
 from .analysis.reduction import vonorms as vonorms
 from .analysis.superposition import NearMiss as NearMiss
+from .analysis.superposition import Similarity as Similarity
 from .analysis.superposition import Superposition as Superposition
 from .crystal.cell import Cell as Cell
 from .crystal.entry import Entry as Entry
@@ -52,6 +53,8 @@ from .search.results import Form as Form
 from .search.results import Identification as Identification
 from .search.results import Match as Match
 from .search.results import Matches as Matches
+from .search.results import OtherCentring as OtherCentring
+from .search.results import SimilarMatch as SimilarMatch
 from .store.backup import BackupReport as BackupReport
 from .store.revisions import Upgrade as Upgrade
 from .store.trash import TrashOperation as TrashOperation

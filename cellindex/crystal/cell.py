@@ -77,6 +77,8 @@ class Cell:
     uncertainties: tuple[float, ...] | None = field(default=None, compare=False, repr=False)
     #: For a cell that was read from a file, its other values, with the keys of `Entry.metadata`.
     metadata: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
+    #: False for plain numbers that are primitive only because nothing gave their centring.
+    centring_is_stated: bool = field(default=True, compare=False, repr=False)
 
     def __init__(
         self,
@@ -100,6 +102,7 @@ class Cell:
             understood=None,
             uncertainties=uncertainties,
             metadata={},
+            centring_is_stated=bool(centring or symbol),
         )
 
     @classmethod
@@ -309,6 +312,7 @@ def make_unchecked_cell(
     *,
     uncertainties: tuple[float, ...] | None = None,
     understood: str | None = None,
+    centring_is_stated: bool = True,
     metadata: Mapping[str, Any] | None = None,
 ) -> Cell:
     """Create a `Cell` from fields that have already been validated, for example by a reader.
@@ -327,6 +331,7 @@ def make_unchecked_cell(
         understood=understood,
         uncertainties=uncertainties,
         metadata=metadata or {},
+        centring_is_stated=centring_is_stated,
     )
     return cell
 
@@ -380,7 +385,9 @@ def _convert_to_cell(value: CellLike) -> Cell:
     source: Any = getattr(value, "entry", getattr(value, "grid", value))
     if hasattr(source, "reduced_cell"):  # An Entry.
         entry = cast(Entry, source)
-        return make_unchecked_cell(entry.cell, entry.centring, entry.space_group, entry.name)
+        return make_unchecked_cell(
+            entry.cell, entry.centring, entry.space_group, entry.name, metadata=entry.metadata
+        )
     if isinstance(getattr(source, "sites", None), Sites):  # A Structure.
         return cast(Cell, source.cell)
 
@@ -392,6 +399,10 @@ def _convert_to_cell(value: CellLike) -> Cell:
             return Cell(*parameters, centring=stated_centring)
     centring = extract_centring(source)
     if centring == "P":
-        return Cell(*parameters, space_group=symbol)
+        # The cell of a structure is the cell in which its atoms repeat.
+        is_structure = hasattr(source, "cell") or hasattr(source, "lattice")
+        return Cell(
+            *parameters, centring="P" if is_structure and not symbol else None, space_group=symbol
+        )
     cell = Cell(*parameters, centring=centring)
     return make_unchecked_cell(cell.parameters, cell.centring, symbol, name=None)

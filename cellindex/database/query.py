@@ -13,6 +13,7 @@ from ..search import cell_query
 from ..search.batch_results import MatchBatch
 from ..search.filters import Filter, Filters
 from ..search.options import SearchOptions
+from ..search.other_centrings import find_other_centrings
 from ..search.results import Matches
 from ..search.view import View
 from .base import load_cell_with_atoms
@@ -185,6 +186,10 @@ class QueryMethods(EntryMethods):
             if by_cell:
                 own_ids = [cell.id if isinstance(cell, Entry) else None for cell in cells]
                 results = cell_query.query(view, parsed_cells, options, own_ids)
+                if unstated := [found for found in results if not found.query.centring_is_stated]:
+                    hints = find_other_centrings(view, unstated, options)
+                    for result, other_centrings in zip(unstated, hints, strict=True):
+                        result.other_centrings = other_centrings
             else:
                 results = _query_structures(view, cells, options)
             if options.where.collections or not any(results):

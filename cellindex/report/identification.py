@@ -12,8 +12,7 @@ from .entry_labels import get_display_name, get_subtitle
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
-    from ..search.other_centrings import OtherCentring
-    from ..search.results import Form, Identification, Match, Matches
+    from ..search.results import Form, Identification, Match, Matches, OtherCentring
 
 #: A database with fewer lattices than this is so sparse that any match looks rare.
 _SMALL_DATABASE_SIZE = 1000

@@ -8,7 +8,7 @@ from typing import Any, Union, get_args, get_origin, get_type_hints
 
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
-from ..search.results import Identification, Match, Matches, SimilarMatch
+from ..search.results import Identification, Match, Matches, OtherCentring, SimilarMatch
 from ..text.escaping import escape_for_database
 from .serialise import Json
 
@@ -38,6 +38,7 @@ def encode_cell(cell: Cell, *, atoms: bool) -> Json:
     return {
         "parameters": cell.parameters,
         "centring": cell.centring,
+        "centring_is_stated": cell.centring_is_stated,
         "space_group": cell.space_group,
         "uncertainties": cell.uncertainties,
         "name": cell.name and escape_for_database(cell.name),
@@ -99,6 +100,7 @@ def decode_matches(query: Cell | Entry, encoded: Json) -> Matches:
         "novelty": str | None,
         "similar": list[SimilarMatch],
         "nearest": SimilarMatch | None,
+        "other_centrings": list[OtherCentring],
     }
     for name in vars(matches).keys() - {"query"}:
         annotation = annotations.get(name) or type(getattr(matches, name))

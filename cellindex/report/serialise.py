@@ -196,6 +196,10 @@ def serialise_matches(matches: "Matches") -> Json:
         "similar": [_serialise_similar_match(match) for match in matches.similar],
         "similar_total": matches.similar_total,
         "nearest": _serialise_similar_match(matches.nearest) if matches.nearest else None,
+        "other_centrings": [
+            {"centring": other.centring, "match": _serialise_match(other.match)}
+            for other in matches.other_centrings
+        ],
     }
 
 

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 EMPTY_DATABASE = (
     "The database is empty, so nothing was searched: "
-    "fill it with 'cellindex ingest' or 'cellindex fetch'."
+    "fill it with 'cellindex ingest' or 'cellindex fetch minerals'."
 )
 
 UNKNOWN_COMPOSITION = (

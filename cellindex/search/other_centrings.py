@@ -3,14 +3,13 @@
 import math
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 from ..crystal.cell import Cell, make_unchecked_cell
 from ..errors import CellError
 from ..lattice.distance.strain import SLACK
 from . import cell_query
 from .options import SearchOptions
-from .results import Match, Matches
+from .results import Match, Matches, OtherCentring
 from .view import View
 
 #: How far an angle may be from 90° or 120°, in degrees. It allows for an unconstrained cell.
@@ -21,19 +20,6 @@ _EDGE_TOLERANCE = 0.003
 _MATCH_LIMIT = 5
 #: For the unique axis a, b and c in turn, the centrings of a conventional monoclinic cell.
 _MONOCLINIC_CENTRINGS = ("BCI", "ACI", "ABI")
-
-
-@dataclass(frozen=True, slots=True)
-class OtherCentring:
-    """A centring with which a query fits a stored entry better than it does as a primitive cell.
-
-    Attributes:
-        centring: The letter to add to the query: A, B, C, I, F or R.
-        match: The nearest match of the query with that centring.
-    """
-
-    centring: str
-    match: Match
 
 
 def _is_near(angle: float, ideal: float) -> bool:
@@ -100,7 +86,7 @@ def _choose_match(centred: Matches, primitive: Matches) -> Match | None:
 
 def find_other_centrings(
     view: View, results: Sequence[Matches], options: SearchOptions
-) -> list[tuple[OtherCentring, ...]]:
+) -> list[list[OtherCentring]]:
     """Return the centrings that fit better than each query does, nearest match first.
 
     A cell that is centred, or has a space group or atoms, gets none.
@@ -132,4 +118,4 @@ def find_other_centrings(
         for (position, cell), centred in zip(trials, centred_results, strict=True):
             if match := _choose_match(centred, results[position]):
                 found[position].append(OtherCentring(cell.centring, match))
-    return [tuple(sorted(hints, key=lambda hint: hint.match.strain)) for hints in found]
+    return [sorted(hints, key=lambda hint: hint.match.strain) for hints in found]

@@ -123,6 +123,19 @@ class Identification:
     dominant: Form | None = None
 
 
+@dataclass(frozen=True, slots=True)
+class OtherCentring:
+    """A centring with which a query fits a stored entry better than it does as a primitive cell.
+
+    Attributes:
+        centring: The letter to add to the query: A, B, C, I, F or R.
+        match: The nearest match of the query with that centring.
+    """
+
+    centring: str
+    match: Match
+
+
 class Matches(list[Match]):
     """The list of a cell's matches, nearest first.
 
@@ -144,6 +157,8 @@ class Matches(list[Match]):
         similar_total: The number of similar entries, including any beyond the limit.
         nearest: If no entry is the same or similar, the nearest structure of about the query's
             composition, if there is any.
+        other_centrings: For a cell whose centring was not stated, each centring with which it has
+            a closer match, nearest first.
     """
 
     def __init__(self, query: Cell, total: int, matches: Iterable[Match]) -> None:
@@ -159,3 +174,4 @@ class Matches(list[Match]):
         self.similar: list[SimilarMatch] = []
         self.similar_total = 0
         self.nearest: SimilarMatch | None = None
+        self.other_centrings: list[OtherCentring] = []

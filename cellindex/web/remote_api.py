@@ -64,6 +64,7 @@ class RemoteCell(models.StrictModel):
     space_group: models.Text | None
     name: str | None
     uncertainties: models.CellNumbers | None
+    centring_is_stated: bool = True
     sites: RemoteSites | None
 
     def to_cell(self) -> Cell:
@@ -85,6 +86,7 @@ class RemoteCell(models.StrictModel):
             self.name,
             sites,
             uncertainties=cell.uncertainties,
+            centring_is_stated=self.centring_is_stated,
         )
 
 

@@ -61,7 +61,7 @@ def test_duplicates_hides_a_group_of_only_related_files(cli, lab):
 
     assert len(group["entries"]) == 4
     assert group["siblings"] is True
-    assert "Set apart: 1 group" in table
+    assert "Not shown: 1 group" in table
 
 
 def test_duplicates_shows_a_row_for_each_of_two_structures(cli, lab):

@@ -215,7 +215,7 @@ def test_matches_are_printed_if_the_smaller_lattice_check_fails(cli, service, mo
 
     assert result.status == 0
     assert "smaller lattice was not checked" in result.out
-    assert "The best match is doubled.vasp" in result.out
+    assert "Best match: doubled.vasp" in result.out
 
 
 def test_service_accepts_every_filter():

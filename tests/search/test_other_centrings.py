@@ -4,9 +4,6 @@ import pytest
 
 from cellindex import Database, Structure
 from cellindex.report.identification import describe_other_centrings
-from cellindex.search.filters import Filter
-from cellindex.search.options import SearchOptions
-from cellindex.search.other_centrings import find_other_centrings
 
 from ..support import write_table
 
@@ -33,10 +30,7 @@ def find_hints(tmp_path_factory):
         )
 
         def find(*queries, **filters):
-            options = SearchOptions.parse(None, 20, None, 1, None, None, Filter.parse(filters))
-            results = database.query_many(queries, **filters)
-            with database._views.open_latest() as view:
-                return find_other_centrings(view, results, options)
+            return [found.other_centrings for found in database.query_many(queries, **filters)]
 
         yield find
 
@@ -62,6 +56,7 @@ def test_each_centred_cell_gets_its_letter_alone_and_in_a_batch(find_hints):
         pytest.param("5.455 5.455 5.455 90 90 90", id="fits better as primitive"),
         pytest.param("5.431 5.431 5.431 90 90 90 Pm-3m", id="space group"),
         pytest.param("5.431 5.431 5.431 90 90 90 I", id="centring"),
+        pytest.param("5.431 5.431 5.431 90 90 90 P", id="stated as primitive"),
         pytest.param(Structure(SILICON, ["Po"], [(0, 0, 0)]), id="atoms"),
         pytest.param("20 20 20 90 90 90", id="centring that the shape does not allow"),
         pytest.param("1 1 900 90 90 90", id="too elongated once centred"),
@@ -69,11 +64,11 @@ def test_each_centred_cell_gets_its_letter_alone_and_in_a_batch(find_hints):
     ],
 )
 def test_no_hint_is_given(find_hints, query):
-    assert find_hints(query) == [()]
+    assert find_hints(query) == [[]]
 
 
 def test_a_hint_honours_the_filters(find_hints):
-    assert find_hints(SILICON, name="primitive") == [()]
+    assert find_hints(SILICON, name="primitive") == [[]]
 
 
 def test_the_sentence_names_the_entry_and_the_letter(find_hints):

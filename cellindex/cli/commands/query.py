@@ -9,6 +9,7 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...errors import InputError
 from ...report import serialise
+from ...report.identification import describe_other_centrings
 from ...search.filters import Filters, list_named_collections
 from .. import options, output, query_output, structure_output
 from ..options import Format
@@ -273,6 +274,8 @@ def query(
             output.print_line(remark)
         if notes.EMPTY_DATABASE in matches.notes:
             continue
+        if hint := describe_other_centrings(matches.other_centrings):
+            output.print_paragraph(hint)
         if atoms:
             query_id = entries[index].id if entries else None
             structure_output.print_novelty(matches, display, query_id)
