@@ -14,7 +14,7 @@ import warnings
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -52,21 +52,32 @@ def _get_code(entry: cellindex.Entry) -> str:
     return Path(entry.source).stem
 
 
-def _time_structure_matcher(folder: Path, pairs: list[dict[str, str]]) -> float:
-    """Return the seconds that StructureMatcher takes on these pairs, without reading the files."""
-    from pymatgen.analysis.structure_matcher import StructureMatcher
+def _read_with_pymatgen(path: Path) -> Any:
+    """Return the structure in a CIF, or None if pymatgen cannot read it."""
     from pymatgen.core import Structure
+
+    try:
+        return Structure.from_file(path)
+    except ValueError:
+        return None
+
+
+def _time_structure_matcher(folder: Path, pairs: list[dict[str, str]]) -> float:
+    """Return the seconds that StructureMatcher takes on these pairs, without reading the files.
+
+    A pair that pymatgen cannot read costs it no time.
+    """
+    from pymatgen.analysis.structure_matcher import StructureMatcher
 
     with warnings.catch_warnings(action="ignore"):
         structures = {
-            code: Structure.from_file(folder / side / f"{code}.cif")
+            code: _read_with_pymatgen(folder / side / f"{code}.cif")
             for side in ("measured", "computed")
             for code in {pair[side] for pair in pairs}
         }
+        loaded = [(structures[pair["measured"]], structures[pair["computed"]]) for pair in pairs]
         fit = StructureMatcher().fit
-        _, seconds = _time(
-            lambda: [fit(structures[p["measured"]], structures[p["computed"]]) for p in pairs]
-        )
+        _, seconds = _time(lambda: [fit(a, b) for a, b in loaded if a and b])
     return seconds
 
 
@@ -103,7 +114,7 @@ def _measure_known_phases(folder: Path) -> Iterator[Row]:
     }
     yield "Verdicts", str(dict(Counter(matches.novelty for matches in results)))
     yield from _score("Same or similar", pairs, accepted)
-    theirs = {(p["measured"], p["computed"]) for p in pairs if p["structure_matcher"] == "yes"}
+    theirs = {(p["measured"], p["computed"]) for p in pairs if p["structure_matcher"] == "match"}
     yield from _score("StructureMatcher", pairs, theirs)
 
     sampled_pairs = [pair for pair in pairs if pair["measured"] in sample]

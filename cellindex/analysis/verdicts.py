@@ -37,6 +37,9 @@ SIMILAR_LIMITS = MatchOptions(SIMILAR_TOLERANCE, SIMILAR_DISPLACEMENT, equal_vol
 #: Similar structures are also compared after folding at this tolerance, in Å, so that two noisy
 #: supercells of different index meet in one cell.
 COARSE_FOLDING = 0.25
+#: The strain limit at equal volume if coarse folding shrinks only one of two cells. Noise leaves
+#: the shape of a supercell alone, whereas a superstructure of lower symmetry usually changes it.
+_SUPERCELL_STRAIN = 0.01
 #: The neighbour filter is used once there are this many pairs for each structure to be measured.
 _MIN_PAIRS_TO_FILTER = 8
 _COMPOSITION_VERDICTS = {True: SAME, False: DIFFERENT, None: UNKNOWN}
@@ -226,16 +229,21 @@ class Judge:
         pending = np.flatnonzero((fits.verdicts != SAME) & (chemistry.verdicts != DIFFERENT))
         rows = np.union1d(i[pending], j[pending]).tolist()
         shrunk = [row for row in rows if self.fold_coarsely(row) is not self.crystals[row]]
-        pending = pending[np.isin(i[pending], shrunk) | np.isin(j[pending], shrunk)]
-        if len(pending):
-            used = np.union1d(i[pending], j[pending])
+        shrunk_counts = np.isin([i[pending], j[pending]], shrunk).sum(axis=0)
+        for count, strain in ((2, test.strain), (1, _SUPERCELL_STRAIN)):
+            pairs = pending[shrunk_counts == count]
+            if not len(pairs):
+                continue
+            used = np.union1d(i[pairs], j[pairs])
+            first, second = np.searchsorted(used, [i[pairs], j[pairs]])
             matcher = _build_matcher([self.fold_coarsely(row) for row in used.tolist()])
-            first = np.searchsorted(used, i[pending])
-            second = np.searchsorted(used, j[pending])
-            coarse = _fit_at_equal_volume(matcher, first, second, test, chemistry.take(pending))
+            coarse_test = test._replace(strain=strain)
+            coarse = _fit_at_equal_volume(
+                matcher, first, second, coarse_test, chemistry.take(pairs)
+            )
             is_better = coarse.verdicts != DIFFERENT
             for column, values in zip(fits, coarse, strict=True):
-                column[pending[is_better]] = values[is_better]
+                column[pairs[is_better]] = values[is_better]
 
         # The sizes of the cells do not rule out a structure that is too disordered to be folded.
         is_comparable = self.matcher.prepared.is_comparable

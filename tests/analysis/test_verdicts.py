@@ -76,6 +76,14 @@ def test_substitution_is_similar_up_to_a_tenth_of_the_atoms(lead, verdict):
     assert result.composition_distance == pytest.approx(lead / 2)
 
 
+@pytest.mark.parametrize(("strain", "verdict"), [(0, "similar"), (0.04, "different")])
+def test_expanded_noisy_supercell_is_similar_if_it_keeps_its_shape(strain, verdict):
+    rng = np.random.default_rng(0)
+    supercell = redescribe_model(rng, MODEL, index=2, noise=0.08, strain=strain)
+
+    assert compare(MODEL, scale(supercell, 1.2)).verdict == verdict
+
+
 def test_hydrogen_counts_only_if_both_structures_list_it():
     positions = [[0, 0, 0], [0.5, 0.5, 0.5], [0.5, 0.5, 0.7], [0.5, 0.7, 0.5]]
     hydrate = make_model(5 * np.eye(3), "Na O H H", positions)
