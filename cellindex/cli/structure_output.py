@@ -29,6 +29,7 @@ _SIMILAR_COLUMNS = (
 _BATCH_COLUMNS = (
     Column("No.", numeric=True),
     Column("Structure"),
+    Column("Formula"),
     Column("Verdict"),
     Column("Closest entry"),
     _VOLUME_CHANGE,
@@ -99,7 +100,9 @@ def _make_batch_row(number: int, matches: "Matches", query_id: int | None) -> li
     if name and others > 0:
         name += f" (+{others:,} more)"
     shift = structure_match.format_displacement(closest.displacement if closest else None)
-    return [str(number), matches.query.name, matches.novelty, name, volume_change, shift]
+    query = matches.query
+    formula = format_formula(query.sites.formula) if query.sites else None
+    return [str(number), query.name, formula, matches.novelty, name, volume_change, shift]
 
 
 def print_batch(results: "Sequence[Matches]", query_ids: Sequence[int | None]) -> None:

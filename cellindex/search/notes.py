@@ -77,6 +77,17 @@ def describe_undecided(count: int, qualifier: str) -> list[str]:
     ]
 
 
+def describe_unknown_compositions(count: int) -> list[str]:
+    """Return the note on structures in a scan whose formulae do not give a composition."""
+    if not count:
+        return []
+    return [
+        f"The composition of {format_count(count, 'entry', 'entries')} is not known. Such an entry "
+        "is linked only to entries with the same formula text. To compare the atoms alone, add "
+        "--ignore-formula."
+    ]
+
+
 def describe_unread_atoms(count: int) -> list[str]:
     """Return the note on entries that were ingested without their atoms."""
     if not count:

@@ -168,6 +168,16 @@ def test_entry_of_unknown_composition_is_undecided(db, tmp_path):
     assert matches.undecided == 1
 
 
+def test_scan_announces_entries_of_unknown_composition(db, tmp_path, caplog):
+    db.ingest(write_models(tmp_path / "all.cif", {"known": MODEL, "open": MODEL}))
+    sql(db.info().location, "UPDATE entries SET formula = '(Ti,Zr)O2S3Na' WHERE name = 'open'")
+
+    groups = db.duplicates(atoms=True)
+
+    assert groups == []
+    assert "The composition of 1 entry is not known" in caplog.text
+
+
 def test_declared_formula_is_used_for_a_file_and_for_an_entry(db, tmp_path):
     # The file declares one atom for each site, whatever its occupancy.
     vacancies = MODEL._replace(occupancies=np.array([1, 1, 1, 1, 1, 1, 0.8]))

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ...analysis.chemistry import parse_fractions
 from ...analysis.verdicts import Judge
 from ...crystal.entry import Entry
 from ...index.inverted_lists import InvertedLists
@@ -130,8 +131,14 @@ def _load_structures(
             linker = StructureLinker(judge, traits.take(rows), families, test)
         yield ids[rows], linker
         undecided_count += int(linker.undecided.sum())
+    unknown_count = 0
+    if not criteria.ignore_formula:
+        column = criteria.fields.index("formula")
+        formulae = (trait_values[row][column] for row in with_atoms.tolist())
+        unknown_count = sum(not parse_fractions(formula, hydrogen=False) for formula in formulae)
     notes.announce(
         *notes.describe_undecided(undecided_count, "in the scan"),
+        *notes.describe_unknown_compositions(unknown_count),
         *notes.describe_unread_atoms(transaction.count_ingested_without_atoms()),
     )
 
