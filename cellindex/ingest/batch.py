@@ -8,6 +8,7 @@ import numpy as np
 
 from ..analysis.folding import compute_folded_volume, fold_structure
 from ..crystal.entry import FieldColumns
+from ..crystal.sites import binary
 from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
 from ..errors import Cause, CellError, Fault, InputError
 from ..lattice.arrays import Flags, Floats
@@ -220,7 +221,9 @@ class Batch:
                 if folded.centring != record.centring:
                     columns["atoms_centring"][row] = folded.centring
                 summary = folded.summary(compute_folded_volume(record.cell, folded))
-                columns["structure"][row] = (summary, folded.to_bytes())
+                # Sites that an export has already folded lack hydrogen and minority elements.
+                full_sites = binary.to_bytes(record.sites) if record.sites.folded is None else None
+                columns["structure"][row] = (summary, folded.to_bytes(), full_sites)
 
 
 def make_batches(

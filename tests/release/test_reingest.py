@@ -8,6 +8,7 @@ from pathlib import Path
 import pytest
 
 from cellindex import Database, StoreError, upgrade
+from cellindex.crystal.sites import binary
 
 from ..support import EXAMPLES, sql
 from .databases import INGESTS, ORIGINAL_FOLDER, REMOVED, SOURCES
@@ -125,6 +126,21 @@ def test_reading_the_sources_again_adds_their_atoms(release, released_address, s
     assert after.id == before.id
     assert before.id in [match.entry.id for match in matches]
     assert "ingested without atoms" not in str(matches.notes)
+
+
+def test_reading_the_sources_again_adds_their_full_sites(release, released_address, source_folder):
+    with Database(released_address) as database:
+        (rutile,) = database.export(collection="oxides")
+        ids_with_atoms = {entry.id for entry in database.export() if entry.atoms}
+
+        for name, options in INGESTS[release].items():
+            database.ingest(source_folder / name, **options)
+
+    rows = sql(released_address, "SELECT entry_id, full_sites FROM structures")
+    sites = {entry_id: binary.from_bytes(data) for entry_id, data in rows}
+    assert ids_with_atoms <= sites.keys()
+    assert sites[rutile.id].elements == ["Ti", "O"]
+    assert len(sites[rutile.id].operators) == 16
 
 
 @pytest.mark.parametrize(
