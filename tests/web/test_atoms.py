@@ -145,7 +145,7 @@ def test_worst_atom_is_marked_even_in_a_partial_drawing(client, ids, monkeypatch
     page = get_pair_page(client, ids["base"], ids["displaced"])
 
     assert "A near miss" in page
-    assert "nearest to the worst" in page
+    assert "closest to the largest shift" in page
     assert find_circles(page, "worst") != []
     assert find_circles(page, "worst") == find_circles(page, "first")
 
@@ -156,8 +156,8 @@ def test_no_atom_is_marked_when_only_the_strain_is_too_large(db, db_client, tmp_
 
     page = get_pair_page(db_client, first_id, second_id)
 
-    assert "but only at a strain of 3.892%" in page
-    assert "worst" not in page.lower()
+    assert "but the cells differ by 3.892%" in page
+    assert "largest shift" not in page.lower()
 
 
 def test_pair_repeats_the_strain_of_the_scan_and_explains_a_larger_one(db, db_client, tmp_path):
@@ -175,8 +175,8 @@ def test_pair_repeats_the_strain_of_the_scan_and_explains_a_larger_one(db, db_cl
     pair_page = db_client.get(pair_url).text
 
     assert ">0.198%<" in duplicates_page
-    assert "0.198% between those in which the atoms repeat" in pair_page
-    assert "More than the least" in pair_page
+    assert "0.198% between the smallest repeating cells" in pair_page
+    assert "This strain is larger" in pair_page
 
 
 def test_pair_without_a_mapping_says_that_the_cells_are_only_aligned(client, ids):

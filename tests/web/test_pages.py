@@ -100,6 +100,17 @@ def test_search_mentions_the_type_of_a_less_accurate_cell(client):
     assert "as in electron diffraction, mC" in response.text
 
 
+def test_cell_without_its_centring_links_to_the_centred_search(db, db_client, tmp_path):
+    cells = [(5.431, 5.431, 5.431, 90, 90, 90)]
+    db.ingest(write_table(tmp_path / "t.csv", cells, name="silicon", centring="F"))
+
+    response = db_client.post("/search", data={"cell": "5.431 5.431 5.431 90 90 90"})
+
+    assert "The centring may be missing" in response.text
+    assert "The crystal may be new" not in response.text
+    assert list_names(follow_link(db_client, response, "Search with F")) == ["silicon"]
+
+
 def test_columns_with_nothing_to_show_are_left_out(client):
     response = client.get("/", params={"cell": LYSOZYME, "collection": "hen"})
 

@@ -101,6 +101,7 @@ _templates.globals.update(
     compare_parameters=_compare_parameters,
     describe_identification=identification.describe_best_match,
     describe_contaminant=identification.describe_contaminant,
+    describe_other_centrings=identification.describe_other_centrings,
     format_chance=identification.format_chance,
     format_probability=identification.format_probability,
     find_likeliest_candidate=identification.find_best_setting,
