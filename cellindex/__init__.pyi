@@ -46,6 +46,7 @@ from .ingest.restoration import Restoration as Restoration
 from .readers.read_cells import read_cells as read_cells
 from .search.batch_results import MatchBatch as MatchBatch
 from .search.duplicates.groups import Group as Group
+from .search.duplicates.groups import Groups as Groups
 from .search.duplicates.groups import Member as Member
 from .search.duplicates.scan import Pair as Pair
 from .search.filters import Filters as Filters

@@ -66,7 +66,8 @@ def _register_trash(*commands: Callable[..., None]) -> None:
 
 _register(ingest.ingest, fetch.fetch)
 _register(query.query, bravais.bravais, reduce.reduce, compare.compare, takes_cells=True)
-_register(duplicates.duplicates, entries.export, entries.show, entries.remove, entries.info)
+_register(duplicates.duplicates, duplicates.dismiss)
+_register(entries.export, entries.show, entries.remove, entries.info)
 _register(recovery.backup, recovery.restore)
 _register_trash(recovery.trash_list, recovery.trash_restore, recovery.trash_empty)
 _register(admin.check, admin.upgrade, admin.warm, serve.serve)

@@ -1,6 +1,7 @@
 """The state that all methods of `Database` share: the SQL store, and the index that follows it."""
 
 import os
+from collections.abc import Iterable
 from typing import Self
 
 from .. import defaults
@@ -19,6 +20,13 @@ def resolve_address(address: Address | None) -> Address:
     if address is not None:
         return address
     return os.environ.get("CELLINDEX_DB") or defaults.DATABASE
+
+
+def parse_ids(ids: Iterable[int]) -> list[int]:
+    """Return entry ids as a list of integers, or raise InputError."""
+    if isinstance(ids, str | bytes):  # Each digit of the text would be taken as an id.
+        raise InputError(f"ids must be a list of numbers, not the text {ids[:40]!r}")
+    return list(map(int, ids))
 
 
 def load_cell_with_atoms(transaction: ReadTransaction, value: CellLike) -> Cell:

@@ -4,21 +4,24 @@ import os
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
+from numbers import Integral
 from typing import Unpack
 
 import cellindex
 
 from .. import defaults
-from ..crystal.cell import Cell, as_cell
+from ..crystal.cell import Cell, as_cell, make_unchecked_cell
 from ..crystal.entry import Entry
 from ..crystal.proteins import PDB_CODE, list_pdb_id_spellings
+from ..crystal.sites import binary
+from ..crystal.structure import Structure, make_structure
 from ..errors import InputError
 from ..search import notes
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
 from ..store.reads import ReadTransaction
 from ..text.escaping import escape_for_database
-from .base import DatabaseBase, load_cell_with_atoms
+from .base import DatabaseBase, load_cell_with_atoms, parse_ids
 
 
 @dataclass(frozen=True, slots=True)
@@ -90,10 +93,47 @@ def _find_ids_to_remove(
     return sorted(set(found))
 
 
-def _parse_ids(ids: Iterable[int]) -> list[int]:
-    if isinstance(ids, str | bytes):  # Each digit of the text would be taken as an id.
-        raise InputError(f"ids must be a list of numbers, not the text {ids[:40]!r}")
-    return list(map(int, ids))
+def _make_full_cell(entry: Entry, data: bytes | None) -> Cell:
+    """Return an entry's cell with the sites as they were read, given their stored bytes.
+
+    If there are none, raise an InputError that gives the reason without naming the entry.
+    """
+    if data is not None:
+        sites = binary.from_bytes(data)._replace(formula=entry.formula)
+        return make_unchecked_cell(
+            entry.cell, entry.centring, entry.space_group, entry.name, sites=sites
+        )
+    if entry.atoms:
+        raise InputError(
+            "only the sites for matching are stored, as by an earlier release or a CSV export. To "
+            "store the whole structure, run 'cellindex ingest' on the original file again"
+        )
+    raise InputError(
+        "no atoms are stored. If the source has atoms, run 'cellindex ingest' on it again, "
+        "without --no-atoms"
+    )
+
+
+def _load_own_entry(transaction: ReadTransaction, value: object) -> Entry:
+    """Return the stored entry for an id, an entry, a match or a member of a group."""
+    given = getattr(value, "entry", value)
+    if isinstance(given, Entry):
+        entry_id = given.id
+    elif isinstance(given, Integral):
+        entry_id = int(given)
+    else:
+        raise InputError(
+            f"a {type(value).__name__} is not an entry: give an entry, a match or an id. "
+            "To find an entry by name, use db.show(name)[0]"
+        )
+    if not transaction.existing_ids([entry_id]):
+        raise InputError(f"no entry has the id {entry_id}: it may have been removed")
+    (entry,) = transaction.entries([entry_id])
+    if isinstance(given, Entry) and given != entry:
+        raise InputError(
+            f"the entry {given.name!r} has changed, or is from another database: look it up again"
+        )
+    return entry
 
 
 class EntryMethods(DatabaseBase):
@@ -161,7 +201,7 @@ class EntryMethods(DatabaseBase):
             >>> [entry.id for entry in db.entries([2, 999, 1])]
             [2, 1]
         """
-        requested = _parse_ids(ids)
+        requested = parse_ids(ids)
         with self._store.reading() as transaction:
             existing = set(transaction.existing_ids(requested))
             return transaction.entries([entry_id for entry_id in requested if entry_id in existing])
@@ -186,6 +226,32 @@ class EntryMethods(DatabaseBase):
                 load_cell_with_atoms(transaction, entry) if entry.atoms else as_cell(entry)
                 for entry in entries
             ]
+
+    def structure(self, entry: "Entry | cellindex.Match | cellindex.Member | int") -> Structure:
+        """Load an entry's structure as it was read, with its labels, hydrogen and mixed sites.
+
+        Args:
+            entry: An entry of this database, a match, a member of a group, or an entry's id.
+
+        Returns:
+            The structure, which has `to_cif`, `to_extxyz`, `to_ase` and `to_pymatgen`.
+
+        Raises:
+            InputError: The entry does not exist, has no atoms, or has only the sites for matching
+                because it came from an earlier release or a CSV export.
+
+        Example:
+            >>> entry = next(entry for entry in db.export(formula="NaCl") if entry.atoms)
+            >>> db.structure(entry).elements
+            ('Na', 'Cl')
+        """
+        with self._store.reading() as transaction:
+            stored = _load_own_entry(transaction, entry)
+            data = transaction.packed_full_sites([stored.id]).get(stored.id)
+        try:
+            return make_structure(_make_full_cell(stored, data), stored.formula, stored.metadata)
+        except InputError as error:
+            raise InputError(f"{stored.name!r} (id {stored.id}): {error}") from None
 
     def remove(
         self,
@@ -232,7 +298,7 @@ class EntryMethods(DatabaseBase):
         if "" in (collection, source):
             argument = "collection" if collection == "" else "source"
             raise InputError(f"the {argument} is an empty string: say what to remove")
-        id_list = None if ids is None else _parse_ids(ids)
+        id_list = None if ids is None else parse_ids(ids)
         if dry_run:
             with self._store.reading() as transaction:
                 found = _find_ids_to_remove(transaction, names, id_list, collection, source)

@@ -89,6 +89,7 @@ MEMBER_CSV_FIELDS = _append_entry_fields(
     "displacement",
     "exchanged",
     "siblings",
+    "dismissed",
 )
 PAIR_CSV_FIELDS = (
     "strain",
@@ -103,6 +104,7 @@ PAIR_CSV_FIELDS = (
     "displacement",
     "exchanged",
     "structure",
+    "dismissed",
 )
 CANDIDATE_CSV_FIELDS = (
     "query_number",
@@ -236,6 +238,7 @@ def serialise_group(group: "Group") -> Json:
         "shared": group.shared,
         "differs": group.differs,
         "siblings": group.siblings,
+        "dismissed": group.dismissed,
     }
 
 
@@ -248,6 +251,7 @@ def serialise_pair(pair: "Pair") -> Json:
         "displacement": pair.displacement,
         "exchanged": pair.exchanged,
         "structure": pair.structure,
+        "dismissed": pair.dismissed,
     }
 
 

@@ -22,7 +22,7 @@ from . import schema
 from .allocation import iterate_with_gc_paused
 from .backend import Backend, DamagedDatabaseError, DriverConnection
 from .fields import Selection, get_selection
-from .schema import changes, entries, removals, sources, state, structures
+from .schema import changes, dismissals, entries, removals, sources, state, structures
 
 #: The largest number of rows that one statement fetches or names.
 PAGE_SIZE = 20_000
@@ -303,7 +303,24 @@ class ReadTransaction:
         groups = entries.c["collection", "bravais"]
         return self._fetch(select(*groups, func.count()).group_by(*groups))
 
+    def dismissals(self) -> dict[int, set[int]]:
+        """Return the entry ids of each dismissal, by its number. Some entries may not exist."""
+        found: dict[int, set[int]] = {}
+        if schema.exists_in(dismissals, self.revision):
+            for number, entry_id in self._fetch(select(*dismissals.c["dismissal_id", "entry_id"])):
+                found.setdefault(number, set()).add(entry_id)
+        return found
+
     # Atoms.
+
+    def packed_full_sites(self, ids: list[int]) -> dict[int, bytes]:
+        """Return the stored bytes of the sites as they were read, for the entries that have any."""
+        column = structures.c.full_sites
+        if not schema.exists_in(column, self.revision):
+            return {}
+        statement = select(structures.c.entry_id, column).where(column.is_not(None))
+        rows = self._fetch_listed("full sites", statement, structures.c.entry_id, ids)
+        return {entry_id: bytes(data) for entry_id, data in rows}
 
     def packed_structures(self, ids: list[int]) -> dict[int, tuple[bytes, bytes]]:
         """Return the stored bytes of the summary and the sites, for the entries that have atoms."""

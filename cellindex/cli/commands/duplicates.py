@@ -1,4 +1,4 @@
-"""The `duplicates` command, which lists groups or pairs of duplicate entries."""
+"""The commands `duplicates`, which lists groups or pairs of duplicate entries, and `dismiss`."""
 
 import math
 import sys
@@ -12,7 +12,7 @@ from typer import Argument, Context, Option
 
 from ... import defaults
 from ...crystal.formula_display import format_formula
-from ...errors import InputError
+from ...errors import CellIndexError, InputError
 from ...report import entry_labels, formatting, related_files, serialise, structure_match
 from ...search.filters import Filters, list_named_collections
 from ...text.formatting import format_count, format_percent, format_strain
@@ -23,7 +23,7 @@ from .ingest import summarise_notices
 
 if TYPE_CHECKING:
     from ...database import Database
-    from ...search.duplicates.groups import Group, Member
+    from ...search.duplicates.groups import Group, Groups, Member
     from ...search.duplicates.scan import Pair
 
 _Row = dict[Column, str | None]
@@ -98,6 +98,7 @@ def _merge_related_rows(rows: dict[int, _Row], group: "Group") -> None:
             group.entries[position].entry for position in related
         )
         row[_SOURCE] = f"{row[_SOURCE]}{extensions}"
+        row[_ID] = " ".join(str(group.entries[position].entry.id) for position in positions)
         if 0 in related:  # The merged row stands for the group's first entry.
             row[_RELATION] = rows[0][_RELATION]
             row[_STRUCTURE] = rows[0][_STRUCTURE]
@@ -137,7 +138,7 @@ def _print_members(group: "Group", *, atoms: bool, expand: bool, max_rows: int |
 
 
 def _print_groups(
-    groups: "list[Group]",
+    groups: "Groups",
     max_strain: float,
     max_displacement: float | None,
     *,
@@ -158,6 +159,8 @@ def _print_groups(
         similar: Whether similar structures were linked too.
         allow_preview: Whether to print only the start of a list that is longer than the screen.
     """
+    from ...search.duplicates.dismissals import describe_hidden
+
     atoms = max_displacement is not None
     tolerances = structure_match.format_tolerances(max_strain, max_displacement)
     criterion = "with the same or a similar structure" if similar else f"within {tolerances}"
@@ -165,9 +168,11 @@ def _print_groups(
     group_count = format_count(len(listed), "group")
     entry_count = sum(len(group.entries) for group in listed)
     if listed:
-        output.print_line(f"{group_count} {criterion}, holding {entry_count:,} entries.")
+        output.print_line(f"Found {group_count} {criterion}. Entries: {entry_count:,}.")
     else:
-        output.print_line(f"No duplicates {criterion}.")
+        output.print_line(f"No {'new ' if groups.hidden else ''}duplicates {criterion}.")
+    if groups.hidden:
+        output.print_line(describe_hidden(groups.hidden, "group"))
     if hidden_count := len(groups) - len(listed):
         sentence = formatting.describe_hidden_groups(hidden_count)
         output.print_line(f"{sentence} --expand lists every file.")
@@ -181,7 +186,8 @@ def _print_groups(
         first = group.entries[0].entry
         cell = f"{formatting.format_cell(first.cell)} {first.centring}"
         output.print_line()
-        output.print_line(f"Group {number:,}: {len(group.entries):,} entries, {cell}")
+        heading = f"Group {number:,} (dismissed)" if group.dismissed else f"Group {number:,}"
+        output.print_line(f"{heading}: {len(group.entries):,} entries, {cell}")
         output.print_paragraph(
             formatting.summarise_group(group, math.inf if similar else max_strain), indent=2
         )
@@ -207,6 +213,8 @@ def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -
         second = f"{entry_labels.get_display_name(pair.second)} ({pair.second.id})"
         if pair.structure == "similar":
             second += "  similar"
+        if pair.dismissed:
+            second += "  dismissed"
         if pair.exchanged:
             second += f"  {structure_match.format_substitutions(pair.exchanged)}"
         displacement = structure_match.format_displacement(pair.displacement)
@@ -269,6 +277,9 @@ def duplicates(
             "--tight", help="Split chains, so that every member matches its group's first entry."
         ),
     ] = False,
+    dismissed: Annotated[
+        bool, Option("--dismissed", help="Also list the groups or pairs that were dismissed.")
+    ] = False,
     ignore_formula: Annotated[
         bool,
         Option(
@@ -325,6 +336,7 @@ def duplicates(
     Example: cellindex duplicates --tolerance 1%
     """
     from ...crystal.parsing.tolerance import parse_displacement, parse_duplicate_tolerance
+    from ...search.duplicates.dismissals import describe_hidden
 
     if files and (db or against):
         raise InputError(
@@ -346,6 +358,7 @@ def duplicates(
         "atoms": atoms,
         "displacement": max_displacement,
         "similar": similar,
+        "dismissed": dismissed,
         **where,
     }
     max_shown = limit or None
@@ -380,3 +393,45 @@ def duplicates(
         )
     else:
         _write_groups(groups[:max_shown], output_format)
+        if groups.hidden:
+            output.print_notice(describe_hidden(groups.hidden, "group"))
+
+
+def dismiss(
+    ids: Annotated[
+        list[int],
+        Argument(metavar="ID...", help="The ids of the entries, as 'duplicates' lists them."),
+    ],
+    *,
+    undo: Annotated[
+        bool,
+        Option(
+            "--undo",
+            help="Take back the dismissal of these entries. With one id, take back every "
+            "dismissal of that entry.",
+        ),
+    ] = False,
+    db: options.DatabaseAddress = None,
+    output_format: options.OutputFormat = Format.table,
+) -> None:
+    """Record that entries are not duplicates of one another.
+
+    'duplicates' then hides their group until a new entry joins it.
+
+    Example: cellindex dismiss 1 2
+    """
+    with options.open_database(db) as database:
+        count = database.dismiss(ids, undo=undo)
+    if not count:
+        raise CellIndexError(
+            "there is no such dismissal to undo. "
+            "To list the dismissed groups, run 'cellindex duplicates --dismissed'."
+        )
+    entries = format_count(count, "entry", "entries")
+    if output_format is not Format.table:
+        output.write_object(output_format, {"undone" if undo else "dismissed": count})
+    elif undo:
+        output.print_line(f"Undid the dismissal of {entries}.")
+    else:
+        output.print_line(f"Recorded that {entries} are not duplicates of one another.")
+        output.print_line("To take this back, repeat the command with --undo.")

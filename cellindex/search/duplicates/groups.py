@@ -1,6 +1,6 @@
 """Groups of duplicates, with a description of what their entries share and how they differ."""
 
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 
@@ -70,6 +70,7 @@ class Group:
         differs: The properties that differ. A property that is not known is in neither list.
         siblings: Whether the entries are just the files of one structure, such as `x.res` and
             `x.cif`.
+        dismissed: Whether every link in the group was dismissed with `Database.dismiss`.
     """
 
     entries: tuple[Member, ...]
@@ -77,6 +78,19 @@ class Group:
     shared: tuple[str, ...]
     differs: tuple[str, ...]
     siblings: bool = False
+    dismissed: bool = False
+
+
+class Groups(list[Group]):
+    """The list of the groups of duplicates, largest first.
+
+    Attributes:
+        hidden: The number of dismissed groups that were left out.
+    """
+
+    def __init__(self, groups: Iterable[Group] = (), hidden: int = 0) -> None:
+        super().__init__(groups)
+        self.hidden = hidden
 
 
 def get_sort_key(entry: Entry) -> tuple[str, str, str, tuple[float, ...], str, str]:

@@ -1,5 +1,6 @@
 """The scan of stored entries for duplicates, which gives either groups or a stream of pairs."""
 
+import logging
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -25,7 +26,8 @@ from ..structures.candidates import load_crystals
 from .by_atoms import StructureLinker, split_into_batches
 from .components import Traits, embed_with_traits, label_components
 from .criteria import DuplicateCriteria
-from .groups import Group, build_groups, get_sort_key
+from .dismissals import Dismissals, describe_hidden
+from .groups import Groups, build_groups, get_sort_key
 from .leaders import LinkTest, choose_leaders
 from .similar import SimilarLinker
 
@@ -48,6 +50,7 @@ class Pair:
         exchanged: In a scan with `atoms` and `ignore_formula`, pairs of an element of the first
             entry and the different element that takes its place in the second.
         structure: In a scan with `atoms`, `same` or `similar`.
+        dismissed: Whether the two entries were dismissed together with `Database.dismiss`.
     """
 
     first: Entry
@@ -56,6 +59,7 @@ class Pair:
     displacement: float | None = None
     exchanged: tuple[tuple[str, str], ...] = ()
     structure: str | None = None
+    dismissed: bool = False
 
 
 def _load_columns(
@@ -170,26 +174,43 @@ def _find_grouped_rows(labels: Integers) -> Integers:
     return np.flatnonzero(np.bincount(labels)[labels] > 1)
 
 
+def _label_groups(
+    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
+) -> Iterator[tuple[Integers, Floats, bool, Integers, LinkTest]]:
+    """Yield batches like `_label_entries`. The label of a tight group is its leader's row."""
+    for ids, metrics, planar, labels, are_linked in _label_entries(transaction, where, criteria):
+        if criteria.tight:
+            rows = _find_grouped_rows(labels)
+            entries = transaction.entries(ids[rows].tolist())
+            labels = choose_leaders(rows, entries, labels, are_linked)
+        yield ids, metrics, planar, labels, are_linked
+
+
 @gc_paused()
 def find_groups(
-    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
-) -> list[Group]:
-    """Return the groups of two or more linked entries, largest first."""
-    groups: list[Group] = []
-    for ids, metrics, planar, components, are_linked in _label_entries(
-        transaction, where, criteria
-    ):
-        labels = components
+    transaction: ReadTransaction,
+    where: Filter,
+    criteria: DuplicateCriteria,
+    *,
+    dismissed: bool = False,
+) -> Groups:
+    """Return the groups of two or more linked entries, with dismissed groups only if asked."""
+    dismissals = Dismissals(transaction.dismissals())
+    groups = Groups()
+    for ids, metrics, planar, labels, are_linked in _label_groups(transaction, where, criteria):
         rows = _find_grouped_rows(labels)
-        if criteria.tight and len(rows):
-            entries = transaction.entries(ids[rows].tolist())
-            labels = ids[choose_leaders(rows, entries, components, are_linked)]
-            _, numbers = np.unique(labels, return_inverse=True)
-            rows = _find_grouped_rows(numbers)
-        if len(rows):
-            groups += build_groups(
-                transaction, ids[rows], metrics[rows], labels[rows], criteria, planar=planar
-            )
+        is_dismissed = dismissals.flag_groups(ids, labels, are_linked)
+        if not dismissed:
+            groups.hidden += len(np.unique(labels[is_dismissed]))
+            rows = rows[~is_dismissed[rows]]
+        if not len(rows):
+            continue
+        dismissed_ids = set(ids[is_dismissed].tolist())
+        for group in build_groups(
+            transaction, ids[rows], metrics[rows], ids[labels[rows]], criteria, planar=planar
+        ):
+            is_marked = group.entries[0].entry.id in dismissed_ids
+            groups.append(replace(group, dismissed=True) if is_marked else group)
     groups.sort(key=lambda group: (-len(group.entries), get_sort_key(group.entries[0].entry)))
     return groups
 
@@ -255,9 +276,25 @@ def _iterate_lattice_pairs(
 
 
 def iterate_pairs(
-    transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
+    transaction: ReadTransaction,
+    where: Filter,
+    criteria: DuplicateCriteria,
+    *,
+    dismissed: bool = False,
 ) -> Iterator[Pair]:
-    """Yield each pair of linked entries once. An entry from `criteria.against` comes second."""
+    """Yield each pair of linked entries once. An entry from `criteria.against` comes second.
+
+    Without `dismissed`, the dismissed pairs are left out, and their number is logged at the end.
+    """
+    dismissals = Dismissals(transaction.dismissals())
     iterate = _iterate_structure_pairs if criteria.atoms else _iterate_lattice_pairs
+    hidden_count = 0
     for pair in iterate(transaction, where, criteria):
-        yield _orient_pair(pair, criteria.against)
+        if not dismissals.covers(pair.first.id, pair.second.id):
+            yield _orient_pair(pair, criteria.against)
+        elif dismissed:
+            yield _orient_pair(replace(pair, dismissed=True), criteria.against)
+        else:
+            hidden_count += 1
+    if hidden_count:
+        logging.getLogger("cellindex").info(describe_hidden(hidden_count, "pair"))
