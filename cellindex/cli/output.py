@@ -59,13 +59,22 @@ def print_paragraph(text: str, indent: int = 0) -> None:
         initial_indent=margin,
         subsequent_indent=margin,
         break_on_hyphens=False,
+        break_long_words=False,  # A path or a URL must stay whole to be copied.
     )
     print(wrapped)
 
 
-def print_heading(cell: "Cell", *, centring_is_stated: bool) -> None:
+def print_footnotes(paragraphs: Sequence[str]) -> None:
+    """Print a blank line and then the paragraphs, or nothing if there are none."""
+    if paragraphs:
+        print_line()
+    for paragraph in paragraphs:
+        print_paragraph(paragraph)
+
+
+def print_heading(cell: "Cell", *, centring_is_stated: bool, label: str = "") -> None:
     """Print an input cell above its results, and how it was interpreted if it was pasted text."""
-    print_line(formatting.format_heading(cell, centring_is_stated=centring_is_stated))
+    print_line(label + formatting.format_heading(cell, centring_is_stated=centring_is_stated))
     if cell.understood:
         print_paragraph(f"Understood: {cell.understood}")
 

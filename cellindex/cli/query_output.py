@@ -23,20 +23,21 @@ _Row = dict[Column, str | None]
 
 _NAME = Column("Name")
 _FORM = Column("Form", numeric=True)
-_COUNT = Column("Count", numeric=True)
+_COUNT = Column("Entries", numeric=True)
 _STRAIN = Column("Strain", numeric=True)
 _CHANCE = Column("Chance", numeric=True)
 _DISPLACEMENT = Column(structure_match.MAX_SHIFT_HEADING, numeric=True)
-_VOLUME_RATIO = Column("Vol", numeric=True)
+_VOLUME_RATIO = Column("Vol. ratio", numeric=True)
 _MATCHED_LATTICE = Column("Via")
 _BRAVAIS_TYPE = Column("Type")
 _SPACE_GROUP = Column("Space group")
 _FORMULA = Column("Formula")
-_SUBSTANCE = Column("What")
+_CONDITIONS = Column("Conditions")
+_SUBSTANCE = Column("Description")
 _FILE = Column("File", truncate_start=True)
 
 #: The columns that describe an entry. They may be truncated, and others are dropped to widen them.
-_DESCRIPTION_COLUMNS = (_FORMULA, _SUBSTANCE, _FILE)
+_DESCRIPTION_COLUMNS = (_FORMULA, _CONDITIONS, _SUBSTANCE, _FILE)
 #: A redundant column is dropped to give a description this many characters.
 _PREFERRED_DESCRIPTION_WIDTH = 45
 #: A narrower description is useless, so even an informative column is dropped to give it this many.
@@ -69,7 +70,7 @@ class DisplayOptions:
 def _describe_substance(match: "Match") -> str | None:
     if match.contaminant:
         return f"{_CONTAMINANT_MARK} {entry_labels.describe_substance(match.entry)}"
-    return entry_labels.get_subtitle(match.entry)
+    return entry_labels.get_substance_label(match.entry)
 
 
 def _make_row(match: "Match") -> _Row:
@@ -91,6 +92,7 @@ def _make_row(match: "Match") -> _Row:
         _BRAVAIS_TYPE: entry.bravais,
         _SPACE_GROUP: entry.space_group,
         _FORMULA: format_formula(entry.formula),
+        _CONDITIONS: entry_labels.get_conditions(entry),
         _SUBSTANCE: _describe_substance(match),
         _FILE: path.removeprefix(f"{Path.cwd()}{os.sep}") if path else None,
     }
@@ -113,7 +115,7 @@ def _drop_columns_to_fit(
     """Return the columns, without the least informative ones if the descriptions need the space.
 
     With `keep_cell`, the edges are never dropped, and an informative angle is dropped only in
-    favour of a substance or a file.
+    favour of conditions, a substance or a file.
     """
     edges = [column for column in columns if column.title in ("a", "b", "c")]
     angles = [column for column in columns if column.title in ("α", "β", "γ")]
@@ -129,7 +131,7 @@ def _drop_columns_to_fit(
         steps.append(([_BRAVAIS_TYPE], _PREFERRED_DESCRIPTION_WIDTH))
     else:
         steps.append(([_BRAVAIS_TYPE], _MIN_DESCRIPTION_WIDTH))
-    if not keep_cell or _SUBSTANCE in columns or _FILE in columns:
+    if not keep_cell or {_CONDITIONS, _SUBSTANCE, _FILE} & set(columns):
         steps.append((angles, _MIN_DESCRIPTION_WIDTH))
     if not keep_cell:
         steps.append((edges, _MIN_DESCRIPTION_WIDTH))
@@ -167,27 +169,32 @@ def _print_rows(
         links=[match.entry.url for match in matches],
     )
 
-    first_line = []
+    legend = []
     if any(match.chance is not None for match in matches):
-        first_line.append("Chance is how many unrelated entries would be as close by luck.")
+        legend.append(identification.STRAIN_AND_CHANCE_LEGEND)
     if any(match.contaminant for match in matches):
-        first_line.append(f"{_CONTAMINANT_MARK} holds a known contaminant.")
-    legend = [" ".join(first_line)] if first_line else []
-    if _MATCHED_LATTICE not in hidden:
-        legend.append(
-            "Via atoms: its atoms repeat in a smaller lattice than its file declares, "
-            "and that one matched."
-        )
-    if has_smaller_lattice:
-        legend.append("Vol is the entry's primitive volume, as it was written, over yours.")
+        legend.append(f"{_CONTAMINANT_MARK} marks a known contaminant.")
+    if _MATCHED_LATTICE in columns:
+        legend.append("Via atoms: the entry's atoms repeat in a smaller cell, which matches yours.")
+    if _VOLUME_RATIO in columns:
+        legend.append("Vol. ratio is the volume of the entry's primitive cell divided by yours.")
     return legend
 
 
-def _print_legend(lines: list[str]) -> None:
-    if lines:
-        output.print_line()
-    for line in lines:
-        output.print_line(line)
+def _print_source(matches: "Matches") -> None:
+    """Print the publication and the web page of the best match, if it is worth following up."""
+    result = matches.identification
+    best = result.best if result and result.verdict != "nothing" else None
+    if best and (references := entry_labels.list_references(best.entry)):
+        name = entry_labels.get_display_name(best.entry)
+        output.print_paragraph(f"Source of {name}: {', '.join(references)}")
+
+
+def _advise_on_sources(matches: Sequence["Match"]) -> list[str]:
+    """Return how to reach the sources of the rows, if a name alone does not lead to them."""
+    if any(match.entry.metadata.get("reference") for match in matches):
+        return ["For the source of any entry, run 'cellindex show NAME'."]
+    return []
 
 
 def _print_match_table(matches: Sequence["Match"], hidden: set[Column], *, expand: bool) -> None:
@@ -204,14 +211,16 @@ def _print_match_table(matches: Sequence["Match"], hidden: set[Column], *, expan
             extensions = entry_labels.format_related_extensions(match.entry for match in related)
             row[_FILE] = path + extensions
         rows.append(row)
-    legend = _print_rows([group[0] for group in groups], rows, hidden, keep_cell=True)
+    by_cell = matches[0].displacement is None
+    legend = _print_rows([group[0] for group in groups], rows, hidden, keep_cell=by_cell)
     if len(groups) < len(matches):
-        legend.append("The files of one structure share a line: --expand gives each its own.")
-    _print_legend(legend)
+        legend.append("The files of one structure share a row. To list each, add --expand.")
+    output.print_footnotes(legend + _advise_on_sources(matches))
 
 
-def _describe_limit(shown: int, total: int) -> str:
-    return f"; showing the nearest {shown:,} (--limit 0 for all)" if shown < total else ""
+def describe_limit(shown: int, total: int) -> str:
+    """Return the end of a count, which says how many of the rows are shown if not all are."""
+    return f". Showing the closest {shown:,} (--limit 0 for all)" if shown < total else ""
 
 
 def _print_by_form(matches: "Matches", result: "Identification", display: DisplayOptions) -> None:
@@ -220,7 +229,7 @@ def _print_by_form(matches: "Matches", result: "Identification", display: Displa
     summary = f"{format_count(matches.total, 'match', 'matches')} within {display.tolerances}"
     if is_grouped:
         summary += f", in {format_count(result.form_count, 'crystal form')}"
-    output.print_line(f"{summary}{_describe_limit(len(result.forms), result.form_count)}.")
+    output.print_line(f"{summary}{describe_limit(len(result.forms), result.form_count)}.")
 
     hidden = set() if display.supercells > 1 else {_VOLUME_RATIO}
     if not is_grouped:
@@ -229,21 +238,21 @@ def _print_by_form(matches: "Matches", result: "Identification", display: Displa
     legend = _print_rows([form.nearest for form in result.forms], rows, hidden, keep_cell=False)
     if is_grouped:
         legend.append(
-            "Each line is a form's nearest entry: --form N lists one form, "
-            "and --expand every match."
+            "Each row is the closest entry of a crystal form. "
+            "For the others, add --form N or --expand."
         )
-    _print_legend(legend)
+    output.print_footnotes(legend + _advise_on_sources([form.nearest for form in result.forms]))
 
 
 def _print_by_match(matches: "Matches", display: DisplayOptions) -> None:
     """Print the number of matches, and a table of the matches themselves."""
     summary = f"{format_count(matches.total, 'match', 'matches')} within {display.tolerances}"
     if display.nearest:
-        output.print_line(f"The nearest {summary}.")
+        output.print_line(f"The closest {summary}.")
     else:
         if display.form:
             summary += f" in form {display.form}"
-        output.print_line(f"{summary}{_describe_limit(len(matches), matches.total)}.")
+        output.print_line(f"{summary}{describe_limit(len(matches), matches.total)}.")
 
     hidden = set() if display.supercells > 1 else {_VOLUME_RATIO}
     if display.nearest or display.form:
@@ -257,6 +266,7 @@ def print_matches(matches: "Matches", display: DisplayOptions) -> None:
         output.print_paragraph(warning)
     if not display.form and (verdict := identification.describe_best_match(matches)):
         output.print_paragraph(verdict)
+        _print_source(matches)
     if matches.identification and not (display.expand or display.form or display.nearest):
         _print_by_form(matches, matches.identification, display)
     else:
@@ -264,18 +274,28 @@ def print_matches(matches: "Matches", display: DisplayOptions) -> None:
 
 
 def print_no_match(nearest: "Matches", display: DisplayOptions) -> None:
-    """Print that a cell has no match, with the nearest entry and advice on what to try.
+    """Print that a cell has no match, with the closest entry and advice on what to try.
 
     `nearest` is the result of a second query, for the one nearest entry at any tolerance.
     """
-    output.print_line(f"No match within {display.tolerances}.")
+    if display.form:
+        output.print_line(f"No match within {display.tolerances} in form {display.form}.")
+        output.print_line("To list the crystal forms, search without --form.")
+        return
+    scope = " among the entries that pass the filters" if display.is_filtered else ""
     if nearest:
-        name = entry_labels.get_display_name(nearest[0].entry)
-        output.print_line(f"The nearest entry is {name}, {format_strain(nearest[0].strain)} away.")
+        closest = f"Closest: {identification.describe_candidate(nearest[0])}."
     else:
-        output.print_line(f"Nothing lies within {format_percent(defaults.MAX_TOLERANCE)}.")
+        closest = f"There is none within {format_percent(defaults.MAX_TOLERANCE)} either."
+    output.print_paragraph(f"No match within {display.tolerances}{scope}. {closest}")
+    if nearest and not display.nearest:
+        output.print_line("To list the closest entries, search with --nearest 5.")
     if display.supercells == 1:
         output.print_line("If an axis may be doubled or the centring wrong, try --supercells 4.")
+    if not (nearest or display.is_filtered):
+        output.print_paragraph(
+            "The crystal may not be in this database. To see what it holds, run 'cellindex info'."
+        )
 
 
 def print_same_structures(matches: "Matches", display: DisplayOptions) -> None:
@@ -297,11 +317,10 @@ def advise_on_smaller_lattice(
     except CellIndexError as error:
         # A service may be too busy for this request. The results are valid without the advice.
         reason = str(error).removesuffix(".")
-        return [f"Whether its atoms repeat in a smaller lattice was not checked: {reason}."]
+        return [f"Whether the atoms repeat in a smaller lattice was not checked: {reason}."]
     if centring is None or centring == cell.centring:
         return []
     return [
-        "Its atoms repeat in a smaller lattice than the file declares, which was not searched.",
-        f"For that lattice add --centring {shlex.quote(centring)}, "
-        "or for the same structure add --atoms.",
+        "The atoms repeat in a smaller lattice than the file declares. It was not searched.",
+        f"To search it, add --centring {shlex.quote(centring)}. To compare the atoms, add --atoms.",
     ]

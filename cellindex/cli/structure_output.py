@@ -1,20 +1,19 @@
 """The verdict and tables that `query --atoms` prints, for one structure or for a batch."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
 from ..report import entry_labels, related_files, structure_match
 from ..text.formatting import format_count, format_strain
-from . import output
+from . import batch_output, output
 from .output import Column
-from .query_output import DisplayOptions, print_same_structures
+from .query_output import DisplayOptions, describe_limit, print_same_structures
 
 if TYPE_CHECKING:
     from ..search.results import Match, Matches
 
-_VOLUME_CHANGE = Column("Your volume", numeric=True)
+_VOLUME_CHANGE = Column("Volume change", numeric=True)
 _MAX_SHIFT = Column(structure_match.MAX_SHIFT_HEADING, numeric=True)
 _SIMILAR_COLUMNS = (
     Column("Name"),
@@ -35,16 +34,27 @@ _BATCH_COLUMNS = (
     _VOLUME_CHANGE,
     _MAX_SHIFT,
 )
-#: A note on a batch names at most this many of the structures to which it applies.
-_MAX_LISTED_NUMBERS = 10
+_VOLUME_LEGEND = "Volume change is from the entry to yours."
+_VERDICT_LEGENDS = {
+    "similar": "similar: an entry has the same arrangement of atoms, but outside the tolerances.",
+    "new": "new: no entry is the same or similar.",
+    "undecided": "undecided: the structure, or an entry that may match it, could not be compared.",
+}
+
+
+def _print_used_columns(
+    columns: Sequence[Column], rows: list[list[str | None]], links: Sequence[str | None] = ()
+) -> None:
+    """Print a table without its empty columns."""
+    used = [n for n in range(len(columns)) if any(row[n] for row in rows)]
+    output.print_table([columns[n] for n in used], ([row[n] for n in used] for row in rows), links)
 
 
 def _print_similar(matches: "Matches") -> None:
     summary = format_count(matches.similar_total, "similar entry", "similar entries")
-    if len(matches.similar) < matches.similar_total:
-        summary += f"; showing the nearest {len(matches.similar):,} (--limit 0 for all)"
+    summary += describe_limit(len(matches.similar), matches.similar_total)
     output.print_line()
-    output.print_line(f"{summary}. Shifts are measured at equal volume.")
+    output.print_line(f"{summary}.")
     output.print_line()
     files = related_files.shorten_paths(match.entry.source for match in matches.similar)
     rows = [
@@ -60,12 +70,8 @@ def _print_similar(matches: "Matches") -> None:
         ]
         for match in matches.similar
     ]
-    used = [n for n in range(len(_SIMILAR_COLUMNS)) if any(row[n] for row in rows)]
-    output.print_table(
-        [_SIMILAR_COLUMNS[n] for n in used],
-        rows=([row[n] for n in used] for row in rows),
-        links=[match.entry.url for match in matches.similar],
-    )
+    _print_used_columns(_SIMILAR_COLUMNS, rows, [match.entry.url for match in matches.similar])
+    output.print_footnotes([f"{_VOLUME_LEGEND} Strain and shifts are measured at equal volume."])
 
 
 def print_novelty(matches: "Matches", display: DisplayOptions, query_id: int | None) -> None:
@@ -78,11 +84,13 @@ def print_novelty(matches: "Matches", display: DisplayOptions, query_id: int | N
     )
     output.print_paragraph(verdict)
     if len(matches) < matches.total:
-        output.print_line(f"Showing the nearest {len(matches):,} (--limit 0 for all).")
+        output.print_line(f"Showing the closest {len(matches):,} (--limit 0 for all).")
     if matches:
         print_same_structures(matches, display)
     if matches.similar:
         _print_similar(matches)
+    elif not (matches or matches.undecided):
+        output.print_line("To list the entries with a matching cell, search without --atoms.")
 
 
 def _make_batch_row(number: int, matches: "Matches", query_id: int | None) -> list[str | None]:
@@ -110,19 +118,13 @@ def print_batch(results: "Sequence[Matches]", query_ids: Sequence[int | None]) -
     output.print_line(structure_match.summarise_batch(results))
     output.print_line()
     numbers = range(1, len(results) + 1)
-    output.print_table(_BATCH_COLUMNS, map(_make_batch_row, numbers, results, query_ids))
-
-    counts = Counter(note for matches in results for note in matches.notes)
-    affected: dict[str, list[str]] = {note: [] for note in counts}
-    for number, matches in zip(numbers, results, strict=True):
-        for note in matches.notes:
-            affected[note].append(str(number))
-    if counts:
-        output.print_line()
-    for note, count in counts.items():
-        listed = ", ".join(affected[note][:_MAX_LISTED_NUMBERS])
-        if count > _MAX_LISTED_NUMBERS:
-            listed += f" and {count - _MAX_LISTED_NUMBERS:,} more"
-        output.print_paragraph(note if count == len(results) else f"No. {listed}: {note}")
-    output.print_line()
-    output.print_line("To list the matching entries of each structure, add --expand.")
+    rows = list(map(_make_batch_row, numbers, results, query_ids))
+    _print_used_columns(_BATCH_COLUMNS, rows)
+    verdicts = {matches.novelty for matches in results}
+    legend = [text for verdict, text in _VERDICT_LEGENDS.items() if verdict in verdicts]
+    if any(row[_BATCH_COLUMNS.index(_VOLUME_CHANGE)] for row in rows):
+        legend.append(_VOLUME_LEGEND)
+    output.print_footnotes(legend)
+    batch_output.print_notes([matches.notes for matches in results])
+    if verdicts & {"same", "similar"}:
+        output.print_footnotes(["To list the matching entries of each structure, add --expand."])

@@ -1,9 +1,11 @@
 """Display names, descriptions and file paths of stored entries."""
 
 import re
+import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
+from ..crystal.formula_display import format_formula
 from ..crystal.proteins import find_contaminant, get_accessions
 from ..crystal.related_files import get_related_extension
 
@@ -23,6 +25,8 @@ _GENERIC_NAME = re.compile(
 _TABLE_EXTENSION = re.compile(
     r"\.(?:csv|tsv|tab|idx|json|jsonl|ndjson|xlsx|ods)(?:\.(?:gz|bz2|xz|zst))?$", re.IGNORECASE
 )
+#: The characters of a title that a sentence quotes, so that the sentence stays within a few lines.
+_MAX_TITLE_LENGTH = 60
 
 
 def get_file_name(entry: "Entry") -> str:
@@ -64,17 +68,55 @@ def describe_substance(entry: "Entry") -> str | None:
     return f"UniProt {', '.join(codes)}" if codes else None
 
 
-def get_subtitle(entry: "Entry") -> str | None:
-    """Return what to show beside an entry's name: its substance, and any conditions.
-
-    The substance is left out if it only repeats the name.
-    """
+def get_substance_label(entry: "Entry") -> str | None:
+    """Return the description of an entry's substance, unless it only repeats the entry's name."""
     description = describe_substance(entry)
     name = entry.name.casefold()
     if description and description.casefold() in (name, name.rpartition(".")[0]):
-        description = None
-    conditions = " ".join(str(entry.metadata.get("conditions") or "").split())
-    return ", ".join(filter(None, (description, conditions))) or None
+        return None
+    return description
+
+
+def get_conditions(entry: "Entry") -> str | None:
+    """Return the conditions of an entry's measurement, such as `P = 38.4 GPa`, if it has any."""
+    return " ".join(str(entry.metadata.get("conditions") or "").split()) or None
+
+
+def get_subtitle(entry: "Entry") -> str | None:
+    """Return what to show beside an entry's name: its substance, and any conditions."""
+    return ", ".join(filter(None, (get_substance_label(entry), get_conditions(entry)))) or None
+
+
+def _shorten_title(title: str) -> str:
+    shortened = textwrap.shorten(title, _MAX_TITLE_LENGTH, placeholder="…")
+    if shortened == "…":  # The first word alone is too long.
+        return title[:_MAX_TITLE_LENGTH] + "…"
+    return shortened
+
+
+def _is_same_text(formula: str, name: str) -> bool:
+    """Return whether a name is a formula, apart from spaces and zeros as in `Al.5` for `Al0.5`."""
+    first, second = (re.sub(r"\s|(?<!\d)0(?=\.)", "", text) for text in (formula, name))
+    return first == second
+
+
+def describe_entry(entry: "Entry") -> str:
+    """Return an entry as a sentence names it: `Silicon, Si, P = 38.4 GPa`.
+
+    The name is followed by the substance, the formula and the conditions, where they add to it.
+    """
+    substance = get_substance_label(entry)
+    formula = format_formula(entry.formula)
+    if formula and any(_is_same_text(formula, text) for text in (entry.name, substance or "")):
+        formula = None
+    details = filter(None, (substance, formula, get_conditions(entry)))
+    return ", ".join([get_display_name(entry), *map(_shorten_title, details)])
+
+
+def list_references(entry: "Entry") -> list[str]:
+    """Return the publication and the web page of an entry, where they are known."""
+    publication = " ".join(str(entry.metadata.get("reference") or "").split())
+    return [text for text in (publication, entry.url) if text]
 
 
 def get_local_path(entry: "Entry") -> str | None:

@@ -1,14 +1,12 @@
 """Sentences on the best match of a query, and on the likeliest Bravais type of a cell."""
 
-import textwrap
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
-from ..crystal.formula_display import format_formula
 from ..crystal.proteins import get_accessions, has_only_contaminants
 from ..crystal.spacegroups import identify_group_or_enantiomorph, identify_patterson_group
 from ..text.formatting import format_percent
-from .entry_labels import get_display_name, get_subtitle
+from .entry_labels import describe_entry, get_display_name
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
@@ -16,14 +14,23 @@ if TYPE_CHECKING:
 
 #: A database with fewer lattices than this is so sparse that any match looks rare.
 _SMALL_DATABASE_SIZE = 1000
-#: The characters of a title that a sentence quotes, so that the sentence stays within a few lines.
-_MAX_TITLE_LENGTH = 60
 #: A lower chance is shown as "under this value", because the model is not calibrated so finely.
 _MIN_SHOWN_CHANCE = 0.001
 #: The advice treats an entry with no formula as a macromolecule above this primitive volume, in Å³.
 _MACROMOLECULE_VOLUME = 20_000
 
+STRAIN_AND_CHANCE_LEGEND = (
+    "Strain is how much the cells differ. "
+    "Chance is the expected number of random matches this close."
+)
+
 _VERDICT_LABELS = {"strong": "Strong match", "weak": "Possible match"}
+_SHORT_VERDICTS = {
+    "strong": "strong",
+    "weak": "possible",
+    "common": "too common",
+    "nothing": "not significant",
+}
 _CENTRING_NAMES = {"P": "primitive", "C": "C-centred", "I": "body-centred", "F": "face-centred"}
 _FAMILY_NAMES = {"m": "monoclinic", "o": "orthorhombic", "t": "tetragonal", "c": "cubic"}
 #: The Bravais types whose names are not a centring followed by a crystal family.
@@ -112,16 +119,9 @@ def describe_type_if_inaccurate(bravais_type: str, accuracy: float) -> str:
     )
 
 
-def _name_match(match: "Match") -> str:
-    """Return the name of the matched entry, followed by its shortened title or its formula."""
-    name = get_display_name(match.entry)
-    description = get_subtitle(match.entry) or format_formula(match.entry.formula)
-    if not description or description.casefold() == name.casefold():
-        return name
-    shortened = textwrap.shorten(description, _MAX_TITLE_LENGTH, placeholder="…")
-    if shortened == "…":  # The first word alone is too long.
-        shortened = description[:_MAX_TITLE_LENGTH] + "…"
-    return f"{name}, {shortened}"
+def describe_candidate(match: "Match") -> str:
+    """Return a matched entry with its strain: `Calcite, CaCO3 (0.05%)`."""
+    return f"{describe_entry(match.entry)} ({match.strain:.2%})"
 
 
 def _describe_evidence(match: "Match", form_size: int) -> list[str]:
@@ -149,10 +149,13 @@ def _describe_verdict(result: "Identification", best: "Match") -> list[str]:
     if result.verdict == "nothing" and not result.dominant:
         is_closest = all(best.strain <= form.nearest.strain for form in result.forms)
         label = "Closest" if is_closest else "Best candidate"
-        return ["No significant match.", f"{label}: {_name_match(best)} ({best.strain:.2%})."]
+        return ["No significant match.", f"{label}: {describe_candidate(best)}."]
     is_small = result.searched < _SMALL_DATABASE_SIZE
     label = "Best match" if is_small else _VERDICT_LABELS.get(result.verdict, "Best match")
-    sentences = [f"{label}: {_name_match(best)}.", *_describe_evidence(best, result.best_count)]
+    sentences = [
+        f"{label}: {describe_entry(best.entry)}.",
+        *_describe_evidence(best, result.best_count),
+    ]
     if result.verdict == "common" and not result.dominant:
         sentences.insert(0, "This cell is too common to identify the crystal.")
     if is_small and result.verdict in _VERDICT_LABELS:
@@ -174,7 +177,7 @@ def _advise_on_dominant_form(result: "Identification", best: "Match", form: "For
     else:
         sentences = [
             f"The most common form near your cell is form {form.number}, with {form.count:,} "
-            f"entries such as {_name_match(form.nearest)}."
+            f"entries such as {describe_entry(form.nearest.entry)}."
         ]
         action = "Test both"
     is_contaminant = has_only_contaminants(form.nearest.entry.metadata)
@@ -232,13 +235,28 @@ def describe_best_match(matches: "Matches") -> str | None:
     sentences = _describe_verdict(result, best) + _describe_group_conflict(symbol, best)
     if best.entry.bravais in ("cP", "cI", "cF") and result.verdict != "nothing":
         sentences.append("Unrelated cubic crystals often have the same cell.")
-    sentences += _advise(result, best, has_space_group=bool(symbol))
+    if matches.other_centrings:
+        sentences.append("Check the centring first.")
+    else:
+        sentences += _advise(result, best, has_space_group=bool(symbol))
     if _may_be_unrecognised_contaminant(result, best):
         sentences.append(
             f"{get_display_name(best.entry)} has no UniProt accession here, "
             "so it was not checked against known contaminants."
         )
     return " ".join(sentences)
+
+
+def name_verdict(matches: "Matches") -> str:
+    """Return the verdict on a query in a word or two, for a table of many queries."""
+    result = matches.identification
+    if result is None or result.best is None:
+        return "only itself" if matches else "no match"
+    if result.searched < _SMALL_DATABASE_SIZE and result.verdict in _VERDICT_LABELS:
+        return "matched"  # The database is too small to judge significance.
+    if result.dominant and result.verdict in ("common", "nothing"):
+        return "common form"
+    return _SHORT_VERDICTS[result.verdict]
 
 
 def describe_contaminant(matches: "Matches") -> str | None:
@@ -249,8 +267,16 @@ def describe_contaminant(matches: "Matches") -> str | None:
     return f"Possible contaminant: {result.alarm}. If this is not your protein, rule it out first."
 
 
+def describe_best_centring(other: "OtherCentring") -> str:
+    """Return the sentences that name the closest entry under another centring."""
+    return (
+        f"The centring may be missing. With {other.centring} centring, "
+        f"the closest entry is {describe_candidate(other.match)}."
+    )
+
+
 def describe_other_centrings(other_centrings: Sequence["OtherCentring"]) -> str | None:
-    """Return a paragraph on the centrings that fit better than a query as typed, or else None.
+    """Return a paragraph on the centrings that fit at least as well as a typed cell, or else None.
 
     `other_centrings` is sorted by strain.
     """
@@ -259,9 +285,8 @@ def describe_other_centrings(other_centrings: Sequence["OtherCentring"]) -> str 
     best = other_centrings[0]
     others = [other for other in other_centrings if other.match.entry.id != best.match.entry.id]
     sentences = [
-        f"The centring may be missing. With {best.centring} centring, the closest entry is "
-        f"{_name_match(best.match)} ({best.match.strain:.2%}).",
-        f"To search with it, add {best.centring} after the cell.",
+        describe_best_centring(best),
+        f"If your lattice has this centring, add {best.centring} after the cell and search again.",
     ]
     if others:
         alternatives = ", ".join(
@@ -269,4 +294,5 @@ def describe_other_centrings(other_centrings: Sequence["OtherCentring"]) -> str 
             for other in others
         )
         sentences.append(f"Other possible centrings: {alternatives}.")
+    sentences.append("The results below are for a primitive cell.")
     return " ".join(sentences)

@@ -111,9 +111,8 @@ def describe_novelty(
         verdict = f"New: {subject} is the same or similar."
     if nearest := matches.nearest:
         name = get_display_name(nearest.entry)
-        return (
-            f"{verdict} Compared with the nearest, {name}: {describe_match_differences(nearest)}."
-        )
+        differences = describe_match_differences(nearest)
+        return f"{verdict} Closest: {name}. Yours compared with it: {differences}."
     return verdict
 
 
@@ -145,9 +144,10 @@ def _list_near_miss_facts(
         ]
     return [
         ("Strain of the mapping", strain),
-        ("Farthest atom", f"{near_miss.element}, {displacement} Å from its partner"),
-        ("In the first", _format_position(near_miss.first)),
-        ("In the second", _format_position(near_miss.second)),
+        ("Max. shift", f"{displacement} Å (over the limit)"),
+        ("Most shifted atom", near_miss.element),
+        ("Its site in the first", _format_position(near_miss.first)),
+        ("Its site in the second", _format_position(near_miss.second)),
     ]
 
 

@@ -56,9 +56,9 @@ def describe_unjudged(count: int) -> list[str]:
         return []
     entries = format_count(count, "entry", "entries")
     return [
-        f"The filters could not judge {entries} whose formula, or space "
-        "group, is not fully known. Such entries pass a filter that excludes elements, and fail "
-        "any other filter that needs the missing data."
+        f"The filters could not judge {entries} whose formula, space group or temperature is not "
+        "fully known. Such entries are left out, except by a filter that excludes elements. "
+        "To see them, search without the filter."
     ]
 
 
@@ -71,9 +71,9 @@ def describe_undecided(count: int, qualifier: str) -> list[str]:
         return []
     entries = format_count(count, "entry", "entries")
     return [
-        f"No verdict on {entries} {qualifier}, because of missing atoms, too much disorder or an "
-        "unknown composition. Such entries may have the same structure: compare by cell to see "
-        "them."
+        f"No verdict on {entries} {qualifier}. The atoms are missing or too disordered, or the "
+        "composition is unknown, so the structure may still be the same. To see such entries, "
+        "search by cell alone."
     ]
 
 

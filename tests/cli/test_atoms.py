@@ -192,7 +192,7 @@ def test_near_miss_caused_only_by_strain_names_no_atom(run):
 
     assert out.startswith("Similar structures.")
     assert "(over the limit)" in out
-    assert "Farthest atom" not in out
+    assert "Most shifted atom" not in out
 
 
 def test_mapping_is_read_from_the_columns_of_the_transform():

@@ -85,7 +85,7 @@ def test_query_without_a_match_succeeds_and_suggests_supercells(cli, examples_db
 def test_query_without_a_match_names_the_nearest_entry(cli, examples_db):
     result = cli("query", "5.3 5.3 5.3 90 90 90 F", "--tolerance", "1%", "--formula", "Si")
 
-    assert "nearest entry is silicon" in result.out
+    assert "Closest: silicon, Si (" in result.out
 
 
 def test_query_says_that_a_cell_without_centring_is_taken_as_primitive(cli, examples_db):
@@ -249,7 +249,7 @@ def test_query_table_fits_100_columns(cli, tmp_path):
 
     lines = cli("query", *cell, "--supercells", 2).out.splitlines()
 
-    assert lines[-3].startswith("[red]n")
+    assert any(line.startswith("[red]n") for line in lines)
     assert max(map(len, lines)) <= 100
 
 

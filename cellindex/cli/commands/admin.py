@@ -26,19 +26,24 @@ def check(
     with options.open_database(db) as database:
         report = database.check(repair=repair)
     if output_format is Format.table:
+        entries = format_count(report.entries, "entry", "entries")
+        outcome = "all is well" if report.ok else format_count(len(report.problems), "problem")
+        if report.ok and report.repaired:
+            outcome += " after the repair"
+        output.print_line(f"Checked {entries}: {outcome}.")
         for problem in report.repaired:
             output.print_line(f"Repaired: {problem}")
         for problem in report.problems:
             output.print_line(f"Problem: {problem}")
-        if report.ok:
-            entries = format_count(report.entries, "entry", "entries")
-            output.print_line(f"Checked {entries}: all is well.")
     else:
         output.write_object(output_format, {"ok": report.ok, **asdict(report)})
     if report.ok:
         return
     if repair:
-        raise StoreError("the remaining problems cannot be repaired from the database alone")
+        raise StoreError(
+            "the remaining problems cannot be repaired from the database alone. "
+            "Run 'cellindex restore' on a backup, or ingest the sources into a new database."
+        )
     raise StoreError("the check found problems. To repair them, run 'cellindex check --repair'.")
 
 
@@ -55,7 +60,7 @@ def upgrade(
     if output_format is not Format.table:
         output.write_object(output_format, asdict(result))
     elif result.previous == result.current:
-        output.print_line(f"The schema is current ({result.current}).")
+        output.print_line(f"The schema is current ({result.current}). Nothing needs upgrading.")
     else:
         message = f"Upgraded the schema from {result.previous} to {result.current}."
         if result.backup:

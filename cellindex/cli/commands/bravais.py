@@ -90,8 +90,12 @@ def _print_result(result: _Result, max_strain: float, accuracy: float | None) ->
         output.print_line()
         output.print_line(f"Nearest types beyond {format_percent(max_strain)}:")
         _print_candidates(near_misses, result.likeliest_type)
-    output.print_line()
-    output.print_line("Only the cell was tested. The intensities may show a lower symmetry.")
+    output.print_footnotes(
+        [
+            "Strain is how much your cell differs from that type. New axes are in terms of yours.",
+            "Only the cell was tested. The intensities may show a lower symmetry.",
+        ]
+    )
 
 
 def bravais(

@@ -3,7 +3,7 @@
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 
-from typer import Argument, Option
+from typer import Argument, Context, Option
 
 from ... import defaults
 from ...errors import InputError
@@ -31,17 +31,27 @@ def _split_per_cell(values: list[str] | None, option: str) -> tuple[str | None, 
 
 def _describe_strain(result: "Comparison") -> str:
     if result.exact:
-        return f"The lattices differ by a strain of {format_strain(result.strain)}."
+        return f"The cells differ by a strain of {format_strain(result.strain)}."
     return (
-        f"The lattices differ by a strain of between {result.lower_bound:.0%} and "
+        f"The cells differ by a strain of between {result.lower_bound:.0%} and "
         f"{result.strain:.0%}. They are too far apart for an exact value."
     )
+
+
+def _judge_lattices(result: "Comparison", max_strain: float) -> str:
+    """Return the verdict on two cells whose atoms are not compared."""
+    limit = format_percent(max_strain)
+    if result.strain <= max_strain:
+        return f"The lattices match within {limit}."
+    if result.exact or result.lower_bound > max_strain:
+        return f"The lattices do not match within {limit}."
+    return f"The lattices may not match within {limit}."
 
 
 def _print_verdict(
     first: "Cell", second: "Cell", result: "Comparison", max_strain: float, max_displacement: float
 ) -> None:
-    """Print the verdict on the atoms with its supporting facts, and the strain of the lattices."""
+    """Print the verdict on the atoms, or else on the lattices, with its supporting facts."""
     structure = result.structure
     if structure:
         sentence, facts = structure_match.describe_superposition(
@@ -51,9 +61,13 @@ def _print_verdict(
         if facts:
             output.print_facts(facts)
         output.print_line()
+    else:
+        output.print_line(_judge_lattices(result, max_strain))
     output.print_paragraph(_describe_strain(result))
     if structure and structure.same and result.strain > max_strain:
-        output.print_line("That is for the cells as written. The atoms repeat in a smaller cell.")
+        output.print_line(
+            "The structures are still the same, because their atoms repeat in a smaller cell."
+        )
     elif not structure and (first.sites or second.sites):
         without_atoms = "second" if first.sites else "first"
         output.print_line(f"The atoms are not compared, since the {without_atoms} has none.")
@@ -68,7 +82,7 @@ def _print_cells(first: "Cell", result: "Comparison", *, with_measures: bool) ->
     ]
     output.print_table([Column(""), *output.make_parameter_columns(first.parameters)], rows)
     output.print_line()
-    facts = [("New axes of the second", formatting.format_axes(result.transform))]
+    facts = [("Axes that align the second", formatting.format_axes(result.transform))]
     if with_measures:
         measures = result.measures
         facts += [
@@ -82,6 +96,7 @@ def _print_cells(first: "Cell", result: "Comparison", *, with_measures: bool) ->
 
 
 def compare(
+    context: Context,
     cell_words: Annotated[
         list[str],
         Argument(metavar="CELL CELL", help="Two cells, each in any form that 'query' accepts."),
@@ -97,7 +112,8 @@ def compare(
         str,
         Option(
             metavar="STRAIN",
-            help="The largest strain at which two structures with atoms count as the same.",
+            help="The largest strain at which two structures count as the same. Cells without "
+            "atoms match within 5% unless this is given, as in 'query'.",
         ),
     ] = format_percent(defaults.ATOMS_TOLERANCE),
     displacement: options.Displacement = None,
@@ -143,9 +159,12 @@ def compare(
         item = asdict(result)
         output.write_object(output_format, item, csv_row=serialise.flatten_comparison(item))
         return
+    if not result.structure and options.was_omitted(context, "tolerance"):
+        max_strain = defaults.QUERY_TOLERANCE
     _print_verdict(first, second, result, max_strain, max_displacement)
     output.print_line()
-    for argument in arguments:
-        output.print_heading(argument.cells[0], centring_is_stated=argument.centring_is_stated)
+    for label, argument in zip(("First   ", "Second  "), arguments, strict=True):
+        is_stated = argument.centring_is_stated
+        output.print_heading(argument.cells[0], centring_is_stated=is_stated, label=label)
     output.print_line()
     _print_cells(first, result, with_measures=measures)

@@ -25,6 +25,13 @@ class Provider(StrEnum):
     optimade = "optimade"
 
 
+#: A cell that each database holds, for a first query: calcite and lysozyme.
+_EXAMPLE_CELLS = {
+    Provider.minerals: "4.99 4.99 17.06 90 90 120 R",
+    Provider.pdb: "79.1 79.1 37.9 90 90 90 P422",
+}
+
+
 def _log_batches(done: int, total: int) -> None:
     is_due = done == total or done % _BATCHES_PER_LINE == 0
     if done and is_due and total > _BATCHES_PER_LINE:
@@ -138,3 +145,7 @@ def fetch(
             include_theoretical=include_theoretical,
         )
     print_report(report, output_format)
+    if output_format is Format.table and report.added:
+        example = _EXAMPLE_CELLS.get(service, "a b c α β γ")
+        suffix = " (with the same --db)" if db else ""
+        output.print_notice(f"To search for a cell, run: cellindex query {example}{suffix}")

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Context, Option
 
 from ... import defaults
+from ...crystal.cell import Cell
 from ...errors import InputError
 from ...report import serialise
 from ...report.identification import describe_other_centrings
 from ...search.filters import Filters, list_named_collections
-from .. import options, output, query_output, structure_output
+from .. import batch_output, options, output, query_output, structure_output
 from ..options import Format
 
 if TYPE_CHECKING:
-    from ...crystal.cell import Cell
     from ...crystal.entry import Entry
     from ...database import Database
     from ...search.results import Matches
@@ -26,6 +26,8 @@ _DEFAULT_FORM_LIMIT = 12
 #: Advice on a smaller lattice requires reading and analysing the atoms, so a batch of more cells
 #: than this gets no advice.
 _MAX_ADVISED_CELLS = 5
+#: A batch of more cells than this gets one row for each cell, unless an option asks for lists.
+_MAX_FULL_ANSWERS = 5
 
 
 def _open_database_or_service(address: str | None) -> "Database | RemoteDatabase":
@@ -37,7 +39,7 @@ def _open_database_or_service(address: str | None) -> "Database | RemoteDatabase
     return RemoteDatabase(location)
 
 
-def _find_smallest_centring(database: "Database | RemoteDatabase", cell: "Cell") -> str | None:
+def _find_smallest_centring(database: "Database | RemoteDatabase", cell: Cell) -> str | None:
     """Return the centring of the smallest lattice in which a cell's atoms repeat, if known."""
     from ..remote import RemoteDatabase
 
@@ -57,6 +59,11 @@ def _find_entries(database: "Database | RemoteDatabase", name: str) -> "list[Ent
         f"no entry is named {name[:100]!r}. "
         "To search for it, run 'cellindex export' with --name or --text."
     )
+
+
+def _state_centring(cell: Cell) -> Cell:
+    """Return the cell with its centring stated, so that a query tries no other centrings."""
+    return cell if cell.centring_is_stated else Cell(*cell.parameters, centring=cell.centring)
 
 
 def _write_results(results: "list[Matches]", output_format: Format) -> None:
@@ -176,8 +183,8 @@ def query(
     """Find the entries whose lattice is within a tolerance of a cell.
 
     The output names the best match and says how far to trust it. It then lists the matching crystal
-    forms, each in the setting of the query. A file with many cells is searched as one batch. To
-    search a running service, give its address, as in --db http://host:8000.
+    forms, each in the setting of the query. More than five cells get one row each, unless --limit
+    is given. To search a running service, give its address, as in --db http://host:8000.
 
     Example: cellindex query 5.43 5.43 5.43 90 90 90 --centring F --tolerance 2%
     """
@@ -197,7 +204,8 @@ def query(
     is_table = output_format is Format.table
     with_chance = not (no_chance or atoms)
     lists_forms = is_table and with_chance and not (expand or crystal_form or nearest)
-    if lists_forms and options.was_omitted(context, "limit"):
+    may_summarise = lists_forms and options.was_omitted(context, "limit")
+    if may_summarise:
         limit = _DEFAULT_FORM_LIMIT
     argument = None
     if cell_words:
@@ -241,9 +249,12 @@ def query(
         if not is_table:
             _write_results(results, output_format)
             return
+        if may_summarise and len(results) > _MAX_FULL_ANSWERS:
+            batch_output.print_summary(results, tolerances)
+            return
         # For each cell that has no match, the output names the nearest entry instead.
         unmatched = [] if atoms else [index for index, matches in enumerate(results) if not matches]
-        fallbacks = run_queries([results[index].query for index in unmatched], nearest=1)
+        fallbacks = run_queries([_state_centring(results[n].query) for n in unmatched], nearest=1)
         nearest_by_index = dict(zip(unmatched, fallbacks, strict=True))
 
     if atoms and len(results) > 1 and not expand:
@@ -267,15 +278,16 @@ def query(
             output.print_heading(cell, centring_is_stated=argument.centring_is_stated)
         else:
             output.print_heading(matches.query, centring_is_stated=True)
-        remarks = list(matches.notes)
-        if not atoms and len(results) <= _MAX_ADVISED_CELLS:
-            remarks += query_output.advise_on_smaller_lattice(matches.query, find_centring)
-        for remark in remarks:
-            output.print_line(remark)
+        # These notes say what was searched, so they come before the answer.
+        leading = [notes.EMPTY_DATABASE, *notes.describe_plane_cell(matches.query)]
+        for note in matches.notes:
+            if note in leading:
+                output.print_paragraph(note)
         if notes.EMPTY_DATABASE in matches.notes:
             continue
         if hint := describe_other_centrings(matches.other_centrings):
             output.print_paragraph(hint)
+            output.print_line()
         if atoms:
             query_id = entries[index].id if entries else None
             structure_output.print_novelty(matches, display, query_id)
@@ -283,3 +295,7 @@ def query(
             query_output.print_matches(matches, display)
         else:
             query_output.print_no_match(nearest_by_index[index], display)
+        remarks = [note for note in matches.notes if note not in leading]
+        if not atoms and len(results) <= _MAX_ADVISED_CELLS:
+            remarks += query_output.advise_on_smaller_lattice(matches.query, find_centring)
+        output.print_footnotes(remarks)

@@ -1,5 +1,6 @@
 """The commands that undo mistakes: `trash list`, `trash restore`, `trash empty` and backups."""
 
+import shlex
 from dataclasses import asdict
 from typing import Annotated
 
@@ -17,6 +18,12 @@ _OPERATION_FIELDS = ("id", "time", "reason", "entries")
 
 def _format_entries(count: int) -> str:
     return format_count(count, "entry", "entries")
+
+
+def _format_restore_command(file: str, address: str | None) -> str:
+    # An address may hold a password, so it is not repeated.
+    suffix = " (with the same --db)" if address else ""
+    return f"cellindex restore {shlex.quote(file)}{suffix}"
 
 
 def trash_list(
@@ -53,6 +60,7 @@ def trash_list(
             for o in operations
         )
         output.print_table(columns, rows)
+        output.print_footnotes(["To bring entries back, run 'cellindex trash restore ID'."])
     else:
         output.print_line("The trash is empty.")
 
@@ -99,10 +107,12 @@ def trash_empty(
     """
     with options.open_database(db) as database:
         count = database.trash_empty()
-    if output_format is Format.table:
+    if output_format is not Format.table:
+        output.write_object(output_format, {"removed": count})
+    elif count:
         output.print_line(f"Deleted {_format_entries(count)} from the trash for good.")
     else:
-        output.write_object(output_format, {"removed": count})
+        output.print_line("The trash has no entries to delete.")
 
 
 def backup(
@@ -120,6 +130,7 @@ def backup(
         report = database.backup(file, force=force)
     if output_format is Format.table:
         output.print_line(f"Backed up {_format_entries(report.entries)} to {file}.")
+        output.print_line(f"To return to this state, run: {_format_restore_command(file, db)}")
     else:
         output.write_object(output_format, {"entries": report.entries})
 
@@ -146,3 +157,4 @@ def restore(
         output.write_object(output_format, {"entries": report.entries})
     if report.previous:
         output.print_notice(f"The replaced database is kept as {report.previous}.")
+        output.print_notice("To undo this, run 'cellindex restore' on that file.")
