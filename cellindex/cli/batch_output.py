@@ -55,7 +55,7 @@ def _make_row(number: int, matches: "Matches") -> list[str | None]:
 
 
 def _list_notes(matches: "Matches") -> list[str]:
-    notes = list(matches.notes)
+    notes = [*matches.notes, *identification.list_cautions(matches)]
     if warning := identification.describe_contaminant(matches):
         notes.append(warning)
     if matches.other_centrings:
@@ -75,6 +75,7 @@ def print_summary(results: "Sequence[Matches]", tolerances: str) -> None:
             identification.STRAIN_AND_CHANCE_LEGEND,
             f"Matches counts the entries within {tolerances}. "
             "For the full answer on each cell, add --limit 10.",
+            "Confirm a match by another method, such as the composition, before you rely on it.",
         ]
     )
     print_notes([_list_notes(matches) for matches in results])

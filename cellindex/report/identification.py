@@ -220,6 +220,17 @@ def _may_be_unrecognised_contaminant(result: "Identification", best: "Match") ->
     return is_likely and _is_macromolecule(best) and not get_accessions(best.entry.metadata)
 
 
+def list_cautions(matches: "Matches") -> list[str]:
+    """Return the sentences on what counts against the best match, apart from its chance."""
+    result = matches.identification
+    if result is None or result.best is None:
+        return []
+    cautions = _describe_group_conflict(matches.query.space_group, result.best)
+    if result.best.entry.bravais in ("cP", "cI", "cF") and result.verdict != "nothing":
+        cautions.append("Unrelated cubic crystals often have the same cell.")
+    return cautions
+
+
 def describe_best_match(matches: "Matches") -> str | None:
     """Return a paragraph on which match is best, how far to trust it and what to do next.
 
@@ -232,9 +243,7 @@ def describe_best_match(matches: "Matches") -> str | None:
     if best is None:
         return "No other entry matches." if result.form_count else "No entry matches."
     symbol = matches.query.space_group
-    sentences = _describe_verdict(result, best) + _describe_group_conflict(symbol, best)
-    if best.entry.bravais in ("cP", "cI", "cF") and result.verdict != "nothing":
-        sentences.append("Unrelated cubic crystals often have the same cell.")
+    sentences = _describe_verdict(result, best) + list_cautions(matches)
     if matches.other_centrings:
         sentences.append("Check the centring first.")
     else:

@@ -249,6 +249,9 @@ def query(
         if not is_table:
             _write_results(results, output_format)
             return
+        if len(results) > 1 and notes.EMPTY_DATABASE in results[0].notes:
+            output.print_paragraph(notes.EMPTY_DATABASE)
+            return
         if may_summarise and len(results) > _MAX_FULL_ANSWERS:
             batch_output.print_summary(results, tolerances)
             return
