@@ -46,7 +46,8 @@ def get_display_name(entry: "Entry") -> str:
     file_name = get_file_name(entry)
     is_generic = _GENERIC_NAME.fullmatch(entry.name.strip("()_ ")) is not None
     is_named_after_file = entry.name in (file_name, file_name.partition(".")[0])
-    is_public = bool(entry.metadata.get("database"))
+    # A public database's names are its own, such as V for vanadium. The AMCSD names no block.
+    is_public = bool(entry.metadata.get("database")) and entry.name != "global"
     if is_generic and _has_own_file(entry) and not (is_named_after_file or is_public):
         return f"{entry.name} ({file_name})"
     return entry.name
