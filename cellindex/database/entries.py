@@ -1,9 +1,11 @@
 """The `Database` methods that list, remove, count and check entries."""
 
+import logging
 import os
 from collections import Counter
 from collections.abc import Callable, Generator, Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from numbers import Integral
 from typing import Unpack
 
@@ -114,6 +116,16 @@ def _make_full_cell(entry: Entry, data: bytes | None) -> Cell:
     )
 
 
+def _load_cell(transaction: ReadTransaction, entry: Entry, *, full: bool) -> Cell:
+    """Return an entry's cell with its folded sites or, with `full`, with its full sites if any."""
+    if not entry.atoms:
+        return as_cell(entry)
+    data = transaction.packed_full_sites([entry.id]).get(entry.id) if full else None
+    if data is not None and transaction.entries([entry.id]) == [entry]:
+        return _make_full_cell(entry, data)
+    return load_cell_with_atoms(transaction, entry)
+
+
 def _load_own_entry(transaction: ReadTransaction, value: object) -> Entry:
     """Return the stored entry for an id, an entry, a match or a member of a group."""
     given = getattr(value, "entry", value)
@@ -136,14 +148,28 @@ def _load_own_entry(transaction: ReadTransaction, value: object) -> Entry:
     return entry
 
 
+def _find_redundant_ids(transaction: ReadTransaction, where: Filter) -> set[int]:
+    """Return the ids of the duplicates that a unique export leaves out, and log their number."""
+    from ..search.duplicates.unique import find_redundant_ids
+
+    ids = find_redundant_ids(transaction, where)
+    logging.getLogger("cellindex").info("Duplicates left out: %s.", f"{len(ids):,}")
+    return ids
+
+
 class EntryMethods(DatabaseBase):
     """The part of `Database` that lists, removes, counts and checks entries."""
 
-    def export(self, *, after: int = 0, **filters: Unpack[Filters]) -> Generator[Entry, None, None]:
+    def export(
+        self, *, after: int = 0, unique: bool = False, **filters: Unpack[Filters]
+    ) -> Generator[Entry, None, None]:
         """Yield every entry that passes the filters.
 
         Args:
             after: Yield only entries with a larger id than this.
+            unique: Of each tight group of duplicates among the entries that pass the filters, yield
+                only the first. Entries with atoms are grouped by structure, and the others by
+                lattice and composition. Entries that were dismissed together are all kept.
             **filters: The keywords of `Filters`, such as `collection` or `elements`.
 
         Returns:
@@ -158,16 +184,75 @@ class EntryMethods(DatabaseBase):
         """
         where = Filter.parse(filters)
         with self._store.reading() as transaction:
-            if where.collections:
-                self._warn_if_nothing_to_search(transaction, where)
-            unjudged_count = 0
-            try:
-                for page in transaction.scan(where.collections, first_id=after + 1):
-                    passing, unjudged_in_page = where.select_entries(page)
-                    unjudged_count += unjudged_in_page
-                    yield from passing
-            finally:  # A caller that stops early is still told about the entries seen so far.
-                notes.announce(*notes.describe_unjudged(unjudged_count))
+            yield from self._iterate_entries(transaction, where, after=after, unique=unique)
+
+    def _iterate_entries(
+        self, transaction: ReadTransaction, where: Filter, *, after: int, unique: bool
+    ) -> Generator[Entry, None, None]:
+        if where.collections:
+            self._warn_if_nothing_to_search(transaction, where)
+        redundant_ids = _find_redundant_ids(transaction, where) if unique else set()
+        unjudged_count = 0
+        try:
+            for page in transaction.scan(where.collections, first_id=after + 1):
+                passing, unjudged_in_page = where.select_entries(page)
+                unjudged_count += unjudged_in_page
+                yield from (entry for entry in passing if entry.id not in redundant_ids)
+        finally:  # A caller that stops early is still told about the entries seen so far.
+            notes.announce(*notes.describe_unjudged(unjudged_count))
+
+    def export_structures(
+        self,
+        file_format: str = "cif",
+        *,
+        unique: bool = False,
+        on_skip: Callable[[Entry, str], None] | None = None,
+        **filters: Unpack[Filters],
+    ) -> Generator[str, None, None]:
+        """Yield the text of one file that holds the structures of the entries that pass filters.
+
+        An entry that cannot be written whole, such as one without atoms, is skipped.
+
+        Args:
+            file_format: `cif`, or `extxyz` for extended XYZ.
+            unique: Leave out duplicates, as `export` does.
+            on_skip: A function that is called with each skipped entry and the reason. By default,
+                a warning that names the entry is logged.
+            **filters: The keywords of `Filters`, such as `collection` or `elements`.
+
+        Returns:
+            A generator of a CIF block or an XYZ frame for each entry. Save the text as UTF-8.
+
+        Raises:
+            InputError: The format or a filter is invalid.
+
+        Example:
+            >>> with open("salt.cif", "w", encoding="utf-8") as file:
+            ...     file.writelines(db.export_structures("cif", formula="NaCl"))
+        """
+        from ..crystal.writers.atomistic import format_extxyz
+        from ..crystal.writers.cif import UniqueNames, format_cif
+
+        writers: dict[str, Callable[..., str]] = {
+            "cif": partial(format_cif, block_names=UniqueNames()),
+            "extxyz": format_extxyz,
+        }
+        if file_format not in writers:
+            raise InputError(f"{file_format!r} is not a format for structures: use cif or extxyz")
+        where = Filter.parse(filters)
+        with self._store.reading() as transaction:
+            for entry in self._iterate_entries(transaction, where, after=0, unique=unique):
+                stored = transaction.packed_full_sites([entry.id]) if entry.atoms else {}
+                try:
+                    cell = _make_full_cell(entry, stored.get(entry.id))
+                    text = writers[file_format](cell, entry.formula, entry.metadata)
+                except InputError as error:
+                    if on_skip:
+                        on_skip(entry, str(error))
+                    else:
+                        notes.announce(f"Skipped {entry.name!r} (id {entry.id}): {error}.")
+                else:
+                    yield text
 
     def show(self, name: str) -> list[Entry]:
         """Return the entries that have a given name.
@@ -206,11 +291,12 @@ class EntryMethods(DatabaseBase):
             existing = set(transaction.existing_ids(requested))
             return transaction.entries([entry_id for entry_id in requested if entry_id in existing])
 
-    def with_atoms(self, entries: Iterable[Entry]) -> list[Cell]:
+    def with_atoms(self, entries: Iterable[Entry], *, full: bool = False) -> list[Cell]:
         """Load the atoms of entries. The entries that other methods return do not carry atoms.
 
         Args:
             entries: Entries of this database.
+            full: Give the sites as they were read instead, for each entry that has them.
 
         Returns:
             A `Cell` for each entry, which can be passed to `compare`. Its `sites` are the sites of
@@ -222,10 +308,7 @@ class EntryMethods(DatabaseBase):
             [None]
         """
         with self._store.reading() as transaction:
-            return [
-                load_cell_with_atoms(transaction, entry) if entry.atoms else as_cell(entry)
-                for entry in entries
-            ]
+            return [_load_cell(transaction, entry, full=full) for entry in entries]
 
     def structure(self, entry: "Entry | cellindex.Match | cellindex.Member | int") -> Structure:
         """Load an entry's structure as it was read, with its labels, hydrogen and mixed sites.

@@ -29,10 +29,19 @@ def _split_into_batches(entries: "Iterable[Entry]") -> "Iterator[list[Entry]]":
     yield batch
 
 
-def serialise_with_atoms(database: "Database", entries: "Iterable[Entry]") -> Iterator[Json]:
+def _load_full_sites(database: "Database", entry: "Entry") -> Json | None:
+    # One entry at a time, because a large supercell may fold into a few sites.
+    sites = database.with_atoms([entry], full=True)[0].sites if entry.atoms else None
+    return export.full_sites_to_json(sites) if sites and sites.folded is None else None
+
+
+def serialise_with_atoms(
+    database: "Database", entries: "Iterable[Entry]", *, full: bool = False
+) -> Iterator[Json]:
     """Yield the JSON object of each entry, with the extra keys `database_identity` and `sites`.
 
-    `sites` is None for an entry that has no atoms.
+    `sites` is None for an entry that has no atoms. With `full`, the key `full_sites` has the sites
+    as they were read, or None if they are not stored.
     """
     identity = database.identity()
     for batch in _split_into_batches(entries):
@@ -41,10 +50,13 @@ def serialise_with_atoms(database: "Database", entries: "Iterable[Entry]") -> It
         sites_by_id = {entry.id: cell.sites for entry, cell in zip(with_atoms, cells, strict=True)}
         for entry in batch:
             sites = sites_by_id.get(entry.id)
-            yield serialise.serialise_entry(entry) | {
+            item = serialise.serialise_entry(entry) | {
                 "database_identity": identity,
                 "sites": export.sites_to_json(sites) if sites else None,
             }
+            if full:
+                item["full_sites"] = _load_full_sites(database, entry)
+            yield item
 
 
 def stream_csv_with_atoms(items: Iterable[Json], max_sites: int) -> Iterator[str]:

@@ -9,6 +9,7 @@ from operator import attrgetter
 from typing import TYPE_CHECKING, Any
 
 from ..crystal.entry import FIELDS
+from ..search.results import CELL_PREFIXES, PARAMETER_NAMES
 from ..text.escaping import escape_for_spreadsheet
 from . import identification
 
@@ -22,15 +23,8 @@ if TYPE_CHECKING:
 
 Json = dict[str, Any]
 
-_PARAMETER_NAMES = ("a", "b", "c", "alpha", "beta", "gamma")
 #: The JSON fields that hold a cell. Each becomes six CSV columns, whose names have this prefix.
-_CELL_COLUMN_PREFIXES = {
-    "cell": "",
-    "reduced_cell": "reduced_",
-    "aligned_cell": "aligned_",
-    "query": "query_",
-    "differences": "delta_",
-}
+_CELL_COLUMN_PREFIXES = CELL_PREFIXES | {"query": "query_", "differences": "delta_"}
 
 _ENTRY_JSON_FIELDS = (*FIELDS, "url")
 _get_entry_values = attrgetter(*_ENTRY_JSON_FIELDS)
@@ -105,6 +99,21 @@ PAIR_CSV_FIELDS = (
     "exchanged",
     "structure",
     "dismissed",
+)
+#: The fields of the closest entry in a summary of verdicts. Each gets the prefix `closest_`.
+_CLOSEST_FIELDS = ("id", "name", "collection", "source", "formula")
+_DIFFERENCE_FIELDS = ("strain", "displacement", "rms", "volume_change", "composition_distance")
+VERDICT_CSV_FIELDS = (
+    "query_number",
+    "query_name",
+    "query_formula",
+    "novelty",
+    "same_total",
+    "similar_total",
+    "undecided",
+    *(f"closest_{field}" for field in _CLOSEST_FIELDS),
+    *_DIFFERENCE_FIELDS,
+    "notes",
 )
 CANDIDATE_CSV_FIELDS = (
     "query_number",
@@ -205,6 +214,34 @@ def serialise_matches(matches: "Matches") -> Json:
     }
 
 
+def serialise_verdict(number: int, matches: "Matches", query_id: int | None) -> Json:
+    """Return the result of a query with atoms as one flat row: its verdict and its closest entry.
+
+    Args:
+        number: The query's position in its batch, counted from 1.
+        matches: The query's result.
+        query_id: The id of the query if it is a stored entry, which is not its own duplicate.
+    """
+    same = [match for match in matches if match.entry.id != query_id]
+    is_same = matches.novelty == "same"
+    closest = next(iter(same if is_same else matches.similar or [matches.nearest]), None)
+    sites = matches.query.sites
+    row = {
+        "query_number": number,
+        "query_name": matches.query.name,
+        "query_formula": sites.formula if sites else None,
+        "novelty": matches.novelty,
+        "same_total": matches.total - (len(matches) - len(same)),
+        "similar_total": matches.similar_total,
+        "undecided": matches.undecided,
+    }
+    for field in _CLOSEST_FIELDS:
+        row[f"closest_{field}"] = getattr(closest.entry, field) if closest else None
+    for field in _DIFFERENCE_FIELDS:
+        row[field] = getattr(closest, field, None)
+    return row | {"notes": " ".join(matches.notes)}
+
+
 def serialise_candidates(
     cell: "Cell", candidates: Sequence["BravaisCandidate"], likeliest_type: str
 ) -> Json:
@@ -303,7 +340,7 @@ def stream_json_array(items: Iterable[Json]) -> Iterator[str]:
 
 def _get_column_names(field: str) -> list[str]:
     if field in _CELL_COLUMN_PREFIXES:
-        return [_CELL_COLUMN_PREFIXES[field] + name for name in _PARAMETER_NAMES]
+        return [_CELL_COLUMN_PREFIXES[field] + name for name in PARAMETER_NAMES]
     return [field]
 
 

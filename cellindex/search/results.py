@@ -1,11 +1,50 @@
 """The results of a query: its matches, their crystal forms and the identification."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from typing import Any, TypeVar
 
 from ..crystal.cell import Cell
-from ..crystal.entry import Entry
+from ..crystal.entry import FIELDS, Entry
+from ..crystal.formula_display import format_formula
 from ..crystal.proteins import find_contaminant
+from ..text import html_table
+from ..text.formatting import format_strain
+
+PARAMETER_NAMES = ("a", "b", "c", "alpha", "beta", "gamma")
+#: The fields that hold a cell. In a record, each becomes six keys with this prefix.
+CELL_PREFIXES = {"cell": "", "reduced_cell": "reduced_", "aligned_cell": "aligned_"}
+
+
+def make_record(result: Any) -> dict[str, Any]:
+    """Return the fields of a match or a member and of its entry, named like the CSV columns."""
+    values = {name: getattr(result.entry, name) for name in (*FIELDS, "url")}
+    values |= {f.name: getattr(result, f.name) for f in fields(result) if f.name != "entry"}
+    values["metadata"] = dict(values["metadata"])
+    record: dict[str, Any] = {}
+    for name, value in values.items():
+        if name in CELL_PREFIXES:
+            cell = value if len(value) == 6 else (value[0], value[1], None, None, None, value[2])
+            keys = [CELL_PREFIXES[name] + parameter for parameter in PARAMETER_NAMES]
+            record.update(zip(keys, cell, strict=True))
+        else:
+            record[name] = value
+    return record
+
+
+def make_table_row(
+    entry: Entry, cell: Iterable[float], strain: float, displacement: float | None
+) -> dict[str, str | None]:
+    """Return the columns that the notebook tables of matches and groups share, by title."""
+    return {
+        "Name": entry.name,
+        "Id": str(entry.id),
+        "Formula": format_formula(entry.formula),
+        "Space group": entry.space_group,
+        "Cell (Å, °)": " ".join(f"{value:.6g}" for value in cell),
+        "Strain": format_strain(strain),
+        "Max. shift (Å)": None if displacement is None else f"{displacement:.3f}",
+    }
 
 
 @dataclass(frozen=True, slots=True)
@@ -136,7 +175,39 @@ class OtherCentring:
     match: Match
 
 
-class Matches(list[Match]):
+_MatchT = TypeVar("_MatchT", bound=Match)
+
+
+class _MatchList(list[_MatchT]):
+    """A list of matches that converts to records, and shows as a table in a notebook."""
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """Convert the matches to dictionaries, which `pandas.DataFrame` accepts.
+
+        Returns:
+            For each match, its fields and those of its entry. A cell takes six keys, such as `a`
+            and `aligned_gamma`, in Å and degrees. `strain` is a fraction.
+
+        Example:
+            >>> record = db.query("4.913 4.913 5.405 90 90 120").to_records()[0]
+            >>> record["name"], record["a"]
+            ('quartz', 4.913)
+        """
+        return [make_record(match) | {"contaminant": match.contaminant} for match in self]
+
+    def _repr_html_(self) -> str:
+        rows = (
+            make_table_row(match.entry, match.aligned_cell, match.strain, match.displacement)
+            | {
+                "Chance": None if match.chance is None else f"{match.chance:.2g}",
+                "Contaminant": match.contaminant,
+            }
+            for match in self
+        )
+        return html_table.format_table(rows, len(self)) or "<p>No matches.</p>"
+
+
+class Matches(_MatchList[Match]):
     """The list of a cell's matches, nearest first.
 
     Attributes:
@@ -171,7 +242,36 @@ class Matches(list[Match]):
         self.identification: Identification | None = None
         self.notes: tuple[str, ...] = ()
         self.novelty: str | None = None
-        self.similar: list[SimilarMatch] = []
+        self.similar = []
         self.similar_total = 0
         self.nearest: SimilarMatch | None = None
         self.other_centrings: list[OtherCentring] = []
+
+    @property
+    def similar(self) -> _MatchList[SimilarMatch]:
+        """The similar entries, as a list that also has `to_records`."""
+        return self._similar
+
+    @similar.setter
+    def similar(self, matches: Iterable[SimilarMatch]) -> None:
+        self._similar = _MatchList(matches)
+
+    def _repr_html_(self) -> str:
+        heading = f"Matches: {self.total:,}."
+        if len(self) < self.total:
+            heading += f" Within the limit: {len(self):,}."
+        if self.novelty:
+            heading = f"Verdict: {self.novelty}. {heading}"
+        hints = [
+            f"With centring {other.centring}, the cell matches {other.match.entry.name}."
+            for other in self.other_centrings
+        ]
+        text = html_table.format_paragraphs([heading, *self.notes, *hints])
+        if self:
+            text += super()._repr_html_()
+        if self.similar:
+            text += html_table.format_paragraphs([f"Similar structures: {self.similar_total:,}."])
+            text += self.similar._repr_html_()
+        elif self.nearest:
+            text += "<p>Nearest structure:</p>" + _MatchList([self.nearest])._repr_html_()
+        return text

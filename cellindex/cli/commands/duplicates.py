@@ -5,7 +5,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, closing, contextmanager
 from functools import partial
-from itertools import islice
+from itertools import chain, islice
 from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument, Context, Option
@@ -37,7 +37,7 @@ _SUBSTITUTIONS = Column("Elements")
 _RELATION = Column("Relation")
 _SPACE_GROUP = Column("Space group")
 _FORMULA = Column("Formula")
-_TEMPERATURE = Column("T/K")
+_TEMPERATURE = Column("T (K)")
 _SOURCE = Column("Source", truncate_start=True)
 
 #: Without `--limit`, a terminal gets only a preview if there are more entries or pairs than this.
@@ -146,6 +146,7 @@ def _print_groups(
     expand: bool,
     similar: bool,
     allow_preview: bool,
+    is_stored: bool,
 ) -> None:
     """Print a summary of the duplicate groups, and then a table for each group.
 
@@ -158,6 +159,7 @@ def _print_groups(
         expand: Whether to list each file of a structure separately.
         similar: Whether similar structures were linked too.
         allow_preview: Whether to print only the start of a list that is longer than the screen.
+        is_stored: Whether the entries are in the user's database, so that their ids can be used.
     """
     from ...search.duplicates.dismissals import describe_hidden
 
@@ -168,14 +170,14 @@ def _print_groups(
     group_count = format_count(len(listed), "group")
     entry_count = sum(len(group.entries) for group in listed)
     if listed:
-        output.print_line(f"Found {group_count} {criterion}. Entries: {entry_count:,}.")
+        output.print_line(f"{group_count} of duplicates {criterion}: {entry_count:,} entries.")
     else:
         output.print_line(f"No {'new ' if groups.hidden else ''}duplicates {criterion}.")
     if groups.hidden:
-        output.print_line(describe_hidden(groups.hidden, "group"))
+        output.print_paragraph(describe_hidden(groups.hidden, "group"))
     if hidden_count := len(groups) - len(listed):
         sentence = formatting.describe_hidden_groups(hidden_count)
-        output.print_line(f"{sentence} --expand lists every file.")
+        output.print_line(f"{sentence} Add --expand to see them.")
     if atoms and listed:
         output.print_line("Strains and shifts are measured from the first entry of each group.")
 
@@ -187,7 +189,7 @@ def _print_groups(
         cell = f"{formatting.format_cell(first.cell)} {first.centring}"
         output.print_line()
         heading = f"Group {number:,} (dismissed)" if group.dismissed else f"Group {number:,}"
-        output.print_line(f"{heading}: {len(group.entries):,} entries, {cell}")
+        output.print_line(f"{heading}: {len(group.entries):,} entries. First cell: {cell}")
         output.print_paragraph(
             formatting.summarise_group(group, math.inf if similar else max_strain), indent=2
         )
@@ -195,8 +197,19 @@ def _print_groups(
     if is_preview:
         output.print_line()
         output.print_paragraph(
-            f"This is the start of {len(shown):,} of {group_count}. --limit N shows N whole, "
-            "--limit 0 or a pipe shows all, and --format csv or json has every field."
+            f"This is a preview of {len(shown):,} of {group_count}. To see N groups in full, add "
+            "--limit N. To see all, add --limit 0."
+        )
+    elif len(shown) < len(listed):
+        output.print_line()
+        output.print_paragraph(
+            f"Shown: {len(shown):,} of {group_count}. To see all, use --limit 0."
+        )
+    if is_stored and any(not group.dismissed for group in shown):
+        output.print_line()
+        output.print_paragraph("To remove a duplicate, run 'cellindex remove --id ID'.")
+        output.print_paragraph(
+            "If a group's entries are distinct, run 'cellindex dismiss ID ID...'."
         )
 
 
@@ -207,6 +220,11 @@ def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -
         distances = f"{strain:>8}{displacement:>16}" if atoms else f"{strain:>8}"
         output.print_line(f"{distances}  {first:<40}  {second}")
 
+    first_pair = next(pairs, None)
+    if first_pair is None:
+        output.print_line("No pairs of duplicates to show.")
+        return
+    pairs = chain([first_pair], pairs)
     print_row("Strain", structure_match.MAX_SHIFT_HEADING, "First (id)", "Second (id)")
     for pair in islice(pairs, _SCREENFUL if allow_preview else None):
         first = f"{entry_labels.get_display_name(pair.first)} ({pair.first.id})"
@@ -220,7 +238,7 @@ def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -
         displacement = structure_match.format_displacement(pair.displacement)
         print_row(format_strain(pair.strain), displacement, first, second)
     if allow_preview and next(pairs, None):
-        output.print_line(f"These are the first {_SCREENFUL} pairs: --limit 0 or a pipe shows all.")
+        output.print_line(f"These are the first {_SCREENFUL} pairs. To see all, add --limit 0.")
 
 
 def _write_pairs(pairs: "Iterable[Pair]", output_format: Format) -> None:
@@ -390,6 +408,7 @@ def duplicates(
             expand=expand,
             similar=similar,
             allow_preview=allow_preview,
+            is_stored=not files,
         )
     else:
         _write_groups(groups[:max_shown], output_format)

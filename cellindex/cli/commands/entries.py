@@ -1,13 +1,16 @@
 """The commands that list, delete and count stored entries: `export`, `show`, `remove`, `info`."""
 
+import sys
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import asdict
+from enum import StrEnum
 from itertools import islice
 from typing import TYPE_CHECKING, Annotated
 
 from typer import Argument, Option
 
+from ...crystal.formula_display import format_formula
 from ...crystal.proteins import PDB_CODE
 from ...errors import CellIndexError, InputError
 from ...report import formatting, serialise
@@ -26,6 +29,17 @@ if TYPE_CHECKING:
 
 #: A long export is printed as several tables of this many rows, so it is never all in memory.
 _ROWS_PER_TABLE = 1000
+_MAX_SKIPPED_ON_TERMINAL = 10
+
+
+class ExportFormat(StrEnum):
+    """The output formats that `export --format` accepts."""
+
+    table = "table"
+    json = "json"
+    csv = "csv"
+    cif = "cif"
+    extxyz = "extxyz"
 
 
 def _print_entry_table(entries: "list[Entry]") -> None:
@@ -45,7 +59,7 @@ def _print_entry_table(entries: "list[Entry]") -> None:
             entry.centring,
             entry.bravais,
             entry.space_group,
-            entry.formula,
+            format_formula(entry.formula),
         ]
         for entry in entries
     )
@@ -61,14 +75,17 @@ def _print_entries(entries: "Iterator[Entry]") -> None:
             selected = [entry for entry in batch if len(entry.cell) == parameter_count]
             if selected:
                 _print_entry_table(selected)
-    output.print_notice(
-        f"{format_count(count, 'entry', 'entries')}. "
-        "For a file that ingests again, use --format csv or json."
-    )
+    if count:
+        output.print_notice(
+            f"{format_count(count, 'entry', 'entries')}. "
+            "To write a file, use --format json, csv, cif or extxyz."
+        )
+    else:
+        output.print_notice("No entries found. To see what is stored, run 'cellindex info'.")
 
 
 def _find_max_sites(database: "Database", where: Filters) -> int:
-    """Return the largest number of sites in an exported entry.
+    """Return the largest number of sites in an entry that passes the filters.
 
     This takes a separate pass, because the CSV header depends on it and precedes the rows.
     """
@@ -78,29 +95,75 @@ def _find_max_sites(database: "Database", where: Filters) -> int:
         return max((entry.atoms or 0 for entry in database.export(**where)), default=0)
 
 
+def _write_structures(
+    database: "Database", file_format: str, where: Filters, *, unique: bool
+) -> None:
+    """Write the structures, and then name the entries that were skipped, under each reason."""
+    skipped: dict[str, list[str]] = {}
+    written_count = 0
+
+    def record_skip(entry: "Entry", reason: str) -> None:
+        skipped.setdefault(reason, []).append(f"{entry.name} (id {entry.id})")
+
+    with closing(
+        database.export_structures(file_format, unique=unique, on_skip=record_skip, **where)
+    ) as texts:
+        for text in texts:
+            output.write_data([text])
+            written_count += 1
+    if written_count or not skipped:
+        output.print_notice(f"Exported {format_count(written_count, 'structure')}.")
+    for reason, names in skipped.items():
+        output.print_notice(f"Skipped {format_count(len(names), 'entry', 'entries')}: {reason}.")
+        shown = names[:_MAX_SKIPPED_ON_TERMINAL] if sys.stderr.isatty() else names
+        for name in shown:
+            output.print_notice(f"  {name}")
+        if len(shown) < len(names):
+            output.print_notice(f"  and {len(names) - len(shown):,} more. To list all, add 2>FILE.")
+    if skipped and not written_count:
+        raise CellIndexError(
+            "no structure could be exported. To export the cells, use --format csv or json."
+        )
+
+
 @options.add_filter_options
 def export(
     *,
+    unique: Annotated[
+        bool,
+        Option(
+            "--unique",
+            help="Keep only the first entry of each tight group of duplicates. Entries with atoms "
+            "are compared by structure, and the others by lattice and composition.",
+        ),
+    ] = False,
     where: Filters,
     db: options.DatabaseAddress = None,
-    output_format: options.OutputFormat = Format.table,
+    output_format: Annotated[
+        ExportFormat, Option("--format", case_sensitive=False, help="The output format.")
+    ] = ExportFormat.table,
 ) -> None:
-    """List the stored entries, or export them as CSV or JSON.
+    """List the stored entries, or export them as JSON, CSV, CIF or extended XYZ.
 
-    CSV and JSON include the atoms, and can be ingested again without loss.
+    JSON can be ingested again without loss. CSV has only the sites that matching needs. CIF and
+    extended XYZ hold whole structures, so any entry without one is named and skipped.
 
     Example: cellindex export --elements Ti,O --format csv
     """
-    with options.open_database(db) as database, closing(database.export(**where)) as entries:
+    with options.open_database(db) as database:
         database.require_collections(*list_named_collections(where))
-        if output_format is Format.table:
-            _print_entries(entries)
+        if output_format in (ExportFormat.cif, ExportFormat.extxyz):
+            _write_structures(database, output_format.value, where, unique=unique)
             return
-        items = serialise_with_atoms(database, entries)
-        if output_format is Format.json:
-            output.write_data(serialise.stream_json_array(items))
-        else:
-            output.write_data(stream_csv_with_atoms(items, _find_max_sites(database, where)))
+        with closing(database.export(unique=unique, **where)) as entries:
+            if output_format is ExportFormat.table:
+                _print_entries(entries)
+            elif output_format is ExportFormat.json:
+                items = serialise_with_atoms(database, entries, full=True)
+                output.write_data(serialise.stream_json_array(items))
+            else:
+                items = serialise_with_atoms(database, entries)
+                output.write_data(stream_csv_with_atoms(items, _find_max_sites(database, where)))
 
 
 def show(
@@ -154,14 +217,14 @@ def _describe_removal(removal: "Removal", *, keep_out: bool, purge: bool) -> Ite
         others = format_count(len(removal.sources) - MAX_LISTED_SOURCES, "more source")
         yield f"{'':>9}  and {others}"
     if purge:
-        yield "Nothing went to the trash, because of --purge."
+        yield "The entries were deleted permanently (--purge)."
     if removal.trash_id is not None:
         command = format_restore_command(removal.trash_id)
         yield f"To {'end --keep-out' if purge else 'undo this'}, run {command}."
     if keep_out:
-        yield "Later ingests will keep these entries out."
+        yield "Later ingests will skip these entries."
     else:
-        yield "Removed entries return when their source is ingested, unless you give --keep-out."
+        yield "Ingesting their source again adds the entries back. To prevent that, use --keep-out."
 
 
 def _list_entries_to_remove(database: "Database", removal: "Removal") -> Iterator[str]:
@@ -169,7 +232,7 @@ def _list_entries_to_remove(database: "Database", removal: "Removal") -> Iterato
     for start in range(0, len(removal.ids), _ROWS_PER_TABLE):
         for entry in database.entries(removal.ids[start : start + _ROWS_PER_TABLE]):
             yield f"  {entry.name} (id {entry.id}, from {entry.source})"
-    yield "This was a dry run, so nothing was changed."
+    yield "Dry run: nothing was changed."
 
 
 def remove(
@@ -268,9 +331,9 @@ def info(
     output.print_facts(
         [
             ("Database", summary.location),
-            ("Schema", summary.schema),
             ("Entries", f"{summary.entries:,}"),
             ("Sources", f"{summary.sources:,}"),
+            ("Schema", summary.schema),
         ]
     )
     for title, counts in (("Collection", summary.collections), ("Bravais type", summary.bravais)):
@@ -278,3 +341,8 @@ def info(
             rows = ([name, f"{count:,}"] for name, count in counts.items())
             output.print_line()
             output.print_table([Column(title), Column("Entries", numeric=True)], rows)
+    if not summary.entries:
+        output.print_line()
+        output.print_line(
+            "The database is empty. Fill it with 'cellindex ingest' or 'cellindex fetch minerals'."
+        )

@@ -32,6 +32,9 @@ class DuplicateCriteria:
     similar: bool = False
     #: Whether every member of a group must be linked to the group's first entry.
     tight: bool = False
+    #: Whether a scan by lattice takes only the entries without atoms, and a scan with `atoms` only
+    #: the others, so that the two scans together take each entry once.
+    is_split_by_atoms: bool = False
 
     def build_match_options(self) -> MatchOptions:
         """Return the limits for comparing the atoms of two entries.

@@ -1,8 +1,9 @@
 """Groups of duplicates, with a description of what their entries share and how they differ."""
 
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -20,7 +21,9 @@ from ...lattice.distance.strain import compute_strains
 from ...lattice.metrics import to_metrics
 from ...lattice.reduction.primitive import pad_to_3d
 from ...store.reads import ReadTransaction
+from ...text import html_table
 from ...text.quantities import parse_quantity
+from ..results import make_record, make_table_row
 from .compare_members import MemberComparison, compare_with_firsts
 from .criteria import DuplicateCriteria
 
@@ -91,6 +94,40 @@ class Groups(list[Group]):
     def __init__(self, groups: Iterable[Group] = (), hidden: int = 0) -> None:
         super().__init__(groups)
         self.hidden = hidden
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """Convert the groups to dictionaries, which `pandas.DataFrame` accepts.
+
+        Returns:
+            For each member of each group: the group's number from 1 as `group`, and the fields of
+            the member, its entry and its group. A cell takes six keys, in Å and degrees.
+
+        Example:
+            >>> records = db.duplicates(formula="Al2O3").to_records()
+            >>> [record["group"] for record in records]
+            [1, 1]
+        """
+        records = []
+        for number, group in enumerate(self, 1):
+            shared = {f.name: getattr(group, f.name) for f in fields(group) if f.name != "entries"}
+            for member in group.entries:
+                records.append({"group": number} | make_record(member) | shared)
+        return records
+
+    def _repr_html_(self) -> str:
+        heading = f"Groups of duplicates: {len(self):,}."
+        if self.hidden:
+            heading += f" Dismissed groups not shown: {self.hidden:,}."
+        rows = (
+            {"Group": f"{number} (dismissed)" if group.dismissed else str(number)}
+            | make_table_row(member.entry, member.entry.cell, member.strain, member.displacement)
+            | {"Relation": member.relation, "Structure": member.structure}
+            | {"Source": member.entry.source}
+            for number, group in enumerate(self, 1)
+            for member in group.entries
+        )
+        row_count = sum(len(group.entries) for group in self)
+        return html_table.format_paragraphs([heading]) + html_table.format_table(rows, row_count)
 
 
 def get_sort_key(entry: Entry) -> tuple[str, str, str, tuple[float, ...], str, str]:

@@ -91,7 +91,8 @@ def _load_columns(
             trait_values += [()] * len(page["id"])
         for name, arrays in pieces.items():
             arrays.append(np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64))
-    notes.announce(*notes.describe_unjudged(unjudged_count))
+    if not criteria.is_split_by_atoms:  # The caller of the two scans reports this once.
+        notes.announce(*notes.describe_unjudged(unjudged_count))
     columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()}
     return columns, trait_values
 
@@ -100,10 +101,12 @@ def _load_lattices(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Traits]]:
     """Yield the ids, metrics, `planar` flag and traits of the entries to scan, 3D and then 2D."""
-    columns, trait_values = _load_columns(transaction, where, criteria, ("dimension", "lattice"))
+    fields = ("dimension", "lattice", *(["atoms"] if criteria.is_split_by_atoms else []))
+    columns, trait_values = _load_columns(transaction, where, criteria, fields)
+    is_scanned = ~(columns["atoms"] > 0) if criteria.is_split_by_atoms else True
     traits = criteria.encode_traits(trait_values)
     for dimension in (3, 2):
-        rows = np.flatnonzero(columns["dimension"] == dimension)
+        rows = np.flatnonzero((columns["dimension"] == dimension) & is_scanned)
         if len(rows):
             metrics = to_metrics(columns["lattice"][rows])
             yield columns["id"][rows], metrics, dimension == 2, traits.take(rows)
@@ -125,7 +128,7 @@ def _load_structures(
     if criteria.similar:
         batch_traits = criteria.encode_traits(trait_values, with_formula=False).take(with_atoms)
     test = criteria.build_match_options()
-    undecided_count = len(columns["id"]) - len(with_atoms)
+    undecided_count = 0 if criteria.is_split_by_atoms else len(columns["id"]) - len(with_atoms)
     for rows, families in split_into_batches(batch_traits, site_counts):
         judge = Judge(load_crystals(transaction, ids[rows].tolist()))
         linker: StructureLinker
@@ -174,10 +177,13 @@ def _find_grouped_rows(labels: Integers) -> Integers:
     return np.flatnonzero(np.bincount(labels)[labels] > 1)
 
 
-def _label_groups(
+def label_groups(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Integers, LinkTest]]:
-    """Yield batches like `_label_entries`. The label of a tight group is its leader's row."""
+    """Yield the ids, metrics, `planar` flag, group labels and link test of each batch.
+
+    The label of a tight group is its leader's row.
+    """
     for ids, metrics, planar, labels, are_linked in _label_entries(transaction, where, criteria):
         if criteria.tight:
             rows = _find_grouped_rows(labels)
@@ -197,7 +203,7 @@ def find_groups(
     """Return the groups of two or more linked entries, with dismissed groups only if asked."""
     dismissals = Dismissals(transaction.dismissals())
     groups = Groups()
-    for ids, metrics, planar, labels, are_linked in _label_groups(transaction, where, criteria):
+    for ids, metrics, planar, labels, are_linked in label_groups(transaction, where, criteria):
         rows = _find_grouped_rows(labels)
         is_dismissed = dismissals.flag_groups(ids, labels, are_linked)
         if not dismissed:

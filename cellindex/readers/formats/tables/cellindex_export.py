@@ -11,6 +11,7 @@ from typing import Any
 from ....crystal.cell import parse_centring
 from ....crystal.entry import FIELDS
 from ....crystal.sites import export
+from ....crystal.sites.model import Sites
 from ....errors import Cause, CellError
 from ....lattice import centring as centrings
 from ....text.escaping import unescape_from_spreadsheet
@@ -50,16 +51,23 @@ def read_entry_object(
 ) -> Iterator[Item]:
     """Yield the record for a JSON object that has a `cell`, with its sites if `atoms` is true.
 
-    The keys `sites` and `atoms` describe the atoms only in cellindex's own layout. In an object
-    from another program they are ordinary metadata.
+    The keys `sites`, `full_sites` and `atoms` describe the atoms only in cellindex's own layout. In
+    an object from another program they are ordinary metadata.
     """
     sites_object = entry.get("sites")
     has_exported_sites = isinstance(sites_object, dict) and sites_object.keys() == _SITES_KEYS
     if not (entry.keys() >= _IDENTIFYING_KEYS or has_exported_sites):
         return _read_entry(entry, default_name, line)
-    without_sites = {key: value for key, value in entry.items() if key != "sites"}
-    sites = export.sites_from_json(sites_object, entry.get("atoms")) if atoms else None
-    return attach_sites(_read_entry(without_sites, default_name, line), sites)
+    without_sites = {key: entry[key] for key in entry if key not in ("sites", "full_sites")}
+    items = _read_entry(without_sites, default_name, line)
+    if not atoms:
+        return items
+    full_sites = export.full_sites_from_json(entry.get("full_sites"))
+    items = attach_sites(items, full_sites)
+    if isinstance(full_sites, Sites):
+        return items
+    # The folded sites still serve for matching, even after a warning about the full sites.
+    return attach_sites(items, export.sites_from_json(sites_object, entry.get("atoms")))
 
 
 def find_export_keys(headers: Sequence[str]) -> tuple[str, ...]:
