@@ -93,6 +93,15 @@ class SimilarMatch(Match):
     the atoms was found, and the other fields of `Match` then describe only the lattices.
 
     Attributes:
+        entry: The stored entry.
+        strain: The strain between the lattices, as a fraction.
+        aligned_cell: As in `Match`.
+        transform: As in `Match`.
+        volume_ratio: As in `Match`.
+        displacement: The largest distance between corresponding atoms, in Å.
+        lattice: As in `Match`.
+        chance: None, because it is not estimated for structures.
+        form: None, because structures are not grouped into crystal forms.
         rms: The root mean square distance between corresponding atoms, in Å.
         volume_change: By how much the query is larger than the entry, for the same number of
             sites, as a fraction of the entry's volume. It is negative if the query is smaller.
@@ -189,7 +198,9 @@ class _MatchList(list[_MatchT]):
             and `aligned_gamma`, in Å and degrees. `strain` is a fraction.
 
         Example:
-            >>> record = db.query("4.913 4.913 5.405 90 90 120").to_records()[0]
+            >>> with scratch_database() as db:
+            ...     report = db.ingest("examples")
+            ...     record = db.query("4.913 4.913 5.405 90 90 120").to_records()[0]
             >>> record["name"], record["a"]
             ('quartz', 4.913)
         """

@@ -103,7 +103,9 @@ class Groups(list[Group]):
             the member, its entry and its group. A cell takes six keys, in Å and degrees.
 
         Example:
-            >>> records = db.duplicates(formula="Al2O3").to_records()
+            >>> with scratch_database() as db:
+            ...     report = db.ingest("examples")
+            ...     records = db.duplicates(formula="Al2O3").to_records()
             >>> [record["group"] for record in records]
             [1, 1]
         """
