@@ -6,23 +6,29 @@ import sqlite3
 import time
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from sqlalchemy import delete, func, insert, inspect, select, update
+from sqlalchemy import Column, Table, delete, exists, func, insert, inspect, select, update
 
 from ..defaults import user_cache_folder
 from ..errors import InputError, StoreError
 from . import revisions, schema
 from .backend import Backend, DamagedDatabaseError, MissingDatabaseError
 from .connection import Address, Store, backend_for
-from .reads import ReadTransaction
+from .reads import ReadTransaction, SourceRow
 from .sqlite import SQLite
 from .writes import WriteTransaction
 
 #: The endings of the files in which SQLite keeps a database's unfinished and newest changes.
 _LOG_SUFFIXES = ("-wal", "-shm", "-journal")
+#: The first bytes of every SQLite file.
+_SQLITE_HEADER = b"SQLite format 3\0"
+#: The usual endings of the names of SQLite files.
+_DATABASE_SUFFIXES = (".db", ".sqlite", ".sqlite3")
 
 
 @dataclass(frozen=True, slots=True)
@@ -47,16 +53,30 @@ def _delete_logs(path: Path) -> None:
         log.unlink(missing_ok=True)
 
 
+def _sync_folder(folder: Path) -> None:
+    """Make a renaming in a folder survive a power cut, on the systems that can."""
+    with suppress(OSError):
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 @contextmanager
-def _draft_of(path: Path) -> Iterator[Path]:
-    """Yield a temporary path beside `path`, and rename that file to `path` if the block ends."""
+def _draft_of(path: Path, mode: int = 0o666) -> Iterator[Path]:
+    """Yield a new empty file beside `path`, and rename it to `path` if the block succeeds.
+
+    The file has the permissions `mode`, less those in the umask.
+    """
     draft = path.with_name(f"{path.name}.{uuid.uuid4().hex[:8]}.unfinished")
     try:
-        draft.touch()
+        draft.touch(mode)
         try:
             yield draft
             _delete_logs(path)  # SQLite would replay an old log into the new file, and damage it.
             draft.replace(path)
+            _sync_folder(path.parent)
         finally:
             draft.unlink(missing_ok=True)
             _delete_logs(draft)
@@ -68,16 +88,61 @@ def _count_entries(transaction: ReadTransaction) -> int:
     return transaction.connection.scalar(select(func.count()).select_from(schema.entries)) or 0
 
 
+def _list_used_columns(transaction: ReadTransaction, table: Table) -> list[Column[Any]]:
+    """Return the columns of a table that hold any value. Nulls are slow to copy."""
+    if not schema.exists_in(table, transaction.revision):
+        return []
+    columns = [column for column in table.columns if schema.exists_in(column, transaction.revision)]
+    counts = transaction.connection.execute(select(*map(func.count, columns))).one()
+    return [column for column, count in zip(columns, counts, strict=True) if count]
+
+
+def _replace_lost_sources(source: ReadTransaction, target: WriteTransaction) -> None:
+    """Give `target` a placeholder for each source that has entries in `source` but no row."""
+    source_id = schema.entries.c.source_id
+    is_lost = ~exists().where(schema.sources.c.id == source_id)
+    counts = source.connection.execute(
+        select(source_id, func.count()).where(is_lost).group_by(source_id)
+    )
+    target.put_sources(
+        [
+            SourceRow(
+                id=lost_id,
+                key=uuid.uuid4().hex,
+                location=f"(lost source {lost_id})",
+                digest="",
+                entry_count=count,
+                complete=False,
+                skipped=None,
+                reader=None,
+                options=None,
+            )
+            for lost_id, count in counts
+        ]
+    )
+
+
 def _copy_rows(source: ReadTransaction, target: WriteTransaction) -> None:
-    """Replace all rows of `target` with those of `source`, which may have an earlier format."""
+    """Replace all rows of `target` with those of `source`, which may have an earlier format.
+
+    Other programs open SQLite files with foreign keys turned off, so a row deleted by hand can
+    leave entries without their source, or atoms without their entry. The entries are copied, and
+    such atoms are not.
+    """
     for table in reversed(schema.metadata.sorted_tables):
         target.connection.execute(delete(table))
     for table in schema.metadata.sorted_tables:
-        if schema.exists_in(table, source.revision):
-            columns = [c for c in table.columns if schema.exists_in(c, source.revision)]
-            sql = str(select(*columns).compile(source.backend.engine))
-            with closing(source.backend.iterate_rows(source.driver, sql)) as rows:
-                target.backend.bulk_insert(target.driver, table, rows, [c.name for c in columns])
+        columns = _list_used_columns(source, table)
+        if not columns:
+            continue
+        statement = select(*columns)
+        if table is schema.entries:
+            _replace_lost_sources(source, target)
+        elif table is schema.structures:
+            statement = statement.join_from(table, schema.entries)
+        sql = str(statement.compile(source.backend.engine))
+        with closing(source.backend.iterate_rows(source.driver, sql)) as rows:
+            target.backend.bulk_insert(target.driver, table, rows, [c.name for c in columns])
 
 
 def write_copy(store: Store, path: Path) -> None:
@@ -88,6 +153,7 @@ def write_copy(store: Store, path: Path) -> None:
                 _copy_rows(source, target)
         with closing(sqlite3.connect(path)) as driver:
             try:
+                driver.execute("PRAGMA fullfsync = ON")  # On macOS, flush the drive's cache too.
                 if isinstance(store.backend, SQLite):
                     source.stamp()  # The first read fixes the state that the transaction sees.
                     source.driver.backup(driver)
@@ -97,7 +163,7 @@ def write_copy(store: Store, path: Path) -> None:
 
 
 def _verify(transaction: ReadTransaction) -> None:
-    """Raise DamagedDatabaseError unless a database is intact and has all of its tables."""
+    """Raise DamagedDatabaseError unless a database is intact and has its tables and its stamp."""
     backend = transaction.backend
     present = inspect(transaction.connection).get_table_names()
     problems = backend.check_integrity(transaction.driver) + [
@@ -118,12 +184,21 @@ def _reject_own_file(backend: Backend, path: Path) -> None:
 
 
 def _resolve(file: Address) -> Path:
+    """Return the absolute path of a backup, and refuse a URL, a folder or a device."""
     if not os.fspath(file) or "://" in os.fspath(file):
         raise InputError("a backup is a file: give a path such as cells.backup")
     path = Path(file).expanduser().resolve()
     if path.exists() and not path.is_file():
         raise InputError(f"{path} is a folder or a device: name a file")
     return path
+
+
+def _choose_permissions(backend: Backend) -> int:
+    """Return the permissions for a backup, which is as private as the SQLite file it copies."""
+    if isinstance(backend, SQLite):
+        with suppress(OSError):  # Reading the database then fails, with a better message.
+            return backend.path.stat().st_mode & 0o666 | 0o600
+    return 0o666
 
 
 def back_up(store: Store, file: Address, *, force: bool = False) -> BackupReport:
@@ -136,7 +211,7 @@ def back_up(store: Store, file: Address, *, force: bool = False) -> BackupReport
             raise StoreError(f"{path} already exists: name another file, or give --force")
 
     refuse_to_overwrite()
-    with _draft_of(path) as draft:
+    with _draft_of(path, _choose_permissions(store.backend)) as draft:
         write_copy(store, draft)
         try:
             with closing(Store(draft, create=False)) as copy, copy.reading() as transaction:
@@ -190,6 +265,7 @@ def _replace_contents(backup: ReadTransaction, target: WriteTransaction) -> None
 
 
 def _make_label(prefix: str) -> str:
+    """Return a name that has the prefix, the local time and a random ending."""
     return f"{prefix}-{time.strftime('%Y%m%d-%H%M%S')}-{uuid.uuid4().hex[:4]}"
 
 
@@ -210,10 +286,27 @@ def _restore_in_place(backup: ReadTransaction, address: Address, backup_path: Pa
         with store.reading() as transaction:
             _verify(transaction)
         previous = _choose_previous_path(store.backend, backup_path)
-        with store.writing() as target:
-            back_up(store, previous)
+        with store.writing() as target, ThreadPoolExecutor(max_workers=1) as executor:
+            # The backup sees only committed rows, so it can be made while a server replaces them.
+            saving = executor.submit(back_up, store, previous)
+            if not store.backend.is_shared:
+                saving.result()  # A SQLite file without a write-ahead log would lock it out.
             _replace_contents(backup, target)
+            saving.result()  # Nothing is committed unless the backup succeeds.
     return str(previous)
+
+
+def _require_former_database(backend: SQLite) -> None:
+    """Refuse to replace an unreadable file, unless its start, name or index shows a database."""
+    path = backend.path
+    with path.open("rb") as file:
+        has_header = file.read(len(_SQLITE_HEADER)) == _SQLITE_HEADER
+    has_index = any(index.exists() for index in backend.index_paths())
+    if not (has_header or has_index or path.suffix.lower() in _DATABASE_SUFFIXES):
+        raise StoreError(
+            f"{path} is not a database, and is left untouched: name another with --db, or move "
+            "the file away if it is a damaged database"
+        )
 
 
 def _restore_as_new_file(backup: ReadTransaction, path: Path, *, is_damaged: bool) -> str | None:
@@ -262,6 +355,8 @@ def restore(file: Address, address: Address) -> BackupReport:
             except (MissingDatabaseError, DamagedDatabaseError) as error:
                 is_damaged = isinstance(error, DamagedDatabaseError)
             if isinstance(backend, SQLite):
+                if is_damaged:
+                    _require_former_database(backend)
                 previous = _restore_as_new_file(backup, backend.path, is_damaged=is_damaged)
             else:
                 previous = _restore_as_new_tables(backup, backend, is_damaged=is_damaged)

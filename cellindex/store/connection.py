@@ -87,8 +87,8 @@ class Store:
             if self.backend.is_shared:
                 raise StoreError(
                     f"{self.backend.label} is from an earlier release, so it can be searched but "
-                    "not changed: make a dump, update cellindex on every machine that uses it, "
-                    "and run 'cellindex upgrade'"
+                    "not changed: run 'cellindex backup FILE', update cellindex on every machine "
+                    "that uses it, and run 'cellindex upgrade'"
                 )
             if backup := revisions.upgrade(self.backend).backup:
                 logging.getLogger("cellindex").info(

@@ -1,6 +1,7 @@
 """A backup is a whole committed state, and a restore never leaves less than it found."""
 
 import os
+import shutil
 import signal
 import sqlite3
 from argparse import Namespace
@@ -150,6 +151,54 @@ def test_damaged_file_is_kept_and_replaced(cli, saved, tmp_path, damage):
     assert result.json == {"entries": 3}
     assert [path.read_bytes() for path in tmp_path.glob("*.damaged-*")] == [damaged]
     assert cli("check").status == 0
+
+
+def test_file_that_never_was_a_database_is_left_untouched(saved, tmp_path):
+    table = write_table(tmp_path / "cells.csv", [CUBE])
+    before = table.read_bytes()
+
+    with pytest.raises(StoreError, match="not a database"):
+        restore(saved, table)
+
+    assert table.read_bytes() == before
+
+
+def test_backup_of_a_file_with_rows_deleted_by_hand_can_be_restored(saved, tmp_path):
+    edited = shutil.copy(saved, tmp_path / "edited.db")
+    with closing(sqlite3.connect(edited)) as shell:
+        shell.executescript(
+            "DELETE FROM sources WHERE id IN (SELECT source_id FROM entries WHERE id IN (1, 3));"
+            "DELETE FROM entries WHERE id = 1;"
+        )
+    with Database(edited) as database:
+        database.backup(tmp_path / "edited.backup")
+
+    restore(tmp_path / "edited.backup", tmp_path / "new.db")
+
+    with Database(tmp_path / "new.db") as database:
+        assert [entry.id for entry in database.export()] == [3, 4]
+        assert database.check().problems == ()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="the system has no permission bits")
+def test_backup_of_a_private_file_is_private(db, tmp_path):
+    (tmp_path / "cells.db").chmod(0o600)
+
+    db.backup(tmp_path / "backup")
+
+    assert (tmp_path / "backup").stat().st_mode & 0o777 == 0o600
+
+
+def test_nothing_is_replaced_if_the_database_cannot_be_saved_first(
+    any_db, saved, monkeypatch, tmp_path
+):
+    monkeypatch.setattr(backup, "_choose_previous_path", lambda *_: tmp_path / "absent" / "backup")
+    version = any_db.version()
+
+    with pytest.raises(StoreError, match="cannot write"):
+        any_db.restore(saved)
+
+    assert any_db.version() == version
 
 
 def test_database_that_has_lost_a_table_is_replaced(any_db, address, saved):
