@@ -24,7 +24,7 @@ def restore(file: Address, address: Address | None = None) -> "cellindex.BackupR
 
     Raises:
         StoreError: The backup is missing, damaged or not a cellindex database, or the address is
-            that of another program's database. Nothing is replaced.
+            that of another program's file or database. Nothing is replaced.
 
     Example:
         >>> with Database("cells.db") as db:

@@ -53,7 +53,8 @@ def _copy_columns(columns: Iterable[Column[Any]]) -> list[Column[Any]]:
     ]
 
 
-#: The current stamp, in a single row. The table's name identifies a cellindex database.
+#: The current stamp, in a single row. A stamp identifies one state of the database, by a counter of
+#: writes and a random token. The table's name identifies a cellindex database.
 state = Table(
     "cellindex",
     metadata,
@@ -71,7 +72,8 @@ changes = Table(
     Column("token", Text, nullable=False),
 )
 
-#: The ids that each change deleted, from `first_id` up to but not including `stop_id`.
+#: The ids that each change deleted or stored again, from `first_id` up to but not including
+#: `stop_id`.
 removals = Table(
     "removals",
     metadata,
@@ -121,7 +123,8 @@ entries = Table(
     Index("ix_entries_imported", "id", sqlite_where=_IS_IMPORTED, postgresql_where=_IS_IMPORTED),
 )
 
-#: The folded atoms. They have their own table, so that a query by cell never loads them.
+#: The folded atoms, which are those of the smallest cell that repeats to give the structure. They
+#: have their own table, so that a query by cell never loads them.
 structures = Table(
     "structures",
     metadata,

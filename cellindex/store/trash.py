@@ -62,7 +62,13 @@ class TrashOperation:
 
 
 class TrashedSource(NamedTuple):
-    """A row of `trash_sources`. The `id` in `row` is the id in that table."""
+    """A row of `trash_sources`.
+
+    Attributes:
+        row: The source at the time of the removal. Its `id` is the id in `trash_sources`.
+        next_entry_id: The lowest id of any entry that was added after the removal.
+        has_namesakes: Whether different entries of the source may have the same name.
+    """
 
     row: SourceRow
     next_entry_id: int

@@ -212,15 +212,15 @@ def test_purged_entries_cannot_be_restored(db, lab):
         db.trash_restore()
 
 
-@pytest.mark.parametrize(("days", "ids"), [(29, [2, 1]), (31, [2])])
-def test_operations_expire_after_30_days(any_db, address, lab, days, ids):
+def test_operations_expire_after_30_days(any_db, address, lab):
     any_db.ingest(lab)
     any_db.remove("a")
-    sql(address, f"UPDATE trash SET time = time - {days * 86_400}")
-
     any_db.remove("b")
+    sql(address, "UPDATE trash SET time = time - 86400 * CASE id WHEN 1 THEN 31 ELSE 29 END")
 
-    assert [operation.id for operation in any_db.trash_list()] == ids
+    any_db.remove("c")
+
+    assert [operation.id for operation in any_db.trash_list()] == [3, 2]
 
 
 def test_dry_run_gives_the_real_report_and_changes_nothing(any_db, lab):
@@ -284,7 +284,8 @@ def test_names_ignore_case_beyond_ascii(any_db, folder):
     assert any_db.show("akermanite") == []
 
 
-def test_delete_route_uses_the_trash(db, lab):
+def test_delete_route_uses_the_trash(db, lab, monkeypatch):
+    monkeypatch.setattr("cellindex.web.app.warm", lambda _: None)  # It compiles every kernel.
     db.ingest(lab)
     before = describe(db)
     with TestClient(create_app(db.info().location, token="secret")) as client:

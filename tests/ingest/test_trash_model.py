@@ -23,10 +23,15 @@ from ..support import fresh_address, full_scan, names, write_table
 
 ROWS = st.dictionaries(st.sampled_from("xyz"), st.sampled_from([5, 6, 7]), min_size=1)
 TABLES = st.sampled_from("pq")
+POSITIONS = st.integers(0, 5)
 
 
 def make_cell(edge):
     return (edge, 9, 11, 90, 90, 90)
+
+
+def pick(keys, position):
+    return sorted(keys)[position % len(keys)]
 
 
 @dataclass
@@ -101,9 +106,9 @@ class History(RuleBasedStateMachine):
         self.used_ids.update(ids.values())
 
     @precondition(lambda self: self.model.entries)
-    @rule(data=st.data(), keep_out=st.booleans())
-    def remove(self, data, keep_out):
-        name = data.draw(st.sampled_from(sorted(self.model.entries)))
+    @rule(position=POSITIONS, keep_out=st.booleans())
+    def remove(self, position, keep_out):
+        name = pick(self.model.entries, position)
         keep_out = keep_out and name not in self.model.kept_out
         self.database.remove(name, keep_out=keep_out)
         operation_id = self.database.trash_list()[0].id
@@ -112,22 +117,23 @@ class History(RuleBasedStateMachine):
             self.model.kept_out[name] = operation_id
 
     @precondition(lambda self: self.model.trash)
-    @rule(data=st.data())
-    def restore_from_trash(self, data):
+    @rule(position=POSITIONS)
+    def restore_from_trash(self, position):
         model = self.model
-        operation_id = data.draw(st.sampled_from(sorted(model.trash)))
+        operation_id = pick(model.trash, position)
         removed = model.trash.pop(operation_id)
         result = self.database.trash_restore(operation_id)
         assert set(result.skipped) == removed.keys() & model.entries.keys()
         model.entries = removed | model.entries
         model.kept_out = {name: i for name, i in model.kept_out.items() if i != operation_id}
 
+    @precondition(lambda self: self.backed_up != self.model)
     @rule()
     def back_up(self):
         self.database.backup(self.root / "backup", force=True)
         self.backed_up = deepcopy(self.model)
 
-    @precondition(lambda self: self.backed_up)
+    @precondition(lambda self: self.backed_up not in (None, self.model))
     @rule()
     def restore(self):
         self.database.restore(self.root / "backup")
@@ -144,8 +150,31 @@ class History(RuleBasedStateMachine):
             assert sorted(names(self.database.query(cell, 0.19))) == full_scan(entries, cell, 0.19)
 
 
-@pytest.mark.parametrize(("kind", "histories"), [("sqlite", 5), ("postgres", 1)])
-def test_history_agrees_with_the_model(kind, histories):
+def test_random_histories_agree_with_the_model():
     run_state_machine_as_test(
-        lambda: History(kind), settings=settings(max_examples=histories, stateful_step_count=25)
+        lambda: History("sqlite"), settings=settings(max_examples=5, stateful_step_count=20)
     )
+
+
+@pytest.mark.parametrize("kind", ["sqlite", "postgres"])
+def test_history_of_every_rule_agrees_with_the_model(kind):
+    """Hypothesis starts with trivial histories, so a few random ones may never reach a rule."""
+    history = History(kind)
+    steps = [
+        lambda: history.remove(0, keep_out=True),
+        lambda: history.remove(0, keep_out=False),
+        history.back_up,
+        lambda: history.edit("p", {"x": 7, "y": 7}),
+        lambda: history.delete_file("q"),
+        lambda: history.ingest(prune=True),
+        lambda: history.restore_from_trash(2),
+        lambda: history.restore_from_trash(1),
+        history.restore,
+        lambda: history.restore_from_trash(0),
+        lambda: history.ingest(prune=False),
+    ]
+
+    with history.stack:
+        for step in steps:
+            step()
+            history.agrees_with_the_model()

@@ -107,7 +107,8 @@ def test_backup_during_an_ingest_has_only_committed_entries(any_db, tmp_path):
 
 
 @pytest.mark.parametrize("kind", ["missing", "empty", "half", "one byte short", "text", "foreign"])
-def test_unusable_backup_replaces_nothing(db, saved, tmp_path, kind):
+def test_unusable_backup_replaces_nothing(saved, tmp_path, kind):
+    database = shutil.copy(saved, tmp_path / "cells.db")
     path = tmp_path / "bad"
     data = saved.read_bytes()
     contents = {
@@ -121,12 +122,11 @@ def test_unusable_backup_replaces_nothing(db, saved, tmp_path, kind):
     elif kind == "foreign":
         with closing(sqlite3.connect(path)) as theirs:
             theirs.execute("CREATE TABLE samples (x)")
-    version = db.version()
 
     with pytest.raises(StoreError, match="nothing was restored"):
-        db.restore(path)
+        restore(path, database)
 
-    assert db.version() == version
+    assert database.read_bytes() == saved.read_bytes()
 
 
 def test_backup_overwrites_only_with_force_and_never_the_database(db, tmp_path):
@@ -283,7 +283,8 @@ def test_killed_command_leaves_the_old_state_or_the_new(address, saved, step):
 
     old = read_state()
     states = []
-    stride = int(os.environ.get("CELLINDEX_TEST_KILL_STRIDE", "11"))
+    # A restore has many more statements than the other steps.
+    stride = int(os.environ.get("CELLINDEX_TEST_KILL_STRIDE", 23 if step == "restore" else 11))
     for number in count(1, stride):
         was_killed = run_until_killed(actions[step], number)
         states.append(read_state())
