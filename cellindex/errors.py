@@ -96,8 +96,21 @@ class Cause(StrEnum):
     NAME_TOO_LONG = "the name is too long"
 
 
+#: Plainer headings for people. Reports for scripts keep the values of `Cause`.
+_PLAIN_HEADINGS: dict[str, str] = {
+    Cause.NO_PARALLELOGRAM: "this angle cannot form a 2D cell",
+    Cause.NO_PARALLELEPIPED: "these angles cannot form a unit cell",
+}
+
+
+def reword_cause(text: str) -> str:
+    """Return a heading, or a message that starts with a heading, as people are shown it."""
+    heading, colon, detail = text.partition(":")
+    return _PLAIN_HEADINGS.get(heading, heading) + colon + detail
+
+
 class Fault(NamedTuple):
-    """The reason for a skipped source or record, or for a warning. `str()` gives the message."""
+    """The reason for a skipped source or record, or for a warning. `str()` is for scripts."""
 
     cause: Cause
     #: The part of the message that follows the heading.
@@ -109,6 +122,11 @@ class Fault(NamedTuple):
     def heading(self) -> str:
         """The heading under which a summary counts this fault: the cause, with any subject."""
         return self.cause.format(self.subject) if self.subject else self.cause
+
+    @property
+    def message(self) -> str:
+        """The fault as people are shown it."""
+        return reword_cause(str(self))
 
     def __str__(self) -> str:
         return f"{self.heading}: {self.detail}"
@@ -127,7 +145,7 @@ class CellIndexError(Exception):
     def __init__(self, *args: object) -> None:
         if args and isinstance(args[0], Fault):
             self._fault = args[0]
-            args = (str(args[0]), *args[1:])
+            args = (args[0].message, *args[1:])
         super().__init__(*args)
 
     @property

@@ -157,7 +157,7 @@ def reduce_one(cell: Cell) -> ReducedLattices:
     """
     lattice = reduce_parameters([cell.parameters], [cell.centring])
     if not lattice.valid[0]:
-        raise CellError(f"impossible cell: {lattice.fault(0)}")
+        raise CellError(f"impossible cell: {lattice.fault(0).message}")
     return lattice
 
 

@@ -41,7 +41,8 @@ def print_notes(notes_by_row: Sequence[Iterable[str]]) -> None:
 
 
 def _make_row(number: int, matches: "Matches") -> list[str | None]:
-    row: list[str | None] = [str(number), matches.query.name, identification.name_verdict(matches)]
+    name = entry_labels.get_cell_name(matches.query)
+    row: list[str | None] = [str(number), name, identification.name_verdict(matches)]
     best = matches.identification.best if matches.identification else None
     if best is None:
         return [*row, None, None, None, f"{matches.total:,}"]

@@ -110,7 +110,8 @@ def _make_batch_row(number: int, matches: "Matches", query_id: int | None) -> li
     shift = structure_match.format_displacement(closest.displacement if closest else None)
     query = matches.query
     formula = format_formula(query.sites.formula) if query.sites else None
-    return [str(number), query.name, formula, matches.novelty, name, volume_change, shift]
+    label = entry_labels.get_cell_name(query)
+    return [str(number), label, formula, matches.novelty, name, volume_change, shift]
 
 
 def print_batch(results: "Sequence[Matches]", query_ids: Sequence[int | None]) -> None:

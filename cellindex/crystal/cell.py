@@ -79,6 +79,8 @@ class Cell:
     metadata: Mapping[str, Any] = field(default_factory=dict, compare=False, repr=False)
     #: False for plain numbers that are primitive only because nothing gave their centring.
     centring_is_stated: bool = field(default=True, compare=False, repr=False)
+    #: The path or URL of the file that the cell was read from, if any.
+    source: str | None = field(default=None, compare=False, repr=False)
 
     def __init__(
         self,
@@ -103,6 +105,7 @@ class Cell:
             uncertainties=uncertainties,
             metadata={},
             centring_is_stated=bool(centring or symbol),
+            source=None,
         )
 
     @classmethod
@@ -239,7 +242,7 @@ def _validate_parameters(parameters: Iterable[float]) -> tuple[float, ...]:
     if len(values) not in (3, 6):
         raise CellError(f"a cell has 6 numbers, not {len(values)}: {CELL_FORMAT_HINT}")
     if fault := find_cell_fault(values):
-        raise CellError(f"impossible cell: {fault}")
+        raise CellError(f"impossible cell: {fault.message}")
     return values
 
 
@@ -314,6 +317,7 @@ def make_unchecked_cell(
     understood: str | None = None,
     centring_is_stated: bool = True,
     metadata: Mapping[str, Any] | None = None,
+    source: str | None = None,
 ) -> Cell:
     """Create a `Cell` from fields that have already been validated, for example by a reader.
 
@@ -332,6 +336,7 @@ def make_unchecked_cell(
         uncertainties=uncertainties,
         metadata=metadata or {},
         centring_is_stated=centring_is_stated,
+        source=source,
     )
     return cell
 
@@ -353,6 +358,7 @@ def override_symmetry(cell: Cell, centring: str | None, space_group: str | None)
         sites=cell.sites if overridden.centring == cell.centring else None,
         uncertainties=cell.uncertainties,
         metadata=cell.metadata,
+        source=cell.source,
     )
 
 

@@ -55,7 +55,7 @@ def collect_cells(
         if isinstance(item, Note):
             place = f"{location}, line {item.line}" if item.line else location
             messages = skips if item.skipped else warnings
-            messages.append(f"{place}: {item.fault}")
+            messages.append(f"{place}: {item.fault.message}")
             continue
         cell = make_unchecked_cell(
             item.cell,
@@ -65,6 +65,7 @@ def collect_cells(
             item.sites and item.sites._replace(formula=item.formula),
             uncertainties=item.uncertainties,
             metadata=json.loads(item.metadata or "{}"),
+            source=location,
         )
         cells.append(cell)
         if max_cells is not None and len(cells) > max_cells:

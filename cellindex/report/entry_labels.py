@@ -10,6 +10,7 @@ from ..crystal.proteins import find_contaminant, get_accessions
 from ..crystal.related_files import get_related_extension
 
 if TYPE_CHECKING:
+    from ..crystal.cell import Cell
     from ..crystal.entry import Entry
 
 #: The names that programs and journals give to a data block that nobody named. A number of three or
@@ -51,6 +52,18 @@ def get_display_name(entry: "Entry") -> str:
     if is_generic and _has_own_file(entry) and not (is_named_after_file or is_public):
         return f"{entry.name} ({file_name})"
     return entry.name
+
+
+def get_cell_name(cell: "Cell") -> str | None:
+    """Return the name of an input cell, or its file's name if its own name is generic."""
+    source = cell.source
+    if not source or source == "-" or _TABLE_EXTENSION.search(source):
+        return cell.name
+    if not _GENERIC_NAME.fullmatch((cell.name or "").strip("()_ ")):
+        return cell.name
+    file_name = source.replace("\\", "/").rpartition("/")[2]
+    # Other generic names, such as I and II, tell the blocks of one file apart.
+    return file_name if cell.name in (None, "", "global") else f"{cell.name} ({file_name})"
 
 
 def describe_substance(entry: "Entry") -> str | None:

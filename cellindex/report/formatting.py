@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
 from ..text.formatting import format_count, format_strain
+from .entry_labels import get_cell_name
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
@@ -89,7 +90,7 @@ def format_heading(cell: "Cell", *, centring_is_stated: bool) -> str:
     remark = describe_symmetry(cell) if centring_is_stated else "taken as primitive"
     if cell.dimension == 2:
         remark = f"2D cell a b γ, {remark}"
-    return f"{cell.name or 'Cell'}: {format_cell(cell.parameters)} ({remark})"
+    return f"{get_cell_name(cell) or 'Cell'}: {format_cell(cell.parameters)} ({remark})"
 
 
 def summarise_group(group: "Group", tolerance: float) -> str:

@@ -140,7 +140,9 @@ class _Lookup:
             [cell.parameters for cell in cells], [cell.centring for cell in cells]
         )
         if np.count_nonzero(queries.valid) < len(cells):
-            raise CellError(f"impossible cell: {queries.fault(int(queries.valid.argmin()))}")
+            raise CellError(
+                f"impossible cell: {queries.fault(int(queries.valid.argmin())).message}"
+            )
         self.lattices, self._volume_ratios = _add_related_lattices(queries, options.supercells)
         self.lattices_per_query = len(self._volume_ratios)
         self._radius, self._windows = _choose_region(self.lattices, options)

@@ -109,7 +109,7 @@ def test_file_of_many_cells_gives_a_result_for_each(cli, examples_db):
     [
         (["query", "5 -5 5 90 90 90"], 1, "not positive"),
         (["query", 5, -5, 5, 90, 90, 90], 1, "not positive"),
-        (["query", "5 5 5 130 130 130"], 1, "no parallelepiped"),
+        (["query", "5 5 5 130 130 130"], 1, "cannot form a unit cell"),
         (["query", "5 5 5 90 90"], 1, "5 numbers"),
         (["query", "absent.cif"], 1, "no such file"),
         (["query", SILICON, "--tolerance", "2"], 2, "did you mean 2%?"),

@@ -71,3 +71,14 @@ def test_compare_of_two_cells_starts_with_its_verdict(cli, options, verdict):
     out = cli("compare", "5 6 7 90 90 90", "5.2 6 7 90 90 90", *options).out
 
     assert out.startswith(verdict)
+
+
+def test_batch_names_a_generic_data_block_by_its_file(cli, examples_db):
+    text = (EXAMPLES / "rutile" / "rutile.cif").read_text(encoding="utf-8")
+    for name in ("first.cif", "second.cif"):
+        Path(name).write_text(text.replace("data_rutile", "data_global"), encoding="utf-8")
+
+    out = cli("query", "first.cif", "second.cif", "--atoms").out
+
+    assert "  1  first.cif " in out
+    assert "  2  second.cif " in out

@@ -200,7 +200,7 @@ def test_path_or_url_in_a_request_is_never_opened(client, template):
 @pytest.mark.parametrize(
     ("body", "status", "message"),
     [
-        ({"cells": ["5 5 5 130 130 130"]}, 422, "no parallelepiped"),
+        ({"cells": ["5 5 5 130 130 130"]}, 422, "cannot form a unit cell"),
         ({}, 422, "either a cell or"),
         ({"cells": [CUBE], "entry": "silicon"}, 422, "either a cell or"),
         ({"entry": "unobtainium"}, 422, "no entry is named"),

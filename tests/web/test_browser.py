@@ -128,7 +128,7 @@ def test_file_with_atoms_gets_a_verdict_on_its_structure(page):
 def test_impossible_cell_shows_an_error_and_stays_in_the_box(page):
     search(page, "5 5 5 130 130 130")
 
-    expect(page.get_by_role("alert")).to_contain_text("no parallelepiped")
+    expect(page.get_by_role("alert")).to_contain_text("cannot form a unit cell")
     expect(page.locator("#cell")).to_have_value("5 5 5 130 130 130")
 
 

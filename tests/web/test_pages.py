@@ -185,7 +185,7 @@ def test_entry_that_only_matches_itself_has_no_plot(client):
     [
         ("a = 78.1 Å\r\nc = 37.2 Å\r\nspace group P43212", "Understood: "),
         ("é " * (MAX_PASTED // 2 - 30) + "\na = 78.1 Å, c = 37.2 Å, P43212", "Understood: "),
-        (f"{LYSOZYME}\n5 5 5 130 130 130", "line 2: the angles close no parallelepiped"),
+        (f"{LYSOZYME}\n5 5 5 130 130 130", "line 2: these angles cannot form a unit cell"),
         (f"10 11 12 90 90 90\n{LYSOZYME}", "Cell: 78.1 78.1 37.2"),
         (
             cif((78.1, 78.1, 37.2, 90, 90, 90), more="# remark\n" * MAX_PASTED),

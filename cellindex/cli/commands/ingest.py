@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ... import defaults
-from ...errors import Cause, CellIndexError
+from ...errors import Cause, CellIndexError, reword_cause
 from ...text.formatting import format_count, format_percent
 from .. import console, options, output
 from ..options import Format
@@ -44,7 +44,7 @@ def summarise_notices(
         return []
     lines = [f"{title}: {sum(counts.values()):,}"]
     for cause, count in counts.items():
-        lines.append(f"{count:>9,}  {cause}")
+        lines.append(f"{count:>9,}  {reword_cause(cause)}")
         limit = _MAX_DUPLICATE_EXAMPLES if cause == Cause.DUPLICATE else _MAX_EXAMPLES
         examples = [notice for notice in notices if notice.cause == cause]
         lines += [" " * 13 + _format_example(notice) for notice in examples[:limit]]

@@ -196,7 +196,7 @@ def _determine_parameters(
     measurements = [known[index] for index in range(6)]
     cell = [measurement.value for measurement in measurements]
     if fault := find_cell_fault(cell):
-        raise CellError(f"impossible cell: {fault}")
+        raise CellError(f"impossible cell: {fault.message}")
     remarks = [f"{' and '.join(filled_in)} from {family_source}"] if filled_in else []
     if axis_order_remark := check_constraints(cell, family, monoclinic_angle, family_source):
         # The angles that were filled in assume the usual order, unless all three are 90°.

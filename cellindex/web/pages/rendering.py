@@ -11,6 +11,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from ...crystal.cell import Cell
 from ...crystal.formula_display import format_formula
 from ...crystal.related_files import get_related_extension
+from ...errors import reword_cause
 from ...readers.options import MIB
 from ...report import entry_labels, formatting, identification, structure_match
 from ...search.filters import RULES, extract_filters
@@ -85,6 +86,7 @@ _templates.globals.update(
     get_parameter_names=formatting.get_parameter_names,
     describe_setting=formatting.describe_symmetry,
     # Entries and duplicate groups
+    reword_cause=reword_cause,
     get_display_name=entry_labels.get_display_name,
     get_description=entry_labels.get_subtitle,
     get_file_name=entry_labels.get_file_name,
