@@ -67,15 +67,15 @@ def _find_nearest(view: View, cells: list[Cell], options: SearchOptions) -> list
 
 
 def _choose_match(centred: Matches, primitive: Matches) -> Match | None:
-    """Return the nearest match of a centred cell, if it is nearer than the primitive cell's.
+    """Return the nearest match of a centred cell, if it is as near as the primitive cell's.
 
     A centring that is not conventional for the shape, as in the C-1 of feldspars, counts only for
     an entry that was itself written with that centring.
     """
-    limit = primitive[0].strain - SLACK if primitive else math.inf
+    limit = primitive[0].strain + SLACK if primitive else math.inf
     letter = centred.query.centring
     for match in centred:
-        if match.strain >= limit:
+        if match.strain > limit:
             break
         if letter == match.entry.centring or letter in _list_conventional_centrings(
             primitive.query
@@ -87,26 +87,28 @@ def _choose_match(centred: Matches, primitive: Matches) -> Match | None:
 def find_other_centrings(
     view: View, results: Sequence[Matches], options: SearchOptions
 ) -> list[list[OtherCentring]]:
-    """Return the centrings that fit better than each query does, nearest match first.
+    """Return the centrings that fit at least as well as each query does, nearest match first.
 
-    A cell that is centred, or has a space group or atoms, gets none.
+    A tie counts, because the numbers alone cannot then tell the two lattices apart. A cell that is
+    centred, or has a space group or atoms, gets none.
 
     Args:
         view: The state of the database that was searched.
         results: The results of queries whose centring was not stated.
         options: The options of those queries. Their tolerances and filters apply here too.
     """
-    # Only a closer match counts, so the search reaches no farther than the query's nearest match.
+    # The search need reach no farther than the query's nearest match.
     # Rounding that strain up to a power of two lets many queries share a lookup.
     by_radius: dict[float, list[tuple[int, Cell]]] = defaultdict(list)
     for position, matches in enumerate(results):
         cell = matches.query
-        radius = matches[0].strain if matches else options.tolerance
         is_described = cell.centring != "P" or cell.space_group or cell.sites
-        if is_described or options.form or (matches and radius <= SLACK):
+        if is_described or options.form:
             continue
+        radius = matches[0].strain + SLACK if matches else options.tolerance
         if len(results) > 1:
-            radius = min(2.0 ** math.frexp(radius)[1], options.tolerance)
+            radius = 2.0 ** math.frexp(radius)[1]
+        radius = min(radius, options.tolerance)
         by_radius[radius] += [(position, centred) for centred in _list_centred_cells(cell)]
 
     found: list[list[OtherCentring]] = [[] for _ in results]
@@ -118,4 +120,5 @@ def find_other_centrings(
         for (position, cell), centred in zip(trials, centred_results, strict=True):
             if match := _choose_match(centred, results[position]):
                 found[position].append(OtherCentring(cell.centring, match))
-    return [sorted(hints, key=lambda hint: hint.match.strain) for hints in found]
+    # Strains are rounded so that equally good centrings keep a fixed order.
+    return [sorted(hints, key=lambda hint: round(hint.match.strain, 8)) for hints in found]

@@ -67,6 +67,17 @@ def test_no_hint_is_given(find_hints, query):
     assert find_hints(query) == [[]]
 
 
+@pytest.mark.parametrize("edge", [5.431, 5.44])
+@pytest.mark.parametrize("batch_size", [1, 2])
+def test_a_centring_that_fits_as_well_as_the_query_is_named(db, tmp_path, edge, batch_size):
+    db.ingest(write_table(tmp_path / "t.csv", [SILICON] * 2, name=["p", "f"], centring=["P", "F"]))
+
+    matches = db.query_many([(edge, edge, edge, 90, 90, 90)] * batch_size)[0]
+
+    assert matches[0].entry.name == "p"
+    assert summarise(matches.other_centrings) == [("F", "f")]
+
+
 def test_a_hint_honours_the_filters(find_hints):
     assert find_hints(SILICON, name="primitive") == [[]]
 
