@@ -15,6 +15,8 @@ _ORDER = re.findall(
     "AgCuHgCdZnMgBe NiCoMnFe PdPtAuRhIrRuOs InGaAl CrZrHfTiVNbTaMoWTcRe SnGeSb",
 ) + list(_NON_METALS)
 _RANKS = {symbol: float(rank) for rank, symbol in enumerate(_ORDER)}
+#: The number of oxygen atoms in carbonate, phosphate, arsenate, sulfate and selenate.
+_OXYGEN_PER_CENTRE = {"C": 3, "P": 4, "As": 4, "S": 4, "Se": 4}
 _TERM = re.compile(r"([A-Z][a-z]?)([0-9]*\.[0-9]+|[0-9]*)")
 #: A formula of only elements, counts and round brackets, in which a space never precedes a count.
 _PLAIN_FORMULA = re.compile(r"(?:(?:[A-Z][a-z]?+|\))(?:[0-9]*\.[0-9]+|[0-9]*+) *+|\( *+)++")
@@ -31,6 +33,14 @@ def _is_organic(counts: Mapping[str, float]) -> bool:
     return has_hydrogen and counts.get("O", 0) < 3 * counts.get("C", 0)
 
 
+def _is_acid_salt(counts: Mapping[str, float]) -> bool:
+    """Return whether one kind of oxyanion holds all the oxygen, so that none is OH or water."""
+    centres = counts.keys() & _OXYGEN_PER_CENTRE.keys()
+    return len(centres) == 1 and any(
+        counts["O"] == _OXYGEN_PER_CENTRE[centre] * counts[centre] for centre in centres
+    )
+
+
 def _sort_conventionally(counts: Mapping[str, float]) -> list[str]:
     """Return the elements of a compound in the order in which chemists write them."""
     non_metals = counts.keys() & _NON_METALS
@@ -41,6 +51,10 @@ def _sort_conventionally(counts: Mapping[str, float]) -> list[str]:
         # Hydrogen leads an acid (HNO3), and follows the oxygen of a hydroxide (NaOH).
         is_acid = len(non_metals) == len(counts)
         ranks["H"] = ranks["D"] = -1 if is_acid else ranks["O"] + 0.5
+        if _is_acid_salt(counts):
+            # Hydrogen stands between the cation and the anion: KH2PO4, NaHCO3, NH4HSO4.
+            ranks["N"] = ranks["B"] - 0.5
+            ranks["H"] = ranks["D"] = ranks["B"] - 0.25
         # A halogen is the centre of an oxyanion (KClO4) if no other element can be.
         for halogen in ("Cl", "Br", "I"):
             is_only_centre = non_metals - {"H", "D", "O"} == {halogen}

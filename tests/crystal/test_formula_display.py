@@ -21,6 +21,8 @@ from cellindex.crystal.formula_notation import SYMBOLS
         ("H Na O", "NaOH"),
         ("H3 O4 P", "H3PO4"),
         ("H3 N", "NH3"),
+        ("H2 K O4 P", "KH2PO4"),
+        ("C H Na O3", "NaHCO3"),
         ("Cl K O4", "KClO4"),
         ("Bi Cl O", "BiOCl"),
         ("Ca5 F O12 P3", "Ca5P3O12F"),
