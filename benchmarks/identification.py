@@ -1,7 +1,8 @@
 """Benchmark of how well `chance` separates matches of the same protein from coincidences.
 
 Each query is a PDB entry under a strain of 0.3%, and that entry is left out of the search. The
-table of verdicts uses 0.2%, and also gives each cell the point group that data processing would.
+table of verdicts uses 0.2%, and each table gives the cells no symbol, the point group that data
+processing would, their space group, and a space group with wrongly guessed screw axes.
 docs/performance.md describes the method.
 """
 
@@ -12,6 +13,7 @@ import tempfile
 from collections.abc import Callable
 from contextlib import closing
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import gemmi
@@ -21,7 +23,12 @@ import cellindex
 from cellindex import Cell, Entry, Matches
 from cellindex.crystal.cell import make_unchecked_cell
 from cellindex.crystal.proteins import CONTAMINANTS
-from cellindex.crystal.spacegroups import identify_space_group
+from cellindex.crystal.spacegroups import (
+    identify_group_or_enantiomorph,
+    identify_patterson_group,
+    identify_space_group,
+    is_symmorphic,
+)
 from cellindex.lattice import jit
 from cellindex.lattice.arrays import Flags, Floats
 from cellindex.search import cell_query
@@ -104,10 +111,29 @@ def _remove_screw_axes(symbol: str | None) -> str | None:
     return " ".join([letter, *(part[0] if part.isdecimal() else part for part in directions)])
 
 
+@cache
+def _guess_screw_axes_wrongly(symbol: str | None) -> str | None:
+    """Return a symbol with the same Patterson symmetry and other screw axes: P4212 for P43212.
+
+    A group that has no such alternative, such as C2, is returned unchanged.
+    """
+    for number in range(1, 231):
+        group = gemmi.find_spacegroup_by_number(number)
+        if (
+            group.is_sohncke()
+            and not is_symmorphic(group.hm)
+            and identify_patterson_group(group.hm) == identify_patterson_group(symbol)
+            and identify_group_or_enantiomorph(group.hm) != identify_group_or_enantiomorph(symbol)
+        ):
+            return group.hm
+    return symbol
+
+
 _SYMBOL_CHOICES: dict[str, SymbolChoice] = {
     "no symbol": lambda _: None,
     "the point group": _remove_screw_axes,
     "the space group": lambda symbol: symbol,
+    "wrong screw axes": _guess_screw_axes_wrongly,
 }
 
 
@@ -193,6 +219,15 @@ class LeaveOneOutTrial:
         strains, chances = np.array(scores).T
         return strains, chances, np.array(is_true)
 
+    def count_identified(self, results: list[Matches]) -> int:
+        """Return the number of queries whose best match shares a UniProt accession with them."""
+        count = 0
+        for entry, matches in zip(self._entries, results, strict=True):
+            if best := matches.identification and matches.identification.best:
+                wanted = self._proteins[entry.name].accessions
+                count += bool(wanted & self._proteins[best.entry.name].accessions)
+        return count
+
     def describe_alarms(self, results: list[Matches]) -> str:
         """Return, as text, how many queries raised the contaminant alarm.
 
@@ -234,17 +269,19 @@ def _print_accuracy(trial: LeaveOneOutTrial) -> None:
         results = trial.search(choose_symbol, as_new_protein=False)
         strains, chances, is_true = trial.score_nearest_matches(results)
         if not score_rows:
-            score_rows.append(("Strain alone", f"{_compute_auc(strains, is_true):.3f}", "", ""))
+            score_rows.append(("Strain alone", f"{_compute_auc(strains, is_true):.3f}", "", "", ""))
         new_results = trial.search(choose_symbol, as_new_protein=True)
         new_chances = _get_lowest_chances(new_results)
         shares = ", ".join(f"{(new_chances < limit).mean():.1%}" for limit in (0.01, 0.05, 0.1))
         auc = f"{_compute_auc(chances, is_true):.3f}"
-        score_rows.append((label, auc, shares, trial.describe_alarms(results)))
+        identified = f"{trial.count_identified(results):,}"
+        score_rows.append((label, auc, identified, shares, trial.describe_alarms(results)))
         calibration_rows.append((label, *_describe_calibration(chances, is_true)))
     print_table(
         (
             "",
             "AUC",
+            "Best match is the same protein",
             "New proteins with a chance under 0.01, 0.05, 0.1",
             "Alarms: contaminants; others",
         ),

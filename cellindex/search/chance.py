@@ -204,14 +204,51 @@ class ChanceModel:
             sums[chunk] = (probabilities * is_counted) @ counts
         return sums
 
-    def compute_chances(self, positions: Integers, strains: Floats) -> Floats:
-        """Return the chance of the neighbours at these positions, which match at these strains.
+    def _count_expected_of_own_phase(self, strains: Floats, labels: Integers) -> Floats:
+        """Return the sum of p(s) over the other neighbours with each match's label.
+
+        The arguments are those of `compute_chances`. The sum is 0 for a match whose space group is
+        incompatible with the query's.
+        """
+        labelled = np.flatnonzero((labels >= 0) & (self.agreements != Agreement.NONE))
+        matches = labelled[labelled < len(strains)]
+        # As in `_distinct`, one neighbour stands for all that have its label and its p(s).
+        codes = self.strains_to_type + 2 * (len(BRAVAIS_TYPES) * labels + self.types)
+        _, firsts, counts = np.unique(codes[labelled], return_index=True, return_counts=True)
+        distinct = labelled[firsts]
+        # `distinct` is sorted by label, so each match is paired with one run of it.
+        starts = labels[distinct].searchsorted(labels[matches], side="left")
+        lengths = labels[distinct].searchsorted(labels[matches], side="right") - starts
+        pair_matches = matches.repeat(lengths)
+        pair_runs = np.arange(len(pair_matches)) + (starts + lengths - lengths.cumsum()).repeat(
+            lengths
+        )
+        probabilities = self.take(distinct[pair_runs])._compute_probabilities(
+            strains[pair_matches], self.types[pair_matches]
+        )
+        sums = np.zeros(len(strains))
+        np.add.at(sums, pair_matches, probabilities * counts[pair_runs])
+        sums[matches] -= self.take(matches)._compute_probabilities(
+            strains[matches], self.types[matches]
+        )
+        return sums
+
+    def compute_chances(self, strains: Floats, labels: Integers | None) -> Floats:
+        """Return the chance of each match. The matches are the first neighbours.
 
         A match counts itself twice, so that a lone match is never certain. A match whose space
-        group is incompatible with the query's gets 1 added.
+        group is incompatible with the query's gets 1 added. If the query's symbol supports a
+        match, other determinations of the same crystal are not counted as coincidences.
+
+        Args:
+            strains: The strain of each match.
+            labels: For each neighbour, a number that all determinations of its crystal share, or
+                -1 if that is not known. None if the query has no symbol.
         """
-        matches = self.take(positions)
+        matches = self.take(np.arange(len(strains)))
         expected = self.count_expected(strains, matches.types, matches.agreements)
+        if labels is not None:
+            expected -= self._count_expected_of_own_phase(strains, labels)
         own_probabilities = matches._compute_probabilities(strains, matches.types)
         chances: Floats = expected + own_probabilities + (matches.agreements == Agreement.NONE)
         return chances

@@ -20,17 +20,21 @@ from ..lattice.distance.strain import compute_strains
 from ..lattice.metrics import to_metrics
 from ..store.reads import ReadTransaction
 
+#: The fields that `identify_phases` needs.
+PHASE_FIELDS = ("space_group", "formula", "metadata")
 #: The fields of a match that decide its form.
-FORM_FIELDS = ("space_group", "formula", "metadata", "collection", "source", "atoms")
+FORM_FIELDS = (*PHASE_FIELDS, "collection", "source", "atoms")
 #: The largest strain from a form's nearest match to its other matches, if the compound is known. It
 #: is the usual change in one crystal's cell.
-_KNOWN_COMPOUND_STRAIN = 0.05
+KNOWN_COMPOUND_STRAIN = 0.05
 #: The smaller limit for an unknown compound, where the lattice is the only evidence.
 _UNKNOWN_COMPOUND_STRAIN = 0.02
 
 #: Sets of matches that may belong together. Each item has the positions of the matches, and the
 #: largest strain that is allowed from the first match to the others.
 CandidateSets = list[tuple[list[int], float]]
+#: The keys of an entry's space-group type and of its compound. Each is None if it is not known.
+Phase = tuple[str | None, Hashable]
 
 
 class FormAssignment(NamedTuple):
@@ -102,22 +106,34 @@ def _identify_compound(formula: str | None, metadata: Mapping[str, Any]) -> Hash
     return " ".join(name.casefold().split()) or None
 
 
-def _group_by_symmetry_and_compound(columns: FieldColumns) -> CandidateSets:
-    """Return each set of two or more matches that share a space-group type and a compound."""
-    groups: dict[tuple[str | None, Hashable], list[int]] = {}
+def identify_phases(columns: FieldColumns) -> list[Phase]:
+    """Return the space-group type and the compound of each entry, from its `PHASE_FIELDS`."""
     fields = zip(columns["space_group"], columns["formula"], columns["metadata"], strict=True)
-    for position, (symbol, formula, metadata) in enumerate(fields):
-        key = (symbol and identify_space_group(symbol), _identify_compound(formula, metadata))
-        groups.setdefault(key, []).append(position)
     return [
-        (members, _UNKNOWN_COMPOUND_STRAIN if compound is None else _KNOWN_COMPOUND_STRAIN)
+        (symbol and identify_space_group(symbol), _identify_compound(formula, metadata))
+        for symbol, formula, metadata in fields
+    ]
+
+
+def _group_by_phase(phases: list[Phase]) -> CandidateSets:
+    """Return each set of two or more matches that share a space-group type and a compound."""
+    groups: dict[Phase, list[int]] = {}
+    for position, phase in enumerate(phases):
+        groups.setdefault(phase, []).append(position)
+    return [
+        (members, _UNKNOWN_COMPOUND_STRAIN if compound is None else KNOWN_COMPOUND_STRAIN)
         for (_, compound), members in groups.items()
         if len(members) > 1
     ]
 
 
 def assign_forms(
-    transaction: ReadTransaction, columns: FieldColumns, query_strains: list[float], *, planar: bool
+    transaction: ReadTransaction,
+    columns: FieldColumns,
+    phases: list[Phase],
+    query_strains: list[float],
+    *,
+    planar: bool,
 ) -> FormAssignment:
     """Assign each match of a query to a crystal form.
 
@@ -126,12 +142,13 @@ def assign_forms(
     Args:
         transaction: The source of any lattices that are needed.
         columns: The `FORM_FIELDS` of the matches, nearest match first.
+        phases: The result of `identify_phases` for those columns.
         query_strains: The strain from the query to each match's written lattice, or infinity if
             that strain is not known.
         planar: Whether the lattices are 2D.
     """
     ids = list(columns["id"])
-    same_compound = _group_by_symmetry_and_compound(columns)
+    same_compound = _group_by_phase(phases)
     related_files = group_related_files(columns["collection"], columns["source"], columns["atoms"])
     same_structure = [(files, RELATED_FILE_TOLERANCE) for files in related_files]
     checker = _StrainChecker(

@@ -8,8 +8,16 @@ from ..crystal.proteins import has_only_contaminants
 from ..index.segment import Hits
 from ..lattice.arrays import Integers
 from ..lattice.reduction.primitive import ReducedLattices
+from ..store.reads import ReadTransaction
 from .chance import SYMMETRY_FIELDS, Agreement, ChanceModel
-from .forms import FORM_FIELDS, assign_forms
+from .forms import (
+    FORM_FIELDS,
+    KNOWN_COMPOUND_STRAIN,
+    PHASE_FIELDS,
+    Phase,
+    assign_forms,
+    identify_phases,
+)
 from .options import SearchOptions
 from .results import Form, Identification, Match
 from .view import View
@@ -40,6 +48,30 @@ def _move_matches_to_front(hits: Hits, neighbours: Hits, lattice_count: int) -> 
     is_other = np.ones(len(order), dtype=np.bool_)
     is_other[hit_positions] = False
     return neighbours.take(np.concatenate([hit_positions, is_other.nonzero()[0]]))
+
+
+def _label_phases(
+    transaction: ReadTransaction, neighbours: Hits, known_phases: list[Phase]
+) -> Integers:
+    """Return a label for each neighbour, which is equal for determinations of the same crystal.
+
+    These have the same space-group type and known compound, and are near enough to the query to be
+    of its crystal form. Every other neighbour has -1. The labels do not depend on the tolerance.
+
+    Args:
+        transaction: The source of the neighbours' fields.
+        neighbours: The hits around the query.
+        known_phases: The phases of the first neighbours, which are not read again.
+    """
+    near = np.flatnonzero(neighbours.strains <= KNOWN_COMPOUND_STRAIN)
+    is_known = near < len(known_phases)
+    phases = [known_phases[position] for position in near[is_known].tolist()]
+    if unread := neighbours.entry_ids[near[~is_known]].tolist():
+        phases += identify_phases(transaction.columns(PHASE_FIELDS, unread))
+    numbers = {phase: number for number, phase in enumerate(phases) if phase[1] is not None}
+    labels = np.full(len(neighbours.strains), -1)
+    labels[near] = [numbers.get(phase, -1) for phase in phases]
+    return labels
 
 
 class Identifier:
@@ -76,12 +108,14 @@ class Identifier:
         self._model = ChanceModel.load(
             transaction, lattices, neighbours, columns, space_group, radius
         )
-        self._chances = self._model.compute_chances(np.arange(len(hits.keys)), hits.strains)
+        phases = identify_phases(columns)
+        labels = None if space_group is None else _label_phases(transaction, neighbours, phases)
+        self._chances = self._model.compute_chances(hits.strains, labels)
         # Row 0 is the query's own lattice. Other hits give no strain between the written lattices.
         is_direct = (hits.rows == 0) & ~hits.by_atoms
         query_strains = np.where(is_direct, hits.strains, np.inf).tolist()
         self._forms, self._representatives = assign_forms(
-            transaction, columns, query_strains, planar=lattices.planar
+            transaction, columns, phases, query_strains, planar=lattices.planar
         )
 
     def select_requested(self) -> Integers:

@@ -98,6 +98,69 @@ def test_asking_for_the_chance_does_not_change_the_matches(nearly_cubic_db, symb
     assert names(with_chance) == names(plain)
 
 
+@pytest.fixture(scope="module")
+def redetermined_db(tmp_path_factory):
+    """Three proteins in three space groups, with many cells each near the query."""
+    rng = np.random.default_rng(142)
+    edges = 20 * rng.uniform(0.965, 1.035, (90, 2))
+    cells = [(a, a, c, 90, 90, 90) for a, c in edges]
+    folder = tmp_path_factory.mktemp("redetermined")
+    table = write_table(
+        folder / "t.csv",
+        cells,
+        space_group=rng.choice(["P43212", "P4122", "P4"], len(cells)).tolist(),
+        uniprot=rng.choice(["P00698", "Q99999", ""], len(cells)).tolist(),
+    )
+    with Database(folder / "cells.db") as database:
+        database.ingest(table)
+        yield database
+
+
+def find_chances(database, symbol, tolerance=None):
+    matches = database.query(Cell(*QUERY, space_group=symbol), tolerance, limit=0, chance=True)
+    return {match.entry.id: match.chance for match in matches}
+
+
+def test_other_determinations_of_a_crystal_are_not_coincidences(redetermined_db):
+    groups = [{"P43212"}, {"P43212", "P4122"}]
+    neighbours = redetermined_db.query(QUERY, RADIUS, limit=0)
+    strains_to_type = {candidate.type: candidate.strain for candidate in bravais(QUERY, RADIUS)}
+
+    def identify_crystal(match):
+        protein = match.entry.metadata.get("uniprot")
+        if protein and match.entry.space_group != "P4" and match.strain <= 0.05:
+            return protein, match.entry.space_group
+        return match.entry.id
+
+    expected = {}
+    for match in neighbours:
+        others = [n for n in neighbours if identify_crystal(n) != identify_crystal(match)]
+        expected[match.entry.id] = compute_chance_by_definition(
+            match, [match, *others], strains_to_type, groups
+        )
+
+    assert find_chances(redetermined_db, "P43212", RADIUS) == pytest.approx(expected, rel=1e-5)
+
+
+def test_chance_with_a_symbol_does_not_depend_on_the_tolerance(redetermined_db):
+    wide = find_chances(redetermined_db, "P43212")
+
+    narrow = find_chances(redetermined_db, "P43212", "2%")
+
+    assert 0 < len(narrow) < len(wide)
+    assert narrow == pytest.approx({key: wide[key] for key in narrow})
+
+
+@pytest.mark.parametrize("symbol", ["P422", "P4212", "P4122", "P41212"])
+def test_a_symbol_of_the_right_laue_class_never_raises_a_chance(redetermined_db, symbol):
+    without_symbol = redetermined_db.query(QUERY, limit=0, chance=True)
+
+    chances = find_chances(redetermined_db, symbol)
+
+    for match in without_symbol:
+        assert match.entry.space_group == "P4" or chances[match.entry.id] <= match.chance
+
+
 def test_p1_is_evidence_on_a_triclinic_lattice(db, tmp_path):
     cell = (20, 23, 27, 71, 78, 83)
     db.ingest(write_table(tmp_path / "t.csv", [cell, cell], space_group=["P-1", "P21"]))
