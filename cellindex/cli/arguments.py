@@ -3,7 +3,6 @@
 import logging
 import os
 import re
-from collections.abc import Iterable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
@@ -16,7 +15,6 @@ from .console import expand_wildcards
 
 if TYPE_CHECKING:
     from ..readers.options import ReadOptions
-    from ..readers.sources.source import SourceOrFailure
 
 #: The longest character in any supported encoding.
 _MAX_CHARACTER_BYTES = 4
@@ -59,56 +57,62 @@ def _looks_like_cell(text: str) -> bool:
     return bool(re.search(r"=|[0-9][^0-9\s,;]*[\s,;][^0-9]*[0-9]", text))
 
 
-def _read_files(
-    files: "Iterable[SourceOrFailure]", options: "ReadOptions", *, warn: bool
-) -> list[Cell]:
-    """Return the cells in the files that a walk found, and log any warnings if `warn` is true."""
-    from ..readers.read_cells import collect_cells
-
-    cells, warnings = collect_cells(files, options)
-    if warn:
-        for warning in warnings:
-            logging.getLogger("cellindex").warning("%s", warning)
-    return cells
+def _log_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        logging.getLogger("cellindex").warning("%s", warning)
 
 
 def _read_sources(sources: list[str], options: "ReadOptions", *, warn: bool) -> list[Cell]:
+    """Return the cells in the sources, and log any warnings if `warn` is true."""
+    from ..readers.read_cells import collect_cells
     from ..readers.sources.walk import walk
 
     cells = []
     for source in sources:
-        cells += _read_files(walk([source], options.limits), options, warn=warn)
+        source_cells, warnings = collect_cells(walk([source], options.limits), options)
+        cells += source_cells
+        if warn:
+            _log_warnings(warnings)
     return cells
 
 
 def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
-    """Return the cells on standard input.
+    """Return the cells on standard input, or its text if that should be parsed as a pasted cell.
 
-    If the input is in no known file format and may be a pasted cell, return its text instead.
+    A program's output often resembles a table or a list of cells. It counts as pasted if it cannot
+    be read as one, or if reading it as a list of one cell would miss something that it states.
     """
     from ..crystal.parsing.pasted import MAX_PASTED
-    from ..readers.opened_source import read_unrecognised_text
+    from ..readers.opened_source import peek_short_text
+    from ..readers.read_cells import collect_cells
     from ..readers.sources.source import Source
     from ..readers.sources.walk import walk
 
     files = walk(["-"], options.limits)
     peeked = list(islice(files, 1))
-    table_text = None
+    text = ""
+    format_title = None
     if peeked and isinstance(peeked[0], Source):
-        max_size = _MAX_CHARACTER_BYTES * MAX_PASTED
-        text = read_unrecognised_text(peeked[0], options, max_size)
-        if text and "\0" not in text and _looks_like_cell(text):
-            return text.strip()
-        table_text = read_unrecognised_text(peeked[0], options, max_size, allow_tables=True)
+        text, format_title = peek_short_text(peeked[0], options, _MAX_CHARACTER_BYTES * MAX_PASTED)
+    if format_title is None and "\0" not in text and _looks_like_cell(text):
+        return text.strip()
+    pasted = None
+    if format_title in ("table", "list of cells") and not options.columns:
+        with suppress(CellError):
+            pasted = Cell.parse(text.strip())
     try:
-        return _read_files(chain(peeked, files), options, warn=True)
+        cells, warnings = collect_cells(chain(peeked, files), options)
     except ReadError:
-        # A program's output often resembles a table without being one.
-        if table_text and not options.columns:
-            with suppress(CellError):
-                Cell.parse(table_text)
-                return table_text.strip()
+        if pasted:
+            return text.strip()
         raise
+    if pasted and format_title == "list of cells" and len(cells) == 1:
+        # Text with labels is the same as an argument, unless the list gives the cell a name.
+        is_unnamed_text = pasted.understood and (cells[0].name or "") not in text
+        if is_unnamed_text or str(pasted) != str(cells[0]):
+            return text.strip()
+    _log_warnings(warnings)
+    return cells
 
 
 def _parse_cell(words: list[str], centring: str | None, space_group: str | None) -> Cell:
@@ -132,10 +136,7 @@ def _read_typed_cell(
     words: list[str], centring: str | None, space_group: str | None
 ) -> CellArgument:
     cell = _parse_cell(words, centring, space_group)
-    # A typed P, or an R on rhombohedral axes, states the centring but leaves the cell primitive.
-    ends_in_centring = " ".join(words).rstrip()[-1] in "PpRr"
-    is_stated = bool(centring or cell.space_group or cell.centring != "P" or ends_in_centring)
-    return CellArgument([cell], centring_is_stated=is_stated)
+    return CellArgument([cell], cell.centring_is_stated)
 
 
 def read_cell_argument(

@@ -36,12 +36,10 @@ def _detect_encoding(head: bytes) -> str | None:
         if head.startswith(mark):
             return encoding
     # In UTF-16 without a mark, most characters are ASCII, and so have a high byte of zero.
-    sample = head[:200]
-    if b"\0" in sample:
-        even, odd = sample[::2], sample[1::2]
-        for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
-            if high.count(0) > 0.7 * len(high) and b"\0" not in low:
-                return encoding
+    even, odd = head[:200:2], head[1:200:2]
+    for high, low, encoding in ((odd, even, "utf-16-le"), (even, odd, "utf-16-be")):
+        if high.count(0) > 0.7 * len(high) and b"\0" not in low:
+            return encoding
     return None
 
 

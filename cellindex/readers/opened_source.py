@@ -3,6 +3,7 @@
 import hashlib
 import io
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import IO
 
 from ..errors import Cause, Fault, ReadError
@@ -35,31 +36,25 @@ def create_source_hash(options: ReadOptions | None = None) -> "hashlib._Hash":
     return hashlib.sha256(repr(prefix).encode())
 
 
-def read_unrecognised_text(
-    source: Source, options: ReadOptions, max_size: int, *, allow_tables: bool = False
-) -> str | None:
-    """Return the text of a short stream that is in no known format, such as a pasted cell.
+def peek_short_text(source: Source, options: ReadOptions, max_size: int) -> tuple[str, str | None]:
+    """Return the text of a short stream, and the title of its format or None if that is unknown.
 
-    Return None unless the source is a rewindable stream that the user named, of at most `max_size`
-    bytes. The position of the stream does not change. With `allow_tables`, text that resembles a
-    table or a list of cells is returned too.
+    The text is empty unless the source is a rewindable stream that the user named, of at most
+    `max_size` bytes. The position of the stream does not change.
     """
     if not (source.named and source.stream and source.seekable):
-        return None
+        return "", None
     position = source.stream.tell()
     data = source.stream.read(max_size + 1)
     source.stream.seek(position)
-    if len(data) > max_size:
-        return None
-    try:
-        stream = decompress_stream(PeekableStream(io.BytesIO(data)), options.limits)
-        document = Document(source.name, stream, options, named=True)
-        file_format = identify_format(document)
-        is_table = file_format is not None and file_format.title in ("table", "list of cells")
-        return document.text() if file_format is None or (allow_tables and is_table) else None
-    except (ReadError, *DAMAGE_ERRORS):
-        # The caller goes on to read the source as a file, which reports the problem.
-        return None
+    # After an error, the caller goes on to read the source as a file, which reports the problem.
+    with suppress(ReadError, *DAMAGE_ERRORS):
+        if len(data) <= max_size:
+            stream = decompress_stream(PeekableStream(io.BytesIO(data)), options.limits)
+            document = Document(source.name, stream, options, named=True)
+            file_format = identify_format(document)
+            return document.text(), file_format.title if file_format else None
+    return "", None
 
 
 def _require_format(document: Document) -> FileFormat:

@@ -215,11 +215,8 @@ def _list_centrings(
     if declared.centring:
         centrings.append(parse_centring(declared.centring, cell))
 
-    letters = []
-    if declared.hall and len(cell) == 6 and (hall := parse_hall_symbol(declared.hall)):
-        letters.append(hall.centring)
-    if symmetry:
-        letters.append(symmetry.centring)
+    hall = parse_hall_symbol(declared.hall) if declared.hall and len(cell) == 6 else None
+    letters = [group.centring for group in (hall, symmetry) if group]
     try:
         # A Hall symbol's R means hexagonal axes, but files use it with rhombohedral axes too.
         centrings += [resolve_r_centring(letter, cell) for letter in letters]

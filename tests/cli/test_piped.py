@@ -5,6 +5,9 @@ import sys
 
 import pytest
 
+from cellindex import Cell
+from cellindex.cli.arguments import read_cell_argument
+
 PASTED_CELLS = [
     "a = 5.43 Å, Fd-3m",
     "a = b = 4.913(1) Å, c = 5.405(2) Å, P3221",
@@ -61,3 +64,46 @@ def test_prose_and_binary_data_are_an_unknown_format(pipe, data):
     result = pipe(data, "query")
 
     assert "unknown format: " in result.err
+
+
+XDS_HEADER = (
+    "  LATTICE-  BRAVAIS-   QUALITY  UNIT CELL CONSTANTS (ANGSTROEM & DEGREES)\n"
+    " CHARACTER  LATTICE     OF FIT      a      b      c   alpha  beta gamma\n\n"
+)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        f"{XDS_HEADER}    14  mC  3.2  98.3  61.4  47.2  90.0 107.5  90.0",
+        f"{XDS_HEADER} *  14  mC  3.2  98.3  61.4  47.2  90.0 107.5  90.0",
+        "78.1 78.1 37.2 P43212",
+        "P43212 78.1 78.1 37.2",
+        "C-centred monoclinic, 19.431 15.221 10.884 90 104.21 90",
+        "unit cell 5 6 7 90 100 90\nmonoclinic C",
+        "a b c alpha beta gamma\n5 6 7 90 100 90\nSpace group: C2/c",
+    ],
+)
+def test_piped_text_that_resembles_a_table_is_read_as_pasted(monkeypatch, text):
+    monkeypatch.setattr(sys, "stdin", io.TextIOWrapper(io.BytesIO(text.encode())))
+
+    (cell,) = read_cell_argument(["-"], None, None).cells
+
+    assert cell.dimension == 3
+    assert cell == Cell.parse(text)
+
+
+def test_piped_list_of_one_cell_keeps_its_name(pipe):
+    result = pipe(b"lysozyme 78.1 78.1 37.2 90 90 90 P43212\n", "reduce")
+
+    assert "lysozyme" in result.out
+
+
+@pytest.mark.parametrize(
+    ("text", "is_stated"),
+    [("5 6 7 90 90 90", False), ("5 6 7 90 90 90 P", True), ("P-lattice, 5 6 7 90 90 90", True)],
+)
+def test_primitive_centring_is_stated_only_if_the_text_gives_it(text, is_stated):
+    argument = read_cell_argument([text], None, None)
+
+    assert argument.centring_is_stated == is_stated

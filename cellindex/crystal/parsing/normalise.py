@@ -35,6 +35,7 @@ _REPLACEMENTS = tuple(
         # TOPAS marks refined values, and may name them.
         (r"_(?:LIMIT_M(?:IN|AX)_[-0-9.e]+|SVD_ERR)", ""),
         (r"^([ \t]*(?-i:[abc]|al|be|ga))[ \t]+!?(?:lp\w*|[a-z]+_\w+)(?=[ \t]+[0-9])", r"\1"),
+        (r"(?<=[(,]) *!?(?:lp\w*|[a-z]+_\w+) *,? +(?=[0-9]+\.)", " "),
         (r"[@`]", " "),
         # Numbers and nested lists as Python and NumPy print them.
         (r"np\.float[0-9]+\(([^()]*)\)", r"\1"),

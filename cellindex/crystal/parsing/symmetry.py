@@ -38,7 +38,8 @@ _CENTRING_OF_WORD = {"body": "I", "face": "F"}
 #: A single letter after a crystal system or the word "lattice", as in `Monoclinic C`.
 _LATTICE_LETTER = re.compile(
     rf"(?i:\b(?:{_SYSTEM_NAME}) +|\b(?:lattice|bravais)(?: type)?[ =:]+)([PABCIFR])"
-    r"(?= *(?:[,;)\n\0]|\.(?!\w)|$)| +\w+ ?[=:]| +selected)"
+    r"(?= *(?:[,;)\n\0]|\.(?!\w)|$)| +\w+ ?[=:]| +selected"
+    r"|(?:[ ,]+[0-9][0-9.()]*){6})"
 )
 #: A description of a centred face that does not say which face is centred.
 _BASE_CENTRED = re.compile(r"(?i)\b(?:base|side|end)[- ]cent(?:re|ere)d")

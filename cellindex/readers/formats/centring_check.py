@@ -36,9 +36,9 @@ def _parse_rotations(operators: tuple[str, ...]) -> NDArray[np.float64]:
     return np.array(list(rotations), dtype=float)
 
 
-def shape_fits_group(basis: NDArray[np.float64], operators: tuple[str, ...]) -> bool:
+def shape_fits_group(vectors: Sequence[Sequence[float]], operators: tuple[str, ...]) -> bool:
     """Return whether every rotation of the group leaves the cell's metric tensor unchanged."""
-    metric = basis @ basis.T
+    metric = np.inner(vectors, vectors)
     rotations = _parse_rotations(operators)
     edges = np.sqrt(metric.diagonal())
     change = rotations.transpose(0, 2, 1) @ metric @ rotations - metric
@@ -103,9 +103,8 @@ def verify_centring(
     if centring == "P":
         return "P", None
 
-    basis = np.array(vectors, dtype=float)
-    sites_fit = _sites_have_centring(basis, centring, positions, species)
-    if not shape_fits_group(basis, operators):
+    sites_fit = _sites_have_centring(np.array(vectors, dtype=float), centring, positions, species)
+    if not shape_fits_group(vectors, operators):
         if sites_fit is False:  # The shape and the sites agree that the cell is not centred.
             return "P", None
         detail = f"taken as primitive, since its shape is not that of the group's {centring} cell"

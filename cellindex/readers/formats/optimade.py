@@ -17,7 +17,7 @@ from ..record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
-from ..records import Item, Note, Record, make_skip
+from ..records import Item, Note, Record, make_skip, make_warning
 
 #: The fields that may hold the formula, in order of preference.
 _FORMULA_FIELDS = (
@@ -118,10 +118,10 @@ def _list_sites(
 
     If `species` is empty, the name of each site's species is taken as its element.
     """
-    contents_by_name = {}
-    for entry in species:
-        contents = zip(entry["chemical_symbols"], entry["concentration"], strict=True)
-        contents_by_name[entry["name"]] = list(contents)
+    contents_by_name = {
+        entry["name"]: list(zip(entry["chemical_symbols"], entry["concentration"], strict=True))
+        for entry in species
+    }
     for position, name in zip(positions, species_names, strict=True):
         coordinates = [float(x) for x in position]
         for element, concentration in contents_by_name[name] if species else [(name, 1.0)]:
@@ -161,16 +161,14 @@ def _add_operators(
     sites: Sites, span: str, attributes: dict[str, Any], vectors: list[list[float]]
 ) -> Sites | Fault:
     """Return sites that do not fill the cell with the operators that complete them, or a fault."""
-    # These imports load NumPy, which most files do not need.
-    import numpy as np
-
+    # This import loads NumPy, which most files do not need.
     from .centring_check import shape_fits_group
 
     if span not in _ASYMMETRIC_SPANS:
         problem = "which does not define the contents of one cell"
     elif not (operators := _find_operators(attributes, vectors)):
         problem = "and the symmetry operators are not known"
-    elif not shape_fits_group(np.array(vectors), operators):
+    elif not shape_fits_group(vectors, operators):
         problem = "and the symmetry operators do not fit the cell"
     else:
         return sites._replace(operators=operators)
@@ -245,6 +243,9 @@ def read_structure(
         positions = None  # Only the sites of a whole cell can confirm or refute a centring.
         if isinstance(sites, Sites):
             sites = _add_operators(sites, span, attributes, vectors)
+    if isinstance(sites, Sites) and "implicit_atoms" in str(attributes.get("structure_features")):
+        detail = "the provider says that some atoms have no site (implicit_atoms)"
+        yield make_warning(name, line, Cause.SITES_DISAGREE, detail)
     # The record is built as primitive. The declared centring is applied only once it is verified.
     items = build_record(name, line, compute_cell_parameters(vectors), PRIMITIVE, formula)
     for item in attach_sites(items, sites):

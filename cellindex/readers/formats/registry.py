@@ -92,6 +92,7 @@ FORMATS = (
     *_BINARY_FORMATS,
     FileFormat("CrystFEL", crystfel, r".*\.stream"),
     *_PROGRAM_FORMATS,
+    FileFormat("ASE JSON", ase_formats.ASE_JSON, ase_formats.ASE_JSON.name_pattern),
     FileFormat("JSON", json_file, r".*\.(json|jsonl|ndjson)", tabular=True),
     FileFormat("crystal.idx", crystal_idx, r"crystal\.idx", name_is_conclusive=True),
     FileFormat("CIF", cif, r".*\.(cif|mcif|mmcif|cif2|fcf|cif_od)", name_is_conclusive=True),

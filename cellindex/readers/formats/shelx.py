@@ -242,11 +242,10 @@ def _has_placeholder_unit(model: _Model, record: Record) -> bool:
     """Return whether UNIT is a placeholder, such as 1 1 1 or 1 2 3, that cannot fill the cell."""
     counts = [count or 0 for count in model.get_numbers("UNIT")]
     all_ones = set(counts) == {1}
-    if all_ones and len(counts) > 1:
-        # A cell with several formula units or lattice points has several atoms of each element.
-        z = model.get_first_number("ZERR") or 1
-        if z > 1 or record.centring != "P":
-            return True
+    z = model.get_first_number("ZERR") or 1
+    # A cell with several formula units or lattice points has several atoms of each element.
+    if all_ones and len(counts) > 1 and (z > 1 or record.centring != "P"):
+        return True
     all_equal = len(set(counts)) == 1
     counts_upwards = counts == list(range(1, len(counts) + 1))
     is_patterned = len(counts) > 2 and (all_equal or counts_upwards)

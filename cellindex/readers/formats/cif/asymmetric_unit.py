@@ -173,10 +173,6 @@ def _read_species(block: Block, labels: Sequence[str], geometry: Geometry) -> li
     return species
 
 
-def _is_single_element(species: Species) -> bool:
-    return len(species) == 1 and species[0][1] == 1
-
-
 def read_asymmetric_unit(
     block: Block, cell: Sequence[float], operators: Floats
 ) -> AsymmetricUnit | None:
@@ -207,17 +203,19 @@ def read_asymmetric_unit(
     site_species = _read_species(block, labels, Geometry(cell, operators, positions, occupancies))
 
     # Usually each site is exactly one atom, and the arrays can be used as they are.
-    if occupancies.min() > 0 and all(map(_is_single_element, set(site_species))):
+    is_pure = all(len(species) == 1 and species[0][1] == 1 for species in set(site_species))
+    if is_pure and occupancies.min() > 0:
         elements = tuple([species[0][0] for species in site_species])
         return AsymmetricUnit(
             tuple(cell), elements, occupancies, positions, operators, labels, has_assumed_axes
         )
 
-    atoms = []
-    for site, occupancy in enumerate(occupancies.tolist()):
-        for element, fraction in site_species[site]:
-            if fraction * occupancy > 0:
-                atoms.append((element, fraction * occupancy, site))
+    atoms = [
+        (element, fraction * occupancy, site)
+        for site, occupancy in enumerate(occupancies.tolist())
+        for element, fraction in site_species[site]
+        if fraction * occupancy > 0
+    ]
     if not atoms:
         return None
     elements, atom_occupancies, sites = zip(*atoms, strict=True)

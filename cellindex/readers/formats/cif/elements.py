@@ -41,14 +41,16 @@ _SITE_LETTERS = frozenset("BIUVWY")
 _MAX_MEASURED_SITES = 200
 #: Water, hydronium or hydroxide, written with its hydrogen first.
 _WATER = re.compile(r"[HD][23]O|HOH|DOD")
-#: A type symbol that is a group, although its first two letters spell an element.
-_GROUP_TYPE = re.compile(r"CO3(?!\+)|PO4(?!\+)|HO-")
+#: A name that is a group, although its first two letters spell an element.
+_GROUP_TYPE = re.compile(r"(?:CO3|PO4|ND3)(?!\+)|ND4|HO-")
+#: A second element in a type symbol, as in `Ti/Zr`.
+_SECOND_ELEMENT = re.compile(r"(?:[/,]|(?<![0-9])\+)[\s0-9.()%]*[A-Z]")
 _CYANIDE = re.compile(r"CN(?![A-Za-z])")
 _SHARE = r"(?P<share>[0-9]*\.?[0-9]+)(?:\([0-9]+\))?"
 #: One term of a mixture, such as `0.70(2)Ta` or `Ta0.70(2)`.
 _MIXTURE_TERMS = (
     re.compile(rf"{_SHARE}[\s*]*(?P<name>[A-Za-z]+(?:[0-9]O?(?![0-9.]))?)[-+,\s]*"),
-    re.compile(rf"(?P<name>[A-Z][a-z]?)\s*(?=[0-9]*\.){_SHARE}[+,\s]*"),
+    re.compile(rf"(?P<name>[A-Z][a-z]?)(?:[0-9][-+])?\s*(?=[0-9]*\.){_SHARE}[+,\s]*"),
 )
 
 
@@ -117,6 +119,8 @@ class _NameReader:
 
     def read_type(self, site: int) -> str | None:
         """Return the element of a site whose name is a type symbol."""
+        if _SECOND_ELEMENT.search(self._names[site]):
+            return None  # The shares of this mixture are not known.
         element = _parse_type_element(self._names[site])
         prefix = self._prefixes[site]
         is_misread = element and self.is_excluded(element) and prefix.isupper()
@@ -152,6 +156,9 @@ class _NameReader:
             return only_light_is_declared and self._fills_shortfall(element)
         if only_light_is_declared or element == "Cl":
             return only_light_is_declared
+        if _GROUP_TYPE.fullmatch(self._names[site]) and element not in self._declared:
+            # A file that writes Na or Cl would also write Co, Po or Nd.
+            return any(other[1:].islower() for other in self._prefixes) or self._is_bonded(site)
         if light not in _BOND_LENGTHS or (
             element in self._declared and light not in self._declared
         ):
@@ -208,6 +215,8 @@ def infer_species(
         atom_types: The symbols in the block's list of atom types.
         geometry: The positions of the sites.
     """
+    # Brackets may enclose a group or a mixture, as in `(OH)1`. `(Mg,Fe)` stays unknown.
+    names = [re.sub(r"^\(([^,/]+)\)", r"\1", name) for name in names]
     reader = _NameReader(names, formula, atom_types, geometry)
     species: list[Species] = []
     for site, name in enumerate(names):

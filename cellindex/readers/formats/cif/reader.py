@@ -104,9 +104,8 @@ def _operators_lack_centring(record: Record, declared: DeclaredSymmetry) -> bool
     """Return whether the listed operators made a record primitive, although a symbol is centred."""
     if record.centring != "P" or not declared.operators:
         return False
-    symmetry = parse_hall_symbol(declared.hall) if declared.hall else None
     symmetry = (
-        symmetry
+        parse_hall_symbol(declared.hall or "")
         or parse_space_group(declared.symbol or "")
         or parse_space_group(declared.number or "")
     )
@@ -178,7 +177,7 @@ def _parse_cell(block: Block, texts: list[str | None]) -> tuple[list[float | Non
 
     An angle whose tag is absent is None, but is not a problem, because it has a default.
     """
-    cell = [parse_quantity(text) if text else None for text in texts]
+    cell = [parse_quantity(text.rstrip(",;")) if text else None for text in texts]
     problems = []
     for key, text, value in zip(CELL_KEYS, texts, cell, strict=True):
         if value is not None:

@@ -243,5 +243,19 @@ FORMATS = (
         r"(?m)^ITEM: BOX BOUNDS",
         _parse_force_field_model,
     ),
+    AseFormat("GROMOS", "gromos", r".*\.g96", parse=_parse_force_field_model),
+    AseFormat(
+        "DL_POLY",
+        "dlp4",
+        "",
+        r"\A.*\n *[012] +[1236]\b.*\n(?:(?: *[-+.0-9eE]+(?=\s)){3} *\n){3} *[A-Za-z].*\n"
+        r" *-?[0-9]*\.[0-9]",  # A POSCAR has whole numbers here.
+        _parse_force_field_model,
+    ),
+    AseFormat("WIEN2k", "struct", "", r"\A.*\n[PFBHC].{2} LATTICE,NONEQUIV"),
+    AseFormat("DMol3", "dmol-incoor", "", r"(?m)^\$cell vectors"),
+    AseFormat("RMCProfile", "rmc6f", r".*\.rmc6f", r"\A\(Version 6f format configuration"),
     AseFormat("ASE trajectory", "traj", r".*\.traj", r"\A- of UlmASE-Trajectory", parse=None),
 )
+#: A file of ASE's JSON with a single structure. It must be tried before any other JSON.
+ASE_JSON = AseFormat("ASE JSON", "json", r".*\.json", r'(?s)\A\{"1": \{\n.*\n"ids": \[1\],')

@@ -49,22 +49,18 @@ def read(document: Document) -> Iterator[Item]:
         yield make_skip(None, None, Cause.NO_CELL, "this run of xia2 did not reach a scaled cell")
 
 
-def _find_results(document: Document) -> Iterator[tuple[int, str, list[str]]]:
-    """Yield the line number and symbol of each assumed space group, and the lines after it."""
-    symbol_line = 0
-    symbol = ""
+def _find_results(document: Document) -> list[tuple[int, str, list[str]]]:
+    """Return the line number and symbol of each assumed space group, and the lines after it."""
+    results = []
     following_lines: list[str] = []
     for line_number, line in enumerate(read_log_lines(document), 1):
         if line.startswith(_SPACE_GROUP_LABEL):
-            if symbol_line:
-                yield symbol_line, symbol, following_lines
-            symbol_line = line_number
-            symbol = line.removeprefix(_SPACE_GROUP_LABEL).strip()
             following_lines = []
-        elif symbol_line and line and len(following_lines) < _MAX_LINES_TO_CELL:
+            symbol = line.removeprefix(_SPACE_GROUP_LABEL).strip()
+            results.append((line_number, symbol, following_lines))
+        elif line and len(following_lines) < _MAX_LINES_TO_CELL:
             following_lines.append(line)
-    if symbol_line:
-        yield symbol_line, symbol, following_lines
+    return results
 
 
 def _find_cell_parameters(lines: list[str]) -> list[str]:

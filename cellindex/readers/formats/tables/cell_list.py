@@ -226,7 +226,8 @@ def _find_name_and_symbol(before: str, cell: list[float], after: str) -> tuple[s
     if not after:
         is_symbol = _UNMISTAKABLE_SYMBOL.fullmatch(before) and parse_symbol(before)
         return ("", before) if is_symbol else (before, "")
-    if parse_symbol(after):
+    # Three numbers before a space group are edges, and must not become a 2D cell with a name.
+    if parse_symbol(after) or parse_space_group(after):
         return before, after
     trailing = _TRAILING_SYMBOL.fullmatch(after)
     if trailing and parse_symbol(trailing[1]):
@@ -304,7 +305,7 @@ def _find_reason_to_reject(sample: _Sample, file_name: str) -> str | None:
     if not cell_count or 2 * cell_count < sample.line_count:
         return f"only {cell_count} of the first {sample.line_count} lines look like cells"
     is_mostly_2d = 2 * sum(len(row.cell) == 3 for row in rows) > len(rows)
-    if is_mostly_2d and not _is_list_of_2d_cells(sample, file_name):
+    if is_mostly_2d and not _is_list_of_2d_cells(rows, cell_count, file_name):
         return "the three columns could be a diffraction pattern or coordinates"
     for other in sample.other_lines:
         if other.line < rows[0].line and _RECIPROCAL_HEADER.search(other.text[:200]):
@@ -316,13 +317,13 @@ def _find_reason_to_reject(sample: _Sample, file_name: str) -> str | None:
     return None
 
 
-def _is_list_of_2d_cells(sample: _Sample, file_name: str) -> bool:
+def _is_list_of_2d_cells(rows: list[_CellLine], cell_count: int, file_name: str) -> bool:
     """Return whether lines of three numbers are 2D cells.
 
     Almost any three numbers make a 2D cell. Unless half of the lines have a symbol or a special
     angle, the file must therefore not resemble another format, a list of atoms or a scan.
+    `cell_count` is the number of rows whose numbers are plausible for a cell.
     """
-    rows = sample.cell_lines
     symmetric_count = sum(
         bool(row.symbol) or heuristics.has_special_angle(row.cell) for row in rows
     )
@@ -333,7 +334,4 @@ def _is_list_of_2d_cells(sample: _Sample, file_name: str) -> bool:
     atom_labels = [row.name for row in rows if _ATOM_LABEL.fullmatch(row.name)]
     repeats_atom_label = len(set(atom_labels)) < len(atom_labels)
     is_scan = heuristics.is_scan_axis([row.cell[0] for row in rows])
-    if repeats_atom_label or is_scan:
-        return False
-    cell_count = sum(heuristics.looks_like_cell(row.cell) for row in rows)
-    return cell_count >= _MIN_CELL_FRACTION * len(rows)
+    return not (repeats_atom_label or is_scan) and cell_count >= _MIN_CELL_FRACTION * len(rows)

@@ -9,6 +9,7 @@ from ...document import Document
 from ...options import MIB
 from ...records import Item, Note, Record, make_skip, make_warning
 from .columns import Columns
+from .headers import MAPPING_HINT
 
 #: The delimiter value that stands for any run of white space.
 WHITESPACE = " "
@@ -118,6 +119,23 @@ def _is_comment(
     return True
 
 
+def _is_misaligned(fields: list[str], columns: Columns) -> bool:
+    """Return whether the words of a row seem to be shifted against the words of the header.
+
+    Two unknown words before the cell, such as `of fit`, may be the header of one column. A shift
+    then leaves the last cell parameter empty, or puts a number under the Bravais symbol.
+    """
+    positions = columns.positions
+    before_cell = range(positions.get("a", 0))
+    unknown = set(before_cell).difference(positions.values())
+    if not any(position + 1 in unknown for position in unknown):
+        return False
+    last_parameter = max(parameter.position or 0 for parameter in columns.parameters)
+    if len(fields) <= last_parameter:
+        return "gamma" in positions and last_parameter - len(fields) < 2
+    return positions.get("bravais", -1) in before_cell and fields[positions["bravais"]].isdecimal()
+
+
 def _split_spaced_rows(lines: _NumberedLines, columns: Columns, notes: list[Note]) -> _NumberedRows:
     """Split rows at white space, allowing for a value that contains spaces.
 
@@ -143,7 +161,12 @@ def _split_spaced_rows(lines: _NumberedLines, columns: Columns, notes: list[Note
                 stop = start + 1 + len(fields) - width
                 fields[start:stop] = [" ".join(fields[start:stop])]
         has_hash = line.lstrip().startswith("#")
-        if not (has_hash and _is_comment(line_number, line, fields, columns, notes)):
+        if has_hash and _is_comment(line_number, line, fields, columns, notes):
+            continue
+        if _is_misaligned(fields, columns):
+            detail = f"the row's words do not line up with the headers; {MAPPING_HINT}"
+            notes.append(make_skip(None, line_number, Cause.AMBIGUOUS_TABLE, detail))
+        else:
             yield line_number, fields
 
 

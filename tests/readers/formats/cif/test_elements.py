@@ -95,3 +95,34 @@ def test_type_symbol_of_a_group_or_a_mixture(symbol, formula):
     record, _ = read_block("P 1", make_site_loop(f"'{symbol}' 0 0 0", first_column="type_symbol"))
 
     assert record.formula == formula
+
+
+@pytest.mark.parametrize("column", ["label", "type_symbol"])
+@pytest.mark.parametrize(
+    ("name", "element"), [("ND4", "N"), ("PO4", "P"), ("(NH4)", "N"), ("(OH)1", "O")]
+)
+def test_group_is_its_central_atom_without_a_formula(column, name, element):
+    record, _ = read_block("P 1", make_site_loop(f"{name} 0 0 0\nCl .5 .5 .5", column))
+
+    assert record.sites.elements == (element, "Cl")
+
+
+def test_label_like_a_group_is_an_element_where_all_labels_are_capitals():
+    record, _ = read_block("P 1", make_site_loop("ND4 0 0 0\nCL1 .5 .5 .5"))
+
+    assert record.sites.elements == ("Nd", "Cl")
+
+
+@pytest.mark.parametrize("symbol", ["Fe2+0.7 Mg2+0.3", "(Fe0.7(1)Mg0.3(1))"])
+def test_mixture_may_have_charges_or_brackets(symbol):
+    record, _ = read_block("P 1", make_site_loop(f"'{symbol}' 0 0 0", "type_symbol"))
+
+    assert record.formula == "Fe0.7 Mg0.3"
+
+
+@pytest.mark.parametrize("symbol", ["Ti/Zr", "Ti,Zr", "Ti + Zr", "(Ti,Zr)"])
+def test_mixture_without_shares_is_not_taken_for_its_first_element(symbol):
+    record, causes = read_block("P 1", make_site_loop(f"'{symbol}' 0 0 0", "type_symbol"))
+
+    assert record.sites is None
+    assert causes == [Cause.SITES_IGNORED]

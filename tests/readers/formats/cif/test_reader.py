@@ -81,3 +81,11 @@ def test_cif_in_a_mapped_column_has_sites_only_on_request(tmp_path, atoms):
     assert cell.name == "salt"
     assert (cell.sites is not None) == atoms
     assert messages == []
+
+
+def test_comma_after_a_cell_length_is_ignored(read_named):
+    text = "data_x\n_cell_length_a 5.1(2),\n_cell_length_b 6,2,\n_cell_length_c 7,\n"
+
+    (record,), _ = read_named("x.cif", text)
+
+    assert record.cell[:3] == (5.1, 6.2, 7)

@@ -51,7 +51,21 @@ def assert_is_salt(record):
 
 
 @pytest.mark.parametrize(
-    "ase_name", ["abinit-in", "dmol-car", "xsf", "gen", "elk-in", "castep-geom", "magres", "cfg"]
+    "ase_name",
+    [
+        "abinit-in",
+        "dmol-car",
+        "xsf",
+        "gen",
+        "elk-in",
+        "castep-geom",
+        "magres",
+        "cfg",
+        "struct",
+        "dmol-incoor",
+        "rmc6f",
+        "json",
+    ],
 )
 def test_file_that_ase_writes_is_recognised_by_its_content(read_named, tmp_path, ase_name):
     atoms = ase.Atoms("CsCl", scaled_positions=[POSITIONS[:3], POSITIONS[3:]], cell=CELL, pbc=True)
@@ -119,3 +133,24 @@ def test_without_ase_the_skip_names_the_extra(read, monkeypatch):
     _, (fault,) = read("job.inp", CP2K)
 
     assert fault.cause is Cause.MISSING_EXTRA
+
+
+@pytest.mark.parametrize("ase_name", ["dlp4", "gromos"])
+def test_force_field_model_gives_only_its_cell(read_named, tmp_path, ase_name):
+    path = tmp_path / ("a.g96" if ase_name == "gromos" else "CONFIG")
+    ase.io.write(path, ase.Atoms("Cs", cell=CELL, pbc=True), format=ase_name)
+
+    (record,), faults = read_named(path.name, path.read_bytes())
+
+    assert record.cell == pytest.approx(CELL, abs=1e-3)
+    assert [fault.cause for fault in faults] == [Cause.SITES_IGNORED]
+
+
+def test_face_centred_wien2k_structure_gives_its_primitive_cell(read_named, tmp_path):
+    ase.io.write(tmp_path / "a", ase.Atoms("Cu", cell=[4, 4, 4], pbc=True), format="struct")
+    text = (tmp_path / "a").read_text().replace("P   LATTICE", "F   LATTICE")
+
+    (record,), _ = read_named("copper.struct", text)
+
+    assert record.cell == pytest.approx([8**0.5] * 3 + [60] * 3, abs=1e-3)
+    assert record.formula == "Cu"

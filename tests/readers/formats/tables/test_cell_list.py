@@ -50,3 +50,10 @@ def test_rows_of_three_numbers_among_other_text_are_not_2d_cells(read_named, tex
 
     assert records == []
     assert "put a header" in fault.detail
+
+
+def test_three_edges_and_a_space_group_are_not_a_2d_cell(read_named):
+    records, faults = read_named("cells.txt", "78.1 78.1 37.2 P43212\n")
+
+    assert records == []
+    assert "may not be 2D cells" in faults[0].detail

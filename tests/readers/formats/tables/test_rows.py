@@ -31,3 +31,14 @@ def test_long_field_is_read_without_lowering_the_csv_limit(load, limit):
 
     assert len(entries[1].metadata["grown by"]) == 200_000
     assert csv.field_size_limit() >= limit
+
+
+@pytest.mark.parametrize("mark", ["*", " "])
+def test_row_that_is_shifted_against_a_header_of_several_words_is_skipped(read_named, mark):
+    header = "CHARACTER  LATTICE  OF FIT  a  b  c  alpha  beta gamma"
+    row = f"{mark} 14  mC  3.2  98.3  61.4  47.2  90.0  107.5  90.0"
+
+    records, faults = read_named("lattices.txt", f"{header}\n{row}\n")
+
+    assert records == []
+    assert "do not line up" in faults[0].detail

@@ -306,3 +306,12 @@ def test_each_warning_of_the_provider_is_logged_once_as_plain_text(db, server, c
     db.fetch("optimade", server.url)
 
     assert caplog.text.count("warns: it is deprecated") == 1
+
+
+def test_structure_with_implicit_atoms_gets_a_warning(db, server):
+    serve(server, {"structure_features": ["implicit_atoms"]})
+
+    report = db.fetch("optimade", server.url)
+
+    assert "some atoms have no site" in report.warnings[0].reason
+    assert count_rutile(db) == 1
