@@ -108,7 +108,8 @@ def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
         raise
     if pasted and format_title == "list of cells" and len(cells) == 1:
         # Text with labels is the same as an argument, unless the list gives the cell a name.
-        is_unnamed_text = pasted.understood and (cells[0].name or "") not in text
+        has_labels = "=" in text or pasted.understood
+        is_unnamed_text = has_labels and (cells[0].name or "") not in text
         if is_unnamed_text or str(pasted) != str(cells[0]):
             return text.strip()
     _log_warnings(warnings)
