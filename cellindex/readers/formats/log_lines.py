@@ -1,12 +1,24 @@
-"""The cleaning of log files, which may have been captured from a terminal or a web page."""
+"""Lines of programs' logs and settings, which may have been captured from a terminal or a page."""
 
 import re
 from collections.abc import Iterator
+from typing import NamedTuple
 
-from ...text.quantities import normalise_characters
+from ...text.quantities import normalise_characters, parse_quantity
 from ..document import Document
 
 _ANSI_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+
+
+class KeywordValue(NamedTuple):
+    """A line's number, and the text after its keyword. The defaults stand for an absent keyword."""
+
+    line: int | None = None
+    text: str = ""
+
+    def parse_numbers(self) -> list[float | None]:
+        """Return the value of each word, or None for a word that is not a number."""
+        return [parse_quantity(word) for word in self.text.split()]
 
 
 def read_log_lines(document: Document) -> Iterator[str]:

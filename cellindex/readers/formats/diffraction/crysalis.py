@@ -8,13 +8,12 @@ import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from ....errors import Cause
-from ....text.quantities import parse_quantity
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
 from ...records import Item, make_skip, make_warning
+from ..log_lines import KeywordValue
 
 #: The key whose value is the six cell parameters and the volume.
 _CELL_KEY = "constants plus vol"
@@ -27,14 +26,8 @@ _LATTICE_POINTS_PER_CELL = {"P": 1, "A": 2, "B": 2, "C": 2, "I": 2, "R": 3, "F":
 _VOLUME_TOLERANCE = 0.1
 
 
-class _IniValue(NamedTuple):
-    """The value of one key in the INI file. The defaults stand for an absent key."""
-
-    line: int | None = None
-    text: str = ""
-
-    def parse_numbers(self) -> list[float | None]:
-        return [parse_quantity(word) for word in self.text.split()]
+class _IniValue(KeywordValue):
+    """The value of one key in the INI file."""
 
     def has_cell(self) -> bool:
         """Return whether a cell is set. CrysAlisPro writes zeros until it has found a cell."""

@@ -7,14 +7,13 @@ domain's number as a suffix, as in `CELL2`.
 import math
 import re
 from collections.abc import Iterable, Iterator, Sequence
-from typing import NamedTuple
 
 from ....crystal.composition import parse_composition
 from ....errors import Cause
-from ....text.quantities import parse_quantity
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
 from ...records import Item, make_skip
+from ..log_lines import KeywordValue
 
 _CARD = re.compile(r"(?i)\s*((?:CELL|CELLSD|BRAVAIS)[0-9]{0,2}|CHEM|TITLE|FILEID)(?:\s+(.*)|$)")
 _UNIQUE_AXIS = re.compile(r"\b[ABC][- ]UNIQUE|UNIQUE[- ][ABC]\b")
@@ -24,17 +23,7 @@ _UNINDEXED_CELL = [10, 10, 10, 90, 90, 90]
 _TWIN_TOLERANCE = 0.01
 
 
-class _Card(NamedTuple):
-    """The line number of a card, and the text after its keyword."""
-
-    line: int
-    text: str
-
-    def parse_numbers(self) -> list[float | None]:
-        return [parse_quantity(word) for word in self.text.split()]
-
-
-_ABSENT = _Card(line=0, text="")
+_ABSENT = KeywordValue()
 
 
 def recognises(document: Document) -> bool:
@@ -57,20 +46,20 @@ def read(document: Document) -> Iterator[Item]:
         yield make_skip(None, None, Cause.NO_CELL, "there is no CELL line")
 
 
-def _split_files(lines: Iterable[str]) -> Iterator[dict[str, _Card]]:
+def _split_files(lines: Iterable[str]) -> Iterator[dict[str, KeywordValue]]:
     """Yield the cards by keyword, once for each of the files that may have been concatenated."""
-    cards: dict[str, _Card] = {}
+    cards: dict[str, KeywordValue] = {}
     for line_number, line in enumerate(lines, 1):
         if match := _CARD.match(line):
             keyword = match[1].upper()
             if keyword == "FILEID" and cards:
                 yield cards
                 cards = {}
-            cards.setdefault(keyword, _Card(line_number, (match[2] or "").strip()))
+            cards.setdefault(keyword, KeywordValue(line_number, (match[2] or "").strip()))
     yield cards
 
 
-def _iterate_domain_suffixes(cards: dict[str, _Card]) -> Iterator[str]:
+def _iterate_domain_suffixes(cards: dict[str, KeywordValue]) -> Iterator[str]:
     """Yield the keyword suffix of each domain, except for domains that repeat an earlier cell."""
     seen_cells = []
     for keyword, card in cards.items():
@@ -80,7 +69,7 @@ def _iterate_domain_suffixes(cards: dict[str, _Card]) -> Iterator[str]:
             yield keyword.removeprefix("CELL")
 
 
-def _read_domain(name: str, cards: dict[str, _Card], suffix: str) -> Iterator[Item]:
+def _read_domain(name: str, cards: dict[str, KeywordValue], suffix: str) -> Iterator[Item]:
     cell_card = cards[f"CELL{suffix}"]
     numbers = cell_card.parse_numbers()
     cell = numbers[:6]

@@ -219,9 +219,8 @@ def _find_reason_to_reject(head: list[str], header: _Header, document: Document)
             f"line {header.line} could be a header, but only {cell_count} of the next "
             f"{cell_count + len(other_rows)} rows hold a cell"
         )
-    if columns.has_symmetry or has_table_extension:
-        return None
-    if any(map(heuristics.mentions_symmetry, lines_above + other_rows)):
+    may_lose_symmetry = not (columns.has_symmetry or has_table_extension)
+    if may_lose_symmetry and any(map(heuristics.mentions_symmetry, lines_above + other_rows)):
         return (
             f"line {header.line} could be a header, but the symmetry is given outside its columns"
         )

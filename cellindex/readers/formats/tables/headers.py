@@ -200,11 +200,11 @@ def _find_mapped_column(headers: Sequence[str], column: str) -> ColumnMatch | No
 def _override_matches(matches: _MatchesByRole, mapped: _MatchesByRole) -> _MatchesByRole:
     """Return `matches` overridden by the user's choices. A mapped column loses any other role."""
     mapped_positions = {match.position for (match,) in mapped.values()}
-    remaining = {}
-    for role, candidates in matches.items():
-        if unmapped := [match for match in candidates if match.position not in mapped_positions]:
-            remaining[role] = unmapped
-    return remaining | mapped
+    remaining = {
+        role: [match for match in candidates if match.position not in mapped_positions]
+        for role, candidates in matches.items()
+    }
+    return {role: unmapped for role, unmapped in remaining.items() if unmapped} | mapped
 
 
 def _has_cell_columns(matches: _MatchesByRole, *, named: bool) -> bool:
