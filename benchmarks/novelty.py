@@ -25,9 +25,14 @@ from .common import SEED, format_duration, get_data_path, print_table, silence_w
 
 Result = TypeVar("Result")
 Row = tuple[str, str]
+#: Pairs of the codes of a measured phase and a computed structure.
+Pairs = set[tuple[str, str]]
 
 #: The number of measured phases on which StructureMatcher is timed.
 _SAMPLE_SIZE = 100
+_HALF_COUNT = 1000
+#: The most pairs of different symmetry that may be accepted, as a multiple of StructureMatcher's.
+_MAX_WRONG_RATIO = 1.3
 _FCC_SITES = ((0, 0, 0), (0, 0.5, 0.5), (0.5, 0, 0.5), (0.5, 0.5, 0))
 #: The edge of the alloy's cubic cell of four atoms, in Å.
 _ALLOY_EDGE = 3.8
@@ -81,12 +86,39 @@ def _time_structure_matcher(folder: Path, pairs: list[dict[str, str]]) -> float:
     return seconds
 
 
-def _score(
-    label: str, pairs: list[dict[str, str]], accepted: set[tuple[str, str]]
-) -> Iterator[Row]:
-    """Yield the share of known phases that are found, and of wrong pairs that are accepted."""
+def _split_by_symmetry(pairs: list[dict[str, str]]) -> tuple[Pairs, Pairs]:
+    """Return the pairs of equal symmetry, and the pairs of different symmetry."""
     twins = {(p["measured"], p["computed"]) for p in pairs if p["symmetry"] == "same"}
-    others = {(p["measured"], p["computed"]) for p in pairs} - twins
+    return twins, {(p["measured"], p["computed"]) for p in pairs} - twins
+
+
+def _score_random_halves(pairs: list[dict[str, str]], ours: Pairs, theirs: Pairs) -> Iterator[Row]:
+    """Yield how the comparison with StructureMatcher varies over random halves of the phases."""
+    twins, others = _split_by_symmetry(pairs)
+    codes = sorted({pair["measured"] for pair in pairs})
+    # For each method, a row of phases that were found and a row of accepted wrong pairs.
+    rows = []
+    for accepted in (ours, theirs):
+        found = {code for code, _ in twins & accepted}
+        wrong = Counter(code for code, _ in others & accepted)
+        rows += [[code in found for code in codes], [wrong[code] for code in codes]]
+    halves = np.random.default_rng(SEED).random((len(codes), _HALF_COUNT)) < 0.5
+    our_found, our_wrong, their_found, their_wrong = np.array(rows) @ halves
+    leads = our_found - their_found
+    ratios = our_wrong / their_wrong
+    yield (
+        f"{_HALF_COUNT:,} random halves: at least as many phases as StructureMatcher",
+        f"{(leads >= 0).mean():.1%} (lead {leads.min()} to {leads.max()})",
+    )
+    yield (
+        f"… at most {_MAX_WRONG_RATIO} times its pairs of different symmetry",
+        f"{(ratios <= _MAX_WRONG_RATIO).mean():.1%} ({ratios.min():.2f} to {ratios.max():.2f})",
+    )
+
+
+def _score(label: str, pairs: list[dict[str, str]], accepted: Pairs) -> Iterator[Row]:
+    """Yield the share of known phases that are found, and of wrong pairs that are accepted."""
+    twins, others = _split_by_symmetry(pairs)
     known = len({code for code, _ in twins})
     found = len({code for code, _ in twins & accepted})
     wrong = len(others & accepted)
@@ -116,6 +148,7 @@ def _measure_known_phases(folder: Path) -> Iterator[Row]:
     yield from _score("Same or similar", pairs, accepted)
     theirs = {(p["measured"], p["computed"]) for p in pairs if p["structure_matcher"] == "match"}
     yield from _score("StructureMatcher", pairs, theirs)
+    yield from _score_random_halves(pairs, accepted, theirs)
 
     sampled_pairs = [pair for pair in pairs if pair["measured"] in sample]
     their_time = _time_structure_matcher(folder, sampled_pairs)

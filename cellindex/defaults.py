@@ -22,8 +22,9 @@ MAX_DISPLACEMENT = 1.5
 #: They cover the difference between a measured phase and its computed counterpart.
 SIMILAR_TOLERANCE = 0.2
 SIMILAR_DISPLACEMENT = 0.75
-#: The volumes of similar structures differ by less than this factor.
-SIMILAR_VOLUME_FACTOR = 2.0
+#: The volumes of similar structures differ by less than this factor. Pressure can more than halve
+#: the volume of a soft phase, such as potassium, and leave its structure unchanged.
+SIMILAR_VOLUME_FACTOR = 3.0
 #: The largest fraction of the atoms, without hydrogen, that differs between similar structures.
 SIMILAR_COMPOSITION = 0.1
 #: The most sites in a primitive cell. The largest frameworks have about 15,000.

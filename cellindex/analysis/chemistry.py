@@ -3,6 +3,7 @@
 A stored site names only its majority element, so everything else comes from the formula.
 """
 
+import itertools
 from collections import defaultdict
 from functools import lru_cache
 from typing import NamedTuple
@@ -19,6 +20,9 @@ Exchanges = tuple[tuple[int, ...], ...]
 _HYDROGEN_ISOTOPES = ("H", "D", "T")
 #: Two sites may pair if they have this fraction of their content in common.
 _MIN_SHARED_CONTENT = 0.5
+#: If two elements each have sites of their own in one structure, its formula shows only the net
+#: amount by which they mix. In similar structures, their sites may pair if this much is shared.
+_MIN_VISIBLE_SHARE = 0.1
 #: Fractions that differ by less than this are equal. Formulae are rounded to four decimals.
 _ROUNDING = 1e-4
 _CACHE_SIZE = 65536
@@ -106,24 +110,33 @@ def has_mixed_sites(formula: str | None, amounts: SiteAmounts) -> bool:
 
 
 def find_exchanges(
-    first: tuple[str | None, SiteAmounts], second: tuple[str | None, SiteAmounts]
+    first: tuple[str | None, SiteAmounts], second: tuple[str | None, SiteAmounts], *, similar: bool
 ) -> Exchanges:
     """Return the sets of unlike majority elements whose sites may pair between two structures.
 
     Each structure is given as its formula and its site amounts. Two sites may pair if they share
-    half of their content, and the majority element of each is in the other's formula.
+    half of their content. With `similar`, less is needed where that content is underestimated.
+
+    The majority element of each site must be in the other formula, unless each structure has at
+    most one majority element that the other lacks. A search relies on this to choose candidates.
     """
     if not (has_mixed_sites(*first) or has_mixed_sites(*second)):
         return ()
     first_elements = dict(parse_fractions(first[0], hydrogen=False) or ())
     second_elements = dict(parse_fractions(second[0], hydrogen=False) or ())
     common = first_elements.keys() & second_elements.keys()
+    a_contents = _estimate_contents(*first)
+    b_contents = _estimate_contents(*second)
+    only_in_first = a_contents.keys() - b_contents.keys()
+    only_in_second = b_contents.keys() - a_contents.keys()
+    is_one_substitution = len(only_in_first) <= 1 and len(only_in_second) <= 1
     sets: dict[int, frozenset[int]] = {}
-    for a, a_content in _estimate_contents(*first).items():
-        for b, b_content in _estimate_contents(*second).items():
-            if a == b or not {SYMBOLS[a - 1], SYMBOLS[b - 1]} <= common:
-                continue
-            if _compute_overlap(a_content, b_content) >= _MIN_SHARED_CONTENT - _ROUNDING:
-                merged = frozenset({a, b, *sets.get(a, ()), *sets.get(b, ())})
-                sets |= dict.fromkeys(merged, merged)
+    for a, b in itertools.product(a_contents, b_contents):
+        if a == b or not (is_one_substitution or {SYMBOLS[a - 1], SYMBOLS[b - 1]} <= common):
+            continue
+        is_underestimated = a in b_contents or b in a_contents
+        needed = _MIN_VISIBLE_SHARE if similar and is_underestimated else _MIN_SHARED_CONTENT
+        if _compute_overlap(a_contents[a], b_contents[b]) >= needed - _ROUNDING:
+            merged = frozenset({a, b, *sets.get(a, ()), *sets.get(b, ())})
+            sets |= dict.fromkeys(merged, merged)
     return tuple(sorted({tuple(sorted(merged)) for merged in sets.values()}))

@@ -12,9 +12,9 @@ from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
 from .batch import Transform
 from .chemistry import compare_compositions, parse_fractions
-from .folding import PackedStructures, fold_cell, fold_structure
+from .folding import Crystal, PackedStructures, fold_cell, fold_structure
 from .matcher import Matcher as Matcher
-from .verdicts import Judge, SimilarFits
+from .verdicts import Judge, SimilarFits, compute_site_formula, lacks_declared_formula
 
 #: The search for a near miss allows this multiple of the requested strain.
 _NEAR_MISS_STRAIN_FACTOR = 2.0
@@ -199,6 +199,18 @@ def superpose(first: Cell, second: Cell, test: MatchOptions) -> Superposition | 
     crystals = [crystal for cell in (first, second) if (crystal := fold_cell(cell))]
     if len(crystals) < 2:
         return None
+    result = _superpose_crystals(crystals, test)
+    has_one_formula = lacks_declared_formula(first) != lacks_declared_formula(second)
+    if has_one_formula and not result.same and result.same_composition is False:
+        contents = [compute_site_formula(cell) for cell in (first, second)]
+        if compare_compositions(*contents).is_same:
+            pairs = zip(crystals, contents, strict=True)
+            by_contents = _superpose_crystals([c._replace(formula=f) for c, f in pairs], test)
+            return by_contents if by_contents.same else result
+    return result
+
+
+def _superpose_crystals(crystals: list[Crystal], test: MatchOptions) -> Superposition:
     formulae = tuple(crystal.formula for crystal in crystals)
     compositions = compare_compositions(*formulae)
     result = Superposition(

@@ -18,6 +18,7 @@ import numpy as np
 
 from ..atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions, PairResults, allocate_results
 from ..atoms.neighbour_filter import NeighbourFilter, list_sites
+from ..crystal.cell import Cell, make_unchecked_cell
 from ..crystal.sites.folded import OCCUPANCY_SCALE
 from ..defaults import SIMILAR_DISPLACEMENT, SIMILAR_TOLERANCE, SIMILAR_VOLUME_FACTOR
 from ..lattice.arrays import Flags, Floats, Integers
@@ -29,14 +30,17 @@ from .chemistry import (
     find_exchanges,
     has_mixed_sites,
 )
-from .folding import Crystal, fold_further, pack_structures
+from .folding import Crystal, fold_cell, fold_further, pack_structures
 from .matcher import Matcher
 
 #: The limits within which two structures are similar.
 SIMILAR_LIMITS = MatchOptions(SIMILAR_TOLERANCE, SIMILAR_DISPLACEMENT, equal_volume=True)
 #: Similar structures are also compared after folding at this tolerance, in Å, so that two noisy
 #: supercells of different index meet in one cell.
-COARSE_FOLDING = 0.25
+_COARSE_FOLDING = 0.25
+#: The atomic numbers of B, C, N, O and F. In their compounds hydrogen is usually bonded covalently,
+#: and X-ray structures often omit or misplace it. In other compounds it is a site like any other.
+HYDROGEN_BINDERS = (5, 6, 7, 8, 9)
 #: The strain limit at equal volume if coarse folding shrinks only one of two cells. Noise leaves
 #: the shape of a supercell alone, whereas a superstructure of lower symmetry usually changes it.
 _SUPERCELL_STRAIN = 0.01
@@ -80,6 +84,38 @@ def _sum_site_amounts(crystal: Crystal) -> SiteAmounts:
     totals = np.bincount(sites["element"], sites["occupancy"])
     numbers = totals.nonzero()[0]
     return tuple(zip(numbers.tolist(), (totals[numbers] / OCCUPANCY_SCALE).tolist(), strict=True))
+
+
+def lacks_declared_formula(cell: Cell) -> bool:
+    """Return whether a cell's composition comes only from its sites, as for an ASE object.
+
+    A declared formula often counts atoms that have no sites, such as solvent. So a structure with
+    no declared formula is also the same as another if the contents of their sites are equal.
+    """
+    return cell.sites is not None and not cell.sites.formula and cell.sites.folded is None
+
+
+def compute_site_formula(cell: Cell) -> str | None:
+    """Return the content of a cell's sites as a formula, or None if they are absent or folded."""
+    sites = cell.sites and cell.sites._replace(formula=None)
+    crystal = fold_cell(
+        make_unchecked_cell(cell.parameters, cell.centring, None, None, sites=sites)
+    )
+    return crystal.formula if crystal else None
+
+
+def coarsen(crystal: Crystal) -> Crystal:
+    """Return the simpler description of a structure that is used in a second test for similarity.
+
+    A compound of `HYDROGEN_BINDERS` loses its remaining hydrogen sites, and then the cell is folded
+    at a wider tolerance. If neither step changes anything, the result is `crystal` itself.
+    """
+    sites = crystal.folded.sites
+    elements = set(sites["element"].tobytes())
+    if 1 in elements and not elements.isdisjoint(HYDROGEN_BINDERS):
+        folded = crystal.folded._replace(sites=sites[sites["element"] != 1])
+        crystal = crystal._replace(folded=folded)
+    return fold_further(crystal, _COARSE_FOLDING)
 
 
 def _build_matcher(crystals: Sequence[Crystal]) -> Matcher:
@@ -173,9 +209,9 @@ class Judge:
         return is_mixed
 
     def fold_coarsely(self, row: int) -> Crystal:
-        """Return a structure folded at the wider tolerance that similar structures are allowed."""
+        """Return the result of `coarsen` for one structure, calculating it only once."""
         if row not in self._coarse_crystals:
-            self._coarse_crystals[row] = fold_further(self.crystals[row], COARSE_FOLDING)
+            self._coarse_crystals[row] = coarsen(self.crystals[row])
         return self._coarse_crystals[row]
 
     def _compare_chemistry(self, i: Integers, j: Integers, test: MatchOptions) -> _Chemistry:
@@ -189,7 +225,7 @@ class Judge:
             first, second = (self._kinds[kind] for kind in divmod(code, len(self._kinds)))
             compositions = compare_compositions(first[0], second[0])
             agree = compositions.is_similar if test.equal_volume else compositions.is_same
-            exchanges = find_exchanges(first, second) if agree else ()
+            exchanges = find_exchanges(first, second, similar=test.equal_volume) if agree else ()
             table[0, n] = _COMPOSITION_VERDICTS[agree]
             table[1, n] = exchange_numbers.setdefault(exchanges, len(exchange_numbers))
         rows = np.searchsorted(distinct, codes)
@@ -228,10 +264,18 @@ class Judge:
 
         pending = np.flatnonzero((fits.verdicts != SAME) & (chemistry.verdicts != DIFFERENT))
         rows = np.union1d(i[pending], j[pending]).tolist()
-        shrunk = [row for row in rows if self.fold_coarsely(row) is not self.crystals[row]]
+        changed = [row for row in rows if self.fold_coarsely(row) is not self.crystals[row]]
+        shrunk = [
+            row
+            for row in changed
+            if self.fold_coarsely(row).folded.centring != self.crystals[row].folded.centring
+        ]
+        pending = pending[np.isin([i[pending], j[pending]], changed).any(axis=0)]
         shrunk_counts = np.isin([i[pending], j[pending]], shrunk).sum(axis=0)
-        for count, strain in ((2, test.strain), (1, _SUPERCELL_STRAIN)):
-            pairs = pending[shrunk_counts == count]
+        for pairs, strain in (
+            (pending[shrunk_counts != 1], test.strain),
+            (pending[shrunk_counts == 1], _SUPERCELL_STRAIN),
+        ):
             if not len(pairs):
                 continue
             used = np.union1d(i[pairs], j[pairs])

@@ -2,6 +2,7 @@
 
 import csv
 import itertools
+import re
 from pathlib import Path
 
 import numpy as np
@@ -57,7 +58,7 @@ def test_ingest_skips_only_the_same_structure(db, first, second, verdict):
 
 @pytest.mark.parametrize(
     ("factor", "verdict"),
-    [(1.03, "same"), (1.1, "similar"), (1.99, "similar"), (2.01, "different")],
+    [(1.03, "same"), (1.1, "similar"), (2.99, "similar"), (3.01, "different")],
 )
 def test_verdict_depends_on_the_volume(factor, verdict):
     assert compare(MODEL, scale(MODEL, factor)).verdict == verdict
@@ -96,13 +97,96 @@ def test_hydrogen_counts_only_if_both_structures_list_it():
     assert with_fewer.verdict == "similar"
 
 
+def store(db, folder, name, model):
+    """Ingest a model with no declared formula, so that its occupancies give the composition."""
+    path = folder / f"{name}.cif"
+    path.write_text(re.sub("_chemical_formula_sum.*", "", model.cif(name)))
+    db.ingest(path)
+
+
+def collect_verdicts(db, tmp_path, first, second):
+    """Return the set of verdicts that the commands give on two models, in both orders."""
+    verdicts = {compare(first, second).verdict}
+    for name, model in (("first", first), ("second", second)):
+        store(db, tmp_path, name, model)
+    verdicts |= {db.query(entry=name, atoms=True).novelty for name in ("first", "second")}
+    verdicts |= {pair.structure for pair in db.duplicate_pairs(similar=True)} or {"different"}
+    return {verdict.replace("new", "different") for verdict in verdicts}
+
+
+@pytest.mark.parametrize(("anion", "verdict"), [("F", "similar"), ("Si", "different")])
+def test_hydrogen_sites_can_be_missing_only_where_hydrogen_is_covalent(
+    db, tmp_path, anion, verdict
+):
+    positions = [[0, 0, 0], [0.5, 0.5, 0.5], [0.5, 0.5, 0.15], [0.5, 0.1, 0.5]]
+    complete = make_model(4 * np.eye(3), f"K {anion} H H", positions)
+
+    assert collect_verdicts(db, tmp_path, complete, complete.take(slice(2))) == {verdict}
+
+
+def make_oxide(*cation_sites):
+    """Return a model with ten fixed sites, and with two cation sites of the given contents."""
+    frame = random_model(np.random.default_rng(4), "Ca Ca Si Si Si O O O O O O O", (5, 6, 7))
+    rows = [(n, *item) for n, site in enumerate(cation_sites) for item in site.items()]
+    rows += [(n, frame.elements[n], 1) for n in range(2, 12)]
+    sites, elements, occupancies = zip(*rows, strict=True)
+    return make_model(frame.axes, " ".join(elements), frame.positions[list(sites)], occupancies)
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "verdict"),
+    [
+        # The second formula hides that its two sites are mixed.
+        (
+            [{"Fe": 0.2, "Ni": 0.8}, {"Fe": 0.2, "Ni": 0.8}],
+            [{"Fe": 0.7, "Ni": 0.3}, {"Fe": 0.3, "Ni": 0.7}],
+            "similar",
+        ),
+        # The majority element of the mixed site is absent from the other structure.
+        ([{"Ca": 1}, {"Ti": 1}], [{"Ca": 0.5, "Sr": 0.5}, {"Ti": 1}], "similar"),
+        ([{"Ca": 1}, {"Ti": 1}], [{"Ca": 0.3, "Sr": 0.7}, {"Ti": 1}], "different"),
+        ([{"Ca": 1}, {"Ti": 1}], [{"Ti": 1}, {"Ca": 1}], "different"),
+    ],
+)
+def test_mixed_sites_pair_across_a_change_of_majority(db, tmp_path, first, second, verdict):
+    assert collect_verdicts(db, tmp_path, make_oxide(*first), make_oxide(*second)) == {verdict}
+
+
+@pytest.mark.parametrize("extra", ["O0.2", "C9 H8"])
+def test_object_is_the_same_as_a_file_that_declares_atoms_without_sites(db, tmp_path, extra):
+    path = tmp_path / "solvate.cif"
+    path.write_text(MODEL.cif("solvate").replace("_sum '", f"_sum '{extra} "))
+    (declared,) = cellindex.read_cells(path)
+    db.ingest(path)
+    atoms = MODEL.structure().to_ase()
+
+    matches = db.query(atoms, atoms=True)
+
+    assert names(matches) == ["solvate"]
+    assert matches.similar == []
+    assert "declares another formula" in matches.notes[0]
+    assert cellindex.compare(declared, atoms).structure.verdict == "same"
+    assert db.query(atoms, atoms=True, name="other").novelty == "new"
+
+
+def test_query_says_if_hydrogen_was_not_compared(db, tmp_path):
+    hydroxide = make_model(5 * np.eye(3), "Na O H", [[0, 0, 0], [0.5, 0.5, 0.5], [0.5, 0.5, 0.7]])
+    store(db, tmp_path, "hydroxide", hydroxide)
+
+    without_hydrogen = db.query(hydroxide.take(slice(2)).structure(), atoms=True)
+
+    assert without_hydrogen.novelty == "same"
+    assert "Hydrogen was not compared" in without_hydrogen.notes[0]
+    assert db.query(hydroxide.structure(), atoms=True).notes == ()
+
+
 def test_commands_agree_on_every_pair_of_a_random_family(db, tmp_path):
     rng = np.random.default_rng(5)
     original = random_model(rng, "Ti S S", (4, 4, 5))
     models = {
         f"m{n:02}": scale(redescribe_model(rng, original, index, noise, 0.02), factor)
         for n, (index, noise, factor) in enumerate(
-            itertools.product((1, 2), (0.05, 0.6), (1, 1.3, 2.2))
+            itertools.product((1, 2), (0.05, 0.6), (1, 1.3, 3.3))
         )
     }
     db.ingest(write_models(tmp_path / "all.cif", models))

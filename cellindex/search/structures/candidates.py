@@ -12,7 +12,10 @@ from numpy.typing import NDArray
 
 from ...analysis.chemistry import parse_fractions
 from ...analysis.folding import Crystal, compute_folded_volume
+from ...analysis.verdicts import HYDROGEN_BINDERS, compute_site_formula
+from ...crystal.cell import make_unchecked_cell
 from ...crystal.formula_notation import SYMBOLS
+from ...crystal.sites import binary
 from ...crystal.sites.folded import SUMMARY_DTYPE, make_element_mask
 from ...defaults import SIMILAR_VOLUME_FACTOR
 from ...lattice.arrays import Flags, Integers
@@ -23,6 +26,7 @@ from ...store.reads import ReadTransaction
 _ALL_SITES = 0
 _WELL_OCCUPIED = 1
 _ROUNDING = 1e-9
+_HYDROGEN = np.frombuffer(make_element_mask([1]), np.uint64)[:, None]
 
 
 def load_crystals(transaction: ReadTransaction, ids: list[int]) -> list[Crystal]:
@@ -32,6 +36,17 @@ def load_crystals(transaction: ReadTransaction, ids: list[int]) -> list[Crystal]
     return [
         Crystal(*stored[entry_id], formula) for entry_id, formula in zip(ids, formulae, strict=True)
     ]
+
+
+def load_site_formulae(transaction: ReadTransaction, ids: list[int]) -> dict[int, str | None]:
+    """Return the content of each entry's sites as they were read, or None where it is unknown."""
+    formulae: dict[int, str | None] = dict.fromkeys(ids)
+    packed = transaction.packed_full_sites(ids)
+    for entry in transaction.entries(list(packed)):
+        sites = binary.from_bytes(packed[entry.id])
+        cell = make_unchecked_cell(entry.cell, entry.centring, None, None, sites=sites)
+        formulae[entry.id] = compute_site_formula(cell)
+    return formulae
 
 
 def summarise(crystals: Iterable[Crystal]) -> NDArray[Any]:
@@ -59,6 +74,31 @@ def could_be_multiple(
     return possible
 
 
+def _could_be_same(stored: NDArray[Any], own: Any, tolerance: float) -> Flags:
+    """Return whether each stored cell could be a multiple of the query's cell, or the reverse."""
+    factor = math.exp(math.sqrt(3) * (tolerance + SLACK))
+    return could_be_multiple(stored, own, factor) | could_be_multiple(own, stored, factor)
+
+
+def _contains_any(summaries: NDArray[Any], atomic_numbers: Iterable[int]) -> Flags:
+    """Return whether each structure has a site of at least one of these elements."""
+    mask = np.frombuffer(make_element_mask(atomic_numbers), np.uint8)
+    contains: Flags = (summaries["elements"][:, _ALL_SITES] & mask).any(axis=1)
+    return contains
+
+
+def _split_masks(masks: NDArray[Any]) -> NDArray[np.uint64]:
+    """Convert N element masks of 16 bytes to their two halves, of shape (2, N)."""
+    return np.ascontiguousarray(np.ascontiguousarray(masks).view(np.uint64).T)
+
+
+def _have_at_most_one_element(halves: NDArray[np.uint64]) -> Flags:
+    """Return whether each of N masks, given as (2, N) halves, has at most one bit set."""
+    either = halves[0] | halves[1]
+    result: Flags = (either & (either - np.uint64(1)) == 0) & ((halves[0] & halves[1]) == 0)
+    return result
+
+
 class SummaryTable:
     """The summaries of all stored structures, arranged to be searched for many queries.
 
@@ -69,38 +109,57 @@ class SummaryTable:
     def __init__(self, ids: Integers, summaries: NDArray[Any]) -> None:
         self.ids = ids
         self._summaries = summaries
-        masks = np.ascontiguousarray(summaries["elements"][:, _WELL_OCCUPIED])
         #: (2, N): the two halves of the mask of each structure's well-occupied elements.
-        self._needed_elements = np.ascontiguousarray(masks.view(np.uint64).T)
+        self._needed_elements = _split_masks(summaries["elements"][:, _WELL_OCCUPIED])
+        #: (2, N): the same for the elements of all sites, without hydrogen.
+        self._heavy_elements = _split_masks(summaries["elements"][:, _ALL_SITES]) & ~_HYDROGEN
         counts = summaries["counts"]
         #: The ids of the structures that are too disordered to be compared.
         self.disordered_ids = ids[2 * counts[:, _WELL_OCCUPIED] < counts[:, _ALL_SITES]]
 
     def _select_by_elements(self, query: Crystal) -> Integers:
-        """Return the rows whose well-occupied sites are all of elements that the query contains."""
+        """Return the rows whose well-occupied sites are all hydrogen, or elements of the query."""
         fractions = parse_fractions(query.formula, hydrogen=False) or ()
         in_formula = [SYMBOLS.index(symbol) + 1 for symbol, _ in fractions]
-        mask = make_element_mask([*in_formula, *query.folded.sites["element"].tobytes()])
+        mask = make_element_mask([1, *in_formula, *query.folded.sites["element"].tobytes()])
         absent = ~np.frombuffer(mask, np.uint64)
         needed = self._needed_elements
         return np.flatnonzero(((needed[0] & absent[0]) | (needed[1] & absent[1])) == 0)
 
+    def _select_substituted(self, query: Crystal) -> Integers:
+        """Return the rows with at most one site element more than the query, and one fewer."""
+        mask = make_element_mask(query.folded.sites["element"].tobytes())
+        own = np.frombuffer(mask, np.uint64)[:, None] & ~_HYDROGEN
+        rows = np.flatnonzero(_have_at_most_one_element(own & ~self._heavy_elements))
+        return rows[_have_at_most_one_element(self._heavy_elements[:, rows] & ~own)]
+
     def find_candidates(self, query: Crystal, coarse: Crystal, tolerance: float) -> list[int]:
         """Return the ids of all structures that could be the same as the query, or similar to it.
 
-        `coarse` is the query after coarse folding, and `tolerance` is the strain limit for the same
+        `coarse` is the query after `coarsen`, and `tolerance` is the strain limit for the same
         structure.
         """
-        rows = self._select_by_elements(query)
+        rows = np.union1d(self._select_by_elements(query), self._select_substituted(query))
         stored = self._summaries[rows]
         own, own_coarse = summarise([query, coarse])
-        volume_factor = math.exp(math.sqrt(3) * (tolerance + SLACK))
-        possible = could_be_multiple(stored, own, volume_factor)
-        possible |= could_be_multiple(own, stored, volume_factor)
+        possible = _could_be_same(stored, own, tolerance)
         possible |= could_be_multiple(stored, own, SIMILAR_VOLUME_FACTOR, max_index=1)
-        # Coarse folding may shrink the stored cell by any whole factor.
+        # `coarsen` may remove any number of hydrogen sites from a stored structure, and may shrink
+        # its cell by any whole factor.
+        loses_hydrogen = _contains_any(stored, [1]) & _contains_any(stored, HYDROGEN_BINDERS)
+        stored["counts"][loses_hydrogen, _WELL_OCCUPIED] = 0
         possible |= could_be_multiple(stored, own_coarse, SIMILAR_VOLUME_FACTOR)
         ids: list[int] = self.ids[rows[possible]].tolist()
+        return ids
+
+    def find_equal_cells(self, query: Crystal, tolerance: float) -> list[int]:
+        """Return the ids of structures with the query's site elements and a matching size."""
+        (own,) = summarise([query])
+        elements = _split_masks(own["elements"][None, _ALL_SITES]) & ~_HYDROGEN
+        rows = np.flatnonzero((self._heavy_elements == elements).all(axis=0))
+        ids: list[int] = self.ids[
+            rows[_could_be_same(self._summaries[rows], own, tolerance)]
+        ].tolist()
         return ids
 
     def find_same_elements(self, query: Crystal, limit: int) -> list[int]:

@@ -42,9 +42,8 @@ def _measure_differences(crystals: list[Crystal]) -> tuple[Floats, Floats]:
     means *= np.cbrt(site_volumes[0] / site_volumes)[:, None]
     with np.errstate(invalid="ignore"):  # A distance that could not be measured is infinite.
         differences = np.sqrt(((means[1:] - means[0]) ** 2).mean(axis=1))
-    return np.nan_to_num(differences, nan=np.inf, posinf=np.inf), site_volumes[0] / site_volumes[
-        1:
-    ] - 1
+    volume_changes = site_volumes[0] / site_volumes[1:] - 1
+    return np.nan_to_num(differences, nan=np.inf, posinf=np.inf), volume_changes
 
 
 def find_nearest(

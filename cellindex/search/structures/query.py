@@ -8,19 +8,19 @@ import numpy as np
 
 from ...analysis.batch import reduce_one
 from ...analysis.chemistry import compare_compositions, parse_fractions
-from ...analysis.folding import Crystal, fold_cell, fold_further, pack_structures
-from ...analysis.verdicts import COARSE_FOLDING, Judge
+from ...analysis.folding import Crystal, fold_cell, pack_structures
+from ...analysis.verdicts import Judge, coarsen, lacks_declared_formula
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.cell import Cell
 from ...errors import InputError
-from ...lattice.arrays import Floats
+from ...lattice.arrays import Floats, Integers
 from ...lattice.distance.strain import SLACK
 from .. import notes
 from ..filters import Filter
 from ..options import SearchOptions
 from ..results import Matches
 from ..view import View
-from .candidates import SummaryTable, load_crystals
+from .candidates import SummaryTable, load_crystals, load_site_formulae
 from .hits import Hit, build_match, build_similar_match, make_similar_hit
 from .nearest import find_nearest
 
@@ -30,6 +30,12 @@ _QUERIES_PER_PASS = 128
 _CHUNK_SIZE = 2000
 #: The nearest entry to a new structure is sought among this many entries of its elements.
 _MAX_NEAREST_CANDIDATES = 2000
+_FORMULA_NOT_COMPARED = (
+    "The query has the same sites as the matching entry, but that entry declares another formula."
+)
+_HYDROGEN_NOT_COMPARED = (
+    "Hydrogen was not compared, because either the query or the matching entry lists none."
+)
 
 
 @dataclass(slots=True)
@@ -80,6 +86,7 @@ class _Search:
         self._table = SummaryTable(*view.load_summaries())
         self._disordered_ids = set(self._table.disordered_ids.tolist())
         self._unread_count = view.transaction.count_ingested_without_atoms()
+        self._site_formulae: dict[int, str | None] = {}
 
     def _narrow(self, query: _Query, ids: list[int]) -> tuple[list[int], int]:
         """Return the ids that pass the filters, and are not known to be another compound.
@@ -96,6 +103,43 @@ class _Search:
         passing, unjudged = query.where.select_rows(columns)
         return [columns["id"][row] for row in passing], len(unjudged)
 
+    def _record_same(
+        self, judge: Judge, queries: list[_Query], i: Integers, j: Integers, entry_ids: Integers
+    ) -> Integers:
+        """Give query i[n] a hit if it is the same as structure j[n], and return the verdicts."""
+        fits = judge.find_same(i, j, self._test)
+        mappings, _ = judge.matcher.compute_mappings(i, j, fits)
+        for n in np.flatnonzero(fits.verdicts == SAME).tolist():
+            distances = map(float, (fits.strains[n], fits.displacements[n], fits.rms[n]))
+            strain, displacement, rms = distances
+            hit = Hit(int(entry_ids[n]), strain, displacement, rms, mappings[n].copy())
+            queries[i[n]].same.append(hit)
+        return fits.verdicts
+
+    def _compare_by_site_contents(self, query: _Query) -> None:
+        """Find the same structure among entries whose sites, but not formula, have its content."""
+        formula = query.crystal.formula
+        ids = self._table.find_equal_cells(query.crystal, self._options.tolerance)
+        columns = self._transaction.columns(("formula", *query.where.fields), ids)
+        formulae = columns["formula"]
+        differing = {
+            text for text in set(formulae) if compare_compositions(formula, text).is_same is False
+        }
+        passing, _ = query.where.select_rows(columns)
+        ids = [columns["id"][row] for row in passing if formulae[row] in differing]
+        unloaded = [n for n in ids if n not in self._site_formulae]
+        self._site_formulae |= load_site_formulae(self._transaction, unloaded)
+        ids = [n for n in ids if compare_compositions(formula, self._site_formulae[n]).is_same]
+        if not ids:
+            return
+        stored = zip(load_crystals(self._transaction, ids), ids, strict=True)
+        crystals = [crystal._replace(formula=self._site_formulae[n]) for crystal, n in stored]
+        j = np.arange(1, len(ids) + 1)
+        judge = Judge([query.crystal, *crystals])
+        self._record_same(judge, [query], np.zeros_like(j), j, np.array(ids))
+        found = {hit.entry_id for hit in query.same}
+        query.candidate_ids = [n for n in query.candidate_ids if n not in found]
+
     def _compare_chunk(self, queries: list[_Query], ids: list[int]) -> None:
         """Compare each query with those of its candidates that are among `ids`."""
         # In the judge, the stored structures follow the queries.
@@ -110,16 +154,10 @@ class _Search:
         crystals = [query.crystal for query in queries] + load_crystals(self._transaction, ids)
         judge = Judge(crystals)
 
-        fits = judge.find_same(i, j, self._test)
-        mappings, _ = judge.matcher.compute_mappings(i, j, fits)
-        for n in np.flatnonzero(fits.verdicts == SAME).tolist():
-            distances = map(float, (fits.strains[n], fits.displacements[n], fits.rms[n]))
-            strain, displacement, rms = distances
-            hit = Hit(int(entry_ids[n]), strain, displacement, rms, mappings[n].copy())
-            queries[i[n]].same.append(hit)
+        verdicts = self._record_same(judge, queries, i, j, entry_ids)
 
-        is_undecided = fits.verdicts == UNKNOWN
-        others = np.flatnonzero(fits.verdicts == DIFFERENT)
+        is_undecided = verdicts == UNKNOWN
+        others = np.flatnonzero(verdicts == DIFFERENT)
         similar = judge.find_similar(i[others], j[others])
         is_undecided[others] = similar.verdicts == UNKNOWN
         for pair in np.flatnonzero(similar.verdicts == SAME).tolist():
@@ -147,8 +185,8 @@ class _Search:
         cell = query.cell
         limit = self._options.limit or None
         same = sorted(query.same, key=lambda hit: (round(hit.strain / SLACK), hit.entry_id))[:limit]
-        entries = self._transaction.entries([hit.entry_id for hit in same])
-        matches = [build_match(cell, *pair) for pair in zip(entries, same, strict=True)]
+        same_entries = self._transaction.entries([hit.entry_id for hit in same])
+        matches = [build_match(cell, *pair) for pair in zip(same_entries, same, strict=True)]
         result = Matches(cell, len(query.same), matches)
 
         # Atoms on special positions often tie, and the strain then decides.
@@ -170,6 +208,11 @@ class _Search:
         )
         if any(hit.entry_id != query.own_id for hit in query.same):
             result.novelty = "same"
+            compositions = [compare_compositions(formula, entry.formula) for entry in same_entries]
+            if not any(composition.is_same for composition in compositions):
+                result.notes += (_FORMULA_NOT_COMPARED,)
+            elif all(composition.ignores_hydrogen for composition in compositions):
+                result.notes += (_HYDROGEN_NOT_COMPARED,)
         elif query.similar:
             result.novelty = "similar"
         else:
@@ -186,9 +229,11 @@ class _Search:
     def run(self, queries: list[_Query]) -> Iterator[Matches]:
         """Yield the result of each query, loading each candidate only once for all of them."""
         for query in queries:
-            coarse = fold_further(query.crystal, COARSE_FOLDING)
+            coarse = coarsen(query.crystal)
             ids = self._table.find_candidates(query.crystal, coarse, self._options.tolerance)
             query.candidate_ids, query.unjudged = self._narrow(query, ids)
+            if lacks_declared_formula(query.cell):
+                self._compare_by_site_contents(query)
         ids = sorted({entry_id for query in queries for entry_id in query.candidate_ids})
         for start in range(0, len(ids), _CHUNK_SIZE):
             self._compare_chunk(queries, ids[start : start + _CHUNK_SIZE])
