@@ -74,18 +74,20 @@ def _format_term(symbol: str, count: str) -> str:
 def format_formula(formula: str | None) -> str | None:
     """Return a formula as chemists write it: `O2 Ti` gives `TiO2`, and `C Ca O3` gives `CaCO3`.
 
-    Only elements that a program has sorted, in Hill or alphabetical order, are reordered. Organic
-    compounds get Hill order. An author's own order and brackets are kept, as in `Mg(OH)2`. Any
-    text whose composition is unknown, or would be read differently afterwards, is left unchanged.
+    Only elements that a program has sorted, in Hill or alphabetical order or with oxygen before a
+    metal, are reordered. Organic compounds get Hill order. An author's own order and brackets are
+    kept, as in `Mg(OH)2`. Any text whose composition is unknown, or would be read differently
+    afterwards, is left unchanged.
     """
     counts = count_atoms(formula or "")
     if not formula or counts is None or not _PLAIN_FORMULA.fullmatch(formula):
         return formula
     terms = _TERM.findall(formula)
-    if "(" not in formula and [symbol for symbol, _ in terms] in (
-        sorted(counts),
-        _sort_hill(counts),
-    ):
+    symbols = [symbol for symbol, _ in terms]
+    is_sorted = symbols in (sorted(counts), _sort_hill(counts))
+    has_metal = bool(counts.keys() - _NON_METALS)
+    oxygen_leads = symbols[0] == "O" and has_metal and len(symbols) == len(counts)
+    if "(" not in formula and (is_sorted or oxygen_leads):
         written_counts = dict(terms)
         parts = [_format_term(s, written_counts[s]) for s in _sort_conventionally(counts)]
     else:

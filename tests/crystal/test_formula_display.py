@@ -11,6 +11,7 @@ from cellindex.crystal.formula_notation import SYMBOLS
     ("stored", "shown"),
     [
         ("O2 Ti", "TiO2"),
+        ("O6 Al4", "Al4O6"),
         ("O2Ti", "TiO2"),
         ("C Ca O3", "CaCO3"),
         ("Ca1 C1 O3", "CaCO3"),

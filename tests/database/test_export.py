@@ -1,5 +1,6 @@
 """Tests of taking structures and results out of a database: files, records and notebook tables."""
 
+import csv
 import io
 import json
 import pickle
@@ -156,3 +157,13 @@ def test_verdict_row_does_not_count_a_stored_query_as_its_own_duplicate(db, fold
     assert alone["novelty"] != "same"
     assert alone["same_total"] == 0
     assert len(results[1].similar.to_records()) == alone["similar_total"]
+
+
+def test_summary_has_a_csv_row_for_every_structure(cli, folder):
+    cli("ingest", folder / "a.cif")
+
+    result = cli("query", folder, "--atoms", "--summary", "--format", "csv")
+
+    verdicts = [row["novelty"] for row in csv.DictReader(io.StringIO(result.out))]
+    assert verdicts == ["same", "same", "new", "undecided", "undecided"]
+    assert "--summary" in cli("query", folder, "--atoms", "--format", "csv").err

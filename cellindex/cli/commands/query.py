@@ -66,8 +66,20 @@ def _state_centring(cell: Cell) -> Cell:
     return cell if cell.centring_is_stated else Cell(*cell.parameters, centring=cell.centring)
 
 
+def _write_verdicts(
+    results: "list[Matches]", query_ids: list[int | None], output_format: Format
+) -> None:
+    """Write one JSON object or CSV row for each structure, with its verdict and its notes."""
+    rows = map(serialise.serialise_verdict, range(1, len(results) + 1), results, query_ids)
+    output.write_list(output_format, rows, serialise.VERDICT_CSV_FIELDS)
+
+
 def _write_results(results: "list[Matches]", output_format: Format) -> None:
     """Write the results as JSON or CSV, and print each distinct note once on standard error."""
+    if output_format is Format.csv and any(matches.novelty and not matches for matches in results):
+        output.print_notice(
+            "This table lists only the same structures. For each query's verdict, add --summary."
+        )
     for note in dict.fromkeys(note for matches in results for note in matches.notes):
         output.print_notice(note)
     items = map(serialise.serialise_matches, results)
@@ -139,6 +151,14 @@ def query(
         ),
     ] = False,
     displacement: options.Displacement = None,
+    summary: Annotated[
+        bool,
+        Option(
+            "--summary",
+            help="With --atoms, give one row for each structure, with its verdict and the closest "
+            "entry. This also applies to CSV and JSON.",
+        ),
+    ] = False,
     entry_name: Annotated[
         str | None,
         Option(
@@ -200,6 +220,8 @@ def query(
         has_form=bool(crystal_form),
         chance=not no_chance,
     )
+    if summary and (expand or not atoms):
+        raise InputError("--summary needs --atoms, and cannot be used with --expand")
 
     is_table = output_format is Format.table
     with_chance = not (no_chance or atoms)
@@ -246,6 +268,10 @@ def query(
             chance=with_chance,
             form=crystal_form,
         )
+        query_ids = [entries[n].id if entries else None for n in range(len(results))]
+        if summary and not is_table:
+            _write_verdicts(results, query_ids, output_format)
+            return
         if not is_table:
             _write_results(results, output_format)
             return
@@ -260,8 +286,7 @@ def query(
         fallbacks = run_queries([_state_centring(results[n].query) for n in unmatched], nearest=1)
         nearest_by_index = dict(zip(unmatched, fallbacks, strict=True))
 
-    if atoms and len(results) > 1 and not expand:
-        query_ids = [entries[n].id if entries else None for n in range(len(results))]
+    if summary or (atoms and len(results) > 1 and not expand):
         structure_output.print_batch(results, query_ids)
         return
     display = query_output.DisplayOptions(

@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...text.quantities import normalise_characters, parse_quantity
 from ..document import Document
 
-_ANSI_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+ANSI_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 
 
 class KeywordValue(NamedTuple):
@@ -27,4 +27,4 @@ def read_log_lines(document: Document) -> Iterator[str]:
     Look-alike characters, such as non-breaking spaces, are replaced by their ordinary forms.
     """
     for line in document.lines():
-        yield normalise_characters(_ANSI_COLOUR.sub("", line))
+        yield normalise_characters(ANSI_COLOUR.sub("", line))

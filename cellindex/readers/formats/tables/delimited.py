@@ -11,6 +11,7 @@ from ....text.quantities import parse_quantity
 from ...document import Document
 from ...options import MIB
 from ...records import Item, Note
+from ..log_lines import ANSI_COLOUR
 from . import heuristics
 from .columns import Columns
 from .embedded_structure import contains_structure
@@ -188,6 +189,7 @@ def _parse_header(
 
 
 def _split_header(line: str, delimiter: str) -> list[str]:
+    line = ANSI_COLOUR.sub("", line)
     if delimiter != WHITESPACE:
         return split_csv_line(line, delimiter)
     uncommented = re.sub(r"^[!%]+\s", "", line)

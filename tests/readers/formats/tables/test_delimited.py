@@ -1,5 +1,7 @@
 import pytest
 
+from cellindex import read_cells
+
 from .samples import HEADER, ROWS, TABLE, assert_entries_match_table, table_with_headers
 
 DIALECTS = {
@@ -45,3 +47,14 @@ def test_header_over_the_limit_is_skipped(load):
     _, report = load("t.csv", DESCRIPTOR_HEADERS * 12 + TABLE)
 
     assert "at most 1,048,576" in report.skipped[0].reason
+
+
+def test_terminal_colours_in_the_header_lose_no_column(tmp_path):
+    path = tmp_path / "cells.csv"
+    header = "\x1b[1mname,a,b,c,alpha,beta,gamma,space_group\x1b[0m"
+    path.write_text(f"{header}\nsilicon,5.43,5.43,5.43,90,90,90,Fd-3m\n")
+
+    [cell] = read_cells(path)
+
+    assert cell.name == "silicon"
+    assert cell.centring == "F"
