@@ -1,9 +1,10 @@
-"""Benchmark of `duplicates` and of queries when very many entries have the same lattice."""
+"""Benchmark of finding duplicates, and of queries, when very many entries share a lattice."""
 
 import argparse
 import tempfile
 import time
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -93,18 +94,67 @@ def _measure_formula_growth(folder: Path) -> Iterator[tuple[str, ...]]:
         )
 
 
+def _time_screening(table: Path, *, is_stored: bool) -> float:
+    """Return the processor time to ingest a table with `skip_duplicates`.
+
+    With `is_stored`, another collection already has every row of the table.
+    """
+    with cellindex.scratch_database() as database:
+        if is_stored:
+            database.ingest(table, collection="stored")
+        start = time.process_time()
+        database.ingest(table, skip_duplicates=True)
+        return time.process_time() - start
+
+
+def _measure_screening_growth(folder: Path, count: int) -> Iterator[tuple[str, ...]]:
+    """Yield rows that compare `skip_duplicates` on `count` entries and on ten times as many."""
+    path = folder / "screened.csv"
+    lysozyme = np.array([[79.1, 79.1, 37.9, 90, 90, 90]])
+    writers: dict[str, Callable[[int], Path]] = {
+        "Compositions": partial(_write_compositions, path, max_atoms=1000),
+        "Scattered cells": partial(write_random_cells, path, lysozyme, max_strain=0.0025),
+    }
+    for label, write in writers.items():
+        _time_screening(write(1100), is_stored=True)  # This loads the kernels.
+        for is_stored in (False, True):
+            small, large = (
+                _time_screening(write(size), is_stored=is_stored) for size in (count, 10 * count)
+            )
+            yield (
+                f"{label}, all stored before" if is_stored else label,
+                format_duration(small),
+                format_duration(large),
+                f"{large / small:.1f}",
+            )
+
+
 def main() -> None:
     """Run the benchmark and print its tables."""
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--formula-only", action="store_true", help="time only the formula filter")
-    formula_only = parser.parse_args().formula_only
+    parser.add_argument(
+        "--skip-duplicates",
+        type=int,
+        metavar="N",
+        help="time only 'ingest --skip-duplicates', on N entries and on ten times as many",
+    )
+    arguments = parser.parse_args()
     jit.use_compiled_kernels()
     with tempfile.TemporaryDirectory() as folder:
+        if not arguments.formula_only:
+            count = arguments.skip_duplicates or 10_000
+            print_table(
+                ("`--skip-duplicates`", f"{count:,}", f"{10 * count:,}", "Growth (at most 15)"),
+                _measure_screening_growth(Path(folder), count),
+            )
+        if arguments.skip_duplicates:
+            return
         print_table(
             ("Formulae", "20,000", "200,000", "Growth (at most 15)", "Ratio to a name filter"),
             _measure_formula_growth(Path(folder)),
         )
-        if formula_only:
+        if arguments.formula_only:
             return
         rows = [*_measure_repeated_cells(Path(folder)), *_measure_compositions(Path(folder))]
     print_table(("Entries", "`duplicates` finds", "Time", "Peak memory", "One warm query"), rows)

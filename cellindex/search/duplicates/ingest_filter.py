@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,14 +10,18 @@ from ...analysis.folding import Crystal
 from ...analysis.verdicts import Judge
 from ...atoms.matcher import SAME, UNKNOWN
 from ...crystal.entry import FieldColumns
-from ...index.segment import Hits
-from ...index.snapshot import EMPTY_SNAPSHOT, Snapshot, update_snapshot
-from ...index.stored_segment import DamagedIndexError
+from ...index.segment import Hits, concatenate_hits
+from ...index.snapshot import Snapshot
 from ...lattice.arrays import Flags, Floats, Integers
+from ...lattice.distance.strain import compute_strains
 from ...store.reads import ReadTransaction
-from .components import Traits
 from .criteria import DuplicateCriteria
+from .nearby_entries import Candidates, NearbyEntries
 from .scan import iterate_linked_rows
+
+#: The most candidates that each round takes for a new cell, from each tier of the index. A cell
+#: that has found a duplicate leaves, so it is not compared with every one of very many copies.
+_CANDIDATES_PER_ROUND = (32, 1024, None)
 
 
 def _list_new_crystals(new: FieldColumns) -> list[Crystal | None]:
@@ -27,11 +32,56 @@ def _list_new_crystals(new: FieldColumns) -> list[Crystal | None]:
     ]
 
 
+def _describe_strain(strain: float) -> str:
+    return f"The cells differ by {strain:.3%}."
+
+
+class _PairTest:
+    """The test of whether cells whose lattices match are duplicates. Cells are selected by row."""
+
+    def __init__(
+        self,
+        criteria: DuplicateCriteria,
+        formulae: Sequence[str | None],
+        crystals: Sequence[Crystal | None],
+    ) -> None:
+        self._criteria = criteria
+        self._crystals = crystals
+        values = [(formula,) for formula in formulae]
+        self._traits = criteria.encode_traits(values)
+        #: The traits that rule out only compositions that differ whether or not hydrogen counts.
+        self.loose_traits = replace(criteria, atoms=True).encode_traits(values)
+        self._has_atoms = np.array([crystal is not None for crystal in crystals])
+        self._rows_in_judge = self._has_atoms.cumsum() - 1
+
+    @cached_property
+    def _judge(self) -> Judge:
+        return Judge([crystal for crystal in self._crystals if crystal])
+
+    def are_duplicates(self, i: Integers, j: Integers) -> Flags:
+        """Return whether rows i[n] and j[n] are duplicates.
+
+        The verdict on the structures decides. Where there is none, the compositions do.
+        """
+        is_possible = self.loose_traits.can_link(i, j)
+        is_duplicate = is_possible & self._traits.can_link(i, j)
+        pairs = np.flatnonzero(is_possible & self._has_atoms[i] & self._has_atoms[j])
+        if len(pairs):
+            fits = self._judge.find_same(
+                self._rows_in_judge[i[pairs]],
+                self._rows_in_judge[j[pairs]],
+                self._criteria.build_match_options(),
+            )
+            is_decided = fits.verdicts != UNKNOWN
+            is_duplicate[pairs[is_decided]] = fits.verdicts[is_decided] == SAME
+        return is_duplicate
+
+
 class DuplicateFilter:
     """A check of new cells against the stored entries and against each other, during an ingest.
 
-    It keeps its own index snapshot, because it must also see the entries that the writer has not
-    yet committed.
+    It keeps its own index, because it must also see the entries that the writer has not yet
+    committed.
 
     Args:
         snapshot: The index of the committed state when the ingest starts.
@@ -39,74 +89,63 @@ class DuplicateFilter:
     """
 
     def __init__(self, snapshot: Snapshot, tolerance: float) -> None:
-        self._committed_snapshot = snapshot
-        self._snapshot = snapshot
         self._criteria = DuplicateCriteria(tolerance)
+        self._indexes = {
+            planar: NearbyEntries(snapshot, tolerance, planar=planar) for planar in (False, True)
+        }
 
-    def _encode_traits(self, formulae: Sequence[str | None], *, atoms: bool) -> Traits:
-        criteria = replace(self._criteria, atoms=atoms)
-        return criteria.encode_traits([(formula,) for formula in formulae])
+    def _test_candidates(
+        self,
+        transaction: ReadTransaction,
+        new: FieldColumns,
+        metrics: Floats,
+        candidates: Candidates,
+        *,
+        planar: bool,
+    ) -> Hits:
+        """Return the candidate pairs that are duplicates."""
+        rows, positions, stored, _ = candidates
+        limit = self._criteria.tolerance
+        strains = compute_strains(metrics, rows, stored.metrics, positions, limit, planar=planar)
+        is_close = np.isfinite(strains)
+        hits = Hits(rows, stored.ids[positions], strains).take(is_close)
+        if not len(hits.rows):
+            return hits
 
-    def _are_duplicates(
-        self, crystals: Sequence[Crystal | None], traits: Traits, i: Integers, j: Integers
-    ) -> Flags:
-        """Return whether rows i[n] and j[n], whose lattices match, are duplicates.
-
-        The verdict on the structures decides. Where there is none, the compositions in `traits` do.
-        """
-        has_atoms = np.array([crystal is not None for crystal in crystals])
-        is_duplicate = traits.can_link(i, j)
-        pairs = np.flatnonzero(has_atoms[i] & has_atoms[j])
-        if len(pairs):
-            rows = np.union1d(i[pairs], j[pairs])
-            judge = Judge([crystal for row in rows.tolist() if (crystal := crystals[row])])
-            fits = judge.find_same(
-                np.searchsorted(rows, i[pairs]),
-                np.searchsorted(rows, j[pairs]),
-                self._criteria.build_match_options(),
-            )
-            is_decided = fits.verdicts != UNKNOWN
-            is_duplicate[pairs[is_decided]] = fits.verdicts[is_decided] == SAME
-        return is_duplicate
-
-    def _search(self, transaction: ReadTransaction, metrics: Floats, *, planar: bool) -> Hits:
-        """Bring the snapshot up to the writer's state, and look the metrics up in it."""
-        if not transaction.descends_from(self._snapshot.stamp):
-            # The snapshot includes a transaction that was rolled back.
-            self._snapshot = self._committed_snapshot
-        self._snapshot = update_snapshot(self._snapshot, transaction)
-        tolerance = self._criteria.tolerance
-        try:
-            return self._snapshot.search(metrics, planar=planar, tolerance=tolerance)
-        except DamagedIndexError:
-            self._snapshot = update_snapshot(EMPTY_SNAPSHOT, transaction)
-            self._committed_snapshot = EMPTY_SNAPSHOT
-            return self._snapshot.search(metrics, planar=planar, tolerance=tolerance)
+        # In the lists below, the stored entries follow the new cells. Only those in a pair count.
+        new_rows = np.unique(hits.rows)
+        used = np.flatnonzero(np.bincount(positions[is_close]))
+        stored = stored.take(used)
+        all_crystals = _list_new_crystals(new)
+        crystals = [all_crystals[row] for row in new_rows.tolist()]
+        loaded = transaction.structures(np.sort(stored.ids).tolist()) if any(crystals) else {}
+        for entry_id, formula in zip(stored.ids.tolist(), stored.formulae, strict=True):
+            crystals.append(Crystal(*loaded[entry_id], formula) if entry_id in loaded else None)
+        formulae = [*(new["formula"][row] for row in new_rows.tolist()), *stored.formulae]
+        i = np.searchsorted(new_rows, hits.rows)
+        j = len(new_rows) + np.searchsorted(used, positions[is_close])
+        return hits.take(_PairTest(self._criteria, formulae, crystals).are_duplicates(i, j))
 
     def _find_stored_duplicates(
         self, transaction: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
     ) -> Hits:
-        """Return the nearest stored duplicate of each new cell that has a stored duplicate."""
-        hits = self._search(transaction, metrics, planar=planar)
-        hits = hits.take(~hits.by_atoms)
+        """Return a stored duplicate of each new cell that has one: the nearest that was tried."""
+        index = self._indexes[planar]
+        index.update(transaction, metrics)
+        points = index.embed(metrics, new["formula"])
+        parts = []
+        pending = np.arange(len(metrics))
+        for limit in _CANDIDATES_PER_ROUND:
+            is_open = np.zeros(len(metrics), dtype=np.bool_)
+            for chunk in index.iterate_candidates(points[pending], limit):
+                candidates = chunk._replace(rows=pending[chunk.rows])
+                hits = self._test_candidates(transaction, new, metrics, candidates, planar=planar)
+                is_open[pending[chunk.unfinished]] = True
+                is_open[hits.rows] = False
+                parts.append(hits)
+            pending = np.flatnonzero(is_open)
 
-        # In the lists below, the stored entries follow the new cells.
-        stored_ids, positions = np.unique(hits.entry_ids, return_inverse=True)
-        stored_formulae = transaction.columns(("formula",), stored_ids.tolist())["formula"]
-        formulae = [*new["formula"], *stored_formulae]
-        stored_rows = len(metrics) + positions
-        is_possible = self._encode_traits(formulae, atoms=True).can_link(hits.rows, stored_rows)
-        hits = hits.take(is_possible)
-
-        crystals = _list_new_crystals(new)
-        loaded = transaction.structures(np.unique(hits.entry_ids).tolist()) if any(crystals) else {}
-        for entry_id, formula in zip(stored_ids.tolist(), stored_formulae, strict=True):
-            crystals.append(Crystal(*loaded[entry_id], formula) if entry_id in loaded else None)
-        traits = self._encode_traits(formulae, atoms=False)
-        hits = hits.take(
-            self._are_duplicates(crystals, traits, hits.rows, stored_rows[is_possible])
-        )
-
+        hits = concatenate_hits(parts)
         hits = hits.take(np.lexsort((hits.entry_ids, hits.strains)))
         _, nearest = np.unique(hits.rows, return_index=True)
         return hits.take(nearest)
@@ -116,7 +155,8 @@ class DuplicateFilter:
     ) -> dict[int, str]:
         """Return the positions of the new cells to skip, each with a description of its match.
 
-        The match is the nearest stored duplicate, or else an earlier new cell that is kept.
+        The match is a stored duplicate, or else an earlier new cell that is kept. It is the nearest
+        stored duplicate unless there are dozens of candidates.
 
         Args:
             rows: The writer's transaction.
@@ -126,31 +166,30 @@ class DuplicateFilter:
         """
         hits = self._find_stored_duplicates(rows, new, metrics, planar=planar)
         entries = rows.entries(hits.entry_ids.tolist())
-        skipped = {
-            row: f"{entry.name} (id {entry.id}, from {entry.source}), {strain:.3%} apart"
-            for row, entry, strain in zip(hits.rows.tolist(), entries, hits.strains, strict=True)
-        }
+        skipped = {}
+        for row, entry, strain in zip(hits.rows.tolist(), entries, hits.strains, strict=True):
+            match = f"{entry.name} (id {entry.id}, from {entry.source})"
+            skipped[row] = f"{match}. {_describe_strain(strain)}"
         remaining = np.setdiff1d(np.arange(len(metrics)), hits.rows)
         if not len(remaining):
             return skipped
 
-        crystals = _list_new_crystals(new)
-        traits = self._encode_traits(new["formula"], atoms=False)
-        loose_traits = self._encode_traits(new["formula"], atoms=True).take(remaining)
+        test = _PairTest(self._criteria, new["formula"], _list_new_crystals(new))
+        traits = test.loose_traits.take(remaining)
         tolerance = self._criteria.tolerance
-        chunks = iterate_linked_rows(metrics[remaining], tolerance, loose_traits, planar=planar)
+        is_kept = np.ones(len(metrics), dtype=np.bool_)
+        chunks = iterate_linked_rows(metrics[remaining], tolerance, traits, planar=planar)
         for i, j, strains in chunks:
             i = remaining[i]
             j = remaining[j]
-            is_linked = ~np.isin(i, list(skipped)) & ~np.isin(j, list(skipped))
-            is_linked[is_linked] = self._are_duplicates(
-                crystals, traits, i[is_linked], j[is_linked]
-            )
+            is_linked = is_kept[i] & is_kept[j]
+            is_linked[is_linked] = test.are_duplicates(i[is_linked], j[is_linked])
             links = zip(
                 i[is_linked].tolist(), j[is_linked].tolist(), strains[is_linked], strict=True
             )
             for earlier, later, strain in links:
                 if earlier not in skipped and later not in skipped:
                     name = new["name"][earlier]
-                    skipped[later] = f"{name} (added by this ingest), {strain:.3%} apart"
+                    skipped[later] = f"{name} (added by this ingest). {_describe_strain(strain)}"
+                    is_kept[later] = False
         return skipped

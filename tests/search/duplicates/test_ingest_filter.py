@@ -1,6 +1,16 @@
 """`ingest` with `skip_duplicates`."""
 
+import io
+
+import numpy as np
 import pytest
+
+from cellindex import scratch_database
+from cellindex.errors import Cause, Fault, ReadError
+from cellindex.ingest import pipeline, writer
+from cellindex.lattice.distance.strain import compute_strains
+from cellindex.readers.sources.source import Source
+from cellindex.search.duplicates import ingest_filter, nearby_entries
 
 from ...structures import write_models
 from ...support import CUBE, write_table
@@ -46,3 +56,71 @@ def test_a_cell_whose_atoms_differ_is_not_skipped(any_db, tmp_path, original_is_
     any_db.ingest(write_models(tmp_path / "rest.cif", models), skip_duplicates=True)
 
     assert [entry.name for entry in any_db.export()] == ["original", "different"]
+
+
+def make_crowded_cells(rng, count):
+    """Return cells within a few tolerances of one lattice, and formulae that often nearly agree."""
+    cells = (rng.uniform(0.994, 1.006, (count, 6)) * (4, 5, 6, 90, 90, 90)).round(4)
+    formulae = [f"Ba{amount} Ti100 O300" for amount in rng.integers(100, 108, count)]
+    return cells.tolist(), formulae
+
+
+def test_crowded_lattice_keeps_exactly_the_cells_without_an_earlier_duplicate(
+    db, tmp_path, monkeypatch
+):
+    monkeypatch.setattr(writer, "_SCREENED_BATCH_SIZE", 16)
+    monkeypatch.setattr(nearby_entries, "_CROWDED_MATCHES", 2)
+    monkeypatch.setattr(ingest_filter, "_CANDIDATES_PER_ROUND", (1, 3, None))
+    cells, formulae = make_crowded_cells(np.random.default_rng(7), 160)
+    stored = write_table(tmp_path / "stored.csv", cells[:60], formula=formulae[:60])
+    new = write_table(tmp_path / "new.csv", cells[60:], formula=formulae[60:])
+    with scratch_database() as everything:
+        everything.ingest(stored, new)
+        all_names = [entry.name for entry in everything.export()]
+        links = [{pair.first.name, pair.second.name} for pair in everything.duplicate_pairs()]
+    expected = all_names[:60]
+    for name in all_names[60:]:
+        if not any(name in link and link.intersection(expected) for link in links):
+            expected.append(name)
+    db.ingest(stored)
+
+    db.ingest(new, skip_duplicates=True)
+
+    assert 70 < len(expected) < 150
+    assert [entry.name for entry in db.export()] == expected
+
+
+def test_pairs_that_are_tested_grow_linearly_among_copies(db, tmp_path, monkeypatch):
+    pair_counts = []
+
+    def count_pairs(first, i, *arguments, **keywords):
+        pair_counts.append(len(i))
+        return compute_strains(first, i, *arguments, **keywords)
+
+    monkeypatch.setattr(ingest_filter, "compute_strains", count_pairs)
+    db.ingest(write_table(tmp_path / "stored.csv", [CUBE] * 300))
+
+    report = db.ingest(write_table(tmp_path / "new.csv", [CUBE] * 20), skip_duplicates=True)
+
+    assert report.added == 0
+    assert 20 <= sum(pair_counts) <= 20 * 32
+
+
+def test_entry_of_a_transaction_that_failed_is_not_a_match(db, tmp_path, monkeypatch):
+    monkeypatch.setattr(pipeline, "BATCH_SIZE", 2)
+    rows = "".join(f"{edge} 9 11 90 90 90\n" for edge in np.arange(5, 8, 0.1).round(1))
+    monkeypatch.setattr(writer, "_check_for_data_loss", fail_for_first_source)
+    sources = [
+        Source(name, name, named=True, stream=io.BytesIO(rows.encode()))
+        for name in ("first.txt", "second.txt")
+    ]
+
+    report = db.ingest(sources, skip_duplicates=True)
+
+    assert report.added == 30
+    assert {entry.source for entry in db.export()} == {"second.txt"}
+
+
+def fail_for_first_source(pending):
+    if pending.location == "first.txt":
+        raise ReadError(Fault(Cause.DAMAGED, "it is cut short"))
