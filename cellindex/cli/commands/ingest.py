@@ -32,8 +32,14 @@ def _format_example(notice: "Notice") -> str:
     location = f"{file_name}, line {notice.line}" if notice.line else file_name
     if notice.record:
         location = f"{notice.record} ({location})"
-    detail = notice.reason.removeprefix(f"{notice.cause}: ")
+    detail = notice.reason.removeprefix(notice.cause).removeprefix(": ")
+    if notice.cause == Cause.DUPLICATE:
+        return f"{location} is a duplicate {detail}"
     return f"{location}: {detail}" if detail else location
+
+
+def _get_example_limit(cause: str) -> int:
+    return _MAX_DUPLICATE_EXAMPLES if cause == Cause.DUPLICATE else _MAX_EXAMPLES
 
 
 def summarise_notices(
@@ -45,7 +51,7 @@ def summarise_notices(
     lines = [f"{title}: {sum(counts.values()):,}"]
     for cause, count in counts.items():
         lines.append(f"{count:>9,}  {reword_cause(cause)}")
-        limit = _MAX_DUPLICATE_EXAMPLES if cause == Cause.DUPLICATE else _MAX_EXAMPLES
+        limit = _get_example_limit(cause)
         examples = [notice for notice in notices if notice.cause == cause]
         lines += [" " * 13 + _format_example(notice) for notice in examples[:limit]]
     return lines
@@ -53,17 +59,34 @@ def summarise_notices(
 
 def _format_totals(report: "IngestReport") -> str:
     text = f"Added {report.added:,}, replaced {report.replaced:,}, unchanged {report.unchanged:,}."
-    other_counts = {
-        "Moved": report.moved,
-        "Removed": report.removed,
-        "Pruned": report.pruned,
-        "Missing": report.missing,
-        "Kept out": report.kept_out,
-    }
-    for label, count in other_counts.items():
+    for label, count in (
+        ("Moved", report.moved),
+        ("Removed", report.removed),
+        ("Pruned", report.pruned),
+    ):
         if count:
             text += f" {label} {count:,}."
     return text
+
+
+def _count_entries(count: int) -> str:
+    return format_count(count, "entry", "entries")
+
+
+def _describe_other_counts(report: "IngestReport") -> list[str]:
+    """Return a sentence for each count that one word would not explain."""
+    lines = []
+    if report.missing:
+        lines.append(f"Files are missing for {_count_entries(report.missing)}. The entries stay.")
+    if report.kept_out:
+        lines.append(
+            f"Left out {_count_entries(report.kept_out)} that you removed with --keep-out. "
+            "To list them, run 'cellindex trash list --kept-out'."
+        )
+    if report.unrelated:
+        files = format_count(report.unrelated, "file")
+        lines.append(f"Ignored {files} with no unit cell in a known format.")
+    return lines
 
 
 def format_restore_command(trash_id: int) -> str:
@@ -78,12 +101,12 @@ def _describe_changes(report: "IngestReport", *, dry_run: bool) -> list[str]:
     lines = [f"{change.entries:>9,}  {change.action:<8}  {change.source}" for change in listed]
     if len(listed) < len(changes):
         others = format_count(len(changes) - len(listed), "more source")
-        lines.append(f"{'':>9}  and {others}, which --format json lists")
+        lines.append(f"{'':>9}  and {others}. To list them all, use --format json.")
     if dry_run:
-        return ["This was a dry run, so nothing was changed.", *lines]
+        return ["This was a dry run. Nothing was changed.", *lines]
     if report.trash_id is None:
         return []
-    entries = format_count(report.removed + report.pruned, "entry", "entries")
+    entries = _count_entries(report.removed + report.pruned)
     command = format_restore_command(report.trash_id)
     return [f"Moved {entries} to the trash. To undo that, run {command}.", *lines]
 
@@ -102,21 +125,20 @@ def _write_csv_report(report: "IngestReport") -> None:
     warnings = (asdict(notice) | {"kind": "warning"} for notice in report.warnings)
     fields = ("kind", "source", "record", "line", "reason")
     output.write_list(Format.csv, chain(skips, warnings), fields)
-    output.print_notice(_format_totals(report))
+    for line in (_format_totals(report), *_describe_other_counts(report)):
+        output.print_notice(line)
 
 
 def _print_text_report(report: "IngestReport") -> None:
-    totals = _format_totals(report)
-    if report.unrelated:
-        totals += f" Passed over {format_count(report.unrelated, 'unrelated file')}."
-    output.print_line(totals)
+    for line in (_format_totals(report), *_describe_other_counts(report)):
+        output.print_line(line)
     for line in summarise_notices("Skipped", report.skipped_by_reason, report.skipped):
         output.print_line(line)
     for line in summarise_notices("Warnings", report.warnings_by_reason, report.warnings):
         output.print_notice(line)
-    counts = [*report.skipped_by_reason.values(), *report.warnings_by_reason.values()]
-    if any(count > _MAX_EXAMPLES for count in counts):
-        output.print_notice("--format json or csv lists every one.")
+    counts = [*report.skipped_by_reason.items(), *report.warnings_by_reason.items()]
+    if any(count > _get_example_limit(cause) for cause, count in counts):
+        output.print_notice("These are examples. To list them all, use --format csv or json.")
 
 
 def print_report(report: "IngestReport", output_format: Format, *, dry_run: bool = False) -> None:
@@ -270,6 +292,6 @@ def ingest(
     print_report(report, output_format, dry_run=dry_run)
     report.require_cells()
     if strict and report.skipped:
-        raise CellIndexError("some input was skipped, which --strict treats as a failure")
+        raise CellIndexError("some input was skipped, and --strict is set")
     if strict and report.removed:
-        raise CellIndexError("a changed source lost entries, which --strict treats as a failure")
+        raise CellIndexError("a changed source lost entries, and --strict is set")
