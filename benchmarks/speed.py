@@ -12,7 +12,7 @@ import tempfile
 import time
 from collections.abc import Iterator
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import closing
+from contextlib import ExitStack, closing
 from functools import cached_property, partial
 from pathlib import Path
 
@@ -23,7 +23,7 @@ from scipy.spatial import cKDTree
 
 import cellindex
 from cellindex.analysis.batch import reduce_array
-from cellindex.lattice.arrays import Singles
+from cellindex.lattice.arrays import Floats, Integers, Singles
 from cellindex.lattice.distance.embedding import WIDTH, embed
 
 from . import with_cctbx
@@ -59,6 +59,8 @@ _JOBS = (
 _QUERY_CELL = "80.36 80.36 99.44 90 90 120 H 3"
 _EXAMPLES = Path(__file__).parents[1] / "examples"
 _CORES = os.cpu_count() or 1
+#: The target for the processor time of the writing process. It limits how far an ingest can scale.
+_WRITER_SECONDS_PER_FILE = 0.25e-3
 
 
 def _make_row(
@@ -123,20 +125,45 @@ class SpeedBenchmarks:
     def __init__(self, folder: Path) -> None:
         self.folder = folder
         self._database_numbers = itertools.count()
-        self.cells, self.centrings = read_pdb_cells()
-        #: The rows of `cells` that are used as queries.
-        self.sample = np.random.default_rng(SEED).choice(len(self.cells), 10_000, replace=False)
-        self.path = self._create_database(get_data_path("crystal.idx.bz2"))
-        self.database = cellindex.Database(self.path)
+        self._exits = ExitStack()
+
+    def close(self) -> None:
+        """Close the database of the PDB's cells, if a job has used it."""
+        self._exits.close()
+
+    @property
+    def cells(self) -> Floats:
+        """The (N, 6) cells of the PDB."""
+        return read_pdb_cells()[0]
+
+    @property
+    def centrings(self) -> list[str]:
+        """The centring of each of `cells`."""
+        return read_pdb_cells()[1]
+
+    @cached_property
+    def sample(self) -> Integers:
+        """The rows of `cells` that are used as queries."""
+        return np.random.default_rng(SEED).choice(len(self.cells), 10_000, replace=False)
+
+    @cached_property
+    def path(self) -> Path:
+        """The path of a database of the PDB's cells."""
+        return self._create_database(get_data_path("crystal.idx.bz2"))
+
+    @cached_property
+    def database(self) -> cellindex.Database:
+        """The open database at `path`."""
+        return self._exits.enter_context(cellindex.Database(self.path))
 
     def _make_database_path(self) -> Path:
         return self.folder / f"{next(self._database_numbers)}.db"
 
-    def _create_database(self, source: Path, *, atoms: bool = True) -> Path:
+    def _create_database(self, source: Path) -> Path:
         """Ingest a source into a new database, and return the database's path."""
         path = self._make_database_path()
         with cellindex.Database(path) as database:
-            database.ingest(source, atoms=atoms).require_cells()
+            database.ingest(source).require_cells()
         return path
 
     @cached_property
@@ -227,23 +254,26 @@ class SpeedBenchmarks:
         folder = self._unpack_cifs()
         paths = list(map(str, folder.rglob("*.cif")))
         all_cores = _describe_cores(_CORES)
-        for atoms, label, max_ratio in ((False, "`--no-atoms`", 1.5), (True, "with atoms", 2.5)):
-            ingest = partial(self._create_database, folder, atoms=atoms)
-            times = time_alternately(ingest, partial(_parse_cifs, paths), rounds=3)
-            work = f"Ingest {len(paths):,} CIFs, {label}, {all_cores}"
-            yield _make_row(work, "`gemmi.cif.read`, one core", times, max_ratio)
-        ingest_time, parse_time = times  # From the run with atoms.
-        parallel_time = time_call(partial(_parse_cifs_on_all_cores, paths))
-        yield _make_row("The same", f"`gemmi.cif.read`, {all_cores}", (ingest_time, parallel_time))
+        baseline = f"`gemmi.cif.read`, {all_cores}"
+        parse = partial(_parse_cifs_on_all_cores, paths)
+        self._create_database(folder / "0")  # This compiles the kernels, if that is needed.
+        parse_before = time_call(parse)
         with cellindex.Database(self._make_database_path()) as database:
             start = time.process_time()
             first_time = time_call(partial(database.ingest, folder))
             writer_time = time.process_time() - start
             second_time = time_call(partial(database.ingest, folder))
+        parse_time = (parse_before + time_call(parse)) / 2
+        work = f"Ingest {len(paths):,} CIFs with atoms, {all_cores}"
+        yield _make_row(work, baseline, (first_time, parse_time), max_ratio=3)
         work = "… the writer's processor time for each"
-        yield _make_row(work, "`gemmi.cif.read`", (writer_time, parse_time), count=len(paths))
+        times = (writer_time, _WRITER_SECONDS_PER_FILE * len(paths))
+        yield _make_row(work, "the target", times, max_ratio=1, count=len(paths))
         work = "… again, with no file changed"
         yield _make_row(work, "the first time", (second_time, first_time), max_ratio=0.1)
+        with cellindex.Database(self._make_database_path()) as database:
+            cells_time = time_call(partial(database.ingest, folder, atoms=False))
+        yield _make_row("… with `--no-atoms`", baseline, (cells_time, parse_time))
 
     def time_compare(self) -> Iterator[Row]:
         """Time `compare` on cells of extreme shapes against ordinary cells."""
@@ -318,7 +348,7 @@ def main() -> None:
     with tempfile.TemporaryDirectory() as folder:
         benchmarks = SpeedBenchmarks(Path(folder))
         print_table(_HEADER, (row for job in jobs for row in getattr(benchmarks, f"time_{job}")()))
-        benchmarks.database.close()
+        benchmarks.close()
 
 
 if __name__ == "__main__":

@@ -216,8 +216,13 @@ def fold_further(crystal: Crystal, tolerance: float) -> Crystal:
     return crystal._replace(folded=smaller)
 
 
-def _compute_formula(cell: Cell, sites: Sites) -> str | None:
-    """Return the content of a cell as a formula, with its hydrogen and its minority elements."""
+def compute_formula(cell: Cell, sites: Sites) -> str | None:
+    """Return the formula that the sites declare, or else the content of the cell as a formula.
+
+    Folded sites lack hydrogen and minority elements, so their content is not known.
+    """
+    if sites.formula or sites.folded is not None:
+        return sites.formula
     positions, elements, occupancies = _to_site_arrays(sites)
     amounts = np.bincount(elements, occupancies)
     if sites.operators or cell.centring != "P":
@@ -242,11 +247,7 @@ def fold_cell(cell: Cell) -> Crystal | None:
     folded = fold_structure(cell.parameters, cell.centring, sites) if sites else None
     if sites is None or folded is None:
         return None
-    formula = sites.formula
-    # Folded sites lack hydrogen and minority elements, so they cannot give the composition.
-    if not formula and sites.folded is None:
-        formula = _compute_formula(cell, sites)
-    return Crystal(cell.parameters, folded, formula)
+    return Crystal(cell.parameters, folded, compute_formula(cell, sites))
 
 
 class PackedStructures(NamedTuple):

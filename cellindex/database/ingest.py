@@ -1,4 +1,4 @@
-"""The `Database` method that adds entries from files, folders, archives and URLs."""
+"""The `Database` methods that add entries from files, folders, archives, URLs and memory."""
 
 import os
 import tempfile
@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from concurrent.futures import Executor
 from contextlib import ExitStack, closing, contextmanager
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import cellindex
 
 from .. import defaults
+from ..crystal.cell import CellLike
 from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..errors import InputError
 from ..readers.sources.globs import Globs
@@ -20,6 +22,7 @@ from ..store.schema import REVISIONS
 from .base import DatabaseBase
 
 if TYPE_CHECKING:
+    from ..ingest.writer import Writer
     from ..readers.options import ReadOptions
 
 #: A path, a URL, `-` for standard input, or a `Source` that cellindex itself has prepared.
@@ -28,6 +31,23 @@ Ingestible = str | os.PathLike[str] | Source
 
 def _ignore_progress(_: int) -> None:
     pass
+
+
+def _list_sources(sources: object, more: Iterable[object]) -> list[Ingestible]:
+    """Return the arguments of `ingest` as one list. Raise InputError if any is not a source."""
+    from ..ingest.from_memory import holds_cell
+
+    is_single = isinstance(sources, str | bytes) or holds_cell(sources)
+    listed = sources if isinstance(sources, Iterable) and not is_single else [sources]
+    checked: list[Ingestible] = []
+    for source in chain(listed, more):
+        if not isinstance(source, str | os.PathLike | Source):
+            raise InputError(
+                f"db.ingest takes paths and URLs, but was given an object of type "
+                f"{type(source).__name__}: to store cells or structures from memory, use db.add"
+            )
+        checked.append(source)
+    return checked
 
 
 class IngestMethods(DatabaseBase):
@@ -94,7 +114,7 @@ class IngestMethods(DatabaseBase):
 
         Raises:
             ReadError: A named path does not exist.
-            InputError: An option is invalid.
+            InputError: An option is invalid, or a source is an object that `add` should store.
             MissingExtraError: `scheduler` is given, and the `cluster` extra is missing.
 
         Example:
@@ -105,9 +125,7 @@ class IngestMethods(DatabaseBase):
         from ..ingest.workers import connect_to_cluster
         from ..readers.options import ReadOptions
 
-        if isinstance(sources, str | os.PathLike | Source):
-            sources = [sources]
-        all_sources = [*sources, *more]
+        all_sources = _list_sources(sources, more)
         skip_within = parse_relative_tolerance(tolerance) if skip_duplicates else None
         options = replace(ReadOptions.parse(columns, encoding), atoms=atoms)
         globs = None if exclude is None and include is None else Globs(exclude, include)
@@ -128,6 +146,79 @@ class IngestMethods(DatabaseBase):
                 reread=reread,
                 save_index=not dry_run,
             )
+
+    def add(
+        self,
+        structures: CellLike | Iterable[CellLike] | Mapping[str, CellLike],
+        names: str | Iterable[str] | None = None,
+        collection: str = defaults.COLLECTION,
+        *,
+        skip_duplicates: bool = False,
+        tolerance: float | str = defaults.DUPLICATE_TOLERANCE,
+    ) -> "cellindex.IngestReport":
+        """Add cells or structures from memory to the database.
+
+        A later call never replaces the entries of an earlier call, even if their names are equal.
+        A structure that was added before, with the same name, cell and atoms, is not stored again:
+        only its metadata is updated. The scalar values in ASE's `info` and pymatgen's `properties`
+        become metadata.
+
+        Args:
+            structures: A `Cell`, a `Structure`, an ASE, pymatgen or gemmi object, or anything else
+                that `help(Cell)` lists, in Å and degrees. Or an iterable of these, or a mapping
+                from names to these.
+            names: A name for each structure. By default a structure keeps its own name, or is
+                named after its formula and a hash of its content.
+            collection: The collection for the new entries.
+            skip_duplicates: Leave out each cell that is within `tolerance` of an entry of the same
+                composition, unless their atoms are known to differ.
+            tolerance: The strain for `skip_duplicates`, as 0.005 or "0.5%".
+
+        Returns:
+            The counts, and every skip and warning. A structure that has no usable cell, such as a
+            molecule, is reported as a skip, and raises no error.
+
+        Raises:
+            InputError: A value is not a cell or a structure, or the number of names is wrong.
+                Nothing is stored in that case.
+
+        Example:
+            >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
+            >>> salt = Structure("5.64 5.64 5.64 90 90 90 F", ["Na", "Cl"], positions)
+            >>> db.add([salt], names=["salt"], collection="computed").added
+            1
+            >>> db.add([salt], names=["salt"], collection="computed").unchanged
+            1
+        """
+        from ..ingest.from_memory import pair_with_names, prepare_structures
+        from ..ingest.outcomes import OutcomeRecorder
+
+        named = pair_with_names(structures, names)
+        skip_within = parse_relative_tolerance(tolerance) if skip_duplicates else None
+        writer = self._create_writer(collection, skip_within, _ignore_progress)
+        outcomes = OutcomeRecorder(_ignore_progress)
+        for sources in prepare_structures(named):
+            writer.write(sources)
+            outcomes.record_written(sources)
+        self._views.save_index()
+        return outcomes.close().report()
+
+    def _create_writer(
+        self, collection: str | None, skip_within: float | None, progress: Callable[[int], None]
+    ) -> "Writer":
+        """Return a writer that leaves out duplicates within the strain `skip_within`, if given."""
+        from ..ingest.writer import Writer
+
+        if collection is not None and not collection.strip():
+            raise InputError("the collection's name is blank: give a name, or leave it out")
+        self._store.make_writable()
+        duplicate_filter = None
+        if skip_within is not None:
+            from ..search.duplicates.ingest_filter import DuplicateFilter
+
+            with self._views.open_latest() as view:
+                duplicate_filter = DuplicateFilter(view.snapshot, skip_within)
+        return Writer(self._store, collection, duplicate_filter, progress)
 
     @contextmanager
     def _open_copy(self) -> Iterator["IngestMethods"]:
@@ -167,19 +258,10 @@ class IngestMethods(DatabaseBase):
         from ..ingest.outcomes import OutcomeRecorder
         from ..ingest.pipeline import Pipeline
         from ..ingest.workers import ReaderPool
-        from ..ingest.writer import Writer
         from ..readers.sources.walk import WalkLog, require_present, walk
-        from ..search.duplicates.ingest_filter import DuplicateFilter
 
         require_present(sources)
-        if collection is not None and not collection.strip():
-            raise InputError("the collection's name is blank: give a name, or leave it out")
-        self._store.make_writable()
-        duplicate_filter = None
-        if skip_within is not None:
-            with self._views.open_latest() as view:
-                duplicate_filter = DuplicateFilter(view.snapshot, skip_within)
-        writer = Writer(self._store, collection, duplicate_filter, progress)
+        writer = self._create_writer(collection, skip_within, progress)
         outcomes = OutcomeRecorder(progress)
         visited = WalkLog()
         folder_sync = FolderSync(writer, visited, outcomes)

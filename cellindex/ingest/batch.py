@@ -6,20 +6,20 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from ..analysis.folding import compute_folded_volume, fold_structure
 from ..crystal.entry import FieldColumns
-from ..crystal.sites import binary
+from ..crystal.sites.folded import FoldedStructure
 from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
-from ..errors import Cause, CellError, Fault, InputError
+from ..errors import Cause, Fault
 from ..lattice.arrays import Flags, Floats
-from ..readers.records import Note, Record, estimate_weight
+from ..readers.records import Note, Record
 from ..store.fields import cell_columns
 from ..store.reads import ReadTransaction
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import escape_for_database
-from .derive import derive_properties, make_bravais_mask
+from .derive import join_properties, make_bravais_mask
 from .incremental.imports import find_superseded
 from .pending_source import PendingSource
+from .preparation import PackedAtoms, PreparedRecords, Span
 
 #: Names are cut to this many characters. PostgreSQL cannot index much longer text.
 MAX_NAME_LENGTH = 500
@@ -43,21 +43,22 @@ class DuplicateFinder(Protocol):
 class Batch:
     """Records and their derived properties, as columns for the `entries` table.
 
-    A batch may hold the records of many sources, or some of the records of one source. `sources`
-    gives the source of each record, and receives the record's skips and warnings. `collection`, if
+    A batch may hold the records of many sources, or some of the records of one source. `parts`
+    pairs the records with their source, which receives their skips and warnings. `collection`, if
     given, overrides the collection that a record names.
     """
 
-    def __init__(
-        self, records: list[Record], sources: list[PendingSource], collection: str | None
-    ) -> None:
+    def __init__(self, parts: list[tuple[PendingSource, Span]], collection: str | None) -> None:
+        self._sources = [source for source, span in parts for _ in range(span.start, span.stop)]
+        runs = _merge_adjacent_spans(span for _, span in parts)
+        records = [record for run, rows in runs for record in run.records[rows]]
         self._records = records
-        self._sources = sources
+        self._atoms = [atoms for run, rows in runs for atoms in run.atoms[rows]]
         #: Any field of Record that shares its name with a column of `entries` is stored there.
         self._columns: dict[str, Sequence[Any]] = dict(
             zip(Record._fields, zip(*records, strict=True), strict=True)
         )
-        self._derived = derive_properties(self._columns["cell"], self._columns["centring"])
+        self._derived = join_properties([(run.derived, rows) for run, rows in runs])
         #: (N,) whether each record is still to be inserted.
         self.to_insert = np.ones(len(records), dtype=np.bool_)
         #: (N,) whether each record replaces an earlier entry that had the same cell.
@@ -139,14 +140,21 @@ class Batch:
             if not rows:
                 continue
             columns: dict[str, Sequence[Any]] = {}
-            for name in ("name", "formula", "cell", "folded"):
+            for name in ("name", "formula", "cell"):
                 columns[name] = [self._columns[name][row] for row in rows]
+            columns["folded"] = [self._unpack_atoms(row) for row in rows]
             metrics = self._derived.metrics[rows]
             duplicates = finder.duplicates(reading, columns, metrics, planar=planar)
             for position, match in duplicates.items():
                 row = rows[position]
                 self._skip(row, Fault(Cause.DUPLICATE, f"of {match}"))
                 self._sources[row].duplicate_count += 1
+
+    def _unpack_atoms(self, row: int) -> FoldedStructure | None:
+        atoms = self._atoms[row]
+        if not isinstance(atoms, PackedAtoms):
+            return None
+        return FoldedStructure.from_bytes(atoms.sites, atoms.centring)
 
     def _skip(self, row: int, fault: Fault) -> None:
         self.to_insert[row] = False
@@ -196,62 +204,60 @@ class Batch:
         columns |= cell_columns(REDUCED, derived.reduced_cells, derived.planar)
 
     def _add_atom_columns(self) -> None:
-        """Fold each record's atoms into their smallest cell, and add the columns that store them.
-
-        A record whose atoms are unusable gets a warning, and is stored without atoms.
-        """
-        count = len(self._records)
-        names = ("folded", "atoms", "atoms_centring", "structure")
-        columns: dict[str, list[Any]] = {name: [None] * count for name in names}
+        """Add the columns that store the atoms, and warn of each record with unusable atoms."""
+        names = ("atoms", "atoms_centring", "structure")
+        columns: dict[str, list[Any]] = {name: [None] * len(self._records) for name in names}
         self._columns |= columns
-        for row, record in enumerate(self._records):
-            if not (record.sites and self.to_insert[row]):
+        for row, atoms in enumerate(self._atoms):
+            if atoms is None:
                 continue
-            try:
-                folded = fold_structure(record.cell, record.centring, record.sites)
-            except CellError as error:
-                self._warn(row, record.name, Fault(Cause.SITES_IGNORED, str(error)))
+            record = self._records[row]
+            if isinstance(atoms, Fault):
+                self._warn(row, record.name, atoms)
                 continue
-            except InputError as error:
-                self._warn(row, record.name, error.fault)
-                continue
-            if folded:
-                columns["folded"][row] = folded
-                columns["atoms"][row] = len(folded.sites)
-                if folded.centring != record.centring:
-                    columns["atoms_centring"][row] = folded.centring
-                summary = folded.summary(compute_folded_volume(record.cell, folded))
-                # Sites that an export has already folded lack hydrogen and minority elements.
-                full_sites = binary.to_bytes(record.sites) if record.sites.folded is None else None
-                columns["structure"][row] = (summary, folded.to_bytes(), full_sites)
+            columns["atoms"][row] = atoms.site_count
+            if atoms.centring != record.centring:
+                columns["atoms_centring"][row] = atoms.centring
+            columns["structure"][row] = (atoms.summary, atoms.sites, atoms.full_sites)
+
+
+def _merge_adjacent_spans(spans: Iterable[Span]) -> list[tuple[PreparedRecords, slice]]:
+    """Return the same rows in as few runs as possible, since arrays are slow to join row by row."""
+    runs: list[tuple[PreparedRecords, slice]] = []
+    for prepared, start, stop in spans:
+        if runs and runs[-1][0] is prepared and runs[-1][1].stop == start:
+            start = runs.pop()[1].start
+        runs.append((prepared, slice(start, stop)))
+    return runs
 
 
 def make_batches(
     sources: Iterable[PendingSource], size: int, collection: str | None
 ) -> Iterator[Batch]:
-    """Yield the records of the sources, in order, in batches of `size` records.
+    """Yield the records of the sources, in order, in batches of at most `size` records.
 
-    A record with atoms counts as several records, according to the memory that it takes. The skips
+    The records of a source that is still being read are not held back for a later batch. The skips
     and warnings of the readers are added to the notes of their sources.
     """
-    records: list[Record] = []
-    record_sources: list[PendingSource] = []
-    total_weight = 0
+    parts: list[tuple[PendingSource, Span]] = []
+    room = size
     for source in sources:
         for item in source.items:
             if isinstance(item, Note):
                 source.notes.add(item)
                 continue
-            records.append(item)
-            record_sources.append(source)
-            total_weight += estimate_weight(item) if item.sites else 1
-            if total_weight >= size:
-                yield Batch(records, record_sources, collection)
-                records = []
-                record_sources = []
-                total_weight = 0
-    if records:
-        yield Batch(records, record_sources, collection)
+            prepared, start, stop = item
+            while start < stop:
+                count = min(room, stop - start)
+                parts.append((source, Span(prepared, start, start + count)))
+                start += count
+                room -= count
+                if not room or (start == stop and isinstance(source.items, Iterator)):
+                    yield Batch(parts, collection)
+                    parts = []
+                    room = size
+    if parts:
+        yield Batch(parts, collection)
 
 
 def _escape_column(column: Sequence[str | None]) -> Sequence[str | None]:

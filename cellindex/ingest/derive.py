@@ -1,7 +1,7 @@
 """The stored properties that are computed from a cell: reduced cell, volume and Bravais type."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -81,6 +81,23 @@ def derive_properties(
         derived.kinds[valid_rows] = best.kinds
         derived.bravais_masks[valid_rows] = masks
     return derived
+
+
+def join_properties(parts: Sequence[tuple[DerivedProperties, slice]]) -> DerivedProperties:
+    """Return the properties of the selected rows of each part, one part after another."""
+    faults = {}
+    count = 0
+    for part, rows in parts:
+        for row, fault in part.faults.items():
+            if rows.start <= row < rows.stop:
+                faults[count + row - rows.start] = fault
+        count += rows.stop - rows.start
+    arrays = {
+        field.name: np.concatenate([getattr(part, field.name)[rows] for part, rows in parts])
+        for field in fields(DerivedProperties)
+        if field.name != "faults"
+    }
+    return DerivedProperties(**arrays, faults=faults)
 
 
 def make_bravais_mask(types: Sequence[str]) -> int:

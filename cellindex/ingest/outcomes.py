@@ -15,7 +15,7 @@ from .report import Notes, ReportBuilder
 #: Any further members are screened again by the next run.
 _MAX_DEFERRED_BYTES = 256 * MIB
 
-_ENTRIES_KEPT = Fault(Cause.EARLIER_KEPT, "the source now gives no usable cell")
+_ENTRIES_KEPT = Fault(Cause.EARLIER_KEPT, "the source no longer has a usable cell")
 _ENTRIES_REMOVED = Fault(
     Cause.EARLIER_REMOVED, "this file has no cells, and an earlier release misread it"
 )

@@ -3,12 +3,12 @@
 from collections.abc import Callable, Iterable
 
 from ..readers.options import READER_VERSION
-from ..readers.records import Item
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
 from ..text.escaping import escape_for_database
 from .incremental.id_reuse import ReusableIds
 from .incremental.source_state import encode_options, get_skippable_digest, is_read_as_before
+from .preparation import PreparedItem, PreparedSource
 from .report import Notes
 
 
@@ -16,7 +16,7 @@ class PendingSource:
     """A source that is being written: its items, its earlier state, and the counts so far."""
 
     def __init__(
-        self, source: Source, items: Iterable[Item], get_digest: Callable[[], str | None]
+        self, source: Source, items: Iterable[PreparedItem], get_digest: Callable[[], str | None]
     ) -> None:
         self.source = source
         #: The location as it is stored, with the characters that a database rejects escaped.
@@ -50,6 +50,14 @@ class PendingSource:
         #: Whether the earlier entries came in an export, rather than from this source itself.
         self.replaces_import = False
         self.notes = Notes()
+
+    @classmethod
+    def from_prepared(cls, source: Source, content: PreparedSource) -> "PendingSource":
+        """Return a pending source whose content has been read to its end."""
+        items: list[PreparedItem] = [*(content.notes or ())]
+        if content.span:
+            items.append(content.span)
+        return cls(source, items, get_digest=lambda: content.digest)
 
     def has_same_content(self) -> bool:
         """Return whether the content has the digest that an earlier run stored for this source."""

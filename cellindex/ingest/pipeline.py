@@ -1,14 +1,13 @@
 """The main loop of an ingest, which passes sources from the walk to the readers and the writer.
 
-Most sources are read in chunks by the workers, ahead of the writer, and are stored in the order of
-the walk. A large source, or a source that only this process can read, is streamed instead: the main
-process reads it while the writer stores it.
+Most sources are read and prepared in chunks by the workers, ahead of the writer, and are stored in
+the order of the walk. A large source, or a source that only this process can read, is streamed
+instead: the main process reads and prepares it while the writer stores it.
 """
 
 import time
 from collections import deque
 from collections.abc import Iterable, Sequence
-from concurrent.futures import Future
 from contextlib import suppress
 from dataclasses import replace
 from itertools import chain, islice
@@ -20,13 +19,13 @@ from ..readers.opened_source import OpenedSource, UnrelatedFileError
 from ..readers.options import MIB, READER_VERSION, ReadOptions
 from ..readers.records import Item, Note
 from ..readers.sources.source import Failure, Source, SourceOrFailure, open_bytes
-from ..readers.worker import ReadOutcome, SourceContent
 from ..store.reads import SourceRow
 from .folder_sync import FolderSync
 from .incremental import own_exports, source_state
 from .outcomes import OutcomeRecorder
 from .pending_source import PendingSource
-from .workers import ReaderPool, ReadTask
+from .preparation import Outcome, PreparedSource, prepare_stream
+from .workers import Job, ReaderPool
 from .writer import BATCH_SIZE, Writer
 
 #: A chunk is sent to a worker when it has this many sources, or holds this many bytes in memory.
@@ -34,9 +33,8 @@ _CHUNK_SOURCES = 64
 _CHUNK_BYTES = 8 * MIB
 #: The number of chunks queued for each worker, so that no worker is idle while the writer commits.
 _CHUNKS_PER_WORKER = 6
-#: Seconds between commits. With a longer interval, the workers run out of chunks while the writer
-#: folds the atoms.
-_COMMIT_INTERVAL = 0.4
+#: Seconds between commits. Each commit has a fixed cost of some milliseconds.
+_COMMIT_INTERVAL = 1.0
 #: A named file of more bytes than this is probably a long table, so it is streamed from the start.
 _LONG_TABLE_BYTES = MIB
 #: The causes which show that a file contains no cells, as opposed to being unreadable.
@@ -53,8 +51,7 @@ _NO_CELL_CAUSES = (
 class _SubmittedChunk(NamedTuple):
     """A chunk that is being read, with the row that was stored for each of its sources."""
 
-    future: Future[list[ReadOutcome]]
-    tasks: list[ReadTask]
+    job: Job
     stored_rows: list[SourceRow | None]
 
 
@@ -123,39 +120,39 @@ class Pipeline:
             for source, stored in zip(self._chunk, stored_rows, strict=True):
                 source = source_state.apply_stored_options(source, self._options, stored)
                 tasks.append((source, source_state.get_skippable_digest(source, stored)))
-            self._submitted.append(_SubmittedChunk(self._pool.submit(tasks), tasks, stored_rows))
+            self._submitted.append(_SubmittedChunk(self._pool.submit(tasks), stored_rows))
             self._chunk = []
             self._chunk_bytes = 0
         max_queued = _CHUNKS_PER_WORKER * self._pool.worker_count
         while self._submitted and (
-            len(self._submitted) > max_queued or self._submitted[0].future.done()
+            len(self._submitted) > max_queued or self._submitted[0].job.is_done()
         ):
             self._collect_oldest_chunk()
 
     def _collect_oldest_chunk(self) -> None:
         """Wait for the oldest chunk, handle each of its sources, and commit if a commit is due."""
-        future, tasks, stored_rows = self._submitted.popleft()
-        outcomes = self._pool.wait_for_outcomes(future, tasks)
-        for (source, _), outcome, stored in zip(tasks, outcomes, stored_rows, strict=True):
+        job, stored_rows = self._submitted.popleft()
+        outcomes = self._pool.wait_for_outcomes(job)
+        for (source, _), outcome, stored in zip(job.tasks, outcomes, stored_rows, strict=True):
             # A worker returns a source unread if the source is too large.
             if isinstance(outcome, Source) or self._may_need_other_options(source, outcome, stored):
                 self._commit()
                 self._stream(source)
-            elif not isinstance(outcome, SourceContent):
+            elif not isinstance(outcome, PreparedSource):
                 self._handle_unusable(source, stored, outcome.fault if outcome else None)
-            elif outcome.items is None and stored:
+            elif outcome.notes is None and stored:
                 self._folder_sync.record_unchanged(source, stored)
-            elif not self._skip_own_export(source, outcome.items or (), outcome.digest, stored):
+            elif not self._skip_own_export(source, _take_sample(outcome), outcome.digest, stored):
                 self._queue_for_commit(source, outcome)
         is_due = time.monotonic() - self._last_commit_time >= _COMMIT_INTERVAL
         if is_due or self._uncommitted_weight >= BATCH_SIZE:
             self._commit()
 
     def _may_need_other_options(
-        self, source: Source, outcome: ReadOutcome, stored: SourceRow | None
+        self, source: Source, outcome: Outcome, stored: SourceRow | None
     ) -> bool:
         """Return whether a source may have earlier read options that the worker did not use."""
-        digest = outcome.digest if isinstance(outcome, SourceContent) else None
+        digest = outcome.digest if isinstance(outcome, PreparedSource) else None
         if stored is None:
             return self._folder_sync.find_moved_row_with_options(source, digest) is not None
         # Database format 0001 stored no reader version, and hashed the options with the content.
@@ -179,12 +176,13 @@ class Pipeline:
         self._outcomes.totals.warn(source.location, Fault(Cause.OWN_EXPORT, detail))
         return True
 
-    def _queue_for_commit(self, source: Source, content: SourceContent) -> None:
+    def _queue_for_commit(self, source: Source, content: PreparedSource) -> None:
         if source.location in self._uncommitted:
             self._commit()  # A transaction cannot hold the same location twice.
-        pending = PendingSource(source, content.items or [], get_digest=lambda: content.digest)
-        self._uncommitted[source.location] = pending
-        self._uncommitted_weight += content.weight
+        self._uncommitted[source.location] = PendingSource.from_prepared(source, content)
+        self._uncommitted_weight += len(content.notes or ())
+        if content.span:
+            self._uncommitted_weight += content.span.estimate_weight()
 
     def _stream(self, source: Source) -> None:
         """Read a source in this process, while the writer stores its items in one transaction."""
@@ -209,7 +207,8 @@ class Pipeline:
                 sample = [] if is_named else list(islice(items, own_exports.SAMPLE_SIZE))
                 if self._skip_own_export(source, sample, opened.digest, stored or moved):
                     return
-                pending = PendingSource(source, chain(sample, items), lambda: opened.digest)
+                prepared = prepare_stream(chain(sample, items), BATCH_SIZE)
+                pending = PendingSource(source, prepared, lambda: opened.digest)
                 pending.columns_unknown = opened.tabular and not columns_known
                 self._write([pending])
         except UnrelatedFileError:
@@ -247,6 +246,14 @@ class Pipeline:
     def _write(self, sources: list[PendingSource]) -> None:
         self._writer.write(sources)
         self._outcomes.record_written(sources)
+
+
+def _take_sample(content: PreparedSource) -> Sequence[Item]:
+    """Return the first records of a source, by which an export of the database is recognised."""
+    if content.span is None:
+        return ()
+    prepared, start, stop = content.span
+    return prepared.records[start : min(stop, start + own_exports.SAMPLE_SIZE)]
 
 
 def _should_stream(source: Source) -> bool:

@@ -1,35 +1,48 @@
-"""Reading chunks of sources in this process, in local worker processes, or on a Dask cluster."""
+"""Reading and preparing chunks of sources in this process, in local workers, or on Dask."""
 
 import os
 import signal
 from collections.abc import Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
+from dataclasses import dataclass
 from multiprocessing import resource_tracker
 from typing import Any
 
 from ..errors import Cause, CellIndexError, Fault, MissingExtraError
 from ..readers import worker
 from ..readers.options import ReadOptions
-from ..readers.sources.source import Failure, Source
+from ..readers.sources.source import Failure
+from .preparation import Outcome, ReadTask, load_kernels, prepare_chunk, prepare_chunk_compiled
 
-#: A source to read, and the content digest with which it can be skipped, if there is any.
-ReadTask = tuple[Source, str | None]
-
-#: The number of sources that are read in this process before local workers are started. Starting
-#: the workers takes about as long as reading this many sources.
-_SOURCES_BEFORE_WORKERS = 256
+#: An ingest of more sources than this is large. Starting the workers and loading the machine code
+#: takes about as long as reading this many sources.
+_SMALL_INGEST_SOURCES = 256
 #: The largest default number of local workers. The single writer cannot keep up with more.
 MAX_WORKERS = 8
 #: Seconds after which an idle local worker exits.
 _IDLE_TIMEOUT = 60
 
 
-class ReaderPool:
-    """A pool that reads chunks of sources, and recovers from the crash of a worker.
+@dataclass(slots=True, eq=False)
+class Job:
+    """A chunk of sources that has been submitted to a pool."""
 
-    The chunks run on `executor` if it is given. Otherwise the first sources are read in this
-    process, and `workers` local processes start only if there are enough sources to need them.
+    tasks: list[ReadTask]
+    #: None unless the chunk has been sent to a worker.
+    future: Future[list[Outcome]] | None = None
+
+    def is_done(self) -> bool:
+        """Return whether a worker has finished the chunk."""
+        return self.future is not None and self.future.done()
+
+
+class ReaderPool:
+    """A pool that reads and prepares chunks of sources, and recovers from the crash of a worker.
+
+    The chunks run on `executor` if it is given, and otherwise on `workers` local processes. The
+    first chunks are held back until the ingest proves to be large. A chunk that is needed before
+    then runs in this process, so a small ingest starts no local worker and compiles nothing.
     """
 
     def __init__(
@@ -39,39 +52,46 @@ class ReaderPool:
         self._executor = executor
         self._owns_executor = executor is None
         self.worker_count = workers or min(os.cpu_count() or 1, MAX_WORKERS)
+        self._held_jobs: list[Job] = []
         self._submitted_count = 0
+        #: The number of sources that certainly have to be parsed. Others may only be hashed.
+        self._parsed_count = 0
+        self._prepare = prepare_chunk
 
-    def submit(self, tasks: list[ReadTask]) -> "Future[list[worker.ReadOutcome]]":
-        """Start reading a chunk of sources. Pass the returned future to `wait_for_outcomes`."""
+    def submit(self, tasks: list[ReadTask]) -> Job:
+        """Queue a chunk of sources. Pass the returned job to `wait_for_outcomes`."""
         self._submitted_count += len(tasks)
-        needs_workers = self.worker_count > 1 and self._submitted_count > _SOURCES_BEFORE_WORKERS
-        if self._executor is None and needs_workers:
-            self._executor = self._start_local_workers()
-        future: Future[list[worker.ReadOutcome]] = Future()
-        try:
-            if self._executor is not None:
-                with _block_sigint():
-                    return self._executor.submit(worker.read_chunk, tasks, self._options)
-            future.set_result(worker.read_chunk(tasks, self._options))
-        except BrokenExecutor as error:
-            future.set_exception(error)
-        return future
+        self._parsed_count += sum(digest is None for _, digest in tasks)
+        if self._parsed_count > _SMALL_INGEST_SOURCES:
+            # If the kernels need compiling, this process does it, where the user sees the progress.
+            load_kernels(atoms=self._options.atoms)
+            self._prepare = prepare_chunk_compiled
+        job = Job(tasks)
+        self._held_jobs.append(job)
+        if self._submitted_count > _SMALL_INGEST_SOURCES and self._has_workers():
+            for held in self._held_jobs:
+                held.future = self._send(held.tasks)
+            self._held_jobs.clear()
+        return job
 
-    def wait_for_outcomes(
-        self, future: "Future[list[worker.ReadOutcome]]", tasks: list[ReadTask]
-    ) -> list[worker.ReadOutcome]:
+    def wait_for_outcomes(self, job: Job) -> list[Outcome]:
         """Wait for a submitted chunk, and return the outcome of each of its tasks.
 
         If the chunk's worker died, each source is read again on its own, so that only the source
         that crashes a worker fails.
         """
+        if job.future is None:
+            self._held_jobs.remove(job)
+            if self._owns_executor:
+                return self._prepare(job.tasks, self._options)
+            job.future = self._send(job.tasks)
         try:
-            return future.result()
+            return job.future.result()
         except Exception as error:
             if not _is_worker_crash(error):
                 raise
         self.close()
-        return [self._read_alone(task) for task in tasks]
+        return [self._read_alone(task) for task in job.tasks]
 
     def close(self) -> None:
         """Stop the local workers. A later `submit` starts new workers.
@@ -82,6 +102,20 @@ class ReaderPool:
             executor: Any = self._executor
             self._executor = None
             executor.shutdown(kill_workers=True)
+
+    def _has_workers(self) -> bool:
+        return not self._owns_executor or self.worker_count > 1
+
+    def _send(self, tasks: list[ReadTask]) -> Future[list[Outcome]]:
+        if self._executor is None:
+            self._executor = self._start_local_workers()
+        try:
+            with _block_sigint():
+                return self._executor.submit(self._prepare, tasks, self._options)
+        except BrokenExecutor as error:
+            future: Future[list[Outcome]] = Future()
+            future.set_exception(error)
+            return future
 
     def _start_local_workers(self) -> Executor:
         # Like `spawn`, loky starts fresh interpreters, but it does not rerun the caller's script.
@@ -98,9 +132,9 @@ class ReaderPool:
         )
         return executor
 
-    def _read_alone(self, task: ReadTask) -> worker.ReadOutcome:
+    def _read_alone(self, task: ReadTask) -> Outcome:
         try:
-            return self.submit([task]).result()[0]
+            return self._send([task]).result()[0]
         except Exception as error:
             if not _is_worker_crash(error):
                 raise

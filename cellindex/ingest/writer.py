@@ -3,7 +3,7 @@
 A transaction holds many small sources, or one source of any size. It has these steps:
 
 1. Moved sources are recognised, and sources that are already up to date are set aside.
-2. The records of the other sources are put in batches, with their reduced cells and Bravais types.
+2. The records of the other sources are put in batches. They have been prepared already.
 3. At a source's first usable cell, its earlier entries go to the trash and its new row in `sources`
    is inserted. The ids of those entries pass to the matching new records.
 4. Records that are kept out are dropped, and so are duplicates if the user asked for that. The

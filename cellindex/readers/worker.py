@@ -1,4 +1,4 @@
-"""The code that runs in a worker process during an ingest: reading a chunk of sources."""
+"""The first step of a worker process during an ingest: reading a chunk of sources."""
 
 import os
 import signal
@@ -21,7 +21,6 @@ _MAX_CHUNK_WEIGHT = 200_000
 class SourceContent:
     """The digest and the items of a source that a worker has read."""
 
-    location: str
     digest: str
     #: None if the digest equals the stored digest, in which case the source was not parsed.
     items: list[Item] | None
@@ -42,7 +41,7 @@ def _read_source(
             opened = OpenedSource(source, raw, options)
             assert opened.digest  # Only a stream can lack a digest, and workers get no streams.
             if opened.digest == stored_digest:
-                return SourceContent(source.location, opened.digest, items=None)
+                return SourceContent(opened.digest, items=None)
             items = []
             total_weight = 0
             for item in opened.items():
@@ -50,7 +49,7 @@ def _read_source(
                 total_weight += estimate_weight(item)
                 if total_weight > max_weight:
                     return source
-            return SourceContent(source.location, opened.digest, items, total_weight)
+            return SourceContent(opened.digest, items, total_weight)
     except UnrelatedFileError:
         return None
     except ReadError as error:

@@ -8,7 +8,10 @@ from concurrent.futures import BrokenExecutor, Executor, Future, ProcessPoolExec
 import psutil
 from distributed import LocalCluster, SchedulerPlugin
 
-from ..support import contents
+from cellindex import scratch_database
+from cellindex.ingest import preparation
+
+from ..support import EXAMPLES, contents, sql
 
 SCRIPT_WITHOUT_MAIN_GUARD = """
 import sys, cellindex
@@ -106,3 +109,17 @@ def test_killed_dask_worker_loses_no_entries(db, large_folder, expected_entries)
     assert killer.has_killed
     assert report.skipped == ()
     assert contents(db) == expected_entries
+
+
+def test_writer_neither_reduces_cells_nor_folds_atoms(db, monkeypatch):
+    with scratch_database() as local:
+        local.ingest(EXAMPLES / "cif")
+        expected = sql(local.info().location, "SELECT * FROM structures ORDER BY entry_id")
+    monkeypatch.delattr(preparation, "derive_properties")
+    monkeypatch.delattr(preparation, "fold_structure")
+
+    with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor:
+        db.ingest(EXAMPLES / "cif", executor=executor)
+
+    assert expected
+    assert sql(db.info().location, "SELECT * FROM structures ORDER BY entry_id") == expected
