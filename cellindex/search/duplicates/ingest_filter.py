@@ -1,8 +1,10 @@
 """The detection of new cells that duplicate stored entries, for `ingest --skip-duplicates`."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -16,12 +18,14 @@ from ...lattice.arrays import Flags, Floats, Integers
 from ...lattice.distance.strain import compute_strains
 from ...store.reads import ReadTransaction
 from .criteria import DuplicateCriteria
-from .nearby_entries import Candidates, NearbyEntries
+from .nearby_entries import Candidates, EntryArrays, NearbyEntries
 from .scan import iterate_linked_rows
 
 #: The most candidates that each round takes for a new cell, from each tier of the index. A cell
 #: that has found a duplicate leaves, so it is not compared with every one of very many copies.
 _CANDIDATES_PER_ROUND = (32, 1024, None)
+#: A cell's candidates are tested nearest first, in steps that end at these ranks.
+_RANK_STEPS = (1, 4, math.inf)
 
 
 def _list_new_crystals(new: FieldColumns) -> list[Crystal | None]:
@@ -103,28 +107,45 @@ class DuplicateFilter:
         *,
         planar: bool,
     ) -> Hits:
-        """Return the candidate pairs that are duplicates."""
+        """Return candidate pairs that are duplicates, including the nearest of each row."""
         rows, positions, stored, _ = candidates
         limit = self._criteria.tolerance
         strains = compute_strains(metrics, rows, stored.metrics, positions, limit, planar=planar)
-        is_close = np.isfinite(strains)
-        hits = Hits(rows, stored.ids[positions], strains).take(is_close)
-        if not len(hits.rows):
-            return hits
+        pairs = Hits(rows, positions, strains).take(np.isfinite(strains))
+        pairs = pairs.take(np.lexsort((stored.ids[pairs.keys], pairs.strains, pairs.rows)))
+        ranks = np.arange(len(pairs.rows)) - np.searchsorted(pairs.rows, pairs.rows)
+        has_duplicate = np.zeros(len(metrics), dtype=np.bool_)
+        parts = []
+        for start, stop in pairwise((0, *_RANK_STEPS)):
+            step = pairs.take((start <= ranks) & (ranks < stop) & ~has_duplicate[pairs.rows])
+            if len(step.rows):
+                step = step.take(self._test_pairs(transaction, new, step.rows, stored, step.keys))
+                has_duplicate[step.rows] = True
+                parts.append(step._replace(keys=stored.ids[step.keys]))
+        return concatenate_hits(parts)
 
-        # In the lists below, the stored entries follow the new cells. Only those in a pair count.
-        new_rows = np.unique(hits.rows)
-        used = np.flatnonzero(np.bincount(positions[is_close]))
+    def _test_pairs(
+        self,
+        transaction: ReadTransaction,
+        new: FieldColumns,
+        rows: Integers,
+        stored: EntryArrays,
+        positions: Integers,
+    ) -> Flags:
+        """Return whether new cell rows[n] duplicates stored entry positions[n], for each n."""
+        new_rows = np.unique(rows)
+        used = np.unique(positions)
         stored = stored.take(used)
+        # In the lists below, the stored entries follow the new cells.
         all_crystals = _list_new_crystals(new)
         crystals = [all_crystals[row] for row in new_rows.tolist()]
         loaded = transaction.structures(np.sort(stored.ids).tolist()) if any(crystals) else {}
         for entry_id, formula in zip(stored.ids.tolist(), stored.formulae, strict=True):
             crystals.append(Crystal(*loaded[entry_id], formula) if entry_id in loaded else None)
         formulae = [*(new["formula"][row] for row in new_rows.tolist()), *stored.formulae]
-        i = np.searchsorted(new_rows, hits.rows)
-        j = len(new_rows) + np.searchsorted(used, positions[is_close])
-        return hits.take(_PairTest(self._criteria, formulae, crystals).are_duplicates(i, j))
+        i = np.searchsorted(new_rows, rows)
+        j = len(new_rows) + np.searchsorted(used, positions)
+        return _PairTest(self._criteria, formulae, crystals).are_duplicates(i, j)
 
     def _find_stored_duplicates(
         self, transaction: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
