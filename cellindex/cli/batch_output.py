@@ -4,22 +4,25 @@ from collections import Counter, defaultdict
 from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
+from ..crystal.formula_display import format_formula
 from ..report import entry_labels, identification
 from ..text.formatting import format_count, format_strain
 from . import output
 from .output import Column
 
 if TYPE_CHECKING:
+    from ..report.compounds import OtherCompound
     from ..search.results import Matches
 
 _COLUMNS = (
     Column("No.", numeric=True),
     Column("Cell"),
+    Column("Formula"),
     Column("Verdict"),
     Column("Best match"),
     Column("Strain", numeric=True),
     Column("Chance", numeric=True),
-    Column("Matches", numeric=True),
+    Column("With your elements"),
 )
 #: A note on a batch names at most this many of the rows to which it applies.
 _MAX_LISTED_NUMBERS = 10
@@ -40,43 +43,58 @@ def print_notes(notes_by_row: Sequence[Iterable[str]]) -> None:
     output.print_footnotes(paragraphs)
 
 
-def _make_row(number: int, matches: "Matches") -> list[str | None]:
-    name = entry_labels.get_cell_name(matches.query)
-    row: list[str | None] = [str(number), name, identification.name_verdict(matches)]
+def _describe_alternative(other: "OtherCompound") -> str:
+    """Return the closest match that has the elements of the query, with its strain."""
+    if match := other.alternative:
+        return f"{entry_labels.get_display_name(match.entry)} ({match.strain:.2%})"
+    return "none found" if other.is_complete else "not checked"
+
+
+def _make_row(
+    number: int, matches: "Matches", formula: str | None, other: "OtherCompound | None"
+) -> list[str | None]:
     best = matches.identification.best if matches.identification else None
-    if best is None:
-        return [*row, None, None, None, f"{matches.total:,}"]
     return [
-        *row,
-        entry_labels.describe_entry(best.entry),
-        format_strain(best.strain),
-        identification.format_chance(best.chance),
-        f"{matches.total:,}",
+        str(number),
+        entry_labels.get_cell_name(matches.query),
+        format_formula(formula),
+        identification.name_verdict(matches, other),
+        entry_labels.describe_entry(best.entry) if best else None,
+        format_strain(best.strain) if best else None,
+        identification.format_chance(best.chance) if best else None,
+        _describe_alternative(other) if other else None,
     ]
 
 
-def _list_notes(matches: "Matches") -> list[str]:
-    notes = [*matches.notes, *identification.list_cautions(matches)]
+def _list_notes(matches: "Matches", other: "OtherCompound | None") -> list[str]:
+    notes = list(matches.notes)
+    if other is None:
+        notes += identification.list_objections(matches)
     if warning := identification.describe_contaminant(matches):
         notes.append(warning)
-    if matches.other_centrings:
-        notes.append(identification.describe_best_centring(matches.other_centrings[0]))
     return notes
 
 
-def print_summary(results: "Sequence[Matches]", tolerances: str) -> None:
+def print_summary(
+    results: "Sequence[Matches]",
+    formulae: Sequence[str | None],
+    other_compounds: "Sequence[OtherCompound | None]",
+    tolerances: str,
+) -> None:
     """Print the counts of each verdict, a row for each cell, and each distinct note once."""
-    counts = Counter(map(identification.name_verdict, results))
+    counts = Counter(map(identification.name_verdict, results, other_compounds))
     parts = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.most_common())
     output.print_paragraph(f"{format_count(len(results), 'cell')}: {parts}.")
     output.print_line()
-    output.print_table(_COLUMNS, map(_make_row, range(1, len(results) + 1), results))
+    numbers = range(1, len(results) + 1)
+    rows = list(map(_make_row, numbers, results, formulae, other_compounds))
+    output.print_used_columns(_COLUMNS, rows)
+    meanings = identification.VERDICT_MEANINGS | {"no match": f"no entry is within {tolerances}."}
     output.print_footnotes(
         [
+            *(f"{verdict}: {text}" for verdict, text in meanings.items() if verdict in counts),
             identification.STRAIN_AND_CHANCE_LEGEND,
-            f"Matches counts the entries within {tolerances}. "
-            "For the full answer on each cell, add --limit 10.",
-            "Confirm a match by another method, such as the composition, before you rely on it.",
+            "Atoms were not compared. For the full answer on each cell, add --expand.",
         ]
     )
-    print_notes([_list_notes(matches) for matches in results])
+    print_notes(list(map(_list_notes, results, other_compounds)))

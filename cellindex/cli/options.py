@@ -1,6 +1,8 @@
 """Definitions of the options and arguments that several commands share."""
 
+import shlex
 from collections.abc import Callable
+from contextlib import closing
 from enum import StrEnum
 from functools import wraps
 from inspect import Parameter, Signature, signature
@@ -112,6 +114,16 @@ def was_omitted(context: Context, name: str) -> bool:
     """Return whether the user left out the named option, so that it has its default value."""
     source = context.get_parameter_source(name)
     return source is not None and source.name == "DEFAULT"
+
+
+def format_command(*words: str, db: str | None) -> str:
+    """Return a complete command for a hint, quoted for a shell, with `--db` but no password."""
+    if db and "://" in db:
+        from ..store.connection import backend_for
+
+        with closing(backend_for(db)) as backend:
+            db = backend.label
+    return shlex.join(["cellindex", *words, *(["--db", db] if db else [])])
 
 
 def open_database(address: str | None, *, create: bool = False) -> "Database":

@@ -224,6 +224,14 @@ def print_table(
         print_paragraph(f"No room for {titles}: widen the terminal.", indent)
 
 
+def print_used_columns(
+    columns: Sequence[Column], rows: list[list[str | None]], links: Sequence[str | None] = ()
+) -> None:
+    """Print a table without its empty columns."""
+    used = [n for n in range(len(columns)) if any(row[n] for row in rows)]
+    print_table([columns[n] for n in used], ([row[n] for n in used] for row in rows), links)
+
+
 def print_facts(facts: Iterable[formatting.Fact]) -> None:
     """Print labels and their values in two aligned columns, omitting values that are None."""
     known = [(escape_for_terminal(label), value) for label, value in facts if value is not None]

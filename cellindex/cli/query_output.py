@@ -17,6 +17,7 @@ from .output import Column
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
+    from ..report.compounds import OtherCompound
     from ..search.results import Identification, Match, Matches
 
 _Row = dict[Column, str | None]
@@ -44,6 +45,7 @@ _PREFERRED_DESCRIPTION_WIDTH = 45
 _MIN_DESCRIPTION_WIDTH = 18
 #: The mark before the description of an entry that contains a known contaminant.
 _CONTAMINANT_MARK = "!"
+_FORM_DEFINITION = "similar cells, one space group and (if known) compound"
 
 
 @dataclass(frozen=True)
@@ -172,19 +174,33 @@ def _print_rows(
     legend = []
     if any(match.chance is not None for match in matches):
         legend.append(identification.STRAIN_AND_CHANCE_LEGEND)
-    if any(match.contaminant for match in matches):
-        legend.append(f"{_CONTAMINANT_MARK} marks a known contaminant.")
+    if _COUNT in columns:
+        legend.append(f"Each row is the closest of a crystal form: {_FORM_DEFINITION}.")
+    elif _FORM in columns:
+        legend.append(f"The entries of a crystal form have {_FORM_DEFINITION}.")
     if _MATCHED_LATTICE in columns:
         legend.append("Via atoms: the entry's atoms repeat in a smaller cell, which matches yours.")
     if _VOLUME_RATIO in columns:
         legend.append("Vol. ratio is the volume of the entry's primitive cell divided by yours.")
+    # The short remarks share a line, so that the output fits one screen.
+    remarks = []
+    if any(match.contaminant for match in matches):
+        remarks.append(f"{_CONTAMINANT_MARK} marks a known contaminant.")
+    if any(column.title == "a" for column in columns):
+        remarks.append("Cells are shown in your axes.")
+    if _COUNT in columns:
+        remarks.append("To list all, add --form N or --expand.")
+    if remarks:
+        legend.append(" ".join(remarks))
     return legend
 
 
-def _print_source(matches: "Matches") -> None:
+def _print_source(matches: "Matches", other: "OtherCompound | None") -> None:
     """Print the publication and the web page of the best match, if it is worth following up."""
     result = matches.identification
     best = result.best if result and result.verdict != "nothing" else None
+    if other:
+        best = other.alternative
     if best and (references := entry_labels.list_references(best.entry)):
         name = entry_labels.get_display_name(best.entry)
         output.print_paragraph(f"Source of {name}: {', '.join(references)}")
@@ -192,7 +208,9 @@ def _print_source(matches: "Matches") -> None:
 
 def _advise_on_sources(matches: Sequence["Match"]) -> list[str]:
     """Return how to reach the sources of the rows, if a name alone does not lead to them."""
-    if any(match.entry.metadata.get("reference") for match in matches):
+    entries = [match.entry for match in matches if match.entry.metadata.get("reference")]
+    # `show` does not find an entry by the name of its file.
+    if any(entry_labels.get_display_name(entry) == entry.name for entry in entries):
         return ["For the source of any entry, run 'cellindex show NAME'."]
     return []
 
@@ -236,11 +254,6 @@ def _print_by_form(matches: "Matches", result: "Identification", display: Displa
         hidden |= {_FORM, _COUNT}
     rows = [_make_row(form.nearest) | {_COUNT: f"{form.count:,}"} for form in result.forms]
     legend = _print_rows([form.nearest for form in result.forms], rows, hidden, keep_cell=False)
-    if is_grouped:
-        legend.append(
-            "Each row is the closest entry of a crystal form. "
-            "For the others, add --form N or --expand."
-        )
     output.print_footnotes(legend + _advise_on_sources([form.nearest for form in result.forms]))
 
 
@@ -260,13 +273,15 @@ def _print_by_match(matches: "Matches", display: DisplayOptions) -> None:
     _print_match_table(matches, hidden, expand=display.expand)
 
 
-def print_matches(matches: "Matches", display: DisplayOptions) -> None:
+def print_matches(
+    matches: "Matches", display: DisplayOptions, other: "OtherCompound | None"
+) -> None:
     """Print the result of a cell query that has matches: the verdict, then a table."""
     if warning := identification.describe_contaminant(matches):
         output.print_paragraph(warning)
-    if not display.form and (verdict := identification.describe_best_match(matches)):
+    if not display.form and (verdict := identification.describe_best_match(matches, other)):
         output.print_paragraph(verdict)
-        _print_source(matches)
+        _print_source(matches, other)
     if matches.identification and not (display.expand or display.form or display.nearest):
         _print_by_form(matches, matches.identification, display)
     else:

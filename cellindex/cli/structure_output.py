@@ -42,14 +42,6 @@ _VERDICT_LEGENDS = {
 }
 
 
-def _print_used_columns(
-    columns: Sequence[Column], rows: list[list[str | None]], links: Sequence[str | None] = ()
-) -> None:
-    """Print a table without its empty columns."""
-    used = [n for n in range(len(columns)) if any(row[n] for row in rows)]
-    output.print_table([columns[n] for n in used], ([row[n] for n in used] for row in rows), links)
-
-
 def _print_similar(matches: "Matches") -> None:
     summary = format_count(matches.similar_total, "similar entry", "similar entries")
     summary += describe_limit(len(matches.similar), matches.similar_total)
@@ -70,7 +62,9 @@ def _print_similar(matches: "Matches") -> None:
         ]
         for match in matches.similar
     ]
-    _print_used_columns(_SIMILAR_COLUMNS, rows, [match.entry.url for match in matches.similar])
+    output.print_used_columns(
+        _SIMILAR_COLUMNS, rows, [match.entry.url for match in matches.similar]
+    )
     output.print_footnotes([f"{_VOLUME_LEGEND} Strain and shifts are measured at equal volume."])
 
 
@@ -90,7 +84,7 @@ def print_novelty(matches: "Matches", display: DisplayOptions, query_id: int | N
     if matches.similar:
         _print_similar(matches)
     elif not (matches or matches.undecided):
-        output.print_line("To list the entries with a matching cell, search without --atoms.")
+        output.print_line("To list the entries with a matching cell, run again without --atoms.")
 
 
 def _make_batch_row(number: int, matches: "Matches", query_id: int | None) -> list[str | None]:
@@ -114,18 +108,29 @@ def _make_batch_row(number: int, matches: "Matches", query_id: int | None) -> li
     return [str(number), label, formula, matches.novelty, name, volume_change, shift]
 
 
-def print_batch(results: "Sequence[Matches]", query_ids: Sequence[int | None]) -> None:
+def _list_notes(matches: "Matches") -> list[str]:
+    notes = list(matches.notes)
+    if matches.novelty == "new" and matches.nearest:
+        reason = structure_match.explain_dissimilarity(matches.nearest)
+        notes.append(f"The closest entry is not similar: {reason}.")
+    return notes
+
+
+def print_batch(
+    results: "Sequence[Matches]", query_ids: Sequence[int | None], tolerances: str
+) -> None:
     """Print the counts of each verdict, a row for each structure, and each distinct note once."""
     output.print_line(structure_match.summarise_batch(results))
     output.print_line()
     numbers = range(1, len(results) + 1)
     rows = list(map(_make_batch_row, numbers, results, query_ids))
-    _print_used_columns(_BATCH_COLUMNS, rows)
+    output.print_used_columns(_BATCH_COLUMNS, rows)
     verdicts = {matches.novelty for matches in results}
-    legend = [text for verdict, text in _VERDICT_LEGENDS.items() if verdict in verdicts]
+    meanings = {"same": f"same: {structure_match.describe_limits(tolerances)}."} | _VERDICT_LEGENDS
+    legend = [text for verdict, text in meanings.items() if verdict in verdicts]
     if any(row[_BATCH_COLUMNS.index(_VOLUME_CHANGE)] for row in rows):
         legend.append(_VOLUME_LEGEND)
     output.print_footnotes(legend)
-    batch_output.print_notes([matches.notes for matches in results])
+    batch_output.print_notes(list(map(_list_notes, results)))
     if verdicts & {"same", "similar"}:
         output.print_footnotes(["To list the matching entries of each structure, add --expand."])

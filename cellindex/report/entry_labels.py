@@ -22,6 +22,8 @@ _GENERIC_NAME = re.compile(
     r"|[ivx]{1,4}[a-z]?|\d{1,2}[a-z]?|[a-z]|",
     re.IGNORECASE,
 )
+#: The generic names that tell the blocks of one file apart, such as `II`, `b` and `phase2`.
+_NUMBERED_NAME = re.compile(r"[ivx]{1,4}[a-z]?|[a-z]|.*\d[a-z]?", re.IGNORECASE)
 #: The extensions of files that list many cells. Such a file's path does not identify an entry.
 _TABLE_EXTENSION = re.compile(
     r"\.(?:csv|tsv|tab|idx|json|jsonl|ndjson|xlsx|ods)(?:\.(?:gz|bz2|xz|zst))?$", re.IGNORECASE
@@ -42,15 +44,21 @@ def _has_own_file(entry: "Entry") -> bool:
     return not is_label and not _TABLE_EXTENSION.search(entry.source)
 
 
+def _name_by_file(generic_name: str, file_name: str) -> str:
+    """Return the name of a block's file, with the block's own name only if that is a number."""
+    is_numbered = _NUMBERED_NAME.fullmatch(generic_name.strip("()_ "))
+    return f"{generic_name} ({file_name})" if is_numbered else file_name
+
+
 def get_display_name(entry: "Entry") -> str:
-    """Return the entry's name, adding the file name if the name is generic: `I (aspirin.cif)`."""
+    """Return the entry's name or, if that is generic, its file: `a.cif` or `II (a.cif)`."""
     file_name = get_file_name(entry)
     is_generic = _GENERIC_NAME.fullmatch(entry.name.strip("()_ ")) is not None
     is_named_after_file = entry.name in (file_name, file_name.partition(".")[0])
     # A public database's names are its own, such as V for vanadium. The AMCSD names no block.
     is_public = bool(entry.metadata.get("database")) and entry.name != "global"
     if is_generic and _has_own_file(entry) and not (is_named_after_file or is_public):
-        return f"{entry.name} ({file_name})"
+        return _name_by_file(entry.name, file_name)
     return entry.name
 
 
@@ -62,8 +70,7 @@ def get_cell_name(cell: "Cell") -> str | None:
     if not _GENERIC_NAME.fullmatch((cell.name or "").strip("()_ ")):
         return cell.name
     file_name = source.replace("\\", "/").rpartition("/")[2]
-    # Other generic names, such as I and II, tell the blocks of one file apart.
-    return file_name if cell.name in (None, "", "global") else f"{cell.name} ({file_name})"
+    return _name_by_file(cell.name or "", file_name)
 
 
 def describe_substance(entry: "Entry") -> str | None:

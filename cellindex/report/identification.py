@@ -3,9 +3,11 @@
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
+from ..crystal.formula_display import format_formula
 from ..crystal.proteins import get_accessions, has_only_contaminants
 from ..crystal.spacegroups import identify_group_or_enantiomorph, identify_patterson_group
 from ..text.formatting import format_percent
+from .compounds import OtherCompound, find_other_compound, get_formula
 from .entry_labels import describe_entry, get_display_name
 
 if TYPE_CHECKING:
@@ -30,6 +32,18 @@ _SHORT_VERDICTS = {
     "weak": "possible",
     "common": "too common",
     "nothing": "not significant",
+}
+#: The meaning of each verdict that `name_verdict` returns, except `no match`.
+VERDICT_MEANINGS = {
+    "strong": "the cell is unlikely to match by coincidence.",
+    "see note": "the cell matches well, but a note below counts against it.",
+    "possible": "the match may be a coincidence.",
+    "matched": "the database is too small to judge significance.",
+    "other compound": "the best match by cell has other elements than yours.",
+    "common form": "most entries near the cell are one crystal form. Test it first.",
+    "too common": "unrelated crystals share this cell, as cubic ones often do.",
+    "not significant": "the match is no closer than a random one.",
+    "only itself": "no other entry matches.",
 }
 _CENTRING_NAMES = {"P": "primitive", "C": "C-centred", "I": "body-centred", "F": "face-centred"}
 _FAMILY_NAMES = {"m": "monoclinic", "o": "orthorhombic", "t": "tetragonal", "c": "cubic"}
@@ -95,11 +109,16 @@ def _name_type(bravais_type: str) -> str:
     return f"{bravais_type} ({_CENTRING_NAMES[centring]} {_FAMILY_NAMES[family]})"
 
 
-def describe_likeliest_type(candidates: Sequence["BravaisCandidate"], likeliest_type: str) -> str:
-    """Return the sentences that name the likeliest Bravais type and give its probability."""
+def describe_likeliest_type(
+    candidates: Sequence["BravaisCandidate"], likeliest_type: str, assumption: str
+) -> str:
+    """Return the sentences that name the likeliest Bravais type and give its probability.
+
+    `assumption` is the accuracy on which the probability rests, such as `cell errors up to 1%`.
+    """
     text = f"Most likely lattice: {_name_type(likeliest_type)}."
     if best := find_best_setting(candidates, likeliest_type):
-        text += f" Probability: {format_probability(best.probability)}."
+        text += f" Probability: {format_probability(best.probability)}, assuming {assumption}."
     return text
 
 
@@ -220,21 +239,32 @@ def _may_be_unrecognised_contaminant(result: "Identification", best: "Match") ->
     return is_likely and _is_macromolecule(best) and not get_accessions(best.entry.metadata)
 
 
-def list_cautions(matches: "Matches") -> list[str]:
-    """Return the sentences on what counts against the best match, apart from its chance."""
-    result = matches.identification
-    if result is None or result.best is None:
-        return []
-    cautions = _describe_group_conflict(matches.query.space_group, result.best)
-    if result.best.entry.bravais in ("cP", "cI", "cF") and result.verdict != "nothing":
-        cautions.append("Unrelated cubic crystals often have the same cell.")
-    return cautions
+def list_objections(matches: "Matches") -> list[str]:
+    """Return the sentences on a space group or a centring that counts against the best match."""
+    best = matches.identification.best if matches.identification else None
+    objections = []
+    if best and identify_patterson_group(best.entry.space_group) is not None:
+        objections += _describe_group_conflict(matches.query.space_group, best)
+    if matches.other_centrings:
+        objections.append(describe_best_centring(matches.other_centrings[0]))
+    return objections
 
 
-def describe_best_match(matches: "Matches") -> str | None:
+def _describe_other_compound(best: "Match", other: OtherCompound) -> str:
+    text = (
+        f"The best match by cell is another compound: {describe_candidate(best)}. "
+        f"Yours is {format_formula(other.formula)}."
+    )
+    if other.alternative:
+        return f"{text} Closest match with your elements: {describe_candidate(other.alternative)}."
+    return f"{text} No match is known to have your elements." if other.is_complete else text
+
+
+def describe_best_match(matches: "Matches", other: OtherCompound | None = None) -> str | None:
     """Return a paragraph on which match is best, how far to trust it and what to do next.
 
-    Return None if the query did not compute the chance of its matches.
+    Return None if the query did not compute the chance of its matches. By default, `other` is
+    found from the formula of the query and the matches within the limit.
     """
     result = matches.identification
     if result is None:
@@ -242,8 +272,12 @@ def describe_best_match(matches: "Matches") -> str | None:
     best = result.best
     if best is None:
         return "No other entry matches." if result.form_count else "No entry matches."
+    if other := other or find_other_compound(matches, get_formula(matches.query)):
+        return _describe_other_compound(best, other)
     symbol = matches.query.space_group
-    sentences = _describe_verdict(result, best) + list_cautions(matches)
+    sentences = _describe_verdict(result, best) + _describe_group_conflict(symbol, best)
+    if best.entry.bravais in ("cP", "cI", "cF") and result.verdict != "nothing":
+        sentences.append("Unrelated cubic crystals often have the same cell.")
     if matches.other_centrings:
         sentences.append("Check the centring first.")
     else:
@@ -253,18 +287,25 @@ def describe_best_match(matches: "Matches") -> str | None:
             f"{get_display_name(best.entry)} has no UniProt accession here, "
             "so it was not checked against known contaminants."
         )
+        if best.entry.url:
+            sentences.append("Open its link to see which protein it is.")
+        sentences.append("'cellindex fetch pdb' brings titles and accessions.")
     return " ".join(sentences)
 
 
-def name_verdict(matches: "Matches") -> str:
+def name_verdict(matches: "Matches", other: OtherCompound | None) -> str:
     """Return the verdict on a query in a word or two, for a table of many queries."""
     result = matches.identification
     if result is None or result.best is None:
         return "only itself" if matches else "no match"
+    if other:
+        return "other compound"
     if result.searched < _SMALL_DATABASE_SIZE and result.verdict in _VERDICT_LABELS:
         return "matched"  # The database is too small to judge significance.
     if result.dominant and result.verdict in ("common", "nothing"):
         return "common form"
+    if result.verdict == "strong" and list_objections(matches):
+        return "see note"
     return _SHORT_VERDICTS[result.verdict]
 
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
-from ..defaults import SIMILAR_COMPOSITION
+from ..defaults import SIMILAR_COMPOSITION, SIMILAR_DISPLACEMENT, SIMILAR_VOLUME_FACTOR
 from ..text.formatting import format_count, format_percent, format_strain
 from .entry_labels import get_display_name
 from .formatting import Fact, format_linear_combination
@@ -25,6 +25,12 @@ def format_tolerances(strain: float, displacement: float | None) -> str:
     if displacement is None:
         return format_percent(strain)
     return f"{format_percent(strain)} and {displacement:g} Å"
+
+
+def describe_limits(tolerances: str) -> str:
+    """Return the text of `format_tolerances` with what each of its two tolerances limits."""
+    strain, _, displacement = tolerances.partition(" and ")
+    return f"cells within {strain} and atoms within {displacement}"
 
 
 def format_displacement(displacement: float | None) -> str | None:
@@ -78,6 +84,17 @@ def describe_match_differences(match: "SimilarMatch") -> str:
     return text
 
 
+def explain_dissimilarity(nearest: "SimilarMatch") -> str:
+    """Return why the nearest entry to a new structure is not similar to it."""
+    if not 1 / SIMILAR_VOLUME_FACTOR < 1 + nearest.volume_change < SIMILAR_VOLUME_FACTOR:
+        return f"volumes differ over {SIMILAR_VOLUME_FACTOR:g}-fold"
+    if nearest.displacement is None:
+        return "atoms arranged differently"
+    if nearest.displacement > SIMILAR_DISPLACEMENT:
+        return f"atoms shifted over {SIMILAR_DISPLACEMENT:g} Å"
+    return "cell shapes too different"
+
+
 def describe_novelty(
     matches: "Matches", tolerances: str, *, is_filtered: bool, query_id: int | None
 ) -> str:
@@ -97,7 +114,7 @@ def describe_novelty(
         else:
             qualifier = "" if len(others) == len(matches) else "other "
             subject = format_count(count, f"{qualifier}entry", f"{qualifier}entries")
-        return f"Not new: the same structure as {subject}, within {tolerances}."
+        return f"Not new: the same structure as {subject} ({describe_limits(tolerances)})."
     if matches.similar:
         best = matches.similar[0]
         return f"Similar to {get_display_name(best.entry)}: {describe_match_differences(best)}."
@@ -111,6 +128,8 @@ def describe_novelty(
         verdict = f"New: {subject} is the same or similar."
     if nearest := matches.nearest:
         name = get_display_name(nearest.entry)
+        if matches.novelty == "new":
+            name += f" (not similar: {explain_dissimilarity(nearest)})"
         differences = describe_match_differences(nearest)
         return f"{verdict} Closest: {name}. Yours compared with it: {differences}."
     return verdict

@@ -73,7 +73,7 @@ def describe_undecided(count: int, qualifier: str) -> list[str]:
     return [
         f"No verdict on {entries} {qualifier}. The atoms are missing or too disordered, or the "
         "composition is unknown, so the structure may still be the same. To see such entries, "
-        "search by cell alone."
+        "run again without --atoms."
     ]
 
 

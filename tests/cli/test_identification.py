@@ -246,7 +246,8 @@ def test_only_a_generic_block_name_is_followed_by_its_file_name(cli):
 
     for out in (matches, duplicates):
         assert "I (aspirin.cif)" in out
-        assert "global (second.cif)" in out
+        assert "second.cif" in out
+        assert "global" not in out
         assert "jk1024 (" not in out
     assert "third.cif" in matches  # The file is still named, in its own column.
 

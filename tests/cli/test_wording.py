@@ -5,6 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from cellindex.cli.options import format_command
+from cellindex.report.compounds import has_same_elements
+
 from ..support import EXAMPLES
 
 DENSE_SILICON = "8.02 4.80 4.78 90 90 90 C"
@@ -82,3 +85,67 @@ def test_batch_names_a_generic_data_block_by_its_file(cli, examples_db):
 
     assert "  1  first.cif " in out
     assert "  2  second.cif " in out
+
+
+@pytest.fixture
+def lookalikes(cli):
+    """Store twenty compounds with the cell of rutile, and TiO2 itself further from that cell."""
+    rows = [f"tin{n},Sn O2,4.594,4.594,{2.959 + n / 10000},90,90,90" for n in range(20)]
+    rows += ["titania,Ti O2,4.62,4.62,2.97,90,90,90"]
+    Path("t.csv").write_text("\n".join(["name,formula,a,b,c,alpha,beta,gamma", *rows]))
+    cli("ingest", "t.csv")
+
+
+def test_best_match_with_other_elements_is_called_another_compound(cli, lookalikes):
+    out = " ".join(cli("query", EXAMPLES / "rutile" / "rutile.cif").out.split())
+
+    assert "is another compound: tin0, SnO2" in out
+    assert "Closest match with your elements: titania, TiO2" in out
+
+
+def test_batch_row_names_the_closest_match_with_the_same_elements(cli, lookalikes):
+    out = cli("query", *[EXAMPLES / "rutile" / "rutile.cif"] * 6).out
+
+    row = next(line for line in out.splitlines() if line.startswith("  6  "))
+    assert row.split()[2:5] == ["TiO2", "other", "compound"]
+    assert "titania" in row
+    assert "\nother compound: " in out
+
+
+def test_stored_query_is_not_its_own_match_with_the_same_elements(cli, lookalikes):
+    out = " ".join(cli("query", "--entry", "titania").out.split())
+
+    assert "Yours is TiO2. No match is known to have your elements." in out
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "expected"),
+    [
+        ("Fe S2", "Pb2 O", False),
+        ("C20 H20 N2 O", "C20 H20 N2 S", False),
+        ("Fe0.33 S0.67", "Ni0.33 S0.67", False),
+        ("Ca C O3", "Ca0.94 Mg0.06 C O3", True),
+        ("Ca S O6", "Ca H4 S O6", True),
+        ("Fe S2", None, None),
+        ("Fe S2", "M S2", None),
+    ],
+)
+def test_elements_are_compared_without_hydrogen_and_impurities(first, second, expected):
+    assert has_same_elements(first, second) is expected
+
+
+def test_hint_after_a_backup_is_a_complete_quoted_command(cli):
+    cli("ingest", EXAMPLES / "phases.csv", "--db", "my cells.db")
+
+    out = cli("backup", "a.backup", "--db", "my cells.db").out
+
+    assert "run: cellindex restore a.backup --db 'my cells.db'\n" in out
+
+
+@pytest.mark.parametrize("login", ["ann:se@cr/et@localhost/lab", "ann@localhost/lab?password=x"])
+def test_hint_has_no_password(login):
+    pytest.importorskip("psycopg")
+
+    command = format_command("info", db=f"postgresql://{login}")
+
+    assert command == "cellindex info --db postgresql://ann@localhost/lab"

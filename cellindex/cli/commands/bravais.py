@@ -16,6 +16,9 @@ if TYPE_CHECKING:
     from ...analysis.bravais import BravaisCandidate
     from ...crystal.cell import Cell
 
+#: The largest error that the probabilities assume for a cell without uncertainties.
+_DEFAULT_ACCURACY = "0.3%"
+
 
 class _Result(NamedTuple):
     """The Bravais types of one cell, with the notes that qualify them."""
@@ -72,13 +75,28 @@ def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str)
     output.print_table(columns, rows)
 
 
+def _describe_assumed_accuracy(cell: "Cell", accuracy: float | None) -> str:
+    from ...analysis.bravais import get_default_accuracy
+
+    if accuracy is None:
+        accuracy = get_default_accuracy(cell)
+    if accuracy is not None:
+        return f"cell errors up to {format_percent(accuracy)}"
+    if any(cell.uncertainties or ()):
+        return "the cell's stated uncertainties"
+    return f"cell errors up to {_DEFAULT_ACCURACY}"
+
+
 def _print_result(result: _Result, max_strain: float, accuracy: float | None) -> None:
     """Print the likeliest type and the notes, and then the tables of candidates."""
     from ...analysis.bravais import find_near_misses
 
     near_misses = find_near_misses(result.cell, max_strain, accuracy=accuracy)
     candidates = [*result.candidates, *near_misses]
-    output.print_line(identification.describe_likeliest_type(candidates, result.likeliest_type))
+    assumption = _describe_assumed_accuracy(result.cell, accuracy)
+    output.print_paragraph(
+        identification.describe_likeliest_type(candidates, result.likeliest_type, assumption)
+    )
     for note in result.notes:
         output.print_paragraph(note)
     output.print_line()
@@ -120,7 +138,7 @@ def bravais(
             metavar="ERROR",
             help="The relative error of the cell's edges, such as 1%. It changes the "
             "probabilities. Default: 2% for a file from electron diffraction, otherwise the "
-            "cell's uncertainties, otherwise up to 0.3%.",
+            f"cell's uncertainties, otherwise up to {_DEFAULT_ACCURACY}.",
         ),
     ] = None,
     columns: options.Columns = None,

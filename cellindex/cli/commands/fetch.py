@@ -146,6 +146,6 @@ def fetch(
         )
     print_report(report, output_format)
     if output_format is Format.table and report.added:
-        example = _EXAMPLE_CELLS.get(service, "a b c α β γ")
-        suffix = " (with the same --db)" if db else ""
-        output.print_notice(f"To search for a cell, run: cellindex query {example}{suffix}")
+        example = _EXAMPLE_CELLS.get(service, "CELL")
+        command = options.format_command("query", *example.split(), db=db)
+        output.print_notice(f"To search for a cell, run: {command}")

@@ -1,6 +1,8 @@
 """The `query` command, which searches a database or a running service for a cell."""
 
 import os
+import sys
+from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
 
@@ -8,8 +10,8 @@ from typer import Argument, Context, Option
 
 from ... import defaults
 from ...crystal.cell import Cell
-from ...errors import InputError
-from ...report import serialise
+from ...errors import CellIndexError, InputError
+from ...report import compounds, serialise
 from ...report.identification import describe_other_centrings
 from ...search.filters import Filters, list_named_collections
 from .. import batch_output, options, output, query_output, structure_output
@@ -72,6 +74,33 @@ def _write_verdicts(
     """Write one JSON object or CSV row for each structure, with its verdict and its notes."""
     rows = map(serialise.serialise_verdict, range(1, len(results) + 1), results, query_ids)
     output.write_list(output_format, rows, serialise.VERDICT_CSV_FIELDS)
+
+
+def _find_other_compounds(
+    results: "list[Matches]",
+    formulae: list[str | None],
+    query_ids: list[int | None],
+    list_matches: "Callable[[list[Cell]], list[Matches]]",
+) -> list[compounds.OtherCompound | None]:
+    """Check each best match against the formula of its query.
+
+    `list_matches` returns every match of some cells. It is called where the closest match with the
+    query's elements may be beyond the limit.
+    """
+    findings = list(map(compounds.find_other_compound, results, formulae, query_ids))
+    for index, finding in enumerate(findings):
+        if finding is None or finding.alternative or finding.is_complete:
+            continue
+        try:
+            (matches,) = list_matches([_state_centring(results[index].query)])
+        except CellIndexError:
+            continue  # A service may refuse so long a list. The finding then stays incomplete.
+        others = (match for match in matches if match.entry.id != query_ids[index])
+        findings[index] = finding._replace(
+            alternative=compounds.find_same_elements(finding.formula, others),
+            is_complete=len(matches) == matches.total,
+        )
+    return findings
 
 
 def _write_results(results: "list[Matches]", output_format: Format) -> None:
@@ -203,7 +232,7 @@ def query(
     """Find the entries whose lattice is within a tolerance of a cell.
 
     The output names the best match and says how far to trust it. It then lists the matching crystal
-    forms, each in the setting of the query. More than five cells get one row each, unless --limit
+    forms, each in the setting of the query. More than five cells get one row each, unless --expand
     is given. To search a running service, give its address, as in --db http://host:8000.
 
     Example: cellindex query 5.43 5.43 5.43 90 90 90 --centring F --tolerance 2%
@@ -238,7 +267,7 @@ def query(
             columns,
             encoding,
             atoms=atoms,
-            atoms_up_to=_MAX_ADVISED_CELLS if is_table else 0,
+            atoms_up_to=sys.maxsize if is_table else 0,  # The formula is read with the atoms.
         )
         output.print_parsing_notices(argument.cells, output_format)
     # This also validates the options, before the database is opened.
@@ -278,8 +307,21 @@ def query(
         if len(results) > 1 and notes.EMPTY_DATABASE in results[0].notes:
             output.print_paragraph(notes.EMPTY_DATABASE)
             return
+        if argument:
+            formulae = list(map(compounds.get_formula, argument.cells))
+        else:
+            formulae = [entry.formula for entry in entries]
+        list_matches = partial(
+            run_queries,
+            tolerance=tolerance,
+            limit=0,
+            nearest=nearest,
+            length_tolerance=length_tolerance,
+            angle_tolerance=angle_tolerance,
+        )
+        other_compounds = _find_other_compounds(results, formulae, query_ids, list_matches)
         if may_summarise and len(results) > _MAX_FULL_ANSWERS:
-            batch_output.print_summary(results, tolerances)
+            batch_output.print_summary(results, formulae, other_compounds, tolerances)
             return
         # For each cell that has no match, the output names the nearest entry instead.
         unmatched = [] if atoms else [index for index, matches in enumerate(results) if not matches]
@@ -287,7 +329,7 @@ def query(
         nearest_by_index = dict(zip(unmatched, fallbacks, strict=True))
 
     if summary or (atoms and len(results) > 1 and not expand):
-        structure_output.print_batch(results, query_ids)
+        structure_output.print_batch(results, query_ids, tolerances)
         return
     display = query_output.DisplayOptions(
         tolerances=tolerances,
@@ -317,10 +359,9 @@ def query(
             output.print_paragraph(hint)
             output.print_line()
         if atoms:
-            query_id = entries[index].id if entries else None
-            structure_output.print_novelty(matches, display, query_id)
+            structure_output.print_novelty(matches, display, query_ids[index])
         elif matches:
-            query_output.print_matches(matches, display)
+            query_output.print_matches(matches, display, other_compounds[index])
         else:
             query_output.print_no_match(nearest_by_index[index], display)
         remarks = [note for note in matches.notes if note not in leading]

@@ -1,6 +1,5 @@
 """The commands that undo mistakes: `trash list`, `trash restore`, `trash empty` and backups."""
 
-import shlex
 from dataclasses import asdict
 from typing import Annotated
 
@@ -18,12 +17,6 @@ _OPERATION_FIELDS = ("id", "time", "reason", "entries")
 
 def _format_entries(count: int) -> str:
     return format_count(count, "entry", "entries")
-
-
-def _format_restore_command(file: str, address: str | None) -> str:
-    # An address may hold a password, so it is not repeated.
-    suffix = " (with the same --db)" if address else ""
-    return f"cellindex restore {shlex.quote(file)}{suffix}"
 
 
 def trash_list(
@@ -60,7 +53,10 @@ def trash_list(
             for o in operations
         )
         output.print_table(columns, rows)
-        output.print_footnotes(["To bring entries back, run 'cellindex trash restore ID'."])
+        latest = str(operations[0].id)
+        command = options.format_command("trash", "restore", latest, db=db)
+        output.print_line()
+        output.print_line(f"To undo operation {latest}, run: {command}")
     else:
         output.print_line("The trash is empty.")
 
@@ -130,7 +126,8 @@ def backup(
         report = database.backup(file, force=force)
     if output_format is Format.table:
         output.print_line(f"Backed up {_format_entries(report.entries)} to {file}.")
-        output.print_line(f"To return to this state, run: {_format_restore_command(file, db)}")
+        command = options.format_command("restore", file, db=db)
+        output.print_line(f"To return to this state, run: {command}")
     else:
         output.write_object(output_format, {"entries": report.entries})
 
@@ -157,4 +154,6 @@ def restore(
         output.write_object(output_format, {"entries": report.entries})
     if report.previous:
         output.print_notice(f"The replaced database is kept as {report.previous}.")
-        output.print_notice("To undo this, run 'cellindex restore' on that file.")
+        if report.previous.endswith(".backup"):  # A damaged database cannot be restored.
+            command = options.format_command("restore", report.previous, db=db)
+            output.print_notice(f"To undo this, run: {command}")
