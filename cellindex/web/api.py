@@ -1,47 +1,43 @@
-"""The public HTTP API under /api/v1. It returns the same JSON as the commands.
+"""The routes of the HTTP API that need no token. They return the same JSON as the commands.
 
 FastAPI publishes the name and docstring of each route function in /openapi.json, as the
 operation's id and description. Renaming a route function would change generated clients.
 """
 
-import hashlib
 import json
-import secrets
+import re
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
 from itertools import islice
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, HTTPException, Query, Response, UploadFile
-from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
+from fastapi import APIRouter, Query, Response, UploadFile
 
 from ..analysis import comparison
-from ..analysis.bravais import bravais as list_bravais_candidates
-from ..analysis.bravais import find_likeliest_type
 from ..crystal.cell import Cell, make_unchecked_cell, override_symmetry
 from ..crystal.entry import Entry
 from ..database import Info
 from ..errors import InputError
-from ..ingest.report import IngestReport
-from ..readers.sources.source import Source
-from ..readers.streams import simplify_file_name
 from ..report import export, serialise
 from ..search import notes
 from ..search.filters import list_named_collections
 from ..search.options import check_option_conflicts
 from . import limits, models
+from .bravais_types import find_bravais_types
 from .service import OPTION_NAMES, InjectedService, Service, read_uploaded_cells
 
-_ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
+PREFIX = "/api/v1"
+ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
     "4XX": {"model": models.Problem, "description": "The request was refused; `detail` says why"},
     503: {"model": models.Problem, "description": "The database cannot be reached"},
 }
 #: The number of pasted cells whose interpretation is sent back in a header. Proxies limit a header
 #: to a few kilobytes.
 _MAX_INTERPRETATIONS = 5
+_CIF_TYPE = "chemical/x-cif"
 
-router = APIRouter(prefix="/api/v1", responses=_ERROR_RESPONSES)
+router = APIRouter(prefix=PREFIX, responses=ERROR_RESPONSES)
 
 
 def make_json_response(
@@ -61,30 +57,17 @@ def _make_notes_header(warnings: list[str]) -> dict[str, str]:
     return {"X-Notes": json.dumps([text[-200:] for text in warnings]).replace("\x7f", "")}
 
 
-def _make_interpretation_header(cells: Sequence[Cell | Entry]) -> dict[str, str]:
-    """Return an X-Notes header that says how pasted cells were interpreted, if there are any."""
+def _make_interpretation_header(
+    cells: Sequence[Cell | Entry], warnings: Sequence[str] = ()
+) -> dict[str, str]:
+    """Return an X-Notes header with how pasted cells were interpreted and the warnings, if any."""
     interpretations = [
         f"Understood: {cell.understood}"
         for cell in cells
         if isinstance(cell, Cell) and cell.understood
     ]
-    return _make_notes_header(interpretations[:_MAX_INTERPRETATIONS]) if interpretations else {}
-
-
-async def _require_token(
-    service: InjectedService,
-    bearer: Annotated[HTTPAuthorizationCredentials | None, Depends(HTTPBearer(auto_error=False))],
-) -> None:
-    if not service.token:
-        raise HTTPException(403, "the service is read-only: start it with a token to allow changes")
-    if not bearer or not secrets.compare_digest(
-        bearer.credentials.encode(), service.token.encode()
-    ):
-        raise HTTPException(
-            401,
-            "the token is missing or wrong: send it as 'Authorization: Bearer TOKEN'",
-            headers={"WWW-Authenticate": "Bearer"},
-        )
+    texts = [*interpretations[:_MAX_INTERPRETATIONS], *warnings]
+    return _make_notes_header(texts) if texts else {}
 
 
 def _parse_cell(
@@ -172,14 +155,21 @@ async def query_file(
 async def bravais(
     service: InjectedService, options: Annotated[models.BravaisParameters, Query()]
 ) -> Response:
-    """List the Bravais types that a cell may have, highest symmetry first."""
-    cell = Cell.parse(options.cell, options.centring, options.space_group)
-    candidates = await service.lanes.run_quick(
-        lambda: list_bravais_candidates(cell, options.tolerance, all=options.all)
-    )
-    likeliest = await service.lanes.run_quick(lambda: find_likeliest_type(cell, options.tolerance))
-    content = [serialise.serialise_candidates(cell, candidates, likeliest)]
-    return make_json_response(content, headers=_make_interpretation_header([cell]))
+    """List the Bravais types that a cell may have, highest symmetry first.
+
+    The header X-Notes names a higher type that would be the likeliest for a less accurate cell.
+    """
+
+    def respond() -> Response:
+        cell = Cell.parse(options.cell, options.centring, options.space_group)
+        types = find_bravais_types(
+            cell, options.accuracy, options.tolerance, all_settings=options.all
+        )
+        content = [serialise.serialise_candidates(cell, types.candidates, types.likeliest_type)]
+        warnings = [types.accuracy_note] if types.accuracy_note else []
+        return make_json_response(content, headers=_make_interpretation_header([cell], warnings))
+
+    return await service.lanes.run_quick(respond)
 
 
 def _compare_to_json(
@@ -282,6 +272,24 @@ async def entry(service: InjectedService, entry_id: int) -> Response:
     return make_json_response(serialise.serialise_entry(stored))
 
 
+@router.get(
+    "/entries/{entry_id}/cif",
+    response_class=Response,
+    responses={200: {"content": {_CIF_TYPE: {}}}},
+)
+async def entry_cif(service: InjectedService, entry_id: int) -> Response:
+    """Return the structure of the entry with this id as a CIF, with every site that was read."""
+
+    def respond() -> Response:
+        stored = service.get_entry(entry_id)
+        text = service.database.structure(stored.id).to_cif()
+        stem = re.sub(r"[^A-Za-z0-9]+", "_", stored.name)[:60].strip("_") or "entry"
+        headers = {"Content-Disposition": f'attachment; filename="{stem}-{stored.id}.cif"'}
+        return Response(text, headers=headers, media_type=f"{_CIF_TYPE}; charset=utf-8")
+
+    return await service.lanes.run_slow(respond)
+
+
 @router.get("/duplicates", response_model=list[models.Group])
 async def duplicates(
     service: InjectedService, options: Annotated[models.DuplicatesParameters, Query()]
@@ -327,49 +335,3 @@ async def health(service: InjectedService) -> dict[str, str]:
     """Check that the database responds."""
     await service.lanes.run_quick(service.database.version)
     return {"status": "ok"}
-
-
-@router.post("/ingest", dependencies=[Depends(_require_token)], response_model=IngestReport)
-async def ingest(
-    service: InjectedService, file: UploadFile, options: Annotated[models.IngestParameters, Query()]
-) -> Response:
-    """Add the cells in a file or an archive to the database.
-
-    Uploading the same file again changes nothing, and an upload never replaces an earlier one.
-    """
-
-    def respond() -> Response:
-        data = file.file.read()
-        name = simplify_file_name(file.filename or "")[-200:] or "upload"
-        # The hash keeps different files with the same name from replacing each other.
-        location = f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}"
-        source = Source(location, name, named=True, data=data)
-        report = service.database.ingest(source, workers=1, **options.model_dump(exclude_none=True))
-        report.require_cells()
-        return make_json_response(asdict(report))
-
-    return await service.lanes.run_write(respond)
-
-
-@router.delete(
-    "/entries/{entry_id}", dependencies=[Depends(_require_token)], response_model=dict[str, int]
-)
-async def remove_entry(service: InjectedService, entry_id: int) -> Response:
-    """Delete the entry with this id."""
-    removed = await service.lanes.run_write(
-        lambda: service.database.remove(ids=[service.get_entry(entry_id).id])
-    )
-    return make_json_response({"removed": removed})
-
-
-@router.delete(
-    "/collections/{name:path}",
-    dependencies=[Depends(_require_token)],
-    response_model=dict[str, int],
-)
-async def remove_collection(service: InjectedService, name: str) -> Response:
-    """Delete every entry of a collection."""
-    removed = await service.lanes.run_write(lambda: service.database.remove(collection=name))
-    if not removed:
-        raise HTTPException(404, f"there is no collection named {name[:100]!r}")
-    return make_json_response({"removed": removed})

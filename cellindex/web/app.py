@@ -14,7 +14,7 @@ from starlette.types import Scope
 from ..database import Database, warm
 from ..errors import CellIndexError, StoreError
 from ..version import __version__
-from . import api, remote_api
+from . import api, curation_api, remote_api
 from .middleware import BodyLimit, SecurityHeaders
 from .pages import browse, curation, duplicates, entry, pair, search
 from .pages.rendering import render
@@ -65,8 +65,8 @@ async def _handle_error(request: Request, error: Exception) -> Response:
     else:
         status = 503 if isinstance(error, StoreError) else 422
         detail = str(error)
-    path = request.scope["path"]
-    if "/api/" in path or path.endswith("/health"):
+    path = request.scope["path"].removeprefix(request.scope.get("root_path", ""))
+    if path.startswith("/api/") or path == "/health":
         return api.make_json_response({"detail": detail}, status, headers)
     response = render(request, "error.html", status, error=detail)
     response.headers.update(headers or {})
@@ -94,6 +94,7 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
         title="cellindex", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None
     )
     app.include_router(api.router)
+    app.include_router(curation_api.router)
     app.include_router(remote_api.router)
     for page in (search, browse, entry, duplicates, pair, curation):
         app.include_router(page.router)

@@ -15,11 +15,12 @@ T = TypeVar("T")
 
 
 class Lanes:
-    """The three queues in which a worker process runs blocking work, each with its own threads."""
+    """The queues in which a worker process runs blocking work, each with its own threads."""
 
     def __init__(self) -> None:
         self._quick = CapacityLimiter(_QUICK_THREADS)
         self._slow = CapacityLimiter(1)
+        self._listing = CapacityLimiter(1)
         self._write = CapacityLimiter(1)
 
     async def run_quick(self, work: Callable[[], T]) -> T:
@@ -29,6 +30,13 @@ class Lanes:
     async def run_slow(self, work: Callable[[], T]) -> T:
         """Run long work (a batch, a file or a scan), one job at a time, and return its result."""
         return await _run_unless_busy(work, self._slow)
+
+    async def run_listing(self, work: Callable[[], T]) -> T:
+        """Run a pass over all entries, such as a sort, one at a time, and return its result.
+
+        These have their own lane, because anyone can start several with a few clicks.
+        """
+        return await _run_unless_busy(work, self._listing)
 
     async def run_write(self, work: Callable[[], T]) -> T:
         """Run a write to the database, one at a time, and return its result.

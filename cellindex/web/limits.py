@@ -35,5 +35,5 @@ MAX_SEARCH_DISPLACEMENT = 0.5
 MAX_STRUCTURES = 100
 #: Sites in one page of entries, which makes about 20 MB of JSON.
 MAX_PAGE_SITES = 500_000
-#: Requests that may wait in the slow lane, or in the write lane. Further requests get HTTP 429.
+#: Requests that may wait in each lane, apart from the quick lane. Further requests get HTTP 429.
 MAX_WAITING = 16

@@ -38,6 +38,16 @@ Displacement = Annotated[
         examples=[defaults.DISPLACEMENT],
     ),
 ]
+Accuracy = Annotated[
+    Text | float,
+    Field(
+        description=(
+            "The relative error of the cell's edges, as 1% or 0.01. It changes only the "
+            "probabilities. By default the cell's uncertainties are used, or else up to 0.3%."
+        ),
+        examples=["1%"],
+    ),
+]
 #: One number for each cell parameter, in Å and degrees: six in 3D, and three in 2D.
 CellNumbers = Annotated[list[float], Field(max_length=6)]
 EntryId = Annotated[int, Field(ge=1, le=2**62)]
@@ -159,6 +169,7 @@ class BravaisParameters(SymmetryParameters):
     cell: CellText
     tolerance: Strain = defaults.BRAVAIS_TOLERANCE
     all: bool = False
+    accuracy: Accuracy | None = None
 
 
 class StructureTolerances(StrictModel):
@@ -218,6 +229,7 @@ class DuplicatesParameters(FilterParameters):
     tight: bool = Field(
         default=False, description="Require every member to be linked to its group's first entry."
     )
+    dismissed: bool = Field(default=False, description="List the dismissed groups too.")
 
     @model_validator(mode="after")
     def _imply_atoms(self) -> Self:
@@ -234,6 +246,62 @@ class IngestParameters(StrictModel):
     tolerance: Strain = defaults.DUPLICATE_TOLERANCE
     columns: Text | None = None
     encoding: Text | None = None
+    dry_run: bool = Field(default=False, description="Report what would happen. Change nothing.")
+
+
+class RemoveParameters(StrictModel):
+    """The parameters of the routes that remove entries."""
+
+    dry_run: bool = Field(default=False, description="Count the entries. Change nothing.")
+    keep_out: bool = Field(
+        default=False, description="Do not let a later ingest bring the entries back."
+    )
+    purge: bool = Field(
+        default=False, description="Delete the entries for good, without using the trash."
+    )
+
+
+class DismissBody(StrictModel):
+    """The body of `POST /dismiss`."""
+
+    ids: list[EntryId] = Field(min_length=1, description="The ids of two or more entries.")
+    undo: bool = Field(
+        default=False,
+        description="Take the dismissal back. With a single id, take back all of that entry's.",
+    )
+
+
+class TrashParameters(StrictModel):
+    """The parameters of `GET /trash`."""
+
+    kept_out: bool = Field(
+        default=False,
+        description="Also list removals that have left the trash but still keep entries out.",
+    )
+
+
+class RestoreParameters(StrictModel):
+    """The parameters of `POST /trash/restore`."""
+
+    id: int | None = Field(
+        default=None, ge=1, le=2**62, description="The operation. By default the latest."
+    )
+
+
+class TrashOperation(BaseModel):
+    """An ingest or a removal, with the number of its entries that are in the trash."""
+
+    id: int
+    time: str = Field(description="In ISO 8601 format, in UTC.")
+    reason: str
+    entries: int
+
+
+class Restoration(BaseModel):
+    """The result of restoring an operation from the trash."""
+
+    restored: int
+    skipped: list[str] = Field(description="The names of the entries that were already back.")
 
 
 class Problem(BaseModel):
@@ -282,6 +350,13 @@ class SimilarMatch(Match):
     neighbour_distance: float | None
 
 
+class OtherCentring(BaseModel):
+    """A centring with which the query cell has a closer match than as it was given."""
+
+    centring: str
+    match: Match
+
+
 class Form(BaseModel):
     """A crystal form among the matches: its number, its count of matches and its nearest match."""
 
@@ -327,6 +402,7 @@ class Matches(_CellResult):
     similar: list[SimilarMatch] = []
     similar_total: int = 0
     nearest: SimilarMatch | None = None
+    other_centrings: list[OtherCentring] = []
 
 
 class Candidate(BaseModel):
@@ -371,3 +447,4 @@ class Group(BaseModel):
     shared: list[str]
     differs: list[str]
     siblings: bool
+    dismissed: bool = False

@@ -1,41 +1,47 @@
 """The database operations that the API and the pages share, with the service's limits enforced."""
 
+import hashlib
 import threading
-from collections.abc import Callable, Sequence, Sized
+from collections.abc import Callable, Iterable, Sequence, Sized
 from contextlib import closing
-from typing import Annotated, Any, NamedTuple
+from typing import Annotated, Any, NamedTuple, cast
 
 from fastapi import Depends, HTTPException, Request
+from starlette.datastructures import UploadFile
 
 from ..crystal.cell import Cell
 from ..crystal.entry import Entry
 from ..crystal.parsing.tolerance import parse_displacement, parse_duplicate_tolerance
 from ..database import Database, Info
 from ..errors import InputError
+from ..ingest.report import IngestReport
+from ..ingest.restoration import Restoration
 from ..lattice.sublattices import list_related_lattices
 from ..readers.options import ReadOptions
 from ..readers.read_cells import collect_cells
 from ..readers.sources.source import Source
 from ..readers.streams import simplify_file_name
 from ..search import notes
-from ..search.duplicates.groups import Group
+from ..search.duplicates.groups import Groups
 from ..search.filters import list_named_collections
 from ..search.options import OptionNames, check_option_conflicts
 from ..search.results import Matches
 from ..text.formatting import format_percent
 from . import limits
 from .lanes import Lanes, T
-from .models import DuplicatesParameters, QueryOptions
+from .models import DuplicatesParameters, IngestParameters, QueryOptions, RemoveParameters
 
 OPTION_NAMES = OptionNames(
     cell="a cell", entry="the name of an entry", form="form", no_chance="chance=false"
 )
+#: The results of passes over all entries that are kept. Each takes at most 16 bytes an entry.
+_CACHED_LISTINGS = 8
 
 
 class _CachedScan(NamedTuple):
     #: The version of the database and the options of the scan.
     key: tuple[str, dict[str, Any]]
-    groups: list[Group]
+    groups: Groups
     notes: list[str]
 
 
@@ -50,6 +56,8 @@ class Service:
         #: The version of the database, and its counts at that version.
         self._cached_info: tuple[str, Info] | None = None
         self._cached_scan: _CachedScan | None = None
+        #: The results of `get_listing`, oldest first, by the version of the database and the key.
+        self._cached_listings: dict[tuple[str, str], object] = {}
 
     def query(
         self,
@@ -154,7 +162,49 @@ class Service:
                 self._cached_info = (version, self.database.info())
             return self._cached_info[1]
 
-    def find_duplicates(self, options: DuplicatesParameters) -> tuple[list[Group], list[str]]:
+    async def get_listing(self, key: str, build: Callable[[], T]) -> T:
+        """Return the result of a pass over all entries, which is cached until the next write.
+
+        `key` identifies what `build` returns. A cached result does not wait for other passes.
+        """
+        version = await self.lanes.run_quick(self.database.version)
+
+        def build_once() -> object:
+            listings = self._cached_listings
+            if (version, key) not in listings:
+                current = [item for item in listings.items() if item[0][0] == version]
+                listings = dict([*current, ((version, key), build())][-_CACHED_LISTINGS:])
+                self._cached_listings = listings  # Replaced whole, since another thread reads it.
+            return listings[version, key]
+
+        listing = self._cached_listings.get((version, key))
+        return cast(T, await self.lanes.run_listing(build_once) if listing is None else listing)
+
+    def ingest_uploads(
+        self, files: Iterable[UploadFile], options: IngestParameters
+    ) -> IngestReport:
+        """Add the cells in uploaded files to the database, and return the report."""
+        sources = [_make_upload_source(file) for file in files]
+        return self.database.ingest(sources, workers=1, **options.model_dump(exclude_none=True))
+
+    def remove_entry(self, entry_id: int, options: RemoveParameters) -> int:
+        """Remove the entry with this id and return 1, or raise an HTTP 404 error."""
+        entry = self.get_entry(entry_id)
+        # The name is given too, so that the trash lists it.
+        return self.database.remove(entry.name, ids=[entry.id], **options.model_dump())
+
+    def restore_from_trash(self, operation_id: int | None) -> Restoration:
+        """Restore an operation of the trash, by default the latest, or raise an HTTP 404 error."""
+        operations = self.database.trash_list(kept_out=operation_id is not None)
+        if operation_id is None and not operations:
+            raise HTTPException(404, "the trash is empty, so there is nothing to restore")
+        if operation_id is not None and all(item.id != operation_id for item in operations):
+            raise HTTPException(
+                404, "this removal is no longer in the trash. It may already have been restored."
+            )
+        return self.database.trash_restore(operation_id)
+
+    def find_duplicates(self, options: DuplicatesParameters) -> tuple[Groups, list[str]]:
         """Return all duplicate groups, whatever the offset and limit, and the scan's warnings.
 
         The latest scan is cached until the next write, so that paging does not repeat it.
@@ -176,6 +226,7 @@ class Service:
                     displacement=displacement,
                     similar=options.similar,
                     tight=options.tight,
+                    dismissed=options.dismissed,
                     **options.get_filters(),
                 )
             self._cached_scan = _CachedScan(key, groups, warnings)
@@ -223,6 +274,15 @@ def _parse_displacement(value: float | str) -> float:
             "for a larger displacement, run the command on the database itself"
         )
     return displacement
+
+
+def _make_upload_source(file: UploadFile) -> Source:
+    """Return an uploaded file as a source to ingest. Its name is never opened as a path."""
+    data = file.file.read()
+    name = simplify_file_name(file.filename or "")[-200:] or "upload"
+    # The hash keeps different files with the same name from replacing each other.
+    location = f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}"
+    return Source(location, name, named=True, data=data)
 
 
 def read_uploaded_cells(

@@ -19,7 +19,6 @@ from starlette.datastructures import FormData
 SESSION_SECONDS = 8 * 3600
 #: The most files in one posted form.
 MAX_FILES = 500
-_COOKIE = "cellindex_session"
 
 
 def get_token(request: Request) -> str | None:
@@ -50,10 +49,20 @@ def _sign(token: str, purpose: str, text: str) -> str:
     return hmac.new(_encode(token), _encode(f"{purpose}:{text}"), "sha256").hexdigest()
 
 
+def _get_cookie_name(token: str) -> str:
+    """Return a name that depends on the token, so that services on one host keep their sessions.
+
+    A browser sends a cookie to every port of a host, and to every path below the cookie's path.
+    """
+    return f"cellindex_{_sign(token, 'name', '')[:8]}"
+
+
 def _get_cookie_options(request: Request) -> dict[str, Any]:
+    # The browser's Origin shows HTTPS even if the proxy does not report it, or is not trusted to.
+    origin = request.headers.get("origin", "")
     return {
         "path": request.scope.get("root_path") or "/",
-        "secure": request.url.scheme == "https",
+        "secure": request.url.scheme == "https" or origin.startswith("https:"),
         "httponly": True,
         "samesite": "strict",
     }
@@ -66,20 +75,23 @@ def start_session(request: Request, response: Response, typed_token: str) -> boo
         return False
     session = f"{int(time.time()) + SESSION_SECONDS}.{secrets.token_hex(16)}"
     cookie = f"{session}.{_sign(token, 'session', session)}"
-    response.set_cookie(_COOKIE, cookie, **_get_cookie_options(request))
+    response.set_cookie(_get_cookie_name(token), cookie, **_get_cookie_options(request))
     return True
 
 
 def end_session(request: Request, response: Response) -> None:
     """Make a response delete the session cookie."""
-    response.delete_cookie(_COOKIE, **_get_cookie_options(request))
+    if token := get_token(request):
+        response.delete_cookie(_get_cookie_name(token), **_get_cookie_options(request))
 
 
 def get_csrf_token(request: Request) -> str | None:
     """Return the value that forms must send as `csrf`, or None if no curator is signed in."""
     token = get_token(request)
-    session, _, signature = request.cookies.get(_COOKIE, "").rpartition(".")
-    if not (token and _are_equal(signature, _sign(token, "session", session))):
+    if not token:
+        return None
+    session, _, signature = request.cookies.get(_get_cookie_name(token), "").rpartition(".")
+    if not _are_equal(signature, _sign(token, "session", session)):
         return None
     expiry = int(session.partition(".")[0])
     return _sign(token, "csrf", session) if time.time() < expiry else None
@@ -96,14 +108,21 @@ def _is_same_origin(request: Request) -> bool:
         parts = urlsplit(origin)
     except ValueError:
         return False
-    # A reverse proxy may leave the port out of Host.
-    return request.headers.get("host", "").lower() in (parts.netloc, parts.hostname)
+    # A proxy may move the host to X-Forwarded-Host, which another site's page cannot set, and it
+    # may leave the port out.
+    forwarded_host = request.headers.get("x-forwarded-host", "").partition(",")[0]
+    hosts = {host.strip().lower() for host in (request.headers.get("host"), forwarded_host) if host}
+    return not hosts.isdisjoint((parts.netloc, parts.hostname))
 
 
 def require_same_origin(request: Request) -> None:
     """Raise an HTTP 403 error if the browser says that another site made the request."""
-    if not _is_same_origin(request):
-        raise HTTPException(403, "the request came from another site. Nothing was changed.")
+    if _is_same_origin(request):
+        return
+    message = "the request came from another site. Nothing was changed."
+    if "sec-fetch-site" not in request.headers:
+        message += " If it came from these pages, set the reverse proxy to pass on the Host header."
+    raise HTTPException(403, message)
 
 
 async def _read_curator_form(request: Request) -> AsyncIterator[FormData]:

@@ -25,6 +25,16 @@ CHANGES = [
     ("DELETE", "entries/1", {}),
     ("DELETE", "collections/a/b", {}),
 ]
+#: The same for every route that needs the token.
+GUARDED = [
+    *CHANGES,
+    ("POST", "dismiss", {"json": {"ids": [1, 2]}}),
+    ("GET", "trash", {}),
+    ("POST", "trash/restore", {}),
+    ("POST", "trash/empty", {}),
+]
+#: A cell from electron diffraction that was published as C2.
+INACCURATE = "29.798 49.57 51.81 72.83 89.19 73.43"
 
 
 @pytest.fixture(scope="module", params=["sqlite", "postgres"])
@@ -62,6 +72,11 @@ def client(examples_address):
             "bravais",
             {"cell": SILICON, "tolerance": "1%"},
             ["bravais", SILICON, "--tolerance", "1%"],
+        ),
+        (
+            "bravais",
+            {"cell": INACCURATE, "accuracy": "2%"},
+            ["bravais", INACCURATE, "--accuracy", "2%"],
         ),
         (
             "compare",
@@ -138,26 +153,37 @@ def test_best_match_is_given_by_its_entry_id(client):
 
 
 @pytest.mark.parametrize(
-    ("route", "model"), [("query", models.Matches), ("bravais", models.Candidates)]
+    ("route", "model"),
+    [
+        ("query?cell=5.43 5.43 5.43 90 90 90", models.Matches),
+        (f"bravais?cell={SILICON}", models.Candidates),
+        ("duplicates?limit=1", models.Group),
+    ],
 )
 def test_response_model_describes_the_whole_response(client, route, model):
-    (result,) = client.get(f"{API}/{route}", params={"cell": SILICON}).json()
+    (result,) = client.get(f"{API}/{route}").json()
 
     assert model.model_validate(result).model_dump(mode="json") == result
+
+
+def test_bravais_names_the_type_of_a_less_accurate_cell(client):
+    response = client.get(f"{API}/bravais", params={"cell": INACCURATE})
+
+    assert "mC" in response.headers["x-notes"]
 
 
 def test_service_without_a_token_refuses_every_change(examples_address):
     with TestClient(create_app(examples_address)) as read_only:
         responses = [
             read_only.request(method, f"{API}/{route}", headers=AUTHORISED, **arguments)
-            for method, route, arguments in CHANGES
+            for method, route, arguments in GUARDED
         ]
 
-    assert [response.status_code for response in responses] == [403, 403, 403]
+    assert {response.status_code for response in responses} == {403}
 
 
 @pytest.mark.parametrize("headers", [{}, {"Authorization": "Bearer guess"}], ids=["none", "wrong"])
-@pytest.mark.parametrize(("method", "route", "arguments"), CHANGES)
+@pytest.mark.parametrize(("method", "route", "arguments"), GUARDED)
 def test_change_without_the_right_token_is_refused(client, method, route, arguments, headers):
     response = client.request(method, f"{API}/{route}", headers=headers, **arguments)
 
@@ -229,4 +255,4 @@ def test_schemathesis_finds_no_server_error(server_url, tmp_path):
     process = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
 
     assert process.returncode == 0, process.stdout + process.stderr
-    assert "Tested: 15" in process.stdout
+    assert "Tested: 20" in process.stdout

@@ -331,7 +331,7 @@ def test_structure_is_drawn_without_javascript(page):
     ids=["desktop", "phone without script"],
     indirect=True,
 )
-def test_curator_adds_removes_and_restores_an_entry(page):
+def test_curator_adds_removes_restores_and_dismisses(page):
     urls = []
     page.on("request", lambda request: urls.append(request.url))
     name = f"added-{page.viewport_size['width']}"
@@ -355,6 +355,12 @@ def test_curator_adds_removes_and_restores_an_entry(page):
     page.get_by_role("button", name="Restore").first.click()
     expect(page.get_by_role("status")).to_contain_text("Restored 1 entry.")
     assert page.request.get(entry_url).status == 200
+
+    page.goto("/duplicates?collection=structures")
+    page.get_by_role("button", name="Dismiss").click()
+    page.get_by_role("link", name="Include dismissed groups").click()
+    page.get_by_role("button", name="Undo dismissal").click()
+    expect(page.get_by_role("button", name="Dismiss: not duplicates")).to_be_visible()
 
     page.get_by_role("button", name="Sign out").click()
     expect(page.get_by_role("link", name="Sign in")).to_be_visible()

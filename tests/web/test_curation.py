@@ -15,7 +15,8 @@ from .structures import REFERENCE
 from .test_pages import extract_text, follow_link, list_names
 
 CUBE_CIF = cif((31, 31, 31, 90, 90, 90))
-CHANGES = ["/curate/ingest", "/entries/1/remove", "/trash/1/restore"]
+CHANGES = ["/curate/ingest", "/duplicates/dismiss", "/entries/1/remove", "/trash/1/restore"]
+REFUSED = [403] * len(CHANGES)
 
 
 def sign_in(client):
@@ -42,8 +43,9 @@ def fields(db, db_client, tmp_path):
 def try_every_change(client, fields, headers=None):
     """Post each form that changes the database, and return the status codes."""
     files = {"files": ("cube.cif", CUBE_CIF)}
+    data = {**fields, "ids": "1 3"}  # The upload becomes entry 3.
     return [
-        client.post(path, data=fields, files=files, headers=headers).status_code for path in CHANGES
+        client.post(path, data=data, files=files, headers=headers).status_code for path in CHANGES
     ]
 
 
@@ -53,11 +55,12 @@ def try_every_change(client, fields, headers=None):
         {"Sec-Fetch-Site": "same-origin", "Origin": "https://public.example"},
         {"Origin": "http://testserver"},
         {"Origin": "http://testserver:8080"},
+        {"Origin": "http://public.example", "X-Forwarded-Host": "public.example, inner"},
     ],
-    ids=["behind a proxy", "plain HTTP", "proxy that drops the port"],
+    ids=["behind a proxy", "plain HTTP", "proxy that drops the port", "proxy that moves Host"],
 )
 def test_changes_from_the_pages_are_accepted(db_client, fields, headers):
-    assert try_every_change(db_client, fields, headers) == [200, 200, 200]
+    assert try_every_change(db_client, fields, headers) == [200] * len(CHANGES)
 
 
 @pytest.mark.parametrize(
@@ -78,7 +81,7 @@ def test_requests_from_another_site_are_refused(db, db_client, fields, headers):
     signing_in = db_client.post("/curate", data={"token": TOKEN}, headers=headers)
     signing_out = db_client.post("/curate/sign-out", headers=headers)
 
-    assert statuses == [403, 403, 403]
+    assert statuses == REFUSED
     assert signing_in.status_code == 403
     assert signing_out.status_code == 403
     assert db.version() == version
@@ -89,14 +92,14 @@ def test_change_needs_the_field_of_its_own_session(db, db_client, fields):
     sign_in(db_client)
 
     for wrong_fields in ({}, {"csrf": "é"}, fields):
-        assert try_every_change(db_client, wrong_fields) == [403, 403, 403]
+        assert try_every_change(db_client, wrong_fields) == REFUSED
     assert db.version() == version
 
 
 def test_signing_out_ends_the_session(db_client, fields):
     db_client.post("/curate/sign-out")
 
-    assert try_every_change(db_client, fields) == [403, 403, 403]
+    assert try_every_change(db_client, fields) == REFUSED
     assert db_client.get("/trash").url.path == "/curate"
     assert "Move to trash" not in db_client.get("/entries/1").text
 
@@ -105,7 +108,7 @@ def test_session_expires(db_client, fields, monkeypatch):
     later = time.time() + sessions.SESSION_SECONDS + 1
     monkeypatch.setattr(sessions.time, "time", lambda: later)
 
-    assert try_every_change(db_client, fields) == [403, 403, 403]
+    assert try_every_change(db_client, fields) == REFUSED
 
 
 def test_altered_cookie_is_no_session(db_client, fields):
@@ -113,13 +116,13 @@ def test_altered_cookie_is_no_session(db_client, fields):
     db_client.cookies.clear()
 
     for altered in (f"9{value}", "..", "x"):
-        assert try_every_change(db_client, fields, {"Cookie": f"{name}={altered}"}) == [403] * 3
+        assert try_every_change(db_client, fields, {"Cookie": f"{name}={altered}"}) == REFUSED
 
 
 @pytest.mark.parametrize(("token", "expected"), [(TOKEN, 200), ("changed", 403), (None, 403)])
 def test_session_works_in_any_worker_with_the_same_token(db, db_client, fields, token, expected):
     with TestClient(create_app(db.info().location, token), cookies=db_client.cookies) as other:
-        assert try_every_change(other, fields) == [expected] * 3
+        assert try_every_change(other, fields) == [expected] * len(CHANGES)
 
 
 def test_session_does_not_open_the_api(db_client, fields):
@@ -144,6 +147,33 @@ def test_cookie_is_protected_and_does_not_hold_the_token(db):
     assert attributes == {"HttpOnly", "Path=/cells", "SameSite=strict", "Secure"}
     assert response.headers["location"] == "/cells/curate"
     assert "sesame" not in str(response.headers)
+
+
+def test_cookie_is_secure_if_only_the_browser_reports_https(db_client):
+    headers = {"Origin": "https://public.example", "Sec-Fetch-Site": "same-origin"}
+
+    response = db_client.post(
+        "/curate", data={"token": TOKEN}, headers=headers, follow_redirects=False
+    )
+
+    assert "Secure" in response.headers["set-cookie"]
+
+
+def test_signing_in_to_another_service_on_the_host_keeps_the_session(db, db_client, fields):
+    with TestClient(create_app(db.info().location, "other"), cookies=db_client.cookies) as other:
+        other.post("/curate", data={"token": "other"})
+    db_client.cookies = other.cookies
+
+    assert "Sign out" in db_client.get("/").text
+
+
+def test_error_is_a_page_even_if_the_root_path_looks_like_the_api(db):
+    with TestClient(create_app(db.info().location), root_path="/api/cells") as client:
+        page = client.get("/api/cells/entries/9")
+        reply = client.get(f"/api/cells{API}/entries/9")
+
+    assert page.headers["content-type"].startswith("text/html")
+    assert "no entry" in reply.json()["detail"]
 
 
 def test_read_only_service_has_no_sign_in(db):

@@ -1,6 +1,10 @@
 """The bonds and the drawing of an entry's atoms."""
 
+import itertools
+import math
+import sqlite3
 from collections import Counter
+from contextlib import closing
 
 import gemmi
 import numpy as np
@@ -11,6 +15,7 @@ from cellindex.web.graphics import structure
 from cellindex.web.graphics.bonds import find_bonds
 from cellindex.web.graphics.structure import CellAtoms, draw_structure
 
+from .conftest import API
 from .structures import POSITIONS, STRUCTURES, make_poscar
 
 FCC = [(0, 0, 0), (0, 0.5, 0.5), (0.5, 0, 0.5), (0.5, 0.5, 0)]
@@ -18,6 +23,18 @@ U = 0.305
 RUTILE = [(0, 0, 0), (0.5, 0.5, 0.5), (U, U, 0), (1 - U, 1 - U, 0)]
 RUTILE += [(0.5 + U, 0.5 - U, 0.5), (0.5 - U, 0.5 + U, 0.5)]
 PEROVSKITE = [(0, 0, 0), (0.5, 0.5, 0.5), (0.5, 0.5, 0), (0.5, 0, 0.5), (0, 0.5, 0.5)]
+#: A site that Mg and Fe share, and a hydroxide ion whose hydrogen has HTML as its label.
+HYDROXIDE_CIF = """data_a"b/é
+_cell_length_a 5 _cell_length_b 6 _cell_length_c 7
+_cell_angle_alpha 90 _cell_angle_beta 90 _cell_angle_gamma 90
+_symmetry_space_group_name_H-M 'P -1'
+loop_ _atom_site_label _atom_site_type_symbol
+_atom_site_fract_x _atom_site_fract_y _atom_site_fract_z _atom_site_occupancy
+M1A Fe 0.5 0.5 0.5 0.3
+M1 Mg 0.5 0.5 0.5 0.7
+O1 O 0.5 0.5 0.2 1
+<i> H 0.69 0.5 0.2 1
+"""
 
 
 def count_bonds(axes, elements, positions):
@@ -31,7 +48,8 @@ def count_bonds(axes, elements, positions):
 
 
 def draw(cell, elements, positions, *, is_left_handed=False):
-    atoms = CellAtoms(elements, np.array(positions), np.ones(len(elements)), is_left_handed)
+    occupancies = np.ones(len(elements))
+    atoms = CellAtoms(elements, np.array(positions), occupancies, is_left_handed, elements)
     return draw_structure(Cell.parse(cell), atoms)
 
 
@@ -98,8 +116,8 @@ def test_supercell_is_filled_with_all_its_atoms(db, db_client, tmp_path):
 
     page = db_client.get("/entries/1").text
 
-    assert page.count("<title>O</title>") == 4
-    assert page.count("<title>Ti</title>") == 12
+    assert page.count(": O</title>") == 4
+    assert page.count(": Ti</title>") == 12
 
 
 def test_too_many_atoms_are_not_drawn(db, db_client, tmp_path, monkeypatch):
@@ -110,4 +128,54 @@ def test_too_many_atoms_are_not_drawn(db, db_client, tmp_path, monkeypatch):
     page = db_client.get("/entries/1").text
 
     assert "The atoms are not drawn, because the cell has more than" in page
-    assert "<title>O</title>" not in page
+    assert "O</title>" not in page
+    assert "Download CIF" in page
+
+
+def test_elements_without_a_customary_colour_stand_out():
+    colours = draw("9 9 9 90 90 90", ["Al", "Mg", "Mn", "O"], FCC).colours
+
+    values = [bytes.fromhex(colour[1:]) for colour in colours.values()]
+    assert min(math.dist(x, y) for x, y in itertools.combinations(values, 2)) > 100
+
+
+@pytest.fixture
+def hydroxide(db, tmp_path):
+    """The CIF of entry 1."""
+    (tmp_path / "h.cif").write_text(HYDROXIDE_CIF, encoding="utf-8")
+    db.ingest(tmp_path / "h.cif")
+
+
+@pytest.mark.usefixtures("hydroxide")
+def test_hydrogen_and_shared_sites_are_drawn(db_client):
+    page = db_client.get("/entries/1").text
+
+    assert page.count("<title>M1: Mg 0.7, M1A: Fe 0.3</title>") == 1
+    assert page.count("<title>&lt;i&gt;: H</title>") == 2
+    assert "is not drawn" not in page
+
+
+@pytest.mark.usefixtures("hydroxide")
+def test_downloaded_cif_has_every_site(db_client):
+    response = db_client.get(f"{API}/entries/1/cif")
+
+    block = gemmi.cif.read_string(response.text).sole_block()
+    sites = gemmi.make_small_structure_from_block(block).get_all_unit_cell_sites()
+    contents = sorted((site.element.name, site.occ) for site in sites)
+    assert contents == [("Fe", 0.3), ("H", 1), ("H", 1), ("Mg", 0.7), ("O", 1), ("O", 1)]
+    assert response.headers["content-disposition"] == 'attachment; filename="a_b-1.cif"'
+
+
+@pytest.mark.usefixtures("hydroxide")
+def test_entry_with_only_the_sites_for_matching_is_drawn_with_a_note(db, db_client):
+    with closing(sqlite3.connect(db.info().location)) as connection, connection:
+        connection.execute("UPDATE structures SET full_sites = NULL")
+
+    page = db_client.get("/entries/1").text
+    download = db_client.get(f"{API}/entries/1/cif")
+
+    assert page.count("<title>O</title>") == 2
+    assert "ingest the original file again" in page
+    assert "Bonded hydrogen is not drawn" in page
+    assert "Download CIF" not in page
+    assert download.status_code == 422

@@ -16,7 +16,7 @@ from cellindex.web.pages import browse
 from cellindex.web.pages.forms import format_cell_input
 
 from ..cli.test_related_files import write_structure_files
-from ..support import cif, write_table
+from ..support import EXAMPLES, cif, write_table
 from .structures import POSITIONS, REFERENCE, STRUCTURES, make_poscar
 
 LYSOZYME = "78.1 78.1 37.2 90 90 90 P43212"
@@ -541,3 +541,45 @@ def test_pair_of_similar_structures_is_called_similar(db, db_client, search_file
     duplicates_page = db_client.get("/duplicates?similar=true")
 
     assert "Similar structures." in follow_link(db_client, duplicates_page, "similar").text
+
+
+def test_sorted_list_is_read_once_until_the_next_write(db, db_client, tmp_path, monkeypatch):
+    db.ingest(write_table(tmp_path / "t.csv", [(a, 8, 9, 90, 90, 90) for a in (5, 4, 6)]))
+    ascending = list_names(db_client.get("/entries?sort=a"))
+
+    with monkeypatch.context() as patch:
+        patch.setattr(type(db), "export", None)
+        descending = list_names(db_client.get("/entries?sort=-a"))
+    db.remove(ids=[2])
+
+    assert descending == ascending[::-1]
+    assert "of 2" in extract_text(db_client.get("/entries?sort=a"))
+    assert list_names(db_client.get("/entries?sort=a&name=absent")) == []
+
+
+def test_hint_on_accuracy_leads_to_the_other_bravais_type(db, db_client, tmp_path):
+    db.ingest(write_table(tmp_path / "t.csv", [(29.798, 49.57, 51.81, 72.83, 89.19, 73.43)]))
+
+    search = follow_link(db_client, db_client.get("/entries/1"), "See the possible Bravais")
+    inaccurate = follow_link(db_client, search, "Assume errors of 1%")
+
+    assert "aP most likely" in extract_text(search)
+    assert "mC most likely" in extract_text(inaccurate)
+
+
+def test_file_from_electron_diffraction_sets_the_accuracy(db_client):
+    text = cif((29.798, 49.57, 51.81, 72.83, 89.19, 73.43)) + "_diffrn_radiation_probe electron\n"
+
+    response = db_client.post("/search", files={"file": ("ed.cif", text)})
+
+    assert "an accuracy of 2% is assumed" in response.text
+    assert "mC most likely" in extract_text(response)
+
+
+def test_pasted_cif_gets_a_verdict_on_its_atoms(db, db_client):
+    path = EXAMPLES / "cif" / "zirconia-p21n.cif"
+    db.ingest(path)
+
+    response = db_client.post("/search", data={"cell": path.read_text(encoding="utf-8")})
+
+    assert 'aria-label="Closest structures"' in response.text

@@ -5,6 +5,7 @@ down and towards the viewer.
 """
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -13,6 +14,7 @@ import gemmi
 import numpy as np
 
 from ...crystal.cell import Cell
+from ...crystal.sites.contents import Occupant, find_orbits
 from ...lattice.arrays import Floats
 from ...lattice.centring import get_primitive_basis
 from .bonds import Bonds, find_bonds, find_molecules
@@ -29,7 +31,7 @@ _BALL_FRACTION = 0.22
 _BOND_WIDTH = 0.15
 #: The distance from the end of an axis to its label, in pixels, apart from a ball at that corner.
 _LABEL_OFFSET = 9
-#: The customary colours of common elements. Any other element gets a hue from its atomic number.
+#: The customary colours of common elements.
 _COLOURS = {
     "H": "#d5d9de",
     "D": "#d5d9de",
@@ -48,6 +50,11 @@ _COLOURS = {
     "Br": "#992f2f",
     "I": "#8a2b9e",
 }
+#: The colours from which any other element gets the one that is least like those in use.
+_SPARE_COLOURS = (
+    *("#17a2a2", "#7b4fc9", "#d96fb8", "#8a9a2b", "#2b5d8a", "#f2a65a"),
+    *("#1f7a45", "#9ad0ec", "#6b4a2f", "#c9a0dc", "#a8d8b0", "#b0306a"),
+)
 
 Vector = list[float]
 #: The index of an atom, and the three integers of a lattice translation.
@@ -55,14 +62,16 @@ _Image = tuple[int, tuple[int, ...]]
 
 
 class CellAtoms(NamedTuple):
-    """All N atoms in a cell as it was written."""
+    """All N atoms in a cell as it was written. A shared site is one atom of its main element."""
 
     elements: list[str]
     #: (N, 3): fractional coordinates.
     positions: Floats
-    #: (N,)
+    #: (N,): the total occupancy of each site.
     occupancies: Floats
     is_left_handed: bool
+    #: The text that appears when the user points at each atom.
+    descriptions: list[str]
 
 
 @dataclass(frozen=True, slots=True)
@@ -71,6 +80,7 @@ class Ball:
 
     element: str
     occupancy: float
+    description: str
     centre: Vector
     #: In pixels.
     radius: float
@@ -96,10 +106,41 @@ class StructureDrawing:
     has_bonds: bool
 
 
-def list_cell_atoms(cell: Cell) -> CellAtoms | None:
-    """Return the atoms that fill a stored cell, or None if it has none or over MAX_CELL_ATOMS.
+def _describe_site(occupants: list[Occupant]) -> str:
+    """Return the labels, elements and occupancies of a site: `M1: Mg 0.9, M1A: Fe 0.1`."""
+    texts = []
+    for element, occupancy, label in occupants:
+        text = f"{label[:40]}: {element}" if label else element
+        texts.append(text if occupancy == 1 else f"{text} {occupancy:.3g}")
+    return ", ".join(texts)
 
-    The stored sites leave out bonded hydrogen, and all but the main element of a shared site.
+
+def list_full_atoms(cell: Cell) -> CellAtoms | None:
+    """Return the atoms that fill a cell, or None if there are more than MAX_CELL_ATOMS.
+
+    The cell's sites must be as they were read, like those of `Database.structure`.
+    """
+    if not cell.sites or len(cell.sites.elements) > MAX_CELL_ATOMS:
+        return None
+    orbits = find_orbits(cell.parameters, cell.centring, cell.sites)
+    counts = [len(orbit.positions) for orbit in orbits]
+    if sum(counts) > MAX_CELL_ATOMS:
+        return None
+    sites = [sorted(orbit.occupants, key=lambda part: -part.occupancy) for orbit in orbits]
+    return CellAtoms(
+        elements=np.repeat([site[0].element for site in sites], counts).tolist(),
+        positions=np.vstack([orbit.positions for orbit in orbits]),
+        occupancies=np.repeat([sum(part.occupancy for part in site) for site in sites], counts),
+        is_left_handed=False,  # `find_orbits` reverses left-handed axes.
+        descriptions=np.repeat([_describe_site(site) for site in sites], counts).tolist(),
+    )
+
+
+def list_folded_atoms(cell: Cell) -> CellAtoms | None:
+    """Return the atoms that fill a cell, or None if it has none or more than MAX_CELL_ATOMS.
+
+    The cell's sites must be those of `Database.with_atoms`. They cover only the smallest repeating
+    cell, and leave out bonded hydrogen and all but the main element of a shared site.
     """
     sites = cell.sites
     if not sites:
@@ -109,17 +150,33 @@ def list_cell_atoms(cell: Cell) -> CellAtoms | None:
     if len(sites.elements) * repeats > MAX_CELL_ATOMS:
         return None
     positions = np.reshape(sites.positions, (-1, 1, 3)) + list_translations(basis)
+    descriptions = [
+        _describe_site([Occupant(element, occupancy, label="")])
+        for element, occupancy in zip(sites.elements, sites.occupancies, strict=True)
+    ]
     return CellAtoms(
         elements=np.repeat(sites.elements, repeats).tolist(),
         positions=positions.reshape(-1, 3),
         occupancies=np.repeat(sites.occupancies, repeats),
         is_left_handed=sites.is_left_handed,
+        descriptions=np.repeat(descriptions, repeats).tolist(),
     )
 
 
-def _choose_colour(element: str) -> str:
-    hue = gemmi.Element(element).atomic_number * 137.5 % 360  # The golden angle avoids repeats.
-    return _COLOURS.get(element, f"hsl({hue:.0f}, 50%, 52%)")
+def _choose_colours(elements: list[str]) -> dict[str, str]:
+    """Return a colour for each distinct element, in alphabetical order."""
+    distinct = sorted(set(elements))
+    colours = {element: _COLOURS[element] for element in distinct if element in _COLOURS}
+
+    def measure_contrast(colour: str) -> float:
+        rgb = bytes.fromhex(colour[1:])
+        distances = (math.dist(rgb, bytes.fromhex(other[1:])) for other in colours.values())
+        return min(distances, default=0)
+
+    for element in distinct:
+        if element not in colours:
+            colours[element] = max(_SPARE_COLOURS, key=measure_contrast)
+    return {element: colours[element] for element in distinct}
 
 
 def _place_atoms(positions: Floats, bonds: list[Bonds], axes: Floats) -> Iterator[_Image]:
@@ -183,7 +240,8 @@ def draw_structure(cell: Cell, atoms: CellAtoms) -> StructureDrawing:
         centre, *bond_ends = to_pixels(points)
         radius = round(float(ball_radii[atom]) * scale, 1)
         occupancy = float(atoms.occupancies[atom])
-        balls.append(Ball(atoms.elements[atom], occupancy, centre, radius, bond_ends))
+        description = atoms.descriptions[atom]
+        balls.append(Ball(atoms.elements[atom], occupancy, description, centre, radius, bond_ends))
     balls.sort(key=lambda ball: ball.centre[2])
     corner_pixels = to_pixels(corners)
     label_pixels = to_pixels(np.eye(4, 3), outwards=_LABEL_OFFSET + ball_radii.max() * scale)
@@ -196,7 +254,7 @@ def draw_structure(cell: Cell, atoms: CellAtoms) -> StructureDrawing:
         ],
         labels=list(zip(label_pixels, "abc0", strict=True)),
         axes=axes.tolist(),
-        colours={element: _choose_colour(element) for element in sorted(set(atoms.elements))},
+        colours=_choose_colours(atoms.elements),
         bond_width=round(_BOND_WIDTH * scale, 2),
         has_bonds=found_bonds is not None,
     )

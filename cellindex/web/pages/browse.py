@@ -1,9 +1,12 @@
 """The /entries page, which lists the entries that pass the filters, without a query cell."""
 
+from array import array
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from functools import partial
 from itertools import islice
+from typing import NamedTuple
 
 from fastapi import APIRouter, Request, Response
 
@@ -45,6 +48,14 @@ class _Listing:
     notes: list[str] = field(default_factory=list)
 
 
+class _SortedIds(NamedTuple):
+    """The ids of all entries that pass the filters, in both orders of one column."""
+
+    ascending: Sequence[int]
+    descending: Sequence[int]
+    notes: list[str]
+
+
 def _group_related_files(entries: list[Entry]) -> list[list[Entry]]:
     """Return the entries of each table row: a single entry, or the files of one structure."""
 
@@ -81,41 +92,58 @@ def _read_listing(service: Service, filters: Filters, page: Page) -> _Listing:
     return _Listing(page, entries, total, warnings)
 
 
-def _read_sorted_listing(service: Service, filters: Filters, page: Page, order: Order) -> _Listing:
-    """Sort all entries that pass the filters, and return one page of them."""
+def _sort_entries(service: Service, filters: Filters, column: str) -> _SortedIds:
+    """Sort all entries that pass the filters by one column."""
     service.database.require_collections(*list_named_collections(filters))
     too_many = InputError(
         f"the page sorts at most {_MAX_ENTRIES:,} entries: choose a collection or another filter"
     )
     if (_count_without_scan(service, filters) or 0) > _MAX_ENTRIES:
         raise too_many
-    key = _SORT_KEYS[order.column]
+    key = _SORT_KEYS[column]
     selected = service.database.export(**filters)
     with notes.collect_notes() as warnings, closing(selected):
         pairs = [(key(entry), entry.id) for entry in islice(selected, _MAX_ENTRIES + 1)]
     if len(pairs) > _MAX_ENTRIES:
         raise too_many
-    ids = order.sort_pairs(pairs)[page.start : page.stop]
-    return _Listing(page, service.database.entries(ids), len(pairs), warnings)
+    return _SortedIds(
+        ascending=array("q", Order(column).sort_pairs(pairs)),
+        descending=array("q", Order(column, descending=True).sort_pairs(pairs)),
+        notes=warnings,
+    )
+
+
+async def _read_sorted_listing(
+    service: Service, filters: Filters, page: Page, order: Order
+) -> _Listing:
+    """Return one page of the entries that pass the filters, in the given order."""
+    sorted_ids = await service.get_listing(
+        f"sort {order.column} {filters}", lambda: _sort_entries(service, filters, order.column)
+    )
+    ids = sorted_ids.descending if order.descending else sorted_ids.ascending
+    entries = await service.lanes.run_quick(
+        lambda: service.database.entries(ids[page.start : page.stop])
+    )
+    return _Listing(page, entries, len(ids), sorted_ids.notes)
 
 
 @router.get("/entries")
 async def browse_entries(request: Request, service: InjectedService) -> Response:
     """Render one page of the entries that pass the filters in the URL."""
     form = read_form(request.query_params, fields=("sort",))
+    error = None
+    try:
+        page = Page.from_query(request.query_params, _ENTRIES_PER_PAGE, _MAX_ENTRIES)
+        filters = extract_filters(form)
+        if order := Order.parse(form["sort"], _SORT_KEYS):
+            listing = await _read_sorted_listing(service, filters, page, order)
+        else:
+            listing = await service.lanes.run_slow(lambda: _read_listing(service, filters, page))
+    except InputError as problem:
+        listing = _Listing()
+        error = str(problem)
 
     def respond() -> Response:
-        error = None
-        try:
-            page = Page.from_query(request.query_params, _ENTRIES_PER_PAGE, _MAX_ENTRIES)
-            filters = extract_filters(form)
-            if order := Order.parse(form["sort"], _SORT_KEYS):
-                listing = _read_sorted_listing(service, filters, page, order)
-            else:
-                listing = _read_listing(service, filters, page)
-        except InputError as problem:
-            listing = _Listing()
-            error = str(problem)
         return render(
             request,
             "browse.html",

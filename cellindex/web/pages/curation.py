@@ -1,22 +1,20 @@
-"""The curator's pages: signing in and out, adding files, removing entries, and the trash.
+"""The curator's pages: signing in and out, adding files, removing, restoring and dismissing.
 
 To add an action, write a POST route with a `CuratorForm` parameter, and run its change in the
 write lane.
 """
 
-import hashlib
+from urllib.parse import urlencode
 
-from fastapi import APIRouter, HTTPException, Request, Response
+from fastapi import APIRouter, Request, Response
 from fastapi.responses import RedirectResponse
 from starlette.datastructures import UploadFile
 
 from ...errors import InputError, ReadError
 from ...ingest.report import IngestReport
 from ...ingest.restoration import Restoration
-from ...readers.sources.source import Source
-from ...readers.streams import simplify_file_name
 from .. import sessions
-from ..models import IngestParameters
+from ..models import DismissBody, IngestParameters, RemoveParameters
 from ..service import InjectedService, Service
 from ..sessions import CuratorForm
 from .forms import validate_form
@@ -83,14 +81,6 @@ async def sign_out(request: Request) -> Response:
     return response
 
 
-def _read_upload(file: UploadFile) -> Source:
-    data = file.file.read()
-    name = simplify_file_name(file.filename or "")[-200:] or "upload"
-    # The hash keeps different files with the same name from replacing each other.
-    location = f"upload:{hashlib.sha256(data).hexdigest()[:16]}/{name}"
-    return Source(location, name, named=True, data=data)
-
-
 @router.post("/curate/ingest")
 async def add_files(request: Request, service: InjectedService, form: CuratorForm) -> Response:
     """Add the cells in the posted files to the database, and render the report."""
@@ -104,8 +94,7 @@ async def add_files(request: Request, service: InjectedService, form: CuratorFor
             raise InputError("no file was chosen. Choose at least one file.")
         fields = {name: form.get(name) for name in ("columns", "skip_duplicates")}
         fields["collection"] = collection
-        options = validate_form(IngestParameters, fields).model_dump(exclude_none=True)
-        return service.database.ingest(list(map(_read_upload, files)), workers=1, **options)
+        return service.ingest_uploads(files, validate_form(IngestParameters, fields))
 
     try:
         report = await service.lanes.run_write(ingest)
@@ -122,14 +111,18 @@ async def remove_entry(
     request: Request, service: InjectedService, entry_id: int, form: CuratorForm
 ) -> Response:
     """Move an entry to the trash, and redirect to the trash."""
-
-    def remove() -> None:
-        entry = service.get_entry(entry_id)
-        # The name is given too, so that the trash lists it.
-        service.database.remove(entry.name, ids=[entry.id], keep_out="keep_out" in form)
-
-    await service.lanes.run_write(remove)
+    options = RemoveParameters(keep_out="keep_out" in form)
+    await service.lanes.run_write(lambda: service.remove_entry(entry_id, options))
     return _redirect(request, "/trash")
+
+
+@router.post("/duplicates/dismiss")
+async def dismiss_group(request: Request, service: InjectedService, form: CuratorForm) -> Response:
+    """Dismiss a group of duplicates or take that back, and redirect to the page that listed it."""
+    fields = {"ids": str(form.get("ids", "")).split(), "undo": form.get("undo")}
+    body = validate_form(DismissBody, fields)
+    await service.lanes.run_write(lambda: service.database.dismiss(body.ids, undo=body.undo))
+    return _redirect(request, f"/duplicates?{urlencode(request.query_params.multi_items())}")
 
 
 async def _render_trash(
@@ -153,14 +146,5 @@ async def restore_entries(
     request: Request, service: InjectedService, operation_id: int, _: CuratorForm
 ) -> Response:
     """Restore the entries of one removal, and render the trash with the result."""
-
-    def restore() -> Restoration:
-        operations = service.database.trash_list(kept_out=True)
-        if all(operation.id != operation_id for operation in operations):
-            raise HTTPException(
-                404, "this removal is no longer in the trash. It may already have been restored."
-            )
-        return service.database.trash_restore(operation_id)
-
-    restoration = await service.lanes.run_write(restore)
+    restoration = await service.lanes.run_write(lambda: service.restore_from_trash(operation_id))
     return await _render_trash(request, service, restoration=restoration)

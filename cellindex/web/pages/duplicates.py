@@ -10,7 +10,7 @@ from ...crystal.entry import Entry
 from ...crystal.parsing.tolerance import parse_duplicate_tolerance
 from ...errors import InputError
 from ...search.duplicates.criteria import DuplicateCriteria
-from ...search.duplicates.groups import Group, Member, find_sibling_sets
+from ...search.duplicates.groups import Group, Groups, Member, find_sibling_sets
 from .. import limits
 from ..models import DuplicatesParameters
 from ..service import InjectedService
@@ -30,6 +30,7 @@ _CHECKBOXES = (
     "same_space_group",
     "same_bravais",
     "expand",
+    "dismissed",
 )
 _FIELDS = ("tolerance", "displacement", "against", "sort", *_CHECKBOXES)
 
@@ -109,7 +110,7 @@ async def show_duplicates(request: Request, service: InjectedService) -> Respons
             pair_options = _encode_pair_options(options, tolerance)
         except InputError as problem:
             error = str(problem)
-            all_groups = []
+            all_groups = Groups()
             warnings = []
             tolerance = 0.0
             pair_options = ""
@@ -133,6 +134,7 @@ async def show_duplicates(request: Request, service: InjectedService) -> Respons
             max_table_rows=_MAX_TABLE_ROWS,
             group_count=len(groups),
             hidden_count=len(all_groups) - len(groups),
+            dismissed_count=all_groups.hidden,
             entry_count=sum(len(group.entries) for group in groups),
             groups=numbered_groups,
             page=page,

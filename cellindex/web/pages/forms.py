@@ -15,7 +15,7 @@ from ...errors import CellError, InputError
 from ...search.filters import RULES
 
 #: Search options that get a field in the form only when the URL gives them a value.
-RARE_FIELDS = ("space_group", "nearest", "length_tolerance", "angle_tolerance")
+RARE_FIELDS = ("space_group", "nearest", "length_tolerance", "angle_tolerance", "accuracy")
 #: The most unknown URL parameters that a page warns about.
 _MAX_UNKNOWN_PARAMETERS = 10
 

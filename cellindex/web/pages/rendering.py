@@ -108,7 +108,6 @@ _templates.globals.update(
     format_probability=identification.format_probability,
     find_likeliest_candidate=identification.find_best_setting,
     describe_unlisted_likeliest=identification.describe_unlisted_type,
-    describe_type_if_inaccurate=identification.describe_type_if_inaccurate,
     # Structures
     describe_differences=structure_match.describe_differences,
     format_displacement=structure_match.format_displacement,

@@ -4,15 +4,15 @@ from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from ...analysis import bravais
 from ...crystal.cell import Cell
 from ...crystal.entry import Entry
-from ...defaults import ATOMS_TOLERANCE, BRAVAIS_TOLERANCE, DISPLACEMENT
+from ...defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ...errors import InputError
 from ...report import structure_match
 from ...report.related_files import group_related_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
+from ..bravais_types import BravaisTypes, find_bravais_types
 from ..graphics.chance_plot import ChancePlot, draw_chance_plot
 from ..models import QueryOptions
 from ..service import Service
@@ -71,10 +71,7 @@ class CellResult:
     plot: ChancePlot | None
     #: If nothing matches: the nearest entry outside the tolerance, if there is any.
     nearest: Match | None
-    candidates: list[bravais.BravaisCandidate]
-    likeliest_type: str
-    #: A higher Bravais type that is the likeliest for a less accurate cell, and that accuracy.
-    type_if_inaccurate: tuple[str, float] | None
+    bravais_types: BravaisTypes
 
 
 @dataclass(frozen=True, slots=True)
@@ -179,8 +176,12 @@ def search_cells(
     options: QueryOptions,
     page: Page,
     order: Order | None,
+    accuracy: str,
 ) -> list[CellResult]:
-    """Search for each cell, and return what the search page shows for it."""
+    """Search for each cell, and return what the search page shows for it.
+
+    `accuracy` is the cells' relative error for the Bravais probabilities, or empty if not given.
+    """
     limit = limits.MAX_MATCHES // len(cells)
     if not (options.form or order):  # Sorting needs the rows of all pages.
         limit = max(page.stop, min(limits.MAX_LIST, limit))
@@ -206,9 +207,7 @@ def search_cells(
             is_truncated=order is not None and len(rows) < row_count,
             plot=plot,
             nearest=nearest,
-            candidates=bravais.bravais(matches.query),
-            likeliest_type=bravais.find_likeliest_type(matches.query, BRAVAIS_TOLERANCE),
-            type_if_inaccurate=bravais.find_type_if_inaccurate(matches.query),
+            bravais_types=find_bravais_types(cell, accuracy),
         )
         results.append(result)
     return results

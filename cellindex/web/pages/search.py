@@ -6,6 +6,7 @@ a crystal form, and is called `crystal_form`.
 
 import json
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import Any, NamedTuple
 
@@ -14,15 +15,16 @@ from fastapi.responses import RedirectResponse
 from starlette.datastructures import UploadFile
 
 from ... import defaults
+from ...analysis.bravais import get_default_accuracy
 from ...crystal.cell import Cell, override_symmetry
 from ...crystal.entry import Entry
 from ...crystal.parsing.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
-from ...report import formatting, serialise
+from ...report import formatting, identification, serialise
 from ...search.filters import extract_filters
-from ...text.formatting import format_count
+from ...text.formatting import format_count, format_percent
 from .. import limits
-from ..models import EntryId, EntryQueryOptions
+from ..models import Accuracy, EntryId, EntryQueryOptions
 from ..service import InjectedService, Service, read_uploaded_cells, reject_symmetry_options
 from .forms import (
     RARE_FIELDS,
@@ -62,6 +64,7 @@ router = APIRouter(include_in_schema=False)
 class _PageOptions(EntryQueryOptions):
     #: Selects the stored entry to search with. Links use the id, because names are not unique.
     entry_id: EntryId | None = None
+    accuracy: Accuracy | None = None
 
 
 class _Upload(NamedTuple):
@@ -149,7 +152,7 @@ async def _render_search(
             )
             form["same_space_group"] = "true" if options.same_space_group else ""
             order = Order.parse(form["sort"], MATCH_SORT_KEYS)
-            search = partial(search_cells, service, cells, options, page, order)
+            search = partial(search_cells, service, cells, options, page, order, form["accuracy"])
             if order:
                 results = await service.lanes.run_slow(search)
             else:
@@ -211,14 +214,24 @@ def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> _Uploa
     summary = f"Read {format_count(len(cells), 'cell')} from {name[:100]}."
     if len(cells) > _MAX_CELLS:
         summary += f" Only the first {_MAX_CELLS} are searched. For all, use 'cellindex query'."
+    # The radiation is lost when the cells become text, so the form takes the accuracy it implies.
+    accuracy, *other_accuracies = set(map(get_default_accuracy, cells[:_MAX_CELLS]))
+    if accuracy and not (other_accuracies or form["accuracy"]):
+        form["accuracy"] = format_percent(accuracy)
+        summary += f" {identification.describe_electron_accuracy(accuracy)}"
     return _Upload(cells[:_MAX_CELLS], [summary, *(warning[:200] for warning in warnings[:4])])
+
+
+def _fill_form_from_text(form: dict[str, Any]) -> _Upload:
+    """Read the text in the form's search box as a file, and replace it by the file's cells."""
+    return _fill_form_from_file(form, "pasted text", form["cell"].encode(errors="replace"))
 
 
 async def _fit_text_into_url(service: Service, form: dict[str, Any]) -> _Upload:
     """Make the text in the form's search box fit into a URL, and return what replaced it.
 
-    Short text that parses as cells is kept. Longer text, or a pasted file, is replaced by the
-    cells that it holds.
+    Short text that parses as cells is kept, unless it is a file with atoms. Any other text is
+    replaced by the cells that it holds.
     """
     text = form["cell"].replace("\r\n", "\n")
     form["cell"] = text
@@ -228,14 +241,19 @@ async def _fit_text_into_url(service: Service, form: dict[str, Any]) -> _Upload:
         if "\n" not in text:
             raise
         try:
-            return await service.lanes.run_slow(
-                lambda: _fill_form_from_file(form, "pasted text", text.encode(errors="replace"))
-            )
+            return await service.lanes.run_slow(lambda: _fill_form_from_text(form))
         except (ReadError, CellError):
             # Text that is too long to be a pasted cell was meant as a file, so that error applies.
             if len(text) > MAX_PASTED:
                 raise
             raise parse_error from None
+    if len(cells) == 1 and "\n" in text:
+        as_file = dict(form)
+        with suppress(InputError, ReadError):
+            upload = await service.lanes.run_slow(lambda: _fill_form_from_text(as_file))
+            if any(cell.sites for cell in upload.cells):
+                form.update(as_file)
+                return upload
     if len(encode_query(form)) <= _MAX_QUERY_STRING:
         return _Upload([], [])
     form["cell"] = "\n".join(map(format_cell_input, cells))

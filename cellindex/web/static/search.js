@@ -13,6 +13,12 @@ if (form) {
   fileInput.addEventListener("change", () => {
     if (fileInput.files.length) form.requestSubmit();
   });
+  // On a phone the form fills the screen, so scroll to the answer of a new search.
+  const answer = form.parentElement.querySelector(".problem, .note, .result");
+  const isNew = performance.getEntriesByType("navigation")[0]?.type === "navigate";
+  if (isNew && !location.hash && answer?.getBoundingClientRect().top > 0.7 * innerHeight) {
+    answer.scrollIntoView();
+  }
   // Clear the file after Back, or the browser would send it again instead of a newly typed cell.
   window.addEventListener("pageshow", () => {
     fileInput.value = "";
