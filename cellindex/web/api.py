@@ -23,6 +23,7 @@ from ..report import export, serialise
 from ..search import notes
 from ..search.filters import list_named_collections
 from ..search.options import check_option_conflicts
+from ..text.formatting import format_count
 from . import limits, models
 from .bravais_types import find_bravais_types
 from .service import OPTION_NAMES, InjectedService, Service, read_uploaded_cells
@@ -308,6 +309,9 @@ async def duplicates(
                 f"the page holds {entry_count:,} entries, and the limit is {limits.MAX_MATCHES:,}: "
                 "ask for fewer groups, or run 'cellindex duplicates'"
             )
+        if groups.hidden:
+            hidden = format_count(groups.hidden, "dismissed group")
+            warnings = [*warnings, f"Not shown: {hidden}. Add dismissed=true to see all."]
         headers = {"X-Total-Count": str(len(groups)), **_make_notes_header(warnings)}
         return make_json_response(
             [serialise.serialise_group(group) for group in page], headers=headers

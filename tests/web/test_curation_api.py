@@ -91,7 +91,9 @@ def test_dismissed_group_is_listed_only_on_request(client):
     response = client.post(f"{API}/dismiss", json={"ids": [1, 2]})
 
     assert response.json() == {"dismissed": 2}
-    assert client.get(f"{API}/duplicates").json() == []
+    listed = client.get(f"{API}/duplicates")
+    assert listed.json() == []
+    assert "1 dismissed group" in listed.headers["x-notes"]
     assert client.get(f"{API}/duplicates?dismissed=true").json()[0]["dismissed"] is True
 
 

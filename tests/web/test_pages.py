@@ -16,7 +16,7 @@ from cellindex.web.pages import browse
 from cellindex.web.pages.forms import format_cell_input
 
 from ..cli.test_related_files import write_structure_files
-from ..support import EXAMPLES, cif, write_table
+from ..support import cif, write_table
 from .structures import POSITIONS, REFERENCE, STRUCTURES, make_poscar
 
 LYSOZYME = "78.1 78.1 37.2 90 90 90 P43212"
@@ -576,10 +576,14 @@ def test_file_from_electron_diffraction_sets_the_accuracy(db_client):
     assert "mC most likely" in extract_text(response)
 
 
-def test_pasted_cif_gets_a_verdict_on_its_atoms(db, db_client):
-    path = EXAMPLES / "cif" / "zirconia-p21n.cif"
-    db.ingest(path)
+def test_pasted_cif_gets_a_verdict_on_its_atoms(db, db_client, tmp_path):
+    text = cif((5, 6, 7, 90, 90, 90)) + (
+        "loop_ _atom_site_label _atom_site_fract_x _atom_site_fract_y _atom_site_fract_z\n"
+        "Na1 0 0 0\nCl1 0.5 0.5 0.5\n"
+    )
+    (tmp_path / "salt.cif").write_text(text)
+    db.ingest(tmp_path / "salt.cif")
 
-    response = db_client.post("/search", data={"cell": path.read_text(encoding="utf-8")})
+    response = db_client.post("/search", data={"cell": text})
 
     assert 'aria-label="Closest structures"' in response.text
