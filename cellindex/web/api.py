@@ -6,6 +6,7 @@ operation's id and description. Renaming a route function would change generated
 
 import json
 import re
+from bisect import bisect_right
 from collections.abc import Mapping, Sequence
 from contextlib import closing
 from dataclasses import asdict
@@ -247,13 +248,26 @@ async def entries(
     service: InjectedService, options: Annotated[models.EntriesParameters, Query()]
 ) -> Response:
     """List entries in the order of their ids. For the next page, pass the last id as `after`."""
+    filters = options.get_filters()
+    unique = None
+    if options.unique:  # Its duplicate scan is cached, so that each page does not repeat it.
+        unique = await service.get_listing(
+            f"unique {filters}", lambda: service.list_unique_ids(filters)
+        )
 
-    def respond() -> Response:
-        filters = options.get_filters()
+    def read_page() -> tuple[list[Entry], list[str]]:
+        if unique:
+            ids, warnings = unique
+            start = bisect_right(ids, options.after)
+            return service.database.entries(ids[start : start + options.limit]), warnings
         service.database.require_collections(*list_named_collections(filters))
         selected = service.database.export(after=options.after, **filters)
         with notes.collect_notes() as warnings, closing(selected):
             page = list(islice(selected, options.limit))
+        return page, warnings
+
+    def respond() -> Response:
+        page, warnings = read_page()
         site_count = sum(entry.atoms or 0 for entry in page)
         if site_count > limits.MAX_PAGE_SITES:
             raise InputError(

@@ -205,6 +205,9 @@ class EntriesParameters(FilterParameters):
 
     after: int = Field(default=0, ge=0, le=2**62, description="The last id of the previous page.")
     limit: int = Field(default=100, ge=1, le=MAX_LIST)
+    unique: bool = Field(
+        default=False, description="List only the first entry of each tight group of duplicates."
+    )
 
 
 class DuplicatesParameters(FilterParameters):

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from array import array
 from collections.abc import Callable, Iterable, Sequence, Sized
 from contextlib import closing
 from typing import Annotated, Any, NamedTuple, cast
@@ -23,7 +24,7 @@ from ..readers.sources.source import Source
 from ..readers.streams import simplify_file_name
 from ..search import notes
 from ..search.duplicates.groups import Groups
-from ..search.filters import list_named_collections
+from ..search.filters import Filters, list_named_collections
 from ..search.options import OptionNames, check_option_conflicts
 from ..search.results import Matches
 from ..text.formatting import format_percent
@@ -179,6 +180,20 @@ class Service:
 
         listing = self._cached_listings.get((version, key))
         return cast(T, await self.lanes.run_listing(build_once) if listing is None else listing)
+
+    def list_unique_ids(self, filters: Filters) -> tuple[Sequence[int], list[str]]:
+        """Return the ascending ids of an export that leaves out duplicates, and its warnings."""
+        selected = list_named_collections(filters)
+        self.database.require_collections(*selected)
+        sizes = self.get_info().collections
+        if sum(sizes.get(name, 0) for name in set(selected or sizes)) > limits.MAX_ATOMS_SCAN:
+            raise InputError(
+                f"the service finds the unique entries among at most {limits.MAX_ATOMS_SCAN:,}: "
+                "choose a collection, or run 'cellindex export --unique'"
+            )
+        with notes.collect_notes() as warnings:
+            ids = array("q", (entry.id for entry in self.database.export(unique=True, **filters)))
+        return ids, warnings
 
     def ingest_uploads(
         self, files: Iterable[UploadFile], options: IngestParameters

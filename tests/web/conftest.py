@@ -5,6 +5,8 @@ from fastapi.testclient import TestClient
 
 from benchmarks.serving import run_server
 from cellindex import Database
+from cellindex.lattice import jit
+from cellindex.web import app
 from cellindex.web.app import create_app
 
 from ..support import EXAMPLES, write_table
@@ -14,6 +16,12 @@ API = "/api/v1"
 TOKEN = "open sesame"
 AUTHORISED = {"Authorization": f"Bearer {TOKEN}"}
 SCRIPT = "<script>alert(1)</script>"
+
+
+@pytest.fixture(autouse=True)
+def _skip_warm_up(monkeypatch):
+    """Start services in this process without trying every kernel, which the real server does."""
+    monkeypatch.setattr(app, "warm", lambda _: jit.use_compiled_kernels())
 
 
 @pytest.fixture

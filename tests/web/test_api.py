@@ -85,6 +85,7 @@ def client(examples_address):
         ),
         ("duplicates", {}, ["duplicates"]),
         ("entries", {"bravais": "cF"}, ["export", "--bravais", "cF"]),
+        ("entries", {"unique": True}, ["export", "--unique"]),
         ("info", {}, ["info"]),
     ],
 )
@@ -144,6 +145,15 @@ def test_entries_are_paged_by_the_last_id(client):
     entries = client.get(f"{API}/entries", params={"after": 2, "limit": 2}).json()
 
     assert [entry["id"] for entry in entries] == [3, 4]
+
+
+def test_unique_entries_are_paged_by_the_last_id(client):
+    whole = client.get(f"{API}/entries?unique=true").json()
+
+    page = client.get(f"{API}/entries?unique=true&limit=20&after={whole[9]['id']}").json()
+
+    assert page == whole[10:30]
+    assert len(whole) < client.get(f"{API}/info").json()["entries"]
 
 
 def test_best_match_is_given_by_its_entry_id(client):
