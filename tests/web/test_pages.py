@@ -91,7 +91,7 @@ def test_search_shows_the_same_identification_as_the_command(client, proteins):
 def test_search_marks_the_likeliest_bravais_type(client):
     response = client.get("/", params={"cell": LYSOZYME})
 
-    assert "tPmost likely" in extract_text(response)
+    assert "tP most likely" in extract_text(response)
 
 
 def test_search_mentions_the_type_of_a_less_accurate_cell(client):
