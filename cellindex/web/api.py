@@ -243,6 +243,14 @@ async def compare_files(
     return await service.lanes.run_slow(respond)
 
 
+def _check_site_count(count: int) -> None:
+    if count > limits.MAX_PAGE_SITES:
+        raise InputError(
+            f"the page holds at least {count:,} sites, and the limit is "
+            f"{limits.MAX_PAGE_SITES:,}: ask for fewer entries"
+        )
+
+
 @router.get("/entries", response_model=list[models.Exported])
 async def entries(
     service: InjectedService, options: Annotated[models.EntriesParameters, Query()]
@@ -268,13 +276,13 @@ async def entries(
 
     def respond() -> Response:
         page, warnings = read_page()
-        site_count = sum(entry.atoms or 0 for entry in page)
-        if site_count > limits.MAX_PAGE_SITES:
-            raise InputError(
-                f"the page holds {site_count:,} sites, and the limit is "
-                f"{limits.MAX_PAGE_SITES:,}: ask for fewer entries"
-            )
-        content = list(export.serialise_with_atoms(service.database, page))
+        _check_site_count(sum(entry.atoms or 0 for entry in page))
+        content = []
+        full_site_count = 0  # A supercell has many more sites as read than for matching.
+        for item in export.serialise_with_atoms(service.database, page, full=True):
+            full_site_count += len(item["full_sites"]["list"]) if item["full_sites"] else 0
+            _check_site_count(full_site_count)
+            content.append(item)
         return make_json_response(content, headers=_make_notes_header(warnings))
 
     return await service.lanes.run_slow(respond)

@@ -325,9 +325,10 @@ else:
 
 
 class Exported(Entry):
-    """An entry with its atomic sites."""
+    """An entry with its sites for matching, and its sites as they were read."""
 
     sites: dict[str, Any] | None
+    full_sites: dict[str, Any] | None = None
 
 
 class Match(Entry):
