@@ -19,7 +19,7 @@ _SECURITY_HEADERS = [
 ]
 #: The path endings of the routes that accept files. Any other route would hold a large body in
 #: memory, whatever its content type.
-_UPLOAD_ROUTES = ("/file", "/ingest", "/search")
+_UPLOAD_ROUTES = ("/file", "/ingest", "/search", "/")
 
 
 class SecurityHeaders:

@@ -261,12 +261,13 @@ async def _fit_text_into_url(service: Service, form: dict[str, Any]) -> _Upload:
     return _Upload(cells, notes)
 
 
+@router.post("/")
 @router.post("/search")
 async def submit_search(request: Request, service: InjectedService) -> Response:
     """Redirect a posted form to the URL of its search, with the cells of any file as text.
 
     A form that only has filters is redirected to the list of entries. Atoms do not fit into a URL,
-    so the results for a file with atoms are rendered at once.
+    so the browser is told to post a file with atoms again to that URL, which renders the results.
     """
     file_name = ""
     data = b""
@@ -291,14 +292,17 @@ async def submit_search(request: Request, service: InjectedService) -> Response:
             return RedirectResponse(f"{root}/entries?{encode_query(filters)}", status_code=303)
     except (InputError, ReadError) as error:
         return await _render_search(request, service, form, error=str(error))
-    if any(cell.sites for cell in upload.cells):
-        return await _render_search(request, service, form, upload=upload)
-    return RedirectResponse(f"{root}/?{encode_query(form, note=upload.notes)}", status_code=303)
+    url = f"{root}/?{encode_query(form, note=upload.notes)}"
+    if not any(cell.sites for cell in upload.cells):
+        return RedirectResponse(url, status_code=303)
+    if request.scope["path"].endswith("/search"):
+        return RedirectResponse(url, status_code=307)
+    return await _render_search(request, service, form, upload=upload)
 
 
 @router.get("/search")
 async def leave_upload(request: Request) -> Response:
-    """Redirect to the search page. A browser shows this URL after posting a file with atoms."""
+    """Redirect to the search page. A browser shows this URL after posting a form with an error."""
     return RedirectResponse(request.scope.get("root_path", "") + "/", status_code=303)
 
 
