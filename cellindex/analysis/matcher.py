@@ -17,7 +17,7 @@ from .folding import PackedStructures
 
 
 class Matcher:
-    """A set of packed structures whose atoms can be compared in pairs, selected by index.
+    """A set of structures in flat arrays, whose atoms can be compared in pairs, by index.
 
     A matcher reuses its working arrays, so only one thread may use it.
     """

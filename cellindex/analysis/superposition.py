@@ -113,7 +113,7 @@ class Superposition:
 
 
 def fold_cell_sites(cell: Cell) -> FoldedStructure | None:
-    """Return a cell's atoms folded into their smallest cell, or None if the cell has no atoms.
+    """Return a cell's atoms in their smallest repeating (folded) cell, or None if it has none.
 
     Raises InputError if the sites cannot be used.
     """

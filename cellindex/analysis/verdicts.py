@@ -50,7 +50,10 @@ _COMPOSITION_VERDICTS = {True: SAME, False: DIFFERENT, None: UNKNOWN}
 
 
 class SimilarFits(NamedTuple):
-    """The results of testing P pairs for similarity, meaningful where the verdict is `SAME`."""
+    """The results of testing P pairs of structures for similarity.
+
+    The verdict `SAME` marks a similar pair. Only for such a pair are the other fields meaningful.
+    """
 
     #: (P,): `SAME` for a similar pair, or else `DIFFERENT` or `UNKNOWN`.
     verdicts: Integers
@@ -67,7 +70,7 @@ class SimilarFits(NamedTuple):
 
 
 class _Chemistry(NamedTuple):
-    """What the formulae say about each of P pairs."""
+    """What the formulae of P pairs of structures say: which can match, and which elements pair."""
 
     #: (P,): the verdict on the compositions alone.
     verdicts: Integers
@@ -96,7 +99,10 @@ def lacks_declared_formula(cell: Cell) -> bool:
 
 
 def compute_site_formula(cell: Cell) -> str | None:
-    """Return the content of a cell's sites as a formula, or None if they are absent or folded."""
+    """Return the content of a cell's sites as a formula.
+
+    The result is None if the sites are absent, or are only those kept for matching (folded).
+    """
     sites = cell.sites and cell.sites._replace(formula=None)
     crystal = fold_cell(
         make_unchecked_cell(cell.parameters, cell.centring, None, None, sites=sites)
@@ -107,8 +113,9 @@ def compute_site_formula(cell: Cell) -> str | None:
 def coarsen(crystal: Crystal) -> Crystal:
     """Return the simpler description of a structure that is used in a second test for similarity.
 
-    A compound of `HYDROGEN_BINDERS` loses its remaining hydrogen sites, and then the cell is folded
-    at a wider tolerance. If neither step changes anything, the result is `crystal` itself.
+    A compound of `HYDROGEN_BINDERS` loses its remaining hydrogen sites, and then its smallest
+    repeating cell is sought at a wider tolerance. If neither step changes anything, the result is
+    `crystal` itself.
     """
     sites = crystal.folded.sites
     elements = set(sites["element"].tobytes())
@@ -160,7 +167,10 @@ def _match(
 def _fit_at_equal_volume(
     matcher: Matcher, i: Integers, j: Integers, test: MatchOptions, chemistry: _Chemistry
 ) -> SimilarFits:
-    """Match pairs of folded cells whose volumes are close enough, without trying supercells."""
+    """Match pairs of structures whose smallest repeating cells are close enough in volume.
+
+    No supercells are tried.
+    """
     volumes = compute_volumes(matcher.prepared.grid.metrics)
     ratios = volumes[j] / volumes[i]
     is_close = np.maximum(ratios, 1 / ratios) < SIMILAR_VOLUME_FACTOR
@@ -179,7 +189,7 @@ def _fit_at_equal_volume(
 
 
 class Judge:
-    """A set of structures on which verdicts are given in pairs, selected by index.
+    """A set of structures that rates pairs of them, by index, as the same, similar or different.
 
     Options that ignore the elements ignore the compositions too. Only one thread may use a judge.
 
@@ -209,7 +219,7 @@ class Judge:
         return is_mixed
 
     def fold_coarsely(self, row: int) -> Crystal:
-        """Return the result of `coarsen` for one structure, calculating it only once."""
+        """Return the simplified structure that `coarsen` gives, calculating it only once."""
         if row not in self._coarse_crystals:
             self._coarse_crystals[row] = coarsen(self.crystals[row])
         return self._coarse_crystals[row]

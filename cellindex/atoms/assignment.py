@@ -23,7 +23,7 @@ UNPAIRED = -1
 
 
 class PairingTable(NamedTuple):
-    """Buffers with one row for each atom of A, listing the sites of B that it could pair with."""
+    """Buffers that list, for each atom of structure A, its possible partners in structure B."""
 
     #: The site of A in each row.
     sites: Integers
@@ -67,9 +67,10 @@ def _score_chosen(
     mean: Vector,
     limit: float,
 ) -> tuple[float, int]:
-    """Return the score of the chosen pairs, and the chosen candidate farthest from the mean.
+    """Return the score of the chosen atom pairs, and the pair farthest from the mean displacement.
 
-    The score is infinite if that candidate is more than `limit` Å from the mean.
+    The score is that distance in Å, plus a penalty for pairs of unlike elements. The score is
+    infinite if that pair is more than `limit` Å from the mean.
     """
     sites, vectors = table.candidates
     largest = -1.0
@@ -99,9 +100,10 @@ def find_best_pairing(
     limit: float,
     score_to_beat: float,
 ) -> Pairing:
-    """Find the best pairing in which every well-occupied site of A and of B has a partner.
+    """Find the pairing of the atoms of structures A and B with the least largest displacement.
 
-    If there is such a pairing, `table.best` receives it.
+    Every well-occupied site (at least 75% occupied) of each structure must have a partner. If there
+    is such a pairing, `table.best` receives it.
 
     Args:
         structures: The gridded structures.

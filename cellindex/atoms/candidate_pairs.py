@@ -54,9 +54,10 @@ def _gcd(v: Vector) -> int:
 def make_overlay(
     a: int, b: int, metrics: tuple[Metric, Metric], g: Matrix, index: int, limit: float
 ) -> Overlay:
-    """Return the overlay of A's supercell g, with |det g| = `index`, on the cell of B.
+    """Return the overlay of a supercell of structure A on the cell of structure B.
 
-    `metrics` has the metrics of A and B. `limit` is the largest displacement allowed, in Å.
+    g is the integer matrix of the supercell, with |det g| = `index`. `metrics` has the metrics of A
+    and B. `limit` is the largest displacement allowed, in Å.
     """
     s = transform_metric(g, metrics[0])
     t = metrics[1]
@@ -81,7 +82,10 @@ def _sort_candidates(
     metric: Metric,
     only_well_occupied: bool,
 ) -> int:
-    """Sort candidates[start:stop] by distance, and return the new stop after any are dropped."""
+    """Sort the partner sites candidates[start:stop] by distance, and return the new stop.
+
+    The stop is lower if any candidates were dropped.
+    """
     sites, vectors = candidates
     new_stop = start
     for m in range(start, stop):
@@ -111,10 +115,10 @@ def fill_pairing_table(
     ignore_elements: bool,
     table: PairingTable,
 ) -> int:
-    """List in `table` the sites of B near each atom of A's supercell, after a shift of origin.
+    """List in `table` the sites of structure B near each atom of a supercell of structure A.
 
-    Return the number of rows, or 0 if a well-occupied atom has no candidate, or −1 if the table is
-    too small.
+    The origin is shifted first. Return the number of rows, or 0 if a well-occupied atom has no
+    candidate, or −1 if the table is too small.
     """
     nx, ny, nz = overlay.repeats
     cell_count = nx * ny * nz

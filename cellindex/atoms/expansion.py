@@ -70,7 +70,7 @@ def _is_bonded_to_light_atom(images: GriddedStructures, i: int, buffer: Neighbou
 def _mark_bonded_hydrogen(
     images: GriddedStructures, listed_count: int, buffer: Neighbours, states: Integers
 ) -> None:
-    """Test each hydrogen atom at its listed position, and mark all its images if it is bonded."""
+    """Mark all symmetry copies of each hydrogen atom that is bonded at its listed position."""
     for i in range(len(images.elements)):
         atom = images.input_indices[i]
         is_listed_hydrogen = atom < listed_count and images.elements[i] == _HYDROGEN
@@ -88,9 +88,9 @@ def _collect_site(
     members: Neighbours,
     states: Integers,
 ) -> tuple[int, Vector]:
-    """Put the images that share a site with image i into `members`, and mark them as merged.
+    """Put the symmetry copies of atoms that share a site with copy i into `members`.
 
-    Return their number and their mean position.
+    They are marked as merged. Return their number and their mean position.
     """
     position = get_vector(images.positions, i)
     nearby = find_neighbours(images, 0, position, ANY_ELEMENT, ball, members, length=0)
@@ -121,7 +121,7 @@ def _sum_occupancy(
     count: int,
     element: int,
 ) -> float:
-    """Return the occupancy of one element on a site, given the `count` images on the site.
+    """Return the occupancy of one element on a site that `count` symmetry images of atoms share.
 
     Atoms that the file lists at the same position add up. Further symmetry images add nothing,
     unless the file has divided each occupancy among the atom's images.
@@ -179,7 +179,7 @@ def _merge_images(
     states: Integers,
     out: SiteArrays,
 ) -> int:
-    """Merge the images into sites, write the sites to `out`, and return their number.
+    """Merge coinciding symmetry images of atoms into sites in `out`, and return the site count.
 
     `states` is indexed by image number, and must start as `_UNMERGED`.
     """

@@ -152,7 +152,7 @@ def _average_orbits(sites: SiteArrays, targets: Neighbours, prime: int) -> SiteA
 def fold_once(
     sites: SiteArrays, metric: Floats, tolerance: float
 ) -> tuple[Floats, SiteArrays] | None:
-    """Fold a structure along one translational symmetry of prime order, if it has one.
+    """Find a smaller repeating cell of a structure, from one translation of prime order.
 
     `tolerance` is how far a translated site may land from an equivalent site, in Å.
 

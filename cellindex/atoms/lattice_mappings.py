@@ -71,7 +71,7 @@ def _append_shell(s: Metric, min_square: float, max_square: float, out: Floats, 
 def _append_completions(
     s: Metric, t: Metric, a: Vector, b: Vector, index: int, limit: float, out: Floats, length: int
 ) -> int:
-    """Append to `out` every mapping whose first two rows are a and b, and return the new length.
+    """Append to `out` every lattice mapping with first rows a and b, and return the new length.
 
     The determinant `index` fixes the plane in which the third row c lies. The scalar products of c
     with a and b then confine it to a small region of that plane.
@@ -112,10 +112,11 @@ def _append_completions(
 def list_lattice_mappings(
     s: Metric, t: Metric, index: int, limit: float, vectors: Floats, out: Floats
 ) -> int:
-    """Fill `out` with every integer g of determinant `index` that takes S to within `limit` of T.
+    """Fill `out` with every integer matrix that takes the metric S to within `limit` of T.
 
-    T must be reduced, and `limit` is a strain. `vectors` is an (M, 3) working buffer. Return the
-    number of matrices, or −1 if `vectors` or `out` is too small.
+    Only matrices of determinant `index` count. The metric T must be reduced, and `limit` is a
+    strain. `vectors` is a working buffer with three columns. Return the number of matrices, or −1
+    if `vectors` or `out` is too small.
     """
     # Such a strain changes no scalar product u·v by more than (e^(2·limit) − 1)·|u||v|.
     max_ratio = math.exp(2.0 * limit) * (1.0 + 1e-9)

@@ -87,7 +87,8 @@ class PairResults(NamedTuple):
     """The results of matching P pairs of structures.
 
     The fields other than `verdicts` are meaningful only where the verdict is `SAME`. The mapping
-    between fractional coordinates in the two folded cells is x_A = (x_B − shift) · basis.
+    between fractional coordinates in the smallest repeating (folded) cells of structures A and B is
+    x_A = (x_B − shift) · basis.
     """
 
     #: (P,): `DIFFERENT`, `SAME` or `UNKNOWN`.
@@ -162,7 +163,7 @@ def _get_element(structures: GriddedStructures, site: int, options: MatchOptions
 def _get_metrics(
     structures: GriddedStructures, a: int, b: int, options: MatchOptions
 ) -> tuple[Metric, Metric]:
-    """Return the metrics of A and B, scaled to equal volume if the options ask for that."""
+    """Return the metrics of structures A and B, scaled to equal volume if the options say so."""
     s = get_metric(structures.metrics, a)
     t = get_metric(structures.metrics, b)
     factor = (determinant(t) / determinant(s)) ** (1.0 / 6.0) if options.equal_volume else 1.0
@@ -173,7 +174,10 @@ def _get_metrics(
 def _count_elements(
     structures: GriddedStructures, a: int, b: int, options: MatchOptions, counts: Integers
 ) -> None:
-    """Fill in the columns of `counts` for the elements that occur in A or in B."""
+    """Write to `counts` the number of sites of each element in structures A and B.
+
+    All sites and well-occupied sites are counted separately.
+    """
     for s in (a, b):
         for i in range(structures.starts[s], structures.starts[s + 1]):
             for row in range(4):
@@ -197,9 +201,10 @@ def _have_enough_sites(
     options: MatchOptions,
     counts: Integers,
 ) -> bool:
-    """Return whether B and a supercell of A each have partners for the other's well-occupied sites.
+    """Return whether structure B and a supercell of structure A have enough sites to be paired.
 
-    Only the numbers of sites of each element are compared.
+    Every well-occupied site of each needs a partner in the other. Only the numbers of sites of each
+    element are compared.
     """
     for s in (a, b):
         for i in range(structures.starts[s], structures.starts[s + 1]):
@@ -218,9 +223,10 @@ def _have_enough_sites(
 def _choose_anchor(
     structures: GriddedStructures, b: int, options: MatchOptions, counts: Integers
 ) -> tuple[int, int]:
-    """Return the anchor site of B, and the number of B's well-occupied sites.
+    """Return the site of structure B on which atoms of structure A are placed (the anchor).
 
-    The usual anchor is the well-occupied site that has the fewest possible partners in A.
+    The second result is the number of B's well-occupied sites. The usual anchor is the
+    well-occupied site that has the fewest possible partners in A.
     """
     anchor = -1
     fewest_partners = 0
@@ -283,10 +289,11 @@ def _try_supercells(
     results: PairResults,
     pair: int,
 ) -> int:
-    """Try to fit B to each supercell of A of one index, and store any better fit in `results`.
+    """Try to fit structure B to each supercell of structure A that has one volume ratio (index).
 
-    If `results` already has a fit and the search is not thorough, that fit is kept. The search then
-    only finds out whether the structures also fit without a mirror.
+    Any better fit is stored in `results`. If `results` already has a fit and the search is not
+    thorough, that fit is kept. The search then only finds out whether the structures also fit
+    without a mirror.
 
     Return the number of searches that were cut short or that overflowed a buffer.
     """
@@ -362,7 +369,7 @@ def _match_pair(
     results: PairResults,
     pair: int,
 ) -> None:
-    """Match B against the supercells of A of every possible index, and store the result.
+    """Match structure B against every possible supercell of structure A, and store the result.
 
     `handedness` is −1 if the axes of A and of B have opposite handedness, and otherwise 1.
     """
@@ -451,7 +458,7 @@ def match_pairs(
     """Test whether structure i[n] is the same as structure j[n], for each of P pairs.
 
     Args:
-        structures: S folded structures.
+        structures: S structures, each in its smallest repeating (folded) cell.
         handedness: (S,) values: −1 for a structure whose axes are left-handed, and otherwise 1.
         is_comparable: (S,) flags. A pair is `UNKNOWN` unless the flag is set for both structures.
         i: (P,) indices of the first structures.

@@ -35,7 +35,7 @@ _ROUNDING_MARGIN = 1e-4
 def _measure_site(
     structures: GriddedStructures, s: int, site: int, radius: float, buffer: Neighbours, row: Floats
 ) -> None:
-    """Fill `row` with the distances from a site to its nearest like neighbours, in Å.
+    """Fill `row` with the distances in Å from a site to its nearest sites of the same element.
 
     The search starts at `radius`. If the buffer is too small, the distances are infinite.
     """
@@ -69,7 +69,7 @@ def _measure_site(
 def _measure_structures(
     structures: GriddedStructures, rows: Integers, counts: Integers, buffer: Neighbours, out: Floats
 ) -> None:
-    """Fill in one row of `out` for each site of the structures in `rows`, in turn."""
+    """Write to `out` a row of neighbour distances for each site of the structures in `rows`."""
     filled = 0
     for s in rows:
         volume = math.sqrt(determinant(get_metric(structures.metrics, s)))
@@ -87,7 +87,10 @@ def _measure_structures(
 
 
 def list_sites(structures: GriddedStructures, rows: Integers) -> tuple[Integers, Integers]:
-    """Return the sites of some structures in turn, and each site's position in `rows`."""
+    """Return the indices of all sites of the structures in `rows`, and the owner of each site.
+
+    An owner is an index into `rows`.
+    """
     counts = structures.starts[rows + 1] - structures.starts[rows]
     owners = np.arange(len(rows)).repeat(counts)
     offsets = structures.starts[rows] - (counts.cumsum() - counts)
@@ -95,10 +98,11 @@ def list_sites(structures: GriddedStructures, rows: Integers) -> tuple[Integers,
 
 
 def measure_neighbours(structures: GriddedStructures, rows: Integers) -> Floats:
-    """Return the distances in Å from each site of some structures to its nearest like neighbours.
+    """Return the distances in Å from each site of some structures to its nearest neighbours.
 
-    The result has shape (N, NEIGHBOUR_COUNT), with the sites in the order of `list_sites`. A site
-    that could not be measured has infinite distances.
+    Only neighbours of the same element count. For N sites, the result has shape (N,
+    NEIGHBOUR_COUNT), with the sites in the order of `list_sites`. A site that could not be measured
+    has infinite distances.
     """
     site_count = int((structures.starts[rows + 1] - structures.starts[rows]).sum())
     distances = np.empty((site_count, NEIGHBOUR_COUNT))

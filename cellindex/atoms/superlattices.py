@@ -68,8 +68,9 @@ def _list_superlattices(
     owners: Integers,
     metrics: Floats,
 ) -> int:
-    """Fill in `owners` and `metrics` as far as they go, and return the number of superlattices.
+    """Write the superlattices along which structures nearly repeat, and return their number.
 
+    `metrics` and `owners` (the index of each one's structure) are filled as far as they have room.
     A superlattice of index a·b·c has exactly one basis of the form
 
         w = e3 / c,    v = (e2 + k·w) / b,    u = (e1 + i·v + j·w) / a,
@@ -125,7 +126,7 @@ def find_superlattices(
     """Return the superlattices along which each of S structures nearly repeats.
 
     Args:
-        structures: The folded structures.
+        structures: The structures, each in its smallest repeating (folded) cell.
         bounds: (S, 2) integers. For each structure, the largest index to try, and a number that
             the index must divide, or 0 if no such number is known.
         strain: The strain limit of a match, as a fraction.

@@ -78,7 +78,7 @@ FieldColumns = Mapping[str, Sequence[Any]]
 
 
 class VersionStamp(NamedTuple):
-    """The identifier of one committed state of a database."""
+    """The identifier of one committed state (version) of a database."""
 
     #: Incremented by every write, inside the write's transaction.
     counter: int

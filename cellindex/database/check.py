@@ -224,9 +224,10 @@ def check_rows(transaction: ReadTransaction) -> tuple[int, list[str]]:
 def _segment_agrees(
     segment: Segment, rows: Integers, keys: Integers, metrics: Floats, key_order: Integers
 ) -> bool:
-    """Return whether these rows of a segment are all among the stored `keys` and `metrics`.
+    """Return whether these rows of an index segment are all among the stored lattices.
 
-    `key_order` is the permutation that sorts `keys`.
+    `keys` has the signed entry id of each of the stored `metrics`. `key_order` is the permutation
+    that sorts `keys`.
     """
     for chunk in np.array_split(rows, len(rows) // _CHUNK_SIZE + 1):
         indexed_keys = segment.keys[chunk]
@@ -263,7 +264,7 @@ def _index_agrees(snapshot: Snapshot, transaction: ReadTransaction) -> bool:
 
 
 def load_index_file(path: Path) -> tuple[Snapshot | None, list[str]]:
-    """Return the snapshot in an index file, or None if there is no usable file, and any problem.
+    """Return the index that a file holds, or None if there is no usable file, and any problem.
 
     A file that is missing, or that another release wrote, is not a problem.
     """
@@ -278,7 +279,7 @@ def load_index_file(path: Path) -> tuple[Snapshot | None, list[str]]:
 
 
 def check_index(path: Path, snapshot: Snapshot, transaction: ReadTransaction) -> list[str]:
-    """Compare the snapshot from the index file at `path` with the rows, and return any problem.
+    """Compare the index from the file at `path` with the rows, and return any problem.
 
     An index that is only out of date is not a problem. It is checked after it has caught up. Nor is
     an index of another state, as after a restore, because the next search rebuilds it.

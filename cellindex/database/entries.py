@@ -117,7 +117,10 @@ def _make_full_cell(entry: Entry, data: bytes | None) -> Cell:
 
 
 def _load_cell(transaction: ReadTransaction, entry: Entry, *, full: bool) -> Cell:
-    """Return an entry's cell with its folded sites or, with `full`, with its full sites if any."""
+    """Return an entry's cell with the sites of its smallest repeating (folded) cell.
+
+    With `full`, the sites are those that were read, if the entry has them.
+    """
     if not entry.atoms:
         return as_cell(entry)
     data = transaction.packed_full_sites([entry.id]).get(entry.id) if full else None

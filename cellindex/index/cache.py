@@ -24,7 +24,7 @@ _log = logging.getLogger("cellindex")
 
 
 def _is_recent(old: VersionStamp, store: LatticeStore) -> bool:
-    """Return whether `old` is a state of this database with only a few changes since."""
+    """Return whether the version stamp `old` is a state of this database with few changes since."""
     if not store.descends_from(old):
         return False
     new = store.stamp()
@@ -34,9 +34,10 @@ def _is_recent(old: VersionStamp, store: LatticeStore) -> bool:
 
 
 class IndexCache:
-    """Keeps a snapshot up to date with the database, and saves it when the file falls behind.
+    """Keeps the in-memory search index (the snapshot) up to date with the database.
 
-    Any thread may read `snapshot`, but only one thread at a time may call the methods.
+    It saves the index when the index file falls behind. Any thread may read `snapshot`, but only
+    one thread at a time may call the methods.
 
     Attributes:
         paths: The places where an index file may be. It is saved to the first.
@@ -80,7 +81,10 @@ class IndexCache:
                 self._saved_stamp = EMPTY_SNAPSHOT.stamp
 
     def update(self, store: LatticeStore) -> Snapshot:
-        """Bring the snapshot to the store's state, which must not be older, and return it."""
+        """Update the in-memory index to the store's state, and return it.
+
+        That state must not be older than the index.
+        """
         if self._from_file is not EMPTY_SNAPSHOT:
             self._saved_stamp = self._from_file.stamp
             if self.snapshot is EMPTY_SNAPSHOT or _is_recent(self._saved_stamp, store):
@@ -101,7 +105,7 @@ class IndexCache:
         return self.snapshot
 
     def repair(self, store: LatticeStore) -> Snapshot:
-        """Replace a snapshot in which a search found damage, and return the new snapshot.
+        """Replace an in-memory index in which a search found damage, and return the new index.
 
         The index file is used if it is intact by now. Otherwise the index is rebuilt.
         """

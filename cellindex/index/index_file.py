@@ -48,7 +48,10 @@ def _read_manifest(path: Path) -> dict[str, Any]:
 
 
 def read_stamp(path: Path) -> VersionStamp | None:
-    """Return the stamp of the index at `path`, or None if its manifest is missing or damaged."""
+    """Return the database version that the index at `path` was built from.
+
+    The result is None if the index's manifest is missing or damaged.
+    """
     with suppress(OSError, DamagedIndexError):
         return VersionStamp(*_read_manifest(path)["stamp"])
     return None
@@ -65,7 +68,7 @@ def is_of_another_release(path: Path) -> bool:
 
 
 def load(path: Path) -> Snapshot:
-    """Read the index at `path`. Damage to a tier's segment shows only when that is loaded.
+    """Read the index at `path`. Damage to most segments shows only when they are loaded.
 
     Raises:
         OSError: The manifest cannot be read.
@@ -86,7 +89,7 @@ def load(path: Path) -> Snapshot:
 
 
 def _store_segments(folder: Path, segments: Iterable[AnySegment]) -> list[SegmentInfo]:
-    """Write the segments that are not in `folder` yet, and describe all of them."""
+    """Write the index segments that are not in `folder` yet, and describe all the segments."""
     return [
         segment.info
         if isinstance(segment, StoredSegment) and (folder / segment.info.file_name).exists()
@@ -115,7 +118,7 @@ def _replace(draft: Path, path: Path) -> None:
 
 
 def save(path: Path, snapshot: Snapshot) -> None:
-    """Write a snapshot to `path`, so that a reader sees either the old index or the new one.
+    """Write the index to `path`, so that a reader sees either the old index or the new one.
 
     The segments of the old index are kept until the next save, since searches may still be using
     them. Older segments are deleted.

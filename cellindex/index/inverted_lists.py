@@ -31,7 +31,10 @@ class InvertedLists:
 
     @classmethod
     def build(cls, starts: Integers, points: Singles) -> "InvertedLists":
-        """Index (N, WIDTH) points. List k gets the rows from `starts[k]` up to `starts[k + 1]`."""
+        """Index (N, WIDTH) points. List k gets the rows from `starts[k]` up to `starts[k + 1]`.
+
+        WIDTH is the length of a lattice's embedding vector.
+        """
         sizes = np.diff(starts)
         quantizer = faiss.IndexFlat(WIDTH, faiss.METRIC_Linf)
         # FAISS limits `nprobe` to the number of lists, so a small index gets some empty lists.
@@ -59,12 +62,17 @@ class InvertedLists:
         return memoryview(faiss.serialize_index(self._index))
 
     def get_list(self, number: int) -> tuple[Integers, Singles]:
-        """Return the rows in one list, and their (N, WIDTH) points."""
+        """Return the rows in one list, and their (N, WIDTH) points.
+
+        WIDTH is the length of a lattice's embedding vector.
+        """
         rows, codes = get_invlist(self._index.invlists, number)
         return rows, codes.view(np.float32)
 
     def search(self, boxes: Singles, queries: Singles, radius: float) -> tuple[Integers, Integers]:
         """Find every pair of a query and a point whose L∞ distance is less than `radius`.
+
+        WIDTH is the length of a lattice's embedding vector.
 
         Args:
             boxes: The bounding boxes of the k-d tree's nodes.

@@ -48,7 +48,7 @@ class Hits(NamedTuple):
         return self.keys < 0
 
     def take(self, selection: Any) -> "Hits":
-        """Return the hits chosen by a mask, a slice or an array of positions."""
+        """Return the hits chosen by a mask, a slice or an array of indices."""
         return Hits(self.rows[selection], self.keys[selection], self.strains[selection])
 
 
@@ -71,7 +71,8 @@ def concatenate_hits(parts: list[Hits]) -> Hits:
 def _compact_matches(keys: Integers, rows: Integers, found: Integers, exact: Floats) -> int:
     """Move the candidates with a finite strain to the front, and return their number.
 
-    Each position in `found` is replaced by the key of that lattice.
+    Each row number in `found` is replaced by that lattice's key: its entry id, negated for the
+    smaller lattice of the entry's atoms.
     """
     count = 0
     for k in range(len(exact)):
@@ -89,7 +90,7 @@ class Segment:
 
     Attributes:
         planar: Whether the lattices are 2D.
-        keys: The key of each lattice, as in `Hits`.
+        keys: The entry id of each lattice, negated for the smaller lattice of an entry's atoms.
         metrics: The (N, 6) reduced metrics.
         boxes: The bounding boxes of the k-d tree's nodes.
         lists: The embeddings, identified by their row in `keys` and `metrics`.
@@ -103,7 +104,10 @@ class Segment:
 
     @classmethod
     def build(cls, keys: Integers, metrics: Floats, *, planar: bool) -> "Segment":
-        """Index reduced metrics. To save memory, both arrays are reordered in place and kept."""
+        """Index reduced metrics.
+
+        To save memory, `keys` and `metrics` are reordered in place and kept.
+        """
         vectors = embed(metrics, planar=planar)
         tree = build_tree(vectors, LIST_SIZE)
         keys[:] = keys[tree.order]
@@ -118,7 +122,10 @@ class Segment:
 
     @property
     def bounds(self) -> Singles:
-        """The (2, WIDTH) bounding box of all the embeddings."""
+        """The (2, WIDTH) bounding box of all the embeddings.
+
+        WIDTH is the length of a lattice's embedding vector.
+        """
         box: Singles = self.boxes[1]
         return box
 
@@ -165,7 +172,7 @@ class Segment:
 def build_segments(keys: Integers, metrics: Floats, *, planar: bool) -> Iterator[Segment]:
     """Index reduced metrics in segments that each cover one region of the embedding space.
 
-    Both arrays are reordered in place.
+    The keys and the metrics are reordered in place.
     """
     starts = [0, len(keys)]
     if len(keys) > SEGMENT_SIZE:

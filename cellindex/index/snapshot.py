@@ -36,13 +36,13 @@ class LatticeStore(Protocol):
     """The methods of a read transaction that the index needs."""
 
     def stamp(self) -> VersionStamp:
-        """Return the stamp of the state that the transaction sees."""
+        """Return the version stamp that identifies the database state that the transaction sees."""
 
     def descends_from(self, stamp: VersionStamp) -> bool:
-        """Return whether `stamp` is the present state or an earlier state of this database."""
+        """Return whether the version `stamp` is this database's present or an earlier state."""
 
     def removed_since(self, stamp: VersionStamp) -> Integers:
-        """Return the (K, 2) ranges of ids that were deleted after the state `stamp`."""
+        """Return the K ranges of ids, as (K, 2), deleted after the database version `stamp`."""
 
     def lattices(self, first_id: int) -> Iterator[FieldColumns]:
         """Yield pages of `id`, `dimension` and `lattice` for the entries from `first_id` on.
@@ -57,7 +57,7 @@ class LatticeStore(Protocol):
 
 @dataclass(frozen=True, slots=True)
 class Tier:
-    """The segments of the entries whose ids are at least `first_id` and less than `stop_id`."""
+    """The part of the search index for the entry ids from `first_id` up to but not `stop_id`."""
 
     first_id: int
     stop_id: int
@@ -72,8 +72,8 @@ class Snapshot:
     """The immutable index of the database state that `stamp` identifies.
 
     Attributes:
-        stamp: The state of the database.
-        tiers: The indexed entries, oldest first.
+        stamp: The version of the database.
+        tiers: The parts of the index, each for one range of entry ids, oldest first.
         removed: The sorted (K, 2) ranges of ids that are still in the tiers, but have since been
             deleted or changed.
         rewritten: The entries that have since been stored again under those ids.
@@ -86,7 +86,7 @@ class Snapshot:
 
     @cached_property
     def segments(self) -> tuple[AnySegment, ...]:
-        """All segments, of the tiers and of the rewritten entries."""
+        """All segments of the index, including those of the entries that were stored again."""
         return (*(segment for tier in self.tiers for segment in tier.segments), *self.rewritten)
 
     @cached_property
@@ -94,7 +94,7 @@ class Snapshot:
         return np.array([segment.bounds for segment in self.segments], dtype=np.float32)
 
     def is_current(self, segment: AnySegment, keys: Integers) -> Flags:
-        """Return whether the lattice that a segment holds under each key is still stored."""
+        """Return for each key (a signed entry id) whether its indexed lattice is still stored."""
         if any(segment is rewritten for rewritten in self.rewritten):
             return np.ones(len(keys), dtype=np.bool_)
         return ~id_ranges.contain(self.removed, np.abs(keys))
@@ -124,7 +124,7 @@ class Snapshot:
         return concatenate_hits(parts)
 
     def verified(self) -> "Snapshot":
-        """Load every segment and return this snapshot, or raise `DamagedIndexError`."""
+        """Load every segment and return this index, or raise `DamagedIndexError`."""
         for segment in self.segments:
             segment.load()
         return self
@@ -137,7 +137,11 @@ EMPTY_SNAPSHOT = Snapshot(VersionStamp(-1, "", 0), (), id_ranges.NO_RANGES)
 def _select_tiers_to_keep(
     tiers: tuple[Tier, ...], removed: Integers, new_entries: int
 ) -> tuple[Tier, ...]:
-    """Return the leading tiers that stay. The others are merged with the new entries."""
+    """Return the oldest tiers (parts of the index, by range of ids) that need no rebuilding.
+
+    A tier is rebuilt with the new entries, as are all later tiers, if too many of its entries were
+    removed or it is not much larger than what is being rebuilt.
+    """
     count = len(tiers)
     for position, tier in enumerate(tiers):
         removed_count = id_ranges.count_between(removed, tier.first_id, tier.stop_id)
@@ -152,10 +156,10 @@ def _select_tiers_to_keep(
 
 
 def keep_reusable_tiers(old: Snapshot, store: LatticeStore) -> Snapshot:
-    """Return the part of `old` that is worth keeping in the store's present state.
+    """Return the part of the index `old` that needs no rebuilding for the database's state.
 
     `add_missing_tier` completes the result. These are two steps so that the caller can free the
-    other tiers before a new one is built.
+    other tiers (parts of the index) before a new one is built.
     """
     stamp = store.stamp()
     if not store.descends_from(old.stamp):
@@ -175,7 +179,8 @@ def keep_reusable_tiers(old: Snapshot, store: LatticeStore) -> Snapshot:
 def load_lattices(pages: Iterator[FieldColumns]) -> Iterator[tuple[Integers, Floats, bool]]:
     """Yield the keys, the (N, 6) metrics and the planar flag of the 3D and of the 2D lattices.
 
-    A dimension that has no lattices in the pages is left out.
+    A dimension that has no lattices in the pages is left out. A key is an entry id, negated for the
+    smaller lattice of the entry's atoms.
     """
     # A bytearray grows in place, whereas concatenating arrays would need the memory twice.
     buffers = {dimension: (bytearray(), bytearray()) for dimension in (3, 2)}
@@ -201,7 +206,7 @@ def _index_pages(pages: Iterator[FieldColumns]) -> tuple[Segment, ...]:
 
 
 def add_missing_tier(kept: Snapshot, store: LatticeStore) -> Snapshot:
-    """Return `kept` with a new tier of all the entries that come after its last tier."""
+    """Return the index `kept` with a new part (tier) for all entries after the ids it covers."""
     first_id = kept.tiers[-1].stop_id if kept.tiers else 0
     segments = _index_pages(store.lattices(first_id))
     if not segments:
@@ -211,7 +216,7 @@ def add_missing_tier(kept: Snapshot, store: LatticeStore) -> Snapshot:
 
 
 def update_snapshot(old: Snapshot, store: LatticeStore) -> Snapshot:
-    """Return the snapshot of the store's present state, reusing as much of `old` as possible."""
+    """Return the index of the database's present state, reusing as much of `old` as possible."""
     if old.stamp == store.stamp():
         return old
     return add_missing_tier(keep_reusable_tiers(old, store), store)

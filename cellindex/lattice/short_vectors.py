@@ -18,8 +18,8 @@ _SYMMETRY_TOLERANCE = 1e-6
 def find_short_vectors(gram: Floats, bound: float) -> Floats:
     """Return the integer vectors v ≠ 0 with v S vᵀ ≤ bound, by the Fincke–Pohst algorithm.
 
-    `gram` is S as an (n, n) matrix. The result is (M, n), shortest first, and has only one vector
-    of each pair ±v. Raises InputError if there are more than `MAX_VECTORS`.
+    `gram` is the metric S as an (n, n) matrix. The result is (M, n) for M vectors, shortest first,
+    and has only one vector of each pair ±v. Raises InputError if there are more than `MAX_VECTORS`.
     """
     factor = np.linalg.cholesky(gram)
     # Coordinates are chosen from the last to the first. Each partial vector has some of the bound
@@ -49,7 +49,7 @@ def find_short_vectors(gram: Floats, bound: float) -> Floats:
 
 @cache
 def list_small_unimodular_matrices(*, planar: bool) -> Floats:
-    """Return the (M, 3, 3) matrices with entries −1, 0 or 1 and determinant ±1."""
+    """Return all M matrices with entries −1, 0 or 1 and determinant ±1, as (M, 3, 3)."""
     matrices = np.array(list(itertools.product((0.0, 1.0, -1.0), repeat=9))).reshape(-1, 3, 3)
     keep = np.abs(np.linalg.det(matrices)).round() == 1
     if planar:
@@ -59,9 +59,10 @@ def list_small_unimodular_matrices(*, planar: bool) -> Floats:
 
 
 def find_automorphisms(metric: Floats, *, planar: bool) -> Floats:
-    """Return the (M, 3, 3) integer matrices g with g S gᵀ = S, for a Minkowski-reduced metric S.
+    """Return the M integer matrices g with g S gᵀ = S, for a Minkowski-reduced metric S.
 
-    Only the entries −1, 0 and 1 are tried, because these relate any two Minkowski-reduced bases.
+    The shape is (M, 3, 3). Only the entries −1, 0 and 1 are tried, because these relate any two
+    Minkowski-reduced bases.
     """
     factor = np.linalg.cholesky(unpack(metric))
     candidates = list_small_unimodular_matrices(planar=planar)

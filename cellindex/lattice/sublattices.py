@@ -9,7 +9,7 @@ from .arrays import Floats, invert_matrices
 
 
 def list_hermite_forms(index: int, *, planar: bool) -> Floats:
-    """Return (M, 3, 3) integer matrices: one basis for each sublattice of this index."""
+    """Return one integer basis for each of the M sublattices of this index, as (M, 3, 3)."""
     forms = []
     for a, b, c in itertools.product(range(1, index + 1), repeat=3):
         if a * b * c == index and (c == 1 or not planar):
@@ -22,9 +22,9 @@ def list_hermite_forms(index: int, *, planar: bool) -> Floats:
 def list_related_lattices(largest_index: int, *, planar: bool) -> tuple[Floats, Floats]:
     """Return transforms from a lattice to itself and to its sub- and superlattices up to an index.
 
-    The result is the (M, 3, 3) transforms, the identity first, and the (M,) factors by which they
-    change the cell volume. A superlattice is the reciprocal of a sublattice of the reciprocal
-    lattice.
+    For M lattices, the result is the (M, 3, 3) transforms, the identity first, and the (M,) factors
+    by which they change the cell volume. A superlattice is the reciprocal of a sublattice of the
+    reciprocal lattice.
     """
     transforms = [np.eye(3)[None]]
     volume_ratios = [1.0]

@@ -61,7 +61,8 @@ class ReadOptions:
     ) -> "ReadOptions":
         """Return the options for the user's `--columns` and `--encoding`, after validating them.
 
-        `columns` is a mapping from roles to columns, or text such as "a=len_a,name=1".
+        `columns` is a mapping from roles to columns, or text such as "a=len_a,name=1". A role is
+        the kind of value that a column holds, such as `a`, `beta` or `name`.
 
         Raises:
             InputError: A role or the encoding is unknown, or a role has no column.
@@ -75,7 +76,10 @@ class ReadOptions:
 
 
 def _parse_columns(columns: str | Mapping[str, str | int]) -> tuple[tuple[str, str], ...]:
-    """Return a column mapping as sorted pairs of a role and its column."""
+    """Return a column mapping as sorted pairs of a role and its column.
+
+    A role is the kind of value that a column holds, such as `a`, `beta` or `name`.
+    """
     if isinstance(columns, str):
         assignments = (text.partition("=") for text in columns.split(","))
         columns = {role: column for role, _, column in assignments}

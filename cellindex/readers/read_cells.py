@@ -90,7 +90,7 @@ def read_cells(
 
     Args:
         source: A file, folder, archive or URL, or `-` for standard input.
-        columns: For tables, the header or position (from 1) of the column that has each role,
+        columns: For tables, the header or position (from 1) of the column for each kind of value,
             such as "a=len_a,name=1".
         encoding: The encoding of text that has no byte-order mark, such as "cp1252". By default
             it is detected.

@@ -104,7 +104,7 @@ def _add_related_lattices(
 
 
 def _choose_region(lattices: ReducedLattices, options: SearchOptions) -> tuple[float, Floats]:
-    """Return the strain to search within, and any windows on lengths and angles that narrow it.
+    """Return the strain to search within, and any edge and angle tolerances that narrow it.
 
     With length and angle tolerances, `lattices` must all belong to one query.
     """
@@ -215,7 +215,7 @@ class _Lookup:
     def load_matches(
         self, hits: Hits, chances_and_forms: Iterable[tuple[float, int]] = ()
     ) -> list[Match]:
-        """Return the `Match` for each hit, with its chance and form number if these are given."""
+        """Return the `Match` for each hit, with its `chance` and crystal form number if given."""
         drafts = self._draft_matches(hits)
         for draft, (chance, form) in zip(drafts, chances_and_forms, strict=False):
             draft.chance = chance
@@ -225,7 +225,7 @@ class _Lookup:
     def build_result(
         self, position: int, total: int, matches: list[Match], all_strains: Floats
     ) -> Matches:
-        """Return the result for the cell at `position`, with its counts and notes.
+        """Return the result for the cell at the index `position`, with its counts and notes.
 
         `all_strains` has the strain of every hit of that cell, including hits beyond the limit.
         """
@@ -273,7 +273,11 @@ def _query_chunk(view: View, cells: list[Cell], options: SearchOptions) -> list[
 def _query_with_chance(
     view: View, cell: Cell, options: SearchOptions, own_id: int | None
 ) -> Matches:
-    """Return the matches of one cell with their chances and forms, and the identification."""
+    """Return the matches of one cell, and the assessment of whether they identify the crystal.
+
+    Each match has its crystal form, and its chance: the expected number of unrelated entries as
+    close.
+    """
     from .chance import NEIGHBOURHOOD_RADIUS, get_informative_group
     from .identification import Identifier
 

@@ -93,6 +93,7 @@ def _compare_groups(query: str, entry: str | None) -> Agreement:
 class ChanceModel:
     """The entries near one query, from which the chance of each match is computed.
 
+    The chance is the expected number of unrelated entries that are at least as close to the query.
     Each array has one item for each of these neighbours.
     """
 
@@ -115,7 +116,7 @@ class ChanceModel:
         space_group: str | None,
         radius: float,
     ) -> "ChanceModel":
-        """Read the symmetry of a query's neighbours, and return the model.
+        """Read the symmetry of the entries near a query, and return the model of coincidences.
 
         Args:
             transaction: The source of the neighbours' fields.
@@ -157,7 +158,7 @@ class ChanceModel:
         return cls(types, np.minimum(strains_to_type, neighbours.strains), agreements, radius)
 
     def take(self, positions: Integers) -> "ChanceModel":
-        """Return the model of only the neighbours at these positions."""
+        """Return the model of only the neighbours at these indices."""
         return ChanceModel(
             self.types[positions],
             self.strains_to_type[positions],
@@ -166,9 +167,10 @@ class ChanceModel:
         )
 
     def _compute_probabilities(self, strains: Floats, types: Integers) -> Floats:
-        """Return p(s) of each neighbour, for matches of these strains and Bravais types.
+        """Return the probability that each neighbour would be as close as a match by coincidence.
 
-        The arguments are broadcast against the neighbours.
+        The matches have these strains and Bravais types. The arguments are broadcast against the
+        neighbours.
         """
         floor = np.where(types == self.types, _MIN_SQUARED_STRAIN, 0.0)
         inner = np.maximum(strains**2 - self.strains_to_type**2, floor)
@@ -178,9 +180,9 @@ class ChanceModel:
 
     @cached_property
     def _distinct(self) -> tuple["ChanceModel", Integers]:
-        """One neighbour from each set with the same p(s), and the size of each set.
+        """One neighbour from each set with equal probabilities of coincidence, and each set's size.
 
-        Most neighbours share their p(s) with many others, so this saves most of the work.
+        Most neighbours share their probability with many others, so this saves most of the work.
         """
         # ρ is less than 2, so one float can encode all three values.
         codes = self.strains_to_type + 2 * (len(Agreement) * self.types + self.agreements)
@@ -188,7 +190,7 @@ class ChanceModel:
         return self.take(firsts), counts
 
     def count_expected(self, strains: Floats, types: Integers, agreements: Integers) -> Floats:
-        """Return the sum of p(s) over the neighbours, for each of N matches.
+        """Return the number of neighbours expected by coincidence as close as each of N matches.
 
         The arrays have shape (N,). Each match counts only the neighbours whose space group agrees
         with the query's at least as well as its item of `agreements`.
@@ -205,10 +207,11 @@ class ChanceModel:
         return sums
 
     def _count_expected_of_own_phase(self, strains: Floats, labels: Integers) -> Floats:
-        """Return the sum of p(s) over the other neighbours with each match's label.
+        """Return the part of each match's expected coincidences that is due to its own crystal.
 
-        The arguments are those of `compute_chances`. The sum is 0 for a match whose space group is
-        incompatible with the query's.
+        This is a sum over the other neighbours with the match's label. The arguments are those of
+        `compute_chances`. The sum is 0 for a match whose space group is incompatible with the
+        query's.
         """
         labelled = np.flatnonzero((labels >= 0) & (self.agreements != Agreement.NONE))
         matches = labelled[labelled < len(strains)]
@@ -234,11 +237,12 @@ class ChanceModel:
         return sums
 
     def compute_chances(self, strains: Floats, labels: Integers | None) -> Floats:
-        """Return the chance of each match. The matches are the first neighbours.
+        """Return each match's chance: the expected number of unrelated entries at least as close.
 
-        A match counts itself twice, so that a lone match is never certain. A match whose space
-        group is incompatible with the query's gets 1 added. If the query's symbol supports a
-        match, other determinations of the same crystal are not counted as coincidences.
+        The matches are the first neighbours. A match counts itself twice, so that a lone match is
+        never certain. A match whose space group is incompatible with the query's gets 1 added. If
+        the query's symbol supports a match, other determinations of the same crystal are not
+        counted as coincidences.
 
         Args:
             strains: The strain of each match.

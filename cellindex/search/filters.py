@@ -468,7 +468,7 @@ class Filter:
         return Filter(self._values, (("space_group",), predicate))
 
     def select_rows(self, columns: FieldColumns) -> tuple[list[int], list[int]]:
-        """Return the positions of the entries that pass, and of the unjudged entries.
+        """Return the indices of the entries that pass, and of the unjudged entries.
 
         An entry is unjudged if no filter rejects it but some filter lacks the data to decide. It
         may be in both lists. `columns` must have `id` and all of `fields`.

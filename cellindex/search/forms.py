@@ -38,7 +38,7 @@ Phase = tuple[str | None, Hashable]
 
 
 class FormAssignment(NamedTuple):
-    """The crystal form and the representative of each match."""
+    """The crystal form of each match, and the match that represents the files of its structure."""
 
     #: Forms are numbered from 1, in the order of their nearest matches.
     numbers: Integers
@@ -75,7 +75,10 @@ class _StrainChecker:
             self._metrics[needed] = to_metrics(np.asarray(cells))
 
     def _find_unsettled(self, members: list[int], limit: float) -> list[int]:
-        """Return the members that the triangle inequality does not place within the limit."""
+        """Return the matches whose strain to the first member may be above the limit.
+
+        The triangle inequality places the other members within the limit.
+        """
         margin = limit - self._query_strains[members[0]]
         return [i for i in members[1:] if self._query_strains[i] > margin]
 
@@ -97,7 +100,7 @@ class _StrainChecker:
 
 
 def _identify_compound(formula: str | None, metadata: Mapping[str, Any]) -> Hashable:
-    """Return a key for the compound: its accessions, else composition, else name, else None."""
+    """Return a compound's identifier: its UniProt accessions, else composition, name or None."""
     if proteins := get_accessions(metadata):
         return proteins
     if fractions := parse_composition(formula or ""):
@@ -135,7 +138,7 @@ def assign_forms(
     *,
     planar: bool,
 ) -> FormAssignment:
-    """Assign each match of a query to a crystal form.
+    """Assign each match to a crystal form: similar lattices, one space group and one compound.
 
     All files of one structure go into the form of the most complete file.
 

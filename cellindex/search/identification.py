@@ -77,7 +77,8 @@ def _label_phases(
 class Identifier:
     """The chance and crystal form of every match of one cell, and the conclusions from them.
 
-    The methods refer to a match by its position in `hits`.
+    The chance is the expected number of unrelated entries that are at least as close to the query.
+    The methods refer to a match by its index in `hits`.
 
     Args:
         view: The state of the database that was searched.
@@ -119,7 +120,7 @@ class Identifier:
         )
 
     def select_requested(self) -> Integers:
-        """Return the matches in the requested form, or all matches. The limit is not applied."""
+        """Return the matches in the requested crystal form, or all matches. No limit is applied."""
         if self._options.form is None:
             return np.arange(len(self._forms))
         return np.flatnonzero(self._forms == self._options.form)
@@ -132,14 +133,21 @@ class Identifier:
         return np.flatnonzero(~np.isin(self._representatives, own))
 
     def _find_best(self, evidence: Integers) -> int | None:
-        """Return the representative of the match with the lowest chance."""
+        """Return the match that is least likely to be a coincidence, or None if there is none.
+
+        If several files describe its structure, the match from the most complete file is returned.
+        """
         if not len(evidence):
             return None
         lowest = evidence[self._chances[evidence].argmin()]
         return int(self._representatives[lowest])
 
     def _find_dominant(self, evidence: Integers) -> int | None:
-        """Return the nearest match of the dominant form, or None if no form dominates."""
+        """Return the nearest match of the dominant crystal form, or None if no form dominates.
+
+        Of the forms near the query, it has `_MIN_DOMINANT_ENTRIES` or more entries, and at least
+        twice as many as any other.
+        """
         if len(evidence) < _MIN_DOMINANT_ENTRIES:
             return None
         near = evidence[self._hits.strains[evidence] <= _REMEASUREMENT_STRAIN]
@@ -182,7 +190,7 @@ class Identifier:
         return tuple(zip(strains.tolist(), counts.tolist(), strict=True))
 
     def _load(self, positions: list[int], load_matches: MatchLoader) -> dict[int, Match]:
-        """Return the `Match` at each of these positions, with its chance and form."""
+        """Return the `Match` at each of these indices, with its `chance` and crystal form."""
         selection = np.array(positions, dtype=np.int64)
         chances = self._chances[selection].tolist()
         forms = self._forms[selection].tolist()
@@ -192,7 +200,7 @@ class Identifier:
     def identify(
         self, shown: Integers, own_id: int | None, load_matches: MatchLoader
     ) -> tuple[list[Match], Identification]:
-        """Return the matches at the positions in `shown`, and the identification.
+        """Return the matches at the indices in `shown`, and the identification.
 
         If the query is a stored entry, `own_id` is its id.
         """

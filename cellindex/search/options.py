@@ -47,7 +47,8 @@ def check_option_conflicts(
     """Raise InputError if the query options given to the command or the service conflict.
 
     The defaults describe a valid query, so a caller may pass only the options that it knows. The
-    library does not use this function: there, asking for a form turns the chance on.
+    library does not use this function: there, asking for a form turns on `chance`, the estimate of
+    coincidental matches.
 
     Args:
         names: The caller's spelling of the options.
@@ -169,7 +170,10 @@ class SearchOptions(NamedTuple):
     def add_identification_options(
         self, form: int | None, *, chance: bool, same_space_group: bool
     ) -> "SearchOptions":
-        """Return these options with the identification options added. A form implies `chance`."""
+        """Return these options with those for identifying a crystal added.
+
+        Asking for a crystal form turns on `chance`, the estimate of coincidental matches.
+        """
         if form is None:
             if chance or same_space_group:
                 return self._replace(chance=chance, same_space_group=same_space_group)

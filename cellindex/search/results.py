@@ -140,6 +140,8 @@ class Form:
 class Identification:
     """An assessment of whether the matches of a cell identify the crystal.
 
+    A match's `chance` is the expected number of unrelated entries at least as close to the query.
+
     Attributes:
         verdict: `strong` or `weak` if the best match is unlikely to be a coincidence; `common` if
             the cell is so common that even a true match would not stand out; `nothing` if no match
@@ -173,7 +175,7 @@ class Identification:
 
 @dataclass(frozen=True, slots=True)
 class OtherCentring:
-    """A centring with which a query fits a stored entry better than it does as a primitive cell.
+    """A centring with which a query fits a stored entry at least as well as the query as given.
 
     Attributes:
         centring: The letter to add to the query: A, B, C, I, F or R.
@@ -239,8 +241,8 @@ class Matches(_MatchList[Match]):
         similar_total: The number of similar entries, including any beyond the limit.
         nearest: If no entry is the same or similar, the nearest structure of about the query's
             composition, if there is any.
-        other_centrings: For a cell whose centring was not stated, each centring with which it has
-            a closer match, nearest first.
+        other_centrings: For a cell whose centring was not stated, each centring that fits at least
+            as well as the query, nearest first.
     """
 
     def __init__(self, query: Cell, total: int, matches: Iterable[Match]) -> None:

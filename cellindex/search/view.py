@@ -23,7 +23,7 @@ _MAX_ATTEMPTS = 4
 
 
 class View:
-    """A read transaction, with the index snapshot of the state that the transaction sees."""
+    """A read transaction, with the search index of the database state that the transaction sees."""
 
     def __init__(
         self, transaction: ReadTransaction, snapshot: Snapshot, provider: "ViewProvider"
@@ -61,7 +61,11 @@ class View:
         return cached[1]
 
     def load_summaries(self) -> tuple[Integers, NDArray[Any]]:
-        """Return the ids and `SUMMARY` records of all entries with atoms, cached until a write."""
+        """Return the ids and `SUMMARY` records of all entries that have atoms.
+
+        A record holds a structure's volume, site counts and elements. The result is cached until a
+        write.
+        """
         cached = self._provider.cached_summaries
         if cached is None or cached[0] != self.snapshot.stamp:
             cached = (self.snapshot.stamp, self.transaction.summaries())
@@ -70,7 +74,7 @@ class View:
 
 
 class ViewProvider:
-    """A source of up-to-date views of one database, which any number of threads may share."""
+    """A source of read transactions with an up-to-date index, which threads may share."""
 
     def __init__(self, store: Store) -> None:
         self.store = store
@@ -82,7 +86,7 @@ class ViewProvider:
 
     @contextmanager
     def open_latest(self) -> Iterator[View]:
-        """Open a view of the latest committed state, updating the index first if it is behind."""
+        """Open a read transaction on the latest state, updating its index first if behind."""
         with self.store.reading() as transaction:
             stamp = transaction.stamp()
             snapshot = self.index_cache.snapshot
@@ -100,7 +104,7 @@ class ViewProvider:
             yield view
 
     def repair_index(self, view: View, damaged: Snapshot) -> Snapshot:
-        """Replace a view's damaged snapshot, and return the replacement.
+        """Replace the damaged search index of a read transaction, and return the replacement.
 
         The index is rebuilt unless another thread has rebuilt it in the meantime.
         """

@@ -163,7 +163,7 @@ def write_copy(store: Store, path: Path) -> None:
 
 
 def _verify(transaction: ReadTransaction) -> None:
-    """Raise DamagedDatabaseError unless a database is intact and has its tables and its stamp."""
+    """Raise DamagedDatabaseError unless a database is intact, with its tables and version stamp."""
     backend = transaction.backend
     present = inspect(transaction.connection).get_table_names()
     problems = backend.check_integrity(transaction.driver) + [

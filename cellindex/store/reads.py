@@ -169,7 +169,7 @@ class ReadTransaction:
     # The changes and the lattices, which the index follows.
 
     def stamp(self) -> VersionStamp:
-        """Return the stamp of the state that this transaction sees."""
+        """Return the version stamp that identifies the database state that the transaction sees."""
         rows = self._fetch_compiled("stamp", lambda: select(*state.c[VersionStamp._fields]))
         if len(rows) != 1:
             raise DamagedDatabaseError(
@@ -182,14 +182,14 @@ class ReadTransaction:
         return str(self.connection.scalar(select(state.c.identity)))
 
     def descends_from(self, stamp: VersionStamp) -> bool:
-        """Return whether `stamp` is the present state or an earlier state of this database."""
+        """Return whether the version `stamp` is this database's present or an earlier state."""
         statement = select(changes.c.token).where(changes.c.counter == stamp.counter)
         return bool(self.connection.scalar(statement) == stamp.token)
 
     def removed_since(self, stamp: VersionStamp) -> Integers:
-        """Return the (K, 2) half-open ranges of ids that were deleted after the state `stamp`.
+        """Return the ids deleted after the database version `stamp`, as K half-open ranges.
 
-        Some of these ids may have been stored again.
+        The shape is (K, 2). Some of these ids may have been stored again.
         """
         statement = select(removals.c.first_id, removals.c.stop_id)
         rows = self._fetch(statement.where(removals.c.counter > stamp.counter))
@@ -331,7 +331,10 @@ class ReadTransaction:
         return {entry_id: (bytes(summary), bytes(sites)) for entry_id, summary, sites in rows}
 
     def structures(self, ids: list[int]) -> dict[int, tuple[tuple[float, ...], FoldedStructure]]:
-        """Return the cell as written and the folded atoms, for the entries that have atoms."""
+        """Return the cell as written and the atoms of the smallest repeating (folded) cell.
+
+        Entries without atoms are left out.
+        """
         packed = self.packed_structures(ids)
         columns = self.columns(("cell", "centring", "atoms_centring", "atoms"), list(packed))
         found = {}
@@ -353,7 +356,10 @@ class ReadTransaction:
         )
 
     def summaries(self) -> tuple[Integers, NDArray[Any]]:
-        """Return the ids and the `SUMMARY` records of all entries that have atoms."""
+        """Return the ids and `SUMMARY` records of all entries that have atoms.
+
+        A record holds a structure's volume, site counts and elements.
+        """
         rows = []
         if self.revision in schema.WITH_ATOMS:
             columns = structures.c["entry_id", "summary"]
@@ -376,7 +382,7 @@ class ReadTransaction:
         return list(map(SourceRow._make, self.connection.execute(statement)))
 
     def sources(self, keys: list[str]) -> dict[str, SourceRow]:
-        """Return the stored sources that have these keys, by key."""
+        """Return the sources with these keys (hashes of collection and location), by key."""
         return {row.key: row for row in self._find_sources(self.backend.is_in(sources.c.key, keys))}
 
     def sources_starting(self, prefix: str) -> list[SourceRow]:
@@ -396,7 +402,10 @@ class ReadTransaction:
         return self._find_sources(self.backend.is_in(sources.c.location, locations))
 
     def locations_below(self, place: str) -> set[str]:
-        """Return the locations and origins that are `place`, or continue it after a separator."""
+        """Return the locations and origins that are `place`, or continue it after a separator.
+
+        An origin is the source that an entry had before it was exported and ingested again.
+        """
         return {
             location
             for column in (sources.c.location, entries.c.origin)
@@ -406,14 +415,17 @@ class ReadTransaction:
         }
 
     def origins(self, collection: str) -> set[str]:
-        """Return the first sources of a collection's entries that came in exports."""
+        """Return the origins of a collection's entries: their sources before they were exported."""
         statement = select(entries.c.origin).where(_IS_IMPORTED, entries.c.collection == collection)
         return set(self.connection.scalars(statement.distinct()))
 
     def ids_of_origins(
         self, origins: list[str], collection: str, stop_id: int
     ) -> dict[str, list[int]]:
-        """Return the sorted ids below `stop_id` of a collection's entries, by their origin."""
+        """Return the sorted ids below `stop_id` of a collection's entries, by their origin.
+
+        An origin is the source that an entry had before it was exported and ingested again.
+        """
         statement = select(entries.c.origin, entries.c.id).where(
             _IS_IMPORTED,
             self.backend.is_in(entries.c.origin, origins),

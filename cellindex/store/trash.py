@@ -283,12 +283,18 @@ def _group_names_and_cells(
 
 
 def find_kept_out(transaction: ReadTransaction, keys: list[str]) -> dict[str, FieldColumns]:
-    """Return `id`, `name` and `cell` of the entries that are kept out, by their source's key."""
+    """Return `id`, `name` and `cell` of the entries that ingests must not bring back.
+
+    They are grouped by the key that identifies their source.
+    """
     return _group_names_and_cells(transaction, kept_out.c.source_key, keys)
 
 
 def update_kept_out(transaction: WriteTransaction, columns: FieldColumns) -> None:
-    """Store the names and cells that kept-out entries now have, given as columns of `entries`."""
+    """Store the present names and cells of the entries that ingests must not bring back.
+
+    They are given as columns of `entries`.
+    """
     names = ("name", *schema.CELL)
     rows = [
         {"entry_id": entry_id} | {name: columns[name][row] for name in names}
@@ -301,7 +307,7 @@ def update_kept_out(transaction: WriteTransaction, columns: FieldColumns) -> Non
 def follow_moves(transaction: WriteTransaction, moves: Sequence[tuple[str, str, str]]) -> None:
     """Make the trash and the kept-out entries follow sources to their new places.
 
-    Each move is the old key, the new key and the new location.
+    Each move is a source's old identifying key, its new key and its new location.
     """
     if not moves:
         return
@@ -336,7 +342,10 @@ def find_entries(transaction: ReadTransaction, source_ids: list[int]) -> dict[in
 
 
 def find_origins(transaction: ReadTransaction, operation_id: int) -> list[Any]:
-    """Return each distinct source id, collection and origin among an operation's entries."""
+    """Return each distinct source id, collection and origin among an operation's entries.
+
+    An origin is the source that an entry had before it was exported and ingested again.
+    """
     columns = trash_entries.c["source_id", "collection", "origin"]
     statement = select(*columns).select_from(_WITH_SOURCES).distinct()
     is_chosen = trash_sources.c.operation_id == operation_id

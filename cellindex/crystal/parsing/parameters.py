@@ -118,7 +118,7 @@ class RawValue(NamedTuple):
 
 
 class Run(NamedTuple):
-    """Consecutive numbers, with only separators between them."""
+    """Consecutive numbers in pasted text, with only separators between them."""
 
     values: list[RawValue]
     #: The positions at which a cell may start. If the run spans lines, these are the lines' starts.
@@ -190,7 +190,10 @@ def _parse_values(text: str) -> list[RawValue]:
 
 
 def _split_into_runs(match: re.Match[str]) -> Iterator[Run]:
-    """Yield the runs of an unlabelled row. A line that can hold a whole cell is a run by itself."""
+    """Yield each run of consecutive numbers in an unlabelled row.
+
+    A line that can hold a whole cell is a run by itself.
+    """
     row_text = match["row"]
     words = [word.strip(",;") for word in row_text.split()]
     if "." not in row_text and len(words) > 2 and all(word.count(",") < 2 for word in words):

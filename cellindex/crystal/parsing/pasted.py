@@ -269,7 +269,10 @@ def _take_chosen_cell(chosen: Candidate, numbers: StatedNumbers, *, has_symbol: 
 
 
 def _take_short_rows(numbers: StatedNumbers) -> None:
-    """Record the runs that stand for the cell in text where no six numbers can be one."""
+    """Record each run of consecutive numbers that may be a cell with parameters left out.
+
+    This is for text in which no six numbers can be a cell.
+    """
     runs = [run for run in numbers.runs if run.has_heading or not numbers.is_identified]
     if len(runs) > 1 and not numbers.is_identified:
         raise CellError(_SEVERAL_ROWS)

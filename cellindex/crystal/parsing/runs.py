@@ -27,7 +27,7 @@ CellTest = Callable[[list[float]], bool]
 
 
 class Candidate(NamedTuple):
-    """Numbers of a run that can be a cell."""
+    """Consecutive numbers in pasted text that can be a cell."""
 
     run: Run
     #: The positions in the run of the first number, and of the number after the last.
@@ -41,7 +41,7 @@ class Candidate(NamedTuple):
 
     @property
     def unused_values(self) -> list[RawValue]:
-        """The numbers of the run that are neither the cell nor its volume."""
+        """The adjoining numbers that are neither the cell nor its volume."""
         stop = self.stop + 1 if self.volume else self.stop
         return self.run.values[: self.start] + self.run.values[stop:]
 
@@ -129,7 +129,7 @@ def _compute_angle(u: list[float], v: list[float]) -> float:
 
 
 def read_vectors(numbers: StatedNumbers) -> Candidate | None:
-    """Return the cell of the only run of nine numbers, read as three vectors, or else None.
+    """Return the cell of the only run of nine consecutive numbers, read as three vectors, or None.
 
     The run must be a nested list, or the `Lattice` of extended XYZ. Failing that, the text must
     have nothing else that could scale the vectors, and a component must be zero or negative, which

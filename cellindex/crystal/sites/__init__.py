@@ -1,1 +1,1 @@
-"""Atomic sites: their model, conversions and stored forms."""
+"""Atomic sites: their model, conversions and storage formats."""

@@ -72,7 +72,7 @@ class CellAtom(NamedTuple):
 
 
 def require_full_sites(sites: Sites | None) -> Sites:
-    """Return the sites, or raise InputError if they do not describe the complete structure."""
+    """Return the sites, or raise InputError if they are absent or only those kept for matching."""
     if sites is None:
         raise InputError("there are no atoms to export: only the cell is known")
     if sites.folded is not None:
@@ -107,7 +107,10 @@ def _find_distinct_rows(coordinates: Floats) -> list[int]:
 
 
 def remove_centred_copies(positions: Floats, centring: str) -> Floats:
-    """Return the first of each set of (M, 3) positions that a centring makes equivalent."""
+    """Return the first of each set of positions that a centring makes equivalent.
+
+    The positions are M rows of fractional coordinates, with shape (M, 3).
+    """
     in_primitive_cell = positions @ np.linalg.inv(get_primitive_basis(centring))
     return positions[_find_distinct_rows(in_primitive_cell)]
 
@@ -124,7 +127,8 @@ def _check_image_count(count: int) -> None:
 def build_operators(operators: tuple[str, ...], centring: str, *, is_left_handed: bool) -> Floats:
     """Return every distinct product of an operator and a centring translation.
 
-    The result has shape (K, 3, 4), starts with the identity, and refers to right-handed axes.
+    The result has shape (K, 3, 4) for K operators, starts with the identity, and refers to
+    right-handed axes.
     """
     basis = np.array(get_primitive_basis(centring))
     by_rotation: dict[object, list[Floats]] = {}
@@ -151,16 +155,17 @@ def build_operators(operators: tuple[str, ...], centring: str, *, is_left_handed
 
 
 def _measure_offsets(points: Floats, origin: Floats, vectors: Floats) -> tuple[Floats, Floats]:
-    """Return the fractional offsets of nearby points from an origin, and their lengths in Å."""
+    """Return the fractional offsets of nearby positions from an origin, and their lengths in Å."""
     offsets = points - origin
     offsets -= np.rint(offsets)
     return offsets, np.sqrt(np.square(offsets @ vectors).sum(axis=1))
 
 
 def _find_images(position: Floats, occupancy: float, operators: Floats, vectors: Floats) -> Floats:
-    """Return an atom's distinct images, after moving it exactly onto any special position nearby.
+    """Return an atom's distinct symmetry-equivalent positions.
 
-    Programs differ in how much rounding they allow, but all agree about an exact position.
+    The atom is first moved exactly onto any special position nearby. Programs differ in how much
+    rounding they allow, but all agree about an exact position.
     """
     if len(operators) == 1:
         return position[None]
@@ -188,7 +193,10 @@ def _fill_labels(sites: Sites) -> list[str]:
 
 
 def expand_listed_sites(cell: Sequence[float], centring: str, sites: Sites) -> list[Orbit]:
-    """Return an orbit with one occupant for each listed site. No occupancy is left divided."""
+    """Return an orbit (the symmetry-equivalent positions) with one occupant for each listed site.
+
+    Occupancies that the file divided among coinciding positions are restored.
+    """
     operators = build_operators(sites.operators, centring, is_left_handed=sites.is_left_handed)
     _check_image_count(len(operators) * len(sites.elements))
     vectors = compute_cell_vectors(cell)
@@ -240,7 +248,7 @@ def _lists_symmetry_copies(
     """Return whether a source lists atoms that its operators generate anyway.
 
     Only well-occupied atoms can show this, so it is assumed if there are none. Partly occupied
-    images of each other may be parts that add up, as in a methyl group on a mirror plane.
+    symmetry copies of each other may be parts that add up, as in a methyl group on a mirror plane.
     """
     is_full = [atom.occupants[0].occupancy >= WELL_OCCUPIED for atom in atoms]
     return not any(is_full) or any(
@@ -307,7 +315,8 @@ def list_cell_contents(cell: Sequence[float], centring: str, sites: Sites | None
         The atoms, with coordinates that refer to the vectors from `compute_cell_vectors`.
 
     Raises:
-        InputError: The sites are absent or folded, or have too many symmetry images.
+        InputError: The sites are absent, are only those kept for matching (folded), or have too
+            many symmetry copies.
     """
     return [
         CellAtom(*occupant, position=tuple(position))

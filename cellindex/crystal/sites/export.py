@@ -1,6 +1,7 @@
 """Conversion of sites to and from the JSON objects and the CSV columns of an export.
 
-Folded sites have both forms. The full sites, as they were read, have only a JSON form.
+The sites of the smallest repeating (folded) cell are written in both formats. The full sites, as
+they were read, are written only as JSON.
 """
 
 import math
@@ -25,9 +26,10 @@ _SITES_MISSING = Fault(Cause.SITES_IGNORED, "the export counts atoms, but lists 
 
 
 def sites_to_json(sites: Sites) -> dict[str, Any]:
-    """Return folded sites as a JSON object with the keys `centring`, `hand` and `list`.
+    """Return the sites of the smallest repeating (folded) cell as a JSON object.
 
-    Each item of `list` holds an element symbol, the fractional x, y and z, and an occupancy.
+    Its keys are `centring`, `hand` and `list`. Each item of `list` holds an element symbol, the
+    fractional x, y and z, and an occupancy.
     """
     xyz = sites.positions
     rows = zip(sites.elements, xyz[::3], xyz[1::3], xyz[2::3], sites.occupancies, strict=True)
@@ -139,7 +141,8 @@ def full_sites_to_json(sites: Sites) -> dict[str, Any]:
     """Return sites as they were read, as a JSON object that loses nothing.
 
     Its keys are `operators`, `hand`, `divided` (see `Sites.is_divided`), `list` as in
-    `sites_to_json`, and `labels`, which may be null. Raises InputError for folded sites.
+    `sites_to_json`, and `labels`, which may be null. Raises InputError for the sites of the
+    smallest repeating (folded) cell.
     """
     if sites.folded is not None:
         raise InputError("folded sites cannot be exported as the sites that were read")

@@ -57,7 +57,10 @@ class FoldedStructure(NamedTuple):
         return cls(centring, is_left_handed=bool(data[0]), sites=sites)
 
     def summary(self, volume: float) -> bytes:
-        """Return the bytes of a `SUMMARY_DTYPE` record, given the folded cell's volume in Å³."""
+        """Return a `SUMMARY_DTYPE` record as bytes: the volume, site counts, elements and checksum.
+
+        `volume` is that of the smallest repeating (folded) cell, in Å³.
+        """
         elements = self.sites["element"]
         well_occupied = elements[self.sites["occupancy"] >= WELL_OCCUPIED * OCCUPANCY_SCALE]
         masks = make_element_mask(elements.tobytes()) + make_element_mask(well_occupied.tobytes())
@@ -65,7 +68,7 @@ class FoldedStructure(NamedTuple):
         return struct.pack("<dii32sI", volume, len(elements), len(well_occupied), masks, checksum)
 
     def as_sites(self) -> Sites:
-        """Convert the stored integers to `Sites`, marked as already folded."""
+        """Convert the stored integers to `Sites`, marked as the smallest repeating cell's."""
         return Sites(
             elements=[SYMBOLS[number - 1] for number in self.sites["element"].tolist()],
             positions=(self.sites["position"].ravel() / POSITION_SCALE).tolist(),

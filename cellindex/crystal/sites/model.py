@@ -18,7 +18,7 @@ TOO_MANY_SITES = Fault(Cause.TOO_MANY_SITES, f"the limit is {MAX_SITES:,}")
 class Sites(NamedTuple):
     """The N listed sites of a crystal, with the symmetry operators that generate its other atoms.
 
-    Every image of a site under the operators and the cell's centring is an atom. Images may
+    Every copy of a site under the operators and the cell's centring is an atom. Copies may
     coincide.
     """
 

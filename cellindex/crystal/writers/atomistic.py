@@ -114,7 +114,8 @@ def format_extxyz(
         metadata: Further values, which are written as JSON under the key `metadata`.
 
     Raises:
-        InputError: The sites are absent or folded, or have too many symmetry images.
+        InputError: The sites are absent, are only those kept for matching (folded), or have too
+            many symmetry copies.
     """
     table = _tabulate_atoms(cell)
     vectors = contents.compute_cell_vectors(cell.parameters)

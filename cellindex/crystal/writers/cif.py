@@ -93,7 +93,10 @@ class _Setting(NamedTuple):
 
 
 def _convert_operators(matrices: Floats) -> list[gemmi.Op] | None:
-    """Convert (K, 3, 4) matrices, or return None unless all terms are multiples of 1/24."""
+    """Convert K operators from (K, 3, 4) matrices, or return None if gemmi cannot hold them.
+
+    All terms must be multiples of 1/24.
+    """
     scaled = matrices * gemmi.Op.DEN
     if np.abs(scaled - np.rint(scaled)).max() > 1e-6 or np.abs(matrices).max() > 1:
         return None
@@ -149,7 +152,11 @@ def _format_setting(setting: _Setting) -> Iterator[str]:
 
 
 def _format_sites(orbits: list[contents.Orbit], kept_centring: str | None) -> Iterator[str]:
-    """Yield the loop of sites. With `kept_centring`, list all that this centring does not give."""
+    """Yield the lines of the CIF loop of atom sites, with one position for each site.
+
+    With `kept_centring`, list every symmetry-equivalent position that this centring does not
+    generate.
+    """
     rows = []
     for occupants, images in orbits:
         positions = images[:1]
@@ -214,7 +221,8 @@ def format_cif(
         block_names: For a file of many blocks, one object that is passed with each of them.
 
     Raises:
-        InputError: The sites are absent or folded, or have too many symmetry images.
+        InputError: The sites are absent, are only those kept for matching (folded), or have too
+            many symmetry copies.
     """
     orbits = contents.find_orbits(cell.parameters, cell.centring, cell.sites)
     setting, kept_centring = _choose_setting(cell)

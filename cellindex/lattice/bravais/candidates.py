@@ -135,7 +135,10 @@ def symmetrise(kind: int, m: Metric) -> Metric:
 
 @helper
 def _compute_strain_to_type(kind: int, m: Metric, limit: float) -> float:
-    """Return the strain that symmetrises a metric, or infinity if it is clearly above `limit`."""
+    """Return the strain that gives a metric a Bravais type's symmetry.
+
+    The result is infinite if the strain is clearly above `limit`.
+    """
     stretch = compute_stretch_between(symmetrise(kind, m), m)
     # After averaging, the stretch has no trace. Its norm is then below 2·strain·(1 + 2·strain).
     max_norm = 2.0 * limit * (1.0 + 2.0 * limit)
@@ -159,7 +162,7 @@ def _reduce_pair(s: Metric, u: Vector, v: Vector) -> tuple[Vector, Vector]:
 
 @helper
 def _spans_centred_face(u: Vector, b: Vector) -> bool:
-    """Return whether (u + b)/2 is a lattice vector."""
+    """Return whether (u + b)/2 is a lattice vector, so that u and b span a centred face."""
     x, y, z = scale(0.5, add(u, b))
     return x == round_half_up(x) and y == round_half_up(y) and z == round_half_up(z)
 
@@ -182,7 +185,7 @@ def _find_centred_superbase(s: Metric, h: Matrix) -> Matrix:
 
 @helper
 def _append(queue: Candidates, length: int, kind: int, h: Matrix) -> int:
-    """Add a candidate to a queue of the given length, and return the new length."""
+    """Add a Bravais candidate to a queue of the given length, and return the new length."""
     queue.kinds[length] = kind
     set_matrix(queue.matrices, length, h)
     return length + 1
@@ -190,7 +193,7 @@ def _append(queue: Candidates, length: int, kind: int, h: Matrix) -> int:
 
 @helper
 def _append_supergroups(s: Metric, queue: Candidates, i: int, length: int) -> int:
-    """Queue the candidates that candidate i leads on to, and return the queue's new length.
+    """Queue the higher-symmetry Bravais candidates of candidate i, and return the queue's length.
 
     If candidate i is monoclinic, its matrix is also changed to the reduced setting.
     """
@@ -239,7 +242,10 @@ def _sum_weighted(weights: Floats, row: int, m: Metric) -> float:
 
 @helper
 def _start_queue(s: Metric, planar: bool, limit: float, seeds: _Seeds, queue: Candidates) -> int:
-    """Queue the seeds whose twofold axis is nearly normal to its plane, and return their number."""
+    """Queue the starting Bravais candidates (seeds) that may fit, and return their number.
+
+    A seed may fit if its twofold axis is nearly normal to its lattice plane.
+    """
     # An obliquity ω needs a strain of atanh(sin ω) / √2, so the limit bounds 1 / cos ω.
     max_secant = math.cosh(math.sqrt(2.0) * limit)
     kinds, matrices, weights = seeds
@@ -274,7 +280,10 @@ def _search_rows(
     best: Candidates,
     masks: Integers,
 ) -> int:
-    """Fill in `best` and `masks` for each lattice, and return the length of the last queue."""
+    """Write each lattice's best Bravais candidate to `best`, and its possible types to `masks`.
+
+    Return the length of the last lattice's queue of candidates.
+    """
     kinds, matrices, strains = queue
     limit = _SUPERGROUP_MARGIN * tolerance + SLACK
     length = 0
@@ -312,7 +321,10 @@ def _select(candidates: Candidates, rows: Integers) -> Candidates:
 def _search(
     metrics: Floats, tolerance: float, *, planar: bool
 ) -> tuple[Candidates, Integers, Candidates]:
-    """Return each lattice's best candidate and type mask, and the last lattice's candidates."""
+    """Return each lattice's best Bravais candidate and bit mask of possible Bravais types.
+
+    The third result is all candidates of the last lattice that are within the tolerance.
+    """
     queue = _allocate_candidates(_QUEUE_SIZE)
     best = _allocate_candidates(len(metrics))
     masks = np.zeros(len(metrics), np.int64)

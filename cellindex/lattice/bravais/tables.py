@@ -31,7 +31,7 @@ _GENERATORS = {
 
 
 def _generate_group(generators: Sequence[Integers]) -> Floats:
-    """Return the (M, 3, 3) elements of the finite group that the matrices generate."""
+    """Return the M matrices of the finite group that the given matrices generate, as (M, 3, 3)."""
     elements = [np.eye(3, dtype=np.int64)]
     seen = {elements[0].tobytes()}
     for element in elements:  # The list grows until it is closed under multiplication.
@@ -47,9 +47,9 @@ _ROTATIONS = {system: _generate_group(generators) for system, generators in _GEN
 
 
 def make_symmetry_key(system: str, h: Floats) -> frozenset[bytes]:
-    """Return a key that is equal for conventional cells h that imply the same symmetry group.
+    """Return a value that is equal for conventional axes h that imply the same symmetry group.
 
-    The key is the set of the lattice system's rotations, as they act on the primitive basis.
+    The value is the set of the lattice system's rotations, as they act on the primitive basis.
     """
     rotations = np.rint(np.linalg.inv(h) @ _ROTATIONS[system] @ h).astype(np.int64)
     return frozenset(rotation.tobytes() for rotation in rotations)

@@ -42,7 +42,7 @@ def _convert_to_input_settings(
     g: Floats,
     cells: Floats,
 ) -> None:
-    """Turn each g between two reduced cells into the transform between their input cells.
+    """Turn each change of basis g between reduced cells into one between the cells as given.
 
     `g` is changed in place, and the aligned cells are written to `cells`.
     """

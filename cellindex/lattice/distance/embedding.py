@@ -46,7 +46,7 @@ def compute_vonorms(s: Metric) -> tuple[float, float, float, float, float, float
 
 @helper
 def _write_sorted_logs(s: Metric, planar: bool, out: Singles, row: int, start: int) -> None:
-    """Write ½ ln of each vonorm of S to out[row, start:], in ascending order by insertion sort."""
+    """Write ½ ln of each vonorm of the metric S to out[row, start:], in ascending order."""
     _, reduced, _ = reduce_minkowski(s, planar)
     vonorms = compute_vonorms(reduced)
     for k in range(3 if planar else 7):
@@ -69,7 +69,7 @@ def _embed_rows(metrics: Floats, planar: bool, out: Singles) -> None:
 
 
 def embed(metrics: Floats, *, planar: bool) -> Singles:
-    """Return the (N, 16) float32 index vectors of (N, 6) primitive metrics."""
+    """Return the (N, 16) float32 vectors under which the search index holds N primitive metrics."""
     vectors = np.zeros((len(metrics), WIDTH), dtype=np.float32)
     _embed_rows(metrics, planar, vectors)
     return vectors

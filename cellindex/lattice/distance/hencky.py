@@ -18,7 +18,10 @@ from ..jit import helper, kernel
 
 @helper
 def _compute_deformation(frame: Triangular, k: Triangular) -> Triangular:
-    """Return W = L⁻¹K, where `frame` is L."""
+    """Return the deformation W = L⁻¹K between two metrics with the Cholesky factors L and K.
+
+    `frame` is L.
+    """
     w11 = k[0] / frame[0]
     w22 = k[1] / frame[1]
     w33 = k[2] / frame[2]
@@ -76,9 +79,10 @@ def sum_squared_logs(e: Metric) -> float:
 
 @helper
 def bound_deformation(f: float) -> tuple[float, float]:
-    """Return the largest excess and the largest eigenvalue λ that F allows at constant volume.
+    """Return the largest excess and eigenvalue λ of a deformation at constant volume, given F.
 
-    Both are reached when the values of ln λ are in the ratio 2 : −1 : −1.
+    F is Σ ln² λ, or (2·strain)², and the excess is Σ (λ + 1/λ − 2). Both are reached when the
+    values of ln λ are in the ratio 2 : −1 : −1.
     """
     e = math.exp(0.5 * math.sqrt(f / 6.0) + 1e-15)
     h = 0.25 * (e - 1.0 / e) * (e - 1.0 / e)

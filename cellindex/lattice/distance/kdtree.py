@@ -96,7 +96,10 @@ def _split_points(points: Singles, keys: Singles, order: Integers, starts: Integ
 
 
 def build_tree(points: Singles, leaf_size: int) -> KDTree:
-    """Build a tree by halving (N, WIDTH) points until no leaf has more than `leaf_size`."""
+    """Build a tree by halving (N, WIDTH) points until no leaf has more than `leaf_size`.
+
+    WIDTH is the length of a lattice's embedding vector.
+    """
     count = len(points)
     leaves = 1 << max(0, (count - 1) // leaf_size).bit_length()
     order = np.arange(count)
@@ -137,7 +140,8 @@ def boxes_are_apart(
     """Return whether box `i` and other box `j` are more than `radius` apart along some axis.
 
     `boxes` and `others` each hold the lower and the upper corners, with shape (N, WIDTH). To test
-    points, give the same array for both corners.
+    points, give the same array for both corners. WIDTH is the length of a lattice's embedding
+    vector.
     """
     low, high = boxes
     other_low, other_high = others
@@ -152,7 +156,7 @@ def boxes_are_apart(
 def _is_out_of_reach(
     boxes: Singles, node: int, queries: Singles, query: int, radius: np.float32
 ) -> bool:
-    """Do the test of `boxes_are_apart` for a point, on the tree's own layout of the corners."""
+    """Return whether a point is outside the search radius of a k-d tree node's bounding box."""
     apart = False
     for axis in range(WIDTH):
         x = queries[query, axis]
@@ -172,7 +176,10 @@ def skip_subtree(node: int) -> int:
 def _list_nearby_leaves(
     boxes: Singles, queries: Singles, radius: np.float32, query_rows: Integers, leaves: Integers
 ) -> int:
-    """Fill as many rows as fit into the two output arrays, and return the number needed."""
+    """List the k-d tree leaves near each query, as far as the two output arrays have room.
+
+    Return the number of rows needed.
+    """
     first_leaf = len(boxes) // 2
     capacity, width = leaves.shape
     row = -1
@@ -203,6 +210,8 @@ def find_nearby_leaves(
 ) -> tuple[Integers, Integers]:
     """Find the leaves whose bounding box is within `radius` of each of (Q, WIDTH) queries.
 
+    WIDTH is the length of a lattice's embedding vector.
+
     Returns:
         The query that each row belongs to, and the leaves as (rows, width). A query has as many
         rows as its leaves need, and its last row is padded with −1.
@@ -230,7 +239,10 @@ def _list_nearby_boxes(boxes: Singles, queries: Singles, radius: np.float32, out
 
 
 def find_nearby_boxes(boxes: Singles, queries: Singles, radius: float) -> list[int]:
-    """Return the positions of the (K, 2, WIDTH) boxes that are within `radius` of any query."""
+    """Return the indices of the (K, 2, WIDTH) boxes that are within `radius` of any query.
+
+    WIDTH is the length of a lattice's embedding vector.
+    """
     out = np.empty(len(boxes), dtype=np.int64)
     count = _list_nearby_boxes(boxes, queries, np.float32(radius), out)
     positions: list[int] = out[:count].tolist()

@@ -42,10 +42,11 @@ def compute_componentwise(first: Floats, second: Floats, *, planar: bool) -> flo
 
 @cache
 def _list_neighbouring_transforms(*, planar: bool) -> Floats:
-    """Return every g for which the reduced domain D meets g D gᵀ, as (M, n, n) matrices.
+    """Return the M changes of basis g that take the domain D of reduced metrics to a neighbour.
 
-    In 2D, D is Gauss's domain, which touches its neighbours at the square and the hexagonal form.
-    In 3D, D is Selling's domain: the cone over the six forms r rᵀ, where r is a root of A3. Two
+    These are all g for which D meets g D gᵀ, as (M, n, n) matrices in n dimensions. In 2D, D is
+    Gauss's domain, which touches its neighbours at the square and the hexagonal lattice. In 3D, D
+    is Selling's domain: the cone over the six quadratic forms r rᵀ, where r is a root of A3. Two
     such cones share a definite form exactly when they share three independent roots.
     """
     if planar:

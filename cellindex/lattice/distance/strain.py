@@ -55,7 +55,7 @@ _NO_TRANSFORMS: Floats = np.empty((0, 3, 3))
 
 
 class _Problem(NamedTuple):
-    """The inputs that stay the same during the search for one pair of lattices."""
+    """The fixed inputs of the search for the least strain between one pair of lattices."""
 
     #: L, the Cholesky factor of S.
     frame: Triangular
@@ -68,7 +68,7 @@ class _Problem(NamedTuple):
 
 
 class _Best(NamedTuple):
-    """The best change of basis so far."""
+    """The change of basis with the least strain so far."""
 
     #: F for g. Until a g is found, the largest F that is acceptable.
     f: float
@@ -83,7 +83,10 @@ class _Best(NamedTuple):
 
 @helper
 def _keep_better(problem: _Problem, w: Triangular, excess: float, g: Matrix, best: _Best) -> _Best:
-    """Return g as the new best if it has less strain than `best` and fits the window, if any."""
+    """Return the change of basis g as the new best if it has less strain, or else `best`.
+
+    g must also meet any tolerances on edges and angles (the window).
+    """
     stretch = compute_stretch(w)
     trace = stretch[0] + stretch[1] + stretch[2]
     # The excess and the trace fix the eigenvalues, so this g is a symmetry equivalent of the best.
@@ -103,7 +106,7 @@ def _keep_better(problem: _Problem, w: Triangular, excess: float, g: Matrix, bes
 def _search_third_rows(
     problem: _Problem, w: Triangular, k: Triangular, g: Matrix, excess_so_far: float, best: _Best
 ) -> _Best:
-    """Try adding multiples of the first two rows of g to the third row.
+    """Try adding multiples of the first two rows of the change of basis g to its third row.
 
     This is a closest-vector problem, so each multiple is tried from its ideal value outwards.
     """
@@ -137,7 +140,7 @@ def _search_third_rows(
 def _search_shears(
     problem: _Problem, k: Triangular, g: Matrix, excess_so_far: float, best: _Best
 ) -> _Best:
-    """Try both signs of rows 2 and 3 of g, and try adding multiples of row 1 to row 2."""
+    """Try both signs of rows 2 and 3 of the change of basis, adding multiples of row 1 to row 2."""
     l11, l22, _, _, _, l21 = problem.frame
     k11, k22, k33, k32, k31, k21 = k
     w11 = k11 / l11
@@ -163,7 +166,7 @@ def _search_shears(
 
 @helper
 def _diagonal_excess(w: float) -> float:
-    """Return what a diagonal entry of W adds to the excess."""
+    """Return what a diagonal entry of the deformation W adds to the excess, |W|² + |W⁻¹|² − 6."""
     return (w - 1.0 / w) * (w - 1.0 / w)
 
 
@@ -171,9 +174,10 @@ def _diagonal_excess(w: float) -> float:
 def _search_second_rows(
     problem: _Problem, t: Metric, basis: Matrix, max_stretch: float, best: _Best
 ) -> _Best:
-    """Try as row 2 each short primitive vector (m, n) of the lattice projected along row 1.
+    """Try each short primitive vector (m, n) as row 2 of the change of basis.
 
-    `basis` is any basis that starts with row 1, and `max_stretch` bounds the change of any length.
+    The vectors are those of the lattice projected along row 1. `basis` is any basis that starts
+    with row 1, and `max_stretch` bounds the change of any length.
     """
     l11, l22, _, _, _, _ = problem.frame
     k11, k22, k33, k32, k31, k21 = cholesky(transform_metric(basis, t))
@@ -213,7 +217,7 @@ def _search_second_rows(
 def _try_first_row(
     problem: _Problem, t: Metric, row: Vector, length: float, max_stretch: float, best: _Best
 ) -> _Best:
-    """Search every g whose first row is the given lattice vector, of the given length."""
+    """Search every change of basis whose first row is the given lattice vector and length."""
     w11 = length / problem.frame[0]
     # w22·w33 = 1 / w11, and these two add least to the excess when they are equal.
     if _diagonal_excess(w11) + 2.0 * (w11 - 1.0) * (w11 - 1.0) / w11 > best.max_excess:
@@ -226,9 +230,10 @@ def _try_first_row(
 
 @helper
 def _search(problem: _Problem, s: Metric, t: Metric, shape_limit: float) -> _Best:
-    """Return the best g with a strain of at most `shape_limit`, for S and T of equal volume.
+    """Return the change of basis of least strain, up to `shape_limit`, between two metrics.
 
-    The candidates (x, y, z) for the first row are enumerated by the Fincke–Pohst algorithm.
+    The metrics S and T have equal volume. The candidates (x, y, z) for the first row are enumerated
+    by the Fincke–Pohst algorithm.
     """
     f = 4.0 * shape_limit * shape_limit
     max_excess, max_ratio = bound_deformation(f)  # No squared length changes by a larger ratio.
@@ -263,10 +268,11 @@ def _search(problem: _Problem, s: Metric, t: Metric, shape_limit: float) -> _Bes
 def find_least_strain(
     s: Metric, t: Metric, planar: bool, limit: float, windows: Floats, row: int
 ) -> tuple[float, Matrix]:
-    """Return the strain between the reduced metrics S and T, and the g that takes T closest to S.
+    """Return the strain between reduced metrics S and T, and the change of basis g that gives it.
 
-    The strain is infinite if it is above `limit`, or the shape strain is above `MAX_SHAPE_STRAIN`.
-    Unless `windows` is empty, a g counts only if it puts T inside windows[row].
+    g takes T closest to S. The strain is infinite if it is above `limit`, or the shape strain is
+    above `MAX_SHAPE_STRAIN`. Unless `windows` is empty, a g counts only if it puts T inside
+    windows[row], a set of tolerances on edges and angles.
     """
     dimension = 2.0 if planar else 3.0
     log_ratio = math.log(determinant(s) / determinant(t))
@@ -320,7 +326,7 @@ def compute_strains(
     *,
     planar: bool,
 ) -> Floats:
-    """Return the strain between the lattices first[i] and second[j], pair by pair.
+    """Return the strain between the lattices first[i] and second[j], for each of P pairs.
 
     Args:
         first: (N, 6) reduced metrics.
@@ -330,7 +336,7 @@ def compute_strains(
         planar: Whether the lattices are 2D.
         limit: A strain above this is returned as infinity. So is the strain of a pair whose shape
             strain is above `MAX_SHAPE_STRAIN`.
-        windows: For each row of `first`, a window that the second lattice must fit in.
+        windows: For each row of `first`, edge and angle tolerances that the second must meet.
         transforms: A (P, 3, 3) array to receive each g that takes second[j] closest to first[i].
     """
     strains = np.empty(len(i))

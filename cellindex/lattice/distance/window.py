@@ -17,7 +17,7 @@ _CUBE_CORNERS = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
 
 
 def build_windows(cells: Floats, to_written: Floats, length: float, angle: float) -> Floats:
-    """Return an (N, 17) array with the window around each of N query cells.
+    """Return an (N, 17) array of the edge and angle tolerances (window) around N query cells.
 
     Each row holds the four arguments, in order.
 
@@ -33,7 +33,10 @@ def build_windows(cells: Floats, to_written: Floats, length: float, angle: float
 
 @helper
 def is_in_window(windows: Floats, i: int, g: Matrix, t: Metric) -> bool:
-    """Return whether g T gᵀ, in the setting of the query's input cell, is inside windows[i]."""
+    """Return whether the metric T, after the change of basis g, meets a query's tolerances.
+
+    windows[i] holds the tolerances, on each edge and angle of the query's input cell.
+    """
     query = get_metric(windows, i)
     to_input = (
         (windows[i, 6], windows[i, 7], windows[i, 8]),
@@ -52,10 +55,11 @@ def is_in_window(windows: Floats, i: int, g: Matrix, t: Metric) -> bool:
 
 
 def compute_enclosing_strain(cell: Floats, length: float, angle: float, *, planar: bool) -> float:
-    """Return an upper bound on the strain from a (6,) cell to any cell in the window around it.
+    """Return an upper bound on the strain from a (6,) cell to any cell in its window.
 
-    `length` is a fraction and `angle` is in degrees. The bound is infinite if the window holds
-    cells that are nearly flat.
+    The window is the set of cells within the tolerances on each edge and angle. `length` is a
+    fraction and `angle` is in degrees. The bound is infinite if the window holds cells that are
+    nearly flat.
 
     Any cell in the window is reached in two moves, and the bound is the sum of their strains:
 

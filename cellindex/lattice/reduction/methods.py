@@ -45,7 +45,7 @@ def _build_superbase(*, planar: bool) -> Floats:
 
 
 def compute_superbase_products(metrics: Floats, *, planar: bool) -> Floats:
-    """Return the paper's S̃: the scalar products among b1, …, bn and −b1 − … − bn, in Å².
+    """Return the scalar products among the superbase vectors b1, …, bn and −b1 − … − bn, in Å².
 
     `metrics` is (..., 6). The result is (..., 4, 4), or (..., 3, 3) in 2D.
     """

@@ -75,7 +75,8 @@ def find_minkowski_step(s: Metric, planar: bool, eps: float) -> tuple[bool, Matr
 def reduce_minkowski(s: Metric, planar: bool) -> tuple[bool, Metric, Matrix]:
     """Minkowski-reduce the metric S.
 
-    Return whether the reduction converged, the reduced metric g S gᵀ, and g, with det g = 1.
+    Return whether the reduction converged, the reduced metric g S gᵀ, and the change of basis g,
+    with det g = 1.
     """
     g = IDENTITY
     for _ in range(MAX_STEPS):

@@ -47,13 +47,16 @@ def _choose_axis_signs(
 
 @helper
 def _are_out_of_order(first: float, second: float, x: float, y: float, eps: float) -> bool:
-    """Return whether two squared edges must be swapped. The products x and y break a tie."""
+    """Return whether Niggli reduction swaps two squared edges. Scalar products x, y break a tie."""
     return first > second + eps or (first >= second - eps and abs(x) > abs(y) + eps)
 
 
 @helper
 def _is_too_oblique(x: float, square: float, y: float, z: float, eps: float) -> bool:
-    """Return whether the product x is too large for a squared edge. y and z break a tie."""
+    """Return whether Niggli reduction finds the scalar product x too large for a squared edge.
+
+    The other scalar products, y and z, break a tie.
+    """
     return (
         abs(x) > square + eps
         or (abs(x - square) <= eps and 2.0 * y < z - eps)
@@ -91,7 +94,7 @@ def _find_step_3d(s: Metric, eps: float) -> tuple[bool, Matrix]:
 
 @helper
 def _find_step_2d(s: Metric, eps: float) -> tuple[bool, Matrix]:
-    """Find the next step towards 0 ≤ −2·s12 ≤ s11 ≤ s22.
+    """Find the next step of the 2D reduction of a metric, towards 0 ≤ −2·s12 ≤ s11 ≤ s22.
 
     The last step is line 5 of the paper's Gauss algorithm, which reverses the handedness of the
     plane.
@@ -124,7 +127,7 @@ def is_niggli_reduced(s: Metric, planar: bool) -> bool:
 def reduce_niggli(start: Metric, planar: bool) -> tuple[bool, Metric, Matrix]:
     """Niggli-reduce a metric S that is already Minkowski-reduced.
 
-    Return whether the reduction converged, the reduced metric g S gᵀ, and g.
+    Return whether the reduction converged, the reduced metric g S gᵀ, and the change of basis g.
     """
     eps = compute_epsilon(start, planar)
     for factor in _EPSILON_FACTORS:

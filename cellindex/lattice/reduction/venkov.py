@@ -53,7 +53,10 @@ def parse_reference_metric(matrix: object, *, planar: bool) -> Floats:
 
 
 class _Search:
-    """A search for the g that minimises (g S gᵀ) • S0, for Minkowski-reduced (3, 3) S and S0."""
+    """A search for the change of basis g that minimises the Venkov cost, trace(g S gᵀ S0).
+
+    The metric S and the reference metric S0 are (3, 3) and Minkowski-reduced.
+    """
 
     def __init__(self, s: Floats, s0: Floats) -> None:
         self.s = s
@@ -63,7 +66,10 @@ class _Search:
         self.bound = float(np.sum(s0 * s[::-1, ::-1])) * (1 - _MIN_GAIN)
 
     def estimate_work(self) -> float:
-        """Return the bound on |v3|², in units of the squared length of the shortest vector."""
+        """Return the bound on the squared length of v3, the first basis vector that is chosen.
+
+        Its unit is the squared length of the shortest lattice vector.
+        """
         return float(self.bound / self.weights[2, 2] ** 2 / self.s[0, 0])
 
     def _iterate_multiples(
@@ -97,7 +103,7 @@ class _Search:
                     self.bound = cost * (1 - _MIN_GAIN)
 
     def run(self) -> Floats:
-        """Return the (3, 3) integer matrix g of least cost."""
+        """Return the (3, 3) integer change of basis that has the least Venkov cost."""
         w = self.weights
         for v3 in find_short_vectors(self.s, self.bound / w[2, 2] ** 2).tolist():
             is_primitive, rows = complete_basis(tuple(v3))

@@ -31,7 +31,7 @@ _MAX_TESTED_SITES = 500
 
 @lru_cache(maxsize=1024)
 def _parse_rotations(operators: tuple[str, ...]) -> NDArray[np.float64]:
-    """Return the distinct rotation matrices of some operators, with shape (M, 3, 3)."""
+    """Return the M distinct rotation matrices of some symmetry operators, with shape (M, 3, 3)."""
     rotations = {operator.rotation for operator in map(parse_operator, operators) if operator}
     return np.array(list(rotations), dtype=float)
 

@@ -160,7 +160,7 @@ def _find_operators(attributes: dict[str, Any], vectors: list[list[float]]) -> t
 def _add_operators(
     sites: Sites, span: str, attributes: dict[str, Any], vectors: list[list[float]]
 ) -> Sites | Fault:
-    """Return sites that do not fill the cell with the operators that complete them, or a fault."""
+    """Add the symmetry operators to sites that do not fill the cell, or return a fault."""
     # This import loads NumPy, which most files do not need.
     from .centring_check import shape_fits_group
 

@@ -123,7 +123,7 @@ def _is_url(spec: SourceSpec) -> bool:
 
 
 def _log_root(spec: SourceSpec, log: WalkLog) -> WalkedPath:
-    """Log and return a path that the user named. For any other spec, return an empty path."""
+    """Log and return a path that the user named. For a URL or other input, return an empty path."""
     if isinstance(spec, Source) or spec == "-" or _is_url(spec):
         return WalkedPath("", "", "")
     real = os.path.realpath(spec)
@@ -208,7 +208,7 @@ def _make_signature(status: os.stat_result) -> str | None:
 
 
 def _open_named(spec: SourceSpec) -> Iterator[SourceOrFailure]:
-    """Yield the single source for a spec that is not a folder.
+    """Yield the single source for an input that the user named and that is not a folder.
 
     This is a generator so that a temporary file stays open while the caller reads the source.
     """

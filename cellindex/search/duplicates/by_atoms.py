@@ -31,7 +31,11 @@ _UNIT_CUBE_METRIC = (1.0, 1.0, 1.0, 0.0, 0.0, 0.0)
 
 
 def label_families(traits: Traits) -> Integers:
-    """Return a label for each entry that identifies its family."""
+    """Return a label for each entry that identifies its family of possible duplicates.
+
+    A family is a set of entries that could be connected, going by their compositions and other
+    traits.
+    """
     # When all entries are given the same lattice, only their traits decide the components.
     same_lattices = np.tile(_UNIT_CUBE_METRIC, (len(traits.classes), 1))
     return label_components(same_lattices, tolerance=0.0, traits=traits, planar=False)
@@ -42,8 +46,8 @@ def split_into_batches(
 ) -> Iterator[tuple[Integers, Integers]]:
     """Yield batches of entries that fit in memory, as their rows and their family numbers.
 
-    No family is split, so there are no links between batches. An entry that is alone in its family
-    is left out.
+    No family (set of possible duplicates) is split, so there are no links between batches. An entry
+    that is alone in its family is left out.
     """
     if not len(site_counts):
         return
@@ -59,7 +63,7 @@ def split_into_batches(
 
 
 class Link(NamedTuple):
-    """Two structures that are linked, by their rows."""
+    """Two structures that are duplicates of each other, by their rows."""
 
     first: int
     second: int
@@ -118,7 +122,8 @@ class StructureLinker:
     ) -> Integers:
         """Return limits on the index n for which a structure could be an n-fold cell of another.
 
-        The result has shape (N, 2): the largest possible n, and a number that n must divide.
+        The result has shape (N, 2) for N structures: the largest possible n, and a number that n
+        must divide.
         """
         count = len(families)
         # Count all sites and the well-occupied sites for each element of each structure.
@@ -146,14 +151,14 @@ class StructureLinker:
     def _iterate_candidates(
         self, labels: Integers, max_per_structure: int | None
     ) -> Iterator[tuple[Integers, Integers]]:
-        """Yield chunks of the pairs of rows whose labels differ and whose atoms need comparing."""
+        """Yield chunks of the row pairs that are in different groups and need atoms compared."""
         is_comparable = self.matcher.prepared.is_comparable
         for i, j in self._neighbours.iterate_pairs(labels, max_per_structure):
             is_candidate = self._traits.can_link(i, j) & is_comparable[i] & is_comparable[j]
             yield i[is_candidate], j[is_candidate]
 
     def label_groups(self) -> Integers:
-        """Return a label for each structure that identifies its connected group."""
+        """Return a label for each structure that identifies its connected group of duplicates."""
         labels = np.arange(len(self.undecided))
         first_fit_test = self._test._replace(thorough=False)
         for max_pairs in _PAIRS_PER_ROUND:
@@ -164,14 +169,14 @@ class StructureLinker:
         return labels
 
     def are_linked(self, i: Integers, j: Integers) -> Flags:
-        """Return whether rows i[n] and j[n] are linked directly, for each n."""
+        """Return for each n whether rows i[n] and j[n] are duplicates without a chain between."""
         is_linked = self._traits.can_link(i, j)
         fits = self.judge.find_same(i[is_linked], j[is_linked], self._test._replace(thorough=False))
         is_linked[is_linked] = fits.verdicts == SAME
         return is_linked
 
     def iterate_pairs(self) -> Iterator[Link]:
-        """Yield each linked pair once."""
+        """Yield each pair of duplicate structures once."""
         count = len(self.undecided)
         supercell_pairs: set[tuple[int, int]] = set()
         for i, j in self._iterate_candidates(np.arange(count), max_per_structure=None):

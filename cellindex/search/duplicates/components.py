@@ -39,7 +39,7 @@ TraitArrays = tuple[Integers, Floats, float, Integers]
 
 @dataclass(frozen=True, slots=True)
 class Traits:
-    """The properties of N entries, apart from their lattices, that decide which can be linked."""
+    """The properties of N entries, lattices aside, that decide which can be duplicates."""
 
     #: (N,) numbers that must be equal. A class stands for the elements and any required symmetry.
     classes: Integers
@@ -55,7 +55,7 @@ class Traits:
 
     @property
     def arrays(self) -> TraitArrays:
-        """The traits other than the classes, as the tuple that the kernels take."""
+        """The entries' compositions and sides (in or out of `against`), as a tuple for kernels."""
         return self.spans, self.fractions, self.fraction_tolerance, self.sides
 
     def take(self, rows: Integers) -> "Traits":
@@ -69,7 +69,7 @@ class Traits:
         )
 
     def can_link(self, i: Integers, j: Integers) -> Flags:
-        """Return for each pair of rows i[n] and j[n] whether the traits allow a link."""
+        """Return for each n whether rows i[n] and j[n] can be duplicates, their lattices aside."""
         allowed: Flags = self.classes[i] == self.classes[j]
         _reject_unlinkable(self.arrays, i, j, allowed)
         return allowed
@@ -77,7 +77,10 @@ class Traits:
 
 @helper
 def _can_link(traits: TraitArrays, i: int, j: int) -> bool:
-    """Return whether two entries of one class have the same composition and opposite sides."""
+    """Return whether two entries with the same elements can be duplicates, their lattices aside.
+
+    They need the same composition. In a scan against a collection, exactly one must be inside it.
+    """
     spans, fractions, tolerance, sides = traits
     for k in range(spans[i, 1] - spans[i, 0]):
         x = fractions[spans[i, 0] + k]
@@ -97,7 +100,7 @@ def _reject_unlinkable(traits: TraitArrays, i: Integers, j: Integers, allowed: F
 def _mark_if_connected(
     leaf_node: int, starts: Integers, parents: Integers, node_members: Integers
 ) -> None:
-    """Record a member for a leaf, and for each ancestor, if all its points are in one component."""
+    """Record a member for a k-d tree leaf, and each ancestor, whose points are all connected."""
     leaf = leaf_node - (len(starts) - 1)
     root = find_root(parents, starts[leaf])
     for i in range(starts[leaf], starts[leaf + 1]):
@@ -193,8 +196,9 @@ def _merge_exact_copies(metrics: Floats, traits: Traits) -> tuple[Integers, Inte
 def _select_varied_fractions(traits: Traits, rows: Integers, element_count: int) -> Floats:
     """Return the logarithms of the atomic fractions that vary most within each entry's class.
 
-    The entries in `rows` must all have `element_count` elements. The result has a row for each, and
-    at most one column for each of `_FRACTION_AXES`. Values are relative to the class's first entry.
+    A class is a set of entries with the same elements and any required symmetry. The entries in
+    `rows` must all have `element_count` elements. The result has a row for each, and at most one
+    column for each of `_FRACTION_AXES`. Values are relative to the class's first entry.
     """
     logs = np.log(traits.fractions[traits.spans[rows, :1] + np.arange(element_count)])
     _, firsts, classes = np.unique(traits.classes[rows], return_index=True, return_inverse=True)
@@ -211,7 +215,7 @@ def embed_with_traits(metrics: Floats, radius: float, traits: Traits, *, planar:
     If two entries can be linked and the embeddings of their lattices are within `radius` on every
     axis, then so are these points. Where many compositions share a lattice, only the compositions
     can separate the points. In a class whose atomic fractions vary, the fractions therefore replace
-    some axes of the lattice's embedding.
+    some axes of the lattice's embedding. WIDTH is the length of a lattice's embedding vector.
     """
     points = embed(metrics, planar=planar)
     points[:, -1] = traits.classes  # The spare coordinate keeps the classes apart.

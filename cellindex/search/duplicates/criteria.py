@@ -15,7 +15,7 @@ from .components import BOTH_SIDES, INSIDE, OUTSIDE, Traits
 
 @dataclass(frozen=True, slots=True)
 class DuplicateCriteria:
-    """The conditions for a link between two entries, as `Database.duplicates` takes them."""
+    """The conditions for two entries to be duplicates, as `Database.duplicates` takes them."""
 
     #: The largest strain between linked entries, as a fraction.
     tolerance: float

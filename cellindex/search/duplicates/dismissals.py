@@ -35,11 +35,11 @@ class Dismissals:
                 self._numbers[entry_id].add(number)
 
     def covers(self, first_id: int, second_id: int) -> bool:
-        """Return whether two entries were dismissed together."""
+        """Return whether two entries were declared not to be duplicates of each other."""
         return not self._numbers.get(first_id, set()).isdisjoint(self._numbers.get(second_id, ()))
 
     def find_distinguished(self, ids: Iterable[int]) -> set[int]:
-        """Return those of the entries that were dismissed together with another of them."""
+        """Return the given entries that were declared not to duplicate another given entry."""
         members = defaultdict(list)
         for entry_id in ids:
             for number in self._numbers.get(entry_id, ()):
@@ -47,7 +47,7 @@ class Dismissals:
         return {entry_id for shared in members.values() if len(shared) > 1 for entry_id in shared}
 
     def _covers_links(self, rows: Integers, ids: list[int], are_linked: LinkTest) -> bool:
-        """Return whether every direct link within one group was dismissed."""
+        """Return whether every pair of direct duplicates in one group was dismissed by the user."""
         if set.intersection(*(self._numbers[entry_id] for entry_id in ids)):
             return True
         for n, entry_id in enumerate(ids):

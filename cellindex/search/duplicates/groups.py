@@ -133,7 +133,7 @@ class Groups(list[Group]):
 
 
 def get_sort_key(entry: Entry) -> tuple[str, str, str, tuple[float, ...], str, str]:
-    """Return a key that sorts entries by name, and does not depend on the order of ingest."""
+    """Return a sort key that orders entries by name, and does not depend on the order of ingest."""
     return (
         entry.name,
         entry.collection,
@@ -203,7 +203,11 @@ def _merge_equal_formulae(formulae: set[str | None]) -> set[Hashable]:
 
 
 def _could_be_one_structure(members: list[Member], *, includes_first: bool) -> bool:
-    """Return whether members compare alike with the group's first entry, in atoms and strain."""
+    """Return whether members of a duplicate group could be the files of one structure.
+
+    They must have the same verdict on their atoms, and nearly the same strain, against the first
+    entry.
+    """
     verdicts = {member.structure for member in members if member.relation != "first"} - {None}
     if includes_first:
         verdicts.add("same")
@@ -216,7 +220,7 @@ def _could_be_one_structure(members: list[Member], *, includes_first: bool) -> b
 def find_sibling_sets(members: Sequence[Member]) -> list[list[int]]:
     """Return the sets of members that are files of one structure, such as `x.res` and `x.cif`.
 
-    Each set is a list of positions in `members`, starting with the most complete file.
+    Each set is a list of indices into `members`, starting with the most complete file.
     """
     candidates = group_related_files(
         [member.entry.collection for member in members],
@@ -304,7 +308,8 @@ def build_groups(
     """Load N entries, and return a `Group` for each set of entries with the same label.
 
     `metrics` has their reduced metrics, with shape (N, 6). Each label must occur at least twice.
-    For tight groups, the label is the id of the group's leader.
+    For tight groups, the label is the id of the group's leader, the entry of which every other
+    member is a direct duplicate.
     """
     columns = transaction.columns(("source_id", "digest"), ids.tolist())
     sources = list(zip(columns["source_id"], columns["digest"], strict=True))

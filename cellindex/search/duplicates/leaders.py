@@ -25,7 +25,10 @@ def _hash_content(entry: Entry) -> bytes:
 
 
 def _rank_by_links(rows: Integers, are_linked: LinkTest) -> Integers:
-    """Return the rows of one group with the most linked first. Ties keep their order."""
+    """Return the rows of one group, those with the most direct duplicates first.
+
+    Ties keep their order.
+    """
     if len(rows) <= 2:
         return rows
     sample_size = min(len(rows), _MAX_COUNTED_LINKS)
@@ -42,7 +45,9 @@ def _rank_by_links(rows: Integers, are_linked: LinkTest) -> Integers:
 def choose_leaders(
     rows: Integers, entries: Sequence[Entry], labels: Integers, are_linked: LinkTest
 ) -> Integers:
-    """Split connected groups into tight groups, and return the row of each row's leader.
+    """Split connected groups of duplicates into tight groups, and return each row's leader row.
+
+    In a tight group, every member is a direct duplicate of one entry, the leader.
 
     Args:
         rows: The rows that are in a connected group. Every other row is its own leader.

@@ -46,7 +46,7 @@ _CHUNK_PAIRS = 1_000_000
 
 
 class EntryArrays(NamedTuple):
-    """N stored entries."""
+    """N stored entries as parallel arrays, for comparison with new cells."""
 
     ids: Integers
     #: (N, 6) reduced metrics.
@@ -57,7 +57,7 @@ class EntryArrays(NamedTuple):
     points: Singles
 
     def take(self, selection: Any) -> "EntryArrays":
-        """Return the entries chosen by a mask or an array of positions."""
+        """Return the entries chosen by a mask or an array of indices."""
         return EntryArrays(*(array[selection] for array in self))
 
 
@@ -66,7 +66,7 @@ def _concatenate(parts: Sequence[EntryArrays]) -> EntryArrays:
 
 
 class _Tier(NamedTuple):
-    """Some entries in the order of their k-d tree, and whether each is still stored."""
+    """One part of the index of nearby entries: a k-d tree, and which entries are still stored."""
 
     entries: EntryArrays
     tree: KDTree
@@ -157,7 +157,7 @@ class NearbyEntries:
         self._history: list[tuple[VersionStamp, Integers]] = [(snapshot.stamp, id_ranges.NO_RANGES)]
 
     def embed(self, metrics: Floats, formulae: Sequence[str | None]) -> Singles:
-        """Return points that lie within the radius of a search for any two possible duplicates."""
+        """Return a point for each cell, so that possible duplicates lie within the radius."""
         points = embed(metrics, planar=self._planar)
         scale = self._radius / _MAX_LOG_DIFFERENCE
         for point, formula in zip(points, formulae, strict=True):
@@ -180,7 +180,7 @@ class NearbyEntries:
         return EntryArrays(ids, metrics, formulae, self.embed(metrics, formulae.tolist()))
 
     def _load(self, transaction: ReadTransaction, ids: list[int]) -> None:
-        """Add the entries with these ids that exist, as a tier that absorbs the smaller tiers."""
+        """Index the existing entries with these ids, in a k-d tree that absorbs smaller trees."""
         pages = split_into_pages(transaction.existing_ids(ids)) if ids else ()
         parts = [self._convert_page(transaction.columns(_FIELDS, page)) for page in pages]
         size = sum(len(part.ids) for part in parts)
@@ -267,7 +267,8 @@ class NearbyEntries:
     def iterate_candidates(self, points: Singles, limit: int | None) -> Iterator[Candidates]:
         """Yield the entries near each of (N, WIDTH) points, with all pairs of a row in one chunk.
 
-        With a `limit`, a row gets at most that many candidates from each tier.
+        With a `limit`, a row gets at most that many candidates from each k-d tree of this index.
+        WIDTH is the length of a lattice's embedding vector.
         """
         if not self._tiers:
             return

@@ -67,6 +67,8 @@ def _collect_pairs(
 class NeighbourFinder:
     """A k-d tree that lists the pairs of points that are near each other and labelled differently.
 
+    WIDTH is the length of a lattice's embedding vector.
+
     Args:
         points: (N, WIDTH) embedded lattices.
         extra_points: (M, WIDTH) further points. They are looked up on behalf of their owners, but

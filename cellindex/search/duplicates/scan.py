@@ -160,7 +160,7 @@ def _are_lattices_linked(
 def _label_entries(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Integers, LinkTest]]:
-    """Yield the ids, metrics, `planar` flag, group labels and link test of each batch."""
+    """Yield the ids, metrics, `planar` flag, group labels and duplicate test of each batch."""
     if criteria.atoms:
         for ids, linker in _load_structures(transaction, where, criteria):
             metrics = linker.matcher.prepared.grid.metrics
@@ -180,9 +180,10 @@ def _find_grouped_rows(labels: Integers) -> Integers:
 def label_groups(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Integers, LinkTest]]:
-    """Yield the ids, metrics, `planar` flag, group labels and link test of each batch.
+    """Yield the ids, metrics, `planar` flag, group labels and duplicate test of each batch.
 
-    The label of a tight group is its leader's row.
+    The label of a tight group is the row of its leader, the entry of which every other member is a
+    direct duplicate.
     """
     for ids, metrics, planar, labels, are_linked in _label_entries(transaction, where, criteria):
         if criteria.tight:
@@ -200,7 +201,7 @@ def find_groups(
     *,
     dismissed: bool = False,
 ) -> Groups:
-    """Return the groups of two or more linked entries, with dismissed groups only if asked."""
+    """Return the groups of two or more duplicate entries, with dismissed groups only if asked."""
     dismissals = Dismissals(transaction.dismissals())
     groups = Groups()
     for ids, metrics, planar, labels, are_linked in label_groups(transaction, where, criteria):
@@ -247,7 +248,7 @@ def iterate_linked_rows(
 
 
 def _orient_pair(pair: Pair, against: str | None) -> Pair:
-    """Return the pair with its entries in the order that `Pair` documents."""
+    """Return a pair of duplicates in order: by name, or with the entry in `against` second."""
     if against is None:
         is_reversed = get_sort_key(pair.second) < get_sort_key(pair.first)
     else:

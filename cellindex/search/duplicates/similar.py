@@ -71,7 +71,7 @@ class SimilarLinker(StructureLinker):
         self._similar_traits = similar_traits
 
     def _iterate_similar_candidates(self, labels: Integers) -> Iterator[tuple[Integers, Integers]]:
-        """Yield chunks of the pairs of rows that could be similar and whose labels differ."""
+        """Yield chunks of the pairs of rows that could be similar and are in different groups."""
         crystals = self.judge.crystals
         fine = summarise(crystals)
         coarse = summarise(map(self.judge.fold_coarsely, range(len(crystals))))
@@ -102,7 +102,7 @@ class SimilarLinker(StructureLinker):
         return is_similar
 
     def label_groups(self) -> Integers:
-        """Return a label for each structure that identifies its connected group."""
+        """Return a label for each structure that identifies its connected group of duplicates."""
         labels = super().label_groups()
         for i, j in self._iterate_similar_candidates(labels):
             is_similar = self._are_similar(i, j)
@@ -113,14 +113,14 @@ class SimilarLinker(StructureLinker):
         return labels
 
     def are_linked(self, i: Integers, j: Integers) -> Flags:
-        """Return whether rows i[n] and j[n] are linked directly, for each n."""
+        """Return for each n whether rows i[n] and j[n] are duplicates without a chain between."""
         is_linked = super().are_linked(i, j)
         others = ~is_linked & self._similar_traits.can_link(i, j)
         is_linked[others] = self._are_similar(i[others], j[others])
         return is_linked
 
     def iterate_pairs(self) -> Iterator[Link]:
-        """Yield each linked pair once, starting with the pairs of the same structure."""
+        """Yield each pair of duplicates once, starting with the pairs of the same structure."""
         yield from super().iterate_pairs()
         for i, j in self._iterate_similar_candidates(np.arange(len(self.undecided))):
             same = self.judge.find_same(i, j, self._test._replace(thorough=False))

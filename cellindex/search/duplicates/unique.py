@@ -13,7 +13,7 @@ from .scan import label_groups
 
 
 def find_redundant_ids(transaction: ReadTransaction, where: Filter) -> set[int]:
-    """Return the ids of the members of tight groups, apart from each group's first entry.
+    """Return the ids of the entries that are direct duplicates of their group's first entry.
 
     Entries with atoms are grouped by structure, because different structures can share a lattice.
     The others are grouped among themselves, by lattice and composition. A member that was dismissed

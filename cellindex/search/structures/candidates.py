@@ -50,7 +50,7 @@ def load_site_formulae(transaction: ReadTransaction, ids: list[int]) -> dict[int
 
 
 def summarise(crystals: Iterable[Crystal]) -> NDArray[Any]:
-    """Return the `SUMMARY_DTYPE` record of each structure."""
+    """Return each structure's `SUMMARY_DTYPE` record: its volume, site counts and elements."""
     records = (folded.summary(compute_folded_volume(cell, folded)) for cell, folded, _ in crystals)
     return np.frombuffer(b"".join(records), SUMMARY_DTYPE)
 
@@ -100,7 +100,7 @@ def _have_at_most_one_element(halves: NDArray[np.uint64]) -> Flags:
 
 
 class SummaryTable:
-    """The summaries of all stored structures, arranged to be searched for many queries.
+    """The volume, site counts and elements of all stored structures, arranged for many queries.
 
     Attributes:
         ids: The entry id of each row.
@@ -127,7 +127,10 @@ class SummaryTable:
         return np.flatnonzero(((needed[0] & absent[0]) | (needed[1] & absent[1])) == 0)
 
     def _select_substituted(self, query: Crystal) -> Integers:
-        """Return the rows with at most one site element more than the query, and one fewer."""
+        """Return the rows that have at most one site element that the query lacks, and the reverse.
+
+        Hydrogen is ignored.
+        """
         mask = make_element_mask(query.folded.sites["element"].tobytes())
         own = np.frombuffer(mask, np.uint64)[:, None] & ~_HYDROGEN
         rows = np.flatnonzero(_have_at_most_one_element(own & ~self._heavy_elements))
@@ -153,7 +156,10 @@ class SummaryTable:
         return ids
 
     def find_equal_cells(self, query: Crystal, tolerance: float) -> list[int]:
-        """Return the ids of structures with the query's site elements and a matching size."""
+        """Return the ids of structures with the query's site elements and a compatible cell size.
+
+        One cell must be able to be a whole multiple of the other. Hydrogen is ignored.
+        """
         (own,) = summarise([query])
         elements = _split_masks(own["elements"][None, _ALL_SITES]) & ~_HYDROGEN
         rows = np.flatnonzero((self._heavy_elements == elements).all(axis=0))

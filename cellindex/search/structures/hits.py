@@ -30,7 +30,10 @@ class Hit(NamedTuple):
 
 
 def make_similar_hit(entry_id: int, fits: SimilarFits, pair: int) -> Hit:
-    """Return the hit for one of the pairs, in which the query is first and the entry second."""
+    """Return the hit for the similar structure at index `pair` of `fits`.
+
+    In each pair of `fits`, the query is first and the entry second.
+    """
     ratio = float(fits.volume_ratios[pair])
     strain = math.hypot(fits.strains[pair], math.log(ratio) / math.sqrt(3))
     displacement = float(fits.displacements[pair])

@@ -29,7 +29,7 @@ _WIDE_LIMITS = MatchOptions(strain=0.3, displacement=1.2, equal_volume=True)
 
 
 def _measure_differences(crystals: list[Crystal]) -> tuple[Floats, Floats]:
-    """Return how each later structure differs from the first.
+    """Return how each of the structures after the first differs from the first.
 
     The results are the `neighbour_distance` and the `volume_change` of `SimilarMatch`.
     """

@@ -58,7 +58,10 @@ class _Query:
 
 
 def _prepare(cell: Cell, options: SearchOptions, own_id: int | None) -> _Query:
-    """Fold a query, or raise InputError if it has no atoms or is too disordered to be compared."""
+    """Reduce a query structure to its smallest repeating (folded) cell.
+
+    Raises InputError if it has no atoms or is too disordered to be compared.
+    """
     label = cell.name or "the cell"
     where = options.resolve_space_group(cell).where
     crystal = fold_cell(cell)
@@ -76,7 +79,7 @@ def _prepare(cell: Cell, options: SearchOptions, own_id: int | None) -> _Query:
 
 
 class _Search:
-    """The steps of a search, for any number of queries on one view."""
+    """The steps of a search by structure, for any number of queries on one database state."""
 
     def __init__(self, view: View, options: SearchOptions) -> None:
         self._view = view
@@ -117,7 +120,7 @@ class _Search:
         return fits.verdicts
 
     def _compare_by_site_contents(self, query: _Query) -> None:
-        """Find the same structure among entries whose sites, but not formula, have its content."""
+        """Find the same structure among entries that agree with a query in sites, not formula."""
         formula = query.crystal.formula
         ids = self._table.find_equal_cells(query.crystal, self._options.tolerance)
         columns = self._transaction.columns(("formula", *query.where.fields), ids)

@@ -176,9 +176,10 @@ def _read_species(block: Block, labels: Sequence[str], geometry: Geometry) -> li
 def read_asymmetric_unit(
     block: Block, cell: Sequence[float], operators: Floats
 ) -> AsymmetricUnit | None:
-    """Return the atoms of a block with the given operators, or None if the block has no atoms.
+    """Return a CIF block's atoms as an asymmetric unit, or None if the block has no atoms.
 
-    Empty sites and dummy sites are left out. `operators` have shape (M, 3, 4).
+    Empty sites and dummy sites are left out. The unit gets the M symmetry `operators`, of shape (M,
+    3, 4).
 
     Raises:
         UnusableSitesError: The coordinate columns differ in length, an element is unknown, or

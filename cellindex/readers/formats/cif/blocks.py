@@ -48,7 +48,7 @@ _PLACEHOLDER = re.compile(
 
 @lru_cache(maxsize=8192)
 def normalise_tag(tag: str) -> str | None:
-    """Return the key for a CIF tag, or None if cellindex does not use the tag.
+    """Return the normalised name (key) of a CIF tag, or None if cellindex does not use the tag.
 
     For example, `_cell.length_a` and `_CELL_LENGTH_A` both have the key `cell_length_a`.
     """
@@ -58,7 +58,7 @@ def normalise_tag(tag: str) -> str | None:
 
 @lru_cache(maxsize=1024)
 def _select_used_tags(tags: tuple[str, ...]) -> list[tuple[str, str]]:
-    """Return those of a loop's tags that cellindex uses, each paired with its key."""
+    """Return those of a loop's tags that cellindex uses, each paired with its normalised name."""
     return [(tag, key) for tag in tags if (key := normalise_tag(tag))]
 
 
@@ -97,7 +97,7 @@ class Block:
     columns: dict[str, Iterable[str]] = field(default_factory=dict)
 
     def has_any(self, keys: Iterable[str]) -> bool:
-        """Return whether the block has any of the keys, even with an unknown value."""
+        """Return whether the block has any of these normalised tags, even with an unknown value."""
         return any(key in self.columns for key in keys)
 
     def has_only_cartesian_sites(self) -> bool:
@@ -107,7 +107,7 @@ class Block:
         return not self.get_value("atom_site_fract_x")
 
     def get_column(self, *keys: str) -> list[str | None]:
-        """Return the unquoted values of the first key that has any known value, or an empty list.
+        """Return the unquoted values of the first normalised tag with a known value, or [].
 
         An unknown value in the column is None.
         """
@@ -119,7 +119,7 @@ class Block:
         return []
 
     def get_value(self, *keys: str) -> str | None:
-        """Return the first known value of any of the keys, unquoted, or None."""
+        """Return the first known value of any of these normalised tags, unquoted, or None."""
         for key in keys:
             for raw in self.columns.get(key, ()):
                 if text := unquote_value(raw):
@@ -127,7 +127,7 @@ class Block:
         return None
 
     def get_meaningful_value(self, keys: Sequence[str], row: int | None = None) -> str | None:
-        """Return the value of the first key whose value is not a placeholder such as "N/A".
+        """Return the value of the first normalised tag that has no placeholder, such as "N/A".
 
         The value is taken from `row`, or by default from the first row in which it is known.
         """

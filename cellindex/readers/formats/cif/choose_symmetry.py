@@ -79,7 +79,10 @@ def count_heavy_atoms(formula: str | None) -> dict[str, float]:
 
 
 def compute_expected_content(block: Block, formula_counts: Mapping[str, float]) -> dict[str, float]:
-    """Return a formula's atom counts multiplied by the block's Z, or nothing if Z is unknown."""
+    """Return a formula's atom counts times the block's Z (formula units per cell), if Z is known.
+
+    The result is empty otherwise.
+    """
     z = parse_quantity(block.get_value("cell_formula_units_z") or "")
     if not z or z < 0:
         return {}
@@ -97,7 +100,7 @@ def measure_content_error(content: Mapping[str, float], expected: Mapping[str, f
 
 
 def _matches_formula(unit: AsymmetricUnit, block: Block) -> bool:
-    """Return whether the atoms in the cell add up to Z times the block's formula."""
+    """Return whether the cell's atoms add up to the block's formula times Z, its formula units."""
     formula = block.get_value("chemical_formula_sum", "chemical_formula_moiety")
     expected = compute_expected_content(block, count_heavy_atoms(formula))
     if not expected:

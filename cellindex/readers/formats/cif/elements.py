@@ -180,9 +180,10 @@ class _NameReader:
         return results[-1]
 
     def _fills_shortfall(self, element: str) -> bool:
-        """Return whether the formula needs an absent element's sites for its first letter.
+        """Return whether sites named like an element that the formula lacks are another element.
 
-        This tells `Os1` in a sulfate, which is oxygen, from a `Cl1` that the formula overlooks.
+        This is so if the formula needs those sites for the element of their first letter. This
+        tells `Os1` in a sulfate, which is oxygen, from a `Cl1` that the formula overlooks.
         """
         if element not in self._shortfalls:
             cell, operators, positions, occupancies = self._geometry

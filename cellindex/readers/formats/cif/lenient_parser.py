@@ -126,7 +126,7 @@ def _find_structure_starts(columns: list[_Column]) -> list[int]:
     """Return the index of the first column of each structure within one data block.
 
     There is a further structure if a cell parameter is given again with a different value. That
-    structure starts at the first key that is repeated after the previous cell.
+    structure starts at the first tag that is repeated after the previous cell.
     """
     starts = [0]
     seen: dict[str, list[str]] = {}
@@ -144,7 +144,7 @@ def _find_structure_starts(columns: list[_Column]) -> list[int]:
 
 
 def _build_blocks(name: str, columns: list[_Column]) -> Iterator[Block]:
-    """Yield a block for each structure in the columns. A repeated key keeps its first value."""
+    """Yield a block for each structure in the columns. A repeated tag keeps its first value."""
     starts = _find_structure_starts(columns)
     for start, stop in zip(starts, [*starts[1:], len(columns)], strict=True):
         block = Block(name)

@@ -72,7 +72,8 @@ def _read_number(block: Block, field: str) -> float | None:
 def _select_values(block: Block, key: str, *, where: str, equals: str) -> list[str]:
     """Return the known values of a column in the rows where another column has a given value.
 
-    `where` is the key of the other column. `equals` is in upper case, and matches any case.
+    `where` is the normalised tag of the other column. `equals` is in upper case, and matches any
+    case.
     """
     rows = zip(block.get_column(where), block.get_column(key), strict=False)
     return [value for label, value in rows if value and (label or "").upper() == equals]

@@ -27,7 +27,7 @@ _IDENTITY = np.eye(3, 4)
 
 @lru_cache(maxsize=512)
 def parse_operator_matrices(operators: tuple[str, ...]) -> Floats:
-    """Return the distinct operators among some xyz texts, with shape (M, 3, 4).
+    """Return the M distinct symmetry operators among some xyz texts, with shape (M, 3, 4).
 
     The identity is always included, and comes first. Texts that cannot be parsed are left out.
     """
@@ -47,9 +47,9 @@ def can_parse_all(operators: tuple[str, ...]) -> bool:
 
 
 def remove_repeated_operators(operators: Floats) -> Floats:
-    """Return the operators that differ by more than a lattice translation, in their first order.
+    """Return the first of each set of operators that differ only by a lattice translation.
 
-    The translations of the result are wrapped into the unit cell.
+    Their order is kept. The translations of the result are wrapped into the unit cell.
     """
     wrapped = operators.copy()
     wrapped[:, :, 3] %= 1
@@ -61,7 +61,7 @@ def remove_repeated_operators(operators: Floats) -> Floats:
 
 
 def select_pure_translations(operators: Floats) -> Floats:
-    """Return the operators that have no rotation, including the identity, with shape (K, 3, 4)."""
+    """Return the K operators that have no rotation, including the identity, as (K, 3, 4)."""
     translations: Floats = operators[(operators[:, :, :3] == np.eye(3)).all(axis=(1, 2))]
     return translations
 
@@ -82,13 +82,13 @@ def compute_metric_tensor(cell: Sequence[float]) -> Floats:
 
 
 def compute_images(positions: Floats, operators: Floats) -> Floats:
-    """Return the image of each of N positions under each of M operators, with shape (M, N, 3)."""
+    """Apply each of M symmetry operators to each of N positions. The result has shape (M, N, 3)."""
     images: Floats = (operators[:, :, :3] @ positions.T + operators[:, :, 3:]).transpose(0, 2, 1)
     return images
 
 
 def compute_multiplicities(positions: Floats, cell: Sequence[float], operators: Floats) -> Floats:
-    """Return the number of distinct images that each site has in the cell, with shape (N,).
+    """Return the number of symmetry-equivalent positions in the cell for each of N sites, as (N,).
 
     The multiplicity is the number of operators, divided by the number that leave the site in place.
     """
@@ -108,10 +108,11 @@ def compute_multiplicities(positions: Floats, cell: Sequence[float], operators: 
 def measure_image_distances(
     points: Floats, positions: Floats, cell: Sequence[float], operators: Floats
 ) -> Iterator[Floats]:
-    """Yield, for each point, its distances in Å to the images of the positions, with shape (M, N).
+    """Yield, for each probe position, its distances in Å to all symmetry copies of N positions.
 
-    The nearest lattice translation is found by rounding, which is reliable only for short
-    distances. In a very large structure, only the first points are measured.
+    Each array has shape (M, N), for M operators. The nearest lattice translation is found by
+    rounding, which is reliable only for short distances. In a very large structure, only the first
+    probe positions are measured.
     """
     images = compute_images(positions, operators)
     metric = compute_metric_tensor(cell)

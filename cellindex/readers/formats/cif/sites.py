@@ -48,7 +48,7 @@ def _format_operator_row(row: tuple[float, ...]) -> str:
 
 @lru_cache(maxsize=512)
 def _format_operators(matrix_bytes: bytes) -> tuple[str, ...]:
-    """Return operators as xyz texts, given the bytes of their (M, 3, 4) array.
+    """Return M symmetry operators as xyz texts, given the bytes of their (M, 3, 4) array.
 
     The cache makes the records of one space group share one tuple, which a worker pickles once.
     """

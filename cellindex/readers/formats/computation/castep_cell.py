@@ -183,7 +183,7 @@ def _parse_sites(blocks: dict[str, _Block], vectors: Vectors) -> list[ListedSite
 
 
 def _parse_operators(block: _Block) -> "NDArray[np.float64]":
-    """Return the operators of a SYMMETRY_OPS block, with shape (n, 4, 3).
+    """Return the n operators of a SYMMETRY_OPS block, with shape (n, 4, 3).
 
     The first three rows of an operator are a Cartesian rotation, and the fourth row is a
     translation in fractional coordinates.
@@ -236,7 +236,7 @@ def _are_all_images_listed(
     cartesian_sample = positions[::stride] @ basis
 
     def measure_misfit(rotation: "NDArray[np.float64]", shift: "NDArray[np.float64]") -> float:
-        """Return the largest distance in Å from an image to its nearest listed atom."""
+        """Return the largest distance in Å from a symmetry copy to its nearest listed atom."""
         images = cartesian_sample @ rotation @ to_fractional + shift
         offsets = images[:, None] - positions
         distances = np.linalg.norm((offsets - offsets.round()) @ basis, axis=2)

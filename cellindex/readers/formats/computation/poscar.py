@@ -31,7 +31,7 @@ _FRAME_HEADING = re.compile(r"(?i)\s*(?:direct|cartesian)\s+configuration")
 
 
 class _Header(NamedTuple):
-    """Everything that comes before the positions."""
+    """The part of a POSCAR that comes before the positions of the atoms."""
 
     title: str
     #: The line on which the lattice vectors start.

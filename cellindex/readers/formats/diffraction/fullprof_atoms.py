@@ -92,7 +92,7 @@ def _find_unconventional_scale(
     """Return the divisor that makes the fullest position full, or None if no rescaling is needed.
 
     Args:
-        positions: Fractional coordinates, with shape (n, 3).
+        positions: Fractional coordinates of n sites, with shape (n, 3).
         occupancies: The occupancies under the conventional factor, with shape (n,).
     """
     totals: dict[tuple[float, ...], float] = defaultdict(float)

@@ -74,7 +74,7 @@ class _OtherLine(NamedTuple):
 
 
 class _Sample(NamedTuple):
-    """The first lines of a file, parsed with one of the layouts."""
+    """The first lines of a list of cells, parsed with one of the possible layouts."""
 
     layout: re.Pattern[str]
     cell_lines: list[_CellLine]

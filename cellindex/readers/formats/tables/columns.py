@@ -69,7 +69,7 @@ class Columns:
         """Return the layout for a row of headers, or None if they do not head a table of cells.
 
         The arguments are described in `assign_roles`. `mapping` may also give the default unit of
-        length, under the role `unit`.
+        length, under the name `unit`.
 
         Raises:
             ReadError: The headers are ambiguous, or the default unit is unknown.
@@ -225,7 +225,7 @@ class Columns:
         )
 
     def _collect_symmetry(self, values: dict[str, str | None]) -> DeclaredSymmetry:
-        """Return the symmetry that a row declares, given its values by role."""
+        """Return the symmetry that a row declares, given its values by kind of column (role)."""
         centring = values.get("centring") if self.has_symmetry else "P"
         hall = values.get("hall")
         symbol = values.get("space_group")

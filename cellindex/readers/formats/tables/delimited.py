@@ -94,7 +94,7 @@ def read(document: Document) -> Iterator[Item]:
 def _has_header(
     document: Document, required_roles: tuple[str, ...] = (), *, check_rows: bool = True
 ) -> bool:
-    """Return whether the preview has a header with the required roles.
+    """Return whether the file's start has a header with the columns that a table of cells needs.
 
     With `check_rows`, the lines around the header must also look like a table of cells.
     """

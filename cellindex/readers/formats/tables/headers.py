@@ -76,7 +76,10 @@ _ELEMENT_OR_ANGLE = re.compile(r"(?i)(?:al|be|ga)(?:\W.*)?")
 
 
 class ColumnMatch(NamedTuple):
-    """A column whose header matches a role. The best match for a role sorts first."""
+    """A column whose header names a kind of value (a role), such as `beta`.
+
+    The best match for a role sorts first.
+    """
 
     #: The header's place among the known headers of the role. 0 is the most likely.
     rank: int
@@ -93,6 +96,8 @@ def assign_roles(
     headers: Sequence[str], mapping: Sequence[tuple[str, str]], *, named: bool, has_structures: bool
 ) -> dict[str, ColumnMatch] | None:
     """Return the column for each role that is present, or None if the table holds no cells.
+
+    A role is the kind of value that a column holds, such as `a`, `beta` or `name`.
 
     Args:
         headers: The header of each column.
@@ -134,13 +139,16 @@ def assign_roles(
 
 
 def find_symmetry_role(header: str) -> str | None:
-    """Return the role of a header if its column gives the symmetry, and otherwise None."""
+    """Return the kind of symmetry that a header names, such as `space_group`, or else None."""
     parsed = _parse_header(header)
     return parsed[0] if parsed and parsed[0] in SYMMETRY_ROLES else None
 
 
 def _parse_header(header: str) -> tuple[str, int, str] | None:
-    """Return a header's role, its rank among that role's headers, and its unit, or None."""
+    """Return a header's role, its rank among that role's headers, and its unit, or None.
+
+    A role is the kind of value that a column holds, such as `a`, `beta` or `name`.
+    """
     text = normalise_characters(header[:100]).lower().replace("#", " number")
     readings = [(text, "")]
     if match := _NAME_AND_UNIT.fullmatch(text):
@@ -198,7 +206,10 @@ def _find_mapped_column(headers: Sequence[str], column: str) -> ColumnMatch | No
 
 
 def _override_matches(matches: _MatchesByRole, mapped: _MatchesByRole) -> _MatchesByRole:
-    """Return `matches` overridden by the user's choices. A mapped column loses any other role."""
+    """Return `matches` overridden by the user's choices. A mapped column loses any other role.
+
+    A role is the kind of value that a column holds, such as `a`, `beta` or `name`.
+    """
     mapped_positions = {match.position for (match,) in mapped.values()}
     remaining = {
         role: [match for match in candidates if match.position not in mapped_positions]
@@ -208,7 +219,7 @@ def _override_matches(matches: _MatchesByRole, mapped: _MatchesByRole) -> _Match
 
 
 def _has_cell_columns(matches: _MatchesByRole, *, named: bool) -> bool:
-    """Return whether the matched roles are enough to show that the columns hold a cell.
+    """Return whether the recognised headers are enough to show that the columns hold a cell.
 
     Columns `a`, `b` and `c`, or a column `cell`, could hold anything. A file that the user did not
     name must therefore also have a column for an angle or the space group.
@@ -221,7 +232,10 @@ def _has_cell_columns(matches: _MatchesByRole, *, named: bool) -> bool:
 
 
 def _choose_column(role: str, matches: list[ColumnMatch], headers: Sequence[str]) -> ColumnMatch:
-    """Return the best column for a role. Raise ReadError for a tie that could change the cell."""
+    """Return the best column for a role. Raise ReadError for a tie that could change the cell.
+
+    A role is the kind of value that a column holds, such as `a`, `beta` or `name`.
+    """
     best_rank = min(matches).rank
     best = [match for match in matches if match.rank == best_rank]
     if len(best) > 1 and role in EDGE_ROLES:
