@@ -54,9 +54,14 @@ def encode_dataclass(record: Any) -> Json:
     return {field.name: getattr(record, field.name) for field in fields(record)}
 
 
+def _list_attributes(matches: Matches) -> list[str]:
+    """Return the public names of the attributes of a result, except its query."""
+    return [name.removeprefix("_") for name in vars(matches) if name != "query"]
+
+
 def encode_matches(matches: Matches) -> Json:
     """Return the result of one query as a dictionary, without the query, which the client has."""
-    attributes = {name: value for name, value in vars(matches).items() if name != "query"}
+    attributes = {name: getattr(matches, name) for name in _list_attributes(matches)}
     return attributes | {"matches": list(matches)}
 
 
@@ -102,7 +107,7 @@ def decode_matches(query: Cell | Entry, encoded: Json) -> Matches:
         "nearest": SimilarMatch | None,
         "other_centrings": list[OtherCentring],
     }
-    for name in vars(matches).keys() - {"query"}:
+    for name in _list_attributes(matches):
         annotation = annotations.get(name) or type(getattr(matches, name))
         setattr(matches, name, decode(annotation, encoded[name]))
     return matches
