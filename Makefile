@@ -7,10 +7,10 @@ DEMO = --db build/demo.db
 .PHONY: demo test lint docs bench reference clean
 
 demo: $(VENV)/has-core
-	$(BIN)/cellindex ingest examples $(DEMO)
-	$(BIN)/cellindex query 3.85 3.83 3.84 60.1 59.8 90.2 --tolerance 2% $(DEMO)
-	$(BIN)/cellindex duplicates $(DEMO)
-	$(BIN)/cellindex query "a = 7.76, b = 8.71, c = 10.87, beta = 102.9, P21" $(DEMO)
+	$(BIN)/cellindex fetch minerals $(DEMO)
+	$(BIN)/cellindex query 4.99 4.99 17.06 90 90 120 R --tolerance 1% $(DEMO)
+	$(BIN)/cellindex ingest examples/cif --collection lab $(DEMO)
+	$(BIN)/cellindex duplicates --collection lab $(DEMO)
 	$(BIN)/cellindex duplicates examples/rutile --atoms
 	$(BIN)/cellindex compare examples/rutile/rutile.cif examples/rutile/turned.cif
 

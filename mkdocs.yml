@@ -7,6 +7,30 @@ strict: true
 theme:
   name: readthedocs
   highlightjs: false
+nav:
+  - index.md
+  - Walkthroughs:
+      - walkthrough-identify.md
+      - walkthrough-archive.md
+      - walkthrough-python.md
+      - walkthrough-service.md
+  - Reference:
+      - glossary.md
+      - identify.md
+      - collection.md
+      - duplicates.md
+      - formats.md
+      - storage.md
+      - service.md
+      - commands.md
+      - library.md
+      - api.md
+      - platforms.md
+  - Background:
+      - method.md
+      - performance.md
+      - alternatives.md
+      - architecture.md
 validation:
   omitted_files: warn
   anchors: warn

@@ -2,9 +2,8 @@
 
 import doctest
 import re
-import shlex
 import shutil
-from pathlib import Path
+from contextlib import closing
 
 import pytest
 
@@ -12,6 +11,7 @@ import cellindex
 
 from .reference import COMMANDS, format_reference
 from .support import EXAMPLES, ROOT
+from .terminal import Terminal
 
 #: The path of each page, by its file name.
 PAGES = {
@@ -43,41 +43,34 @@ def list_demo_commands():
 
 
 @pytest.fixture
-def run_line(cli):
-    """A function that runs a command line and returns what a terminal would show.
+def terminal(cli, monkeypatch):
+    """A terminal in an empty folder."""
+    with closing(Terminal(cli, monkeypatch)) as terminal:
+        yield terminal
 
-    The line may end in `> FILE`. It runs in a folder with a copy of the examples.
-    """
-    shutil.copytree(EXAMPLES, "examples")
 
-    def run(line):
-        command, _, output_file = line.partition(" > ")
-        program, *arguments = shlex.split(command)
-        assert Path(program).name == "cellindex"
-        result = cli(*arguments)
-        assert result.status == 0, result.err
-        if output_file:
-            Path(output_file).write_text(result.out, encoding="utf-8")
-            return result.err
-        return result.out + result.err
-
-    return run
+def prepare_folder(page):
+    """Copy the example files for a page that assumes a clone. A walkthrough assumes nothing."""
+    if not page.startswith("walkthrough") and "$ cellindex examples" not in read_page(page):
+        shutil.copytree(EXAMPLES, "examples")
 
 
 @pytest.mark.parametrize("page", [page for page in PAGES if read_code_blocks(page, "console")])
-def test_console_examples_print_what_the_page_shows(page, run_line):
+def test_console_examples_print_what_the_page_shows(page, terminal):
+    prepare_folder(page)
     checker = doctest.OutputChecker()
     for example in re.split(r"(?m)^\$ ", read_code_blocks(page, "console"))[1:]:
         command, _, expected = example.partition("\n")
 
-        printed = re.sub("(?m)^Compiling.*\n", "", run_line(command))
+        printed = terminal.run(command)
 
         assert checker.check_output(expected, printed, DOCTEST_FLAGS), f"{command}\n{printed}"
 
 
-@pytest.mark.usefixtures("run_line")  # For its folder with the examples.
+@pytest.mark.usefixtures("terminal")  # For its empty folder.
 @pytest.mark.parametrize("page", [page for page in PAGES if read_code_blocks(page, "pycon")])
 def test_python_examples_print_what_the_page_shows(page):
+    prepare_folder(page)
     examples = doctest.DocTestParser().get_doctest(
         read_code_blocks(page, "pycon"), globs={}, name=page, filename=page, lineno=0
     )
@@ -88,14 +81,13 @@ def test_python_examples_print_what_the_page_shows(page):
     assert result.failed == 0
 
 
-def test_example_in_the_help_of_each_command_runs(run_line):
+def test_example_in_the_help_of_each_command_runs(terminal):
+    terminal.run("cellindex examples")
     for name, command in COMMANDS.items():
-        if name in ("fetch", "serve"):  # Their own tests run them, on loopback.
-            continue
+        if name != "serve":  # The walkthrough of the service runs it.
+            printed = terminal.run(command.help.partition("Example: ")[2].strip())
 
-        printed = run_line(command.help.partition("Example: ")[2].strip())
-
-        assert printed, name
+            assert printed, name
 
 
 def test_command_reference_is_up_to_date():
@@ -134,7 +126,9 @@ def test_demo_includes_every_command_of_the_readme():
     assert set(commands) <= set(list_demo_commands())
 
 
-def test_demo_runs(run_line):
-    outputs = [run_line(line) for line in list_demo_commands()]
+def test_demo_runs(terminal):
+    terminal.run("cellindex examples")
+
+    outputs = [terminal.run(line) for line in list_demo_commands()]
 
     assert all(outputs)

@@ -17,6 +17,7 @@ from .commands import (
     compare,
     duplicates,
     entries,
+    examples,
     fetch,
     ingest,
     query,
@@ -70,7 +71,7 @@ _register(duplicates.duplicates, duplicates.dismiss)
 _register(entries.export, entries.show, entries.remove, entries.info)
 _register(recovery.backup, recovery.restore)
 _register_trash(recovery.trash_list, recovery.trash_restore, recovery.trash_empty)
-_register(admin.check, admin.upgrade, admin.warm, serve.serve)
+_register(admin.check, admin.upgrade, admin.warm, examples.examples, serve.serve)
 
 
 @app.callback(invoke_without_command=True)
