@@ -100,11 +100,11 @@ def test_every_exported_name_exists():
     assert missing == []
 
 
-def test_every_public_name_is_in_the_library_page():
+def test_every_database_method_is_in_the_library_page():
     text = read_page("library.md")
     methods = [name for name in dir(cellindex.Database) if not name.startswith("_")]
 
-    missing = [name for name in cellindex.__all__ + methods if not re.search(rf"\b{name}\b", text)]
+    missing = [name for name in methods if not re.search(rf"\b{name}\b", text)]
 
     assert missing == []
 

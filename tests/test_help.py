@@ -184,7 +184,7 @@ def test_example_uses_the_call_and_runs(name, tmp_path, monkeypatch, request, pr
     if name.startswith("Database."):
         namespace["db"] = request.getfixturevalue("db")
         namespace["db"].ingest("examples")
-    text = get_section(CALLS[name], "Example")
+    text = get_section(CALLS[name], "Examples")
     example = doctest.DocTestParser().get_doctest(text, namespace, name, filename=None, lineno=0)
 
     result = doctest.DocTestRunner().run(example)

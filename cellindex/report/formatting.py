@@ -28,6 +28,9 @@ _METADATA_LABELS = {
     "database": "Database",
     "database_code": "Database code",
     "doi": "DOI",
+    "reference": "Reference",
+    "conditions": "Conditions",
+    "mineral": "Mineral",
 }
 
 

@@ -310,7 +310,7 @@ class Filters(TypedDict, total=False):
     exclude_elements: Annotated[
         Words,
         Rule(
-            label="Without",
+            label="Without elements",
             metavar="EL,EL",
             help="Only entries with none of these elements.",
             build_predicate=_match_without_elements,
@@ -321,7 +321,7 @@ class Filters(TypedDict, total=False):
     only_elements: Annotated[
         Words,
         Rule(
-            label="Only these",
+            label="Only elements",
             metavar="EL,EL",
             help="Only entries with no elements but these.",
             build_predicate=_match_only_elements,

@@ -328,6 +328,7 @@ class SQLite(Backend):
         draft = target.with_name(f"{self.path.name}.{revision}.unfinished")
         for leftover in (draft, draft.with_name(f"{draft.name}-journal")):
             leftover.unlink(missing_ok=True)
+        draft.touch(self._stat().st_mode & 0o666 | 0o600)  # No more readable than the database.
         with closing(self._open()) as source, closing(sqlite3.connect(draft)) as copy:
             copy.execute(_FULL_FSYNC)
             source.backup(copy)

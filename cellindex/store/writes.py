@@ -4,7 +4,7 @@ Every change to the entries also gives the database a new stamp, in the same tra
 """
 
 import uuid
-from collections.abc import Iterable, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from contextlib import closing
 from itertools import chain, count
 from typing import Any
@@ -14,7 +14,17 @@ from sqlalchemy import Column, Table, bindparam, delete, exists, func, insert, s
 
 from ..crystal.entry import FieldColumns
 from .reads import ReadTransaction, SourceRow, split_into_pages
-from .schema import ATOM_COLUMNS, changes, entries, kept_out, removals, sources, state, structures
+from .schema import (
+    ATOM_COLUMNS,
+    changes,
+    dismissals,
+    entries,
+    kept_out,
+    removals,
+    sources,
+    state,
+    structures,
+)
 
 
 class WriteTransaction(ReadTransaction):
@@ -151,6 +161,12 @@ class WriteTransaction(ReadTransaction):
                 ~exists().where(kept_out.c.source_key == sources.c.key),
             )
         )
+
+    def replace_dismissals(self, old_ids: list[int], new: Mapping[int, Collection[int]]) -> None:
+        """Delete some dismissals, and insert others, given as the entry ids under each new id."""
+        self._delete(dismissals.c.dismissal_id, old_ids)
+        self._insert(dismissals, [(key, entry_id) for key, ids in new.items() for entry_id in ids])
+        self._record_change()  # Cached groups of duplicates depend on the stamp.
 
     def invalidate_indexes(self) -> None:
         """Forget all earlier states, so that every index on every machine is rebuilt."""

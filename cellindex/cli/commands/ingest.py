@@ -103,7 +103,7 @@ def _describe_changes(report: "IngestReport", *, dry_run: bool) -> list[str]:
         others = format_count(len(changes) - len(listed), "more source")
         lines.append(f"{'':>9}  and {others}. To list them all, use --format json.")
     if dry_run:
-        return ["This was a dry run. Nothing was changed.", *lines]
+        return lines
     if report.trash_id is None:
         return []
     entries = _count_entries(report.removed + report.pruned)
@@ -143,13 +143,15 @@ def _print_text_report(report: "IngestReport") -> None:
 
 def print_report(report: "IngestReport", output_format: Format, *, dry_run: bool = False) -> None:
     """Print the counts, skips, warnings and removals of an ingest or a fetch."""
+    print_text = output.print_line if output_format is Format.table else output.print_notice
+    if dry_run:
+        print_text("This was a dry run. Nothing was changed. A real run would report:")
     if output_format is Format.json:
         _write_json_report(report)
     elif output_format is Format.csv:
         _write_csv_report(report)
     else:
         _print_text_report(report)
-    print_text = output.print_line if output_format is Format.table else output.print_notice
     for line in _describe_changes(report, dry_run=dry_run):
         print_text(line)
 

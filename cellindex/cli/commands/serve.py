@@ -33,8 +33,8 @@ def serve(
         Option(
             envvar="CELLINDEX_TOKEN",
             metavar="SECRET",
-            help="Allow clients that send this token to upload and remove entries. Without a "
-            "token, the service is read-only.",
+            help="Allow clients and curators who have this token to add, remove, restore and "
+            "dismiss entries. Without a token, the service is read-only.",
         ),
     ] = None,
     root_path: Annotated[
@@ -60,7 +60,7 @@ def serve(
     if db:
         os.environ["CELLINDEX_DB"] = db
     os.environ["CELLINDEX_TOKEN"] = token or ""
-    mode = "with uploads and removal by token" if token else "read-only"
+    mode = "with changes by token" if token else "read-only"
     logging.getLogger("cellindex").info("Serving %s.", mode)
     try:
         uvicorn.run(

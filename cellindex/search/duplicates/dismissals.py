@@ -8,11 +8,9 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 
 import numpy as np
-from sqlalchemy import delete
 
 from ...errors import InputError
 from ...lattice.arrays import Flags, Integers
-from ...store import schema
 from ...store.writes import WriteTransaction
 from ...text.formatting import format_count
 from .leaders import LinkTest
@@ -80,26 +78,13 @@ def describe_hidden(count: int, noun: str) -> str:
     return f"Not shown: {format_count(count, f'dismissed {noun}')}. Add --dismissed to see all."
 
 
-def _replace_dismissals(
-    transaction: WriteTransaction, old_numbers: list[int], new: Mapping[int, Collection[int]]
-) -> None:
-    table = schema.dismissals
-    backend = transaction.backend
-    transaction.connection.execute(
-        delete(table).where(backend.is_in(table.c.dismissal_id, old_numbers))
-    )
-    rows = [(number, entry_id) for number, ids in new.items() for entry_id in ids]
-    backend.bulk_insert(transaction.driver, table, rows, ())
-
-
 def add_dismissal(transaction: WriteTransaction, ids: set[int]) -> None:
     """Store that no two of these entries are duplicates, in place of any dismissal of a subset."""
     stored = transaction.dismissals()
     if any(ids <= members for members in stored.values()):
         return
     subsets = [number for number, members in stored.items() if members <= ids]
-    _replace_dismissals(transaction, subsets, {max(stored, default=0) + 1: ids})
-    transaction.record_changed_ids([min(ids)])  # Cached groups depend on the stamp.
+    transaction.replace_dismissals(subsets, {max(stored, default=0) + 1: ids})
 
 
 def undo_dismissals(transaction: WriteTransaction, ids: set[int]) -> int:
@@ -130,6 +115,5 @@ def undo_dismissals(transaction: WriteTransaction, ids: set[int]) -> int:
             )
         remainders += [others | {entry_id} for entry_id in members & ids]
     kept = [members for members in remainders if len(members) > 1]
-    _replace_dismissals(transaction, list(affected), dict(enumerate(kept, max(stored) + 1)))
-    transaction.record_changed_ids([min(ids)])  # Cached groups depend on the stamp.
+    transaction.replace_dismissals(list(affected), dict(enumerate(kept, max(stored) + 1)))
     return len(ids & set().union(*affected.values()))
