@@ -111,7 +111,7 @@ def bravais(
         CellError: The cell is impossible or unreadable.
         InputError: The tolerance or the accuracy cannot be used.
 
-    Example:
+    Examples:
         >>> best = bravais([3.84, 3.85, 3.83, 60.1, 59.9, 60.2], "1%")[0]
         >>> best.type, round(best.cell[0], 3)
         ('cF', 5.433)
@@ -230,7 +230,7 @@ def bravais_batch(
         CellError: A cell is impossible or unreadable.
         InputError: The tolerance cannot be used.
 
-    Example:
+    Examples:
         >>> bravais_batch([[5, 5, 5.01, 90, 90, 90], [5, 5, 8, 90, 90, 120]]).types.tolist()
         ['cP', 'hP']
     """

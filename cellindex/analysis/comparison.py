@@ -124,7 +124,7 @@ def strain(first: CellLike, second: CellLike) -> float:
     Raises:
         CellError: A cell is impossible or unreadable, or one cell is 2D and the other is 3D.
 
-    Example:
+    Examples:
         >>> round(strain("5 5 5 90 90 90", "5 5 5.05 90 90 90"), 5)
         0.00995
     """
@@ -158,7 +158,7 @@ def strain_batch(
     Raises:
         CellError: A cell is impossible, or the shapes of the arrays are incompatible.
 
-    Example:
+    Examples:
         >>> strain_batch([[5, 5, 90]], [[5, 5, 90], [5, 5.05, 90]]).round(3).tolist()
         [0.0, 0.01]
     """
@@ -199,7 +199,7 @@ def compare(
     Raises:
         CellError: A cell is impossible or unreadable, or one cell is 2D and the other is 3D.
 
-    Example:
+    Examples:
         >>> comparison = compare("5 6 7 90 90 90", "7.07 5 6 90 90 90")
         >>> [round(edge, 2) for edge in comparison.aligned_cell[:3]]
         [5.0, 6.0, 7.07]

@@ -102,7 +102,7 @@ def reduce(cell: CellLike, method: str = "niggli", *, s0: ArrayLike | None = Non
         CellError: The cell is impossible or unreadable.
         InputError: The method is unknown, or cannot be used with this cell or with `s0`.
 
-    Example:
+    Examples:
         >>> [round(x, 2) for x in reduce("5.43 5.43 5.43 90 90 90 F").cell]
         [3.84, 3.84, 3.84, 60.0, 60.0, 60.0]
     """
@@ -138,7 +138,7 @@ def reduce_batch(
         CellError: A cell is impossible or unreadable.
         InputError: The method is unknown, or cannot be used with these cells or with `s0`.
 
-    Example:
+    Examples:
         >>> reduce_batch([[7, 6, 5, 90, 90, 90]]).cells.round(2).tolist()
         [[5.0, 6.0, 7.0, 90.0, 90.0, 90.0]]
     """
@@ -161,7 +161,7 @@ def is_reduced(cell: CellLike, method: str = "niggli", *, s0: ArrayLike | None =
         CellError: The cell is impossible or unreadable.
         InputError: The method is unknown, or cannot be used with this cell or with `s0`.
 
-    Example:
+    Examples:
         >>> is_reduced("5 6 7 90 90 90"), is_reduced("7 6 5 90 90 90")
         (True, False)
     """
@@ -189,7 +189,7 @@ def short_vectors(cell: CellLike, length: float) -> Floats:
         CellError: The cell is impossible or unreadable.
         InputError: The length is negative, or includes too many vectors.
 
-    Example:
+    Examples:
         >>> abs(short_vectors("5 6 7 90 90 90", 6.5)).tolist()
         [[1.0, 0.0, 0.0], [0.0, 1.0, 0.0]]
     """
@@ -214,7 +214,7 @@ def vonorms(cell: CellLike) -> Floats:
     Raises:
         CellError: The cell is impossible or unreadable.
 
-    Example:
+    Examples:
         >>> vonorms((3, 4, 90)).round(6).tolist()
         [9.0, 16.0, 25.0]
     """
@@ -234,7 +234,7 @@ def selling_parameters(cell: CellLike) -> Floats:
     Raises:
         CellError: The cell is impossible or unreadable.
 
-    Example:
+    Examples:
         >>> sorted(round(x) for x in selling_parameters((3, 4, 90)))
         [0, 9, 16]
     """
@@ -261,7 +261,7 @@ def automorphisms(cell: CellLike) -> Floats:
     Raises:
         CellError: The cell is impossible or unreadable.
 
-    Example:
+    Examples:
         >>> automorphisms("5.43 5.43 5.43 90 90 90 F").shape
         (48, 3, 3)
     """

@@ -59,7 +59,7 @@ class Cell:
         CellError: The cell is impossible, the symbol is unknown, or the centring contradicts the
             space group.
 
-    Example:
+    Examples:
         >>> Cell(5.431, 5.431, 5.431, 90, 90, 90, space_group="Fd-3m").centring
         'F'
     """
@@ -129,7 +129,7 @@ class Cell:
         Raises:
             CellError: The text describes no possible cell, or contradicts the other arguments.
 
-        Example:
+        Examples:
             >>> print(Cell.parse("80.36 80.36 99.44 90 90 120 H 3"))
             80.36 80.36 99.44 90 90 120 R
         """

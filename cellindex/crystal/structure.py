@@ -35,7 +35,7 @@ class Structure:
     Raises:
         InputError: The cell is impossible or 2D, or the sites cannot be used.
 
-    Example:
+    Examples:
         >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
         >>> salt = Structure("5.64 5.64 5.64 90 90 90 F", ["Na", "Cl"], positions)
         >>> salt.cell.centring, salt.elements
@@ -106,7 +106,7 @@ class Structure:
         Raises:
             InputError: The structure holds only the sites for matching, or is too large to expand.
 
-        Example:
+        Examples:
             >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
             >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
             >>> salt.to_cif().splitlines()[-3:-1]
@@ -127,7 +127,7 @@ class Structure:
         Raises:
             InputError: The structure holds only the sites for matching, or is too large to expand.
 
-        Example:
+        Examples:
             >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
             >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
             >>> salt.to_extxyz().splitlines()[0]
@@ -151,7 +151,7 @@ class Structure:
             InputError: The structure holds only the sites for matching, or is too large to expand.
             MissingExtraError: ASE is not installed.
 
-        Example:
+        Examples:
             >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
             >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
             >>> salt.to_ase().get_chemical_formula()
@@ -174,7 +174,7 @@ class Structure:
             InputError: The structure holds only the sites for matching, or is too large to expand.
             MissingExtraError: pymatgen is not installed.
 
-        Example:
+        Examples:
             >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
             >>> salt = Structure("5.64 5.64 5.64 90 90 90 Fm-3m", ["Na", "Cl"], positions)
             >>> salt.to_pymatgen().formula

@@ -58,7 +58,7 @@ class DatabaseBase:
     def close(self) -> None:
         """Release the connections and the index that is held in memory.
 
-        Example:
+        Examples:
             >>> db.close()
         """
         self._store.close()
@@ -75,7 +75,7 @@ class DatabaseBase:
         Raises:
             InputError: A collection has no entries. The message suggests the nearest existing name.
 
-        Example:
+        Examples:
             >>> db.require_collections("default")
         """
         if not names:

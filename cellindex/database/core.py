@@ -33,7 +33,7 @@ class Database(FetchMethods, QueryMethods, DuplicateMethods, EntryMethods, Recov
             another release.
         MissingExtraError: The address is a PostgreSQL URL, and the `postgres` extra is missing.
 
-    Example:
+    Examples:
         >>> with Database("cells.db") as db:
         ...     db.ingest("examples").added
         51
@@ -54,7 +54,7 @@ def upgrade(address: Address | None = None) -> Upgrade:
         StoreError: The database is missing, is not a cellindex database, or is from a newer
             release.
 
-    Example:
+    Examples:
         >>> Database("cells.db").close()
         >>> done = upgrade("cells.db")
         >>> done.previous == done.current, done.backup
@@ -76,7 +76,7 @@ def scratch_database() -> Iterator[Database]:
     Returns:
         A context manager that gives an empty `Database`.
 
-    Example:
+    Examples:
         >>> with scratch_database() as scratch:
         ...     report = scratch.ingest("examples/cif")
         ...     len(scratch.duplicates())

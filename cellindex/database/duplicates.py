@@ -58,7 +58,7 @@ class DuplicateMethods(DatabaseBase):
         Raises:
             InputError: An option or a filter is invalid.
 
-        Example:
+        Examples:
             >>> [len(group.entries) for group in db.duplicates(formula="Al2O3")]
             [2]
         """
@@ -119,7 +119,7 @@ class DuplicateMethods(DatabaseBase):
         Raises:
             InputError: An option or a filter is invalid.
 
-        Example:
+        Examples:
             >>> [pair.strain < 0.005 for pair in db.duplicate_pairs(formula="NaCl")]
             [True]
         """
@@ -160,7 +160,7 @@ class DuplicateMethods(DatabaseBase):
         Raises:
             InputError: There are too few ids, or an id does not belong to an entry.
 
-        Example:
+        Examples:
             >>> (group,) = db.duplicates(formula="Al2O3")
             >>> db.dismiss([member.entry.id for member in group.entries])
             2

@@ -181,7 +181,7 @@ class EntryMethods(DatabaseBase):
         Raises:
             InputError: An option or a filter is invalid.
 
-        Example:
+        Examples:
             >>> [entry.name for entry in db.export(formula="SiO2")]
             ['quartz']
         """
@@ -229,7 +229,7 @@ class EntryMethods(DatabaseBase):
         Raises:
             InputError: The format or a filter is invalid.
 
-        Example:
+        Examples:
             >>> with open("salt.cif", "w", encoding="utf-8") as file:
             ...     file.writelines(db.export_structures("cif", formula="NaCl"))
         """
@@ -267,7 +267,7 @@ class EntryMethods(DatabaseBase):
         Returns:
             The entries with that name. The list may be empty.
 
-        Example:
+        Examples:
             >>> db.show("Quartz")[0].cell
             (4.913, 4.913, 5.405, 90.0, 90.0, 120.0)
         """
@@ -285,7 +285,7 @@ class EntryMethods(DatabaseBase):
         Returns:
             The entries, in the order of the ids. An id that does not exist is skipped.
 
-        Example:
+        Examples:
             >>> [entry.id for entry in db.entries([2, 999, 1])]
             [2, 1]
         """
@@ -306,7 +306,7 @@ class EntryMethods(DatabaseBase):
             the smallest repeating cell, in the coordinates of the cell as it was written. They are
             None if the entry has no atoms.
 
-        Example:
+        Examples:
             >>> [cell.sites for cell in db.with_atoms(db.show("quartz"))]
             [None]
         """
@@ -326,7 +326,7 @@ class EntryMethods(DatabaseBase):
             InputError: The entry does not exist, has no atoms, or has only the sites for matching
                 because it came from an earlier release or a CSV export.
 
-        Example:
+        Examples:
             >>> entry = next(entry for entry in db.export(formula="NaCl") if entry.atoms)
             >>> db.structure(entry).elements
             ('Na', 'Cl')
@@ -373,7 +373,7 @@ class EntryMethods(DatabaseBase):
         Raises:
             InputError: No condition is given, or `collection` or `source` is an empty string.
 
-        Example:
+        Examples:
             >>> db.remove("gold", "silver")
             2
         """
@@ -416,7 +416,7 @@ class EntryMethods(DatabaseBase):
         Returns:
             The database's location and schema, and its counts of entries and sources.
 
-        Example:
+        Examples:
             >>> db.info().collections
             {'default': 51}
         """
@@ -444,7 +444,7 @@ class EntryMethods(DatabaseBase):
         Returns:
             A string that changes with every write.
 
-        Example:
+        Examples:
             >>> before = db.version()
             >>> db.remove("gold"), db.version() == before
             (1, False)
@@ -459,7 +459,7 @@ class EntryMethods(DatabaseBase):
             A random string that was chosen when the database was created. A copy of the database's
             file has the same identifier.
 
-        Example:
+        Examples:
             >>> db.identity() == Database("other.db").identity()
             False
         """
@@ -475,7 +475,7 @@ class EntryMethods(DatabaseBase):
         Returns:
             The problems that remain, and the problems that were repaired.
 
-        Example:
+        Examples:
             >>> db.check().ok
             True
         """

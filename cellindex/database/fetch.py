@@ -54,7 +54,7 @@ class FetchMethods(IngestMethods):
                 accessions.
             InputError: The service is unknown, needs a URL, or does not have a given option.
 
-        Example:
+        Examples:
             >>> db.fetch("optimade", provider_url, collection="computed").found_cells
             True
         """

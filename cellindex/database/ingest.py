@@ -117,7 +117,7 @@ class IngestMethods(DatabaseBase):
             InputError: An option is invalid, or a source is an object that `add` should store.
             MissingExtraError: `scheduler` is given, and the `cluster` extra is missing.
 
-        Example:
+        Examples:
             >>> report = db.ingest("examples/cif", collection="mine")
             >>> report.added, report.skipped
             (4, ())
@@ -182,7 +182,7 @@ class IngestMethods(DatabaseBase):
             InputError: A value is not a cell or a structure, or the number of names is wrong.
                 Nothing is stored in that case.
 
-        Example:
+        Examples:
             >>> positions = [[0, 0, 0], [0.5, 0.5, 0.5]]
             >>> salt = Structure("5.64 5.64 5.64 90 90 90 F", ["Na", "Cl"], positions)
             >>> db.add([salt], names=["salt"], collection="computed").added

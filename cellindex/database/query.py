@@ -84,7 +84,7 @@ class QueryMethods(EntryMethods):
             CellError: The cell is impossible or unreadable.
             InputError: An option or a filter is invalid.
 
-        Example:
+        Examples:
             >>> matches = db.query("5.43 5.43 5.43 90 90 90 F", "1%", exclude_elements="O")
             >>> [(match.entry.name, round(match.strain, 4)) for match in matches]
             [('silicon', 0.0003), ('sphalerite', 0.0067)]
@@ -163,7 +163,7 @@ class QueryMethods(EntryMethods):
             CellError: A cell is impossible or unreadable.
             InputError: An option or a filter is invalid.
 
-        Example:
+        Examples:
             >>> found = db.query_many(["3.57 3.57 3.57 90 90 90 F", (9, 9, 9, 90, 90, 90)], "0.5%")
             >>> [matches.total for matches in found]
             [1, 0]
@@ -227,7 +227,7 @@ class QueryMethods(EntryMethods):
             CellError: A cell is impossible or unreadable.
             InputError: An option or a filter is invalid.
 
-        Example:
+        Examples:
             >>> found = db.query_batch([[3.57, 3.57, 3.57, 90, 90, 90]], 0.005, centring="F")
             >>> [entry.name for entry in db.entries(found.ids)]
             ['diamond']

@@ -26,7 +26,7 @@ def restore(file: Address, address: Address | None = None) -> "cellindex.BackupR
         StoreError: The backup is missing, damaged or not a cellindex database, or the address is
             that of another program's file or database. Nothing is replaced.
 
-    Example:
+    Examples:
         >>> with Database("cells.db") as db:
         ...     db.ingest("examples").added, db.backup("moving.backup").entries
         (51, 51)
@@ -57,7 +57,7 @@ class RecoveryMethods(DatabaseBase):
         Returns:
             The operations, newest first.
 
-        Example:
+        Examples:
             >>> db.remove("gold", "silver")
             2
             >>> [(operation.id, operation.entries) for operation in db.trash_list()]
@@ -84,7 +84,7 @@ class RecoveryMethods(DatabaseBase):
         Raises:
             StoreError: The trash is empty, or has no such operation.
 
-        Example:
+        Examples:
             >>> db.remove("gold")
             1
             >>> db.trash_restore().restored
@@ -105,7 +105,7 @@ class RecoveryMethods(DatabaseBase):
         Returns:
             The number of entries that were deleted.
 
-        Example:
+        Examples:
             >>> db.remove("gold"), db.trash_empty()
             (1, 1)
         """
@@ -132,7 +132,7 @@ class RecoveryMethods(DatabaseBase):
             StoreError: The file exists or cannot be written, or the database is damaged.
             InputError: The path is a folder, or the database itself.
 
-        Example:
+        Examples:
             >>> db.backup("monday.backup").entries
             51
         """
@@ -156,7 +156,7 @@ class RecoveryMethods(DatabaseBase):
             StoreError: The backup is missing, damaged or not a cellindex database. Nothing is
                 replaced.
 
-        Example:
+        Examples:
             >>> db.backup("tuesday.backup").entries, db.remove("gold", purge=True)
             (51, 1)
             >>> db.restore("tuesday.backup").entries

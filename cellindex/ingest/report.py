@@ -104,7 +104,7 @@ class IngestReport:
         Raises:
             ReadError: No usable cell was found. The message gives the first skip or warning.
 
-        Example:
+        Examples:
             >>> Database("cells.db").ingest("examples").require_cells()
         """
         if self.found_cells or self.pruned:

@@ -103,7 +103,7 @@ def read_cells(
         ReadError: The source is missing or holds no usable cell.
         InputError: An option cannot be used.
 
-    Example:
+    Examples:
         >>> cell = read_cells("examples/phases.csv")[0]
         >>> cell.name, str(cell)
         ('silicon', '5.431 5.431 5.431 90 90 90 F')

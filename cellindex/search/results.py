@@ -199,7 +199,7 @@ class _MatchList(list[_MatchT]):
             For each match, its fields and those of its entry. A cell takes six keys, such as `a`
             and `aligned_gamma`, in Å and degrees. `strain` is a fraction.
 
-        Example:
+        Examples:
             >>> with scratch_database() as db:
             ...     report = db.ingest("examples")
             ...     record = db.query("4.913 4.913 5.405 90 90 120").to_records()[0]

@@ -102,7 +102,7 @@ class Groups(list[Group]):
             For each member of each group: the group's number from 1 as `group`, and the fields of
             the member, its entry and its group. A cell takes six keys, in Å and degrees.
 
-        Example:
+        Examples:
             >>> with scratch_database() as db:
             ...     report = db.ingest("examples")
             ...     records = db.duplicates(formula="Al2O3").to_records()
