@@ -32,10 +32,10 @@ from cellindex.crystal.spacegroups import (
 from cellindex.lattice import jit
 from cellindex.lattice.arrays import Flags, Floats
 from cellindex.search import cell_query
+from cellindex.search.database_view import ViewProvider
 from cellindex.search.filters import Filter
 from cellindex.search.identification import STRONG_CHANCE
 from cellindex.search.options import SearchOptions
-from cellindex.search.view import ViewProvider
 from cellindex.store.connection import Store
 
 from .common import (

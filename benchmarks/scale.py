@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.batch import reduce_array
+from cellindex.analysis.batch_arrays import reduce_array
 from cellindex.index import index_file
 from cellindex.index.stored_segment import StoredSegment
 from cellindex.lattice.arrays import Floats

@@ -22,7 +22,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.batch import reduce_array
+from cellindex.analysis.batch_arrays import reduce_array
 from cellindex.lattice.arrays import Floats, Integers, Singles
 from cellindex.lattice.distance.embedding import WIDTH, embed
 

@@ -42,7 +42,7 @@ from .errors import StoreError as StoreError
 from .ingest.report import IngestReport as IngestReport
 from .ingest.report import Notice as Notice
 from .ingest.report import SourceChange as SourceChange
-from .ingest.restoration import Restoration as Restoration
+from .ingest.trash_restore import Restoration as Restoration
 from .readers.read_cells import read_cells as read_cells
 from .search.batch_results import MatchBatch as MatchBatch
 from .search.duplicates.groups import Group as Group

@@ -15,7 +15,7 @@ from ..lattice.bravais.conventional import build_conventional_cells
 from ..lattice.distance.strain import SLACK
 from ..lattice.metrics import snap_to_fractions
 from ..lattice.reduction.primitive import compute_volumes
-from .batch import (
+from .batch_arrays import (
     OWN_OR_PRIMITIVE,
     Batch,
     Centrings,

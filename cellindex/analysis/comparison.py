@@ -16,7 +16,7 @@ from ..lattice.distance import other_measures
 from ..lattice.distance.alignment import align, compute_strain_bounds
 from ..lattice.distance.strain import MAX_SHAPE_STRAIN, compute_strains
 from ..lattice.reduction.primitive import ReducedLattices
-from .batch import (
+from .batch_arrays import (
     OWN_OR_PRIMITIVE,
     Batch,
     Centrings,

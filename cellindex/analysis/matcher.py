@@ -1,4 +1,4 @@
-"""The geometric comparison of packed structures, in pairs. `verdicts` adds the chemistry."""
+"""The geometric comparison of packed structures. `structure_verdicts` adds the chemistry."""
 
 import numpy as np
 
@@ -13,7 +13,7 @@ from ..atoms.matcher import (
 from ..crystal.formula_notation import SYMBOLS
 from ..lattice.arrays import Floats, Integers, invert_matrices
 from ..lattice.metrics import snap_to_fractions
-from .folding import PackedStructures
+from .structure_preparation import PackedStructures
 
 
 class Matcher:

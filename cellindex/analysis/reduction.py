@@ -14,7 +14,7 @@ from ..lattice.metrics import snap_to_fractions, to_cells, to_metrics, transform
 from ..lattice.reduction import methods
 from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms
 from ..lattice.reduction.venkov import parse_reference_metric
-from .batch import (
+from .batch_arrays import (
     OWN_OR_PRIMITIVE,
     Batch,
     Centrings,

@@ -7,14 +7,14 @@ import numpy as np
 from ..atoms.matcher import SAME, UNKNOWN, MatchOptions
 from ..crystal.cell import Cell
 from ..crystal.formula_notation import SYMBOLS
-from ..crystal.sites.folded import FoldedStructure
+from ..crystal.sites.smallest_cell import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
-from .batch import Transform
-from .chemistry import compare_compositions, parse_fractions
-from .folding import Crystal, PackedStructures, fold_cell, fold_structure
+from .batch_arrays import Transform
+from .composition_matching import compare_compositions, parse_fractions
 from .matcher import Matcher as Matcher
-from .verdicts import Judge, SimilarFits, compute_site_formula, lacks_declared_formula
+from .structure_preparation import Crystal, PackedStructures, fold_cell, fold_structure
+from .structure_verdicts import Judge, SimilarFits, compute_site_formula, lacks_declared_formula
 
 #: The search for a near miss allows this multiple of the requested strain.
 _NEAR_MISS_STRAIN_FACTOR = 2.0

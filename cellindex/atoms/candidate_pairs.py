@@ -26,7 +26,7 @@ from ..lattice.algebra import (
 )
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper
-from .assignment import PairingTable
+from .atom_assignment import PairingTable
 from .site_grid import ANY_ELEMENT, Ball, GriddedStructures, Neighbours, find_neighbours, make_ball
 
 

@@ -8,7 +8,7 @@ definition. The steps are:
 2. For each supercell and its mirror image, choose one site of B as the *anchor*, and place each
    atom of A with that element on the anchor in turn (this module).
 3. List the sites of B that are then near each atom of A (`candidate_pairs`).
-4. Choose the best one-to-one pairing among those candidates (`assignment`).
+4. Choose the best one-to-one pairing among those candidates (`atom_assignment`).
 """
 
 import math
@@ -38,7 +38,7 @@ from ..lattice.distance.hencky import compute_fixed_basis_strain
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
 from ..lattice.union_find import find_root
-from .assignment import UNPAIRED, PairingTable, find_best_pairing
+from .atom_assignment import UNPAIRED, PairingTable, find_best_pairing
 from .candidate_pairs import fill_pairing_table, make_overlay
 from .lattice_mappings import list_lattice_mappings
 from .site_grid import GriddedStructures, allocate_neighbours

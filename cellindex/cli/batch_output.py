@@ -11,7 +11,7 @@ from . import output
 from .output import Column
 
 if TYPE_CHECKING:
-    from ..report.compounds import OtherCompound
+    from ..report.formula_mismatch import OtherCompound
     from ..search.results import Matches
 
 _COLUMNS = (

@@ -17,7 +17,7 @@ from .output import Column
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
-    from ..report.compounds import OtherCompound
+    from ..report.formula_mismatch import OtherCompound
     from ..search.results import Identification, Match, Matches
 
 _Row = dict[Column, str | None]

@@ -9,8 +9,8 @@ from ..crystal.cell import Cell, CellLike, as_cell, make_unchecked_cell
 from ..crystal.entry import Entry
 from ..errors import InputError
 from ..search import notes
+from ..search.database_view import ViewProvider
 from ..search.filters import Filter
-from ..search.view import ViewProvider
 from ..store.connection import Address, Store
 from ..store.reads import ReadTransaction
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.folding import compute_folded_volume
+from ..analysis.structure_preparation import compute_folded_volume
 from ..crystal.entry import Entry
 from ..crystal.formula_notation import SYMBOLS
-from ..crystal.sites.folded import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
+from ..crystal.sites.smallest_cell import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError
 from ..index import index_file
 from ..index.segment import Segment
 from ..index.snapshot import Snapshot, load_lattices, update_snapshot
 from ..index.stored_segment import DamagedIndexError
-from ..ingest.derive import DerivedProperties, derive_properties
+from ..ingest.cell_properties import DerivedProperties, derive_properties
 from ..lattice import centring
 from ..lattice.arrays import Floats, Integers
 from ..lattice.distance.strain import compute_strains

@@ -191,7 +191,7 @@ class IngestMethods(DatabaseBase):
             1
         """
         from ..ingest.from_memory import pair_with_names, prepare_structures
-        from ..ingest.outcomes import OutcomeRecorder
+        from ..ingest.source_outcomes import OutcomeRecorder
 
         named = pair_with_names(structures, names)
         skip_within = parse_relative_tolerance(tolerance) if skip_duplicates else None
@@ -255,8 +255,8 @@ class IngestMethods(DatabaseBase):
         If `skip_within` is given, duplicates within that strain are left out.
         """
         from ..ingest.folder_sync import FolderSync
-        from ..ingest.outcomes import OutcomeRecorder
         from ..ingest.pipeline import Pipeline
+        from ..ingest.source_outcomes import OutcomeRecorder
         from ..ingest.workers import ReaderPool
         from ..readers.sources.walk import WalkLog, require_present, walk
 

@@ -4,7 +4,7 @@ from contextlib import closing, suppress
 
 import cellindex
 
-from ..search.view import ViewProvider
+from ..search.database_view import ViewProvider
 from ..store.connection import Address, Store
 from .base import DatabaseBase, resolve_address
 
@@ -90,7 +90,7 @@ class RecoveryMethods(DatabaseBase):
             >>> db.trash_restore().restored
             1
         """
-        from ..ingest.restoration import choose_operation, restore_operation
+        from ..ingest.trash_restore import choose_operation, restore_operation
 
         with self._store.reading() as reading:
             choose_operation(reading, id)  # Fail before a write upgrades an earlier format.

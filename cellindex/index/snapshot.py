@@ -18,7 +18,7 @@ from ..crystal.entry import FieldColumns, VersionStamp
 from ..lattice.arrays import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import embed
 from ..lattice.distance.kdtree import find_nearby_boxes
-from ..lattice.distance.window import NO_WINDOWS
+from ..lattice.distance.parameter_tolerances import NO_WINDOWS
 from ..lattice.metrics import to_metrics
 from . import id_ranges
 from .segment import Hits, Segment, box_radius, build_segments, concatenate_hits

@@ -27,7 +27,7 @@ from .incremental.moves import (
     is_gone,
     to_system_path,
 )
-from .outcomes import OutcomeRecorder
+from .source_outcomes import OutcomeRecorder
 from .writer import Writer
 
 #: Files that Windows leaves in a folder that it has shown, even in an empty mount point. Other

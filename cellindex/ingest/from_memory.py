@@ -15,18 +15,18 @@ from itertools import islice
 from numbers import Real
 from typing import Any
 
-from ..analysis.folding import compute_formula
+from ..analysis.structure_preparation import compute_formula
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
 from ..crystal.sites import binary
 from ..crystal.structure import Structure
 from ..errors import Cause, CellError, InputError
+from ..readers.cell_records import Item, Record, make_skip, make_warning
 from ..readers.record_builder import encode_metadata
-from ..readers.records import Item, Record, make_skip, make_warning
 from ..readers.sources.source import Source
 from ..readers.worker import SourceContent
 from .pending_source import PendingSource
-from .preparation import prepare_contents
+from .record_preparation import prepare_contents
 
 #: The number of structures that are stored in one transaction.
 _GROUP_SIZE = 1000

@@ -8,7 +8,7 @@ from ..store.reads import SourceRow
 from ..text.escaping import escape_for_database
 from .incremental.id_reuse import ReusableIds
 from .incremental.source_state import encode_options, get_skippable_digest, is_read_as_before
-from .preparation import PreparedItem, PreparedSource
+from .record_preparation import PreparedItem, PreparedSource
 from .report import Notes
 
 

@@ -15,16 +15,16 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import Cause, Fault, ReadError
+from ..readers.cell_records import Item, Note
 from ..readers.opened_source import OpenedSource, UnrelatedFileError
 from ..readers.options import MIB, READER_VERSION, ReadOptions
-from ..readers.records import Item, Note
 from ..readers.sources.source import Failure, Source, SourceOrFailure, open_bytes
 from ..store.reads import SourceRow
 from .folder_sync import FolderSync
 from .incremental import own_exports, source_state
-from .outcomes import OutcomeRecorder
 from .pending_source import PendingSource
-from .preparation import Outcome, PreparedSource, prepare_stream
+from .record_preparation import Outcome, PreparedSource, prepare_stream
+from .source_outcomes import OutcomeRecorder
 from .workers import Job, ReaderPool
 from .writer import BATCH_SIZE, Writer
 

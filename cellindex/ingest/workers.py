@@ -13,7 +13,13 @@ from ..errors import Cause, CellIndexError, Fault, MissingExtraError
 from ..readers import worker
 from ..readers.options import ReadOptions
 from ..readers.sources.source import Failure
-from .preparation import Outcome, ReadTask, load_kernels, prepare_chunk, prepare_chunk_compiled
+from .record_preparation import (
+    Outcome,
+    ReadTask,
+    load_kernels,
+    prepare_chunk,
+    prepare_chunk_compiled,
+)
 
 #: An ingest of more sources than this is large. Starting the workers and loading the machine code
 #: takes about as long as reading this many sources.

@@ -23,12 +23,12 @@ from ..defaults import COLLECTION
 from ..errors import Cause, Fault, ReadError
 from ..readers.sources.source import Source
 from ..store import trash
-from ..store.allocation import iterate_with_gc_paused
 from ..store.connection import Store
+from ..store.fast_object_creation import iterate_with_gc_paused
 from ..store.reads import ReadTransaction, SourceRow
 from ..store.writes import WriteTransaction
 from ..text.escaping import escape_for_database
-from .batch import Batch, DuplicateFinder, make_batches
+from .column_batch import Batch, DuplicateFinder, make_batches
 from .incremental.id_reuse import ReusableIds, load_names_and_cells
 from .incremental.imports import ImportedEntries
 from .incremental.moves import (

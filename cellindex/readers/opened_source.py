@@ -7,10 +7,10 @@ from contextlib import suppress
 from typing import IO
 
 from ..errors import Cause, Fault, ReadError
+from .cell_records import Item, make_warning
 from .document import Document
 from .formats.registry import FORMATS, FileFormat, identify_format
 from .options import ReadOptions
-from .records import Item, make_warning
 from .sources.source import Source
 from .streams import (
     BLOCK_SIZE,

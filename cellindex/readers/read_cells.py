@@ -8,9 +8,9 @@ from dataclasses import replace
 from ..crystal.cell import Cell, make_unchecked_cell
 from ..errors import ReadError
 from ..lattice.validation import find_cell_fault
+from .cell_records import Item, Note, Record
 from .opened_source import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
-from .records import Item, Note, Record
 from .sources.source import Failure, SourceOrFailure, open_bytes
 from .sources.walk import SourceSpec, require_present, walk
 

@@ -7,8 +7,8 @@ from ..crystal.formula_display import format_formula
 from ..crystal.proteins import get_accessions, has_only_contaminants
 from ..crystal.spacegroups import identify_group_or_enantiomorph, identify_patterson_group
 from ..text.formatting import format_percent
-from .compounds import OtherCompound, find_other_compound, get_formula
 from .entry_labels import describe_entry, get_display_name
+from .formula_mismatch import OtherCompound, find_other_compound, get_formula
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate

@@ -13,15 +13,19 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.batch import to_cell_tuples, to_transform_tuples
+from ..analysis.batch_arrays import to_cell_tuples, to_transform_tuples
 from ..crystal.cell import Cell
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
 from ..index.segment import NO_HITS, Hits, concatenate_hits
 from ..lattice.arrays import Floats, Integers, invert_matrices
 from ..lattice.distance.alignment import align
+from ..lattice.distance.parameter_tolerances import (
+    NO_WINDOWS,
+    build_windows,
+    compute_enclosing_strain,
+)
 from ..lattice.distance.strain import SLACK
-from ..lattice.distance.window import NO_WINDOWS, build_windows, compute_enclosing_strain
 from ..lattice.reduction.primitive import (
     ReducedLattices,
     compute_volumes,
@@ -29,14 +33,14 @@ from ..lattice.reduction.primitive import (
     reduce_parameters,
 )
 from ..lattice.sublattices import list_related_lattices
-from ..store.allocation import freeze_all, gc_paused, make_mutable_class
+from ..store.fast_object_creation import freeze_all, gc_paused, make_mutable_class
 from . import notes
 from .batch_results import MatchBatch
+from .database_view import View
 from .filters import Filter
 from .options import SearchOptions
 from .ranking import rank_hits
 from .results import Match, Matches
-from .view import View
 
 #: The largest strain that length and angle tolerances may span. Only very oblique cells need more.
 MAX_WINDOW_STRAIN = 0.5
@@ -278,8 +282,8 @@ def _query_with_chance(
     Each match has its crystal form, and its chance: the expected number of unrelated entries as
     close.
     """
-    from .chance import NEIGHBOURHOOD_RADIUS, get_informative_group
     from .identification import Identifier
+    from .match_significance import NEIGHBOURHOOD_RADIUS, get_informative_group
 
     lookup = _Lookup(view, [cell], options)
     if options.nearest or options.window:

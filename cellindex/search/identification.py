@@ -9,8 +9,7 @@ from ..index.segment import Hits
 from ..lattice.arrays import Integers
 from ..lattice.reduction.primitive import ReducedLattices
 from ..store.reads import ReadTransaction
-from .chance import SYMMETRY_FIELDS, Agreement, ChanceModel
-from .forms import (
+from .crystal_forms import (
     FORM_FIELDS,
     KNOWN_COMPOUND_STRAIN,
     PHASE_FIELDS,
@@ -18,9 +17,10 @@ from .forms import (
     assign_forms,
     identify_phases,
 )
+from .database_view import View
+from .match_significance import SYMMETRY_FIELDS, Agreement, ChanceModel
 from .options import SearchOptions
 from .results import Form, Identification, Match
-from .view import View
 
 #: The chance below which a best match is `strong`.
 STRONG_CHANCE = 0.05

@@ -8,9 +8,9 @@ from ..crystal.cell import Cell, make_unchecked_cell
 from ..errors import CellError
 from ..lattice.distance.strain import SLACK
 from . import cell_query
+from .database_view import View
 from .options import SearchOptions
 from .results import Match, Matches, OtherCentring
-from .view import View
 
 #: How far an angle may be from 90° or 120°, in degrees. It allows for an unconstrained cell.
 _ANGLE_TOLERANCE = 1.5

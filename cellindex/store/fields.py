@@ -17,7 +17,7 @@ from ..crystal.entry import Entry, FieldColumns
 from ..errors import StoreError
 from ..lattice.arrays import Flags, Floats
 from . import schema
-from .allocation import freeze_all, make_mutable_class
+from .fast_object_creation import freeze_all, make_mutable_class
 from .schema import entries, sources
 
 #: The fields that are computed from several columns.

@@ -12,15 +12,15 @@ from sqlalchemy import ColumnElement, Connection, Select, bindparam, false, func
 from sqlalchemy.types import NullType
 
 from ..crystal.entry import FIELDS, Entry, FieldColumns, VersionStamp
-from ..crystal.sites.folded import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
+from ..crystal.sites.smallest_cell import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..errors import StoreError
 from ..lattice.arrays import Integers
 from ..lattice.metrics import to_cells
 from ..lattice.reduction.primitive import get_primitive_transforms, reduce_cells
 from ..text.escaping import escape_for_database
 from . import schema
-from .allocation import iterate_with_gc_paused
 from .backend import Backend, DamagedDatabaseError, DriverConnection
+from .fast_object_creation import iterate_with_gc_paused
 from .fields import Selection, get_selection
 from .schema import changes, dismissals, entries, removals, sources, state, structures
 

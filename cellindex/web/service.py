@@ -16,7 +16,7 @@ from ..crystal.parsing.tolerance import parse_displacement, parse_duplicate_tole
 from ..database import Database, Info
 from ..errors import InputError
 from ..ingest.report import IngestReport
-from ..ingest.restoration import Restoration
+from ..ingest.trash_restore import Restoration
 from ..lattice.sublattices import list_related_lattices
 from ..readers.options import ReadOptions
 from ..readers.read_cells import collect_cells
@@ -29,8 +29,8 @@ from ..search.options import OptionNames, check_option_conflicts
 from ..search.results import Matches
 from ..text.formatting import format_percent
 from . import limits
-from .lanes import Lanes, T
 from .models import DuplicatesParameters, IngestParameters, QueryOptions, RemoveParameters
+from .work_queues import Lanes, T
 
 OPTION_NAMES = OptionNames(
     cell="a cell", entry="the name of an entry", form="form", no_chance="chance=false"

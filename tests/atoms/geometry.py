@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from cellindex.analysis.folding import fold_cell, pack_structures
 from cellindex.analysis.matcher import Matcher
+from cellindex.analysis.structure_preparation import fold_cell, pack_structures
 from cellindex.atoms.matcher import SAME, MatchOptions
 
 

@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 import pytest
 
-from cellindex.analysis.folding import fold_cell, pack_structures
 from cellindex.analysis.matcher import Matcher
+from cellindex.analysis.structure_preparation import fold_cell, pack_structures
 from cellindex.atoms.matcher import SAME, MatchOptions
 from cellindex.atoms.neighbour_filter import NEIGHBOUR_COUNT, NeighbourFilter, measure_neighbours
 

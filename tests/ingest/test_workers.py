@@ -9,7 +9,7 @@ import psutil
 from distributed import LocalCluster, SchedulerPlugin
 
 from cellindex import scratch_database
-from cellindex.ingest import preparation
+from cellindex.ingest import record_preparation
 
 from ..support import EXAMPLES, contents, sql
 
@@ -115,8 +115,8 @@ def test_writer_neither_reduces_cells_nor_folds_atoms(db, monkeypatch):
     with scratch_database() as local:
         local.ingest(EXAMPLES / "cif")
         expected = sql(local.info().location, "SELECT * FROM structures ORDER BY entry_id")
-    monkeypatch.delattr(preparation, "derive_properties")
-    monkeypatch.delattr(preparation, "fold_structure")
+    monkeypatch.delattr(record_preparation, "derive_properties")
+    monkeypatch.delattr(record_preparation, "fold_structure")
 
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor:
         db.ingest(EXAMPLES / "cif", executor=executor)

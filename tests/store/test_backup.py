@@ -14,7 +14,7 @@ from alembic.config import Config
 from sqlalchemy import Engine, event
 
 from cellindex import Database, InputError, StoreError, restore, upgrade
-from cellindex.ingest.restoration import restore_operation
+from cellindex.ingest.trash_restore import restore_operation
 from cellindex.store import backup, schema
 from cellindex.store.connection import Store
 

@@ -10,7 +10,7 @@ from fastapi.testclient import TestClient
 from cellindex import Database
 from cellindex.web import limits
 from cellindex.web.app import create_app
-from cellindex.web.graphics import overlay
+from cellindex.web.graphics import structure_overlay
 
 from .conftest import API, AUTHORISED
 from .structures import POSITIONS, REFERENCE, STRUCTURES, make_poscar, write_structures
@@ -140,7 +140,7 @@ def test_atoms_of_the_same_structure_are_drawn_at_the_same_points(client, ids, f
 
 
 def test_worst_atom_is_marked_even_in_a_partial_drawing(client, ids, monkeypatch):
-    monkeypatch.setattr(overlay, "MAX_DRAWN_ATOMS", 1)
+    monkeypatch.setattr(structure_overlay, "MAX_DRAWN_ATOMS", 1)
 
     page = get_pair_page(client, ids["base"], ids["displaced"])
 

@@ -11,7 +11,7 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...crystal.cell import Cell
 from ...errors import CellIndexError, InputError
-from ...report import compounds, serialise
+from ...report import formula_mismatch, serialise
 from ...report.identification import describe_other_centrings
 from ...search.filters import Filters, list_named_collections
 from .. import batch_output, options, output, query_output, structure_output
@@ -81,13 +81,13 @@ def _find_other_compounds(
     formulae: list[str | None],
     query_ids: list[int | None],
     list_matches: "Callable[[list[Cell]], list[Matches]]",
-) -> list[compounds.OtherCompound | None]:
+) -> list[formula_mismatch.OtherCompound | None]:
     """Check each best match against the formula of its query.
 
     `list_matches` returns every match of some cells. It is called where the closest match with the
     query's elements may be beyond the limit.
     """
-    findings = list(map(compounds.find_other_compound, results, formulae, query_ids))
+    findings = list(map(formula_mismatch.find_other_compound, results, formulae, query_ids))
     for index, finding in enumerate(findings):
         if finding is None or finding.alternative or finding.is_complete:
             continue
@@ -97,7 +97,7 @@ def _find_other_compounds(
             continue  # A service may refuse so long a list. The finding then stays incomplete.
         others = (match for match in matches if match.entry.id != query_ids[index])
         findings[index] = finding._replace(
-            alternative=compounds.find_same_elements(finding.formula, others),
+            alternative=formula_mismatch.find_same_elements(finding.formula, others),
             is_complete=len(matches) == matches.total,
         )
     return findings
@@ -308,7 +308,7 @@ def query(
             output.print_paragraph(notes.EMPTY_DATABASE)
             return
         if argument:
-            formulae = list(map(compounds.get_formula, argument.cells))
+            formulae = list(map(formula_mismatch.get_formula, argument.cells))
         else:
             formulae = [entry.formula for entry in entries]
         list_matches = partial(

@@ -3,7 +3,7 @@
 The text is normalised (`normalise.py`), and its symmetry (`symmetry.py`) and numbers
 (`parameters.py`) are extracted. Where numbers have no labels, the cell is chosen among them
 (`runs.py`). The crystal family then supplies the parameters that the text leaves out
-(`constraints.py`).
+(`family_constraints.py`).
 """
 
 import re
@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ...errors import CellError
 from ...lattice.validation import cell_volume, find_cell_fault
 from ..spacegroups import parse_bravais_symbol, parse_space_group
-from .constraints import (
+from .family_constraints import (
     RHOMBOHEDRAL,
     check_constraints,
     describe_violation,

@@ -40,7 +40,7 @@ from ..algebra import (
 from ..arrays import Floats, Integers
 from ..jit import batch_kernel, helper
 from .hencky import bound_deformation, compute_stretch, sum_squared_logs
-from .window import NO_WINDOWS, is_in_window
+from .parameter_tolerances import NO_WINDOWS, is_in_window
 
 #: Added to every limit, so that rounding cannot exclude a lattice that just meets a tolerance.
 SLACK = 1e-9

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
+from ..cell_records import Item
 from ..document import Document
-from ..records import Item
 from . import crystal_idx, pdb, shelx, xyz
 from .cif import reader as cif
 from .computation import (

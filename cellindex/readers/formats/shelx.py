@@ -17,6 +17,7 @@ from ...crystal.spacegroups import (
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import parse_quantity
+from ..cell_records import Item, Record, make_skip, make_warning
 from ..document import Document
 from ..record_builder import (
     DeclaredSymmetry,
@@ -25,8 +26,7 @@ from ..record_builder import (
     build_record,
     name_space_group,
 )
-from ..records import Item, Record, make_skip, make_warning
-from .atomistic import parse_species_label
+from .atom_lists import parse_species_label
 from .shelx_atoms import (
     Atom,
     build_model_sites,

@@ -17,6 +17,7 @@ from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sit
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.quantities import parse_quantity
+from ..cell_records import Item, make_skip, make_warning
 from ..document import Document
 from ..record_builder import (
     PRIMITIVE,
@@ -26,8 +27,7 @@ from ..record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
-from ..records import Item, make_skip, make_warning
-from .atomistic import parse_species_label
+from .atom_lists import parse_species_label
 
 _SIGNATURE = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.verdicts import Judge
+from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import ELEMENT_SLOTS, SAME, UNKNOWN, MatchOptions
 from ...atoms.site_grid import GriddedStructures
 from ...atoms.superlattices import find_superlattices
@@ -19,7 +19,7 @@ from ...lattice.arrays import Flags, Integers
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK
 from ...lattice.reduction.primitive import compute_volumes
-from .components import Traits, label_components
+from .connected_components import Traits, label_components
 from .neighbours import NeighbourFinder
 
 #: The number of sites that are loaded at once (about 200 MB), unless one family has more.

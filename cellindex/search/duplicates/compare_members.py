@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...analysis.verdicts import SIMILAR_LIMITS, Judge
+from ...analysis.structure_verdicts import SIMILAR_LIMITS, Judge
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.entry import Entry
 from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...analysis.chemistry import normalise_unknown_formula, parse_fractions
+from ...analysis.composition_matching import normalise_unknown_formula, parse_fractions
 from ...atoms.matcher import MatchOptions
 from ...crystal.composition import parse_composition
 from ...crystal.spacegroups import identify_space_group
 from ...defaults import ATOMS_TOLERANCE, COMPOSITION_TOLERANCE, DISPLACEMENT
-from .components import BOTH_SIDES, INSIDE, OUTSIDE, Traits
+from .connected_components import BOTH_SIDES, INSIDE, OUTSIDE, Traits
 
 
 @dataclass(frozen=True, slots=True)

@@ -8,8 +8,8 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...analysis.folding import Crystal
-from ...analysis.verdicts import Judge
+from ...analysis.structure_preparation import Crystal
+from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import SAME, UNKNOWN
 from ...crystal.entry import FieldColumns
 from ...index.segment import Hits, concatenate_hits

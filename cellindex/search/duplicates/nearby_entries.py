@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.chemistry import normalise_unknown_formula, parse_fractions
+from ...analysis.composition_matching import normalise_unknown_formula, parse_fractions
 from ...crystal.entry import FieldColumns, VersionStamp
 from ...defaults import COMPOSITION_TOLERANCE, DUPLICATE_TOLERANCE
 from ...index import id_ranges

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from ...analysis.chemistry import parse_fractions
-from ...analysis.verdicts import Judge
+from ...analysis.composition_matching import parse_fractions
+from ...analysis.structure_verdicts import Judge
 from ...crystal.entry import Entry
 from ...index.inverted_lists import InvertedLists
 from ...index.segment import LIST_SIZE
@@ -18,13 +18,13 @@ from ...lattice.distance.embedding import MARGIN
 from ...lattice.distance.kdtree import build_tree
 from ...lattice.distance.strain import SLACK, compute_strains
 from ...lattice.metrics import to_metrics
-from ...store.allocation import gc_paused
+from ...store.fast_object_creation import gc_paused
 from ...store.reads import ReadTransaction
 from .. import notes
 from ..filters import Filter
 from ..structures.candidates import load_crystals
 from .by_atoms import StructureLinker, split_into_batches
-from .components import Traits, embed_with_traits, label_components
+from .connected_components import Traits, embed_with_traits, label_components
 from .criteria import DuplicateCriteria
 from .dismissals import Dismissals, describe_hidden
 from .groups import Groups, build_groups, get_sort_key

@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from ...analysis.chemistry import normalise_unknown_formula, parse_fractions
-from ...analysis.verdicts import Judge
+from ...analysis.composition_matching import normalise_unknown_formula, parse_fractions
+from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.composition import Composition
 from ...crystal.formula_notation import SYMBOLS
@@ -20,7 +20,7 @@ from ...lattice.arrays import Flags, Integers
 from ...lattice.union_find import find_root
 from ..structures.candidates import could_be_multiple, summarise
 from .by_atoms import Link, StructureLinker, label_families
-from .components import Traits
+from .connected_components import Traits
 
 #: The approximate number of pairs in a chunk. The group labels are read again between chunks.
 _CHUNK_SIZE = 2000

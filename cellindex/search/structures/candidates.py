@@ -10,13 +10,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ...analysis.chemistry import parse_fractions
-from ...analysis.folding import Crystal, compute_folded_volume
-from ...analysis.verdicts import HYDROGEN_BINDERS, compute_site_formula
+from ...analysis.composition_matching import parse_fractions
+from ...analysis.structure_preparation import Crystal, compute_folded_volume
+from ...analysis.structure_verdicts import HYDROGEN_BINDERS, compute_site_formula
 from ...crystal.cell import make_unchecked_cell
 from ...crystal.formula_notation import SYMBOLS
 from ...crystal.sites import binary
-from ...crystal.sites.folded import SUMMARY_DTYPE, make_element_mask
+from ...crystal.sites.smallest_cell import SUMMARY_DTYPE, make_element_mask
 from ...defaults import SIMILAR_VOLUME_FACTOR
 from ...lattice.arrays import Flags, Integers
 from ...lattice.distance.strain import SLACK

@@ -5,9 +5,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.batch import reduce_one
-from ...analysis.chemistry import compare_compositions
-from ...analysis.verdicts import SimilarFits
+from ...analysis.batch_arrays import reduce_one
+from ...analysis.composition_matching import compare_compositions
+from ...analysis.structure_verdicts import SimilarFits
 from ...crystal.cell import Cell, as_cell
 from ...crystal.entry import Entry
 from ...lattice.arrays import Floats, invert_matrices

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...analysis.chemistry import compare_compositions
 from ...analysis.comparison import compare
-from ...analysis.folding import Crystal, pack_structures
-from ...analysis.verdicts import Judge
+from ...analysis.composition_matching import compare_compositions
+from ...analysis.structure_preparation import Crystal, pack_structures
+from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import SAME, MatchOptions
 from ...atoms.neighbour_filter import measure_neighbours
 from ...crystal.cell import Cell, make_unchecked_cell

@@ -6,20 +6,20 @@ from itertools import compress
 
 import numpy as np
 
-from ...analysis.batch import reduce_one
-from ...analysis.chemistry import compare_compositions, parse_fractions
-from ...analysis.folding import Crystal, fold_cell, pack_structures
-from ...analysis.verdicts import Judge, coarsen, lacks_declared_formula
+from ...analysis.batch_arrays import reduce_one
+from ...analysis.composition_matching import compare_compositions, parse_fractions
+from ...analysis.structure_preparation import Crystal, fold_cell, pack_structures
+from ...analysis.structure_verdicts import Judge, coarsen, lacks_declared_formula
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.cell import Cell
 from ...errors import InputError
 from ...lattice.arrays import Floats, Integers
 from ...lattice.distance.strain import SLACK
 from .. import notes
+from ..database_view import View
 from ..filters import Filter
 from ..options import SearchOptions
 from ..results import Matches
-from ..view import View
 from .candidates import SummaryTable, load_crystals, load_site_formulae
 from .hits import Hit, build_match, build_similar_match, make_similar_hit
 from .nearest import find_nearest

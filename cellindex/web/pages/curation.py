@@ -12,7 +12,7 @@ from starlette.datastructures import UploadFile
 
 from ...errors import InputError, ReadError
 from ...ingest.report import IngestReport
-from ...ingest.restoration import Restoration
+from ...ingest.trash_restore import Restoration
 from .. import sessions
 from ..models import DismissBody, IngestParameters, RemoveParameters
 from ..service import InjectedService, Service

@@ -7,14 +7,14 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from ...analysis.comparison import compare
-from ...analysis.folding import pack_structures
+from ...analysis.structure_preparation import pack_structures
 from ...analysis.superposition import Matcher, Superposition, fold_cell_sites, superpose
 from ...atoms.matcher import MatchOptions
 from ...crystal.cell import Cell
 from ...crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
 from ...lattice.distance.strain import compute_strains
 from ...lattice.reduction.primitive import get_primitive_transforms, reduce_cells
-from ..graphics.overlay import draw_overlay
+from ..graphics.structure_overlay import draw_overlay
 from ..models import PairParameters
 from ..service import InjectedService
 from .rendering import render

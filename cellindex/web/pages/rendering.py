@@ -19,7 +19,7 @@ from ...search.results import Match
 from ...text.escaping import escape_for_database
 from ...text.formatting import format_count, format_percent, format_strain
 from .. import limits, sessions
-from ..graphics import cell, overlay, structure
+from ..graphics import cell, structure, structure_overlay
 from .forms import RARE_FIELDS, describe_unknown_parameters
 from .results import MatchRow
 from .sorting import PARAMETER_COLUMNS, get_temperature, has_temperatures
@@ -117,7 +117,7 @@ _templates.globals.update(
     FILTERS=RULES,
     RARE_FIELDS=RARE_FIELDS,
     CANVAS_SIZE=cell.CANVAS_SIZE,
-    MAX_DRAWN_ATOMS=overlay.MAX_DRAWN_ATOMS,
+    MAX_DRAWN_ATOMS=structure_overlay.MAX_DRAWN_ATOMS,
     MAX_CELL_ATOMS=structure.MAX_CELL_ATOMS,
     PARAMETER_COLUMNS=PARAMETER_COLUMNS,
     MAX_FILES=sessions.MAX_FILES,

@@ -13,7 +13,7 @@ from ...report.related_files import group_related_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
 from ..bravais_types import BravaisTypes, find_bravais_types
-from ..graphics.chance_plot import ChancePlot, draw_chance_plot
+from ..graphics.random_match_plot import ChancePlot, draw_chance_plot
 from ..models import QueryOptions
 from ..service import Service
 from .pagination import Page

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....crystal.composition import count_atoms, find_formula_elements, parse_atom_label
 from ....lattice.arrays import Floats
-from ..atomistic import SUPERHEAVY_ELEMENTS, parse_species_label
+from ..atom_lists import SUPERHEAVY_ELEMENTS, parse_species_label
 from .operators import compute_multiplicities, measure_image_distances
 
 #: The contents of one site: each element, with the fraction of the site that it takes.

@@ -4,10 +4,10 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item
 from ...document import Document
-from ...records import Item
-from ..atomistic import MOLECULE, Configuration
-from ..optional import make_labelled_site, read_with_ase
+from ..atom_lists import MOLECULE, Configuration
+from ..optional_libraries import make_labelled_site, read_with_ase
 
 _VECTOR_LINE = re.compile(r"(?m)^[ \t]*lattice_vector(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}")
 _ATOM_LINE = re.compile(

@@ -9,10 +9,10 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item
 from ...document import Document
-from ...records import Item
-from ..atomistic import MOLECULE, Configuration
-from ..optional import list_cartesian_sites, read_with_ase
+from ..atom_lists import MOLECULE, Configuration
+from ..optional_libraries import list_cartesian_sites, read_with_ase
 from .aims_geometry import parse_geometry
 
 _BANNER = re.compile(r"(?m)^ *Invoking FHI-aims \.\.\.")

@@ -16,11 +16,11 @@ from typing import Any, NamedTuple
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import LENGTH_UNITS
+from ...cell_records import Item
 from ...document import Document
 from ...record_builder import DeclaredSymmetry
-from ...records import Item
-from ..atomistic import Configuration
-from ..optional import list_cartesian_sites, read_with_ase
+from ..atom_lists import Configuration
+from ..optional_libraries import list_cartesian_sites, read_with_ase
 
 _NO_ELEMENTS = Fault(Cause.SITES_IGNORED, "the file does not state the elements of its atoms")
 _MIXED_SITES = Fault(Cause.SITES_IGNORED, "occupancies are read only from extended XYZ; convert it")

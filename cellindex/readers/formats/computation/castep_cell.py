@@ -16,11 +16,11 @@ from ....crystal.operators import derive_centring
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import LENGTH_UNITS
+from ...cell_records import Item
 from ...document import Document
 from ...record_builder import PRIMITIVE, DeclaredSymmetry
-from ...records import Item
-from ..atomistic import Configuration, Vectors
-from ..optional import make_labelled_site, read_with_ase
+from ..atom_lists import Configuration, Vectors
+from ..optional_libraries import make_labelled_site, read_with_ase
 
 if TYPE_CHECKING:
     import numpy as np

@@ -11,10 +11,10 @@ from contextlib import suppress
 from itertools import zip_longest
 
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item
 from ...document import Document
-from ...records import Item
-from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
-from ..optional import read_with_ase
+from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
+from ..optional_libraries import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 from .espresso_ibrav import build_ibrav_vectors, get_alat
 

@@ -10,10 +10,10 @@ from collections.abc import Iterator, Sequence
 
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import LENGTH_UNITS
+from ...cell_records import Item
 from ...document import Document
-from ...records import Item
-from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration
-from ..optional import read_with_ase
+from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
+from ..optional_libraries import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 
 _BANNER = re.compile(r"(?m)^ *Program PWSCF +v\.")

@@ -12,6 +12,7 @@ from ....crystal.sites.model import ListedSite, Sites, compute_signed_volume, ga
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import parse_quantity
+from ...cell_records import Item, make_skip, make_warning
 from ...document import Document
 from ...record_builder import (
     PRIMITIVE,
@@ -20,8 +21,7 @@ from ...record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
-from ...records import Item, make_skip, make_warning
-from ..atomistic import parse_species_label
+from ..atom_lists import parse_species_label
 
 _COORDINATE_MODE = re.compile(r"(?i)\s*(?:direct|cart|selective)")
 #: The number of lines that may hold species and their counts. VASP wraps these at 20 per line.

@@ -11,11 +11,11 @@ from dataclasses import dataclass, field
 
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import parse_quantity
+from ...cell_records import Item
 from ...document import Document
-from ...records import Item
 from ...streams import make_size_error
-from ..atomistic import Configuration
-from ..optional import list_cartesian_sites, read_with_ase
+from ..atom_lists import Configuration
+from ..optional_libraries import list_cartesian_sites, read_with_ase
 
 _GENERATOR = re.compile(r'(?i)<modeling>\s*<generator>\s*<i name="program"[^>]*>\s*vasp')
 #: The opening tag of the species or of a step. A structure with any other name, such as

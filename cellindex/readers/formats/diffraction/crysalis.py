@@ -10,10 +10,10 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ....errors import Cause
+from ...cell_records import Item, make_skip, make_warning
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
-from ...records import Item, make_skip, make_warning
-from ..log_lines import KeywordValue
+from ..log_cleaning import KeywordValue
 
 #: The key whose value is the six cell parameters and the volume.
 _CELL_KEY = "constants plus vol"

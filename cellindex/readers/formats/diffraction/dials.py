@@ -7,6 +7,7 @@ from typing import Any
 
 from ....crystal.spacegroups import get_hall_operators
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item, make_skip
 from ...document import Document
 from ...record_builder import (
     DeclaredSymmetry,
@@ -14,7 +15,6 @@ from ...record_builder import (
     compute_cell_parameters,
     identify_radiation,
 )
-from ...records import Item, make_skip
 
 _DIALS_ID = re.compile(r'"__id__"\s*:\s*"(?:ExperimentList|crystal)"')
 

@@ -16,7 +16,7 @@ from ....crystal.composition import format_hill_formula, parse_atom_label
 from ....crystal.sites.model import ListedSite, Sites, gather_sites
 from ....errors import Cause, Fault
 from ....text.quantities import parse_quantity
-from ...records import Note, Record, make_warning
+from ...cell_records import Note, Record, make_warning
 from ..cif.operators import compute_multiplicities, parse_operator_matrices
 
 #: An atom type that names an element or ion. A longer type names a user-defined form factor.

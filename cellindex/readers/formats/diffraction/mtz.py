@@ -9,9 +9,9 @@ from typing import Literal
 
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import parse_quantity
+from ...cell_records import Item, make_skip
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record, name_space_group
-from ...records import Item, make_skip
 from ...streams import BLOCK_SIZE
 
 _MAGIC = b"MTZ "

@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 from ....errors import Cause
 from ....text.quantities import parse_quantity
+from ...cell_records import Item, make_skip
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record
-from ...records import Item, make_skip
-from ..log_lines import read_log_lines
+from ..log_cleaning import read_log_lines
 
 _BANNER = re.compile(r"(?m)^[ \t]*(?:### CCP4.{0,30}: POINTLESS\b|\*[ \t]+POINTLESS[ \t]+\*)")
 #: The groups hold the kind of group ("space" or "point") and its symbol.

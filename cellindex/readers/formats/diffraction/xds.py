@@ -7,9 +7,9 @@ from itertools import islice
 
 from ....errors import Cause
 from ....text.quantities import parse_quantity
+from ...cell_records import Item, make_skip
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record
-from ...records import Item, make_skip
 
 #: The cell keyword, or the banner of a log. The keyword does not count after a "!", where it is in
 #: a comment, or in a header that another program's log quotes.

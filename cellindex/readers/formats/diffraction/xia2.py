@@ -8,10 +8,10 @@ from collections.abc import Iterator
 
 from ....errors import Cause
 from ....text.quantities import parse_quantity, parse_uncertainty
+from ...cell_records import Item, make_skip
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
-from ...records import Item, make_skip
-from ..log_lines import read_log_lines
+from ..log_cleaning import read_log_lines
 
 _SPACE_GROUP_LABEL = "Assuming spacegroup:"
 _XIA2_LINE = re.compile(

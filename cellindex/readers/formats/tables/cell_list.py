@@ -12,9 +12,9 @@ from ....crystal.parsing.typed import split_typed_cell
 from ....crystal.spacegroups import get_standard_symbol, parse_plane_group, parse_space_group
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.quantities import parse_quantity
+from ...cell_records import Item, Note, make_skip, make_warning
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record
-from ...records import Item, Note, make_skip, make_warning
 from . import heuristics
 from .headers import MAPPING_HINT
 

@@ -16,8 +16,8 @@ from ....errors import Cause, CellError
 from ....lattice import centring as centrings
 from ....text.escaping import unescape_from_spreadsheet
 from ....text.quantities import parse_quantity
+from ...cell_records import Item, Record, make_skip
 from ...record_builder import METADATA_ENCODER, DeclaredSymmetry, attach_sites, build_record
-from ...records import Item, Record, make_skip
 from .headers import PARAMETER_ROLES
 
 #: An object or a table that has all of these keys was exported by cellindex.

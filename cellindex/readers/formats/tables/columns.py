@@ -15,8 +15,8 @@ from ....text.quantities import (
     normalise_characters,
     parse_quantity,
 )
+from ...cell_records import Item, Note, make_skip
 from ...record_builder import DeclaredSymmetry, build_record
-from ...records import Item, Note, make_skip
 from .cellindex_export import find_export_keys, read_export_row
 from .embedded_structure import contains_structure, read_embedded_structure
 from .headers import EDGE_ROLES, PARAMETER_ROLES, SYMMETRY_ROLES, assign_roles

@@ -8,10 +8,10 @@ from typing import NamedTuple
 
 from ....errors import Cause, Fault, ReadError
 from ....text.quantities import parse_quantity
+from ...cell_records import Item, Note
 from ...document import Document
 from ...options import MIB
-from ...records import Item, Note
-from ..log_lines import ANSI_COLOUR
+from ..log_cleaning import ANSI_COLOUR
 from . import heuristics
 from .columns import Columns
 from .embedded_structure import contains_structure

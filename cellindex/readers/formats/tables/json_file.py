@@ -11,8 +11,8 @@ from itertools import accumulate
 from typing import Any
 
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item, Record, make_skip, make_warning
 from ...document import Document
-from ...records import Item, Record, make_skip, make_warning
 from ...streams import make_size_error
 from ..optimade import read_structure
 from .cellindex_export import JSON_DECODER, read_entry_object

@@ -7,10 +7,10 @@ from itertools import chain, islice
 from typing import Any
 
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item
 from ...document import Document
-from ...records import Item
 from ...streams import BLOCK_SIZE, check_compression_ratio
-from ..optional import require_extra
+from ..optional_libraries import require_extra
 from .columns import Columns
 from .embedded_structure import contains_structure
 from .headers import MAPPING_HINT

@@ -5,8 +5,8 @@ from typing import Any
 
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
-from ...records import Item, make_skip
-from ..atomistic import MOLECULE, PERIODIC, SLAB, Configuration
+from ...cell_records import Item, make_skip
+from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
 
 #: The keys under which a pymatgen entry or task document keeps its result, in order of preference.
 _RESULT_KEYS = (

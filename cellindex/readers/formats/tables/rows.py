@@ -5,9 +5,9 @@ import re
 from collections.abc import Generator, Iterable, Iterator
 
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item, Note, Record, make_skip, make_warning
 from ...document import Document
 from ...options import MIB
-from ...records import Item, Note, Record, make_skip, make_warning
 from .columns import Columns
 from .headers import MAPPING_HINT
 

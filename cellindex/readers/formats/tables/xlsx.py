@@ -8,8 +8,8 @@ from itertools import chain, islice
 from typing import Any
 
 from ....errors import Cause, Fault, ReadError
+from ...cell_records import Item
 from ...document import Document
-from ...records import Item
 from ...streams import make_size_error
 from .columns import Columns
 from .embedded_structure import contains_structure

@@ -12,15 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..atoms.expansion import SiteArrays, expand_sites
-from ..atoms.folding import POSITION_TOLERANCE, fold_once
 from ..atoms.site_grid import GriddedStructures, build_site_grids
+from ..atoms.supercell_folding import POSITION_TOLERANCE, fold_once
+from ..atoms.symmetry_expansion import SiteArrays, expand_sites
 from ..crystal.cell import Cell
 from ..crystal.composition import format_hill_formula
 from ..crystal.formula_notation import SYMBOLS
 from ..crystal.operators import parse_operator
-from ..crystal.sites.folded import OCCUPANCY_SCALE, POSITION_SCALE, SITE_DTYPE, FoldedStructure
 from ..crystal.sites.model import Sites
+from ..crystal.sites.smallest_cell import (
+    OCCUPANCY_SCALE,
+    POSITION_SCALE,
+    SITE_DTYPE,
+    FoldedStructure,
+)
 from ..defaults import MAX_SITES
 from ..errors import Cause, Fault, InputError
 from ..lattice import centring as centrings

@@ -18,7 +18,6 @@ from ..lattice.algebra import (
 )
 from ..lattice.arrays import Floats, Integers, invert_matrices
 from ..lattice.jit import helper, kernel
-from .expansion import SiteArrays
 from .site_grid import (
     GriddedStructures,
     Neighbours,
@@ -27,6 +26,7 @@ from .site_grid import (
     find_neighbours,
     make_ball,
 )
+from .symmetry_expansion import SiteArrays
 
 #: How far a translated site may land from an equivalent site, in Å. This is more than the noise of
 #: a computed relaxation, and less than any real distortion.

@@ -13,8 +13,8 @@ from ...lattice.algebra import get_metric
 from ...lattice.arrays import Flags, Floats, Integers, Singles
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.kdtree import boxes_are_apart, build_tree
+from ...lattice.distance.parameter_tolerances import NO_WINDOWS
 from ...lattice.distance.strain import find_least_strain
-from ...lattice.distance.window import NO_WINDOWS
 from ...lattice.jit import helper, kernel
 from ...lattice.union_find import find_root
 

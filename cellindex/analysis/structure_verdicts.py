@@ -19,19 +19,19 @@ import numpy as np
 from ..atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions, PairResults, allocate_results
 from ..atoms.neighbour_filter import NeighbourFilter, list_sites
 from ..crystal.cell import Cell, make_unchecked_cell
-from ..crystal.sites.folded import OCCUPANCY_SCALE
+from ..crystal.sites.smallest_cell import OCCUPANCY_SCALE
 from ..defaults import SIMILAR_DISPLACEMENT, SIMILAR_TOLERANCE, SIMILAR_VOLUME_FACTOR
 from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.reduction.primitive import compute_volumes
-from .chemistry import (
+from .composition_matching import (
     Exchanges,
     SiteAmounts,
     compare_compositions,
     find_exchanges,
     has_mixed_sites,
 )
-from .folding import Crystal, fold_cell, fold_further, pack_structures
 from .matcher import Matcher
+from .structure_preparation import Crystal, fold_cell, fold_further, pack_structures
 
 #: The limits within which two structures are similar.
 SIMILAR_LIMITS = MatchOptions(SIMILAR_TOLERANCE, SIMILAR_DISPLACEMENT, equal_volume=True)

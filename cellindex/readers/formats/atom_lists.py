@@ -8,6 +8,7 @@ from ...crystal.composition import format_hill_formula, parse_atom_label
 from ...crystal.formula_notation import SYMBOLS
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
+from ..cell_records import Item
 from ..record_builder import (
     PRIMITIVE,
     DeclaredSymmetry,
@@ -17,7 +18,6 @@ from ..record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
-from ..records import Item
 
 #: Three lattice vectors as rows, in Å.
 Vectors = Sequence[Sequence[float]]

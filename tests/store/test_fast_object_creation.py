@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from cellindex.store.allocation import gc_paused
+from cellindex.store.fast_object_creation import gc_paused
 
 
 @pytest.fixture(autouse=True)

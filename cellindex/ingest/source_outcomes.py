@@ -3,8 +3,8 @@
 from collections.abc import Callable
 
 from ..errors import Cause, Fault
+from ..readers.cell_records import Note
 from ..readers.options import MIB
-from ..readers.records import Note
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
 from .incremental.source_state import find_dropped_unit

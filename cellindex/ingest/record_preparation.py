@@ -10,18 +10,18 @@ from contextlib import closing, suppress
 from functools import cache
 from typing import NamedTuple
 
-from ..analysis.folding import compute_folded_volume, fold_structure
+from ..analysis.structure_preparation import compute_folded_volume, fold_structure
 from ..crystal.sites import binary
 from ..crystal.sites.model import Sites
 from ..defaults import user_cache_folder
 from ..errors import Cause, CellError, Fault, InputError
 from ..lattice.jit import use_compiled_kernels
 from ..readers import worker
+from ..readers.cell_records import Item, Note, Record, estimate_weight
 from ..readers.options import ReadOptions
-from ..readers.records import Item, Note, Record, estimate_weight
 from ..readers.sources.source import Failure, Source
-from ..store.allocation import gc_paused
-from .derive import DerivedProperties, derive_properties
+from ..store.fast_object_creation import gc_paused
+from .cell_properties import DerivedProperties, derive_properties
 
 #: A source to read, and the content digest with which it can be skipped, if there is any.
 ReadTask = tuple[Source, str | None]

@@ -7,19 +7,19 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..crystal.entry import FieldColumns
-from ..crystal.sites.folded import FoldedStructure
+from ..crystal.sites.smallest_cell import FoldedStructure
 from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
 from ..errors import Cause, Fault
 from ..lattice.arrays import Flags, Floats
-from ..readers.records import Note, Record
+from ..readers.cell_records import Note, Record
 from ..store.fields import cell_columns
 from ..store.reads import ReadTransaction
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import escape_for_database
-from .derive import join_properties, make_bravais_mask
+from .cell_properties import join_properties, make_bravais_mask
 from .incremental.imports import find_superseded
 from .pending_source import PendingSource
-from .preparation import PackedAtoms, PreparedRecords, Span
+from .record_preparation import PackedAtoms, PreparedRecords, Span
 
 #: Names are cut to this many characters. PostgreSQL cannot index much longer text.
 MAX_NAME_LENGTH = 500

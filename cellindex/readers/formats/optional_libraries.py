@@ -10,10 +10,10 @@ from typing import Any
 
 from ...crystal.sites.model import ListedSite
 from ...errors import Cause, Fault, MissingExtraError, ReadError
+from ..cell_records import Item, make_warning
 from ..document import Document
-from ..records import Item, make_warning
 from ..streams import DAMAGE_ERRORS
-from .atomistic import Configuration, parse_species_label
+from .atom_lists import Configuration, parse_species_label
 
 
 def require_extra(module: str, extra: str, title: str) -> None:

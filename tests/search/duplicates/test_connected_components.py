@@ -7,7 +7,7 @@ import pytest
 
 from cellindex import strain_batch
 from cellindex.crystal.composition import is_same_composition, parse_composition
-from cellindex.search.duplicates.components import Traits
+from cellindex.search.duplicates.connected_components import Traits
 
 from ...support import grouped, write_table
 from ..support import connect_pairs, list_pair_names

@@ -14,7 +14,7 @@ from ..index.segment import Hits
 from ..index.snapshot import Snapshot
 from ..index.stored_segment import DamagedIndexError
 from ..lattice.arrays import Floats, Integers
-from ..lattice.distance.window import NO_WINDOWS
+from ..lattice.distance.parameter_tolerances import NO_WINDOWS
 from ..store.connection import Store
 from ..store.reads import ReadTransaction
 
