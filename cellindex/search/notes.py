@@ -21,6 +21,11 @@ EMPTY_DATABASE = (
     "fill it with 'cellindex ingest' or 'cellindex fetch minerals'."
 )
 
+NO_ATOMS = (
+    "No entry in this database has atoms, so no structure was compared. "
+    "To search by cell, run again without --atoms."
+)
+
 UNKNOWN_COMPOSITION = (
     "The composition of the query is not known, because its formula is missing or leaves amounts "
     "open. Only entries with the same formula text could be judged."

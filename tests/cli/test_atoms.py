@@ -136,6 +136,16 @@ def test_structure_is_undecided_if_a_matching_lattice_has_no_atoms(run):
     assert result["undecided"] == 1
 
 
+def test_no_structure_is_new_in_a_database_without_atoms(run):
+    Path("cells.csv").write_text("name,a,b,c,alpha,beta,gamma\nfar,11,12,13,90,90,90\n")
+    run("ingest", "cells.csv")
+
+    out = run("query", RUTILE, "--atoms")
+
+    assert "\nUndecided: " in out
+    assert "No entry in this database has atoms" in out
+
+
 def test_advised_centring_finds_the_smaller_lattice(run):
     run("ingest", RUTILE)
 

@@ -221,6 +221,8 @@ class _Search:
         else:
             if parse_fractions(formula, hydrogen=True) is None:
                 result.notes += (notes.UNKNOWN_COMPOSITION,)
+            if not (result.notes or len(self._table.ids)) and self._view.count_lattices():
+                result.notes += (notes.NO_ATOMS,)
             # Every note says that something could not be compared.
             result.novelty = "undecided" if result.notes else "new"
             ids = self._table.find_same_elements(query.crystal, _MAX_NEAREST_CANDIDATES)
