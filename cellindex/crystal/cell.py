@@ -81,6 +81,8 @@ class Cell:
     centring_is_stated: bool = field(default=True, compare=False, repr=False)
     #: The path or URL of the file that the cell was read from, if any.
     source: str | None = field(default=None, compare=False, repr=False)
+    #: The chemical formula that the cell's file or entry states, if any.
+    formula: str | None = field(default=None, compare=False, repr=False)
 
     def __init__(
         self,
@@ -106,6 +108,7 @@ class Cell:
             metadata={},
             centring_is_stated=bool(centring or symbol),
             source=None,
+            formula=None,
         )
 
     @classmethod
@@ -318,6 +321,7 @@ def make_unchecked_cell(
     centring_is_stated: bool = True,
     metadata: Mapping[str, Any] | None = None,
     source: str | None = None,
+    formula: str | None = None,
 ) -> Cell:
     """Create a `Cell` from fields that have already been validated, for example by a reader.
 
@@ -337,6 +341,7 @@ def make_unchecked_cell(
         metadata=metadata or {},
         centring_is_stated=centring_is_stated,
         source=source,
+        formula=formula or (sites.formula if sites else None),
     )
     return cell
 
@@ -359,6 +364,7 @@ def override_symmetry(cell: Cell, centring: str | None, space_group: str | None)
         uncertainties=cell.uncertainties,
         metadata=cell.metadata,
         source=cell.source,
+        formula=cell.formula,
     )
 
 
@@ -392,7 +398,12 @@ def _convert_to_cell(value: CellLike) -> Cell:
     if hasattr(source, "reduced_cell"):  # An Entry.
         entry = cast(Entry, source)
         return make_unchecked_cell(
-            entry.cell, entry.centring, entry.space_group, entry.name, metadata=entry.metadata
+            entry.cell,
+            entry.centring,
+            entry.space_group,
+            entry.name,
+            metadata=entry.metadata,
+            formula=entry.formula,
         )
     if isinstance(getattr(source, "sites", None), Sites):  # A Structure.
         return cast(Cell, source.cell)

@@ -66,6 +66,7 @@ def collect_cells(
             uncertainties=item.uncertainties,
             metadata=json.loads(item.metadata or "{}"),
             source=location,
+            formula=item.formula,
         )
         cells.append(cell)
         if max_cells is not None and len(cells) > max_cells:

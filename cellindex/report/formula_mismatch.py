@@ -7,7 +7,6 @@ from ..crystal.composition import count_atoms, find_formula_elements
 from ..defaults import SIMILAR_COMPOSITION
 
 if TYPE_CHECKING:
-    from ..crystal.cell import Cell
     from ..search.results import Match, Matches
 
 #: Many formulae leave out hydrogen, so it does not tell compounds apart.
@@ -23,11 +22,6 @@ class OtherCompound(NamedTuple):
     alternative: "Match | None"
     #: Whether every match was considered for `alternative`.
     is_complete: bool
-
-
-def get_formula(cell: "Cell") -> str | None:
-    """Return the formula of an input cell, if it is known."""
-    return cell.sites.formula if cell.sites else None
 
 
 def _find_heavy_elements(formula: str | None) -> frozenset[str]:

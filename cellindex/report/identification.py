@@ -8,7 +8,7 @@ from ..crystal.proteins import get_accessions, has_only_contaminants
 from ..crystal.spacegroups import identify_group_or_enantiomorph, identify_patterson_group
 from ..text.formatting import format_percent
 from .entry_labels import describe_entry, get_display_name
-from .formula_mismatch import OtherCompound, find_other_compound, get_formula
+from .formula_mismatch import OtherCompound, find_other_compound
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
@@ -272,7 +272,7 @@ def describe_best_match(matches: "Matches", other: OtherCompound | None = None) 
     best = result.best
     if best is None:
         return "No other entry matches." if result.form_count else "No entry matches."
-    if other := other or find_other_compound(matches, get_formula(matches.query)):
+    if other := other or find_other_compound(matches, matches.query.formula):
         return _describe_other_compound(best, other)
     symbol = matches.query.space_group
     sentences = _describe_verdict(result, best) + _describe_group_conflict(symbol, best)

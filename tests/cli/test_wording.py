@@ -112,6 +112,15 @@ def test_batch_row_names_the_closest_match_with_the_same_elements(cli, lookalike
     assert "\nother compound: " in out
 
 
+def test_formula_in_a_table_of_queries_is_checked(cli, lookalikes):
+    header = "name,formula,a,b,c,alpha,beta,gamma"
+    Path("q.csv").write_text(f"{header}\nq,TiO2,4.594,4.594,2.959,90,90,90\n")
+
+    out = cli("query", "q.csv").out
+
+    assert "is another compound" in out
+
+
 def test_stored_query_is_not_its_own_match_with_the_same_elements(cli, lookalikes):
     out = " ".join(cli("query", "--entry", "titania").out.split())
 

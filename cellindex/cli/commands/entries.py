@@ -209,7 +209,9 @@ def _reject_ambiguous_name(database: "Database", name: str, collection: str | No
         )
 
 
-def _describe_removal(removal: "Removal", *, keep_out: bool, purge: bool) -> Iterator[str]:
+def _describe_removal(
+    removal: "Removal", db: str | None, *, keep_out: bool, purge: bool
+) -> Iterator[str]:
     """Yield lines on the sources of removed entries, and on how the entries can come back."""
     for location, count in islice(removal.sources.items(), MAX_LISTED_SOURCES):
         yield f"{count:>9,}  from {location}"
@@ -219,8 +221,8 @@ def _describe_removal(removal: "Removal", *, keep_out: bool, purge: bool) -> Ite
     if purge:
         yield "The entries were deleted permanently (--purge)."
     if removal.trash_id is not None:
-        command = format_restore_command(removal.trash_id)
-        yield f"To {'end --keep-out' if purge else 'undo this'}, run {command}."
+        command = format_restore_command(removal.trash_id, db)
+        yield f"To {'end --keep-out' if purge else 'undo this'}, run: {command}"
     if keep_out:
         yield "Later ingests will skip these entries."
     else:
@@ -312,7 +314,7 @@ def remove(
             for line in _list_entries_to_remove(database, removal):
                 print_text(line)
         else:
-            for line in _describe_removal(removal, keep_out=keep_out, purge=purge):
+            for line in _describe_removal(removal, db, keep_out=keep_out, purge=purge):
                 output.print_notice(line)
 
 

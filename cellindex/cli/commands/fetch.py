@@ -144,7 +144,7 @@ def fetch(
             include_errors=include_errors,
             include_theoretical=include_theoretical,
         )
-    print_report(report, output_format)
+    print_report(report, output_format, db)
     if output_format is Format.table and report.added:
         example = _EXAMPLE_CELLS.get(service, "CELL")
         command = options.format_command("query", *example.split(), db=db)

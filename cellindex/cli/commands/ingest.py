@@ -89,12 +89,12 @@ def _describe_other_counts(report: "IngestReport") -> list[str]:
     return lines
 
 
-def format_restore_command(trash_id: int) -> str:
-    """Return the quoted command that restores an operation."""
-    return f"'cellindex trash restore {trash_id}'"
+def format_restore_command(trash_id: int, db: str | None) -> str:
+    """Return the complete command that restores an operation."""
+    return options.format_command("trash", "restore", str(trash_id), db=db)
 
 
-def _describe_changes(report: "IngestReport", *, dry_run: bool) -> list[str]:
+def _describe_changes(report: "IngestReport", db: str | None, *, dry_run: bool) -> list[str]:
     """Return lines on the sources that lost entries or, for a dry run, on all changed sources."""
     changes = [c for c in report.changes if dry_run or c.action in ("removed", "pruned")]
     listed = changes if dry_run else changes[:MAX_LISTED_SOURCES]
@@ -107,8 +107,8 @@ def _describe_changes(report: "IngestReport", *, dry_run: bool) -> list[str]:
     if report.trash_id is None:
         return []
     entries = _count_entries(report.removed + report.pruned)
-    command = format_restore_command(report.trash_id)
-    return [f"Moved {entries} to the trash. To undo that, run {command}.", *lines]
+    command = format_restore_command(report.trash_id, db)
+    return [f"Moved {entries} to the trash. To undo that, run: {command}", *lines]
 
 
 def _write_json_report(report: "IngestReport") -> None:
@@ -141,7 +141,9 @@ def _print_text_report(report: "IngestReport") -> None:
         output.print_notice("These are examples. To list them all, use --format csv or json.")
 
 
-def print_report(report: "IngestReport", output_format: Format, *, dry_run: bool = False) -> None:
+def print_report(
+    report: "IngestReport", output_format: Format, db: str | None, *, dry_run: bool = False
+) -> None:
     """Print the counts, skips, warnings and removals of an ingest or a fetch."""
     print_text = output.print_line if output_format is Format.table else output.print_notice
     if dry_run:
@@ -152,7 +154,7 @@ def print_report(report: "IngestReport", output_format: Format, *, dry_run: bool
         _write_csv_report(report)
     else:
         _print_text_report(report)
-    for line in _describe_changes(report, dry_run=dry_run):
+    for line in _describe_changes(report, db, dry_run=dry_run):
         print_text(line)
 
 
@@ -291,7 +293,7 @@ def ingest(
             scheduler=scheduler,
             progress=advance,
         )
-    print_report(report, output_format, dry_run=dry_run)
+    print_report(report, output_format, db, dry_run=dry_run)
     report.require_cells()
     if strict and report.skipped:
         raise CellIndexError("some input was skipped, and --strict is set")

@@ -1,7 +1,6 @@
 """The `query` command, which searches a database or a running service for a cell."""
 
 import os
-import sys
 from collections.abc import Callable
 from functools import partial
 from typing import TYPE_CHECKING, Annotated
@@ -267,7 +266,7 @@ def query(
             columns,
             encoding,
             atoms=atoms,
-            atoms_up_to=sys.maxsize if is_table else 0,  # The formula is read with the atoms.
+            atoms_up_to=_MAX_ADVISED_CELLS if is_table else 0,
         )
         output.print_parsing_notices(argument.cells, output_format)
     # This also validates the options, before the database is opened.
@@ -307,10 +306,7 @@ def query(
         if len(results) > 1 and notes.EMPTY_DATABASE in results[0].notes:
             output.print_paragraph(notes.EMPTY_DATABASE)
             return
-        if argument:
-            formulae = list(map(formula_mismatch.get_formula, argument.cells))
-        else:
-            formulae = [entry.formula for entry in entries]
+        formulae = [matches.query.formula for matches in results]
         list_matches = partial(
             run_queries,
             tolerance=tolerance,
