@@ -42,7 +42,8 @@ class InvertedLists:
         index.is_trained = True  # The quantizer is never used, so it stays empty.
         with _SingleThread():
             add_preassigned(index, points, np.arange(len(sizes)).repeat(sizes))
-        return cls(index)
+        # The lists have grown by doubling. A copy has no spare capacity.
+        return cls(faiss.clone_index(index))
 
     @classmethod
     def read(cls, data: memoryview, path: Path | None = None) -> "InvertedLists":
