@@ -57,6 +57,6 @@ from .search.results import Matches as Matches
 from .search.results import OtherCentring as OtherCentring
 from .search.results import SimilarMatch as SimilarMatch
 from .store.backup import BackupReport as BackupReport
-from .store.revisions import Upgrade as Upgrade
+from .store.schema_versions import Upgrade as Upgrade
 from .store.trash import TrashOperation as TrashOperation
 from .version import __version__ as __version__

@@ -13,7 +13,7 @@ from ..lattice.arrays import Floats
 from ..lattice.bravais.candidates import Candidates, find_all_candidates, find_best_candidates
 from ..lattice.bravais.conventional import build_conventional_cells
 from ..lattice.distance.strain import SLACK
-from ..lattice.metrics import snap_to_fractions
+from ..lattice.metric_tensors import snap_to_fractions
 from ..lattice.reduction.primitive import compute_volumes
 from .batch_arrays import (
     OWN_OR_PRIMITIVE,
@@ -173,10 +173,10 @@ def find_likeliest_type(
 
 
 def find_type_if_inaccurate(cell: CellLike) -> tuple[str, float] | None:
-    """Return a higher type that is the likeliest if a cell has errors of 1 or 2%, and that error.
+    """Find a more symmetric Bravais type that becomes likeliest if a cell has errors of 1 or 2%.
 
-    Return None if there is no such type, or if the cell's uncertainties or radiation already say
-    how accurate it is.
+    Return that type and that error. Return None if there is no such type, or if the cell's accuracy
+    is already known because it has uncertainties or comes from electron diffraction.
     """
     if get_default_accuracy(cell) or any(as_cell(cell).uncertainties or ()):
         return None

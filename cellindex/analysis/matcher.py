@@ -12,7 +12,7 @@ from ..atoms.matcher import (
 )
 from ..crystal.formula_notation import SYMBOLS
 from ..lattice.arrays import Floats, Integers, invert_matrices
-from ..lattice.metrics import snap_to_fractions
+from ..lattice.metric_tensors import snap_to_fractions
 from .structure_preparation import PackedStructures
 
 

@@ -10,7 +10,13 @@ from ..errors import InputError
 from ..lattice import short_vectors as lattice_vectors
 from ..lattice.arrays import Floats
 from ..lattice.distance.other_measures import compute_sorted_vonorms
-from ..lattice.metrics import snap_to_fractions, to_cells, to_metrics, transform_metrics, unpack
+from ..lattice.metric_tensors import (
+    snap_to_fractions,
+    to_cells,
+    to_metrics,
+    transform_metrics,
+    unpack,
+)
 from ..lattice.reduction import methods
 from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms
 from ..lattice.reduction.venkov import parse_reference_metric

@@ -65,7 +65,7 @@ def _log_warnings(warnings: list[str]) -> None:
 def _read_sources(sources: list[str], options: "ReadOptions", *, warn: bool) -> list[Cell]:
     """Return the cells in the sources, and log any warnings if `warn` is true."""
     from ..readers.read_cells import collect_cells
-    from ..readers.sources.walk import walk
+    from ..readers.sources.find_sources import walk
 
     cells = []
     for source in sources:
@@ -85,8 +85,8 @@ def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
     from ..crystal.parsing.pasted import MAX_PASTED
     from ..readers.opened_source import peek_short_text
     from ..readers.read_cells import collect_cells
+    from ..readers.sources.find_sources import walk
     from ..readers.sources.source import Source
-    from ..readers.sources.walk import walk
 
     files = walk(["-"], options.limits)
     peeked = list(islice(files, 1))
@@ -166,7 +166,7 @@ def read_cell_argument(
     if not all(map(_is_source, words)):
         return _read_typed_cell(words, centring, space_group)
     from ..readers.options import ReadOptions
-    from ..readers.sources.walk import require_present
+    from ..readers.sources.find_sources import require_present
 
     require_present(words)
     # The number of cells is known only after a first pass, and some sources allow no second pass.

@@ -8,7 +8,7 @@ from typing import Any, cast
 from ..errors import CellError
 from ..lattice import centring as centrings
 from ..lattice.validation import find_cell_fault
-from .cell_adapters import (
+from .cell_from_other_libraries import (
     HasCell,
     HasCellpar,
     HasEntry,
@@ -21,7 +21,7 @@ from .cell_adapters import (
 )
 from .entry import Entry
 from .parsing.typed import CELL_FORMAT_HINT, parse_typed_cell
-from .sites.adapters import extract_sites
+from .sites.from_other_libraries import extract_sites
 from .sites.model import Sites
 from .spacegroups import (
     parse_bravais_symbol,

@@ -3,7 +3,7 @@
 import re
 import unicodedata
 
-from ..text.quantities import normalise_characters
+from ..text.number_parsing import normalise_characters
 
 #: The element symbols in order of atomic number, starting with hydrogen.
 SYMBOLS = tuple(

@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ..errors import CellError
 from ..lattice.centring import Basis, Translation, from_translations
-from ..text.quantities import normalise_characters
+from ..text.number_parsing import normalise_characters
 
 #: Text that gemmi may misread: decimals, h, k, l, numbers that overflow, and a signed divisor.
 _UNSAFE_FOR_GEMMI = re.compile(r"[^-+*/,xyz0-9]|[0-9]{4}|/[-+]")

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 from ..errors import CellError
 from ..lattice import centring as centrings
 from ..lattice.centring import Basis
-from ..text.quantities import normalise_characters
+from ..text.number_parsing import normalise_characters
 from .operators import derive_centring, parse_operator
 
 #: How far a measured cell may be from rhombohedral or hexagonal axes, as a relative difference of

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
-from ..store import revisions
+from ..store import schema_versions
 from ..store.connection import Address, backend_for
-from ..store.revisions import Upgrade
+from ..store.schema_versions import Upgrade
 from .base import resolve_address
 from .duplicates import DuplicateMethods
 from .entries import EntryMethods
@@ -62,7 +62,7 @@ def upgrade(address: Address | None = None) -> Upgrade:
     """
     backend = backend_for(resolve_address(address))
     try:
-        return revisions.upgrade(backend)
+        return schema_versions.upgrade(backend)
     finally:
         backend.close()
 

@@ -60,7 +60,7 @@ class FetchMethods(IngestMethods):
         """
         from ..readers.options import ReadOptions
         from ..readers.sources.download import READ_TIMEOUT, Downloader
-        from ..readers.sources.providers.dispatch import download_service
+        from ..readers.sources.providers.choose_provider import download_service
         from .fetch_checks import DataLossCheck
 
         collection = collection or service

@@ -6,7 +6,7 @@ from ..errors import Cause, Fault, FetchError
 from ..ingest.report import IngestReport, Notice
 from ..ingest.writer import Writer
 from ..readers.sources.providers import pdb
-from ..readers.sources.providers.common import Download
+from ..readers.sources.providers.json_downloads import Download
 from ..store.connection import Store
 from ..store.reads import PAGE_SIZE
 

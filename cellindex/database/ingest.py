@@ -223,7 +223,7 @@ class IngestMethods(DatabaseBase):
     @contextmanager
     def _open_copy(self) -> Iterator["IngestMethods"]:
         """Open a temporary copy of the database, in the current format."""
-        from ..store import backup, revisions
+        from ..store import backup, schema_versions
 
         with tempfile.TemporaryDirectory(prefix="cellindex-", ignore_cleanup_errors=True) as folder:
             path = Path(folder) / "copy.db"
@@ -231,8 +231,8 @@ class IngestMethods(DatabaseBase):
             with IngestMethods(path) as copy:
                 copy._store.backend.after_creation()
                 with copy._store.backend.transaction(write=True) as connection:
-                    if revisions.read_revision(connection, str(path)) != REVISIONS[-1]:
-                        revisions.migrate(connection)
+                    if schema_versions.read_revision(connection, str(path)) != REVISIONS[-1]:
+                        schema_versions.migrate(connection)
                 yield copy
 
     def _ingest(
@@ -258,7 +258,7 @@ class IngestMethods(DatabaseBase):
         from ..ingest.pipeline import Pipeline
         from ..ingest.source_outcomes import OutcomeRecorder
         from ..ingest.workers import ReaderPool
-        from ..readers.sources.walk import WalkLog, require_present, walk
+        from ..readers.sources.find_sources import WalkLog, require_present, walk
 
         require_present(sources)
         writer = self._create_writer(collection, skip_within, progress)

@@ -19,7 +19,7 @@ from ..lattice.arrays import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import embed
 from ..lattice.distance.kdtree import find_nearby_boxes
 from ..lattice.distance.parameter_tolerances import NO_WINDOWS
-from ..lattice.metrics import to_metrics
+from ..lattice.metric_tensors import to_metrics
 from . import id_ranges
 from .segment import Hits, Segment, box_radius, build_segments, concatenate_hits
 from .stored_segment import StoredSegment

@@ -9,7 +9,7 @@ from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..errors import Fault
 from ..lattice.arrays import Flags, Floats, Integers
 from ..lattice.bravais.candidates import find_best_candidates
-from ..lattice.metrics import to_cells
+from ..lattice.metric_tensors import to_cells
 from ..lattice.reduction.primitive import (
     compute_volumes,
     get_primitive_transforms,

@@ -12,7 +12,7 @@ from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
 from ..errors import Cause, Fault
 from ..lattice.arrays import Flags, Floats
 from ..readers.cell_records import Note, Record
-from ..store.fields import cell_columns
+from ..store.entry_columns import cell_columns
 from ..store.reads import ReadTransaction
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import escape_for_database

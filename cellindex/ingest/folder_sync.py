@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 from ..errors import Cause, Fault, ReadError, StoreError
 from ..readers.options import ReadOptions
+from ..readers.sources.find_sources import WalkLog
 from ..readers.sources.globs import Globs
 from ..readers.sources.source import Failure, Source, SourceOrFailure
-from ..readers.sources.walk import WalkLog
 from ..store import trash
 from ..store.reads import SourceRow
 from ..text.escaping import escape_for_database

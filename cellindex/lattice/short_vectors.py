@@ -7,7 +7,7 @@ import numpy as np
 
 from ..errors import InputError
 from .arrays import Floats
-from .metrics import unpack
+from .metric_tensors import unpack
 
 #: The most vectors in one enumeration. They take about 100 MB of working arrays.
 MAX_VECTORS = 1_000_000

@@ -11,8 +11,8 @@ from ..lattice.validation import find_cell_fault
 from .cell_records import Item, Note, Record
 from .opened_source import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
+from .sources.find_sources import SourceSpec, require_present, walk
 from .sources.source import Failure, SourceOrFailure, open_bytes
-from .sources.walk import SourceSpec, require_present, walk
 
 #: The number of skips and warnings that one call reports in full. The rest are only counted.
 _MAX_MESSAGES = 10

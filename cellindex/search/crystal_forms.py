@@ -17,7 +17,7 @@ from ..crystal.related_files import RELATED_FILE_TOLERANCE, group_related_files
 from ..crystal.spacegroups import identify_space_group
 from ..lattice.arrays import Integers
 from ..lattice.distance.strain import compute_strains
-from ..lattice.metrics import to_metrics
+from ..lattice.metric_tensors import to_metrics
 from ..store.reads import ReadTransaction
 
 #: The fields that `identify_phases` needs.

@@ -32,7 +32,7 @@ from ..crystal.spacegroups import (
 )
 from ..defaults import BRAVAIS_TYPES
 from ..errors import InputError
-from ..text.quantities import normalise_characters, parse_quantity
+from ..text.number_parsing import normalise_characters, parse_quantity
 
 #: One word, several words separated by commas or spaces, or a list of either.
 Words = str | Iterable[str] | None

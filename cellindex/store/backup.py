@@ -16,7 +16,7 @@ from sqlalchemy import Column, Table, delete, exists, func, insert, inspect, sel
 
 from ..defaults import user_cache_folder
 from ..errors import InputError, StoreError
-from . import revisions, schema
+from . import schema, schema_versions
 from .backend import Backend, DamagedDatabaseError, MissingDatabaseError
 from .connection import Address, Store, backend_for
 from .reads import ReadTransaction, SourceRow
@@ -237,7 +237,7 @@ def _open_backup(path: Path) -> Iterator[ReadTransaction]:
             (page_size,) = transaction.driver.execute("PRAGMA page_size").fetchone()
         if path.stat().st_size % page_size:  # SQLite would fill the last page with zeros.
             raise DamagedDatabaseError
-    except (DamagedDatabaseError, MissingDatabaseError, revisions.ForeignDatabaseError):
+    except (DamagedDatabaseError, MissingDatabaseError, schema_versions.ForeignDatabaseError):
         raise StoreError(
             f"{path} is damaged, cut short or not a cellindex backup, so nothing was restored"
         ) from None
@@ -336,9 +336,9 @@ def _restore_as_new_tables(
             connection.exec_driver_sql(f"CREATE SCHEMA {previous}")
             for name in (*schema.metadata.tables, "alembic_version"):
                 connection.exec_driver_sql(f"ALTER TABLE IF EXISTS {name} SET SCHEMA {previous}")
-        elif revisions.detect_revision(connection, backend.label) is not None:
+        elif schema_versions.detect_revision(connection, backend.label) is not None:
             raise StoreError(f"{backend.label} was just created by another process: try again")
-        revisions.migrate(connection)
+        schema_versions.migrate(connection)
         _replace_contents(backup, WriteTransaction(backend, connection, schema.REVISIONS[-1]))
     return f"the schema {previous}" if is_damaged else None
 

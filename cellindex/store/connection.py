@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 
 from ..errors import StoreError
-from . import revisions, schema
+from . import schema, schema_versions
 from .backend import Backend
 from .reads import ReadTransaction
 from .sqlite import SQLite
@@ -52,13 +52,13 @@ class Store:
         #: The address, which stays valid if the working directory changes.
         self.address: Address = backend.path if isinstance(backend, SQLite) else address
         try:
-            backend.prepare(revisions.create if create else None)
+            backend.prepare(schema_versions.create if create else None)
             with backend.transaction(write=False) as connection:
-                revision = revisions.detect_revision(connection, backend.label)
+                revision = schema_versions.detect_revision(connection, backend.label)
             if revision is None and not create:
-                raise revisions.empty_database_error(backend)
+                raise schema_versions.empty_database_error(backend)
             if revision is None:
-                revisions.create(backend)
+                schema_versions.create(backend)
             self._revision = revision or schema.REVISIONS[-1]
         except BaseException:
             self.close()
@@ -75,7 +75,7 @@ class Store:
             # The connection remembers the revision, and forgets it if the file is replaced.
             revision = connection.info.get("revision", "")
             if revision != schema.REVISIONS[-1]:  # Another process may have upgraded the database.
-                revision = revisions.read_revision(connection, self.backend.label)
+                revision = schema_versions.read_revision(connection, self.backend.label)
                 connection.info["revision"] = revision
             yield ReadTransaction(self.backend, connection, revision)
 
@@ -90,7 +90,7 @@ class Store:
                     "not changed: run 'cellindex backup FILE', update cellindex on every machine "
                     "that uses it, and run 'cellindex upgrade'"
                 )
-            if backup := revisions.upgrade(self.backend).backup:
+            if backup := schema_versions.upgrade(self.backend).backup:
                 logging.getLogger("cellindex").info(
                     "Upgraded the database. The earlier file is kept as %s.", backup
                 )
@@ -103,7 +103,7 @@ class Store:
             self.make_writable()
         with self.backend.transaction(write=True) as connection:
             # A newer release may have upgraded the database, or an older backup replaced it.
-            self._revision = revisions.read_revision(connection, self.backend.label)
+            self._revision = schema_versions.read_revision(connection, self.backend.label)
             if self._revision != schema.REVISIONS[-1]:
                 raise StoreError(
                     f"{self.backend.label} was replaced by a database of an earlier release: "

@@ -15,13 +15,13 @@ from ..crystal.entry import FIELDS, Entry, FieldColumns, VersionStamp
 from ..crystal.sites.smallest_cell import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..errors import StoreError
 from ..lattice.arrays import Integers
-from ..lattice.metrics import to_cells
+from ..lattice.metric_tensors import to_cells
 from ..lattice.reduction.primitive import get_primitive_transforms, reduce_cells
 from ..text.escaping import escape_for_database
 from . import schema
 from .backend import Backend, DamagedDatabaseError, DriverConnection
+from .entry_columns import Selection, get_selection
 from .fast_object_creation import iterate_with_gc_paused
-from .fields import Selection, get_selection
 from .schema import changes, dismissals, entries, removals, sources, state, structures
 
 #: The largest number of rows that one statement fetches or names.
@@ -314,7 +314,7 @@ class ReadTransaction:
     # Atoms.
 
     def packed_full_sites(self, ids: list[int]) -> dict[int, bytes]:
-        """Return the stored bytes of the sites as they were read, for the entries that have any."""
+        """Return each given entry's original atomic sites in binary form, by id, if it has them."""
         column = structures.c.full_sites
         if not schema.exists_in(column, self.revision):
             return {}

@@ -31,7 +31,7 @@ from ..text.escaping import escape_for_database
 from ..text.formatting import format_count
 from . import schema
 from .connection import Store
-from .fields import cells_from_columns
+from .entry_columns import cells_from_columns
 from .reads import ReadTransaction, SourceRow, split_into_pages
 from .schema import entries, kept_out, sources, structures, trash, trash_entries, trash_sources
 from .writes import WriteTransaction

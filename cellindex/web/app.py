@@ -14,9 +14,9 @@ from starlette.types import Scope
 from ..database import Database, warm
 from ..errors import CellIndexError, StoreError
 from ..version import __version__
-from . import api, curation_api, remote_api
+from . import api, editing_api, remote_api
 from .middleware import BodyLimit, SecurityHeaders
-from .pages import browse, curation, duplicates, entry, pair, search
+from .pages import browse, duplicates, editing, entry, pair, search
 from .pages.rendering import render
 from .service import Service
 
@@ -94,9 +94,9 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
         title="cellindex", version=__version__, lifespan=lifespan, docs_url=None, redoc_url=None
     )
     app.include_router(api.router)
-    app.include_router(curation_api.router)
+    app.include_router(editing_api.router)
     app.include_router(remote_api.router)
-    for page in (search, browse, entry, duplicates, pair, curation):
+    for page in (search, browse, entry, duplicates, pair, editing):
         app.include_router(page.router)
     app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", _StaticFiles(directory=Path(__file__).parent / "static"))

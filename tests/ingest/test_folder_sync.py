@@ -8,7 +8,7 @@ from types import SimpleNamespace
 import pytest
 
 from cellindex.readers import opened_source
-from cellindex.readers.sources import walk
+from cellindex.readers.sources import find_sources
 
 from ..readers.sources.archive_files import make_zip
 from ..support import cif, contents, names
@@ -31,7 +31,7 @@ def opened_files(monkeypatch):
 
 def ingest_after_pause(database, folder):
     """Ingest a folder once its timestamps are old enough to be trusted."""
-    time.sleep(2 * walk._FINE_TIMESTAMP_RESOLUTION)
+    time.sleep(2 * find_sources._FINE_TIMESTAMP_RESOLUTION)
     return database.ingest(folder)
 
 
@@ -74,14 +74,14 @@ def test_edit_that_keeps_the_size_and_modification_time_is_detected(db, lab):
 
 
 def test_swapped_folders_are_detected_although_sizes_and_times_agree(db, folder, monkeypatch):
-    make_signature = walk._make_signature
+    make_signature = find_sources._make_signature
 
     def make_signature_with_fixed_times(status):
         times = {"st_mtime": 1, "st_mtime_ns": 1, "st_ctime": 1, "st_ctime_ns": 1}
         fixed = SimpleNamespace(st_size=status.st_size, st_ino=status.st_ino, **times)
         return make_signature(fixed)
 
-    monkeypatch.setattr(walk, "_make_signature", make_signature_with_fixed_times)
+    monkeypatch.setattr(find_sources, "_make_signature", make_signature_with_fixed_times)
     for name, edge in [("first", 5), ("second", 6)]:
         (folder / name).mkdir()
         (folder / name / "x.cif").write_text(cif((edge, 9, 11, 90, 90, 90)))

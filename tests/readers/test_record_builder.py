@@ -6,7 +6,7 @@ from cellindex import read_cells
 from cellindex.defaults import MAX_SITES
 from cellindex.errors import Cause
 from cellindex.readers.formats.cif.reader import read_cif_text
-from cellindex.text.quantities import parse_uncertainty
+from cellindex.text.number_parsing import parse_uncertainty
 
 from ..support import CUBE, cif
 

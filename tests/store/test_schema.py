@@ -10,7 +10,7 @@ from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
 
 from cellindex import Database, StoreError, upgrade
-from cellindex.store import revisions, schema
+from cellindex.store import schema, schema_versions
 from cellindex.store.connection import backend_for
 
 from ..support import EXAMPLES, contents, sql
@@ -29,7 +29,7 @@ def test_migrations_create_the_declared_schema(any_db, address):
     with backend.transaction(write=False) as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
     backend.close()
-    environment, versions = revisions.find_alembic_folders()
+    environment, versions = schema_versions.find_alembic_folders()
     scripts = ScriptDirectory(environment, version_locations=[versions]).walk_revisions()
     assert tuple(script.revision for script in scripts)[::-1] == schema.REVISIONS
 
@@ -39,12 +39,12 @@ def later_release(monkeypatch, tmp_path):
     """A function that adds a revision, whose migration ends with the given statement."""
 
     def install(statement):
-        environment, versions = revisions.find_alembic_folders()
+        environment, versions = schema_versions.find_alembic_folders()
         folder = shutil.copytree(versions, tmp_path / "versions")
         (folder / "later.py").write_text(
             LATER_MIGRATION.format(previous=schema.REVISIONS[-1], then=statement)
         )
-        monkeypatch.setattr(revisions, "find_alembic_folders", lambda: (environment, folder))
+        monkeypatch.setattr(schema_versions, "find_alembic_folders", lambda: (environment, folder))
         monkeypatch.setattr(schema, "REVISIONS", (*schema.REVISIONS, "later"))
 
     return install

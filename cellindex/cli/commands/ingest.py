@@ -268,7 +268,7 @@ def ingest(
 
     Example: cellindex ingest examples --collection examples
     """
-    from ...readers.sources.walk import require_present
+    from ...readers.sources.find_sources import require_present
 
     sources = console.expand_wildcards(sources)
     require_present(sources)

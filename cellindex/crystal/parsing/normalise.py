@@ -3,7 +3,7 @@
 import re
 
 from ...errors import CellError
-from ...text.quantities import normalise_characters
+from ...text.number_parsing import normalise_characters
 from .typed import add_implied_right_angles
 
 #: The centring for each value of SHELX's LATT instruction.

@@ -7,7 +7,7 @@ from itertools import accumulate, groupby
 from typing import NamedTuple
 
 from ...errors import CellError
-from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_quantity, parse_uncertainty
+from ...text.number_parsing import ANGLE_UNITS, LENGTH_UNITS, parse_quantity, parse_uncertainty
 from .symmetry import GAP
 from .typed import EDGES, INDEX_OF_LABEL
 

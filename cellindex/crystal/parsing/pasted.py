@@ -142,7 +142,11 @@ def _find_stated_angle(symmetry: StatedSymmetry, symbol: str | None) -> int | No
 
 
 def _make_symmetry_tests(symmetry: StatedSymmetry, symbol: str | None) -> list[CellTest]:
-    """Return tests of whether a cell has the stated symmetry: in the usual setting, then in any."""
+    """Return two predicates for whether a cell's edges and angles fit the stated symmetry.
+
+    The first requires the conventional choice of axes, such as b as the unique monoclinic axis. The
+    second allows any choice.
+    """
     families = [_find_family(symbol, symmetry.system)]
     if _allows_rhombohedral_axes(symbol, symmetry.system):
         families.append(RHOMBOHEDRAL)

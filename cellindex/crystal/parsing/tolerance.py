@@ -2,7 +2,7 @@
 
 from ...defaults import ATOMS_TOLERANCE, DUPLICATE_TOLERANCE, MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...errors import InputError
-from ...text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
+from ...text.number_parsing import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
 
 
 def parse_relative_tolerance(value: float | str, what: str = "tolerance") -> float:

@@ -7,7 +7,7 @@ import re
 from typing import NamedTuple
 
 from ...errors import CellError
-from ...text.quantities import (
+from ...text.number_parsing import (
     ANGLE_UNITS,
     LENGTH_UNITS,
     normalise_characters,

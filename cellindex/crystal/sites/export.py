@@ -12,7 +12,7 @@ from typing import Any
 
 from ...errors import Cause, CellError, Fault, InputError
 from ...lattice import centring as centrings
-from ...text.quantities import parse_quantity
+from ...text.number_parsing import parse_quantity
 from ..operators import parse_operator
 from .model import ListedSite, Sites, gather_sites
 
@@ -138,11 +138,11 @@ def sites_from_json(written: Any, stated: Any) -> Sites | Fault | None:
 
 
 def full_sites_to_json(sites: Sites) -> dict[str, Any]:
-    """Return sites as they were read, as a JSON object that loses nothing.
+    """Return a structure's original sites and symmetry operators as a lossless JSON object.
 
-    Its keys are `operators`, `hand`, `divided` (see `Sites.is_divided`), `list` as in
-    `sites_to_json`, and `labels`, which may be null. Raises InputError for the sites of the
-    smallest repeating (folded) cell.
+    The keys are `operators`, `hand` (the handedness of the axes), `divided` (whether occupancies
+    are divided by the site's symmetry, as in SHELX), `list` as in `sites_to_json`, and `labels`,
+    which may be null. Raises InputError if only the simplified sites for matching are known.
     """
     if sites.folded is not None:
         raise InputError("folded sites cannot be exported as the sites that were read")

@@ -143,11 +143,11 @@ def compute_digest(source: Source, options: ReadOptions | None = None) -> str:
 
 
 def recover_format_0001_options(source: Source, stored: SourceRow) -> tuple[Source, bool]:
-    """Find the options with which format 0001 read a source, by trying them against its digest.
+    """Find the `--columns` and `--encoding` with which release 1.0.0 read a source.
 
-    Return the source, with any recovered options, and whether its column mapping is known. The
-    mapping is unknown if the content has changed or the mapping was unusual, unless the user gave a
-    mapping in this run.
+    That release stored only a hash of the content and the options together, so common options are
+    tried until the hash matches. Return the source with the options found, and whether its columns
+    are known. They are known if the hash matched, or if the user gave `--columns` in this run.
     """
     given = source.options or ReadOptions()
     candidates = [ReadOptions(), given]

@@ -21,7 +21,7 @@ from ..algebra import (
 )
 from ..arrays import Floats, Integers
 from ..jit import helper, kernel
-from ..metrics import to_cell
+from ..metric_tensors import to_cell
 from .candidates import HP2, HR, MC, MP, MP2, OC, OC2, OF, OI, OP, OP2, Candidates, symmetrise
 
 #: The transform from rhombohedral axes to the triple hexagonal cell in the obverse setting.

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..arrays import Floats, Integers
-from ..metrics import COLUMNS, ROWS
+from ..metric_tensors import COLUMNS, ROWS
 
 _TWOFOLD_B = np.diag([-1, 1, -1])
 _TWOFOLD_C = np.diag([-1, -1, 1])

@@ -16,7 +16,7 @@ from ..algebra import (
 )
 from ..arrays import Floats, Integers
 from ..jit import kernel
-from ..metrics import snap_to_fraction, to_cell, unpack
+from ..metric_tensors import snap_to_fraction, to_cell, unpack
 from ..reduction.primitive import ReducedLattices, compute_volumes
 from .parameter_tolerances import NO_WINDOWS
 from .strain import MAX_SHAPE_STRAIN, compute_strains

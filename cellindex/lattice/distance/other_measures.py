@@ -9,7 +9,7 @@ from functools import cache
 import numpy as np
 
 from ..arrays import Floats
-from ..metrics import pack, unpack
+from ..metric_tensors import pack, unpack
 from ..reduction.minkowski import compute_epsilon
 from ..reduction.selling import reduce_selling
 from ..short_vectors import find_automorphisms

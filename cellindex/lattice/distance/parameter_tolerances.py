@@ -7,7 +7,7 @@ import numpy as np
 from ..algebra import Matrix, Metric, get_metric, multiply, transform_metric
 from ..arrays import Floats
 from ..jit import helper
-from ..metrics import to_cell, to_metrics, unpack
+from ..metric_tensors import to_cell, to_metrics, unpack
 
 #: The windows of a search that does not use them.
 NO_WINDOWS: Floats = np.empty((0, 17))

@@ -13,7 +13,7 @@ from ...errors import CellError, InputError
 from ..algebra import get_metric, set_matrix
 from ..arrays import Flags, Floats
 from ..jit import kernel
-from ..metrics import to_metrics, transform_metrics, unpack
+from ..metric_tensors import to_metrics, transform_metrics, unpack
 from .minkowski import EPSILON, compute_epsilon, find_minkowski_step
 from .niggli import is_niggli_reduced
 from .primitive import ReducedLattices, compute_volumes

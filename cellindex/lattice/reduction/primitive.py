@@ -26,7 +26,7 @@ from ..algebra import (
 from ..arrays import Flags, Floats
 from ..centring import get_primitive_basis
 from ..jit import batch_kernel, helper
-from ..metrics import to_metric
+from ..metric_tensors import to_metric
 from ..validation import FLATNESS_LIMIT, explain_failed_reduction
 from .minkowski import reduce_minkowski
 from .niggli import is_niggli_reduced, reduce_niggli

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from ...text.quantities import normalise_characters, parse_quantity
+from ...text.number_parsing import normalise_characters, parse_quantity
 from ..document import Document
 
 ANSI_COLOUR = re.compile(r"\x1b\[[0-9;]*m")

@@ -208,7 +208,7 @@ def _read_cartesian_sites(resource: dict[str, Any], positions: Any) -> Sites | F
 def read_structure(
     resource: dict[str, Any], default_name: str, line: int | None, *, atoms: bool = True
 ) -> Iterator[Item]:
-    """Yield the notes and the record of one OPTIMADE structure.
+    """Yield the record for one OPTIMADE structure, and any warnings or reason to skip it.
 
     Args:
         resource: The JSON object of the structure, with its `id` and `attributes`.

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 
 from ...crystal.proteins import PDB_CODE, format_accessions
 from ...errors import Cause
-from ...text.quantities import parse_quantity
+from ...text.number_parsing import parse_quantity
 from ..cell_records import Item, make_skip, make_warning
 from ..document import Document
 from ..record_builder import DeclaredSymmetry, build_record, identify_radiation

@@ -16,7 +16,7 @@ from ...crystal.spacegroups import (
 )
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
-from ...text.quantities import parse_quantity
+from ...text.number_parsing import parse_quantity
 from ..cell_records import Item, Record, make_skip, make_warning
 from ..document import Document
 from ..record_builder import (

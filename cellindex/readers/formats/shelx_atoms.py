@@ -7,7 +7,7 @@ from typing import NamedTuple
 from ...crystal.operators import Operator, parse_operator
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Cause, Fault
-from ...text.quantities import parse_quantity
+from ...text.number_parsing import parse_quantity
 
 #: Instructions that can take four numbers, and so could be mistaken for an atom.
 _ATOM_LIKE_INSTRUCTION = re.compile(

@@ -16,7 +16,7 @@ from ...crystal.formula_notation import ELEMENTS
 from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sites
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
-from ...text.quantities import parse_quantity
+from ...text.number_parsing import parse_quantity
 from ..cell_records import Item, make_skip, make_warning
 from ..document import Document
 from ..record_builder import (

@@ -18,11 +18,11 @@ from ...crystal.spacegroups import identify_space_group
 from ...lattice.arrays import Flags, Floats, Integers
 from ...lattice.distance.hencky import compute_fixed_basis_strains
 from ...lattice.distance.strain import compute_strains
-from ...lattice.metrics import to_metrics
+from ...lattice.metric_tensors import to_metrics
 from ...lattice.reduction.primitive import pad_to_3d
 from ...store.reads import ReadTransaction
 from ...text import html_table
-from ...text.quantities import parse_quantity
+from ...text.number_parsing import parse_quantity
 from ..results import make_record, make_table_row
 from .compare_members import MemberComparison, compare_with_firsts
 from .criteria import DuplicateCriteria

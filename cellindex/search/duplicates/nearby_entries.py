@@ -25,7 +25,7 @@ from ...lattice.distance.embedding import WIDTH, embed
 from ...lattice.distance.kdtree import KDTree, boxes_are_apart, build_tree
 from ...lattice.distance.strain import compute_strains
 from ...lattice.jit import helper, kernel
-from ...lattice.metrics import to_metrics
+from ...lattice.metric_tensors import to_metrics
 from ...store.reads import ReadTransaction, split_into_pages
 
 _FIELDS = ("dimension", "lattice", "formula")

@@ -17,7 +17,7 @@ from ...lattice.arrays import Flags, Floats, Integers
 from ...lattice.distance.embedding import MARGIN
 from ...lattice.distance.kdtree import build_tree
 from ...lattice.distance.strain import SLACK, compute_strains
-from ...lattice.metrics import to_metrics
+from ...lattice.metric_tensors import to_metrics
 from ...store.fast_object_creation import gc_paused
 from ...store.reads import ReadTransaction
 from .. import notes

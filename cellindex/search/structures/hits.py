@@ -11,7 +11,7 @@ from ...analysis.structure_verdicts import SimilarFits
 from ...crystal.cell import Cell, as_cell
 from ...crystal.entry import Entry
 from ...lattice.arrays import Floats, invert_matrices
-from ...lattice.metrics import snap_to_fractions, to_cells, to_metrics, transform_metrics
+from ...lattice.metric_tensors import snap_to_fractions, to_cells, to_metrics, transform_metrics
 from ..results import Match, SimilarMatch
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from ...crystal.entry import Entry
 from ...lattice.arrays import Floats
 from ...lattice.centring import get_primitive_basis
-from ...lattice.metrics import to_metrics, unpack
+from ...lattice.metric_tensors import to_metrics, unpack
 from ...lattice.reduction.primitive import pad_to_3d
 
 #: The side of the canvas, in pixels.

@@ -140,7 +140,7 @@ def draw_overlay(
     mapping: Superposition | None,
     near_miss: NearMiss | None,
 ) -> Overlay:
-    """Return a drawing of the atoms of two structures in the cell of the first.
+    """Return the shapes for an SVG picture of two structures, superposed in the first's cell.
 
     Args:
         first: The cell, with its sites, in which both structures are drawn.
@@ -148,7 +148,8 @@ def draw_overlay(
         lattices: The comparison of the two lattices.
         mapping: The transform and shift that superpose the atoms. Without a mapping, the second
             cell is only aligned with the first as in `lattices`, and keeps its own origin.
-        near_miss: If given, its worst atom is marked, and the atoms nearest to it are drawn.
+        near_miss: For structures that almost match, the atom farthest from its partner. It is
+            marked, and the atoms nearest to it are drawn.
     """
     projection = Projection(first.parameters)
     if mapping:

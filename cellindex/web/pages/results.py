@@ -89,7 +89,10 @@ class StructureResult:
 
 
 def make_match_rows(matches: Sequence[Match]) -> list[MatchRow]:
-    """Return a table row for each match. The files of one structure share a row."""
+    """Return the rows of the table of matches.
+
+    Matches from companion files, such as `x.cif` and `x.res`, are merged into one row.
+    """
     return [
         MatchRow(first, [match.entry for match in others])
         for first, *others in group_related_matches(matches)

@@ -10,7 +10,7 @@ from ...crystal.entry import Entry
 from ...crystal.spacegroups import identify_space_group
 from ...errors import InputError
 from ...report.entry_labels import get_display_name
-from ...text.quantities import parse_quantity
+from ...text.number_parsing import parse_quantity
 
 Row = TypeVar("Row")
 #: For each column of a table, a function that returns a row's sort key, or None if it is unknown.

@@ -2,7 +2,7 @@
 
 import pytest
 
-from cellindex.text.quantities import parse_uncertainty
+from cellindex.text.number_parsing import parse_uncertainty
 
 
 @pytest.mark.parametrize(

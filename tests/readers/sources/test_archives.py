@@ -7,8 +7,8 @@ import pytest
 from cellindex import ReadError
 from cellindex.readers.options import Limits, ReadOptions
 from cellindex.readers.read_cells import collect_cells
+from cellindex.readers.sources.find_sources import walk
 from cellindex.readers.sources.source import Source
-from cellindex.readers.sources.walk import walk
 
 from ...support import CUBE, cif
 from .archive_files import make_tar, make_zip

@@ -11,7 +11,7 @@ from gemmi.cif import as_number
 
 from ....crystal.composition import ELEMENTS, format_hill_formula
 from ....lattice.arrays import Floats
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from .blocks import FORMULA_KEYS, Block, unquote_value
 from .elements import Geometry, Species, infer_species
 from .operators import compute_metric_tensor, compute_multiplicities

@@ -21,7 +21,7 @@ from ....crystal.spacegroups import (
 )
 from ....errors import Cause, Fault
 from ....lattice.arrays import Floats
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...record_builder import DeclaredSymmetry
 from .asymmetric_unit import AsymmetricUnit, UnusableSitesError, read_asymmetric_unit
 from .blocks import MAGNETIC_OPERATOR_KEYS, Block
@@ -209,7 +209,7 @@ def _choose_origin(block: Block, cell: Sequence[float], settings: list[Floats]) 
 def _take_symbol_centring(
     unit: AsymmetricUnit | None, reason: str, positions_warning: Fault | None = None
 ) -> SymmetryChoice:
-    """Return a choice in which the symbol's centring overrules the listed operators."""
+    """Return the symmetry to use when the symbol's centring overrules the listed operators."""
     warning = Fault(Cause.CENTRINGS_DISAGREE, f"the symbol's centring is taken, since {reason}")
     return SymmetryChoice(
         unit, symbol_gives_centring=True, warning=warning, positions_warning=positions_warning

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from ....crystal.spacegroups import parse_hall_symbol, parse_space_group
 from ....errors import Cause
-from ....text.quantities import parse_quantity, parse_uncertainty
+from ....text.number_parsing import parse_quantity, parse_uncertainty
 from ...cell_records import Item, Note, Record, make_skip, make_warning
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record

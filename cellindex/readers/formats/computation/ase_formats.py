@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import LENGTH_UNITS
+from ....text.number_parsing import LENGTH_UNITS
 from ...cell_records import Item
 from ...document import Document
 from ...record_builder import DeclaredSymmetry

@@ -15,7 +15,7 @@ from typing import TYPE_CHECKING
 from ....crystal.operators import derive_centring
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, CellError, Fault, ReadError
-from ....text.quantities import LENGTH_UNITS
+from ....text.number_parsing import LENGTH_UNITS
 from ...cell_records import Item
 from ...document import Document
 from ...record_builder import PRIMITIVE, DeclaredSymmetry

@@ -9,7 +9,7 @@ import math
 from collections.abc import Mapping
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import LENGTH_UNITS
+from ....text.number_parsing import LENGTH_UNITS
 from ..atom_lists import Vectors
 
 _UNCENTRED = ((2, 0, 0), (0, 2, 0), (0, 0, 2))

@@ -9,7 +9,7 @@ import re
 from collections.abc import Iterator, Sequence
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import LENGTH_UNITS
+from ....text.number_parsing import LENGTH_UNITS
 from ...cell_records import Item
 from ...document import Document
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration

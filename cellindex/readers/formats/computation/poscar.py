@@ -11,7 +11,7 @@ from ....crystal.composition import format_hill_formula
 from ....crystal.sites.model import ListedSite, Sites, compute_signed_volume, gather_sites
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, make_skip, make_warning
 from ...document import Document
 from ...record_builder import (

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Item
 from ...document import Document
 from ...streams import make_size_error

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator
 
 from ....errors import Cause
-from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
+from ....text.number_parsing import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
 from ...cell_records import Item, make_skip, make_warning
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record

@@ -11,7 +11,7 @@ from dataclasses import dataclass, field
 from ....crystal.sites.model import Sites
 from ....crystal.spacegroups import get_hall_operators, get_standard_operators, parse_space_group
 from ....errors import Cause, Fault
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, Record, make_skip, make_warning
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, attach_sites, build_record
@@ -80,7 +80,8 @@ def read(document: Document) -> Iterator[Item]:
 def _iterate_data_lines(document: Document) -> Iterator[tuple[int, str, str]]:
     """Yield the line number, heading and text of each line that is not a comment.
 
-    The heading is the last known heading since the previous data line, or an empty string.
+    A heading is a comment that FullProf writes to label the next line. If the comments before a
+    line include none that is recognised, its heading is an empty string.
     """
     heading = ""
     for line_number, line in enumerate(map(str.strip, document.lines()), 1):

@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from ....crystal.composition import format_hill_formula, parse_atom_label
 from ....crystal.sites.model import ListedSite, Sites, gather_sites
 from ....errors import Cause, Fault
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Note, Record, make_warning
 from ..cif.operators import compute_multiplicities, parse_operator_matrices
 

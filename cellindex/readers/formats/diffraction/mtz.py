@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Literal
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, make_skip
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record, name_space_group

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from itertools import islice
 
 from ....errors import Cause
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, make_skip
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record

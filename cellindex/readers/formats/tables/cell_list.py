@@ -11,7 +11,7 @@ from typing import NamedTuple
 from ....crystal.parsing.typed import split_typed_cell
 from ....crystal.spacegroups import get_standard_symbol, parse_plane_group, parse_space_group
 from ....errors import Cause, CellError, Fault, ReadError
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, Note, make_skip, make_warning
 from ...document import Document
 from ...record_builder import DeclaredSymmetry, build_record

@@ -15,7 +15,7 @@ from ....crystal.sites.model import Sites
 from ....errors import Cause, CellError
 from ....lattice import centring as centrings
 from ....text.escaping import unescape_from_spreadsheet
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, Record, make_skip
 from ...record_builder import METADATA_ENCODER, DeclaredSymmetry, attach_sites, build_record
 from .headers import PARAMETER_ROLES

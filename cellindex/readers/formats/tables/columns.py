@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 from ....crystal.parsing.typed import split_typed_cell
 from ....errors import Cause, CellError, Fault, ReadError
-from ....text.quantities import (
+from ....text.number_parsing import (
     ANGLE_UNITS,
     LENGTH_UNITS,
     convert_unit,

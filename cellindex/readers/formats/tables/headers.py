@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 from ....errors import Cause, Fault, ReadError
-from ....text.quantities import ANGLE_UNITS, LENGTH_UNITS, normalise_characters
+from ....text.number_parsing import ANGLE_UNITS, LENGTH_UNITS, normalise_characters
 
 EDGE_ROLES = ("a", "b", "c")
 ANGLE_ROLES = ("alpha", "beta", "gamma")
@@ -139,7 +139,7 @@ def assign_roles(
 
 
 def find_symmetry_role(header: str) -> str | None:
-    """Return the kind of symmetry that a header names, such as `space_group`, or else None."""
+    """Return the symmetry field, such as `space_group`, that a column header names, or None."""
     parsed = _parse_header(header)
     return parsed[0] if parsed and parsed[0] in SYMMETRY_ROLES else None
 

@@ -14,9 +14,9 @@ from urllib.parse import parse_qs, urlsplit
 
 from ....crystal.spacegroups import parse_hall_symbol, resolve_r_centring
 from ....errors import CellError, FetchError
-from ....text.quantities import parse_quantity
+from ....text.number_parsing import parse_quantity
 from ..download import Downloader, make_download_fault
-from .common import Download, add_query_parameters, collect_entries
+from .json_downloads import Download, add_query_parameters, collect_entries
 
 COD_URL = "https://www.crystallography.net/cod/result"
 

@@ -19,7 +19,7 @@ from ..download import (
     describe_api_errors,
     make_download_fault,
 )
-from .common import Download, add_query_parameters, collect_entries, request_json
+from .json_downloads import Download, add_query_parameters, collect_entries, request_json
 from .optimade_partial import fetch_partial_data
 from .optimade_urls import OFFSET_PARAMETERS, is_same_query, make_first_page_url, normalise_url
 

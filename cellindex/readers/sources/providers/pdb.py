@@ -16,8 +16,8 @@ from ...formats import crystal_idx
 from ...options import Limits, ReadOptions
 from ...streams import DAMAGE_ERRORS, PeekableStream, decompress_stream
 from ..download import Downloader, describe_api_errors, make_download_fault
-from .checkpoints import Checkpoints
-from .common import Download, collect_entries, request_json
+from .download_checkpoints import Checkpoints
+from .json_downloads import Download, collect_entries, request_json
 
 PDB_URL = "https://files.wwpdb.org/pub/pdb/derived_data/index/crystal.idx"
 RCSB_URL = "https://data.rcsb.org"

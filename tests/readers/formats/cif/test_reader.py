@@ -2,7 +2,7 @@ import pytest
 
 from cellindex.readers.options import ReadOptions
 from cellindex.readers.read_cells import collect_cells
-from cellindex.readers.sources.walk import walk
+from cellindex.readers.sources.find_sources import walk
 
 from ....support import cif
 from ...samples import ANGLES, BODY, CELL, LENGTHS, SYMBOL

@@ -3,7 +3,7 @@ import pytest
 from cellindex.readers.cell_records import Record
 from cellindex.readers.options import ReadOptions
 from cellindex.readers.read_cells import read_items
-from cellindex.readers.sources.walk import walk
+from cellindex.readers.sources.find_sources import walk
 
 
 @pytest.fixture

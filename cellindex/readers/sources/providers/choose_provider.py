@@ -8,9 +8,9 @@ from ....errors import InputError
 from ....text.escaping import remove_login
 from ..download import Downloader
 from .cod import download_cod
-from .common import Download
-from .minerals import load_minerals
+from .json_downloads import Download
 from .optimade import download_optimade
+from .packaged_minerals import load_minerals
 from .pdb import download_pdb
 
 

@@ -53,7 +53,7 @@ class WalkedPath(NamedTuple):
 
 
 class WalkLog:
-    """The paths that a walk has covered so far."""
+    """The files and folders that the search for input files has visited so far."""
 
     def __init__(self) -> None:
         #: In the order of the walk: the paths that the user named, the folders and archives that

@@ -8,7 +8,7 @@ from contextlib import AbstractContextManager
 from importlib.resources import files
 from typing import Any
 
-from .common import Download, collect_entries
+from .json_downloads import Download, collect_entries
 
 #: The location under which the cells are stored. It is not a path, so the source stays the same
 #: when the package is moved or reinstalled.

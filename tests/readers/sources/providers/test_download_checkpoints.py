@@ -3,7 +3,7 @@
 import pytest
 
 from cellindex import FetchError
-from cellindex.readers.sources.providers import checkpoints
+from cellindex.readers.sources.providers import download_checkpoints
 
 
 @pytest.fixture
@@ -47,7 +47,7 @@ def test_half_written_checkpoints_are_ignored(db, api, saved_batches):
 
 
 def test_expired_checkpoints_are_ignored(db, api, saved_batches, monkeypatch):
-    monkeypatch.setattr(checkpoints, "LIFETIME", -1)
+    monkeypatch.setattr(download_checkpoints, "LIFETIME", -1)
 
     report = db.fetch("pdb", api_url=api.url)
 
