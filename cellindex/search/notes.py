@@ -23,7 +23,7 @@ EMPTY_DATABASE = (
 
 NO_ATOMS = (
     "No entry in this database has atoms, so no structure was compared. "
-    "To search by cell, run again without --atoms."
+    "Search by cell alone instead (without --atoms)."
 )
 
 UNKNOWN_COMPOSITION = (
@@ -78,7 +78,7 @@ def describe_undecided(count: int, qualifier: str) -> list[str]:
     return [
         f"No verdict on {entries} {qualifier}. The atoms are missing or too disordered, or the "
         "composition is unknown, so the structure may still be the same. To see such entries, "
-        "run again without --atoms."
+        "search by cell alone (without --atoms)."
     ]
 
 
