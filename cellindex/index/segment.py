@@ -15,8 +15,8 @@ from ..lattice.jit import kernel
 from .inverted_lists import InvertedLists
 
 #: The largest number of vectors in an inverted list. FAISS takes about as long to open a list as
-#: to test three vectors.
-LIST_SIZE = 32
+#: to test three vectors, and needs 160 bytes for each list in every process.
+LIST_SIZE = 64
 #: The largest number of lattices in a segment. A new process verifies the checksum of each segment
 #: that it needs, which takes about 20 ms for these 35 MB.
 SEGMENT_SIZE = 1 << 18
