@@ -96,10 +96,10 @@ def _parse_numbers(raw_values: list[str], default: float) -> Floats:
     return np.array([_parse_number(unquote_value(raw), default) for raw in raw_values])
 
 
-def _get_site_column(block: Block, key: str, site_count: int) -> list[str]:
-    """Return a column's raw values, or `?` for every site if it is absent or the wrong length."""
+def _get_site_column(block: Block, key: str, site_count: int, default: str = "?") -> list[str]:
+    """Return a column's raw values, or `default` for every site if it has the wrong length."""
     raw_values = list(block.columns.get(key, ()))
-    return raw_values if len(raw_values) == site_count else ["?"] * site_count
+    return raw_values if len(raw_values) == site_count else [default] * site_count
 
 
 def _read_transformation(block: Block, system: str) -> tuple[Floats, Floats] | None:
@@ -195,10 +195,8 @@ def read_asymmetric_unit(
     has_assumed_axes = False
     if system == "cartn":
         positions, has_assumed_axes = _convert_to_fractional(block, cell, positions)
-    occupancies = np.ones(len(x))
-    if "atom_site_occupancy" in block.columns:
-        raw_occupancies = _get_site_column(block, "atom_site_occupancy", len(x))
-        occupancies = _parse_numbers(raw_occupancies, default=1.0)
+    raw_occupancies = _get_site_column(block, "atom_site_occupancy", len(x), default="1")
+    occupancies = _parse_numbers(raw_occupancies, default=1.0)
     raw_labels = _get_site_column(block, "atom_site_label", len(x))
     labels = tuple([unquote_value(raw) or "" for raw in raw_labels])
     site_species = _read_species(block, labels, Geometry(cell, operators, positions, occupancies))

@@ -44,6 +44,12 @@ _USED_KEY = re.compile(
 _PLACEHOLDER = re.compile(
     r"(?i)[-?.\s]*|n/a|none|null|unknown|not (?:known|given|available|applicable)"
 )
+#: A text field of more characters than this is worth emptying before gemmi parses it.
+_LONG_FIELD = 2000
+#: What follows the last value of an item: any comments, and then a tag, a loop or the end.
+_END_OF_ITEM = re.compile(r"(?:\s+#.*)*+(?:\s+(?:_|loop_\s)|\s*\Z)", re.ASCII)
+#: A semicolon that opens or closes a text field. With the semicolon first, the search is quicker.
+_FIELD_DELIMITER = re.compile(r";(?<=\n;)")
 
 
 @lru_cache(maxsize=8192)
@@ -98,7 +104,7 @@ class Block:
 
     def has_any(self, keys: Iterable[str]) -> bool:
         """Return whether the block has any of these normalised tags, even with an unknown value."""
-        return any(key in self.columns for key in keys)
+        return not self.columns.keys().isdisjoint(keys)
 
     def has_only_cartesian_sites(self) -> bool:
         """Return whether the sites are Cartesian alone, and are not those of a macromolecule."""
@@ -156,6 +162,21 @@ def _iterate_quickly(sequence: Any) -> Iterator[Any]:
     return islice(sequence, len(sequence))
 
 
+def _empty_unused_fields(text: str) -> str:
+    """Return a CIF with only the line feeds left of each long text field that is not used.
+
+    Embedded SHELX files are most of the text of many CIFs, and take as long to parse as any text.
+    """
+    # Every second part is a text field. It belongs to the tag before it if no value follows it.
+    parts = _FIELD_DELIMITER.split(text)
+    for i in range(1, len(parts) - 1, 2):
+        if len(parts[i]) > _LONG_FIELD and _END_OF_ITEM.match(parts[i + 1]):
+            line_before = parts[i - 1][:-1].rpartition("\n")[2].strip(" \t")
+            if re.fullmatch("_[!-~]+", line_before) and not normalise_tag(line_before):
+                parts[i] = "\n" * parts[i].count("\n")
+    return ";".join(parts)
+
+
 def parse_with_gemmi(text: str) -> list[Block]:
     """Return the data blocks of a CIF.
 
@@ -165,11 +186,10 @@ def parse_with_gemmi(text: str) -> list[Block]:
     from gemmi import cif
 
     blocks = []
-    for gemmi_block in _iterate_quickly(cif.read_string(text)):
+    for gemmi_block in _iterate_quickly(cif.read_string(_empty_unused_fields(text))):
         columns: dict[str, Iterable[str]] = {}
         for item in gemmi_block:
-            pair: Any = item.pair
-            if pair:
+            if pair := item.pair:
                 if key := normalise_tag(pair[0]):
                     columns[key] = pair[1:]
             elif loop := item.loop:

@@ -285,6 +285,4 @@ def read(document: Document) -> Iterator[Item]:
     for item in _read_blocks(
         filtered.text, document.name, atoms=options.atoms, uncertainties=options.uncertainties
     ):
-        if filtered.line_numbers:
-            item = item._replace(line=filtered.find_file_line(item.line))
-        yield item
+        yield item._replace(line=filtered.find_file_line(item.line))
