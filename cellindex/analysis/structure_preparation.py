@@ -18,7 +18,7 @@ from ..atoms.symmetry_expansion import SiteArrays, expand_sites
 from ..crystal.cell import Cell
 from ..crystal.composition import format_hill_formula
 from ..crystal.formula_notation import SYMBOLS
-from ..crystal.operators import parse_operator
+from ..crystal.operators import parse_operator_terms
 from ..crystal.sites.model import Sites
 from ..crystal.sites.smallest_cell import (
     OCCUPANCY_SCALE,
@@ -60,18 +60,19 @@ def _build_operator_matrices(operators: tuple[str, ...], centring: str) -> Float
 
     Of operators that differ only by a lattice translation, only the first is kept.
     """
+    texts = ("x,y,z", *operators)
+    terms = list(map(parse_operator_terms, texts))
+    if None in terms:
+        text = texts[terms.index(None)]
+        raise _make_sites_error(f"a symmetry operator cannot be read: {text[:60]!r}")
+    matrices = np.array(terms).reshape(-1, 3, 4)
     to_primitive_coordinates = invert_matrices(get_primitive_transforms([centring])[0])
-    distinct: dict[tuple[float, ...], Floats] = {}
-    for text in ("x,y,z", *operators):
-        operator = parse_operator(text)
-        if operator is None:
-            raise _make_sites_error(f"a symmetry operator cannot be read: {text[:60]!r}")
-        rotation = np.array(operator.rotation, dtype=float)
-        translation = np.array(operator.translation, dtype=float)
-        primitive_translation = (translation @ to_primitive_coordinates).round(4) % 1
-        key = (*rotation.ravel(), *primitive_translation.round(4))
-        distinct.setdefault(key, np.column_stack([rotation, translation]))
-    return np.array(list(distinct.values()))
+    keys = matrices.copy()
+    keys[:, :, 3] = ((matrices[:, :, 3] @ to_primitive_coordinates).round(4) % 1).round(4)
+    first_rows: dict[tuple[float, ...], int] = {}
+    for row, key in enumerate(keys.reshape(-1, 12).tolist()):
+        first_rows.setdefault(tuple(key), row)
+    return matrices[list(first_rows.values())]
 
 
 def _to_site_arrays(sites: Sites) -> SiteArrays:

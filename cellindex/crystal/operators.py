@@ -110,6 +110,19 @@ def parse_operator(text: str) -> Operator | None:
 
 
 @lru_cache(maxsize=16384)
+def parse_operator_terms(text: str) -> tuple[float, ...] | None:
+    """Return the twelve terms of an operator's 3×4 matrix, row by row, or None if it is invalid.
+
+    The fourth column is the translation. Floats are much quicker to compare than fractions.
+    """
+    operator = parse_operator(text)
+    if operator is None:
+        return None
+    rows = zip(operator.rotation, operator.translation, strict=True)
+    return tuple(float(term) for row, shift in rows for term in (*row, shift))
+
+
+@lru_cache(maxsize=16384)
 def _parse_pure_translation(text: str) -> Translation | None:
     """Return the operator's translation if the operator is only a non-zero translation."""
     operator = parse_operator(text)

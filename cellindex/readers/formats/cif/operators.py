@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....crystal.operators import parse_operator
+from ....crystal.operators import parse_operator, parse_operator_terms
 from ....lattice.arrays import Floats
 
 #: The distance in Å within which an image of a site counts as the site itself. Rounded coordinates
@@ -31,13 +31,8 @@ def parse_operator_matrices(operators: tuple[str, ...]) -> Floats:
 
     The identity is always included, and comes first. Texts that cannot be parsed are left out.
     """
-    parsed = filter(None, map(parse_operator, ("x,y,z", *operators)))
-    distinct = dict.fromkeys((operator.rotation, operator.translation) for operator in parsed)
-    result = []
-    for rotation, translation in distinct:
-        rows = zip(rotation, translation, strict=True)
-        result.append([[*map(float, row), float(shift)] for row, shift in rows])
-    return np.array(result, dtype=np.float64)
+    distinct = dict.fromkeys(filter(None, map(parse_operator_terms, ("x,y,z", *operators))))
+    return np.array(list(distinct)).reshape(-1, 3, 4)
 
 
 @lru_cache(maxsize=512)

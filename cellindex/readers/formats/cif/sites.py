@@ -1,5 +1,6 @@
 """The conversion of a CIF block's asymmetric unit to the sites of a record, with final checks."""
 
+import struct
 import sys
 from array import array
 from collections.abc import Mapping
@@ -52,11 +53,8 @@ def _format_operators(matrix_bytes: bytes) -> tuple[str, ...]:
 
     The cache makes the records of one space group share one tuple, which a worker pickles once.
     """
-    texts = []
-    for matrix in np.frombuffer(matrix_bytes).reshape(-1, 3, 4).tolist():
-        text = ",".join(_format_operator_row(tuple(row)) for row in matrix)
-        texts.append(sys.intern(text))
-    return tuple(texts)
+    rows = map(_format_operator_row, struct.iter_unpack("4d", matrix_bytes))
+    return tuple(sys.intern(",".join(triplet)) for triplet in zip(rows, rows, rows, strict=True))
 
 
 def _has_divided_occupancies(
