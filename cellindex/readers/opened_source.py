@@ -3,7 +3,7 @@
 import hashlib
 import io
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import contextmanager, suppress
 from typing import IO
 
 from ..errors import Cause, Fault, ReadError
@@ -94,6 +94,8 @@ class OpenedSource:
             named=source.named,
         )
         self._format = _require_format(self._document)
+        self._items: Iterator[Item] | None = None
+        self._has_items = False
         #: Whether `--columns` applies to the source's format.
         self.tabular = self._format.tabular
         #: The SHA-256 digest of the raw bytes. For a stream that cannot be rewound, it is None
@@ -107,6 +109,37 @@ class OpenedSource:
             raw.seek(position)
             self.digest = self._hash.hexdigest()
 
+    @contextmanager
+    def _explain_errors(self) -> Iterator[None]:
+        """Raise any exception of the reader as one of the errors that `items` documents."""
+        try:
+            yield
+        except DAMAGE_ERRORS as error:
+            raise make_damage_error(error) from None
+        except ReadError as error:
+            cells_expected = (
+                self._has_items or self._format.name_is_conclusive or self._document.named
+            )
+            if error.fault.cause is Cause.INVALID_JSON and not cells_expected:
+                raise UnrelatedFileError from None
+            raise
+        except Exception as error:
+            # One file must not stop an ingest, whichever exception a parsing library raises.
+            detail = f"{type(error).__name__}: {error}"
+            raise ReadError(
+                Fault(Cause.READER_FAILED, detail, subject=self._format.title)
+            ) from error
+
+    def parse_if_short(self) -> bool:
+        """Start the reader if the whole content is in memory already, and return whether it is.
+
+        If so, `items` no longer needs the raw file to be open. The errors are those of `items`.
+        """
+        if self._document.stream.is_short:
+            with self._explain_errors():
+                self._items = self._format.reader.read(self._document)
+        return self._items is not None
+
     def items(self) -> Iterator[Item]:
         """Yield the records and notes of the source.
 
@@ -114,28 +147,17 @@ class OpenedSource:
             UnrelatedFileError: The user did not name the file, and it proves to hold no cells.
             ReadError: The file cannot be read, or the user named it and it holds no cells.
         """
-        title = self._format.title
-        has_items = False
-        try:
-            for item in self._format.reader.read(self._document):
-                has_items = True
+        with self._explain_errors():
+            for item in self._items or self._format.reader.read(self._document):
+                self._has_items = True
                 yield item
-        except DAMAGE_ERRORS as error:
-            raise make_damage_error(error) from None
-        except ReadError as error:
-            cells_expected = has_items or self._format.name_is_conclusive or self._document.named
-            if error.fault.cause is Cause.INVALID_JSON and not cells_expected:
-                raise UnrelatedFileError from None
-            raise
-        except Exception as error:
-            # One file must not stop an ingest, whichever exception a parsing library raises.
-            detail = f"{type(error).__name__}: {error}"
-            raise ReadError(Fault(Cause.READER_FAILED, detail, subject=title)) from error
 
-        if not has_items:
+        if not self._has_items:
             if not self._document.named:
                 raise UnrelatedFileError
-            raise ReadError(Fault(Cause.NO_CELL, f"none was found in this {title} file"))
+            raise ReadError(
+                Fault(Cause.NO_CELL, f"none was found in this {self._format.title} file")
+            )
         if self._document.guessed_encoding:
             detail = "the file was read as Windows-1252. If its text looks wrong, give --encoding."
             yield make_warning(record=None, line=None, cause=Cause.NOT_UTF8, detail=detail)

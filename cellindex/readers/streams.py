@@ -85,6 +85,8 @@ class PeekableStream:
         self.bytes_read = 0
         #: The first bytes of the stream. `read` returns them too.
         self.head = self._read_source(_HEAD_SIZE)
+        #: Whether `head` holds the whole stream, so that the source is not read again.
+        self.is_short = len(self.head) < _HEAD_SIZE
         self._unread_head = io.BytesIO(self.head)
 
     def _read_source(self, size: int) -> bytes:
@@ -97,8 +99,7 @@ class PeekableStream:
     def read(self, size: int) -> bytes:
         """Return the next bytes, at most `size` of them."""
         block = self._unread_head.read(size)
-        head_is_whole_stream = len(self.head) < _HEAD_SIZE
-        if len(block) == size or head_is_whole_stream:
+        if len(block) == size or self.is_short:
             return block
         return block + self._read_source(size - len(block))
 

@@ -33,27 +33,27 @@ class SourceContent:
 ReadOutcome = SourceContent | Failure | Source | None
 
 
-def _read_source(
-    source: Source, options: ReadOptions, stored_digest: str | None, max_weight: int
-) -> ReadOutcome:
-    try:
-        with open_bytes(source) as raw:
-            opened = OpenedSource(source, raw, options)
-            assert opened.digest  # Only a stream can lack a digest, and workers get no streams.
-            if opened.digest == stored_digest:
-                return SourceContent(opened.digest, items=None)
-            items = []
-            total_weight = 0
-            for item in opened.items():
-                items.append(item)
-                total_weight += estimate_weight(item)
-                if total_weight > max_weight:
-                    return source
-            return SourceContent(opened.digest, items, total_weight)
-    except UnrelatedFileError:
-        return None
-    except ReadError as error:
-        return Failure(source.location, error.fault)
+def _collect_items(source: Source, opened: OpenedSource, max_weight: int) -> SourceContent | Source:
+    assert opened.digest  # Only a stream can lack a digest, and workers get no streams.
+    items = []
+    total_weight = 0
+    for item in opened.items():
+        items.append(item)
+        total_weight += estimate_weight(item)
+        if total_weight > max_weight:
+            return source
+    return SourceContent(opened.digest, items, total_weight)
+
+
+def _start_source(
+    source: Source, stored_digest: str | None, options: ReadOptions, max_weight: int
+) -> ReadOutcome | OpenedSource:
+    """Read a source. A short source is only parsed, and its items are left to be collected."""
+    with open_bytes(source) as raw:
+        opened = OpenedSource(source, raw, options)
+        if stored_digest and opened.digest == stored_digest:
+            return SourceContent(stored_digest, items=None)
+        return opened if opened.parse_if_short() else _collect_items(source, opened, max_weight)
 
 
 def read_chunk(tasks: list[tuple[Source, str | None]], options: ReadOptions) -> list[ReadOutcome]:
@@ -61,13 +61,29 @@ def read_chunk(tasks: list[tuple[Source, str | None]], options: ReadOptions) -> 
 
     Each task is a source and the digest that the database holds for it, if any.
     """
-    outcomes = []
+    outcomes: list[ReadOutcome] = [None] * len(tasks)
     remaining_weight = _MAX_CHUNK_WEIGHT
-    for source, stored_digest in tasks:
-        outcome = _read_source(source, options, stored_digest, remaining_weight)
-        outcomes.append(outcome)
-        if isinstance(outcome, SourceContent):
-            remaining_weight -= outcome.weight
+    # A short source joins the queue again once it is parsed. Doing one step for all sources and
+    # then the next is faster, because the code of a step stays in the processor's caches.
+    queue: list[tuple[int, OpenedSource | None]] = [(index, None) for index in range(len(tasks))]
+    for index, opened in queue:
+        source, stored_digest = tasks[index]
+        try:
+            result = (
+                _collect_items(source, opened, remaining_weight)
+                if opened
+                else _start_source(source, stored_digest, options, remaining_weight)
+            )
+        except UnrelatedFileError:
+            continue
+        except ReadError as error:
+            result = Failure(source.location, error.fault)
+        if isinstance(result, OpenedSource):
+            queue.append((index, result))
+            continue
+        outcomes[index] = result
+        if isinstance(result, SourceContent):
+            remaining_weight -= result.weight
     return outcomes
 
 

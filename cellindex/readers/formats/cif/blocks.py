@@ -5,11 +5,9 @@ that gemmi rejects is parsed by `lenient_parser` instead.
 """
 
 import re
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
-from itertools import islice
-from typing import Any
 
 CELL_KEYS = (
     "cell_length_a",
@@ -146,22 +144,6 @@ class Block:
         return None
 
 
-@dataclass(slots=True)
-class _LazyColumn:
-    """A loop column in a gemmi block, whose values are fetched only when they are iterated."""
-
-    gemmi_block: Any
-    tag: str
-
-    def __iter__(self) -> Iterator[str]:
-        return _iterate_quickly(self.gemmi_block.find_values(self.tag))
-
-
-def _iterate_quickly(sequence: Any) -> Iterator[Any]:
-    """Iterate over a gemmi sequence, stopping before the slow C++ exception that would end it."""
-    return islice(sequence, len(sequence))
-
-
 def _empty_unused_fields(text: str) -> str:
     """Return a CIF with only the line feeds left of each long text field that is not used.
 
@@ -186,15 +168,16 @@ def parse_with_gemmi(text: str) -> list[Block]:
     from gemmi import cif
 
     blocks = []
-    for gemmi_block in _iterate_quickly(cif.read_string(_empty_unused_fields(text))):
+    for gemmi_block in cif.read_string(_empty_unused_fields(text)):
         columns: dict[str, Iterable[str]] = {}
         for item in gemmi_block:
             if pair := item.pair:
-                if key := normalise_tag(pair[0]):
-                    columns[key] = pair[1:]
+                if key := normalise_tag(pair[0]):  # type: ignore[index]
+                    columns[key] = pair[1:]  # type: ignore[index]
             elif loop := item.loop:
                 for tag, key in _select_used_tags(tuple(loop.tags)):
-                    columns[key] = _LazyColumn(gemmi_block, tag)
+                    # A gemmi column fetches its values only when they are iterated.
+                    columns[key] = gemmi_block.find_values(tag)
         cell_item = (
             gemmi_block.find_pair_item("_cell_length_a")
             or gemmi_block.find_pair_item("_cell.length_a")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....crystal.composition import count_atoms
+from ....crystal.operators import parse_operator
 from ....crystal.spacegroups import (
     get_centring_operators,
     get_hall_operators,
@@ -27,7 +28,6 @@ from .asymmetric_unit import AsymmetricUnit, UnusableSitesError, read_asymmetric
 from .blocks import MAGNETIC_OPERATOR_KEYS, Block
 from .operators import (
     SAME_SITE_DISTANCE,
-    can_parse_all,
     combine_with_translations,
     compute_images,
     compute_metric_tensor,
@@ -306,7 +306,7 @@ def choose_symmetry(
         declared: The operators and symbols that the block gives.
         lacks_centring: Whether the operators give a primitive cell, but a symbol is centred.
     """
-    if not can_parse_all(tuple(declared.operators)):
+    if not all(map(parse_operator, declared.operators)):
         if not (declared.hall or declared.symbol or declared.number):
             return SymmetryChoice(unit=None, sites_problem="a symmetry operator cannot be read")
         declared = replace(declared, operators=())

@@ -12,7 +12,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from ....crystal.operators import parse_operator, parse_operator_terms
+from ....crystal.operators import parse_operator_terms
 from ....lattice.arrays import Floats
 
 #: The distance in Å within which an image of a site counts as the site itself. Rounded coordinates
@@ -33,12 +33,6 @@ def parse_operator_matrices(operators: tuple[str, ...]) -> Floats:
     """
     distinct = dict.fromkeys(filter(None, map(parse_operator_terms, ("x,y,z", *operators))))
     return np.array(list(distinct)).reshape(-1, 3, 4)
-
-
-@lru_cache(maxsize=512)
-def can_parse_all(operators: tuple[str, ...]) -> bool:
-    """Return whether every one of some xyz texts is a valid symmetry operator."""
-    return all(map(parse_operator, operators))
 
 
 def remove_repeated_operators(operators: Floats) -> Floats:

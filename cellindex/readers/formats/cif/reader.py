@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from functools import lru_cache
+from itertools import chain, count
 
 from ....crystal.spacegroups import parse_hall_symbol, parse_space_group
 from ....errors import Cause
@@ -195,8 +196,7 @@ def _read_block(block: Block, name: str, *, atoms: bool, uncertainties: bool) ->
     """Yield the notes and the record of each cell in a block. A loop may hold several cells."""
     columns = [block.get_column(key) for key in CELL_KEYS]
     operators = _read_operators(block)
-    row_count = max(1, *map(len, columns))
-    for row in range(row_count):
+    for row in range(max(1, *map(len, columns))):
         cell, problems = _parse_cell(block, [select_row(column, row) for column in columns])
         if problems:
             yield make_skip(name, block.line, Cause.INCOMPLETE_CELL, ", ".join(problems))
@@ -242,7 +242,7 @@ def _make_syntax_warning(gemmi_message: str, text: str) -> Note:
 def _read_blocks(
     text: str, default_name: str, *, atoms: bool, uncertainties: bool
 ) -> Iterator[Item]:
-    """Parse a CIF, and yield the notes and records of every block that has a cell.
+    """Parse a CIF at once, and return an iterator that builds the items of blocks with a cell.
 
     A block with no name is named `default_name`, or `default_name#2` if it is second, and so on.
     """
@@ -257,13 +257,14 @@ def _read_blocks(
     blocks = [block for block in blocks if block.has_any(CELL_KEYS)]
     if not blocks:
         detail = "no block has _cell_length_a"
-        yield make_skip(record=None, line=None, cause=Cause.NO_CELL, detail=detail)
-    elif syntax_error:
-        yield _make_syntax_warning(syntax_error, text)
-    for count, block in enumerate(blocks, 1):
-        numbered_name = default_name if count == 1 else f"{default_name}#{count}"
-        name = block.name or numbered_name
-        yield from _read_block(block, name, atoms=atoms, uncertainties=uncertainties)
+        return iter([make_skip(record=None, line=None, cause=Cause.NO_CELL, detail=detail)])
+    notes = [_make_syntax_warning(syntax_error, text)] if syntax_error else []
+    numbered_names = chain([default_name], (f"{default_name}#{number}" for number in count(2)))
+    items_by_block = (
+        _read_block(block, block.name or name, atoms=atoms, uncertainties=uncertainties)
+        for block, name in zip(blocks, numbered_names, strict=False)
+    )
+    return chain(notes, chain.from_iterable(items_by_block))
 
 
 def read_cif_text(text: str, default_name: str, *, atoms: bool = True) -> Iterator[Item]:
@@ -279,10 +280,10 @@ def read_cif_text(text: str, default_name: str, *, atoms: bool = True) -> Iterat
 
 
 def read(document: Document) -> Iterator[Item]:
-    """Yield the notes and the record of every cell in a CIF file."""
+    """Parse a CIF file at once, and return an iterator that builds its notes and records."""
     filtered = read_filtered_text(document)
     options = document.options
-    for item in _read_blocks(
+    items = _read_blocks(
         filtered.text, document.name, atoms=options.atoms, uncertainties=options.uncertainties
-    ):
-        yield item._replace(line=filtered.find_file_line(item.line))
+    )
+    return (item._replace(line=filtered.find_file_line(item.line)) for item in items)

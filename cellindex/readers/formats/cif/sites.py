@@ -40,10 +40,7 @@ def _format_operator_row(row: tuple[float, ...]) -> str:
         if not magnitude:
             continue
         text += "-" if value < 0 else "+"
-        if not axis:
-            text += str(magnitude)
-        else:
-            text += axis if magnitude == 1 else f"{magnitude}*{axis}"
+        text += axis if axis and magnitude == 1 else f"{magnitude}*{axis}".removesuffix("*")
     return text.removeprefix("+") or "0"
 
 
