@@ -31,5 +31,5 @@ def test_file_in_place_of_the_folder_is_an_error(cli, tmp_path):
 
     result = cli("examples")
 
-    assert result.status == 1
+    assert result.status == 2
     assert "cannot write" in result.err

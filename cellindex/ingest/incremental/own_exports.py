@@ -18,7 +18,7 @@ SAMPLE_SIZE = 200
 #: and may leave out angles.
 _PRINTED_HEADER = re.compile(
     r"(?m)^\W*Name +(?:a +b +(?:c +α +β +)?γ +Centring +Type"
-    r"|(?:Form +)?(?:Count +)?Strain .* a +b) "
+    r"|(?:Form +)?(?:(?:Count|Entries) +)?Strain .* a +b) "
 )
 #: Reading a printed table puts one of these columns in each record's metadata. Testing for the
 #: column first avoids opening all other files a second time.

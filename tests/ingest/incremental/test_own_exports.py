@@ -49,7 +49,7 @@ def test_saved_query_result_is_skipped(cli, lab, file_format):
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-16"])
 @pytest.mark.parametrize(
     "command",
-    [["export"], ["query", "5.5 9 11 90 90 90", "--tolerance", "20%", "--expand"]],
+    [["export"], ["query", "6.7 9 11 90 90 90", "--tolerance", "20%", "--expand"]],
     ids=["export", "query"],
 )
 def test_printed_table_is_skipped_unless_it_is_named(cli, lab, command, encoding):
