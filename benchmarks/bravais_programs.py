@@ -17,7 +17,7 @@ import spglib
 import cellindex
 from cellindex.analysis.bravais import find_likeliest_type
 from cellindex.defaults import BRAVAIS_TOLERANCE
-from cellindex.lattice.arrays import Floats
+from cellindex.lattice.array_types import Floats
 
 from . import with_cctbx
 from .common import convert_to_vectors

@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 import cellindex
-from cellindex.lattice.arrays import Floats
+from cellindex.lattice.array_types import Floats
 from cellindex.lattice.jit import use_compiled_kernels
 
 COMMAND = [sys.executable, "-m", "cellindex"]

@@ -22,7 +22,7 @@ import numpy as np
 import cellindex
 from cellindex import Cell, Entry, Matches
 from cellindex.crystal.cell import make_unchecked_cell
-from cellindex.crystal.proteins import CONTAMINANTS
+from cellindex.crystal.protein_identifiers import CONTAMINANTS
 from cellindex.crystal.spacegroups import (
     identify_group_or_enantiomorph,
     identify_patterson_group,
@@ -30,7 +30,7 @@ from cellindex.crystal.spacegroups import (
     is_symmorphic,
 )
 from cellindex.lattice import jit
-from cellindex.lattice.arrays import Flags, Floats
+from cellindex.lattice.array_types import Flags, Floats
 from cellindex.search import cell_query
 from cellindex.search.database_view import ViewProvider
 from cellindex.search.filters import Filter

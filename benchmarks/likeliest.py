@@ -15,7 +15,7 @@ import numpy as np
 
 from cellindex import Cell, bravais, read_cells
 from cellindex.crystal.spacegroups import parse_space_group
-from cellindex.lattice.arrays import Floats
+from cellindex.lattice.array_types import Floats
 
 from .common import SEED, apply_random_strains, get_data_path, print_table, silence_warnings
 

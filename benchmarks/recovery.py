@@ -16,7 +16,7 @@ from matplotlib.figure import Figure
 
 import cellindex
 from cellindex.defaults import SPACE_TYPES
-from cellindex.lattice.arrays import Floats
+from cellindex.lattice.array_types import Floats
 
 from . import with_cctbx
 from .bravais_programs import (

@@ -14,10 +14,10 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.batch_arrays import reduce_array
+from cellindex.analysis.array_conversion import reduce_array
 from cellindex.index import index_file
-from cellindex.index.stored_segment import StoredSegment
-from cellindex.lattice.arrays import Floats
+from cellindex.index.segment_file import StoredSegment
+from cellindex.lattice.array_types import Floats
 from cellindex.lattice.distance.embedding import embed
 
 from .common import (

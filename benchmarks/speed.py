@@ -22,8 +22,8 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.batch_arrays import reduce_array
-from cellindex.lattice.arrays import Floats, Integers, Singles
+from cellindex.analysis.array_conversion import reduce_array
+from cellindex.lattice.array_types import Floats, Integers, Singles
 from cellindex.lattice.distance.embedding import WIDTH, embed
 
 from . import with_cctbx

@@ -11,7 +11,7 @@ from types import SimpleNamespace
 import pytest
 
 from cellindex.cli import console
-from cellindex.index import index_file, stored_segment
+from cellindex.index import index_file, segment_file
 from cellindex.store import sqlite
 from cellindex.store.connection import backend_for
 
@@ -20,7 +20,7 @@ from cellindex.store.connection import backend_for
 def windows(monkeypatch):
     """Make the modules that check the platform take their Windows branches."""
     monkeypatch.setattr(console, "_is_windows", lambda: True)
-    for module in (sqlite, index_file, stored_segment):
+    for module in (sqlite, index_file, segment_file):
         monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
 
 
@@ -91,12 +91,12 @@ def test_replacing_the_index_file_is_retried_while_it_is_in_use(windows, tmp_pat
 
 
 def test_segment_file_is_not_memory_mapped(windows, tmp_path, monkeypatch):
-    monkeypatch.setattr(stored_segment, "MIN_MAPPED_SIZE", 0)
+    monkeypatch.setattr(segment_file, "MIN_MAPPED_SIZE", 0)
     path = tmp_path / "segment"
     path.write_bytes(b"content")
 
     with path.open("rb") as file:
-        mapped = stored_segment._map_if_large(file)
+        mapped = segment_file._map_if_large(file)
 
     assert mapped is None
 

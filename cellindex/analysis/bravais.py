@@ -9,13 +9,13 @@ from numpy.typing import NDArray
 from ..crystal.cell import CellLike, as_cell
 from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..defaults import BRAVAIS_TOLERANCE, BRAVAIS_TYPES, MAX_TOLERANCE
-from ..lattice.arrays import Floats
+from ..lattice.array_types import Floats
 from ..lattice.bravais.candidates import Candidates, find_all_candidates, find_best_candidates
 from ..lattice.bravais.conventional import build_conventional_cells
 from ..lattice.distance.strain import SLACK
 from ..lattice.metric_tensors import snap_to_fractions
 from ..lattice.reduction.primitive import compute_volumes
-from .batch_arrays import (
+from .array_conversion import (
     OWN_OR_PRIMITIVE,
     Batch,
     Centrings,

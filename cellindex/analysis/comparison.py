@@ -11,12 +11,12 @@ from ..crystal.cell import Cell, CellLike, as_cell
 from ..crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ..errors import CellError, InputError
-from ..lattice.arrays import Floats
+from ..lattice.array_types import Floats
 from ..lattice.distance import other_measures
 from ..lattice.distance.alignment import align, compute_strain_bounds
 from ..lattice.distance.strain import MAX_SHAPE_STRAIN, compute_strains
 from ..lattice.reduction.primitive import ReducedLattices
-from .batch_arrays import (
+from .array_conversion import (
     OWN_OR_PRIMITIVE,
     Batch,
     Centrings,

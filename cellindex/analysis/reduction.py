@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from ..crystal.cell import CellLike, as_cell
 from ..errors import InputError
 from ..lattice import short_vectors as lattice_vectors
-from ..lattice.arrays import Floats
+from ..lattice.array_types import Floats
 from ..lattice.distance.other_measures import compute_sorted_vonorms
 from ..lattice.metric_tensors import (
     snap_to_fractions,
@@ -20,7 +20,7 @@ from ..lattice.metric_tensors import (
 from ..lattice.reduction import methods
 from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms
 from ..lattice.reduction.venkov import parse_reference_metric
-from .batch_arrays import (
+from .array_conversion import (
     OWN_OR_PRIMITIVE,
     Batch,
     Centrings,

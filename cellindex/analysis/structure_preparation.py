@@ -30,7 +30,7 @@ from ..defaults import MAX_SITES
 from ..errors import Cause, Fault, InputError
 from ..lattice import centring as centrings
 from ..lattice.algebra import determinant, invert_matrix
-from ..lattice.arrays import Flags, Floats, invert_matrices
+from ..lattice.array_types import Flags, Floats, invert_matrices
 from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms, reduce_cells
 
 #: The atomic number for each symbol. Deuterium and tritium count as hydrogen.

@@ -17,11 +17,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ..atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions, PairResults, allocate_results
-from ..atoms.neighbour_filter import NeighbourFilter, list_sites
+from ..atoms.structure_prefilter import NeighbourFilter, list_sites
 from ..crystal.cell import Cell, make_unchecked_cell
 from ..crystal.sites.smallest_cell import OCCUPANCY_SCALE
 from ..defaults import SIMILAR_DISPLACEMENT, SIMILAR_TOLERANCE, SIMILAR_VOLUME_FACTOR
-from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.array_types import Flags, Floats, Integers
 from ..lattice.reduction.primitive import compute_volumes
 from .composition_matching import (
     Exchanges,
@@ -30,7 +30,7 @@ from .composition_matching import (
     find_exchanges,
     has_mixed_sites,
 )
-from .matcher import Matcher
+from .geometric_matching import Matcher
 from .structure_preparation import Crystal, fold_cell, fold_further, pack_structures
 
 #: The limits within which two structures are similar.

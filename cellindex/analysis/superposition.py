@@ -10,9 +10,9 @@ from ..crystal.formula_notation import SYMBOLS
 from ..crystal.sites.smallest_cell import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
-from .batch_arrays import Transform
+from .array_conversion import Transform
 from .composition_matching import compare_compositions, parse_fractions
-from .matcher import Matcher as Matcher
+from .geometric_matching import Matcher as Matcher
 from .structure_preparation import Crystal, PackedStructures, fold_cell, fold_structure
 from .structure_verdicts import Judge, SimilarFits, compute_site_formula, lacks_declared_formula
 

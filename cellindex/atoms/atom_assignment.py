@@ -10,7 +10,7 @@ import math
 from typing import NamedTuple
 
 from ..lattice.algebra import ZERO, Metric, Vector, add, dot, get_vector, scale, subtract
-from ..lattice.arrays import Flags, Integers
+from ..lattice.array_types import Flags, Integers
 from ..lattice.jit import helper
 from .site_grid import GriddedStructures, Neighbours
 

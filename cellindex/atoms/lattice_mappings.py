@@ -24,7 +24,7 @@ from ..lattice.algebra import (
     set_vector,
     transform_metric,
 )
-from ..lattice.arrays import Floats
+from ..lattice.array_types import Floats
 from ..lattice.distance.hencky import compute_fixed_basis_strain
 from ..lattice.jit import helper
 from .site_grid import make_ball

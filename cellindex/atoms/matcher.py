@@ -7,7 +7,7 @@ definition. The steps are:
 1. List the supercells of A that are close to B's cell (`lattice_mappings`).
 2. For each supercell and its mirror image, choose one site of B as the *anchor*, and place each
    atom of A with that element on the anchor in turn (this module).
-3. List the sites of B that are then near each atom of A (`candidate_pairs`).
+3. List the sites of B that are then near each atom of A (`candidate_site_pairs`).
 4. Choose the best one-to-one pairing among those candidates (`atom_assignment`).
 """
 
@@ -33,13 +33,13 @@ from ..lattice.algebra import (
     subtract,
     transform_metric,
 )
-from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.array_types import Flags, Floats, Integers
 from ..lattice.distance.hencky import compute_fixed_basis_strain
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
 from ..lattice.union_find import find_root
 from .atom_assignment import UNPAIRED, PairingTable, find_best_pairing
-from .candidate_pairs import fill_pairing_table, make_overlay
+from .candidate_site_pairs import fill_pairing_table, make_overlay
 from .lattice_mappings import list_lattice_mappings
 from .site_grid import GriddedStructures, allocate_neighbours
 

@@ -15,7 +15,7 @@ from ..lattice.algebra import (
     invert_metric,
     set_vector,
 )
-from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.array_types import Flags, Floats, Integers
 from ..lattice.jit import helper, kernel
 
 #: A site with at least this occupancy is "well occupied", and must have a partner in a matching

@@ -16,7 +16,7 @@ from ..lattice.algebra import (
     set_vector,
     subtract,
 )
-from ..lattice.arrays import Floats, Integers, invert_matrices
+from ..lattice.array_types import Floats, Integers, invert_matrices
 from ..lattice.jit import helper, kernel
 from .site_grid import (
     GriddedStructures,

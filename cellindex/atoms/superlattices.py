@@ -25,7 +25,7 @@ from ..lattice.algebra import (
     set_metric,
     transform_metric,
 )
-from ..lattice.arrays import Floats, Integers
+from ..lattice.array_types import Floats, Integers
 from ..lattice.jit import helper, kernel
 from .site_grid import (
     ANY_ELEMENT,

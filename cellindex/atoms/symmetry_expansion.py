@@ -21,7 +21,7 @@ from ..lattice.algebra import (
     set_vector,
     subtract,
 )
-from ..lattice.arrays import Floats, Integers
+from ..lattice.array_types import Floats, Integers
 from ..lattice.jit import helper, kernel
 from .site_grid import (
     ANY_ELEMENT,

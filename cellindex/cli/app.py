@@ -21,9 +21,9 @@ from .commands import (
     fetch,
     ingest,
     query,
-    recovery,
     reduce,
     serve,
+    trash_and_backups,
 )
 from .output import print_notice
 
@@ -52,7 +52,7 @@ def _get_summary(command: Callable[..., None]) -> str:
 
 def _register(*commands: Callable[..., None], takes_cells: bool = False) -> None:
     # A word of a cell can look like an option: the edge -5, or the -1 of P -1. Typer must pass such
-    # words through, and the `arguments` module then rejects the real unknown options.
+    # words through, and `cell_argument` then rejects the real unknown options.
     settings = {"ignore_unknown_options": True} if takes_cells else None
     for command in commands:
         app.command(short_help=_get_summary(command), context_settings=settings)(command)
@@ -69,8 +69,10 @@ _register(ingest.ingest, fetch.fetch)
 _register(query.query, bravais.bravais, reduce.reduce, compare.compare, takes_cells=True)
 _register(duplicates.duplicates, duplicates.dismiss)
 _register(entries.export, entries.show, entries.remove, entries.info)
-_register(recovery.backup, recovery.restore)
-_register_trash(recovery.trash_list, recovery.trash_restore, recovery.trash_empty)
+_register(trash_and_backups.backup, trash_and_backups.restore)
+_register_trash(
+    trash_and_backups.trash_list, trash_and_backups.trash_restore, trash_and_backups.trash_empty
+)
 _register(admin.check, admin.upgrade, admin.warm, examples.examples, serve.serve)
 
 

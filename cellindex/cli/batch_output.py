@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
-from ..report import entry_labels, identification
+from ..report import best_match_text, entry_labels
 from ..text.formatting import format_count, format_strain
 from . import output
 from .output import Column
@@ -58,10 +58,10 @@ def _make_row(
         str(number),
         entry_labels.get_cell_name(matches.query),
         format_formula(formula),
-        identification.name_verdict(matches, other),
+        best_match_text.name_verdict(matches, other),
         entry_labels.describe_entry(best.entry) if best else None,
         format_strain(best.strain) if best else None,
-        identification.format_chance(best.chance) if best else None,
+        best_match_text.format_chance(best.chance) if best else None,
         _describe_alternative(other) if other else None,
     ]
 
@@ -69,8 +69,8 @@ def _make_row(
 def _list_notes(matches: "Matches", other: "OtherCompound | None") -> list[str]:
     notes = list(matches.notes)
     if other is None:
-        notes += identification.list_objections(matches)
-    if warning := identification.describe_contaminant(matches):
+        notes += best_match_text.list_objections(matches)
+    if warning := best_match_text.describe_contaminant(matches):
         notes.append(warning)
     return notes
 
@@ -82,18 +82,18 @@ def print_summary(
     tolerances: str,
 ) -> None:
     """Print the counts of each verdict, a row for each cell, and each distinct note once."""
-    counts = Counter(map(identification.name_verdict, results, other_compounds))
+    counts = Counter(map(best_match_text.name_verdict, results, other_compounds))
     parts = ", ".join(f"{count:,} {verdict}" for verdict, count in counts.most_common())
     output.print_paragraph(f"{format_count(len(results), 'cell')}: {parts}.")
     output.print_line()
     numbers = range(1, len(results) + 1)
     rows = list(map(_make_row, numbers, results, formulae, other_compounds))
     output.print_used_columns(_COLUMNS, rows)
-    meanings = identification.VERDICT_MEANINGS | {"no match": f"no entry is within {tolerances}."}
+    meanings = best_match_text.VERDICT_MEANINGS | {"no match": f"no entry is within {tolerances}."}
     output.print_footnotes(
         [
             *(f"{verdict}: {text}" for verdict, text in meanings.items() if verdict in counts),
-            identification.STRAIN_AND_CHANCE_LEGEND,
+            best_match_text.STRAIN_AND_CHANCE_LEGEND,
             "Atoms were not compared. For the full answer on each cell, add --expand.",
         ]
     )

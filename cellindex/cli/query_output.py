@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING
 from .. import defaults
 from ..crystal.formula_display import format_formula
 from ..errors import CellIndexError
-from ..report import entry_labels, formatting, identification, related_files, structure_match
+from ..report import best_match_text, entry_labels, formatting, related_files, structure_match_text
 from ..text.formatting import format_count, format_percent, format_strain
 from . import output
 from .output import Column
@@ -27,7 +27,7 @@ _FORM = Column("Form", numeric=True)
 _COUNT = Column("Entries", numeric=True)
 _STRAIN = Column("Strain", numeric=True)
 _CHANCE = Column("Chance", numeric=True)
-_DISPLACEMENT = Column(structure_match.MAX_SHIFT_HEADING, numeric=True)
+_DISPLACEMENT = Column(structure_match_text.MAX_SHIFT_HEADING, numeric=True)
 _VOLUME_RATIO = Column("Vol. ratio", numeric=True)
 _MATCHED_LATTICE = Column("Via")
 _BRAVAIS_TYPE = Column("Type")
@@ -86,8 +86,8 @@ def _make_row(match: "Match") -> _Row:
         _FORM: str(match.form) if match.form else None,
         _COUNT: None,
         _STRAIN: format_strain(match.strain),
-        _CHANCE: identification.format_chance(match.chance),
-        _DISPLACEMENT: structure_match.format_displacement(match.displacement),
+        _CHANCE: best_match_text.format_chance(match.chance),
+        _DISPLACEMENT: structure_match_text.format_displacement(match.displacement),
         _VOLUME_RATIO: formatting.format_fraction(match.volume_ratio),
         _MATCHED_LATTICE: "atoms" if match.lattice == "atoms" else "cell",
         **dict(zip(parameter_columns, parameters, strict=True)),
@@ -173,7 +173,7 @@ def _print_rows(
 
     legend = []
     if any(match.chance is not None for match in matches):
-        legend.append(identification.STRAIN_AND_CHANCE_LEGEND)
+        legend.append(best_match_text.STRAIN_AND_CHANCE_LEGEND)
     if _COUNT in columns:
         legend.append(f"Each row is the closest of a crystal form: {_FORM_DEFINITION}.")
     elif _FORM in columns:
@@ -277,9 +277,9 @@ def print_matches(
     matches: "Matches", display: DisplayOptions, other: "OtherCompound | None"
 ) -> None:
     """Print the result of a cell query that has matches: the verdict, then a table."""
-    if warning := identification.describe_contaminant(matches):
+    if warning := best_match_text.describe_contaminant(matches):
         output.print_paragraph(warning)
-    if not display.form and (verdict := identification.describe_best_match(matches, other)):
+    if not display.form and (verdict := best_match_text.describe_best_match(matches, other)):
         output.print_paragraph(verdict)
         _print_source(matches, other)
     if matches.identification and not (display.expand or display.form or display.nearest):
@@ -299,7 +299,7 @@ def print_no_match(nearest: "Matches", display: DisplayOptions) -> None:
         return
     scope = " among the entries that pass the filters" if display.is_filtered else ""
     if nearest:
-        closest = f"Closest: {identification.describe_candidate(nearest[0])}."
+        closest = f"Closest: {best_match_text.describe_candidate(nearest[0])}."
     else:
         closest = f"There is none within {format_percent(defaults.MAX_TOLERANCE)} either."
     output.print_paragraph(f"No match within {display.tolerances}{scope}. {closest}")

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
-from ..report import entry_labels, related_files, structure_match
+from ..report import entry_labels, related_files, structure_match_text
 from ..text.formatting import format_count, format_strain
 from . import batch_output, output
 from .output import Column
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
     from ..search.results import Match, Matches
 
 _VOLUME_CHANGE = Column("Volume change", numeric=True)
-_MAX_SHIFT = Column(structure_match.MAX_SHIFT_HEADING, numeric=True)
+_MAX_SHIFT = Column(structure_match_text.MAX_SHIFT_HEADING, numeric=True)
 _SIMILAR_COLUMNS = (
     Column("Name"),
     _VOLUME_CHANGE,
@@ -52,10 +52,10 @@ def _print_similar(matches: "Matches") -> None:
     rows = [
         [
             entry_labels.get_display_name(match.entry),
-            structure_match.format_volume_change(match.volume_change),
+            structure_match_text.format_volume_change(match.volume_change),
             format_strain(match.strain),
-            structure_match.format_displacement(match.rms),
-            structure_match.format_displacement(match.displacement),
+            structure_match_text.format_displacement(match.rms),
+            structure_match_text.format_displacement(match.displacement),
             match.entry.space_group,
             format_formula(match.entry.formula),
             files[match.entry.source] if entry_labels.get_local_path(match.entry) else None,
@@ -73,7 +73,7 @@ def print_novelty(matches: "Matches", display: DisplayOptions, query_id: int | N
 
     `query_id` is the id of the query, if the query is a stored entry.
     """
-    verdict = structure_match.describe_novelty(
+    verdict = structure_match_text.describe_novelty(
         matches, display.tolerances, is_filtered=display.is_filtered, query_id=query_id
     )
     output.print_paragraph(verdict)
@@ -96,12 +96,12 @@ def _make_batch_row(number: int, matches: "Matches", query_id: int | None) -> li
         closest = same[0] if same else None
         others = matches.total - (len(matches) - len(same)) - 1
     elif closest := (matches.similar[0] if matches.similar else matches.nearest):
-        volume_change = structure_match.format_volume_change(closest.volume_change)
+        volume_change = structure_match_text.format_volume_change(closest.volume_change)
         others = matches.similar_total - 1
     name = entry_labels.get_display_name(closest.entry) if closest else None
     if name and others > 0:
         name += f" (+{others:,} more)"
-    shift = structure_match.format_displacement(closest.displacement if closest else None)
+    shift = structure_match_text.format_displacement(closest.displacement if closest else None)
     query = matches.query
     formula = format_formula(query.sites.formula) if query.sites else None
     label = entry_labels.get_cell_name(query)
@@ -111,7 +111,7 @@ def _make_batch_row(number: int, matches: "Matches", query_id: int | None) -> li
 def _list_notes(matches: "Matches") -> list[str]:
     notes = list(matches.notes)
     if matches.novelty == "new" and matches.nearest:
-        reason = structure_match.explain_dissimilarity(matches.nearest)
+        reason = structure_match_text.explain_dissimilarity(matches.nearest)
         notes.append(f"The closest entry is not similar: {reason}.")
     return notes
 
@@ -120,13 +120,15 @@ def print_batch(
     results: "Sequence[Matches]", query_ids: Sequence[int | None], tolerances: str
 ) -> None:
     """Print the counts of each verdict, a row for each structure, and each distinct note once."""
-    output.print_line(structure_match.summarise_batch(results))
+    output.print_line(structure_match_text.summarise_batch(results))
     output.print_line()
     numbers = range(1, len(results) + 1)
     rows = list(map(_make_batch_row, numbers, results, query_ids))
     output.print_used_columns(_BATCH_COLUMNS, rows)
     verdicts = {matches.novelty for matches in results}
-    meanings = {"same": f"same: {structure_match.describe_limits(tolerances)}."} | _VERDICT_LEGENDS
+    meanings = {
+        "same": f"same: {structure_match_text.describe_limits(tolerances)}."
+    } | _VERDICT_LEGENDS
     legend = [text for verdict, text in meanings.items() if verdict in verdicts]
     if any(row[_BATCH_COLUMNS.index(_VOLUME_CHANGE)] for row in rows):
         legend.append(_VOLUME_LEGEND)

@@ -20,7 +20,7 @@ from .cell_from_other_libraries import (
     extract_space_group,
 )
 from .entry import Entry
-from .parsing.typed import CELL_FORMAT_HINT, parse_typed_cell
+from .parsing.typed_cell import CELL_FORMAT_HINT, parse_typed_cell
 from .sites.from_other_libraries import extract_sites
 from .sites.model import Sites
 from .spacegroups import (

@@ -9,7 +9,7 @@ from typing import Any, Protocol
 from ..errors import CellError
 from .entry import Entry
 from .operators import derive_centring
-from .parsing.typed import CELL_FORMAT_HINT
+from .parsing.typed_cell import CELL_FORMAT_HINT
 from .spacegroups import get_standard_symbol, parse_hall_symbol
 
 

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any, NamedTuple
 
-from .proteins import is_extended_pdb_id
+from .protein_identifiers import is_extended_pdb_id
 
 #: For each public database: the pattern of its entry codes, and the URL template of an entry.
 _PUBLIC_DATABASES = {

@@ -133,7 +133,7 @@ class Structure:
             >>> salt.to_extxyz().splitlines()[0]
             '8'
         """
-        from .writers.atomistic import format_extxyz
+        from .writers.xyz_ase_pymatgen import format_extxyz
 
         return format_extxyz(self.cell, self.formula, self.metadata)
 
@@ -157,7 +157,7 @@ class Structure:
             >>> salt.to_ase().get_chemical_formula()
             'Cl4Na4'
         """
-        from .writers.atomistic import convert_to_ase
+        from .writers.xyz_ase_pymatgen import convert_to_ase
 
         return cast(Atoms, convert_to_ase(self.cell))
 
@@ -180,7 +180,7 @@ class Structure:
             >>> salt.to_pymatgen().formula
             'Na4 Cl4'
         """
-        from .writers.atomistic import convert_to_pymatgen
+        from .writers.xyz_ase_pymatgen import convert_to_pymatgen
 
         return cast(PymatgenStructure, convert_to_pymatgen(self.cell))
 
@@ -198,7 +198,7 @@ def make_structure(
         raise InputError("there is no structure: only the cell is known, and not the atoms")
     occupancies = sites.occupancies
     if sites.is_divided:
-        from .sites.contents import expand_listed_sites
+        from .sites.cell_contents import expand_listed_sites
 
         orbits = expand_listed_sites(cell.parameters, cell.centring, sites)
         occupancies = [orbit.occupants[0].occupancy for orbit in orbits]

@@ -7,7 +7,7 @@ inside the method that uses it. Types from such modules are annotated by their p
 
 from .core import Database, scratch_database, upgrade
 from .entries import Info
-from .recovery import restore
+from .trash_and_backups import restore
 from .warmup import warm
 
 __all__ = ["Database", "Info", "restore", "scratch_database", "upgrade", "warm"]

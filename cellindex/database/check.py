@@ -15,11 +15,11 @@ from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError
 from ..index import index_file
 from ..index.segment import Segment
+from ..index.segment_file import DamagedIndexError
 from ..index.snapshot import Snapshot, load_lattices, update_snapshot
-from ..index.stored_segment import DamagedIndexError
 from ..ingest.cell_properties import DerivedProperties, derive_properties
 from ..lattice import centring
-from ..lattice.arrays import Floats, Integers
+from ..lattice.array_types import Floats, Integers
 from ..lattice.distance.strain import compute_strains
 from ..lattice.reduction.primitive import pad_to_3d, reduce_cells
 from ..store import schema

@@ -8,12 +8,12 @@ from pathlib import Path
 from ..store import schema_versions
 from ..store.connection import Address, backend_for
 from ..store.schema_versions import Upgrade
-from .base import resolve_address
 from .duplicates import DuplicateMethods
 from .entries import EntryMethods
 from .fetch import FetchMethods
 from .query import QueryMethods
-from .recovery import RecoveryMethods
+from .shared_state import resolve_address
+from .trash_and_backups import RecoveryMethods
 
 
 class Database(FetchMethods, QueryMethods, DuplicateMethods, EntryMethods, RecoveryMethods):

@@ -9,7 +9,7 @@ from .. import defaults
 from ..crystal.parsing.tolerance import parse_displacement, parse_duplicate_tolerance
 from ..errors import InputError
 from ..search.filters import Filter, Filters
-from .base import DatabaseBase, parse_ids
+from .shared_state import DatabaseBase, parse_ids
 
 
 class DuplicateMethods(DatabaseBase):

@@ -14,16 +14,16 @@ import cellindex
 from .. import defaults
 from ..crystal.cell import Cell, as_cell, make_unchecked_cell
 from ..crystal.entry import Entry
-from ..crystal.proteins import PDB_CODE, list_pdb_id_spellings
+from ..crystal.protein_identifiers import PDB_CODE, list_pdb_id_spellings
 from ..crystal.sites import binary
 from ..crystal.structure import Structure, make_structure
 from ..errors import InputError
-from ..search import notes
+from ..search import result_warnings
 from ..search.filters import Filter, Filters
 from ..store.connection import Address
 from ..store.reads import ReadTransaction
 from ..text.escaping import escape_for_database
-from .base import DatabaseBase, load_cell_with_atoms, parse_ids
+from .shared_state import DatabaseBase, load_cell_with_atoms, parse_ids
 
 
 @dataclass(frozen=True, slots=True)
@@ -153,7 +153,7 @@ def _load_own_entry(transaction: ReadTransaction, value: object) -> Entry:
 
 def _find_redundant_ids(transaction: ReadTransaction, where: Filter) -> set[int]:
     """Return the ids of the duplicates that a unique export leaves out, and log their number."""
-    from ..search.duplicates.unique import find_redundant_ids
+    from ..search.duplicates.unique_export import find_redundant_ids
 
     ids = find_redundant_ids(transaction, where)
     logging.getLogger("cellindex").info("Duplicates left out: %s.", f"{len(ids):,}")
@@ -202,7 +202,7 @@ class EntryMethods(DatabaseBase):
                 unjudged_count += unjudged_in_page
                 yield from (entry for entry in passing if entry.id not in redundant_ids)
         finally:  # A caller that stops early is still told about the entries seen so far.
-            notes.announce(*notes.describe_unjudged(unjudged_count))
+            result_warnings.announce(*result_warnings.describe_unjudged(unjudged_count))
 
     def export_structures(
         self,
@@ -233,8 +233,8 @@ class EntryMethods(DatabaseBase):
             >>> with open("salt.cif", "w", encoding="utf-8") as file:
             ...     file.writelines(db.export_structures("cif", formula="NaCl"))
         """
-        from ..crystal.writers.atomistic import format_extxyz
         from ..crystal.writers.cif import UniqueNames, format_cif
+        from ..crystal.writers.xyz_ase_pymatgen import format_extxyz
 
         writers: dict[str, Callable[..., str]] = {
             "cif": partial(format_cif, block_names=UniqueNames()),
@@ -253,7 +253,9 @@ class EntryMethods(DatabaseBase):
                     if on_skip:
                         on_skip(entry, str(error))
                     else:
-                        notes.announce(f"Skipped {entry.name!r} (id {entry.id}): {error}.")
+                        result_warnings.announce(
+                            f"Skipped {entry.name!r} (id {entry.id}): {error}."
+                        )
                 else:
                     yield text
 

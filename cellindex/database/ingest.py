@@ -19,7 +19,7 @@ from ..errors import InputError
 from ..readers.sources.globs import Globs
 from ..readers.sources.source import Source
 from ..store.schema import REVISIONS
-from .base import DatabaseBase
+from .shared_state import DatabaseBase
 
 if TYPE_CHECKING:
     from ..ingest.writer import Writer

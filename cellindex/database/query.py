@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from .. import defaults
-from ..analysis.batch_arrays import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array
+from ..analysis.array_conversion import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array
 from ..crystal.cell import CellLike, as_cell
 from ..crystal.entry import Entry
 from ..crystal.parsing.tolerance import parse_relative_tolerance
@@ -13,11 +13,11 @@ from ..search import cell_query
 from ..search.batch_results import MatchBatch
 from ..search.database_view import View
 from ..search.filters import Filter, Filters
+from ..search.missing_centring import find_other_centrings
 from ..search.options import SearchOptions
-from ..search.other_centrings import find_other_centrings
 from ..search.results import Matches
-from .base import load_cell_with_atoms
 from .entries import EntryMethods
+from .shared_state import load_cell_with_atoms
 
 
 def _query_structures(view: View, cells: list[CellLike], options: SearchOptions) -> list[Matches]:

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from ..crystal.entry import VersionStamp
 from . import id_ranges, index_file
+from .segment_file import DamagedIndexError
 from .snapshot import (
     EMPTY_SNAPSHOT,
     LatticeStore,
@@ -13,7 +14,6 @@ from .snapshot import (
     add_missing_tier,
     keep_reusable_tiers,
 )
-from .stored_segment import DamagedIndexError
 
 #: The index is saved again when the file is behind by this many entries, or by this fraction of
 #: all entries. Until then, a new process reads the difference from SQL in under 50 ms.

@@ -6,7 +6,7 @@ requires ranges that are sorted and do not overlap.
 
 import numpy as np
 
-from ..lattice.arrays import Flags, Integers
+from ..lattice.array_types import Flags, Integers
 
 NO_RANGES: Integers = np.empty((0, 2), dtype=np.int64)
 

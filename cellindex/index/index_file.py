@@ -18,8 +18,8 @@ from typing import Any
 import numpy as np
 
 from ..crystal.entry import VersionStamp
+from .segment_file import DamagedIndexError, SegmentInfo, StoredSegment, write_segment
 from .snapshot import AnySegment, Snapshot, Tier
-from .stored_segment import DamagedIndexError, SegmentInfo, StoredSegment, write_segment
 
 _FORMAT_NAME = b"cellindex index "
 #: The number changes with the layout or the embedding. An index with another number is rebuilt.

@@ -13,7 +13,7 @@ import numpy as np
 from faiss.contrib.inspect_tools import get_invlist
 from faiss.contrib.ivf_tools import add_preassigned
 
-from ..lattice.arrays import Integers, Singles
+from ..lattice.array_types import Integers, Singles
 from ..lattice.distance.embedding import WIDTH
 from ..lattice.distance.kdtree import find_nearby_leaves
 

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..lattice.arrays import Flags, Floats, Integers, Singles
+from ..lattice.array_types import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import MARGIN, embed
 from ..lattice.distance.kdtree import build_tree
 from ..lattice.distance.strain import SLACK, compute_strains

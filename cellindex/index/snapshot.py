@@ -15,14 +15,14 @@ from typing import Protocol
 import numpy as np
 
 from ..crystal.entry import FieldColumns, VersionStamp
-from ..lattice.arrays import Flags, Floats, Integers, Singles
+from ..lattice.array_types import Flags, Floats, Integers, Singles
 from ..lattice.distance.embedding import embed
 from ..lattice.distance.kdtree import find_nearby_boxes
 from ..lattice.distance.parameter_tolerances import NO_WINDOWS
 from ..lattice.metric_tensors import to_metrics
 from . import id_ranges
 from .segment import Hits, Segment, box_radius, build_segments, concatenate_hits
-from .stored_segment import StoredSegment
+from .segment_file import StoredSegment
 
 #: A tier is kept while it is this many times larger than all later tiers together.
 _GROWTH_FACTOR = 4

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..errors import Fault
-from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.array_types import Flags, Floats, Integers
 from ..lattice.bravais.candidates import find_best_candidates
 from ..lattice.metric_tensors import to_cells
 from ..lattice.reduction.primitive import (

@@ -21,7 +21,7 @@ from ..readers.options import MIB, READER_VERSION, ReadOptions
 from ..readers.sources.source import Failure, Source, SourceOrFailure, open_bytes
 from ..store.reads import SourceRow
 from .folder_sync import FolderSync
-from .incremental import own_exports, source_state
+from .incremental import own_export_detection, source_state
 from .pending_source import PendingSource
 from .record_preparation import Outcome, PreparedSource, prepare_stream
 from .source_outcomes import OutcomeRecorder
@@ -168,7 +168,9 @@ class Pipeline:
         """
         if source.location in self._named_in_this_run or (stored and stored.digest == digest):
             return False
-        if not own_exports.is_own_export(self._writer.store, source, items, digest, stored):
+        if not own_export_detection.is_own_export(
+            self._writer.store, source, items, digest, stored
+        ):
             return False
         detail = "to ingest it anyway, name the file itself"
         if stored and stored.entry_count:
@@ -204,7 +206,7 @@ class Pipeline:
                     return
                 items = opened.items()
                 is_named = source.location in self._named_in_this_run
-                sample = [] if is_named else list(islice(items, own_exports.SAMPLE_SIZE))
+                sample = [] if is_named else list(islice(items, own_export_detection.SAMPLE_SIZE))
                 if self._skip_own_export(source, sample, opened.digest, stored or moved):
                     return
                 prepared = prepare_stream(chain(sample, items), BATCH_SIZE)
@@ -253,7 +255,7 @@ def _take_sample(content: PreparedSource) -> Sequence[Item]:
     if content.span is None:
         return ()
     prepared, start, stop = content.span
-    return prepared.records[start : min(stop, start + own_exports.SAMPLE_SIZE)]
+    return prepared.records[start : min(stop, start + own_export_detection.SAMPLE_SIZE)]
 
 
 def _should_stream(source: Source) -> bool:

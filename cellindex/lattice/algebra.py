@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 
-from .arrays import Floats
+from .array_types import Floats
 from .jit import helper
 
 Vector = tuple[float, float, float]

@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from .algebra import Metric, get_metric, round_half_up, set_metric
-from .arrays import Floats
+from .array_types import Floats
 from .jit import helper, kernel
 
 _RADIANS_PER_DEGREE = math.pi / 180.0

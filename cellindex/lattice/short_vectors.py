@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from ..errors import InputError
-from .arrays import Floats
+from .array_types import Floats
 from .metric_tensors import unpack
 
 #: The most vectors in one enumeration. They take about 100 MB of working arrays.

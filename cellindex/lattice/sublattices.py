@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from .arrays import Floats, invert_matrices
+from .array_types import Floats, invert_matrices
 
 
 def list_hermite_forms(index: int, *, planar: bool) -> Floats:

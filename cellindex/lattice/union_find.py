@@ -1,6 +1,6 @@
 """Disjoint sets, stored as an array in which each item points to its parent."""
 
-from .arrays import Integers
+from .array_types import Integers
 from .jit import helper
 
 

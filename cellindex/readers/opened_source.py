@@ -8,7 +8,7 @@ from typing import IO
 
 from ..errors import Cause, Fault, ReadError
 from .cell_records import Item, make_warning
-from .document import Document
+from .decompressed_file import Document
 from .formats.registry import FORMATS, FileFormat, identify_format
 from .options import ReadOptions
 from .sources.source import Source

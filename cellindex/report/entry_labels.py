@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
-from ..crystal.proteins import find_contaminant, get_accessions
+from ..crystal.protein_identifiers import find_contaminant, get_accessions
 from ..crystal.related_files import get_related_extension
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from ..crystal.entry import FIELDS
 from ..search.results import CELL_PREFIXES, PARAMETER_NAMES
 from ..text.escaping import escape_for_spreadsheet
-from . import identification
+from . import best_match_text
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
@@ -180,7 +180,7 @@ def _serialise_identification(matches: "Matches") -> Json | None:
         return None
     return {
         "verdict": result.verdict,
-        "sentence": identification.describe_best_match(matches),
+        "sentence": best_match_text.describe_best_match(matches),
         "best": result.best.entry.id if result.best else None,
         "best_count": result.best_count,
         "alarm": result.alarm,
@@ -246,7 +246,7 @@ def serialise_candidates(
     cell: "Cell", candidates: Sequence["BravaisCandidate"], likeliest_type: str
 ) -> Json:
     """Return a cell's Bravais candidates as a JSON object, with the likeliest candidate marked."""
-    likeliest = identification.find_best_setting(candidates, likeliest_type)
+    likeliest = best_match_text.find_best_setting(candidates, likeliest_type)
     return serialise_query_cell(cell) | {
         "likeliest_type": likeliest_type,
         "candidates": [

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.array_types import Flags, Floats, Integers
 
 
 @dataclass(frozen=True, slots=True)

@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.batch_arrays import to_cell_tuples, to_transform_tuples
+from ..analysis.array_conversion import to_cell_tuples, to_transform_tuples
 from ..crystal.cell import Cell
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError
 from ..index.segment import NO_HITS, Hits, concatenate_hits
-from ..lattice.arrays import Floats, Integers, invert_matrices
+from ..lattice.array_types import Floats, Integers, invert_matrices
 from ..lattice.distance.alignment import align
 from ..lattice.distance.parameter_tolerances import (
     NO_WINDOWS,
@@ -34,7 +34,7 @@ from ..lattice.reduction.primitive import (
 )
 from ..lattice.sublattices import list_related_lattices
 from ..store.fast_object_creation import freeze_all, gc_paused, make_mutable_class
-from . import notes
+from . import result_warnings
 from .batch_results import MatchBatch
 from .database_view import View
 from .filters import Filter
@@ -245,9 +245,9 @@ class _Lookup:
             is_within = unjudged.strains <= radius
             result.unjudged = len(np.unique(unjudged.entry_ids[is_of_cell & is_within]))
         result.notes = (
-            *notes.describe_plane_cell(result.query),
-            *notes.describe_unjudged(result.unjudged),
-            *notes.describe_tie(result.tied),
+            *result_warnings.describe_plane_cell(result.query),
+            *result_warnings.describe_unjudged(result.unjudged),
+            *result_warnings.describe_tie(result.tied),
         )
         return result
 
@@ -358,6 +358,6 @@ def query_arrays(
     hit_filter = _HitFilter(view, where)
     hits = hit_filter.apply(hits)
     unjudged_ids = np.unique(concatenate_hits(hit_filter.unjudged).entry_ids)
-    notes.announce(*notes.describe_unjudged(len(unjudged_ids)))
+    result_warnings.announce(*result_warnings.describe_unjudged(len(unjudged_ids)))
     offsets = np.searchsorted(hits.rows, np.arange(query_count + 1))
     return MatchBatch(offsets, hits.entry_ids, hits.strains, hits.by_atoms)

@@ -12,10 +12,10 @@ import numpy as np
 
 from ..crystal.composition import parse_composition
 from ..crystal.entry import FieldColumns
-from ..crystal.proteins import get_accessions
+from ..crystal.protein_identifiers import get_accessions
 from ..crystal.related_files import RELATED_FILE_TOLERANCE, group_related_files
 from ..crystal.spacegroups import identify_space_group
-from ..lattice.arrays import Integers
+from ..lattice.array_types import Integers
 from ..lattice.distance.strain import compute_strains
 from ..lattice.metric_tensors import to_metrics
 from ..store.reads import ReadTransaction

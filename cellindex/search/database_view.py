@@ -11,9 +11,9 @@ from ..crystal.entry import VersionStamp
 from ..errors import StoreError
 from ..index.cache import IndexCache
 from ..index.segment import Hits
+from ..index.segment_file import DamagedIndexError
 from ..index.snapshot import Snapshot
-from ..index.stored_segment import DamagedIndexError
-from ..lattice.arrays import Floats, Integers
+from ..lattice.array_types import Floats, Integers
 from ..lattice.distance.parameter_tolerances import NO_WINDOWS
 from ..store.connection import Store
 from ..store.reads import ReadTransaction

@@ -23,7 +23,7 @@ from ..crystal.composition import (
     parse_composition,
 )
 from ..crystal.entry import Entry, FieldColumns
-from ..crystal.proteins import find_contaminant
+from ..crystal.protein_identifiers import find_contaminant
 from ..crystal.spacegroups import (
     identify_group_or_enantiomorph,
     identify_space_group,

@@ -4,9 +4,9 @@ from collections.abc import Callable, Iterable
 
 import numpy as np
 
-from ..crystal.proteins import has_only_contaminants
+from ..crystal.protein_identifiers import has_only_contaminants
 from ..index.segment import Hits
-from ..lattice.arrays import Integers
+from ..lattice.array_types import Integers
 from ..lattice.reduction.primitive import ReducedLattices
 from ..store.reads import ReadTransaction
 from .crystal_forms import (

@@ -25,7 +25,7 @@ from ..crystal.spacegroups import (
 )
 from ..defaults import BRAVAIS_TYPES, STORED_BRAVAIS_TOLERANCE
 from ..index.segment import Hits
-from ..lattice.arrays import Floats, Integers
+from ..lattice.array_types import Floats, Integers
 from ..lattice.bravais.candidates import find_best_candidates, find_strains_to_types
 from ..lattice.metric_tensors import to_metrics
 from ..lattice.reduction.primitive import ReducedLattices

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 from ..crystal.cell import Cell
 from ..crystal.entry import FIELDS, Entry
 from ..crystal.formula_display import format_formula
-from ..crystal.proteins import find_contaminant
+from ..crystal.protein_identifiers import find_contaminant
 from ..text import html_table
 from ..text.formatting import format_strain
 

@@ -15,7 +15,7 @@ from sqlalchemy import ColumnElement, Select, func, literal_column, select
 
 from ..crystal.entry import Entry, FieldColumns
 from ..errors import StoreError
-from ..lattice.arrays import Flags, Floats
+from ..lattice.array_types import Flags, Floats
 from . import schema
 from .fast_object_creation import freeze_all, make_mutable_class
 from .schema import entries, sources

@@ -14,7 +14,7 @@ from sqlalchemy.types import NullType
 from ..crystal.entry import FIELDS, Entry, FieldColumns, VersionStamp
 from ..crystal.sites.smallest_cell import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..errors import StoreError
-from ..lattice.arrays import Integers
+from ..lattice.array_types import Integers
 from ..lattice.metric_tensors import to_cells
 from ..lattice.reduction.primitive import get_primitive_transforms, reduce_cells
 from ..text.escaping import escape_for_database

@@ -21,13 +21,13 @@ from ..crystal.entry import Entry
 from ..database import Info
 from ..errors import InputError
 from ..report import export, serialise
-from ..search import notes
+from ..search import result_warnings
 from ..search.filters import list_named_collections
 from ..search.options import check_option_conflicts
 from ..text.formatting import format_count
 from . import limits, models
-from .bravais_types import find_bravais_types
-from .service import OPTION_NAMES, InjectedService, Service, read_uploaded_cells
+from .bravais_results import find_bravais_types
+from .database_operations import OPTION_NAMES, InjectedService, Service, read_uploaded_cells
 
 PREFIX = "/api/v1"
 ERROR_RESPONSES: dict[int | str, dict[str, Any]] = {
@@ -270,7 +270,7 @@ async def entries(
             return service.database.entries(ids[start : start + options.limit]), warnings
         service.database.require_collections(*list_named_collections(filters))
         selected = service.database.export(after=options.after, **filters)
-        with notes.collect_notes() as warnings, closing(selected):
+        with result_warnings.collect_notes() as warnings, closing(selected):
             page = list(islice(selected, options.limit))
         return page, warnings
 

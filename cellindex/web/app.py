@@ -14,11 +14,11 @@ from starlette.types import Scope
 from ..database import Database, warm
 from ..errors import CellIndexError, StoreError
 from ..version import __version__
-from . import api, editing_api, remote_api
+from . import api, editing_api, remote_query_api
+from .database_operations import Service
 from .middleware import BodyLimit, SecurityHeaders
-from .pages import browse, duplicates, editing, entry, pair, search
+from .pages import browse, compare_entries, duplicates, editing, entry, search
 from .pages.rendering import render
-from .service import Service
 
 _MEDIA_TYPES = {
     ".css": "text/css; charset=utf-8",
@@ -95,8 +95,8 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
     )
     app.include_router(api.router)
     app.include_router(editing_api.router)
-    app.include_router(remote_api.router)
-    for page in (search, browse, entry, duplicates, pair, editing):
+    app.include_router(remote_query_api.router)
+    for page in (search, browse, entry, duplicates, compare_entries, editing):
         app.include_router(page.router)
     app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)
     app.mount("/static", _StaticFiles(directory=Path(__file__).parent / "static"))

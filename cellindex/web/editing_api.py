@@ -13,7 +13,7 @@ from fastapi.security import HTTPAuthorizationCredentials, HTTPBearer
 from ..ingest.report import IngestReport
 from . import models
 from .api import ERROR_RESPONSES, PREFIX, make_json_response
-from .service import InjectedService
+from .database_operations import InjectedService
 
 
 async def _require_token(

@@ -7,7 +7,7 @@ import pytest
 from cellindex import Cell, bravais, bravais_batch
 from cellindex.analysis.bravais import find_near_misses
 from cellindex.defaults import BRAVAIS_TYPES, SPACE_TYPES
-from cellindex.lattice.bravais import tables
+from cellindex.lattice.bravais import centring_tables
 
 from ..lattices import (
     change_basis_randomly,
@@ -91,9 +91,9 @@ def test_every_setting_is_listed_once_with_the_highest_symmetry_first():
 
 
 def test_candidate_tables_have_the_published_sizes():
-    assert len(tables.MP) == 3
-    assert len(tables.MC) == 69
-    assert len(tables.HR) == 64
+    assert len(centring_tables.MP) == 3
+    assert len(centring_tables.MC) == 69
+    assert len(centring_tables.HR) == 64
 
 
 def test_batch_gives_the_best_candidate_of_each_cell():

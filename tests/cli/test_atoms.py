@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from cellindex import Database
-from cellindex.report.structure_match import format_mapping
+from cellindex.report.structure_match_text import format_mapping
 
 from ..support import EXAMPLES
 

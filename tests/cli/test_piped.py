@@ -6,7 +6,7 @@ import sys
 import pytest
 
 from cellindex import Cell
-from cellindex.cli.arguments import read_cell_argument
+from cellindex.cli.cell_argument import read_cell_argument
 
 PASTED_CELLS = [
     "a = 5.43 Å, Fd-3m",

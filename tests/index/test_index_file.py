@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 
 from cellindex import Database
-from cellindex.index import index_file, segment, stored_segment
+from cellindex.index import index_file, segment, segment_file
 from cellindex.index.inverted_lists import InvertedLists
-from cellindex.index.stored_segment import DamagedIndexError
+from cellindex.index.segment_file import DamagedIndexError
 
 from ..support import full_scan, index_path, names, write_table
 from .damage import DAMAGE, PARTS, damage_index, index_files
@@ -28,7 +28,7 @@ FAR_CELL = (50, 60, 70, 90, 90, 90)
 @pytest.fixture
 def path(tmp_path, monkeypatch):
     """A database whose index has 16 segments, all of which are mapped."""
-    monkeypatch.setattr(stored_segment, "MIN_MAPPED_SIZE", 0)
+    monkeypatch.setattr(segment_file, "MIN_MAPPED_SIZE", 0)
     monkeypatch.setattr(segment, "SEGMENT_SIZE", 50)
     with Database(tmp_path / "cells.db") as database:
         database.ingest(write_table(tmp_path / "t.csv", CELLS))

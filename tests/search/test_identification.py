@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellindex import Cell, Database, InputError
-from cellindex.report.identification import describe_best_match
+from cellindex.report.best_match_text import describe_best_match
 
 from ..support import CUBE, names, write_table
 

@@ -9,11 +9,11 @@ from fastapi.testclient import TestClient
 
 from cellindex import Cell, Database
 from cellindex.crystal.parsing.pasted import MAX_PASTED
-from cellindex.report import identification
+from cellindex.report import best_match_text
 from cellindex.web import limits
 from cellindex.web.app import create_app
 from cellindex.web.pages import browse
-from cellindex.web.pages.forms import format_cell_input
+from cellindex.web.pages.form_conversion import format_cell_input
 
 from ..cli.test_related_files import write_structure_files
 from ..support import cif, write_table
@@ -83,8 +83,8 @@ def test_search_shows_the_same_identification_as_the_command(client, proteins):
 
     text = extract_text(client.get("/", params={"cell": LYSOZYME}))
 
-    assert identification.describe_best_match(matches) in text
-    assert identification.describe_contaminant(matches) in text
+    assert best_match_text.describe_best_match(matches) in text
+    assert best_match_text.describe_contaminant(matches) in text
     assert "60 matches in 31 crystal forms" in text
 
 

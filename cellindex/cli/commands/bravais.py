@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, NamedTuple
 from typer import Option
 
 from ... import defaults
-from ...report import formatting, identification, serialise
+from ...report import best_match_text, formatting, serialise
 from ...text.formatting import format_percent, format_strain
 from .. import options, output
 from ..options import Format
@@ -37,21 +37,21 @@ def _analyse(
     candidates = analysis.bravais(cell, max_strain, all=all_settings, accuracy=accuracy)
     likeliest_type = analysis.find_likeliest_type(cell, max_strain, accuracy=accuracy)
     notes = []
-    if note := identification.describe_unlisted_type(candidates, likeliest_type):
+    if note := best_match_text.describe_unlisted_type(candidates, likeliest_type):
         notes.append(note)
     if accuracy is None:
         if default := analysis.get_default_accuracy(cell):
-            note = identification.describe_electron_accuracy(default)
+            note = best_match_text.describe_electron_accuracy(default)
             notes.append(f"{note} Use --accuracy to change this.")
         elif alternative := analysis.find_type_if_inaccurate(cell):
-            note = identification.describe_type_if_inaccurate(*alternative)
+            note = best_match_text.describe_type_if_inaccurate(*alternative)
             notes.append(f"{note} To check, add --accuracy {format_percent(alternative[1])}.")
     return _Result(cell, candidates, likeliest_type, notes)
 
 
 def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str) -> None:
     """Print a table of candidates. Only the first setting of a type shows its probability."""
-    likeliest = identification.find_best_setting(candidates, likeliest_type)
+    likeliest = best_match_text.find_best_setting(candidates, likeliest_type)
     columns = [
         Column("Type"),
         Column("Strain", numeric=True),
@@ -62,7 +62,7 @@ def _print_candidates(candidates: "list[BravaisCandidate]", likeliest_type: str)
     rows = []
     seen_types = set()
     for candidate in candidates:
-        probability = identification.format_probability(candidate.probability)
+        probability = best_match_text.format_probability(candidate.probability)
         row = [
             f"{candidate.type} *" if candidate is likeliest else candidate.type,
             format_strain(candidate.strain),
@@ -95,7 +95,7 @@ def _print_result(result: _Result, max_strain: float, accuracy: float | None) ->
     candidates = [*result.candidates, *near_misses]
     assumption = _describe_assumed_accuracy(result.cell, accuracy)
     output.print_paragraph(
-        identification.describe_likeliest_type(candidates, result.likeliest_type, assumption)
+        best_match_text.describe_likeliest_type(candidates, result.likeliest_type, assumption)
     )
     for note in result.notes:
         output.print_paragraph(note)
@@ -150,7 +150,7 @@ def bravais(
     Example: cellindex bravais 3.84 3.85 3.83 60.1 59.9 60.2 --tolerance 1%
     """
     from ...crystal.parsing.tolerance import parse_relative_tolerance
-    from ..arguments import read_cell_argument
+    from ..cell_argument import read_cell_argument
 
     max_strain = parse_relative_tolerance(tolerance)
     error = None if accuracy is None else parse_relative_tolerance(accuracy, "accuracy")

@@ -7,7 +7,7 @@ from typer import Argument, Context, Option
 
 from ... import defaults
 from ...errors import InputError
-from ...report import formatting, serialise, structure_match
+from ...report import formatting, serialise, structure_match_text
 from ...text.formatting import format_percent, format_strain
 from .. import options, output
 from ..options import Format
@@ -54,7 +54,7 @@ def _print_verdict(
     """Print the verdict on the atoms, or else on the lattices, with its supporting facts."""
     structure = result.structure
     if structure:
-        sentence, facts = structure_match.describe_superposition(
+        sentence, facts = structure_match_text.describe_superposition(
             structure, max_strain, max_displacement
         )
         output.print_paragraph(sentence)
@@ -132,7 +132,7 @@ def compare(
     """
     from ...analysis import comparison
     from ...crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
-    from ..arguments import read_cell_argument, split_two_cells
+    from ..cell_argument import read_cell_argument, split_two_cells
 
     max_strain = parse_relative_tolerance(tolerance)
     max_displacement = (

@@ -13,7 +13,7 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...crystal.formula_display import format_formula
 from ...errors import CellIndexError, InputError
-from ...report import entry_labels, formatting, related_files, serialise, structure_match
+from ...report import entry_labels, formatting, related_files, serialise, structure_match_text
 from ...search.filters import Filters, list_named_collections
 from ...text.formatting import format_count, format_percent, format_strain
 from .. import options, output
@@ -31,7 +31,7 @@ _Row = dict[Column, str | None]
 _NAME = Column("Name")
 _ID = Column("Id", numeric=True)
 _STRAIN = Column("Strain", numeric=True)
-_DISPLACEMENT = Column(structure_match.MAX_SHIFT_HEADING, numeric=True)
+_DISPLACEMENT = Column(structure_match_text.MAX_SHIFT_HEADING, numeric=True)
 _STRUCTURE = Column("Structure")
 _SUBSTITUTIONS = Column("Elements")
 _RELATION = Column("Relation")
@@ -73,9 +73,9 @@ def _make_row(member: "Member", path: str) -> _Row:
         _NAME: entry_labels.get_display_name(entry),
         _ID: str(entry.id),
         _STRAIN: format_strain(member.strain),
-        _DISPLACEMENT: structure_match.format_displacement(member.displacement) or "far",
+        _DISPLACEMENT: structure_match_text.format_displacement(member.displacement) or "far",
         _STRUCTURE: None if member.relation == "first" else structure,
-        _SUBSTITUTIONS: structure_match.format_substitutions(member.exchanged),
+        _SUBSTITUTIONS: structure_match_text.format_substitutions(member.exchanged),
         _RELATION: f"copy of id {member.copy_of}" if member.copy_of else member.relation,
         _SPACE_GROUP: entry.space_group,
         _FORMULA: format_formula(entry.formula),
@@ -164,7 +164,7 @@ def _print_groups(
     from ...search.duplicates.dismissals import describe_hidden
 
     atoms = max_displacement is not None
-    tolerances = structure_match.format_tolerances(max_strain, max_displacement)
+    tolerances = structure_match_text.format_tolerances(max_strain, max_displacement)
     criterion = "with the same or a similar structure" if similar else f"within {tolerances}"
     listed = [group for group in groups if expand or not group.siblings]
     group_count = format_count(len(listed), "group")
@@ -225,7 +225,7 @@ def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -
         output.print_line("No pairs of duplicates to show.")
         return
     pairs = chain([first_pair], pairs)
-    print_row("Strain", structure_match.MAX_SHIFT_HEADING, "First (id)", "Second (id)")
+    print_row("Strain", structure_match_text.MAX_SHIFT_HEADING, "First (id)", "Second (id)")
     for pair in islice(pairs, _SCREENFUL if allow_preview else None):
         first = f"{entry_labels.get_display_name(pair.first)} ({pair.first.id})"
         second = f"{entry_labels.get_display_name(pair.second)} ({pair.second.id})"
@@ -234,8 +234,8 @@ def _print_pairs(pairs: "Iterator[Pair]", *, atoms: bool, allow_preview: bool) -
         if pair.dismissed:
             second += "  dismissed"
         if pair.exchanged:
-            second += f"  {structure_match.format_substitutions(pair.exchanged)}"
-        displacement = structure_match.format_displacement(pair.displacement)
+            second += f"  {structure_match_text.format_substitutions(pair.exchanged)}"
+        displacement = structure_match_text.format_displacement(pair.displacement)
         print_row(format_strain(pair.strain), displacement, first, second)
     if allow_preview and next(pairs, None):
         output.print_line(f"These are the first {_SCREENFUL} pairs. To see all, add --limit 0.")

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 from typer import Argument, Option
 
 from ...crystal.formula_display import format_formula
-from ...crystal.proteins import PDB_CODE
+from ...crystal.protein_identifiers import PDB_CODE
 from ...errors import CellIndexError, InputError
 from ...report import formatting, serialise
 from ...report.export import serialise_with_atoms, stream_csv_with_atoms
@@ -89,9 +89,11 @@ def _find_max_sites(database: "Database", where: Filters) -> int:
 
     This takes a separate pass, because the CSV header depends on it and precedes the rows.
     """
-    from ...search import notes
+    from ...search import result_warnings
 
-    with notes.collect_notes():  # Suppress the notes here, because the export itself logs them.
+    with (
+        result_warnings.collect_notes()
+    ):  # Suppress the notes here, because the export itself logs them.
         return max((entry.atoms or 0 for entry in database.export(**where)), default=0)
 
 

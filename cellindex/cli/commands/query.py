@@ -11,7 +11,7 @@ from ... import defaults
 from ...crystal.cell import Cell
 from ...errors import CellIndexError, InputError
 from ...report import formula_mismatch, serialise
-from ...report.identification import describe_other_centrings
+from ...report.best_match_text import describe_other_centrings
 from ...search.filters import Filters, list_named_collections
 from .. import batch_output, options, output, query_output, structure_output
 from ..options import Format
@@ -236,9 +236,9 @@ def query(
 
     Example: cellindex query 5.43 5.43 5.43 90 90 90 --centring F --tolerance 2%
     """
-    from ...search import notes
+    from ...search import result_warnings
     from ...search.options import OptionNames, SearchOptions, check_option_conflicts
-    from ..arguments import read_cell_argument
+    from ..cell_argument import read_cell_argument
 
     check_option_conflicts(
         OptionNames(cell="a CELL", entry="--entry NAME", form="--form", no_chance="--no-chance"),
@@ -278,7 +278,7 @@ def query(
     ).describe_tolerances()
 
     # The notes are not logged, because each result carries its own.
-    with _open_database_or_service(db) as database, notes.collect_notes():
+    with _open_database_or_service(db) as database, result_warnings.collect_notes():
         database.require_collections(*list_named_collections(where))
         run_queries = partial(
             database.query_many, supercells=supercells, same_space_group=same_space_group, **where
@@ -303,8 +303,8 @@ def query(
         if not is_table:
             _write_results(results, output_format)
             return
-        if len(results) > 1 and notes.EMPTY_DATABASE in results[0].notes:
-            output.print_paragraph(notes.EMPTY_DATABASE)
+        if len(results) > 1 and result_warnings.EMPTY_DATABASE in results[0].notes:
+            output.print_paragraph(result_warnings.EMPTY_DATABASE)
             return
         formulae = [matches.query.formula for matches in results]
         list_matches = partial(
@@ -345,11 +345,14 @@ def query(
         else:
             output.print_heading(matches.query, centring_is_stated=True)
         # These notes say what was searched, so they come before the answer.
-        leading = [notes.EMPTY_DATABASE, *notes.describe_plane_cell(matches.query)]
+        leading = [
+            result_warnings.EMPTY_DATABASE,
+            *result_warnings.describe_plane_cell(matches.query),
+        ]
         for note in matches.notes:
             if note in leading:
                 output.print_paragraph(note)
-        if notes.EMPTY_DATABASE in matches.notes:
+        if result_warnings.EMPTY_DATABASE in matches.notes:
             continue
         if hint := describe_other_centrings(matches.other_centrings):
             output.print_paragraph(hint)

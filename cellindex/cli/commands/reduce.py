@@ -50,7 +50,7 @@ def reduce(
     Example: cellindex reduce "5.431 5.431 5.431 90 90 90 F" --method selling
     """
     from ...analysis import reduction
-    from ..arguments import read_cell_argument
+    from ..cell_argument import read_cell_argument
 
     argument = read_cell_argument(cell_words, centring, space_group, columns, encoding)
     output.print_parsing_notices(argument.cells, output_format)

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 
 from ...errors import CellError
 from .parameters import PARAMETER_NAMES, Measurement
-from .typed import ALPHA, ANGLES, BETA, EDGES, GAMMA, A, B
+from .typed_cell import ALPHA, ANGLES, BETA, EDGES, GAMMA, A, B
 
 #: How far edges (as a fraction) and angles (in degrees) may be from their constraints. Both limits
 #: exceed the deviations that an unconstrained refinement leaves.

@@ -4,7 +4,7 @@ import re
 
 from ...errors import CellError
 from ...text.number_parsing import normalise_characters
-from .typed import add_implied_right_angles
+from .typed_cell import add_implied_right_angles
 
 #: The centring for each value of SHELX's LATT instruction.
 _SHELX_CENTRINGS = dict(enumerate("PIRFABC", start=1))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 from ...errors import CellError
 from ...text.number_parsing import ANGLE_UNITS, LENGTH_UNITS, parse_quantity, parse_uncertainty
 from .symmetry import GAP
-from .typed import EDGES, INDEX_OF_LABEL
+from .typed_cell import EDGES, INDEX_OF_LABEL
 
 PARAMETER_NAMES = ("a", "b", "c", "α", "β", "γ")
 #: The relative difference allowed between a stated volume and the cell's volume. Rounding the

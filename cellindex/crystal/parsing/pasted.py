@@ -2,7 +2,7 @@
 
 The text is normalised (`normalise.py`), and its symmetry (`symmetry.py`) and numbers
 (`parameters.py`) are extracted. Where numbers have no labels, the cell is chosen among them
-(`runs.py`). The crystal family then supplies the parameters that the text leaves out
+(`unlabelled_numbers.py`). The crystal family supplies the parameters that the text leaves out
 (`family_constraints.py`).
 """
 
@@ -29,9 +29,9 @@ from .parameters import (
     extract_numbers,
     fill_in_edge_units,
 )
-from .runs import Candidate, CellTest, choose_cell, may_be_group_number, read_vectors
 from .symmetry import FAMILY_OF_SYSTEM, GAP, StatedSymmetry, extract_symmetry
-from .typed import ALPHA, ANGLES, BETA, GAMMA, A, B, C
+from .typed_cell import ALPHA, ANGLES, BETA, GAMMA, A, B, C
+from .unlabelled_numbers import Candidate, CellTest, choose_cell, may_be_group_number, read_vectors
 
 #: The most characters of pasted text. This allows a table of crystal data or a screen of a log,
 #: but not a whole file.

@@ -8,8 +8,8 @@ from itertools import chain
 import numpy as np
 
 from ...crystal.entry import FieldColumns
-from ...crystal.proteins import normalise_pdb_id
-from ...lattice.arrays import Flags, Integers
+from ...crystal.protein_identifiers import normalise_pdb_id
+from ...lattice.array_types import Flags, Integers
 from ...store.reads import ReadTransaction, split_into_pages
 
 #: The name that the readers give to the second or a later record of a file that names none, such

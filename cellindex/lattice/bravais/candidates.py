@@ -1,7 +1,7 @@
 """The search for conventional cells whose ideal symmetry is within a given strain of a lattice.
 
 A candidate is a Bravais type and an integer matrix h, whose rows are the axes of a conventional
-cell in the reduced basis. `tables` gives the candidates that fix the centring. Those with a small
+cell in the reduced basis. `centring_tables` gives the first candidates. Those with a small
 enough strain lead on to candidates of higher symmetry:
 
     mP → oP → tP, cP      mC → oC → hP          hR
@@ -39,13 +39,13 @@ from ..algebra import (
     subtract,
     transform_metric,
 )
-from ..arrays import Floats, Integers
+from ..array_types import Floats, Integers
 from ..distance.hencky import compute_stretch_between, sum_squared_logs, sum_squares
 from ..distance.strain import SLACK
 from ..jit import batch_kernel, helper
 from ..reduction.minkowski import MAX_STEPS, compute_epsilon, reduce_minkowski
 from ..reduction.selling import reduce_selling
-from . import tables
+from . import centring_tables
 
 AP, MP, MC, OP, OC, OI, OF, HR, TP, TI, HP, CP, CI, CF = range(len(SPACE_TYPES))
 #: The 2D types.
@@ -66,7 +66,9 @@ _EQUAL_EDGES = 1 << HR | 1 << CP | 1 << CI | 1 << CF
 _SUPERGROUP_MARGIN = 1.1
 #: Enough rows for all the candidates of any lattice. An mC candidate leads to 12 more, and no
 #: other candidate to more than 7.
-_QUEUE_SIZE = 13 * len(tables.MC) + 8 * 2 * len(tables.MP) + len(tables.HR) + 1
+_QUEUE_SIZE = (
+    13 * len(centring_tables.MC) + 8 * 2 * len(centring_tables.MP) + len(centring_tables.HR) + 1
+)
 
 
 class Candidates(NamedTuple):
@@ -85,27 +87,30 @@ _Seeds = tuple[Integers, Floats, Floats]
 
 #: Weights for a candidate whose obliquity is not tested.
 _ZERO_WEIGHTS = np.zeros((2, 6))
-_MONOCLINIC_CELLS = np.concatenate([tables.MP, tables.MP, tables.MC])
-_MONOCLINIC_WEIGHTS = tables.compute_obliquity_weights(
+_MONOCLINIC_CELLS = np.concatenate([centring_tables.MP, centring_tables.MP, centring_tables.MC])
+_MONOCLINIC_WEIGHTS = centring_tables.compute_obliquity_weights(
     _MONOCLINIC_CELLS, axis=(0, 1, 0), plane=((1, 0, 0), (0, 0, 1))
 )
-_RHOMBOHEDRAL_WEIGHTS = tables.compute_obliquity_weights(
-    tables.HR, axis=(1, -1, 0), plane=((1, 1, 0), (0, 0, 1))
+_RHOMBOHEDRAL_WEIGHTS = centring_tables.compute_obliquity_weights(
+    centring_tables.HR, axis=(1, -1, 0), plane=((1, 1, 0), (0, 0, 1))
 )
 _SEEDS_3D = (
-    np.repeat([AP, MP, MC, HR], [1, 2 * len(tables.MP), len(tables.MC), len(tables.HR)]),
-    np.concatenate([[np.eye(3)], _MONOCLINIC_CELLS, tables.HR]),
+    np.repeat(
+        [AP, MP, MC, HR],
+        [1, 2 * len(centring_tables.MP), len(centring_tables.MC), len(centring_tables.HR)],
+    ),
+    np.concatenate([[np.eye(3)], _MONOCLINIC_CELLS, centring_tables.HR]),
     np.concatenate([_ZERO_WEIGHTS, _MONOCLINIC_WEIGHTS, _RHOMBOHEDRAL_WEIGHTS]),
 )
 #: The first 3D seeds are in the Minkowski-reduced basis. From this row on, they are in the basis
 #: whose reciprocal is Minkowski-reduced.
-_FIRST_RECIPROCAL_SEED = 1 + len(tables.MP)
+_FIRST_RECIPROCAL_SEED = 1 + len(centring_tables.MP)
 #: From this row on, they are in the Selling-reduced basis.
-_FIRST_SELLING_SEED = 1 + 2 * len(tables.MP)
+_FIRST_SELLING_SEED = 1 + 2 * len(centring_tables.MP)
 #: The candidates of the paper's algorithm for 2D lattices, in a Gauss-reduced basis.
 _SEEDS_2D = (
     np.array([MP2, OP2, TP2, HP2, OC2, OC2, OC2]),
-    np.concatenate([[np.eye(3)] * 4, tables.OC2]),
+    np.concatenate([[np.eye(3)] * 4, centring_tables.OC2]),
     np.concatenate([_ZERO_WEIGHTS] * 7),
 )
 
@@ -357,7 +362,9 @@ def find_all_candidates(metric: Floats, tolerance: float, *, planar: bool) -> Ca
         kind = candidates.kinds[i]
         name = BRAVAIS_TYPES[kind]
         system = {"hR": "r", "mp": "a"}.get(name, name[0])
-        first_rows.setdefault((kind, tables.make_symmetry_key(system, candidates.matrices[i])), i)
+        first_rows.setdefault(
+            (kind, centring_tables.make_symmetry_key(system, candidates.matrices[i])), i
+        )
     return _select(candidates, np.array(list(first_rows.values()), dtype=np.int64))
 
 

@@ -19,7 +19,7 @@ from ..algebra import (
     set_metric,
     transform_metric,
 )
-from ..arrays import Floats, Integers
+from ..array_types import Floats, Integers
 from ..jit import helper, kernel
 from ..metric_tensors import to_cell
 from .candidates import HP2, HR, MC, MP, MP2, OC, OC2, OF, OI, OP, OP2, Candidates, symmetrise

@@ -14,7 +14,7 @@ from ..algebra import (
     set_metric,
     transform_metric,
 )
-from ..arrays import Floats, Integers
+from ..array_types import Floats, Integers
 from ..jit import kernel
 from ..metric_tensors import snap_to_fraction, to_cell, unpack
 from ..reduction.primitive import ReducedLattices, compute_volumes

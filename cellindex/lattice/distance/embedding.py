@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..algebra import Metric, determinant, get_metric, invert_metric
-from ..arrays import Floats, Singles
+from ..array_types import Floats, Singles
 from ..jit import batch_kernel, helper
 from ..reduction.minkowski import reduce_minkowski
 

@@ -12,7 +12,7 @@ import math
 import numpy as np
 
 from ..algebra import Metric, Triangular, cholesky, determinant, get_metric
-from ..arrays import Floats
+from ..array_types import Floats
 from ..jit import helper, kernel
 
 

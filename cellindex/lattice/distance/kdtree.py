@@ -9,7 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Integers, Singles
+from ..array_types import Integers, Singles
 from ..jit import helper, kernel
 from .embedding import WIDTH
 

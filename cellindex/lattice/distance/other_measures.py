@@ -8,7 +8,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..array_types import Floats
 from ..metric_tensors import pack, unpack
 from ..reduction.minkowski import compute_epsilon
 from ..reduction.selling import reduce_selling

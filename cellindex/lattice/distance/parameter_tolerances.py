@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 
 from ..algebra import Matrix, Metric, get_metric, multiply, transform_metric
-from ..arrays import Floats
+from ..array_types import Floats
 from ..jit import helper
 from ..metric_tensors import to_cell, to_metrics, unpack
 

@@ -37,7 +37,7 @@ from ..algebra import (
     set_matrix,
     transform_metric,
 )
-from ..arrays import Floats, Integers
+from ..array_types import Floats, Integers
 from ..jit import batch_kernel, helper
 from .hencky import bound_deformation, compute_stretch, sum_squared_logs
 from .parameter_tolerances import NO_WINDOWS, is_in_window

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...errors import CellError, InputError
 from ..algebra import get_metric, set_matrix
-from ..arrays import Flags, Floats
+from ..array_types import Flags, Floats
 from ..jit import kernel
 from ..metric_tensors import to_metrics, transform_metrics, unpack
 from .minkowski import EPSILON, compute_epsilon, find_minkowski_step

@@ -23,7 +23,7 @@ from ..algebra import (
     set_metric,
     transform_metric,
 )
-from ..arrays import Flags, Floats
+from ..array_types import Flags, Floats
 from ..centring import get_primitive_basis
 from ..jit import batch_kernel, helper
 from ..metric_tensors import to_metric

@@ -17,7 +17,7 @@ import numpy as np
 from ...defaults import MAX_ASPECT
 from ...errors import InputError
 from ..algebra import complete_basis, extended_gcd, find_nth_nearest_integer
-from ..arrays import Floats
+from ..array_types import Floats
 from ..metric_tensors import pack, unpack
 from ..short_vectors import find_short_vectors, list_small_unimodular_matrices
 from .minkowski import reduce_minkowski

@@ -11,7 +11,7 @@ from typing import Any
 from ...crystal.sites.model import ListedSite
 from ...errors import Cause, Fault, MissingExtraError, ReadError
 from ..cell_records import Item, make_warning
-from ..document import Document
+from ..decompressed_file import Document
 from ..streams import DAMAGE_ERRORS
 from .atom_lists import Configuration, parse_species_label
 

@@ -3,11 +3,11 @@
 import re
 from collections.abc import Iterator
 
-from ...crystal.proteins import PDB_CODE, format_accessions
+from ...crystal.protein_identifiers import PDB_CODE, format_accessions
 from ...errors import Cause
 from ...text.number_parsing import parse_quantity
 from ..cell_records import Item, make_skip, make_warning
-from ..document import Document
+from ..decompressed_file import Document
 from ..record_builder import DeclaredSymmetry, build_record, identify_radiation
 
 _SIGNATURE = re.compile(r"(?m)^(?:CRYST1[ 0-9]|HEADER {4}|ATOM  [ 0-9]{5} )")

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
 from ..cell_records import Item
-from ..document import Document
-from . import crystal_idx, pdb, shelx, xyz
+from ..decompressed_file import Document
+from . import pdb, pdb_cell_index, shelx, xyz
 from .cif import reader as cif
 from .computation import (
     aims_geometry,
@@ -94,7 +94,7 @@ FORMATS = (
     *_PROGRAM_FORMATS,
     FileFormat("ASE JSON", ase_formats.ASE_JSON, ase_formats.ASE_JSON.name_pattern),
     FileFormat("JSON", json_file, r".*\.(json|jsonl|ndjson)", tabular=True),
-    FileFormat("crystal.idx", crystal_idx, r"crystal\.idx", name_is_conclusive=True),
+    FileFormat("crystal.idx", pdb_cell_index, r"crystal\.idx", name_is_conclusive=True),
     FileFormat("CIF", cif, r".*\.(cif|mcif|mmcif|cif2|fcf|cif_od)", name_is_conclusive=True),
     FileFormat("P4P", p4p, r".*\.p4p", name_is_conclusive=True),
     FileFormat("PDB", pdb, r".*\.(pdb[0-9]*|ent)", name_is_conclusive=True),

@@ -18,7 +18,7 @@ from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.number_parsing import parse_quantity
 from ..cell_records import Item, make_skip, make_warning
-from ..document import Document
+from ..decompressed_file import Document
 from ..record_builder import (
     PRIMITIVE,
     attach_sites,

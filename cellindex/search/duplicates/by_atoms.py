@@ -15,12 +15,12 @@ from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import ELEMENT_SLOTS, SAME, UNKNOWN, MatchOptions
 from ...atoms.site_grid import GriddedStructures
 from ...atoms.superlattices import find_superlattices
-from ...lattice.arrays import Flags, Integers
+from ...lattice.array_types import Flags, Integers
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK
 from ...lattice.reduction.primitive import compute_volumes
 from .connected_components import Traits, label_components
-from .neighbours import NeighbourFinder
+from .kdtree_pairs import NeighbourFinder
 
 #: The number of sites that are loaded at once (about 200 MB), unless one family has more.
 _SITES_PER_BATCH = 2_000_000

@@ -9,7 +9,7 @@ from ...analysis.structure_verdicts import SIMILAR_LIMITS, Judge
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.entry import Entry
 from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
-from ...lattice.arrays import Floats, Integers, invert_matrices
+from ...lattice.array_types import Floats, Integers, invert_matrices
 from ...lattice.reduction.primitive import reduce_cells
 from ...store.reads import ReadTransaction
 from ..structures.candidates import load_crystals

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...lattice.algebra import get_metric
-from ...lattice.arrays import Flags, Floats, Integers, Singles
+from ...lattice.array_types import Flags, Floats, Integers, Singles
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.kdtree import boxes_are_apart, build_tree
 from ...lattice.distance.parameter_tolerances import NO_WINDOWS

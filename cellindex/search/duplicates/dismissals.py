@@ -10,10 +10,10 @@ from collections.abc import Collection, Iterable, Mapping
 import numpy as np
 
 from ...errors import InputError
-from ...lattice.arrays import Flags, Integers
+from ...lattice.array_types import Flags, Integers
 from ...store.writes import WriteTransaction
 from ...text.formatting import format_count
-from .leaders import LinkTest
+from .tight_groups import LinkTest
 
 #: The most rows that may replace the dismissals of which only a part is taken back.
 _MAX_REPLACEMENT_ROWS = 1_000_000

@@ -15,7 +15,7 @@ from ...crystal.related_files import (
     group_related_files,
 )
 from ...crystal.spacegroups import identify_space_group
-from ...lattice.arrays import Flags, Floats, Integers
+from ...lattice.array_types import Flags, Floats, Integers
 from ...lattice.distance.hencky import compute_fixed_basis_strains
 from ...lattice.distance.strain import compute_strains
 from ...lattice.metric_tensors import to_metrics

@@ -14,11 +14,11 @@ from ...atoms.matcher import SAME, UNKNOWN
 from ...crystal.entry import FieldColumns
 from ...index.segment import Hits, concatenate_hits
 from ...index.snapshot import Snapshot
-from ...lattice.arrays import Flags, Floats, Integers
+from ...lattice.array_types import Flags, Floats, Integers
 from ...lattice.distance.strain import compute_strains
 from ...store.reads import ReadTransaction
+from .candidate_index import Candidates, EntryArrays, NearbyEntries
 from .criteria import DuplicateCriteria
-from .nearby_entries import Candidates, EntryArrays, NearbyEntries
 from .scan import iterate_linked_rows
 
 #: The most candidates that each round takes for a new cell, from each tier of the index. A cell

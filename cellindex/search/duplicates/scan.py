@@ -13,14 +13,14 @@ from ...analysis.structure_verdicts import Judge
 from ...crystal.entry import Entry
 from ...index.inverted_lists import InvertedLists
 from ...index.segment import LIST_SIZE
-from ...lattice.arrays import Flags, Floats, Integers
+from ...lattice.array_types import Flags, Floats, Integers
 from ...lattice.distance.embedding import MARGIN
 from ...lattice.distance.kdtree import build_tree
 from ...lattice.distance.strain import SLACK, compute_strains
 from ...lattice.metric_tensors import to_metrics
 from ...store.fast_object_creation import gc_paused
 from ...store.reads import ReadTransaction
-from .. import notes
+from .. import result_warnings
 from ..filters import Filter
 from ..structures.candidates import load_crystals
 from .by_atoms import StructureLinker, split_into_batches
@@ -28,8 +28,8 @@ from .connected_components import Traits, embed_with_traits, label_components
 from .criteria import DuplicateCriteria
 from .dismissals import Dismissals, describe_hidden
 from .groups import Groups, build_groups, get_sort_key
-from .leaders import LinkTest, choose_leaders
-from .similar import SimilarLinker
+from .similar_structures import SimilarLinker
+from .tight_groups import LinkTest, choose_leaders
 
 #: The number of entries whose pairs are looked up at once. It is small, because each entry may be
 #: paired with every other entry.
@@ -92,7 +92,7 @@ def _load_columns(
         for name, arrays in pieces.items():
             arrays.append(np.asarray(page[name], dtype=np.int64 if name == "id" else np.float64))
     if not criteria.is_split_by_atoms:  # The caller of the two scans reports this once.
-        notes.announce(*notes.describe_unjudged(unjudged_count))
+        result_warnings.announce(*result_warnings.describe_unjudged(unjudged_count))
     columns = {name: np.concatenate(arrays or [np.empty(0)]) for name, arrays in pieces.items()}
     return columns, trait_values
 
@@ -143,10 +143,10 @@ def _load_structures(
         column = criteria.fields.index("formula")
         formulae = (trait_values[row][column] for row in with_atoms.tolist())
         unknown_count = sum(not parse_fractions(formula, hydrogen=False) for formula in formulae)
-    notes.announce(
-        *notes.describe_undecided(undecided_count, "in the scan"),
-        *notes.describe_unknown_compositions(unknown_count),
-        *notes.describe_unread_atoms(transaction.count_ingested_without_atoms()),
+    result_warnings.announce(
+        *result_warnings.describe_undecided(undecided_count, "in the scan"),
+        *result_warnings.describe_unknown_compositions(unknown_count),
+        *result_warnings.describe_entries_without_atoms(transaction.count_ingested_without_atoms()),
     )
 
 

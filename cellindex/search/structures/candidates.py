@@ -18,7 +18,7 @@ from ...crystal.formula_notation import SYMBOLS
 from ...crystal.sites import binary
 from ...crystal.sites.smallest_cell import SUMMARY_DTYPE, make_element_mask
 from ...defaults import SIMILAR_VOLUME_FACTOR
-from ...lattice.arrays import Flags, Integers
+from ...lattice.array_types import Flags, Integers
 from ...lattice.distance.strain import SLACK
 from ...store.reads import ReadTransaction
 

@@ -5,12 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.batch_arrays import reduce_one
+from ...analysis.array_conversion import reduce_one
 from ...analysis.composition_matching import compare_compositions
 from ...analysis.structure_verdicts import SimilarFits
 from ...crystal.cell import Cell, as_cell
 from ...crystal.entry import Entry
-from ...lattice.arrays import Floats, invert_matrices
+from ...lattice.array_types import Floats, invert_matrices
 from ...lattice.metric_tensors import snap_to_fractions, to_cells, to_metrics, transform_metrics
 from ..results import Match, SimilarMatch
 

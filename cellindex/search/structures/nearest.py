@@ -13,9 +13,9 @@ from ...analysis.composition_matching import compare_compositions
 from ...analysis.structure_preparation import Crystal, pack_structures
 from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import SAME, MatchOptions
-from ...atoms.neighbour_filter import measure_neighbours
+from ...atoms.structure_prefilter import measure_neighbours
 from ...crystal.cell import Cell, make_unchecked_cell
-from ...lattice.arrays import Floats
+from ...lattice.array_types import Floats
 from ...lattice.reduction.primitive import compute_volumes
 from ...store.reads import ReadTransaction
 from ..results import SimilarMatch

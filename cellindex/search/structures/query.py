@@ -6,16 +6,16 @@ from itertools import compress
 
 import numpy as np
 
-from ...analysis.batch_arrays import reduce_one
+from ...analysis.array_conversion import reduce_one
 from ...analysis.composition_matching import compare_compositions, parse_fractions
 from ...analysis.structure_preparation import Crystal, fold_cell, pack_structures
 from ...analysis.structure_verdicts import Judge, coarsen, lacks_declared_formula
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.cell import Cell
 from ...errors import InputError
-from ...lattice.arrays import Floats, Integers
+from ...lattice.array_types import Floats, Integers
 from ...lattice.distance.strain import SLACK
-from .. import notes
+from .. import result_warnings
 from ..database_view import View
 from ..filters import Filter
 from ..options import SearchOptions
@@ -205,9 +205,9 @@ class _Search:
         result.unjudged = query.unjudged
         result.undecided = len(query.undecided_ids.union(self._list_incomparable(query)))
         result.notes = (
-            *notes.describe_unjudged(result.unjudged),
-            *notes.describe_undecided(result.undecided, "with a matching lattice"),
-            *notes.describe_unread_atoms(self._unread_count),
+            *result_warnings.describe_unjudged(result.unjudged),
+            *result_warnings.describe_undecided(result.undecided, "with a matching lattice"),
+            *result_warnings.describe_entries_without_atoms(self._unread_count),
         )
         if any(hit.entry_id != query.own_id for hit in query.same):
             result.novelty = "same"
@@ -220,9 +220,9 @@ class _Search:
             result.novelty = "similar"
         else:
             if parse_fractions(formula, hydrogen=True) is None:
-                result.notes += (notes.UNKNOWN_COMPOSITION,)
+                result.notes += (result_warnings.UNKNOWN_COMPOSITION,)
             if not (result.notes or len(self._table.ids)) and self._view.count_lattices():
-                result.notes += (notes.NO_ATOMS,)
+                result.notes += (result_warnings.NO_ATOMS,)
             # Every note says that something could not be compared.
             result.novelty = "undecided" if result.notes else "new"
             ids = self._table.find_same_elements(query.crystal, _MAX_NEAREST_CANDIDATES)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...lattice.arrays import Floats, Integers
+from ...lattice.array_types import Floats, Integers
 
 #: How much longer than the sum of two covalent radii a bond may be, in Å.
 _BOND_SLACK = 0.4

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...crystal.entry import Entry
-from ...lattice.arrays import Floats
+from ...lattice.array_types import Floats
 from ...lattice.centring import get_primitive_basis
 from ...lattice.metric_tensors import to_metrics, unpack
 from ...lattice.reduction.primitive import pad_to_3d

@@ -14,8 +14,8 @@ import gemmi
 import numpy as np
 
 from ...crystal.cell import Cell
-from ...crystal.sites.contents import Occupant, find_orbits
-from ...lattice.arrays import Floats
+from ...crystal.sites.cell_contents import Occupant, find_orbits
+from ...lattice.array_types import Floats
 from ...lattice.centring import get_primitive_basis
 from .bonds import Bonds, find_bonds, find_molecules
 from .cell import CANVAS_SIZE, Projection, list_translations

@@ -10,7 +10,7 @@ from ...analysis.comparison import Comparison
 from ...analysis.superposition import NearMiss, Superposition
 from ...crystal.cell import Cell
 from ...defaults import MAX_DISPLACEMENT
-from ...lattice.arrays import Floats
+from ...lattice.array_types import Floats
 from ...lattice.centring import get_primitive_basis
 from .cell import CellDrawing, Point, Projection, list_translations
 

@@ -15,10 +15,10 @@ from ...crystal.entry import Entry
 from ...crystal.related_files import RELATED_FILE_TOLERANCE
 from ...errors import InputError
 from ...report.related_files import group_related_entries
-from ...search import notes
+from ...search import result_warnings
 from ...search.filters import Filters, extract_filters, list_named_collections
-from ..service import InjectedService, Service
-from .forms import encode_query, read_form
+from ..database_operations import InjectedService, Service
+from .form_conversion import encode_query, read_form
 from .pagination import Page
 from .rendering import render
 from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys, make_text_key
@@ -83,7 +83,7 @@ def _read_listing(service: Service, filters: Filters, page: Page) -> _Listing:
     selected = service.database.export(**filters)
     entries = []
     count = 0
-    with notes.collect_notes() as warnings, closing(selected):
+    with result_warnings.collect_notes() as warnings, closing(selected):
         # Read one entry beyond the page, to learn whether another page follows.
         for count, entry in enumerate(islice(selected, page.stop + 1), 1):
             if page.start < count <= page.stop:
@@ -102,7 +102,7 @@ def _sort_entries(service: Service, filters: Filters, column: str) -> _SortedIds
         raise too_many
     key = _SORT_KEYS[column]
     selected = service.database.export(**filters)
-    with notes.collect_notes() as warnings, closing(selected):
+    with result_warnings.collect_notes() as warnings, closing(selected):
         pairs = [(key(entry), entry.id) for entry in islice(selected, _MAX_ENTRIES + 1)]
     if len(pairs) > _MAX_ENTRIES:
         raise too_many

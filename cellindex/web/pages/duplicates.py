@@ -12,9 +12,9 @@ from ...errors import InputError
 from ...search.duplicates.criteria import DuplicateCriteria
 from ...search.duplicates.groups import Group, Groups, Member, find_sibling_sets
 from .. import limits
+from ..database_operations import InjectedService
 from ..models import DuplicatesParameters
-from ..service import InjectedService
-from .forms import encode_query, read_form, validate_form
+from .form_conversion import encode_query, read_form, validate_form
 from .pagination import Page
 from .rendering import render
 from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys

@@ -14,10 +14,10 @@ from ...errors import InputError, ReadError
 from ...ingest.report import IngestReport
 from ...ingest.trash_restore import Restoration
 from .. import sessions
+from ..database_operations import InjectedService, Service
 from ..models import DismissBody, IngestParameters, RemoveParameters
-from ..service import InjectedService, Service
 from ..sessions import CuratorForm
-from .forms import validate_form
+from .form_conversion import validate_form
 from .pagination import Page
 from .rendering import render
 

@@ -8,10 +8,10 @@ from fastapi import APIRouter, Request, Response
 from ...crystal.entry import Entry
 from ...crystal.spacegroups import identify_space_group
 from ...errors import InputError
-from ..bravais_types import find_bravais_types
+from ..bravais_results import find_bravais_types
+from ..database_operations import InjectedService, Service
 from ..graphics.cell import draw_cell
 from ..graphics.structure import draw_structure, list_folded_atoms, list_full_atoms
-from ..service import InjectedService, Service
 from .rendering import render
 from .results import MATCH_SORT_KEYS, make_match_rows
 from .sorting import Order

@@ -13,14 +13,14 @@ from ...crystal.formula_display import format_formula
 from ...crystal.related_files import get_related_extension
 from ...errors import reword_cause
 from ...readers.options import MIB
-from ...report import entry_labels, formatting, identification, structure_match
+from ...report import best_match_text, entry_labels, formatting, structure_match_text
 from ...search.filters import RULES, extract_filters
 from ...search.results import Match
 from ...text.escaping import escape_for_database
 from ...text.formatting import format_count, format_percent, format_strain
 from .. import limits, sessions
 from ..graphics import cell, structure, structure_overlay
-from .forms import RARE_FIELDS, describe_unknown_parameters
+from .form_conversion import RARE_FIELDS, describe_unknown_parameters
 from .results import MatchRow
 from .sorting import PARAMETER_COLUMNS, get_temperature, has_temperatures
 
@@ -101,17 +101,17 @@ _templates.globals.update(
     # Matches and Bravais types
     choose_columns=_choose_columns,
     compare_parameters=_compare_parameters,
-    describe_identification=identification.describe_best_match,
-    describe_contaminant=identification.describe_contaminant,
-    describe_other_centrings=identification.describe_other_centrings,
-    format_chance=identification.format_chance,
-    format_probability=identification.format_probability,
-    find_likeliest_candidate=identification.find_best_setting,
-    describe_unlisted_likeliest=identification.describe_unlisted_type,
+    describe_identification=best_match_text.describe_best_match,
+    describe_contaminant=best_match_text.describe_contaminant,
+    describe_other_centrings=best_match_text.describe_other_centrings,
+    format_chance=best_match_text.format_chance,
+    format_probability=best_match_text.format_probability,
+    find_likeliest_candidate=best_match_text.find_best_setting,
+    describe_unlisted_likeliest=best_match_text.describe_unlisted_type,
     # Structures
-    describe_differences=structure_match.describe_differences,
-    format_displacement=structure_match.format_displacement,
-    format_volume_change=structure_match.format_volume_change,
+    describe_differences=structure_match_text.describe_differences,
+    format_displacement=structure_match_text.format_displacement,
+    format_volume_change=structure_match_text.format_volume_change,
     # Forms and limits
     select_filters=extract_filters,
     FILTERS=RULES,

@@ -8,14 +8,14 @@ from ...crystal.cell import Cell
 from ...crystal.entry import Entry
 from ...defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ...errors import InputError
-from ...report import structure_match
+from ...report import structure_match_text
 from ...report.related_files import group_related_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
-from ..bravais_types import BravaisTypes, find_bravais_types
+from ..bravais_results import BravaisTypes, find_bravais_types
+from ..database_operations import Service
 from ..graphics.random_match_plot import ChancePlot, draw_chance_plot
 from ..models import QueryOptions
-from ..service import Service
 from .pagination import Page
 from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys
 
@@ -164,9 +164,9 @@ def search_structure(service: Service, cell: Cell, options: QueryOptions) -> Str
     except InputError as error:
         reason = str(error).removesuffix(": search by cell")
         return StructureResult(f"The atoms were not compared: {reason}.", None)
-    verdict = structure_match.describe_novelty(
+    verdict = structure_match_text.describe_novelty(
         matches,
-        structure_match.format_tolerances(ATOMS_TOLERANCE, DISPLACEMENT),
+        structure_match_text.format_tolerances(ATOMS_TOLERANCE, DISPLACEMENT),
         is_filtered=bool(filters or options.same_space_group),
         query_id=None,
     )

@@ -20,13 +20,18 @@ from ...crystal.cell import Cell, override_symmetry
 from ...crystal.entry import Entry
 from ...crystal.parsing.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
-from ...report import formatting, identification, serialise
+from ...report import best_match_text, formatting, serialise
 from ...search.filters import extract_filters
 from ...text.formatting import format_count, format_percent
 from .. import limits
+from ..database_operations import (
+    InjectedService,
+    Service,
+    read_uploaded_cells,
+    reject_symmetry_options,
+)
 from ..models import Accuracy, EntryId, EntryQueryOptions
-from ..service import InjectedService, Service, read_uploaded_cells, reject_symmetry_options
-from .forms import (
+from .form_conversion import (
     RARE_FIELDS,
     describe_unknown_parameters,
     encode_query,
@@ -218,7 +223,7 @@ def _fill_form_from_file(form: dict[str, Any], name: str, data: bytes) -> _Uploa
     accuracy, *other_accuracies = set(map(get_default_accuracy, cells[:_MAX_CELLS]))
     if accuracy and not (other_accuracies or form["accuracy"]):
         form["accuracy"] = format_percent(accuracy)
-        summary += f" {identification.describe_electron_accuracy(accuracy)}"
+        summary += f" {best_match_text.describe_electron_accuracy(accuracy)}"
     return _Upload(cells[:_MAX_CELLS], [summary, *(warning[:200] for warning in warnings[:4])])
 
 

@@ -10,7 +10,7 @@ from cellindex.errors import Cause, Fault, ReadError
 from cellindex.ingest import pipeline, writer
 from cellindex.lattice.distance.strain import compute_strains
 from cellindex.readers.sources.source import Source
-from cellindex.search.duplicates import ingest_filter, nearby_entries
+from cellindex.search.duplicates import candidate_index, ingest_filter
 
 from ...structures import write_models
 from ...support import CUBE, write_table
@@ -69,7 +69,7 @@ def test_crowded_lattice_keeps_exactly_the_cells_without_an_earlier_duplicate(
     db, tmp_path, monkeypatch
 ):
     monkeypatch.setattr(writer, "_SCREENED_BATCH_SIZE", 16)
-    monkeypatch.setattr(nearby_entries, "_CROWDED_MATCHES", 2)
+    monkeypatch.setattr(candidate_index, "_CROWDED_MATCHES", 2)
     monkeypatch.setattr(ingest_filter, "_CANDIDATES_PER_ROUND", (1, 3, None))
     cells, formulae = make_crowded_cells(np.random.default_rng(7), 160)
     stored = write_table(tmp_path / "stored.csv", cells[:60], formula=formulae[:60])

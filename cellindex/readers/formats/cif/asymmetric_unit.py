@@ -10,7 +10,7 @@ import numpy as np
 from gemmi.cif import as_number
 
 from ....crystal.composition import ELEMENTS, format_hill_formula
-from ....lattice.arrays import Floats
+from ....lattice.array_types import Floats
 from ....text.number_parsing import parse_quantity
 from .blocks import FORMULA_KEYS, Block, unquote_value
 from .elements import Geometry, Species, infer_species

@@ -21,7 +21,7 @@ from ....crystal.spacegroups import (
     parse_space_group,
 )
 from ....errors import Cause, Fault
-from ....lattice.arrays import Floats
+from ....lattice.array_types import Floats
 from ....text.number_parsing import parse_quantity
 from ...record_builder import DeclaredSymmetry
 from .asymmetric_unit import AsymmetricUnit, UnusableSitesError, read_asymmetric_unit

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ....crystal.composition import count_atoms, find_formula_elements, parse_atom_label
-from ....lattice.arrays import Floats
+from ....lattice.array_types import Floats
 from ..atom_lists import SUPERHEAVY_ELEMENTS, parse_species_label
 from .operators import compute_multiplicities, measure_image_distances
 

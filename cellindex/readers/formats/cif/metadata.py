@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from ....crystal.proteins import format_accessions, is_extended_pdb_id
+from ....crystal.protein_identifiers import format_accessions, is_extended_pdb_id
 from ....text.number_parsing import parse_quantity
 from ...record_builder import identify_radiation
 from .blocks import Block

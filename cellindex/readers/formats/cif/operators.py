@@ -13,7 +13,7 @@ from functools import lru_cache
 import numpy as np
 
 from ....crystal.operators import parse_operator_terms
-from ....lattice.arrays import Floats
+from ....lattice.array_types import Floats
 
 #: The distance in Å within which an image of a site counts as the site itself. Rounded coordinates
 #: such as 0.333 are accurate to this distance.

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from ...document import Document
+from ...decompressed_file import Document
 from ...streams import make_size_error
 from .blocks import RESIDUE_KEYS, normalise_tag
 from .lenient_parser import TOKEN

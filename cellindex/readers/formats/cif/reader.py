@@ -10,7 +10,7 @@ from ....crystal.spacegroups import parse_hall_symbol, parse_space_group
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity, parse_uncertainty
 from ...cell_records import Item, Note, Record, make_skip, make_warning
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record
 from .blocks import (
     CELL_KEYS,

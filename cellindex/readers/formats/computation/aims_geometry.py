@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, Configuration
 from ..optional_libraries import make_labelled_site, read_with_ase
 

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, Configuration
 from ..optional_libraries import list_cartesian_sites, read_with_ase
 from .aims_geometry import parse_geometry

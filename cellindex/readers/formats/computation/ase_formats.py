@@ -17,7 +17,7 @@ from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry
 from ..atom_lists import Configuration
 from ..optional_libraries import list_cartesian_sites, read_with_ase

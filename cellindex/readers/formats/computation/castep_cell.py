@@ -17,7 +17,7 @@ from ....crystal.sites.model import ListedSite
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import PRIMITIVE, DeclaredSymmetry
 from ..atom_lists import Configuration, Vectors
 from ..optional_libraries import make_labelled_site, read_with_ase

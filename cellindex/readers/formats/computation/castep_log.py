@@ -10,7 +10,7 @@ from collections.abc import Iterator
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ..atom_lists import Configuration
 from ..optional_libraries import build_configuration_items, make_labelled_site
 from .castep_cell import parse_length_unit

@@ -12,7 +12,7 @@ from itertools import zip_longest
 
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
 from ..optional_libraries import read_with_ase
 from .espresso_atoms import parse_atomic_positions

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
 from ..optional_libraries import read_with_ase
 from .espresso_atoms import parse_atomic_positions

@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ...streams import make_size_error
 from ..atom_lists import Configuration
 from ..optional_libraries import list_cartesian_sites, read_with_ase

@@ -8,7 +8,7 @@ from xml.parsers import expat
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, make_skip
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, build_record
 
 #: The tags of an indexing solution. Where one of these is nested in another, it describes the same

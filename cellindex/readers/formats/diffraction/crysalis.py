@@ -11,7 +11,7 @@ from collections.abc import Iterator
 
 from ....errors import Cause
 from ...cell_records import Item, make_skip, make_warning
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
 from ..log_cleaning import KeywordValue
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from ....errors import Cause
 from ....text.number_parsing import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
 from ...cell_records import Item, make_skip, make_warning
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, build_record
 
 _CELL_LINE = re.compile(

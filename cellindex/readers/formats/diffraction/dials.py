@@ -8,7 +8,7 @@ from typing import Any
 from ....crystal.spacegroups import get_hall_operators
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item, make_skip
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import (
     DeclaredSymmetry,
     build_record,

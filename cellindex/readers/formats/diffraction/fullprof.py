@@ -13,7 +13,7 @@ from ....crystal.spacegroups import get_hall_operators, get_standard_operators, 
 from ....errors import Cause, Fault
 from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, Record, make_skip, make_warning
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, attach_sites, build_record
 
 _FULLPROF_COMMENT = re.compile(

@@ -10,7 +10,7 @@ from typing import Literal
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, make_skip
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, build_record, name_space_group
 from ...streams import BLOCK_SIZE
 

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from ....crystal.composition import parse_composition
 from ....errors import Cause
 from ...cell_records import Item, make_skip
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
 from ..log_cleaning import KeywordValue
 

@@ -11,7 +11,7 @@ from itertools import islice
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, make_skip
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, build_record
 
 _MERGED_HEADER = re.compile(r"\s*1[ \t]*\n\s*-98[0-9]\b")

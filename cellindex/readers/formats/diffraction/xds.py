@@ -8,7 +8,7 @@ from itertools import islice
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, make_skip
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, build_record
 
 #: The cell keyword, or the banner of a log. The keyword does not count after a "!", where it is in

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity, parse_uncertainty
 from ...cell_records import Item, make_skip
-from ...document import Document
+from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
 from ..log_cleaning import read_log_lines
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from ....crystal.parsing.typed import split_typed_cell
+from ....crystal.parsing.typed_cell import split_typed_cell
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.number_parsing import (
     ANGLE_UNITS,
@@ -17,10 +17,10 @@ from ....text.number_parsing import (
 )
 from ...cell_records import Item, Note, make_skip
 from ...record_builder import DeclaredSymmetry, build_record
+from .cell_detection import MIN_EDGE
 from .cellindex_export import find_export_keys, read_export_row
 from .embedded_structure import contains_structure, read_embedded_structure
 from .headers import EDGE_ROLES, PARAMETER_ROLES, SYMMETRY_ROLES, assign_roles
-from .heuristics import MIN_EDGE
 
 _TEMPERATURE_HEADER = re.compile(
     r"(?i)(?:cell|diffr)?[ _]?temp(?:erature)?(?:[ _/(\[]+k[)\]]?)?|t[ _/(\[]+k[)\]]?"

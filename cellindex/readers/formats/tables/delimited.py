@@ -9,10 +9,10 @@ from typing import NamedTuple
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
 from ...cell_records import Item, Note
-from ...document import Document
+from ...decompressed_file import Document
 from ...options import MIB
 from ..log_cleaning import ANSI_COLOUR
-from . import heuristics
+from . import cell_detection
 from .columns import Columns
 from .embedded_structure import contains_structure
 from .headers import ANGLE_ROLES, MAPPING_HINT
@@ -222,7 +222,7 @@ def _find_reason_to_reject(head: list[str], header: _Header, document: Document)
             f"{cell_count + len(other_rows)} rows hold a cell"
         )
     may_lose_symmetry = not (columns.has_symmetry or has_table_extension)
-    if may_lose_symmetry and any(map(heuristics.mentions_symmetry, lines_above + other_rows)):
+    if may_lose_symmetry and any(map(cell_detection.mentions_symmetry, lines_above + other_rows)):
         return (
             f"line {header.line} could be a header, but the symmetry is given outside its columns"
         )
@@ -235,7 +235,7 @@ def _sample_rows(lines: list[str], header: _Header) -> tuple[int, list[str]]:
     other_rows = []
     rows = split_rows(enumerate(lines, 1), header.delimiter, header.columns, notes=[])
     with suppress(ReadError):  # The lines may end inside a quoted field.
-        for _, fields in islice(rows, heuristics.SAMPLE_SIZE):
+        for _, fields in islice(rows, cell_detection.SAMPLE_SIZE):
             if header.columns.has_cell(fields, check_edges=True):
                 cell_count += 1
             elif "".join(fields).strip() and tuple(fields) != header.columns.headers:

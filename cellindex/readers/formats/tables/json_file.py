@@ -12,7 +12,7 @@ from typing import Any
 
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item, Record, make_skip, make_warning
-from ...document import Document
+from ...decompressed_file import Document
 from ...streams import make_size_error
 from ..optimade import read_structure
 from .cellindex_export import JSON_DECODER, read_entry_object

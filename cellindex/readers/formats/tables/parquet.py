@@ -8,7 +8,7 @@ from typing import Any
 
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ...streams import BLOCK_SIZE, check_compression_ratio
 from ..optional_libraries import require_extra
 from .columns import Columns

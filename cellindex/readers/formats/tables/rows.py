@@ -6,7 +6,7 @@ from collections.abc import Generator, Iterable, Iterator
 
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item, Note, Record, make_skip, make_warning
-from ...document import Document
+from ...decompressed_file import Document
 from ...options import MIB
 from .columns import Columns
 from .headers import MAPPING_HINT

@@ -9,7 +9,7 @@ from typing import Any
 
 from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
-from ...document import Document
+from ...decompressed_file import Document
 from ...streams import make_size_error
 from .columns import Columns
 from .embedded_structure import contains_structure

@@ -20,7 +20,7 @@ from ..download import (
     make_download_fault,
 )
 from .json_downloads import Download, add_query_parameters, collect_entries, request_json
-from .optimade_partial import fetch_partial_data
+from .optimade_partial_data import fetch_partial_data
 from .optimade_urls import OFFSET_PARAMETERS, is_same_query, make_first_page_url, normalise_url
 
 #: The most consecutive pages without a new structure. A provider that filters after paging sends a

@@ -7,12 +7,12 @@ from dataclasses import replace
 from typing import Any
 from urllib.parse import urljoin
 
-from ....crystal.proteins import format_accessions, normalise_pdb_id
+from ....crystal.protein_identifiers import format_accessions, normalise_pdb_id
 from ....errors import Fault, FetchError, ReadError
 from ....text.escaping import remove_login
 from ....text.formatting import format_count
-from ...document import Document
-from ...formats import crystal_idx
+from ...decompressed_file import Document
+from ...formats import pdb_cell_index
 from ...options import Limits, ReadOptions
 from ...streams import DAMAGE_ERRORS, PeekableStream, decompress_stream
 from ..download import Downloader, describe_api_errors, make_download_fault
@@ -101,7 +101,7 @@ def _download_crystal_idx(downloader: Downloader, url: str) -> Iterator[Download
         try:
             stream = decompress_stream(PeekableStream(reply.body), Limits())
             document = Document("", stream, ReadOptions(), named=True)
-            is_complete = crystal_idx.recognises(document) and document.text().endswith("\n")
+            is_complete = pdb_cell_index.recognises(document) and document.text().endswith("\n")
         except (*DAMAGE_ERRORS, ReadError):
             is_complete = False
         if not is_complete:

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 import pytest
 
 from cellindex import FetchError, Structure
-from cellindex.readers.sources.providers import optimade, optimade_partial
+from cellindex.readers.sources.providers import optimade, optimade_partial_data
 
 from ..loopback import Reply
 
@@ -273,7 +273,7 @@ def test_broken_partial_data_replaces_nothing(db, server, reply):
 def test_partial_data_that_is_too_long_or_in_another_format_gets_a_warning(
     db, server, monkeypatch, link_format
 ):
-    monkeypatch.setattr(optimade_partial, "_MAX_ITEMS", 5)
+    monkeypatch.setattr(optimade_partial_data, "_MAX_ITEMS", 5)
     serve_linked_positions(server, PARTIAL_DATA["dense"], link_format)
 
     report = db.fetch("optimade", server.url)

@@ -14,9 +14,9 @@ from ...crystal.cell import Cell
 from ...crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
 from ...lattice.distance.strain import compute_strains
 from ...lattice.reduction.primitive import get_primitive_transforms, reduce_cells
+from ..database_operations import InjectedService
 from ..graphics.structure_overlay import draw_overlay
 from ..models import PairParameters
-from ..service import InjectedService
 from .rendering import render
 
 #: Added to the strain and the displacement (in Å) of a near miss when they are used as tolerances,

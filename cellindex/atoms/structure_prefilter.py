@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ..lattice.algebra import determinant, dot, get_metric, get_vector
-from ..lattice.arrays import Flags, Floats, Integers
+from ..lattice.array_types import Flags, Floats, Integers
 from ..lattice.jit import helper, kernel
 from .matcher import ELEMENT_SLOTS, MatchOptions
 from .site_grid import (

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
-from ..crystal.proteins import get_accessions, has_only_contaminants
+from ..crystal.protein_identifiers import get_accessions, has_only_contaminants
 from ..crystal.spacegroups import identify_group_or_enantiomorph, identify_patterson_group
 from ..text.formatting import format_percent
 from .entry_labels import describe_entry, get_display_name

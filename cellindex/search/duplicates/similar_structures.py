@@ -16,7 +16,7 @@ from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.composition import Composition
 from ...crystal.formula_notation import SYMBOLS
 from ...defaults import SIMILAR_COMPOSITION, SIMILAR_VOLUME_FACTOR
-from ...lattice.arrays import Flags, Integers
+from ...lattice.array_types import Flags, Integers
 from ...lattice.union_find import find_root
 from ..structures.candidates import could_be_multiple, summarise
 from .by_atoms import Link, StructureLinker, label_families

@@ -18,9 +18,9 @@ from ..crystal.sites.model import ListedSite, Sites, gather_sites
 from ..errors import CellError, Fault, InputError
 from ..lattice.centring import normalise
 from ..report import remote_protocol
-from ..search import notes
+from ..search import result_warnings
 from . import limits, models
-from .service import InjectedService, Service
+from .database_operations import InjectedService, Service
 
 #: Enough symmetry operators for a large supercell in a cubic group, with its translations.
 _MAX_OPERATORS = 20_000
@@ -143,7 +143,9 @@ def _run_query(service: Service, request: RemoteQuery) -> Response:
         # A search on the atoms never computes the chance. Setting `chance` for it only skips the
         # service's check of `form`, so that the library rejects `form` as in a local query.
         options = request.model_copy(update={"chance": request.chance or request.atoms})
-        with notes.collect_notes():  # Keeps the notes out of the log. Each result carries its own.
+        with (
+            result_warnings.collect_notes()
+        ):  # Keeps the notes out of the log. Each result carries its own.
             results = service.query(cells, options)
     except CellError as error:
         # A bad cell is 400 and a bad option is 422, because the command's exit status differs.

@@ -8,7 +8,7 @@ from .. import defaults
 from ..crystal.cell import Cell, CellLike, as_cell, make_unchecked_cell
 from ..crystal.entry import Entry
 from ..errors import InputError
-from ..search import notes
+from ..search import result_warnings
 from ..search.database_view import ViewProvider
 from ..search.filters import Filter
 from ..store.connection import Address, Store
@@ -53,7 +53,7 @@ class DatabaseBase:
     def __init__(self, address: Address | None = None, *, create: bool = True) -> None:
         self._store = Store(resolve_address(address), create=create)
         self._views = ViewProvider(self._store)
-        self._collection_checker = notes.CollectionChecker()
+        self._collection_checker = result_warnings.CollectionChecker()
 
     def close(self) -> None:
         """Release the connections and the index that is held in memory.
@@ -93,8 +93,8 @@ class DatabaseBase:
             names.add(against)
         messages = self._collection_checker.describe_missing(transaction, names)
         if not names and transaction.find_first_id(None) is None:
-            messages = [notes.EMPTY_DATABASE]
-        notes.announce(*messages)
+            messages = [result_warnings.EMPTY_DATABASE]
+        result_warnings.announce(*messages)
         return messages
 
     def __enter__(self) -> Self:

@@ -10,7 +10,7 @@ from functools import lru_cache
 from ...crystal.spacegroups import Symmetry, parse_space_group
 from ...errors import Cause
 from ..cell_records import Item, Note, Record, make_skip
-from ..document import Document
+from ..decompressed_file import Document
 from ..record_builder import DeclaredSymmetry, build_record, detect_placeholder, encode_metadata
 
 _SIGNATURE = re.compile(

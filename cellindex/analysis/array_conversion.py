@@ -14,7 +14,7 @@ from numpy.typing import ArrayLike
 
 from ..crystal.cell import Cell, CellLike, as_cell, parse_centring
 from ..errors import CellError
-from ..lattice.arrays import Floats
+from ..lattice.array_types import Floats
 from ..lattice.reduction.primitive import (
     ReducedLattices,
     get_primitive_transforms,

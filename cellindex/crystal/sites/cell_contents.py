@@ -15,7 +15,7 @@ import numpy as np
 from ...atoms.site_grid import WELL_OCCUPIED
 from ...defaults import MAX_SITES
 from ...errors import InputError
-from ...lattice.arrays import Floats
+from ...lattice.array_types import Floats
 from ...lattice.centring import get_primitive_basis
 from ..operators import parse_operator
 from .model import Sites

@@ -93,8 +93,8 @@ def describe_unknown_compositions(count: int) -> list[str]:
     ]
 
 
-def describe_unread_atoms(count: int) -> list[str]:
-    """Return the note on entries that were ingested without their atoms."""
+def describe_entries_without_atoms(count: int) -> list[str]:
+    """Return advice to ingest again the entries stored with `--no-atoms` or by release 1.0.0."""
     if not count:
         return []
     return [

@@ -6,7 +6,7 @@ import cellindex
 
 from ..search.database_view import ViewProvider
 from ..store.connection import Address, Store
-from .base import DatabaseBase, resolve_address
+from .shared_state import DatabaseBase, resolve_address
 
 
 def restore(file: Address, address: Address | None = None) -> "cellindex.BackupReport":

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 import pytest
 
-from cellindex.analysis.matcher import Matcher
+from cellindex.analysis.geometric_matching import Matcher
 from cellindex.analysis.structure_preparation import fold_cell, pack_structures
 from cellindex.atoms.matcher import SAME, MatchOptions
-from cellindex.atoms.neighbour_filter import NEIGHBOUR_COUNT, NeighbourFilter, measure_neighbours
+from cellindex.atoms.structure_prefilter import NEIGHBOUR_COUNT, NeighbourFilter, measure_neighbours
 
 from ..structures import make_model, make_supercell, random_model, redescribe_model
 

@@ -3,7 +3,7 @@
 import pytest
 
 from cellindex import Database, Structure
-from cellindex.report.identification import describe_other_centrings
+from cellindex.report.best_match_text import describe_other_centrings
 
 from ..support import write_table
 

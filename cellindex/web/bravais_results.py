@@ -6,7 +6,7 @@ from ..analysis import bravais
 from ..crystal.cell import Cell
 from ..crystal.entry import Entry
 from ..defaults import BRAVAIS_TOLERANCE
-from ..report import identification
+from ..report import best_match_text
 
 
 @dataclass(frozen=True, slots=True)
@@ -35,9 +35,9 @@ def find_bravais_types(
     if accuracy in (None, ""):
         accuracy = None
         if default := bravais.get_default_accuracy(cell):
-            note = identification.describe_electron_accuracy(default)
+            note = best_match_text.describe_electron_accuracy(default)
         elif alternative := bravais.find_type_if_inaccurate(cell):
-            note = identification.describe_type_if_inaccurate(*alternative)
+            note = best_match_text.describe_type_if_inaccurate(*alternative)
             _, suggested_accuracy = alternative
     return BravaisTypes(
         candidates=bravais.bravais(cell, tolerance, all=all_settings, accuracy=accuracy),

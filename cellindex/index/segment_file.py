@@ -17,7 +17,7 @@ from typing import IO, NamedTuple
 
 import numpy as np
 
-from ..lattice.arrays import Floats, Singles
+from ..lattice.array_types import Floats, Singles
 from ..lattice.distance.embedding import WIDTH
 from .inverted_lists import InvertedLists
 from .segment import Hits, Segment

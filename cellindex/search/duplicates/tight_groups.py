@@ -10,7 +10,7 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from ...crystal.entry import Entry
-from ...lattice.arrays import Flags, Integers
+from ...lattice.array_types import Flags, Integers
 from .groups import get_sort_key
 
 #: A function that tells whether rows i[n] and j[n] are linked directly, for each n.

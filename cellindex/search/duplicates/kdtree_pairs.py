@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from ...lattice.arrays import Integers, Singles
+from ...lattice.array_types import Integers, Singles
 from ...lattice.distance.kdtree import boxes_are_apart, build_tree
 from ...lattice.jit import kernel
 

@@ -3,7 +3,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellindex import Cell, CellError
-from cellindex.crystal.parsing.typed import split_typed_cell
+from cellindex.crystal.parsing.typed_cell import split_typed_cell
 
 LABELS = ("a", "b", "c", "alpha", "beta", "gamma")
 EDGES = st.integers(2_000, 300_000).map(lambda thousandths: thousandths / 1000)

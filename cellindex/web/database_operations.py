@@ -22,7 +22,7 @@ from ..readers.options import ReadOptions
 from ..readers.read_cells import collect_cells
 from ..readers.sources.source import Source
 from ..readers.streams import simplify_file_name
-from ..search import notes
+from ..search import result_warnings
 from ..search.duplicates.groups import Groups
 from ..search.filters import Filters, list_named_collections
 from ..search.options import OptionNames, check_option_conflicts
@@ -191,7 +191,7 @@ class Service:
                 f"the service finds the unique entries among at most {limits.MAX_ATOMS_SCAN:,}: "
                 "choose a collection, or run 'cellindex export --unique'"
             )
-        with notes.collect_notes() as warnings:
+        with result_warnings.collect_notes() as warnings:
             ids = array("q", (entry.id for entry in self.database.export(unique=True, **filters)))
         return ids, warnings
 
@@ -230,7 +230,7 @@ class Service:
         key = (self.database.version(), options.model_dump(exclude={"offset", "limit"}))
         if self._cached_scan is None or self._cached_scan.key != key:
             self._cached_scan = None  # Free the old groups before the new scan needs the memory.
-            with notes.collect_notes() as warnings:
+            with result_warnings.collect_notes() as warnings:
                 groups = self.database.duplicates(
                     tolerance,
                     ignore_formula=options.ignore_formula,

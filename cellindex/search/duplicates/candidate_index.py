@@ -18,9 +18,9 @@ from ...crystal.entry import FieldColumns, VersionStamp
 from ...defaults import COMPOSITION_TOLERANCE, DUPLICATE_TOLERANCE
 from ...index import id_ranges
 from ...index.segment import box_radius
+from ...index.segment_file import DamagedIndexError
 from ...index.snapshot import EMPTY_SNAPSHOT, Snapshot, update_snapshot
-from ...index.stored_segment import DamagedIndexError
-from ...lattice.arrays import Flags, Floats, Integers, Singles
+from ...lattice.array_types import Flags, Floats, Integers, Singles
 from ...lattice.distance.embedding import WIDTH, embed
 from ...lattice.distance.kdtree import KDTree, boxes_are_apart, build_tree
 from ...lattice.distance.strain import compute_strains

@@ -11,7 +11,7 @@ from ..atoms.matcher import (
     match_pairs,
 )
 from ..crystal.formula_notation import SYMBOLS
-from ..lattice.arrays import Floats, Integers, invert_matrices
+from ..lattice.array_types import Floats, Integers, invert_matrices
 from ..lattice.metric_tensors import snap_to_fractions
 from .structure_preparation import PackedStructures
 

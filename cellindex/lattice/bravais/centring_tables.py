@@ -9,7 +9,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats, Integers
+from ..array_types import Floats, Integers
 from ..metric_tensors import COLUMNS, ROWS
 
 _TWOFOLD_B = np.diag([-1, 1, -1])
