@@ -9,7 +9,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..crystal.composition import Composition, is_same_composition, parse_composition
-from ..crystal.formula_notation import SYMBOLS
+from ..crystal.formula_normalisation import SYMBOLS
 from ..defaults import SIMILAR_COMPOSITION
 
 #: Pairs of an atomic number and the total occupancy of the sites on which it is the majority.

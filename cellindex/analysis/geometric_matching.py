@@ -10,7 +10,7 @@ from ..atoms.matcher import (
     list_exchanged_elements,
     match_pairs,
 )
-from ..crystal.formula_notation import SYMBOLS
+from ..crystal.formula_normalisation import SYMBOLS
 from ..lattice.array_types import Floats, Integers, invert_matrices
 from ..lattice.metric_tensors import snap_to_fractions
 from .structure_preparation import PackedStructures

@@ -17,7 +17,7 @@ from ..atoms.supercell_folding import POSITION_TOLERANCE, fold_once
 from ..atoms.symmetry_expansion import SiteArrays, expand_sites
 from ..crystal.cell import Cell
 from ..crystal.composition import format_hill_formula
-from ..crystal.formula_notation import SYMBOLS
+from ..crystal.formula_normalisation import SYMBOLS
 from ..crystal.operators import parse_operator_terms
 from ..crystal.sites.model import Sites
 from ..crystal.sites.smallest_cell import (

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..atoms.matcher import SAME, UNKNOWN, MatchOptions
 from ..crystal.cell import Cell
-from ..crystal.formula_notation import SYMBOLS
+from ..crystal.formula_normalisation import SYMBOLS
 from ..crystal.sites.smallest_cell import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError

@@ -83,7 +83,7 @@ def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
     be read as one, or if reading it as a list of one cell would miss something that it states.
     """
     from ..crystal.parsing.pasted import MAX_PASTED
-    from ..readers.opened_source import peek_short_text
+    from ..readers.identified_file import peek_short_text
     from ..readers.read_cells import collect_cells
     from ..readers.sources.find_sources import walk
     from ..readers.sources.source import Source

@@ -9,8 +9,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from ..defaults import COMPOSITION_TOLERANCE
-from .formula_notation import ELEMENTS as ELEMENTS
-from .formula_notation import PLACEHOLDER, normalise_formula
+from .formula_normalisation import ELEMENTS as ELEMENTS
+from .formula_normalisation import PLACEHOLDER, normalise_formula
 
 #: Pairs of an element symbol and its fraction of the atoms, in alphabetical order.
 Composition = tuple[tuple[str, float], ...]

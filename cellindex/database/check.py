@@ -9,7 +9,7 @@ import numpy as np
 
 from ..analysis.structure_preparation import compute_folded_volume
 from ..crystal.entry import Entry
-from ..crystal.formula_notation import SYMBOLS
+from ..crystal.formula_normalisation import SYMBOLS
 from ..crystal.sites.smallest_cell import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError

@@ -12,7 +12,7 @@ from ..lattice.distance.embedding import MARGIN, embed
 from ..lattice.distance.kdtree import build_tree
 from ..lattice.distance.strain import SLACK, compute_strains
 from ..lattice.jit import kernel
-from .inverted_lists import InvertedLists
+from .faiss_range_search import InvertedLists
 
 #: The largest number of vectors in an inverted list. FAISS takes about as long to open a list as
 #: to test three vectors, and needs 160 bytes for each list in every process.

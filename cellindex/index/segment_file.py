@@ -19,7 +19,7 @@ import numpy as np
 
 from ..lattice.array_types import Floats, Singles
 from ..lattice.distance.embedding import WIDTH
-from .inverted_lists import InvertedLists
+from .faiss_range_search import InvertedLists
 from .segment import Hits, Segment
 
 #: The size in bytes from which a file is mapped. A smaller file takes only a few milliseconds to

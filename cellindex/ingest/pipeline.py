@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 from ..errors import Cause, Fault, ReadError
 from ..readers.cell_records import Item, Note
-from ..readers.opened_source import OpenedSource, UnrelatedFileError
+from ..readers.identified_file import OpenedSource, UnrelatedFileError
 from ..readers.options import MIB, READER_VERSION, ReadOptions
 from ..readers.sources.source import Failure, Source, SourceOrFailure, open_bytes
 from ..store.reads import SourceRow

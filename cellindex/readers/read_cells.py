@@ -9,7 +9,7 @@ from ..crystal.cell import Cell, make_unchecked_cell
 from ..errors import ReadError
 from ..lattice.validation import find_cell_fault
 from .cell_records import Item, Note, Record
-from .opened_source import OpenedSource, UnrelatedFileError
+from .identified_file import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
 from .sources.find_sources import SourceSpec, require_present, walk
 from .sources.source import Failure, SourceOrFailure, open_bytes

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from ..errors import ReadError
 from .cell_records import Item, estimate_weight
-from .opened_source import OpenedSource, UnrelatedFileError
+from .identified_file import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
 from .sources.source import Failure, Source, open_bytes
 

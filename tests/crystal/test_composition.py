@@ -11,7 +11,7 @@ from cellindex.crystal.composition import (
     is_same_composition,
     parse_composition,
 )
-from cellindex.crystal.formula_notation import SYMBOLS
+from cellindex.crystal.formula_normalisation import SYMBOLS
 
 #: Formulae in various notations, each with a plain formula of the same composition.
 PLAIN_FORMULAE = {

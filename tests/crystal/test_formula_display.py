@@ -4,7 +4,7 @@ import pytest
 
 from cellindex.crystal.composition import count_atoms
 from cellindex.crystal.formula_display import format_formula
-from cellindex.crystal.formula_notation import SYMBOLS
+from cellindex.crystal.formula_normalisation import SYMBOLS
 
 
 @pytest.mark.parametrize(

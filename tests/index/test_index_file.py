@@ -12,7 +12,7 @@ import pytest
 
 from cellindex import Database
 from cellindex.index import index_file, segment, segment_file
-from cellindex.index.inverted_lists import InvertedLists
+from cellindex.index.faiss_range_search import InvertedLists
 from cellindex.index.segment_file import DamagedIndexError
 
 from ..support import full_scan, index_path, names, write_table

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
-from ..formula_notation import ELEMENTS
+from ..formula_normalisation import ELEMENTS
 
 #: The limit on a coordinate, in cells or in Å. A larger number is too imprecise to locate an atom
 #: within its cell.

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...atoms.site_grid import WELL_OCCUPIED
-from ..formula_notation import SYMBOLS
+from ..formula_normalisation import SYMBOLS
 from .model import Sites
 
 #: Fractional coordinates and occupancies are stored as integers, multiplied by these factors. The

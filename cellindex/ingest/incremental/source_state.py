@@ -29,7 +29,7 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...readers.opened_source import create_source_hash
+from ...readers.identified_file import create_source_hash
 from ...readers.options import MIB, READER_VERSION, ReadOptions
 from ...readers.sources.source import Source, open_bytes
 from ...readers.streams import BLOCK_SIZE

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 from ...crystal.composition import format_hill_formula, parse_atom_label
-from ...crystal.formula_notation import SYMBOLS
+from ...crystal.formula_normalisation import SYMBOLS
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
 from ..cell_records import Item

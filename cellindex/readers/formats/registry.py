@@ -11,11 +11,11 @@ from .cif import reader as cif
 from .computation import (
     aims_geometry,
     aims_log,
-    ase_formats,
     castep_cell,
     castep_log,
     espresso_input,
     espresso_log,
+    parsed_by_ase,
     poscar,
     vasprun,
 )
@@ -92,7 +92,7 @@ FORMATS = (
     *_BINARY_FORMATS,
     FileFormat("CrystFEL", crystfel, r".*\.stream"),
     *_PROGRAM_FORMATS,
-    FileFormat("ASE JSON", ase_formats.ASE_JSON, ase_formats.ASE_JSON.name_pattern),
+    FileFormat("ASE JSON", parsed_by_ase.ASE_JSON, parsed_by_ase.ASE_JSON.name_pattern),
     FileFormat("JSON", json_file, r".*\.(json|jsonl|ndjson)", tabular=True),
     FileFormat("crystal.idx", pdb_cell_index, r"crystal\.idx", name_is_conclusive=True),
     FileFormat("CIF", cif, r".*\.(cif|mcif|mmcif|cif2|fcf|cif_od)", name_is_conclusive=True),
@@ -104,7 +104,7 @@ FORMATS = (
     FileFormat(
         "POSCAR", poscar, r"(pos|cont|xdat)car([._-].*)?|.*\.(vasp|poscar)", name_is_conclusive=True
     ),
-    *(FileFormat(known.title, known, known.name_pattern) for known in ase_formats.FORMATS),
+    *(FileFormat(known.title, known, known.name_pattern) for known in parsed_by_ase.FORMATS),
     _TABLE,
     FileFormat("list of cells", cell_list, ""),
 )

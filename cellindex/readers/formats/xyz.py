@@ -12,7 +12,7 @@ from itertools import chain, islice
 from typing import NamedTuple
 
 from ...crystal.composition import format_hill_formula
-from ...crystal.formula_notation import ELEMENTS
+from ...crystal.formula_normalisation import ELEMENTS
 from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sites
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault

@@ -11,7 +11,7 @@ import numpy as np
 from ...analysis.composition_matching import parse_fractions
 from ...analysis.structure_verdicts import Judge
 from ...crystal.entry import Entry
-from ...index.inverted_lists import InvertedLists
+from ...index.faiss_range_search import InvertedLists
 from ...index.segment import LIST_SIZE
 from ...lattice.array_types import Flags, Floats, Integers
 from ...lattice.distance.embedding import MARGIN

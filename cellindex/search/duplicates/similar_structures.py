@@ -14,7 +14,7 @@ from ...analysis.composition_matching import normalise_unknown_formula, parse_fr
 from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.composition import Composition
-from ...crystal.formula_notation import SYMBOLS
+from ...crystal.formula_normalisation import SYMBOLS
 from ...defaults import SIMILAR_COMPOSITION, SIMILAR_VOLUME_FACTOR
 from ...lattice.array_types import Flags, Integers
 from ...lattice.union_find import find_root

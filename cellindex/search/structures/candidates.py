@@ -14,7 +14,7 @@ from ...analysis.composition_matching import parse_fractions
 from ...analysis.structure_preparation import Crystal, compute_folded_volume
 from ...analysis.structure_verdicts import HYDROGEN_BINDERS, compute_site_formula
 from ...crystal.cell import make_unchecked_cell
-from ...crystal.formula_notation import SYMBOLS
+from ...crystal.formula_normalisation import SYMBOLS
 from ...crystal.sites import binary
 from ...crystal.sites.smallest_cell import SUMMARY_DTYPE, make_element_mask
 from ...defaults import SIMILAR_VOLUME_FACTOR

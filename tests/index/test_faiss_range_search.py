@@ -7,7 +7,7 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
-from cellindex.index.inverted_lists import NPROBE, InvertedLists
+from cellindex.index.faiss_range_search import NPROBE, InvertedLists
 from cellindex.lattice.distance.embedding import WIDTH
 from cellindex.lattice.distance.kdtree import build_tree
 
