@@ -192,8 +192,8 @@ def to_cell_tuples(cells: Floats, *, planar: bool) -> list[tuple[float, ...]]:
 
 
 @lru_cache(maxsize=4096)
-def _decode_transform(data: bytes, *, planar: bool) -> Transform:
-    matrix = unpad_transforms(np.frombuffer(data).reshape(1, 3, 3), planar=planar)[0]
+def _decode_transform(data: bytes, dimension: int) -> Transform:
+    matrix = unpad_transforms(np.frombuffer(data).reshape(1, 3, 3), planar=dimension == 2)[0]
     return tuple(map(tuple, matrix.tolist()))
 
 
@@ -204,7 +204,8 @@ def to_transform_tuples(transforms: Floats, *, planar: bool) -> list[Transform]:
     """
     data = transforms.tobytes()
     size = 9 * transforms.itemsize
+    dimension = 2 if planar else 3  # A cache is much slower with a keyword argument.
     return [
-        _decode_transform(data[start : start + size], planar=planar)
+        _decode_transform(data[start : start + size], dimension)
         for start in range(0, len(data), size)
     ]

@@ -89,6 +89,7 @@ class StoredSegment:
 
     def __init__(self, folder: Path, info: SegmentInfo) -> None:
         self.path = folder / info.file_name
+        self._path_text = str(self.path)
         self.info = info
         self.planar = info.planar
         self.size = info.size
@@ -98,7 +99,7 @@ class StoredSegment:
 
     def _file_state(self) -> tuple[int, ...]:
         # The change time also reveals a write that restores the modification time, like `cp -p`.
-        status = self.path.stat()
+        status = os.stat(self._path_text)  # noqa: PTH116 (three times as fast, for every query)
         return status.st_ino, status.st_size, status.st_mtime_ns, status.st_ctime_ns
 
     def _read(self, *, may_map: bool) -> tuple[Segment, tuple[int, ...] | None]:

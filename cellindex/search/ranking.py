@@ -18,9 +18,9 @@ def rank_hits(hits: Hits, lattices_per_query: int = 1) -> Hits:
     # Rounding lets the id decide between equal strains, whatever basis the query was written in.
     rounded_strains = np.rint(hits.strains / SLACK)
     if lattices_per_query == 1:
+        if not np.count_nonzero(hits.by_atoms):  # Each key is then an entry id, and occurs once.
+            return hits.take(np.lexsort((hits.keys, rounded_strains, hits.rows)))
         hits = hits.take(np.lexsort((hits.entry_ids, rounded_strains, hits.rows)))
-        if not np.count_nonzero(hits.by_atoms):
-            return hits
     else:
         queries = hits.rows // lattices_per_query
         hits = hits.take(np.lexsort((hits.rows, hits.entry_ids, rounded_strains, queries)))

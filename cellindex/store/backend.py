@@ -15,6 +15,7 @@ from sqlalchemy import (
     ColumnElement,
     Connection,
     Engine,
+    Select,
     Table,
     bindparam,
 )
@@ -148,6 +149,12 @@ class Backend(ABC):
     def is_in(self, column: ColumnElement[Any], values: list[Any]) -> ColumnElement[bool]:
         """Return the condition that a column's value is among `values`, however many they are."""
         return self.in_list(column, bindparam(None, self.encode_list(values), type_=NullType))
+
+    def select_listed(
+        self, statement: Select[Any], column: ColumnElement[Any], values: BindParameter[Any]
+    ) -> Select[Any]:
+        """Restrict a statement to the rows whose indexed column is in a list from `encode_list`."""
+        return statement.where(self.in_list(column, values))
 
     def compile(self, key: Hashable, build: Callable[[], ClauseElement]) -> CompiledStatement:
         """Build and compile a statement the first time that `key` is seen, and then reuse it."""

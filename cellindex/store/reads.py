@@ -117,10 +117,10 @@ class ReadTransaction:
     ) -> list[Any]:
         """Return the rows of a statement in which `column` has one of `values`, in any order."""
         rows = []
-        for page in split_into_pages(values):
+        for page in split_into_pages(list(dict.fromkeys(values))):
             rows += self._fetch_compiled(
                 key,
-                lambda: statement.where(self.backend.in_list(column, _LIST)),
+                lambda: self.backend.select_listed(statement, column, _LIST),
                 list=self.backend.encode_list(page),
             )
         return rows
@@ -128,6 +128,8 @@ class ReadTransaction:
     def _fetch_by_ids(self, selection: Selection, ids: list[int]) -> list[Any]:
         """Return one row for each id, in the order of the ids."""
         rows = self._fetch_listed(selection, selection.statement, entries.c.id, ids)
+        if [row[0] for row in rows] == ids:
+            return rows
         by_id = {row[0]: row for row in rows}
         try:
             return [by_id[entry_id] for entry_id in ids]

@@ -10,6 +10,8 @@ from . import schema
 from .backend import CREATION_HINT, Backend, MissingDatabaseError
 
 _ALEMBIC_VERSION = table("alembic_version", column("version_num"))
+#: Compiled once, because each query of a database in an earlier format runs it.
+_SELECT_REVISION = str(select(_ALEMBIC_VERSION))
 
 
 class ForeignDatabaseError(StoreError):
@@ -60,7 +62,7 @@ def detect_revision(connection: Connection, label: str) -> str | None:
 
 def read_revision(connection: Connection, label: str) -> str:
     """Return the schema revision of a cellindex database, and refuse one from a newer release."""
-    revision = str(connection.scalar(select(_ALEMBIC_VERSION)))
+    revision = str(connection.exec_driver_sql(_SELECT_REVISION).scalar())
     if revision not in schema.REVISIONS:
         raise StoreError(
             f"{label} is from a newer release (schema {revision!r}), and is left untouched: "

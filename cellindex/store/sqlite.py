@@ -19,6 +19,7 @@ from sqlalchemy import (
     LargeBinary,
     NullPool,
     QueuePool,
+    Select,
     Table,
     bindparam,
     create_engine,
@@ -262,6 +263,12 @@ class SQLite(Backend):
     ) -> ColumnElement[bool]:
         """Return `column IN (SELECT value FROM json_each(values))`."""
         return column.in_(select(func.json_each(values).table_valued("value")))
+
+    def select_listed(
+        self, statement: Select[Any], column: ColumnElement[Any], values: BindParameter[Any]
+    ) -> Select[Any]:
+        """Join the statement to the list. This is quicker than `IN`, which first sorts the list."""
+        return statement.where(column == func.json_each(values).table_valued("value").c.value)
 
     def upsert(self, table: Table) -> ClauseElement:
         """Return `INSERT ... ON CONFLICT (id) DO UPDATE` for all columns."""
