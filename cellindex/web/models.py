@@ -15,7 +15,8 @@ from ..search.filters import RULES, Filters, Rule, extract_filters
 from .limits import MAX_CELLS, MAX_LIST
 
 Text = Annotated[str, Field(max_length=1000)]
-TextList = Annotated[list[Text], Field(max_length=200)]
+# Older versions of FastAPI do not see a list inside `Annotated[...] | None`.
+TextList = Annotated[list[Text] | None, Field(max_length=200)]
 CellText = Annotated[
     str,
     Field(
@@ -67,8 +68,8 @@ class _FilterBase(StrictModel):
 
 def _define_filter_field(rule: Rule) -> Any:
     """Return the (type, field) pair that declares a filter to `create_model`."""
-    value_type = TextList if rule.many else Text
-    return value_type | None, Field(default=None, description=rule.help)
+    value_type = TextList if rule.many else Text | None
+    return value_type, Field(default=None, description=rule.help)
 
 
 # A base model with one field for each filter. mypy cannot subclass a model made at run time.
