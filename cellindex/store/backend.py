@@ -82,8 +82,8 @@ class Backend(ABC):
         """Return the condition that a column's value is in a list from `encode_list`."""
 
     @abstractmethod
-    def upsert(self, table: Table) -> ClauseElement:
-        """Return a statement that inserts a whole row, or overwrites the row with the same id."""
+    def make_insert(self, table: Table) -> Any:
+        """Return this dialect's INSERT statement, which has `on_conflict_do_update`."""
 
     @abstractmethod
     def may_equal_any_case(
@@ -127,7 +127,7 @@ class Backend(ABC):
         """Apply the settings that are stored in the database but cannot be set in a transaction."""
 
     def back_up(self, revision: str) -> str | None:
-        """Copy the database before an upgrade, and return the path. A server is not copied."""
+        """Copy a SQLite file before an upgrade, and return the copy's path. Else return None."""
         return None
 
     def check_integrity(self, driver: DriverConnection) -> list[str]:
@@ -149,6 +149,13 @@ class Backend(ABC):
     def is_in(self, column: ColumnElement[Any], values: list[Any]) -> ColumnElement[bool]:
         """Return the condition that a column's value is among `values`, however many they are."""
         return self.in_list(column, bindparam(None, self.encode_list(values), type_=NullType))
+
+    def upsert(self, table: Table) -> ClauseElement:
+        """Return a statement that inserts a whole row, or overwrites the row with the same id."""
+        statement = self.make_insert(table)
+        updates = {column.name: column for column in statement.excluded if column.name != "id"}
+        upsert: ClauseElement = statement.on_conflict_do_update(index_elements=["id"], set_=updates)
+        return upsert
 
     def select_listed(
         self, statement: Select[Any], column: ColumnElement[Any], values: BindParameter[Any]

@@ -8,7 +8,6 @@ from urllib.parse import quote
 
 from sqlalchemy import (
     BindParameter,
-    ClauseElement,
     ColumnElement,
     Table,
     any_,
@@ -91,11 +90,9 @@ class PostgreSQL(Backend):
         """Return `column = ANY(values)`."""
         return column == any_(values)
 
-    def upsert(self, table: Table) -> ClauseElement:
-        """Return `INSERT ... ON CONFLICT (id) DO UPDATE` for all columns."""
-        statement = insert(table)
-        updates = {column.name: column for column in statement.excluded if column.name != "id"}
-        return statement.on_conflict_do_update(index_elements=["id"], set_=updates)
+    def make_insert(self, table: Table) -> Any:
+        """Return this dialect's INSERT statement, which has `on_conflict_do_update`."""
+        return insert(table)
 
     def may_equal_any_case(
         self, column: ColumnElement[str], texts: list[str]

@@ -13,7 +13,6 @@ from urllib.parse import quote
 
 from sqlalchemy import (
     BindParameter,
-    ClauseElement,
     ColumnElement,
     Connection,
     LargeBinary,
@@ -270,11 +269,9 @@ class SQLite(Backend):
         """Join the statement to the list. This is quicker than `IN`, which first sorts the list."""
         return statement.where(column == func.json_each(values).table_valued("value").c.value)
 
-    def upsert(self, table: Table) -> ClauseElement:
-        """Return `INSERT ... ON CONFLICT (id) DO UPDATE` for all columns."""
-        statement = insert(table)
-        updates = {column.name: column for column in statement.excluded if column.name != "id"}
-        return statement.on_conflict_do_update(index_elements=["id"], set_=updates)
+    def make_insert(self, table: Table) -> Any:
+        """Return this dialect's INSERT statement, which has `on_conflict_do_update`."""
+        return insert(table)
 
     def may_equal_any_case(
         self, column: ColumnElement[str], texts: list[str]
