@@ -120,7 +120,7 @@ def prepare_records(records: list[Record]) -> PreparedRecords:
 
 
 def prepare_stream(items: Iterable[Item], max_weight: int) -> Iterator[PreparedItem]:
-    """Yield the notes of a source as they come, and its records prepared in batches.
+    """Yield a source's skips and warnings as they come, and its records in batches to store.
 
     A batch ends when the sum of `estimate_weight` over its records reaches `max_weight`.
     """

@@ -34,7 +34,7 @@ class _Items(dict[int, Any]):
 
 
 class _ListReader:
-    """A reader of one property, which counts its items across all replies."""
+    """A reader of one OPTIMADE list property sent in parts, which counts the items received."""
 
     def __init__(self, fetch_lines: Callable[[str], list[bytes]]) -> None:
         self._fetch_lines = fetch_lines
