@@ -7,6 +7,7 @@ added here on the way in, and removed on the way out.
 import warnings
 from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import repeat
 from typing import Any, Protocol
 
 import numpy as np
@@ -42,6 +43,8 @@ _SHAPE_MESSAGE = (
     "the batch of cells has the wrong form: give an array of shape (N, 6), or (N, 3) in 2D, "
     "or a list of cells of one dimension"
 )
+#: The type that holds the nine numbers of a transform as one string of bytes.
+_MATRIX_BYTES = np.dtype((np.void, 9 * 8))
 _NUMERIC_ROW_TYPES = (list, tuple, np.ndarray)
 
 
@@ -202,10 +205,6 @@ def to_transform_tuples(transforms: Floats, *, planar: bool) -> list[Transform]:
 
     A few matrices make up most results, so the tuples are cached by the bytes of the matrix.
     """
-    data = transforms.tobytes()
-    size = 9 * transforms.itemsize
+    matrices = np.frombuffer(transforms.tobytes(), _MATRIX_BYTES).tolist()
     dimension = 2 if planar else 3  # A cache is much slower with a keyword argument.
-    return [
-        _decode_transform(data[start : start + size], dimension)
-        for start in range(0, len(data), size)
-    ]
+    return list(map(_decode_transform, matrices, repeat(dimension)))

@@ -143,7 +143,7 @@ class _Lookup:
         queries = reduce_parameters(
             [cell.parameters for cell in cells], [cell.centring for cell in cells]
         )
-        if np.count_nonzero(queries.valid) < len(cells):
+        if not all(queries.valid.tolist()):
             raise CellError(
                 f"impossible cell: {queries.fault(int(queries.valid.argmin())).message}"
             )
@@ -189,13 +189,14 @@ class _Lookup:
     def _draft_matches(self, hits: Hits) -> list[Any]:
         """Return a mutable draft of the `Match` for each hit."""
         transaction = self._view.transaction
-        entries = transaction.entries(hits.entry_ids.tolist())
+        keys = hits.keys.tolist()
+        entries = transaction.entries(list(map(abs, keys)))
         if not entries:
             return []
 
         # The index holds only reduced cells, but a transform starts from the cell as written.
         centrings = [entry.centring for entry in entries]
-        by_atoms = hits.by_atoms.nonzero()[0].tolist()
+        by_atoms = [i for i, key in enumerate(keys) if key < 0]
         if by_atoms:
             columns = transaction.columns(("atoms_centring",), [entries[i].id for i in by_atoms])
             for i, centring in zip(by_atoms, columns["atoms_centring"], strict=True):

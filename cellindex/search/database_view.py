@@ -87,7 +87,9 @@ class ViewProvider:
     @contextmanager
     def open_latest(self) -> Iterator[View]:
         """Open a read transaction on the latest state, updating its index first if behind."""
-        with self.store.reading() as transaction:
+        # `Store.reading` would do the same, but each nested context costs 1% of a query.
+        with self.store.backend.reading() as connection:
+            transaction = self.store.wrap_read_connection(connection)
             stamp = transaction.stamp()
             snapshot = self.index_cache.snapshot
             if snapshot.stamp == stamp:

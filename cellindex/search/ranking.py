@@ -3,7 +3,26 @@
 import numpy as np
 
 from ..index.segment import Hits
+from ..lattice.array_types import Floats, Integers
 from ..lattice.distance.strain import SLACK
+from ..lattice.jit import kernel
+
+#: The low bits of a sort key, which hold the entry id. The other bits hold a strain of up to 100%.
+_ID_BITS = 33
+
+
+@kernel
+def _fill_sort_keys(rows: Integers, keys: Integers, strains: Floats, sort_keys: Integers) -> bool:
+    """Give each hit one integer that sorts by strain and then by entry id.
+
+    Return whether all hits are between the same query lattice and entries' written lattices.
+    """
+    is_one_list = True
+    for k in range(len(keys)):
+        # Rounding lets the id decide between equal strains, whatever the basis of the query.
+        sort_keys[k] = (int(strains[k] / SLACK + 0.5) << _ID_BITS) + abs(keys[k])
+        is_one_list &= rows[k] == rows[0] and keys[k] > 0
+    return is_one_list
 
 
 def rank_hits(hits: Hits, lattices_per_query: int = 1) -> Hits:
@@ -15,15 +34,15 @@ def rank_hits(hits: Hits, lattices_per_query: int = 1) -> Hits:
     """
     if len(hits.keys) < 2:
         return hits
-    # Rounding lets the id decide between equal strains, whatever basis the query was written in.
-    rounded_strains = np.rint(hits.strains / SLACK)
+    sort_keys = np.empty(len(hits.keys), dtype=np.int64)
+    if _fill_sort_keys(hits.rows, hits.keys, hits.strains, sort_keys):
+        return hits.take(sort_keys.argsort())  # Much quicker than `lexsort`.
     if lattices_per_query == 1:
-        if not np.count_nonzero(hits.by_atoms):  # Each key is then an entry id, and occurs once.
-            return hits.take(np.lexsort((hits.keys, rounded_strains, hits.rows)))
-        hits = hits.take(np.lexsort((hits.entry_ids, rounded_strains, hits.rows)))
+        hits = hits.take(np.lexsort((sort_keys, hits.rows)))
+        if not hits.by_atoms.any():  # Each entry then occurs only once for a query.
+            return hits
     else:
-        queries = hits.rows // lattices_per_query
-        hits = hits.take(np.lexsort((hits.rows, hits.entry_ids, rounded_strains, queries)))
+        hits = hits.take(np.lexsort((hits.rows, sort_keys, hits.rows // lattices_per_query)))
 
     written_first = np.argsort(hits.by_atoms, kind="stable")
     query_and_entry = np.column_stack([hits.rows // lattices_per_query, hits.entry_ids])

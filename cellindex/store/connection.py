@@ -7,6 +7,8 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+from sqlalchemy import Connection
+
 from ..errors import StoreError
 from . import schema, schema_versions
 from .backend import Backend
@@ -72,12 +74,16 @@ class Store:
     def reading(self) -> Iterator[ReadTransaction]:
         """Start a transaction that sees one committed state throughout."""
         with self.backend.reading() as connection:
-            # The connection remembers the revision, and forgets it if the file is replaced.
-            revision = connection.info.get("revision", "")
-            if revision != schema.REVISIONS[-1]:  # Another process may have upgraded the database.
-                revision = schema_versions.read_revision(connection, self.backend.label)
-                connection.info["revision"] = revision
-            yield ReadTransaction(self.backend, connection, revision)
+            yield self.wrap_read_connection(connection)
+
+    def wrap_read_connection(self, connection: Connection) -> ReadTransaction:
+        """Return the `ReadTransaction` for a connection from `Backend.reading`."""
+        # The connection remembers the revision, and forgets it if the file is replaced.
+        revision = connection.info.get("revision", "")
+        if revision != schema.REVISIONS[-1]:  # Another process may have upgraded the database.
+            revision = schema_versions.read_revision(connection, self.backend.label)
+            connection.info["revision"] = revision
+        return ReadTransaction(self.backend, connection, revision)
 
     def make_writable(self) -> None:
         """Upgrade a SQLite file in an earlier format. Refuse to upgrade a shared database."""

@@ -31,6 +31,7 @@ _LATTICE_FIELDS = ("dimension", "lattice")
 _SEPARATORS = "/\\!"
 #: The parameter of a compiled statement that takes a list from `Backend.encode_list`.
 _LIST = bindparam("list", None, type_=NullType)
+_ENTRY_ID = entries.c.id
 _HAS_SMALLER_LATTICE = entries.c.atoms_centring.is_not(None)
 _IS_IMPORTED = entries.c.origin.is_not(None)
 
@@ -127,7 +128,7 @@ class ReadTransaction:
 
     def _fetch_by_ids(self, selection: Selection, ids: list[int]) -> list[Any]:
         """Return one row for each id, in the order of the ids."""
-        rows = self._fetch_listed(selection, selection.statement, entries.c.id, ids)
+        rows = self._fetch_listed(selection, selection.statement, _ENTRY_ID, ids)
         if [row[0] for row in rows] == ids:
             return rows
         by_id = {row[0]: row for row in rows}

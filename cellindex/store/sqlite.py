@@ -175,9 +175,10 @@ class SQLite(Backend):
         return self.transaction(write=False) if self._is_read_only else self._read_on_idle()
 
     def _take_reader(self, idle: list[Connection]) -> Connection:
-        with suppress(IndexError):
+        try:
             return idle.pop()
-        connection = self.engine.connect()
+        except IndexError:
+            connection = self.engine.connect()
         if cast(QueuePool, self.engine.pool).checkedout() == 1:
             connection.exec_driver_sql(_LARGE_CACHE)
         return connection
@@ -196,7 +197,8 @@ class SQLite(Backend):
             self.begin_read(driver)
             yield connection
             connection.rollback()  # This does nothing unless a statement went through SQLAlchemy.
-            driver.rollback()
+            if driver.in_transaction:
+                driver.execute("ROLLBACK")  # Unlike `rollback`, this reuses a prepared statement.
             is_reusable = True
         except (DBAPIError, sqlite3.Error) as error:
             raise self.as_store_error(error) from None
