@@ -31,7 +31,7 @@ from .database import restore as restore
 from .database import scratch_database as scratch_database
 from .database import upgrade as upgrade
 from .database.check import CheckReport as CheckReport
-from .database.entries import Removal as Removal
+from .database.trash_and_backups import Removal as Removal
 from .errors import CellError as CellError
 from .errors import CellIndexError as CellIndexError
 from .errors import FetchError as FetchError

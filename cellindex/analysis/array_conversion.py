@@ -1,13 +1,10 @@
-"""Conversion between the arguments and results of public calls and the arrays of `lattice`.
+"""Parsing and Niggli reduction of the cells that are passed to public calls.
 
-`lattice` stores a 2D cell padded to six parameters, and its transform padded to 3×3. The padding is
-added here on the way in, and removed on the way out.
+A 2D cell is padded to six parameters, which is how `lattice` stores it.
 """
 
 import warnings
 from collections.abc import Iterable, Sequence
-from functools import lru_cache
-from itertools import repeat
 from typing import Any, Protocol
 
 import numpy as np
@@ -36,15 +33,11 @@ class HasCells(Protocol):
 Batch = ArrayLike | Iterable[CellLike] | HasCells
 #: One centring for all rows of a batch, or a centring for each row.
 Centrings = str | Sequence[str]
-#: The rows of a matrix that changes the basis of a cell.
-Transform = tuple[tuple[float, ...], ...]
 
 _SHAPE_MESSAGE = (
     "the batch of cells has the wrong form: give an array of shape (N, 6), or (N, 3) in 2D, "
     "or a list of cells of one dimension"
 )
-#: The type that holds the nine numbers of a transform as one string of bytes.
-_MATRIX_BYTES = np.dtype((np.void, 9 * 8))
 _NUMERIC_ROW_TYPES = (list, tuple, np.ndarray)
 
 
@@ -177,34 +170,3 @@ def reduce_array(cells: Batch, centring: Centrings) -> tuple[ReducedLattices, Fl
         array = np.column_stack([array[:, :2], c_alpha_beta, array[:, 2]])
     to_primitive = get_primitive_transforms(centrings)
     return reduce_cells(array, to_primitive, planar=planar).checked(), to_primitive
-
-
-def unpad_cells(cells: Floats, *, planar: bool) -> Floats:
-    """Return the columns a, b, γ of (N, 6) cells if they are planar, or else all six columns."""
-    return cells[:, [0, 1, 5]] if planar else cells
-
-
-def unpad_transforms(transforms: Floats, *, planar: bool) -> Floats:
-    """Return (N, 3, 3) transforms cut to (N, 2, 2) if they are planar, or else unchanged."""
-    return transforms[:, :2, :2] if planar else transforms
-
-
-def to_cell_tuples(cells: Floats, *, planar: bool) -> list[tuple[float, ...]]:
-    """Convert (N, 6) cells to tuples of six parameters, or of a, b, γ if the cells are planar."""
-    return list(map(tuple, unpad_cells(cells, planar=planar).tolist()))
-
-
-@lru_cache(maxsize=4096)
-def _decode_transform(data: bytes, dimension: int) -> Transform:
-    matrix = unpad_transforms(np.frombuffer(data).reshape(1, 3, 3), planar=dimension == 2)[0]
-    return tuple(map(tuple, matrix.tolist()))
-
-
-def to_transform_tuples(transforms: Floats, *, planar: bool) -> list[Transform]:
-    """Convert (N, 3, 3) transforms to tuples of rows, which are 2×2 if the cells are planar.
-
-    A few matrices make up most results, so the tuples are cached by the bytes of the matrix.
-    """
-    matrices = np.frombuffer(transforms.tobytes(), _MATRIX_BYTES).tolist()
-    dimension = 2 if planar else 3  # A cache is much slower with a keyword argument.
-    return list(map(_decode_transform, matrices, repeat(dimension)))

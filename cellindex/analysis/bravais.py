@@ -15,13 +15,9 @@ from ..lattice.bravais.conventional import build_conventional_cells
 from ..lattice.distance.strain import SLACK
 from ..lattice.metric_tensors import snap_to_fractions
 from ..lattice.reduction.primitive import compute_volumes
-from .array_conversion import (
-    OWN_OR_PRIMITIVE,
-    Batch,
-    Centrings,
+from .array_conversion import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
+from .arrays_to_tuples import (
     Transform,
-    reduce_array,
-    reduce_one,
     to_cell_tuples,
     to_transform_tuples,
     unpad_cells,

@@ -20,16 +20,8 @@ from ..lattice.metric_tensors import (
 from ..lattice.reduction import methods
 from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms
 from ..lattice.reduction.venkov import parse_reference_metric
-from .array_conversion import (
-    OWN_OR_PRIMITIVE,
-    Batch,
-    Centrings,
-    Transform,
-    reduce_array,
-    reduce_one,
-    unpad_cells,
-    unpad_transforms,
-)
+from .array_conversion import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
+from .arrays_to_tuples import Transform, unpad_cells, unpad_transforms
 
 
 @dataclass(frozen=True, slots=True)

@@ -10,7 +10,7 @@ from ..crystal.formula_normalisation import SYMBOLS
 from ..crystal.sites.smallest_cell import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
-from .array_conversion import Transform
+from .arrays_to_tuples import Transform
 from .composition_matching import compare_compositions, parse_fractions
 from .geometric_matching import Matcher as Matcher
 from .structure_preparation import Crystal, PackedStructures, fold_cell, fold_structure

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
-from ..report import entry_labels, related_files, structure_match_text
+from ..report import entry_labels, structure_match_text
 from ..text.formatting import format_count, format_strain
 from . import batch_output, output
 from .output import Column
@@ -48,7 +48,7 @@ def _print_similar(matches: "Matches") -> None:
     output.print_line()
     output.print_line(f"{summary}.")
     output.print_line()
-    files = related_files.shorten_paths(match.entry.source for match in matches.similar)
+    files = entry_labels.shorten_paths(match.entry.source for match in matches.similar)
     rows = [
         [
             entry_labels.get_display_name(match.entry),

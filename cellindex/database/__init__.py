@@ -6,7 +6,7 @@ inside the method that uses it. Types from such modules are annotated by their p
 """
 
 from .core import Database, scratch_database, upgrade
-from .entries import Info
+from .status import Info
 from .trash_and_backups import restore
 from .warmup import warm
 

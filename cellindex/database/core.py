@@ -13,10 +13,13 @@ from .entries import EntryMethods
 from .fetch import FetchMethods
 from .query import QueryMethods
 from .shared_state import resolve_address
+from .status import StatusMethods
 from .trash_and_backups import RecoveryMethods
 
 
-class Database(FetchMethods, QueryMethods, DuplicateMethods, EntryMethods, RecoveryMethods):
+class Database(
+    FetchMethods, QueryMethods, DuplicateMethods, EntryMethods, RecoveryMethods, StatusMethods
+):
     """A searchable store of unit cells. Close it after use, or use it in a `with` block.
 
     It is safe to use from several threads. Each call sees everything that any process had committed

@@ -1,98 +1,23 @@
-"""The `Database` methods that list, remove, count and check entries."""
+"""The `Database` methods that look up and export entries and their structures."""
 
 import logging
-import os
-from collections import Counter
-from collections.abc import Callable, Generator, Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Generator, Iterable
 from functools import partial
 from numbers import Integral
 from typing import Unpack
 
 import cellindex
 
-from .. import defaults
 from ..crystal.cell import Cell, as_cell, make_unchecked_cell
 from ..crystal.entry import Entry
-from ..crystal.protein_identifiers import PDB_CODE, list_pdb_id_spellings
+from ..crystal.protein_identifiers import list_pdb_id_spellings
 from ..crystal.sites import binary
 from ..crystal.structure import Structure, make_structure
 from ..errors import InputError
 from ..search import result_warnings
 from ..search.filters import Filter, Filters
-from ..store.connection import Address
 from ..store.reads import ReadTransaction
-from ..text.escaping import escape_for_database
 from .shared_state import DatabaseBase, load_cell_with_atoms, parse_ids
-
-
-@dataclass(frozen=True, slots=True)
-class Info:
-    """A summary of what a database holds.
-
-    Attributes:
-        location: The database's path, or its URL without the password.
-        schema: The revision of the database's schema.
-        entries: The number of entries.
-        sources: The number of files, archive members and downloads that were ingested.
-        collections: The number of entries in each collection.
-        bravais: The number of entries of each Bravais type.
-    """
-
-    location: str
-    schema: str
-    entries: int
-    sources: int
-    collections: Mapping[str, int]
-    bravais: Mapping[str, int]
-
-
-@dataclass(frozen=True, slots=True)
-class Removal:
-    """What `Database.remove` removed, or in a dry run would remove.
-
-    Attributes:
-        ids: The ids of the entries, in ascending order.
-        sources: The number of entries from each source, by its location.
-        trash_id: The id to give to `Database.trash_restore`. None if there is nothing to restore.
-    """
-
-    ids: tuple[int, ...]
-    sources: Mapping[str, int]
-    trash_id: int | None
-
-
-def _find_locations(transaction: ReadTransaction, source: Address) -> list[str]:
-    """Return the stored locations that are at a path or URL, or inside it."""
-    from ..ingest.incremental.moves import select_locations_inside
-
-    places = {os.fspath(source), os.path.realpath(source)}
-    return [
-        location
-        for place in map(escape_for_database, places)
-        for location in select_locations_inside(place, transaction.locations_below(place))
-    ]
-
-
-def _find_ids_to_remove(
-    transaction: ReadTransaction,
-    names: tuple[str, ...],
-    ids: list[int] | None,
-    collection: str | None,
-    source: Address | None,
-) -> list[int]:
-    """Return the sorted ids of the entries that meet the conditions of `Database.remove`."""
-    locations = None if source is None else _find_locations(transaction, source)
-    found = transaction.find_ids(names or None, ids, collection, locations)
-    unmatched_pdb_ids = {name for name in names if PDB_CODE.fullmatch(name)}
-    if unmatched_pdb_ids:
-        unmatched_pdb_ids -= {entry.name for entry in transaction.entries(found)}
-    for name in unmatched_pdb_ids:
-        any_case = not transaction.find_ids([name])
-        found += transaction.find_ids(
-            list_pdb_id_spellings(name), ids, collection, locations, any_case=any_case
-        )
-    return sorted(set(found))
 
 
 def _make_full_cell(entry: Entry, data: bytes | None) -> Cell:
@@ -161,7 +86,7 @@ def _find_redundant_ids(transaction: ReadTransaction, where: Filter) -> set[int]
 
 
 class EntryMethods(DatabaseBase):
-    """The part of `Database` that lists, removes, counts and checks entries."""
+    """The part of `Database` that looks up and exports entries."""
 
     def export(
         self, *, after: int = 0, unique: bool = False, **filters: Unpack[Filters]
@@ -340,163 +265,3 @@ class EntryMethods(DatabaseBase):
             return make_structure(_make_full_cell(stored, data), stored.formula, stored.metadata)
         except InputError as error:
             raise InputError(f"{stored.name!r} (id {stored.id}): {error}") from None
-
-    def remove(
-        self,
-        *names: str,
-        ids: Iterable[int] | None = None,
-        collection: str | None = None,
-        source: Address | None = None,
-        dry_run: bool = False,
-        keep_out: bool = False,
-        purge: bool = False,
-        on_removal: Callable[[Removal], None] | None = None,
-    ) -> int:
-        """Move the entries that meet every given condition to the trash.
-
-        `trash_restore` brings them back, and so does ingesting their source again.
-
-        Args:
-            *names: The entry has one of these names. A PDB id that matches no entry as it is given
-                is also looked for in the other spellings that `show` accepts.
-            ids: The entry has one of these ids. An empty list matches nothing.
-            collection: The entry is in this collection.
-            source: The entry is from this location, or from below this folder or archive.
-            dry_run: Only count the entries, and change nothing.
-            keep_out: Do not let an ingest of their source bring the entries back, even after the
-                source has changed or moved. This lasts until `trash_restore` ends it.
-            purge: Delete the entries for good, instead of moving them to the trash.
-            on_removal: A function that is called at the end, with the ids and the sources of the
-                entries and their place in the trash.
-
-        Returns:
-            The number of entries that were removed.
-
-        Raises:
-            InputError: No condition is given, or `collection` or `source` is an empty string.
-
-        Examples:
-            >>> db.remove("gold", "silver")
-            2
-        """
-        if not names and ids is None and collection is None and source is None:
-            raise InputError(
-                "no entries were chosen: say what to remove, by name, id, collection or source"
-            )
-        if "" in (collection, source):
-            argument = "collection" if collection == "" else "source"
-            raise InputError(f"the {argument} is an empty string: say what to remove")
-        id_list = None if ids is None else parse_ids(ids)
-        if dry_run:
-            with self._store.reading() as transaction:
-                found = _find_ids_to_remove(transaction, names, id_list, collection, source)
-                removal = Removal(tuple(found), transaction.count_by_location(found), None)
-        else:
-            from ..store.trash import Operation
-
-            reason = "kept out" if keep_out else "removed"
-            if len(names) == 1:
-                reason += f" {names[0][:80]}"
-            operation = Operation(self._store)
-            with operation.writing(reason) as removals:
-                writing = removals.transaction
-                found = _find_ids_to_remove(writing, names, id_list, collection, source)
-                counts = writing.count_by_location(found)
-                if keep_out:
-                    removals.keep_out(found)
-                if not purge:
-                    removals.save(found)
-                writing.delete_entries(found)
-            removal = Removal(tuple(found), counts, operation.id)
-        if on_removal:
-            on_removal(removal)
-        return len(found)
-
-    def info(self) -> Info:
-        """Count what the database holds.
-
-        Returns:
-            The database's location and schema, and its counts of entries and sources.
-
-        Examples:
-            >>> db.info().collections
-            {'default': 51}
-        """
-        with self._store.reading() as transaction:
-            counts = transaction.count_by_collection_and_type()
-            source_count = transaction.count_sources()
-            revision = transaction.revision
-        by_collection = Counter[str]()
-        by_type = Counter[str]()
-        for collection, bravais, count in counts:
-            by_collection[collection] += count
-            by_type[bravais] += count
-        return Info(
-            location=self._store.backend.label,
-            schema=revision,
-            entries=by_type.total(),
-            sources=source_count,
-            collections=dict(sorted(by_collection.items())),
-            bravais={name: by_type[name] for name in defaults.BRAVAIS_TYPES if name in by_type},
-        )
-
-    def version(self) -> str:
-        """Return a token for the current state of the database, for use as a cache key.
-
-        Returns:
-            A string that changes with every write.
-
-        Examples:
-            >>> before = db.version()
-            >>> db.remove("gold"), db.version() == before
-            (1, False)
-        """
-        with self._store.reading() as transaction:
-            return transaction.stamp().token
-
-    def identity(self) -> str:
-        """Return the identifier of this database, which its exports also carry.
-
-        Returns:
-            A random string that was chosen when the database was created. A copy of the database's
-            file has the same identifier.
-
-        Examples:
-            >>> db.identity() == Database("other.db").identity()
-            False
-        """
-        with self._store.reading() as transaction:
-            return transaction.identity()
-
-    def check(self, repair: bool = False) -> "cellindex.CheckReport":  # noqa: FBT001, FBT002
-        """Verify that the rows, the reduced cells and the index agree with each other.
-
-        Args:
-            repair: Also recompute all derived values, and rebuild the index.
-
-        Returns:
-            The problems that remain, and the problems that were repaired.
-
-        Examples:
-            >>> db.check().ok
-            True
-        """
-        from .check import CheckReport, check_index, check_rows, load_index_file, truncate_problems
-
-        # The file is read before the transaction begins, so it cannot be newer than the rows.
-        index_path = self._store.backend.index_paths()[0]
-        snapshot, index_problems = load_index_file(index_path)
-        with self._store.reading() as transaction:
-            count, row_problems = check_rows(transaction)
-            if snapshot is not None and not row_problems:
-                index_problems += check_index(index_path, snapshot, transaction)
-        problems = truncate_problems(row_problems + index_problems)
-        if not repair:
-            return CheckReport(count, problems)
-
-        with self._store.writing() as write_transaction:
-            check_rows(write_transaction)
-        self._views.save_index()
-        remaining = self.check().problems
-        repaired = tuple(problem for problem in problems if problem not in remaining)
-        return CheckReport(count, remaining, repaired)

@@ -1,12 +1,67 @@
-"""The `Database` methods for the trash and for backups."""
+"""The `Database` methods that move entries to and from the trash, and for backups."""
 
+import os
+from collections.abc import Callable, Iterable, Mapping
 from contextlib import closing, suppress
+from dataclasses import dataclass
 
 import cellindex
 
+from ..crystal.protein_identifiers import PDB_CODE, list_pdb_id_spellings
+from ..errors import InputError
 from ..search.database_view import ViewProvider
 from ..store.connection import Address, Store
-from .shared_state import DatabaseBase, resolve_address
+from ..store.reads import ReadTransaction
+from ..text.escaping import escape_for_database
+from .shared_state import DatabaseBase, parse_ids, resolve_address
+
+
+@dataclass(frozen=True, slots=True)
+class Removal:
+    """What `Database.remove` removed, or in a dry run would remove.
+
+    Attributes:
+        ids: The ids of the entries, in ascending order.
+        sources: The number of entries from each source, by its location.
+        trash_id: The id to give to `Database.trash_restore`. None if there is nothing to restore.
+    """
+
+    ids: tuple[int, ...]
+    sources: Mapping[str, int]
+    trash_id: int | None
+
+
+def _find_locations(transaction: ReadTransaction, source: Address) -> list[str]:
+    """Return the stored locations that are at a path or URL, or inside it."""
+    from ..ingest.incremental.moves import select_locations_inside
+
+    places = {os.fspath(source), os.path.realpath(source)}
+    return [
+        location
+        for place in map(escape_for_database, places)
+        for location in select_locations_inside(place, transaction.locations_below(place))
+    ]
+
+
+def _find_ids_to_remove(
+    transaction: ReadTransaction,
+    names: tuple[str, ...],
+    ids: list[int] | None,
+    collection: str | None,
+    source: Address | None,
+) -> list[int]:
+    """Return the sorted ids of the entries that meet the conditions of `Database.remove`."""
+    locations = None if source is None else _find_locations(transaction, source)
+    found = transaction.find_ids(names or None, ids, collection, locations)
+    unmatched_pdb_ids = {name for name in names if PDB_CODE.fullmatch(name)}
+    if unmatched_pdb_ids:
+        unmatched_pdb_ids -= {entry.name for entry in transaction.entries(found)}
+    for name in unmatched_pdb_ids:
+        any_case = not transaction.find_ids([name])
+        found += transaction.find_ids(
+            list_pdb_id_spellings(name), ids, collection, locations, any_case=any_case
+        )
+    return sorted(set(found))
 
 
 def restore(file: Address, address: Address | None = None) -> "cellindex.BackupReport":
@@ -45,7 +100,78 @@ def restore(file: Address, address: Address | None = None) -> "cellindex.BackupR
 
 
 class RecoveryMethods(DatabaseBase):
-    """The part of `Database` that brings back removed entries and earlier states."""
+    """The part of `Database` that removes entries, and brings back entries and earlier states."""
+
+    def remove(
+        self,
+        *names: str,
+        ids: Iterable[int] | None = None,
+        collection: str | None = None,
+        source: Address | None = None,
+        dry_run: bool = False,
+        keep_out: bool = False,
+        purge: bool = False,
+        on_removal: Callable[[Removal], None] | None = None,
+    ) -> int:
+        """Move the entries that meet every given condition to the trash.
+
+        `trash_restore` brings them back, and so does ingesting their source again.
+
+        Args:
+            *names: The entry has one of these names. A PDB id that matches no entry as it is given
+                is also looked for in the other spellings that `show` accepts.
+            ids: The entry has one of these ids. An empty list matches nothing.
+            collection: The entry is in this collection.
+            source: The entry is from this location, or from below this folder or archive.
+            dry_run: Only count the entries, and change nothing.
+            keep_out: Do not let an ingest of their source bring the entries back, even after the
+                source has changed or moved. This lasts until `trash_restore` ends it.
+            purge: Delete the entries for good, instead of moving them to the trash.
+            on_removal: A function that is called at the end, with the ids and the sources of the
+                entries and their place in the trash.
+
+        Returns:
+            The number of entries that were removed.
+
+        Raises:
+            InputError: No condition is given, or `collection` or `source` is an empty string.
+
+        Examples:
+            >>> db.remove("gold", "silver")
+            2
+        """
+        if not names and ids is None and collection is None and source is None:
+            raise InputError(
+                "no entries were chosen: say what to remove, by name, id, collection or source"
+            )
+        if "" in (collection, source):
+            argument = "collection" if collection == "" else "source"
+            raise InputError(f"the {argument} is an empty string: say what to remove")
+        id_list = None if ids is None else parse_ids(ids)
+        if dry_run:
+            with self._store.reading() as transaction:
+                found = _find_ids_to_remove(transaction, names, id_list, collection, source)
+                removal = Removal(tuple(found), transaction.count_by_location(found), None)
+        else:
+            from ..store.trash import Operation
+
+            reason = "kept out" if keep_out else "removed"
+            if len(names) == 1:
+                reason += f" {names[0][:80]}"
+            operation = Operation(self._store)
+            with operation.writing(reason) as removals:
+                writing = removals.transaction
+                found = _find_ids_to_remove(writing, names, id_list, collection, source)
+                counts = writing.count_by_location(found)
+                if keep_out:
+                    removals.keep_out(found)
+                if not purge:
+                    removals.save(found)
+                writing.delete_entries(found)
+            removal = Removal(tuple(found), counts, operation.id)
+        if on_removal:
+            on_removal(removal)
+        return len(found)
 
     def trash_list(self, *, kept_out: bool = False) -> "list[cellindex.TrashOperation]":
         """List the ingests and removals whose entries are in the trash, where they stay 30 days.

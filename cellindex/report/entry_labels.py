@@ -1,13 +1,17 @@
 """Display names, descriptions and file paths of stored entries."""
 
+import os
 import re
 import textwrap
+from collections import defaultdict
 from collections.abc import Iterable
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
 from ..crystal.protein_identifiers import find_contaminant, get_accessions
-from ..crystal.related_files import get_related_extension
+from ..crystal.related_files import (
+    get_related_extension,
+)
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
@@ -158,3 +162,31 @@ def format_related_extensions(related: "Iterable[Entry]") -> str:
     """
     extensions = " ".join(f".{get_related_extension(entry.source)}" for entry in related)
     return f" + {extensions}" if extensions else ""
+
+
+def _count_common_parts(paths: list[list[str]]) -> int:
+    return len(os.path.commonprefix(paths))  # noqa: RUF071
+
+
+def shorten_paths(sources: Iterable[str]) -> dict[str, str]:
+    """Return a short label for each source: its file name, and the folders that tell it apart.
+
+    `/data/run1/relax/POSCAR` and `/data/run2/relax/POSCAR` become `run1/…/POSCAR` and
+    `run2/…/POSCAR`.
+    """
+    by_name: dict[str, dict[str, list[str]]] = defaultdict(dict)
+    for source in sources:
+        *folders, name = source.replace("\\", "/").split("/")
+        by_name[name][source] = folders[::-1]
+    labels = {}
+    for name, paths in by_name.items():
+        # The folders run from the innermost outwards. Those that all paths share are skipped.
+        start = _count_common_parts(list(paths.values()))
+        stop = start
+        longest = max(map(len, paths.values()))
+        while stop < longest and len({tuple(path[:stop]) for path in paths.values()}) < len(paths):
+            stop += 1
+        gap = ["…"] if 0 < start < stop else []
+        for source, folders in paths.items():
+            labels[source] = "/".join([*reversed(folders[start:stop]), *gap, name])
+    return labels

@@ -1,13 +1,7 @@
-"""The files of entries in a table.
-
-The files of one structure (`x.cif`, `x.res`, `x.ins`) share a row, and files of one name get enough
-of their paths to be told apart.
-"""
+"""Grouping of the files of one structure (`x.cif`, `x.res`, `x.ins`) into one row of a table."""
 
 import math
-import os
-from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING
 
 from ..crystal.related_files import RELATED_FILE_TOLERANCE, group_related_files
@@ -40,34 +34,6 @@ def group_related_entries(
             del groups[index]
         groups[min(group)] = group
     return [groups[index] for index in sorted(groups)]
-
-
-def _count_common_parts(paths: list[list[str]]) -> int:
-    return len(os.path.commonprefix(paths))  # noqa: RUF071
-
-
-def shorten_paths(sources: Iterable[str]) -> dict[str, str]:
-    """Return a short label for each source: its file name, and the folders that tell it apart.
-
-    `/data/run1/relax/POSCAR` and `/data/run2/relax/POSCAR` become `run1/…/POSCAR` and
-    `run2/…/POSCAR`.
-    """
-    by_name: dict[str, dict[str, list[str]]] = defaultdict(dict)
-    for source in sources:
-        *folders, name = source.replace("\\", "/").split("/")
-        by_name[name][source] = folders[::-1]
-    labels = {}
-    for name, paths in by_name.items():
-        # The folders run from the innermost outwards. Those that all paths share are skipped.
-        start = _count_common_parts(list(paths.values()))
-        stop = start
-        longest = max(map(len, paths.values()))
-        while stop < longest and len({tuple(path[:stop]) for path in paths.values()}) < len(paths):
-            stop += 1
-        gap = ["…"] if 0 < start < stop else []
-        for source, folders in paths.items():
-            labels[source] = "/".join([*reversed(folders[start:stop]), *gap, name])
-    return labels
 
 
 def _have_similar_cells(first: "Match", second: "Match") -> bool:

@@ -13,7 +13,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.array_conversion import to_cell_tuples, to_transform_tuples
+from ..analysis.arrays_to_tuples import to_cell_tuples, to_transform_tuples
 from ..crystal.cell import Cell
 from ..defaults import MAX_TOLERANCE
 from ..errors import CellError, InputError

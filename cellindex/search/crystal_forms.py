@@ -68,16 +68,17 @@ class _StrainChecker:
         self._metrics = np.empty((len(ids), 6))
         needed = []
         for members, limit in candidate_sets:
-            if unsettled := self._find_unsettled(members, limit):
+            if unsettled := self._find_needing_exact_strain(members, limit):
                 needed += [members[0], *unsettled]
         if needed:
             cells = transaction.columns(("lattice",), [ids[i] for i in needed])["lattice"]
             self._metrics[needed] = to_metrics(np.asarray(cells))
 
-    def _find_unsettled(self, members: list[int], limit: float) -> list[int]:
-        """Return the matches whose strain to the first member may be above the limit.
+    def _find_needing_exact_strain(self, members: list[int], limit: float) -> list[int]:
+        """Return the positions of the matches that may be too far apart for one crystal form.
 
-        The triangle inequality places the other members within the limit.
+        Each is compared with the first of `members`. The triangle inequality shows that the rest
+        are within the strain `limit` of it.
         """
         margin = limit - self._query_strains[members[0]]
         return [i for i in members[1:] if self._query_strains[i] > margin]
@@ -88,7 +89,7 @@ class _StrainChecker:
         `members` must be a candidate set or an earlier result of this method, since no other
         lattices have been read.
         """
-        unsettled = self._find_unsettled(members, limit)
+        unsettled = self._find_needing_exact_strain(members, limit)
         if not unsettled:
             return []
         firsts, others = np.array([[members[0]] * len(unsettled), unsettled])

@@ -10,7 +10,7 @@ import pytest
 from fastapi.testclient import TestClient
 
 import cellindex
-from cellindex.report.related_files import shorten_paths
+from cellindex.report.entry_labels import shorten_paths
 from cellindex.report.remote_protocol import ROUTE, decode_matches, encode_cell
 from cellindex.web.app import create_app
 

@@ -13,7 +13,7 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...crystal.formula_display import format_formula
 from ...errors import CellIndexError, InputError
-from ...report import entry_labels, formatting, related_files, serialise, structure_match_text
+from ...report import entry_labels, formatting, serialise, structure_match_text
 from ...search.filters import Filters, list_named_collections
 from ...text.formatting import format_count, format_percent, format_strain
 from .. import options, output
@@ -110,7 +110,7 @@ def _merge_related_rows(rows: dict[int, _Row], group: "Group") -> None:
 
 def _print_members(group: "Group", *, atoms: bool, expand: bool, max_rows: int | None) -> None:
     """Print the table of a group's entries, without the columns on atoms that do not apply."""
-    paths = related_files.shorten_paths(member.entry.source for member in group.entries)
+    paths = entry_labels.shorten_paths(member.entry.source for member in group.entries)
     rows = {
         position: _make_row(member, paths[member.entry.source])
         for position, member in enumerate(group.entries)

@@ -25,7 +25,7 @@ from .ingest import MAX_LISTED_SOURCES, format_restore_command
 if TYPE_CHECKING:
     from ...crystal.entry import Entry
     from ...database import Database
-    from ...database.entries import Removal
+    from ...database.trash_and_backups import Removal
 
 #: A long export is printed as several tables of this many rows, so it is never all in memory.
 _ROWS_PER_TABLE = 1000

@@ -7,7 +7,7 @@ from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
 from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, Configuration
-from ..optional_libraries import make_labelled_site, read_with_ase
+from .ase_helpers import make_labelled_site, read_with_ase
 
 _VECTOR_LINE = re.compile(r"(?m)^[ \t]*lattice_vector(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}")
 _ATOM_LINE = re.compile(

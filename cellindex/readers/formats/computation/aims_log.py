@@ -12,8 +12,8 @@ from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
 from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, Configuration
-from ..optional_libraries import list_cartesian_sites, read_with_ase
 from .aims_geometry import parse_geometry
+from .ase_helpers import list_cartesian_sites, read_with_ase
 
 _BANNER = re.compile(r"(?m)^ *Invoking FHI-aims \.\.\.")
 #: The structure printed for one step. The group holds the lines under the heading, up to a row of

@@ -20,7 +20,7 @@ from ...cell_records import Item
 from ...decompressed_file import Document
 from ...record_builder import PRIMITIVE, DeclaredSymmetry
 from ..atom_lists import Configuration, Vectors
-from ..optional_libraries import make_labelled_site, read_with_ase
+from .ase_helpers import make_labelled_site, read_with_ase
 
 if TYPE_CHECKING:
     import numpy as np

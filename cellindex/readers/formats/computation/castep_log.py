@@ -12,7 +12,7 @@ from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
 from ...decompressed_file import Document
 from ..atom_lists import Configuration
-from ..optional_libraries import build_configuration_items, make_labelled_site
+from .ase_helpers import build_configuration_items, make_labelled_site
 from .castep_cell import parse_length_unit
 
 _BANNER = re.compile(r"(?m)^ *\|.*(?:Welcome to|Materials Studio).*CASTEP")

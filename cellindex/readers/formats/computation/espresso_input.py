@@ -14,7 +14,7 @@ from ....errors import Cause, Fault, ReadError
 from ...cell_records import Item
 from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
-from ..optional_libraries import read_with_ase
+from .ase_helpers import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 from .espresso_ibrav import build_ibrav_vectors, get_alat
 

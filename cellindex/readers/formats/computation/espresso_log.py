@@ -13,7 +13,7 @@ from ....text.number_parsing import LENGTH_UNITS
 from ...cell_records import Item
 from ...decompressed_file import Document
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
-from ..optional_libraries import read_with_ase
+from .ase_helpers import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 
 _BANNER = re.compile(r"(?m)^ *Program PWSCF +v\.")

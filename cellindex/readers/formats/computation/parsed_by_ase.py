@@ -20,7 +20,7 @@ from ...cell_records import Item
 from ...decompressed_file import Document
 from ...record_builder import DeclaredSymmetry
 from ..atom_lists import Configuration
-from ..optional_libraries import list_cartesian_sites, read_with_ase
+from .ase_helpers import list_cartesian_sites, read_with_ase
 
 _NO_ELEMENTS = Fault(Cause.SITES_IGNORED, "the file does not state the elements of its atoms")
 _MIXED_SITES = Fault(Cause.SITES_IGNORED, "occupancies are read only from extended XYZ; convert it")

@@ -15,7 +15,7 @@ from ...cell_records import Item
 from ...decompressed_file import Document
 from ...streams import make_size_error
 from ..atom_lists import Configuration
-from ..optional_libraries import list_cartesian_sites, read_with_ase
+from .ase_helpers import list_cartesian_sites, read_with_ase
 
 _GENERATOR = re.compile(r'(?i)<modeling>\s*<generator>\s*<i name="program"[^>]*>\s*vasp')
 #: The opening tag of the species or of a step. A structure with any other name, such as

@@ -27,7 +27,7 @@ _VOLUME_TOLERANCE = 0.1
 
 
 class _IniValue(KeywordValue):
-    """The value of one key in the INI file."""
+    """The value of one key in CrysAlisPro's INI file."""
 
     def has_cell(self) -> bool:
         """Return whether a cell is set. CrysAlisPro writes zeros until it has found a cell."""
