@@ -14,7 +14,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.array_conversion import reduce_array
+from cellindex.analysis.reduce_input_cells import reduce_array
 from cellindex.index import index_file
 from cellindex.index.segment_file import StoredSegment
 from cellindex.lattice.array_types import Floats

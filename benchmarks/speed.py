@@ -22,7 +22,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 import cellindex
-from cellindex.analysis.array_conversion import reduce_array
+from cellindex.analysis.reduce_input_cells import reduce_array
 from cellindex.lattice.array_types import Floats, Integers, Singles
 from cellindex.lattice.distance.embedding import WIDTH, embed
 

@@ -45,9 +45,9 @@ from .ingest.report import SourceChange as SourceChange
 from .ingest.trash_restore import Restoration as Restoration
 from .readers.read_cells import read_cells as read_cells
 from .search.batch_results import MatchBatch as MatchBatch
-from .search.duplicates.groups import Group as Group
-from .search.duplicates.groups import Groups as Groups
-from .search.duplicates.groups import Member as Member
+from .search.duplicates.group_results import Group as Group
+from .search.duplicates.group_results import Groups as Groups
+from .search.duplicates.group_results import Member as Member
 from .search.duplicates.scan import Pair as Pair
 from .search.filters import Filters as Filters
 from .search.results import Form as Form

@@ -10,7 +10,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from cellindex.cli import console
+from cellindex.cli import windows_compatibility
 from cellindex.index import index_file, segment_file
 from cellindex.store import sqlite
 from cellindex.store.connection import backend_for
@@ -19,7 +19,7 @@ from cellindex.store.connection import backend_for
 @pytest.fixture
 def windows(monkeypatch):
     """Make the modules that check the platform take their Windows branches."""
-    monkeypatch.setattr(console, "_is_windows", lambda: True)
+    monkeypatch.setattr(windows_compatibility, "_is_windows", lambda: True)
     for module in (sqlite, index_file, segment_file):
         monkeypatch.setattr(module, "sys", SimpleNamespace(platform="win32"))
 
@@ -106,7 +106,7 @@ def test_redirected_output_is_utf8(windows, monkeypatch):
     monkeypatch.delenv("PYTHONIOENCODING", raising=False)
     monkeypatch.setattr(sys, "stdout", io.TextIOWrapper(file, encoding="cp1252"))
 
-    console.prepare_streams()
+    windows_compatibility.prepare_streams()
     print("α Å", end="", flush=True)
 
     assert file.getvalue() == "α Å".encode()
@@ -117,15 +117,15 @@ def test_legacy_console_gets_no_escape_sequences(windows, monkeypatch, is_legacy
     monkeypatch.setattr(sys, "stdout", SimpleNamespace(isatty=lambda: True))
     monkeypatch.setattr("rich.console.detect_legacy_windows", lambda: is_legacy)
 
-    assert console.supports_escape_codes() is expected
+    assert windows_compatibility.supports_escape_codes() is expected
 
 
 def test_closed_pipe_is_distinguished_from_an_invalid_file_name(windows):
     closed_pipe = OSError(errno.EINVAL, "Invalid argument")
     invalid_name = OSError(errno.EINVAL, "Invalid argument", "a|b.csv")
 
-    assert console.is_closed_pipe(closed_pipe)
-    assert not console.is_closed_pipe(invalid_name)
+    assert windows_compatibility.is_closed_pipe(closed_pipe)
+    assert not windows_compatibility.is_closed_pipe(invalid_name)
 
 
 def test_wildcards_are_expanded_but_brackets_are_not(windows, cli):

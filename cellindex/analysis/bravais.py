@@ -14,8 +14,7 @@ from ..lattice.bravais.candidates import Candidates, find_all_candidates, find_b
 from ..lattice.bravais.conventional import build_conventional_cells
 from ..lattice.distance.strain import SLACK
 from ..lattice.metric_tensors import snap_to_fractions
-from ..lattice.reduction.primitive import compute_volumes
-from .array_conversion import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
+from ..lattice.reduction.batch_niggli import compute_volumes
 from .arrays_to_tuples import (
     Transform,
     to_cell_tuples,
@@ -24,6 +23,7 @@ from .arrays_to_tuples import (
     unpad_transforms,
 )
 from .bravais_probability import ELECTRON_ACCURACY, choose_error_model, compute_probabilities
+from .reduce_input_cells import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
 
 #: The number of types shown beyond the tolerance: enough to see whether a gap in strain follows.
 _NEAR_MISS_COUNT = 3

@@ -15,9 +15,9 @@ from ..lattice.array_types import Floats
 from ..lattice.distance import other_measures
 from ..lattice.distance.alignment import align, compute_strain_bounds
 from ..lattice.distance.strain import MAX_SHAPE_STRAIN, compute_strains
-from ..lattice.reduction.primitive import ReducedLattices
-from .array_conversion import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
+from ..lattice.reduction.batch_niggli import ReducedLattices
 from .arrays_to_tuples import Transform, to_cell_tuples, to_transform_tuples
+from .reduce_input_cells import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
 from .superposition import Superposition, superpose
 
 

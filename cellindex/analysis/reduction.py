@@ -18,10 +18,10 @@ from ..lattice.metric_tensors import (
     unpack,
 )
 from ..lattice.reduction import methods
-from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms
+from ..lattice.reduction.batch_niggli import ReducedLattices, get_primitive_transforms
 from ..lattice.reduction.venkov import parse_reference_metric
-from .array_conversion import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
 from .arrays_to_tuples import Transform, unpad_cells, unpad_transforms
+from .reduce_input_cells import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array, reduce_one
 
 
 @dataclass(frozen=True, slots=True)

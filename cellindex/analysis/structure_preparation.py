@@ -20,7 +20,7 @@ from ..crystal.composition import format_hill_formula
 from ..crystal.formula_normalisation import SYMBOLS
 from ..crystal.operators import parse_operator_terms
 from ..crystal.sites.model import Sites
-from ..crystal.sites.smallest_cell import (
+from ..crystal.sites.smallest_cell_record import (
     OCCUPANCY_SCALE,
     POSITION_SCALE,
     SITE_DTYPE,
@@ -31,7 +31,7 @@ from ..errors import Cause, Fault, InputError
 from ..lattice import centring as centrings
 from ..lattice.algebra import determinant, invert_matrix
 from ..lattice.array_types import Flags, Floats, invert_matrices
-from ..lattice.reduction.primitive import ReducedLattices, get_primitive_transforms, reduce_cells
+from ..lattice.reduction.batch_niggli import ReducedLattices, get_primitive_transforms, reduce_cells
 
 #: The atomic number for each symbol. Deuterium and tritium count as hydrogen.
 _ATOMIC_NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS, 1)} | {"D": 1, "T": 1}

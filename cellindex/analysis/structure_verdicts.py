@@ -19,10 +19,10 @@ import numpy as np
 from ..atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions, PairResults, allocate_results
 from ..atoms.structure_prefilter import NeighbourFilter, list_sites
 from ..crystal.cell import Cell, make_unchecked_cell
-from ..crystal.sites.smallest_cell import OCCUPANCY_SCALE
+from ..crystal.sites.smallest_cell_record import OCCUPANCY_SCALE
 from ..defaults import SIMILAR_DISPLACEMENT, SIMILAR_TOLERANCE, SIMILAR_VOLUME_FACTOR
 from ..lattice.array_types import Flags, Floats, Integers
-from ..lattice.reduction.primitive import compute_volumes
+from ..lattice.reduction.batch_niggli import compute_volumes
 from .composition_matching import (
     Exchanges,
     SiteAmounts,
@@ -30,7 +30,7 @@ from .composition_matching import (
     find_exchanges,
     has_mixed_sites,
 )
-from .geometric_matching import Matcher
+from .matcher_wrapper import Matcher
 from .structure_preparation import Crystal, fold_cell, fold_further, pack_structures
 
 #: The limits within which two structures are similar.

@@ -7,12 +7,12 @@ import numpy as np
 from ..atoms.matcher import SAME, UNKNOWN, MatchOptions
 from ..crystal.cell import Cell
 from ..crystal.formula_normalisation import SYMBOLS
-from ..crystal.sites.smallest_cell import FoldedStructure
+from ..crystal.sites.smallest_cell_record import FoldedStructure
 from ..defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ..errors import InputError
 from .arrays_to_tuples import Transform
 from .composition_matching import compare_compositions, parse_fractions
-from .geometric_matching import Matcher as Matcher
+from .matcher_wrapper import Matcher as Matcher
 from .structure_preparation import Crystal, PackedStructures, fold_cell, fold_structure
 from .structure_verdicts import Judge, SimilarFits, compute_site_formula, lacks_declared_formula
 

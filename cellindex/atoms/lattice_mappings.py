@@ -25,7 +25,7 @@ from ..lattice.algebra import (
     transform_metric,
 )
 from ..lattice.array_types import Floats
-from ..lattice.distance.hencky import compute_fixed_basis_strain
+from ..lattice.distance.fixed_basis_strain import compute_fixed_basis_strain
 from ..lattice.jit import helper
 from .site_grid import make_ball
 

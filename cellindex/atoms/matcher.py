@@ -34,7 +34,7 @@ from ..lattice.algebra import (
     transform_metric,
 )
 from ..lattice.array_types import Flags, Floats, Integers
-from ..lattice.distance.hencky import compute_fixed_basis_strain
+from ..lattice.distance.fixed_basis_strain import compute_fixed_basis_strain
 from ..lattice.distance.strain import SLACK
 from ..lattice.jit import helper, kernel
 from ..lattice.union_find import find_root

@@ -10,14 +10,14 @@ import typer
 
 from ..errors import CellError, CellIndexError, InputError
 from ..version import VERSION_LINE
-from . import console
+from . import windows_compatibility
 from .commands import (
     admin,
     bravais,
     compare,
+    copy_examples,
     duplicates,
     entries,
-    examples,
     fetch,
     ingest,
     query,
@@ -73,7 +73,7 @@ _register(trash_and_backups.backup, trash_and_backups.restore)
 _register_trash(
     trash_and_backups.trash_list, trash_and_backups.trash_restore, trash_and_backups.trash_empty
 )
-_register(admin.check, admin.upgrade, admin.warm, examples.examples, serve.serve)
+_register(admin.check, admin.upgrade, admin.warm, copy_examples.examples, serve.serve)
 
 
 @app.callback(invoke_without_command=True)
@@ -100,7 +100,7 @@ class _NoticeHandler(logging.Handler):
 
 def run(arguments: list[str]) -> int:
     """Run the command that the arguments name, and return its exit status."""
-    console.prepare_streams()
+    windows_compatibility.prepare_streams()
     handler = _NoticeHandler()
     logger = logging.getLogger("cellindex")
     logger.setLevel(logging.INFO)
@@ -116,7 +116,7 @@ def run(arguments: list[str]) -> int:
     except typer.Abort:
         raise KeyboardInterrupt from None
     except OSError as error:
-        if not console.is_closed_pipe(error):
+        if not windows_compatibility.is_closed_pipe(error):
             print_notice(f"error: {error}")
         # Discard any buffered output, or the flush at exit would raise the error again.
         if sys.__stdout__ and sys.stdout is sys.__stdout__:

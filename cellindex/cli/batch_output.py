@@ -6,12 +6,12 @@ from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
 from ..report import best_match_text, entry_labels
-from ..text.formatting import format_count, format_strain
+from ..text.number_formatting import format_count, format_strain
 from . import output
 from .output import Column
 
 if TYPE_CHECKING:
-    from ..report.formula_mismatch import OtherCompound
+    from ..report.formula_check import OtherCompound
     from ..search.results import Matches
 
 _COLUMNS = (

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from ..crystal.cell import Cell, override_symmetry
 from ..errors import CellError, InputError, ReadError
-from .console import expand_wildcards
+from .windows_compatibility import expand_wildcards
 
 if TYPE_CHECKING:
     from ..readers.options import ReadOptions
@@ -83,7 +83,7 @@ def _read_stdin(options: "ReadOptions") -> list[Cell] | str:
     be read as one, or if reading it as a list of one cell would miss something that it states.
     """
     from ..crystal.parsing.pasted import MAX_PASTED
-    from ..readers.identified_file import peek_short_text
+    from ..readers.file_opening import peek_short_text
     from ..readers.read_cells import collect_cells
     from ..readers.sources.find_sources import walk
     from ..readers.sources.source import Source

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from ..report import formatting, serialise
 from ..report.serialise import Json
 from ..text.escaping import escape_for_terminal
-from . import console
+from . import windows_compatibility
 from .options import Format
 
 if TYPE_CHECKING:
@@ -203,7 +203,7 @@ def print_table(
     for row in rows:
         lines.append([escape_for_terminal(text or "") for text in row])
     widths = _choose_widths(columns, lines, indent)
-    is_terminal = console.supports_escape_codes()
+    is_terminal = windows_compatibility.supports_escape_codes()
     while is_terminal and len(widths) > 2:
         if sum(widths) <= get_available_width(len(widths), indent):
             break

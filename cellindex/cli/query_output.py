@@ -10,14 +10,20 @@ from typing import TYPE_CHECKING
 from .. import defaults
 from ..crystal.formula_display import format_formula
 from ..errors import CellIndexError
-from ..report import best_match_text, entry_labels, formatting, related_files, structure_match_text
-from ..text.formatting import format_count, format_percent, format_strain
+from ..report import (
+    best_match_text,
+    entry_labels,
+    formatting,
+    related_file_rows,
+    structure_match_text,
+)
+from ..text.number_formatting import format_count, format_percent, format_strain
 from . import output
 from .output import Column
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
-    from ..report.formula_mismatch import OtherCompound
+    from ..report.formula_check import OtherCompound
     from ..search.results import Identification, Match, Matches
 
 _Row = dict[Column, str | None]
@@ -220,7 +226,7 @@ def _print_match_table(matches: Sequence["Match"], hidden: set[Column], *, expan
     if expand:
         groups = [[match] for match in matches]
     else:
-        groups = related_files.group_related_matches(matches)
+        groups = related_file_rows.group_related_matches(matches)
     rows = []
     for most_complete, *related in groups:
         row = _make_row(most_complete)

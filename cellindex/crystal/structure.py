@@ -198,7 +198,7 @@ def make_structure(
         raise InputError("there is no structure: only the cell is known, and not the atoms")
     occupancies = sites.occupancies
     if sites.is_divided:
-        from .sites.cell_contents import expand_listed_sites
+        from .sites.full_cell_atoms import expand_listed_sites
 
         orbits = expand_listed_sites(cell.parameters, cell.centring, sites)
         occupancies = [orbit.occupants[0].occupancy for orbit in orbits]

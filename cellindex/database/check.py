@@ -10,7 +10,7 @@ import numpy as np
 from ..analysis.structure_preparation import compute_folded_volume
 from ..crystal.entry import Entry
 from ..crystal.formula_normalisation import SYMBOLS
-from ..crystal.sites.smallest_cell import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
+from ..crystal.sites.smallest_cell_record import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..defaults import BRAVAIS_TYPES
 from ..errors import CellError
 from ..index import index_file
@@ -21,7 +21,7 @@ from ..ingest.cell_properties import DerivedProperties, derive_properties
 from ..lattice import centring
 from ..lattice.array_types import Floats, Integers
 from ..lattice.distance.strain import compute_strains
-from ..lattice.reduction.primitive import pad_to_3d, reduce_cells
+from ..lattice.reduction.batch_niggli import pad_to_3d, reduce_cells
 from ..store import schema
 from ..store.reads import ReadTransaction
 from ..store.writes import WriteTransaction

@@ -61,7 +61,7 @@ class FetchMethods(IngestMethods):
         from ..readers.options import ReadOptions
         from ..readers.sources.download import READ_TIMEOUT, Downloader
         from ..readers.sources.providers.choose_provider import download_service
-        from .data_loss_checks import DataLossCheck
+        from .fetch_loss_check import DataLossCheck
 
         collection = collection or service
         cod_options = {

@@ -16,7 +16,7 @@ from .. import defaults
 from ..crystal.cell import CellLike
 from ..crystal.parsing.tolerance import parse_relative_tolerance
 from ..errors import InputError
-from ..readers.sources.globs import Globs
+from ..readers.sources.include_exclude import Globs
 from ..readers.sources.source import Source
 from ..store.schema import REVISIONS
 from .shared_state import DatabaseBase

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Unpack
 
 from .. import defaults
-from ..analysis.array_conversion import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array
+from ..analysis.reduce_input_cells import OWN_OR_PRIMITIVE, Batch, Centrings, reduce_array
 from ..crystal.cell import CellLike, as_cell
 from ..crystal.entry import Entry
 from ..crystal.parsing.tolerance import parse_relative_tolerance
@@ -21,7 +21,7 @@ from .shared_state import load_cell_with_atoms
 
 
 def _query_structures(view: View, cells: list[CellLike], options: SearchOptions) -> list[Matches]:
-    from ..search.structures.query import query
+    from ..search.structures.run_search import query
 
     structures = [load_cell_with_atoms(view.transaction, cell) for cell in cells]
     entries = [getattr(cell, "entry", cell) for cell in cells]

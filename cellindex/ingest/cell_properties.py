@@ -10,7 +10,7 @@ from ..errors import Fault
 from ..lattice.array_types import Flags, Floats, Integers
 from ..lattice.bravais.candidates import find_best_candidates
 from ..lattice.metric_tensors import to_cells
-from ..lattice.reduction.primitive import (
+from ..lattice.reduction.batch_niggli import (
     compute_volumes,
     get_primitive_transforms,
     pad_to_3d,

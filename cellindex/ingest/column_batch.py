@@ -7,17 +7,17 @@ from typing import Any, Protocol
 import numpy as np
 
 from ..crystal.entry import FieldColumns
-from ..crystal.sites.smallest_cell import FoldedStructure
+from ..crystal.sites.smallest_cell_record import FoldedStructure
 from ..defaults import BRAVAIS_TYPES, COLLECTION, STORED_BRAVAIS_TOLERANCE
 from ..errors import Cause, Fault
 from ..lattice.array_types import Flags, Floats
-from ..readers.cell_records import Note, Record
+from ..readers.record_types import Note, Record
 from ..store.entry_columns import cell_columns
 from ..store.reads import ReadTransaction
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import escape_for_database
 from .cell_properties import join_properties, make_bravais_mask
-from .incremental.imported_entry_matching import find_superseded
+from .incremental.export_deduplication import find_superseded
 from .pending_source import PendingSource
 from .record_preparation import PackedAtoms, PreparedRecords, Span
 

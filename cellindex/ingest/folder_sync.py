@@ -14,13 +14,13 @@ from typing import NamedTuple
 from ..errors import Cause, Fault, ReadError, StoreError
 from ..readers.options import ReadOptions
 from ..readers.sources.find_sources import WalkLog
-from ..readers.sources.globs import Globs
+from ..readers.sources.include_exclude import Globs
 from ..readers.sources.source import Failure, Source, SourceOrFailure
 from ..store import trash
 from ..store.reads import SourceRow
 from ..text.escaping import escape_for_database
-from ..text.formatting import format_count
-from .incremental import source_state
+from ..text.number_formatting import format_count
+from .incremental import reread_check
 from .incremental.moves import (
     find_possible_containers,
     find_vanished_folder,
@@ -111,7 +111,7 @@ class FolderSync:
                 and not reread
                 and source.signature is not None
                 and source.signature == stored.signature
-                and source_state.can_skip_if_unchanged(options, stored)
+                and reread_check.can_skip_if_unchanged(options, stored)
             ):
                 self._outcomes.record_unchanged(stored)
                 continue
@@ -148,7 +148,7 @@ class FolderSync:
                     if row.signature is None or row.signature.startswith(size_prefix)
                 ]
             if candidates:
-                digest = digest or source_state.compute_digest(source)
+                digest = digest or reread_check.compute_digest(source)
                 return next((row for row in candidates if row.digest == digest), None)
         return None
 

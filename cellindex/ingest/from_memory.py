@@ -21,8 +21,8 @@ from ..crystal.entry import Entry
 from ..crystal.sites import binary
 from ..crystal.structure import Structure
 from ..errors import Cause, CellError, InputError
-from ..readers.cell_records import Item, Record, make_skip, make_warning
 from ..readers.record_builder import encode_metadata
+from ..readers.record_types import Item, Record, make_skip, make_warning
 from ..readers.sources.source import Source
 from ..readers.worker import SourceContent
 from .pending_source import PendingSource

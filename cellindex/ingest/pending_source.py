@@ -7,7 +7,7 @@ from ..readers.sources.source import Source
 from ..store.reads import SourceRow
 from ..text.escaping import escape_for_database
 from .incremental.id_reuse import ReusableIds
-from .incremental.source_state import encode_options, get_skippable_digest, is_read_as_before
+from .incremental.reread_check import encode_options, get_skippable_digest, is_read_as_before
 from .record_preparation import PreparedItem, PreparedSource
 from .report import Notes
 

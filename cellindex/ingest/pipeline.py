@@ -15,13 +15,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..errors import Cause, Fault, ReadError
-from ..readers.cell_records import Item, Note
-from ..readers.identified_file import OpenedSource, UnrelatedFileError
+from ..readers.file_opening import OpenedSource, UnrelatedFileError
 from ..readers.options import MIB, READER_VERSION, ReadOptions
+from ..readers.record_types import Item, Note
 from ..readers.sources.source import Failure, Source, SourceOrFailure, open_bytes
 from ..store.reads import SourceRow
 from .folder_sync import FolderSync
-from .incremental import own_export_detection, source_state
+from .incremental import own_export_detection, reread_check
 from .pending_source import PendingSource
 from .record_preparation import Outcome, PreparedSource, prepare_stream
 from .source_outcomes import OutcomeRecorder
@@ -118,8 +118,8 @@ class Pipeline:
             stored_rows = self._writer.find_stored_rows(self._chunk)
             tasks = []
             for source, stored in zip(self._chunk, stored_rows, strict=True):
-                source = source_state.apply_stored_options(source, self._options, stored)
-                tasks.append((source, source_state.get_skippable_digest(source, stored)))
+                source = reread_check.apply_stored_options(source, self._options, stored)
+                tasks.append((source, reread_check.get_skippable_digest(source, stored)))
             self._submitted.append(_SubmittedChunk(self._pool.submit(tasks), stored_rows))
             self._chunk = []
             self._chunk_bytes = 0
@@ -193,14 +193,14 @@ class Pipeline:
         if moved:
             # The options move with the file, and replace any that were set for it as a new source.
             source = replace(source, options=None)
-        source = source_state.apply_stored_options(source, self._options, stored or moved)
+        source = reread_check.apply_stored_options(source, self._options, stored or moved)
         columns_known = True
         try:
             if stored and stored.reader is None and source.stream is None:
-                source, columns_known = source_state.recover_format_0001_options(source, stored)
+                source, columns_known = reread_check.recover_format_0001_options(source, stored)
             with open_bytes(source) as file:
                 opened = OpenedSource(source, file, self._options)
-                skippable_digest = source_state.get_skippable_digest(source, stored)
+                skippable_digest = reread_check.get_skippable_digest(source, stored)
                 if stored and opened.digest and opened.digest == skippable_digest:
                     self._folder_sync.record_unchanged(source, stored)
                     return
@@ -229,7 +229,7 @@ class Pipeline:
         has_no_cells = fault is None or fault.cause in _NO_CELL_CAUSES
         if has_no_cells and stored and stored.reader != READER_VERSION and source.stream is None:
             with suppress(ReadError):
-                if source_state.compute_digest(source) == stored.digest:
+                if reread_check.compute_digest(source) == stored.digest:
                     # Writing the source without records deletes its obsolete entries.
                     notes = []
                     if fault:

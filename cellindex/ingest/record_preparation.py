@@ -17,8 +17,8 @@ from ..defaults import user_cache_folder
 from ..errors import Cause, CellError, Fault, InputError
 from ..lattice.jit import use_compiled_kernels
 from ..readers import worker
-from ..readers.cell_records import Item, Note, Record, estimate_weight
 from ..readers.options import ReadOptions
+from ..readers.record_types import Item, Note, Record, estimate_weight
 from ..readers.sources.source import Failure, Source
 from ..store.fast_object_creation import gc_paused
 from .cell_properties import DerivedProperties, derive_properties

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from ..errors import Cause, Fault, ReadError
-from ..readers.cell_records import Note
+from ..readers.record_types import Note
 from ..text.escaping import escape_for_database
 
 #: The most skips, and the most warnings, that are listed for each cause. The rest are only counted.

@@ -3,11 +3,11 @@
 from collections.abc import Callable
 
 from ..errors import Cause, Fault
-from ..readers.cell_records import Note
 from ..readers.options import MIB
+from ..readers.record_types import Note
 from ..readers.sources.source import Source
 from ..store.reads import SourceRow
-from .incremental.source_state import find_dropped_unit
+from .incremental.reread_check import find_dropped_unit
 from .pending_source import PendingSource
 from .report import Notes, ReportBuilder
 

@@ -29,8 +29,8 @@ from ..store.reads import ReadTransaction, SourceRow
 from ..store.writes import WriteTransaction
 from ..text.escaping import escape_for_database
 from .column_batch import Batch, DuplicateFinder, make_batches
+from .incremental.export_deduplication import ImportedEntries
 from .incremental.id_reuse import ReusableIds, load_names_and_cells
-from .incremental.imported_entry_matching import ImportedEntries
 from .incremental.moves import (
     fold_case,
     is_gone,

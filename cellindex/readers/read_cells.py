@@ -8,9 +8,9 @@ from dataclasses import replace
 from ..crystal.cell import Cell, make_unchecked_cell
 from ..errors import ReadError
 from ..lattice.validation import find_cell_fault
-from .cell_records import Item, Note, Record
-from .identified_file import OpenedSource, UnrelatedFileError
+from .file_opening import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
+from .record_types import Item, Note, Record
 from .sources.find_sources import SourceSpec, require_present, walk
 from .sources.source import Failure, SourceOrFailure, open_bytes
 

@@ -26,7 +26,7 @@ from ..crystal.spacegroups import (
 )
 from ..errors import Cause, CellError, Fault
 from ..lattice.validation import cell_volume, find_cell_fault
-from .cell_records import Item, Note, Record, make_skip, make_warning
+from .record_types import Item, Note, Record, make_skip, make_warning
 
 #: A larger relative difference between the declared and computed volumes suggests a typing error.
 _VOLUME_TOLERANCE = 0.01

@@ -7,9 +7,9 @@ import time
 from dataclasses import dataclass
 
 from ..errors import ReadError
-from .cell_records import Item, estimate_weight
-from .identified_file import OpenedSource, UnrelatedFileError
+from .file_opening import OpenedSource, UnrelatedFileError
 from .options import ReadOptions
+from .record_types import Item, estimate_weight
 from .sources.source import Failure, Source, open_bytes
 
 #: The maximum total weight (see `estimate_weight`) of the items that a worker returns for one

@@ -6,9 +6,9 @@ from typing import TYPE_CHECKING
 from ..crystal.formula_display import format_formula
 from ..crystal.protein_identifiers import get_accessions, has_only_contaminants
 from ..crystal.spacegroups import identify_group_or_enantiomorph, identify_patterson_group
-from ..text.formatting import format_percent
+from ..text.number_formatting import format_percent
 from .entry_labels import describe_entry, get_display_name
-from .formula_mismatch import OtherCompound, find_other_compound
+from .formula_check import OtherCompound, find_other_compound
 
 if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate

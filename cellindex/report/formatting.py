@@ -5,13 +5,13 @@ from fractions import Fraction
 from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
-from ..text.formatting import format_count, format_strain
+from ..text.number_formatting import format_count, format_strain
 from .entry_labels import get_cell_name
 
 if TYPE_CHECKING:
     from ..crystal.cell import Cell
     from ..crystal.entry import Entry
-    from ..search.duplicates.groups import Group
+    from ..search.duplicates.group_results import Group
 
 #: A label and its value, shown on one line. A fact whose value is None is not shown.
 Fact = tuple[str, object]

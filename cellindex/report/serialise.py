@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from ..analysis.bravais import BravaisCandidate
     from ..crystal.cell import Cell
     from ..crystal.entry import Entry
-    from ..search.duplicates.groups import Group
+    from ..search.duplicates.group_results import Group
     from ..search.duplicates.scan import Pair
     from ..search.results import Match, Matches, SimilarMatch
 

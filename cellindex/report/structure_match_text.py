@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
 from ..defaults import SIMILAR_COMPOSITION, SIMILAR_DISPLACEMENT, SIMILAR_VOLUME_FACTOR
-from ..text.formatting import format_count, format_percent, format_strain
+from ..text.number_formatting import format_count, format_percent, format_strain
 from .entry_labels import get_display_name
 from .formatting import Fact, format_linear_combination
 

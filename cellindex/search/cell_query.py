@@ -26,7 +26,7 @@ from ..lattice.distance.parameter_tolerances import (
     compute_enclosing_strain,
 )
 from ..lattice.distance.strain import SLACK
-from ..lattice.reduction.primitive import (
+from ..lattice.reduction.batch_niggli import (
     ReducedLattices,
     compute_volumes,
     reduce_cells,

@@ -7,7 +7,7 @@ import numpy as np
 from ..crystal.protein_identifiers import has_only_contaminants
 from ..index.segment import Hits
 from ..lattice.array_types import Integers
-from ..lattice.reduction.primitive import ReducedLattices
+from ..lattice.reduction.batch_niggli import ReducedLattices
 from ..store.reads import ReadTransaction
 from .crystal_forms import (
     FORM_FIELDS,

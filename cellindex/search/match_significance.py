@@ -28,7 +28,7 @@ from ..index.segment import Hits
 from ..lattice.array_types import Floats, Integers
 from ..lattice.bravais.candidates import find_best_candidates, find_strains_to_types
 from ..lattice.metric_tensors import to_metrics
-from ..lattice.reduction.primitive import ReducedLattices
+from ..lattice.reduction.batch_niggli import ReducedLattices
 from ..store.reads import ReadTransaction
 
 #: R: the strain within which the neighbours of a query are counted, unless the tolerance is wider.

@@ -12,7 +12,7 @@ from ..crystal.parsing.tolerance import (
 )
 from ..defaults import ATOMS_TOLERANCE, DISPLACEMENT, MAX_SUPERCELLS, MAX_TOLERANCE, QUERY_TOLERANCE
 from ..errors import InputError
-from ..text.formatting import format_percent
+from ..text.number_formatting import format_percent
 from .filters import NO_FILTER, Filter
 
 #: The tolerance on each edge, as a fraction, when only an angle tolerance is given. This value and

@@ -11,7 +11,7 @@ from difflib import get_close_matches
 from typing import TYPE_CHECKING
 
 from ..crystal.cell import Cell
-from ..text.formatting import format_count
+from ..text.number_formatting import format_count
 
 if TYPE_CHECKING:
     from ..store.reads import ReadTransaction

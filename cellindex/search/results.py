@@ -9,7 +9,7 @@ from ..crystal.entry import FIELDS, Entry
 from ..crystal.formula_display import format_formula
 from ..crystal.protein_identifiers import find_contaminant
 from ..text import html_table
-from ..text.formatting import format_strain
+from ..text.number_formatting import format_strain
 
 PARAMETER_NAMES = ("a", "b", "c", "alpha", "beta", "gamma")
 #: The fields that hold a cell. In a record, each becomes six keys with this prefix.

@@ -12,11 +12,11 @@ from sqlalchemy import ColumnElement, Connection, Select, bindparam, false, func
 from sqlalchemy.types import NullType
 
 from ..crystal.entry import FIELDS, Entry, FieldColumns, VersionStamp
-from ..crystal.sites.smallest_cell import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
+from ..crystal.sites.smallest_cell_record import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure
 from ..errors import StoreError
 from ..lattice.array_types import Integers
 from ..lattice.metric_tensors import to_cells
-from ..lattice.reduction.primitive import get_primitive_transforms, reduce_cells
+from ..lattice.reduction.batch_niggli import get_primitive_transforms, reduce_cells
 from ..text.escaping import escape_for_database
 from . import schema
 from .backend import Backend, DamagedDatabaseError, DriverConnection

@@ -28,7 +28,7 @@ from sqlalchemy import (
 
 from ..crystal.entry import FieldColumns
 from ..text.escaping import escape_for_database
-from ..text.formatting import format_count
+from ..text.number_formatting import format_count
 from . import schema
 from .connection import Store
 from .entry_columns import cells_from_columns

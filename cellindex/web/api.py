@@ -20,11 +20,11 @@ from ..crystal.cell import Cell, make_unchecked_cell, override_symmetry
 from ..crystal.entry import Entry
 from ..database import Info
 from ..errors import InputError
-from ..report import export, serialise
+from ..report import export_with_atoms, serialise
 from ..search import result_warnings
 from ..search.filters import list_named_collections
 from ..search.options import check_option_conflicts
-from ..text.formatting import format_count
+from ..text.number_formatting import format_count
 from . import limits, models
 from .bravais_results import find_bravais_types
 from .database_operations import OPTION_NAMES, InjectedService, Service, read_uploaded_cells
@@ -279,7 +279,7 @@ async def entries(
         _check_site_count(sum(entry.atoms or 0 for entry in page))
         content = []
         full_site_count = 0  # A supercell has many more sites as read than for matching.
-        for item in export.serialise_with_atoms(service.database, page, full=True):
+        for item in export_with_atoms.serialise_with_atoms(service.database, page, full=True):
             full_site_count += len(item["full_sites"]["list"]) if item["full_sites"] else 0
             _check_site_count(full_site_count)
             content.append(item)

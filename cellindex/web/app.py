@@ -14,7 +14,7 @@ from starlette.types import Scope
 from ..database import Database, warm
 from ..errors import CellIndexError, StoreError
 from ..version import __version__
-from . import api, editing_api, remote_query_api
+from . import api, cli_query_routes, editing_api
 from .database_operations import Service
 from .middleware import BodyLimit, SecurityHeaders
 from .pages import browse, compare_entries, duplicates, editing, entry, search
@@ -95,7 +95,7 @@ def create_app(address: str | None, token: str | None = None) -> FastAPI:
     )
     app.include_router(api.router)
     app.include_router(editing_api.router)
-    app.include_router(remote_query_api.router)
+    app.include_router(cli_query_routes.router)
     for page in (search, browse, entry, duplicates, compare_entries, editing):
         app.include_router(page.router)
     app.add_api_route("/health", api.health, methods=["GET", "HEAD"], include_in_schema=False)

@@ -18,16 +18,16 @@ from ..errors import InputError
 from ..ingest.report import IngestReport
 from ..ingest.trash_restore import Restoration
 from ..lattice.sublattices import list_related_lattices
+from ..readers.decompression import simplify_file_name
 from ..readers.options import ReadOptions
 from ..readers.read_cells import collect_cells
 from ..readers.sources.source import Source
-from ..readers.streams import simplify_file_name
 from ..search import result_warnings
-from ..search.duplicates.groups import Groups
+from ..search.duplicates.group_results import Groups
 from ..search.filters import Filters, list_named_collections
 from ..search.options import OptionNames, check_option_conflicts
 from ..search.results import Matches
-from ..text.formatting import format_percent
+from ..text.number_formatting import format_percent
 from . import limits
 from .models import DuplicatesParameters, IngestParameters, QueryOptions, RemoveParameters
 from .work_queues import Lanes, T

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from cellindex.analysis.geometric_matching import Matcher
+from cellindex.analysis.matcher_wrapper import Matcher
 from cellindex.analysis.structure_preparation import fold_cell, pack_structures
 from cellindex.atoms.matcher import SAME, MatchOptions
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from cellindex.analysis.geometric_matching import Matcher
+from cellindex.analysis.matcher_wrapper import Matcher
 from cellindex.analysis.structure_preparation import fold_cell, pack_structures
 from cellindex.atoms.matcher import SAME, MatchOptions
 from cellindex.atoms.structure_prefilter import NEIGHBOUR_COUNT, NeighbourFilter, measure_neighbours

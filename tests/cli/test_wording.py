@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from cellindex.cli.options import format_command
-from cellindex.report.formula_mismatch import has_same_elements
+from cellindex.report.formula_check import has_same_elements
 
 from ..support import EXAMPLES
 

@@ -17,8 +17,8 @@ from benchmarks.export import SAME, check_file
 from cellindex import InputError, StoreError, Structure
 from cellindex.crystal.cell import as_cell, make_unchecked_cell
 from cellindex.crystal.sites import binary
-from cellindex.crystal.sites.cell_contents import compute_cell_vectors, list_cell_contents
-from cellindex.crystal.sites.export import full_sites_from_json, full_sites_to_json
+from cellindex.crystal.sites.full_cell_atoms import compute_cell_vectors, list_cell_contents
+from cellindex.crystal.sites.json_and_csv import full_sites_from_json, full_sites_to_json
 from cellindex.crystal.sites.model import Sites
 from cellindex.crystal.spacegroups import get_standard_operators
 from cellindex.crystal.structure import make_structure

@@ -7,7 +7,7 @@ from types import SimpleNamespace
 
 import pytest
 
-from cellindex.readers import identified_file
+from cellindex.readers import file_opening
 from cellindex.readers.sources import find_sources
 
 from ..readers.sources.archive_files import make_zip
@@ -19,13 +19,13 @@ from .helpers import get_names, write_zip_of_cifs
 def opened_files(monkeypatch):
     """A list that receives the name of each file that is opened for reading."""
     file_names = []
-    original_init = identified_file.OpenedSource.__init__
+    original_init = file_opening.OpenedSource.__init__
 
     def recording_init(self, source, *arguments):
         file_names.append(source.name)
         original_init(self, source, *arguments)
 
-    monkeypatch.setattr(identified_file.OpenedSource, "__init__", recording_init)
+    monkeypatch.setattr(file_opening.OpenedSource, "__init__", recording_init)
     return file_names
 
 

@@ -7,9 +7,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellindex import Cell, InputError
-from cellindex.readers.cell_records import Note
 from cellindex.readers.options import ReadOptions
 from cellindex.readers.read_cells import read_items
+from cellindex.readers.record_types import Note
 from cellindex.readers.sources.source import Source
 
 from .samples import READER_FAILURES, SAMPLES

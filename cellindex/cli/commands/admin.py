@@ -6,7 +6,7 @@ from typing import Annotated
 from typer import Option
 
 from ...errors import CellIndexError, StoreError
-from ...text.formatting import format_count
+from ...text.number_formatting import format_count
 from .. import options, output
 from ..options import Format
 

@@ -7,7 +7,7 @@ from typer import Option
 
 from ... import defaults
 from ...report import best_match_text, formatting, serialise
-from ...text.formatting import format_percent, format_strain
+from ...text.number_formatting import format_percent, format_strain
 from .. import options, output
 from ..options import Format
 from ..output import Column

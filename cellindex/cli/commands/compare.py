@@ -8,7 +8,7 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...errors import InputError
 from ...report import formatting, serialise, structure_match_text
-from ...text.formatting import format_percent, format_strain
+from ...text.number_formatting import format_percent, format_strain
 from .. import options, output
 from ..options import Format
 from ..output import Column

@@ -15,7 +15,7 @@ from ...crystal.formula_display import format_formula
 from ...errors import CellIndexError, InputError
 from ...report import entry_labels, formatting, serialise, structure_match_text
 from ...search.filters import Filters, list_named_collections
-from ...text.formatting import format_count, format_percent, format_strain
+from ...text.number_formatting import format_count, format_percent, format_strain
 from .. import options, output
 from ..options import Format
 from ..output import Column
@@ -23,7 +23,7 @@ from .ingest import summarise_notices
 
 if TYPE_CHECKING:
     from ...database import Database
-    from ...search.duplicates.groups import Group, Groups, Member
+    from ...search.duplicates.group_results import Group, Groups, Member
     from ...search.duplicates.scan import Pair
 
 _Row = dict[Column, str | None]
@@ -89,7 +89,7 @@ def _merge_related_rows(rows: dict[int, _Row], group: "Group") -> None:
 
     `rows` is keyed by position in the group. A merged row takes the earliest of its positions.
     """
-    from ...search.duplicates.groups import find_sibling_sets
+    from ...search.duplicates.group_results import find_sibling_sets
 
     for positions in find_sibling_sets(group.entries):
         most_complete, *related = positions

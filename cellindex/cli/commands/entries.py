@@ -14,9 +14,9 @@ from ...crystal.formula_display import format_formula
 from ...crystal.protein_identifiers import PDB_CODE
 from ...errors import CellIndexError, InputError
 from ...report import formatting, serialise
-from ...report.export import serialise_with_atoms, stream_csv_with_atoms
+from ...report.export_with_atoms import serialise_with_atoms, stream_csv_with_atoms
 from ...search.filters import Filters, list_named_collections
-from ...text.formatting import format_count
+from ...text.number_formatting import format_count
 from .. import options, output
 from ..options import Format
 from ..output import Column

@@ -10,8 +10,8 @@ from typer import Argument, Option
 
 from ... import defaults
 from ...errors import Cause, CellIndexError, reword_cause
-from ...text.formatting import format_count, format_percent
-from .. import console, options, output
+from ...text.number_formatting import format_count, format_percent
+from .. import options, output, windows_compatibility
 from ..options import Format
 
 if TYPE_CHECKING:
@@ -270,7 +270,7 @@ def ingest(
     """
     from ...readers.sources.find_sources import require_present
 
-    sources = console.expand_wildcards(sources)
+    sources = windows_compatibility.expand_wildcards(sources)
     require_present(sources)
     with (
         _open_for_ingest(db, dry_run=dry_run) as database,

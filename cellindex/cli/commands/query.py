@@ -10,10 +10,10 @@ from typer import Argument, Context, Option
 from ... import defaults
 from ...crystal.cell import Cell
 from ...errors import CellIndexError, InputError
-from ...report import formula_mismatch, serialise
+from ...report import formula_check, serialise
 from ...report.best_match_text import describe_other_centrings
 from ...search.filters import Filters, list_named_collections
-from .. import batch_output, options, output, query_output, structure_output
+from .. import atoms_query_output, batch_output, options, output, query_output
 from ..options import Format
 
 if TYPE_CHECKING:
@@ -80,13 +80,13 @@ def _find_other_compounds(
     formulae: list[str | None],
     query_ids: list[int | None],
     list_matches: "Callable[[list[Cell]], list[Matches]]",
-) -> list[formula_mismatch.OtherCompound | None]:
+) -> list[formula_check.OtherCompound | None]:
     """Check each best match against the formula of its query.
 
     `list_matches` returns every match of some cells. It is called where the closest match with the
     query's elements may be beyond the limit.
     """
-    findings = list(map(formula_mismatch.find_other_compound, results, formulae, query_ids))
+    findings = list(map(formula_check.find_other_compound, results, formulae, query_ids))
     for index, finding in enumerate(findings):
         if finding is None or finding.alternative or finding.is_complete:
             continue
@@ -96,7 +96,7 @@ def _find_other_compounds(
             continue  # A service may refuse so long a list. The finding then stays incomplete.
         others = (match for match in matches if match.entry.id != query_ids[index])
         findings[index] = finding._replace(
-            alternative=formula_mismatch.find_same_elements(finding.formula, others),
+            alternative=formula_check.find_same_elements(finding.formula, others),
             is_complete=len(matches) == matches.total,
         )
     return findings
@@ -325,7 +325,7 @@ def query(
         nearest_by_index = dict(zip(unmatched, fallbacks, strict=True))
 
     if summary or (atoms and len(results) > 1 and not expand):
-        structure_output.print_batch(results, query_ids, tolerances)
+        atoms_query_output.print_batch(results, query_ids, tolerances)
         return
     display = query_output.DisplayOptions(
         tolerances=tolerances,
@@ -358,7 +358,7 @@ def query(
             output.print_paragraph(hint)
             output.print_line()
         if atoms:
-            structure_output.print_novelty(matches, display, query_ids[index])
+            atoms_query_output.print_novelty(matches, display, query_ids[index])
         elif matches:
             query_output.print_matches(matches, display, other_compounds[index])
         else:

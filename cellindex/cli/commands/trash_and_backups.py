@@ -5,7 +5,7 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from ...text.formatting import format_count
+from ...text.number_formatting import format_count
 from .. import options, output
 from ..options import Format
 from ..output import Column

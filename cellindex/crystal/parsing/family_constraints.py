@@ -9,7 +9,7 @@ import re
 from collections.abc import Sequence
 
 from ...errors import CellError
-from .parameters import PARAMETER_NAMES, Measurement
+from .pasted_parameters import PARAMETER_NAMES, Measurement
 from .typed_cell import ALPHA, ANGLES, BETA, EDGES, GAMMA, A, B
 
 #: How far edges (as a fraction) and angles (in degrees) may be from their constraints. Both limits

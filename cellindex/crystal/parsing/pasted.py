@@ -1,7 +1,7 @@
 """Parsing of a cell in text that was pasted from a paper, a table or a log.
 
-The text is normalised (`normalise.py`), and its symmetry (`symmetry.py`) and numbers
-(`parameters.py`) are extracted. Where numbers have no labels, the cell is chosen among them
+The text is cleaned (`clean_pasted_text.py`), and its symmetry (`symmetry.py`) and numbers
+(`pasted_parameters.py`) are extracted. Where numbers have no labels, the cell is chosen among them
 (`unlabelled_numbers.py`). The crystal family supplies the parameters that the text leaves out
 (`family_constraints.py`).
 """
@@ -13,6 +13,7 @@ from typing import NamedTuple
 from ...errors import CellError
 from ...lattice.validation import cell_volume, find_cell_fault
 from ..spacegroups import parse_bravais_symbol, parse_space_group
+from .clean_pasted_text import normalise_pasted_text
 from .family_constraints import (
     RHOMBOHEDRAL,
     check_constraints,
@@ -20,8 +21,7 @@ from .family_constraints import (
     fill_in_parameters,
     find_monoclinic_angle,
 )
-from .normalise import normalise_pasted_text
-from .parameters import (
+from .pasted_parameters import (
     PARAMETER_NAMES,
     Measurement,
     RawValue,

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ...errors import CellError
 from ...lattice.validation import cell_volume, find_cell_fault
 from ...text.number_parsing import parse_quantity
-from .parameters import Measurement, RawValue, Run, StatedNumbers, parse_volume
+from .pasted_parameters import Measurement, RawValue, Run, StatedNumbers, parse_volume
 
 #: The edges, in Å, and the angles, in degrees, of a candidate. These ranges hold real crystals, and
 #: exclude most wavelengths, residuals, counts and matrix elements.

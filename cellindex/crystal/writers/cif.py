@@ -14,7 +14,7 @@ from ...lattice.array_types import Floats
 from ...text.escaping import escape_for_terminal
 from ..cell import Cell
 from ..composition import format_hill_formula
-from ..sites import cell_contents
+from ..sites import full_cell_atoms
 
 #: CIF 1.1 allows 75 characters. The rest are left for a suffix that makes the name unique.
 _MAX_BLOCK_NAME_LENGTH = 64
@@ -129,15 +129,15 @@ def _choose_setting(cell: Cell) -> tuple[_Setting, str | None]:
     Programs misread a setting that is not tabulated: ASE, for example, adds an inversion at the
     origin. Such a structure is written with its centring only, or failing that in P1.
     """
-    sites = cell_contents.require_full_sites(cell.sites)
+    sites = full_cell_atoms.require_full_sites(cell.sites)
     is_left_handed = sites.is_left_handed
-    own = cell_contents.build_operators(
+    own = full_cell_atoms.build_operators(
         sites.operators, cell.centring, is_left_handed=is_left_handed
     )
     if setting := _find_setting(own):
         return setting, None
     if setting := _find_setting(
-        cell_contents.build_operators((), cell.centring, is_left_handed=False)
+        full_cell_atoms.build_operators((), cell.centring, is_left_handed=False)
     ):
         return setting, cell.centring
     return _Setting(number=1, symbols=("P 1", "P 1"), operators=["x,y,z"]), "P"
@@ -155,7 +155,7 @@ def _format_setting(setting: _Setting) -> Iterator[str]:
         yield f"'{operator}'"
 
 
-def _format_sites(orbits: list[cell_contents.Orbit], kept_centring: str | None) -> Iterator[str]:
+def _format_sites(orbits: list[full_cell_atoms.Orbit], kept_centring: str | None) -> Iterator[str]:
     """Yield the lines of the CIF loop of atom sites, with one position for each site.
 
     With `kept_centring`, list every symmetry-equivalent position that this centring does not
@@ -165,8 +165,8 @@ def _format_sites(orbits: list[cell_contents.Orbit], kept_centring: str | None) 
     for occupants, images in orbits:
         positions = images[:1]
         if kept_centring:
-            positions = cell_contents.remove_centred_copies(images, kept_centring)
-            positions = cell_contents.wrap_into_cell(positions)
+            positions = full_cell_atoms.remove_centred_copies(images, kept_centring)
+            positions = full_cell_atoms.wrap_into_cell(positions)
         rows += [(occupant, position) for position in positions.tolist() for occupant in occupants]
 
     # Labels are the key of the loop. Only repeats get a suffix, which avoids all given labels.
@@ -201,7 +201,7 @@ def _format_metadata(metadata: Mapping[str, Any]) -> Iterator[str]:
         yield _join_values("_cellindex_metadata", _quote(text))
 
 
-def _compute_formula(orbits: list[cell_contents.Orbit]) -> str:
+def _compute_formula(orbits: list[full_cell_atoms.Orbit]) -> str:
     """Return the contents of the whole cell as a Hill formula."""
     counts: dict[str, float] = defaultdict(float)
     for occupants, positions in orbits:
@@ -228,7 +228,7 @@ def format_cif(
         InputError: The sites are absent, are only those kept for matching (folded), or have too
             many symmetry copies.
     """
-    orbits = cell_contents.find_orbits(cell.parameters, cell.centring, cell.sites)
+    orbits = full_cell_atoms.find_orbits(cell.parameters, cell.centring, cell.sites)
     setting, kept_centring = _choose_setting(cell)
     metadata = dict(metadata or {})
     if not formula:

@@ -12,7 +12,7 @@ from ...errors import MissingExtraError
 from ...lattice.array_types import Floats
 from ...text.escaping import escape_for_terminal
 from ..cell import Cell
-from ..sites import cell_contents
+from ..sites import full_cell_atoms
 
 _logger = logging.getLogger("cellindex")
 
@@ -33,7 +33,7 @@ class _AtomTable(NamedTuple):
     occupancies: dict[str, dict[str, float]]
 
 
-def _get_main_occupant(orbit: cell_contents.Orbit) -> cell_contents.Occupant:
+def _get_main_occupant(orbit: full_cell_atoms.Orbit) -> full_cell_atoms.Occupant:
     return max(orbit.occupants, key=lambda occupant: occupant.occupancy)
 
 
@@ -42,7 +42,7 @@ def _get_ase_symbol(element: str) -> str:
 
 
 def _tabulate_atoms(cell: Cell) -> _AtomTable:
-    orbits = cell_contents.find_orbits(cell.parameters, cell.centring, cell.sites)
+    orbits = full_cell_atoms.find_orbits(cell.parameters, cell.centring, cell.sites)
     kinds = [kind for kind, orbit in enumerate(orbits) for _ in orbit.positions]
     main_occupants = [_get_main_occupant(orbit) for orbit in orbits]
     elements = [main_occupants[kind].element for kind in kinds]
@@ -67,7 +67,9 @@ def _tabulate_atoms(cell: Cell) -> _AtomTable:
             for element, occupancy, _ in orbit.occupants:
                 symbol = _get_ase_symbol(element)
                 shares[symbol] = shares.get(symbol, 0) + occupancy
-    positions = cell_contents.wrap_into_cell(np.concatenate([orbit.positions for orbit in orbits]))
+    positions = full_cell_atoms.wrap_into_cell(
+        np.concatenate([orbit.positions for orbit in orbits])
+    )
     return _AtomTable(list(map(_get_ase_symbol, elements)), positions, arrays, occupancies)
 
 
@@ -118,7 +120,7 @@ def format_extxyz(
             many symmetry copies.
     """
     table = _tabulate_atoms(cell)
-    vectors = cell_contents.compute_cell_vectors(cell.parameters)
+    vectors = full_cell_atoms.compute_cell_vectors(cell.parameters)
     properties = "species:S:1:pos:R:3"
     for name, values in table.arrays.items():
         code = {str: "S", int: "I", float: "R"}[type(values[0])]
@@ -146,7 +148,7 @@ def convert_to_ase(cell: Cell) -> Any:
         raise MissingExtraError("Conversion to ASE", "ase") from None
 
     table = _tabulate_atoms(cell)
-    vectors = cell_contents.compute_cell_vectors(cell.parameters)
+    vectors = full_cell_atoms.compute_cell_vectors(cell.parameters)
     atoms: Any = Atoms(table.symbols, scaled_positions=table.positions, cell=vectors, pbc=True)
     for name, values in table.arrays.items():
         atoms.new_array(name, np.array(values))
@@ -170,7 +172,7 @@ def convert_to_pymatgen(cell: Cell) -> Any:
     species: list[Any] = []
     labels: list[str | None] = []
     overfull_totals = []
-    orbits = cell_contents.find_orbits(cell.parameters, cell.centring, cell.sites)
+    orbits = full_cell_atoms.find_orbits(cell.parameters, cell.centring, cell.sites)
     for orbit in orbits:
         total = sum(occupant.occupancy for occupant in orbit.occupants)
         if total > 1 + 1e-9:
@@ -184,9 +186,9 @@ def convert_to_pymatgen(cell: Cell) -> Any:
             max(overfull_totals),
         )
     return Structure(
-        cell_contents.compute_cell_vectors(cell.parameters),
+        full_cell_atoms.compute_cell_vectors(cell.parameters),
         species,
-        cell_contents.wrap_into_cell(np.concatenate([orbit.positions for orbit in orbits])),
+        full_cell_atoms.wrap_into_cell(np.concatenate([orbit.positions for orbit in orbits])),
         labels=labels if cell.sites and cell.sites.labels else None,
         properties={"name": cell.name} if cell.name else None,
     )

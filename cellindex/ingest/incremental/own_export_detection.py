@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 
 from ...errors import ReadError
-from ...readers.cell_records import Item, Record
+from ...readers.record_types import Item, Record
 from ...readers.sources.source import Source, open_bytes
 from ...store.connection import Store
 from ...store.reads import SourceRow

@@ -40,7 +40,7 @@ from ..algebra import (
     transform_metric,
 )
 from ..array_types import Floats, Integers
-from ..distance.hencky import compute_stretch_between, sum_squared_logs, sum_squares
+from ..distance.fixed_basis_strain import compute_stretch_between, sum_squared_logs, sum_squares
 from ..distance.strain import SLACK
 from ..jit import batch_kernel, helper
 from ..reduction.minkowski import MAX_STEPS, compute_epsilon, reduce_minkowski

@@ -17,7 +17,7 @@ from ..algebra import (
 from ..array_types import Floats, Integers
 from ..jit import kernel
 from ..metric_tensors import snap_to_fraction, to_cell, unpack
-from ..reduction.primitive import ReducedLattices, compute_volumes
+from ..reduction.batch_niggli import ReducedLattices, compute_volumes
 from .parameter_tolerances import NO_WINDOWS
 from .strain import MAX_SHAPE_STRAIN, compute_strains
 

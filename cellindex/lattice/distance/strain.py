@@ -5,8 +5,8 @@ the two reduced metrics S and T are scaled to the same volume, and a branch-and-
 the rows of g in turn.
 
 Each row of g fixes a row of the deformation W = L⁻¹K, where S = L Lᵀ and g T gᵀ = K Kᵀ, and adds
-squares to the excess of W. (`hencky` defines W, F and the excess.) A branch is dropped when its
-excess is more than the best strain so far allows, so a better g is never missed.
+squares to the excess of W. (`fixed_basis_strain` defines W, F and the excess.) A branch is dropped
+when its excess is more than the best strain so far allows, so a better g is never missed.
 """
 
 # Numba functions cannot have keyword-only parameters.
@@ -39,7 +39,7 @@ from ..algebra import (
 )
 from ..array_types import Floats, Integers
 from ..jit import batch_kernel, helper
-from .hencky import bound_deformation, compute_stretch, sum_squared_logs
+from .fixed_basis_strain import bound_deformation, compute_stretch, sum_squared_logs
 from .parameter_tolerances import NO_WINDOWS, is_in_window
 
 #: Added to every limit, so that rounding cannot exclude a lattice that just meets a tolerance.

@@ -14,9 +14,9 @@ from ..algebra import get_metric, set_matrix
 from ..array_types import Flags, Floats
 from ..jit import kernel
 from ..metric_tensors import to_metrics, transform_metrics, unpack
+from .batch_niggli import ReducedLattices, compute_volumes
 from .minkowski import EPSILON, compute_epsilon, find_minkowski_step
 from .niggli import is_niggli_reduced
-from .primitive import ReducedLattices, compute_volumes
 from .selling import reduce_selling
 from .venkov import is_venkov_reduced, reduce_venkov
 

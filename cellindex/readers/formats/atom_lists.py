@@ -8,7 +8,6 @@ from ...crystal.composition import format_hill_formula, parse_atom_label
 from ...crystal.formula_normalisation import SYMBOLS
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...errors import Fault
-from ..cell_records import Item
 from ..record_builder import (
     PRIMITIVE,
     DeclaredSymmetry,
@@ -18,6 +17,7 @@ from ..record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
+from ..record_types import Item
 
 #: Three lattice vectors as rows, in Å.
 Vectors = Sequence[Sequence[float]]

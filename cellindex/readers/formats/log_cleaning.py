@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import NamedTuple
 
 from ...text.number_parsing import normalise_characters, parse_quantity
-from ..decompressed_file import Document
+from ..reader_input import Document
 
 ANSI_COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 

@@ -8,7 +8,6 @@ from ...crystal.operators import parse_operator
 from ...crystal.sites.model import ListedSite, Sites, gather_sites
 from ...crystal.spacegroups import get_hall_operators, get_standard_operators, get_standard_symbol
 from ...errors import Cause, Fault
-from ..cell_records import Item, Note, Record, make_skip, make_warning
 from ..record_builder import (
     PRIMITIVE,
     DeclaredSymmetry,
@@ -18,6 +17,7 @@ from ..record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
+from ..record_types import Item, Note, Record, make_skip, make_warning
 
 #: The fields that may hold the formula, in order of preference.
 _FORMULA_FIELDS = (

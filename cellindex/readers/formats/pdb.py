@@ -6,9 +6,9 @@ from collections.abc import Iterator
 from ...crystal.protein_identifiers import PDB_CODE, format_accessions
 from ...errors import Cause
 from ...text.number_parsing import parse_quantity
-from ..cell_records import Item, make_skip, make_warning
-from ..decompressed_file import Document
+from ..reader_input import Document
 from ..record_builder import DeclaredSymmetry, build_record, identify_radiation
+from ..record_types import Item, make_skip, make_warning
 
 _SIGNATURE = re.compile(r"(?m)^(?:CRYST1[ 0-9]|HEADER {4}|ATOM  [ 0-9]{5} )")
 #: For each cell parameter in a CRYST1 record, the offsets of its start, decimal point and end.

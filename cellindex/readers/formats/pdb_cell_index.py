@@ -9,9 +9,9 @@ from functools import lru_cache
 
 from ...crystal.spacegroups import Symmetry, parse_space_group
 from ...errors import Cause
-from ..cell_records import Item, Note, Record, make_skip
-from ..decompressed_file import Document
+from ..reader_input import Document
 from ..record_builder import DeclaredSymmetry, build_record, detect_placeholder, encode_metadata
+from ..record_types import Item, Note, Record, make_skip
 
 _SIGNATURE = re.compile(
     r"(?m)^\s*PROTEIN DATA BANK LIST OF CRYSTAL"

@@ -4,8 +4,8 @@ import re
 from collections.abc import Callable, Iterator
 from typing import NamedTuple, Protocol
 
-from ..cell_records import Item
-from ..decompressed_file import Document
+from ..reader_input import Document
+from ..record_types import Item
 from . import pdb, pdb_cell_index, shelx, xyz
 from .cif import reader as cif
 from .computation import (

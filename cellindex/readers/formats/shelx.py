@@ -17,8 +17,7 @@ from ...crystal.spacegroups import (
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.number_parsing import parse_quantity
-from ..cell_records import Item, Record, make_skip, make_warning
-from ..decompressed_file import Document
+from ..reader_input import Document
 from ..record_builder import (
     DeclaredSymmetry,
     attach_sites,
@@ -26,6 +25,7 @@ from ..record_builder import (
     build_record,
     name_space_group,
 )
+from ..record_types import Item, Record, make_skip, make_warning
 from .atom_lists import parse_species_label
 from .shelx_atoms import (
     Atom,

@@ -17,8 +17,7 @@ from ...crystal.sites.model import TOO_MANY_SITES, ListedSite, Sites, gather_sit
 from ...defaults import MAX_SITES
 from ...errors import Cause, Fault
 from ...text.number_parsing import parse_quantity
-from ..cell_records import Item, make_skip, make_warning
-from ..decompressed_file import Document
+from ..reader_input import Document
 from ..record_builder import (
     PRIMITIVE,
     attach_sites,
@@ -27,6 +26,7 @@ from ..record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
+from ..record_types import Item, make_skip, make_warning
 from .atom_lists import parse_species_label
 
 _SIGNATURE = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")

@@ -10,8 +10,7 @@ from dataclasses import replace
 from typing import IO
 
 from ...errors import Cause, Fault, ReadError
-from ..options import MIB, Limits
-from ..streams import (
+from ..decompression import (
     BLOCK_SIZE,
     DAMAGE_ERRORS,
     PeekableStream,
@@ -20,6 +19,7 @@ from ..streams import (
     make_damage_error,
     simplify_file_name,
 )
+from ..options import MIB, Limits
 from .source import Failure, Source, SourceOrFailure, open_bytes
 
 #: A member of up to this many bytes is read into memory, so that it can be sent to a worker.

@@ -20,10 +20,10 @@ from urllib.parse import unquote, urlsplit
 
 from ...errors import FetchError, ReadError
 from ...text.escaping import remove_login
+from ..decompression import make_damage_error
 from ..options import MIB, Limits
-from ..streams import make_damage_error
 from .archives import expand_archives
-from .globs import Globs
+from .include_exclude import Globs
 from .source import Failure, Source, SourceOrFailure
 
 #: What a caller may ask to read: a path, a URL, `-` for standard input, or a ready-made Source.

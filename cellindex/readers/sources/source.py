@@ -8,8 +8,8 @@ from pathlib import Path
 from typing import IO
 
 from ...errors import Fault
+from ..decompression import DAMAGE_ERRORS, make_damage_error
 from ..options import ReadOptions
-from ..streams import DAMAGE_ERRORS, make_damage_error
 
 
 @dataclass(frozen=True, slots=True)

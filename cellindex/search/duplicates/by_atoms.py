@@ -13,12 +13,12 @@ import numpy as np
 
 from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import ELEMENT_SLOTS, SAME, UNKNOWN, MatchOptions
+from ...atoms.pseudo_translations import find_superlattices
 from ...atoms.site_grid import GriddedStructures
-from ...atoms.superlattices import find_superlattices
 from ...lattice.array_types import Flags, Integers
 from ...lattice.distance.embedding import MARGIN, embed
 from ...lattice.distance.strain import SLACK
-from ...lattice.reduction.primitive import compute_volumes
+from ...lattice.reduction.batch_niggli import compute_volumes
 from .connected_components import Traits, label_components
 from .kdtree_pairs import NeighbourFinder
 

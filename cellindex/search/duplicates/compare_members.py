@@ -10,7 +10,7 @@ from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.entry import Entry
 from ...defaults import MAX_DISPLACEMENT, MAX_TOLERANCE
 from ...lattice.array_types import Floats, Integers, invert_matrices
-from ...lattice.reduction.primitive import reduce_cells
+from ...lattice.reduction.batch_niggli import reduce_cells
 from ...store.reads import ReadTransaction
 from ..structures.candidates import load_crystals
 

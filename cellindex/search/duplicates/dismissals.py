@@ -12,7 +12,7 @@ import numpy as np
 from ...errors import InputError
 from ...lattice.array_types import Flags, Integers
 from ...store.writes import WriteTransaction
-from ...text.formatting import format_count
+from ...text.number_formatting import format_count
 from .tight_groups import LinkTest
 
 #: The most rows that may replace the dismissals of which only a part is taken back.

@@ -27,7 +27,7 @@ from .by_atoms import StructureLinker, split_into_batches
 from .connected_components import Traits, embed_with_traits, label_components
 from .criteria import DuplicateCriteria
 from .dismissals import Dismissals, describe_hidden
-from .groups import Groups, build_groups, get_sort_key
+from .group_results import Groups, build_groups, get_sort_key
 from .similar_structures import SimilarLinker
 from .tight_groups import LinkTest, choose_leaders
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from ...crystal.entry import Entry
 from ...lattice.array_types import Flags, Integers
-from .groups import get_sort_key
+from .group_results import get_sort_key
 
 #: A function that tells whether rows i[n] and j[n] are linked directly, for each n.
 LinkTest = Callable[[Integers, Integers], Flags]

@@ -16,7 +16,7 @@ from ...analysis.structure_verdicts import HYDROGEN_BINDERS, compute_site_formul
 from ...crystal.cell import make_unchecked_cell
 from ...crystal.formula_normalisation import SYMBOLS
 from ...crystal.sites import binary
-from ...crystal.sites.smallest_cell import SUMMARY_DTYPE, make_element_mask
+from ...crystal.sites.smallest_cell_record import SUMMARY_DTYPE, make_element_mask
 from ...defaults import SIMILAR_VOLUME_FACTOR
 from ...lattice.array_types import Flags, Integers
 from ...lattice.distance.strain import SLACK

@@ -10,7 +10,7 @@ from ...crystal.entry import Entry
 from ...lattice.array_types import Floats
 from ...lattice.centring import get_primitive_basis
 from ...lattice.metric_tensors import to_metrics, unpack
-from ...lattice.reduction.primitive import pad_to_3d
+from ...lattice.reduction.batch_niggli import pad_to_3d
 
 #: The side of the canvas, in pixels.
 CANVAS_SIZE = 300

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from ...report.entry_labels import get_display_name
 from ...search.results import Identification, Matches
-from ...text.formatting import format_percent, format_strain
+from ...text.number_formatting import format_percent, format_strain
 
 #: The edges of the plot area in pixels, on a canvas that is 310 wide and 170 high.
 _LEFT = 44

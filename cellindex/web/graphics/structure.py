@@ -14,7 +14,7 @@ import gemmi
 import numpy as np
 
 from ...crystal.cell import Cell
-from ...crystal.sites.cell_contents import Occupant, find_orbits
+from ...crystal.sites.full_cell_atoms import Occupant, find_orbits
 from ...lattice.array_types import Floats
 from ...lattice.centring import get_primitive_basis
 from .bonds import Bonds, find_bonds, find_molecules

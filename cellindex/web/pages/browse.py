@@ -14,7 +14,7 @@ from ...analysis.comparison import compare
 from ...crystal.entry import Entry
 from ...crystal.related_files import RELATED_FILE_TOLERANCE
 from ...errors import InputError
-from ...report.related_files import group_related_entries
+from ...report.related_file_rows import group_related_entries
 from ...search import result_warnings
 from ...search.filters import Filters, extract_filters, list_named_collections
 from ..database_operations import InjectedService, Service

@@ -13,7 +13,7 @@ from ...atoms.matcher import MatchOptions
 from ...crystal.cell import Cell
 from ...crystal.parsing.tolerance import parse_displacement, parse_relative_tolerance
 from ...lattice.distance.strain import compute_strains
-from ...lattice.reduction.primitive import get_primitive_transforms, reduce_cells
+from ...lattice.reduction.batch_niggli import get_primitive_transforms, reduce_cells
 from ..database_operations import InjectedService
 from ..graphics.structure_overlay import draw_overlay
 from ..models import PairParameters

@@ -10,7 +10,7 @@ from ...crystal.entry import Entry
 from ...crystal.parsing.tolerance import parse_duplicate_tolerance
 from ...errors import InputError
 from ...search.duplicates.criteria import DuplicateCriteria
-from ...search.duplicates.groups import Group, Groups, Member, find_sibling_sets
+from ...search.duplicates.group_results import Group, Groups, Member, find_sibling_sets
 from .. import limits
 from ..database_operations import InjectedService
 from ..models import DuplicatesParameters

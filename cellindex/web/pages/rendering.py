@@ -17,7 +17,7 @@ from ...report import best_match_text, entry_labels, formatting, structure_match
 from ...search.filters import RULES, extract_filters
 from ...search.results import Match
 from ...text.escaping import escape_for_database
-from ...text.formatting import format_count, format_percent, format_strain
+from ...text.number_formatting import format_count, format_percent, format_strain
 from .. import limits, sessions
 from ..graphics import cell, structure, structure_overlay
 from .form_conversion import RARE_FIELDS, describe_unknown_parameters

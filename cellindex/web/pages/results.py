@@ -9,7 +9,7 @@ from ...crystal.entry import Entry
 from ...defaults import ATOMS_TOLERANCE, DISPLACEMENT
 from ...errors import InputError
 from ...report import structure_match_text
-from ...report.related_files import group_related_matches
+from ...report.related_file_rows import group_related_matches
 from ...search.results import Form, Match, Matches
 from .. import limits
 from ..bravais_results import BravaisTypes, find_bravais_types

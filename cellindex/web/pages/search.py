@@ -22,7 +22,7 @@ from ...crystal.parsing.pasted import MAX_PASTED
 from ...errors import CellError, InputError, ReadError
 from ...report import best_match_text, formatting, serialise
 from ...search.filters import extract_filters
-from ...text.formatting import format_count, format_percent
+from ...text.number_formatting import format_count, format_percent
 from .. import limits
 from ..database_operations import (
     InjectedService,

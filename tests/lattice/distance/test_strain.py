@@ -6,7 +6,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from cellindex import Cell, CellError, compare, reduce, strain, strain_batch
-from cellindex.analysis.array_conversion import reduce_array
+from cellindex.analysis.reduce_input_cells import reduce_array
 from cellindex.lattice.distance.embedding import MARGIN, embed
 
 from ...lattices import (

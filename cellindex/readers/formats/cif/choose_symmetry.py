@@ -24,9 +24,9 @@ from ....errors import Cause, Fault
 from ....lattice.array_types import Floats
 from ....text.number_parsing import parse_quantity
 from ...record_builder import DeclaredSymmetry
-from .asymmetric_unit import AsymmetricUnit, UnusableSitesError, read_asymmetric_unit
+from .atom_site_loop import AsymmetricUnit, UnusableSitesError, read_asymmetric_unit
 from .blocks import MAGNETIC_OPERATOR_KEYS, Block
-from .operators import (
+from .operator_matrices import (
     SAME_SITE_DISTANCE,
     combine_with_translations,
     compute_images,

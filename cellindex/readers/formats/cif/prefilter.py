@@ -10,8 +10,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from itertools import chain
 from typing import NamedTuple
 
-from ...decompressed_file import Document
-from ...streams import make_size_error
+from ...decompression import make_size_error
+from ...reader_input import Document
 from .blocks import RESIDUE_KEYS, normalise_tag
 from .lenient_parser import TOKEN
 

@@ -9,9 +9,9 @@ from itertools import chain, count
 from ....crystal.spacegroups import parse_hall_symbol, parse_space_group
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity, parse_uncertainty
-from ...cell_records import Item, Note, Record, make_skip, make_warning
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, attach_sites, attach_uncertainties, build_record
+from ...record_types import Item, Note, Record, make_skip, make_warning
 from .blocks import (
     CELL_KEYS,
     FORMULA_KEYS,
@@ -154,7 +154,7 @@ def _build_items(
 
     # These imports load NumPy, which most cells do not need.
     from .choose_symmetry import choose_symmetry
-    from .sites import build_sites
+    from .site_validation import build_sites
 
     choice = choose_symmetry(block, record.cell, declared, lacks_centring=lacks_centring)
     if choice.symbol_gives_centring:

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterable, Iterator
 
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item
-from ...decompressed_file import Document
+from ...reader_input import Document
+from ...record_types import Item
 from ..atom_lists import MOLECULE, Configuration
 from .ase_helpers import make_labelled_site, read_with_ase
 

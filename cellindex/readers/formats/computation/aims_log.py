@@ -9,8 +9,8 @@ from collections.abc import Iterator
 from dataclasses import replace
 
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item
-from ...decompressed_file import Document
+from ...reader_input import Document
+from ...record_types import Item
 from ..atom_lists import MOLECULE, Configuration
 from .aims_geometry import parse_geometry
 from .ase_helpers import list_cartesian_sites, read_with_ase

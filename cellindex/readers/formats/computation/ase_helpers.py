@@ -6,11 +6,11 @@ from typing import Any
 
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item, make_warning
-from ...decompressed_file import Document
-from ...streams import DAMAGE_ERRORS
+from ...decompression import DAMAGE_ERRORS
+from ...reader_input import Document
+from ...record_types import Item, make_warning
 from ..atom_lists import Configuration, parse_species_label
-from ..optional_libraries import require_extra
+from ..optional_imports import require_extra
 
 
 def read_with_ase(

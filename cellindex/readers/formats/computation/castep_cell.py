@@ -16,9 +16,9 @@ from ....crystal.operators import derive_centring
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
-from ...cell_records import Item
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import PRIMITIVE, DeclaredSymmetry
+from ...record_types import Item
 from ..atom_lists import Configuration, Vectors
 from .ase_helpers import make_labelled_site, read_with_ase
 

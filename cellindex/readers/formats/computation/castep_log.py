@@ -9,8 +9,8 @@ from collections.abc import Iterator
 
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item
-from ...decompressed_file import Document
+from ...reader_input import Document
+from ...record_types import Item
 from ..atom_lists import Configuration
 from .ase_helpers import build_configuration_items, make_labelled_site
 from .castep_cell import parse_length_unit

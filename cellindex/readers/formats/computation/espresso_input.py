@@ -11,8 +11,8 @@ from contextlib import suppress
 from itertools import zip_longest
 
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item
-from ...decompressed_file import Document
+from ...reader_input import Document
+from ...record_types import Item
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
 from .ase_helpers import read_with_ase
 from .espresso_atoms import parse_atomic_positions

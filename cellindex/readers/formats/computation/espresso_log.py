@@ -10,8 +10,8 @@ from collections.abc import Iterator, Sequence
 
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
-from ...cell_records import Item
-from ...decompressed_file import Document
+from ...reader_input import Document
+from ...record_types import Item
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
 from .ase_helpers import read_with_ase
 from .espresso_atoms import parse_atomic_positions

@@ -16,9 +16,9 @@ from typing import Any, NamedTuple
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
-from ...cell_records import Item
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry
+from ...record_types import Item
 from ..atom_lists import Configuration
 from .ase_helpers import list_cartesian_sites, read_with_ase
 

@@ -12,8 +12,7 @@ from ....crystal.sites.model import ListedSite, Sites, compute_signed_volume, ga
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, make_skip, make_warning
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import (
     PRIMITIVE,
     attach_sites,
@@ -21,6 +20,7 @@ from ...record_builder import (
     compute_cell_parameters,
     express_sites_in_cell,
 )
+from ...record_types import Item, make_skip, make_warning
 from ..atom_lists import parse_species_label
 
 _COORDINATE_MODE = re.compile(r"(?i)\s*(?:direct|cart|selective)")

@@ -11,9 +11,9 @@ from dataclasses import dataclass, field
 
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item
-from ...decompressed_file import Document
-from ...streams import make_size_error
+from ...decompression import make_size_error
+from ...reader_input import Document
+from ...record_types import Item
 from ..atom_lists import Configuration
 from .ase_helpers import list_cartesian_sites, read_with_ase
 

@@ -7,9 +7,9 @@ from xml.parsers import expat
 
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, build_record
+from ...record_types import Item, make_skip
 
 #: The tags of an indexing solution. Where one of these is nested in another, it describes the same
 #: lattice with another centring, and is not a separate solution.

@@ -10,9 +10,9 @@ from collections import defaultdict
 from collections.abc import Iterator
 
 from ....errors import Cause
-from ...cell_records import Item, make_skip, make_warning
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
+from ...record_types import Item, make_skip, make_warning
 from ..log_cleaning import KeywordValue
 
 #: The key whose value is the six cell parameters and the volume.

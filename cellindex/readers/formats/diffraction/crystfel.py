@@ -5,9 +5,9 @@ from collections.abc import Iterator
 
 from ....errors import Cause
 from ....text.number_parsing import ANGLE_UNITS, LENGTH_UNITS, parse_quantity
-from ...cell_records import Item, make_skip, make_warning
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, build_record
+from ...record_types import Item, make_skip, make_warning
 
 _CELL_LINE = re.compile(
     r"Cell parameters\s+(\S+)\s+(\S+)\s+(\S+)\s+nm,\s+(\S+)\s+(\S+)\s+(\S+)\s+deg"

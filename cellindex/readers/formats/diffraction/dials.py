@@ -7,14 +7,14 @@ from typing import Any
 
 from ....crystal.spacegroups import get_hall_operators
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import (
     DeclaredSymmetry,
     build_record,
     compute_cell_parameters,
     identify_radiation,
 )
+from ...record_types import Item, make_skip
 
 _DIALS_ID = re.compile(r'"__id__"\s*:\s*"(?:ExperimentList|crystal)"')
 

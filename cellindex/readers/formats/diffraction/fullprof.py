@@ -12,9 +12,9 @@ from ....crystal.sites.model import Sites
 from ....crystal.spacegroups import get_hall_operators, get_standard_operators, parse_space_group
 from ....errors import Cause, Fault
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, Record, make_skip, make_warning
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, attach_sites, build_record
+from ...record_types import Item, Record, make_skip, make_warning
 
 _FULLPROF_COMMENT = re.compile(
     r"(?im)^[ \t]*![ \t]*(?:Job[ \t]+Npr|Nat[ \t]+Dis)\b|<--[ \t]*Space group symbol"

@@ -16,8 +16,8 @@ from ....crystal.composition import format_hill_formula, parse_atom_label
 from ....crystal.sites.model import ListedSite, Sites, gather_sites
 from ....errors import Cause, Fault
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Note, Record, make_warning
-from ..cif.operators import compute_multiplicities, parse_operator_matrices
+from ...record_types import Note, Record, make_warning
+from ..cif.operator_matrices import compute_multiplicities, parse_operator_matrices
 
 #: An atom type that names an element or ion. A longer type names a user-defined form factor.
 _ELEMENT_TYPE = re.compile("[A-Za-z]{1,2}[-+0-9]*")

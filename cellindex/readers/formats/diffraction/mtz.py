@@ -9,10 +9,10 @@ from typing import Literal
 
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...decompression import BLOCK_SIZE
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, build_record, name_space_group
-from ...streams import BLOCK_SIZE
+from ...record_types import Item, make_skip
 
 _MAGIC = b"MTZ "
 #: The bytes at the start of the file that give the byte order and the position of the header.

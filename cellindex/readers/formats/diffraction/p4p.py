@@ -10,9 +10,9 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from ....crystal.composition import parse_composition
 from ....errors import Cause
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
+from ...record_types import Item, make_skip
 from ..log_cleaning import KeywordValue
 
 _CARD = re.compile(r"(?i)\s*((?:CELL|CELLSD|BRAVAIS)[0-9]{0,2}|CHEM|TITLE|FILEID)(?:\s+(.*)|$)")

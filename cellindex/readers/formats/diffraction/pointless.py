@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, build_record
+from ...record_types import Item, make_skip
 from ..log_cleaning import read_log_lines
 
 _BANNER = re.compile(r"(?m)^[ \t]*(?:### CCP4.{0,30}: POINTLESS\b|\*[ \t]+POINTLESS[ \t]+\*)")

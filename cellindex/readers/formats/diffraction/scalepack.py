@@ -10,9 +10,9 @@ from itertools import islice
 
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, build_record
+from ...record_types import Item, make_skip
 
 _MERGED_HEADER = re.compile(r"\s*1[ \t]*\n\s*-98[0-9]\b")
 #: Other programs write something else on the second line. This pattern is weak evidence, so it

@@ -7,9 +7,9 @@ from itertools import islice
 
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, build_record
+from ...record_types import Item, make_skip
 
 #: The cell keyword, or the banner of a log. The keyword does not count after a "!", where it is in
 #: a comment, or in a header that another program's log quotes.

@@ -8,9 +8,9 @@ from collections.abc import Iterator
 
 from ....errors import Cause
 from ....text.number_parsing import parse_quantity, parse_uncertainty
-from ...cell_records import Item, make_skip
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, attach_uncertainties, build_record
+from ...record_types import Item, make_skip
 from ..log_cleaning import read_log_lines
 
 _SPACE_GROUP_LABEL = "Assuming spacegroup:"

@@ -12,10 +12,10 @@ from ....crystal.parsing.typed_cell import split_typed_cell
 from ....crystal.spacegroups import get_standard_symbol, parse_plane_group, parse_space_group
 from ....errors import Cause, CellError, Fault, ReadError
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, Note, make_skip, make_warning
-from ...decompressed_file import Document
+from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry, build_record
-from . import cell_detection
+from ...record_types import Item, Note, make_skip, make_warning
+from . import cell_plausibility
 from .headers import MAPPING_HINT
 
 #: The ways to split a line into a name and the remaining text. A file uses one of them throughout.
@@ -104,7 +104,7 @@ def is_convincing(document: Document) -> bool:
     format.
     """
     sample = _take_sample(document)
-    typical_count = sum(cell_detection.is_typical_cell(row.cell) for row in sample.cell_lines)
+    typical_count = sum(cell_plausibility.is_typical_cell(row.cell) for row in sample.cell_lines)
     required_count = max(1, _MIN_CELL_FRACTION * sample.line_count - 1)
     return typical_count >= required_count and not _find_reason_to_reject(sample, document.name)
 
@@ -134,7 +134,7 @@ def read(document: Document) -> Iterator[Item]:
         count += 1
         is_2d = len(cell) == 3
         is_doubtful = is_2d and (
-            bool(sample.other_lines) or not cell_detection.looks_like_cell(cell)
+            bool(sample.other_lines) or not cell_plausibility.looks_like_cell(cell)
         )
         if is_mostly_3d and is_doubtful and not _is_plane_symbol(symbol):
             detail = (
@@ -237,7 +237,7 @@ def _find_name_and_symbol(before: str, cell: list[float], after: str) -> tuple[s
     first_word, _, label = after.partition(" ")  # As in `C2/c phase II`.
     if label and _UNMISTAKABLE_SYMBOL.fullmatch(first_word) and parse_symbol(first_word):
         return before or label.strip(), first_word
-    if before or after.startswith("X(") or cell_detection.mentions_symmetry(after):
+    if before or after.startswith("X(") or cell_plausibility.mentions_symmetry(after):
         return before, after
     return after, ""
 
@@ -258,9 +258,9 @@ def _find_standalone_symbol(parsed: _CellLine | _OtherLine) -> str | None:
 
 def _take_sample(document: Document) -> _Sample:
     """Return the first lines, parsed with the layout that finds the most cell parameters."""
-    line_limit = 4 * cell_detection.SAMPLE_SIZE  # This leaves room for comments and blank lines.
+    line_limit = 4 * cell_plausibility.SAMPLE_SIZE  # This leaves room for comments and blank lines.
     first_lines = document.preview.split("\n", line_limit)[:line_limit]
-    data_lines = list(_iterate_data_lines(first_lines, notes=[]))[: cell_detection.SAMPLE_SIZE]
+    data_lines = list(_iterate_data_lines(first_lines, notes=[]))[: cell_plausibility.SAMPLE_SIZE]
     samples = []
     for layout in _LAYOUTS:
         parsed = list(_parse_lines(data_lines, layout))
@@ -303,7 +303,7 @@ def _require_cell(row: _CellLine | _OtherLine) -> _CellLine:
 def _find_reason_to_reject(sample: _Sample, file_name: str) -> str | None:
     """Return why the sample is not a list of cells, or None if it is."""
     rows = sample.cell_lines
-    cell_count = sum(cell_detection.looks_like_cell(row.cell) for row in rows)
+    cell_count = sum(cell_plausibility.looks_like_cell(row.cell) for row in rows)
     if not cell_count or 2 * cell_count < sample.line_count:
         return f"only {cell_count} of the first {sample.line_count} lines look like cells"
     is_mostly_2d = 2 * sum(len(row.cell) == 3 for row in rows) > len(rows)
@@ -314,7 +314,7 @@ def _find_reason_to_reject(sample: _Sample, file_name: str) -> str | None:
             return f"line {other.line} labels the columns a* and b*, which are reciprocal lengths"
     if not all(row.symbol for row in rows):
         for other in sample.other_lines:
-            if cell_detection.mentions_symmetry(other.text) or _find_standalone_symbol(other):
+            if cell_plausibility.mentions_symmetry(other.text) or _find_standalone_symbol(other):
                 return f"line {other.line} gives a symmetry that cannot be assigned to one cell"
     return None
 
@@ -327,7 +327,7 @@ def _is_list_of_2d_cells(rows: list[_CellLine], cell_count: int, file_name: str)
     `cell_count` is the number of rows whose numbers are plausible for a cell.
     """
     symmetric_count = sum(
-        bool(row.symbol) or cell_detection.has_special_angle(row.cell) for row in rows
+        bool(row.symbol) or cell_plausibility.has_special_angle(row.cell) for row in rows
     )
     if 2 * symmetric_count >= len(rows):
         return True
@@ -335,5 +335,5 @@ def _is_list_of_2d_cells(rows: list[_CellLine], cell_count: int, file_name: str)
         return False
     atom_labels = [row.name for row in rows if _ATOM_LABEL.fullmatch(row.name)]
     repeats_atom_label = len(set(atom_labels)) < len(atom_labels)
-    is_scan = cell_detection.is_scan_axis([row.cell[0] for row in rows])
+    is_scan = cell_plausibility.is_scan_axis([row.cell[0] for row in rows])
     return not (repeats_atom_label or is_scan) and cell_count >= _MIN_CELL_FRACTION * len(rows)

@@ -10,14 +10,14 @@ from typing import Any
 
 from ....crystal.cell import parse_centring
 from ....crystal.entry import FIELDS
-from ....crystal.sites import export
+from ....crystal.sites import json_and_csv
 from ....crystal.sites.model import Sites
 from ....errors import Cause, CellError
 from ....lattice import centring as centrings
 from ....text.escaping import unescape_from_spreadsheet
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, Record, make_skip
 from ...record_builder import METADATA_ENCODER, DeclaredSymmetry, attach_sites, build_record
+from ...record_types import Item, Record, make_skip
 from .headers import PARAMETER_ROLES
 
 #: An object or a table that has all of these keys was exported by cellindex.
@@ -62,12 +62,12 @@ def read_entry_object(
     items = _read_entry(without_sites, default_name, line)
     if not atoms:
         return items
-    full_sites = export.full_sites_from_json(entry.get("full_sites"))
+    full_sites = json_and_csv.full_sites_from_json(entry.get("full_sites"))
     items = attach_sites(items, full_sites)
     if isinstance(full_sites, Sites):
         return items
     # The folded sites still serve for matching, even after a warning about the full sites.
-    return attach_sites(items, export.sites_from_json(sites_object, entry.get("atoms")))
+    return attach_sites(items, json_and_csv.sites_from_json(sites_object, entry.get("atoms")))
 
 
 def find_export_keys(headers: Sequence[str]) -> tuple[str, ...]:
@@ -78,7 +78,7 @@ def find_export_keys(headers: Sequence[str]) -> tuple[str, ...]:
     keys = []
     for header in headers:
         key = "_".join(header.lower().split())
-        is_export_column = key in _EXPORT_COLUMNS or export.is_site_column(key)
+        is_export_column = key in _EXPORT_COLUMNS or json_and_csv.is_site_column(key)
         keys.append(key if is_export_column else header.strip())
     return tuple(keys) if {*_IDENTIFYING_KEYS, "a", "b", "gamma"}.issubset(keys) else ()
 
@@ -93,7 +93,7 @@ def read_export_row(
     entry: dict[str, Any] = {
         key: unescape_from_spreadsheet(text)
         for key, text in row.items()
-        if not export.is_site_column(key)
+        if not json_and_csv.is_site_column(key)
     }
     added = {
         key: text for key, text in entry.items() if key not in _EXPORT_COLUMNS and text.strip()
@@ -104,8 +104,8 @@ def read_export_row(
         entry["metadata"] = JSON_DECODER.decode(entry["metadata"] or "{}") | added
     except (ValueError, TypeError, RecursionError):
         entry["metadata"] = "damaged"  # This is not an object, so the row will be skipped.
-    has_sites = row.get("atoms") or row.get(export.CENTRING_COLUMN) or row.get("sites_1")
-    sites = export.sites_from_columns(row, row.get("atoms")) if atoms and has_sites else None
+    has_sites = row.get("atoms") or row.get(json_and_csv.CENTRING_COLUMN) or row.get("sites_1")
+    sites = json_and_csv.sites_from_columns(row, row.get("atoms")) if atoms and has_sites else None
     return attach_sites(_read_entry(entry, default_name, line), sites)
 
 

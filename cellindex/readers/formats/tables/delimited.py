@@ -8,14 +8,14 @@ from typing import NamedTuple
 
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import parse_quantity
-from ...cell_records import Item, Note
-from ...decompressed_file import Document
 from ...options import MIB
+from ...reader_input import Document
+from ...record_types import Item, Note
 from ..log_cleaning import ANSI_COLOUR
-from . import cell_detection
-from .columns import Columns
+from . import cell_plausibility
 from .embedded_structure import contains_structure
 from .headers import ANGLE_ROLES, MAPPING_HINT
+from .row_to_record import Columns
 from .rows import HEADER_SEARCH_LINES, WHITESPACE, read_rows, split_csv_line, split_rows
 
 _DELIMITERS = ("\t", ";", ",", "|", WHITESPACE)
@@ -222,7 +222,9 @@ def _find_reason_to_reject(head: list[str], header: _Header, document: Document)
             f"{cell_count + len(other_rows)} rows hold a cell"
         )
     may_lose_symmetry = not (columns.has_symmetry or has_table_extension)
-    if may_lose_symmetry and any(map(cell_detection.mentions_symmetry, lines_above + other_rows)):
+    if may_lose_symmetry and any(
+        map(cell_plausibility.mentions_symmetry, lines_above + other_rows)
+    ):
         return (
             f"line {header.line} could be a header, but the symmetry is given outside its columns"
         )
@@ -235,7 +237,7 @@ def _sample_rows(lines: list[str], header: _Header) -> tuple[int, list[str]]:
     other_rows = []
     rows = split_rows(enumerate(lines, 1), header.delimiter, header.columns, notes=[])
     with suppress(ReadError):  # The lines may end inside a quoted field.
-        for _, fields in islice(rows, cell_detection.SAMPLE_SIZE):
+        for _, fields in islice(rows, cell_plausibility.SAMPLE_SIZE):
             if header.columns.has_cell(fields, check_edges=True):
                 cell_count += 1
             elif "".join(fields).strip() and tuple(fields) != header.columns.headers:

@@ -10,9 +10,9 @@ from collections.abc import Iterator, Mapping
 from typing import Any
 
 from ....errors import Cause
-from ...cell_records import Item, Record, make_skip
 from ...options import MIB
 from ...record_builder import encode_metadata
+from ...record_types import Item, Record, make_skip
 from ..cif.reader import read_cif_text
 from .pymatgen_dict import find_structure_rows, read_pymatgen_structure
 

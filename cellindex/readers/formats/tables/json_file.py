@@ -11,12 +11,11 @@ from itertools import accumulate
 from typing import Any
 
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item, Record, make_skip, make_warning
-from ...decompressed_file import Document
-from ...streams import make_size_error
+from ...decompression import make_size_error
+from ...reader_input import Document
+from ...record_types import Item, Record, make_skip, make_warning
 from ..optimade import read_structure
 from .cellindex_export import JSON_DECODER, read_entry_object
-from .columns import Columns
 from .embedded_structure import contains_structure
 from .headers import find_symmetry_role
 from .pymatgen_dict import (
@@ -25,6 +24,7 @@ from .pymatgen_dict import (
     is_pymatgen_structure,
     read_pymatgen_structure,
 )
+from .row_to_record import Columns
 
 #: The start of an object or of an array of objects, or an empty array.
 _JSON_START = re.compile(r"\s*(?:\[\s*)?\{\s*\"|\s*\[\s*\]\s*$")

@@ -7,13 +7,13 @@ from itertools import chain, islice
 from typing import Any
 
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item
-from ...decompressed_file import Document
-from ...streams import BLOCK_SIZE, check_compression_ratio
-from ..optional_libraries import require_extra
-from .columns import Columns
+from ...decompression import BLOCK_SIZE, check_compression_ratio
+from ...reader_input import Document
+from ...record_types import Item
+from ..optional_imports import require_extra
 from .embedded_structure import contains_structure
 from .headers import MAPPING_HINT
+from .row_to_record import Columns
 from .rows import HEADER_SEARCH_LINES, read_rows
 
 #: The number of rows in memory at once. It is small because each row may hold a whole structure.

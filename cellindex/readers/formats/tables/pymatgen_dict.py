@@ -5,7 +5,7 @@ from typing import Any
 
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
-from ...cell_records import Item, make_skip
+from ...record_types import Item, make_skip
 from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
 
 #: The keys under which a pymatgen entry or task document keeps its result, in order of preference.

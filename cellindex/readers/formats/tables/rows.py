@@ -5,11 +5,11 @@ import re
 from collections.abc import Generator, Iterable, Iterator
 
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item, Note, Record, make_skip, make_warning
-from ...decompressed_file import Document
 from ...options import MIB
-from .columns import Columns
+from ...reader_input import Document
+from ...record_types import Item, Note, Record, make_skip, make_warning
 from .headers import MAPPING_HINT
+from .row_to_record import Columns
 
 #: The delimiter value that stands for any run of white space.
 WHITESPACE = " "

@@ -8,12 +8,12 @@ from itertools import chain, islice
 from typing import Any
 
 from ....errors import Cause, Fault, ReadError
-from ...cell_records import Item
-from ...decompressed_file import Document
-from ...streams import make_size_error
-from .columns import Columns
+from ...decompression import make_size_error
+from ...reader_input import Document
+from ...record_types import Item
 from .embedded_structure import contains_structure
 from .headers import MAPPING_HINT
+from .row_to_record import Columns
 from .rows import HEADER_SEARCH_LINES, read_rows
 
 

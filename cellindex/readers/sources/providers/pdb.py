@@ -10,11 +10,11 @@ from urllib.parse import urljoin
 from ....crystal.protein_identifiers import format_accessions, normalise_pdb_id
 from ....errors import Fault, FetchError, ReadError
 from ....text.escaping import remove_login
-from ....text.formatting import format_count
-from ...decompressed_file import Document
+from ....text.number_formatting import format_count
+from ...decompression import DAMAGE_ERRORS, PeekableStream, decompress_stream
 from ...formats import pdb_cell_index
 from ...options import Limits, ReadOptions
-from ...streams import DAMAGE_ERRORS, PeekableStream, decompress_stream
+from ...reader_input import Document
 from ..download import Downloader, describe_api_errors, make_download_fault
 from .download_checkpoints import Checkpoints
 from .json_downloads import Download, collect_entries, request_json

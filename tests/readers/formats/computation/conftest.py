@@ -1,8 +1,8 @@
 import pytest
 
-from cellindex.readers.cell_records import Record
 from cellindex.readers.options import ReadOptions
 from cellindex.readers.read_cells import read_items
+from cellindex.readers.record_types import Record
 from cellindex.readers.sources.find_sources import walk
 
 

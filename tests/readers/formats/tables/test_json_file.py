@@ -68,7 +68,7 @@ def test_oversized_value_is_refused_without_being_parsed(read_named, monkeypatch
 
 @pytest.mark.parametrize("block_size", [1, 2, 3, 7, 50])
 def test_values_are_found_wherever_the_blocks_end(read_named, monkeypatch, block_size):
-    monkeypatch.setattr("cellindex.readers.decompressed_file.BLOCK_SIZE", block_size)
+    monkeypatch.setattr("cellindex.readers.reader_input.BLOCK_SIZE", block_size)
     names = ['}"]', "\\", '\\"{[', "é"]
     values = [{"name": name, "cell": [4, 5, 6, 90, 90, 90], "more": [[], ""]} for name in names]
 

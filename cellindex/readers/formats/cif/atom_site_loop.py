@@ -14,7 +14,7 @@ from ....lattice.array_types import Floats
 from ....text.number_parsing import parse_quantity
 from .blocks import FORMULA_KEYS, Block, unquote_value
 from .elements import Geometry, Species, infer_species
-from .operators import compute_metric_tensor, compute_multiplicities
+from .operator_matrices import compute_metric_tensor, compute_multiplicities
 
 _FRACTION = re.compile(r"([-+]?[0-9]{1,6})/([1-9][0-9]{0,5})")
 #: A coordinate or occupancy of this magnitude or more is treated as unknown.

@@ -16,11 +16,11 @@ from ...atoms.matcher import SAME, MatchOptions
 from ...atoms.structure_prefilter import measure_neighbours
 from ...crystal.cell import Cell, make_unchecked_cell
 from ...lattice.array_types import Floats
-from ...lattice.reduction.primitive import compute_volumes
+from ...lattice.reduction.batch_niggli import compute_volumes
 from ...store.reads import ReadTransaction
 from ..results import SimilarMatch
+from .build_matches import build_similar_match, make_similar_hit
 from .candidates import load_crystals
-from .hits import build_similar_match, make_similar_hit
 
 #: The most structures whose neighbour distances are measured.
 _MAX_RANKED = 200

@@ -6,8 +6,8 @@ from collections.abc import Iterator
 from functools import cached_property
 
 from ..errors import Cause, Fault, ReadError
+from .decompression import BLOCK_SIZE, PeekableStream, make_size_error, make_whole_file_error
 from .options import ReadOptions
-from .streams import BLOCK_SIZE, PeekableStream, make_size_error, make_whole_file_error
 
 #: The UTF-32 marks come first, because the little-endian one starts with the UTF-16 mark.
 _BYTE_ORDER_MARKS = (

@@ -5,7 +5,7 @@ import gzip
 import pytest
 
 from cellindex.ingest import pending_source, pipeline
-from cellindex.ingest.incremental import source_state
+from cellindex.ingest.incremental import reread_check
 from cellindex.readers.options import READER_VERSION, ReadOptions
 from cellindex.store.reads import SourceRow
 
@@ -50,7 +50,7 @@ def test_unchanged_file_is_skipped_only_if_it_would_give_the_stored_entries(
 ):
     stored = STORED_ROW._replace(**row_changes)
 
-    can_skip = source_state.can_skip_if_unchanged(options, stored)
+    can_skip = reread_check.can_skip_if_unchanged(options, stored)
 
     assert can_skip == expected
 
@@ -127,7 +127,7 @@ def test_new_reader_version_reads_every_source_once_more_and_keeps_ids(db, folde
     (folder / "a.cif.gz").write_bytes(gzip.compress(cif().encode()))
     total = db.ingest(folder, EXAMPLES).added
     ids_before = get_ids_by_name(db)
-    for module in (pending_source, pipeline, source_state):
+    for module in (pending_source, pipeline, reread_check):
         monkeypatch.setattr(module, "READER_VERSION", 99)
 
     first = db.ingest(folder, EXAMPLES, skip_duplicates=True)

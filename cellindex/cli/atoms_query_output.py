@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 
 from ..crystal.formula_display import format_formula
 from ..report import entry_labels, structure_match_text
-from ..text.formatting import format_count, format_strain
+from ..text.number_formatting import format_count, format_strain
 from . import batch_output, output
 from .output import Column
 from .query_output import DisplayOptions, describe_limit, print_same_structures

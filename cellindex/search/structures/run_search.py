@@ -6,8 +6,8 @@ from itertools import compress
 
 import numpy as np
 
-from ...analysis.array_conversion import reduce_one
 from ...analysis.composition_matching import compare_compositions, parse_fractions
+from ...analysis.reduce_input_cells import reduce_one
 from ...analysis.structure_preparation import Crystal, fold_cell, pack_structures
 from ...analysis.structure_verdicts import Judge, coarsen, lacks_declared_formula
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
@@ -20,9 +20,9 @@ from ..database_view import View
 from ..filters import Filter
 from ..options import SearchOptions
 from ..results import Matches
+from .build_matches import Hit, build_match, build_similar_match, make_similar_hit
 from .candidates import SummaryTable, load_crystals, load_site_formulae
-from .hits import Hit, build_match, build_similar_match, make_similar_hit
-from .nearest import find_nearest
+from .nearest_fallback import find_nearest
 
 #: The number of queries that share one pass over their candidates.
 _QUERIES_PER_PASS = 128

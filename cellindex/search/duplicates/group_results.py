@@ -16,10 +16,10 @@ from ...crystal.related_files import (
 )
 from ...crystal.spacegroups import identify_space_group
 from ...lattice.array_types import Flags, Floats, Integers
-from ...lattice.distance.hencky import compute_fixed_basis_strains
+from ...lattice.distance.fixed_basis_strain import compute_fixed_basis_strains
 from ...lattice.distance.strain import compute_strains
 from ...lattice.metric_tensors import to_metrics
-from ...lattice.reduction.primitive import pad_to_3d
+from ...lattice.reduction.batch_niggli import pad_to_3d
 from ...store.reads import ReadTransaction
 from ...text import html_table
 from ...text.number_parsing import parse_quantity

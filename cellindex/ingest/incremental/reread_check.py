@@ -29,10 +29,10 @@ from functools import cache, lru_cache
 from typing import NamedTuple
 
 from ...errors import InputError
-from ...readers.identified_file import create_source_hash
+from ...readers.decompression import BLOCK_SIZE
+from ...readers.file_opening import create_source_hash
 from ...readers.options import MIB, READER_VERSION, ReadOptions
 from ...readers.sources.source import Source, open_bytes
-from ...readers.streams import BLOCK_SIZE
 from ...store.reads import SourceRow
 
 #: Guessing the options of a source of format 0001 hashes its content about a hundred times, so it

@@ -15,9 +15,9 @@ from ....text.number_parsing import (
     normalise_characters,
     parse_quantity,
 )
-from ...cell_records import Item, Note, make_skip
 from ...record_builder import DeclaredSymmetry, build_record
-from .cell_detection import MIN_EDGE
+from ...record_types import Item, Note, make_skip
+from .cell_plausibility import MIN_EDGE
 from .cellindex_export import find_export_keys, read_export_row
 from .embedded_structure import contains_structure, read_embedded_structure
 from .headers import EDGE_ROLES, PARAMETER_ROLES, SYMMETRY_ROLES, assign_roles

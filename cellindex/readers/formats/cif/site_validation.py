@@ -13,7 +13,7 @@ from ....crystal.composition import format_hill_formula
 from ....crystal.sites.model import Sites
 from ....defaults import MAX_SITES
 from ....errors import Cause, Fault
-from .asymmetric_unit import AsymmetricUnit
+from .atom_site_loop import AsymmetricUnit
 from .blocks import Block
 from .choose_symmetry import (
     CONTENT_TOLERANCE,

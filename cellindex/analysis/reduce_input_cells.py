@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from ..crystal.cell import Cell, CellLike, as_cell, parse_centring
 from ..errors import CellError
 from ..lattice.array_types import Floats
-from ..lattice.reduction.primitive import (
+from ..lattice.reduction.batch_niggli import (
     ReducedLattices,
     get_primitive_transforms,
     reduce_cells,

@@ -7,12 +7,7 @@ from contextlib import contextmanager, suppress
 from typing import IO
 
 from ..errors import Cause, Fault, ReadError
-from .cell_records import Item, make_warning
-from .decompressed_file import Document
-from .formats.registry import FORMATS, FileFormat, identify_format
-from .options import ReadOptions
-from .sources.source import Source
-from .streams import (
+from .decompression import (
     BLOCK_SIZE,
     DAMAGE_ERRORS,
     PeekableStream,
@@ -20,6 +15,11 @@ from .streams import (
     make_damage_error,
     simplify_file_name,
 )
+from .formats.registry import FORMATS, FileFormat, identify_format
+from .options import ReadOptions
+from .reader_input import Document
+from .record_types import Item, make_warning
+from .sources.source import Source
 
 
 class UnrelatedFileError(Exception):

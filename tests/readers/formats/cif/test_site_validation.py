@@ -2,7 +2,7 @@ import pytest
 
 from cellindex.crystal.operators import parse_operator
 from cellindex.errors import Cause
-from cellindex.readers.formats.cif import sites
+from cellindex.readers.formats.cif import site_validation
 
 from .support import HALITE, LARGE_CUBE, make_operator_loop, make_site_loop, read_block
 
@@ -35,7 +35,7 @@ def test_unusable_sites_leave_the_cell_with_a_warning(symbol, items):
 
 
 def test_too_many_sites_leave_the_cell_with_a_warning(monkeypatch):
-    monkeypatch.setattr(sites, "MAX_SITES", 1)
+    monkeypatch.setattr(site_validation, "MAX_SITES", 1)
 
     record, warnings = read_block("P 1", make_site_loop(HALITE))
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Iterator
 from typing import TYPE_CHECKING
 
-from ..crystal.sites import export
+from ..crystal.sites import json_and_csv
 from . import serialise
 from .serialise import Json
 
@@ -32,7 +32,7 @@ def _split_into_batches(entries: "Iterable[Entry]") -> "Iterator[list[Entry]]":
 def _load_full_sites(database: "Database", entry: "Entry") -> Json | None:
     # One entry at a time, because a large supercell may fold into a few sites.
     sites = database.with_atoms([entry], full=True)[0].sites if entry.atoms else None
-    return export.full_sites_to_json(sites) if sites and sites.folded is None else None
+    return json_and_csv.full_sites_to_json(sites) if sites and sites.folded is None else None
 
 
 def serialise_with_atoms(
@@ -52,7 +52,7 @@ def serialise_with_atoms(
             sites = sites_by_id.get(entry.id)
             item = serialise.serialise_entry(entry) | {
                 "database_identity": identity,
-                "sites": export.sites_to_json(sites) if sites else None,
+                "sites": json_and_csv.sites_to_json(sites) if sites else None,
             }
             if full:
                 item["full_sites"] = _load_full_sites(database, entry)
@@ -64,7 +64,7 @@ def stream_csv_with_atoms(items: Iterable[Json], max_sites: int) -> Iterator[str
 
     The table has enough site columns for an entry with `max_sites` sites.
     """
-    site_columns = export.list_site_columns(max_sites)
+    site_columns = json_and_csv.list_site_columns(max_sites)
     fields = (*serialise.ENTRY_CSV_FIELDS, "database_identity", *site_columns)
-    rows = (item | export.sites_to_columns(item["sites"], site_columns) for item in items)
+    rows = (item | json_and_csv.sites_to_columns(item["sites"], site_columns) for item in items)
     return serialise.stream_csv(fields, rows)

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ...analysis.array_conversion import reduce_one
 from ...analysis.composition_matching import compare_compositions
+from ...analysis.reduce_input_cells import reduce_one
 from ...analysis.structure_verdicts import SimilarFits
 from ...crystal.cell import Cell, as_cell
 from ...crystal.entry import Entry
