@@ -29,6 +29,10 @@ class PendingSource:
         #: Whether this is a table that database format 0001 stored, and so may have been read with
         #: a column mapping that was not recorded.
         self.columns_unknown = False
+        #: The hash of the collection and the location. The writer sets it.
+        self.key = ""
+        #: The row that this run has stored so far.
+        self.written_row: SourceRow | None = None
         #: The row that an earlier run stored for this source.
         self.stored_row: SourceRow | None = None
         #: Whether `stored_row` is from another path, from which the file has moved here.
@@ -104,15 +108,15 @@ class PendingSource:
             and self.has_same_content()
         )
 
-    def make_row(self, key: str) -> SourceRow:
-        """Return the row for the `sources` table, with the counts and skips so far."""
+    def make_row(self, entry_count: int) -> SourceRow:
+        """Return the row for the `sources` table, with the digest and the skips so far."""
         assert self.id is not None
         return SourceRow(
             id=self.id,
-            key=key,
+            key=self.key,
             location=self.location,
             digest=self.get_digest() or "",
-            entry_count=self.inserted_count,
+            entry_count=entry_count,
             complete=self.is_complete(),
             skipped=self.notes.encode_skips(),
             reader=READER_VERSION,

@@ -76,9 +76,8 @@ class Writer:
         self._collection = collection
         self._duplicate_finder = screen
         self._progress = progress
-        #: New and changed files that this run has found. When a copy of such a file turns up, there
-        #: is no need to ask the file system whether the original is gone.
-        self._existing_locations: set[str] = set()
+        #: The sources from this id on were stored during this run, so they have not moved since.
+        self._first_new_source_id: int | None = None
 
     def key(self, location: str) -> str:
         """Return the key of a source in the `sources` table: a hash of collection and location.
@@ -92,8 +91,9 @@ class Writer:
 
     def find_stored_rows(self, sources: list[Source]) -> list[SourceRow | None]:
         """Return the stored row of each source in this collection, or None for a new source."""
+        keys = [self.key(source.location) for source in sources]
         with self.store.reading() as reading:
-            return self._find_rows(reading, sources)
+            return self._find_rows(reading, sources, keys)
 
     def write(self, sources: list[PendingSource]) -> None:
         """Store sources in one transaction. If reading any source raises, none is stored.
@@ -103,8 +103,10 @@ class Writer:
         with suppress(_NothingChangedError), self.operation.writing("source changed") as removals:
             writing = removals.transaction
             # Look the sources up again under the write lock, in case another writer came first.
-            stored_rows = self._find_rows(writing, [pending.source for pending in sources])
-            for pending, row in zip(sources, stored_rows, strict=True):
+            keys = [self.key(pending.source.location) for pending in sources]
+            stored_rows = self._find_rows(writing, [pending.source for pending in sources], keys)
+            for pending, key, row in zip(sources, keys, stored_rows, strict=True):
+                pending.key = key
                 pending.stored_row = row
             self._detect_moves(writing, sources)
             outdated = [pending for pending in sources if not pending.is_up_to_date()]
@@ -131,8 +133,9 @@ class Writer:
             to_system_path(row.location)
         )
 
-    def _find_rows(self, reading: ReadTransaction, sources: list[Source]) -> list[SourceRow | None]:
-        keys = [self.key(source.location) for source in sources]
+    def _find_rows(
+        self, reading: ReadTransaction, sources: list[Source], keys: list[str]
+    ) -> list[SourceRow | None]:
         rows_by_key = reading.sources(keys)
         return [
             rows_by_key.get(key) or next(self._find_aliases(reading, source), None)
@@ -148,19 +151,18 @@ class Writer:
             if is_other_location and self.is_in_collection(row) and source.is_alias(row.location):
                 yield row
 
-    def _detect_moves(self, reading: ReadTransaction, sources: list[PendingSource]) -> None:
+    def _detect_moves(self, writing: WriteTransaction, sources: list[PendingSource]) -> None:
         """Link each new or changed file to any stored source of equal content that is gone."""
         new_digests = {}
         for pending in sources:
             digest = pending.get_digest()
             if digest and not pending.has_same_content() and is_on_disk(pending.location):
                 new_digests[pending.location] = digest
-        candidates = [
-            row
-            for row in reading.sources_with_digests(sorted(set(new_digests.values())))
-            if row.location not in self._existing_locations and self.is_in_collection(row)
-        ]
-        self._existing_locations.update(new_digests)
+        if self._first_new_source_id is None:
+            self._first_new_source_id = writing.next_source_id()
+        digests = sorted(set(new_digests.values()))
+        rows = writing.sources_with_digests(digests, before_id=self._first_new_source_id)
+        candidates = list(filter(self.is_in_collection, rows))
         if not candidates:
             return
         # On macOS and Windows, the old path still opens after a rename that changes only the case.
@@ -189,7 +191,6 @@ class Writer:
         moves = []
         for source_id, pending in enumerate(starting, writing.next_source_id()):
             pending.id = source_id
-            key = self.key(pending.source.location)
             for row in (
                 pending.stored_row,
                 pending.overwritten_row,
@@ -197,12 +198,13 @@ class Writer:
             ):
                 if row:
                     ids_to_delete.add(row.id)
-            if pending.stored_row and pending.stored_row.key != key:
-                moves.append((pending.stored_row.key, key, pending.location))
+            if pending.stored_row and pending.stored_row.key != pending.key:
+                moves.append((pending.stored_row.key, pending.key, pending.location))
         self._load_reusable_ids(writing, starting)
         removals.delete_sources(sorted(ids_to_delete))
         trash.follow_moves(writing, moves)
-        self._write_source_rows(writing, starting)
+        # Most sources have all their records in one batch, so this row is usually final.
+        _write_source_rows(writing, {p: p.make_row(len(rows_by_source[p])) for p in starting})
         for pending, rows in rows_by_source.items():
             batch.reuse_ids(pending, rows)
         if any(pending.replaces_import for pending in rows_by_source):
@@ -217,7 +219,7 @@ class Writer:
         imported_ids = self._imported.find_ids(
             reading, [pending.location for pending in sources if not pending.stored_row]
         )
-        keys = [p.stored_row.key if p.stored_row else self.key(p.source.location) for p in sources]
+        keys = [p.stored_row.key if p.stored_row else p.key for p in sources]
         kept_out = trash.find_kept_out(reading, keys)
         for pending, key in zip(sources, keys, strict=True):
             if pending.stored_row:
@@ -231,10 +233,6 @@ class Writer:
                     kept_out.get(key),
                     same_content=pending.has_same_content(),
                 )
-
-    def _write_source_rows(self, writing: WriteTransaction, sources: list[PendingSource]) -> None:
-        rows = [pending.make_row(self.key(pending.source.location)) for pending in sources]
-        writing.put_sources(rows)
 
     def _insert_entries(self, writing: WriteTransaction, columns: FieldColumns) -> None:
         sources = columns["pending_source"]
@@ -256,8 +254,15 @@ class Writer:
             _check_for_data_loss(pending)
         if not obsolete_ids and not any(pending.needs_commit() for pending in started):
             raise _NothingChangedError
-        self._write_source_rows(removals.transaction, started)
+        _write_source_rows(removals.transaction, {p: p.make_row(p.inserted_count) for p in started})
         removals.delete_sources(obsolete_ids)
+
+
+def _write_source_rows(writing: WriteTransaction, rows: dict[PendingSource, SourceRow]) -> None:
+    """Store the row of each source, unless this transaction has stored the same row already."""
+    writing.put_sources([row for pending, row in rows.items() if row != pending.written_row])
+    for pending, row in rows.items():
+        pending.written_row = row
 
 
 def _check_for_data_loss(pending: PendingSource) -> None:

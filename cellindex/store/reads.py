@@ -456,9 +456,14 @@ class ReadTransaction:
             counts[location] += count
         return counts
 
-    def sources_with_digests(self, digests: list[str]) -> list[SourceRow]:
-        """Return the sources whose content has one of these hashes."""
-        return self._find_sources(self.backend.is_in(sources.c.digest, digests))
+    def sources_with_digests(
+        self, digests: list[str], before_id: int | None = None
+    ) -> list[SourceRow]:
+        """Return the sources whose content has one of these hashes, and an id below any given."""
+        condition = self.backend.is_in(sources.c.digest, digests)
+        if before_id is not None:
+            condition &= sources.c.id < before_id
+        return self._find_sources(condition)
 
     def sources_with_options(self) -> list[SourceRow]:
         """Return the sources that were read with options other than the defaults."""
