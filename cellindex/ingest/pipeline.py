@@ -29,10 +29,10 @@ from .workers import Job, ReaderPool
 from .writer import BATCH_SIZE, Writer
 
 #: A chunk is sent to a worker when it has this many sources, or holds this many bytes in memory.
-_CHUNK_SOURCES = 64
+_CHUNK_SOURCES = 128
 _CHUNK_BYTES = 8 * MIB
 #: The number of chunks queued for each worker, so that no worker is idle while the writer commits.
-_CHUNKS_PER_WORKER = 6
+_CHUNKS_PER_WORKER = 4
 #: Seconds between commits. Each commit has a fixed cost of some milliseconds.
 _COMMIT_INTERVAL = 1.0
 #: A named file of more bytes than this is probably a long table, so it is streamed from the start.

@@ -2,10 +2,11 @@
 
 import os
 import signal
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from multiprocessing import resource_tracker
 from typing import Any
 
@@ -62,7 +63,7 @@ class ReaderPool:
         self._submitted_count = 0
         #: The number of sources that certainly have to be parsed. Others may only be hashed.
         self._parsed_count = 0
-        self._prepare = prepare_chunk
+        self._prepare: Callable[..., list[Outcome]] = prepare_chunk
 
     def submit(self, tasks: list[ReadTask]) -> Job:
         """Queue a chunk of sources. Pass the returned job to `wait_for_outcomes`."""
@@ -115,9 +116,12 @@ class ReaderPool:
     def _send(self, tasks: list[ReadTask]) -> Future[list[Outcome]]:
         if self._executor is None:
             self._executor = self._start_local_workers()
+        prepare = self._prepare
+        if self._owns_executor:
+            prepare = partial(worker.run_in_local_worker, prepare)
         try:
             with _block_sigint():
-                return self._executor.submit(self._prepare, tasks, self._options)
+                return self._executor.submit(prepare, tasks, self._options)
         except BrokenExecutor as error:
             future: Future[list[Outcome]] = Future()
             future.set_exception(error)
@@ -135,6 +139,8 @@ class ReaderPool:
             timeout=_IDLE_TIMEOUT,
             initializer=worker.initialise_worker,
             initargs=(os.getpid(),),
+            # The workers already use every core, and idle BLAS threads take processor time.
+            env={"OPENBLAS_NUM_THREADS": "1"},
         )
         return executor
 

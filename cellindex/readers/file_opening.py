@@ -101,7 +101,10 @@ class OpenedSource:
         #: The SHA-256 digest of the raw bytes. For a stream that cannot be rewound, it is None
         #: until all the items have been read.
         self.digest: str | None = None
-        if source.seekable:
+        if source.stream is None and self._packed.is_short:
+            self._hash.update(self._packed.head)
+            self.digest = self._hash.hexdigest()
+        elif source.seekable:
             position = raw.tell()
             raw.seek(0)
             while block := raw.read(BLOCK_SIZE):

@@ -126,7 +126,10 @@ class Document:
                 text = decoder.decode(block, final=at_end)
             text = newline_decoder.decode(text, final=at_end)
             # Concatenated files have byte-order marks in the middle, and DOS files end in Ctrl-Z.
-            yield text.replace("\ufeff", "").replace("\x1a", "")
+            for unwanted in "\ufeff\x1a":
+                if unwanted in text:  # This test is many times as fast as `replace`.
+                    text = text.replace(unwanted, "")
+            yield text
 
     def lines(self) -> Iterator[str]:
         """Yield each line without its ending. Raise ReadError at a line that is too long."""

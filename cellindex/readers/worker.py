@@ -1,10 +1,13 @@
 """The first step of a worker process during an ingest: reading a chunk of sources."""
 
+import gc
 import os
 import signal
 import threading
 import time
+from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 from ..errors import ReadError
 from .file_opening import OpenedSource, UnrelatedFileError
@@ -102,3 +105,15 @@ def initialise_worker(parent: int) -> None:
     # On Windows, `getppid` does not change when the parent exits. An idle worker times out instead.
     if os.name == "posix":
         threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def run_in_local_worker(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function, and collect garbage only before the call. Use this only in a local worker.
+
+    The objects that survive, such as modules and caches, are left out of later collections. loky
+    may run a full collection every second, which would otherwise take a twentieth of the time.
+    """
+    gc.disable()
+    gc.collect()
+    gc.freeze()
+    return function(*arguments)

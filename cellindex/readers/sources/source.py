@@ -4,7 +4,6 @@ import io
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
-from pathlib import Path
 from typing import IO
 
 from ...errors import Fault
@@ -62,7 +61,8 @@ def open_bytes(source: Source) -> Iterator[IO[bytes]]:
     """
     try:
         if source.path is not None:
-            with Path(source.path).open("rb") as file:
+            # Making a `Path` would take as long as opening the file.
+            with open(source.path, "rb", io.DEFAULT_BUFFER_SIZE) as file:  # noqa: PTH123
                 yield file
         else:
             yield source.stream or io.BytesIO(source.data or b"")

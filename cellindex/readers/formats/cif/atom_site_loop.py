@@ -12,7 +12,7 @@ from gemmi.cif import as_number
 from ....crystal.composition import ELEMENTS, format_hill_formula
 from ....lattice.array_types import Floats
 from ....text.number_parsing import parse_quantity
-from .blocks import FORMULA_KEYS, Block, unquote_value
+from .blocks import FORMULA_KEYS, Block, unquote_column, unquote_value
 from .elements import Geometry, Species, infer_species
 from .operator_matrices import compute_metric_tensor, compute_multiplicities
 
@@ -141,28 +141,32 @@ def _convert_to_fractional(
     return (positions - origin) @ np.linalg.inv(vectors).T, is_guess
 
 
-def _read_species(block: Block, labels: Sequence[str], geometry: Geometry) -> list[Species]:
+def _find_dummy_sites(block: Block, site_count: int) -> set[int]:
+    """Return the rows that are flagged as dummy sites, such as centroids."""
+    raw_flags = _get_site_column(block, "atom_site_calc_flag", site_count)
+    dummy_flags = {raw for raw in set(raw_flags) if (unquote_value(raw) or "").lower() == "dum"}
+    if not dummy_flags:
+        return set()
+    return {site for site, raw in enumerate(raw_flags) if raw in dummy_flags}
+
+
+def _read_species(
+    block: Block, types: Sequence[str], labels: Sequence[str], dummies: set[int], geometry: Geometry
+) -> list[Species]:
     """Return the species on each site, from its type symbol or else from its label.
 
-    A dummy site, such as a centroid, and a SHELX difference peak (`Q1`) have an empty species.
-    Raise UnusableSitesError if the element of any other site is unknown.
+    A dummy site and a SHELX difference peak (`Q1`) have an empty species. Raise UnusableSitesError
+    if the element of any other site is unknown.
     """
-    raw_types = _get_site_column(block, "atom_site_type_symbol", len(labels))
-    raw_flags = _get_site_column(block, "atom_site_calc_flag", len(labels))
-    dummy_flags = {raw for raw in set(raw_flags) if (unquote_value(raw) or "").lower() == "dum"}
-    # Each distinct type symbol is unquoted once. The dictionary is keyed by its raw text.
-    type_symbols = {raw: unquote_value(raw) or "" for raw in set(raw_types)}
-    if ELEMENTS.issuperset(type_symbols.values()) and not dummy_flags:
-        return [((type_symbols[raw_type], 1.0),) for raw_type in raw_types]
-
-    types = [type_symbols[raw_type] for raw_type in raw_types]
+    if ELEMENTS.issuperset(types) and not dummies:
+        return [((element, 1.0),) for element in types]
     names = [symbol or label for symbol, label in zip(types, labels, strict=True)]
     formula = block.get_meaningful_value(FORMULA_KEYS)
     atom_types = list(filter(None, block.get_column("atom_type_symbol")))
     inferred = infer_species(names, list(map(bool, types)), formula, atom_types, geometry)
     species: list[Species] = []
-    for name, raw_flag, site_species in zip(names, raw_flags, inferred, strict=True):
-        if raw_flag in dummy_flags or name.startswith("Q"):
+    for site, (name, site_species) in enumerate(zip(names, inferred, strict=True)):
+        if site in dummies or name.startswith("Q"):
             species.append(())
         elif site_species:
             species.append(site_species)
@@ -197,18 +201,17 @@ def read_asymmetric_unit(
         positions, has_assumed_axes = _convert_to_fractional(block, cell, positions)
     raw_occupancies = _get_site_column(block, "atom_site_occupancy", len(x), default="1")
     occupancies = _parse_numbers(raw_occupancies, default=1.0)
-    raw_labels = _get_site_column(block, "atom_site_label", len(x))
-    labels = tuple([unquote_value(raw) or "" for raw in raw_labels])
-    site_species = _read_species(block, labels, Geometry(cell, operators, positions, occupancies))
-
-    # Usually each site is exactly one atom, and the arrays can be used as they are.
-    is_pure = all(len(species) == 1 and species[0][1] == 1 for species in set(site_species))
-    if is_pure and occupancies.min() > 0:
-        elements = tuple([species[0][0] for species in site_species])
+    labels = unquote_column(_get_site_column(block, "atom_site_label", len(x)))
+    types = unquote_column(_get_site_column(block, "atom_site_type_symbol", len(x)))
+    dummies = _find_dummy_sites(block, len(x))
+    # Usually each site is one atom whose type is its element, and the columns need no change.
+    if ELEMENTS.issuperset(types) and not dummies and occupancies.min() > 0:
         return AsymmetricUnit(
-            tuple(cell), elements, occupancies, positions, operators, labels, has_assumed_axes
+            tuple(cell), types, occupancies, positions, operators, labels, has_assumed_axes
         )
 
+    geometry = Geometry(cell, operators, positions, occupancies)
+    site_species = _read_species(block, types, labels, dummies, geometry)
     atoms = [
         (element, fraction * occupancy, site)
         for site, occupancy in enumerate(occupancies.tolist())

@@ -8,6 +8,11 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import islice
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from gemmi import cif
 
 CELL_KEYS = (
     "cell_length_a",
@@ -42,12 +47,14 @@ _USED_KEY = re.compile(
 _PLACEHOLDER = re.compile(
     r"(?i)[-?.\s]*|n/a|none|null|unknown|not (?:known|given|available|applicable)"
 )
+#: The start of a value that is quoted or may be unknown, in values that are joined by spaces.
+_NEEDS_UNQUOTING = re.compile(r" ['\";?.]")
 #: A text field of more characters than this is worth emptying before gemmi parses it.
 _LONG_FIELD = 2000
+#: The most values of a loop's column that are copied out of gemmi in advance.
+_SHORT_COLUMN = 1000
 #: What follows the last value of an item: any comments, and then a tag, a loop or the end.
 _END_OF_ITEM = re.compile(r"(?:\s+#.*)*+(?:\s+(?:_|loop_\s)|\s*\Z)", re.ASCII)
-#: A semicolon that opens or closes a text field. With the semicolon first, the search is quicker.
-_FIELD_DELIMITER = re.compile(r";(?<=\n;)")
 
 
 @lru_cache(maxsize=8192)
@@ -81,6 +88,13 @@ def unquote_value(raw: str) -> str | None:
         text = raw
     text = text.strip()
     return None if text in ("", "?", ".") else text
+
+
+def unquote_column(raw_values: Sequence[str]) -> tuple[str, ...]:
+    """Return the text of each CIF value as `unquote_value` does, but with "" in place of None."""
+    if _NEEDS_UNQUOTING.search(" " + " ".join(raw_values)):
+        return tuple(unquote_value(raw) or "" for raw in raw_values)
+    return tuple(raw_values)
 
 
 def select_row(column: Sequence[str | None], row: int) -> str | None:
@@ -144,13 +158,26 @@ class Block:
         return None
 
 
+def _split_at_field_delimiters(text: str) -> list[str]:
+    """Split a CIF at each semicolon that starts a line. Every second part is then a text field."""
+    parts = []
+    start = 0
+    position = 0
+    # Looking for one character is many times as fast as `text.split("\n;")`.
+    while (position := text.find(";", position + 1)) > 0:
+        if text[position - 1] == "\n":
+            parts.append(text[start:position])
+            start = position + 1
+    return [*parts, text[start:]]
+
+
 def _empty_unused_fields(text: str) -> str:
     """Return a CIF with only the line feeds left of each long text field that is not used.
 
     Embedded SHELX files are most of the text of many CIFs, and take as long to parse as any text.
     """
-    # Every second part is a text field. It belongs to the tag before it if no value follows it.
-    parts = _FIELD_DELIMITER.split(text)
+    parts = _split_at_field_delimiters(text)
+    # A text field belongs to the tag before it if no value follows it.
     for i in range(1, len(parts) - 1, 2):
         if len(parts[i]) > _LONG_FIELD and _END_OF_ITEM.match(parts[i + 1]):
             line_before = parts[i - 1][:-1].rpartition("\n")[2].strip(" \t")
@@ -159,16 +186,26 @@ def _empty_unused_fields(text: str) -> str:
     return ";".join(parts)
 
 
+def _copy_if_short(column: "cif.Column") -> Iterable[str]:
+    """Return a short gemmi column as a list, so that gemmi's document can be freed at once.
+
+    A long column, such as one of a protein's atoms, fetches its values only if it is iterated.
+    """
+    length = len(column)
+    # Without `islice`, the iteration would end in a C++ exception, which is slow.
+    return list(islice(column, length)) if length <= _SHORT_COLUMN else column
+
+
 def parse_with_gemmi(text: str) -> list[Block]:
     """Return the data blocks of a CIF.
 
     Raises:
         ValueError, RuntimeError: The text is not valid CIF 1.1. The message is gemmi's.
     """
-    from gemmi import cif
+    import gemmi
 
     blocks = []
-    for gemmi_block in cif.read_string(_empty_unused_fields(text)):
+    for gemmi_block in gemmi.cif.read_string(_empty_unused_fields(text)):
         columns: dict[str, Iterable[str]] = {}
         for item in gemmi_block:
             if pair := item.pair:
@@ -176,8 +213,7 @@ def parse_with_gemmi(text: str) -> list[Block]:
                     columns[key] = pair[1:]  # type: ignore[index]
             elif loop := item.loop:
                 for tag, key in _select_used_tags(tuple(loop.tags)):
-                    # A gemmi column fetches its values only when they are iterated.
-                    columns[key] = gemmi_block.find_values(tag)
+                    columns[key] = _copy_if_short(gemmi_block.find_values(tag))
         cell_item = (
             gemmi_block.find_pair_item("_cell_length_a")
             or gemmi_block.find_pair_item("_cell.length_a")
