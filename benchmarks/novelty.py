@@ -221,6 +221,10 @@ def _measure_orderings(folder: Path, count: int) -> Iterator[Row]:
     yield f"{count:,} orderings: ingest", format_duration(ingest_time)
     yield f"{count:,} orderings: `duplicates --atoms`", format_duration(group_time)
     yield "… over the ingest", f"{group_time / ingest_time:.1f}"
+    with cellindex.scratch_database() as database:
+        _, skip_time = _time(lambda: database.ingest(path, workers=1, skip_duplicates=True))
+    yield f"{count:,} orderings: `ingest --skip-duplicates`", format_duration(skip_time)
+    yield "… over the ingest", f"{skip_time / ingest_time:.1f}"
 
 
 def _measure(parts: list[str], phases: Path | None, scratch: Path) -> Iterator[Row]:
@@ -246,6 +250,9 @@ def main() -> None:
     )
     parser.add_argument("--folder", type=Path, help="phases.tar.xz, already unpacked")
     arguments = parser.parse_args()
+    for part in arguments.parts:
+        if part not in ("phases", "agreement") and not part.isdigit():
+            parser.error(f"{part!r} is not a part of this benchmark")
     silence_warnings()
     with tempfile.TemporaryDirectory() as scratch:
         print_table(("Work", "Result"), _measure(arguments.parts, arguments.folder, Path(scratch)))

@@ -17,7 +17,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions, PairResults, allocate_results
-from ..atoms.structure_prefilter import NeighbourFilter, list_sites
+from ..atoms.structure_prefilter import DistanceCache, NeighbourFilter, list_sites
 from ..crystal.cell import Cell, make_unchecked_cell
 from ..crystal.sites.smallest_cell_record import OCCUPANCY_SCALE
 from ..defaults import SIMILAR_DISPLACEMENT, SIMILAR_TOLERANCE, SIMILAR_VOLUME_FACTOR
@@ -192,14 +192,16 @@ class Judge:
     """A set of structures that rates pairs of them, by index, as the same, similar or different.
 
     Options that ignore the elements ignore the compositions too. Only one thread may use a judge.
+    Judges with many structures in common save time if they are given the same `cache`.
 
     Attributes:
         crystals: The structures.
         matcher: Their geometric matcher, with the same indices.
     """
 
-    def __init__(self, crystals: Sequence[Crystal]) -> None:
+    def __init__(self, crystals: Sequence[Crystal], cache: DistanceCache | None = None) -> None:
         self.crystals = crystals
+        self._cache = cache
         self.matcher = _build_matcher(crystals)
         # Structures with the same formula and the same site amounts are chemically of one kind.
         kinds: dict[tuple[str | None, SiteAmounts], int] = {}
@@ -210,7 +212,7 @@ class Judge:
 
     @cached_property
     def _filter(self) -> NeighbourFilter:
-        return NeighbourFilter(self.matcher.prepared.grid)
+        return NeighbourFilter(self.matcher.prepared.grid, self._cache)
 
     def find_mixed(self) -> Flags:
         """Return whether each structure has sites that might pair with those of another element."""
@@ -241,6 +243,21 @@ class Judge:
         rows = np.searchsorted(distinct, codes)
         return _Chemistry(table[0, rows], table[1, rows], list(exchange_numbers))
 
+    def _apply_filter(
+        self, i: Integers, j: Integers, test: MatchOptions, chemistry: _Chemistry
+    ) -> Flags:
+        if len(i) >= _MIN_PAIRS_TO_FILTER and not test.ignore_elements:
+            is_worthwhile = len(i) >= _MIN_PAIRS_TO_FILTER * self._filter.count_unmeasured(i, j)
+            if is_worthwhile:
+                is_rejected = self._filter.reject(i, j, test)
+                is_rejected[chemistry.exchange_numbers != 0] = False
+                return is_rejected
+        return np.zeros(len(i), dtype=np.bool_)
+
+    def rule_out(self, i: Integers, j: Integers, test: MatchOptions) -> Flags:
+        """Return whether a quick test shows that structures i[n] and j[n] are not the same."""
+        return self._apply_filter(i, j, test, self._compare_chemistry(i, j, test))
+
     def find_same(
         self, i: Integers, j: Integers, test: MatchOptions, labels: Integers | None = None
     ) -> PairResults:
@@ -249,11 +266,7 @@ class Judge:
         The arguments are those of `Matcher.compare_pairs`.
         """
         chemistry = self._compare_chemistry(i, j, test)
-        if len(i) >= _MIN_PAIRS_TO_FILTER and not test.ignore_elements:
-            is_worthwhile = len(i) >= _MIN_PAIRS_TO_FILTER * self._filter.count_unmeasured(i, j)
-            if is_worthwhile:
-                is_rejected = self._filter.reject(i, j, test) & (chemistry.exchange_numbers == 0)
-                chemistry.verdicts[is_rejected] = DIFFERENT
+        chemistry.verdicts[self._apply_filter(i, j, test, chemistry)] = DIFFERENT
         return _match(self.matcher, i, j, test, chemistry, labels)
 
     def find_similar(

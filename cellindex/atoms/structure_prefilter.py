@@ -5,6 +5,7 @@ sites of each element, these distances change little between structures that mat
 has the proof, which needs two cells with equally many sites, all of them well occupied.
 """
 
+import hashlib
 import math
 
 import numpy as np
@@ -29,6 +30,9 @@ _MAX_FOUND = 4096
 _RADIUS_GROWTH = 1.15
 #: Added to the bound on a difference of distances, in Å, to cover rounding.
 _ROUNDING_MARGIN = 1e-4
+
+#: The sorted neighbour distances of structures, by a hash of their lattice and sites.
+DistanceCache = dict[bytes, Floats]
 
 
 @helper
@@ -142,10 +146,14 @@ def _reject_pairs(
 
 
 class NeighbourFilter:
-    """The sorted neighbour distances of some structures, each measured when it is first needed."""
+    """The sorted neighbour distances of some structures, each measured when it is first needed.
 
-    def __init__(self, structures: GriddedStructures) -> None:
+    Filters that are given the same `cache` do not measure a structure that they share twice.
+    """
+
+    def __init__(self, structures: GriddedStructures, cache: DistanceCache | None = None) -> None:
         self._structures = structures
+        self._cache = cache
         self._starts = structures.starts * NEIGHBOUR_COUNT
         self._values = np.empty(self._starts[-1])
         self._is_measured = np.zeros(len(structures.metrics), dtype=np.bool_)
@@ -153,6 +161,28 @@ class NeighbourFilter:
         #: structure to which the filter does not apply.
         self._kinds = np.full(len(structures.metrics), -1)
         self._kind_numbers: dict[bytes, int] = {}
+        if cache:
+            for row in range(len(structures.metrics)):
+                if (distances := cache.get(self._hash_structure(row))) is not None:
+                    self._store(row, distances)
+
+    def _get_sites(self, row: int) -> slice:
+        return slice(self._structures.starts[row], self._structures.starts[row + 1])
+
+    def _hash_structure(self, row: int) -> bytes:
+        structures = self._structures
+        sites = self._get_sites(row)
+        arrays = (structures.metrics[row], structures.positions[sites], structures.elements[sites])
+        return hashlib.sha256(b"".join(array.tobytes() for array in arrays)).digest()
+
+    def _store(self, row: int, distances: Floats) -> None:
+        """Keep the sorted (sites, NEIGHBOUR_COUNT) distances of one structure."""
+        sites = self._get_sites(row)
+        self._values.reshape(-1, NEIGHBOUR_COUNT)[sites] = distances
+        if self._structures.well_occupied[sites].all() and distances.max() < math.inf:
+            key = np.sort(self._structures.elements[sites]).tobytes()
+            self._kinds[row] = self._kind_numbers.setdefault(key, len(self._kind_numbers))
+        self._is_measured[row] = True
 
     def count_unmeasured(self, i: Integers, j: Integers) -> int:
         """Return the number of structures that `reject` would have to measure for these pairs."""
@@ -171,14 +201,12 @@ class NeighbourFilter:
         distances = measure_neighbours(structures, rows)
         # Sort each column by structure, then by element, and then by distance.
         order = np.lexsort((distances.T, np.broadcast_to(codes, distances.T.shape)))
-        self._values.reshape(-1, NEIGHBOUR_COUNT)[sites] = np.take_along_axis(distances, order.T, 0)
-
-        is_usable = structures.well_occupied[sites] & np.isfinite(distances[:, -1])
-        for row in np.delete(rows, owners[~is_usable]).tolist():
-            elements = structures.elements[structures.starts[row] : structures.starts[row + 1]]
-            key = np.sort(elements).tobytes()
-            self._kinds[row] = self._kind_numbers.setdefault(key, len(self._kind_numbers))
-        self._is_measured[rows] = True
+        distances = np.take_along_axis(distances, order.T, 0)
+        parts = np.split(distances, np.flatnonzero(np.diff(owners)) + 1)
+        for row, part in zip(rows.tolist(), parts, strict=True):
+            self._store(row, part)
+            if self._cache is not None:
+                self._cache[self._hash_structure(row)] = part
 
     def reject(self, i: Integers, j: Integers, options: MatchOptions) -> Flags:
         """Return whether structures i[n] and j[n] certainly do not match, for each n.

@@ -11,6 +11,7 @@ import numpy as np
 from ...analysis.structure_preparation import Crystal
 from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import SAME, UNKNOWN
+from ...atoms.structure_prefilter import DistanceCache
 from ...crystal.entry import FieldColumns
 from ...index.segment import Hits, concatenate_hits
 from ...index.snapshot import Snapshot
@@ -26,6 +27,8 @@ from .scan import iterate_linked_rows
 _CANDIDATES_PER_ROUND = (32, 1024, None)
 #: A cell's candidates are tested nearest first, in steps that end at these ranks.
 _RANK_STEPS = (1, 4, math.inf)
+#: The most sites whose neighbour distances are kept from batch to batch. They take 200 MB.
+_MAX_CACHED_SITES = 1_000_000
 
 
 def _list_new_crystals(new: FieldColumns) -> list[Crystal | None]:
@@ -34,6 +37,12 @@ def _list_new_crystals(new: FieldColumns) -> list[Crystal | None]:
         Crystal(cell, folded, formula) if folded else None
         for cell, folded, formula in zip(new["cell"], new["folded"], new["formula"], strict=True)
     ]
+
+
+def _renumber(indices: Integers) -> tuple[Integers, Integers]:
+    """Return what `np.unique` with `return_inverse` does, but without sorting."""
+    is_used = np.bincount(indices) > 0
+    return np.flatnonzero(is_used), (is_used.cumsum() - 1)[indices]
 
 
 def _describe_strain(strain: float) -> str:
@@ -48,7 +57,9 @@ class _PairTest:
         criteria: DuplicateCriteria,
         formulae: Sequence[str | None],
         crystals: Sequence[Crystal | None],
+        cache: DistanceCache,
     ) -> None:
+        self._cache = cache
         self._criteria = criteria
         self._crystals = crystals
         values = [(formula,) for formula in formulae]
@@ -60,7 +71,16 @@ class _PairTest:
 
     @cached_property
     def _judge(self) -> Judge:
-        return Judge([crystal for crystal in self._crystals if crystal])
+        return Judge([crystal for crystal in self._crystals if crystal], self._cache)
+
+    def rule_out(self, i: Integers, j: Integers) -> Flags:
+        """Return whether a quick test of the atoms shows that rows i[n] and j[n] differ."""
+        differ: Flags = self._has_atoms[i] & self._has_atoms[j]
+        if differ.any():
+            rows = self._rows_in_judge
+            options = self._criteria.build_match_options()
+            differ[differ] = self._judge.rule_out(rows[i[differ]], rows[j[differ]], options)
+        return differ
 
     def are_duplicates(self, i: Integers, j: Integers) -> Flags:
         """Return whether rows i[n] and j[n] are duplicates.
@@ -94,6 +114,7 @@ class DuplicateFilter:
 
     def __init__(self, snapshot: Snapshot, tolerance: float) -> None:
         self._criteria = DuplicateCriteria(tolerance)
+        self._cache: DistanceCache = {}
         self._indexes = {
             planar: NearbyEntries(snapshot, tolerance, planar=planar) for planar in (False, True)
         }
@@ -106,9 +127,19 @@ class DuplicateFilter:
         candidates: Candidates,
         *,
         planar: bool,
+        is_crowded: bool,
     ) -> Hits:
-        """Return candidate pairs that are duplicates, including the nearest of each row."""
+        """Return candidate pairs that are duplicates, including the nearest of each row.
+
+        `is_crowded` means that the rows have many candidates, and that the nearest have failed.
+        """
         rows, positions, stored, _ = candidates
+        if is_crowded and any(new["folded"]):
+            # Different structures share a lattice. Their atoms rule out more than their strains.
+            test, i, j = self._prepare_test(transaction, new, rows, stored, positions)
+            is_open = ~test.rule_out(i, j)
+            rows = rows[is_open]
+            positions = positions[is_open]
         limit = self._criteria.tolerance
         strains = compute_strains(metrics, rows, stored.metrics, positions, limit, planar=planar)
         pairs = Hits(rows, positions, strains).take(np.isfinite(strains))
@@ -119,22 +150,26 @@ class DuplicateFilter:
         for start, stop in pairwise((0, *_RANK_STEPS)):
             step = pairs.take((start <= ranks) & (ranks < stop) & ~has_duplicate[pairs.rows])
             if len(step.rows):
-                step = step.take(self._test_pairs(transaction, new, step.rows, stored, step.keys))
+                test, i, j = self._prepare_test(transaction, new, step.rows, stored, step.keys)
+                step = step.take(test.are_duplicates(i, j))
                 has_duplicate[step.rows] = True
                 parts.append(step._replace(keys=stored.ids[step.keys]))
         return concatenate_hits(parts)
 
-    def _test_pairs(
+    def _prepare_test(
         self,
         transaction: ReadTransaction,
         new: FieldColumns,
         rows: Integers,
         stored: EntryArrays,
         positions: Integers,
-    ) -> Flags:
-        """Return whether new cell rows[n] duplicates stored entry positions[n], for each n."""
-        new_rows = np.unique(rows)
-        used = np.unique(positions)
+    ) -> tuple[_PairTest, Integers, Integers]:
+        """Return a test for the pairs of new cell rows[n] and stored entry positions[n].
+
+        The two arrays give the same pairs by their rows in the test.
+        """
+        new_rows, i = _renumber(rows)
+        used, j = _renumber(positions)
         stored = stored.take(used)
         # In the lists below, the stored entries follow the new cells.
         all_crystals = _list_new_crystals(new)
@@ -143,9 +178,7 @@ class DuplicateFilter:
         for entry_id, formula in zip(stored.ids.tolist(), stored.formulae, strict=True):
             crystals.append(Crystal(*loaded[entry_id], formula) if entry_id in loaded else None)
         formulae = [*(new["formula"][row] for row in new_rows.tolist()), *stored.formulae]
-        i = np.searchsorted(new_rows, rows)
-        j = len(new_rows) + np.searchsorted(used, positions)
-        return _PairTest(self._criteria, formulae, crystals).are_duplicates(i, j)
+        return _PairTest(self._criteria, formulae, crystals, self._cache), i, len(new_rows) + j
 
     def _find_stored_duplicates(
         self, transaction: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
@@ -156,11 +189,18 @@ class DuplicateFilter:
         points = index.embed(metrics, new["formula"])
         parts = []
         pending = np.arange(len(metrics))
-        for limit in _CANDIDATES_PER_ROUND:
+        for round_number, limit in enumerate(_CANDIDATES_PER_ROUND):
             is_open = np.zeros(len(metrics), dtype=np.bool_)
             for chunk in index.iterate_candidates(points[pending], limit):
                 candidates = chunk._replace(rows=pending[chunk.rows])
-                hits = self._test_candidates(transaction, new, metrics, candidates, planar=planar)
+                hits = self._test_candidates(
+                    transaction,
+                    new,
+                    metrics,
+                    candidates,
+                    planar=planar,
+                    is_crowded=round_number > 0,
+                )
                 is_open[pending[chunk.unfinished]] = True
                 is_open[hits.rows] = False
                 parts.append(hits)
@@ -185,6 +225,8 @@ class DuplicateFilter:
             metrics: Their reduced metrics, with shape (N, 6).
             planar: Whether the cells are 2D.
         """
+        if sum(map(len, self._cache.values())) > _MAX_CACHED_SITES:
+            self._cache.clear()
         hits = self._find_stored_duplicates(rows, new, metrics, planar=planar)
         entries = rows.entries(hits.entry_ids.tolist())
         skipped = {}
@@ -195,7 +237,7 @@ class DuplicateFilter:
         if not len(remaining):
             return skipped
 
-        test = _PairTest(self._criteria, new["formula"], _list_new_crystals(new))
+        test = _PairTest(self._criteria, new["formula"], _list_new_crystals(new), self._cache)
         traits = test.loose_traits.take(remaining)
         tolerance = self._criteria.tolerance
         is_kept = np.ones(len(metrics), dtype=np.bool_)

@@ -1,11 +1,14 @@
 """`ingest` with `skip_duplicates`."""
 
 import io
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
 
 from cellindex import scratch_database
+from cellindex.analysis import structure_verdicts
+from cellindex.atoms import structure_prefilter
 from cellindex.errors import Cause, Fault, ReadError
 from cellindex.ingest import pipeline, writer
 from cellindex.lattice.distance.strain import compute_strains
@@ -124,3 +127,34 @@ def test_entry_of_a_transaction_that_failed_is_not_a_match(db, tmp_path, monkeyp
 def fail_for_first_source(pending):
     if pending.location == "first.txt":
         raise ReadError(Fault(Cause.DAMAGED, "it is cut short"))
+
+
+def write_orderings(path, count):
+    """Write noisy orderings of Cu4Au4 on one lattice as extended XYZ. Many are equivalent."""
+    rng = np.random.default_rng(3)
+    frames = []
+    for _ in range(count):
+        positions = 2.8 * np.array(list(np.ndindex(2, 2, 2))) * (1, 1.1, 1.2)
+        positions += rng.normal(scale=0.02, size=(8, 3))
+        elements = rng.permutation(["Cu", "Au"] * 4)
+        lines = [f"{e} {x} {y} {z}\n" for e, (x, y, z) in zip(elements, positions, strict=True)]
+        frames.append('8\nLattice="5.6 0 0 0 6.16 0 0 0 6.72"\n' + "".join(lines))
+    path.write_text("".join(frames))
+    return path
+
+
+def test_one_of_each_ordering_is_kept_and_each_is_measured_once(db, tmp_path, monkeypatch):
+    monkeypatch.setattr(writer, "_SCREENED_BATCH_SIZE", 10)
+    monkeypatch.setattr(ingest_filter, "_CANDIDATES_PER_ROUND", (1, 3, None))
+    monkeypatch.setattr(structure_verdicts, "_MIN_PAIRS_TO_FILTER", 0)
+    measure = Mock(wraps=structure_prefilter.measure_neighbours)
+    path = write_orderings(tmp_path / "orderings.xyz", 80)
+    with scratch_database() as everything:
+        everything.ingest(path)
+        expected = 80 - sum(len(group.entries) - 1 for group in everything.duplicates(atoms=True))
+    monkeypatch.setattr(structure_prefilter, "measure_neighbours", measure)
+
+    report = db.ingest(path, skip_duplicates=True)
+
+    assert 5 < report.added == expected
+    assert 0 < sum(len(call.args[1]) for call in measure.call_args_list) <= 80
