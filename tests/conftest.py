@@ -7,6 +7,7 @@ CELLINDEX_TEST_NO_SKIPS, a skipped test counts as a failure.
 import json
 import os
 import tarfile
+from contextlib import closing
 from pathlib import Path
 
 import pytest
@@ -16,6 +17,7 @@ from cellindex import Database
 from cellindex.cli.app import run
 
 from .support import EXAMPLES, Result, fresh_address, postgres_database
+from .terminal import Terminal
 
 # There is no deadline, because the first call of a kernel may compile it. CI always draws the same
 # examples.
@@ -126,6 +128,13 @@ def cli(capsys, monkeypatch, tmp_path):
         return Result(status, out, err)
 
     return run_command
+
+
+@pytest.fixture
+def terminal(cli, monkeypatch):
+    """A terminal in an empty folder."""
+    with closing(Terminal(cli, monkeypatch)) as terminal:
+        yield terminal
 
 
 @pytest.fixture

@@ -14,6 +14,11 @@ import pytest
 from .support import COMMAND, wait_until
 
 
+def find_free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
 class Terminal:
     """Runs command lines. `cellindex` runs in this process, unless the line ends in `&`."""
 
@@ -21,19 +26,25 @@ class Terminal:
         self._cli = cli
         self._monkeypatch = monkeypatch
         self._server = None
-        with socket.create_server(("127.0.0.1", 0)) as probe:
-            self._port = probe.getsockname()[1]
+        self._port = find_free_port()
+
+    def replace_port(self, text):
+        """Return an example with the port of this terminal's service in place of 8000."""
+        return re.sub(r"(?<=--port )8000|(?<=127\.0\.0\.1:)8000", str(self._port), text)
 
     def run(self, line):
         """Run a line, with a free port in place of 8000, and return what a terminal would show."""
-        line = re.sub(r"(?<=--port )8000|(?<=127\.0\.0\.1:)8000", str(self._port), line)
+        line = self.replace_port(line)
         command, _, output_file = line.partition(" > ")
         program, *arguments = shlex.split(command)
         if program == "export":
-            self._monkeypatch.setenv(*arguments[0].split("=", 1))
+            name, value = line.removeprefix("export ").split("=", 1)
+            if "$(" in value:
+                value = self.run_in_shell(f"echo {value}").strip()
+            self._monkeypatch.setenv(name, value)
             return ""
         if program != "cellindex":
-            return self._run_in_shell(line)
+            return self.run_in_shell(line)
         if arguments[-1] == "&":
             self._start_server(arguments[:-1])
             return ""
@@ -51,10 +62,11 @@ class Terminal:
             self._server.terminate()
             self._server.wait()
 
-    def _run_in_shell(self, line):
+    def run_in_shell(self, line):
+        """Run one or more lines in `sh`, and return their output."""
         if sys.platform == "win32":
             pytest.skip("the example needs a Unix shell")
-        output = subprocess.check_output(["sh", "-c", line], text=True, encoding="utf-8")
+        output = subprocess.check_output(["sh", "-ec", line], text=True, encoding="utf-8")
         return f"{output.rstrip()}\n" if output else ""
 
     def _start_server(self, arguments):

@@ -3,31 +3,21 @@
 import doctest
 import re
 import shutil
-from contextlib import closing
 
 import pytest
 
 import cellindex
 
+from .manual import PAGES, list_code_blocks, read_page
 from .reference import COMMANDS, format_reference
 from .support import EXAMPLES, ROOT
-from .terminal import Terminal
 
-#: The path of each page, by its file name.
-PAGES = {
-    path.name: path
-    for path in [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted((ROOT / "docs").glob("*.md"))]
-}
 DOCTEST_FLAGS = doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE
-
-
-def read_page(page):
-    return PAGES[page].read_text(encoding="utf-8")
 
 
 def read_code_blocks(page, language):
     """Return the text of all of a page's code blocks in one language, joined together."""
-    return "".join(re.findall(rf"(?ms)^```{language}\n(.*?)^```", read_page(page)))
+    return "".join(list_code_blocks(page, language))
 
 
 def list_anchors(path):
@@ -40,13 +30,6 @@ def list_demo_commands():
     """Return the cellindex command lines in the Makefile, without their --db option."""
     makefile = (ROOT / "Makefile").read_text(encoding="utf-8")
     return re.findall(r"(?m)^\t\$\(BIN\)/(cellindex .*?)(?: \$\(DEMO\))?$", makefile)
-
-
-@pytest.fixture
-def terminal(cli, monkeypatch):
-    """A terminal in an empty folder."""
-    with closing(Terminal(cli, monkeypatch)) as terminal:
-        yield terminal
 
 
 def prepare_folder(page):
