@@ -13,7 +13,7 @@ from ..atoms.matcher import (
 from ..crystal.formula_normalisation import SYMBOLS
 from ..lattice.array_types import Floats, Integers, invert_matrices
 from ..lattice.metric_tensors import snap_to_fractions
-from .structure_preparation import PackedStructures
+from .structure_packing import PackedStructures
 
 
 class Matcher:

@@ -31,7 +31,8 @@ from .composition_matching import (
     has_mixed_sites,
 )
 from .matcher_wrapper import Matcher
-from .structure_preparation import Crystal, fold_cell, fold_further, pack_structures
+from .structure_folding import Crystal, fold_cell, fold_further
+from .structure_packing import pack_structures
 
 #: The limits within which two structures are similar.
 SIMILAR_LIMITS = MatchOptions(SIMILAR_TOLERANCE, SIMILAR_DISPLACEMENT, equal_volume=True)

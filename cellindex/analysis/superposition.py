@@ -13,7 +13,8 @@ from ..errors import InputError
 from .arrays_to_tuples import Transform
 from .composition_matching import compare_compositions, parse_fractions
 from .matcher_wrapper import Matcher as Matcher
-from .structure_preparation import Crystal, PackedStructures, fold_cell, fold_structure
+from .structure_folding import Crystal, fold_cell, fold_structure
+from .structure_packing import PackedStructures
 from .structure_verdicts import Judge, SimilarFits, compute_site_formula, lacks_declared_formula
 
 #: The search for a near miss allows this multiple of the requested strain.

@@ -1,12 +1,15 @@
 """Symmetry expansion of the atoms that a file lists into the sites of one primitive cell.
 
-Each symmetry operator gives one *image* of each listed atom. With L listed atoms, image m comes
-from operator m // L and atom m % L. Images that coincide are merged into one site. Hydrogen that is
-bonded to B, C, N or O is left out, because X-ray diffraction locates it poorly.
+Each symmetry operator gives one *image* of each listed atom. Images that coincide are merged into
+one site. Hydrogen that is bonded to B, C, N or O is left out, because X-ray diffraction locates it
+poorly. Many structures are expanded at once, which takes half the time for each.
 """
 
 # Numba functions cannot have keyword-only parameters.
 # ruff: noqa: FBT001
+
+from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,15 +17,17 @@ from ..lattice.algebra import (
     ZERO,
     Vector,
     add,
+    combine_rows,
     dot,
+    get_matrix,
     get_metric,
     get_vector,
     scale,
     set_vector,
     subtract,
 )
-from ..lattice.array_types import Floats, Integers
-from ..lattice.jit import helper, kernel
+from ..lattice.array_types import Flags, Floats, Integers
+from ..lattice.jit import batch_kernel, helper, kernel
 from .site_grid import (
     ANY_ELEMENT,
     Ball,
@@ -48,64 +53,107 @@ _BORON = 5
 _OXYGEN = 8
 #: The most images on one site: up to 48 of each of several elements.
 _MAX_IMAGES_PER_SITE = 1024
-#: The states of an image. Bonded hydrogen starts no site, but does count in a site that it shares.
-_UNMERGED, _BONDED_HYDROGEN, _MERGED = range(3)
 
 #: (N, 3) fractional positions, (N,) atomic numbers and (N,) occupancies.
 SiteArrays = tuple[Floats, Integers, Floats]
 
 
-@helper
-def _is_bonded_to_light_atom(images: GriddedStructures, i: int, buffer: Neighbours) -> bool:
-    ball = make_ball(get_metric(images.metrics, 0), _MAX_BOND_LENGTH)
-    position = get_vector(images.positions, i)
-    count = find_neighbours(images, 0, position, ANY_ELEMENT, ball, buffer, length=0)
-    is_bonded = False
-    for m in range(min(count, len(buffer.sites))):
-        is_bonded |= _BORON <= images.elements[buffer.sites[m]] <= _OXYGEN
-    return is_bonded
+class SiteBatch(NamedTuple):
+    """The sites of S structures, N in all, in flat arrays."""
+
+    #: (S + 1,): structure s has the sites in range(starts[s], starts[s + 1]).
+    starts: Integers
+    #: (N, 3): fractional coordinates.
+    positions: Floats
+    #: (N,): atomic numbers.
+    elements: Integers
+    #: (N,): fractions.
+    occupancies: Floats
+
+    def get_structure(self, s: int) -> SiteArrays:
+        """Return the sites of structure s."""
+        rows = slice(self.starts[s], self.starts[s + 1])
+        return self.positions[rows], self.elements[rows], self.occupancies[rows]
 
 
-@helper
-def _mark_bonded_hydrogen(
-    images: GriddedStructures, listed_count: int, buffer: Neighbours, states: Integers
+class _Images(NamedTuple):
+    """The M images of all listed atoms, in the order of their neighbour grid."""
+
+    grid: GriddedStructures
+    #: (M,): the listed atom that each image comes from.
+    atoms: Integers
+    #: (M,): the number of each image's operator within its structure. The identity is 0.
+    operators: Integers
+    #: (M,): whether each image has become part of a site.
+    is_merged: Flags
+
+
+def compute_starts(counts: Sequence[int] | Integers) -> Integers:
+    """Return the (S + 1,) offsets of S consecutive runs that have these lengths."""
+    starts = np.zeros(len(counts) + 1, dtype=np.int64)
+    np.cumsum(counts, out=starts[1:])
+    return starts
+
+
+@batch_kernel(rows="atoms", seconds_per_row=5e-6)
+def _apply_operators(
+    listed: SiteBatch,
+    operators: Floats,
+    operator_starts: Integers,
+    to_primitive: Floats,
+    positions: Floats,
+    atoms: Integers,
+    operator_numbers: Integers,
 ) -> None:
-    """Mark all symmetry copies of each hydrogen atom that is bonded at its listed position."""
-    for i in range(len(images.elements)):
-        atom = images.input_indices[i]
-        is_listed_hydrogen = atom < listed_count and images.elements[i] == _HYDROGEN
-        if is_listed_hydrogen and _is_bonded_to_light_atom(images, i, buffer):
-            for image in range(atom, len(states), listed_count):
-                states[image] = _BONDED_HYDROGEN
+    """Fill the last three arrays with the position, atom and operator of every image."""
+    image = 0
+    for s in range(len(to_primitive)):
+        for k in range(operator_starts[s], operator_starts[s + 1]):
+            u, v, w = get_matrix(operators, k)
+            columns = ((u[0], v[0], w[0]), (u[1], v[1], w[1]), (u[2], v[2], w[2]))
+            translation = (operators[k, 0, 3], operators[k, 1, 3], operators[k, 2, 3])
+            transform = get_matrix(to_primitive, s)
+            for atom in range(listed.starts[s], listed.starts[s + 1]):
+                rotated = combine_rows(get_vector(listed.positions, atom), columns)
+                set_vector(positions, image, combine_rows(add(rotated, translation), transform))
+                atoms[image] = atom
+                operator_numbers[image] = k - operator_starts[s]
+                image += 1
+
+
+@helper
+def _mark_bonded_hydrogen(images: _Images, s: int, buffer: Neighbours, is_bonded: Flags) -> None:
+    """Mark each listed hydrogen atom of structure s that is bonded to B, C, N or O."""
+    grid = images.grid
+    ball = make_ball(get_metric(grid.metrics, s), _MAX_BOND_LENGTH)
+    for i in range(grid.starts[s], grid.starts[s + 1]):
+        if images.operators[i] == 0 and grid.elements[i] == _HYDROGEN:
+            position = get_vector(grid.positions, i)
+            count = find_neighbours(grid, s, position, ANY_ELEMENT, ball, buffer, length=0)
+            for m in range(min(count, len(buffer.sites))):
+                is_bonded[images.atoms[i]] |= _BORON <= grid.elements[buffer.sites[m]] <= _OXYGEN
 
 
 @helper
 def _collect_site(
-    images: GriddedStructures,
-    i: int,
-    listed_count: int,
-    ball: Ball,
-    members: Neighbours,
-    states: Integers,
+    images: _Images, s: int, i: int, ball: Ball, members: Neighbours
 ) -> tuple[int, Vector]:
-    """Put the symmetry copies of atoms that share a site with copy i into `members`.
+    """Put the symmetry images that share a site with image i of structure s into `members`.
 
     They are marked as merged. Return their number and their mean position.
     """
-    position = get_vector(images.positions, i)
-    nearby = find_neighbours(images, 0, position, ANY_ELEMENT, ball, members, length=0)
+    position = get_vector(images.grid.positions, i)
+    nearby = find_neighbours(images.grid, s, position, ANY_ELEMENT, ball, members, length=0)
     count = 0
     total = ZERO
     for m in range(min(nearby, len(members.sites))):
         j = members.sites[m]
-        image = images.input_indices[j]
-        if states[image] == _MERGED:
+        if images.is_merged[j]:
             continue
         vector = get_vector(members.vectors, m)
         is_close = dot(ball.metric, vector, vector) <= _SHARED_SITE_DISTANCE * _SHARED_SITE_DISTANCE
-        is_same_atom = images.input_indices[i] % listed_count == image % listed_count
-        if is_close or (is_same_atom and images.well_occupied[i]):
-            states[image] = _MERGED
+        if is_close or (images.atoms[i] == images.atoms[j] and images.grid.well_occupied[i]):
+            images.is_merged[j] = True
             members.sites[count] = j
             total = add(total, vector)
             count += 1
@@ -114,8 +162,8 @@ def _collect_site(
 
 @helper
 def _sum_occupancy(
-    images: GriddedStructures,
-    listed: SiteArrays,
+    images: _Images,
+    listed: SiteBatch,
     is_divided: bool,
     members: Neighbours,
     count: int,
@@ -126,27 +174,28 @@ def _sum_occupancy(
     Atoms that the file lists at the same position add up. Further symmetry images add nothing,
     unless the file has divided each occupancy among the atom's images.
     """
-    positions, _, occupancies = listed
     total = 0.0
-    first_image = -1
+    first = -1
     for m in range(count):
-        if images.elements[members.sites[m]] != element:
+        image = members.sites[m]
+        if images.grid.elements[image] != element:
             continue
-        image = images.input_indices[members.sites[m]]
-        if first_image < 0:
-            first_image = image
-        operator, atom = divmod(image, len(positions))
-        first_operator, first_atom = divmod(first_image, len(positions))
-        x, y, z = subtract(get_vector(positions, atom), get_vector(positions, first_atom))
+        if first < 0:
+            first = image
+        x, y, z = subtract(
+            get_vector(listed.positions, images.atoms[image]),
+            get_vector(listed.positions, images.atoms[first]),
+        )
         is_listed_together = max(abs(x), abs(y), abs(z)) < _SAME_LISTED_POSITION
-        if is_divided or (operator == first_operator and is_listed_together):
-            total += occupancies[atom]
+        has_same_operator = images.operators[image] == images.operators[first]
+        if is_divided or (has_same_operator and is_listed_together):
+            total += listed.occupancies[images.atoms[image]]
     return total
 
 
 @helper
 def _find_main_element(
-    images: GriddedStructures, listed: SiteArrays, is_divided: bool, members: Neighbours, count: int
+    images: _Images, listed: SiteBatch, is_divided: bool, members: Neighbours, count: int
 ) -> tuple[int, float]:
     """Return the element with the largest occupancy on a site, and the site's total occupancy.
 
@@ -156,10 +205,10 @@ def _find_main_element(
     largest = -1.0
     main_element = 0
     for m in range(count):
-        element = images.elements[members.sites[m]]
+        element = images.grid.elements[members.sites[m]]
         is_new = True
         for earlier in range(m):
-            is_new &= images.elements[members.sites[earlier]] != element
+            is_new &= images.grid.elements[members.sites[earlier]] != element
         occupancy = 0.0
         if is_new:
             occupancy = _sum_occupancy(images, listed, is_divided, members, count, element)
@@ -172,65 +221,85 @@ def _find_main_element(
 
 @kernel
 def _merge_images(
-    images: GriddedStructures,
-    listed: SiteArrays,
-    is_divided: bool,
+    images: _Images,
+    listed: SiteBatch,
+    is_divided: Flags,
     buffer: Neighbours,
-    states: Integers,
-    out: SiteArrays,
-) -> int:
-    """Merge coinciding symmetry images of atoms into sites in `out`, and return the site count.
+    is_bonded: Flags,
+    out: SiteBatch,
+) -> None:
+    """Merge coinciding symmetry images of atoms into the sites of `out`.
 
-    `states` is indexed by image number, and must start as `_UNMERGED`.
+    `is_bonded` has a flag for each listed atom, and must start as false.
     """
-    positions, elements, occupancies = out
-    listed_count = len(listed[0])
-    ball = make_ball(get_metric(images.metrics, 0), _SAME_ATOM_DISTANCE)
-    _mark_bonded_hydrogen(images, listed_count, buffer, states)
     site = 0
-    for i in range(len(images.elements)):
-        if states[images.input_indices[i]] != _UNMERGED:
-            continue
-        count, position = _collect_site(images, i, listed_count, ball, buffer, states)
-        if count > 0:
-            element, occupancy = _find_main_element(images, listed, is_divided, buffer, count)
-            set_vector(positions, site, position)
-            elements[site] = element
-            occupancies[site] = occupancy
-            site += 1
-    return site
+    for s in range(len(is_divided)):
+        ball = make_ball(get_metric(images.grid.metrics, s), _SAME_ATOM_DISTANCE)
+        _mark_bonded_hydrogen(images, s, buffer, is_bonded)
+        for i in range(images.grid.starts[s], images.grid.starts[s + 1]):
+            # Bonded hydrogen starts no site, but does count in a site that it shares.
+            if images.is_merged[i] or is_bonded[images.atoms[i]]:
+                continue
+            count, position = _collect_site(images, s, i, ball, buffer)
+            if count > 0:
+                element, occupancy = _find_main_element(
+                    images, listed, is_divided[s], buffer, count
+                )
+                set_vector(out.positions, site, position)
+                out.elements[site] = element
+                out.occupancies[site] = occupancy
+                site += 1
+        out.starts[s + 1] = site
+
+
+def _generate_images(
+    listed: SiteBatch, operators: Sequence[Floats], to_primitive: Floats, metrics: Floats
+) -> _Images:
+    operator_counts = list(map(len, operators))
+    starts = compute_starts(np.diff(listed.starts) * np.array(operator_counts, dtype=np.int64))
+    count = starts[-1]
+    positions = np.empty((count, 3))
+    atoms = np.empty(count, dtype=np.int64)
+    numbers = np.empty(count, dtype=np.int64)
+    operator_starts = compute_starts(operator_counts)
+    _apply_operators(
+        listed, np.concatenate(operators), operator_starts, to_primitive, positions, atoms, numbers
+    )
+    grid = build_site_grids(
+        metrics, starts, positions, listed.elements[atoms], listed.occupancies[atoms]
+    )
+    order = grid.input_indices
+    return _Images(grid, atoms[order], numbers[order], np.zeros(count, dtype=np.bool_))
 
 
 def expand_sites(
-    listed: SiteArrays, operators: Floats, to_primitive: Floats, metric: Floats, *, is_divided: bool
-) -> SiteArrays:
-    """Apply symmetry operators to the listed atoms, and return the sites of the primitive cell.
+    listed: SiteBatch,
+    operators: Sequence[Floats],
+    to_primitive: Floats,
+    metrics: Floats,
+    is_divided: Flags,
+) -> SiteBatch:
+    """Apply symmetry to the listed atoms of S structures, and return their primitive cells' sites.
 
     Atoms that share a site become one site, of the element with the largest occupancy there.
 
     Args:
-        listed: The atoms that the file lists, in the input cell.
-        operators: (K, 3, 4) rotations and translations in the input cell, the identity first.
-        to_primitive: The (3, 3) matrix that takes a row of coordinates to the primitive cell.
-        metric: The (6,) metric of the primitive cell.
-        is_divided: Whether each occupancy is divided among the atom's coinciding images.
+        listed: The atoms that the files list, in the input cells.
+        operators: For each structure, (K, 3, 4) rotations and translations, the identity first.
+        to_primitive: The (S, 3, 3) matrices that take a row of coordinates to the primitive cell.
+        metrics: The (S, 6) metrics of the primitive cells.
+        is_divided: For each structure, whether an occupancy is divided among the atom's images.
     """
-    listed_positions, listed_elements, listed_occupancies = listed
-    rotated = listed_positions @ operators[:, :, :3].swapaxes(1, 2)
-    image_positions = (rotated + operators[:, None, :, 3]).reshape(-1, 3) @ to_primitive
-    image_count = len(image_positions)
-    images = build_site_grids(
-        metric[None],
-        np.array([0, image_count]),
-        image_positions,
-        np.concatenate([listed_elements] * len(operators)),
-        np.concatenate([listed_occupancies] * len(operators)),
+    images = _generate_images(listed, operators, to_primitive, metrics)
+    capacity = len(images.atoms)
+    out = SiteBatch(
+        starts=np.zeros_like(listed.starts),
+        positions=np.empty((capacity, 3)),
+        elements=np.empty(capacity, dtype=np.int64),
+        occupancies=np.empty(capacity),
     )
-    positions = np.empty((image_count, 3))
-    elements = np.empty(image_count, dtype=np.int64)
-    occupancies = np.empty(image_count)
     buffer = allocate_neighbours(_MAX_IMAGES_PER_SITE)
-    states = np.full(image_count, _UNMERGED, dtype=np.int64)
-    out = (positions, elements, occupancies)
-    count = _merge_images(images, listed, is_divided, buffer, states, out)
-    return positions[:count], elements[:count], occupancies[:count]
+    is_bonded = np.zeros(len(listed.elements), dtype=np.bool_)
+    _merge_images(images, listed, is_divided, buffer, is_bonded, out)
+    used = slice(out.starts[-1])
+    return SiteBatch(out.starts, out.positions[used], out.elements[used], out.occupancies[used])

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..analysis.structure_preparation import compute_folded_volume
+from ..analysis.structure_folding import compute_folded_volume
 from ..crystal.entry import Entry
 from ..crystal.formula_normalisation import SYMBOLS
 from ..crystal.sites.smallest_cell_record import SITE_DTYPE, SUMMARY_DTYPE, FoldedStructure

@@ -15,7 +15,7 @@ from itertools import islice
 from numbers import Real
 from typing import Any
 
-from ..analysis.structure_preparation import compute_formula
+from ..analysis.structure_folding import compute_formula
 from ..crystal.cell import Cell, as_cell
 from ..crystal.entry import Entry
 from ..crystal.sites import binary

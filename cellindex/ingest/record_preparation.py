@@ -10,9 +10,15 @@ from contextlib import closing, suppress
 from functools import cache
 from typing import NamedTuple
 
-from ..analysis.structure_preparation import compute_folded_volume, fold_structure
+from ..analysis.structure_folding import (
+    ListedStructure,
+    compute_folded_volume,
+    fold_structure,
+    fold_structures,
+)
 from ..crystal.sites import binary
 from ..crystal.sites.model import Sites
+from ..crystal.sites.smallest_cell_record import FoldedStructure
 from ..defaults import user_cache_folder
 from ..errors import Cause, CellError, Fault, InputError
 from ..lattice.jit import use_compiled_kernels
@@ -28,6 +34,8 @@ ReadTask = tuple[Source, str | None]
 
 #: The bytes of packed atoms that take about as much memory as a record without atoms.
 _BYTES_PER_WEIGHT = 1000
+#: The number of symmetry images of atoms that are folded at once. Their arrays take about 6 MB.
+_IMAGES_PER_BATCH = 30_000
 #: The most seconds that a worker waits for another process to compile the kernels.
 _COMPILE_WAIT = 300
 
@@ -87,19 +95,43 @@ class PreparedSource(NamedTuple):
 Outcome = PreparedSource | Failure | Source | None
 
 
-def _pack_atoms(record: Record, sites: Sites) -> PackedAtoms | Fault | None:
+def _fold_alone(structure: ListedStructure) -> FoldedStructure | Fault | None:
     try:
-        folded = fold_structure(record.cell, record.centring, sites)
+        return fold_structure(*structure)
     except CellError as error:
         return Fault(Cause.SITES_IGNORED, str(error))
     except InputError as error:
         return error.fault
-    if folded is None:
-        return None
+
+
+def _split_into_batches(structures: list[ListedStructure]) -> Iterator[list[ListedStructure]]:
+    """Yield consecutive structures in groups that are small enough to be folded together."""
+    start = 0
+    image_count = 0
+    for stop, (_, _, sites) in enumerate(structures, 1):
+        image_count += len(sites.elements) * (len(sites.operators) or 1)
+        if image_count >= _IMAGES_PER_BATCH or stop == len(structures):
+            yield structures[start:stop]
+            start = stop
+            image_count = 0
+
+
+def _fold_all(structures: list[ListedStructure]) -> Iterator[FoldedStructure | Fault | None]:
+    """Yield each structure in its smallest cell, or the reason why its sites cannot be used."""
+    for batch in _split_into_batches(structures):
+        folded = None
+        if all(len(cell) == 6 and sites.folded is None for cell, _, sites in batch):
+            with suppress(CellError, InputError):  # The structure at fault is found below.
+                folded = fold_structures(batch)
+        yield from folded or map(_fold_alone, batch)
+
+
+def _pack_atoms(structure: ListedStructure, folded: FoldedStructure) -> PackedAtoms:
+    cell, _, sites = structure
     return PackedAtoms(
         site_count=len(folded.sites),
         centring=folded.centring,
-        summary=folded.summary(compute_folded_volume(record.cell, folded)),
+        summary=folded.summary(compute_folded_volume(cell, folded)),
         sites=folded.to_bytes(),
         # Sites that an export has already folded lack hydrogen and minority elements.
         full_sites=binary.to_bytes(sites) if sites.folded is None else None,
@@ -111,11 +143,17 @@ def prepare_records(records: list[Record]) -> PreparedRecords:
     cells = [record.cell for record in records]
     derived = derive_properties(cells, [record.centring for record in records])
     prepared = PreparedRecords(records.copy(), derived, [None] * len(records))
+    structures = {}
     for row, record in enumerate(records):
         if record.sites:
             prepared.records[row] = record._replace(sites=None)
             if row not in derived.faults:
-                prepared.atoms[row] = _pack_atoms(record, record.sites)
+                structures[row] = ListedStructure(record.cell, record.centring, record.sites)
+    for row, folded in zip(structures, _fold_all(list(structures.values())), strict=True):
+        if isinstance(folded, FoldedStructure):
+            prepared.atoms[row] = _pack_atoms(structures[row], folded)
+        else:
+            prepared.atoms[row] = folded
     return prepared
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from cellindex.analysis.matcher_wrapper import Matcher
-from cellindex.analysis.structure_preparation import fold_cell, pack_structures
+from cellindex.analysis.structure_folding import fold_cell
+from cellindex.analysis.structure_packing import pack_structures
 from cellindex.atoms.matcher import SAME, MatchOptions
 
 

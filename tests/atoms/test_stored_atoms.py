@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from cellindex import Database, upgrade
-from cellindex.analysis import structure_preparation
+from cellindex.analysis import structure_folding
 
 from ..release.databases import RELEASES, restore_database
 from ..structures import random_model, redescribe_model, write_models
@@ -117,7 +117,7 @@ def test_check_finds_damaged_atoms_and_a_new_ingest_restores_them(address, two_c
 
 
 def test_atoms_are_stored_up_to_the_site_limit(db, tmp_path, monkeypatch):
-    monkeypatch.setattr(structure_preparation, "MAX_SITES", SITE_COUNT)
+    monkeypatch.setattr(structure_folding, "MAX_SITES", SITE_COUNT)
 
     report = db.ingest(write_models(tmp_path / "one.cif", {"a": MODEL}), workers=1)
 
@@ -126,7 +126,7 @@ def test_atoms_are_stored_up_to_the_site_limit(db, tmp_path, monkeypatch):
 
 
 def test_only_the_cell_is_stored_beyond_the_site_limit(db, tmp_path, monkeypatch):
-    monkeypatch.setattr(structure_preparation, "MAX_SITES", SITE_COUNT - 1)
+    monkeypatch.setattr(structure_folding, "MAX_SITES", SITE_COUNT - 1)
 
     report = db.ingest(write_models(tmp_path / "one.cif", {"a": MODEL}), workers=1)
 

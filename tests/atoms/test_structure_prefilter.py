@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 from cellindex.analysis.matcher_wrapper import Matcher
-from cellindex.analysis.structure_preparation import fold_cell, pack_structures
+from cellindex.analysis.structure_folding import fold_cell
+from cellindex.analysis.structure_packing import pack_structures
 from cellindex.atoms.matcher import SAME, MatchOptions
 from cellindex.atoms.structure_prefilter import NEIGHBOUR_COUNT, NeighbourFilter, measure_neighbours
 

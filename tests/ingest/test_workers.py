@@ -116,7 +116,7 @@ def test_writer_neither_reduces_cells_nor_folds_atoms(db, monkeypatch):
         local.ingest(EXAMPLES / "cif")
         expected = sql(local.info().location, "SELECT * FROM structures ORDER BY entry_id")
     monkeypatch.delattr(record_preparation, "derive_properties")
-    monkeypatch.delattr(record_preparation, "fold_structure")
+    monkeypatch.delattr(record_preparation, "fold_structures")
 
     with ProcessPoolExecutor(1, mp_context=multiprocessing.get_context("spawn")) as executor:
         db.ingest(EXAMPLES / "cif", executor=executor)

@@ -8,7 +8,7 @@ from itertools import pairwise
 
 import numpy as np
 
-from ...analysis.structure_preparation import Crystal
+from ...analysis.structure_folding import Crystal
 from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import SAME, UNKNOWN
 from ...atoms.structure_prefilter import DistanceCache

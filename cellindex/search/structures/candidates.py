@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...analysis.composition_matching import parse_fractions
-from ...analysis.structure_preparation import Crystal, compute_folded_volume
+from ...analysis.structure_folding import Crystal, compute_folded_volume
 from ...analysis.structure_verdicts import HYDROGEN_BINDERS, compute_site_formula
 from ...crystal.cell import make_unchecked_cell
 from ...crystal.formula_normalisation import SYMBOLS

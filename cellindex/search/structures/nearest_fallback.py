@@ -10,7 +10,8 @@ import numpy as np
 
 from ...analysis.comparison import compare
 from ...analysis.composition_matching import compare_compositions
-from ...analysis.structure_preparation import Crystal, pack_structures
+from ...analysis.structure_folding import Crystal
+from ...analysis.structure_packing import pack_structures
 from ...analysis.structure_verdicts import Judge
 from ...atoms.matcher import SAME, MatchOptions
 from ...atoms.structure_prefilter import measure_neighbours

@@ -8,7 +8,8 @@ import numpy as np
 
 from ...analysis.composition_matching import compare_compositions, parse_fractions
 from ...analysis.reduce_input_cells import reduce_one
-from ...analysis.structure_preparation import Crystal, fold_cell, pack_structures
+from ...analysis.structure_folding import Crystal, fold_cell
+from ...analysis.structure_packing import pack_structures
 from ...analysis.structure_verdicts import Judge, coarsen, lacks_declared_formula
 from ...atoms.matcher import DIFFERENT, SAME, UNKNOWN, MatchOptions
 from ...crystal.cell import Cell

@@ -7,7 +7,7 @@ import numpy as np
 from fastapi import APIRouter, Query, Request, Response
 
 from ...analysis.comparison import compare
-from ...analysis.structure_preparation import pack_structures
+from ...analysis.structure_packing import pack_structures
 from ...analysis.superposition import Matcher, Superposition, fold_cell_sites, superpose
 from ...atoms.matcher import MatchOptions
 from ...crystal.cell import Cell

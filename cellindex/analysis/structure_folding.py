@@ -1,4 +1,4 @@
-"""Folding of listed sites into their smallest cell, and packing of structures for the matcher.
+"""Folding of listed sites into their smallest cell.
 
 To fold a structure is to expand its symmetry, and then to shrink its cell along every translation
 that maps the atoms onto themselves.
@@ -8,13 +8,14 @@ import math
 from collections.abc import Sequence
 from fractions import Fraction
 from functools import lru_cache
-from typing import NamedTuple
+from itertools import chain, pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from ..atoms.site_grid import GriddedStructures, build_site_grids
-from ..atoms.supercell_folding import POSITION_TOLERANCE, fold_once
-from ..atoms.symmetry_expansion import SiteArrays, expand_sites
+from ..atoms.supercell_folding import POSITION_TOLERANCE, find_supercells, fold_once
+from ..atoms.symmetry_expansion import SiteArrays, SiteBatch, compute_starts, expand_sites
 from ..crystal.cell import Cell
 from ..crystal.composition import format_hill_formula
 from ..crystal.formula_normalisation import SYMBOLS
@@ -29,9 +30,14 @@ from ..crystal.sites.smallest_cell_record import (
 from ..defaults import MAX_SITES
 from ..errors import Cause, Fault, InputError
 from ..lattice import centring as centrings
-from ..lattice.algebra import determinant, invert_matrix
-from ..lattice.array_types import Flags, Floats, invert_matrices
-from ..lattice.reduction.batch_niggli import ReducedLattices, get_primitive_transforms, reduce_cells
+from ..lattice.algebra import invert_matrix
+from ..lattice.array_types import Floats, invert_matrices
+from ..lattice.reduction.batch_niggli import (
+    ReducedLattices,
+    compute_volumes,
+    get_primitive_transforms,
+    reduce_cells,
+)
 
 #: The atomic number for each symbol. Deuterium and tritium count as hydrogen.
 _ATOMIC_NUMBERS = {symbol: number for number, symbol in enumerate(SYMBOLS, 1)} | {"D": 1, "T": 1}
@@ -41,6 +47,14 @@ _MAX_IMAGES = 10 * MAX_SITES
 #: The volume per site, in Å³, below which the sites cannot be right. Diamond has 5.7 Å³, and
 #: matter in a giant planet has about 1 Å³.
 _MIN_VOLUME_PER_SITE = 0.2
+
+
+class ListedStructure(NamedTuple):
+    """A cell as it was written, in Å and degrees, with the sites as they were listed."""
+
+    cell: Sequence[float]
+    centring: str
+    sites: Sites
 
 
 def _make_sites_error(detail: str) -> InputError:
@@ -75,36 +89,39 @@ def _build_operator_matrices(operators: tuple[str, ...], centring: str) -> Float
     return matrices[list(first_rows.values())]
 
 
-def _to_site_arrays(sites: Sites) -> SiteArrays:
-    """Return the (N, 3) positions, the atomic numbers and the occupancies of the occupied sites."""
-    positions = np.array(sites.positions, dtype=np.float64).reshape(-1, 3)
-    occupancies = np.array(sites.occupancies, dtype=np.float64)
+def _concatenate_sites(structures: Sequence[Sites]) -> SiteBatch:
+    """Return the occupied sites of several structures as arrays."""
+    starts = compute_starts([len(sites.elements) for sites in structures])
+    positions = np.concatenate([s.positions for s in structures], axis=None, dtype=np.float64)
+    positions = positions.reshape(-1, 3)
+    occupancies = np.concatenate([s.occupancies for s in structures], dtype=np.float64)
+    symbols = chain.from_iterable(sites.elements for sites in structures)
     try:
-        atomic_numbers = map(_ATOMIC_NUMBERS.__getitem__, sites.elements)
-        elements = np.fromiter(atomic_numbers, np.int64, len(occupancies))
+        elements = np.fromiter(map(_ATOMIC_NUMBERS.__getitem__, symbols), np.int64, starts[-1])
     except KeyError as error:
         raise _make_sites_error(f"{error.args[0][:20]!r} is not an element") from None
-    # On small arrays, `count_nonzero` is faster than `all`.
-    usable = np.count_nonzero(np.abs(positions) < 1e6) + np.count_nonzero(np.isfinite(occupancies))
-    if usable < positions.size + occupancies.size:
+    if not ((np.abs(positions) < 1e6).all() and np.isfinite(occupancies).all()):
         raise _make_sites_error("a coordinate or an occupancy is not a usable number")
-    occupied = occupancies > 0
-    if np.count_nonzero(occupied) == len(occupied):
-        return positions, elements, occupancies
-    return positions[occupied], elements[occupied], occupancies[occupied]
+    occupied = np.flatnonzero(occupancies > 0)
+    return SiteBatch(
+        occupied.searchsorted(starts),
+        positions.take(occupied, axis=0),
+        elements[occupied],
+        occupancies[occupied],
+    )
 
 
-def _quantise_sites(sites: SiteArrays, centring: str, *, is_left_handed: bool) -> FoldedStructure:
+def _quantise_sites(sites: SiteArrays) -> NDArray[Any]:
     """Round folded sites to their stored precision. A small occupancy never rounds to zero."""
     positions, elements, occupancies = sites
     records = np.empty(len(elements), dtype=SITE_DTYPE)
     records["element"] = elements
     records["position"] = np.rint(positions * POSITION_SCALE).astype(np.int64) % POSITION_SCALE
     records["occupancy"] = np.maximum(np.rint(np.minimum(occupancies, 1) * OCCUPANCY_SCALE), 1)
-    return FoldedStructure(centring, is_left_handed=is_left_handed, sites=records)
+    return records
 
 
-def _reduce_without_aspect_limit(
+def reduce_without_aspect_limit(
     cells: Sequence[Sequence[float]], to_primitive: Floats
 ) -> ReducedLattices:
     """Reduce N 3D cells, however elongated, given (N, 3, 3) transforms to primitive cells."""
@@ -113,25 +130,59 @@ def _reduce_without_aspect_limit(
 
 
 def _expand_symmetry(
-    listed: SiteArrays, operators: Floats, lattice: ReducedLattices, *, is_divided: bool
-) -> SiteArrays:
-    """Return all sites of the reduced primitive cell, in the coordinates of that cell."""
-    image_count = len(operators) * len(listed[0])
+    listed: SiteBatch, structures: Sequence[ListedStructure]
+) -> tuple[SiteBatch, ReducedLattices]:
+    """Return the sites of each structure's reduced primitive cell, and those cells.
+
+    The sites are in the coordinates of those cells. `listed` has the atoms to expand.
+    """
+    operators = [_build_operator_matrices(s.sites.operators, s.centring) for s in structures]
+    image_count = int((np.diff(listed.starts) * list(map(len, operators))).max())
     if image_count > _MAX_IMAGES:
         raise _make_size_error(image_count)
-    to_reduced_coordinates = np.array(invert_matrix(lattice.transforms[0].tolist()))
-    metric = lattice.metrics[0]
-    expanded = expand_sites(
-        listed, operators, to_reduced_coordinates, metric, is_divided=is_divided
-    )
+    to_primitive = get_primitive_transforms([structure.centring for structure in structures])
+    lattices = reduce_without_aspect_limit([s.cell for s in structures], to_primitive)
+    inverses = np.array(invert_matrix(tuple(lattices.transforms.transpose(1, 2, 0))))
+    to_reduced_coordinates = np.ascontiguousarray(inverses.transpose(2, 0, 1))
+    is_divided = np.array([structure.sites.is_divided for structure in structures], dtype=np.bool_)
+    expanded = expand_sites(listed, operators, to_reduced_coordinates, lattices.metrics, is_divided)
 
-    site_count = len(expanded[0])
-    if site_count > MAX_SITES:
-        raise _make_size_error(site_count)
-    volume = math.sqrt(determinant(tuple(metric.tolist())))
-    if site_count * _MIN_VOLUME_PER_SITE > volume:
-        raise _make_sites_error(f"{site_count:,} sites cannot fit in so small a cell")
-    return expanded
+    volumes = compute_volumes(lattices.metrics).tolist()
+    for site_count, volume in zip(np.diff(expanded.starts).tolist(), volumes, strict=True):
+        if site_count > MAX_SITES:
+            raise _make_size_error(site_count)
+        if site_count * _MIN_VOLUME_PER_SITE > volume:
+            raise _make_sites_error(f"{site_count:,} sites cannot fit in so small a cell")
+    return expanded, lattices
+
+
+def fold_structures(structures: Sequence[ListedStructure]) -> list[FoldedStructure | None]:
+    """Do what `fold_structure` does for many structures, which is faster than one at a time.
+
+    The cells must be 3D, and the sites must not be folded already. An error does not tell which
+    structure caused it.
+    """
+    listed = _concatenate_sites([structure.sites for structure in structures])
+    expanded, lattices = _expand_symmetry(listed, structures)
+    is_supercell = find_supercells(expanded, lattices.metrics, POSITION_TOLERANCE).tolist()
+    spans = [slice(start, stop) for start, stop in pairwise(expanded.starts.tolist())]
+    positions = np.empty_like(expanded.positions)  # In the cells as written.
+    for span, transform in zip(spans, lattices.transforms, strict=True):
+        np.dot(expanded.positions[span], transform, out=positions[span])
+    all_records = _quantise_sites((positions, expanded.elements, expanded.occupancies))
+
+    results = []
+    for s, (cell, centring, sites) in enumerate(structures):
+        records = all_records[spans[s]]
+        if is_supercell[s]:
+            lattice = reduce_without_aspect_limit([cell], get_primitive_transforms([centring]))
+            smallest, centring = _fold_repeatedly(
+                cell, centring, lattice, expanded.get_structure(s), POSITION_TOLERANCE
+            )
+            records = _quantise_sites(smallest)
+        folded = FoldedStructure(centring, is_left_handed=sites.is_left_handed, sites=records)
+        results.append(folded if len(records) else None)
+    return results
 
 
 def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> FoldedStructure | None:
@@ -148,21 +199,15 @@ def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> Folded
     Raises:
         InputError: The sites cannot be used. The error's `fault` can be reported as a warning.
     """
-    listed = _to_site_arrays(sites)
+    listed = _concatenate_sites([sites]).get_structure(0)
     if not len(listed[0]) or len(cell) != 6:
         return None
-    if sites.folded is not None:
-        # The sites are folded already. The reduction only checks that their lattice is usable.
-        _reduce_without_aspect_limit([cell], get_primitive_transforms([sites.folded]))
-        return _quantise_sites(listed, sites.folded, is_left_handed=sites.is_left_handed)
-
-    operators = _build_operator_matrices(sites.operators, centring)
-    lattice = _reduce_without_aspect_limit([cell], get_primitive_transforms([centring]))
-    expanded = _expand_symmetry(listed, operators, lattice, is_divided=sites.is_divided)
-    if not len(expanded[0]):
-        return None
-    folded, centring = _fold_repeatedly(cell, centring, lattice, expanded, POSITION_TOLERANCE)
-    return _quantise_sites(folded, centring, is_left_handed=sites.is_left_handed)
+    if sites.folded is None:
+        return fold_structures([ListedStructure(cell, centring, sites)])[0]
+    # The sites are folded already. The reduction only checks that their lattice is usable.
+    reduce_without_aspect_limit([cell], get_primitive_transforms([sites.folded]))
+    records = _quantise_sites(listed)
+    return FoldedStructure(sites.folded, is_left_handed=sites.is_left_handed, sites=records)
 
 
 def _fold_repeatedly(
@@ -189,7 +234,7 @@ def _fold_repeatedly(
             tuple(Fraction(x, multiplicity) for x in row) for row in numerators.tolist()
         )
         centring = centrings.from_translations(translations)
-        lattice = _reduce_without_aspect_limit([cell], numerators[None] / multiplicity)
+        lattice = reduce_without_aspect_limit([cell], numerators[None] / multiplicity)
         positions, elements, occupancies = smaller_sites
         positions = positions @ basis @ invert_matrices(lattice.transforms[0])
 
@@ -212,14 +257,13 @@ def fold_further(crystal: Crystal, tolerance: float) -> Crystal:
     elements = folded.sites["element"].astype(np.int64)
     if math.gcd(*np.bincount(elements).tolist()) == 1:
         return crystal
-    lattice = _reduce_without_aspect_limit([cell], get_primitive_transforms([folded.centring]))
+    lattice = reduce_without_aspect_limit([cell], get_primitive_transforms([folded.centring]))
     positions = folded.sites["position"] / POSITION_SCALE @ invert_matrices(lattice.transforms[0])
     sites = (positions, elements, folded.sites["occupancy"] / OCCUPANCY_SCALE)
     sites, centring = _fold_repeatedly(cell, folded.centring, lattice, sites, tolerance)
     if len(sites[0]) == len(elements):
         return crystal
-    smaller = _quantise_sites(sites, centring, is_left_handed=folded.is_left_handed)
-    return crystal._replace(folded=smaller)
+    return crystal._replace(folded=folded._replace(centring=centring, sites=_quantise_sites(sites)))
 
 
 def compute_formula(cell: Cell, sites: Sites) -> str | None:
@@ -229,18 +273,17 @@ def compute_formula(cell: Cell, sites: Sites) -> str | None:
     """
     if sites.formula or sites.folded is not None:
         return sites.formula
-    positions, elements, occupancies = _to_site_arrays(sites)
+    positions, elements, occupancies = _concatenate_sites([sites]).get_structure(0)
     amounts = np.bincount(elements, occupancies)
     if sites.operators or cell.centring != "P":
-        operators = _build_operator_matrices(sites.operators, cell.centring)
-        to_primitive = get_primitive_transforms([cell.centring])
-        lattice = _reduce_without_aspect_limit([cell.parameters], to_primitive)
+        structure = ListedStructure(cell.parameters, cell.centring, sites)
         # Expanded by itself, an element shares no site and is bonded to no other element.
         for element in np.flatnonzero(amounts):
             rows = elements == element
-            listed = (positions[rows], elements[rows], occupancies[rows])
-            expanded = _expand_symmetry(listed, operators, lattice, is_divided=sites.is_divided)
-            amounts[element] = expanded[2].sum()
+            starts = compute_starts([rows.sum()])
+            listed = SiteBatch(starts, positions[rows], elements[rows], occupancies[rows])
+            expanded, _ = _expand_symmetry(listed, [structure])
+            amounts[element] = expanded.occupancies.sum()
     return format_hill_formula({SYMBOLS[n - 1]: float(amounts[n]) for n in np.flatnonzero(amounts)})
 
 
@@ -254,52 +297,6 @@ def fold_cell(cell: Cell) -> Crystal | None:
     if sites is None or folded is None:
         return None
     return Crystal(cell.parameters, folded, compute_formula(cell, sites))
-
-
-class PackedStructures(NamedTuple):
-    """S folded structures, in the flat arrays that the structure matcher takes."""
-
-    #: The reduced metrics and the sites of all the structures, with their neighbour grids.
-    grid: GriddedStructures
-    #: Each reduced folded cell in terms of the cell as it was written, of shape (S, 3, 3).
-    transforms: Floats
-    #: For each structure, −1 if its axes are left-handed, or else 1.
-    handedness: Floats
-    #: For each structure, whether it can be compared: at least half of its sites must be at least
-    #: 75% occupied. A comparison with any other structure is undecided.
-    is_comparable: Flags
-
-
-def pack_structures(
-    cells: Sequence[Sequence[float]], structures: Sequence[FoldedStructure]
-) -> PackedStructures:
-    """Convert folded structures to their reduced cells, and pack them for the structure matcher.
-
-    `cells` has the six parameters of each structure's cell as written, in Å and degrees.
-    """
-    to_primitive = get_primitive_transforms([structure.centring for structure in structures])
-    lattices = _reduce_without_aspect_limit(cells, to_primitive)
-    site_counts = np.array([len(structure.sites) for structure in structures], dtype=np.int64)
-    starts = np.concatenate([[0], site_counts.cumsum()])
-    structure_of_site = np.arange(len(structures)).repeat(site_counts)
-    sites = np.frombuffer(b"".join([structure.sites.data for structure in structures]), SITE_DTYPE)
-
-    written_positions = sites["position"] / POSITION_SCALE
-    to_reduced_coordinates = invert_matrices(lattices.transforms)
-    positions = np.zeros((len(sites), 3))
-    for axis in range(3):
-        matrix_rows = to_reduced_coordinates[structure_of_site, axis]
-        positions += written_positions[:, axis, None] * matrix_rows
-    elements = sites["element"].astype(np.int64)
-    occupancies = sites["occupancy"] / OCCUPANCY_SCALE
-    grid = build_site_grids(lattices.metrics, starts, positions, elements, occupancies)
-
-    handedness = np.array([-1.0 if structure.is_left_handed else 1.0 for structure in structures])
-    well_occupied_counts = np.bincount(
-        structure_of_site, grid.well_occupied, minlength=len(structures)
-    )
-    is_comparable = 2 * well_occupied_counts >= site_counts
-    return PackedStructures(grid, lattices.transforms, handedness, is_comparable)
 
 
 def compute_folded_volume(cell: Sequence[float], structure: FoldedStructure) -> float:
