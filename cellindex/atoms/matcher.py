@@ -112,7 +112,7 @@ class PairResults(NamedTuple):
 
 
 def allocate_results(count: int) -> PairResults:
-    """Return the results of `count` pairs, each with the verdict `DIFFERENT`."""
+    """Allocate the results of comparing `count` pairs, with every verdict set to `DIFFERENT`."""
     verdicts, swapped, mirrored = np.zeros((3, count), dtype=np.int64)
     strains, displacements, rms = np.full((3, count), np.nan)
     bases = np.zeros((count, 3, 3))

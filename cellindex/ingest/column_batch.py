@@ -30,8 +30,8 @@ _TEXT_FIELDS = ("name", "collection", "origin", "centring", "space_group", "form
 class DuplicateFinder(Protocol):
     """The test that `ingest --skip-duplicates` applies. The search package implements it."""
 
-    def duplicates(
-        self, rows: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
+    def find_duplicates(
+        self, transaction: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
     ) -> dict[int, str]:
         """Return a description of the matching entry for each duplicate, keyed by its row in `new`.
 
@@ -144,7 +144,7 @@ class Batch:
                 columns[name] = [self._columns[name][row] for row in rows]
             columns["folded"] = [self._unpack_atoms(row) for row in rows]
             metrics = self._derived.metrics[rows]
-            duplicates = finder.duplicates(reading, columns, metrics, planar=planar)
+            duplicates = finder.find_duplicates(reading, columns, metrics, planar=planar)
             for position, match in duplicates.items():
                 row = rows[position]
                 self._skip(row, Fault(Cause.DUPLICATE, f"of {match}"))

@@ -26,7 +26,6 @@ from ..record_builder import (
     name_space_group,
 )
 from ..record_types import Item, Record, make_skip, make_warning
-from .atom_lists import parse_species_label
 from .shelx_atoms import (
     Atom,
     build_model_sites,
@@ -35,6 +34,7 @@ from .shelx_atoms import (
     parse_atom,
     parse_move,
 )
+from .vectors_and_atoms import parse_species_label
 
 _CELL_LINE = re.compile(r"(?im)^CELL[ \t]+(?:=|[-+]?\.?[0-9])")
 _OTHER_HEADER_LINE = re.compile(r"(?im)^(?:TITL|ZERR|LATT|SFAC|SYMM)\b")

@@ -27,7 +27,7 @@ from ..record_builder import (
     express_sites_in_cell,
 )
 from ..record_types import Item, make_skip, make_warning
-from .atom_lists import parse_species_label
+from .vectors_and_atoms import parse_species_label
 
 _SIGNATURE = re.compile(r"""(?i)\s*[0-9]+[ \t]*\n[^\n]*\blattice"?\s*=""")
 _QUOTED = r'"(?:[^"\\]|\\.)*+"'

@@ -24,7 +24,7 @@ from ...store.reads import ReadTransaction
 from ...text import html_table
 from ...text.number_parsing import parse_quantity
 from ..results import make_record, make_table_row
-from .compare_members import MemberComparison, compare_with_firsts
+from .compare_with_first import MemberComparison, compare_with_firsts
 from .criteria import DuplicateCriteria
 
 #: The largest group whose spread is computed from every pair. The cost of that is quadratic.

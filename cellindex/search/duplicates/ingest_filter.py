@@ -211,8 +211,8 @@ class DuplicateFilter:
         _, nearest = np.unique(hits.rows, return_index=True)
         return hits.take(nearest)
 
-    def duplicates(
-        self, rows: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
+    def find_duplicates(
+        self, transaction: ReadTransaction, new: FieldColumns, metrics: Floats, *, planar: bool
     ) -> dict[int, str]:
         """Return the positions of the new cells to skip, each with a description of its match.
 
@@ -220,15 +220,15 @@ class DuplicateFilter:
         stored duplicate unless there are dozens of candidates.
 
         Args:
-            rows: The writer's transaction.
+            transaction: The writer's transaction.
             new: The `name`, `formula`, `cell` and `folded` atoms of N new cells of one dimension.
             metrics: Their reduced metrics, with shape (N, 6).
             planar: Whether the cells are 2D.
         """
         if sum(map(len, self._cache.values())) > _MAX_CACHED_SITES:
             self._cache.clear()
-        hits = self._find_stored_duplicates(rows, new, metrics, planar=planar)
-        entries = rows.entries(hits.entry_ids.tolist())
+        hits = self._find_stored_duplicates(transaction, new, metrics, planar=planar)
+        entries = transaction.entries(hits.entry_ids.tolist())
         skipped = {}
         for row, entry, strain in zip(hits.rows.tolist(), entries, hits.strains, strict=True):
             match = f"{entry.name} (id {entry.id}, from {entry.source})"

@@ -157,10 +157,13 @@ def _are_lattices_linked(
     return traits.can_link(i, j) & np.isfinite(strains)
 
 
-def _label_entries(
+def _find_connected_groups(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Integers, LinkTest]]:
-    """Yield the ids, metrics, `planar` flag, group labels and duplicate test of each batch."""
+    """Find the groups of entries that chains of duplicates connect, one batch at a time.
+
+    Yield each batch's ids, metrics, `planar` flag and group labels, and its test of a pair.
+    """
     if criteria.atoms:
         for ids, linker in _load_structures(transaction, where, criteria):
             metrics = linker.matcher.prepared.grid.metrics
@@ -180,12 +183,14 @@ def _find_grouped_rows(labels: Integers) -> Integers:
 def label_groups(
     transaction: ReadTransaction, where: Filter, criteria: DuplicateCriteria
 ) -> Iterator[tuple[Integers, Floats, bool, Integers, LinkTest]]:
-    """Yield the ids, metrics, `planar` flag, group labels and duplicate test of each batch.
+    """Find the groups of duplicates, and split them into tight groups if the criteria ask for it.
 
-    The label of a tight group is the row of its leader, the entry of which every other member is a
-    direct duplicate.
+    Yield each batch's ids, metrics, `planar` flag and group labels, and its test of a pair. The
+    label of a tight group is the row of its leader, of which every member is a direct duplicate.
     """
-    for ids, metrics, planar, labels, are_linked in _label_entries(transaction, where, criteria):
+    for ids, metrics, planar, labels, are_linked in _find_connected_groups(
+        transaction, where, criteria
+    ):
         if criteria.tight:
             rows = _find_grouped_rows(labels)
             entries = transaction.entries(ids[rows].tolist())

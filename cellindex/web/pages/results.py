@@ -14,7 +14,7 @@ from ...search.results import Form, Match, Matches
 from .. import limits
 from ..bravais_results import BravaisTypes, find_bravais_types
 from ..database_operations import Service
-from ..graphics.random_match_plot import ChancePlot, draw_chance_plot
+from ..graphics.chance_plot import ChancePlot, draw_chance_plot
 from ..models import QueryOptions
 from .pagination import Page
 from .sorting import Order, SortKeys, make_entry_keys, make_parameter_keys

@@ -15,7 +15,7 @@ import numpy as np
 
 from ....crystal.composition import count_atoms, find_formula_elements, parse_atom_label
 from ....lattice.array_types import Floats
-from ..atom_lists import SUPERHEAVY_ELEMENTS, parse_species_label
+from ..vectors_and_atoms import SUPERHEAVY_ELEMENTS, parse_species_label
 from .operator_matrices import compute_multiplicities, measure_image_distances
 
 #: The contents of one site: each element, with the fraction of the site that it takes.

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 from ....errors import Cause, Fault, ReadError
 from ...reader_input import Document
 from ...record_types import Item
-from ..atom_lists import MOLECULE, Configuration
+from ..vectors_and_atoms import MOLECULE, Configuration
 from .ase_helpers import make_labelled_site, read_with_ase
 
 _VECTOR_LINE = re.compile(r"(?m)^[ \t]*lattice_vector(?:[ \t]+[-+.0-9][-+.0-9eEdD]*){3}")

@@ -11,7 +11,7 @@ from dataclasses import replace
 from ....errors import Cause, Fault, ReadError
 from ...reader_input import Document
 from ...record_types import Item
-from ..atom_lists import MOLECULE, Configuration
+from ..vectors_and_atoms import MOLECULE, Configuration
 from .aims_geometry import parse_geometry
 from .ase_helpers import list_cartesian_sites, read_with_ase
 

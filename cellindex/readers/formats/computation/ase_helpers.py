@@ -9,8 +9,8 @@ from ....errors import Cause, Fault, ReadError
 from ...decompression import DAMAGE_ERRORS
 from ...reader_input import Document
 from ...record_types import Item, make_warning
-from ..atom_lists import Configuration, parse_species_label
 from ..optional_imports import require_extra
+from ..vectors_and_atoms import Configuration, parse_species_label
 
 
 def read_with_ase(

@@ -19,7 +19,7 @@ from ....text.number_parsing import LENGTH_UNITS
 from ...reader_input import Document
 from ...record_builder import PRIMITIVE, DeclaredSymmetry
 from ...record_types import Item
-from ..atom_lists import Configuration, Vectors
+from ..vectors_and_atoms import Configuration, Vectors
 from .ase_helpers import make_labelled_site, read_with_ase
 
 if TYPE_CHECKING:

@@ -11,7 +11,7 @@ from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault, ReadError
 from ...reader_input import Document
 from ...record_types import Item
-from ..atom_lists import Configuration
+from ..vectors_and_atoms import Configuration
 from .ase_helpers import build_configuration_items, make_labelled_site
 from .castep_cell import parse_length_unit
 

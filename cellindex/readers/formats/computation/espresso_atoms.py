@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from ....crystal.composition import ELEMENTS, parse_atom_label
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
-from ..atom_lists import Vectors
+from ..vectors_and_atoms import Vectors
 
 #: The exceptions that ASE raises for a malformed card.
 _ASE_ERRORS = (

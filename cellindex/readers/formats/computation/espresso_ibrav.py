@@ -10,7 +10,7 @@ from collections.abc import Mapping
 
 from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
-from ..atom_lists import Vectors
+from ..vectors_and_atoms import Vectors
 
 _UNCENTRED = ((2, 0, 0), (0, 2, 0), (0, 0, 2))
 _BODY_CENTRED = ((1, 1, 1), (-1, 1, 1), (-1, -1, 1))

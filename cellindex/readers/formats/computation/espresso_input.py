@@ -13,7 +13,7 @@ from itertools import zip_longest
 from ....errors import Cause, Fault, ReadError
 from ...reader_input import Document
 from ...record_types import Item
-from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
+from ..vectors_and_atoms import MOLECULE, PERIODIC, SLAB, Configuration, Vectors
 from .ase_helpers import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 from .espresso_ibrav import build_ibrav_vectors, get_alat

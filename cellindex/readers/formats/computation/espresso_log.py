@@ -12,7 +12,7 @@ from ....errors import Cause, Fault, ReadError
 from ....text.number_parsing import LENGTH_UNITS
 from ...reader_input import Document
 from ...record_types import Item
-from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
+from ..vectors_and_atoms import MOLECULE, PERIODIC, SLAB, Configuration
 from .ase_helpers import read_with_ase
 from .espresso_atoms import parse_atomic_positions
 

@@ -19,7 +19,7 @@ from ....text.number_parsing import LENGTH_UNITS
 from ...reader_input import Document
 from ...record_builder import DeclaredSymmetry
 from ...record_types import Item
-from ..atom_lists import Configuration
+from ..vectors_and_atoms import Configuration
 from .ase_helpers import list_cartesian_sites, read_with_ase
 
 _NO_ELEMENTS = Fault(Cause.SITES_IGNORED, "the file does not state the elements of its atoms")

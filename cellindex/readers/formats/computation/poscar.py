@@ -21,7 +21,7 @@ from ...record_builder import (
     express_sites_in_cell,
 )
 from ...record_types import Item, make_skip, make_warning
-from ..atom_lists import parse_species_label
+from ..vectors_and_atoms import parse_species_label
 
 _COORDINATE_MODE = re.compile(r"(?i)\s*(?:direct|cart|selective)")
 #: The number of lines that may hold species and their counts. VASP wraps these at 20 per line.

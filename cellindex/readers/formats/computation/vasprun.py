@@ -14,7 +14,7 @@ from ....text.number_parsing import parse_quantity
 from ...decompression import make_size_error
 from ...reader_input import Document
 from ...record_types import Item
-from ..atom_lists import Configuration
+from ..vectors_and_atoms import Configuration
 from .ase_helpers import list_cartesian_sites, read_with_ase
 
 _GENERATOR = re.compile(r'(?i)<modeling>\s*<generator>\s*<i name="program"[^>]*>\s*vasp')

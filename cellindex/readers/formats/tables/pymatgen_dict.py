@@ -6,7 +6,7 @@ from typing import Any
 from ....crystal.sites.model import ListedSite
 from ....errors import Cause, Fault
 from ...record_types import Item, make_skip
-from ..atom_lists import MOLECULE, PERIODIC, SLAB, Configuration
+from ..vectors_and_atoms import MOLECULE, PERIODIC, SLAB, Configuration
 
 #: The keys under which a pymatgen entry or task document keeps its result, in order of preference.
 _RESULT_KEYS = (
