@@ -257,23 +257,26 @@ class SpeedBenchmarks:
         baseline = f"`gemmi.cif.read`, {all_cores}"
         parse = partial(_parse_cifs_on_all_cores, paths)
         self._create_database(folder / "0")  # This compiles the kernels, if that is needed.
-        parse_before = time_call(parse)
-        with cellindex.Database(self._make_database_path()) as database:
-            start = time.process_time()
-            first_time = time_call(partial(database.ingest, folder))
-            writer_time = time.process_time() - start
-            second_time = time_call(partial(database.ingest, folder))
-        parse_time = (parse_before + time_call(parse)) / 2
+        parse()  # The first reading of a file is slower.
+        rounds = []
+        for _ in range(3):
+            with cellindex.Database(self._make_database_path()) as database:
+                start = time.process_time()
+                first = time_call(partial(database.ingest, folder))
+                writer = time.process_time() - start
+                second = time_call(partial(database.ingest, folder))
+            parsing = time_call(parse)
+            with cellindex.Database(self._make_database_path()) as database:
+                cells = time_call(partial(database.ingest, folder, atoms=False))
+            rounds.append((first, writer, second, cells, parsing))
+        first, writer, second, cells, parsing = np.median(rounds, axis=0).tolist()
         work = f"Ingest {len(paths):,} CIFs with atoms, {all_cores}"
-        yield _make_row(work, baseline, (first_time, parse_time), max_ratio=3)
+        yield _make_row(work, baseline, (first, parsing), max_ratio=3)
         work = "… the writer's processor time for each"
-        times = (writer_time, _WRITER_SECONDS_PER_FILE * len(paths))
+        times = (writer, _WRITER_SECONDS_PER_FILE * len(paths))
         yield _make_row(work, "the target", times, max_ratio=1, count=len(paths))
-        work = "… again, with no file changed"
-        yield _make_row(work, "the first time", (second_time, first_time), max_ratio=0.1)
-        with cellindex.Database(self._make_database_path()) as database:
-            cells_time = time_call(partial(database.ingest, folder, atoms=False))
-        yield _make_row("… with `--no-atoms`", baseline, (cells_time, parse_time))
+        yield _make_row("… again, with no file changed", "the first time", (second, first), 0.1)
+        yield _make_row("… with `--no-atoms`", baseline, (cells, parsing))
 
     def time_compare(self) -> Iterator[Row]:
         """Time `compare` on cells of extreme shapes against ordinary cells."""
