@@ -57,6 +57,10 @@ CASES = {
         build(HEXAGONAL, "P", [("Zn", 0.33, 0.67, 0.25, 1)], "P63/mmc"),
         {"Zn": 2},
     ),
+    "rounded partial site": (
+        build(HEXAGONAL, "P", [("Zn", 0.33, 0.67, 0.25, 0.3)], "P63/mmc"),
+        {"Zn": 0.6},
+    ),
     "shifted origin": (
         build(MONOCLINIC, "C", WATER, operators=("x,y,z", "-x+1/5,-y,-z")),
         {"O": 4, "H": 4},
@@ -306,3 +310,18 @@ def test_exported_cod_entries_have_the_same_contents(corpus):
 
     assert len(paths) > 200
     assert outcomes[SAME] >= 0.95 * len(paths), outcomes
+
+
+@pytest.mark.parametrize(("occupancy", "total"), [(0.5, 1.0), (0.6, 0.6)])
+def test_site_that_is_split_around_a_mirror_keeps_both_parts_if_they_fit(
+    tmp_path, occupancy, total
+):
+    structure = build(MONOCLINIC, "P", [("Mg", 0.2, 0.004, 0.3, occupancy)], "P 1 m 1")
+    path = tmp_path / "split.cif"
+    path.write_text(structure.to_cif())
+
+    from_cif = read_with_pymatgen(path)
+    from_ase = list_unmerged_atoms(structure.to_ase())
+
+    assert sum(atom[1] for atom in from_cif) == pytest.approx(total)
+    assert sum(atom[1] for atom in from_ase) == pytest.approx(total)

@@ -30,6 +30,8 @@ _SHARED_SITE_DISTANCE = 0.01
 _REPEATED_ATOM_DISTANCE = 0.1
 #: Two atoms are listed at the same position if no fractional coordinate differs by more than this.
 _SAME_LISTED_POSITION = 0.05
+#: The most that the occupancies of a split site add up to, allowing for their rounding.
+_MAX_SPLIT_OCCUPANCY = 1.02
 #: The most steps towards a special position. One is enough if the images are all close together.
 _MAX_CENTRING_STEPS = 50
 #: The rounding error of a full site's divided occupancy: 48 times 0.0208 is 0.9984.
@@ -161,15 +163,14 @@ def _measure_offsets(points: Floats, origin: Floats, vectors: Floats) -> tuple[F
     return offsets, np.sqrt(np.square(offsets @ vectors).sum(axis=1))
 
 
-def _find_images(position: Floats, occupancy: float, operators: Floats, vectors: Floats) -> Floats:
-    """Return an atom's distinct symmetry-equivalent positions.
+def _find_images_within(
+    limit: float, position: Floats, operators: Floats, vectors: Floats
+) -> Floats:
+    """Return an atom's symmetry-equivalent positions, merging those within `limit` Å of another.
 
     The atom is first moved exactly onto any special position nearby. Programs differ in how much
     rounding they allow, but all agree about an exact position.
     """
-    if len(operators) == 1:
-        return position[None]
-    limit = _WELL_OCCUPIED_SPECIAL_DISTANCE if occupancy >= WELL_OCCUPIED else _SPECIAL_DISTANCE
     for _ in range(_MAX_CENTRING_STEPS):
         images: Floats = operators[:, :, :3] @ position + operators[:, :, 3]
         offsets, distances = _measure_offsets(images, position, vectors)
@@ -178,6 +179,37 @@ def _find_images(position: Floats, occupancy: float, operators: Floats, vectors:
             break
         position = position + coinciding.mean(axis=0)
     return images if len(coinciding) == 1 else images[_find_distinct_rows(images)]
+
+
+def _may_be_rounded(listed: Floats, exact: Floats) -> bool:
+    """Return whether each coordinate could be the exact one, rounded or cut to its last digit."""
+    for value, exact_value in zip(listed.tolist(), exact.tolist(), strict=True):
+        decimals = max(2, len(f"{value:.8f}".rstrip("0").partition(".")[2]))
+        if abs(value - exact_value) > 0.75 * 10.0**-decimals:
+            return False
+    return True
+
+
+def _find_images(
+    position: Floats, occupancy: float, operators: Floats, vectors: Floats, *, is_divided: bool
+) -> Floats:
+    """Return an atom's distinct symmetry-equivalent positions.
+
+    A partly occupied atom may be split around a special position. Merging those parts would lose
+    their occupancies, so they are kept if they fit on one site and rounding cannot explain them.
+    """
+    if len(operators) == 1:
+        return position[None]
+    limit = _WELL_OCCUPIED_SPECIAL_DISTANCE if occupancy >= WELL_OCCUPIED else _SPECIAL_DISTANCE
+    merged = _find_images_within(limit, position, operators, vectors)
+    may_be_split = len(merged) < len(operators) and occupancy < WELL_OCCUPIED and not is_divided
+    if may_be_split and not _may_be_rounded(position, merged[0]):
+        parts = _find_images_within(_SHARED_SITE_DISTANCE, position, operators, vectors)
+        if len(parts) > len(merged) and occupancy * len(parts) <= _MAX_SPLIT_OCCUPANCY * len(
+            merged
+        ):
+            return parts
+    return merged
 
 
 def _fill_labels(sites: Sites) -> list[str]:
@@ -208,7 +240,7 @@ def expand_listed_sites(cell: Sequence[float], centring: str, sites: Sites) -> l
     rows = zip(sites.elements, positions, sites.occupancies, _fill_labels(sites), strict=True)
     for element, position, listed_occupancy, label in rows:
         occupancy = float(listed_occupancy)
-        images = _find_images(position, occupancy, operators, vectors)
+        images = _find_images(position, occupancy, operators, vectors, is_divided=sites.is_divided)
         if sites.is_divided:
             occupancy *= len(operators) / len(images)
             if occupancy > 1 - _DIVIDED_OCCUPANCY_ERROR:
