@@ -94,6 +94,8 @@ class Cause(StrEnum):
     OCCUPANCIES_SCALED = "the scale of the occupancies is a guess"
     TOO_MANY_SITES = "too many sites"
     NAME_TOO_LONG = "the name is too long"
+    SITES_LOST = "an updated entry has lost its atoms"
+    KEPT_OUT_BY_NAME = "a changed record is kept out"
 
 
 #: Plainer headings for people. Reports for scripts keep the values of `Cause`.

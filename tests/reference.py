@@ -89,7 +89,8 @@ def format_reference():
         parts += [f"## {name}\n", f"{description}```sh\n{example}\n```\n"]
         if own_rows:
             parts.append(_format_table(own_rows))
-        parts.append(f"Also {', '.join(shared_options)}.\n")
+        if shared_options:
+            parts.append(f"Also {', '.join(shared_options)}.\n")
     return "\n".join(parts)
 
 

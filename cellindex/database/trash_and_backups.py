@@ -198,8 +198,9 @@ class RecoveryMethods(DatabaseBase):
     def trash_restore(self, id: int | None = None) -> "cellindex.Restoration":
         """Bring back the entries of one operation, with their ids and atoms, and end its keep-out.
 
-        An entry that has since come back from its source is skipped. An entry that its source no
-        longer has stays until an ingest reads or prunes the source again.
+        An entry that has since come back from its source is skipped. If it came back changed, its
+        removed version stays in the trash. An entry that its source no longer has is restored, and
+        stays until an ingest reads or prunes the source again.
 
         Args:
             id: The id of an operation in `trash_list`. The default is the latest operation.

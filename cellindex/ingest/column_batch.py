@@ -25,6 +25,11 @@ from .record_preparation import PackedAtoms, PreparedRecords, Span
 MAX_NAME_LENGTH = 500
 #: The fields of a record that hold the user's text, which may have characters that need escaping.
 _TEXT_FIELDS = ("name", "collection", "origin", "centring", "space_group", "formula")
+_KEPT_OUT_BY_NAME = Fault(
+    Cause.KEPT_OUT_BY_NAME,
+    "it has the name of an entry that you removed with --keep-out, but another cell. If it is "
+    "another crystal, give it a new name, or end the keep-out with 'cellindex trash restore ID'.",
+)
 
 
 class DuplicateFinder(Protocol):
@@ -91,6 +96,8 @@ class Batch:
             if entry_id in source.reusable_ids.removed_ids:
                 self.is_kept_out[row] = True
                 source.kept_out_count += 1
+                if not is_unchanged:
+                    self._warn(row, self._records[row].name, _KEPT_OUT_BY_NAME)
             elif is_unchanged:
                 self.is_unchanged[row] = True
                 source.unchanged_count += 1
@@ -142,6 +149,7 @@ class Batch:
             columns: dict[str, Sequence[Any]] = {}
             for name in ("name", "formula", "cell"):
                 columns[name] = [self._columns[name][row] for row in rows]
+            columns["source"] = [self._sources[row].location for row in rows]
             columns["folded"] = [self._unpack_atoms(row) for row in rows]
             metrics = self._derived.metrics[rows]
             duplicates = finder.find_duplicates(reading, columns, metrics, planar=planar)

@@ -63,6 +63,10 @@ class PendingSource:
             items.append(content.span)
         return cls(source, items, get_digest=lambda: content.digest)
 
+    def reads_atoms(self) -> bool:
+        """Return whether the source is read with its atoms."""
+        return self.source.options is None or self.source.options.atoms
+
     def has_same_content(self) -> bool:
         """Return whether the content has the digest that an earlier run stored for this source."""
         return self.stored_row is not None and self.get_digest() == self.stored_row.digest
@@ -122,5 +126,5 @@ class PendingSource:
             reader=READER_VERSION,
             signature=self.source.signature,
             options=encode_options(self.source),
-            with_atoms=self.source.options is None or self.source.options.atoms,
+            with_atoms=self.reads_atoms(),
         )

@@ -38,7 +38,8 @@ class SourceChange:
 
     Attributes:
         source: The location of the file, archive member or URL.
-        action: `added`, `replaced`, `moved`, `removed` or `pruned`, as in `IngestReport`.
+        action: `added`, `replaced`, `moved`, `removed`, `pruned` or `kept_out`, as in
+            `IngestReport`.
         entries: The number of entries.
     """
 

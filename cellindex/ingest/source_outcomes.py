@@ -109,7 +109,7 @@ class OutcomeRecorder:
             self.record_unchanged(latest.stored_row)
             return
         warnings = []
-        self.totals.kept_out += latest.kept_out_count
+        self.totals.count_change(latest.location, "kept_out", latest.kept_out_count)
         if first.replaces_import:
             self.totals.count_change(latest.location, "replaced", latest.inserted_count)
         elif first.stored_row is None or not first.stored_row.entry_count:

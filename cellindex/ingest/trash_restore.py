@@ -20,11 +20,14 @@ class Restoration:
         restored: The number of entries that are back under their old ids.
         skipped: The names of the entries that had already come back from their sources.
         operation: The operation that was restored, as it was listed before.
+        left_in_trash: The names of the skipped entries that came back with another cell, formula
+            or number of sites. Their removed versions are still in the trash.
     """
 
     restored: int
     skipped: tuple[str, ...]
     operation: trash.TrashOperation
+    left_in_trash: tuple[str, ...] = ()
 
 
 def _find_present_sources(
@@ -53,8 +56,8 @@ def _find_present_sources(
     return present
 
 
-def _find_returned(transaction: ReadTransaction, operation_id: int) -> dict[int, str]:
-    """Return the name of each of an operation's entries that is stored again, by its old id."""
+def _find_returned(transaction: ReadTransaction, operation_id: int) -> dict[int, tuple[int, str]]:
+    """Return the new id and the name of an operation's entries that are stored again, by old id."""
     trashed = trash.find_sources(transaction, operation_id)
     collections = defaultdict(set)
     origins: dict[int, set[str]] = defaultdict(set)
@@ -98,7 +101,7 @@ def _find_returned(transaction: ReadTransaction, operation_id: int) -> dict[int,
         )
         for position, old_id in zip(candidates, old_ids, strict=True):
             if old_id is not None:
-                returned[old_id] = names[old_id]
+                returned[old_id] = (ids[position], names[old_id])
                 positions.pop(ids[position], None)
     return returned
 
@@ -117,7 +120,11 @@ def restore_operation(transaction: WriteTransaction, wanted: int | None) -> Rest
     """Bring back the entries of an operation, by default the latest, and end its keep-out."""
     operation = choose_operation(transaction, wanted)
     returned = _find_returned(transaction, operation.id)
-    restored_count = trash.restore(transaction, operation.id, list(returned))
+    changed = trash.find_changed(transaction, {old: new for old, (new, _) in returned.items()})
+    unchanged = returned.keys() - changed
     return Restoration(
-        restored_count, tuple(name for _, name in sorted(returned.items())), operation
+        restored=trash.restore(transaction, operation.id, list(unchanged), list(changed)),
+        skipped=tuple(returned[old_id][1] for old_id in sorted(returned)),
+        operation=operation,
+        left_in_trash=tuple(returned[old_id][1] for old_id in sorted(changed)),
     )

@@ -21,6 +21,7 @@ from json.encoder import encode_basestring_ascii
 from ..crystal.entry import FieldColumns
 from ..defaults import COLLECTION
 from ..errors import Cause, Fault, ReadError
+from ..readers.record_types import make_warning
 from ..readers.sources.source import Source
 from ..store import trash
 from ..store.connection import Store
@@ -28,6 +29,7 @@ from ..store.fast_object_creation import iterate_with_gc_paused
 from ..store.reads import ReadTransaction, SourceRow
 from ..store.writes import WriteTransaction
 from ..text.escaping import escape_for_database
+from ..text.number_formatting import format_count
 from .column_batch import Batch, DuplicateFinder, make_batches
 from .incremental.export_deduplication import ImportedEntries
 from .incremental.id_reuse import ReusableIds, load_names_and_cells
@@ -172,7 +174,8 @@ class Writer:
             new_spelling = new_by_folded_case.get(fold_case(row.location), row.location)
             if is_gone(row.location) or is_renamed_by_case(row.location, new_spelling):
                 gone.append(row)
-        moves = match_moves(new_digests, gone)
+        signatures = {pending.location: pending.source.signature for pending in sources}
+        moves = match_moves(new_digests, signatures, gone)
         for pending in sources:
             if pending.location in moves:
                 pending.overwritten_row = pending.stored_row
@@ -255,6 +258,7 @@ class Writer:
         if not obsolete_ids and not any(pending.needs_commit() for pending in started):
             raise _NothingChangedError
         _write_source_rows(removals.transaction, {p: p.make_row(p.inserted_count) for p in started})
+        _warn_of_lost_atoms(removals, started)
         removals.delete_sources(obsolete_ids)
 
 
@@ -263,6 +267,19 @@ def _write_source_rows(writing: WriteTransaction, rows: dict[PendingSource, Sour
     writing.put_sources([row for pending, row in rows.items() if row != pending.written_row])
     for pending, row in rows.items():
         pending.written_row = row
+
+
+def _warn_of_lost_atoms(removals: trash.Removals, sources: list[PendingSource]) -> None:
+    """Warn of each entry that had atoms, and whose changed source now gives none."""
+    by_id = {pending.id: pending for pending in sources}
+    for source_id, name, site_count in removals.find_updates_without_atoms():
+        pending = by_id[source_id]
+        if pending.reads_atoms() and not pending.has_same_content():
+            detail = (
+                f"it had {format_count(site_count, 'site')} before the file changed. If the file "
+                "is damaged or cut short, put a good copy back and ingest it again."
+            )
+            pending.notes.add(make_warning(name, None, Cause.SITES_LOST, detail))
 
 
 def _check_for_data_loss(pending: PendingSource) -> None:

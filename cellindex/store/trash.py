@@ -40,6 +40,7 @@ from .writes import WriteTransaction
 RETENTION_DAYS = 30
 _SECONDS_PER_DAY = 86_400
 _WITH_SOURCES = trash_entries.join(trash_sources, trash_entries.c.source_id == trash_sources.c.id)
+_HAS_TRASHED_ENTRIES = exists().where(trash_entries.c.source_id == trash_sources.c.id)
 
 
 @dataclass(frozen=True, slots=True)
@@ -85,7 +86,7 @@ def _insert_selected(
     transaction.connection.execute(insert(table).from_select(names, statement))
 
 
-def _delete_operations(transaction: WriteTransaction, ids: Select[Any] | list[int]) -> int:
+def _delete_operations(transaction: WriteTransaction, ids: Select[Any]) -> int:
     """Delete the entries and sources of operations for good, and return the number of entries."""
     is_chosen = trash_sources.c.operation_id.in_(ids)
     source_ids = select(trash_sources.c.id).where(is_chosen)
@@ -171,6 +172,18 @@ class Removals:
                 source_key=sources.c.key,
             )
 
+    def find_updates_without_atoms(self) -> list[Any]:
+        """Return the source id, name and earlier site count of each update that lost its atoms."""
+        if not self._has_saved:
+            return []
+        statement = (
+            select(entries.c.source_id, entries.c.name, trash_entries.c.atoms)
+            .join_from(trash_entries, entries, entries.c.id == trash_entries.c.id)
+            .where(trash_entries.c.source_id > self._earlier_source_id)
+            .where(trash_entries.c.atoms.is_not(None), entries.c.atoms.is_(None))
+        )
+        return list(self._execute(statement.order_by(entries.c.id)))
+
     def finish(self) -> Counter[str]:
         """Drop the entries that were stored again, and count the others by their location."""
         if not self._has_saved:
@@ -179,8 +192,7 @@ class Removals:
         is_saved_here = trash_entries.c.source_id > self._earlier_source_id
         self._execute(delete(trash_entries).where(is_saved_here, is_stored))
         is_new = trash_sources.c.id > self._earlier_source_id
-        has_entries = exists().where(trash_entries.c.source_id == trash_sources.c.id)
-        self._execute(delete(trash_sources).where(is_new, ~has_entries))
+        self._execute(delete(trash_sources).where(is_new, ~_HAS_TRASHED_ENTRIES))
         location = trash_sources.c.location
         counts = select(location, func.count()).select_from(_WITH_SOURCES).where(is_new)
         return Counter(dict(self._execute(counts.group_by(location).order_by(location)).all()))
@@ -352,16 +364,39 @@ def find_origins(transaction: ReadTransaction, operation_id: int) -> list[Any]:
     return list(transaction.connection.execute(statement.where(is_chosen)))
 
 
-def restore(transaction: WriteTransaction, operation_id: int, skipped_ids: list[int]) -> int:
+def find_changed(transaction: ReadTransaction, successors: dict[int, int]) -> set[int]:
+    """Return the ids of the removed entries whose cell, formula or site count has since changed.
+
+    `successors` maps the id of each removed entry to that of the stored entry in its place.
+    """
+
+    def load(table: Table, ids: list[int]) -> dict[int, Sequence[Any]]:
+        statement = select(*table.c["id", "formula", "atoms", "centring", *schema.CELL])
+        condition = transaction.backend.is_in(table.c.id, ids)
+        return {r[0]: r[1:] for r in transaction.connection.execute(statement.where(condition))}
+
+    old = load(trash_entries, list(successors))
+    new = load(entries, list(successors.values()))
+    return {old_id for old_id, new_id in successors.items() if old[old_id] != new[new_id]}
+
+
+def restore(
+    transaction: WriteTransaction, operation_id: int, deleted_ids: list[int], left_ids: list[int]
+) -> int:
     """Store an operation's entries again under their ids, except some, and return their number.
 
-    The operation leaves the trash, and no longer keeps any entry out.
+    The entries in `deleted_ids` are deleted for good, and those in `left_ids` stay in the trash.
+    The operation no longer keeps any entry out.
     """
     execute = transaction.connection.execute
     is_in = transaction.backend.is_in
-    execute(delete(trash_entries).where(is_in(trash_entries.c.id, skipped_ids)))
+    execute(delete(trash_entries).where(is_in(trash_entries.c.id, deleted_ids)))
     is_chosen = trash_sources.c.operation_id == operation_id
-    chosen = select(trash_entries).select_from(_WITH_SOURCES).where(is_chosen)
+    chosen = (
+        select(trash_entries)
+        .select_from(_WITH_SOURCES)
+        .where(is_chosen, ~is_in(trash_entries.c.id, left_ids))
+    )
     ids = sorted(execute(chosen.with_only_columns(trash_entries.c.id)).scalars())
     keys = set(execute(chosen.with_only_columns(trash_sources.c.key).distinct()).scalars())
 
@@ -379,6 +414,7 @@ def restore(transaction: WriteTransaction, operation_id: int, skipped_ids: list[
     transaction.update_counts([row.id for row in transaction.sources(list(keys)).values()])
     transaction.record_changed_ids(ids)
 
-    _delete_operations(transaction, [operation_id])
+    execute(delete(trash_entries).where(is_in(trash_entries.c.id, ids)))
+    execute(delete(trash_sources).where(is_chosen, ~_HAS_TRASHED_ENTRIES))
     execute(delete(kept_out).where(kept_out.c.operation_id == operation_id))
     return len(ids)

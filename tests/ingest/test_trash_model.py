@@ -124,6 +124,14 @@ class History(RuleBasedStateMachine):
         removed = model.trash.pop(operation_id)
         result = self.database.trash_restore(operation_id)
         assert set(result.skipped) == removed.keys() & model.entries.keys()
+        changed = {
+            name: removed[name]
+            for name in result.skipped
+            if removed[name][1] != model.entries[name][1]
+        }
+        assert set(result.left_in_trash) == changed.keys()
+        if changed:
+            model.trash[operation_id] = changed
         model.entries = removed | model.entries
         model.kept_out = {name: i for name, i in model.kept_out.items() if i != operation_id}
 

@@ -79,9 +79,11 @@ def _describe_other_counts(report: "IngestReport") -> list[str]:
     if report.missing:
         lines.append(f"Files are missing for {_count_entries(report.missing)}. The entries stay.")
     if report.kept_out:
+        first, *others = (c.source for c in report.changes if c.action == "kept_out")
+        sources = f"{first} and {format_count(len(others), 'other source')}" if others else first
         lines.append(
-            f"Left out {_count_entries(report.kept_out)} that you removed with --keep-out. "
-            "To list them, run 'cellindex trash list --kept-out'."
+            f"Left out {_count_entries(report.kept_out)} that you removed with --keep-out, from "
+            f"{sources}. To list the removals, run 'cellindex trash list --kept-out'."
         )
     if report.unrelated:
         files = format_count(report.unrelated, "file")
@@ -190,7 +192,8 @@ def ingest(
         bool,
         Option(
             "--strict",
-            help="Exit with status 1 if anything was skipped, or a changed source lost entries.",
+            help="Exit with status 1 if anything was skipped, "
+            "or a changed source lost entries or atoms.",
         ),
     ] = False,
     skip_duplicates: Annotated[
@@ -299,3 +302,5 @@ def ingest(
         raise CellIndexError("some input was skipped, and --strict is set")
     if strict and report.removed:
         raise CellIndexError("a changed source lost entries, and --strict is set")
+    if strict and Cause.SITES_LOST in report.warnings_by_reason:
+        raise CellIndexError("a changed source lost atoms, and --strict is set")

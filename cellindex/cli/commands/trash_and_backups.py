@@ -19,6 +19,11 @@ def _format_entries(count: int) -> str:
     return format_count(count, "entry", "entries")
 
 
+def _format_names(names: tuple[str, ...]) -> str:
+    text = ", ".join(names[:_MAX_NAMED])
+    return f"{text} and {len(names) - _MAX_NAMED:,} more" if len(names) > _MAX_NAMED else text
+
+
 def trash_list(
     *,
     kept_out: Annotated[
@@ -85,11 +90,16 @@ def trash_restore(
     restored = _format_entries(result.restored)
     output.print_line(f"Restored {restored} of operation {operation.id} ({operation.reason}).")
     if result.skipped:
-        names = ", ".join(result.skipped[:_MAX_NAMED])
-        if len(result.skipped) > _MAX_NAMED:
-            names += f" and {len(result.skipped) - _MAX_NAMED:,} more"
         skipped = _format_entries(len(result.skipped))
+        names = _format_names(result.skipped)
         output.print_paragraph(f"Skipped {skipped} that an ingest had brought back: {names}.")
+    if result.left_in_trash:
+        command = options.format_command("trash", "restore", str(operation.id), db=db)
+        output.print_paragraph(
+            "These came back with other values, so their removed versions stay in the trash: "
+            f"{_format_names(result.left_in_trash)}."
+        )
+        output.print_line(f"To get those back, remove the newer entries, and then run: {command}")
     if operation.kept_out:
         output.print_line(f"Ingests no longer keep {_format_entries(operation.kept_out)} out.")
 

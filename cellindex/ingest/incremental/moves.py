@@ -5,6 +5,7 @@ import re
 import stat
 import unicodedata
 from collections.abc import Collection, Iterator
+from itertools import product
 from pathlib import Path
 
 from ...store.reads import SourceRow
@@ -121,32 +122,52 @@ def find_vanished_folder(location: str) -> str | None:
     return None
 
 
-def match_moves(new_digests: dict[str, str], gone: list[SourceRow]) -> dict[str, SourceRow]:
+def match_moves(
+    new_digests: dict[str, str], signatures: dict[str, str | None], gone: list[SourceRow]
+) -> dict[str, SourceRow]:
     """Return the stored source that has moved to each new location, where there is such a source.
 
-    `new_digests` maps each new location to the digest of its content, and `gone` lists stored
-    sources whose files are gone. Among identical files, the paths that share the most trailing
-    components are paired first, and then the sources that have entries.
+    Among identical files, those with the same inode are paired first. Next come the paths that
+    share the most trailing components, and then the sources that have entries.
+
+    Args:
+        new_digests: The digest of the content at each new location.
+        signatures: The signature of the file at each new location, if it has one.
+        gone: The stored sources whose files are gone.
     """
     gone = sorted(gone, key=lambda row: not row.entry_count)
     moves: dict[str, SourceRow] = {}
-    for depth in range(_MAX_COMPARED_COMPONENTS, -1, -1):
+    for by_inode, depth in product((True, False), range(_MAX_COMPARED_COMPONENTS, -1, -1)):
         if not gone:
             break
-        candidates: dict[tuple[str, ...], list[SourceRow]] = {}
+        candidates: dict[tuple[object, ...], list[SourceRow]] = {}
         for row in reversed(gone):
-            candidates.setdefault(_make_move_key(row.digest, row.location, depth), []).append(row)
+            key = _make_move_key(row.digest, row.location, depth, row.signature, by_inode=by_inode)
+            candidates.setdefault(key, []).append(row)
         for location, digest in new_digests.items():
-            if location not in moves:
-                rows = candidates.get(_make_move_key(digest, location, depth))
-                if rows:
-                    moves[location] = rows.pop()
+            signature = signatures[location]
+            key = _make_move_key(digest, location, depth, signature, by_inode=by_inode)
+            rows = candidates.get(key)
+            if location in moves or not rows or (by_inode and not _get_inode(signature)):
+                continue
+            # A source without entries may be a copy that was kept out and then deleted. It must
+            # not keep out another copy, which has a different name and a different inode.
+            inodes = {_get_inode(signature), _get_inode(rows[-1].signature)} - {0}
+            if depth or rows[-1].entry_count or len(inodes) < 2:
+                moves[location] = rows.pop()
         matched_ids = {row.id for row in moves.values()}
         gone = [row for row in gone if row.id not in matched_ids]
     return moves
 
 
-def _make_move_key(digest: str, location: str, depth: int) -> tuple[str, ...]:
-    """Return the digest followed by the last `depth` components of the location."""
+def _get_inode(signature: str | None) -> int:
+    """Return the inode in a file's signature, or 0 if it is not known, as is usual on Windows."""
+    return int(signature.rpartition(" ")[2]) if signature else 0
+
+
+def _make_move_key(
+    digest: str, location: str, depth: int, signature: str | None, *, by_inode: bool
+) -> tuple[object, ...]:
+    """Return the digest, the inode if it is wanted, and the last `depth` components of a path."""
     components = re.split(r"[/\\!]", location)[-depth:] if depth else []
-    return (digest, *components)
+    return (digest, by_inode and _get_inode(signature), *components)

@@ -221,7 +221,8 @@ class DuplicateFilter:
 
         Args:
             transaction: The writer's transaction.
-            new: The `name`, `formula`, `cell` and `folded` atoms of N new cells of one dimension.
+            new: The `name`, `source`, `formula`, `cell` and `folded` atoms of N new cells, all of
+                one dimension.
             metrics: Their reduced metrics, with shape (N, 6).
             planar: Whether the cells are 2D.
         """
@@ -252,7 +253,9 @@ class DuplicateFilter:
             )
             for earlier, later, strain in links:
                 if earlier not in skipped and later not in skipped:
-                    name = new["name"][earlier]
-                    skipped[later] = f"{name} (added by this ingest). {_describe_strain(strain)}"
+                    match = f"{new['name'][earlier]} (added by this ingest)"
+                    if new["source"][earlier] != new["source"][later]:
+                        match += f", from {new['source'][earlier]}"
+                    skipped[later] = f"{match}. {_describe_strain(strain)}"
                     is_kept[later] = False
         return skipped
