@@ -3,6 +3,7 @@
 `lattice` pads a 2D cell to six parameters, and its transform to 3×3. The padding is removed here.
 """
 
+import struct
 from functools import lru_cache
 from itertools import repeat
 
@@ -29,7 +30,8 @@ def unpad_transforms(transforms: Floats, *, planar: bool) -> Floats:
 
 def to_cell_tuples(cells: Floats, *, planar: bool) -> list[tuple[float, ...]]:
     """Convert (N, 6) cells to tuples of six parameters, or of a, b, γ if the cells are planar."""
-    return list(map(tuple, unpad_cells(cells, planar=planar).tolist()))
+    layout = "3d" if planar else "6d"
+    return list(struct.iter_unpack(layout, unpad_cells(cells, planar=planar).tobytes()))
 
 
 @lru_cache(maxsize=4096)

@@ -87,10 +87,12 @@ class InvertedLists:
         if not len(query_rows):
             return query_rows, query_rows.copy()
         unused_distances = np.zeros(lists.shape, dtype=np.float32)
+        request = (queries.take(query_rows, axis=0), radius, lists, unused_distances)
+        if len(query_rows) == 1:  # Most single queries have one row, for which no thread starts.
+            _, _, point_rows = self._index.range_search_preassigned(*request)
+            return query_rows.repeat(len(point_rows)), point_rows
         with _SingleThread():
-            limits, _, point_rows = self._index.range_search_preassigned(
-                queries.take(query_rows, axis=0), radius, lists, unused_distances
-            )
+            limits, _, point_rows = self._index.range_search_preassigned(*request)
         limits = limits.view(np.int64)
         return query_rows.repeat(limits[1:] - limits[:-1]), point_rows
 
