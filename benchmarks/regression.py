@@ -30,7 +30,7 @@ _SINGLE_QUERIES = 1_000
 _BATCH_SIZE = 10_000
 #: Runs the job that each line of its input names, and prints the number of matches.
 _WORKER = f"""
-import json, sys, numpy, cellindex
+import json, os, sys, numpy, cellindex
 parameters, centrings = json.load(open("../sample.json"))
 cells = [cellindex.Cell(*p, centring=c) for p, c in zip(parameters, centrings)]
 array = numpy.array(parameters)
@@ -39,7 +39,10 @@ jobs = {{
     "single": lambda: sum(database.query(cell).total for cell in cells[:{_SINGLE_QUERIES}]),
     "batch": lambda: len(database.query_batch(array, centring=centrings).ids),
 }}
+cores = sorted(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else []
 for line in sys.stdin:
+    if cores:  # Shared cores differ in speed, so both versions use the same one for single queries.
+        os.sched_setaffinity(0, cores[:1] if line.strip() == "single" else cores)
     print(jobs[line.strip()](), flush=True)
 """
 
@@ -88,13 +91,13 @@ def _make_row(label: str, times: tuple[float, float], count: int = 1) -> tuple[s
 
 
 def _compare(ours: Version, theirs: Version) -> Iterator[tuple[str, ...]]:
-    for label, job, count in (
-        ("One warm query", "single", _SINGLE_QUERIES),
-        ("Each query of a batch", "batch", _BATCH_SIZE),
+    for label, job, count, rounds in (
+        ("One warm query", "single", _SINGLE_QUERIES, 51),
+        ("Each query of a batch", "batch", _BATCH_SIZE, 11),
     ):
         if ours.ask(job) != theirs.ask(job):
             sys.exit(f"{label}: the two versions find different numbers of matches.")
-        times = time_alternately(partial(ours.ask, job), partial(theirs.ask, job), rounds=11)
+        times = time_alternately(partial(ours.ask, job), partial(theirs.ask, job), rounds)
         yield _make_row(label, times, count)
     for label, cell, database in (
         ("`cellindex query` of the examples", "5.43 5.43 5.43 90 90 90 F", "examples.db"),
