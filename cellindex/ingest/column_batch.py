@@ -16,6 +16,7 @@ from ..store.entry_columns import cell_columns
 from ..store.reads import ReadTransaction
 from ..store.schema import CELL, REDUCED
 from ..text.escaping import escape_for_database
+from ..text.number_formatting import format_count
 from .cell_properties import join_properties, make_bravais_mask
 from .incremental.export_deduplication import find_superseded
 from .pending_source import PendingSource
@@ -101,6 +102,19 @@ class Batch:
             elif is_unchanged:
                 self.is_unchanged[row] = True
                 source.unchanged_count += 1
+            if entry_id and (site_count := source.reusable_ids.site_counts.get(entry_id)):
+                self._warn_if_atoms_are_lost(row, site_count)
+
+    def _warn_if_atoms_are_lost(self, row: int, site_count: int) -> None:
+        """Warn if a changed record has no atoms, given the number of sites that its entry had."""
+        source = self._sources[row]
+        if self._columns["atoms"][row] or not source.reads_atoms() or source.has_same_content():
+            return
+        detail = (
+            f"it had {format_count(site_count, 'site')} before the file changed. If the file is "
+            "damaged or cut short, put a good copy back and ingest it again."
+        )
+        self._warn(row, self._records[row].name, Fault(Cause.SITES_LOST, detail))
 
     def list_imported_ids(self) -> list[int]:
         """Return the ids that records take over from entries that came in an export."""

@@ -20,8 +20,8 @@ class Restoration:
         restored: The number of entries that are back under their old ids.
         skipped: The names of the entries that had already come back from their sources.
         operation: The operation that was restored, as it was listed before.
-        left_in_trash: The names of the skipped entries that came back with another cell, formula
-            or number of sites. Their removed versions are still in the trash.
+        left_in_trash: The names of the skipped entries that came back with other values. Their
+            removed versions are still in the trash.
     """
 
     restored: int

@@ -21,7 +21,6 @@ from json.encoder import encode_basestring_ascii
 from ..crystal.entry import FieldColumns
 from ..defaults import COLLECTION
 from ..errors import Cause, Fault, ReadError
-from ..readers.record_types import make_warning
 from ..readers.sources.source import Source
 from ..store import trash
 from ..store.connection import Store
@@ -29,10 +28,9 @@ from ..store.fast_object_creation import iterate_with_gc_paused
 from ..store.reads import ReadTransaction, SourceRow
 from ..store.writes import WriteTransaction
 from ..text.escaping import escape_for_database
-from ..text.number_formatting import format_count
 from .column_batch import Batch, DuplicateFinder, make_batches
 from .incremental.export_deduplication import ImportedEntries
-from .incremental.id_reuse import ReusableIds, load_names_and_cells
+from .incremental.id_reuse import ReusableIds, load_earlier_entries
 from .incremental.moves import (
     fold_case,
     is_gone,
@@ -232,7 +230,7 @@ class Writer:
                 pending.replaces_import = bool(ids)
             if ids or key in kept_out:
                 pending.reusable_ids = ReusableIds(
-                    load_names_and_cells(reading, ids),
+                    load_earlier_entries(reading, ids),
                     kept_out.get(key),
                     same_content=pending.has_same_content(),
                 )
@@ -258,7 +256,6 @@ class Writer:
         if not obsolete_ids and not any(pending.needs_commit() for pending in started):
             raise _NothingChangedError
         _write_source_rows(removals.transaction, {p: p.make_row(p.inserted_count) for p in started})
-        _warn_of_lost_atoms(removals, started)
         removals.delete_sources(obsolete_ids)
 
 
@@ -267,19 +264,6 @@ def _write_source_rows(writing: WriteTransaction, rows: dict[PendingSource, Sour
     writing.put_sources([row for pending, row in rows.items() if row != pending.written_row])
     for pending, row in rows.items():
         pending.written_row = row
-
-
-def _warn_of_lost_atoms(removals: trash.Removals, sources: list[PendingSource]) -> None:
-    """Warn of each entry that had atoms, and whose changed source now gives none."""
-    by_id = {pending.id: pending for pending in sources}
-    for source_id, name, site_count in removals.find_updates_without_atoms():
-        pending = by_id[source_id]
-        if pending.reads_atoms() and not pending.has_same_content():
-            detail = (
-                f"it had {format_count(site_count, 'site')} before the file changed. If the file "
-                "is damaged or cut short, put a good copy back and ingest it again."
-            )
-            pending.notes.add(make_warning(name, None, Cause.SITES_LOST, detail))
 
 
 def _check_for_data_loss(pending: PendingSource) -> None:

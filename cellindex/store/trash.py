@@ -172,18 +172,6 @@ class Removals:
                 source_key=sources.c.key,
             )
 
-    def find_updates_without_atoms(self) -> list[Any]:
-        """Return the source id, name and earlier site count of each update that lost its atoms."""
-        if not self._has_saved:
-            return []
-        statement = (
-            select(entries.c.source_id, entries.c.name, trash_entries.c.atoms)
-            .join_from(trash_entries, entries, entries.c.id == trash_entries.c.id)
-            .where(trash_entries.c.source_id > self._earlier_source_id)
-            .where(trash_entries.c.atoms.is_not(None), entries.c.atoms.is_(None))
-        )
-        return list(self._execute(statement.order_by(entries.c.id)))
-
     def finish(self) -> Counter[str]:
         """Drop the entries that were stored again, and count the others by their location."""
         if not self._has_saved:
@@ -365,18 +353,22 @@ def find_origins(transaction: ReadTransaction, operation_id: int) -> list[Any]:
 
 
 def find_changed(transaction: ReadTransaction, successors: dict[int, int]) -> set[int]:
-    """Return the ids of the removed entries whose cell, formula or site count has since changed.
+    """Return the ids of the removed entries whose stored values have since changed.
 
     `successors` maps the id of each removed entry to that of the stored entry in its place.
     """
 
-    def load(table: Table, ids: list[int]) -> dict[int, Sequence[Any]]:
-        statement = select(*table.c["id", "formula", "atoms", "centring", *schema.CELL])
+    def load(table: Table, atoms: Table, ids: list[int]) -> dict[int, Sequence[Any]]:
+        fields = table.c["id", "centring", "space_group", "formula", "metadata", *schema.CELL]
+        # The summary has a checksum of the folded sites, and the full sites end in their own.
+        checksum = func.substr(atoms.c.full_sites, func.length(atoms.c.full_sites) - 3)
+        statement = select(*fields, atoms.c.summary, checksum)
+        statement = statement.select_from(table if atoms is table else table.outerjoin(atoms))
         condition = transaction.backend.is_in(table.c.id, ids)
         return {r[0]: r[1:] for r in transaction.connection.execute(statement.where(condition))}
 
-    old = load(trash_entries, list(successors))
-    new = load(entries, list(successors.values()))
+    old = load(trash_entries, trash_entries, list(successors))
+    new = load(entries, structures, list(successors.values()))
     return {old_id for old_id, new_id in successors.items() if old[old_id] != new[new_id]}
 
 

@@ -325,3 +325,22 @@ def test_site_that_is_split_around_a_mirror_keeps_both_parts_if_they_fit(
 
     assert sum(atom[1] for atom in from_cif) == pytest.approx(total)
     assert sum(atom[1] for atom in from_ase) == pytest.approx(total)
+
+
+@pytest.mark.parametrize(("potassium", "sodium"), [(0.5, 0.5), (0.9, 0.1)])
+def test_full_mixed_site_near_a_mirror_is_not_split(potassium, sodium):
+    rows = [("K", 0.2, 0.004, 0.3, potassium), ("Na", 0.2, 0.004, 0.3, sodium)]
+
+    atoms = list_atoms(build(MONOCLINIC, "P", rows, "P 1 m 1"))
+
+    assert [atom.occupancy for atom in atoms] == [potassium, sodium]
+
+
+def test_formula_from_the_sites_counts_both_parts_of_a_split_site(db, tmp_path):
+    rows = [("Mg", 0.2, 0.004, 0.3, 0.5), ("O", 0.6, 0, 0.7, 1)]
+    text = build(MONOCLINIC, "P", rows, "P 1 m 1").to_cif()
+    (tmp_path / "split.cif").write_text(text.replace("_chemical_formula_sum", "_unused"))
+
+    db.ingest(tmp_path / "split.cif")
+
+    assert len(list(db.export(formula="MgO"))) == 1

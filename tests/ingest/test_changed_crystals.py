@@ -3,6 +3,7 @@
 import os
 import shutil
 import time
+from pathlib import Path
 
 import pytest
 
@@ -100,15 +101,54 @@ def test_lost_atoms_fail_strict_unless_atoms_are_not_read(cli, archive, options,
     assert result.status == status
 
 
-@pytest.mark.parametrize(("ending", "causes"), [("2", [Cause.CUT_SHORT]), ("25.1\n", [])])
-def test_cif_that_ends_within_a_cell_edge_is_reported(db, tmp_path, ending, causes):
-    angles = "".join(f"_cell_angle_{name} 90\n" for name in ("alpha", "beta", "gamma"))
-    edges = f"_cell_length_a 5\n_cell_length_b 6\n_cell_length_c {ending}"
-    (tmp_path / "x.cif").write_text(f"data_x\n_space_group_IT_number 1\n{angles}{edges}")
+@pytest.mark.parametrize(
+    ("ending", "is_cut"),
+    [
+        ("_cell_angle_gamma 90\n_cell_length_c 2", True),
+        ("_cell_angle_gamma 90\n_cell_length_c 25.1\n", False),
+        ("_cell_length_c 25.1\n_cell_angle_gamma 10", True),
+        ("_cell_length_c 25.1\n_cell_angle_gamma 90", False),
+        ("_cell_length_c 25.1\n_cell_angle_gamma 101.5", False),
+    ],
+)
+def test_cif_that_ends_within_a_cell_parameter_is_reported(db, tmp_path, ending, is_cut):
+    start = "_cell_angle_alpha 90\n_cell_angle_beta 90\n_cell_length_a 5\n_cell_length_b 6\n"
+    (tmp_path / "x.cif").write_text(f"data_x\n_space_group_IT_number 1\n{start}{ending}")
 
     report = db.ingest(tmp_path / "x.cif")
 
-    assert [warning.cause for warning in report.warnings] == causes
+    assert [warning.cause for warning in report.warnings] == ([Cause.CUT_SHORT] if is_cut else [])
+
+
+def test_file_that_takes_over_an_exported_entry_without_its_atoms_is_reported(cli, archive):
+    path = write_crystal(archive / "x.cif", 4, "S")
+    cli("ingest", path)
+    Path("export.json").write_text(cli("export", "--format", "json").out)
+    cli("ingest", "export.json", "--db", "second.db")
+    write_crystal(path, 4)
+
+    result = cli("ingest", path, "--db", "second.db", "--strict")
+
+    assert result.status == 1
+    assert "it had 2 sites" in result.err
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "left"),
+    [("0.5 0.5 0.5", "0.5 0.5 0.3", 1), ("Pb1", "Pb7", 1), ("data_", "# A comment\ndata_", 0)],
+)
+def test_removed_version_is_deleted_only_if_every_value_came_back(any_db, archive, old, new, left):
+    path = write_crystal(archive / "x.cif", 4, "S")
+    path.write_text(path.read_text() + "\n_chemical_formula_sum PbS\n")
+    any_db.ingest(archive)
+    any_db.remove("global")
+    path.write_text(path.read_text().replace(old, new))
+    any_db.ingest(archive)
+
+    result = any_db.trash_restore()
+
+    assert result.skipped == ("global",)
+    assert len(any_db.trash_list()) == left
 
 
 def test_another_crystal_under_a_kept_out_name_is_announced(db, archive):
@@ -165,6 +205,18 @@ def test_copy_stays_out_under_a_new_name(db, archive, good, tmp_path):
 
     assert report.kept_out == 1
     assert report.added == 0
+
+
+def test_new_copy_with_the_inode_of_the_kept_out_copy_takes_over_the_entry(
+    db, archive, good, tmp_path
+):
+    (before,) = db.show("global")
+    (tmp_path / "discarded").rename(archive / "new.cif")
+    good.unlink()
+
+    ingest_settled(db, archive, prune=True)
+
+    assert [entry.id for entry in db.show("global")] == [before.id]
 
 
 def test_skipped_duplicate_names_the_file_that_the_same_ingest_added(db, archive):

@@ -100,6 +100,7 @@ def trash_restore(
             f"{_format_names(result.left_in_trash)}."
         )
         output.print_line(f"To get those back, remove the newer entries, and then run: {command}")
+        output.print_line("The next ingest of their source replaces them, so export them first.")
     if operation.kept_out:
         output.print_line(f"Ingests no longer keep {_format_entries(operation.kept_out)} out.")
 

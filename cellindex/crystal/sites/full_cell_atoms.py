@@ -6,6 +6,7 @@ are replaced by −a, −b, −c, which keeps both the cell parameters and the c
 """
 
 import itertools
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from functools import lru_cache
 from typing import NamedTuple
@@ -190,24 +191,38 @@ def _may_be_rounded(listed: Floats, exact: Floats) -> bool:
     return True
 
 
-def _find_images(
-    position: Floats, occupancy: float, operators: Floats, vectors: Floats, *, is_divided: bool
+def sum_shared_occupancies(positions: Floats, occupancies: Sequence[float]) -> list[float]:
+    """Return for each of N listed atoms the total occupancy of all atoms at its (N, 3) position."""
+    keys = list(map(tuple, positions.round(4).tolist()))
+    totals: dict[tuple[float, ...], float] = defaultdict(float)
+    for key, occupancy in zip(keys, occupancies, strict=True):
+        totals[key] += occupancy
+    return [totals[key] for key in keys]
+
+
+def find_images(
+    position: Floats, occupancy: float, site_occupancy: float, operators: Floats, vectors: Floats
 ) -> Floats:
     """Return an atom's distinct symmetry-equivalent positions.
 
-    A partly occupied atom may be split around a special position. Merging those parts would lose
+    A partly occupied site may be split around a special position. Merging those parts would lose
     their occupancies, so they are kept if they fit on one site and rounding cannot explain them.
+
+    Args:
+        position: The listed fractional coordinates.
+        occupancy: The occupancy of the atom.
+        site_occupancy: The total occupancy of all atoms that are listed at this position.
+        operators: The (K, 3, 4) symmetry operators, the identity first.
+        vectors: The cell vectors as rows, in Å.
     """
     if len(operators) == 1:
         return position[None]
     limit = _WELL_OCCUPIED_SPECIAL_DISTANCE if occupancy >= WELL_OCCUPIED else _SPECIAL_DISTANCE
     merged = _find_images_within(limit, position, operators, vectors)
-    may_be_split = len(merged) < len(operators) and occupancy < WELL_OCCUPIED and not is_divided
+    may_be_split = len(merged) < len(operators) and site_occupancy < WELL_OCCUPIED
     if may_be_split and not _may_be_rounded(position, merged[0]):
         parts = _find_images_within(_SHARED_SITE_DISTANCE, position, operators, vectors)
-        if len(parts) > len(merged) and occupancy * len(parts) <= _MAX_SPLIT_OCCUPANCY * len(
-            merged
-        ):
+        if 1 < len(parts) / len(merged) <= _MAX_SPLIT_OCCUPANCY / max(site_occupancy, 1e-9):
             return parts
     return merged
 
@@ -237,10 +252,15 @@ def expand_listed_sites(cell: Sequence[float], centring: str, sites: Sites) -> l
         positions = wrap_into_cell(-positions)
 
     orbits = []
-    rows = zip(sites.elements, positions, sites.occupancies, _fill_labels(sites), strict=True)
-    for element, position, listed_occupancy, label in rows:
+    # Divided occupancies add up when images merge, so such a site is never kept split.
+    totals = [1.0] * len(positions)
+    if not sites.is_divided:
+        totals = sum_shared_occupancies(positions, sites.occupancies)
+    labels = _fill_labels(sites)
+    rows = zip(sites.elements, positions, sites.occupancies, totals, labels, strict=True)
+    for element, position, listed_occupancy, total, label in rows:
         occupancy = float(listed_occupancy)
-        images = _find_images(position, occupancy, operators, vectors, is_divided=sites.is_divided)
+        images = find_images(position, occupancy, total, operators, vectors)
         if sites.is_divided:
             occupancy *= len(operators) / len(images)
             if occupancy > 1 - _DIVIDED_OCCUPANCY_ERROR:

@@ -50,17 +50,17 @@ class _EntryLookup:
         return None
 
 
-def load_names_and_cells(reading: ReadTransaction, ids: list[int]) -> Iterator[FieldColumns]:
-    """Yield pages of `id`, `name` and `cell` of stored entries."""
-    return (reading.columns(("name", "cell"), page) for page in split_into_pages(ids))
+def load_earlier_entries(reading: ReadTransaction, ids: list[int]) -> Iterator[FieldColumns]:
+    """Yield pages of `id`, `name`, `cell` and `atoms` of stored entries."""
+    return (reading.columns(("name", "cell", "atoms"), page) for page in split_into_pages(ids))
 
 
 class ReusableIds:
     """The ids of a source's earlier entries, to be passed on to the source's new records.
 
     Args:
-        stored: Pages of `id`, `name` and `cell` of the stored entries, in order of id.
-        removed: The same columns for entries that were removed, if there are any.
+        stored: Pages of `id`, `name`, `cell` and `atoms` of the stored entries, in order of id.
+        removed: The first three of those columns for entries that were removed, if there are any.
         same_content: Whether the bytes of the source are unchanged.
         by_name: Whether an equal name is enough for a match.
     """
@@ -74,6 +74,8 @@ class ReusableIds:
         by_name: bool = True,
     ) -> None:
         self.removed_ids = frozenset(removed["id"] if removed else ())
+        #: The number of sites of each stored entry that has atoms, by its id.
+        self.site_counts: dict[int, int] = {}
         self._ids = array("q")
         name_and_cell_hashes = array("q")
         cell_hashes = array("q")
@@ -82,6 +84,8 @@ class ReusableIds:
         for page in chain(stored, [removed] if removed else []):
             names = list(map(normalise_pdb_id, page["name"]))
             self._ids.extend(page["id"])
+            counts = zip(page["id"], page.get("atoms", ()), strict=False)
+            self.site_counts.update((entry_id, count) for entry_id, count in counts if count)
             name_and_cell_hashes.extend(map(hash, zip(names, page["cell"], strict=True)))
             cell_hashes.extend(map(hash, page["cell"]))
             name_hashes.extend(map(hash, names))

@@ -127,7 +127,7 @@ def match_moves(
 ) -> dict[str, SourceRow]:
     """Return the stored source that has moved to each new location, where there is such a source.
 
-    Among identical files, those with the same inode are paired first. Next come the paths that
+    Among identical files, sources with entries are paired by inode first. Next come the paths that
     share the most trailing components, and then the sources that have entries.
 
     Args:
@@ -142,6 +142,8 @@ def match_moves(
             break
         candidates: dict[tuple[object, ...], list[SourceRow]] = {}
         for row in reversed(gone):
+            if by_inode and not row.entry_count:
+                continue  # A new file may have been given the inode of a deleted copy.
             key = _make_move_key(row.digest, row.location, depth, row.signature, by_inode=by_inode)
             candidates.setdefault(key, []).append(row)
         for location, digest in new_digests.items():

@@ -10,6 +10,7 @@ import numpy as np
 from gemmi.cif import as_number
 
 from ....crystal.composition import ELEMENTS, format_hill_formula
+from ....crystal.sites import full_cell_atoms
 from ....lattice.array_types import Floats
 from ....text.number_parsing import parse_quantity
 from .blocks import FORMULA_KEYS, Block, unquote_column, unquote_value
@@ -60,14 +61,32 @@ class AsymmetricUnit:
         else:
             multiplicities = compute_multiplicities(self.positions, self.cell, self.operators)
             counts = self.occupancies * multiplicities
+        return self._sum_by_element(counts)
+
+    def _sum_by_element(self, counts: Floats) -> dict[str, float]:
         totals: dict[str, float] = defaultdict(float)
         for element, count in zip(self.elements, counts.tolist(), strict=True):
             totals[element] += count
         return totals
 
+    def _count_split_positions(self) -> Floats:
+        """Return each atom's multiplicity, counting every part of a split site as exports do."""
+        multiplicities = compute_multiplicities(self.positions, self.cell, self.operators)
+        may_be_split = (multiplicities < len(self.operators)) & (self.occupancies < 1)
+        if may_be_split.any():
+            vectors = full_cell_atoms.compute_cell_vectors(self.cell)
+            occupancies = self.occupancies.tolist()
+            totals = full_cell_atoms.sum_shared_occupancies(self.positions, occupancies)
+            for i in np.flatnonzero(may_be_split).tolist():
+                images = full_cell_atoms.find_images(
+                    self.positions[i], occupancies[i], totals[i], self.operators, vectors
+                )
+                multiplicities[i] = max(multiplicities[i], len(images))
+        return multiplicities
+
     def compute_formula(self) -> str | None:
         """Return the cell's content as a Hill formula, in lowest terms if all counts are whole."""
-        counts = self.count_cell_atoms()
+        counts = self._sum_by_element(self.occupancies * self._count_split_positions())
         divisor = 1
         if all(abs(count - round(count)) < 1e-6 for count in counts.values()):
             divisor = math.gcd(*map(round, counts.values())) or 1

@@ -35,8 +35,11 @@ _GEMMI_ERROR = re.compile(r"\w+:(?P<line>[0-9]*)[^ ]* ?(?P<reason>.*)")
 _UNFINISHED_ITEM = re.compile("Wrong number of values|has no value|unterminated")
 #: The remaining tags of a loop, and then any text up to a line that starts another item.
 _LATER_ITEM = re.compile(r"(?ims)(?:\s*+_\S++)*+.*?^[ \t]*(?:_|loop_|data_)")
-#: A last line that gives a cell edge. Whole files normally go on to the angles or the volume.
-_FINAL_EDGE = re.compile(r"(?i)[ \t]*_cell[._]length_[abc][ \t]+[0-9.]+")
+#: A last line whose number may be cut short. Whole files normally go on after the edges, and an
+#: angle of one or two digits, other than 60° and 90°, is more likely the start of a longer number.
+_UNFINISHED_CELL = re.compile(
+    r"(?i)[ \t]*_cell[._](?:length_[abc][ \t]+[0-9.]+|angle_[a-z]+[ \t]+(?![69]0)[0-9]{1,2})"
+)
 
 # Each tuple lists the items that may hold one piece of information, in order of preference.
 _OPERATOR_KEYS = (
@@ -261,8 +264,8 @@ def _read_blocks(
         detail = "no block has _cell_length_a"
         return iter([make_skip(record=None, line=None, cause=Cause.NO_CELL, detail=detail)])
     notes = [_make_syntax_warning(syntax_error, text)] if syntax_error else []
-    if _FINAL_EDGE.fullmatch(text, text.rfind("\n") + 1):
-        detail = "it ends in a cell edge, and no line break follows that number"
+    if _UNFINISHED_CELL.fullmatch(text, text.rfind("\n") + 1):
+        detail = "it ends in a cell parameter, and no line break follows that number"
         notes.append(make_warning(record=None, line=None, cause=Cause.CUT_SHORT, detail=detail))
     numbered_names = chain([default_name], (f"{default_name}#{number}" for number in count(2)))
     items_by_block = (
