@@ -90,11 +90,13 @@ def print_summary(
     rows = list(map(_make_row, numbers, results, formulae, other_compounds))
     output.print_used_columns(_COLUMNS, rows)
     meanings = best_match_text.VERDICT_MEANINGS | {"no match": f"no entry is within {tolerances}."}
-    output.print_footnotes(
-        [
-            *(f"{verdict}: {text}" for verdict, text in meanings.items() if verdict in counts),
-            best_match_text.STRAIN_AND_CHANCE_LEGEND,
-            "Atoms were not compared. For the full answer on each cell, add --expand.",
-        ]
-    )
+    footnotes = [f"{verdict}: {text}" for verdict, text in meanings.items() if verdict in counts]
+    footnotes.append(best_match_text.STRAIN_AND_CHANCE_LEGEND)
+    if any(other_compounds):
+        footnotes.append(
+            "With your elements: where the best match is another compound, the closest entry that "
+            "has the elements of your file, with its strain."
+        )
+    footnotes.append("Atoms were not compared. For the full answer on each cell, add --expand.")
+    output.print_footnotes(footnotes)
     print_notes(list(map(_list_notes, results, other_compounds)))
