@@ -1,7 +1,10 @@
 """Reading and preparing chunks of sources in this process, in local workers, or on Dask."""
 
+import gc
 import os
 import signal
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, Executor, Future
 from contextlib import contextmanager
@@ -11,7 +14,6 @@ from multiprocessing import resource_tracker
 from typing import Any
 
 from ..errors import Cause, CellIndexError, Fault, MissingExtraError
-from ..readers import worker
 from ..readers.options import ReadOptions
 from ..readers.sources.source import Failure
 from .record_preparation import (
@@ -118,7 +120,7 @@ class ReaderPool:
             self._executor = self._start_local_workers()
         prepare = self._prepare
         if self._owns_executor:
-            prepare = partial(worker.run_in_local_worker, prepare)
+            prepare = partial(_run_in_local_worker, prepare)
         try:
             with _block_sigint():
                 return self._executor.submit(prepare, tasks, self._options)
@@ -137,7 +139,7 @@ class ReaderPool:
         executor: Executor = ProcessPoolExecutor(
             self.worker_count,
             timeout=_IDLE_TIMEOUT,
-            initializer=worker.initialise_worker,
+            initializer=_initialise_worker,
             initargs=(os.getpid(),),
             # The workers already use every core, and idle BLAS threads take processor time.
             env={"OPENBLAS_NUM_THREADS": "1"},
@@ -173,6 +175,35 @@ def connect_to_cluster(scheduler: str) -> Iterator[tuple[Executor, int]]:
     with client:
         thread_count = sum(client.nthreads().values())
         yield client.get_executor(pure=False), max(1, thread_count)
+
+
+def _initialise_worker(parent: int) -> None:
+    """Make a new local worker ignore Ctrl-C, which its parent handles, and exit with its parent.
+
+    `parent` is the id of the parent process.
+    """
+
+    def exit_with_parent() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    # On Windows, `getppid` does not change when the parent exits. An idle worker times out instead.
+    if os.name == "posix":
+        threading.Thread(target=exit_with_parent, daemon=True).start()
+
+
+def _run_in_local_worker(function: Callable[..., Any], *arguments: Any) -> Any:
+    """Call a function, and collect garbage only before the call. Use this only in a local worker.
+
+    The objects that survive, such as modules and caches, are left out of later collections. loky
+    may run a full collection every second, which would otherwise take a twentieth of the time.
+    """
+    gc.disable()
+    gc.collect()
+    gc.freeze()
+    return function(*arguments)
 
 
 @contextmanager

@@ -1,13 +1,6 @@
 """The first step of a worker process during an ingest: reading a chunk of sources."""
 
-import gc
-import os
-import signal
-import threading
-import time
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 from ..errors import ReadError
 from .file_opening import OpenedSource, UnrelatedFileError
@@ -88,32 +81,3 @@ def read_chunk(tasks: list[tuple[Source, str | None]], options: ReadOptions) -> 
         if isinstance(result, SourceContent):
             remaining_weight -= result.weight
     return outcomes
-
-
-def initialise_worker(parent: int) -> None:
-    """Make a new local worker ignore Ctrl-C, which its parent handles, and exit with its parent.
-
-    `parent` is the id of the parent process.
-    """
-
-    def exit_with_parent() -> None:
-        while os.getppid() == parent:
-            time.sleep(0.5)
-        os._exit(1)
-
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    # On Windows, `getppid` does not change when the parent exits. An idle worker times out instead.
-    if os.name == "posix":
-        threading.Thread(target=exit_with_parent, daemon=True).start()
-
-
-def run_in_local_worker(function: Callable[..., Any], *arguments: Any) -> Any:
-    """Call a function, and collect garbage only before the call. Use this only in a local worker.
-
-    The objects that survive, such as modules and caches, are left out of later collections. loky
-    may run a full collection every second, which would otherwise take a twentieth of the time.
-    """
-    gc.disable()
-    gc.collect()
-    gc.freeze()
-    return function(*arguments)
