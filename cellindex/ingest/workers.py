@@ -31,6 +31,8 @@ _SMALL_INGEST_SOURCES = 256
 MAX_WORKERS = 8
 #: Seconds after which an idle local worker exits.
 _IDLE_TIMEOUT = 60
+#: Seconds to wait for the thread that sends tasks. It may be stuck on a killed worker.
+_SENDER_TIMEOUT = 0.5
 
 
 @dataclass(slots=True, eq=False)
@@ -61,6 +63,7 @@ class ReaderPool:
         self._executor = executor
         self._owns_executor = executor is None
         self.worker_count = workers or min(os.cpu_count() or 1, MAX_WORKERS)
+        self._earlier_threads = set(threading.enumerate())
         self._held_jobs: list[Job] = []
         self._submitted_count = 0
         #: The number of sources that certainly have to be parsed. Others may only be hashed.
@@ -111,6 +114,11 @@ class ReaderPool:
             executor: Any = self._executor
             self._executor = None
             executor.shutdown(kill_workers=True)
+            # loky does not wait for the thread that sends the tasks. If the program exits while
+            # that thread is freeing its semaphores, loky prints a warning about a leak.
+            for thread in set(threading.enumerate()) - self._earlier_threads:
+                if thread.name == "QueueFeederThread":
+                    thread.join(_SENDER_TIMEOUT)
 
     def _has_workers(self) -> bool:
         return not self._owns_executor or self.worker_count > 1
