@@ -132,9 +132,9 @@ def reduce_without_aspect_limit(
 def _expand_symmetry(
     listed: SiteBatch, structures: Sequence[ListedStructure]
 ) -> tuple[SiteBatch, ReducedLattices]:
-    """Return the sites of each structure's reduced primitive cell, and those cells.
+    """Apply each structure's symmetry to its atoms in `listed`, to fill its primitive cell.
 
-    The sites are in the coordinates of those cells. `listed` has the atoms to expand.
+    Return the sites, in the coordinates of the reduced primitive cells, and those cells.
     """
     operators = [_build_operator_matrices(s.sites.operators, s.centring) for s in structures]
     image_count = int((np.diff(listed.starts) * list(map(len, operators))).max())
@@ -157,12 +157,18 @@ def _expand_symmetry(
 
 
 def fold_structures(structures: Sequence[ListedStructure]) -> list[FoldedStructure | None]:
-    """Do what `fold_structure` does for many structures, which is faster than one at a time.
+    """Expand the symmetry of many structures, and fold each into its smallest repeating cell.
 
-    The cells must be 3D, and the sites must not be folded already. An error does not tell which
-    structure caused it.
+    This is faster than calling `fold_structure` for each. The cells must be 3D, and the sites must
+    not be folded already. An error does not tell which structure caused it.
     """
-    listed = _concatenate_sites([structure.sites for structure in structures])
+    return _fold_sites(_concatenate_sites([s.sites for s in structures]), structures)
+
+
+def _fold_sites(
+    listed: SiteBatch, structures: Sequence[ListedStructure]
+) -> list[FoldedStructure | None]:
+    """Fold structures into their smallest cells, given their occupied sites as arrays."""
     expanded, lattices = _expand_symmetry(listed, structures)
     is_supercell = find_supercells(expanded, lattices.metrics, POSITION_TOLERANCE).tolist()
     spans = [slice(start, stop) for start, stop in pairwise(expanded.starts.tolist())]
@@ -199,14 +205,14 @@ def fold_structure(cell: Sequence[float], centring: str, sites: Sites) -> Folded
     Raises:
         InputError: The sites cannot be used. The error's `fault` can be reported as a warning.
     """
-    listed = _concatenate_sites([sites]).get_structure(0)
-    if not len(listed[0]) or len(cell) != 6:
+    listed = _concatenate_sites([sites])
+    if not len(listed.elements) or len(cell) != 6:
         return None
     if sites.folded is None:
-        return fold_structures([ListedStructure(cell, centring, sites)])[0]
+        return _fold_sites(listed, [ListedStructure(cell, centring, sites)])[0]
     # The sites are folded already. The reduction only checks that their lattice is usable.
     reduce_without_aspect_limit([cell], get_primitive_transforms([sites.folded]))
-    records = _quantise_sites(listed)
+    records = _quantise_sites(listed.get_structure(0))
     return FoldedStructure(sites.folded, is_left_handed=sites.is_left_handed, sites=records)
 
 

@@ -15,7 +15,8 @@ _ID_BITS = 33
 def _fill_sort_keys(rows: Integers, keys: Integers, strains: Floats, sort_keys: Integers) -> bool:
     """Give each hit one integer that sorts by strain and then by entry id.
 
-    Return whether all hits are between the same query lattice and entries' written lattices.
+    Return whether these integers alone give the final order. They do if all hits belong to one
+    query lattice, and no entry was matched by the smaller lattice of its atoms.
     """
     is_one_list = True
     for k in range(len(keys)):

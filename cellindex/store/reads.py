@@ -459,7 +459,10 @@ class ReadTransaction:
     def sources_with_digests(
         self, digests: list[str], before_id: int | None = None
     ) -> list[SourceRow]:
-        """Return the sources whose content has one of these hashes, and an id below any given."""
+        """Return the sources whose content has one of these hashes.
+
+        With `before_id`, return only the sources that have a lower id.
+        """
         condition = self.backend.is_in(sources.c.digest, digests)
         if before_id is not None:
             condition &= sources.c.id < before_id

@@ -40,7 +40,10 @@ def _list_new_crystals(new: FieldColumns) -> list[Crystal | None]:
 
 
 def _renumber(indices: Integers) -> tuple[Integers, Integers]:
-    """Return what `np.unique` with `return_inverse` does, but without sorting."""
+    """Return the distinct indices in order, and the position of each index among them.
+
+    For a million small integers, this avoids the sort in `np.unique`.
+    """
     is_used = np.bincount(indices) > 0
     return np.flatnonzero(is_used), (is_used.cumsum() - 1)[indices]
 

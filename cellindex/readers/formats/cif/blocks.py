@@ -91,7 +91,7 @@ def unquote_value(raw: str) -> str | None:
 
 
 def unquote_column(raw_values: Sequence[str]) -> tuple[str, ...]:
-    """Return the text of each CIF value as `unquote_value` does, but with "" in place of None."""
+    """Return the text of each CIF value without its quotes, or "" for an unknown value."""
     if _NEEDS_UNQUOTING.search(" " + " ".join(raw_values)):
         return tuple(unquote_value(raw) or "" for raw in raw_values)
     return tuple(raw_values)
